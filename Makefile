@@ -1,0 +1,37 @@
+# What building and the demo need, and what the tests need beyond that: Debian's packages.
+DEMO_PACKAGES = gcc libc6-dev pkg-config libusb-1.0-0-dev adb iperf3 gpsd
+TEST_PACKAGES = $(DEMO_PACKAGES) iproute2 mount python3 shellcheck sqlite3
+
+# The system tests mostly wait for downloads, so more of them than there are cores run at once.
+THREADS = 10
+
+.PHONY: build demo test lint bench fairness mutants setup
+
+build:
+	@scripts/install-packages $(DEMO_PACKAGES)
+	cargo build --release --locked
+
+demo: build
+	@cargo run --release --locked --quiet -- demo
+
+setup:
+	@scripts/install-packages $(TEST_PACKAGES)
+
+test: setup
+	cargo test --workspace --locked -- --test-threads $(THREADS)
+
+lint: setup
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets --locked -- --deny warnings
+	shellcheck .ci/run scripts/* crates/simulator/src/phone/*.sh
+
+bench: setup
+	cargo bench --locked --bench figures -- $(ONLY)
+
+# A million faulty visits on the virtual clock.
+fairness:
+	VISITS=1000000 cargo test --release --locked -p roofbox-simulator --test method no_fault -- --nocapture
+
+# Breaks rules on purpose, to show that the tests notice.
+mutants: setup
+	scripts/mutants

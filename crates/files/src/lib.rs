@@ -1,0 +1,4 @@
+//! Files as people save them, and writes that survive a power cut.
+
+pub mod durable;
+pub mod text;

@@ -1,0 +1,138 @@
+//! From what happened to the records that tell of it.
+
+use jiff::Timestamp;
+use method::{Brief, Conclusion, Download, Evidence, Moment, OperatorId, Position, VehicleId};
+use rig::phone::Identity;
+
+use crate::entry::{self, Entry};
+use crate::record::{digest, random_hex};
+use crate::{Kind, Record};
+
+/// Records that are stored together.
+#[derive(Clone, Debug)]
+pub struct Batch {
+    time: Timestamp,
+    moment: Moment,
+    visit: Option<String>,
+    /// Without their place in the chain.
+    pub(crate) records: Vec<Record>,
+}
+
+impl Batch {
+    /// An empty batch at these readings of the two clocks, for `visit` or for none.
+    pub fn new(time: Timestamp, moment: Moment, visit: Option<&str>) -> Self {
+        let time = Timestamp::from_millisecond(time.as_millisecond()).unwrap_or(time);
+        Self { time, moment, visit: visit.map(String::from), records: Vec::new() }
+    }
+
+    /// An id that says whose and when, and stays unique if the clock repeats itself.
+    pub fn visit_id(vehicle: &VehicleId, time: Timestamp) -> String {
+        format!("{vehicle}-{}-{}", time.strftime("%Y%m%dT%H%M%SZ"), random_hex::<3>())
+    }
+
+    pub fn with<E: Entry>(self, operator: Option<&OperatorId>, entry: &E) -> Self {
+        let body = serde_json::to_vec(entry).expect("entries have only text for keys");
+        self.with_body(E::KIND, operator, body)
+    }
+
+    /// The start of a visit.
+    pub fn with_visit(self, mut visit: entry::Visit) -> Self {
+        let Brief { teams, earlier, slow_streaks, .. } = visit.brief.clone();
+        visit.brief.slow_streaks.clear();
+        visit.brief.earlier.void.clear();
+        visit.brief.earlier.void_while_slow.clear();
+        teams.iter().fold(self.with(None, &visit), |batch, team| {
+            let mut slow_streaks = slow_streaks.clone();
+            slow_streaks.retain(|phone, _| team.phones.contains(phone));
+            let id = &team.operator.id;
+            let (earlier_void, earlier_void_while_slow) =
+                (earlier.void.contains(id), earlier.void_while_slow.contains(id));
+            batch.with(
+                Some(id),
+                &entry::History { earlier_void, earlier_void_while_slow, slow_streaks },
+            )
+        })
+    }
+
+    /// A run, with all that it rests on.
+    pub fn with_run(
+        mut self,
+        number: usize,
+        run: method::Run,
+        evidence: Evidence,
+        identity: Option<Identity>,
+    ) -> Self {
+        let operator = run.operator.clone();
+        let Evidence { started, ended, looks, downloads, track, reregistered, interruption } =
+            evidence;
+        let contact = downloads.last().map(|last| entry::Contact::new(Some(number), last));
+        let tries = downloads.iter().map(entry::Try::from).collect();
+        for download in downloads {
+            self = self.with_body(Kind::Capture, Some(&operator), download.raw);
+        }
+        let (downloads, fixes) = (tries, track);
+        let evidence = entry::Evidence {
+            number,
+            identity,
+            started,
+            ended,
+            looks,
+            downloads,
+            fixes,
+            reregistered,
+            interruption,
+        };
+        self = self
+            .with(Some(&operator), &evidence)
+            .with(Some(&operator), &entry::Run { number, run });
+        contact.iter().fold(self, |batch, contact| batch.with(None, contact))
+    }
+
+    pub fn with_witness(
+        self,
+        operator: Option<&OperatorId>,
+        witness: method::Witness,
+        download: Download,
+    ) -> Self {
+        let contact = entry::Contact::new(None, &download);
+        let entry = entry::Witness { witness, download: (&download).into() };
+        self.with_body(Kind::Capture, operator, download.raw)
+            .with(operator, &entry)
+            .with(None, &contact)
+    }
+
+    /// The end of a visit.
+    pub fn with_conclusion(
+        self,
+        conclusion: Conclusion,
+        position: Option<Position>,
+        reason: Option<String>,
+    ) -> Self {
+        let Conclusion { end, standstill, operators } = conclusion;
+        let add = |batch: Self, (id, result)| batch.with(Some(&id), &entry::Result(result));
+        operators
+            .into_iter()
+            .fold(self, add)
+            .with(None, &entry::Ended { end, standstill, position, reason })
+    }
+
+    fn with_body(mut self, kind: Kind, operator: Option<&OperatorId>, body: Vec<u8>) -> Self {
+        let salt = random_hex::<16>();
+        self.records.push(Record {
+            seq: 0,
+            journal: String::new(),
+            vehicle: String::new(),
+            kind,
+            time: self.time,
+            moment: self.moment.0,
+            visit: self.visit.clone(),
+            operator: operator.map(OperatorId::to_string),
+            previous: String::new(),
+            digest: digest(&salt, &body),
+            link: String::new(),
+            salt,
+            body: Some(body),
+        });
+        self
+    }
+}

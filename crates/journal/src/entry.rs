@@ -1,0 +1,188 @@
+//! The bodies of the journal's records. They are a stored format: add to them, and rename nothing.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use method::{
+    Brief, Cause, Download, Exit, Look, Moment, Operator, OperatorResult, PhoneName, Position,
+    SlowStreak, Standstill, Track, VisitEnd,
+};
+use rig::phone::Identity;
+use serde::{Deserialize, Serialize};
+
+use crate::Kind;
+
+/// A body, and the kind of record that holds it.
+pub trait Entry: Serialize {
+    const KIND: Kind;
+}
+
+macro_rules! entries {
+    ($($name:ident),*) => { $(impl Entry for $name { const KIND: Kind = Kind::$name; })* };
+}
+
+entries!(Started, Stopped, Trouble, Clock, Phone, Repair, Visit, History, Begun);
+entries!(Evidence, Contact, Run, Witness, Result, Ended);
+
+/// The daemon has started.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Started {
+    pub program: String,
+    pub rules: u32,
+    /// The settings file as it was written.
+    pub settings: String,
+    pub operators: Vec<Operator>,
+    /// Each SIM card's plan as declared (§62).
+    pub data_plans: BTreeMap<PhoneName, Option<String>>,
+}
+
+/// The daemon has stopped in good order.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Stopped {}
+
+/// The journal could not be written from this record's time on. It was stored once it could be.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Trouble {
+    pub error: String,
+}
+
+/// GPS time beside the record's own time: at the first fix, and whenever their difference changes.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Clock {
+    pub gps: Timestamp,
+    pub agrees: bool,
+}
+
+/// A phone was seen for the first time since the start, or has changed.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Phone {
+    pub phone: PhoneName,
+    pub identity: Identity,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Repair {
+    pub phone: PhoneName,
+    pub step: method::Repair,
+    /// `None` for a phone that is made to register again.
+    pub cause: Option<Cause>,
+    /// Why the step could not be taken.
+    pub failure: Option<String>,
+}
+
+/// A visit has started. What its brief says of single operators is in their `history` records.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Visit {
+    pub program: String,
+    pub rules: u32,
+    pub trigger: Trigger,
+    /// The test server's address.
+    pub server: String,
+    pub brief: Brief,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Trigger {
+    Button,
+    Command,
+}
+
+/// What the vehicle knew of one operator when a visit started.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct History {
+    pub earlier_void: bool,
+    pub earlier_void_while_slow: bool,
+    pub slow_streaks: BTreeMap<PhoneName, SlowStreak>,
+}
+
+/// A run is under way. Without its `run` record, the power was cut.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Begun {
+    pub number: usize,
+    pub phone: PhoneName,
+}
+
+/// All that was observed of a run. Its captures are the records just before it.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Evidence {
+    pub number: usize,
+    pub identity: Option<Identity>,
+    pub started: Moment,
+    pub ended: Moment,
+    pub looks: Vec<Look>,
+    pub downloads: Vec<Try>,
+    pub fixes: Track,
+    pub reregistered: bool,
+    pub interruption: Option<Cause>,
+}
+
+/// A download without its capture.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Try {
+    pub port: u16,
+    pub started: Moment,
+    pub ended: Moment,
+    pub exit: Exit,
+}
+
+/// Whether and when a download reached the server: apart from its speed, to be shown alone.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Contact {
+    /// The run's number; `None` for a witness.
+    pub number: Option<usize>,
+    pub reached: bool,
+    pub port: u16,
+    pub started: Moment,
+    pub ended: Moment,
+    /// iperf3's id for the test, which the server logs too.
+    pub cookie: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Run {
+    pub number: usize,
+    #[serde(flatten)]
+    pub run: method::Run,
+}
+
+/// A short download that counts for nothing. Its capture is the record just before it.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Witness {
+    #[serde(flatten)]
+    pub witness: method::Witness,
+    pub download: Try,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Result(pub OperatorResult);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Ended {
+    pub end: VisitEnd,
+    pub standstill: Standstill,
+    pub position: Option<Position>,
+    /// The technician's reason for an abort.
+    pub reason: Option<String>,
+}
+
+impl From<&Download> for Try {
+    fn from(&Download { port, started, ended, exit, .. }: &Download) -> Self {
+        Self { port, started, ended, exit }
+    }
+}
+
+impl Try {
+    pub(crate) fn with_capture(self, raw: Vec<u8>) -> Download {
+        let Self { port, started, ended, exit } = self;
+        Download { port, started, ended, exit, capture: rig::iperf::read(&raw), raw }
+    }
+}
+
+impl Contact {
+    pub(crate) fn new(number: Option<usize>, download: &Download) -> Self {
+        let &Download { port, started, ended, ref capture, .. } = download;
+        let cookie = capture.transcript.cookie.clone();
+        Self { number, reached: capture.bytes > 0, port, started, ended, cookie }
+    }
+}

@@ -1,0 +1,128 @@
+//! A record, and its place in the hash chain.
+//!
+//! A link covers a record's heading and the salted digest of its body. So the chain can be checked
+//! with bodies withheld, and the heading still shows whose they were.
+
+use jiff::Timestamp;
+use serde::de::DeserializeOwned;
+use sha2::{Digest, Sha256};
+
+use crate::Error;
+
+/// What the first record has in place of a previous link.
+pub(crate) const GENESIS: &str = "0000000000000000000000000000000000000000000000000000000000000000";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+pub enum Kind {
+    Started,
+    Stopped,
+    Trouble,
+    Clock,
+    Phone,
+    Repair,
+    Visit,
+    History,
+    Begun,
+    Capture,
+    Evidence,
+    Contact,
+    Run,
+    Witness,
+    Result,
+    Ended,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Record {
+    /// From 1, without gaps. This is the order of events, whatever the clocks say.
+    pub seq: i64,
+    /// The journal's own random id.
+    pub journal: String,
+    pub vehicle: String,
+    pub kind: Kind,
+    /// The wall clock.
+    pub time: Timestamp,
+    /// The monotonic clock, in milliseconds since the last `started` record's daemon began.
+    pub moment: i64,
+    pub visit: Option<String>,
+    /// The operator whose data the body holds.
+    pub operator: Option<String>,
+    pub previous: String,
+    pub digest: String,
+    pub link: String,
+    pub salt: String,
+    /// JSON, or for a capture iperf3's own bytes. `None` where it was not read.
+    pub body: Option<Vec<u8>>,
+}
+
+impl Record {
+    /// The time as it is stored and hashed.
+    pub(crate) fn time_text(&self) -> String {
+        format!("{:.3}", self.time)
+    }
+
+    pub(crate) fn computed_link(&self) -> String {
+        let Self { seq, journal, vehicle, kind, moment, previous, digest, .. } = self;
+        let time = self.time_text();
+        let [visit, operator] = [&self.visit, &self.operator].map(|o| o.as_deref().unwrap_or(""));
+        let heading = format!(
+            "{seq}\n{journal}\n{vehicle}\n{kind}\n{time}\n{moment}\n{visit}\n{operator}\n{previous}\n{digest}\n"
+        );
+        hex::encode(Sha256::digest(heading))
+    }
+
+    /// Checks the record against its own hashes, and against the link `before` it.
+    pub fn check(&self, before: Option<&Self>) -> Result<(), Error> {
+        let follows = |before: &Self| {
+            (before.seq.checked_add(1), &before.link, &before.journal, &before.vehicle)
+                == (Some(self.seq), &self.previous, &self.journal, &self.vehicle)
+        };
+        if self.body.as_ref().is_some_and(|body| digest(&self.salt, body) != self.digest) {
+            Err(self.problem("does not match its digest"))
+        } else if self.computed_link() != self.link {
+            Err(self.problem("does not match its link"))
+        } else if !before.is_none_or(follows) || (self.seq == 1) != (self.previous == GENESIS) {
+            Err(self.problem("does not follow from the record before it"))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        serde_json::from_slice(self.body.as_deref().unwrap_or_default())
+            .map_err(|error| self.problem(format!("is no valid `{}` record: {error}", self.kind)))
+    }
+
+    /// The record without its body, to check the next one against.
+    pub fn heading(&self) -> Self {
+        let text = String::clone;
+        Self {
+            journal: text(&self.journal),
+            vehicle: text(&self.vehicle),
+            visit: self.visit.clone(),
+            operator: self.operator.clone(),
+            previous: text(&self.previous),
+            digest: text(&self.digest),
+            link: text(&self.link),
+            salt: String::new(),
+            body: None,
+            ..*self
+        }
+    }
+
+    pub(crate) fn problem(&self, problem: impl Into<String>) -> Error {
+        Error::Record { seq: self.seq, problem: problem.into() }
+    }
+}
+
+pub(crate) fn digest(salt: &str, body: &[u8]) -> String {
+    hex::encode(Sha256::new().chain_update(salt).chain_update(body).finalize())
+}
+
+/// `N` bytes from the operating system, in hexadecimal.
+pub(crate) fn random_hex<const N: usize>() -> String {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).expect("Linux always has randomness to give");
+    hex::encode(bytes)
+}

@@ -1,0 +1,211 @@
+//! From records back to visits.
+
+use std::collections::BTreeMap;
+use std::mem;
+
+use jiff::Timestamp;
+use method::{
+    Brief, Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Position, Run, Track,
+    VisitEnd, Witness, conclude,
+};
+use rig::phone::Identity;
+
+use crate::{Batch, Error, Kind, Record, entry};
+
+#[derive(Clone, Debug)]
+pub struct StoredVisit {
+    pub id: String,
+    pub vehicle: String,
+    /// The `seq` of its first record.
+    pub seq: i64,
+    pub started: Timestamp,
+    pub(crate) moment: Moment,
+    pub opening: entry::Visit,
+    pub runs: Vec<StoredRun>,
+    /// Each with its download where captures were read.
+    pub witnesses: Vec<(Witness, Option<Download>)>,
+    pub contacts: Vec<entry::Contact>,
+    /// Runs that were begun and have no record yet.
+    pub under_way: Vec<entry::Begun>,
+    pub results: BTreeMap<OperatorId, OperatorResult>,
+    /// `None` while the visit is open.
+    pub ended: Option<entry::Ended>,
+}
+
+#[derive(Clone, Debug)]
+pub struct StoredRun {
+    pub number: usize,
+    pub run: Run,
+    pub identity: Option<Identity>,
+    /// Where it was read. Without the captures, its downloads are empty of output.
+    pub evidence: Option<Evidence>,
+}
+
+impl StoredVisit {
+    pub fn brief(&self) -> &Brief {
+        &self.opening.brief
+    }
+
+    pub fn judged_runs(&self) -> Vec<Run> {
+        self.runs.iter().map(|stored| stored.run.clone()).collect()
+    }
+
+    /// The wall time of a moment in this visit, counted from its start so that no jump of the
+    /// clock shows in it.
+    pub fn time_of(&self, moment: Moment) -> Timestamp {
+        self.started.checked_add(moment.since(self.moment)).unwrap_or(self.started)
+    }
+
+    /// Where the vehicle stood: the median of the runs' fixes, or else the last good fix before.
+    pub fn position<'a>(
+        brief: &Brief,
+        tracks: impl Iterator<Item = &'a Track>,
+    ) -> Option<Position> {
+        let positions = tracks.flat_map(Track::fixes).map(|fix| fix.position);
+        Position::median(positions).or(brief.fix.map(|fix| fix.position))
+    }
+
+    /// Adds to `batch` what ends this visit after a power cut: the runs under way are void, and
+    /// finished runs stand.
+    pub fn close(&self, mut batch: Batch) -> Batch {
+        let (brief, mut runs) = (self.brief(), self.judged_runs());
+        for entry::Begun { number, phone } in &self.under_way {
+            let Some(team) = brief.team_of(phone) else { continue };
+            let evidence =
+                Evidence { interruption: Some(Cause::ControllerRestarted), ..Evidence::default() };
+            let finding = evidence.judge(brief, team);
+            let run = Run { phone: phone.clone(), operator: team.operator.id.clone(), finding };
+            runs.push(run.clone());
+            batch = batch.with_run(*number, run, evidence, None);
+        }
+        let witnesses: Vec<_> = self.witnesses.iter().map(|(witness, _)| witness.clone()).collect();
+        let conclusion = conclude(brief, &runs, &witnesses, VisitEnd::Restarted);
+        batch.with_conclusion(conclusion, Self::position(brief, self.tracks()), None)
+    }
+
+    pub(crate) fn tracks(&self) -> impl Iterator<Item = &Track> {
+        self.runs.iter().filter_map(|run| run.evidence.as_ref()).map(|evidence| &evidence.track)
+    }
+}
+
+/// Takes records in order, and gives back each visit as it ends.
+#[derive(Default)]
+pub struct Assembler {
+    open: Option<StoredVisit>,
+    /// What has been read of the run whose `run` record is still to come.
+    captures: Vec<Option<Vec<u8>>>,
+    evidence: Option<(Option<Identity>, Evidence)>,
+}
+
+impl Assembler {
+    pub fn add(&mut self, mut record: Record) -> Result<Option<StoredVisit>, Error> {
+        if record.kind == Kind::Visit {
+            return self.begin(&record);
+        }
+        let Some(id) = &record.visit else { return Ok(None) };
+        let Some(visit) = self.open.as_mut().filter(|visit| visit.id == *id) else {
+            return Err(record.problem("belongs to a visit that is not open"));
+        };
+        let operator = || {
+            let id = record.operator.as_deref().and_then(|id| id.parse::<OperatorId>().ok());
+            id.ok_or_else(|| record.problem("names no operator"))
+        };
+        match record.kind {
+            Kind::History => {
+                let (history, brief) =
+                    (record.parse::<entry::History>()?, &mut visit.opening.brief);
+                brief.earlier.void.extend(history.earlier_void.then_some(operator()?));
+                brief
+                    .earlier
+                    .void_while_slow
+                    .extend(history.earlier_void_while_slow.then_some(operator()?));
+                brief.slow_streaks.extend(history.slow_streaks);
+            }
+            Kind::Begun => visit.under_way.push(record.parse()?),
+            Kind::Capture => self.captures.push(record.body.take()),
+            Kind::Evidence => {
+                let captures = mem::take(&mut self.captures);
+                self.evidence =
+                    record.body.is_some().then(|| evidence(&record, captures)).transpose()?;
+            }
+            Kind::Run => {
+                let entry::Run { number, run } = record.parse()?;
+                visit.under_way.retain(|begun| begun.number != number);
+                let (identity, evidence) = self.evidence.take().unzip();
+                visit.runs.push(StoredRun { number, run, identity: identity.flatten(), evidence });
+            }
+            Kind::Witness => {
+                let entry::Witness { witness, download } = record.parse()?;
+                let raw = mem::take(&mut self.captures).pop().flatten();
+                visit.witnesses.push((witness, raw.map(|raw| download.with_capture(raw))));
+            }
+            Kind::Contact => visit.contacts.push(record.parse()?),
+            Kind::Result => {
+                let entry::Result(result) = record.parse()?;
+                if visit.results.insert(operator()?, result).is_some() {
+                    return Err(record.problem("is a second result for its operator"));
+                }
+            }
+            Kind::Ended => {
+                visit.ended = Some(record.parse()?);
+                return Ok(self.open.take());
+            }
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    /// The visit that is still open, if one is.
+    pub fn finish(self) -> Option<StoredVisit> {
+        self.open
+    }
+
+    fn begin(&mut self, record: &Record) -> Result<Option<StoredVisit>, Error> {
+        let visit = StoredVisit {
+            id: record.visit.clone().ok_or_else(|| record.problem("names no visit"))?,
+            vehicle: record.vehicle.clone(),
+            seq: record.seq,
+            started: record.time,
+            moment: Moment(record.moment),
+            opening: record.parse()?,
+            runs: Vec::new(),
+            witnesses: Vec::new(),
+            contacts: Vec::new(),
+            under_way: Vec::new(),
+            results: BTreeMap::new(),
+            ended: None,
+        };
+        Ok(mem::replace(self, Self { open: Some(visit), ..Self::default() }).open)
+    }
+}
+
+/// Parses the raw lines and captures again, as they were parsed in the vehicle.
+fn evidence(
+    record: &Record,
+    captures: Vec<Option<Vec<u8>>>,
+) -> Result<(Option<Identity>, Evidence), Error> {
+    let entry::Evidence {
+        identity,
+        started,
+        ended,
+        mut looks,
+        downloads,
+        fixes,
+        reregistered,
+        interruption,
+        ..
+    } = record.parse()?;
+    if captures.len() != downloads.len() {
+        return Err(record.problem("does not have one capture for each download"));
+    }
+    for look in &mut looks {
+        look.reading = rig::android::read(&look.raw);
+    }
+    let downloads = downloads.into_iter().zip(captures);
+    let downloads =
+        downloads.map(|(download, raw)| download.with_capture(raw.unwrap_or_default())).collect();
+    Ok((
+        identity,
+        Evidence { started, ended, looks, downloads, track: fixes, reregistered, interruption },
+    ))
+}

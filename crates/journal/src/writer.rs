@@ -1,0 +1,102 @@
+//! The one writer of a journal.
+
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use files::durable;
+use method::VehicleId;
+use sqlx::{ConnectOptions, Connection};
+
+use crate::record::{GENESIS, random_hex};
+use crate::store::{self, JOURNAL};
+use crate::{Batch, Depth, Error, FILE, Reader, Record, StoredVisit};
+
+/// The sole right to write the journal in a folder. The kernel takes it back however we end.
+pub struct Lock {
+    folder: PathBuf,
+    _file: File,
+}
+
+impl Lock {
+    /// Creates the folder if it is missing.
+    pub fn take(folder: &Path) -> Result<Self, Error> {
+        durable::create_folder(folder, 0o750).map_err(Error::at(folder))?;
+        let file = File::open(folder).map_err(Error::at(folder))?;
+        file.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => Error::Locked(folder.into()),
+            TryLockError::Error(reason) => Error::at(folder)(reason),
+        })?;
+        Ok(Self { folder: folder.into(), _file: file })
+    }
+}
+
+pub struct Journal {
+    reader: Reader,
+    vehicle: VehicleId,
+}
+
+impl Journal {
+    /// Opens or creates the journal in the locked folder.
+    pub async fn open(Lock { folder, .. }: &Lock, vehicle: &VehicleId) -> Result<Self, Error> {
+        let mut db = store::for_writing(&folder.join(FILE)).connect().await?;
+        JOURNAL.check(&mut db).await?;
+        sqlx::migrate!("migrations/journal").run(&mut db).await?;
+        durable::sync_folder(folder).map_err(Error::at(folder))?;
+        if let Some(head) =
+            store::head(&mut db).await?.filter(|head| head.vehicle != vehicle.as_str())
+        {
+            return Err(Error::OtherVehicle { found: head.vehicle, expected: vehicle.to_string() });
+        }
+        Ok(Self { reader: Reader { db }, vehicle: vehicle.clone() })
+    }
+
+    /// Puts the whole batch on disk, or none of it. Must not be cancelled.
+    ///
+    /// A commit that reported an error may be there all the same. Appending the same batch again
+    /// is safe: it is known by its salts.
+    pub async fn append(&mut self, batch: &Batch) -> Result<(), Error> {
+        let mut transaction = self.reader.db.begin_with("BEGIN IMMEDIATE").await?;
+        let head = store::head(&mut transaction).await?;
+        if head.as_ref().map(|head| &head.salt) == batch.records.last().map(|last| &last.salt) {
+            // It may have reached the log but not the disk.
+            transaction.commit().await?;
+            sqlx::query("PRAGMA wal_checkpoint(FULL)").execute(&mut self.reader.db).await?;
+            return Ok(());
+        }
+        let (mut seq, journal, mut previous) = head.map_or_else(
+            || (0, random_hex::<8>(), GENESIS.into()),
+            |head| (head.seq, head.journal, head.link),
+        );
+        for draft in &batch.records {
+            seq += 1;
+            let (journal, vehicle) = (journal.clone(), self.vehicle.to_string());
+            let mut record = Record { seq, journal, vehicle, previous, ..draft.clone() };
+            record.link = record.computed_link();
+            store::insert(&mut transaction, &record).await?;
+            previous = record.link;
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    pub fn reader(&mut self) -> &mut Reader {
+        &mut self.reader
+    }
+
+    /// The visit that was started last, read back with its evidence.
+    pub async fn last_visit(&mut self) -> Result<Option<StoredVisit>, Error> {
+        let query = "SELECT seq FROM records WHERE kind = 'visit' ORDER BY seq DESC LIMIT 1";
+        let Some(first) = sqlx::query_scalar(query).fetch_optional(&mut self.reader.db).await?
+        else {
+            return Ok(None);
+        };
+        let mut last = None;
+        self.reader
+            .visits_in(first..=i64::MAX, Depth::Captures, |visit| last = Some(visit))
+            .await?;
+        Ok(last)
+    }
+
+    pub async fn close(self) -> Result<(), Error> {
+        self.reader.close().await
+    }
+}

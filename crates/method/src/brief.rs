@@ -1,0 +1,78 @@
+//! All that is fixed when a visit starts. With the runs' evidence, it decides the results.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Fix, Operator, OperatorId, Outcome, Parameters, PhoneName, PointId, Position, Run, SlowStreak,
+    VisitEnd,
+};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Brief {
+    pub point: Option<PointId>,
+    /// Where the plan says that the vehicle should stand.
+    pub stop: Option<Position>,
+    /// The last good fix.
+    pub fix: Option<Fix>,
+    pub declaration: Option<Declaration>,
+    pub rehearsal: bool,
+    pub parameters: Parameters,
+    /// In the order of their turns.
+    pub teams: Vec<Team>,
+    pub earlier: Earlier,
+    pub slow_streaks: BTreeMap<PhoneName, SlowStreak>,
+}
+
+/// An operator with its two phones (§62).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Team {
+    pub operator: Operator,
+    pub phones: [PhoneName; 2],
+}
+
+/// The technician's word, under a poor sky, that the vehicle stands outdoors at the point (ours).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Declaration {
+    pub reason: String,
+    /// The age of the last good fix.
+    pub fix_age_ms: Option<u64>,
+}
+
+/// What became of earlier attempts at the same point.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Earlier {
+    /// One was aborted, or ended by driving off.
+    pub abandoned: bool,
+    /// The operators that had a void run.
+    pub void: BTreeSet<OperatorId>,
+    /// Those whose run was below their speed when it was voided.
+    pub void_while_slow: BTreeSet<OperatorId>,
+}
+
+impl Brief {
+    pub fn team_of(&self, phone: &PhoneName) -> Option<&Team> {
+        self.teams.iter().find(|team| team.phones.contains(phone))
+    }
+
+    /// Every operator's first phone, then every operator's second (§47).
+    pub fn order(&self) -> impl Iterator<Item = (&Team, &PhoneName)> {
+        let round = |index: usize| self.teams.iter().map(move |team| (team, &team.phones[index]));
+        round(0).chain(round(1))
+    }
+}
+
+impl Earlier {
+    /// Takes in the runs of one more attempt, and how it ended.
+    pub fn add(&mut self, brief: &Brief, runs: &[Run], end: VisitEnd) {
+        self.abandoned |= matches!(end, VisitEnd::Aborted | VisitEnd::Moved);
+        for run in runs.iter().filter(|run| run.finding.outcome == Outcome::Void) {
+            self.void.insert(run.operator.clone());
+            let needed = brief.team_of(&run.phone).map(|team| team.operator.mbps);
+            if run.finding.speed_so_far().is_some_and(|speed| Some(speed) < needed) {
+                self.void_while_slow.insert(run.operator.clone());
+            }
+        }
+    }
+}

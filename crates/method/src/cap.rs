@@ -1,0 +1,50 @@
+//! Noticing a SIM card whose plan is not truly unlimited (§62). The thresholds are ours.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Brief, Finding, Outcome, PhoneName, PointId, Run};
+
+const POINTS_UNDER_GOOD_SIGNAL: u32 = 3;
+const POINTS_BESIDE_FAST_TWIN: u32 = 2;
+
+/// The points at which a card was slow for no visible reason, since it was last fast.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct SlowStreak {
+    under_good_signal: u32,
+    beside_fast_twin: u32,
+    last_point: Option<PointId>,
+}
+
+impl SlowStreak {
+    pub fn may_be_capped(&self) -> bool {
+        self.under_good_signal >= POINTS_UNDER_GOOD_SIGNAL
+            || self.beside_fast_twin >= POINTS_BESIDE_FAST_TWIN
+    }
+
+    /// The streak of `phone` once these `runs` of a visit are taken in.
+    pub fn after(brief: &Brief, runs: &[Run], phone: &PhoneName) -> Self {
+        let mut streak = brief.slow_streaks.get(phone).cloned().unwrap_or_default();
+        let measured = |phone: &PhoneName| -> Option<&Finding> {
+            let findings = runs.iter().filter(|run| run.phone == *phone).map(|run| &run.finding);
+            findings.into_iter().find(|finding| finding.outcome == Outcome::Measured)
+        };
+        let (Some(team), Some(own)) = (brief.team_of(phone), measured(phone)) else {
+            return streak;
+        };
+        let (needed, speed) = (team.operator.mbps, own.mbps.unwrap_or_default());
+        if speed >= needed {
+            return Self::default();
+        }
+        if brief.point.is_some() && brief.point == streak.last_point {
+            return streak;
+        }
+        let twin = team.phones.iter().find(|&other| other != phone).and_then(measured);
+        let twin_is_fast = twin
+            .and_then(|finding| finding.mbps)
+            .is_some_and(|twin| twin >= needed && twin.mbps() > 3.0 * speed.mbps());
+        streak.under_good_signal = streak.under_good_signal.saturating_add(own.good_signal.into());
+        streak.beside_fast_twin = streak.beside_fast_twin.saturating_add(twin_is_fast.into());
+        streak.last_point.clone_from(&brief.point);
+        streak
+    }
+}

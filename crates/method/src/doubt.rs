@@ -1,0 +1,58 @@
+//! Recorded reasons to look twice at a result (ours, after §33). They change nothing by themselves.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::VariantArray,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Doubt {
+    NoNearbyWitness,
+    RunCut,
+    PhonesDisagree,
+    PhoneWarm,
+    ForeignNetwork,
+    SimMayBeCapped,
+    StandstillUnproven,
+    WindowLimited,
+    EarlierAttemptVoid,
+    EarlierAttemptAbandoned,
+    EarlierSlowAttemptVoid,
+    StandstillDeclared,
+    FarFromStop,
+}
+
+impl Doubt {
+    pub fn sentence(self) -> &'static str {
+        match self {
+            Self::NoNearbyWitness => "No other phone reached the server just before or after.",
+            Self::RunCut => "A run was cut short; its missing seconds count as 0.",
+            Self::PhonesDisagree => "The two phones disagree by more than a factor of three.",
+            Self::PhoneWarm => "A phone was warm.",
+            Self::ForeignNetwork => "A phone was on another network than its own.",
+            Self::SimMayBeCapped => "A SIM card may be capped.",
+            Self::StandstillUnproven => "GPS does not prove that the vehicle stood still.",
+            Self::WindowLimited => "The socket buffer (-w) may have limited the speed.",
+            Self::EarlierAttemptVoid => "An earlier attempt at this point was void.",
+            Self::EarlierAttemptAbandoned => {
+                "An earlier attempt at this point was aborted, or ended by driving off."
+            }
+            Self::EarlierSlowAttemptVoid => {
+                "An earlier attempt at this point was voided while below the operator's speed."
+            }
+            Self::StandstillDeclared => "The standstill was only declared.",
+            Self::FarFromStop => "The vehicle stood far from the point's stop.",
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! BIPT's decision of 31 March 2026 as code. § numbers refer to it; "ours" marks a rule that
+//! fills a gap which it leaves.
+//!
+//! Nothing here does I/O or reads a clock. The daemon feeds a [`Visit`] with what it observes and
+//! carries out what comes back; `verify` feeds the same rules from the journal.
+//!
+//! Read in this order: `obligation`, `parameters`, `capture`, `standstill`, `look`, `run`,
+//! `result`, `visit`.
+
+mod brief;
+mod calendar;
+mod cap;
+mod capture;
+mod cause;
+mod doubt;
+mod look;
+mod moment;
+mod names;
+mod obligation;
+mod parameters;
+mod position;
+mod repair;
+mod result;
+mod run;
+mod speed;
+mod standstill;
+mod visit;
+
+pub use brief::{Brief, Declaration, Earlier, Team};
+pub use calendar::in_belgium;
+pub use cap::SlowStreak;
+pub use capture::{Capture, Complaint, Ending, Interval, Setup, Transcript};
+pub use cause::Cause;
+pub use doubt::Doubt;
+pub use look::{Battery, Cell, Heat, Look, Radio, Reading, Route, Sim, Technology, Transport};
+pub use moment::Moment;
+pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};
+pub use obligation::{Operator, Share, Step};
+pub use parameters::{Buffer, Parameters};
+pub use position::Position;
+pub use repair::{Ladder, Reach, Repair};
+pub use result::{Conclusion, Coverage, OperatorResult, Shortfall, VisitEnd, conclude};
+pub use run::{Download, Evidence, Exit, Finding, NoService, Outcome, Run, Witness};
+pub use speed::Speed;
+pub use standstill::{Fix, Standstill, Track};
+pub use visit::{Action, Event, Ports, Progress, Visit};
+
+/// The version of these rules, journalled with all that they conclude. Raise it with any change
+/// that could turn the same evidence into another finding or result.
+pub const RULES_VERSION: u32 = 1;

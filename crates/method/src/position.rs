@@ -1,0 +1,44 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// A place in WGS 84 degrees.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Position {
+    pub lat: f64,
+    pub lon: f64,
+}
+
+impl Position {
+    const EARTH_RADIUS_M: f64 = 6_371_008.8;
+
+    pub fn new(lat: f64, lon: f64) -> Option<Self> {
+        (lat.abs() <= 90.0 && lon.abs() <= 180.0).then_some(Self { lat, lon })
+    }
+
+    /// The great-circle distance.
+    pub fn metres_to(self, other: Self) -> f64 {
+        let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
+        let shrink = self.lat.to_radians().cos() * other.lat.to_radians().cos();
+        let chord = haversine(other.lat - self.lat) + shrink * haversine(other.lon - self.lon);
+        2.0 * Self::EARTH_RADIUS_M * chord.sqrt().min(1.0).asin()
+    }
+
+    /// The median latitude with the median longitude.
+    pub fn median(positions: impl Iterator<Item = Self>) -> Option<Self> {
+        let (lats, lons) = positions.map(|position| (position.lat, position.lon)).unzip();
+        Some(Self { lat: median(lats)?, lon: median(lons)? })
+    }
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:.6}, {:.6}", self.lat, self.lon)
+    }
+}
+
+pub(crate) fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    let upper = *values.get(values.len() / 2)?;
+    Some(values[(values.len() - 1) / 2].midpoint(upper))
+}

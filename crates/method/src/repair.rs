@@ -1,0 +1,168 @@
+//! Which repair to try next on a phone: the cheapest first, with limits and pauses.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Cause, Moment};
+
+/// The rest after a whole ladder has failed. It doubles each time, up to an hour.
+const FIRST_REST: Duration = Duration::from_secs(120);
+const LONGEST_REST: Duration = Duration::from_secs(3600);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Repair {
+    LeaveFlightMode,
+    EnableData,
+    DisableWifi,
+    Reconnect,
+    ToggleRadio,
+    RestartAdb,
+    ResetUsb,
+    CyclePort,
+    Reboot,
+}
+
+/// What can be done to a phone right now.
+#[derive(Clone, Copy, Debug)]
+pub struct Reach {
+    /// Whether its USB port is known.
+    pub usb_port: bool,
+    pub during_visit: bool,
+}
+
+impl Repair {
+    /// Whether it could break another phone's run. Some hubs switch all their ports together.
+    pub fn touches_others(self) -> bool {
+        matches!(self, Self::RestartAdb | Self::CyclePort)
+    }
+
+    /// Whether the phone has to find its network again afterwards.
+    pub fn restarts_radio(self) -> bool {
+        matches!(self, Self::LeaveFlightMode | Self::EnableData | Self::ToggleRadio | Self::Reboot)
+    }
+
+    /// How long it gets to take effect.
+    fn pause(self) -> Duration {
+        Duration::from_secs(match self {
+            Self::Reconnect => 2,
+            Self::LeaveFlightMode | Self::EnableData | Self::DisableWifi => 5,
+            Self::RestartAdb | Self::ResetUsb => 10,
+            Self::ToggleRadio | Self::CyclePort => 20,
+            Self::Reboot => 120,
+        })
+    }
+
+    fn ladder_for(cause: Cause) -> &'static [Self] {
+        use Repair::*;
+        match cause {
+            Cause::PhoneMissing | Cause::UsbLost | Cause::PhoneFrozen => {
+                &[Reconnect, Reconnect, Reconnect, RestartAdb, ResetUsb, CyclePort, Reboot]
+            }
+            // Connecting again brings the prompt back; only a person can answer it.
+            Cause::PhoneUnauthorised => &[Reconnect],
+            Cause::FlightMode => &[LeaveFlightMode, LeaveFlightMode, Reboot],
+            Cause::MobileDataOff => &[EnableData, EnableData, ToggleRadio, Reboot],
+            Cause::OnWifi => &[DisableWifi, DisableWifi],
+            Cause::SimAbsent => &[ToggleRadio, Reboot],
+            _ => &[],
+        }
+    }
+}
+
+/// How far one phone's repairs have come.
+#[derive(Clone, Debug)]
+pub struct Ladder {
+    steps: &'static [Repair],
+    next: usize,
+    not_before: Moment,
+    rest: Duration,
+}
+
+impl Default for Ladder {
+    fn default() -> Self {
+        Self { steps: &[], next: 0, not_before: Moment::LONG_AGO, rest: FIRST_REST }
+    }
+}
+
+impl Ladder {
+    /// For a phone that is sound again. One that keeps falling over still gets a pause.
+    pub fn start_over(&mut self, now: Moment) {
+        let not_before = self.not_before.min(now + Repair::Reconnect.pause());
+        *self = Self { not_before, ..Self::default() };
+    }
+
+    /// The step to take now against `cause`, if one is due.
+    pub fn climb(&mut self, now: Moment, cause: Cause, reach: Reach) -> Option<Repair> {
+        let steps = Repair::ladder_for(cause);
+        if now < self.not_before || steps.is_empty() {
+            return None;
+        }
+        if steps != self.steps {
+            (self.steps, self.next) = (steps, 0);
+        }
+        let needs_usb = |step| matches!(step, Repair::ResetUsb | Repair::CyclePort);
+        while let Some(&step) = steps.get(self.next) {
+            if reach.during_visit && (step.touches_others() || step == Repair::Reboot) {
+                return None;
+            }
+            self.next += 1;
+            if reach.usb_port || !needs_usb(step) {
+                self.not_before = now + step.pause();
+                return Some(step);
+            }
+        }
+        (self.next, self.not_before) = (0, now + self.rest);
+        self.rest = (2 * self.rest).min(LONGEST_REST);
+        None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Repair::*;
+    use super::*;
+
+    fn climb(cause: Cause, reach: Reach, seconds: i64) -> Vec<(i64, Repair)> {
+        let mut ladder = Ladder::default();
+        let step = |second| Some((second, ladder.climb(Moment(second * 1000), cause, reach)?));
+        (0..seconds).filter_map(step).collect()
+    }
+
+    const PARKED: Reach = Reach { usb_port: true, during_visit: false };
+
+    #[test]
+    fn a_phone_that_stays_away_after_ignition_has_its_port_cycled_within_half_a_minute() {
+        let expected = [
+            (0, Reconnect),
+            (2, Reconnect),
+            (4, Reconnect),
+            (6, RestartAdb),
+            (16, ResetUsb),
+            (26, CyclePort),
+            (46, Reboot),
+        ];
+        assert_eq!(climb(Cause::PhoneMissing, PARKED, 200), expected);
+    }
+
+    #[test]
+    fn nothing_that_could_touch_a_run_happens_during_a_visit() {
+        let steps = climb(Cause::PhoneFrozen, Reach { during_visit: true, ..PARKED }, 600);
+        assert_eq!(steps, [(0, Reconnect), (2, Reconnect), (4, Reconnect)]);
+    }
+
+    #[test]
+    fn a_hopeless_phone_is_tried_ever_less_often() {
+        let day = climb(Cause::SimAbsent, PARKED, 8 * 3600);
+        assert_eq!(day.iter().filter(|(_, step)| *step == Reboot).count(), 12);
+    }
+
+    #[test]
+    fn what_only_a_person_can_mend_is_left_alone() {
+        for cause in [Cause::SimLocked, Cause::WrongSim, Cause::Overheated, Cause::OnVpn] {
+            assert_eq!(climb(cause, PARKED, 600), []);
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! An operator's result at a visit (§66), with the dead-server rule and the doubts (ours).
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Brief, Buffer, Doubt, Earlier, Ending, Finding, OperatorId, Outcome, Position, Run, SlowStreak,
+    Speed, Standstill, Team, Witness,
+};
+
+const FAR_FROM_STOP_M: f64 = 100.0;
+const DISAGREEMENT_FACTOR: f64 = 3.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Coverage {
+    Covered,
+    NotCovered,
+    Incomplete,
+}
+
+/// Why a result is incomplete.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Shortfall {
+    /// There are no two counting runs from two different phones.
+    MissingRun,
+    /// It would be `not_covered`, but nothing shows that the server was up.
+    NoWitness,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct OperatorResult {
+    pub result: Coverage,
+    /// The mean of the two phones; `None` while incomplete.
+    pub mbps: Option<Speed>,
+    pub required_mbps: Speed,
+    pub doubts: Vec<Doubt>,
+    pub shortfall: Option<Shortfall>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum VisitEnd {
+    /// Every phone had its turns.
+    Finished,
+    Aborted,
+    Moved,
+    /// The controller stopped, lost its power or could not write.
+    Restarted,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Conclusion {
+    pub end: VisitEnd,
+    pub standstill: Standstill,
+    pub operators: BTreeMap<OperatorId, OperatorResult>,
+}
+
+/// Derives a visit's results from its `runs`, in order, and the `witnesses` that followed them.
+pub fn conclude(brief: &Brief, runs: &[Run], witnesses: &[Witness], end: VisitEnd) -> Conclusion {
+    let standstill = match end {
+        VisitEnd::Moved => Standstill::Moved,
+        _ => runs.iter().map(|run| run.finding.standstill).max().unwrap_or(Standstill::Unproven),
+    };
+    let record = Record { brief, runs, witnessed: witnesses.iter().any(|seen| seen.bytes > 0) };
+    let results = brief.teams.iter().map(|team| (team.operator.id.clone(), record.result(team)));
+    Conclusion { end, standstill, operators: results.collect() }
+}
+
+struct Record<'a> {
+    brief: &'a Brief,
+    runs: &'a [Run],
+    witnessed: bool,
+}
+
+impl Record<'_> {
+    fn result(&self, team: &Team) -> OperatorResult {
+        let required_mbps = team.operator.mbps;
+        let incomplete = |shortfall| OperatorResult {
+            result: Coverage::Incomplete,
+            mbps: None,
+            required_mbps,
+            doubts: Vec::new(),
+            shortfall: Some(shortfall),
+        };
+        let counting = team.phones.each_ref().map(|phone| {
+            let counts = |run: &Run| run.phone == *phone && run.finding.outcome != Outcome::Void;
+            self.runs.iter().position(counts)
+        });
+        let [Some(first), Some(second)] = counting else {
+            return incomplete(Shortfall::MissingRun);
+        };
+        let pair = [first, second];
+
+        // The mean, never the higher one (§34, §37), and compared unrounded.
+        let mbps = Speed::mean(&pair.map(|index| self.speed(index)));
+        let (result, mut doubts) = if mbps >= Some(required_mbps) {
+            (Coverage::Covered, self.doubts_if_covered(team))
+        } else if pair.iter().all(|&index| self.rules_out_a_dead_server(index)) {
+            (Coverage::NotCovered, self.doubts_if_not_covered(team, pair))
+        } else {
+            return incomplete(Shortfall::NoWitness);
+        };
+        doubts.push((self.is_far_from_stop(), Doubt::FarFromStop));
+        let doubts = doubts.into_iter().filter_map(|(found, doubt)| found.then_some(doubt));
+        OperatorResult { result, mbps, required_mbps, doubts: doubts.collect(), shortfall: None }
+    }
+
+    fn speed(&self, index: usize) -> Speed {
+        self.runs[index].finding.mbps.unwrap_or_default()
+    }
+
+    /// Where a registered phone got nothing, or its link died, some phone must reach the server
+    /// afterwards.
+    fn rules_out_a_dead_server(&self, index: usize) -> bool {
+        !self.runs[index].finding.needs_witness
+            || self.witnessed
+            || self.runs[index + 1..].iter().any(|run| run.finding.reached_server())
+    }
+
+    fn doubts_if_covered(&self, team: &Team) -> Vec<(bool, Doubt)> {
+        let earlier = self.earlier();
+        vec![
+            (earlier.abandoned, Doubt::EarlierAttemptAbandoned),
+            (earlier.void_while_slow.contains(&team.operator.id), Doubt::EarlierSlowAttemptVoid),
+            (self.brief.declaration.is_some(), Doubt::StandstillDeclared),
+        ]
+    }
+
+    fn doubts_if_not_covered(&self, team: &Team, pair: [usize; 2]) -> Vec<(bool, Doubt)> {
+        let either = |test: fn(&Finding) -> bool| pair.iter().any(|&i| test(&self.runs[i].finding));
+        let [a, b] = pair.map(|index| self.speed(index).mbps());
+        let capped = |phone| SlowStreak::after(self.brief, self.runs, phone).may_be_capped();
+        let was_cut = |run: &Finding| {
+            run.outcome == Outcome::Measured && run.ending != Some(Ending::Complete)
+        };
+        let window = self.brief.parameters.buffer == Buffer::Window;
+        vec![
+            (pair.iter().any(|&index| self.stands_alone(index)), Doubt::NoNearbyWitness),
+            (either(was_cut), Doubt::RunCut),
+            (a.max(b) > DISAGREEMENT_FACTOR * a.min(b), Doubt::PhonesDisagree),
+            (either(|run| run.warm), Doubt::PhoneWarm),
+            (either(|run| run.foreign), Doubt::ForeignNetwork),
+            (team.phones.iter().any(capped), Doubt::SimMayBeCapped),
+            (either(|run| run.standstill != Standstill::Still), Doubt::StandstillUnproven),
+            (window && either(Finding::reached_server), Doubt::WindowLimited),
+            (self.earlier().void.contains(&team.operator.id), Doubt::EarlierAttemptVoid),
+        ]
+    }
+
+    /// Whether neither the download just before this run nor the one just after it got data.
+    fn stands_alone(&self, index: usize) -> bool {
+        let tried = |run: &&Run| run.finding.ending.is_some();
+        let reached = |run: &Run| run.finding.reached_server();
+        let before = self.runs[..index].iter().rfind(tried).is_some_and(reached);
+        let after = self.runs[index + 1..].iter().find(tried).map_or(self.witnessed, reached);
+        !before && !after
+    }
+
+    /// Earlier visits to the point, and this visit's own void runs.
+    fn earlier(&self) -> Earlier {
+        let mut earlier = self.brief.earlier.clone();
+        earlier.add(self.brief, self.runs, VisitEnd::Finished);
+        earlier
+    }
+
+    fn is_far_from_stop(&self) -> bool {
+        let far = |(stop, here): (Position, Position)| stop.metres_to(here) > FAR_FROM_STOP_M;
+        self.brief.stop.zip(self.brief.fix.map(|fix| fix.position)).is_some_and(far)
+    }
+}

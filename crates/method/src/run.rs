@@ -1,0 +1,309 @@
+//! A run's outcome (ours, after §33).
+//!
+//! It never depends on whether the speed was good. The worst coverage makes the ugliest captures,
+//! so voiding whatever looks odd would hide exactly the real failures.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Brief, Capture, Cause, Complaint, Ending, Look, Moment, OperatorId, Parameters, PhoneName,
+    Plmn, Reading, Speed, Standstill, Team, Track,
+};
+
+/// So that one deaf port on the server cannot fail an operator.
+const FEWEST_TRIES: usize = 2;
+
+/// All that was observed of one run.
+#[derive(Clone, Debug, Default)]
+pub struct Evidence {
+    pub started: Moment,
+    pub ended: Moment,
+    /// The first is from before the run, the last from after it.
+    pub looks: Vec<Look>,
+    /// Each try to download. Only the last can have begun a test.
+    pub downloads: Vec<Download>,
+    pub track: Track,
+    /// Whether the phone was found on another network and made to register again.
+    pub reregistered: bool,
+    /// What ended the run from outside: an abort, a drive or a restart.
+    pub interruption: Option<Cause>,
+}
+
+/// One start of iperf3.
+#[derive(Clone, Debug)]
+pub struct Download {
+    pub port: u16,
+    pub started: Moment,
+    pub ended: Moment,
+    pub exit: Exit,
+    /// All that iperf3 printed.
+    pub raw: Vec<u8>,
+    pub capture: Capture,
+}
+
+/// How iperf3 left, as the controller saw it. Its exit status says little: 3.12 exits 0 on errors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Exit {
+    /// It ended by itself, with this status.
+    Status(u8),
+    /// It outlasted its deadline, and was ended.
+    Overdue,
+    /// The visit asked for it to be ended.
+    Stopped,
+    /// The controller lost sight of it.
+    Lost(Cause),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Outcome {
+    /// Counts as its speed.
+    Measured,
+    /// Counts as 0 Mbit/s.
+    NoService,
+    /// Counts as nothing, and is repeated.
+    Void,
+}
+
+/// Why a sound phone had no service.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum NoService {
+    NotRegistered,
+    ForeignNetwork,
+    /// Registered, as far as is known, but nothing got through.
+    NothingThrough,
+}
+
+/// What the rules make of a run's evidence.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    pub outcome: Outcome,
+    /// Why it is void.
+    pub cause: Option<Cause>,
+    pub no_service: Option<NoService>,
+    /// What it counts as.
+    pub mbps: Option<Speed>,
+    pub samples: Vec<Speed>,
+    pub ending: Option<Ending>,
+    /// The raw words for what went wrong.
+    pub error: Option<String>,
+    pub standstill: Standstill,
+    pub bytes: u64,
+    /// Whether a dead server would have looked the same.
+    pub needs_witness: bool,
+    pub warm: bool,
+    pub foreign: bool,
+    pub good_signal: bool,
+}
+
+/// A judged run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Run {
+    pub phone: PhoneName,
+    pub operator: OperatorId,
+    #[serde(flatten)]
+    pub finding: Finding,
+}
+
+/// A short download after the runs, made only to show that the server is up.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Witness {
+    pub phone: PhoneName,
+    pub bytes: u64,
+}
+
+impl Finding {
+    /// Whether the server sent this phone data, which proves that it was up.
+    pub fn reached_server(&self) -> bool {
+        self.bytes > 0
+    }
+
+    /// The mean of the samples that there are, also of a void run.
+    pub fn speed_so_far(&self) -> Option<Speed> {
+        Speed::mean(&self.samples)
+    }
+}
+
+impl Download {
+    /// Whether the server answered with a refusal. A broken pipe that took the whole send timeout
+    /// is none: there the link died while the test was being set up.
+    pub(crate) fn was_refused(&self, parameters: Parameters) -> bool {
+        let timed_out = self.capture.transcript.complaint == Some(Complaint::BrokenPipe)
+            && self.ended.since(self.started) >= parameters.send_timeout();
+        self.capture.ending == Ending::Refused && !timed_out
+    }
+
+    /// Whether no test began, in a way that another port might cure.
+    pub(crate) fn never_connected(&self) -> bool {
+        matches!(self.exit, Exit::Status(_))
+            && matches!(self.capture.ending, Ending::Unreachable | Ending::Busy | Ending::Refused)
+    }
+}
+
+/// The outcome of a run that counts.
+enum Counted {
+    Measured { needs_witness: bool },
+    NoService(NoService),
+}
+
+impl Evidence {
+    pub fn judge(&self, brief: &Brief, team: &Team) -> Finding {
+        let (codes, parameters) = (&team.operator.codes, brief.parameters);
+        let capture = self.downloads.last().map(|download| &download.capture);
+        let void = Finding {
+            outcome: Outcome::Void,
+            cause: None,
+            no_service: None,
+            mbps: None,
+            samples: capture.map(|capture| capture.samples.clone()).unwrap_or_default(),
+            ending: capture.map(|capture| capture.ending),
+            error: self.raw_words(),
+            standstill: self.standstill(brief),
+            bytes: self
+                .downloads
+                .iter()
+                .fold(0, |sum, next| sum.saturating_add(next.capture.bytes)),
+            needs_witness: false,
+            warm: self.readings().any(Reading::is_warm),
+            foreign: self.readings().any(|reading| reading.is_foreign(codes)),
+            good_signal: !self.looks.is_empty() && self.readings().all(Reading::has_good_signal),
+        };
+        let fault = self.rig_fault(codes, void.standstill);
+        match fault.map_or_else(|| self.on_a_sound_rig(codes, parameters), Err) {
+            Err(cause) => Finding { cause: Some(cause), ..void },
+            Ok(Counted::NoService(why)) => Finding {
+                outcome: Outcome::NoService,
+                no_service: Some(why),
+                mbps: Some(Speed::ZERO),
+                samples: Vec::new(),
+                needs_witness: why == NoService::NothingThrough,
+                ..void
+            },
+            Ok(Counted::Measured { needs_witness }) => {
+                let mut samples = void.samples.clone();
+                samples.resize(parameters.seconds.into(), Speed::ZERO);
+                let mbps = Speed::mean(&samples);
+                Finding { outcome: Outcome::Measured, mbps, samples, needs_witness, ..void }
+            }
+        }
+    }
+
+    /// Under a declaration GPS voids nothing.
+    pub(crate) fn standstill(&self, brief: &Brief) -> Standstill {
+        match brief.declaration {
+            Some(_) => Standstill::Unproven,
+            None => self.track.standstill_between(self.started, self.ended),
+        }
+    }
+
+    /// Whether the phone has had all the time and tries that `no_service` demands.
+    pub(crate) fn has_tried_enough(&self, codes: &[Plmn], parameters: Parameters) -> bool {
+        let (Some(first), Some(last)) = (self.looks.first(), self.looks.last()) else {
+            return false;
+        };
+        let tried_until = match self.downloads.last() {
+            _ if last.reading.is_foreign(codes) => last.at,
+            Some(download) if self.downloads.len() >= FEWEST_TRIES => download.ended,
+            _ => return false,
+        };
+        let restarted = self.looks.iter().filter_map(|look| look.restarted).max();
+        tried_until >= self.started.max(first.at) + parameters.duration()
+            && restarted.is_none_or(|restarted| tried_until >= restarted + parameters.grace())
+    }
+
+    /// iperf3's error, or else the end of what it printed in place of a test, or else adb's words.
+    fn raw_words(&self) -> Option<String> {
+        const LONGEST: usize = 300;
+        let of_iperf = self.downloads.last().and_then(|Download { capture, raw, .. }| {
+            let tail = String::from_utf8_lossy(&raw[raw.len().saturating_sub(LONGEST)..]);
+            let unreadable = capture.ending == Ending::Unreadable && !tail.trim().is_empty();
+            capture.transcript.error.clone().or(unreadable.then(|| tail.trim().into()))
+        });
+        let unasked = |look: &&Look| look.trouble.is_some_and(|cause| cause != Cause::IperfMissing);
+        of_iperf.or_else(|| self.looks.iter().find(unasked).map(|look| look.raw.clone()))
+    }
+
+    fn readings(&self) -> impl Iterator<Item = &Reading> {
+        self.looks.iter().map(|look| &look.reading)
+    }
+
+    /// A fault that shows outside iperf3's output.
+    fn rig_fault(&self, codes: &[Plmn], standstill: Standstill) -> Option<Cause> {
+        let lost = self.downloads.iter().find_map(|download| match download.exit {
+            Exit::Lost(cause) => Some(cause),
+            _ => None,
+        });
+        self.interruption
+            .or((standstill == Standstill::Moved).then_some(Cause::VehicleMoved))
+            .or(lost)
+            .or_else(|| self.looks.iter().find_map(|look| look.fault(codes)))
+    }
+
+    fn on_a_sound_rig(&self, codes: &[Plmn], parameters: Parameters) -> Result<Counted, Cause> {
+        let (Some(before), Some(after)) = (self.looks.first(), self.looks.last()) else {
+            return Err(Cause::Unknown);
+        };
+        if after.reading.is_foreign(codes) {
+            // Whatever data could flow: another network's bytes are not this operator's coverage.
+            let stuck = self.reregistered;
+            return stuck
+                .then_some(Counted::NoService(NoService::ForeignNetwork))
+                .ok_or(Cause::ChangedNetwork);
+        }
+        let last = self.downloads.last().ok_or(Cause::Unknown)?;
+        if last.never_connected() {
+            return self.without_connection(codes, parameters);
+        }
+        judge_test(last, parameters, after.reading.has_lost_data_since(&before.reading))
+    }
+
+    fn without_connection(&self, codes: &[Plmn], parameters: Parameters) -> Result<Counted, Cause> {
+        if self.downloads.iter().any(|download| download.capture.ending == Ending::Busy) {
+            Err(Cause::ServerBusy)
+        } else if self.downloads.iter().any(|download| download.was_refused(parameters)) {
+            Err(Cause::ServerRefused)
+        } else if !self.has_tried_enough(codes, parameters) {
+            Err(Cause::Unknown)
+        } else if self.readings().all(|now| now.is_unregistered() || now.is_foreign(codes)) {
+            Ok(Counted::NoService(NoService::NotRegistered))
+        } else {
+            Ok(Counted::NoService(NoService::NothingThrough))
+        }
+    }
+}
+
+/// Judges a download that did more than fail to connect.
+fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result<Counted, Cause> {
+    /// The shell's "cannot execute" and "not found".
+    const NOT_STARTED: [Exit; 2] = [Exit::Status(126), Exit::Status(127)];
+
+    let capture = &download.capture;
+    if !capture.deviations(asked).is_empty() {
+        return Err(Cause::WrongParameters);
+    }
+    let (complaint, overdue) = (capture.transcript.complaint, download.exit == Exit::Overdue);
+    let ends_in_silence = capture.samples.last().is_none_or(|&sample| sample == Speed::ZERO);
+    let link_died = Ok(Counted::Measured { needs_witness: true });
+    match capture.ending {
+        Ending::Stalled => Err(Cause::PhoneStalled),
+        Ending::Misconfigured => Err(Cause::IperfMisconfigured),
+        Ending::Complete if !ends_in_silence => Ok(Counted::Measured { needs_witness: false }),
+        // Over a dead link the phone's send timeout ends a hang. One that outlasts it was
+        // acknowledged by the server's kernel, so the link lives and the server does not.
+        _ if overdue && lost_data => link_died,
+        _ if overdue => Err(Cause::ServerFrozen),
+        Ending::Complete if complaint.is_some() || capture.bytes == 0 => link_died,
+        Ending::Complete => Ok(Counted::Measured { needs_witness: false }),
+        // No error at all means that iperf3 was killed on the phone.
+        Ending::Cut if complaint.is_none() => Err(Cause::Unknown),
+        Ending::Cut if lost_data || complaint == Some(Complaint::LinkDown) => link_died,
+        Ending::Cut if matches!(complaint, Some(Complaint::Closed | Complaint::BrokenPipe)) => {
+            Err(Cause::ServerLost)
+        }
+        Ending::Unreadable if NOT_STARTED.contains(&download.exit) => Err(Cause::IperfMissing),
+        _ => Err(Cause::Unknown),
+    }
+}

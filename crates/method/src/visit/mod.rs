@@ -1,0 +1,400 @@
+//! A visit as a state machine (§47, §61–66): events and the time go in, actions come out.
+//!
+//! The driver carries out each phone's actions in the order given, answers every `Look` and
+//! `Download` with its event, and stores each record before it goes on to the next action.
+
+mod ports;
+mod turn;
+mod witness;
+
+use std::collections::VecDeque;
+use std::mem;
+use std::time::Duration;
+
+pub use ports::Ports;
+use turn::{Context, Slot, Step, Turn};
+use witness::Search;
+
+use crate::{
+    Brief, Cause, Conclusion, Download, Evidence, Fix, Look, Moment, OperatorId, Parameters,
+    PhoneName, Run, Shortfall, Standstill, Track, VisitEnd, Witness, conclude,
+};
+
+/// A void run is repeated at most twice (ours).
+const MOST_ATTEMPTS: u8 = 3;
+/// Between two runs of one operator that cannot be kept apart by another's (ours, after §30).
+const BETWEEN_OWN_RUNS: Duration = Duration::from_secs(5);
+/// The next phone is looked at this long before the download under way should end.
+const LOOK_AHEAD: Duration = Duration::from_secs(3);
+/// An older look no longer tells how the phone is before its run.
+const LOOK_LIFE: Duration = Duration::from_secs(10);
+/// The least time that a phone gets to come back before each repeat.
+const LEAST_PATIENCE: Duration = Duration::from_secs(8);
+
+#[derive(Debug)]
+pub enum Event {
+    /// Time has passed. Due at [`Visit::wake_at`].
+    Tick,
+    Fix(Fix),
+    Looked {
+        phone: PhoneName,
+        look: Box<Look>,
+    },
+    /// `quiet_at` lies ahead where the phone could not confirm that its download has stopped.
+    Downloaded {
+        download: Box<Download>,
+        quiet_at: Moment,
+    },
+    Abort,
+    /// The controller is stopping.
+    Shutdown,
+    /// A record could not be stored.
+    DiskFailed,
+}
+
+#[derive(Debug)]
+pub enum Action {
+    Look {
+        phone: PhoneName,
+    },
+    Download {
+        phone: PhoneName,
+        port: u16,
+        parameters: Parameters,
+    },
+    /// End the download now.
+    Stop,
+    /// Make the phone search for its network again.
+    Reregister {
+        phone: PhoneName,
+    },
+    /// Take the next repair against this cause, if one is due that touches no other phone.
+    Mend {
+        phone: PhoneName,
+        cause: Cause,
+    },
+    /// Record that this run is under way. Runs count from 1.
+    Begin {
+        number: usize,
+        phone: PhoneName,
+        operator: OperatorId,
+    },
+    Record {
+        number: usize,
+        run: Run,
+        evidence: Box<Evidence>,
+    },
+    RecordWitness {
+        witness: Witness,
+        download: Box<Download>,
+    },
+    /// The last action of every visit.
+    Finish(Conclusion),
+}
+
+/// How far a visit has come.
+#[derive(Debug)]
+pub struct Progress {
+    /// The phone whose turn it is.
+    pub phone: Option<PhoneName>,
+    /// If no more runs are void.
+    pub time_left: Duration,
+}
+
+#[derive(Debug)]
+pub struct Visit {
+    brief: Brief,
+    ports: Ports,
+    waiting: VecDeque<Slot>,
+    /// Begun but not yet recorded, oldest first. Only the newest can hold the air.
+    turns: VecDeque<Turn>,
+    runs: Vec<Run>,
+    search: Search,
+    /// The look at the next phone, taken while another downloads.
+    ahead: Ahead,
+    /// The operator that downloaded last, and when that ended.
+    last_download: Option<(OperatorId, Moment)>,
+    /// The fixes since a turn last held the air.
+    between: Track,
+    last_fix: Option<Fix>,
+    end: Option<VisitEnd>,
+    finished: bool,
+    actions: Vec<Action>,
+}
+
+#[derive(Debug, Default)]
+enum Ahead {
+    #[default]
+    NotAsked,
+    Asked,
+    Seen(Box<Look>),
+}
+
+impl Visit {
+    /// A visit that begins with its first [`Event::Tick`].
+    pub fn new(brief: Brief, ports: Ports) -> Self {
+        let slots = brief.order().map(|(team, phone)| Slot {
+            team: team.clone(),
+            phone: phone.clone(),
+            attempt: 1,
+            patient_until: Moment::LONG_AGO,
+        });
+        Self {
+            waiting: slots.collect(),
+            last_fix: brief.fix,
+            brief,
+            ports,
+            turns: VecDeque::new(),
+            runs: Vec::new(),
+            search: Search::default(),
+            ahead: Ahead::NotAsked,
+            last_download: None,
+            between: Track::default(),
+            end: None,
+            finished: false,
+            actions: Vec::new(),
+        }
+    }
+
+    pub fn handle(&mut self, now: Moment, event: Event) -> Vec<Action> {
+        if self.finished {
+            return Vec::new();
+        }
+        match event {
+            Event::Tick => {}
+            Event::Fix(fix) => self.on_fix(now, fix),
+            Event::Looked { phone, look } => self.on_look(now, &phone, *look),
+            Event::Downloaded { download, quiet_at } => self.on_download(now, *download, quiet_at),
+            Event::Abort => self.halt(now, VisitEnd::Aborted, Cause::Aborted),
+            Event::Shutdown => self.halt(now, VisitEnd::Restarted, Cause::ControllerRestarted),
+            Event::DiskFailed => self.halt(now, VisitEnd::Restarted, Cause::DiskFailed),
+        }
+        while self.record_a_turn(now) || self.advance(now) {}
+        mem::take(&mut self.actions)
+    }
+
+    /// When the next [`Event::Tick`] is due, if the visit waits for time to pass.
+    pub fn wake_at(&self) -> Option<Moment> {
+        if self.end.is_some() || self.search.asked.is_some() {
+            return None;
+        }
+        match self.current().map(|turn| turn.step) {
+            Some(Step::Resting(until)) => Some(until),
+            Some(Step::Downloading { since }) => self.look_ahead_at(since),
+            Some(_) => None,
+            None => match self.next_slot() {
+                Some(index) => Some(self.start_at(&self.waiting[index])),
+                None => self.turns.is_empty().then_some(self.ports.quiet_at),
+            },
+        }
+    }
+
+    pub fn brief(&self) -> &Brief {
+        &self.brief
+    }
+
+    /// The runs recorded so far.
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    /// To be handed to the next visit.
+    pub fn ports(&self) -> &Ports {
+        &self.ports
+    }
+
+    pub fn progress(&self, now: Moment) -> Progress {
+        let run = self.brief.parameters.duration();
+        let under_way = match self.current().map(|turn| turn.step) {
+            Some(Step::Downloading { since }) => (since + run).since(now),
+            Some(_) => run,
+            None => Duration::ZERO,
+        };
+        let phone = self.current().map(|turn| &turn.slot.phone).or(self.search.asked.as_ref());
+        Progress { phone: phone.cloned(), time_left: under_way + run * self.waiting.len() as u32 }
+    }
+
+    fn on_fix(&mut self, now: Moment, fix: Fix) {
+        self.last_fix = Some(fix);
+        let track = match self.turns.back_mut().filter(|turn| turn.holds_the_air()) {
+            Some(turn) => &mut turn.evidence.track,
+            None => &mut self.between,
+        };
+        track.push(fix);
+        if self.brief.declaration.is_none() && track.has_driven_off() {
+            self.halt(now, VisitEnd::Moved, Cause::VehicleMoved);
+        }
+    }
+
+    fn on_look(&mut self, now: Moment, phone: &PhoneName, look: Look) {
+        let awaits = |turn: &Turn| {
+            turn.slot.phone == *phone && matches!(turn.step, Step::Looking | Step::Closing)
+        };
+        match self.turns.iter().position(awaits) {
+            Some(index) => self.drive(now, index, |turn, context| turn.on_look(look, context)),
+            None => self.ahead = Ahead::Seen(Box::new(look)),
+        }
+    }
+
+    fn on_download(&mut self, now: Moment, download: Download, quiet_at: Moment) {
+        self.ports.learn_from(&download);
+        self.ports.quiet_at = quiet_at;
+        if let Some(phone) = self.search.asked.take() {
+            let witness = Witness { phone, bytes: download.capture.bytes };
+            self.search.witnesses.push(witness.clone());
+            self.search.tries.push(download.clone());
+            self.actions.push(Action::RecordWitness { witness, download: Box::new(download) });
+        } else if let Some(turn) = self.current() {
+            self.last_download = Some((turn.slot.team.operator.id.clone(), now.max(quiet_at)));
+            self.drive_current(now, |turn, context| turn.on_download(download, context));
+        }
+    }
+
+    /// Ends the visit early. The run under way is void; finished runs stand.
+    fn halt(&mut self, now: Moment, end: VisitEnd, cause: Cause) {
+        if self.end.is_some() {
+            return;
+        }
+        self.end = Some(end);
+        self.waiting.clear();
+        if self.current().is_some() {
+            self.drive_current(now, |turn, context| turn.interrupt(cause, context));
+        } else if self.search.asked.is_some() {
+            self.actions.push(Action::Stop);
+        }
+    }
+
+    /// Lets one turn take a step, and ends the visit if the vehicle moved while it held the air.
+    fn drive(&mut self, now: Moment, index: usize, step: impl FnOnce(&mut Turn, Context<'_>)) {
+        let Self { turns, ports, actions, brief, .. } = self;
+        let turn = &mut turns[index];
+        step(turn, Context { now, parameters: brief.parameters, ports, actions });
+        if !turn.holds_the_air() && turn.evidence.standstill(brief) == Standstill::Moved {
+            self.halt(now, VisitEnd::Moved, Cause::VehicleMoved);
+        }
+    }
+
+    fn drive_current(&mut self, now: Moment, step: impl FnOnce(&mut Turn, Context<'_>)) {
+        self.drive(now, self.turns.len() - 1, step);
+    }
+
+    fn current(&self) -> Option<&Turn> {
+        self.turns.back().filter(|turn| turn.holds_the_air())
+    }
+
+    /// Judges the oldest turn if its evidence is whole, and queues its repeat if it is void.
+    fn record_a_turn(&mut self, now: Moment) -> bool {
+        let Some(turn) = self.turns.pop_front_if(|turn| turn.step == Step::Done) else {
+            return false;
+        };
+        let Turn { number, slot, evidence, .. } = turn;
+        let finding = evidence.judge(&self.brief, &slot.team);
+        let cause = finding.cause;
+        let run =
+            Run { phone: slot.phone.clone(), operator: slot.team.operator.id.clone(), finding };
+        self.runs.push(run.clone());
+        self.actions.push(Action::Record { number, run, evidence: Box::new(evidence) });
+
+        if let Some(cause) = cause.filter(|_| slot.attempt < MOST_ATTEMPTS && self.end.is_none()) {
+            self.actions.push(Action::Mend { phone: slot.phone.clone(), cause });
+            let patient_until = now + self.brief.parameters.duration().max(LEAST_PATIENCE);
+            self.waiting.push_back(Slot { attempt: slot.attempt + 1, patient_until, ..slot });
+        }
+        true
+    }
+
+    /// Takes the next step that is due, and says whether there was one.
+    fn advance(&mut self, now: Moment) -> bool {
+        let due = self.wake_at().is_some_and(|at| at <= now);
+        if let Some(turn) = self.current() {
+            match turn.step {
+                Step::Resting(_) if due => self.drive_current(now, |turn, context| {
+                    context.actions.push(Action::Look { phone: turn.slot.phone.clone() });
+                    turn.step = Step::Looking;
+                }),
+                Step::Downloading { .. } if due => {
+                    self.actions.push(Action::Look { phone: self.waiting[0].phone.clone() });
+                    self.ahead = Ahead::Asked;
+                }
+                _ => return false,
+            }
+        } else if let Some(slot) = self.next_slot().filter(|_| due) {
+            self.begin(now, slot);
+        } else {
+            self.wind_up(now);
+            return false;
+        }
+        true
+    }
+
+    /// When to look at the next phone of the round, if that is still to do.
+    fn look_ahead_at(&self, download_started: Moment) -> Option<Moment> {
+        let in_the_round = self.waiting.front().is_some_and(|slot| slot.attempt == 1);
+        (in_the_round && matches!(self.ahead, Ahead::NotAsked))
+            .then(|| download_started + self.brief.parameters.duration() - LOOK_AHEAD)
+    }
+
+    /// The round goes in its fixed order. Repeats follow it, kept apart by operator if they can be.
+    fn next_slot(&self) -> Option<usize> {
+        if self.waiting.front()?.attempt == 1 {
+            return Some(0);
+        }
+        let apart = self.waiting.iter().position(|slot| self.own_last_download(slot).is_none());
+        self.turns.is_empty().then_some(apart.unwrap_or(0))
+    }
+
+    /// When the last download ended, if it was of this slot's operator.
+    fn own_last_download(&self, slot: &Slot) -> Option<Moment> {
+        let (operator, ended) = self.last_download.as_ref()?;
+        (*operator == slot.team.operator.id).then_some(*ended)
+    }
+
+    fn start_at(&self, slot: &Slot) -> Moment {
+        let apart = self.own_last_download(slot).map(|ended| ended + BETWEEN_OWN_RUNS);
+        apart.unwrap_or(Moment::LONG_AGO).max(self.ports.quiet_at)
+    }
+
+    fn begin(&mut self, now: Moment, index: usize) {
+        let Some(slot) = self.waiting.remove(index) else { return };
+        let number = self.runs.len() + self.turns.len() + 1;
+        let (phone, operator) = (slot.phone.clone(), slot.team.operator.id.clone());
+        self.actions.push(Action::Begin { number, phone, operator });
+
+        self.between = Track::default();
+        let track = self.last_fix.into_iter().filter(|fix| fix.is_fresh(now)).collect();
+        let evidence = Evidence { started: now, ended: now, track, ..Evidence::default() };
+        self.turns.push_back(Turn { number, slot, evidence, step: Step::Resting(now) });
+        match mem::take(&mut self.ahead) {
+            Ahead::Seen(look) if now.since(look.at) <= LOOK_LIFE => {
+                self.drive_current(now, |turn, context| turn.on_look(*look, context));
+            }
+            Ahead::Asked => self.drive_current(now, |turn, _| turn.step = Step::Looking),
+            Ahead::Seen(_) | Ahead::NotAsked => {}
+        }
+    }
+
+    /// After the last run: finds a witness if a result needs one, then finishes.
+    fn wind_up(&mut self, now: Moment) {
+        if !self.waiting.is_empty() || !self.turns.is_empty() || self.search.asked.is_some() {
+            return;
+        }
+        let end = self.end.unwrap_or(VisitEnd::Finished);
+        let conclusion = conclude(&self.brief, &self.runs, &self.search.witnesses, end);
+        let mut shortfalls = conclusion.operators.values().map(|result| result.shortfall);
+        let wanted = self.end.is_none() && shortfalls.any(|why| why == Some(Shortfall::NoWitness));
+        match self.search.candidate(&self.runs).filter(|_| wanted).cloned() {
+            Some(_) if now < self.ports.quiet_at => {}
+            Some(phone) => {
+                let port = self.ports.pick(now, &self.search.tries);
+                let parameters = self.brief.parameters.for_witness();
+                self.search.asked = Some(phone.clone());
+                self.actions.push(Action::Download { phone, port, parameters });
+            }
+            None => {
+                self.finished = true;
+                self.end = Some(end);
+                self.actions.push(Action::Finish(conclusion));
+            }
+        }
+    }
+}

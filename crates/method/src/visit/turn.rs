@@ -1,0 +1,127 @@
+//! One phone's turn: look, try to download, and look again, until the evidence is whole.
+
+use std::time::Duration;
+
+use super::{Action, Ports};
+use crate::{Cause, Download, Ending, Evidence, Look, Moment, Parameters, PhoneName, Team};
+
+const PAUSE: Duration = Duration::from_secs(1);
+
+/// A run that is still to be made.
+#[derive(Clone, Debug)]
+pub(super) struct Slot {
+    pub team: Team,
+    pub phone: PhoneName,
+    /// 1 for the first attempt.
+    pub attempt: u8,
+    /// Until then, a repeat waits for a fault to pass rather than be void again.
+    pub patient_until: Moment,
+}
+
+#[derive(Debug)]
+pub(super) struct Turn {
+    pub number: usize,
+    pub slot: Slot,
+    pub evidence: Evidence,
+    pub step: Step,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Step {
+    /// Will look at the phone at this moment.
+    Resting(Moment),
+    Looking,
+    Downloading {
+        since: Moment,
+    },
+    /// The download is over and the next phone may start. Only the look after it is missing.
+    Closing,
+    Done,
+}
+
+/// What a turn needs from its visit.
+pub(super) struct Context<'a> {
+    pub now: Moment,
+    pub parameters: Parameters,
+    pub ports: &'a mut Ports,
+    pub actions: &'a mut Vec<Action>,
+}
+
+impl Turn {
+    /// Whether no other phone may download yet.
+    pub(super) fn holds_the_air(&self) -> bool {
+        !matches!(self.step, Step::Closing | Step::Done)
+    }
+
+    pub(super) fn on_look(&mut self, look: Look, context: Context<'_>) {
+        if self.step == Step::Closing {
+            self.evidence.looks.push(look);
+            self.step = Step::Done;
+            return;
+        }
+        let Context { now, parameters, ports, actions } = context;
+        let (phone, codes) = (self.slot.phone.clone(), &self.slot.team.operator.codes);
+        let (fault, foreign) = (look.fault(codes), look.reading.is_foreign(codes));
+        let may_wait = self.evidence.looks.is_empty() && now < self.slot.patient_until;
+        if let Some(cause) = fault.filter(|cause| may_wait && cause.may_pass()) {
+            actions.push(Action::Mend { phone, cause });
+            self.step = Step::Resting(now + PAUSE);
+            return;
+        }
+
+        self.evidence.looks.push(look);
+        self.evidence.ended = now;
+        self.step = if fault.is_some() {
+            Step::Done
+        } else if foreign && !self.evidence.reregistered {
+            self.evidence.reregistered = true;
+            actions.push(Action::Reregister { phone });
+            Step::Resting(now + PAUSE)
+        } else if self.evidence.has_tried_enough(codes, parameters)
+            || self.server_is_shut(ports, parameters)
+        {
+            Step::Done
+        } else if foreign {
+            Step::Resting(now + PAUSE)
+        } else {
+            let port = ports.pick(now, &self.evidence.downloads);
+            actions.push(Action::Download { phone, port, parameters });
+            Step::Downloading { since: now }
+        };
+    }
+
+    pub(super) fn on_download(&mut self, download: Download, context: Context<'_>) {
+        let Context { now, ports, actions, .. } = context;
+        let turned_away = matches!(download.capture.ending, Ending::Busy | Ending::Refused);
+        let (started, try_again) = (download.started, download.never_connected());
+        self.evidence.downloads.push(download);
+        self.evidence.ended = now;
+        self.step = if self.evidence.interruption.is_some() {
+            Step::Done
+        } else if !try_again {
+            actions.push(Action::Look { phone: self.slot.phone.clone() });
+            Step::Closing
+        } else if turned_away && self.evidence.downloads.len() < ports.count() {
+            Step::Resting(now)
+        } else {
+            Step::Resting(started + PAUSE)
+        };
+    }
+
+    /// Voids the run, and stops its download if there is one.
+    pub(super) fn interrupt(&mut self, cause: Cause, context: Context<'_>) {
+        self.evidence.interruption = Some(cause);
+        self.evidence.ended = context.now;
+        match self.step {
+            Step::Downloading { .. } => context.actions.push(Action::Stop),
+            _ => self.step = Step::Done,
+        }
+    }
+
+    /// Whether every port has refused twice. A server that is only busy gets the whole time.
+    fn server_is_shut(&self, ports: &Ports, parameters: Parameters) -> bool {
+        let tries = &self.evidence.downloads;
+        tries.len() >= 2 * ports.count()
+            && tries.iter().all(|download| download.was_refused(parameters))
+    }
+}

@@ -1,0 +1,193 @@
+//! Our own adb server: on a private port, with a lasting key, scanning nothing.
+
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::time::Duration;
+
+use method::Moment;
+use tokio::process::Child;
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::{sleep, timeout};
+
+use super::{Client, Error};
+use crate::{clock, process};
+
+const CHECK_EVERY: Duration = Duration::from_secs(1);
+/// Its first start makes a key, which is slow on a small computer.
+const START_DEADLINE: Duration = Duration::from_secs(20);
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum ServerState {
+    Starting,
+    Up {
+        since: Moment,
+    },
+    /// Why, with the remedy.
+    Down(String),
+}
+
+/// A handle on the task that keeps the server running.
+#[derive(Clone, Debug)]
+pub struct Server {
+    pub client: Client,
+    pub state: watch::Receiver<ServerState>,
+    orders: mpsc::UnboundedSender<Order>,
+}
+
+#[derive(Debug)]
+enum Order {
+    Restart,
+    Stop(oneshot::Sender<()>),
+}
+
+impl Server {
+    /// Starts the server, with its key and log in `home`. One that already answers on the port is
+    /// used but never ended, since it is not ours.
+    pub fn start(port: u16, home: &Path) -> Self {
+        let (orders, inbox) = mpsc::unbounded_channel();
+        let (announce, state) = watch::channel(ServerState::Starting);
+        let client = Client::new(port);
+        let supervisor = Supervisor { client, home: home.into(), child: None, announce };
+        tokio::spawn(supervisor.run(inbox));
+        Self { client, state, orders }
+    }
+
+    /// Waits a little for a server that is starting, and returns since when it has been up.
+    pub async fn up_since(&self) -> Result<Moment, String> {
+        let mut state = self.state.clone();
+        let _ = timeout(START_DEADLINE, state.wait_for(|now| *now != ServerState::Starting)).await;
+        match &*state.borrow() {
+            ServerState::Up { since } => Ok(*since),
+            ServerState::Starting => Err("the adb server is still starting".into()),
+            ServerState::Down(why) => Err(why.clone()),
+        }
+    }
+
+    /// Waits until the server's list of devices can be taken as whole.
+    pub async fn settle(&self) -> Result<(), String> {
+        clock::sleep_until(Some(self.up_since().await? + super::ENUMERATION)).await;
+        Ok(())
+    }
+
+    /// Breaks every phone's connection.
+    pub async fn restart(&self) -> Result<(), String> {
+        let mut state = self.state.clone();
+        state.mark_unchanged();
+        let _ = self.orders.send(Order::Restart);
+        let _ = timeout(START_DEADLINE, state.changed()).await;
+        self.up_since().await.map(drop)
+    }
+
+    pub async fn stop(&self) {
+        let (done, stopped) = oneshot::channel();
+        let _ = self.orders.send(Order::Stop(done));
+        let _ = stopped.await;
+    }
+}
+
+struct Supervisor {
+    client: Client,
+    home: PathBuf,
+    child: Option<Child>,
+    announce: watch::Sender<ServerState>,
+}
+
+impl Supervisor {
+    async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Order>) {
+        let stop = loop {
+            let order = tokio::select! {
+                order = inbox.recv() => order,
+                () = self.keep_up() => continue,
+            };
+            match order {
+                Some(Order::Restart) => self.end().await,
+                stop => break stop,
+            }
+        };
+        self.end().await;
+        self.announce.send_replace(ServerState::Down("the adb server was stopped".into()));
+        if let Some(Order::Stop(done)) = stop {
+            let _ = done.send(());
+        }
+    }
+
+    /// Brings the server up, and returns when it has died or frozen. May be cancelled.
+    async fn keep_up(&mut self) {
+        match self.bring_up().await {
+            Ok(()) => {
+                self.announce.send_replace(ServerState::Up { since: clock::now() });
+                self.watch().await;
+                tracing::warn!("the adb server is gone; starting it again");
+                self.end().await;
+            }
+            Err(why) => {
+                self.child = None;
+                self.announce.send_replace(ServerState::Down(why));
+                sleep(CHECK_EVERY).await;
+            }
+        }
+    }
+
+    async fn watch(&mut self) {
+        let client = self.client;
+        let answers = async {
+            // One slow answer on a busy computer is no reason to break a run.
+            while client.devices().await.is_ok() || client.devices().await.is_ok() {
+                sleep(CHECK_EVERY).await;
+            }
+        };
+        match &mut self.child {
+            Some(child) => tokio::select! { _ = child.wait() => {}, () = answers => {} },
+            None => answers.await,
+        }
+    }
+
+    async fn bring_up(&mut self) -> Result<(), String> {
+        let (client, port) = (self.client, self.client.port);
+        match client.devices().await {
+            Ok(_) => return Ok(()),
+            Err(Error::NoServer(_)) => {}
+            Err(_) => {
+                return Err(format!(
+                    "another program holds port {port}: set `[adb] port` to a free one"
+                ));
+            }
+        }
+        let log = self.home.join("server.log");
+        let child = self.spawn(&log).map_err(|error| format!("adb cannot be started: {error}"))?;
+        let child = self.child.insert(child);
+        let answers = timeout(START_DEADLINE, async {
+            while client.devices().await.is_err() {
+                sleep(Duration::from_millis(20)).await;
+            }
+        });
+        let up =
+            tokio::select! { answered = answers => answered.is_ok(), _ = child.wait() => false };
+        up.then_some(()).ok_or_else(|| format!("adb did not start: read {}", log.display()))
+    }
+
+    fn spawn(&self, log: &Path) -> std::io::Result<Child> {
+        let missing = || std::io::Error::other("it is not installed; run `apt install adb`");
+        let adb = process::find("adb").ok_or_else(missing)?;
+        std::fs::create_dir_all(&self.home)?;
+        // A full disk must not keep the phones away.
+        let log = std::fs::File::create(log).map_or_else(|_| Stdio::null(), Stdio::from);
+        process::tethered(&adb)
+            .args(["-P", &self.client.port.to_string(), "nodaemon", "server"])
+            .env("HOME", &self.home)
+            .envs([("ADB_MDNS", "0"), ("ADB_EMU", "0"), ("ADB_LOCAL_TRANSPORT_MAX_PORT", "0")])
+            .env_remove("ADB_SERVER_SOCKET")
+            .env_remove("ANDROID_SDK_HOME")
+            .env_remove("ANDROID_USER_HOME")
+            .stdout(Stdio::null())
+            .stderr(log)
+            .spawn()
+    }
+
+    async fn end(&mut self) {
+        self.announce.send_replace(ServerState::Starting);
+        if let Some(mut child) = self.child.take() {
+            let _ = child.kill().await;
+        }
+    }
+}

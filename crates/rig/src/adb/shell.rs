@@ -1,0 +1,85 @@
+//! A command in a phone's shell, over adb's shell protocol v2.
+
+use std::io;
+
+use tokio::io::AsyncReadExt;
+use tokio::net::TcpStream;
+
+use crate::iperf::LARGEST_OUTPUT;
+
+const STDOUT: u8 = 1;
+const STDERR: u8 = 2;
+const EXIT: u8 = 3;
+/// A byte for the kind of packet, and four for its length.
+const HEADER: usize = 5;
+
+#[derive(Debug, Default)]
+pub struct Output {
+    pub stdout: Vec<u8>,
+    pub stderr: Vec<u8>,
+    /// `None` until the command has ended.
+    pub status: Option<u8>,
+}
+
+impl Output {
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.stdout).into()
+    }
+}
+
+/// Dropping it hangs up, which sends the command SIGHUP.
+#[derive(Debug)]
+pub struct Shell {
+    stream: TcpStream,
+    unread: Vec<u8>,
+    /// What has arrived so far.
+    pub output: Output,
+}
+
+impl Shell {
+    pub(super) fn new(stream: TcpStream) -> Self {
+        Self { stream, unread: Vec::new(), output: Output::default() }
+    }
+
+    /// Collects output until the command ends, and returns its status. The caller sets the
+    /// deadline. May be cancelled and called again.
+    pub async fn finish(&mut self) -> io::Result<u8> {
+        loop {
+            self.unpack();
+            if let Some(status) = self.output.status {
+                return Ok(status);
+            }
+            if self.unread.len() + self.output.stdout.len() + self.output.stderr.len()
+                > LARGEST_OUTPUT
+            {
+                return Err(io::Error::other("the command prints without end"));
+            }
+            self.unread.reserve(16 * 1024);
+            if self.stream.read_buf(&mut self.unread).await? == 0 {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+        }
+    }
+
+    fn unpack(&mut self) {
+        let mut rest = self.unread.as_slice();
+        while let Some((&[kind, a, b, c, d], after)) = rest.split_first_chunk::<HEADER>()
+            && let Some((data, after)) =
+                after.split_at_checked(u32::from_le_bytes([a, b, c, d]) as usize)
+        {
+            match kind {
+                STDOUT => self.output.stdout.extend(data),
+                STDERR => self.output.stderr.extend(data),
+                EXIT => self.output.status = data.first().copied(),
+                _ => {}
+            }
+            rest = after;
+        }
+        self.unread.drain(..self.unread.len() - rest.len());
+    }
+}
+
+/// `text` as one word of a shell command, whatever is in it.
+pub fn quote(text: &str) -> String {
+    format!("'{}'", text.replace('\'', r"'\''"))
+}

@@ -1,0 +1,35 @@
+//! `key=value` fields in the text that Android's objects print. Their braces do not always balance.
+
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+/// All that follows the first `key=` or `key = `.
+pub(super) fn after<'a>(text: &'a str, key: &str) -> Option<&'a str> {
+    text.match_indices(key).find_map(|(at, _)| {
+        let whole_word = !text[..at].ends_with(|c: char| c.is_ascii_alphanumeric());
+        text[at + key.len()..].trim_start_matches(' ').strip_prefix('=').filter(|_| whole_word)
+    })
+}
+
+/// The field's value, up to the next separator.
+pub(super) fn value<'a>(text: &'a str, key: &str) -> Option<&'a str> {
+    after(text, key)?.trim_start_matches(' ').split([' ', ',', '}', '\n']).next()
+}
+
+/// The first of these fields with a number in `range`. That leaves out Android's many ways to say
+/// "unknown", and masked values such as `7*****68`.
+pub(super) fn number<T>(text: &str, keys: &[&str], range: RangeInclusive<T>) -> Option<T>
+where
+    T: FromStr + PartialOrd,
+{
+    keys.iter().find_map(|key| value(text, key)?.parse().ok().filter(|n| range.contains(n)))
+}
+
+pub(super) fn flag(text: &str, key: &str) -> Option<bool> {
+    value(text, key)?.split('(').next()?.parse().ok()
+}
+
+/// The first line that sets `key`.
+pub(super) fn line<'a>(text: &'a str, key: &str) -> Option<&'a str> {
+    text.lines().find(|line| line.strip_prefix(key).is_some_and(|rest| rest.starts_with('=')))
+}

@@ -1,0 +1,125 @@
+//! Picks the lines that findings rest on. What is not listed here is never stored.
+
+use super::properties;
+
+const SETTINGS_AND_REGISTRY: &[&str] = &[
+    "airplane_mode_on=",
+    "mobile_data=",
+    "Phone Id=",
+    "mServiceState=",
+    "mSignalStrength=",
+    "mCellIdentity=",
+    "mPhysicalChannelConfigs=",
+    "mDataConnectionState=",
+    "mIsDataEnabled=",
+    "mActiveDataSubId=",
+    "mDefaultPhoneId=",
+    "mDefaultSubId=",
+    "Thermal Status:",
+    "Active default network:",
+];
+const BATTERY: &[&str] = &[
+    "AC powered:",
+    "USB powered:",
+    "Wireless powered:",
+    "status:",
+    "level:",
+    "scale:",
+    "temperature:",
+];
+
+pub(super) const BATTERY_HEADING: &str = "Current Battery Service state:";
+const CURRENT_HEAT_HEADING: &str = "Current temperatures from HAL:";
+
+#[derive(PartialEq)]
+enum Section {
+    Battery,
+    /// As opposed to the cached temperatures, which can be hours old.
+    CurrentHeat,
+    /// The registry's history, which is stale.
+    Logs,
+    Other,
+}
+
+/// The lines of `dumps` that matter, without their indentation. Keeping twice changes nothing.
+pub fn keep(dumps: &str) -> String {
+    let mut kept = String::new();
+    let mut section = Section::Other;
+    for line in dumps.lines().map(str::trim) {
+        let starts = |prefixes: &[&str]| prefixes.iter().any(|prefix| line.starts_with(prefix));
+        if section == Section::CurrentHeat && !line.starts_with("Temperature{") {
+            section = Section::Other;
+        }
+        let wanted = match line {
+            BATTERY_HEADING | CURRENT_HEAT_HEADING => {
+                section =
+                    if line == BATTERY_HEADING { Section::Battery } else { Section::CurrentHeat };
+                true
+            }
+            "local logs:" => {
+                section = Section::Logs;
+                false
+            }
+            _ if line.starts_with("NetworkAgentInfo{") => {
+                kept.push_str(&network_excerpt(line));
+                false
+            }
+            _ if section == Section::Logs && starts(&["m"]) && !starts(&["mobile_data="]) => false,
+            _ => {
+                starts(SETTINGS_AND_REGISTRY)
+                    || properties::is_wanted(line)
+                    || is_route(line)
+                    || (section == Section::Battery && starts(BATTERY))
+                    || (section == Section::CurrentHeat && is_skin_or_battery(line))
+            }
+        };
+        if wanted {
+            kept.push_str(&without_long_numbers(line));
+            kept.push('\n');
+        }
+    }
+    kept
+}
+
+fn is_skin_or_battery(line: &str) -> bool {
+    line.contains("mType=2,") || line.contains("mType=3,")
+}
+
+/// What `ip route get` prints.
+pub(super) fn is_route(line: &str) -> bool {
+    let mut words = line.split(' ').skip_while(|word| ["local", "unreachable"].contains(word));
+    (words.next().is_some_and(|word| word.parse::<std::net::IpAddr>().is_ok())
+        && words.any(|word| word == "dev"))
+        || line == "RTNETLINK answers: Network is unreachable"
+}
+
+/// A network's id, interfaces, transports and capabilities. The rest can name the subscriber.
+fn network_excerpt(line: &str) -> String {
+    let mut excerpt = String::from("NetworkAgentInfo{");
+    let mut words = line.trim_start_matches("NetworkAgentInfo{").split_whitespace();
+    while let Some(word) = words.next() {
+        let word = word.rsplit(['[', '{']).next().filter(|end| end.ends_with(':')).unwrap_or(word);
+        if word.starts_with("network{") {
+            excerpt.extend([" ", word]);
+        } else if ["InterfaceName:", "Transports:", "Capabilities:"].contains(&word) {
+            excerpt.extend([" ", word, " ", words.next().unwrap_or_default()]);
+        }
+    }
+    excerpt + " }\n"
+}
+
+/// Masks what could be an IMSI, an ICCID or a telephone number, should a maker add one to a line.
+/// A cell's id has at most 11 digits.
+fn without_long_numbers(line: &str) -> String {
+    let mut masked = String::with_capacity(line.len());
+    let mut rest = line;
+    while let Some(start) = rest.find(|c: char| c.is_ascii_digit()) {
+        let (before, from_digits) = rest.split_at(start);
+        let length = from_digits.bytes().take_while(u8::is_ascii_digit).count();
+        let private =
+            !line.starts_with("[ro.") && (length > 11 || before.ends_with('+') && length > 7);
+        masked.extend([before, if private { "****" } else { &from_digits[..length] }]);
+        rest = &from_digits[length..];
+    }
+    masked + rest
+}

@@ -1,0 +1,61 @@
+//! What Android says about itself without root.
+//!
+//! [`keep`] picks the lines that matter out of any mix of dumps, and [`read`] parses those alone.
+//! So every finding rests on lines that are stored, and nothing else is stored: whole dumps hold
+//! the IMSI and callers' numbers.
+
+mod bands;
+mod fields;
+mod keep;
+mod power;
+mod properties;
+mod registry;
+mod route;
+mod signal;
+
+use std::net::IpAddr;
+
+pub use keep::keep;
+use method::Reading;
+pub use properties::Properties;
+
+/// The shell commands whose output [`read`] understands. A phone may lack any of them.
+pub(crate) fn survey(server: Option<IpAddr>) -> String {
+    let route = server.map(|server| format!("ip route get {server} 2>&1;")).unwrap_or_default();
+    // With two SIM slots, each subscription has a data switch of its own.
+    format!(
+        "getprop; {route} \
+         echo airplane_mode_on=$(settings get global airplane_mode_on); \
+         d=$(settings get global mobile_data$(settings get global multi_sim_data_call)); \
+         case $d in [01]) ;; *) d=$(settings get global mobile_data);; esac; echo mobile_data=$d; \
+         for s in telephony.registry thermalservice battery connectivity; do dumpsys $s; echo; done"
+    )
+}
+
+pub fn read(dumps: &str) -> Reading {
+    let kept = keep(dumps);
+    let slot = registry::data_slot(&kept);
+    let properties = Properties::new(&kept);
+    let index = slot.as_ref().and_then(|slot| slot.index).unwrap_or_else(|| properties.data_slot());
+
+    let mut radio = slot.as_ref().map(registry::Slot::radio).unwrap_or_default();
+    properties.complete(&mut radio, index);
+    let switch = |name: &str| match kept.lines().find_map(|line| line.strip_prefix(name))? {
+        "=0" => Some(false),
+        "=1" => Some(true),
+        _ => None,
+    };
+    let radio_off = slot.as_ref().and_then(registry::Slot::radio_off);
+    let data_enabled = slot.as_ref().and_then(registry::Slot::data_enabled);
+    Reading {
+        radio,
+        sim: properties.sim(index),
+        sim_plmn: properties.sim_plmn(index),
+        // Either source is enough to show a fault.
+        flight_mode: [switch("airplane_mode_on"), radio_off].into_iter().flatten().max(),
+        mobile_data: [switch("mobile_data"), data_enabled].into_iter().flatten().min(),
+        route: route::read(&kept),
+        heat: power::heat(&kept),
+        battery: power::battery(&kept),
+    }
+}

@@ -1,0 +1,44 @@
+//! The registry's `mSignalStrength` line.
+
+use method::{Radio, Technology};
+
+use super::fields::number;
+
+/// Fills in RSRP, RSRQ and SINR: of NR when it stands alone, and otherwise of the LTE anchor.
+pub(super) fn complete(radio: &mut Radio, line: &str) {
+    let lte = if line.contains("CellSignalStrength") { lte(line) } else { flat(line) };
+    let nr = (
+        number(line, &["ssRsrp"], -156..=-31),
+        number(line, &["ssRsrq"], -43..=20),
+        number(line, &["ssSinr"], -23.0..=40.0),
+    );
+    let use_nr =
+        nr.0.is_some() && (radio.cell.technology == Some(Technology::Nr) || lte.0.is_none());
+    (radio.rsrp, radio.rsrq, radio.sinr) = if use_nr { nr } else { lte };
+    if radio.rsrp.is_none() {
+        // Beside an unknown RSRP, zeros are placeholders.
+        (radio.rsrq, radio.sinr) = (None, None);
+    } else if radio.in_service != Some(false) {
+        radio.cell.technology.get_or_insert(if use_nr { Technology::Nr } else { Technology::Lte });
+    }
+}
+
+type Levels = (Option<i32>, Option<i32>, Option<f64>);
+
+fn lte(line: &str) -> Levels {
+    // Up to Android 10 the ratio is in tenths of a dB, which shows only outside -20 to 30.
+    let in_db = |ratio: f64| if (-20.0..=30.0).contains(&ratio) { ratio } else { ratio / 10.0 };
+    (
+        number(line, &["rsrp"], -140..=-43),
+        number(line, &["rsrq"], -34..=3),
+        number(line, &["rssnr"], -200.0..=300.0).map(in_db),
+    )
+}
+
+/// Up to Android 9: bare numbers, of which the ninth to eleventh are LTE's.
+fn flat(line: &str) -> Levels {
+    let numbers: Vec<i32> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
+    let at =
+        |index: usize, low, high| numbers.get(index).copied().filter(|n| (low..=high).contains(n));
+    (at(8, -140, -43), at(9, -34, -2), at(10, -200, 300).map(|tenths| f64::from(tenths) / 10.0))
+}

@@ -1,0 +1,155 @@
+//! Finds NMEA sentences and gpsd reports in a line, and skips whatever else is in it.
+
+use gpsd_proto::{Mode, Sky, Tpv};
+use jiff::Timestamp;
+use method::{Fix, Moment, Position};
+use nmea::ParseResult;
+use nmea::sentences::FaaMode;
+use nmea::sentences::rmc::RmcStatusOfFix;
+use serde::Deserialize;
+
+use super::Event;
+
+const DAY_MS: i64 = 86_400_000;
+const MPS_PER_KNOT: f64 = 1852.0 / 3600.0;
+/// gpsd's statuses for dead-reckoned, surveyed and simulated fixes.
+const NOT_FROM_THE_SKY: std::ops::RangeInclusive<i32> = 5..=8;
+
+#[derive(Default)]
+pub(super) struct Decoder {
+    last: Option<Fix>,
+}
+
+/// A position that a sentence or report vouches for.
+struct Sighting {
+    ms_of_day: i64,
+    time: Option<Timestamp>,
+    position: Position,
+    speed: Option<f64>,
+}
+
+#[derive(Deserialize)]
+struct Class {
+    class: String,
+}
+
+impl Decoder {
+    pub(super) fn decode(&mut self, line: &[u8], now: Moment, mut report: impl FnMut(Event)) {
+        let mut rest = line;
+        while let Some(start) = rest.iter().position(|byte| b"${".contains(byte)) {
+            rest = &rest[start..];
+            let (length, event) = match rest[0] {
+                b'$' => self.sentence(rest, now),
+                _ => self.report(rest, now),
+            }
+            .unwrap_or((1, None));
+            event.into_iter().for_each(&mut report);
+            rest = &rest[length..];
+        }
+    }
+
+    /// The length of the sentence that `text` starts with, and what it tells.
+    fn sentence(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Event>)> {
+        let star = text.iter().take(nmea::SENTENCE_MAX_LEN).position(|&byte| byte == b'*')?;
+        let sentence = text.get(..star + 3).filter(|sentence| sentence.is_ascii())?;
+        let parsed = nmea::parse_bytes(sentence).ok()?;
+        let fix = match parsed {
+            // VTG has no time: it gives the speed of the fix before it.
+            ParseResult::VTG(vtg) => {
+                self.last.filter(|last| last.speed.is_none()).and_then(|last| {
+                    Some(Fix { at: now, speed: Some(from_knots(vtg.speed_over_ground?)), ..last })
+                })
+            }
+            parsed => from_nmea(parsed).map(|sighting| self.stamp(sighting, now)),
+        };
+        Some((sentence.len(), fix.map(Event::Fix)))
+    }
+
+    /// The same for gpsd's JSON. gpsd_proto fails on some other classes, so it gets only these two.
+    fn report(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Event>)> {
+        const LONGEST: usize = 32 * 1024;
+        let text = &text[..text.len().min(LONGEST)];
+        let mut values = serde_json::Deserializer::from_slice(text).into_iter::<Class>();
+        let class = values.next()?.ok()?.class;
+        let json = &text[..values.byte_offset()];
+        let event = match class.as_str() {
+            "TPV" => serde_json::from_slice(json)
+                .ok()
+                .and_then(from_gpsd)
+                .map(|sighting| Event::Fix(self.stamp(sighting, now))),
+            "SKY" => {
+                serde_json::from_slice::<Sky>(json).ok().and_then(|sky| sky.satellites).map(|all| {
+                    Event::Satellites(all.iter().filter(|satellite| satellite.used).count())
+                })
+            }
+            _ => None,
+        };
+        Some((json.len(), event))
+    }
+
+    /// Stamps by the time of day, counted on through midnight: dates can be 1024 weeks off, and
+    /// most sentences have none.
+    fn stamp(&mut self, sighting: Sighting, now: Moment) -> Fix {
+        let Sighting { ms_of_day, time, position, speed } = sighting;
+        let previous = self.last.map_or(ms_of_day, |last| last.stamp);
+        let stamp = previous + (ms_of_day - previous + DAY_MS / 2).rem_euclid(DAY_MS) - DAY_MS / 2;
+        let known = self.last.filter(|last| last.stamp == stamp).and_then(|last| last.speed);
+        let speed = speed.filter(|speed| speed.is_finite()).or(known);
+        *self.last.insert(Fix { at: now, stamp, time, position, speed })
+    }
+}
+
+fn from_gpsd(tpv: Tpv) -> Option<Sighting> {
+    if matches!(tpv.mode, Mode::NoFix) || tpv.status.is_some_and(|s| NOT_FROM_THE_SKY.contains(&s))
+    {
+        return None;
+    }
+    let time: Timestamp = tpv.time?.parse().ok()?;
+    Some(Sighting {
+        ms_of_day: time.as_millisecond().rem_euclid(DAY_MS),
+        time: Some(time),
+        position: position(tpv.lat, tpv.lon)?,
+        speed: tpv.speed.map(f64::from),
+    })
+}
+
+fn from_nmea(parsed: ParseResult) -> Option<Sighting> {
+    let real = |mode: Option<FaaMode>| {
+        use FaaMode::*;
+        !matches!(mode, Some(DataNotValid | Estimated | Manual | Simulator))
+    };
+    let (clock, date, lat, lon, knots) = match parsed {
+        ParseResult::RMC(rmc)
+            if rmc.status_of_fix != RmcStatusOfFix::Invalid && real(rmc.faa_mode) =>
+        {
+            (rmc.fix_time, rmc.fix_date, rmc.lat, rmc.lon, rmc.speed_over_ground)
+        }
+        ParseResult::GGA(gga) if gga.fix_type?.is_valid() => {
+            (gga.fix_time, None, gga.latitude, gga.longitude, None)
+        }
+        ParseResult::GLL(gll) if gll.valid && real(gll.faa_mode) => {
+            (gll.fix_time, None, gll.latitude, gll.longitude, None)
+        }
+        ParseResult::GNS(gns) if nmea::sentences::FixType::from(gns.faa_modes).is_valid() => {
+            (gns.fix_time, None, gns.lat, gns.lon, None)
+        }
+        _ => return None,
+    };
+    // Without a date, any day gives the time of day.
+    let millis = date.unwrap_or_default().and_time(clock?).and_utc().timestamp_millis();
+    Some(Sighting {
+        ms_of_day: millis.rem_euclid(DAY_MS),
+        time: date.and(Timestamp::from_millisecond(millis).ok()),
+        position: position(lat, lon)?,
+        speed: knots.map(from_knots),
+    })
+}
+
+fn from_knots(knots: f32) -> f64 {
+    f64::from(knots) * MPS_PER_KNOT
+}
+
+/// Some receivers give zeros for a position that they do not have.
+fn position(lat: Option<f64>, lon: Option<f64>) -> Option<Position> {
+    Position::new(lat?, lon?).filter(|position| (position.lat, position.lon) != (0.0, 0.0))
+}

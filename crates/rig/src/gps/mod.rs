@@ -1,0 +1,169 @@
+//! Fixes from gpsd, or from a receiver's NMEA on a serial port.
+
+mod decoder;
+
+use std::convert::Infallible;
+use std::path::PathBuf;
+use std::time::Duration;
+use std::{fmt, io};
+
+use decoder::Decoder;
+use method::{Fix, Moment, Track};
+use tokio::io::{AsyncRead, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::time::{sleep, timeout};
+
+use crate::lines::Lines;
+use crate::{clock, serial};
+
+/// A receiver reports every second, with or without a fix.
+const SILENCE: Duration = Duration::from_secs(5);
+const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Source {
+    /// `HOST:PORT`.
+    Gpsd(String),
+    Serial {
+        path: PathBuf,
+        baud: u32,
+    },
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Event {
+    Connected,
+    Lost(String),
+    /// May repeat the last time stamp, to add to that fix.
+    Fix(Fix),
+    /// How many satellites are in use.
+    Satellites(usize),
+}
+
+/// The fixes in a log of NMEA, gpsd's JSON or both, merged by time stamp.
+pub fn read(log: &[u8]) -> Track {
+    let mut decoder = Decoder::default();
+    let mut fixes = Vec::new();
+    for line in log.split(|&byte| byte == b'\n') {
+        decoder.decode(line, Moment::default(), |event| {
+            if let Event::Fix(fix) = event {
+                fixes.push(fix);
+            }
+        });
+    }
+    fixes.sort_by_key(|fix| fix.stamp);
+    fixes.into_iter().collect()
+}
+
+impl Source {
+    /// Reports fixes for ever, and connects again after an end of file or a silence.
+    pub async fn watch(self, report: impl Fn(Event)) {
+        // Both outlive a connection, so that a stuck receiver gains nothing by reconnecting.
+        let mut feed = Feed { decoder: Decoder::default(), advance: Advance::default(), report };
+        loop {
+            let Err(error) = self.connect(&mut feed).await;
+            (feed.report)(Event::Lost(error.to_string()));
+            sleep(RECONNECT_PAUSE).await;
+        }
+    }
+
+    async fn connect(&self, feed: &mut Feed<impl Fn(Event)>) -> io::Result<Infallible> {
+        match self {
+            Self::Gpsd(address) => {
+                let mut stream = timeout(SILENCE, TcpStream::connect(address)).await??;
+                stream.write_all(gpsd_proto::ENABLE_WATCH_CMD.as_bytes()).await?;
+                feed.follow(stream).await
+            }
+            Self::Serial { path, baud } => feed.follow(serial::open(path, *baud)?).await,
+        }
+    }
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Gpsd(address) => write!(f, "gpsd at {address}"),
+            Self::Serial { path, .. } => write!(f, "the receiver on {}", path.display()),
+        }
+    }
+}
+
+struct Feed<F> {
+    decoder: Decoder,
+    advance: Advance,
+    report: F,
+}
+
+impl<F: Fn(Event)> Feed<F> {
+    async fn follow(&mut self, stream: impl AsyncRead + Unpin) -> io::Result<Infallible> {
+        (self.report)(Event::Connected);
+        let mut lines = Lines::new(stream);
+        loop {
+            let silent = |_| io::Error::new(io::ErrorKind::TimedOut, "it has gone silent");
+            let line = timeout(SILENCE, lines.next()).await.map_err(silent)??;
+            self.decoder.decode(&line, clock::now(), |event| {
+                let event = match event {
+                    Event::Fix(fix) => self.advance.admit(fix).map(Event::Fix),
+                    other => Some(other),
+                };
+                event.into_iter().for_each(&self.report);
+            });
+        }
+    }
+}
+
+/// Lets a fix be fresh only while GPS time advances.
+#[derive(Default)]
+struct Advance {
+    /// The last time stamp, and when it first arrived.
+    last: Option<(i64, Moment)>,
+}
+
+impl Advance {
+    fn admit(&mut self, fix: Fix) -> Option<Fix> {
+        match self.last {
+            Some((stamp, at)) if fix.stamp == stamp => Some(Fix { at, ..fix }),
+            // A receiver that was reset is believed again from its next step forward.
+            Some((stamp, _)) if fix.stamp < stamp => {
+                self.last = Some((fix.stamp, Moment::LONG_AGO));
+                None
+            }
+            _ => {
+                self.last = Some((fix.stamp, fix.at));
+                Some(fix)
+            }
+        }
+        .filter(|admitted| admitted.is_fresh(fix.at))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use method::Position;
+
+    use super::*;
+
+    fn admitted(stamps: &[i64]) -> Vec<Option<i64>> {
+        let mut advance = Advance::default();
+        let position = Position { lat: 50.0, lon: 4.0 };
+        let fix = |at: i64, stamp| Fix {
+            at: Moment(at * 1000),
+            stamp,
+            time: None,
+            position,
+            speed: None,
+        };
+        let arrivals = stamps.iter().zip(0..);
+        arrivals.map(|(&stamp, at)| Some(advance.admit(fix(at, stamp))?.at.0 / 1000)).collect()
+    }
+
+    #[test]
+    fn a_receiver_that_repeats_itself_goes_stale() {
+        assert_eq!(admitted(&[7, 7, 7, 7, 7]), [Some(0), Some(0), Some(0), Some(0), None]);
+    }
+
+    #[test]
+    fn time_that_steps_back_must_advance_again() {
+        assert_eq!(admitted(&[7, 3, 3, 4]), [Some(0), None, None, Some(3)]);
+    }
+}

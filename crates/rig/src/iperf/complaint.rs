@@ -1,0 +1,62 @@
+//! What iperf3's error messages come down to.
+
+use method::Complaint;
+
+/// The first phrase that occurs decides. Most messages end in the C library's words for an errno.
+const PHRASES: &[(Complaint, &[&str])] = &[
+    (Complaint::Busy, &["server is busy"]),
+    (Complaint::Closed, &["server has terminated"]),
+    (Complaint::Signal, &["interrupt - ", "client has terminated"]),
+    (
+        Complaint::Misconfigured,
+        &[
+            "parameter error",
+            "unrecognized option",
+            "invalid option",
+            "unknown option",
+            "cannot link executable",
+            "error while loading shared libraries",
+            "authorization failed",
+            "exceeds the server's maximum",
+            "larger than the configured limit",
+            "unable to create a new stream",
+            "socket buffer size not set correctly",
+            "unable to set ",
+            "name or service not known",
+            "name does not resolve",
+            "name resolution",
+            "no address associated",
+            "nodename nor servname",
+        ],
+    ),
+    (Complaint::Refused, &["connection refused", "access denied", "server error"]),
+    (
+        Complaint::LinkDown,
+        &[
+            "timed out",
+            "idle timeout",
+            "is unreachable",
+            "network unreachable",
+            "no route to host",
+            "network is down",
+            "host is down",
+            "not on the network",
+            // Android destroys a network's sockets when it loses that network.
+            "connection abort",
+            "operation now in progress",
+            // 3.9 to 3.11 say this of a connection that was never made.
+            "unable to send control message: bad file descriptor",
+        ],
+    ),
+    (Complaint::BrokenPipe, &["broken pipe"]),
+    (Complaint::Closed, &["closed unexpectedly", "reset by peer", "not connected"]),
+    // What is left of a failed connection is on our side: a name that does not resolve leaves a
+    // stale errno here, and a missing permission its own.
+    (Complaint::Misconfigured, &["unable to connect to server"]),
+];
+
+pub(super) fn classify(message: &str) -> Complaint {
+    let message = message.to_lowercase();
+    let found = PHRASES.iter().find(|(_, phrases)| phrases.iter().any(|p| message.contains(p)));
+    found.map_or(Complaint::Other, |&(complaint, _)| complaint)
+}

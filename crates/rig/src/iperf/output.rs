@@ -1,0 +1,240 @@
+//! From iperf3's output to a transcript.
+//!
+//! A plain derive cannot read it: keys repeat, junk and further documents surround the JSON, and
+//! it may stop anywhere. So each document is read key by key, and what came before a break stands.
+
+use std::fmt;
+
+use method::{Interval, Setup, Speed, Transcript};
+use serde::Deserialize;
+use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde_json::Value;
+
+use super::complaint;
+
+/// Bounds the time that output full of stray braces can take.
+const MOST_FALSE_STARTS: usize = 200;
+
+pub(super) fn parse(text: &str) -> Transcript {
+    // Old versions print what C prints for a number that is none.
+    let mut text = std::borrow::Cow::from(text);
+    for odd in [":\tnan", ":\t-nan", ":\tinf"] {
+        if text.contains(odd) {
+            text = text.replace(odd, ":null").into();
+        }
+    }
+    let mut tests = read_tests(&text);
+
+    // A run that was printed twice counts once, by its fullest copy.
+    let fullest = (0..tests.len()).rev().max_by_key(|&index| tests[index].fullness());
+    let test = fullest.map(|index| tests.remove(index)).unwrap_or_default();
+    let mut errors = test.errors;
+    if errors.is_empty() {
+        errors.extend(tests.into_iter().flat_map(|other| other.errors));
+    }
+    if errors.is_empty() {
+        errors.extend(text.lines().filter(|line| is_plain_error(line)).map(String::from));
+    }
+    let error = errors.into_iter().next();
+
+    let start = test.start.unwrap_or_default();
+    let omits = test.intervals.iter().any(|sum| sum.omitted);
+    Transcript {
+        setup: start.test_start.as_ref().map(|stated| stated.setup(&start, omits)),
+        version: start.version.map(|text| text.trim_start_matches("iperf ").into()),
+        cookie: start.cookie,
+        intervals: test.intervals.iter().filter_map(Sum::interval).collect(),
+        complaint: error.as_deref().map(complaint::classify),
+        error,
+    }
+}
+
+/// An error that came before iperf3 could wrap it in JSON.
+fn is_plain_error(line: &str) -> bool {
+    ["iperf3: error", "iperf3: interrupt", "iperf3: parameter error", " option", "CANNOT LINK"]
+        .iter()
+        .any(|phrase| line.contains(phrase) && !line.contains('{'))
+        || line.contains("error while loading shared libraries")
+}
+
+fn read_tests(text: &str) -> Vec<Test> {
+    let mut tests: Vec<Test> = Vec::new();
+    let (mut rest, mut false_starts) = (text, 0);
+    while let Some(brace) = rest.find('{').filter(|_| false_starts < MOST_FALSE_STARTS) {
+        rest = &rest[brace..];
+        let mut document = Document::default();
+        let mut reader = serde_json::Deserializer::from_str(rest);
+        let length = match reader.deserialize_map(&mut document) {
+            Ok(()) => reader.into_iter::<IgnoredAny>().byte_offset(),
+            Err(_) => {
+                false_starts += 1;
+                let broke_off = document.test.start.is_some() || document.event.is_some();
+                if broke_off { rest.find("\n{").unwrap_or(rest.len()) } else { 1 }
+            }
+        };
+        rest = &rest[length..];
+        document.add_to(&mut tests);
+    }
+    tests
+}
+
+/// One test: a `-J` document, or the events of a stream.
+#[derive(Default)]
+struct Test {
+    start: Option<Start>,
+    intervals: Vec<Sum>,
+    errors: Vec<String>,
+}
+
+impl Test {
+    fn fullness(&self) -> (usize, bool) {
+        (self.intervals.len(), self.start.as_ref().is_some_and(|start| start.test_start.is_some()))
+    }
+}
+
+#[derive(Default)]
+struct Document {
+    test: Test,
+    event: Option<String>,
+    data: Value,
+}
+
+impl Document {
+    fn add_to(self, tests: &mut Vec<Test>) {
+        let Some(event) = self.event else { return tests.push(self.test) };
+        if event == "start" || tests.is_empty() {
+            tests.push(Test::default());
+        }
+        let Some(test) = tests.last_mut() else { return };
+        match event.as_str() {
+            "start" => test.start = Start::deserialize(self.data).ok(),
+            "interval" => {
+                test.intervals.extend(Entry::deserialize(self.data).ok().and_then(|e| e.sum))
+            }
+            "error" => test.errors.extend(String::deserialize(self.data).ok()),
+            _ => {}
+        }
+    }
+}
+
+impl<'de> Visitor<'de> for &mut Document {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("iperf3's output")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        while let Some(key) = map.next_key::<String>()? {
+            match key.as_str() {
+                // Through a `Value`, which does not mind repeated keys.
+                "start" => self.test.start = Start::deserialize(map.next_value::<Value>()?).ok(),
+                "intervals" => map.next_value_seed(Intervals(&mut self.test.intervals))?,
+                "error" => self.test.errors.extend(map.next_value::<Option<String>>()?),
+                "event" => self.event = Some(map.next_value()?),
+                "data" => self.data = map.next_value()?,
+                _ => _ = map.next_value::<IgnoredAny>()?,
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Intervals<'a>(&'a mut Vec<Sum>);
+
+impl<'de> DeserializeSeed<'de> for Intervals<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_seq(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Intervals<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a list of intervals")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut entries: A) -> Result<(), A::Error> {
+        while let Some(entry) = entries.next_element::<Entry>()? {
+            self.0.extend(entry.sum);
+        }
+        Ok(())
+    }
+}
+
+#[derive(Deserialize)]
+struct Entry {
+    sum: Option<Sum>,
+}
+
+#[derive(Deserialize)]
+struct Sum {
+    start: f64,
+    end: f64,
+    /// Large counts are printed with an exponent.
+    bytes: f64,
+    bits_per_second: Option<f64>,
+    #[serde(default)]
+    omitted: bool,
+}
+
+impl Sum {
+    fn interval(&self) -> Option<Interval> {
+        let rate = self.bits_per_second.unwrap_or(8.0 * self.bytes / (self.end - self.start));
+        let speed = Speed::from_mbps(rate / 1e6).filter(|_| !self.omitted)?;
+        Some(Interval { start: self.start, end: self.end, bytes: self.bytes as u64, speed })
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Start {
+    version: Option<String>,
+    cookie: Option<String>,
+    sock_bufsize: u32,
+    target_bitrate: f64,
+    fq_rate: f64,
+    test_start: Option<Stated>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Stated {
+    protocol: String,
+    num_streams: u32,
+    blksize: u32,
+    duration: u16,
+    omit: f64,
+    bytes: f64,
+    blocks: f64,
+    reverse: u8,
+    bidir: u8,
+    interval: Option<f64>,
+}
+
+impl Stated {
+    fn setup(&self, start: &Start, omits: bool) -> Setup {
+        let extras = [
+            (omits || self.omit > 0.0, "its first seconds are omitted (-O)"),
+            (self.bytes + self.blocks > 0.0, "it ends at a volume (-n or -k)"),
+            (start.target_bitrate + start.fq_rate > 0.0, "its rate is limited (-b)"),
+            (self.bidir != 0, "it runs both ways (--bidir)"),
+            (self.interval.is_some_and(|seconds| seconds != 1.0), "a sample is not 1 s (-i)"),
+        ];
+        Setup {
+            tcp: self.protocol.eq_ignore_ascii_case("tcp"),
+            download: self.reverse != 0,
+            streams: self.num_streams,
+            seconds: self.duration,
+            length: self.blksize,
+            window: start.sock_bufsize,
+            extras: extras
+                .into_iter()
+                .filter_map(|(found, words)| found.then_some(words))
+                .collect(),
+        }
+    }
+}

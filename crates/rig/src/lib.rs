@@ -1,0 +1,13 @@
+//! The devices in the vehicle, and the parsers for what they print.
+
+pub mod adb;
+pub mod android;
+pub mod button;
+pub mod clock;
+pub mod gps;
+pub mod iperf;
+mod lines;
+pub mod phone;
+pub mod process;
+mod serial;
+pub mod usb;

@@ -1,0 +1,138 @@
+//! Running iperf3 on a phone, and making sure that it has stopped before another phone starts.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use method::{Cause, Download, Exit, Moment, Parameters};
+use tokio::time::{sleep, timeout};
+
+use super::{POLL, Phone, Trouble};
+use crate::adb::{Device, Output, Shell, quote};
+use crate::{clock, iperf};
+
+/// How long iperf3 gets to print what it has after SIGTERM.
+const LAST_WORDS: Duration = Duration::from_secs(3);
+/// How long to look for a lost phone, so as to end its download rather than wait that out.
+const SEARCH: Duration = Duration::from_secs(2);
+
+impl Phone {
+    /// Downloads from `server` until iperf3 ends, outlasts its deadline or `stop` completes.
+    /// Also returns the moment from which this download is certain to be over.
+    pub async fn download(
+        &mut self,
+        server: SocketAddr,
+        parameters: Parameters,
+        stop: impl Future<Output = ()>,
+    ) -> (Download, Moment) {
+        let started = clock::now();
+        let (exit, output, may_go_on) = match self.start(server, parameters).await {
+            Ok((device, mut shell)) => {
+                let exit = self.attend(&device, &mut shell, parameters, stop).await;
+                let may_go_on = shell.output.status.is_none();
+                (exit, shell.output, may_go_on)
+            }
+            Err(trouble) => {
+                let output = Output { stderr: trouble.detail.into(), ..Output::default() };
+                // A request that timed out may have arrived all the same.
+                let may_go_on = matches!(trouble.cause, Cause::PhoneFrozen | Cause::UsbLost);
+                (Exit::Lost(trouble.cause), output, may_go_on)
+            }
+        };
+        let ended = clock::now();
+        let exit = self.blame(exit).await;
+        let quiet_at = match may_go_on && timeout(SEARCH, self.end_stray()).await.is_err() {
+            true => started + parameters.connect_timeout() + parameters.duration(),
+            false => ended,
+        };
+        if matches!(exit, Exit::Status(126 | 127)) {
+            self.doubt_iperf3();
+        }
+        let raw = [output.stdout, output.stderr].concat();
+        let capture = iperf::read(&raw);
+        (Download { port: server.port(), started, ended, exit, raw, capture }, quiet_at)
+    }
+
+    async fn start(
+        &self,
+        server: SocketAddr,
+        parameters: Parameters,
+    ) -> Result<(Device, Shell), Trouble> {
+        let (_, device) = self.find().await?;
+        let version = self.identity.as_ref().and_then(|identity| identity.iperf3.number());
+        let arguments = iperf::arguments(server.ip(), server.port(), parameters, version);
+        // With `exec`, iperf3 is the process that gets SIGHUP when the cable drops.
+        let script = format!(
+            "{}; read -r s </proc/$$/stat; set -- $s; echo $$ ${{22}} >\"$f\"; exec {} {arguments}",
+            self.signal_script("KILL"),
+            quote(&self.iperf3),
+        );
+        let shell = self.adb.client.shell(&device, &script).await?;
+        Ok((device, shell))
+    }
+
+    async fn attend(
+        &self,
+        device: &Device,
+        shell: &mut Shell,
+        parameters: Parameters,
+        stop: impl Future<Output = ()>,
+    ) -> Exit {
+        let exit = tokio::select! {
+            ended = shell.finish() => return ended.map_or(Exit::Lost(Cause::UsbLost), Exit::Status),
+            () = sleep(parameters.deadline()) => Exit::Overdue,
+            () = stop => Exit::Stopped,
+        };
+        if let Err(trouble) = self.signal(device, "TERM").await {
+            return Exit::Lost(trouble.cause);
+        }
+        match timeout(LAST_WORDS, shell.finish()).await {
+            Ok(Ok(_)) => exit,
+            Ok(Err(_)) => Exit::Lost(Cause::UsbLost),
+            Err(_) => Exit::Lost(Cause::PhoneStalled),
+        }
+    }
+
+    /// A connection also breaks when the adb server dies, which is not the cable's fault.
+    async fn blame(&self, exit: Exit) -> Exit {
+        if exit != Exit::Lost(Cause::UsbLost) {
+            return exit;
+        }
+        let same_server =
+            self.adb.up_since().await.ok() == self.identified_on.map(|(since, _)| since);
+        match same_server && self.adb.client.devices().await.is_ok() {
+            true => exit,
+            false => Exit::Lost(Cause::AdbLost),
+        }
+    }
+
+    /// Returns once the phone confirms that its last download is gone. The caller sets the deadline.
+    async fn end_stray(&self) {
+        loop {
+            if let Ok((_, device)) = self.find().await
+                && let Ok(false) = self.signal(&device, "KILL").await
+            {
+                return;
+            }
+            sleep(4 * POLL).await;
+        }
+    }
+
+    /// Signals the last download if it is still there, and says whether it was.
+    pub(super) async fn signal(&self, device: &Device, signal: &str) -> Result<bool, Trouble> {
+        let script = format!("{}; echo $found", self.signal_script(signal));
+        let output = self.adb.client.run(device, &script).await?;
+        Ok(output.text().trim() == "1")
+    }
+
+    /// Shell built-ins only. The file `$f` holds the download's process id and start time, so no
+    /// other process is ever taken for it.
+    fn signal_script(&self, signal: &str) -> String {
+        let tag = self.address.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        format!(
+            "[ -w /data/local/tmp ] && export TMPDIR=/data/local/tmp; \
+             f=${{TMPDIR:-/tmp}}/roofbox-{tag}.pid; found=; \
+             {{ read -r p t <\"$f\" && read -r s </proc/$p/stat && set -- $s && [ \"${{22}}\" = \"$t\" ] \
+             && [ $3 != Z ] && found=1 && {{ kill -{signal} -$p || kill -{signal} $p; }}; }} 2>/dev/null"
+        )
+    }
+}

@@ -1,0 +1,100 @@
+//! Which phone it is, and what it runs (§26).
+
+use std::fmt;
+
+use method::{Plmn, Reading};
+use serde::{Deserialize, Serialize};
+
+use crate::adb::{Device, Output, quote};
+use crate::android::Properties;
+use crate::iperf::Version;
+use crate::usb;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Identity {
+    pub serial: String,
+    pub usb_port: Option<usb::Port>,
+    pub maker: Option<String>,
+    pub model: Option<String>,
+    pub android: Option<String>,
+    pub build: Option<String>,
+    pub baseband: Option<String>,
+    pub sim_operator: Option<String>,
+    pub sim_plmn: Option<Plmn>,
+    /// Whether it says of itself that it is no real phone, as Android's emulator does.
+    pub simulated: bool,
+    pub iperf3: Iperf,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Iperf {
+    pub starts: bool,
+    pub version: Option<String>,
+    pub sha256: Option<String>,
+}
+
+impl Identity {
+    pub(super) fn new(device: &Device, kept: &str, reading: &Reading, iperf3: Iperf) -> Self {
+        let properties = Properties::new(kept);
+        let get = |key| properties.get(key).map(|value| value.trim_matches(',').to_owned());
+        Self {
+            serial: get("ro.serialno").unwrap_or_else(|| device.serial.clone()),
+            usb_port: device.usb_port.clone(),
+            maker: get("ro.product.manufacturer"),
+            model: get("ro.product.model").or_else(|| device.model.clone()),
+            android: get("ro.build.version.release"),
+            build: get("ro.build.fingerprint"),
+            baseband: get("gsm.version.baseband"),
+            sim_operator: get("gsm.sim.operator.alpha"),
+            sim_plmn: reading.sim_plmn.clone(),
+            simulated: ["ro.kernel.qemu", "ro.boot.qemu"].map(get).contains(&Some("1".into())),
+            iperf3,
+        }
+    }
+
+    /// A look without properties has only adb's serial, and is not compared with one that has them.
+    pub(super) fn is_other_than(&self, other: &Self) -> bool {
+        self.android.is_some() == other.android.is_some() && self.serial != other.serial
+    }
+
+    /// Keeps what an earlier look knew if this one got no properties.
+    pub(super) fn completed_from(self, earlier: Option<Self>) -> Self {
+        match earlier.filter(|earlier| earlier.android.is_some() && self.android.is_none()) {
+            Some(earlier) => Self { iperf3: self.iperf3, ..earlier },
+            None => self,
+        }
+    }
+}
+
+impl fmt::Display for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({})", self.model.as_deref().unwrap_or("a phone"), self.serial)
+    }
+}
+
+impl Iperf {
+    pub(super) fn query(path: &str) -> String {
+        let path = quote(path);
+        format!("sha256sum \"$(command -v {path})\"; {path} --version")
+    }
+
+    pub(super) fn read(output: &Output) -> Self {
+        let text = output.text();
+        let words = || text.split_whitespace();
+        let is_hash = |word: &&str| word.len() == 64 && word.bytes().all(|b| b.is_ascii_hexdigit());
+        let version = words().skip_while(|&word| word != "iperf").nth(1).map(String::from);
+        Self {
+            starts: output.status == Some(0) || version.is_some(),
+            version,
+            sha256: words().find(is_hash).map(String::from),
+        }
+    }
+
+    pub(super) fn number(&self) -> Option<Version> {
+        Version::parse(self.version.as_deref()?)
+    }
+
+    pub fn is_usable(&self) -> bool {
+        self.starts && self.number().is_none_or(|version| version >= Version::OLDEST_USABLE)
+    }
+}

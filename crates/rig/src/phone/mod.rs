@@ -1,0 +1,249 @@
+//! One phone in the roof box: finding it, looking at it, downloading on it and repairing it.
+
+mod download;
+mod identity;
+mod repair;
+
+use std::fmt;
+use std::net::IpAddr;
+use std::time::Duration;
+
+pub use identity::{Identity, Iperf};
+use method::{Cause, Look, Moment};
+use tokio::time::{sleep, timeout};
+
+use crate::adb::{self, Device, ENUMERATION, Server, State};
+use crate::{android, clock, usb};
+
+/// For all of a phone's dumps together. What has not arrived by then is unknown.
+const SURVEY_DEADLINE: Duration = Duration::from_secs(10);
+const POLL: Duration = Duration::from_millis(50);
+
+/// How the settings name a phone.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Address {
+    Serial(String),
+    /// `HOST:PORT`.
+    Tcp(String),
+    Usb(usb::Port),
+}
+
+impl Address {
+    pub fn from_serial(serial: &str) -> Self {
+        let has_port = serial.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+        if has_port { Self::Tcp(serial.into()) } else { Self::Serial(serial.into()) }
+    }
+
+    pub fn names(&self, device: &Device) -> bool {
+        match self {
+            Self::Serial(serial) | Self::Tcp(serial) => device.serial == *serial,
+            Self::Usb(port) => device.usb_port.as_ref() == Some(port),
+        }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Serial(serial) => write!(f, "serial {serial}"),
+            Self::Tcp(address) => f.write_str(address),
+            Self::Usb(port) => write!(f, "USB port {port}"),
+        }
+    }
+}
+
+/// Why a phone cannot be used, with the raw words for it.
+#[derive(Debug, thiserror::Error)]
+#[error("{detail}")]
+pub struct Trouble {
+    pub cause: Cause,
+    detail: String,
+}
+
+impl Trouble {
+    fn new(cause: Cause, detail: impl Into<String>) -> Self {
+        Self { cause, detail: detail.into() }
+    }
+}
+
+impl From<adb::Error> for Trouble {
+    fn from(error: adb::Error) -> Self {
+        let cause = match &error {
+            adb::Error::NoServer(_) => Cause::AdbLost,
+            adb::Error::Timeout => Cause::PhoneFrozen,
+            adb::Error::Refused(words) if words.contains("unauthorized") => {
+                Cause::PhoneUnauthorised
+            }
+            adb::Error::Refused(_) | adb::Error::Broken(_) => Cause::UsbLost,
+        };
+        Self::new(cause, error.to_string())
+    }
+}
+
+#[derive(Debug)]
+pub struct Phone {
+    address: Address,
+    /// The other phones' addresses. A device that one of them names by serial is not this phone.
+    others: Vec<Address>,
+    adb: Server,
+    /// The path of iperf3 on the phone.
+    iperf3: String,
+    identity: Option<Identity>,
+    /// The connection over which the identity was read.
+    identified_on: Option<(Moment, u64)>,
+    /// Where it was last seen, which is where to look for it when it stays away.
+    pub usb_port: Option<usb::Port>,
+    radio_restarted: Option<Moment>,
+}
+
+impl Phone {
+    pub fn new(address: Address, others: Vec<Address>, adb: Server, iperf3: String) -> Self {
+        let usb_port = match &address {
+            Address::Usb(port) => Some(port.clone()),
+            Address::Serial(_) | Address::Tcp(_) => None,
+        };
+        let (identity, identified_on, radio_restarted) = (None, None, None);
+        Self { address, others, adb, iperf3, identity, identified_on, usb_port, radio_restarted }
+    }
+
+    /// As last read.
+    pub fn identity(&self) -> Option<&Identity> {
+        self.identity.as_ref()
+    }
+
+    /// Has the next look ask iperf3 for its version and hash again.
+    pub fn doubt_iperf3(&mut self) {
+        self.identified_on = None;
+    }
+
+    /// Whether adb's list, which costs the phone nothing, still shows the last look's connection.
+    pub async fn is_still_connected(&self) -> bool {
+        let (Ok(since), Ok(Some(device))) = (self.adb.up_since().await, self.listed().await) else {
+            return false;
+        };
+        device.state == State::Ready && self.identified_on == Some((since, device.transport))
+    }
+
+    /// Reads the phone's state, and its route to `server`. Uses no mobile data.
+    pub async fn look(&mut self, server: Option<IpAddr>) -> Look {
+        let look = self.survey(server).await.unwrap_or_else(|trouble| Look {
+            trouble: Some(trouble.cause),
+            raw: trouble.detail,
+            ..Look::default()
+        });
+        Look { at: clock::now(), restarted: look.restarted.max(self.radio_restarted), ..look }
+    }
+
+    /// Only reads who it is, and so is safe beside a daemon that is measuring with it.
+    pub async fn identify(&self) -> Option<Identity> {
+        let (_, device) = self.find().await.ok()?;
+        let iperf3 =
+            Iperf::read(&self.adb.client.run(&device, &Iperf::query(&self.iperf3)).await.ok()?);
+        let raw = android::keep(&self.adb.client.run(&device, "getprop").await.ok()?.text());
+        Some(Identity::new(&device, &raw, &android::read(&raw), iperf3))
+    }
+
+    async fn survey(&mut self, server: Option<IpAddr>) -> Result<Look, Trouble> {
+        let (since, device) = self.find().await?;
+        let connection = Some((since, device.transport));
+        let iperf3 = match self.identity.as_ref().filter(|_| self.identified_on == connection) {
+            Some(identity) if identity.iperf3.is_usable() => identity.iperf3.clone(),
+            _ => {
+                // A download may have outlived the last connection, or the last daemon.
+                self.signal(&device, "KILL").await?;
+                Iperf::read(&self.adb.client.run(&device, &Iperf::query(&self.iperf3)).await?)
+            }
+        };
+
+        let script = format!("read u _ </proc/uptime; echo $u; {}", android::survey(server));
+        let mut shell = self.adb.client.shell(&device, &script).await?;
+        match timeout(SURVEY_DEADLINE, shell.finish()).await {
+            Ok(ended) => _ = ended.map_err(adb::Error::from)?,
+            // One service that hangs is an unknown reading, as long as the phone still answers.
+            Err(_) => _ = self.adb.client.run(&device, "echo").await?,
+        }
+        let dumps = shell.output.text();
+        let uptime = dumps.lines().next().and_then(|line| line.trim().parse().ok());
+        let uptime = uptime.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let raw = android::keep(&dumps);
+        let reading = android::read(&raw);
+
+        let identity = Identity::new(&device, &raw, &reading, iperf3);
+        if let Some(first) = self.identity.as_ref().filter(|first| first.is_other_than(&identity)) {
+            let words = format!("{identity} stands in the place of {first}");
+            return Err(Trouble::new(Cause::PhoneSwapped, words));
+        }
+        let trouble = (!identity.iperf3.is_usable()).then_some(Cause::IperfMissing);
+        self.usb_port = device.usb_port.or(self.usb_port.take());
+        self.identity = Some(identity.completed_from(self.identity.take()));
+        self.identified_on = connection;
+        let restarted = uptime.map(|uptime| clock::now() - uptime);
+        Ok(Look { trouble, restarted, raw, reading, ..Look::default() })
+    }
+
+    /// The phone's entry in adb's list, ready for use, and since when the adb server has been up.
+    async fn find(&self) -> Result<(Moment, Device), Trouble> {
+        let begun = clock::now();
+        let mut dialled = false;
+        loop {
+            let since =
+                self.adb.up_since().await.map_err(|why| Trouble::new(Cause::AdbLost, why))?;
+            let patient = clock::now().since(begun) < ENUMERATION;
+            let device = match self.listed().await {
+                Err(trouble) if trouble.cause == Cause::AdbLost && patient => None,
+                listed => listed?,
+            };
+            let missing = |words: &str| Err(Trouble::new(Cause::PhoneMissing, words));
+            let state = device.as_ref().map(|device| device.state);
+            if let Some(device) = device.filter(|device| device.state == State::Ready) {
+                return Ok((since, device));
+            }
+            match (state, &self.address) {
+                (Some(State::Unauthorised), _) => {
+                    return Err(Trouble::new(
+                        Cause::PhoneUnauthorised,
+                        "adb lists it as unauthorized",
+                    ));
+                }
+                (Some(State::NoPermission), _) => {
+                    return missing(
+                        "this user may not open its USB device: install roofbox's udev rules",
+                    );
+                }
+                (Some(State::Connecting), _) if patient => {}
+                (Some(_), _) => return missing("adb lists it as offline"),
+                (None, Address::Tcp(address)) if !dialled => {
+                    match self.adb.client.connect(address).await {
+                        Err(adb::Error::NoServer(_)) if patient => {}
+                        // What became of it shows in the list.
+                        _ => {
+                            dialled = true;
+                            continue;
+                        }
+                    }
+                }
+                (None, Address::Serial(_) | Address::Usb(_))
+                    if clock::now().since(since) < ENUMERATION => {}
+                (None, _) => return missing("adb does not list it"),
+            }
+            sleep(POLL).await;
+        }
+    }
+
+    async fn listed(&self) -> Result<Option<Device>, Trouble> {
+        let lost = |error: adb::Error| Trouble::new(Cause::AdbLost, error.to_string());
+        let mut devices = self.adb.client.devices().await.map_err(lost)?;
+        devices.retain(|device| self.address.names(device));
+        let swapped = |words| Err(Trouble::new(Cause::PhoneSwapped, words));
+        if devices.iter().filter(|device| device.state == State::Ready).count() > 1 {
+            return swapped("two phones share this serial: name them by `usb_port`");
+        }
+        devices.sort_by_key(|device| device.state == State::Ready);
+        let device = devices.pop();
+        let is_anothers = |device: &Device| self.others.iter().any(|other| other.names(device));
+        if matches!(self.address, Address::Usb(_)) && device.as_ref().is_some_and(is_anothers) {
+            return swapped("another [[phone]] names the phone on this port by its serial");
+        }
+        Ok(device)
+    }
+}

@@ -1,0 +1,224 @@
+//! USB ports: what is plugged in where, resetting a device, and cycling a hub port's power.
+//!
+//! Every call here blocks.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::time::Duration;
+
+use rusb::{Context, Device, Direction, Recipient, RequestType, UsbContext};
+use serde::{Deserialize, Serialize};
+
+const SYSFS: &str = "/sys/bus/usb/devices";
+/// Class, subclass and protocol.
+const ADB_INTERFACE: (u8, u8, u8) = (0xff, 0x42, 0x01);
+/// Long enough for a phone to notice that its cable has gone.
+const POWER_OFF: Duration = Duration::from_secs(3);
+const REQUEST_DEADLINE: Duration = Duration::from_secs(2);
+
+/// A place in the USB tree as Linux writes it: `1-1.2` is port 2 of the hub on port 1 of bus 1.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Port {
+    bus: u8,
+    /// The ports that lead to the hub; empty for the root hub.
+    hub: Vec<u8>,
+    number: u8,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{0:?} is not a USB port: write it as `roofbox phones list` does, as in \"1-1.2\"")]
+    NotAPort(String),
+    #[error("this computer has no USB bus")]
+    NoBus,
+    #[error("nothing is plugged in at {0}")]
+    Empty(String),
+    #[error("USB: {0}")]
+    Usb(#[from] rusb::Error),
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Plugged {
+    pub port: Port,
+    /// Vendor and product, as `lsusb` writes them.
+    pub id: String,
+    pub offers_adb: bool,
+}
+
+/// Every device but the hubs.
+pub fn plugged() -> Result<Vec<Plugged>, Error> {
+    let describe = |device: Device<Context>| {
+        let descriptor = device.device_descriptor().ok()?;
+        let id = format!("{:04x}:{:04x}", descriptor.vendor_id(), descriptor.product_id());
+        let port = Port::new(device.bus_number(), device.port_numbers().ok()?)?;
+        (descriptor.class_code() != rusb::constants::LIBUSB_CLASS_HUB).then(|| Plugged {
+            port,
+            id,
+            offers_adb: offers_adb(&device),
+        })
+    };
+    let mut found: Vec<_> = devices()?.into_iter().filter_map(describe).collect();
+    found.sort_by(|a, b| a.port.cmp(&b.port));
+    Ok(found)
+}
+
+impl Port {
+    fn new(bus: u8, mut path: Vec<u8>) -> Option<Self> {
+        let number = path.pop()?;
+        Some(Self { bus, hub: path, number })
+    }
+
+    /// Resets the device on this port.
+    pub fn reset(&self) -> Result<(), Error> {
+        let path = [self.hub.as_slice(), &[self.number]].concat();
+        match find(self.bus, &path)?.open()?.reset() {
+            // It came back as a new device.
+            Ok(()) | Err(rusb::Error::NotFound) => Ok(()),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// Switches the port off and on again. A USB 3 hub is two hubs, so its twin port goes too.
+    pub fn cycle_power(&self) -> Result<(), Error> {
+        let sysfs = Path::new(SYSFS);
+        let twin = self.twin(sysfs);
+        let switch_both = |on| {
+            let twin = twin.as_ref().map_or(Ok(()), |twin| twin.switch(sysfs, on));
+            self.switch(sysfs, on).and(twin)
+        };
+        let off = switch_both(false);
+        if off.is_ok() {
+            std::thread::sleep(POWER_OFF);
+        }
+        // Whatever went wrong, no port may stay off.
+        off.and(switch_both(true))
+    }
+
+    /// Through sysfs where Linux has it (6.0 on): otherwise the kernel may undo the switch.
+    fn switch(&self, sysfs: &Path, on: bool) -> Result<(), Error> {
+        const PORT_POWER: u16 = 8;
+        let disable = self.folder(sysfs).join("disable");
+        if disable.exists() && std::fs::write(disable, if on { "0" } else { "1" }).is_ok() {
+            return Ok(());
+        }
+        let kind = rusb::request_type(Direction::Out, RequestType::Class, Recipient::Other);
+        let request = match on {
+            true => rusb::constants::LIBUSB_REQUEST_SET_FEATURE,
+            false => rusb::constants::LIBUSB_REQUEST_CLEAR_FEATURE,
+        };
+        let hub = find(self.bus, &self.hub)?.open()?;
+        hub.write_control(kind, request, PORT_POWER, self.number.into(), &[], REQUEST_DEADLINE)?;
+        Ok(())
+    }
+
+    fn folder(&self, sysfs: &Path) -> PathBuf {
+        let (bus, number) = (self.bus, self.number);
+        sysfs.join(match Self::new(bus, self.hub.clone()) {
+            Some(hub) => format!("{hub}:1.0/{hub}-port{number}"),
+            None => format!("{bus}-0:1.0/usb{bus}-port{number}"),
+        })
+    }
+
+    fn twin(&self, sysfs: &Path) -> Option<Self> {
+        let target = std::fs::read_link(self.folder(sysfs).join("peer")).ok()?;
+        let (hub, number) = target.file_name()?.to_str()?.split_once("-port")?;
+        match hub.strip_prefix("usb") {
+            Some(bus) => format!("{bus}-{number}").parse().ok(),
+            None => format!("{hub}.{number}").parse().ok(),
+        }
+    }
+}
+
+impl FromStr for Port {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let parse = || {
+            let (bus, path) = text.trim().split_once('-')?;
+            let path = path.split('.').map(|port| port.parse().ok().filter(|&port| port > 0));
+            Self::new(bus.parse().ok()?, path.collect::<Option<_>>()?)
+        };
+        parse().ok_or_else(|| Error::NotAPort(text.into()))
+    }
+}
+
+impl TryFrom<String> for Port {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self, Error> {
+        text.parse()
+    }
+}
+
+impl From<Port> for String {
+    fn from(port: Port) -> Self {
+        port.to_string()
+    }
+}
+
+impl fmt::Display for Port {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-", self.bus)?;
+        self.hub.iter().try_for_each(|port| write!(f, "{port}."))?;
+        write!(f, "{}", self.number)
+    }
+}
+
+fn devices() -> Result<Vec<Device<Context>>, Error> {
+    let context = Context::new().map_err(|_| Error::NoBus)?;
+    let devices: Vec<_> = context.devices()?.iter().collect();
+    if devices.is_empty() { Err(Error::NoBus) } else { Ok(devices) }
+}
+
+fn find(bus: u8, path: &[u8]) -> Result<Device<Context>, Error> {
+    let is_there = |device: &Device<Context>| {
+        device.bus_number() == bus && device.port_numbers().is_ok_and(|ports| ports == path)
+    };
+    let place = || Port::new(bus, path.to_vec()).map_or(format!("bus {bus}"), String::from);
+    devices()?.into_iter().find(is_there).ok_or_else(|| Error::Empty(place()))
+}
+
+fn offers_adb(device: &Device<Context>) -> bool {
+    device.active_config_descriptor().is_ok_and(|config| {
+        config.interfaces().flat_map(|interface| interface.descriptors()).any(|setting| {
+            (setting.class_code(), setting.sub_class_code(), setting.protocol_code())
+                == ADB_INTERFACE
+        })
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ports_read_and_print_as_linux_writes_them() {
+        for text in ["1-1", "3-1.2.10"] {
+            assert_eq!(text.parse::<Port>().unwrap().to_string(), text);
+        }
+        for text in ["1", "1-", "1-0", "1-1..2", "338886656X", "../1-1"] {
+            assert!(text.parse::<Port>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_port_is_switched_through_sysfs_and_knows_its_usb_3_twin() {
+        let sysfs = tempfile::tempdir().unwrap();
+        for (port, folder, peer, twin) in [
+            ("1-1.2", "1-1:1.0/1-1-port2", "../../2-1:1.0/2-1-port2", "2-1.2"),
+            ("1-4", "1-0:1.0/usb1-port4", "../../2-0:1.0/usb2-port3", "2-3"),
+        ] {
+            let folder = sysfs.path().join(folder);
+            std::fs::create_dir_all(&folder).unwrap();
+            std::fs::write(folder.join("disable"), "0").unwrap();
+            std::os::unix::fs::symlink(peer, folder.join("peer")).unwrap();
+
+            let port: Port = port.parse().unwrap();
+            port.switch(sysfs.path(), false).unwrap();
+            assert_eq!(std::fs::read_to_string(folder.join("disable")).unwrap(), "1");
+            assert_eq!(port.twin(sysfs.path()), twin.parse().ok());
+        }
+    }
+}

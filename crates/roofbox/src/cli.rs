@@ -1,0 +1,104 @@
+//! The command line. Scripts depend on it: add freely, and rename nothing.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+use crate::commands::{check, demo, inspect, phones, run, start, status, visits};
+use crate::print::Printer;
+use crate::settings::Settings;
+
+/// Measures mobile coverage by the method of BIPT, Belgium's telecom regulator.
+#[derive(Parser)]
+#[command(version, max_term_width = 100, after_help = "Example:\n  roofbox demo")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// The vehicle's settings
+    #[arg(long, global = true, display_order = 100, value_name = "FILE")]
+    #[arg(default_value = "/etc/roofbox/rig.toml")]
+    config: PathBuf,
+    /// Print one JSON document on stdout
+    #[arg(long, global = true, display_order = 101)]
+    pub json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Measure a point on a simulated rig
+    #[command(after_help = "Example:\n  roofbox demo --fault O1=cable_pulled")]
+    Demo(demo::Args),
+    /// Run the daemon in the vehicle
+    #[command(after_help = "Example:\n  roofbox run --config rig.toml")]
+    Run,
+    /// Show whether a visit can start, and how the rig is
+    #[command(after_help = "Example:\n  roofbox status --json")]
+    Status,
+    /// Start a visit, as the button does
+    #[command(after_help = "Example:\n  roofbox start --point 0042 --wait")]
+    Start(start::Args),
+    /// End the visit under way; finished runs stand
+    #[command(after_help = "Example:\n  roofbox abort --reason \"blocking a driveway\"")]
+    Abort(start::AbortArgs),
+    /// List the journal's visits, whether or not the daemon runs
+    #[command(after_help = "Example:\n  roofbox visits --last 1 --runs")]
+    Visits(visits::Args),
+    /// Test the settings and the rig, and say how to mend what is wrong
+    #[command(after_help = "Example:\n  roofbox check --config rig.toml")]
+    Check,
+    /// Find phones
+    #[command(subcommand, after_help = "Example:\n  roofbox phones list")]
+    Phones(phones::Command),
+    /// Read a raw file as the daemon would
+    #[command(subcommand, after_help = "Example:\n  roofbox inspect iperf capture.json")]
+    Inspect(inspect::Command),
+}
+
+impl Cli {
+    pub(crate) async fn run(self, printer: Printer) -> Result<()> {
+        let config = self.config;
+        let settings = || Settings::read(&config);
+        match self.command {
+            Command::Demo(args) => demo::run(args, printer).await,
+            Command::Run => run::run(settings()?).await,
+            Command::Status => status::run(&settings()?, printer).await,
+            Command::Start(args) => start::run(args, &settings()?, printer).await,
+            Command::Abort(args) => start::abort(args, &settings()?, printer).await,
+            Command::Visits(args) => visits::run(args, &settings()?, printer).await,
+            Command::Check => check::run(settings()?, printer).await,
+            Command::Phones(command) => phones::run(command, &config, printer).await,
+            Command::Inspect(command) => inspect::run(command, printer),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    fn check_examples(command: &clap::Command) {
+        let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+        let example = help.lines().find_map(|line| line.trim().strip_prefix("roofbox "));
+        let example = example.unwrap_or_else(|| panic!("`{}` has no example", command.get_name()));
+        // Every other piece between quotes is one word.
+        let pieces = example.split('"').zip([false, true].into_iter().cycle());
+        let words =
+            pieces.flat_map(
+                |(piece, quoted)| {
+                    if quoted { vec![piece] } else { piece.split_whitespace().collect() }
+                },
+            );
+        if let Err(error) = Cli::try_parse_from(["roofbox"].into_iter().chain(words)) {
+            panic!("roofbox {example}: {error}");
+        }
+        command.get_subcommands().for_each(check_examples);
+    }
+
+    #[test]
+    fn every_command_has_an_example_that_parses() {
+        check_examples(&Cli::command());
+    }
+}

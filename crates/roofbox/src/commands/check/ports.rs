@@ -1,0 +1,114 @@
+//! Whether the test server's ports answer.
+
+use std::net::{IpAddr, SocketAddr};
+
+use method::{Ending, Parameters};
+use rig::adb;
+use rig::iperf::{self, PortState};
+use rig::phone::Phone;
+use tokio::task::JoinSet;
+
+use super::{Level, Report};
+use crate::settings::Settings;
+use crate::vehicle::Part;
+use crate::vehicle::status::{State, Status};
+
+const PART: &str = "Server";
+
+/// `adb` is given where no daemon runs, so that a phone may be used.
+pub(super) async fn check(
+    report: &mut Report,
+    settings: &Settings,
+    status: &Status,
+    adb: Option<&adb::Server>,
+) {
+    let Some(server) = status.server.address else {
+        return report.part(PART, &Part::Server, status, String::new());
+    };
+    if status.state == State::Measuring {
+        return report.add(
+            PART,
+            Level::Warning,
+            "Its ports are not tried during a visit. Check again afterwards.",
+        );
+    }
+    let probe = |&port| async move { (port, iperf::probe(SocketAddr::new(server, port)).await) };
+    let mut ports = settings.ports.iter().map(probe).collect::<JoinSet<_>>().join_all().await;
+
+    // The vehicle's computer need not be online: it is the phones that must get through.
+    if ports.iter().all(|(_, state)| *state == PortState::Unreachable) {
+        let Some(adb) = adb else {
+            let text = "This computer cannot reach it, which the phones still may. Stop the daemon and check again to try through a phone.";
+            return report.add(PART, Level::Warning, text);
+        };
+        if let Some(tried) = through_a_phone(settings, status, adb, server).await {
+            ports = tried;
+        }
+    }
+    ports.sort_by_key(|&(port, _)| port);
+    let any_usable =
+        ports.iter().any(|(_, state)| matches!(state, PortState::Free | PortState::Busy));
+    let broken = if any_usable { Level::Warning } else { Level::Fault };
+    for (state, level, words) in [
+        (PortState::Free, Level::Ok, "iperf3 answers"),
+        (
+            PortState::Busy,
+            Level::Warning,
+            "busy with another test. If that lasts, restart iperf3 there.",
+        ),
+        (
+            PortState::Refused,
+            broken,
+            "nothing listens. Start iperf3 there, or take it out of `[server] ports`.",
+        ),
+        (PortState::Frozen, broken, "no answer from iperf3. Restart it there."),
+        (
+            PortState::Unreachable,
+            broken,
+            "not reached. Check `[server] address` and the server's firewall.",
+        ),
+    ] {
+        let found: Vec<_> =
+            ports.iter().filter(|port| port.1 == state).map(|port| port.0.to_string()).collect();
+        if !found.is_empty() {
+            report.add(PART, level, format!("{server} port {}: {words}", found.join(", ")));
+        }
+    }
+}
+
+/// Downloads for a second from each port, on the first phone that is fit and registered.
+async fn through_a_phone(
+    settings: &Settings,
+    status: &Status,
+    adb: &adb::Server,
+    server: IpAddr,
+) -> Option<Vec<(u16, PortState)>> {
+    let usable = |phone: &crate::vehicle::status::Phone| {
+        phone.fit == Some(true)
+            && phone.reading.as_ref().is_some_and(|reading| !reading.is_unregistered())
+    };
+    let own = &settings.phones[status.phones.iter().position(usable)?];
+    crate::print::note(format_args!(
+        "This computer does not reach the server, so {} tries each port.",
+        own.name
+    ));
+    let mut phone =
+        Phone::new(own.address.clone(), Vec::new(), adb.clone(), settings.iperf3.clone());
+    let mut ports = Vec::new();
+    for &port in &settings.ports {
+        let second = Parameters { seconds: 1, ..settings.parameters };
+        let (download, _) =
+            phone.download(SocketAddr::new(server, port), second, std::future::pending()).await;
+        ports.push((
+            port,
+            match download.capture.ending {
+                _ if download.capture.bytes > 0 => PortState::Free,
+                Ending::Busy => PortState::Busy,
+                Ending::Refused => PortState::Refused,
+                Ending::Interrupted => PortState::Frozen,
+                _ => PortState::Unreachable,
+            },
+        ));
+    }
+    Some(ports)
+}

@@ -1,0 +1,201 @@
+//! `demo`: the simulator, and the real daemon as a process of its own beside it.
+
+mod switch;
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::path::PathBuf;
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use rustix::process::{Pid, Signal, kill_process};
+use simulator::{Scene, Simulator};
+use switch::Switch;
+use tokio::process::Child;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep};
+
+use super::run::stop_signal;
+use super::start::follow;
+use crate::failure::{Reported, Usage};
+use crate::print::{self, Printer};
+use crate::settings::LONGEST_RUN_SECONDS;
+use crate::vehicle::control::{Call, Request};
+use crate::vehicle::status::State;
+
+/// Orange fails on its mean though one phone passes, and Telenet passes though one fails.
+const SPEEDS: [[f64; 2]; 4] = [[24.0, 18.0], [2.0, 7.0], [9.0, 4.0], [5.0, 6.0]];
+/// How long a rig that is blocked gets to clear, before the button is pressed all the same.
+const PATIENCE: Duration = Duration::from_secs(8);
+const PROMPT: &str = "Type `press`, `fault NAME`, `mend NAME`, `faults`, `status`, `abort`, `cut` (the power) or `quit`.";
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The length of each run; the method's is 30
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..=i64::from(LONGEST_RUN_SECONDS)))]
+    seconds: u16,
+    /// How many operators, with two phones each
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=4))]
+    operators: u8,
+    /// Switch a fault on before the visit, as in O1=no_service or server_gone; may be repeated
+    #[arg(long, value_name = "NAME")]
+    fault: Vec<Switch>,
+    /// List the faults
+    #[arg(long)]
+    faults: bool,
+    /// Keep the rig up afterwards, to play with
+    #[arg(long)]
+    stay: bool,
+}
+
+struct Demo {
+    daemon: Child,
+    simulator: Simulator,
+    config: PathBuf,
+    state_dir: PathBuf,
+    printer: Printer,
+}
+
+pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
+    if args.faults {
+        printer
+            .report(&switch::faults().collect::<BTreeMap<_, _>>(), || switch::table().to_string());
+        return Ok(());
+    }
+    let stop = stop_signal()?;
+    let folder = tempfile::Builder::new().prefix("roofbox-demo-").tempdir()?;
+    print::note(format_args!(
+        "Starting {} simulated phones, with the real adb, iperf3 and gpsd.",
+        2 * args.operators
+    ));
+    let simulator = Simulator::start(Scene::new(&SPEEDS[..args.operators.into()]), folder.path())?;
+    let config = folder.path().join("rig.toml");
+    fs::write(&config, simulator.wiring.settings("demo-van", args.seconds))?;
+
+    let daemon = start_daemon(&config)?;
+    let mut demo =
+        Demo { daemon, simulator, config, state_dir: folder.path().join("state"), printer };
+    let played = tokio::select! { played = demo.play(&args) => played, () = stop => Ok(()) };
+    if let Some(pid) = demo.daemon.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)) {
+        kill_process(pid, Signal::TERM)?;
+    }
+    demo.daemon.wait().await?;
+    played
+}
+
+fn start_daemon(config: &std::path::Path) -> Result<Child> {
+    let log =
+        File::options().create(true).append(true).open(config.with_file_name("daemon.log"))?;
+    let mut daemon = rig::process::tethered(&std::env::current_exe()?);
+    daemon.args(["run", "--config"]).arg(config).stdout(Stdio::null()).stderr(log);
+    daemon.spawn().context("cannot start the daemon")
+}
+
+impl Demo {
+    async fn play(&mut self, args: &Args) -> Result<()> {
+        self.wait_until_ready().await?;
+        for switch in &args.fault {
+            switch.set(&self.simulator, true).map_err(|error| Usage(error.to_string()))?;
+        }
+        let measured = press(&self.simulator, self.state_dir.clone(), self.printer).await?.await;
+        if !args.stay {
+            return measured;
+        }
+        let config = self.config.display();
+        print::note(format_args!(
+            "\nThe rig stays up until Ctrl-C. From another terminal, try:\n  roofbox status --config {config}\n{PROMPT}"
+        ));
+        let mut lines = typed_lines();
+        while let Some(line) = lines.recv().await {
+            match self.obey(&line).await {
+                Ok(true) => {}
+                Ok(false) => return Ok(()),
+                Err(error) if error.is::<Reported>() => {}
+                Err(error) => print::note(format_args!("{error:#}")),
+            }
+        }
+        // Without a terminal there is nothing to read, and only a signal ends it.
+        std::future::pending().await
+    }
+
+    /// Says whether to go on.
+    async fn obey(&mut self, line: &str) -> Result<bool> {
+        match line.split_whitespace().collect::<Vec<_>>()[..] {
+            ["press"] => {
+                let visit = press(&self.simulator, self.state_dir.clone(), self.printer).await?;
+                tokio::spawn(async {
+                    visit.await.inspect_err(|error| {
+                        if !error.is::<Reported>() {
+                            print::note(error)
+                        }
+                    })
+                });
+            }
+            [verb @ ("fault" | "mend"), name] => {
+                name.parse::<Switch>().map_err(Usage)?.set(&self.simulator, verb == "fault")?
+            }
+            ["faults"] => print::note(switch::table()),
+            ["status"] => {
+                print::note(print::status::summary(&Call::status(&self.state_dir).await?))
+            }
+            ["abort"] => _ = Call::make(&self.state_dir, &Request::Abort { reason: None }).await?,
+            ["cut"] => {
+                self.daemon.kill().await?;
+                self.daemon = start_daemon(&self.config)?;
+                self.wait_until_ready().await?;
+                print::note("The daemon was killed, and is back.");
+            }
+            ["quit"] => return Ok(false),
+            _ => print::note(PROMPT),
+        }
+        Ok(true)
+    }
+
+    async fn wait_until_ready(&mut self) -> Result<()> {
+        let begun = Instant::now();
+        loop {
+            match Call::status(&self.state_dir).await {
+                Ok(status)
+                    if status.state == State::Ready && status.button_connected == Some(true) =>
+                {
+                    return Ok(());
+                }
+                Ok(status) if status.state == State::Blocked && begun.elapsed() > PATIENCE => {
+                    return Ok(());
+                }
+                _ if self.daemon.try_wait()?.is_some() => {
+                    bail!(
+                        "the daemon did not start:\n{}",
+                        fs::read_to_string(self.config.with_file_name("daemon.log"))?
+                    );
+                }
+                _ => sleep(Duration::from_millis(50)).await,
+            }
+        }
+    }
+}
+
+/// Presses the stand-in button, and returns the work of following what comes of it.
+async fn press(
+    simulator: &Simulator,
+    state_dir: PathBuf,
+    printer: Printer,
+) -> Result<impl Future<Output = Result<()>> + use<>> {
+    let (first, call) = Call::make(&state_dir, &Request::Watch).await?;
+    if !simulator.wiring.button.exists() {
+        bail!("the button is unplugged, so pressing it does nothing");
+    }
+    print::note("Pressing the button.");
+    simulator.press()?;
+    Ok(follow(first, call, printer))
+}
+
+/// On a thread of its own: a read from the terminal cannot be cancelled, and would hold up the exit.
+fn typed_lines() -> mpsc::UnboundedReceiver<String> {
+    let (send, lines) = mpsc::unbounded_channel();
+    std::thread::spawn(move || {
+        std::io::stdin().lines().map_while(Result::ok).try_for_each(|line| send.send(line))
+    });
+    lines
+}

@@ -1,0 +1,56 @@
+//! Faults by name, as `--fault` and the demo's prompt take them.
+
+use std::io;
+use std::str::FromStr;
+
+use simulator::{PhoneFault, RigFault, Simulator};
+use strum::{EnumMessage, VariantArray};
+
+use crate::print::Table;
+use crate::settings::nearest;
+
+#[derive(Clone)]
+pub(super) enum Switch {
+    Phone(String, PhoneFault),
+    Rig(RigFault),
+}
+
+impl Switch {
+    pub(super) fn set(&self, simulator: &Simulator, on: bool) -> io::Result<()> {
+        match self {
+            Self::Phone(phone, fault) => simulator.set_phone(phone, *fault, on),
+            Self::Rig(fault) => simulator.set_rig(*fault, on),
+        }
+    }
+}
+
+impl FromStr for Switch {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parsed = match text.split_once('=') {
+            Some((phone, fault)) => fault.parse().map(|fault| Self::Phone(phone.into(), fault)),
+            None => text.parse().map(Self::Rig),
+        };
+        parsed.map_err(|_| {
+            let names: Vec<_> = faults().map(|(name, _)| name).collect();
+            let guess = nearest(text, names.iter().map(String::as_str)).unwrap_or_default();
+            format!("no such fault: did you mean `{guess}`? `roofbox demo --faults` lists them")
+        })
+    }
+}
+
+/// Each fault's name and what it does.
+pub(super) fn faults() -> impl Iterator<Item = (String, &'static str)> {
+    let of_phones =
+        PhoneFault::VARIANTS.iter().map(|fault| (format!("P1={fault}"), fault.get_documentation()));
+    let of_the_rig =
+        RigFault::VARIANTS.iter().map(|fault| (fault.to_string(), fault.get_documentation()));
+    of_phones.chain(of_the_rig).map(|(name, words)| (name, words.unwrap_or_default()))
+}
+
+pub(super) fn table() -> Table {
+    let mut table = Table::new(&["Fault (any phone for P1)", "What it does"]);
+    faults().for_each(|(name, words)| table.row([name.as_str(), words]));
+    table
+}

@@ -1,0 +1,103 @@
+//! Reads one raw file with the daemon's own parsers.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use files::text;
+use method::{Buffer, Parameters};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::print::{Printer, Table};
+
+const LARGEST_DUMP: u64 = 16 << 20;
+const LARGEST_GPS_LOG: u64 = 128 << 20;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// How a run ended, its speed, and its deviations from the method
+    #[command(after_help = "Example:\n  roofbox inspect iperf capture.json --json")]
+    Iperf {
+        /// The output of iperf3 with -J or --json-stream
+        file: PathBuf,
+        /// The reading of §65's buffer to compare with: length or window
+        #[arg(long, default_value_t)]
+        buffer: Buffer,
+    },
+    /// Registration, cell and signal of the data SIM; also heat, battery and route
+    #[command(after_help = "Example:\n  roofbox inspect radio registry.txt")]
+    Radio {
+        /// The output of `dumpsys telephony.registry`, or of other dumps and getprop
+        file: PathBuf,
+    },
+    /// The number of fixes, their median position, and whether the receiver stood still
+    #[command(after_help = "Example:\n  roofbox inspect gps drive.nmea")]
+    Gps {
+        /// NMEA, gpsd's JSON, or a mix
+        file: PathBuf,
+    },
+}
+
+pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
+    match command {
+        Command::Iperf { file, buffer } => {
+            iperf(&file, Parameters { buffer, ..Parameters::default() }, printer)?
+        }
+        Command::Radio { file } => {
+            let reading = rig::android::read(&text::read(&file, LARGEST_DUMP)?);
+            printer.report(&reading, || fields(&reading));
+        }
+        Command::Gps { file } => {
+            let bytes = text::read_bytes(&file, LARGEST_GPS_LOG)?;
+            // A log with binary messages in it is no text, but may start like some.
+            let tracks = [rig::gps::read(&bytes), rig::gps::read(text::decode(&bytes).as_bytes())];
+            let track =
+                tracks.into_iter().max_by_key(|track| track.fixes().len()).unwrap_or_default();
+            let report = json!({ "fixes": track.fixes().len(), "position": track.position(), "standstill": track.standstill() });
+            printer.report(&report, || fields(&report));
+        }
+    }
+    Ok(())
+}
+
+fn iperf(file: &Path, asked: Parameters, printer: Printer) -> Result<()> {
+    let capture = rig::iperf::read(text::read(file, rig::iperf::LARGEST_OUTPUT as u64)?.as_bytes());
+    let mut report = json!({
+        "ending": capture.ending,
+        "mbps": capture.speed(),
+        "samples": capture.samples,
+        "deviations": capture.deviations(asked),
+        "bytes": capture.bytes,
+        "version": capture.transcript.version,
+        "error": capture.transcript.error,
+    });
+    printer.report(&report.clone(), || {
+        report["mbps"] = json!(capture.speed().map(|speed| speed.to_string()));
+        report["samples"] =
+            json!(capture.samples.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "));
+        fields(&report)
+    });
+    Ok(())
+}
+
+/// A report's fields, one to a line.
+fn fields(report: &impl Serialize) -> String {
+    fn add(table: &mut Table, name: &str, value: &Value) {
+        let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
+        match value {
+            Value::Object(fields) => {
+                fields
+                    .iter()
+                    .for_each(|(key, value)| add(table, format!("{name} {key}").trim(), value));
+            }
+            Value::Array(items) if !items.is_empty() => {
+                items.iter().for_each(|item| add(table, name, item))
+            }
+            Value::Null | Value::Array(_) => table.row([name, "-"]),
+            _ => table.row([name, &plain(value)]),
+        }
+    }
+    let mut table = Table::new(&["", ""]);
+    add(&mut table, "", &json!(report));
+    table.to_string()
+}

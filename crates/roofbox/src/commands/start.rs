@@ -1,0 +1,103 @@
+//! `start` and `abort`.
+
+use anyhow::{Result, bail};
+use method::PointId;
+use serde_json::json;
+
+use crate::failure::Reported;
+use crate::print::{self, Printer};
+use crate::settings::Settings;
+use crate::vehicle::control::{Call, Reply, Request};
+
+const LONGEST_REASON: usize = 1000;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The point that is measured
+    #[arg(long, value_name = "ID")]
+    point: Option<PointId>,
+    /// Declare on the record that the vehicle stands outdoors at the point, where GPS cannot tell
+    #[arg(long, value_name = "REASON", value_parser = reason)]
+    declare: Option<String>,
+    /// Show progress, and print the visit when it has ended
+    #[arg(long)]
+    wait: bool,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct AbortArgs {
+    /// Why, for the record
+    #[arg(long, value_parser = reason)]
+    reason: Option<String>,
+}
+
+pub(crate) fn reason(text: &str) -> Result<String, String> {
+    match text.trim() {
+        text if (1..=LONGEST_REASON).contains(&text.chars().count()) => Ok(text.into()),
+        _ => Err(format!("give a reason of 1 to {LONGEST_REASON} characters")),
+    }
+}
+
+pub(crate) async fn run(
+    Args { point, declare, wait }: Args,
+    settings: &Settings,
+    printer: Printer,
+) -> Result<()> {
+    match Call::make(&settings.state_dir, &Request::Start { point, declare }).await? {
+        (Reply::Started { id, warnings }, _) if !wait => {
+            warn(&warnings);
+            printer.report(&json!({ "id": id }), || format!("Visit {id} has started.\n"));
+            Ok(())
+        }
+        (first, call) => follow(first, call, printer).await,
+    }
+}
+
+pub(crate) async fn abort(
+    AbortArgs { reason }: AbortArgs,
+    settings: &Settings,
+    printer: Printer,
+) -> Result<()> {
+    let (first, call) = Call::make(&settings.state_dir, &Request::Abort { reason }).await?;
+    follow(first, call, printer).await
+}
+
+/// Shows a visit's progress from this reply on, and prints the visit at its end.
+pub(crate) async fn follow(mut reply: Reply, mut call: Call, printer: Printer) -> Result<()> {
+    loop {
+        match reply {
+            Reply::Refused(reasons) => {
+                print::note(format_args!("roofbox: refused.\n  {}", reasons.join("\n  ")));
+                printer.report(&json!({ "error": "refused", "reasons": reasons }), String::new);
+                bail!(Reported);
+            }
+            Reply::Failed(why) => bail!("the visit has no result. {why}"),
+            Reply::Started { warnings, .. } => {
+                warn(&warnings);
+                print::note("Measuring. Keep the vehicle still.");
+            }
+            Reply::Turn { phone, seconds_left } => {
+                print::passing(format_args!("  {phone} is measuring; about {seconds_left} s to go"))
+            }
+            Reply::Run(run) => print::note(format_args!(
+                "  {}: {}",
+                run.phone,
+                print::visit::outcome(&run.finding)
+            )),
+            Reply::Finished { visit, warnings } => {
+                warn(&warnings);
+                print::note("");
+                printer.report(&visit, || {
+                    format!("{}\n{}\n", print::visit::summary(&visit), print::visit::advice(&visit))
+                });
+                return Ok(());
+            }
+            Reply::Status(_) | Reply::Watching | Reply::Aborting => {}
+        }
+        reply = call.next().await?;
+    }
+}
+
+fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| print::note(format_args!("WARNING: {warning}")));
+}

@@ -1,0 +1,81 @@
+use std::collections::VecDeque;
+
+use anyhow::{Context, Result};
+use journal::view::Visit;
+use journal::{Depth, Reader};
+
+use crate::print::{self, Printer, Table, local_time, or_dash};
+use crate::settings::Settings;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Only the last N visits
+    #[arg(long, value_name = "N")]
+    last: Option<usize>,
+    /// Show each visit in full, with its runs
+    #[arg(long)]
+    runs: bool,
+}
+
+pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Result<()> {
+    let path = settings.state_dir.join(journal::FILE);
+    let mut visits = VecDeque::new();
+    let read = async {
+        let Some(mut journal) = Reader::open(&path).await? else { return Ok(()) };
+        let keep = |visit| {
+            visits.push_back(Visit::from(&visit));
+            visits.drain(..visits.len().saturating_sub(args.last.unwrap_or(usize::MAX)));
+        };
+        journal.visits(Depth::Evidence, keep).await?;
+        journal.close().await
+    };
+    read.await.with_context(|| format!("cannot read {}", path.display()))?;
+
+    printer.report(&visits, || match args.runs {
+        _ if visits.is_empty() => "The journal has no visits.\n".into(),
+        true => visits
+            .iter()
+            .map(|visit| {
+                format!("{}\n{}\n", print::visit::summary(visit), print::visit::runs(visit))
+            })
+            .collect(),
+        false => overview(&visits).to_string(),
+    });
+    Ok(())
+}
+
+fn overview(visits: &VecDeque<Visit>) -> Table {
+    let mut operators: Vec<_> = visits.iter().flat_map(|visit| visit.operators.keys()).collect();
+    operators.sort();
+    operators.dedup();
+    let headings =
+        ["Started", "Point"].into_iter().chain(operators.iter().map(|id| id.as_str())).chain([""]);
+    let mut table = Table::new(&headings.collect::<Vec<_>>());
+    for visit in visits {
+        let results = operators.iter().map(|&id| {
+            let speed = |own: &method::OperatorResult| {
+                own.mbps.map(|mbps| format!(" {mbps}")).unwrap_or_default()
+            };
+            or_dash(
+                visit
+                    .operators
+                    .get(id)
+                    .map(|own| format!("{}{}", print::visit::result(own.result), speed(own))),
+            )
+        });
+        let remarks = [
+            visit.rehearsal.then(|| "rehearsal".into()),
+            visit.end.map_or(Some("open".into()), |end| {
+                (end != method::VisitEnd::Finished).then(|| end.to_string())
+            }),
+        ];
+        let remarks = remarks.into_iter().flatten().collect::<Vec<String>>().join(", ");
+        table.row(
+            [local_time(visit.started), or_dash(visit.point.as_ref())]
+                .into_iter()
+                .chain(results)
+                .chain([remarks]),
+        );
+    }
+    table
+}

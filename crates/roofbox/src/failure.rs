@@ -1,0 +1,30 @@
+//! How a command that failed ends: status 2 for wrong usage or settings, and 1 for anything else.
+
+use std::process::ExitCode;
+
+use crate::print::{self, Printer};
+use crate::settings;
+
+/// The command was given something that it cannot work with.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Usage(pub String);
+
+/// The command has already printed what is wrong.
+#[derive(Debug, thiserror::Error)]
+#[error("see above")]
+pub(crate) struct Reported;
+
+pub(crate) fn report(error: &anyhow::Error, printer: Printer) -> ExitCode {
+    if !error.is::<Reported>() {
+        let message = format!("{error:#}");
+        print::note(format_args!("roofbox: {message}"));
+        printer.report(&serde_json::json!({ "error": message }), String::new);
+    }
+    let other_vehicle = matches!(error.downcast_ref(), Some(journal::Error::OtherVehicle { .. }));
+    ExitCode::from(if error.is::<Usage>() || error.is::<settings::Problem>() || other_vehicle {
+        2
+    } else {
+        1
+    })
+}

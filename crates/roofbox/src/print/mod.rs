@@ -1,0 +1,86 @@
+//! What commands print: one report on stdout, as text or as JSON, and everything else on stderr.
+
+pub(crate) mod status;
+mod table;
+pub(crate) mod visit;
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::sync::Mutex;
+
+use serde::Serialize;
+pub(crate) use table::Table;
+
+const CLEAR_LINE: &str = "\r\x1b[K";
+static PASSING: Mutex<String> = Mutex::new(String::new());
+
+#[derive(Clone, Copy)]
+pub(crate) struct Printer {
+    json: bool,
+}
+
+impl Printer {
+    pub(crate) fn new(json: bool) -> Self {
+        Self { json }
+    }
+
+    pub(crate) fn report(self, value: &impl Serialize, text: impl FnOnce() -> String) {
+        passing("");
+        let mut out = BufWriter::new(io::stdout().lock());
+        // A reader that has had enough, such as `head`, is no error.
+        let _ = match self.json {
+            true => serde_json::to_writer_pretty(&mut out, value)
+                .map_err(io::Error::from)
+                .and_then(|()| writeln!(out)),
+            false => write!(out, "{}", harmless(&text())),
+        };
+    }
+}
+
+/// A line of progress or a warning.
+pub(crate) fn note(line: impl Display) {
+    let line = harmless(&line.to_string());
+    let _ = match io::stderr().is_terminal() {
+        true => write!(
+            io::stderr(),
+            "{CLEAR_LINE}{line}\n{}",
+            PASSING.lock().as_deref().map_or("", |line| line)
+        ),
+        false => writeln!(io::stderr(), "{line}"),
+    };
+}
+
+/// Keeps a line below the notes until the next one replaces it. Only on a terminal.
+pub(crate) fn passing(line: impl Display) {
+    if let (true, Ok(mut passing)) = (io::stderr().is_terminal(), PASSING.lock()) {
+        *passing = harmless(&line.to_string());
+        let _ = write!(io::stderr(), "{CLEAR_LINE}{passing}");
+    }
+}
+
+/// Text from phones, files and people must not steer the terminal.
+fn harmless(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
+}
+
+pub(crate) fn megabytes(bytes: u64) -> String {
+    match bytes as f64 / 1e6 {
+        megabytes if megabytes < 1000.0 => format!("{megabytes:.1} MB"),
+        megabytes => format!("{:.1} GB", megabytes / 1000.0),
+    }
+}
+
+/// A value, or a dash where it is unknown.
+pub(crate) fn or_dash(value: Option<impl Display>) -> String {
+    value.map_or("-".into(), |value| value.to_string())
+}
+
+/// An enum's name as words.
+pub(crate) fn words(name: impl Display) -> String {
+    name.to_string().replace('_', " ")
+}
+
+/// In Belgium's time, which the technician and the calendar of a campaign go by.
+pub(crate) fn local_time(time: jiff::Timestamp) -> String {
+    method::in_belgium(time).strftime("%Y-%m-%d %H:%M:%S").to_string()
+}

@@ -1,0 +1,59 @@
+//! The part of the settings that finding phones needs. It holds also while they are not whole yet.
+
+use std::path::{Path, PathBuf};
+
+use method::Operator;
+
+use super::source::{Problem, Source};
+use super::{Phone, WHERE, file, obligations, phones};
+
+const DEFAULT_STATE_DIR: &str = "/var/lib/roofbox";
+const DEFAULT_ADB_PORT: u16 = 5038;
+const DEFAULT_IPERF3: &str = "/data/local/tmp/iperf3";
+
+pub(crate) struct Draft {
+    pub state_dir: PathBuf,
+    pub adb_port: u16,
+    pub iperf3: String,
+    pub operators: Vec<Operator>,
+    /// Perhaps not two for each operator.
+    pub phones: Vec<Phone>,
+}
+
+impl Draft {
+    /// A file that is not there yet gives the defaults.
+    pub(crate) fn read(path: &Path) -> Result<Self, Problem> {
+        let source = match path.exists() {
+            true => Source::read(path, WHERE)?,
+            false => Source { path: path.into(), text: String::new() },
+        };
+        Self::new(&source, &source.parse()?)
+    }
+
+    pub(super) fn new(source: &Source, file: &file::File) -> Result<Self, Problem> {
+        let replacement = file.method.obligations.as_ref().map(|path| source.resolve(path));
+        let mut operators = obligations::read(replacement.as_deref())?;
+        for (id, codes) in &file.codes {
+            let index = phones::find_operator(source, &operators, id, codes.span())?;
+            operators[index].codes = obligations::codes(source, codes.clone())?;
+        }
+        let state_dir = file.vehicle.as_ref().and_then(|vehicle| vehicle.state_dir.as_deref());
+        let adb_port = source.require_if_set(
+            file.adb.port.clone(),
+            |&port| port > 0,
+            "give a free port, such as 5038",
+        )?;
+        let iperf3 = source.require_if_set(
+            file.adb.iperf3.clone(),
+            |path| (1..=200).contains(&path.len()) && !path.contains(char::is_control),
+            "give the path of iperf3 on the phones",
+        )?;
+        Ok(Self {
+            state_dir: source.resolve(state_dir.unwrap_or(Path::new(DEFAULT_STATE_DIR))),
+            adb_port: adb_port.unwrap_or(DEFAULT_ADB_PORT),
+            iperf3: iperf3.unwrap_or(DEFAULT_IPERF3.into()),
+            phones: phones::check(source, &file.phone, &operators)?,
+            operators,
+        })
+    }
+}

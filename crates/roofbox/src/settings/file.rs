@@ -1,0 +1,92 @@
+//! `rig.toml` as it is written.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use method::{Buffer, OperatorId, PhoneName, Plmn, VehicleId};
+use rig::usb;
+use serde::Deserialize;
+use toml::Spanned;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct File {
+    pub vehicle: Option<Vehicle>,
+    pub server: Option<Server>,
+    pub gps: Option<Spanned<Gps>>,
+    pub button: Option<Spanned<Button>>,
+    #[serde(default)]
+    #[expect(dead_code, reason = "part of the settings' interface; no console is served yet")]
+    pub console: Console,
+    #[serde(default)]
+    pub adb: Adb,
+    #[serde(default)]
+    pub method: Method,
+    #[serde(default)]
+    pub codes: BTreeMap<OperatorId, Spanned<Vec<Plmn>>>,
+    #[serde(default)]
+    pub phone: Vec<Spanned<Phone>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Vehicle {
+    pub id: VehicleId,
+    pub state_dir: Option<PathBuf>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Server {
+    pub address: Spanned<String>,
+    pub ports: Spanned<Vec<u16>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Gps {
+    pub gpsd: Option<Spanned<String>>,
+    pub serial: Option<PathBuf>,
+    pub baud: Option<Spanned<u32>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Button {
+    pub serial: Option<PathBuf>,
+    pub evdev: Option<PathBuf>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Console {
+    #[expect(dead_code, reason = "part of the settings' interface; no console is served yet")]
+    pub listen: Option<SocketAddr>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Adb {
+    pub port: Option<Spanned<u16>>,
+    pub iperf3: Option<Spanned<String>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct Method {
+    pub seconds: Option<Spanned<u16>>,
+    pub buffer: Buffer,
+    pub rehearsal: bool,
+    pub obligations: Option<PathBuf>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Phone {
+    pub name: Spanned<PhoneName>,
+    pub operator: Spanned<OperatorId>,
+    pub serial: Option<Spanned<String>>,
+    pub usb_port: Option<Spanned<usb::Port>>,
+    pub data_plan: Option<String>,
+}

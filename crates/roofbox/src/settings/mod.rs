@@ -1,0 +1,144 @@
+//! The vehicle's settings, checked once so that the rest can trust them.
+
+mod draft;
+mod file;
+pub(crate) mod obligations;
+mod phones;
+mod source;
+
+use std::net::IpAddr;
+use std::path::{Path, PathBuf};
+
+pub(crate) use draft::Draft;
+use method::{Operator, Parameters, Ports, Team, VehicleId};
+pub(crate) use phones::Phone;
+use rig::{button, gps};
+use source::Source;
+pub(crate) use source::{Problem, nearest};
+use toml::Spanned;
+
+const WHERE: &str = "Name the vehicle's settings with --config FILE.";
+const DEFAULT_GPSD: &str = "127.0.0.1:2947";
+const DEFAULT_BAUD: u32 = 9600;
+pub(crate) const LONGEST_RUN_SECONDS: u16 = 600;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    /// The file as it was written.
+    pub text: String,
+    pub vehicle: VehicleId,
+    pub state_dir: PathBuf,
+    /// An address or a name.
+    pub server: String,
+    /// At least one.
+    pub ports: Vec<u16>,
+    pub gps: gps::Source,
+    pub button: Option<button::Source>,
+    pub adb_port: u16,
+    pub iperf3: String,
+    pub parameters: Parameters,
+    pub rehearsal: bool,
+    pub operators: Vec<Operator>,
+    pub phones: Vec<Phone>,
+    pub teams: Vec<Team>,
+}
+
+impl Settings {
+    pub(crate) fn read(path: &Path) -> Result<Self, Problem> {
+        let source = Source::read(path, WHERE)?;
+        let file: file::File = source.parse()?;
+
+        let Draft { state_dir, adb_port, iperf3, operators, phones } = Draft::new(&source, &file)?;
+        let teams = phones::teams(&source, &file.phone, &phones)?;
+        let missing = |table| {
+            source
+                .problem_at_end(format!("there is no [{table}]: add it, as docs/settings.md shows"))
+        };
+        let vehicle = file.vehicle.ok_or_else(|| missing("vehicle"))?;
+        let server = file.server.ok_or_else(|| missing("server"))?;
+
+        let seconds = source.require_if_set(
+            file.method.seconds,
+            |seconds| (1..=LONGEST_RUN_SECONDS).contains(seconds),
+            &format!("give 1 to {LONGEST_RUN_SECONDS} seconds; the method's is 30"),
+        )?;
+        let address = source.require(
+            server.address,
+            |address| is_host(address.trim()),
+            "give the test server's IP address or name, without a port",
+        )?;
+        Ok(Self {
+            vehicle: vehicle.id,
+            state_dir,
+            server: address.trim().into(),
+            ports: source.require(
+                server.ports,
+                |ports| are_ports(ports),
+                "list the test server's ports, at least one and each once, as in ports = [5201, 5202, 5203, 5204]",
+            )?,
+            gps: file.gps.map_or(Ok(gps::Source::Gpsd(DEFAULT_GPSD.into())), |table| gps_source(&source, table))?,
+            button: file.button.map(|table| button_source(&source, table)).transpose()?.flatten(),
+            adb_port,
+            iperf3,
+            parameters: Parameters { seconds: seconds.unwrap_or(Parameters::SECONDS), buffer: file.method.buffer },
+            rehearsal: file.method.rehearsal,
+            operators,
+            phones,
+            teams,
+            text: source.text,
+        })
+    }
+
+    pub(crate) fn port_rotation(&self) -> Ports {
+        Ports::new(self.ports[0], &self.ports[1..])
+    }
+}
+
+fn is_host(text: &str) -> bool {
+    let name = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte));
+    text.parse::<IpAddr>().is_ok() || (name && text.contains(|c: char| c.is_ascii_alphabetic()))
+}
+
+fn are_ports(ports: &[u16]) -> bool {
+    let distinct: std::collections::BTreeSet<_> = ports.iter().filter(|&&port| port > 0).collect();
+    !ports.is_empty() && distinct.len() == ports.len()
+}
+
+fn gps_source(source: &Source, table: Spanned<file::Gps>) -> Result<gps::Source, Problem> {
+    let span = table.span();
+    let file::Gps { gpsd, serial, baud } = table.into_inner();
+    let baud =
+        source.require_if_set(baud, |&baud| baud > 0, "give the receiver's speed, such as 9600")?;
+    let has_port = |address: &String| {
+        address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok())
+    };
+    let gpsd = source.require_if_set(
+        gpsd,
+        has_port,
+        "give gpsd's host and port, as in \"127.0.0.1:2947\"",
+    )?;
+    match (gpsd, serial) {
+        (Some(_), Some(_)) => {
+            Err(source.problem(span, "give either `gpsd` or `serial`, and not both"))
+        }
+        (None, Some(path)) => Ok(gps::Source::Serial {
+            path: source.resolve(&path),
+            baud: baud.unwrap_or(DEFAULT_BAUD),
+        }),
+        (gpsd, None) => Ok(gps::Source::Gpsd(gpsd.unwrap_or(DEFAULT_GPSD.into()))),
+    }
+}
+
+fn button_source(
+    source: &Source,
+    table: Spanned<file::Button>,
+) -> Result<Option<button::Source>, Problem> {
+    let file::Button { serial, evdev } = table.get_ref();
+    match (serial, evdev) {
+        (Some(_), Some(_)) => {
+            Err(source.problem(table.span(), "give either `serial` or `evdev`, and not both"))
+        }
+        (Some(path), None) => Ok(Some(button::Source::Serial(source.resolve(path)))),
+        (None, path) => Ok(path.as_ref().map(|path| button::Source::Evdev(source.resolve(path)))),
+    }
+}

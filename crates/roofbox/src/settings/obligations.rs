@@ -1,0 +1,131 @@
+//! The operators and their obligations: Table 1, or a file that replaces it.
+
+use std::path::Path;
+
+use method::{Operator, OperatorId, Plmn, Share, Speed, Step};
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::source::{Problem, Source};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    operator: Vec<Entry>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Entry {
+    id: Spanned<OperatorId>,
+    name: String,
+    mbps: Spanned<Speed>,
+    codes: Spanned<Vec<Plmn>>,
+    #[serde(default)]
+    shares: Vec<Spanned<ShareEntry>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ShareEntry {
+    /// A TOML date, or one in quotes.
+    from: toml::Value,
+    percent: f64,
+}
+
+/// Table 1, or the file at `path` in its place.
+pub(crate) fn read(path: Option<&Path>) -> Result<Vec<Operator>, Problem> {
+    let source = match path {
+        Some(path) => Source::read(path, "Check the path of the obligations.")?,
+        None => Source {
+            path: "obligations.toml".into(),
+            text: include_str!("../../obligations.toml").into(),
+        },
+    };
+    let mut operators: Vec<Operator> = Vec::new();
+    for Entry { id, name, mbps, codes, shares } in source.parse::<File>()?.operator {
+        if operators.iter().any(|earlier| earlier.id == *id.get_ref()) {
+            return Err(source.problem(id.span(), "this operator is listed twice: remove one"));
+        }
+        if *mbps.get_ref() == Speed::ZERO {
+            return Err(source.problem(mbps.span(), "give the least speed in Mbit/s, above 0"));
+        }
+        let codes = self::codes(&source, codes)?;
+        let mut steps: Vec<Step> = Vec::new();
+        for share in &shares {
+            let step =
+                step(share.get_ref()).map_err(|words| source.problem(share.span(), words))?;
+            if steps.iter().any(|earlier| earlier.from == step.from) {
+                return Err(
+                    source.problem(share.span(), "two shares start on this day: remove one")
+                );
+            }
+            steps.push(step);
+        }
+        operators.push(Operator {
+            id: id.into_inner(),
+            name,
+            mbps: mbps.into_inner(),
+            codes,
+            steps,
+        });
+    }
+    Ok(operators)
+}
+
+pub(super) fn codes(source: &Source, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, Problem> {
+    source.require(
+        codes,
+        |codes| !codes.is_empty(),
+        "give at least one network code, as in [\"206-01\"]",
+    )
+}
+
+fn step(entry: &ShareEntry) -> Result<Step, &'static str> {
+    let date = entry.from.as_str().map_or_else(
+        || entry.from.as_datetime().map(ToString::to_string),
+        |text| Some(text.into()),
+    );
+    let from = date
+        .and_then(|date| date.parse().ok())
+        .ok_or("write `from` as year-month-day, as in 2028-09-01")?;
+    // No obligation is 1% or less, so such a number is a fraction written by mistake.
+    let share = Share::from_percent(entry.percent).filter(|_| entry.percent > 1.0);
+    Ok(Step {
+        from,
+        share: share.ok_or("write `percent` as a number above 1 and up to 100, as in 99.8")?,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::date;
+
+    #[test]
+    fn the_built_in_obligations_are_table_1() {
+        let operators = super::read(None).unwrap();
+        let days = [
+            date(2023, 8, 31),
+            date(2023, 9, 1),
+            date(2025, 9, 1),
+            date(2028, 9, 1),
+            date(2030, 9, 1),
+        ];
+        let table: Vec<_> = operators
+            .iter()
+            .map(|operator| {
+                let shares =
+                    days.map(|day| operator.share_on(day).map_or(0.0, |share| share.fraction()));
+                (operator.id.as_str(), operator.mbps.mbps(), shares)
+            })
+            .collect();
+        let existing = [0.0, 0.7, 0.995, 0.998, 0.998];
+        let expected = [
+            ("proximus", 6.0, existing),
+            ("orange", 6.0, existing),
+            ("telenet", 5.0, existing),
+            ("citymesh", 3.0, [0.0, 0.0, 0.3, 0.7, 0.998]),
+        ];
+        assert_eq!(table, expected);
+    }
+}

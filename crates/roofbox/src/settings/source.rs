@@ -1,0 +1,101 @@
+//! A TOML file that people write, and problems that name its line.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+use toml::Spanned;
+
+const LARGEST: u64 = 1 << 20;
+
+/// What is wrong, where, and how to mend it.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Problem(String);
+
+pub(super) struct Source {
+    pub path: PathBuf,
+    pub text: String,
+}
+
+impl Source {
+    pub(super) fn read(path: &Path, remedy: &str) -> Result<Self, Problem> {
+        let text = files::text::read(path, LARGEST)
+            .map_err(|error| Problem(format!("{error}. {remedy}")))?;
+        Ok(Self { path: path.into(), text })
+    }
+
+    pub(super) fn parse<T: DeserializeOwned>(&self) -> Result<T, Problem> {
+        toml::from_str(&self.text)
+            .map_err(|error| self.problem(error.span().unwrap_or(0..0), reword(error.message())))
+    }
+
+    pub(super) fn problem(&self, span: Range<usize>, words: impl std::fmt::Display) -> Problem {
+        let number = self.line_of(&span);
+        let line = self.text.lines().nth(number - 1).unwrap_or_default().trim();
+        Problem(format!(
+            "{}, line {number}: {words}\n  {number} | {line:.100}",
+            self.path.display()
+        ))
+    }
+
+    /// For what is missing altogether.
+    pub(super) fn problem_at_end(&self, words: impl std::fmt::Display) -> Problem {
+        let last = self.text.lines().count();
+        Problem(format!("{}, after line {last}: {words}", self.path.display()))
+    }
+
+    /// The value, if it is `valid`.
+    pub(super) fn require<T>(
+        &self,
+        value: Spanned<T>,
+        valid: impl Fn(&T) -> bool,
+        remedy: &str,
+    ) -> Result<T, Problem> {
+        match valid(value.get_ref()) {
+            true => Ok(value.into_inner()),
+            false => Err(self.problem(value.span(), remedy)),
+        }
+    }
+
+    pub(super) fn require_if_set<T>(
+        &self,
+        value: Option<Spanned<T>>,
+        valid: impl Fn(&T) -> bool,
+        remedy: &str,
+    ) -> Result<Option<T>, Problem> {
+        value.map(|value| self.require(value, valid, remedy)).transpose()
+    }
+
+    pub(super) fn line_of(&self, span: &Range<usize>) -> usize {
+        1 + self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count()
+    }
+
+    /// A path in the file is taken from the file's own folder.
+    pub(super) fn resolve(&self, path: &Path) -> PathBuf {
+        let path = files::durable::parent(&self.path).join(path);
+        std::path::absolute(&path).unwrap_or(path)
+    }
+}
+
+/// Turns serde's words into a remedy. It puts names between backticks, the offending one first.
+fn reword(message: &str) -> String {
+    let mut names = message.split('`').skip(1).step_by(2);
+    match (message.split(" `").next(), names.next()) {
+        (Some(kind @ ("unknown field" | "unknown variant")), Some(given)) => {
+            let what = if kind == "unknown field" { "key" } else { "value" };
+            match nearest(given, names) {
+                Some(known) => format!("unknown {what} `{given}`: did you mean `{known}`?"),
+                None => format!("unknown {what} `{given}`: remove it"),
+            }
+        }
+        (Some("missing field"), Some(key)) => format!("`{key}` is missing: add it"),
+        _ => message.trim().replace("expected u16", "expected a whole number from 1 to 65535"),
+    }
+}
+
+/// The known name that is most like `given`.
+pub(crate) fn nearest<'a>(given: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let likeness = |name: &str| strsim::jaro_winkler(&given.to_lowercase(), name);
+    known.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+}

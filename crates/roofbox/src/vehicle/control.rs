@@ -1,0 +1,180 @@
+//! How commands talk to the daemon: a line of JSON each way, over a socket in the state folder.
+//! Only this program speaks it.
+
+use std::fs::{File, Permissions};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use method::{PhoneName, PointId, Run};
+use serde::{Deserialize, Serialize};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, Lines};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::sync::mpsc;
+use tokio::time::timeout;
+
+use super::status::Status;
+
+const SOCKET: &str = "control.sock";
+const LONGEST_REQUEST: u64 = 64 * 1024;
+const DEADLINE: Duration = Duration::from_secs(20);
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Request {
+    Status,
+    /// Answered with `Started` and all that follows, or with `Refused`.
+    Start {
+        point: Option<PointId>,
+        declare: Option<String>,
+    },
+    /// Answered with the rest of the visit under way, or with `Refused`.
+    Abort {
+        reason: Option<String>,
+    },
+    /// Answered with `Watching`, and then as the next press of the button is.
+    Watch,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Reply {
+    Status(Box<Status>),
+    Refused(Vec<String>),
+    Watching,
+    Started {
+        id: String,
+        warnings: Vec<String>,
+    },
+    Aborting,
+    Turn {
+        phone: PhoneName,
+        seconds_left: u64,
+    },
+    /// A run that is on disk.
+    Run(Box<Run>),
+    /// The visit as it was read back from the journal.
+    Finished {
+        visit: Box<journal::view::Visit>,
+        warnings: Vec<String>,
+    },
+    /// The visit could not be stored.
+    Failed(String),
+}
+
+/// Where replies go. It never blocks, so a stuck client cannot delay a visit.
+#[derive(Clone, Debug)]
+pub(crate) struct Caller(mpsc::UnboundedSender<String>);
+
+impl Caller {
+    pub(super) fn send(&self, reply: &Reply) {
+        let _ = serde_json::to_string(reply).map(|line| self.0.send(line + "\n"));
+    }
+
+    pub(super) fn is_gone(&self) -> bool {
+        self.0.is_closed()
+    }
+}
+
+/// The daemon's end. The socket's file goes when this is dropped.
+pub(super) struct Listener {
+    pub calls: mpsc::UnboundedReceiver<(Request, Caller)>,
+    path: PathBuf,
+}
+
+impl Listener {
+    /// Only for the holder of the folder's lock, since it replaces a socket that was left behind.
+    pub(super) fn bind(state_dir: &Path) -> io::Result<Self> {
+        let path = state_dir.join(SOCKET);
+        let _ = std::fs::remove_file(&path);
+        let folder = File::open(state_dir)?;
+        let listener = UnixListener::bind(short_path(&folder))?;
+        std::fs::set_permissions(&path, Permissions::from_mode(0o660))?;
+        let (forward, calls) = mpsc::unbounded_channel();
+        tokio::spawn(async move {
+            loop {
+                match listener.accept().await {
+                    Ok((stream, _)) => _ = tokio::spawn(answer(stream, forward.clone())),
+                    Err(_) => tokio::time::sleep(Duration::from_secs(1)).await,
+                }
+            }
+        });
+        Ok(Self { calls, path })
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_file(&self.path);
+    }
+}
+
+async fn answer(
+    mut stream: UnixStream,
+    forward: mpsc::UnboundedSender<(Request, Caller)>,
+) -> io::Result<()> {
+    let mut line = String::new();
+    timeout(DEADLINE, BufReader::new((&mut stream).take(LONGEST_REQUEST)).read_line(&mut line))
+        .await??;
+    let (caller, mut replies) = mpsc::unbounded_channel();
+    let _ = forward.send((serde_json::from_str(&line)?, Caller(caller)));
+    while let Some(reply) = replies.recv().await {
+        timeout(DEADLINE, stream.write_all(reply.as_bytes())).await??;
+    }
+    Ok(())
+}
+
+/// A socket's path holds only 107 bytes, so this one goes through the open folder.
+fn short_path(folder: &File) -> String {
+    format!("/proc/self/fd/{}/{SOCKET}", folder.as_raw_fd())
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the daemon is not running on {}: start it with `roofbox run`", .0.display())]
+pub(crate) struct NotRunning(PathBuf);
+
+/// A command's end of one request.
+pub(crate) struct Call(Lines<BufReader<UnixStream>>);
+
+impl Call {
+    /// Sends the request, and returns the first reply with the call for any others.
+    pub(crate) async fn make(state_dir: &Path, request: &Request) -> Result<(Reply, Self)> {
+        let connect = async { UnixStream::connect(short_path(&File::open(state_dir)?)).await };
+        let mut stream = match connect.await {
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused
+                ) =>
+            {
+                bail!(NotRunning(state_dir.into()))
+            }
+            connected => connected.with_context(|| {
+                format!(
+                    "cannot reach the daemon in {}; run this as its user, or with sudo",
+                    state_dir.display()
+                )
+            })?,
+        };
+        stream.write_all((serde_json::to_string(request)? + "\n").as_bytes()).await?;
+        let mut call = Self(BufReader::new(stream).lines());
+        let first = timeout(DEADLINE, call.next())
+            .await
+            .context("the daemon does not answer: restart it")??;
+        Ok((first, call))
+    }
+
+    pub(crate) async fn next(&mut self) -> Result<Reply> {
+        let gone = "the daemon stopped before it answered: see `roofbox visits` for what it stored";
+        let line = self.0.next_line().await.ok().flatten().context(gone)?;
+        serde_json::from_str(&line).context("the daemon is of another version: restart it")
+    }
+
+    pub(crate) async fn status(state_dir: &Path) -> Result<Status> {
+        match Self::make(state_dir, &Request::Status).await?.0 {
+            Reply::Status(status) => Ok(*status),
+            other => bail!("the daemon answered out of turn: {other:?}"),
+        }
+    }
+}

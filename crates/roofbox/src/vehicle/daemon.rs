@@ -1,0 +1,348 @@
+//! The daemon's loop: it picks the next event, and then does the work that follows from it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use jiff::Timestamp;
+use journal::{Batch, Lock, entry};
+use method::{Brief, Declaration, Moment, PointId, Ports, RULES_VERSION, Visit};
+use rig::{button, clock, gps};
+use tokio::time::{MissedTickBehavior, interval};
+
+use super::attendant::Report;
+use super::control::{Caller, Listener, Reply, Request};
+use super::devices::Event;
+use super::health::CLOCK_TOLERANCE_SECONDS;
+use super::keeper::{Keeper, batch};
+use super::status::{State, Status};
+use super::underway::{Means, Underway};
+use super::{Devices, Health, Notice, Role};
+use crate::PROGRAM;
+use crate::settings::Settings;
+
+const HOUSEKEEPING: Duration = Duration::from_secs(1);
+
+pub(crate) struct Daemon {
+    settings: Arc<Settings>,
+    keeper: Keeper,
+    listener: Listener,
+    devices: Devices,
+    health: Health,
+    ports: Ports,
+    underway: Option<Underway>,
+    /// Those who wait for the next press of the button.
+    watchers: Vec<Caller>,
+    journalled_clock_offset: Option<i64>,
+    logged: (State, Vec<Notice>),
+    stopping: bool,
+}
+
+enum Input {
+    Device(Event),
+    Call(Request, Caller),
+    VisitDue,
+    Housekeeping,
+    Stop,
+}
+
+impl Daemon {
+    pub(crate) async fn start(settings: Settings) -> Result<Self> {
+        let lock = Lock::take(&settings.state_dir)?;
+        let started = entry::Started {
+            program: PROGRAM.into(),
+            rules: RULES_VERSION,
+            settings: settings.text.clone(),
+            operators: settings.operators.clone(),
+            data_plans: settings
+                .phones
+                .iter()
+                .map(|phone| (phone.name.clone(), phone.data_plan.clone()))
+                .collect(),
+        };
+        let keeper =
+            Keeper::open(lock, settings.vehicle.clone(), batch(None).with(None, &started)).await?;
+        let listener = Listener::bind(&settings.state_dir).with_context(|| {
+            format!("cannot make the control socket in {}", settings.state_dir.display())
+        })?;
+        let settings = Arc::new(settings);
+        let devices = Devices::start(&settings, &keeper.memory, Role::Daemon);
+        tracing::info!(
+            "{PROGRAM} on {}, with its journal in {}",
+            settings.vehicle,
+            settings.state_dir.display()
+        );
+        Ok(Self {
+            health: Health::new(settings.clone(), &devices.adb),
+            ports: settings.port_rotation(),
+            settings,
+            keeper,
+            listener,
+            devices,
+            underway: None,
+            watchers: Vec::new(),
+            journalled_clock_offset: None,
+            logged: (State::Starting, Vec::new()),
+            stopping: false,
+        })
+    }
+
+    /// Serves until `stop` completes, then ends any visit in good order.
+    pub(crate) async fn run(mut self, stop: impl Future<Output = ()>) {
+        let mut stop = std::pin::pin!(stop);
+        let mut housekeeping = interval(HOUSEKEEPING);
+        housekeeping.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        while !self.stopping || self.underway.is_some() {
+            self.health.journal_error.clone_from(&self.keeper.error);
+            let due = self.underway.as_ref().and_then(|underway| underway.visit.wake_at());
+            let input = tokio::select! {
+                Some(event) = self.devices.events.recv() => Input::Device(event),
+                Some((request, caller)) = self.listener.calls.recv() => Input::Call(request, caller),
+                () = clock::sleep_until(due) => Input::VisitDue,
+                _ = housekeeping.tick() => Input::Housekeeping,
+                () = &mut stop, if !self.stopping => Input::Stop,
+            };
+            match input {
+                Input::Device(event) => self.on_device(event).await,
+                Input::Call(request, caller) => self.on_call(request, caller).await,
+                Input::VisitDue => self.tell_visit(method::Event::Tick).await,
+                Input::Housekeeping => self.keep_house().await,
+                Input::Stop => {
+                    self.stopping = true;
+                    self.tell_visit(method::Event::Shutdown).await;
+                }
+            }
+        }
+        drop(self.listener);
+        self.devices.stop().await;
+        self.keeper.close().await;
+        tracing::info!("stopped");
+    }
+
+    async fn on_device(&mut self, event: Event) {
+        if let Event::Phone(index, Report::Looked { identity: Some(identity), .. }) = &event
+            && self.health.identity(*index) != Some(identity)
+        {
+            let own = &self.settings.phones[*index];
+            let entry = entry::Phone { phone: own.name.clone(), identity: *identity.clone() };
+            self.keeper.store(batch(None).with(Some(&own.operator.id), &entry)).await;
+        }
+        self.health.observe(&event);
+        match event {
+            Event::Gps(gps::Event::Fix(fix)) => {
+                self.journal_clock(fix.time).await;
+                self.tell_visit(method::Event::Fix(fix)).await;
+            }
+            Event::Button(button::Event::Pressed) => {
+                let watchers = std::mem::take(&mut self.watchers);
+                self.start_visit(entry::Trigger::Button, None, None, watchers).await;
+            }
+            Event::Phone(index, report) => self.on_phone(index, report).await,
+            Event::Gps(_) | Event::Button(_) | Event::Resolved(_) => {}
+        }
+    }
+
+    async fn on_phone(&mut self, index: usize, report: Report) {
+        let own = &self.settings.phones[index];
+        let phone = own.name.clone();
+        match report {
+            Report::Looked { visit, look, .. } if self.devices.is_current(visit) => {
+                self.tell_visit(method::Event::Looked { phone, look }).await;
+            }
+            Report::Looked { .. } => {}
+            Report::Downloaded { download, quiet_at } => {
+                self.tell_visit(method::Event::Downloaded { download, quiet_at }).await;
+            }
+            Report::Repaired { step, cause, failure } => {
+                tracing::info!("{phone}: {step}: {}", failure.as_deref().unwrap_or("done"));
+                let entry = entry::Repair { phone, step, cause, failure };
+                self.keeper.store(batch(None).with(Some(&own.operator.id), &entry)).await;
+            }
+        }
+    }
+
+    async fn on_call(&mut self, request: Request, caller: Caller) {
+        match (request, &mut self.underway) {
+            (Request::Status, _) => caller.send(&Reply::Status(Box::new(self.status()))),
+            (Request::Start { point, declare }, _) => {
+                self.start_visit(entry::Trigger::Command, point, declare, vec![caller]).await;
+            }
+            (Request::Watch, _) => {
+                caller.send(&Reply::Watching);
+                self.watchers.retain(|watcher| !watcher.is_gone());
+                self.watchers.push(caller);
+            }
+            (Request::Abort { .. }, None) => {
+                caller.send(&Reply::Refused(vec!["No visit is under way.".into()]))
+            }
+            (Request::Abort { reason }, Some(underway)) => {
+                caller.send(&Reply::Aborting);
+                underway.callers.push(caller);
+                underway.abort_reason = underway.abort_reason.take().or(reason);
+                self.tell_visit(method::Event::Abort).await;
+            }
+        }
+    }
+
+    fn status(&self) -> Status {
+        self.health.status(&self.keeper.memory, self.underway.as_ref().map(Underway::status))
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let notices = self.health.notices(&self.keeper.memory);
+        notices.iter().filter(|notice| !notice.blocks()).map(Notice::to_string).collect()
+    }
+
+    async fn start_visit(
+        &mut self,
+        trigger: entry::Trigger,
+        point: Option<PointId>,
+        declare: Option<String>,
+        callers: Vec<Caller>,
+    ) {
+        match self.open_visit(trigger, point, declare).await {
+            Ok(mut underway) => {
+                tracing::info!(visit = underway.id, "started");
+                underway.callers = callers;
+                underway
+                    .tell(&Reply::Started { id: underway.id.clone(), warnings: self.warnings() });
+                self.underway = Some(underway);
+                self.devices.begin_visit();
+                self.tell_visit(method::Event::Tick).await;
+            }
+            Err(reasons) => {
+                tracing::warn!("no visit was started: {}", reasons.join(" "));
+                let refusal = Reply::Refused(reasons);
+                callers.iter().for_each(|caller| caller.send(&refusal));
+            }
+        }
+    }
+
+    /// Journals the start of a visit, or gives the reasons why there can be none.
+    async fn open_visit(
+        &mut self,
+        trigger: entry::Trigger,
+        point: Option<PointId>,
+        declare: Option<String>,
+    ) -> Result<Underway, Vec<String>> {
+        if self.underway.is_some() {
+            return Err(vec!["A visit is under way. Wait for its result, or abort it.".into()]);
+        }
+        if !self.health.has_started() {
+            return Err(vec!["roofbox is still starting: not every phone has had its first look. Try again in a moment.".into()]);
+        }
+        let notices = self.health.notices(&self.keeper.memory);
+        let stands = |notice: &Notice| {
+            notice.blocks() && !(declare.is_some() && notice.yields_to_a_declaration())
+        };
+        let (Some(Ok(server)), false) = (self.health.server.clone(), notices.iter().any(stands))
+        else {
+            let explains =
+                |notice: &&Notice| stands(notice) || matches!(notice, Notice::Phone { .. });
+            return Err(notices.iter().filter(explains).map(Notice::to_string).collect());
+        };
+
+        let brief = self.brief(point, declare);
+        let id = Batch::visit_id(&self.settings.vehicle, Timestamp::now());
+        let (program, rules) = (PROGRAM.into(), RULES_VERSION);
+        let opening = entry::Visit {
+            program,
+            rules,
+            trigger,
+            server: server.to_string(),
+            brief: brief.clone(),
+        };
+        if !self.keeper.store_now_or_never(&batch(Some(&id)).with_visit(opening)).await {
+            return Err(vec![self.journal_failure()]);
+        }
+        Ok(Underway::new(id, Visit::new(brief, self.ports_for_a_visit()), server))
+    }
+
+    fn brief(&self, point: Option<PointId>, declare: Option<String>) -> Brief {
+        let (fix, rehearsal, memory) =
+            (self.health.last_fix, self.health.is_rehearsal(), &self.keeper.memory);
+        let fix_age_ms = fix.map(|fix| clock::now().since(fix.at).as_millis() as u64);
+        Brief {
+            earlier: memory.earlier(point.as_ref(), rehearsal),
+            point,
+            stop: None,
+            fix,
+            declaration: declare.map(|reason| Declaration { reason, fix_age_ms }),
+            rehearsal,
+            parameters: self.settings.parameters,
+            teams: self.settings.teams.clone(),
+            slow_streaks: memory.slow_streaks.clone(),
+        }
+    }
+
+    /// A phone's first look ends a download that the last daemon left. Without one, it is waited out.
+    fn ports_for_a_visit(&self) -> Ports {
+        let mut ports = self.ports.clone();
+        let unseen =
+            (0..self.settings.phones.len()).any(|phone| self.health.identity(phone).is_none());
+        if unseen && self.keeper.found_open_visit {
+            let parameters = self.settings.parameters;
+            ports.quiet_at = ports
+                .quiet_at
+                .max(Moment(0) + parameters.connect_timeout() + parameters.duration());
+        }
+        ports
+    }
+
+    async fn tell_visit(&mut self, event: method::Event) {
+        let Self { underway: Some(underway), settings, devices, health, keeper, .. } = self else {
+            return;
+        };
+        if !underway.handle(event, &mut Means { settings, devices, health, keeper }).await {
+            return;
+        }
+        let Some(underway) = self.underway.take() else { return };
+        self.devices.end_visit();
+        self.ports = underway.visit.ports().clone();
+        underway.tell(&match self.keeper.recall_last_visit().await {
+            Some(visit) => {
+                let results =
+                    visit.results.iter().map(|(id, result)| format!("{id} {}", result.result));
+                tracing::info!(
+                    visit = visit.id,
+                    "ended: {}",
+                    results.collect::<Vec<_>>().join(", ")
+                );
+                Reply::Finished { visit: Box::new((&visit).into()), warnings: self.warnings() }
+            }
+            None => Reply::Failed(self.journal_failure()),
+        });
+    }
+
+    fn journal_failure(&self) -> String {
+        Notice::JournalFailed { error: self.keeper.error.clone().unwrap_or_default() }.to_string()
+    }
+
+    async fn journal_clock(&mut self, gps: Option<Timestamp>) {
+        let (Some(gps), Some(offset)) = (gps, self.health.clock_offset) else { return };
+        if self
+            .journalled_clock_offset
+            .is_none_or(|last| last.abs_diff(offset) > CLOCK_TOLERANCE_SECONDS)
+        {
+            self.journalled_clock_offset = Some(offset);
+            let agrees = offset.unsigned_abs() <= CLOCK_TOLERANCE_SECONDS;
+            self.keeper.store(batch(None).with(None, &entry::Clock { gps, agrees })).await;
+        }
+    }
+
+    async fn keep_house(&mut self) {
+        if self.underway.is_none() {
+            self.keeper.mend().await;
+        }
+        let Status { state, notices, .. } = self.status();
+        if state == State::Starting {
+            return;
+        }
+        let is_new = |notice: &&Notice| !self.logged.1.iter().any(|old| old.is_like(notice));
+        notices.iter().filter(is_new).for_each(|notice| tracing::warn!("{notice}"));
+        if state != self.logged.0 {
+            tracing::info!("{state}");
+        }
+        self.logged = (state, notices);
+    }
+}

@@ -1,0 +1,133 @@
+//! Starts a task for each device, and gathers what they report into one stream of events.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rig::phone::Phone;
+use rig::{adb, button, gps};
+use tokio::sync::{mpsc, watch};
+use tokio::task::JoinSet;
+
+use super::Memory;
+use super::attendant::{Attendant, Job, Report, Shared};
+use crate::settings::Settings;
+
+const RESOLVE_PAUSE: Duration = Duration::from_secs(5);
+
+#[derive(Debug)]
+pub(crate) enum Event {
+    Gps(gps::Event),
+    Button(button::Event),
+    /// From the phone with this index in the settings.
+    Phone(usize, Report),
+    Resolved(Result<IpAddr, String>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Daemon,
+    /// Looks, and repairs nothing: there is no journal to record it in.
+    Observer,
+}
+
+pub(crate) struct Devices {
+    pub events: mpsc::UnboundedReceiver<Event>,
+    pub adb: adb::Server,
+    jobs: Vec<mpsc::UnboundedSender<(u64, Job)>>,
+    visit: watch::Sender<Option<u64>>,
+    visits_begun: u64,
+    tasks: JoinSet<()>,
+}
+
+impl Devices {
+    pub(crate) fn start(settings: &Settings, memory: &Memory, role: Role) -> Self {
+        let (report, events) = mpsc::unbounded_channel();
+        let adb = adb::Server::start(settings.adb_port, &settings.state_dir.join("adb"));
+        let mut tasks = JoinSet::new();
+
+        let (resolved, server) = watch::channel(settings.server.parse().ok());
+        tasks.spawn(resolve(settings.server.clone(), resolved, report.clone()));
+        tasks.spawn(settings.gps.clone().watch(forward(&report, Event::Gps)));
+        if let Some(button) = &settings.button {
+            tasks.spawn(button.clone().watch(forward(&report, Event::Button)));
+        }
+
+        let (visit, visit_seen) = watch::channel(None);
+        let shared = Shared {
+            role,
+            adb: adb.clone(),
+            events: report,
+            server,
+            visit: visit_seen,
+            bus: Arc::default(),
+        };
+        let mut jobs = Vec::new();
+        for (index, own) in settings.phones.iter().enumerate() {
+            let others = settings.phones.iter().filter(|other| other.name != own.name);
+            let others = others.map(|other| other.address.clone()).collect();
+            let mut phone =
+                Phone::new(own.address.clone(), others, adb.clone(), settings.iperf3.clone());
+            phone.usb_port = phone.usb_port.or_else(|| memory.usb_ports.get(&own.name).cloned());
+            let (sender, inbox) = mpsc::unbounded_channel();
+            tasks.spawn(
+                Attendant::new(index, phone, own.operator.codes.clone(), shared.clone()).run(inbox),
+            );
+            jobs.push(sender);
+        }
+        Self { events, adb, jobs, visit, visits_begun: 0, tasks }
+    }
+
+    /// Health checks and repairs that touch other phones wait until [`Self::end_visit`].
+    pub(super) fn begin_visit(&mut self) {
+        self.visits_begun += 1;
+        self.visit.send_replace(Some(self.visits_begun));
+    }
+
+    pub(super) fn end_visit(&mut self) {
+        self.visit.send_replace(None);
+    }
+
+    /// Whether an answer to a job of this visit is still wanted.
+    pub(super) fn is_current(&self, visit: Option<u64>) -> bool {
+        visit.is_some() && visit == *self.visit.borrow()
+    }
+
+    pub(super) fn give(&self, phone: usize, job: Job) {
+        let _ = self.jobs[phone].send((self.visits_begun, job));
+    }
+
+    pub(crate) async fn stop(mut self) {
+        self.tasks.shutdown().await;
+        self.adb.stop().await;
+    }
+}
+
+fn forward<T>(events: &mpsc::UnboundedSender<Event>, wrap: fn(T) -> Event) -> impl Fn(T) + use<T> {
+    let events = events.clone();
+    move |event| _ = events.send(wrap(event))
+}
+
+/// Static builds of iperf3 have no DNS on Android, so the phones are given an address.
+async fn resolve(
+    server: String,
+    resolved: watch::Sender<Option<IpAddr>>,
+    events: mpsc::UnboundedSender<Event>,
+) {
+    loop {
+        let address = match tokio::net::lookup_host((server.as_str(), 0)).await {
+            Ok(found) => found
+                .map(|found| found.ip())
+                .min_by_key(IpAddr::is_ipv6)
+                .ok_or("it has no address".into()),
+            Err(error) => Err(error.to_string()),
+        };
+        resolved.send_replace(address.clone().ok());
+        let done = address.is_ok();
+        let _ = events.send(Event::Resolved(address));
+        if done {
+            return;
+        }
+        tokio::time::sleep(RESOLVE_PAUSE).await;
+    }
+}

@@ -1,0 +1,132 @@
+//! Keeps the journal, also through a disk that is full or failing: what cannot be written waits in
+//! memory, unshown, until it can.
+
+use std::collections::VecDeque;
+
+use jiff::Timestamp;
+use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
+use method::VehicleId;
+use rig::clock;
+
+use super::Memory;
+
+pub(super) struct Keeper {
+    lock: Lock,
+    vehicle: VehicleId,
+    /// `None` from a failure until [`Keeper::mend`] succeeds.
+    journal: Option<Journal>,
+    unsaved: VecDeque<Batch>,
+    /// Why the journal cannot be written.
+    pub error: Option<String>,
+    pub memory: Memory,
+    /// Whether a visit was found open, so that a download of it may still be going.
+    pub found_open_visit: bool,
+}
+
+/// An empty batch, stamped with both clocks.
+pub(super) fn batch(visit: Option<&str>) -> Batch {
+    Batch::new(Timestamp::now(), clock::now(), visit)
+}
+
+impl Keeper {
+    /// Fails only where trying again cannot help.
+    pub(super) async fn open(lock: Lock, vehicle: VehicleId, first: Batch) -> Result<Self, Error> {
+        let (unsaved, memory) = ([first].into(), Memory::default());
+        let mut keeper = Self {
+            lock,
+            vehicle,
+            journal: None,
+            unsaved,
+            error: None,
+            memory,
+            found_open_visit: false,
+        };
+        match keeper.reopen().await {
+            Err(error @ (Error::OtherVehicle { .. } | Error::Newer { .. })) => return Err(error),
+            Err(error) => keeper.fail(&error).await,
+            Ok(()) => {}
+        }
+        Ok(keeper)
+    }
+
+    /// Whether the batch is on disk. If not, it will be once the disk allows.
+    pub(super) async fn store(&mut self, batch: Batch) -> bool {
+        // Ahead of the note of any trouble that it meets: the journal can tell only of its last
+        // batch that it already has it.
+        let place = self.unsaved.len();
+        let stored = self.store_now_or_never(&batch).await;
+        if !stored {
+            self.unsaved.insert(place, batch);
+        }
+        stored
+    }
+
+    pub(super) async fn store_now_or_never(&mut self, batch: &Batch) -> bool {
+        let Some(journal) = &mut self.journal else { return false };
+        if let Err(error) = journal.append(batch).await {
+            self.fail(&error).await;
+        }
+        self.journal.is_some()
+    }
+
+    /// Reads back the visit that has just ended, and remembers it.
+    pub(super) async fn recall_last_visit(&mut self) -> Option<StoredVisit> {
+        match self.journal.as_mut()?.last_visit().await {
+            Ok(visit) => visit.inspect(|visit| self.memory.add(visit)),
+            Err(error) => {
+                self.fail(&error).await;
+                None
+            }
+        }
+    }
+
+    /// Tries again after a failure. Only between visits.
+    pub(super) async fn mend(&mut self) {
+        if self.journal.is_none()
+            && let Err(error) = self.reopen().await
+        {
+            self.error = Some(error.to_string());
+        }
+    }
+
+    pub(super) async fn close(mut self) {
+        self.store(batch(None).with(None, &entry::Stopped {})).await;
+        self.mend().await;
+        match self.journal {
+            Some(journal) => _ = journal.close().await,
+            None => {
+                tracing::error!("stopping with {} batches of records unwritten", self.unsaved.len())
+            }
+        }
+    }
+
+    async fn reopen(&mut self) -> Result<(), Error> {
+        let mut journal = Journal::open(&self.lock, &self.vehicle).await?;
+        while let Some(next) = self.unsaved.front() {
+            journal.append(next).await?;
+            self.unsaved.pop_front();
+        }
+        if let Some(open) = journal.last_visit().await?.filter(|visit| visit.ended.is_none()) {
+            tracing::warn!(
+                visit = open.id,
+                "closing a visit that was left open; its finished runs stand"
+            );
+            self.found_open_visit = true;
+            journal.append(&open.close(batch(Some(&open.id)))).await?;
+        }
+        self.memory = Memory::recall(journal.reader()).await?;
+        (self.journal, self.error) = (Some(journal), None);
+        Ok(())
+    }
+
+    async fn fail(&mut self, error: &Error) {
+        tracing::error!("the journal cannot be written: {error}");
+        // A fresh connection is in no half-finished transaction.
+        if let Some(journal) = self.journal.take() {
+            let _ = journal.close().await;
+        }
+        self.error = Some(error.to_string());
+        self.unsaved
+            .push_back(batch(None).with(None, &entry::Trouble { error: error.to_string() }));
+    }
+}

@@ -1,0 +1,75 @@
+//! What the daemon remembers of earlier visits. All of it comes from the journal.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use journal::{ALL, Assembler, Depth, Kind, Reader, StoredVisit, entry};
+use method::{Cause, Earlier, PhoneName, PointId, SlowStreak};
+use rig::usb;
+
+#[derive(Default)]
+pub(crate) struct Memory {
+    /// What each SIM card has downloaded (§62).
+    pub bytes: BTreeMap<PhoneName, u64>,
+    pub slow_streaks: BTreeMap<PhoneName, SlowStreak>,
+    /// Where each phone was last plugged in.
+    pub usb_ports: BTreeMap<PhoneName, usb::Port>,
+    pub server_reached: Option<Timestamp>,
+    /// What the server did wrong since it was last reached.
+    pub server_trouble: Option<Cause>,
+    /// By point, and by whether they were rehearsals.
+    attempts: BTreeMap<(PointId, bool), Earlier>,
+}
+
+impl Memory {
+    pub(crate) async fn recall(journal: &mut Reader) -> Result<Self, journal::Error> {
+        let (mut memory, mut assembler) = (Self::default(), Assembler::default());
+        journal
+            .records(ALL, Depth::Findings, |record| {
+                if record.kind == Kind::Phone {
+                    let entry::Phone { phone, identity } = record.parse()?;
+                    memory.usb_ports.extend(identity.usb_port.map(|port| (phone, port)));
+                }
+                assembler.add(record)?.iter().for_each(|visit| memory.add(visit));
+                Ok(())
+            })
+            .await?;
+        Ok(memory)
+    }
+
+    pub(super) fn add(&mut self, visit: &StoredVisit) {
+        let (brief, runs) = (visit.brief(), visit.judged_runs());
+        let of_runs = runs.iter().map(|run| (&run.phone, run.finding.bytes));
+        for (phone, bytes) in
+            of_runs.chain(visit.witnesses.iter().map(|(seen, _)| (&seen.phone, seen.bytes)))
+        {
+            let total = self.bytes.entry(phone.clone()).or_default();
+            *total = total.saturating_add(bytes);
+        }
+        for (_, phone) in brief.order() {
+            self.slow_streaks.insert(phone.clone(), SlowStreak::after(brief, &runs, phone));
+        }
+        for finding in runs.iter().map(|run| &run.finding) {
+            match finding.cause.filter(|cause| cause.is_the_servers()) {
+                Some(cause) => self.server_trouble = Some(cause),
+                None if finding.reached_server() => {
+                    (self.server_reached, self.server_trouble) = (Some(visit.started), None)
+                }
+                None => {}
+            }
+        }
+        if let (Some(point), Some(ended)) = (&brief.point, &visit.ended) {
+            self.attempts
+                .entry((point.clone(), brief.rehearsal))
+                .or_default()
+                .add(brief, &runs, ended.end);
+        }
+    }
+
+    pub(super) fn earlier(&self, point: Option<&PointId>, rehearsal: bool) -> Earlier {
+        point
+            .and_then(|point| self.attempts.get(&(point.clone(), rehearsal)))
+            .cloned()
+            .unwrap_or_default()
+    }
+}

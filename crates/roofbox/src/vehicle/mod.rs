@@ -1,0 +1,21 @@
+//! The daemon in the vehicle.
+//!
+//! `devices` turns the hardware into events. `daemon` hands those to the visit's state machine,
+//! carries out its actions and has the `keeper` journal them. `control` is how commands reach it.
+
+mod attendant;
+pub(crate) mod control;
+mod daemon;
+mod devices;
+mod health;
+mod keeper;
+mod memory;
+mod notice;
+pub(crate) mod status;
+mod underway;
+
+pub(crate) use daemon::Daemon;
+pub(crate) use devices::{Devices, Role};
+pub(crate) use health::Health;
+pub(crate) use memory::Memory;
+pub(crate) use notice::{Notice, Part};

@@ -1,0 +1,102 @@
+//! The daemon's state as users see it in JSON. Scripts depend on these names.
+
+use std::net::IpAddr;
+
+use jiff::Timestamp;
+use method::{Cause, OperatorId, PhoneName, PointId, Position, Reading, Repair, Run};
+use rig::phone::Identity;
+use serde::{Deserialize, Serialize};
+
+use super::Notice;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum State {
+    Starting,
+    Ready,
+    Blocked,
+    Measuring,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Status {
+    pub state: State,
+    pub vehicle: String,
+    /// Why no visit can start.
+    pub reasons: Vec<String>,
+    pub warnings: Vec<String>,
+    /// The reasons and warnings as data.
+    pub notices: Vec<Notice>,
+    /// Whether a visit would be marked as one.
+    pub rehearsal: bool,
+    pub visit: Option<Visit>,
+    pub phones: Vec<Phone>,
+    pub gps: Gps,
+    pub server: Server,
+    /// `None` where the settings name no button.
+    pub button_connected: Option<bool>,
+    pub disk: Disk,
+    pub clock: Clock,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Visit {
+    pub id: String,
+    pub point: Option<PointId>,
+    /// Whose turn it is.
+    pub phone: Option<PhoneName>,
+    pub seconds_left: u64,
+    /// Those that are on disk.
+    pub runs: Vec<Run>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Phone {
+    pub name: PhoneName,
+    pub operator: OperatorId,
+    pub address: String,
+    /// Whether it can measure; `None` before its first look. It needs no coverage for that.
+    pub fit: Option<bool>,
+    pub cause: Option<Cause>,
+    pub last_repair: Option<Repair>,
+    pub device: Option<Identity>,
+    pub reading: Option<Reading>,
+    pub data_plan: Option<String>,
+    /// All that it has downloaded in this journal.
+    pub bytes: u64,
+    pub may_be_capped: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Gps {
+    /// Whether there is a fresh fix.
+    pub fix: bool,
+    /// Of the last good fix, fresh or not.
+    pub position: Option<Position>,
+    pub age_seconds: Option<f64>,
+    pub moving: bool,
+    pub satellites: Option<usize>,
+}
+
+/// Known from visits alone: a health check uses no test data.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Server {
+    pub name: String,
+    pub address: Option<IpAddr>,
+    pub ports: Vec<u16>,
+    pub last_reached: Option<Timestamp>,
+    pub trouble: Option<Cause>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Disk {
+    pub free_bytes: Option<u64>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Clock {
+    pub time: Timestamp,
+    /// How far it is ahead of GPS time, less any week rollover in the receiver.
+    pub offset_seconds: Option<i64>,
+}

@@ -1,0 +1,137 @@
+//! The visit under way: carries out its state machine's actions, in order.
+
+use std::net::{IpAddr, SocketAddr};
+
+use journal::{StoredVisit, entry};
+use method::{Action, Event, PhoneName, Run, Track, Visit};
+use rig::clock;
+use tokio::sync::oneshot;
+
+use super::attendant::Job;
+use super::control::{Caller, Reply};
+use super::keeper::{Keeper, batch};
+use super::{Devices, Health, status};
+use crate::settings::Settings;
+
+pub(super) struct Underway {
+    pub id: String,
+    pub visit: Visit,
+    pub callers: Vec<Caller>,
+    pub abort_reason: Option<String>,
+    server: IpAddr,
+    /// Dropping it stops the download.
+    download: Option<oneshot::Sender<()>>,
+    /// The runs that are on disk. No other is ever shown.
+    stored: Vec<Run>,
+    tracks: Vec<Track>,
+}
+
+/// What a visit works with.
+pub(super) struct Means<'a> {
+    pub settings: &'a Settings,
+    pub devices: &'a Devices,
+    pub health: &'a Health,
+    pub keeper: &'a mut Keeper,
+}
+
+impl Underway {
+    pub(super) fn new(id: String, visit: Visit, server: IpAddr) -> Self {
+        Self {
+            id,
+            visit,
+            callers: Vec::new(),
+            abort_reason: None,
+            server,
+            download: None,
+            stored: Vec::new(),
+            tracks: Vec::new(),
+        }
+    }
+
+    /// Hands the event to the state machine, and says whether that ended the visit.
+    pub(super) async fn handle(&mut self, event: Event, means: &mut Means<'_>) -> bool {
+        let mut finished = self.step(event, means).await;
+        if !finished && means.keeper.error.is_some() {
+            finished = self.step(Event::DiskFailed, means).await;
+        }
+        finished
+    }
+
+    pub(super) fn tell(&self, reply: &Reply) {
+        self.callers.iter().for_each(|caller| caller.send(reply));
+    }
+
+    pub(super) fn status(&self) -> status::Visit {
+        let progress = self.visit.progress(clock::now());
+        status::Visit {
+            id: self.id.clone(),
+            point: self.visit.brief().point.clone(),
+            phone: progress.phone,
+            seconds_left: progress.time_left.as_secs(),
+            runs: self.stored.clone(),
+        }
+    }
+
+    async fn step(&mut self, event: Event, means: &mut Means<'_>) -> bool {
+        let mut finished = false;
+        for action in self.visit.handle(clock::now(), event) {
+            finished |= matches!(action, Action::Finish(_));
+            self.carry_out(action, means).await;
+        }
+        finished
+    }
+
+    async fn carry_out(&mut self, action: Action, means: &mut Means<'_>) {
+        let Means { settings, devices, health, keeper } = means;
+        let index = |phone: &PhoneName| settings.phones.iter().position(|own| own.name == *phone);
+        let give = |phone: &PhoneName, job| index(phone).map(|index| devices.give(index, job));
+        let batch = batch(Some(&self.id));
+        match action {
+            Action::Look { phone } => _ = give(&phone, Job::Look),
+            Action::Reregister { phone } => _ = give(&phone, Job::Reregister),
+            Action::Mend { phone, cause } => _ = give(&phone, Job::Mend(cause)),
+            Action::Download { phone, port, parameters } => {
+                let (download, stop) = oneshot::channel();
+                self.download = Some(download);
+                give(
+                    &phone,
+                    Job::Download { server: SocketAddr::new(self.server, port), parameters, stop },
+                );
+            }
+            Action::Stop => self.download = None,
+            Action::Begin { number, phone, operator } => {
+                keeper
+                    .store(
+                        batch.with(Some(&operator), &entry::Begun { number, phone: phone.clone() }),
+                    )
+                    .await;
+                self.tell(&Reply::Turn { phone, seconds_left: self.status().seconds_left });
+            }
+            Action::Record { number, run, evidence } => {
+                self.tracks.push(evidence.track.clone());
+                let identity = index(&run.phone).and_then(|index| health.identity(index)).cloned();
+                if keeper.store(batch.with_run(number, run.clone(), *evidence, identity)).await {
+                    tracing::info!(
+                        visit = self.id,
+                        "{}: {}",
+                        run.phone,
+                        crate::print::visit::outcome(&run.finding)
+                    );
+                    self.tell(&Reply::Run(Box::new(run.clone())));
+                    self.stored.push(run);
+                }
+            }
+            Action::RecordWitness { witness, download } => {
+                let operator =
+                    self.visit.brief().team_of(&witness.phone).map(|team| &team.operator.id);
+                keeper.store(batch.with_witness(operator, witness, *download)).await;
+            }
+            Action::Finish(conclusion) => {
+                let position = StoredVisit::position(self.visit.brief(), self.tracks.iter());
+                keeper
+                    .store(batch.with_conclusion(conclusion, position, self.abort_reason.take()))
+                    .await;
+            }
+        }
+    }
+}

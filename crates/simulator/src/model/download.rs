@@ -1,0 +1,188 @@
+//! How iperf3 fares under the truth. It follows what the real one was seen to do.
+
+use std::time::Duration;
+
+use method::{
+    Capture, Cause, Complaint, Download, Exit, Interval, Moment, Parameters, PhoneName, Setup,
+    Speed, Transcript,
+};
+
+use super::{Mishap, Network, Truth};
+
+/// Faults under which the controller cannot talk to the phone.
+pub(super) const OUT_OF_SIGHT: [Cause; 6] = [
+    Cause::AdbLost,
+    Cause::PhoneMissing,
+    Cause::PhoneUnauthorised,
+    Cause::PhoneFrozen,
+    Cause::PhoneSwapped,
+    Cause::UsbLost,
+];
+/// Faults that take mobile data away, and so look like having no coverage.
+pub(super) const RADIO_OFF: [Cause; 4] =
+    [Cause::SimAbsent, Cause::SimLocked, Cause::FlightMode, Cause::MobileDataOff];
+/// What another network gives: enough to hide any failure.
+const ELSEWHERE_MBPS: f64 = 50.0;
+const SETTING_UP: Duration = Duration::from_millis(200);
+const SECOND: Duration = Duration::from_secs(1);
+
+pub(super) struct Order {
+    pub phone: PhoneName,
+    pub port: u16,
+    pub parameters: Parameters,
+    pub started: Moment,
+    pub on_foreign_network: bool,
+    pub port_stuck: bool,
+    /// When the visit asked for it to be ended.
+    pub stop: Option<Moment>,
+}
+
+pub(super) struct Played {
+    pub download: Download,
+    pub on_air_until: Moment,
+    pub quiet_at: Moment,
+    pub leaves_port_stuck: bool,
+}
+
+/// When and how it ends.
+struct End(Moment, Exit, Option<Complaint>);
+
+impl Order {
+    pub(super) fn play(&self, truth: &Truth) -> Played {
+        let mut transcript = Transcript::default();
+        let mut end = self.connect(truth).unwrap_or_else(|| self.transfer(truth, &mut transcript));
+        if let Some(stop) = self.stop.filter(|&stop| stop < end.0) {
+            end = End(stop, Exit::Stopped, Some(Complaint::Signal));
+            transcript.intervals.truncate(stop.since(self.started + SETTING_UP).as_secs() as usize);
+        }
+        let End(ended, exit, complaint) = end;
+        let begun = transcript.setup.is_some();
+        let (mut on_air_until, mut quiet_at) = (ended, ended);
+        if begun && matches!(exit, Exit::Lost(_)) {
+            // Its output is lost, and it goes on downloading unseen.
+            transcript = Transcript::default();
+            on_air_until = self.started + SETTING_UP + self.parameters.duration();
+            quiet_at =
+                self.started + self.parameters.connect_timeout() + self.parameters.duration();
+        }
+        let capture = Capture::new(Transcript { complaint, ..transcript });
+        let download = Download {
+            port: self.port,
+            started: self.started,
+            ended,
+            exit,
+            raw: Vec::new(),
+            capture,
+        };
+        let leaves_port_stuck =
+            begun && matches!(complaint, Some(Complaint::LinkDown | Complaint::BrokenPipe));
+        Played { download, on_air_until, quiet_at, leaves_port_stuck }
+    }
+
+    /// Whether its traffic goes another way than over its operator's network.
+    fn goes_elsewhere(&self, truth: &Truth) -> bool {
+        let has = |cause| truth.phone_has(&self.phone, cause, self.started);
+        self.on_foreign_network || has(Cause::OnWifi) || has(Cause::WrongSim)
+    }
+
+    /// The end of a download in which no test begins.
+    fn connect(&self, truth: &Truth) -> Option<End> {
+        let has = |cause| truth.phone_has(&self.phone, cause, self.started);
+        let rig = |mishap| truth.has(&mishap, self.started);
+        let soon = self.started + SETTING_UP;
+        let fails = |at, complaint| Some(End(at, Exit::Status(0), Some(complaint)));
+        let own = Some(truth.networks[&self.phone]).filter(|_| !self.goes_elsewhere(truth));
+        if let Some(cause) = OUT_OF_SIGHT.into_iter().find(|&cause| has(cause)) {
+            Some(End(soon, Exit::Lost(cause), None))
+        } else if has(Cause::IperfMissing) || has(Cause::Unknown) {
+            Some(End(soon, Exit::Status(if has(Cause::Unknown) { 139 } else { 127 }), None))
+        } else if has(Cause::IperfMisconfigured) {
+            fails(soon, Complaint::Misconfigured)
+        } else if RADIO_OFF.into_iter().any(has) || own == Some(Network::NoService) {
+            fails(soon, Complaint::LinkDown)
+        } else if own == Some(Network::NothingThrough)
+            || rig(Mishap::ServerSilent)
+            || rig(Mishap::PortDeaf(self.port))
+        {
+            fails(self.started + self.parameters.connect_timeout(), Complaint::LinkDown)
+        } else if rig(Mishap::ServerGone) {
+            fails(soon, Complaint::Refused)
+        } else if rig(Mishap::ServerFrozen) {
+            Some(self.hang())
+        } else if self.port_stuck || rig(Mishap::ServerBusy) || rig(Mishap::PortBusy(self.port)) {
+            fails(soon, Complaint::Busy)
+        } else {
+            None
+        }
+    }
+
+    fn transfer(&self, truth: &Truth, transcript: &mut Transcript) -> End {
+        let one_stream = truth.phone_has(&self.phone, Cause::WrongParameters, self.started);
+        let asked = Setup::from(self.parameters);
+        transcript.setup =
+            Some(Setup { streams: if one_stream { 1 } else { asked.streams }, ..asked });
+        let network = if self.goes_elsewhere(truth) {
+            Network::Steady(ELSEWHERE_MBPS)
+        } else {
+            truth.networks[&self.phone]
+        };
+
+        let mut now = self.started + SETTING_UP;
+        let mut start = 0.0;
+        for second in 0..self.parameters.seconds {
+            now = now + SECOND;
+            let has = |cause| truth.phone_has(&self.phone, cause, now);
+            let rig = |mishap| truth.has(&mishap, now);
+            let noticed =
+                matches!(network, Network::Dies { after, noticed: true, .. } if second >= after);
+            if let Some(cause) = OUT_OF_SIGHT.into_iter().find(|&cause| has(cause)) {
+                return End(now, Exit::Lost(cause), None);
+            } else if noticed || RADIO_OFF.into_iter().any(has) {
+                // A stalled iperf3 learns of it when it wakes, and first prints the overdue sample.
+                let overdue =
+                    Interval { start, end: f64::from(second + 1), bytes: 0, speed: Speed::ZERO };
+                transcript.intervals.extend((start < f64::from(second)).then_some(overdue));
+                return End(now, Exit::Status(0), Some(Complaint::LinkDown));
+            } else if rig(Mishap::ServerGone) && network.at(second) > 0.0 {
+                return End(now, Exit::Status(0), Some(Complaint::Closed));
+            }
+            // A few metres do not change the speed; three seconds of driving may.
+            let far = rig(Mishap::Driving) && truth.has(&Mishap::Driving, now - 4 * SECOND);
+            let hampered = one_stream
+                || far
+                || has(Cause::Overheated)
+                || has(Cause::OnVpn)
+                || has(Cause::PhoneStalled);
+            let mbps = match () {
+                _ if rig(Mishap::ServerSilent) || rig(Mishap::ServerFrozen) => 0.0,
+                _ if hampered => network.at(second) / 10.0,
+                _ => network.at(second),
+            };
+            let end = f64::from(second + 1);
+            if !has(Cause::PhoneStalled) || second + 1 == self.parameters.seconds {
+                let speed = Speed::from_mbps(mbps).unwrap_or_default();
+                transcript.intervals.push(Interval {
+                    start,
+                    end,
+                    bytes: (mbps * 125_000.0) as u64,
+                    speed,
+                });
+                start = end;
+            }
+        }
+
+        if network.at(self.parameters.seconds - 1) == 0.0 || truth.has(&Mishap::ServerSilent, now) {
+            End(now + self.parameters.send_timeout(), Exit::Status(0), Some(Complaint::BrokenPipe))
+        } else if truth.has(&Mishap::ServerFrozen, now) {
+            // SIGTERM loses the last sample.
+            transcript.intervals.pop();
+            self.hang()
+        } else {
+            End(now + SETTING_UP, Exit::Status(0), None)
+        }
+    }
+
+    fn hang(&self) -> End {
+        End(self.started + self.parameters.deadline(), Exit::Overdue, Some(Complaint::Signal))
+    }
+}

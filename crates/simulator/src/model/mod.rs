@@ -1,0 +1,244 @@
+//! A van on a virtual clock. It plays the method's state machine against a known truth, and so
+//! runs thousands of faulty visits in a second.
+
+mod download;
+mod truth;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use method::{
+    Action, Brief, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Look, Moment,
+    PhoneName, Ports, Position, Radio, Reading, Route, Run, Sim, Technology, Transport, Visit,
+    Witness,
+};
+pub use truth::{Fault, Mishap, Network, Truth};
+
+const LOOK_TIME: Duration = Duration::from_millis(400);
+const DRIVING_MPS: f64 = 10.0;
+/// No visit takes this long.
+const FOR_EVER: Moment = Moment(3 * 3_600_000);
+
+/// What came of a visit.
+#[derive(Debug, Default)]
+pub struct Played {
+    /// Each with the moment at which it was recorded.
+    pub runs: Vec<(Moment, Run, Evidence)>,
+    pub witnesses: Vec<(Moment, Witness, Download)>,
+    /// `None` if the visit never ended.
+    pub conclusion: Option<Conclusion>,
+    pub ended: Moment,
+    /// When each download truly began and ended, whatever the controller saw of it.
+    pub air_time: Vec<(PhoneName, Moment, Moment)>,
+}
+
+/// Plays a visit that starts at moment 0.
+pub fn play(brief: &Brief, truth: &Truth) -> Played {
+    play_with(brief, truth, |_| {})
+}
+
+/// The same, with a hand that may change each event on its way to the state machine.
+pub fn play_with(brief: &Brief, truth: &Truth, mut meddle: impl FnMut(&mut Event)) -> Played {
+    let (first, others) = (truth.ports[0], &truth.ports[1..]);
+    let mut visit = Visit::new(brief.clone(), Ports::new(first, others));
+    let mut van = Van::new(brief, truth);
+    while van.played.conclusion.is_none() && van.now < FOR_EVER {
+        let mut event = van.next_event(visit.wake_at());
+        meddle(&mut event);
+        visit.handle(van.now, event).into_iter().for_each(|action| van.carry_out(action));
+    }
+    Played { ended: van.now, ..van.played }
+}
+
+enum Due {
+    Fix,
+    Look(PhoneName),
+    Download,
+    Event(Event),
+}
+
+struct Van<'a> {
+    brief: &'a Brief,
+    truth: &'a Truth,
+    now: Moment,
+    /// By moment, and then in the order of their making.
+    agenda: BTreeMap<(Moment, usize), Due>,
+    made: usize,
+    download: Option<download::Order>,
+    /// A port stays busy for a while after a link has died on it.
+    stuck_ports: BTreeMap<u16, Moment>,
+    reregistered: BTreeMap<PhoneName, Moment>,
+    played: Played,
+}
+
+impl<'a> Van<'a> {
+    fn new(brief: &'a Brief, truth: &'a Truth) -> Self {
+        let mut van = Self {
+            brief,
+            truth,
+            now: Moment(0),
+            agenda: BTreeMap::new(),
+            made: 0,
+            download: None,
+            stuck_ports: BTreeMap::new(),
+            reregistered: BTreeMap::new(),
+            played: Played::default(),
+        };
+        van.plan(Moment(500), Due::Fix);
+        for fault in &truth.faults {
+            match fault.mishap {
+                Mishap::Abort => van.plan(fault.from, Due::Event(Event::Abort)),
+                Mishap::Shutdown => van.plan(fault.from, Due::Event(Event::Shutdown)),
+                _ => {}
+            }
+        }
+        van
+    }
+
+    fn plan(&mut self, at: Moment, due: Due) {
+        self.made += 1;
+        self.agenda.insert((at, self.made), due);
+    }
+
+    fn next_event(&mut self, wake_at: Option<Moment>) -> Event {
+        let tick = wake_at.filter(|&at| self.agenda.keys().next().is_none_or(|next| at < next.0));
+        let Some(((at, _), due)) = tick.is_none().then(|| self.agenda.pop_first()).flatten() else {
+            self.now = self.now.max(tick.unwrap_or(FOR_EVER));
+            return Event::Tick;
+        };
+        self.now = self.now.max(at);
+        match due {
+            Due::Event(event) => event,
+            Due::Look(phone) => Event::Looked { look: Box::new(self.look(&phone)), phone },
+            Due::Fix => {
+                self.plan(at + Duration::from_secs(1), Due::Fix);
+                self.fix().map_or(Event::Tick, Event::Fix)
+            }
+            Due::Download => self.download.take().map_or(Event::Tick, |order| self.finish(&order)),
+        }
+    }
+
+    fn carry_out(&mut self, action: Action) {
+        match action {
+            Action::Look { phone } => self.plan(self.now + LOOK_TIME, Due::Look(phone)),
+            Action::Download { phone, port, parameters } => {
+                let on_foreign_network = self.is_foreign(&phone);
+                let port_stuck = self.stuck_ports.get(&port).is_some_and(|&until| self.now < until);
+                let started = self.now;
+                self.start(download::Order {
+                    phone,
+                    port,
+                    parameters,
+                    started,
+                    on_foreign_network,
+                    port_stuck,
+                    stop: None,
+                });
+            }
+            Action::Stop => {
+                self.agenda.retain(|_, due| !matches!(due, Due::Download));
+                if let Some(order) = self.download.take() {
+                    self.start(download::Order { stop: Some(self.now), ..order });
+                }
+            }
+            Action::Reregister { phone } => _ = self.reregistered.insert(phone, self.now),
+            // Faults end by themselves here, sooner or later or never.
+            Action::Mend { .. } | Action::Begin { .. } => {}
+            Action::Record { run, evidence, .. } => {
+                self.played.runs.push((self.now, run, *evidence))
+            }
+            Action::RecordWitness { witness, download } => {
+                self.played.witnesses.push((self.now, witness, *download))
+            }
+            Action::Finish(conclusion) => self.played.conclusion = Some(conclusion),
+        }
+    }
+
+    fn start(&mut self, order: download::Order) {
+        self.plan(order.play(self.truth).download.ended, Due::Download);
+        if let Some(other) = self.download.replace(order) {
+            // The state machine has started two at once, which the air time is there to show.
+            self.finish(&other);
+        }
+    }
+
+    fn finish(&mut self, order: &download::Order) -> Event {
+        let download::Played { download, on_air_until, quiet_at, leaves_port_stuck } =
+            order.play(self.truth);
+        self.played.air_time.push((order.phone.clone(), order.started, on_air_until));
+        if leaves_port_stuck {
+            self.stuck_ports.insert(order.port, order.started + Duration::from_secs(70));
+        }
+        Event::Downloaded { download: Box::new(download), quiet_at }
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        let driving = self.truth.faults.iter().filter(|fault| fault.mishap == Mishap::Driving);
+        let seconds: f64 =
+            driving.map(|fault| self.now.min(fault.until).since(fault.from).as_secs_f64()).sum();
+        let Position { lat, lon } = self.truth.position;
+        let position = Position { lat: lat + seconds * DRIVING_MPS / 111_195.0, lon };
+        let speed =
+            Some(if self.truth.has(&Mishap::Driving, self.now) { DRIVING_MPS } else { 0.0 });
+        let fix = Fix { at: self.now, stamp: self.now.0, time: None, position, speed };
+        (!self.truth.has(&Mishap::NoFix, self.now)).then_some(fix)
+    }
+
+    fn is_foreign(&self, phone: &PhoneName) -> bool {
+        let since = self.reregistered.get(phone).copied().unwrap_or(Moment::LONG_AGO);
+        let strayed = |fault: &Fault| {
+            fault.mishap == Mishap::Strays(phone.clone())
+                && (since..=self.now).contains(&fault.from)
+        };
+        self.truth.networks[phone] == Network::Foreign || self.truth.faults.iter().any(strayed)
+    }
+
+    fn look(&self, phone: &PhoneName) -> Look {
+        let has = |cause| self.truth.phone_has(phone, cause, self.now);
+        let restarted = self.reregistered.get(phone).copied();
+        let hidden = download::OUT_OF_SIGHT
+            .into_iter()
+            .chain([Cause::IperfMissing])
+            .find(|&cause| has(cause));
+        if hidden.is_some() {
+            return Look { at: self.now, trouble: hidden, restarted, ..Look::default() };
+        }
+        let own = self.brief.team_of(phone).map(|team| team.operator.codes[0].clone());
+        let other = "208-01".parse().ok();
+        let network = self.truth.networks[phone];
+        let in_service = self.is_foreign(phone)
+            || (network != Network::NoService && !download::RADIO_OFF.into_iter().any(has));
+        let transport = match () {
+            _ if has(Cause::OnWifi) => Transport::Wifi,
+            _ if has(Cause::OnVpn) => Transport::Vpn,
+            _ if in_service => Transport::Cellular,
+            _ => Transport::None,
+        };
+        let plmn = if self.is_foreign(phone) { other.clone() } else { own.clone() };
+        let cell = Cell { plmn, technology: Some(Technology::Lte), ..Cell::default() };
+        let rsrp = (-122.0 + 9.0 * network.mbps(self.brief.parameters).max(1.0).ln()) as i32;
+        let reading = Reading {
+            radio: match in_service {
+                true => {
+                    Radio { in_service: Some(true), cell, rsrp: Some(rsrp), ..Radio::default() }
+                }
+                false => Radio { in_service: Some(false), ..Radio::default() },
+            },
+            sim: Some(match () {
+                _ if has(Cause::SimAbsent) => Sim::Absent,
+                _ if has(Cause::SimLocked) => Sim::Locked,
+                _ => Sim::Ready,
+            }),
+            sim_plmn: if has(Cause::WrongSim) { other } else { own },
+            flight_mode: Some(has(Cause::FlightMode)),
+            mobile_data: Some(!has(Cause::MobileDataOff)),
+            route: Some(Route { interface: None, transport: Some(transport) }),
+            heat: Heat {
+                status: Some(if has(Cause::Overheated) { 3 } else { 0 }),
+                ..Heat::default()
+            },
+            ..Reading::default()
+        };
+        Look { at: self.now, restarted, reading, ..Look::default() }
+    }
+}

@@ -1,0 +1,175 @@
+//! What is really the case at a point: each phone's network, and what goes wrong with the rig when.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use fastrand::Rng;
+use method::{Brief, Cause, Moment, Parameters, PhoneName, Position};
+
+#[derive(Clone, Debug)]
+pub struct Truth {
+    pub position: Position,
+    pub ports: Vec<u16>,
+    pub networks: BTreeMap<PhoneName, Network>,
+    pub faults: Vec<Fault>,
+}
+
+/// What the operator gives a sound phone.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Network {
+    Steady(f64),
+    /// It drops to a twentieth after so many seconds.
+    Fades {
+        mbps: f64,
+        after: u16,
+    },
+    /// It dies after so many seconds. If the phone notices, it breaks the connection off.
+    Dies {
+        mbps: f64,
+        after: u16,
+        noticed: bool,
+    },
+    NoService,
+    NothingThrough,
+    /// Only another operator's network is there.
+    Foreign,
+}
+
+#[derive(Clone, Debug)]
+pub struct Fault {
+    pub mishap: Mishap,
+    pub from: Moment,
+    pub until: Moment,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Mishap {
+    Phone(PhoneName, Cause),
+    /// The phone goes to a foreign network, until it is made to register again.
+    Strays(PhoneName),
+    AdbDown,
+    /// Nothing listens on the server.
+    ServerGone,
+    /// The server's packets are lost, as when it is switched off.
+    ServerSilent,
+    ServerFrozen,
+    ServerBusy,
+    PortBusy(u16),
+    /// A firewall drops connections to this port.
+    PortDeaf(u16),
+    Driving,
+    NoFix,
+    Abort,
+    Shutdown,
+}
+
+impl Network {
+    /// The speed in a second of a download.
+    pub(super) fn at(self, second: u16) -> f64 {
+        match self {
+            Self::Fades { mbps, after } if second >= after => mbps / 20.0,
+            Self::Dies { after, .. } if second >= after => 0.0,
+            Self::Steady(mbps) | Self::Fades { mbps, .. } | Self::Dies { mbps, .. } => mbps,
+            Self::NoService | Self::NothingThrough | Self::Foreign => 0.0,
+        }
+    }
+
+    /// The true speed of a run.
+    pub fn mbps(self, parameters: Parameters) -> f64 {
+        (0..parameters.seconds).map(|second| self.at(second)).sum::<f64>()
+            / f64::from(parameters.seconds)
+    }
+
+    /// A network near the obligations' speeds, and often a failing one.
+    pub fn draw(rng: &mut Rng) -> Self {
+        let (mbps, after) = (0.1 + 14.0 * rng.f64(), rng.u16(1..30));
+        match rng.u8(..16) {
+            0 => Self::NoService,
+            1 => Self::NothingThrough,
+            2 => Self::Foreign,
+            3 => Self::Fades { mbps, after },
+            4 | 5 => Self::Dies { mbps, after, noticed: rng.bool() },
+            _ => Self::Steady(mbps),
+        }
+    }
+}
+
+impl Fault {
+    /// Any fault at any moment of a visit, for a second or for good.
+    pub fn draw(rng: &mut Rng, brief: &Brief, ports: &[u16]) -> Self {
+        use Cause::*;
+        const OF_PHONES: [Cause; 18] = [
+            PhoneMissing,
+            PhoneUnauthorised,
+            PhoneFrozen,
+            PhoneStalled,
+            PhoneSwapped,
+            UsbLost,
+            SimAbsent,
+            SimLocked,
+            WrongSim,
+            FlightMode,
+            MobileDataOff,
+            OnWifi,
+            OnVpn,
+            Overheated,
+            IperfMissing,
+            IperfMisconfigured,
+            WrongParameters,
+            Unknown,
+        ];
+        let phones: Vec<_> = brief.order().map(|(_, phone)| phone.clone()).collect();
+        let (phone, port) =
+            (phones[rng.usize(..phones.len())].clone(), ports[rng.usize(..ports.len())]);
+        let mishap = match rng.usize(..OF_PHONES.len() + 12).checked_sub(OF_PHONES.len()) {
+            None => Mishap::Phone(phone, OF_PHONES[rng.usize(..OF_PHONES.len())]),
+            Some(0) => Mishap::Strays(phone),
+            Some(1) => Mishap::AdbDown,
+            Some(2) => Mishap::ServerGone,
+            Some(3) => Mishap::ServerSilent,
+            Some(4) => Mishap::ServerFrozen,
+            Some(5) => Mishap::ServerBusy,
+            Some(6) => Mishap::PortBusy(port),
+            Some(7) => Mishap::PortDeaf(port),
+            Some(8) => Mishap::Driving,
+            Some(9) => Mishap::NoFix,
+            Some(10) => Mishap::Abort,
+            Some(_) => Mishap::Shutdown,
+        };
+        let round = brief.parameters.duration().as_millis() as i64 * phones.len() as i64;
+        let from = Moment(rng.i64(-10_000..round * 3 / 2));
+        let lasts = match rng.u8(..3) {
+            0 => Duration::from_millis(rng.u64(1_000..20_000)),
+            1 => Duration::from_millis(rng.u64(20_000..150_000)),
+            _ => Duration::from_secs(86_400),
+        };
+        Self { mishap, from, until: from + lasts }
+    }
+
+    pub fn overlaps(&self, from: Moment, until: Moment) -> bool {
+        self.from <= until && from < self.until
+    }
+}
+
+impl Truth {
+    /// Random networks, and from none to four faults.
+    pub fn draw(rng: &mut Rng, brief: &Brief) -> Self {
+        let ports: Vec<u16> = (5201..).take(rng.usize(3..=8)).collect();
+        let networks =
+            brief.order().map(|(_, phone)| (phone.clone(), Network::draw(rng))).collect();
+        let faults = (0..rng.usize(..=4)).map(|_| Fault::draw(rng, brief, &ports)).collect();
+        Self { position: Position { lat: 50.84, lon: 4.35 }, ports, networks, faults }
+    }
+
+    pub(super) fn has(&self, mishap: &Mishap, at: Moment) -> bool {
+        self.faults.iter().any(|fault| fault.overlaps(at, at) && fault.mishap == *mishap)
+    }
+
+    pub(super) fn phone_has(&self, phone: &PhoneName, cause: Cause, at: Moment) -> bool {
+        self.faults.iter().filter(|fault| fault.overlaps(at, at)).any(|fault| match &fault.mishap {
+            Mishap::Phone(own, own_cause) => (own, *own_cause) == (phone, cause),
+            Mishap::AdbDown => cause == Cause::AdbLost,
+            _ => false,
+        })
+    }
+}

@@ -1,0 +1,174 @@
+//! The device's side of ADB over TCP: enough for the real adb server to connect, run a shell and
+//! ask for a reboot.
+
+use std::collections::HashMap;
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+use std::sync::Arc;
+
+use rustix::process::Signal;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::process::Child;
+use tokio::sync::mpsc;
+
+use super::Phone;
+use super::wire::{LARGEST_PAYLOAD, Message};
+use crate::PhoneFault::{Frozen, Swapped, Unauthorised, Unplugged};
+use crate::tools;
+
+const VERSION: u32 = 0x0100_0001;
+const BANNER: &str =
+    "device::ro.product.name=standin;ro.product.model=Stand-in;features=shell_v2,cmd";
+
+pub(super) async fn listen(listener: TcpListener, phone: Arc<Phone>) {
+    while let Ok((socket, _)) = listener.accept().await {
+        if !phone.has(Unplugged) {
+            tokio::spawn(serve(socket, phone.clone()));
+        }
+    }
+}
+
+async fn serve(mut socket: TcpStream, phone: Arc<Phone>) {
+    let _ = socket.set_nodelay(true);
+    let (mut reader, mut writer) = socket.split();
+    let (outbox, mut outgoing) = mpsc::unbounded_channel::<Message>();
+    let send = async {
+        while let Some(message) = outgoing.recv().await {
+            writer.write_all(&message.bytes()).await?;
+        }
+        io::Result::Ok(())
+    };
+    let receive = async {
+        let mut connection =
+            Connection { phone: phone.clone(), outbox, streams: HashMap::new(), next_id: 0 };
+        while let Ok(message) = Message::read(&mut reader).await {
+            connection.handle(message);
+        }
+    };
+    // A change in any of these is a new USB connection on a real phone.
+    let plug = |faults: &super::Faults| {
+        [Unplugged, Unauthorised, Swapped].map(|fault| faults.contains(&fault))
+    };
+    let mut faults = phone.faults.subscribe();
+    let as_connected = plug(&faults.borrow());
+    tokio::select! {
+        _ = send => {}
+        () = receive => {}
+        _ = faults.wait_for(|faults| plug(faults) != as_connected) => {}
+    }
+}
+
+struct Connection {
+    phone: Arc<Phone>,
+    outbox: mpsc::UnboundedSender<Message>,
+    /// Each open stream's acknowledgements. Dropping one hangs its stream up.
+    streams: HashMap<u32, mpsc::UnboundedSender<()>>,
+    next_id: u32,
+}
+
+impl Connection {
+    fn handle(&mut self, Message { command, args: [theirs, ours], payload }: Message) {
+        const TOKEN: u32 = 1;
+        const PUBLIC_KEY: u32 = 3;
+        match &command {
+            // The server signs, then offers its key, and is left waiting for the prompt.
+            b"AUTH" if theirs == PUBLIC_KEY => {}
+            b"CNXN" | b"AUTH" if self.phone.has(Unauthorised) => {
+                self.send(b"AUTH", [TOKEN, 0], [0; 20])
+            }
+            b"CNXN" => self.send(b"CNXN", [VERSION, LARGEST_PAYLOAD], BANNER),
+            _ if self.phone.has(Frozen) => {}
+            b"OPEN" => self.open(theirs, String::from_utf8_lossy(&payload).trim_end_matches('\0')),
+            b"OKAY" => _ = self.streams.get(&ours).map(|stream| stream.send(())),
+            b"WRTE" => self.send(b"OKAY", [ours, theirs], []),
+            b"CLSE" => _ = self.streams.remove(&ours),
+            _ => {}
+        }
+    }
+
+    fn open(&mut self, theirs: u32, service: &str) {
+        self.next_id += 1;
+        self.streams.retain(|_, stream| !stream.is_closed());
+        let ids = [self.next_id, theirs];
+        let (kind, command) = service.split_once(':').unwrap_or_default();
+        if kind == "reboot" {
+            self.send(b"OKAY", ids, []);
+            self.send(b"CLSE", ids, []);
+            return self.phone.reboot();
+        }
+        let downloads = command.contains(" -c ");
+        if downloads {
+            self.phone.reset_link();
+        }
+        let Some(Ok(child)) = kind.starts_with("shell,v2").then(|| self.phone.spawn_shell(command))
+        else {
+            return self.send(b"CLSE", [0, theirs], []);
+        };
+        self.send(b"OKAY", ids, []);
+        let (acknowledge, acknowledged) = mpsc::unbounded_channel();
+        self.streams.insert(self.next_id, acknowledge);
+        let stream =
+            Stream { phone: self.phone.clone(), ids, outbox: self.outbox.clone(), acknowledged };
+        tokio::spawn(stream.run(child, downloads));
+    }
+
+    fn send(&self, command: &[u8; 4], args: [u32; 2], payload: impl Into<Vec<u8>>) {
+        let _ = self.outbox.send(Message::new(command, args, payload));
+    }
+}
+
+/// One shell command.
+struct Stream {
+    phone: Arc<Phone>,
+    ids: [u32; 2],
+    outbox: mpsc::UnboundedSender<Message>,
+    acknowledged: mpsc::UnboundedReceiver<()>,
+}
+
+impl Stream {
+    async fn run(mut self, mut child: Child, downloads: bool) {
+        let (phone, id) = (self.phone.clone(), child.id());
+        let mischief = async {
+            if downloads {
+                phone.strike(id).await;
+            }
+            std::future::pending().await
+        };
+        let delivered = tokio::select! { delivered = self.deliver(&mut child) => delivered, never = mischief => never };
+        if delivered.is_none() {
+            tools::signal(child.id(), Signal::HUP);
+            tools::signal(child.id(), Signal::CONT);
+            let _ = child.wait().await;
+        }
+        let _ = self.outbox.send(Message::new(b"CLSE", self.ids, []));
+    }
+
+    /// Sends the command's output and its exit status, unless the other side hangs up first.
+    async fn deliver(&mut self, child: &mut Child) -> Option<()> {
+        let (mut stdout, mut stderr) = (child.stdout.take()?, child.stderr.take()?);
+        let (mut out, mut err) = (vec![0; 32 * 1024], vec![0; 4096]);
+        let mut open = [true; 2];
+        while open.contains(&true) {
+            let (index, data) = tokio::select! {
+                length = stdout.read(&mut out), if open[0] => (0, &out[..length.ok()?]),
+                length = stderr.read(&mut err), if open[1] => (1, &err[..length.ok()?]),
+                None = self.acknowledged.recv() => return None,
+            };
+            open[index] = !data.is_empty();
+            if open[index] {
+                self.packet(index as u8 + 1, data).await?;
+            }
+        }
+        let status = child.wait().await.ok()?;
+        self.phone.obey_requests();
+        let code = status.code().or(status.signal().map(|signal| 128 + signal))?;
+        self.packet(3, &[code as u8]).await
+    }
+
+    async fn packet(&mut self, kind: u8, data: &[u8]) -> Option<()> {
+        let payload = [&[kind][..], &(data.len() as u32).to_le_bytes(), data].concat();
+        self.outbox.send(Message::new(b"WRTE", self.ids, payload)).ok()?;
+        self.acknowledged.recv().await
+    }
+}

@@ -1,0 +1,169 @@
+//! What the stand-in's Android commands print: the shape of a recent phone's dumps, with their traps.
+
+use super::Faults;
+use crate::PhoneFault::{self, *};
+use crate::PhoneSpec;
+
+/// A French network.
+const FOREIGN_CODE: &str = "20801";
+/// Made up, and there to show that roofbox never stores them.
+const IMSI: &str = "206019999999999";
+const CALLER: &str = "+3200000000";
+
+struct State<'a> {
+    spec: &'a PhoneSpec,
+    faults: &'a Faults,
+}
+
+/// The variables that `android.sh` and `iperf3.sh` read.
+pub(super) fn environment(spec: &PhoneSpec, faults: &Faults) -> Vec<(&'static str, String)> {
+    let state = State { spec, faults };
+    let bit = |on: bool| u8::from(on).to_string();
+    let iperf3_fault = state.pick(
+        &[
+            (NoIperf, "missing"),
+            (IperfMisconfigured, "misconfigured"),
+            (WrongParameters, "parameters"),
+            (Gibberish, "gibberish"),
+        ],
+        "",
+    );
+    vec![
+        ("GETPROP", state.properties()),
+        ("REGISTRY", state.registry()),
+        ("THERMAL", state.thermal()),
+        ("BATTERY", BATTERY.into()),
+        ("CONNECTIVITY", state.connectivity()),
+        ("INTERFACE", state.network().0.into()),
+        ("FLIGHT_MODE", bit(state.has(FlightMode))),
+        ("MOBILE_DATA", bit(!state.has(DataOff))),
+        ("STUBBORN", bit(state.has(Stubborn))),
+        ("IPERF3_FAULT", iperf3_fault.into()),
+    ]
+}
+
+const BATTERY: &str = "Current Battery Service state:\n  AC powered: false\n  USB powered: true\n  \
+    status: 4\n  level: 80\n  scale: 100\n  temperature: 290";
+
+impl State<'_> {
+    fn has(&self, fault: PhoneFault) -> bool {
+        self.faults.contains(&fault)
+    }
+
+    /// The value for the first of these faults that is on.
+    fn pick<T: Copy>(&self, choices: &[(PhoneFault, T)], otherwise: T) -> T {
+        choices.iter().find(|(fault, _)| self.has(*fault)).map_or(otherwise, |&(_, value)| value)
+    }
+
+    fn sim_code(&self) -> &str {
+        let other = if self.spec.code == "20601" { "20610" } else { "20601" };
+        self.pick(
+            &[(SimAbsent, ""), (SimHung, ""), (SimLocked, ""), (WrongSim, other)],
+            self.spec.code,
+        )
+    }
+
+    /// The code of the network that it is registered on, or nothing.
+    fn serving_code(&self) -> &str {
+        let choices =
+            [(NoService, ""), (FlightMode, ""), (Foreign, FOREIGN_CODE), (Strayed, FOREIGN_CODE)];
+        self.pick(&choices, self.sim_code())
+    }
+
+    /// The default network's interface and transports.
+    fn network(&self) -> (&'static str, &'static str) {
+        let mobile = if self.serving_code().is_empty() { ("", "") } else { ("rmnet1", "CELLULAR") };
+        self.pick(
+            &[(Vpn, ("tun0", "CELLULAR|VPN")), (Wifi, ("wlan0", "WIFI")), (DataOff, ("", ""))],
+            mobile,
+        )
+    }
+
+    fn properties(&self) -> String {
+        let sim = self.pick(
+            &[(SimAbsent, "ABSENT"), (SimHung, "CARD_IO_ERROR"), (SimLocked, "PIN_REQUIRED")],
+            "LOADED",
+        );
+        let serial = format!("STANDIN{}{}", self.spec.name, self.pick(&[(Swapped, "B")], ""));
+        [
+            ("gsm.operator.numeric", format!("{},", self.serving_code())),
+            ("gsm.sim.operator.alpha", self.spec.operator.into()),
+            ("gsm.sim.operator.numeric", self.sim_code().into()),
+            ("gsm.sim.state", format!("{sim},ABSENT")),
+            ("ro.build.fingerprint", "roofbox/standin/standin:15/1/1:user/test-keys".into()),
+            ("ro.build.version.release", "15".into()),
+            ("ro.kernel.qemu", "1".into()),
+            ("ro.product.manufacturer", "roofbox".into()),
+            ("ro.product.model", "Stand-in".into()),
+            ("ro.serialno", serial),
+            ("vendor.ril.imsi", IMSI.into()),
+        ]
+        .map(|(key, value)| format!("[{key}]: [{value}]"))
+        .join("\n")
+    }
+
+    fn registry(&self) -> String {
+        let code = self.serving_code();
+        let (state, registration, cell, signal) = match code.split_at_checked(3) {
+            Some((mcc, mnc)) => {
+                // A slow link has a weak signal, unless its card is what slows it.
+                let (rsrp, sinr) = if self.spec.mbps < 6.0 { (-116, -2) } else { (-88, 14) };
+                (
+                    "0(IN_SERVICE)",
+                    if code == FOREIGN_CODE { "ROAMING" } else { "HOME" },
+                    format!(
+                        "CellIdentityLte:{{ mCi=2711041 mPci=214 mTac=1101 mEarfcn=9435 mBands=[28] mMcc={mcc} mMnc={mnc} }}"
+                    ),
+                    format!(
+                        "CellSignalStrengthLte: rssi=-61 rsrp={rsrp} rsrq=-11 rssnr={sinr} level=3"
+                    ),
+                )
+            }
+            None => {
+                let state = self.pick(&[(FlightMode, "3(POWER_OFF)")], "1(OUT_OF_SERVICE)");
+                (state, "NOT_REG_SEARCHING", "null".into(), "Invalid".into())
+            }
+        };
+        let technology = if code.is_empty() { "UNKNOWN" } else { "LTE" };
+        let enabled = !self.has(DataOff);
+        format!(
+            "last known state:\n  Phone Id=0\n    mCallIncomingNumber={CALLER}\n    \
+             mServiceState={{mVoiceRegState={state}, mDataRegState={state}, isManualNetworkSelection=true(manual), \
+             mNetworkRegistrationInfos=[\
+             NetworkRegistrationInfo{{ domain=PS transportType=WLAN registrationState=HOME cellIdentity=null}}, \
+             NetworkRegistrationInfo{{ domain=PS transportType=WWAN registrationState={registration} \
+             accessNetworkTechnology={technology} cellIdentity={cell} rRplmn={code} }}]}}\n    \
+             mSignalStrength=SignalStrength:{{mGsm=Invalid,mLte={signal},mNr=Invalid,primary=CellSignalStrengthLte}}\n    \
+             mIsDataEnabled={enabled}\n  \
+             Phone Id=1\n    mServiceState={{mVoiceRegState=1(OUT_OF_SERVICE), mDataRegState=1(OUT_OF_SERVICE)}}\n    \
+             mIsDataEnabled=false\n  mActiveDataSubId=1\n  mDefaultPhoneId=0\n  mDefaultSubId=1\nlocal logs:\n{}",
+            "  00:00:00 - notifyServiceStateForSubscriber: state={mVoiceRegState=3(POWER_OFF)}\n"
+                .repeat(400)
+        )
+    }
+
+    fn thermal(&self) -> String {
+        let (status, skin) = self.pick(&[(Overheated, (3, 48.0)), (Warm, (1, 41.0))], (0, 30.5));
+        format!(
+            "Thermal Status: {status}\nCached temperatures:\n\tTemperature{{mValue=55.0, mType=3, mName=skin, mStatus=0}}\n\
+             Current temperatures from HAL:\n\tTemperature{{mValue={skin:.1}, mType=3, mName=skin, mStatus={status}}}"
+        )
+    }
+
+    fn connectivity(&self) -> String {
+        let network = |id, (interface, transports), capabilities| {
+            format!(
+                "  NetworkAgentInfo{{network{{{id}}}  lp{{{{InterfaceName: {interface} MTU: 1500}}}}  \
+                 nc{{[ Transports: {transports} Capabilities: {capabilities} subscriberId: {IMSI}]}}}}\n"
+            )
+        };
+        match self.network() {
+            ("", _) => "Active default network: none".into(),
+            default => format!(
+                "Active default network: 101\n{}{}",
+                network(100, ("rmnet0", "CELLULAR"), "IMS&VALIDATED"),
+                network(101, default, "INTERNET&VALIDATED")
+            ),
+        }
+    }
+}

@@ -1,0 +1,16 @@
+#!/bin/sh
+# shellcheck disable=SC2154
+# The stand-in phone's iperf3: the real one, over this phone's link.
+
+[ "$IPERF3_FAULT" = missing ] && echo "iperf3: inaccessible or not found" >&2 && exit 127
+[ "$1" = -c ] || exec "$REAL_IPERF3" "$@"
+
+case $IPERF3_FAULT in
+misconfigured) export TMPDIR=/nonexistent ;;
+parameters) set -- "$@" -P 1 ;;
+gibberish) echo "Segmentation fault" && exit 139 ;;
+esac
+
+[ -n "$NAMESPACE" ] && exec "$NSENTER" -n -t "$NAMESPACE" "$REAL_IPERF3" "$@"
+# Of two addresses, iperf3 takes the last.
+exec "$REAL_IPERF3" "$@" ${RELAY:+-c "$RELAY"}

@@ -1,0 +1,180 @@
+//! A stand-in phone.
+//!
+//! Its shell is the host's `sh` with an empty environment and a PATH of three harmless tools.
+//! Android's own commands are functions in that shell, so that nothing meant for a phone, `reboot`
+//! above all, can reach the host.
+
+mod adbd;
+mod dumps;
+mod wire;
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::path::PathBuf;
+use std::process::Stdio;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use rustix::process::Signal;
+use tokio::net::TcpListener;
+use tokio::process::Child;
+use tokio::sync::{mpsc, watch};
+use tokio::time::sleep;
+
+use crate::PhoneFault::{self, *};
+use crate::links::Link;
+use crate::{PhoneSpec, tools};
+
+const ANDROID: &str = include_str!("android.sh");
+const IPERF3: &str = include_str!("iperf3.sh");
+/// How long after the first data a fault strikes "in a run".
+const MID_RUN: Duration = Duration::from_millis(700);
+const AWAY: Duration = Duration::from_millis(1500);
+
+pub(crate) type Faults = BTreeSet<PhoneFault>;
+
+/// What all phones have in common.
+pub(crate) struct Surroundings {
+    pub dump_time: Duration,
+    /// A relay would hide that nothing listens, so the phones then go around theirs.
+    pub server_gone: AtomicBool,
+    /// Told in the middle of each run.
+    pub mid_run: mpsc::UnboundedSender<()>,
+}
+
+pub(crate) struct Phone {
+    pub spec: PhoneSpec,
+    pub address: SocketAddr,
+    faults: watch::Sender<Faults>,
+    link: Link,
+    home: PathBuf,
+    surroundings: Arc<Surroundings>,
+}
+
+impl Phone {
+    pub(crate) async fn start(
+        spec: PhoneSpec,
+        link: Link,
+        home: PathBuf,
+        surroundings: Arc<Surroundings>,
+    ) -> io::Result<Arc<Self>> {
+        fs::create_dir_all(home.join("bin"))?;
+        for tool in ["cat", "sha256sum", "sleep"] {
+            symlink(tools::path(tool)?, home.join("bin").join(tool))?;
+        }
+        fs::write(home.join("iperf3"), IPERF3)?;
+        fs::set_permissions(home.join("iperf3"), fs::Permissions::from_mode(0o755))?;
+
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+        let (address, faults) = (listener.local_addr()?, watch::Sender::default());
+        let phone = Arc::new(Self { spec, address, faults, link, home, surroundings });
+        tokio::spawn(adbd::listen(listener, phone.clone()));
+        Ok(phone)
+    }
+
+    /// Switches a fault, and says whether it was on.
+    pub(crate) fn set(&self, fault: PhoneFault, on: bool) -> bool {
+        let was = self.has(fault);
+        self.faults.send_if_modified(
+            |faults| if on { faults.insert(fault) } else { faults.remove(&fault) },
+        );
+        was
+    }
+
+    fn has(&self, fault: PhoneFault) -> bool {
+        self.faults.borrow().contains(&fault)
+    }
+
+    fn spawn_shell(&self, command: &str) -> io::Result<Child> {
+        let mut shell = tools::command("sh")?;
+        let prelude = if self.has(Bare) { "" } else { ANDROID };
+        shell.arg("-c").arg(format!("{prelude}\n{command}")).current_dir(&self.home).env_clear();
+        shell.env("PATH", self.home.join("bin")).env("HOME", &self.home).env("TMPDIR", &self.home);
+        shell.env("DUMP_SECONDS", self.surroundings.dump_time.as_secs_f64().to_string());
+        shell.envs(dumps::environment(&self.spec, &self.faults.borrow()));
+        shell.env("REAL_IPERF3", tools::path("iperf3")?);
+        match &self.link {
+            Link::Shaped(holder) => {
+                shell.env("NSENTER", tools::path("nsenter")?).env("NAMESPACE", holder.to_string())
+            }
+            Link::Relayed(_) if self.surroundings.server_gone.load(Ordering::Relaxed) => &mut shell,
+            Link::Relayed(relay) => shell.env("RELAY", relay.address.to_string()),
+        };
+        shell.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()
+    }
+
+    /// Carries out what the last shell's commands asked of Android.
+    fn obey_requests(self: &Arc<Self>) {
+        let file = self.home.join("requests");
+        let Ok(requests) = fs::read_to_string(&file) else { return };
+        let _ = fs::remove_file(file);
+        for request in requests.lines() {
+            match request {
+                "connectivity airplane-mode enable" => {
+                    _ = (self.set(FlightMode, true), self.set(Strayed, false))
+                }
+                "connectivity airplane-mode disable" => _ = self.set(FlightMode, false),
+                "phone data enable" | "data enable" => _ = self.set(DataOff, false),
+                "phone data disable" | "data disable" => _ = self.set(DataOff, true),
+                "wifi set-wifi-enabled disabled" | "wifi disable" => _ = self.set(Wifi, false),
+                "reboot" => self.reboot(),
+                _ => {}
+            }
+        }
+    }
+
+    fn reboot(self: &Arc<Self>) {
+        for fault in [SimHung, Frozen, Strayed] {
+            self.set(fault, false);
+        }
+        self.go_away();
+    }
+
+    fn go_away(self: &Arc<Self>) {
+        self.set(Unplugged, true);
+        let phone = self.clone();
+        tokio::spawn(async move {
+            sleep(AWAY).await;
+            phone.set(Unplugged, false);
+        });
+    }
+
+    /// Sets the link as the faults have it at the start of a download.
+    fn reset_link(&self) {
+        let Link::Relayed(relay) = &self.link else { return };
+        let any = |faults: &[PhoneFault]| faults.iter().any(|&fault| self.has(fault));
+        relay.reset(match () {
+            _ if any(&[Wifi, Foreign, Strayed]) => 20.0,
+            _ if any(&[NoService, NothingThrough, FlightMode, DataOff]) => 0.0,
+            _ if any(&[SimAbsent, SimHung, SimLocked]) => 0.0,
+            _ if any(&[Capped, Overheated]) => 0.5,
+            _ => self.spec.mbps,
+        });
+    }
+
+    /// Stages the faults that strike in the middle of the download by this process.
+    async fn strike(self: &Arc<Self>, download: Option<u32>) {
+        let Link::Relayed(relay) = &self.link else { return };
+        relay.data_flows().await;
+        sleep(MID_RUN).await;
+        let _ = self.surroundings.mid_run.send(());
+        if self.has(LinkDies) || self.has(LinkFades) {
+            relay.set_speed(if self.has(LinkDies) { 0.0 } else { 0.2 });
+        }
+        if self.set(Strays, false) {
+            self.set(Strayed, true);
+        }
+        if self.set(CablePulled, false) {
+            self.go_away();
+        }
+        if self.set(Stalls, false) {
+            tools::signal(download, Signal::STOP);
+            sleep(Duration::from_secs(2)).await;
+            tools::signal(download, Signal::CONT);
+        }
+    }
+}

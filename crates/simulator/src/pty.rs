@@ -1,0 +1,46 @@
+//! A pseudo-terminal that stands in for a serial device.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::OwnedFd;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{Mode, OFlags};
+use rustix::pty::{OpenptFlags, openpt, ptsname, unlockpt};
+use rustix::termios::{OptionalActions, tcgetattr, tcsetattr};
+
+pub(crate) struct Pty {
+    master: File,
+    /// Held open, so that the terminal keeps its settings between readers.
+    _slave: OwnedFd,
+    pub device: PathBuf,
+}
+
+impl Pty {
+    pub(crate) fn open() -> io::Result<Self> {
+        let master = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
+        unlockpt(&master)?;
+        rustix::fs::fcntl_setfl(&master, OFlags::NONBLOCK)?;
+        let device = PathBuf::from(ptsname(&master, Vec::new())?.to_string_lossy().as_ref());
+        let slave = rustix::fs::open(
+            &device,
+            OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC,
+            Mode::empty(),
+        )?;
+        let mut settings = tcgetattr(&slave)?;
+        settings.make_raw();
+        tcsetattr(&slave, OptionalActions::Now, &settings)?;
+        Ok(Self { master: master.into(), _slave: slave, device })
+    }
+
+    /// Gives it a lasting name, as a udev rule does for a real device.
+    pub(crate) fn link(&self, name: &Path) -> io::Result<()> {
+        let _ = std::fs::remove_file(name);
+        std::os::unix::fs::symlink(&self.device, name)
+    }
+
+    /// As on a real wire, what nobody reads is lost.
+    pub(crate) fn send(&self, text: &str) {
+        let _ = (&self.master).write_all(text.as_bytes());
+    }
+}

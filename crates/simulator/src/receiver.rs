@@ -1,0 +1,96 @@
+//! A GPS receiver that speaks NMEA, once to the real gpsd and once to a serial port of its own.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use tokio::process::Child;
+use tokio::sync::watch;
+
+use crate::pty::Pty;
+use crate::tools;
+
+/// A street in Brussels.
+const START: (f64, f64) = (50.8402, 4.3471);
+const DRIVING_MPS: f64 = 14.0;
+const METRES_PER_DEGREE: f64 = 111_195.0;
+const PERIOD: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Sky {
+    pub driving: bool,
+    pub hidden: bool,
+}
+
+pub(crate) struct Receiver {
+    pub sky: watch::Sender<Sky>,
+    device: PathBuf,
+    port: u16,
+    gpsd: Option<Child>,
+}
+
+impl Receiver {
+    pub(crate) fn start(port: u16, serial_name: &Path) -> io::Result<Self> {
+        let ptys = [Pty::open()?, Pty::open()?];
+        ptys[1].link(serial_name)?;
+        let (sky, seen) = watch::channel(Sky::default());
+        let mut receiver = Self { sky, device: ptys[0].device.clone(), port, gpsd: None };
+        tokio::spawn(speak(ptys, seen));
+        receiver.start_gpsd()?;
+        Ok(receiver)
+    }
+
+    pub(crate) fn start_gpsd(&mut self) -> io::Result<()> {
+        if self.gpsd.is_none() {
+            let mut gpsd = tools::command("gpsd")?;
+            gpsd.args(["-N", "-n", "-b", "-S", &self.port.to_string()]).arg(&self.device);
+            // Not the shared memory of a real gpsd on this computer.
+            gpsd.env("GPSD_SHM_KEY", "0x524f4f46").stdout(Stdio::null()).stderr(Stdio::null());
+            self.gpsd = Some(gpsd.spawn()?);
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn stop_gpsd(&mut self) {
+        if let Some(mut gpsd) = self.gpsd.take() {
+            let _ = gpsd.kill().await;
+        }
+    }
+}
+
+async fn speak(ptys: [Pty; 2], sky: watch::Receiver<Sky>) {
+    let (mut lat, lon) = START;
+    let mut ticks = tokio::time::interval(PERIOD);
+    loop {
+        ticks.tick().await;
+        let Sky { driving, hidden } = *sky.borrow();
+        let speed = if driving { DRIVING_MPS } else { 0.0 };
+        lat += speed * PERIOD.as_secs_f64() / METRES_PER_DEGREE;
+        let text = sentences(Timestamp::now(), (!hidden).then_some((lat, lon, speed)));
+        ptys.iter().for_each(|pty| pty.send(&text));
+    }
+}
+
+fn sentences(time: Timestamp, fix: Option<(f64, f64, f64)>) -> String {
+    let (clock, date) = (time.strftime("%H%M%S%.2f"), time.strftime("%d%m%y"));
+    let bodies = match fix {
+        Some((lat, lon, speed)) => {
+            let minutes = |degrees: f64| degrees.trunc() * 100.0 + degrees.fract() * 60.0;
+            let place = format!("{:010.5},N,{:011.5},E", minutes(lat), minutes(lon));
+            let knots = speed * 3600.0 / 1852.0;
+            [
+                format!("GPRMC,{clock},A,{place},{knots:.2},0.0,{date},,,A"),
+                format!("GPGGA,{clock},{place},1,09,0.9,31.0,M,47.0,M,,"),
+            ]
+        }
+        None => [
+            format!("GPRMC,{clock},V,,,,,,,{date},,,N"),
+            format!("GPGGA,{clock},,,,,0,00,99.9,,,,,,"),
+        ],
+    };
+    let frame =
+        |body: String| format!("${body}*{:02X}\r\n", body.bytes().fold(0, |sum, byte| sum ^ byte));
+    bodies.map(frame).concat()
+}

@@ -1,0 +1,40 @@
+//! The real programs that the stand-ins run, and ports for them.
+
+use std::io;
+use std::net::{Ipv4Addr, TcpStream};
+use std::path::PathBuf;
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use rustix::process::{Pid, Signal, kill_process};
+use tokio::process::Command;
+
+pub(crate) fn path(program: &str) -> io::Result<PathBuf> {
+    let missing =
+        || format!("the simulator needs {program}: run `make setup`, or install it with apt");
+    rig::process::find(program).ok_or_else(|| io::Error::new(io::ErrorKind::NotFound, missing()))
+}
+
+pub(crate) fn command(program: &str) -> io::Result<Command> {
+    Ok(rig::process::tethered(&path(program)?))
+}
+
+/// Signals a child by its id, which is `None` once it has been reaped.
+pub(crate) fn signal(id: Option<u32>, signal: Signal) {
+    if let Some(pid) = id.and_then(|id| Pid::from_raw(id.try_into().ok()?)) {
+        let _ = kill_process(pid, signal);
+    }
+}
+
+/// A free loopback port that this process has not handed out before. It lies below those that the
+/// kernel gives to connections, so it stays free until it is used.
+pub fn free_port() -> io::Result<u16> {
+    const FIRST: u32 = 10_000;
+    const COUNT: u32 = 20_000;
+    static NEXT: LazyLock<AtomicU32> = LazyLock::new(|| fastrand::u32(..COUNT).into());
+    let mut candidates =
+        (0..COUNT).map(|_| (FIRST + NEXT.fetch_add(1, Ordering::Relaxed) % COUNT) as u16);
+    // By connecting, not binding: a child that another thread is starting would inherit the socket.
+    let is_free = |&port: &u16| TcpStream::connect((Ipv4Addr::LOCALHOST, port)).is_err();
+    candidates.find(is_free).ok_or_else(|| io::Error::other("no port is free"))
+}

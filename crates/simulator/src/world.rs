@@ -1,0 +1,211 @@
+//! All the stand-ins together, and the settings that connect a daemon to them.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
+use tokio::sync::mpsc;
+
+use crate::links::{Link, Namespaces, Relay};
+use crate::panel::Panel;
+use crate::phone::{Phone, Surroundings};
+use crate::receiver::Receiver;
+use crate::servers::Servers;
+use crate::{Links, PhoneFault, PhoneSpec, RigFault, Scene, free_port};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Order {
+    Press,
+    Phone(String, PhoneFault, bool),
+    Rig(RigFault, bool),
+    /// A run has reached its middle.
+    MidRun,
+}
+
+/// Where the stand-ins are.
+#[derive(Clone, Debug)]
+pub struct Wiring {
+    pub phones: Vec<(PhoneSpec, SocketAddr)>,
+    pub server: Ipv4Addr,
+    pub ports: Vec<u16>,
+    /// What every server port printed, in order.
+    pub server_log: PathBuf,
+    pub gpsd_port: u16,
+    /// The receiver's NMEA without gpsd.
+    pub gps_serial: PathBuf,
+    pub button: PathBuf,
+    /// Free for the daemon.
+    pub adb_port: u16,
+    pub console_port: u16,
+}
+
+impl Wiring {
+    /// A `rig.toml` for these stand-ins, with its state folder beside it.
+    pub fn settings(&self, vehicle: &str, seconds: u16) -> String {
+        let Self { server, ports, gpsd_port, button, adb_port, console_port, .. } = self;
+        let mut text = format!(
+            "[vehicle]\nid = \"{vehicle}\"\nstate_dir = \"state\"\n\n\
+             [server]\naddress = \"{server}\"\nports = {ports:?}\n\n\
+             [gps]\ngpsd = \"127.0.0.1:{gpsd_port}\"\n\n\
+             [button]\nserial = {button:?}\n\n\
+             [console]\nlisten = \"127.0.0.1:{console_port}\"\n\n\
+             [adb]\nport = {adb_port}\niperf3 = \"./iperf3\"\n\n\
+             [method]\nseconds = {seconds}\nrehearsal = true\n"
+        );
+        for (PhoneSpec { name, operator, .. }, address) in &self.phones {
+            let _ = write!(
+                text,
+                "\n[[phone]]\nname = \"{name}\"\noperator = \"{operator}\"\nserial = \"{address}\"\n\
+                 data_plan = \"simulated, unlimited\"\n"
+            );
+        }
+        text
+    }
+}
+
+pub(crate) struct World {
+    pub wiring: Wiring,
+    pub mid_run: mpsc::UnboundedReceiver<()>,
+    phones: Vec<Arc<Phone>>,
+    surroundings: Arc<Surroundings>,
+    servers: Servers,
+    receiver: Receiver,
+    panel: Panel,
+    /// Faults that wait for the next run.
+    armed: BTreeSet<RigFault>,
+    _namespaces: Option<Namespaces>,
+}
+
+impl World {
+    pub(crate) async fn start(scene: Scene, folder: &Path) -> io::Result<Self> {
+        let mut namespaces = match scene.links {
+            Links::Shaped => Some(Namespaces::new().await?),
+            Links::Relayed => None,
+        };
+        // A loopback subnet of its own keeps this simulation apart from others.
+        let (a, b) = (fastrand::u8(1..), fastrand::u8(..));
+        let server =
+            if namespaces.is_some() { Namespaces::SERVER } else { Ipv4Addr::new(127, a, b, 1) };
+        let ports = (0..scene.ports).map(|_| free_port()).collect::<io::Result<Vec<_>>>()?;
+        let server_log = folder.join("server.log");
+        let holder = namespaces.as_ref().map(|namespaces| namespaces.server);
+        let mut servers = Servers::new(server, ports.clone(), server_log.clone(), holder);
+        servers.restart().await?;
+
+        let (mid_run_sender, mid_run) = mpsc::unbounded_channel();
+        let surroundings = Arc::new(Surroundings {
+            dump_time: scene.dump_time,
+            server_gone: false.into(),
+            mid_run: mid_run_sender,
+        });
+        let mut phones = Vec::new();
+        for (spec, n) in scene.phones.into_iter().zip(1u8..) {
+            let link = match &mut namespaces {
+                Some(namespaces) => Link::Shaped(namespaces.add_phone(n.into(), spec.mbps).await?),
+                None => Link::Relayed(
+                    Relay::start(Ipv4Addr::new(127, a, b, 1 + n), server, &ports).await?,
+                ),
+            };
+            let home = folder.join("phones").join(&spec.name);
+            phones.push(Phone::start(spec, link, home, surroundings.clone()).await?);
+        }
+
+        let wiring = Wiring {
+            phones: phones.iter().map(|phone| (phone.spec.clone(), phone.address)).collect(),
+            server,
+            ports,
+            server_log,
+            gpsd_port: free_port()?,
+            gps_serial: folder.join("gps"),
+            button: folder.join("button"),
+            adb_port: free_port()?,
+            console_port: free_port()?,
+        };
+        let receiver = Receiver::start(wiring.gpsd_port, &wiring.gps_serial)?;
+        let (panel, armed) = (Panel::new(wiring.button.clone())?, BTreeSet::new());
+        Ok(Self {
+            wiring,
+            mid_run,
+            phones,
+            surroundings,
+            servers,
+            receiver,
+            panel,
+            armed,
+            _namespaces: namespaces,
+        })
+    }
+
+    pub(crate) async fn obey(&mut self, order: Order) -> io::Result<()> {
+        match order {
+            Order::Press => self.panel.press(),
+            Order::Phone(name, fault, on) => {
+                let phone =
+                    self.phones.iter().find(|phone| phone.spec.name.eq_ignore_ascii_case(&name));
+                phone
+                    .ok_or_else(|| io::Error::other(format!("there is no phone {name}")))?
+                    .set(fault, on);
+            }
+            Order::Rig(fault, on) => self.set(fault, on).await?,
+            Order::MidRun => {
+                while let Some(fault) = self.armed.pop_first() {
+                    self.strike(fault).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn stop(mut self) {
+        self.servers.stop().await;
+        self.receiver.stop_gpsd().await;
+    }
+
+    async fn set(&mut self, fault: RigFault, on: bool) -> io::Result<()> {
+        use RigFault::*;
+        match (fault, on) {
+            (ServerGone | ServerFrozen | ServerBusy | SomePortsBusy, _) => {
+                self.surroundings
+                    .server_gone
+                    .store((fault, on) == (ServerGone, true), Ordering::Relaxed);
+                self.servers.restart().await?;
+                match (fault, on) {
+                    (_, false) => {}
+                    (ServerGone, _) => self.servers.stop().await,
+                    (ServerFrozen, _) => self.servers.freeze(),
+                    _ => self.servers.occupy(if fault == ServerBusy { 1 } else { 2 }).await?,
+                }
+            }
+            (ServerCrashes | AdbKilled | DrivesOff, true) => _ = self.armed.insert(fault),
+            (ServerCrashes | AdbKilled, false) => _ = self.armed.remove(&fault),
+            (Driving | DrivesOff, _) => {
+                self.armed.remove(&DrivesOff);
+                self.receiver.sky.send_modify(|sky| sky.driving = on);
+            }
+            (NoFix, _) => self.receiver.sky.send_modify(|sky| sky.hidden = on),
+            (GpsdGone, true) => self.receiver.stop_gpsd().await,
+            (GpsdGone, false) => self.receiver.start_gpsd()?,
+            (ButtonUnplugged, _) => self.panel.plug(!on)?,
+        }
+        Ok(())
+    }
+
+    async fn strike(&mut self, fault: RigFault) -> io::Result<()> {
+        match fault {
+            RigFault::ServerCrashes => self.servers.restart().await,
+            RigFault::AdbKilled => {
+                let mut adb =
+                    TcpStream::connect((Ipv4Addr::LOCALHOST, self.wiring.adb_port)).await?;
+                adb.write_all(b"0009host:kill").await?;
+                adb.readable().await
+            }
+            _ => self.set(RigFault::Driving, true).await,
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! Draws a truth, throws faults at a visit, and holds the results against that truth.
+//!
+//! `VISITS=1000000` plays more of them, and `SEED=n VISITS=1` plays one again.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use fastrand::Rng;
+use method::{
+    Brief, Cause, Coverage, Event, Evidence, Moment, Outcome, Run, Shortfall, Standstill, Team,
+};
+use roofbox_simulator::model::{self, Fault, Mishap, Played, Truth};
+
+use crate::brief;
+
+/// The worlds that cannot be told apart from inside the van. docs/faults.md says what settles each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Exception {
+    /// The server went silent in a run, and was back before the visit ended.
+    ServerBlinked,
+    /// A fault on the phone came and went between two looks at it.
+    PhoneBlinked,
+    /// The vehicle drove while GPS had no fix.
+    DroveUnseen,
+}
+
+#[derive(Debug, Default)]
+struct Tally {
+    results: BTreeMap<String, u64>,
+    causes: BTreeMap<Cause, u64>,
+    exceptions: BTreeMap<Exception, u64>,
+}
+
+#[test]
+fn no_fault_is_blamed_on_an_operator_and_no_failure_is_hidden() {
+    let number = |name, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
+    let (first, visits) = (number("SEED", 0), number("VISITS", 10_000));
+    let mut tally = Tally::default();
+    for seed in first..first + visits {
+        if let Err(why) = examine(seed, &mut tally, |_| {}) {
+            panic!("SEED={seed}: {why}\n{}", retell(seed));
+        }
+    }
+    println!("{visits} visits: {tally:#?}");
+    if visits >= 10_000 {
+        let wrong: u64 = tally.exceptions.values().sum();
+        assert!(wrong * 100 < tally.results.values().sum(), "the exceptions must stay few");
+        // The disk is the daemon's business, not the van's.
+        assert_eq!(
+            tally.causes.len(),
+            <Cause as strum::VariantArray>::VARIANTS.len() - 1,
+            "every cause comes up"
+        );
+    }
+}
+
+#[test]
+fn it_catches_a_rig_that_overlooks_flight_mode() {
+    let blind = |event: &mut Event| {
+        if let Event::Looked { look, .. } = event {
+            look.reading.flight_mode = None;
+        }
+    };
+    let caught = (0..10_000).find_map(|seed| examine(seed, &mut Tally::default(), blind).err());
+    assert!(caught.is_some_and(|why| why.contains("is not_covered, and in truth covered")));
+}
+
+#[test]
+fn it_catches_a_rig_that_forgets_a_lost_phones_download() {
+    let hasty = |event: &mut Event| {
+        if let Event::Downloaded { download, quiet_at } = event {
+            *quiet_at = download.ended;
+        }
+    };
+    let caught = (0..10_000).find_map(|seed| examine(seed, &mut Tally::default(), hasty).err());
+    assert!(caught.is_some_and(|why| why.contains("overlap")));
+}
+
+fn draw(seed: u64) -> (Brief, Truth) {
+    let mut rng = Rng::with_seed(seed);
+    let brief = brief([1, 2, 3, 3, 3, 4, 4, 5][rng.usize(..8)]);
+    let truth = Truth::draw(&mut rng, &brief);
+    (brief, truth)
+}
+
+fn retell(seed: u64) -> String {
+    let (brief, truth) = draw(seed);
+    let faults = truth.faults.iter().map(|fault| format!("{fault:?}\n"));
+    let runs = model::play(&brief, &truth).runs.into_iter().map(
+        |(_, Run { phone, finding, .. }, evidence)| {
+            let (from, until, network) =
+                (evidence.started.0, evidence.ended.0, truth.networks[&phone]);
+            format!(
+                "{from}..{until} {phone} on {network:?}: {} {:?} {:?}\n",
+                finding.outcome, finding.cause, finding.mbps
+            )
+        },
+    );
+    faults.chain(runs).collect()
+}
+
+fn examine(seed: u64, tally: &mut Tally, meddle: impl FnMut(&mut Event)) -> Result<(), String> {
+    let (brief, truth) = draw(seed);
+    let played = model::play_with(&brief, &truth, meddle);
+    let conclusion = played.conclusion.as_ref().ok_or("the visit never ended")?;
+    check_air_time(&played)?;
+    check_runs(&brief, &truth, &played)?;
+    played
+        .runs
+        .iter()
+        .filter_map(|(_, run, _)| run.finding.cause)
+        .for_each(|cause| *tally.causes.entry(cause).or_default() += 1);
+
+    for team in &brief.teams {
+        let own = &conclusion.operators[&team.operator.id];
+        *tally.results.entry(own.result.to_string()).or_default() += 1;
+        let mean = team
+            .phones
+            .iter()
+            .map(|phone| truth.networks[phone].mbps(brief.parameters))
+            .sum::<f64>()
+            / 2.0;
+        let true_result = if mean >= team.operator.mbps.mbps() {
+            Coverage::Covered
+        } else {
+            Coverage::NotCovered
+        };
+        if own.result == Coverage::Incomplete {
+            // On a sound rig that is only right where no phone could vouch for the server.
+            let alone = own.shortfall == Some(Shortfall::NoWitness)
+                && !played
+                    .runs
+                    .iter()
+                    .any(|(_, run, _)| run.finding.reached_server() && !run.finding.needs_witness);
+            if truth.faults.is_empty() && !alone {
+                return Err(format!("{} is incomplete on a sound rig", team.operator.id));
+            }
+        } else if own.result != true_result {
+            let wrong =
+                || format!("{} is {}, and in truth {true_result}", team.operator.id, own.result);
+            *tally
+                .exceptions
+                .entry(excuse(team, &truth, &played).ok_or_else(wrong)?)
+                .or_default() += 1;
+        }
+    }
+    Ok(())
+}
+
+fn check_air_time(played: &Played) -> Result<(), String> {
+    let mut downloads = played.air_time.clone();
+    downloads.sort_by_key(|&(_, from, _)| from);
+    match downloads.windows(2).find(|pair| pair[1].1 < pair[0].2) {
+        Some(pair) => Err(format!("downloads overlap: {pair:?}")),
+        None => Ok(()),
+    }
+}
+
+fn check_runs(brief: &Brief, truth: &Truth, played: &Played) -> Result<(), String> {
+    if !brief.order().zip(&played.runs).all(|((_, phone), (_, run, _))| run.phone == *phone) {
+        return Err("the round is out of order".into());
+    }
+    for (index, (recorded, run, evidence)) in played.runs.iter().enumerate() {
+        let earlier: Vec<_> =
+            played.runs[..index].iter().filter(|(_, other, _)| other.phone == run.phone).collect();
+        if earlier.len() > 2
+            || earlier.iter().any(|(_, other, _)| other.finding.outcome != Outcome::Void)
+        {
+            return Err(format!("{} was repeated against the rules", run.phone));
+        }
+        let from =
+            evidence.looks.first().map_or(evidence.started, |look| look.at.min(evidence.started));
+        let sound = !truth.faults.iter().any(|fault| touches(fault, run, from, *recorded));
+        let true_mbps = truth.networks[&run.phone].mbps(brief.parameters);
+        if sound && !run.finding.mbps.is_some_and(|speed| (speed.mbps() - true_mbps).abs() < 1e-9) {
+            return Err(format!(
+                "{} on a sound rig gave {:?} for {true_mbps}",
+                run.phone, run.finding
+            ));
+        }
+    }
+    let tried = played.runs.iter().filter_map(|(_, run, evidence)| {
+        Some((run, evidence.downloads.first()?, evidence.downloads.last()?))
+    });
+    let tried: Vec<_> = tried.collect();
+    let too_close = |pair: &&[(&Run, &method::Download, &method::Download)]| {
+        pair[0].0.operator == pair[1].0.operator
+            && pair[1].1.started.since(pair[0].2.ended) < Duration::from_secs(5)
+    };
+    tried
+        .windows(2)
+        .find(too_close)
+        .map_or(Ok(()), |pair| Err(format!("{} follows its twin too closely", pair[1].0.phone)))
+}
+
+/// Whether a fault could have had any part in this run.
+fn touches(fault: &Fault, run: &Run, from: Moment, until: Moment) -> bool {
+    match &fault.mishap {
+        Mishap::Phone(phone, _) => *phone == run.phone && fault.overlaps(from, until),
+        Mishap::Strays(phone) => *phone == run.phone && fault.from <= until,
+        // A run begins with the last fix before it.
+        Mishap::Driving => fault.overlaps(from - method::Fix::LIFE, until),
+        Mishap::NoFix => false,
+        Mishap::Abort | Mishap::Shutdown => fault.from <= until,
+        _ => fault.overlaps(from, until),
+    }
+}
+
+fn excuse(team: &Team, truth: &Truth, played: &Played) -> Option<Exception> {
+    let counting = played.runs.iter().filter(|(_, run, _)| {
+        run.operator == team.operator.id && run.finding.outcome != Outcome::Void
+    });
+    counting.into_iter().find_map(|(_, run, evidence)| {
+        let mut during =
+            truth.faults.iter().filter(|fault| fault.overlaps(evidence.started, evidence.ended));
+        during.find_map(|fault| match &fault.mishap {
+            Mishap::ServerSilent | Mishap::ServerFrozen if fault.until <= played.ended => {
+                Some(Exception::ServerBlinked)
+            }
+            Mishap::Phone(phone, _) if *phone == run.phone && between_looks(fault, evidence) => {
+                Some(Exception::PhoneBlinked)
+            }
+            Mishap::Driving
+                if run.finding.standstill == Standstill::Unproven && lost_fix(truth, evidence) =>
+            {
+                Some(Exception::DroveUnseen)
+            }
+            _ => None,
+        })
+    })
+}
+
+fn between_looks(fault: &Fault, evidence: &Evidence) -> bool {
+    evidence.looks.windows(2).any(|pair| pair[0].at < fault.from && fault.until <= pair[1].at)
+}
+
+fn lost_fix(truth: &Truth, evidence: &Evidence) -> bool {
+    truth.faults.iter().any(|fault| {
+        fault.mishap == Mishap::NoFix && fault.overlaps(evidence.started, evidence.ended)
+    })
+}

@@ -1,0 +1,40 @@
+//! The method's state machine on a virtual clock: as stories, and under random faults.
+
+mod fairness;
+mod stories;
+
+use method::{Brief, Earlier, Fix, Moment, Operator, Parameters, Position, Speed, Team};
+
+const HERE: Position = Position { lat: 50.84, lon: 4.35 };
+
+/// A visit for this many operators: P and O, who need 6 Mbit/s, then T with 5, C with 3, and X.
+fn brief(operators: usize) -> Brief {
+    let team = |(letter, mbps, code): (&str, f64, &str)| Team {
+        operator: Operator {
+            id: letter.parse().expect("an id"),
+            name: letter.into(),
+            mbps: Speed::from_mbps(mbps).expect("a speed"),
+            codes: vec![code.parse().expect("a code")],
+            steps: Vec::new(),
+        },
+        phones: [1, 2].map(|number| format!("{letter}{number}").parse().expect("a name")),
+    };
+    let all = [
+        ("P", 6.0, "20601"),
+        ("O", 6.0, "20610"),
+        ("T", 5.0, "20620"),
+        ("C", 3.0, "20603"),
+        ("X", 3.0, "20699"),
+    ];
+    Brief {
+        point: None,
+        stop: None,
+        fix: Some(Fix { at: Moment(0), stamp: 0, time: None, position: HERE, speed: Some(0.0) }),
+        declaration: None,
+        rehearsal: false,
+        parameters: Parameters::default(),
+        teams: all.into_iter().take(operators).map(team).collect(),
+        earlier: Earlier::default(),
+        slow_streaks: Default::default(),
+    }
+}

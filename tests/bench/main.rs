@@ -1,0 +1,41 @@
+//! The figures of docs/figures.md. `make bench` measures all; `make bench ONLY=visit` one part.
+#![allow(clippy::unwrap_used, reason = "in a benchmark, a failure should panic")]
+
+#[allow(dead_code, reason = "shared with the tests")]
+#[path = "../system/program.rs"]
+mod program;
+#[allow(dead_code, reason = "shared with the tests")]
+#[path = "../system/van.rs"]
+mod van;
+mod visit;
+
+use std::process::ExitCode;
+
+type Part = (&'static str, fn(&mut Figures));
+
+const PARTS: &[Part] = &[("visit", visit::measure)];
+
+/// Prints each figure beside its target.
+#[derive(Default)]
+struct Figures {
+    missed: bool,
+}
+
+impl Figures {
+    fn at_most(&mut self, what: &str, measured: f64, target: f64, unit: &str) {
+        let verdict = if measured <= target { "met" } else { "MISSED" };
+        self.missed |= measured > target;
+        println!("{what:<58} {measured:>9.3} {unit:<3} at most {target} {unit}: {verdict}");
+    }
+}
+
+fn main() -> ExitCode {
+    let only = std::env::args().skip(1).find(|word| !word.starts_with('-'));
+    let mut figures = Figures::default();
+    for (name, measure) in PARTS {
+        if only.as_deref().is_none_or(|only| only == *name) {
+            measure(&mut figures);
+        }
+    }
+    if figures.missed { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+}

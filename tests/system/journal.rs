@@ -1,0 +1,130 @@
+//! The journal on disk, as SQLite's own tool sees it.
+
+use std::fs;
+use std::process::Command;
+
+use rustix::process::Signal;
+use simulator::Scene;
+
+use crate::program::{Ran, as_root, eventually, in_repository};
+use crate::van::Van;
+
+#[test]
+fn it_holds_raw_evidence_in_a_chain_that_stock_tools_can_check() {
+    let van = Van::ready();
+    van.measure();
+    let ask = |query: &str| van.sql(query).exits(0).stdout.trim().to_owned();
+    assert_eq!(ask("PRAGMA journal_mode"), "wal");
+    assert_eq!(
+        ask("SELECT count(*) FROM records WHERE kind = 'capture' AND body LIKE '%\"cookie\"%'"),
+        "4"
+    );
+    assert_eq!(
+        ask("SELECT body ->> 'settings' FROM records WHERE seq = 1"),
+        fs::read_to_string(van.path("rig.toml")).unwrap().trim()
+    );
+    assert_eq!(ask("SELECT body ->> 'agrees' FROM records WHERE kind = 'clock'"), "1");
+    assert_eq!(ask("SELECT count(*) FROM records WHERE body LIKE '%mSignalStrength%'"), "4");
+    assert_eq!(
+        ask("SELECT count(*) FROM records WHERE body LIKE '%206019999%' OR body LIKE '%+320000%'"),
+        "0"
+    );
+
+    // The very script that the manual gives.
+    let manual = fs::read_to_string(in_repository("docs/formats.md")).unwrap();
+    let script = manual.split("```python\n").nth(1).unwrap().split("```").next().unwrap();
+    Ran::of(Command::new("python3").args(["-c", script]).current_dir(van.path("state")))
+        .exits(0)
+        .says(&["records are intact"]);
+
+    for change in [
+        "UPDATE records SET body = '{}'",
+        "DELETE FROM records",
+        "INSERT OR REPLACE INTO records SELECT * FROM records WHERE seq = 1",
+    ] {
+        van.sql(change).says(&["append-only"]);
+    }
+}
+
+#[test]
+fn it_belongs_to_one_daemon_and_one_vehicle() {
+    let mut van = Van::ready();
+    van.run(&["run"]).exits(1).says(&["another roofbox already writes"]);
+    assert_eq!(van.json(&["status"])["state"], "ready");
+    van.stop_daemon(Signal::TERM);
+    van.edit("van-1", "van-2").run(&["run"]).exits(2).says(&["is that of van-1"]);
+}
+
+#[test]
+fn a_newer_format_is_refused_by_name() {
+    let mut van = Van::ready();
+    van.stop_daemon(Signal::TERM);
+    van.sql("PRAGMA user_version = 99").exits(0);
+    for command in ["run", "visits"] {
+        van.run(&[command]).exits(1).says(&["journal format 99", "newer roofbox"]);
+    }
+}
+
+/// A small disk in memory, unmounted when dropped.
+pub(crate) struct Tmpfs(std::path::PathBuf);
+
+impl Tmpfs {
+    pub(crate) fn mount(folder: std::path::PathBuf, options: &str) -> Self {
+        fs::create_dir_all(&folder).unwrap();
+        Ran::of(Command::new("mount").args(["-t", "tmpfs", "-o", options, "tmpfs"]).arg(&folder))
+            .exits(0);
+        Self(folder)
+    }
+
+    pub(crate) fn fill(&self) {
+        let mut zeros = std::io::repeat(0);
+        std::io::copy(&mut zeros, &mut fs::File::create(self.0.join("filler")).unwrap())
+            .unwrap_err();
+    }
+
+    fn free(&self) {
+        fs::remove_file(self.0.join("filler")).unwrap();
+    }
+}
+
+impl Drop for Tmpfs {
+    fn drop(&mut self) {
+        let _ = Command::new("umount").arg("--lazy").arg(&self.0).status();
+    }
+}
+
+#[test]
+fn a_full_disk_refuses_a_visit_and_shows_nothing_that_was_not_stored() {
+    if !as_root() {
+        return;
+    }
+    let van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 4);
+    let disk = Tmpfs::mount(van.path("state"), "size=16m");
+    let van = van.started();
+    disk.fill();
+    van.run(&["start"]).exits(1).says(&["The disk is full"]);
+    disk.free();
+    van.wait_until_ready();
+
+    let waiting = van
+        .command(&["start", "--wait"])
+        .stdout(std::process::Stdio::piped())
+        .stderr(std::process::Stdio::piped())
+        .spawn()
+        .unwrap();
+    van.wait_for("a run", |status| status["visit"]["runs"][0].is_object());
+    disk.fill();
+    let ran =
+        Ran::new(waiting.wait_with_output().unwrap()).exits(1).says(&["P1: ", "cannot be written"]);
+    assert!(!ran.stderr.contains("O1: ") && ran.stdout.is_empty(), "{}", ran.stderr);
+    assert_eq!(van.json(&["status"])["state"], "blocked");
+
+    // The run that could not be shown was kept, and is stored now.
+    disk.free();
+    van.wait_until_ready();
+    let visit = eventually("the visit", || van.visits().pop());
+    assert_eq!(
+        [visit.of("P1"), visit.of("O1"), visit.of("P2")],
+        [["measured"], ["measured"], ["disk_failed"]]
+    );
+}

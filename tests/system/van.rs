@@ -1,0 +1,177 @@
+//! A simulated rig with the real daemon.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+use simulator::{PhoneFault, RigFault, Scene, Simulator};
+use tempfile::TempDir;
+
+use crate::program::{ROOFBOX, Ran, eventually};
+
+pub(crate) struct Van {
+    daemon: Option<Child>,
+    pub simulator: Simulator,
+    folder: TempDir,
+}
+
+impl Van {
+    /// Proximus and Orange, with 12 Mbit/s on every phone and runs of 2 s, ready to measure.
+    pub(crate) fn ready() -> Self {
+        Self::parked(Scene::new(&[[12.0; 2]; 2]), 2).started()
+    }
+
+    /// With its daemon not yet running.
+    pub(crate) fn parked(scene: Scene, seconds: u16) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let simulator = Simulator::start(scene, folder.path()).unwrap();
+        let van = Self { daemon: None, simulator, folder };
+        fs::write(van.path("rig.toml"), van.simulator.wiring.settings("van-1", seconds)).unwrap();
+        van
+    }
+
+    pub(crate) fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// Replaces text in the settings.
+    pub(crate) fn edit(self, old: &str, new: &str) -> Self {
+        let settings = fs::read_to_string(self.path("rig.toml")).unwrap();
+        assert!(settings.contains(old), "no {old:?} in the settings");
+        fs::write(self.path("rig.toml"), settings.replace(old, new)).unwrap();
+        self
+    }
+
+    pub(crate) fn started(mut self) -> Self {
+        self.start_daemon();
+        self.wait_until_ready();
+        self
+    }
+
+    pub(crate) fn start_daemon(&mut self) {
+        let log = File::options().create(true).append(true).open(self.path("daemon.log")).unwrap();
+        let mut command = Command::new("setpriv");
+        command
+            .args(["--pdeathsig", "KILL", ROOFBOX, "run", "--config"])
+            .arg(self.path("rig.toml"));
+        self.daemon = Some(command.stdin(Stdio::null()).stderr(log).spawn().unwrap());
+    }
+
+    #[allow(dead_code, reason = "for the benchmarks")]
+    pub(crate) fn pid(&self) -> u32 {
+        self.daemon.as_ref().unwrap().id()
+    }
+
+    /// Signals the daemon, and returns its exit status.
+    pub(crate) fn stop_daemon(&mut self, signal: Signal) -> Option<i32> {
+        let mut daemon = self.daemon.take()?;
+        kill_process(Pid::from_child(&daemon), signal).unwrap();
+        daemon.wait().unwrap().code()
+    }
+
+    pub(crate) fn command(&self, args: &[&str]) -> Command {
+        let mut command = Command::new(ROOFBOX);
+        command.args(args).arg("--config").arg(self.path("rig.toml"));
+        command
+    }
+
+    pub(crate) fn run(&self, args: &[&str]) -> Ran {
+        Ran::of(&mut self.command(args))
+    }
+
+    #[track_caller]
+    pub(crate) fn json(&self, args: &[&str]) -> Value {
+        Ran::of(self.command(args).arg("--json")).exits(0).json()
+    }
+
+    #[track_caller]
+    pub(crate) fn wait_for(&self, what: &str, condition: impl Fn(&Value) -> bool) -> Value {
+        eventually(what, || Some(self.run(&["status", "--json"]).json()).filter(&condition))
+    }
+
+    #[track_caller]
+    pub(crate) fn wait_until_ready(&self) -> Value {
+        self.wait_for("ready", |status| {
+            status["state"] == "ready" && status["button_connected"] != false
+        })
+    }
+
+    /// Starts a visit, and waits until so many of its runs are on disk and the next has begun.
+    pub(crate) fn start_and_reach(&self, runs: usize) {
+        self.json(&["start"]);
+        self.wait_for("a run", |status| {
+            status["visit"]["runs"].as_array().is_some_and(|done| done.len() >= runs)
+                && !status["visit"]["phone"].is_null()
+        });
+    }
+
+    #[track_caller]
+    pub(crate) fn measure(&self) -> Visit {
+        Visit(self.json(&["start", "--wait"]))
+    }
+
+    pub(crate) fn visits(&self) -> Vec<Visit> {
+        self.json(&["visits"]).as_array().unwrap().iter().cloned().map(Visit).collect()
+    }
+
+    pub(crate) fn fault(&self, phones: &[&str], fault: PhoneFault, on: bool) {
+        phones.iter().for_each(|phone| self.simulator.set_phone(phone, fault, on).unwrap());
+    }
+
+    pub(crate) fn rig_fault(&self, fault: RigFault, on: bool) {
+        self.simulator.set_rig(fault, on).unwrap();
+    }
+
+    /// Runs SQLite's own tool on the journal.
+    pub(crate) fn sql(&self, statement: &str) -> Ran {
+        Ran::of(
+            Command::new("sqlite3")
+                .args(["-cmd", ".timeout 10000"])
+                .arg(self.path("state/journal.db"))
+                .arg(statement),
+        )
+    }
+
+    /// The journalled repairs of a phone, in order.
+    pub(crate) fn repairs(&self, phone: &str) -> Vec<String> {
+        let query = format!(
+            "SELECT body ->> 'step' FROM records WHERE kind = 'repair' AND body ->> 'phone' = '{phone}'"
+        );
+        self.sql(&query).exits(0).stdout.lines().map(String::from).collect()
+    }
+}
+
+impl Drop for Van {
+    fn drop(&mut self) {
+        self.stop_daemon(Signal::KILL);
+        if std::thread::panicking() {
+            eprintln!(
+                "The daemon's log:\n{}",
+                fs::read_to_string(self.path("daemon.log")).unwrap_or_default()
+            );
+        }
+    }
+}
+
+/// A visit's JSON.
+pub(crate) struct Visit(pub Value);
+
+impl Visit {
+    pub(crate) fn runs(&self) -> &[Value] {
+        self.0["runs"].as_array().unwrap()
+    }
+
+    /// What each of a phone's runs came to: the cause of a void one, and else its outcome.
+    pub(crate) fn of(&self, phone: &str) -> Vec<&str> {
+        let own = self.runs().iter().filter(|run| run["phone"] == phone);
+        own.map(|run| run["cause"].as_str().or(run["outcome"].as_str()).unwrap()).collect()
+    }
+
+    /// Proximus's result and Orange's.
+    pub(crate) fn results(&self) -> [&str; 2] {
+        ["proximus", "orange"]
+            .map(|operator| self.0["operators"][operator]["result"].as_str().unwrap())
+    }
+}
