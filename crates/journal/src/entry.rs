@@ -183,6 +183,6 @@ impl Contact {
     pub(crate) fn new(number: Option<usize>, download: &Download) -> Self {
         let &Download { port, started, ended, ref capture, .. } = download;
         let cookie = capture.transcript.cookie.clone();
-        Self { number, reached: capture.bytes > 0, port, started, ended, cookie }
+        Self { number, reached: capture.reached_server(), port, started, ended, cookie }
     }
 }

@@ -130,6 +130,11 @@ impl Capture {
         Speed::mean(&self.samples).filter(|_| self.ending == Ending::Complete)
     }
 
+    /// Whether the server sent data or said that it was busy. Either proves that it was up.
+    pub fn reached_server(&self) -> bool {
+        self.bytes > 0 || self.ending == Ending::Busy
+    }
+
     /// How the test differed from what was asked, in words.
     pub fn deviations(&self, asked: Parameters) -> Vec<String> {
         let Some(setup) = &self.transcript.setup else { return Vec::new() };

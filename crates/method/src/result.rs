@@ -66,7 +66,8 @@ pub fn conclude(brief: &Brief, runs: &[Run], witnesses: &[Witness], end: VisitEn
         VisitEnd::Moved => Standstill::Moved,
         _ => runs.iter().map(|run| run.finding.standstill).max().unwrap_or(Standstill::Unproven),
     };
-    let record = Record { brief, runs, witnessed: witnesses.iter().any(|seen| seen.bytes > 0) };
+    let record =
+        Record { brief, runs, witnessed: witnesses.iter().any(|seen| seen.reached_server) };
     let results = brief.teams.iter().map(|team| (team.operator.id.clone(), record.result(team)));
     Conclusion { end, standstill, operators: results.collect() }
 }
@@ -119,7 +120,7 @@ impl Record<'_> {
     fn rules_out_a_dead_server(&self, index: usize) -> bool {
         !self.runs[index].finding.needs_witness
             || self.witnessed
-            || self.runs[index + 1..].iter().any(|run| run.finding.reached_server())
+            || self.runs[index + 1..].iter().any(|run| run.finding.reached_server)
     }
 
     fn doubts_if_covered(&self, team: &Team) -> Vec<(bool, Doubt)> {
@@ -147,15 +148,15 @@ impl Record<'_> {
             (either(|run| run.foreign), Doubt::ForeignNetwork),
             (team.phones.iter().any(capped), Doubt::SimMayBeCapped),
             (either(|run| run.standstill != Standstill::Still), Doubt::StandstillUnproven),
-            (window && either(Finding::reached_server), Doubt::WindowLimited),
+            (window && either(|run| run.bytes > 0), Doubt::WindowLimited),
             (self.earlier().void.contains(&team.operator.id), Doubt::EarlierAttemptVoid),
         ]
     }
 
-    /// Whether neither the download just before this run nor the one just after it got data.
+    /// Whether neither the download just before this run nor the one just after it reached the server.
     fn stands_alone(&self, index: usize) -> bool {
         let tried = |run: &&Run| run.finding.ending.is_some();
-        let reached = |run: &Run| run.finding.reached_server();
+        let reached = |run: &Run| run.finding.reached_server;
         let before = self.runs[..index].iter().rfind(tried).is_some_and(reached);
         let after = self.runs[index + 1..].iter().find(tried).map_or(self.witnessed, reached);
         !before && !after

@@ -92,6 +92,8 @@ pub struct Finding {
     pub error: Option<String>,
     pub standstill: Standstill,
     pub bytes: u64,
+    /// Whether its last try proves that the server was up.
+    pub reached_server: bool,
     /// Whether a dead server would have looked the same.
     pub needs_witness: bool,
     pub warm: bool,
@@ -113,14 +115,16 @@ pub struct Run {
 pub struct Witness {
     pub phone: PhoneName,
     pub bytes: u64,
+    pub reached_server: bool,
+}
+
+impl Witness {
+    pub fn new(phone: PhoneName, capture: &Capture) -> Self {
+        Self { phone, bytes: capture.bytes, reached_server: capture.reached_server() }
+    }
 }
 
 impl Finding {
-    /// Whether the server sent this phone data, which proves that it was up.
-    pub fn reached_server(&self) -> bool {
-        self.bytes > 0
-    }
-
     /// The mean of the samples that there are, also of a void run.
     pub fn speed_so_far(&self) -> Option<Speed> {
         Speed::mean(&self.samples)
@@ -166,6 +170,7 @@ impl Evidence {
                 .downloads
                 .iter()
                 .fold(0, |sum, next| sum.saturating_add(next.capture.bytes)),
+            reached_server: capture.is_some_and(Capture::reached_server),
             needs_witness: false,
             warm: self.readings().any(Reading::is_warm),
             foreign: self.readings().any(|reading| reading.is_foreign(codes)),

@@ -240,7 +240,7 @@ impl Visit {
         self.ports.learn_from(&download);
         self.ports.quiet_at = quiet_at;
         if let Some(phone) = self.search.asked.take() {
-            let witness = Witness { phone, bytes: download.capture.bytes };
+            let witness = Witness::new(phone, &download.capture);
             self.search.witnesses.push(witness.clone());
             self.search.tries.push(download.clone());
             self.actions.push(Action::RecordWitness { witness, download: Box::new(download) });

@@ -52,7 +52,7 @@ impl Memory {
         for finding in runs.iter().map(|run| &run.finding) {
             match finding.cause.filter(|cause| cause.is_the_servers()) {
                 Some(cause) => self.server_trouble = Some(cause),
-                None if finding.reached_server() => {
+                None if finding.reached_server => {
                     (self.server_reached, self.server_trouble) = (Some(visit.started), None)
                 }
                 None => {}

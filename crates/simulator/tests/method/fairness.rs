@@ -131,7 +131,7 @@ fn examine(seed: u64, tally: &mut Tally, meddle: impl FnMut(&mut Event)) -> Resu
                 && !played
                     .runs
                     .iter()
-                    .any(|(_, run, _)| run.finding.reached_server() && !run.finding.needs_witness);
+                    .any(|(_, run, _)| run.finding.reached_server && !run.finding.needs_witness);
             if truth.faults.is_empty() && !alone {
                 return Err(format!("{} is incomplete on a sound rig", team.operator.id));
             }
