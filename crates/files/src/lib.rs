@@ -1,4 +1,5 @@
 //! Files as people save them, and writes that survive a power cut.
 
 pub mod durable;
+pub mod sheet;
 pub mod text;

@@ -5,7 +5,7 @@ use method::{Brief, Conclusion, Download, Evidence, Moment, OperatorId, Position
 use rig::phone::Identity;
 
 use crate::entry::{self, Entry};
-use crate::record::{digest, random_hex};
+use crate::record::{SALT_BYTES, digest, random_hex};
 use crate::{Kind, Record};
 
 /// Records that are stored together.
@@ -21,8 +21,16 @@ pub struct Batch {
 impl Batch {
     /// An empty batch at these readings of the two clocks, for `visit` or for none.
     pub fn new(time: Timestamp, moment: Moment, visit: Option<&str>) -> Self {
-        let time = Timestamp::from_millisecond(time.as_millisecond()).unwrap_or(time);
-        Self { time, moment, visit: visit.map(String::from), records: Vec::new() }
+        Self { time, moment, visit: visit.map(String::from), records: Vec::new() }.at(time, moment)
+    }
+
+    /// Stamps the records that follow with other readings.
+    pub fn at(self, time: Timestamp, moment: Moment) -> Self {
+        Self {
+            time: Timestamp::from_millisecond(time.as_millisecond()).unwrap_or(time),
+            moment,
+            ..self
+        }
     }
 
     /// An id that says whose and when, and stays unique if the clock repeats itself.
@@ -117,7 +125,7 @@ impl Batch {
     }
 
     fn with_body(mut self, kind: Kind, operator: Option<&OperatorId>, body: Vec<u8>) -> Self {
-        let salt = random_hex::<16>();
+        let salt = random_hex::<SALT_BYTES>();
         self.records.push(Record {
             seq: 0,
             journal: String::new(),

@@ -11,6 +11,7 @@ use rig::phone::Identity;
 use serde::{Deserialize, Serialize};
 
 use crate::Kind;
+pub use crate::receipt::Receipt;
 
 /// A body, and the kind of record that holds it.
 pub trait Entry: Serialize {
@@ -22,7 +23,7 @@ macro_rules! entries {
 }
 
 entries!(Started, Stopped, Trouble, Clock, Phone, Repair, Visit, History, Begun);
-entries!(Evidence, Contact, Run, Witness, Result, Ended);
+entries!(Evidence, Contact, Run, Witness, Result, Ended, Receipt);
 
 /// The daemon has started.
 #[derive(Debug, Serialize, Deserialize)]
@@ -44,6 +45,8 @@ pub struct Stopped {}
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Trouble {
     pub error: String,
+    /// Where the damaged journal before this one was put, within the state folder.
+    pub set_aside: Option<String>,
 }
 
 /// GPS time beside the record's own time: at the first fix, and whenever their difference changes.

@@ -1,18 +1,37 @@
-//! The journal: what was observed, raw, beside what was concluded, in an append-only hash chain.
+//! The evidence: what was observed, raw, beside what was concluded, in an append-only hash chain;
+//! and its way to the office, in a signed bundle or by sync.
 
+pub mod archive;
+mod audit;
+mod backlog;
 mod batch;
+pub mod bundle;
+mod carve;
+pub mod damage;
 pub mod entry;
 mod error;
+mod extract;
+mod key;
+mod manifest;
+mod receipt;
 mod record;
+pub mod seal;
+mod signers;
 mod store;
+pub mod sync;
 pub mod view;
 mod visit;
 mod writer;
 
+pub use audit::Audit;
+pub use backlog::{Backlog, Outstanding};
 pub use batch::Batch;
 pub use error::Error;
+pub use key::{Key, PublicKey};
+pub use manifest::{Manifest, Span};
 pub use record::{Kind, Record};
-pub use store::{ALL, Depth, Reader};
+pub use signers::{Signer, Signers};
+pub use store::{Depth, Reader};
 pub use visit::{Assembler, StoredRun, StoredVisit};
 pub use writer::{Journal, Lock};
 

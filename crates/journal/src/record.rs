@@ -5,6 +5,7 @@
 
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::Error;
@@ -12,7 +13,12 @@ use crate::Error;
 /// What the first record has in place of a previous link.
 pub(crate) const GENESIS: &str = "0000000000000000000000000000000000000000000000000000000000000000";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
+pub(crate) const SALT_BYTES: usize = 16;
+
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,
+)]
+#[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Kind {
     Started,
@@ -31,9 +37,10 @@ pub enum Kind {
     Witness,
     Result,
     Ended,
+    Receipt,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Record {
     /// From 1, without gaps. This is the order of events, whatever the clocks say.
     pub seq: i64,
@@ -53,6 +60,7 @@ pub struct Record {
     pub link: String,
     pub salt: String,
     /// JSON, or for a capture iperf3's own bytes. `None` where it was not read.
+    #[serde(skip)]
     pub body: Option<Vec<u8>>,
 }
 
@@ -78,7 +86,21 @@ impl Record {
             (before.seq.checked_add(1), &before.link, &before.journal, &before.vehicle)
                 == (Some(self.seq), &self.previous, &self.journal, &self.vehicle)
         };
-        if self.body.as_ref().is_some_and(|body| digest(&self.salt, body) != self.digest) {
+        let names = [
+            Some(&self.journal),
+            Some(&self.vehicle),
+            Some(&self.salt),
+            self.visit.as_ref(),
+            self.operator.as_ref(),
+        ];
+        if !names.into_iter().flatten().all(|name| is_plain(name))
+            || self.time.subsec_nanosecond() % 1_000_000 != 0
+            || self.seq < 1
+        {
+            Err(self.problem("has a heading that roofbox would not write"))
+        } else if self.body.as_ref().is_some_and(|_| self.salt.len() != 2 * SALT_BYTES) {
+            Err(self.problem("has a salt of the wrong length"))
+        } else if self.body.as_ref().is_some_and(|body| digest(&self.salt, body) != self.digest) {
             Err(self.problem("does not match its digest"))
         } else if self.computed_link() != self.link {
             Err(self.problem("does not match its link"))
@@ -105,7 +127,7 @@ impl Record {
             previous: text(&self.previous),
             digest: text(&self.digest),
             link: text(&self.link),
-            salt: String::new(),
+            salt: text(&self.salt),
             body: None,
             ..*self
         }
@@ -116,13 +138,22 @@ impl Record {
     }
 }
 
+/// Names in a heading end up in file names, and are hashed with line ends between them.
+fn is_plain(name: &str) -> bool {
+    let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
+    plain && name.len() <= 80 && name.starts_with(|c: char| c.is_ascii_alphanumeric())
+}
+
 pub(crate) fn digest(salt: &str, body: &[u8]) -> String {
     hex::encode(Sha256::new().chain_update(salt).chain_update(body).finalize())
 }
 
-/// `N` bytes from the operating system, in hexadecimal.
 pub(crate) fn random_hex<const N: usize>() -> String {
+    hex::encode(random_bytes::<N>())
+}
+
+pub(crate) fn random_bytes<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes).expect("Linux always has randomness to give");
-    hex::encode(bytes)
+    bytes
 }

@@ -1,17 +1,16 @@
 //! Records in SQLite.
 
-use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
 
-use futures_util::TryStreamExt;
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteRow, SqliteSynchronous};
-use sqlx::{ConnectOptions, Connection, Row, SqliteConnection};
+use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt};
+use sqlx::sqlite::{
+    SqliteArguments, SqliteConnectOptions, SqliteJournalMode, SqliteRow, SqliteSynchronous,
+};
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Row, Sqlite, SqliteConnection};
 
-use crate::{Assembler, Error, Record, StoredVisit};
-
-/// Every record.
-pub const ALL: RangeInclusive<i64> = 1..=i64::MAX;
+use crate::{Error, Kind, Record, Span};
 
 /// A kind of SQLite file that roofbox makes.
 pub(crate) struct Format {
@@ -41,10 +40,10 @@ impl Format {
     }
 }
 
-fn options(path: &Path) -> SqliteConnectOptions {
+pub(crate) fn options(path: &Path) -> SqliteConnectOptions {
     SqliteConnectOptions::new()
         .filename(path)
-        .busy_timeout(Duration::from_secs(10))
+        .busy_timeout(Duration::from_secs(60))
         // Captures are large, and rows wait in memory until they are taken.
         .row_buffer_size(8)
         .disable_statement_logging()
@@ -90,51 +89,39 @@ impl Reader {
         Ok((!JOURNAL.check(&mut db).await?).then_some(Self { db }))
     }
 
-    /// Hands each record in `range` to `take`, in order.
+    /// Hands each record of `span`, or of the whole file, to `take`, in order.
     pub async fn records(
         &mut self,
-        range: RangeInclusive<i64>,
+        span: Option<&Span>,
         depth: Depth,
         mut take: impl FnMut(Record) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let query = sqlx::query(
-            "SELECT seq, journal, vehicle, kind, time, moment, visit, operator, previous, digest, link, salt,
-                    CASE WHEN (kind = 'capture' AND NOT ?) OR (kind = 'evidence' AND NOT ?) THEN NULL
-                         ELSE CAST(body AS BLOB) END
-             FROM records WHERE seq BETWEEN ? AND ? ORDER BY seq",
-        );
-        let query = query.bind(depth == Depth::Captures).bind(depth != Depth::Findings);
-        let mut rows = query.bind(range.start()).bind(range.end()).fetch(&mut self.db);
-        while let Some(row) = rows.try_next().await? {
-            take(record(&row)?)?;
+        let mut records = self.stream(span, depth);
+        while let Some(record) = records.try_next().await? {
+            take(record)?;
         }
         Ok(())
     }
 
-    /// Hands each visit to `take`, in order. The last may still be open.
-    pub async fn visits(
-        &mut self,
-        depth: Depth,
-        take: impl FnMut(StoredVisit),
-    ) -> Result<(), Error> {
-        self.visits_in(ALL, depth, take).await
+    pub(crate) fn stream(&mut self, span: Option<&Span>, depth: Depth) -> Records<'_> {
+        let query = match span {
+            None => select("ORDER BY rowid", depth),
+            Some(Span { journal, first, last, .. }) => {
+                select("WHERE journal = ? AND seq BETWEEN ? AND ? ORDER BY seq", depth)
+                    .bind(journal.clone())
+                    .bind(*first)
+                    .bind(*last)
+            }
+        };
+        fetch(query, &mut self.db)
     }
 
-    pub(crate) async fn visits_in(
-        &mut self,
-        range: RangeInclusive<i64>,
-        depth: Depth,
-        mut take: impl FnMut(StoredVisit),
-    ) -> Result<(), Error> {
-        let mut assembler = Assembler::default();
-        let mut add =
-            |record| assembler.add(record).map(|done| done.into_iter().for_each(&mut take));
-        self.records(range, depth, &mut add).await?;
-        assembler.finish().into_iter().for_each(take);
-        Ok(())
+    pub(crate) async fn of_kind(&mut self, kind: Kind) -> Result<Vec<Record>, Error> {
+        let query = select("WHERE kind = ? ORDER BY rowid", Depth::Findings).bind(kind.to_string());
+        fetch(query, &mut self.db).try_collect().await
     }
 
-    /// The last record, without its body.
+    /// The last record.
     pub async fn head(&mut self) -> Result<Option<Record>, Error> {
         head(&mut self.db).await
     }
@@ -144,40 +131,59 @@ impl Reader {
     }
 }
 
-pub(crate) async fn head(db: &mut SqliteConnection) -> Result<Option<Record>, Error> {
-    let query = sqlx::query(
-        "SELECT seq, journal, vehicle, kind, time, moment, visit, operator, previous, digest, link, salt, NULL
-         FROM records ORDER BY seq DESC LIMIT 1",
-    );
-    query.fetch_optional(db).await?.as_ref().map(record).transpose()
+pub(crate) type Records<'a> = BoxStream<'a, Result<Record, Error>>;
+type Query = sqlx::query::Query<'static, Sqlite, SqliteArguments>;
+
+/// A query for records that ends in `rest`, whose parameters are still to be bound.
+pub(crate) fn select(rest: &'static str, depth: Depth) -> Query {
+    let unread = match depth {
+        Depth::Findings => "'capture', 'evidence'",
+        Depth::Evidence => "'capture'",
+        Depth::Captures => "",
+    };
+    sqlx::query(AssertSqlSafe(format!(
+        "SELECT seq, journal, vehicle, kind, time, moment, visit, operator, previous, digest, link, salt,
+                CASE WHEN kind IN ({unread}) THEN NULL ELSE CAST(body AS BLOB) END
+         FROM records {rest}"
+    )))
 }
 
-pub(crate) async fn insert(db: &mut SqliteConnection, record: &Record) -> Result<(), Error> {
-    let query = sqlx::query("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")
-        .bind(record.seq)
-        .bind(&record.journal)
-        .bind(&record.vehicle)
-        .bind(record.kind.to_string())
-        .bind(record.time_text())
-        .bind(record.moment)
-        .bind(&record.visit)
-        .bind(&record.operator)
-        .bind(&record.previous)
-        .bind(&record.digest)
-        .bind(&record.link)
-        .bind(&record.salt);
+pub(crate) fn fetch(query: Query, db: &mut SqliteConnection) -> Records<'_> {
+    query.fetch(db).map(|row| record(&row?)).boxed()
+}
+
+pub(crate) async fn head(db: &mut SqliteConnection) -> Result<Option<Record>, Error> {
+    fetch(select("ORDER BY rowid DESC LIMIT 1", Depth::Findings), db).try_next().await
+}
+
+/// Says whether the record was new. Only the archive ever has one already.
+pub(crate) async fn insert(db: &mut SqliteConnection, record: &Record) -> Result<bool, Error> {
+    let query = sqlx::query(
+        "INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+    )
+    .bind(record.seq)
+    .bind(&record.journal)
+    .bind(&record.vehicle)
+    .bind(record.kind.to_string())
+    .bind(record.time_text())
+    .bind(record.moment)
+    .bind(&record.visit)
+    .bind(&record.operator)
+    .bind(&record.previous)
+    .bind(&record.digest)
+    .bind(&record.link)
+    .bind(&record.salt);
     let body = record.body.as_deref().unwrap_or_default();
     // As text where it is text, so that SQLite's own tools can show and query it.
     let query = match str::from_utf8(body) {
         Ok(text) if !text.contains('\0') => query.bind(text),
         _ => query.bind(body),
     };
-    query.execute(db).await?;
-    Ok(())
+    Ok(query.execute(db).await?.rows_affected() > 0)
 }
 
 /// From a row with the table's columns in their order.
-pub(crate) fn record(row: &SqliteRow) -> Result<Record, Error> {
+fn record(row: &SqliteRow) -> Result<Record, Error> {
     let seq = row.try_get(0)?;
     let odd = |what: &str| Error::Record { seq, problem: format!("has an unknown {what}") };
     let time: &str = row.try_get(4)?;

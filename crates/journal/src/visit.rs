@@ -92,6 +92,7 @@ impl StoredVisit {
 #[derive(Default)]
 pub struct Assembler {
     open: Option<StoredVisit>,
+    has_begun: bool,
     /// What has been read of the run whose `run` record is still to come.
     captures: Vec<Option<Vec<u8>>>,
     evidence: Option<(Option<Identity>, Evidence)>,
@@ -104,7 +105,9 @@ impl Assembler {
         }
         let Some(id) = &record.visit else { return Ok(None) };
         let Some(visit) = self.open.as_mut().filter(|visit| visit.id == *id) else {
-            return Err(record.problem("belongs to a visit that is not open"));
+            // What is saved of a damaged journal can begin in the middle of a visit.
+            let stray = || record.problem("belongs to a visit that is not open");
+            return if self.has_begun { Err(stray()) } else { Ok(None) };
         };
         let operator = || {
             let id = record.operator.as_deref().and_then(|id| id.parse::<OperatorId>().ok());
@@ -175,7 +178,7 @@ impl Assembler {
             results: BTreeMap::new(),
             ended: None,
         };
-        Ok(mem::replace(self, Self { open: Some(visit), ..Self::default() }).open)
+        Ok(mem::replace(self, Self { open: Some(visit), has_begun: true, ..Self::default() }).open)
     }
 }
 

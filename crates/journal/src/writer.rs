@@ -9,11 +9,11 @@ use sqlx::{ConnectOptions, Connection};
 
 use crate::record::{GENESIS, random_hex};
 use crate::store::{self, JOURNAL};
-use crate::{Batch, Depth, Error, FILE, Reader, Record, StoredVisit};
+use crate::{Assembler, Batch, Depth, Error, FILE, Reader, Record, Span, StoredVisit};
 
 /// The sole right to write the journal in a folder. The kernel takes it back however we end.
 pub struct Lock {
-    folder: PathBuf,
+    pub folder: PathBuf,
     _file: File,
 }
 
@@ -78,22 +78,21 @@ impl Journal {
         Ok(transaction.commit().await?)
     }
 
-    pub fn reader(&mut self) -> &mut Reader {
-        &mut self.reader
-    }
-
     /// The visit that was started last, read back with its evidence.
     pub async fn last_visit(&mut self) -> Result<Option<StoredVisit>, Error> {
-        let query = "SELECT seq FROM records WHERE kind = 'visit' ORDER BY seq DESC LIMIT 1";
-        let Some(first) = sqlx::query_scalar(query).fetch_optional(&mut self.reader.db).await?
+        let query =
+            "SELECT journal, seq FROM records WHERE kind = 'visit' ORDER BY seq DESC LIMIT 1";
+        let Some((journal, first)) =
+            sqlx::query_as(query).fetch_optional(&mut self.reader.db).await?
         else {
             return Ok(None);
         };
-        let mut last = None;
+        let (mut assembler, mut ended) = (Assembler::default(), None);
+        let add = |record| assembler.add(record).map(|done| ended = ended.take().or(done));
         self.reader
-            .visits_in(first..=i64::MAX, Depth::Captures, |visit| last = Some(visit))
+            .records(Some(&Span { journal, first, last: i64::MAX }), Depth::Captures, add)
             .await?;
-        Ok(last)
+        Ok(ended.or(assembler.finish()))
     }
 
     pub async fn close(self) -> Result<(), Error> {

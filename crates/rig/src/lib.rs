@@ -10,4 +10,5 @@ mod lines;
 pub mod phone;
 pub mod process;
 mod serial;
+pub mod uplink;
 pub mod usb;

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
-use crate::commands::{check, demo, inspect, phones, run, start, status, visits};
+use crate::commands::{
+    archive, check, demo, export, inspect, phones, run, start, status, stick, sync, verify, visits,
+};
 use crate::print::Printer;
 use crate::settings::Settings;
 
@@ -50,6 +52,26 @@ enum Command {
     /// Find phones
     #[command(subcommand, after_help = "Example:\n  roofbox phones list")]
     Phones(phones::Command),
+    /// Write one signed bundle, whether or not the daemon runs
+    #[command(after_help = "Example:\n  roofbox export --to /media/stick --day 2026-12-21")]
+    Export(export::Args),
+    /// Mount a stick labelled ROOFBOX, export to it and unmount it, as its udev rule does
+    #[command(after_help = "Example:\n  roofbox stick /dev/sdb1")]
+    Stick(stick::Args),
+    /// Print the vehicle's public key, for the office to enrol
+    #[command(after_help = "Example:\n  roofbox key")]
+    Key,
+    /// Send the office what it does not have yet
+    #[command(after_help = "Example:\n  roofbox sync")]
+    Sync,
+    /// Check that a bundle is intact, and that its results follow from its raw data
+    #[command(
+        after_help = "Example:\n  roofbox verify roofbox-van-1-2026-12-21-170412 --signers allowed_signers"
+    )]
+    Verify(verify::Args),
+    /// Keep the office's archive
+    #[command(after_help = "Example:\n  roofbox archive import /media/stick")]
+    Archive(archive::Args),
     /// Read a raw file as the daemon would
     #[command(subcommand, after_help = "Example:\n  roofbox inspect iperf capture.json")]
     Inspect(inspect::Command),
@@ -68,6 +90,12 @@ impl Cli {
             Command::Visits(args) => visits::run(args, &settings()?, printer).await,
             Command::Check => check::run(settings()?, printer).await,
             Command::Phones(command) => phones::run(command, &config, printer).await,
+            Command::Export(args) => export::run(args, &settings()?, printer).await,
+            Command::Stick(args) => stick::run(args, &settings()?, printer).await,
+            Command::Key => export::key(&settings()?, printer),
+            Command::Sync => sync::run(&settings()?, printer).await,
+            Command::Verify(args) => verify::run(args, printer).await,
+            Command::Archive(args) => archive::run(args, printer).await,
             Command::Inspect(command) => inspect::run(command, printer),
         }
     }

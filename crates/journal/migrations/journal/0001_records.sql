@@ -20,6 +20,8 @@ CREATE TABLE records (
     body     BLOB NOT NULL
 );
 
+CREATE INDEX records_by_kind ON records (kind);
+
 CREATE TRIGGER records_are_never_changed BEFORE UPDATE ON records
 BEGIN SELECT RAISE(ABORT, 'the journal is append-only'); END;
 

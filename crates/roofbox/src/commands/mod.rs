@@ -1,10 +1,15 @@
 //! A module for each command.
 
+pub(crate) mod archive;
 pub(crate) mod check;
 pub(crate) mod demo;
+pub(crate) mod export;
 pub(crate) mod inspect;
 pub(crate) mod phones;
 pub(crate) mod run;
 pub(crate) mod start;
 pub(crate) mod status;
+pub(crate) mod stick;
+pub(crate) mod sync;
+pub(crate) mod verify;
 pub(crate) mod visits;

@@ -71,7 +71,7 @@ pub(crate) async fn follow(mut reply: Reply, mut call: Call, printer: Printer) -
                 printer.report(&json!({ "error": "refused", "reasons": reasons }), String::new);
                 bail!(Reported);
             }
-            Reply::Failed(why) => bail!("the visit has no result. {why}"),
+            Reply::Failed(why) => bail!(why),
             Reply::Started { warnings, .. } => {
                 warn(&warnings);
                 print::note("Measuring. Keep the vehicle still.");
@@ -92,7 +92,7 @@ pub(crate) async fn follow(mut reply: Reply, mut call: Call, printer: Printer) -
                 });
                 return Ok(());
             }
-            Reply::Status(_) | Reply::Watching | Reply::Aborting => {}
+            Reply::Status(_) | Reply::Noted | Reply::Synced(_) => {}
         }
         reply = call.next().await?;
     }

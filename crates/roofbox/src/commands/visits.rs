@@ -1,8 +1,8 @@
 use std::collections::VecDeque;
 
-use anyhow::{Context, Result};
+use anyhow::{Result, anyhow};
 use journal::view::Visit;
-use journal::{Depth, Reader};
+use journal::{Backlog, Depth};
 
 use crate::print::{self, Printer, Table, local_time, or_dash};
 use crate::settings::Settings;
@@ -21,15 +21,18 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
     let path = settings.state_dir.join(journal::FILE);
     let mut visits = VecDeque::new();
     let read = async {
-        let Some(mut journal) = Reader::open(&path).await? else { return Ok(()) };
+        let mut journal = Backlog::open(&settings.state_dir).await?;
         let keep = |visit| {
             visits.push_back(Visit::from(&visit));
             visits.drain(..visits.len().saturating_sub(args.last.unwrap_or(usize::MAX)));
         };
-        journal.visits(Depth::Evidence, keep).await?;
+        journal.visits(Depth::Evidence, |_| Ok(()), keep).await?;
         journal.close().await
     };
-    read.await.with_context(|| format!("cannot read {}", path.display()))?;
+    read.await.map_err(|error| {
+        let remedy = if error.is_damage() { ". The daemon sets it aside at its next start, and `roofbox export` saves what can be read" } else { "" };
+        anyhow!("cannot read {}: {error}{remedy}", path.display())
+    })?;
 
     printer.report(&visits, || match args.runs {
         _ if visits.is_empty() => "The journal has no visits.\n".into(),

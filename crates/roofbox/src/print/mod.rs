@@ -84,3 +84,9 @@ pub(crate) fn words(name: impl Display) -> String {
 pub(crate) fn local_time(time: jiff::Timestamp) -> String {
     method::in_belgium(time).strftime("%Y-%m-%d %H:%M:%S").to_string()
 }
+
+/// As in "1 visit" and "2 visits".
+pub(crate) fn count(number: impl Display, noun: &str) -> String {
+    let number = number.to_string();
+    format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
+}

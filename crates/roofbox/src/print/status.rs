@@ -44,6 +44,10 @@ pub(crate) fn summary(status: &Status) -> String {
     ] {
         rest.row(row);
     }
+    rest.row(["Office", &office(status)]);
+    if let Some(stick) = &status.stick {
+        rest.row(["Stick", &format!("{}: {}", local_time(stick.time), stick.message)]);
+    }
     format!("{text}\n{phones}\n{rest}")
 }
 
@@ -87,4 +91,18 @@ pub(crate) fn clock(Status { clock, .. }: &Status) -> String {
         .offset_seconds
         .map_or("no GPS time to compare".into(), |seconds| format!("{seconds:+} s against GPS"));
     format!("{} in Belgium; {against}", local_time(clock.time))
+}
+
+pub(crate) fn office(Status { office, .. }: &Status) -> String {
+    let lacks = match (office.lacks.visits, office.lacks.records) {
+        (0, 0) => "has everything".into(),
+        (0, _) => "has every visit".into(),
+        (visits, _) => format!("has not confirmed {}", super::count(visits, "visit")),
+    };
+    match (&office.error, office.lacks.last_receipt) {
+        _ if !office.sync => format!("{lacks}; no sync is set up, so export to a stick"),
+        (Some(error), _) => format!("{lacks}; {error}"),
+        (None, Some(time)) => format!("{lacks}; last receipt {}", local_time(time)),
+        (None, None) => lacks,
+    }
 }

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use journal::PublicKey;
+use journal::sync::Pin;
 use method::{Buffer, OperatorId, PhoneName, Plmn, VehicleId};
 use rig::usb;
 use serde::Deserialize;
@@ -19,6 +21,7 @@ pub(super) struct File {
     #[serde(default)]
     #[expect(dead_code, reason = "part of the settings' interface; no console is served yet")]
     pub console: Console,
+    pub sync: Option<Sync>,
     #[serde(default)]
     pub adb: Adb,
     #[serde(default)]
@@ -89,4 +92,12 @@ pub(super) struct Phone {
     pub serial: Option<Spanned<String>>,
     pub usb_port: Option<Spanned<usb::Port>>,
     pub data_plan: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Sync {
+    pub url: Spanned<String>,
+    pub certificate: Option<Pin>,
+    pub archive_key: PublicKey,
 }

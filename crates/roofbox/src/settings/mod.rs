@@ -10,6 +10,7 @@ use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 pub(crate) use draft::Draft;
+use journal::sync::Office;
 use method::{Operator, Parameters, Ports, Team, VehicleId};
 pub(crate) use phones::Phone;
 use rig::{button, gps};
@@ -34,6 +35,7 @@ pub(crate) struct Settings {
     pub ports: Vec<u16>,
     pub gps: gps::Source,
     pub button: Option<button::Source>,
+    pub office: Option<Office>,
     pub adb_port: u16,
     pub iperf3: String,
     pub parameters: Parameters,
@@ -78,6 +80,7 @@ impl Settings {
             )?,
             gps: file.gps.map_or(Ok(gps::Source::Gpsd(DEFAULT_GPSD.into())), |table| gps_source(&source, table))?,
             button: file.button.map(|table| button_source(&source, table)).transpose()?.flatten(),
+            office: file.sync.map(|table| office(&source, table)).transpose()?,
             adb_port,
             iperf3,
             parameters: Parameters { seconds: seconds.unwrap_or(Parameters::SECONDS), buffer: file.method.buffer },
@@ -87,6 +90,15 @@ impl Settings {
             teams,
             text: source.text,
         })
+    }
+
+    /// The ports that phones are named by.
+    pub(crate) fn usb_ports(&self) -> Vec<rig::usb::Port> {
+        let port = |phone: &Phone| match &phone.address {
+            rig::phone::Address::Usb(port) => Some(port.clone()),
+            _ => None,
+        };
+        self.phones.iter().filter_map(port).collect()
     }
 
     pub(crate) fn port_rotation(&self) -> Ports {
@@ -141,4 +153,11 @@ fn button_source(
         (Some(path), None) => Ok(Some(button::Source::Serial(source.resolve(path)))),
         (None, path) => Ok(path.as_ref().map(|path| button::Source::Evdev(source.resolve(path)))),
     }
+}
+
+fn office(source: &Source, table: file::Sync) -> Result<Office, Problem> {
+    let office = Office::new(table.url.get_ref(), table.certificate, table.archive_key);
+    office.ok_or_else(|| {
+        source.problem(table.url.span(), "give the archive's address as https://HOST:PORT")
+    })
 }

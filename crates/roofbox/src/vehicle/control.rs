@@ -16,7 +16,7 @@ use tokio::net::{UnixListener, UnixStream};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
-use super::status::Status;
+use super::status::{Status, Stick};
 
 const SOCKET: &str = "control.sock";
 const LONGEST_REQUEST: u64 = 64 * 1024;
@@ -34,20 +34,23 @@ pub(crate) enum Request {
     Abort {
         reason: Option<String>,
     },
-    /// Answered with `Watching`, and then as the next press of the button is.
+    /// Answered with `Noted`, and then as the next press of the button is.
     Watch,
+    /// Answered in the end with `Synced` or `Failed`.
+    Sync,
+    /// How the export to a stick is going.
+    Stick(Stick),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Reply {
     Status(Box<Status>),
     Refused(Vec<String>),
-    Watching,
+    Noted,
     Started {
         id: String,
         warnings: Vec<String>,
     },
-    Aborting,
     Turn {
         phone: PhoneName,
         seconds_left: u64,
@@ -59,7 +62,7 @@ pub(crate) enum Reply {
         visit: Box<journal::view::Visit>,
         warnings: Vec<String>,
     },
-    /// The visit could not be stored.
+    Synced(journal::Outstanding),
     Failed(String),
 }
 

@@ -12,6 +12,7 @@ use tokio::time::{MissedTickBehavior, interval};
 
 use super::attendant::Report;
 use super::control::{Caller, Listener, Reply, Request};
+use super::courier::{self, Courier};
 use super::devices::Event;
 use super::health::CLOCK_TOLERANCE_SECONDS;
 use super::keeper::{Keeper, batch};
@@ -28,6 +29,7 @@ pub(crate) struct Daemon {
     keeper: Keeper,
     listener: Listener,
     devices: Devices,
+    courier: Courier,
     health: Health,
     ports: Ports,
     underway: Option<Underway>,
@@ -41,6 +43,7 @@ pub(crate) struct Daemon {
 enum Input {
     Device(Event),
     Call(Request, Caller),
+    Courier(courier::News),
     VisitDue,
     Housekeeping,
     Stop,
@@ -60,8 +63,7 @@ impl Daemon {
                 .map(|phone| (phone.name.clone(), phone.data_plan.clone()))
                 .collect(),
         };
-        let keeper =
-            Keeper::open(lock, settings.vehicle.clone(), batch(None).with(None, &started)).await?;
+        let keeper = Keeper::open(lock, settings.vehicle.clone(), started).await?;
         let listener = Listener::bind(&settings.state_dir).with_context(|| {
             format!("cannot make the control socket in {}", settings.state_dir.display())
         })?;
@@ -73,6 +75,7 @@ impl Daemon {
             settings.state_dir.display()
         );
         Ok(Self {
+            courier: Courier::start(settings.clone(), &keeper.memory, devices.visit_watch()),
             health: Health::new(settings.clone(), &devices.adb),
             ports: settings.port_rotation(),
             settings,
@@ -94,10 +97,12 @@ impl Daemon {
         housekeeping.set_missed_tick_behavior(MissedTickBehavior::Delay);
         while !self.stopping || self.underway.is_some() {
             self.health.journal_error.clone_from(&self.keeper.error);
+            self.health.set_aside.clone_from(&self.keeper.set_aside);
             let due = self.underway.as_ref().and_then(|underway| underway.visit.wake_at());
             let input = tokio::select! {
                 Some(event) = self.devices.events.recv() => Input::Device(event),
                 Some((request, caller)) = self.listener.calls.recv() => Input::Call(request, caller),
+                Some(news) = self.courier.news.recv() => Input::Courier(news),
                 () = clock::sleep_until(due) => Input::VisitDue,
                 _ = housekeeping.tick() => Input::Housekeeping,
                 () = &mut stop, if !self.stopping => Input::Stop,
@@ -105,6 +110,7 @@ impl Daemon {
             match input {
                 Input::Device(event) => self.on_device(event).await,
                 Input::Call(request, caller) => self.on_call(request, caller).await,
+                Input::Courier(news) => self.on_courier(news).await,
                 Input::VisitDue => self.tell_visit(method::Event::Tick).await,
                 Input::Housekeeping => self.keep_house().await,
                 Input::Stop => {
@@ -113,7 +119,7 @@ impl Daemon {
                 }
             }
         }
-        drop(self.listener);
+        drop((self.listener, self.courier));
         self.devices.stop().await;
         self.keeper.close().await;
         tracing::info!("stopped");
@@ -161,14 +167,43 @@ impl Daemon {
         }
     }
 
+    async fn on_courier(&mut self, news: courier::News) {
+        match news {
+            courier::News::Receipt(receipt) => {
+                _ = self.keeper.store(batch(None).with(None, &receipt)).await
+            }
+            courier::News::Counted(outstanding) => self.keeper.memory.outstanding = outstanding,
+            courier::News::Done { error, callers } => {
+                let reply = error.clone().map_or_else(
+                    || Reply::Synced(self.keeper.memory.outstanding.clone()),
+                    Reply::Failed,
+                );
+                callers.iter().for_each(|caller| caller.send(&reply));
+                self.health.sync_error = error;
+            }
+        }
+    }
+
     async fn on_call(&mut self, request: Request, caller: Caller) {
         match (request, &mut self.underway) {
             (Request::Status, _) => caller.send(&Reply::Status(Box::new(self.status()))),
             (Request::Start { point, declare }, _) => {
                 self.start_visit(entry::Trigger::Command, point, declare, vec![caller]).await;
             }
+            (Request::Sync, Some(_)) => {
+                caller.send(&Reply::Failed(courier::NOT_DURING_A_VISIT.into()))
+            }
+            (Request::Sync, None) => {
+                caller.send(&Reply::Noted);
+                self.courier.send_now(caller);
+            }
+            (Request::Stick(stick), _) => {
+                tracing::info!("{}", stick.message);
+                self.health.stick = Some(stick);
+                caller.send(&Reply::Noted);
+            }
             (Request::Watch, _) => {
-                caller.send(&Reply::Watching);
+                caller.send(&Reply::Noted);
                 self.watchers.retain(|watcher| !watcher.is_gone());
                 self.watchers.push(caller);
             }
@@ -176,7 +211,7 @@ impl Daemon {
                 caller.send(&Reply::Refused(vec!["No visit is under way.".into()]))
             }
             (Request::Abort { reason }, Some(underway)) => {
-                caller.send(&Reply::Aborting);
+                caller.send(&Reply::Noted);
                 underway.callers.push(caller);
                 underway.abort_reason = underway.abort_reason.take().or(reason);
                 self.tell_visit(method::Event::Abort).await;
@@ -310,7 +345,7 @@ impl Daemon {
                 );
                 Reply::Finished { visit: Box::new((&visit).into()), warnings: self.warnings() }
             }
-            None => Reply::Failed(self.journal_failure()),
+            None => Reply::Failed(format!("the visit has no result. {}", self.journal_failure())),
         });
     }
 

@@ -88,6 +88,11 @@ impl Devices {
         self.visit.send_replace(None);
     }
 
+    /// Shows the number of the visit under way.
+    pub(super) fn visit_watch(&self) -> watch::Receiver<Option<u64>> {
+        self.visit.subscribe()
+    }
+
     /// Whether an answer to a job of this visit is still wanted.
     pub(super) fn is_current(&self, visit: Option<u64>) -> bool {
         visit.is_some() && visit == *self.visit.borrow()

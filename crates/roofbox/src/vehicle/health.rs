@@ -33,6 +33,9 @@ pub(crate) struct Health {
     pub(super) server: Option<Result<IpAddr, String>>,
     pub(super) clock_offset: Option<i64>,
     pub(super) journal_error: Option<String>,
+    pub(super) set_aside: Option<String>,
+    pub(super) sync_error: Option<String>,
+    pub(super) stick: Option<status::Stick>,
 }
 
 #[derive(Clone, Default)]
@@ -56,6 +59,9 @@ impl Health {
             server: None,
             clock_offset: None,
             journal_error: None,
+            set_aside: None,
+            sync_error: None,
+            stick: None,
         }
     }
 
@@ -126,6 +132,8 @@ impl Health {
             });
         }
         notices.extend(self.journal_error.clone().map(|error| Notice::JournalFailed { error }));
+        notices.extend(self.set_aside.clone().map(|folder| Notice::JournalSetAside { folder }));
+        notices.extend(memory.outstanding.other_history.then_some(Notice::OtherHistory));
         notices.extend(self.disk_notice());
         notices.extend(self.phone_notices(memory));
         notices.extend(memory.server_trouble.map(|cause| Notice::ServerTrouble { cause }));
@@ -259,6 +267,12 @@ impl Health {
                 .button
                 .as_ref()
                 .map(|_| matches!(self.button, Some(Ok(())))),
+            office: status::Office {
+                sync: self.settings.office.is_some(),
+                lacks: memory.outstanding.clone(),
+                error: self.sync_error.clone(),
+            },
+            stick: self.stick.clone(),
             disk: status::Disk { free_bytes: self.free_bytes() },
             clock: status::Clock { time: Timestamp::now(), offset_seconds: self.clock_offset },
         }

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 
 use jiff::Timestamp;
-use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
+use journal::{Batch, Error, Journal, Key, Lock, StoredVisit, damage, entry};
 use method::VehicleId;
 use rig::clock;
 
@@ -13,28 +13,40 @@ use super::Memory;
 pub(super) struct Keeper {
     lock: Lock,
     vehicle: VehicleId,
+    /// A new journal begins with it, also one that replaces a damaged one.
+    started: entry::Started,
+    has_journalled_start: bool,
     /// `None` from a failure until [`Keeper::mend`] succeeds.
     journal: Option<Journal>,
     unsaved: VecDeque<Batch>,
     /// Why the journal cannot be written.
     pub error: Option<String>,
+    /// Where a damaged journal was put.
+    pub set_aside: Option<String>,
     pub memory: Memory,
     /// Whether a visit was found open, so that a download of it may still be going.
     pub found_open_visit: bool,
 }
 
 /// An empty batch, stamped with both clocks.
-pub(super) fn batch(visit: Option<&str>) -> Batch {
+pub(crate) fn batch(visit: Option<&str>) -> Batch {
     Batch::new(Timestamp::now(), clock::now(), visit)
 }
 
 impl Keeper {
     /// Fails only where trying again cannot help.
-    pub(super) async fn open(lock: Lock, vehicle: VehicleId, first: Batch) -> Result<Self, Error> {
-        let (unsaved, memory) = ([first].into(), Memory::default());
+    pub(super) async fn open(
+        lock: Lock,
+        vehicle: VehicleId,
+        started: entry::Started,
+    ) -> Result<Self, Error> {
+        let (unsaved, memory) = ([batch(None).with(None, &started)].into(), Memory::default());
         let mut keeper = Self {
             lock,
             vehicle,
+            started,
+            has_journalled_start: false,
+            set_aside: None,
             journal: None,
             unsaved,
             error: None,
@@ -101,10 +113,25 @@ impl Keeper {
     }
 
     async fn reopen(&mut self) -> Result<(), Error> {
+        if let Some(damage::SetAside { folder, why }) =
+            damage::set_aside_if_damaged(&self.lock).await?
+        {
+            tracing::error!(
+                "the journal is damaged ({why}); it is now in {folder}, and a new one begins"
+            );
+            if self.has_journalled_start {
+                self.unsaved.push_front(batch(None).with(None, &self.started));
+            }
+            self.set_aside = Some(folder.clone());
+            self.unsaved.push_back(
+                batch(None).with(None, &entry::Trouble { error: why, set_aside: Some(folder) }),
+            );
+        }
         let mut journal = Journal::open(&self.lock, &self.vehicle).await?;
         while let Some(next) = self.unsaved.front() {
             journal.append(next).await?;
             self.unsaved.pop_front();
+            self.has_journalled_start = true;
         }
         if let Some(open) = journal.last_visit().await?.filter(|visit| visit.ended.is_none()) {
             tracing::warn!(
@@ -114,7 +141,11 @@ impl Keeper {
             self.found_open_visit = true;
             journal.append(&open.close(batch(Some(&open.id)))).await?;
         }
-        self.memory = Memory::recall(journal.reader()).await?;
+        self.memory = Memory::recall(&self.lock.folder).await?;
+        // Measuring needs no key. Export and sync say what is wrong with it.
+        if let Err(error) = Key::of_vehicle(&self.lock.folder, &self.vehicle) {
+            tracing::error!("{error}");
+        }
         (self.journal, self.error) = (Some(journal), None);
         Ok(())
     }
@@ -126,7 +157,8 @@ impl Keeper {
             let _ = journal.close().await;
         }
         self.error = Some(error.to_string());
-        self.unsaved
-            .push_back(batch(None).with(None, &entry::Trouble { error: error.to_string() }));
+        self.unsaved.push_back(
+            batch(None).with(None, &entry::Trouble { error: error.to_string(), set_aside: None }),
+        );
     }
 }

@@ -1,9 +1,10 @@
 //! What the daemon remembers of earlier visits. All of it comes from the journal.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use jiff::Timestamp;
-use journal::{ALL, Assembler, Depth, Kind, Reader, StoredVisit, entry};
+use journal::{Backlog, Depth, Kind, Outstanding, Record, StoredVisit, entry};
 use method::{Cause, Earlier, PhoneName, PointId, SlowStreak};
 use rig::usb;
 
@@ -17,28 +18,31 @@ pub(crate) struct Memory {
     pub server_reached: Option<Timestamp>,
     /// What the server did wrong since it was last reached.
     pub server_trouble: Option<Cause>,
+    pub outstanding: Outstanding,
     /// By point, and by whether they were rehearsals.
     attempts: BTreeMap<(PointId, bool), Earlier>,
 }
 
 impl Memory {
-    pub(crate) async fn recall(journal: &mut Reader) -> Result<Self, journal::Error> {
-        let (mut memory, mut assembler) = (Self::default(), Assembler::default());
-        journal
-            .records(ALL, Depth::Findings, |record| {
-                if record.kind == Kind::Phone {
-                    let entry::Phone { phone, identity } = record.parse()?;
-                    memory.usb_ports.extend(identity.usb_port.map(|port| (phone, port)));
-                }
-                assembler.add(record)?.iter().for_each(|visit| memory.add(visit));
-                Ok(())
-            })
-            .await?;
-        Ok(memory)
+    pub(crate) async fn recall(state_dir: &Path) -> Result<Self, journal::Error> {
+        let (mut memory, mut usb_ports) = (Self::default(), BTreeMap::new());
+        let note_port = |record: &Record| {
+            if record.kind == Kind::Phone {
+                let entry::Phone { phone, identity } = record.parse()?;
+                usb_ports.extend(identity.usb_port.map(|port| (phone, port)));
+            }
+            Ok(())
+        };
+        let mut backlog = Backlog::open(state_dir).await?;
+        backlog.visits(Depth::Findings, note_port, |visit| memory.add(&visit)).await?;
+        let outstanding = backlog.outstanding().await?;
+        backlog.close().await?;
+        Ok(Self { usb_ports, outstanding, ..memory })
     }
 
     pub(super) fn add(&mut self, visit: &StoredVisit) {
         let (brief, runs) = (visit.brief(), visit.judged_runs());
+        self.outstanding.visits += 1;
         let of_runs = runs.iter().map(|run| (&run.phone, run.finding.bytes));
         for (phone, bytes) in
             of_runs.chain(visit.witnesses.iter().map(|(seen, _)| (&seen.phone, seen.bytes)))

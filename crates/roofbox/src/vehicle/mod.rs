@@ -5,6 +5,7 @@
 
 mod attendant;
 pub(crate) mod control;
+mod courier;
 mod daemon;
 mod devices;
 mod health;
@@ -17,5 +18,6 @@ mod underway;
 pub(crate) use daemon::Daemon;
 pub(crate) use devices::{Devices, Role};
 pub(crate) use health::Health;
+pub(crate) use keeper::batch;
 pub(crate) use memory::Memory;
 pub(crate) use notice::{Notice, Part};

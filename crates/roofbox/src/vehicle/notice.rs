@@ -22,6 +22,8 @@ pub(crate) enum Notice {
     SimMayBeCapped { phone: PhoneName },
     NotCharging { phone: PhoneName },
     ServerTrouble { cause: Cause },
+    JournalSetAside { folder: String },
+    OtherHistory,
     ButtonLost { device: String, error: String },
     DiskLow { free_bytes: u64 },
     ClockDiffers { seconds: i64 },
@@ -74,7 +76,11 @@ impl Notice {
             }
             AdbDown { .. } => Part::Adb,
             ServerUnresolved { .. } | ServerTrouble { .. } => Part::Server,
-            DiskFull { .. } | DiskLow { .. } | JournalFailed { .. } => Part::Disk,
+            DiskFull { .. }
+            | DiskLow { .. }
+            | JournalFailed { .. }
+            | JournalSetAside { .. }
+            | OtherHistory => Part::Disk,
             ButtonLost { .. } => Part::Button,
             ClockDiffers { .. } => Part::Clock,
         }
@@ -139,6 +145,10 @@ impl fmt::Display for Notice {
             Self::ServerTrouble { cause } => {
                 write!(f, "At the last try: {} {}", cause.sentence(), cause.remedy())
             }
+            Self::JournalSetAside { folder } => {
+                write!(f, "The journal was damaged, and is kept in {folder}. What could be read of it goes into the next export. Tell the office.")
+            }
+            Self::OtherHistory => f.write_str("The office holds records of this journal that are not in it: its tail was cut off, or a backup was put back. Tell the office."),
             Self::ButtonLost { device, error } => {
                 write!(
                     f,

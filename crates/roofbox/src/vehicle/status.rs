@@ -36,6 +36,9 @@ pub(crate) struct Status {
     pub server: Server,
     /// `None` where the settings name no button.
     pub button_connected: Option<bool>,
+    pub office: Office,
+    /// The last export to a stick.
+    pub stick: Option<Stick>,
     pub disk: Disk,
     pub clock: Clock,
 }
@@ -99,4 +102,29 @@ pub(crate) struct Clock {
     pub time: Timestamp,
     /// How far it is ahead of GPS time, less any week rollover in the receiver.
     pub offset_seconds: Option<i64>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Office {
+    /// Whether the settings have a `[sync]`.
+    pub sync: bool,
+    /// What no receipt confirms yet.
+    pub lacks: journal::Outstanding,
+    /// Why the last sync failed.
+    pub error: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Stick {
+    pub state: StickState,
+    pub message: String,
+    pub time: Timestamp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum StickState {
+    Writing,
+    MayBePulled,
+    Failed,
 }

@@ -2,11 +2,14 @@
 //! runs thousands of faulty visits in a second.
 
 mod download;
+mod logbook;
+mod raw;
 mod truth;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+pub use logbook::Logbook;
 use method::{
     Action, Brief, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Look, Moment,
     PhoneName, Ports, Position, Radio, Reading, Route, Run, Sim, Technology, Transport, Visit,
@@ -30,6 +33,8 @@ pub struct Played {
     pub ended: Moment,
     /// When each download truly began and ended, whatever the controller saw of it.
     pub air_time: Vec<(PhoneName, Moment, Moment)>,
+    /// When a download began while dead links had left every port of the server stuck.
+    pub all_ports_stuck: Vec<Moment>,
 }
 
 /// Plays a visit that starts at moment 0.
@@ -123,8 +128,12 @@ impl<'a> Van<'a> {
             Action::Look { phone } => self.plan(self.now + LOOK_TIME, Due::Look(phone)),
             Action::Download { phone, port, parameters } => {
                 let on_foreign_network = self.is_foreign(&phone);
-                let port_stuck = self.stuck_ports.get(&port).is_some_and(|&until| self.now < until);
                 let started = self.now;
+                self.stuck_ports.retain(|_, until| started < *until);
+                let port_stuck = self.stuck_ports.contains_key(&port);
+                self.played
+                    .all_ports_stuck
+                    .extend((self.stuck_ports.len() == self.truth.ports.len()).then_some(started));
                 self.start(download::Order {
                     phone,
                     port,

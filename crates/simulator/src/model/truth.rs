@@ -152,6 +152,16 @@ impl Fault {
 }
 
 impl Truth {
+    /// These networks under a sound rig.
+    pub fn sound(brief: &Brief, mut network: impl FnMut(&PhoneName) -> Network) -> Self {
+        Self {
+            position: brief.fix.map_or(Position { lat: 50.84, lon: 4.35 }, |fix| fix.position),
+            ports: (5201..=5208).collect(),
+            networks: brief.order().map(|(_, phone)| (phone.clone(), network(phone))).collect(),
+            faults: Vec::new(),
+        }
+    }
+
     /// Random networks, and from none to four faults.
     pub fn draw(rng: &mut Rng, brief: &Brief) -> Self {
         let ports: Vec<u16> = (5201..).take(rng.usize(3..=8)).collect();

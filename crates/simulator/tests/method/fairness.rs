@@ -132,7 +132,7 @@ fn examine(seed: u64, tally: &mut Tally, meddle: impl FnMut(&mut Event)) -> Resu
                     .runs
                     .iter()
                     .any(|(_, run, _)| run.finding.reached_server && !run.finding.needs_witness);
-            if truth.faults.is_empty() && !alone {
+            if truth.faults.is_empty() && played.all_ports_stuck.is_empty() && !alone {
                 return Err(format!("{} is incomplete on a sound rig", team.operator.id));
             }
         } else if own.result != true_result {
@@ -170,7 +170,9 @@ fn check_runs(brief: &Brief, truth: &Truth, played: &Played) -> Result<(), Strin
         }
         let from =
             evidence.looks.first().map_or(evidence.started, |look| look.at.min(evidence.started));
-        let sound = !truth.faults.iter().any(|fault| touches(fault, run, from, *recorded));
+        let server_stuck = played.all_ports_stuck.iter().any(|at| (from..=*recorded).contains(at));
+        let sound =
+            !server_stuck && !truth.faults.iter().any(|fault| touches(fault, run, from, *recorded));
         let true_mbps = truth.networks[&run.phone].mbps(brief.parameters);
         if sound && !run.finding.mbps.is_some_and(|speed| (speed.mbps() - true_mbps).abs() < 1e-9) {
             return Err(format!(

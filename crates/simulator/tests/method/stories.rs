@@ -24,17 +24,7 @@ struct Told(Played);
 impl Story {
     fn new(operators: usize) -> Self {
         let brief = brief(operators);
-        let networks =
-            brief.order().map(|(_, phone)| (phone.clone(), Network::Steady(20.0))).collect();
-        Self {
-            brief,
-            truth: Truth {
-                position: HERE,
-                ports: vec![5201, 5202, 5203, 5204],
-                networks,
-                faults: Vec::new(),
-            },
-        }
+        Self { truth: Truth::sound(&brief, |_| Network::Steady(20.0)), brief }
     }
 
     fn network(mut self, phones: &[&str], network: Network) -> Self {

@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use journal::Reader;
-use rig::phone::Address;
 use rig::usb;
 use serde::Serialize;
 use tokio::time::timeout;
@@ -159,7 +158,7 @@ impl Report {
             status,
             format!("its server answers on port {}", settings.adb_port),
         );
-        let by_port = settings.phones.iter().any(|phone| matches!(phone.address, Address::Usb(_)));
+        let by_port = !settings.usb_ports().is_empty();
         match usb::plugged() {
             Ok(plugged) => self.add("USB", Level::Ok, format!("{} devices", plugged.len())),
             Err(error) if by_port => {

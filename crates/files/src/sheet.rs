@@ -1,0 +1,65 @@
+//! Tables for Excel and QGIS, in which text never becomes a formula.
+
+use std::fmt::Display;
+
+/// CSV as RFC 4180 has it, behind the byte-order mark by which Excel knows UTF-8.
+pub struct Sheet(csv::Writer<Vec<u8>>);
+
+pub struct Cell(String);
+
+impl Cell {
+    /// Text from anywhere. `None` is an empty cell.
+    pub fn text(text: Option<impl Display>) -> Self {
+        let text = text.map(|text| text.to_string()).unwrap_or_default();
+        let mut cell = String::with_capacity(text.len());
+        // A Belgian Excel splits at semicolons and heeds no quotes there, so a cell can begin
+        // in the middle of ours.
+        let mut may_begin = true;
+        for c in text.chars().filter(|&c| c != '\0') {
+            if may_begin && "=+-@\t\r".contains(c) {
+                cell.push('\'');
+            }
+            cell.push(c);
+            may_begin = ";\t\r\n".contains(c) || (may_begin && " \"".contains(c));
+        }
+        Self(cell)
+    }
+
+    pub fn number(number: Option<impl Into<f64>>) -> Self {
+        Self(number.map(|number| number.into().to_string()).unwrap_or_default())
+    }
+}
+
+impl Sheet {
+    pub fn new(headings: impl IntoIterator<Item = impl Display>) -> Self {
+        let mut builder = csv::WriterBuilder::new();
+        let mut sheet =
+            Self(builder.terminator(csv::Terminator::CRLF).from_writer("\u{feff}".into()));
+        sheet.row(headings.into_iter().map(|heading| Cell::text(Some(heading))));
+        sheet
+    }
+
+    pub fn row(&mut self, cells: impl IntoIterator<Item = Cell>) {
+        self.0
+            .write_record(cells.into_iter().map(|cell| cell.0))
+            .expect("a row has a cell for each heading");
+    }
+
+    pub fn into_bytes(self) -> Vec<u8> {
+        self.0.into_inner().expect("writing to memory cannot fail")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_never_begins_a_formula_and_numbers_stay_numbers() {
+        let mut sheet = Sheet::new(["a", "b"]);
+        sheet.row([Cell::text(Some("=1+1")), Cell::number(Some(-88))]);
+        sheet.row([Cell::text(Some("van-1; @x, \"y\"")), Cell::text(Some(" -2"))]);
+        let expected = "\u{feff}a,b\r\n'=1+1,-88\r\n\"van-1; '@x, \"\"y\"\"\", '-2\r\n";
+        assert_eq!(String::from_utf8(sheet.into_bytes()).unwrap(), expected);
+    }
+}

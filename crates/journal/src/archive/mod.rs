@@ -1,0 +1,213 @@
+//! The archive: one SQLite file in the office with the records of every vehicle, each once.
+//!
+//! It stores nothing that it has not verified, and what it holds does not depend on the order or
+//! the way in which records came. Its private keys are in a folder beside it, so that the file
+//! itself can be handed over.
+
+mod history;
+
+use std::path::{Path, PathBuf};
+
+use files::durable;
+pub use history::{Overview, VehicleOverview};
+use method::VehicleId;
+use serde::Serialize;
+use sqlx::{ConnectOptions, Connection, SqliteConnection};
+
+use crate::audit::Auditor;
+use crate::bundle::{Bundle, Verified};
+use crate::seal::Sealed;
+use crate::signers::Signer;
+use crate::store::{self, Format};
+use crate::{Error, Key, Manifest, PublicKey, Record, Signers};
+
+const ARCHIVE: Format = Format { name: "archive", application_id: 0x5242_4152, version: 1 };
+const SIGNING_KEY: &str = "signing_key";
+
+pub struct Archive {
+    pub(crate) db: SqliteConnection,
+    path: PathBuf,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Imported {
+    pub new_records: u64,
+    #[serde(flatten)]
+    pub verified: Verified,
+}
+
+/// A vehicle's signature over some of its records.
+pub(crate) struct Delivery<'a> {
+    pub manifest: &'a Manifest,
+    pub manifest_text: &'a str,
+    pub signed: &'a str,
+    pub signature: &'a str,
+}
+
+impl Archive {
+    /// Never replaces a file.
+    pub async fn create(path: &Path) -> Result<Self, Error> {
+        if path.exists() {
+            return Err(Error::Refused(format!(
+                "{} is already there, and is left as it is",
+                path.display()
+            )));
+        }
+        let folder = durable::parent(path);
+        durable::create_folder(folder, 0o755).map_err(Error::at(folder))?;
+        let keys = keys_folder(path);
+        durable::create_folder(&keys, 0o700).map_err(Error::at(&keys))?;
+        Key::read_or_create(&keys.join(SIGNING_KEY), "archive")?;
+        // It will hold the secret points.
+        durable::create_file(path, b"", 0o600).map_err(Error::at(path))?;
+        Self::open(path).await
+    }
+
+    pub async fn open(path: &Path) -> Result<Self, Error> {
+        if !path.try_exists().map_err(Error::at(path))? {
+            let remedy = "name it with --archive FILE, or make one with `roofbox archive init`";
+            return Err(Error::Refused(format!(
+                "there is no archive at {}: {remedy}",
+                path.display()
+            )));
+        }
+        // A look first, so that another program's file is not switched to WAL.
+        let mut look = store::options(path).connect().await?;
+        let checked = ARCHIVE.check(&mut look).await;
+        look.close().await?;
+        checked?;
+        let mut db = store::for_writing(path).connect().await?;
+        sqlx::migrate!("migrations/archive").run(&mut db).await?;
+        Ok(Self { db, path: path.into() })
+    }
+
+    pub fn keys_folder(&self) -> PathBuf {
+        keys_folder(&self.path)
+    }
+
+    /// The key that signs receipts.
+    pub fn key(&self) -> Result<Key, Error> {
+        Key::read(&self.keys_folder().join(SIGNING_KEY))
+    }
+
+    /// Lets `key` add records of `vehicle`, and says whether that is new. A vehicle may have
+    /// several keys, as after its computer was replaced.
+    pub async fn enrol(&mut self, vehicle: &VehicleId, key: &PublicKey) -> Result<bool, Error> {
+        let query =
+            sqlx::query_as("SELECT vehicle, revoked FROM keys WHERE key = ?").bind(key.to_string());
+        match query.fetch_optional(&mut self.db).await? {
+            Some((other, _)) if other != vehicle.as_str() => {
+                let other: String = other;
+                Err(Error::Refused(format!(
+                    "this key is already that of {other}: each vehicle needs its own"
+                )))
+            }
+            Some((_, false)) => Ok(false),
+            Some((_, true)) | None => {
+                let query = sqlx::query("INSERT OR REPLACE INTO keys VALUES (?, ?, 0)")
+                    .bind(key.to_string());
+                query.bind(vehicle.as_str()).execute(&mut self.db).await?;
+                Ok(true)
+            }
+        }
+    }
+
+    /// Takes nothing more from this vehicle's keys, and says how many there were. Its records stay.
+    pub async fn revoke(&mut self, vehicle: &VehicleId) -> Result<u64, Error> {
+        let query = sqlx::query("UPDATE keys SET revoked = 1 WHERE vehicle = ? AND NOT revoked")
+            .bind(vehicle.as_str());
+        Ok(query.execute(&mut self.db).await?.rows_affected())
+    }
+
+    /// The keys that are enrolled.
+    pub async fn signers(&mut self) -> Result<Signers, Error> {
+        let query = sqlx::query_as("SELECT vehicle, key FROM keys WHERE NOT revoked ORDER BY 1, 2");
+        let rows: Vec<(String, String)> = query.fetch_all(&mut self.db).await?;
+        let signer = |(vehicle, key): (_, String)| {
+            Some(Signer { principals: Some(vehicle), key: key.parse().ok()?, comment: None })
+        };
+        Ok(Signers(rows.into_iter().filter_map(signer).collect()))
+    }
+
+    pub(crate) async fn admit(
+        &mut self,
+        vehicle: &VehicleId,
+        key: &PublicKey,
+    ) -> Result<(), Error> {
+        if self.signers().await?.allow(vehicle.as_str(), key) {
+            return Ok(());
+        }
+        let remedy = "if it is that vehicle's, enrol it with `roofbox archive enrol`";
+        Err(Error::Refused(format!(
+            "the key {} is not enrolled for {vehicle}: {remedy}",
+            key.fingerprint()
+        )))
+    }
+
+    /// Stores all of a bundle, or nothing.
+    pub async fn import(&mut self, folder: &Path) -> Result<Imported, Error> {
+        let bundle = Bundle::open(Sealed::open(folder)?, None)?;
+        let Bundle { sealed, manifest, manifest_text } = &bundle;
+        self.admit(&manifest.vehicle, &sealed.key).await?;
+
+        let mut transaction = self.db.begin_with("BEGIN IMMEDIATE").await?;
+        let mut new_records = 0;
+        let keep = async |record: &Record| {
+            new_records += u64::from(store::insert(&mut transaction, record).await?);
+            Ok(())
+        };
+        let verified = bundle.audit(keep).await?;
+        let delivery = Delivery {
+            manifest,
+            manifest_text,
+            signed: &sealed.list,
+            signature: &sealed.signature,
+        };
+        delivery.note(&mut transaction, new_records).await?;
+        transaction.commit().await?;
+        Ok(Imported { new_records, verified })
+    }
+
+    /// Stores all the `records` of a sync request from a vehicle that was admitted, or none.
+    pub(crate) async fn receive(
+        &mut self,
+        delivery: Delivery<'_>,
+        records: Vec<Record>,
+    ) -> Result<u64, Error> {
+        let mut transaction = self.db.begin_with("BEGIN IMMEDIATE").await?;
+        let (mut auditor, mut new_records) = (Auditor::new(delivery.manifest), 0);
+        for record in records {
+            new_records += u64::from(store::insert(&mut transaction, &record).await?);
+            auditor.add(record)?;
+        }
+        auditor.finish()?;
+        delivery.note(&mut transaction, new_records).await?;
+        transaction.commit().await?;
+        Ok(new_records)
+    }
+
+    pub async fn close(self) -> Result<(), Error> {
+        Ok(self.db.close().await?)
+    }
+}
+
+impl Delivery<'_> {
+    /// Keeps the signature if it is the first for some record.
+    async fn note(&self, db: &mut SqliteConnection, new_records: u64) -> Result<(), Error> {
+        if new_records > 0 {
+            let query = sqlx::query("INSERT OR IGNORE INTO deliveries VALUES (?, ?, ?, ?)")
+                .bind(self.signature);
+            query
+                .bind(self.manifest.vehicle.as_str())
+                .bind(self.manifest_text)
+                .bind(self.signed)
+                .execute(db)
+                .await?;
+        }
+        Ok(())
+    }
+}
+
+fn keys_folder(archive: &Path) -> PathBuf {
+    archive.with_added_extension("keys")
+}

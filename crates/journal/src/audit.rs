@@ -1,0 +1,193 @@
+//! Checks records against their manifest and their chain, and derives every finding and result
+//! again from the raw evidence.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use method::{Outcome, RULES_VERSION, Witness, conclude};
+use serde::Serialize;
+
+use crate::entry::{Contact, Receipt};
+use crate::manifest::SealedSpan;
+use crate::{Assembler, Error, Kind, Manifest, Record, StoredRun, StoredVisit};
+
+/// What an audit has seen.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Audit {
+    pub records: i64,
+    pub visits: u64,
+    /// Those whose end is not among the records.
+    pub open_visits: u64,
+    pub runs: u64,
+    /// Each operator with the speed in Mbit/s that it was held to.
+    pub speeds: BTreeSet<(String, String)>,
+    /// The fingerprints of the keys that signed receipts.
+    pub receipts_by: BTreeSet<String>,
+}
+
+pub(crate) struct Auditor<'a> {
+    manifest: &'a Manifest,
+    /// The spans that are not finished yet.
+    spans: &'a [SealedSpan],
+    before: Option<Record>,
+    assembler: Assembler,
+    visit_ids: BTreeSet<String>,
+    audit: Audit,
+}
+
+impl<'a> Auditor<'a> {
+    pub(crate) fn new(manifest: &'a Manifest) -> Self {
+        let (assembler, visit_ids, audit) = Default::default();
+        Self { manifest, spans: &manifest.spans, before: None, assembler, visit_ids, audit }
+    }
+
+    /// Takes the next record with its body, and returns the visits that it ends.
+    pub(crate) fn add(&mut self, record: Record) -> Result<Vec<StoredVisit>, Error> {
+        let Some((SealedSpan { span, link, .. }, later)) = self.spans.split_first() else {
+            return Err(record.problem("is not in the manifest"));
+        };
+        let due = self.before.as_ref().map_or(span.first, |before| before.seq + 1);
+        if (&record.journal, record.seq) != (&span.journal, due) {
+            return Err(Error::Record { seq: due, problem: "is missing or out of place".into() });
+        }
+        if record.vehicle != self.manifest.vehicle.as_str() || record.body.is_none() {
+            return Err(record.problem("is another vehicle's, or has no body"));
+        }
+        record.check(self.before.as_ref())?;
+        let ends_span = record.seq == span.last;
+        if ends_span && record.link != *link {
+            return Err(record.problem("is not the one that was signed for"));
+        }
+        if record.kind == Kind::Receipt {
+            let signer = record
+                .parse::<Receipt>()?
+                .signer()
+                .ok_or_else(|| record.problem("is a receipt with a false signature"))?;
+            self.audit.receipts_by.insert(signer.fingerprint());
+        }
+
+        self.audit.records += 1;
+        self.before = Some(record.heading()).filter(|_| !ends_span);
+        let mut visits = Vec::from_iter(self.assembler.add(record)?);
+        if ends_span {
+            self.spans = later;
+            visits.extend(std::mem::take(&mut self.assembler).finish());
+        }
+        visits.iter().try_for_each(|visit| self.take_in(visit))?;
+        Ok(visits)
+    }
+
+    pub(crate) fn finish(self) -> Result<Audit, Error> {
+        match self.spans.first() {
+            None => Ok(self.audit),
+            Some(sealed) => {
+                let seq = self.before.map_or(sealed.span.first, |before| before.seq + 1);
+                Err(Error::Record { seq, problem: "is missing: the journal ends too soon".into() })
+            }
+        }
+    }
+
+    fn take_in(&mut self, visit: &StoredVisit) -> Result<(), Error> {
+        let found = visit.opening.rules.into();
+        if found > i64::from(RULES_VERSION) {
+            return Err(Error::Newer { what: "rules", found, known: RULES_VERSION.into() });
+        }
+        let once = self
+            .visit_ids
+            .insert(visit.id.to_lowercase())
+            .then_some(())
+            .ok_or("its id is used twice".into());
+        once.and_then(|()| derive_again(visit))
+            .map_err(|why| Error::Refused(format!("visit {}: {why}", visit.id)))?;
+        self.audit.visits += 1;
+        self.audit.open_visits += u64::from(visit.ended.is_none());
+        self.audit.runs += visit.runs.len() as u64;
+        let operators = visit.brief().teams.iter().map(|team| &team.operator);
+        self.audit.speeds.extend(
+            operators.map(|operator| (operator.id.to_string(), operator.mbps.mbps().to_string())),
+        );
+        Ok(())
+    }
+}
+
+/// Says what in a visit, read with its captures, does not follow from its evidence.
+pub(crate) fn derive_again(visit: &StoredVisit) -> Result<(), String> {
+    let brief = visit.brief();
+    let phones: BTreeSet<_> = brief.order().map(|(_, phone)| phone).collect();
+    let simulated =
+        visit.runs.iter().any(|run| run.identity.as_ref().is_some_and(|phone| phone.simulated));
+    if phones.len() != 2 * brief.teams.len() || brief.parameters.seconds == 0 {
+        return Err("it was not set up as the method demands".into());
+    }
+    if !brief.rehearsal && (simulated || !brief.parameters.follow_the_decision()) {
+        return Err("it is a rehearsal, and is not marked as one".into());
+    }
+    for (index, stored) in visit.runs.iter().enumerate() {
+        check_run(visit, index, stored)
+            .map_err(|why| format!("run {} ({}) {why}", stored.number, stored.run.phone))?;
+    }
+
+    let of_runs = visit
+        .runs
+        .iter()
+        .filter_map(|run| Some((Some(run.number), run.evidence.as_ref()?.downloads.last()?)));
+    let of_witnesses =
+        visit.witnesses.iter().filter_map(|(_, download)| Some((None, download.as_ref()?)));
+    let contacts: Vec<_> = of_runs
+        .chain(of_witnesses)
+        .map(|(number, download)| Contact::new(number, download))
+        .collect();
+    let follows = |(witness, download): &(Witness, Option<method::Download>)| {
+        download.as_ref().is_some_and(|download| {
+            *witness == Witness::new(witness.phone.clone(), &download.capture)
+        })
+    };
+    // In a visit that is cut off, the last contact may be lost with its end.
+    let whole = visit.ended.is_none() || contacts.len() == visit.contacts.len();
+    if !whole || !contacts.starts_with(&visit.contacts) || !visit.witnesses.iter().all(follows) {
+        return Err("what it says of reaching the server does not follow from its captures".into());
+    }
+    check_results(visit)
+}
+
+fn check_run(visit: &StoredVisit, index: usize, stored: &StoredRun) -> Result<(), &'static str> {
+    let (brief, run) = (visit.brief(), &stored.run);
+    let team = brief
+        .team_of(&run.phone)
+        .filter(|team| team.operator.id == run.operator)
+        .ok_or("is of no phone in the visit")?;
+    let earlier: Vec<_> =
+        visit.runs[..index].iter().filter(|other| other.run.phone == run.phone).collect();
+    let in_turn = brief.order().nth(index).is_none_or(|(_, phone)| *phone == run.phone);
+    if stored.number != index + 1 || !in_turn {
+        return Err("is out of turn");
+    }
+    if earlier.len() > 2 || earlier.iter().any(|other| other.run.finding.outcome != Outcome::Void) {
+        return Err("is a repeat that the method does not allow");
+    }
+    let evidence = stored.evidence.as_ref().ok_or("has no evidence")?;
+    (evidence.judge(brief, team) == run.finding)
+        .then_some(())
+        .ok_or("does not follow from its raw capture")
+}
+
+fn check_results(visit: &StoredVisit) -> Result<(), String> {
+    let witnesses: Vec<_> = visit.witnesses.iter().map(|(witness, _)| witness.clone()).collect();
+    let end = visit.ended.as_ref().map_or(method::VisitEnd::Restarted, |ended| ended.end);
+    let derived = conclude(visit.brief(), &visit.judged_runs(), &witnesses, end);
+    let all: BTreeMap<_, _> = derived.operators.iter().chain(&visit.results).collect();
+    let differs = |id| match visit.results.get(id) {
+        None => visit.ended.is_some(),
+        stated => stated != derived.operators.get(id),
+    };
+    if let Some(id) = all.into_keys().find(|&id| differs(id)) {
+        return Err(format!("the result of {id} does not follow from its runs"));
+    }
+    let place = (derived.standstill, StoredVisit::position(visit.brief(), visit.tracks()));
+    match &visit.ended {
+        Some(_) if !visit.under_way.is_empty() => Err("a run that was begun is missing".into()),
+        Some(ended) if (ended.standstill, ended.position) != place => {
+            Err("its position or standstill does not follow from its fixes".into())
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,245 @@
+//! All the records that a vehicle holds, and which of them the office has confirmed.
+
+use std::path::{Path, PathBuf};
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use method::in_belgium;
+use serde::{Deserialize, Serialize};
+
+use crate::entry::Receipt;
+use crate::manifest::SealedSpan;
+use crate::receipt::Statement;
+use crate::{Assembler, Depth, Error, FILE, Kind, Reader, Record, Span, StoredVisit, damage};
+
+/// The journal, and what was saved of damaged ones before it.
+pub struct Backlog {
+    sources: Vec<Reader>,
+    pub(crate) stretches: Vec<Stretch>,
+    last_receipt: Option<Statement>,
+}
+
+/// An unbroken stretch of records.
+#[derive(Clone)]
+pub(crate) struct Stretch {
+    source: usize,
+    pub span: Span,
+    pub salvaged: bool,
+    /// The first record that the office has not confirmed.
+    pub unconfirmed: i64,
+}
+
+/// What the office does not have yet.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Outstanding {
+    pub visits: i64,
+    /// Receipts aside: they go along with the next records.
+    pub records: i64,
+    pub last_receipt: Option<Timestamp>,
+    /// Whether the office holds another history of this journal, as after a cut tail.
+    pub other_history: bool,
+}
+
+impl Backlog {
+    pub async fn open(state_dir: &Path) -> Result<Self, Error> {
+        Self::of(state_dir, None).await
+    }
+
+    /// With `rescued`, if given, in place of a journal that cannot be read.
+    pub(crate) async fn of(state_dir: &Path, rescued: Option<PathBuf>) -> Result<Self, Error> {
+        let last = rescued.map_or((state_dir.join(FILE), false), |file| (file, true));
+        let files = damage::salvaged(state_dir).into_iter().map(|file| (file, true)).chain([last]);
+        let mut backlog = Self { sources: Vec::new(), stretches: Vec::new(), last_receipt: None };
+        let mut receipts = Vec::new();
+        for (file, salvaged) in files {
+            let Some(mut reader) = Reader::open(&file).await? else { continue };
+            for span in spans(&mut reader, salvaged).await? {
+                // A power cut can leave one journal set aside twice.
+                let overlaps = |other: &Stretch| {
+                    other.span.journal == span.journal && other.span.last + 1 >= span.first
+                };
+                if !backlog.stretches.iter().any(overlaps) {
+                    backlog.stretches.push(Stretch {
+                        source: backlog.sources.len(),
+                        unconfirmed: span.first,
+                        span,
+                        salvaged,
+                    });
+                }
+            }
+            receipts.extend(reader.of_kind(Kind::Receipt).await?);
+            backlog.sources.push(reader);
+        }
+        for record in receipts {
+            backlog.confirm(record.parse::<Receipt>()?.statement()?);
+        }
+        Ok(backlog)
+    }
+
+    /// The latest receipt counts, also if it says less than an earlier one: the office may have
+    /// gone back to a backup.
+    pub(crate) fn confirm(&mut self, receipt: Statement) {
+        for Stretch { span, unconfirmed, .. } in &mut self.stretches {
+            if span.journal == receipt.span.journal
+                && (receipt.span.first..=receipt.span.last).contains(&span.first)
+            {
+                *unconfirmed = receipt.span.last + 1;
+            }
+        }
+        self.last_receipt = Some(receipt);
+    }
+
+    /// Hands each record to `other`, and each visit to `take`, oldest first. The last visit of a
+    /// stretch may be open.
+    pub async fn visits(
+        &mut self,
+        depth: Depth,
+        mut other: impl FnMut(&Record) -> Result<(), Error>,
+        mut take: impl FnMut(StoredVisit),
+    ) -> Result<(), Error> {
+        for stretch in self.stretches.clone() {
+            let mut assembler = Assembler::default();
+            let add = |record| {
+                other(&record)?;
+                assembler.add(record).map(|done| done.into_iter().for_each(&mut take))
+            };
+            self.reader(&stretch).records(Some(&stretch.span), depth, add).await?;
+            assembler.finish().into_iter().for_each(&mut take);
+        }
+        Ok(())
+    }
+
+    pub async fn outstanding(&mut self) -> Result<Outstanding, Error> {
+        let receipt = self.last_receipt.as_ref();
+        let mut outstanding = Outstanding {
+            last_receipt: receipt.map(|receipt| receipt.time),
+            other_history: receipt.is_some_and(|receipt| receipt.other_history),
+            ..Outstanding::default()
+        };
+        for stretch in self.stretches.clone() {
+            outstanding.visits +=
+                self.places(&stretch, Kind::Visit, stretch.unconfirmed).await?.len() as i64;
+            outstanding.records += self.news(&stretch).await?;
+        }
+        Ok(outstanding)
+    }
+
+    /// How many unconfirmed records are worth sending. A receipt alone is not, or each would
+    /// call for the next.
+    pub(crate) async fn news(&mut self, stretch: &Stretch) -> Result<i64, Error> {
+        let receipts = self.places(stretch, Kind::Receipt, stretch.unconfirmed).await?.len() as i64;
+        Ok((stretch.span.last + 1 - stretch.unconfirmed - receipts).max(0))
+    }
+
+    /// The part of a stretch that an export holds: that of `day`, or else today, every day with
+    /// an unconfirmed visit, and all that is unconfirmed.
+    pub(crate) async fn to_export(
+        &mut self,
+        stretch: &Stretch,
+        day: Option<Date>,
+        now: Timestamp,
+    ) -> Result<Option<SealedSpan>, Error> {
+        let Span { journal, first, last } = &stretch.span;
+        let query = sqlx::query_as(
+            "SELECT seq, kind = 'visit', time FROM records WHERE journal = ? AND seq BETWEEN ? AND ? ORDER BY seq",
+        );
+        let rows: Vec<(i64, bool, String)> = query
+            .bind(journal)
+            .bind(first)
+            .bind(last)
+            .fetch_all(&mut self.reader(stretch).db)
+            .await?;
+        let day_of = |time: &str| time.parse().ok().map(|time| in_belgium(time).date());
+        let mut days = vec![day.or(Some(in_belgium(now).date()))];
+        if day.is_none() {
+            days.extend(
+                rows.iter()
+                    .filter(|(seq, visit, _)| *visit && *seq >= stretch.unconfirmed)
+                    .map(|(.., time)| day_of(time)),
+            );
+            days.dedup();
+        }
+        // From the first to the last by `seq`, so that a clock that jumped leaves no hole.
+        let wanted = |(seq, _, time): &&(i64, bool, String)| {
+            (day.is_none() && *seq >= stretch.unconfirmed) || days.contains(&day_of(time))
+        };
+        match (rows.iter().find(wanted), rows.iter().rfind(wanted)) {
+            (Some(from), Some(to)) => self.seal(stretch, from.0, to.0).await.map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    /// The records from `from` to `to`, widened to whole visits.
+    pub(crate) async fn seal(
+        &mut self,
+        stretch: &Stretch,
+        from: i64,
+        to: i64,
+    ) -> Result<SealedSpan, Error> {
+        let Span { journal, first, last } = stretch.span.clone();
+        let starts = self.places(stretch, Kind::Visit, first).await?;
+        let ends = self.places(stretch, Kind::Ended, first).await?;
+        // The start and end of the visit that a record lies in. One without an end runs to the last.
+        let around = |seq: i64| {
+            let start = *starts.iter().rfind(|&&start| start <= seq)?;
+            let end = ends.iter().copied().find(|&end| end > start).unwrap_or(last);
+            (end >= seq).then_some((start, end))
+        };
+        let span = Span {
+            journal,
+            first: around(from).map_or(from, |visit| visit.0),
+            last: around(to).map_or(to, |visit| visit.1),
+        };
+        let query = sqlx::query_scalar("SELECT link FROM records WHERE journal = ? AND seq = ?");
+        let link = query
+            .bind(&span.journal)
+            .bind(span.last)
+            .fetch_one(&mut self.reader(stretch).db)
+            .await?;
+        Ok(SealedSpan { span, link, salvaged: stretch.salvaged })
+    }
+
+    pub(crate) fn reader(&mut self, stretch: &Stretch) -> &mut Reader {
+        &mut self.sources[stretch.source]
+    }
+
+    /// The `seq` of each record of a kind, from `from` on.
+    async fn places(
+        &mut self,
+        stretch: &Stretch,
+        kind: Kind,
+        from: i64,
+    ) -> Result<Vec<i64>, Error> {
+        let query = sqlx::query_scalar(
+            "SELECT seq FROM records WHERE kind = ? AND journal = ? AND seq BETWEEN ? AND ? ORDER BY seq",
+        );
+        let query = query
+            .bind(kind.to_string())
+            .bind(&stretch.span.journal)
+            .bind(from)
+            .bind(stretch.span.last);
+        Ok(query.fetch_all(&mut self.reader(stretch).db).await?)
+    }
+
+    pub async fn close(self) -> Result<(), Error> {
+        for source in self.sources {
+            source.close().await?;
+        }
+        Ok(())
+    }
+}
+
+async fn spans(reader: &mut Reader, salvaged: bool) -> Result<Vec<Span>, Error> {
+    if !salvaged {
+        let whole = reader.head().await?.map(|head| Span {
+            journal: head.journal,
+            first: 1,
+            last: head.seq,
+        });
+        return Ok(whole.into_iter().collect());
+    }
+    // Within an unbroken stretch, `seq` and the row's number rise together.
+    let query = "SELECT journal, min(seq), max(seq) FROM records GROUP BY journal, seq - rowid ORDER BY 1, 2";
+    let rows: Vec<(String, i64, i64)> = sqlx::query_as(query).fetch_all(&mut reader.db).await?;
+    Ok(rows.into_iter().map(|(journal, first, last)| Span { journal, first, last }).collect())
+}

@@ -1,0 +1,146 @@
+//! The files that follow from a bundle's journal.
+//!
+//! `verify` makes them again and compares, so every byte here is part of the bundle's format.
+
+use std::collections::BTreeSet;
+
+use files::sheet::{Cell, Sheet};
+use method::{Download, OperatorId, Speed};
+use serde_json::{Map, Value, json};
+
+use crate::StoredVisit;
+use crate::view::{Run, Visit};
+
+pub(super) struct Contents {
+    runs: Sheet,
+    /// Without their runs.
+    visits: Vec<Visit>,
+}
+
+type Column = (&'static str, fn(&Visit, &Run) -> Cell);
+
+const RUN_COLUMNS: &[Column] = &[
+    ("visit", |visit, _| Cell::text(Some(&visit.id))),
+    ("point", |visit, _| Cell::text(visit.point.as_ref())),
+    ("run", |_, run| Cell::text(Some(run.number))),
+    ("started", |_, run| Cell::text(run.started)),
+    ("lat", |visit, _| Cell::number(visit.position.map(|position| position.lat))),
+    ("lon", |visit, _| Cell::number(visit.position.map(|position| position.lon))),
+    ("phone", |_, run| Cell::text(Some(&run.phone))),
+    ("operator", |_, run| Cell::text(Some(&run.operator))),
+    ("outcome", |_, run| Cell::text(Some(run.outcome))),
+    ("cause", |_, run| Cell::text(run.cause)),
+    ("mbps", |_, run| Cell::number(run.mbps.map(Speed::mbps))),
+    ("bytes", |_, run| Cell::text(Some(run.bytes))),
+    ("ending", |_, run| Cell::text(run.ending)),
+    ("standstill", |_, run| Cell::text(Some(run.standstill))),
+    ("plmn", |_, run| Cell::text(radio(run).and_then(|radio| radio.cell.plmn.as_ref()))),
+    ("technology", |_, run| Cell::text(radio(run).and_then(|radio| radio.cell.technology))),
+    ("band", |_, run| Cell::number(radio(run).and_then(|radio| radio.cell.band))),
+    ("rsrp", |_, run| Cell::number(radio(run).and_then(|radio| radio.rsrp))),
+    ("rsrq", |_, run| Cell::number(radio(run).and_then(|radio| radio.rsrq))),
+    ("sinr", |_, run| Cell::number(radio(run).and_then(|radio| radio.sinr))),
+    ("thermal_status", |_, run| {
+        Cell::number(run.before.as_ref().and_then(|before| before.heat.status))
+    }),
+    ("model", |_, run| Cell::text(run.device.as_ref().and_then(|device| device.model.as_ref()))),
+    ("error", |_, run| Cell::text(run.error.as_ref())),
+];
+
+/// As it was before the run.
+fn radio(run: &Run) -> Option<&method::Radio> {
+    run.before.as_ref().map(|reading| &reading.radio)
+}
+
+impl Contents {
+    pub(super) fn new() -> Self {
+        Self { runs: Sheet::new(RUN_COLUMNS.iter().map(|column| column.0)), visits: Vec::new() }
+    }
+
+    /// Takes in a visit, and returns its captures with their paths.
+    pub(super) fn add<'a>(&mut self, stored: &'a StoredVisit) -> Vec<(String, &'a [u8])> {
+        let mut visit = Visit::from(stored);
+        for run in std::mem::take(&mut visit.runs) {
+            self.runs.row(RUN_COLUMNS.iter().map(|(_, cell)| cell(&visit, &run)));
+        }
+        self.visits.push(visit);
+
+        let file = |name: String, download: &'a Download| {
+            (format!("captures/{}/{name}.json", stored.id), &download.raw[..])
+        };
+        let mut captures = Vec::new();
+        for run in &stored.runs {
+            let tries = run.evidence.iter().flat_map(|evidence| &evidence.downloads).zip(1..);
+            captures.extend(
+                tries.map(|(download, n)| {
+                    file(format!("run-{:02}-try-{n:02}", run.number), download)
+                }),
+            );
+        }
+        let witnesses =
+            stored.witnesses.iter().filter_map(|(_, download)| download.as_ref()).zip(1..);
+        captures.extend(witnesses.map(|(download, n)| file(format!("witness-{n}"), download)));
+        captures
+    }
+
+    pub(super) fn tables(self) -> [(&'static str, Vec<u8>); 3] {
+        let operators: BTreeSet<_> =
+            self.visits.iter().flat_map(|visit| visit.operators.keys()).collect();
+        let rows: Vec<_> =
+            self.visits.iter().map(|visit| fields(Some(visit), &operators)).collect();
+
+        let mut visits = Sheet::new(fields(None, &operators).keys());
+        for row in &rows {
+            visits.row(row.values().map(|value| match value {
+                Value::Number(number) => Cell::number(number.as_f64()),
+                Value::Bool(flag) => Cell::text(Some(flag)),
+                other => Cell::text(other.as_str()),
+            }));
+        }
+        let features = rows.iter().map(|row| {
+            let geometry = (!row["lat"].is_null())
+                .then(|| json!({ "type": "Point", "coordinates": [row["lon"], row["lat"]] }));
+            json!({ "type": "Feature", "geometry": geometry, "properties": row }).to_string()
+        });
+        let map = format!(
+            "{{\"type\":\"FeatureCollection\",\"features\":[\n{}\n]}}\n",
+            features.collect::<Vec<_>>().join(",\n")
+        );
+        [
+            ("visits.csv", visits.into_bytes()),
+            ("runs.csv", self.runs.into_bytes()),
+            ("visits.geojson", map.into_bytes()),
+        ]
+    }
+}
+
+/// A visit's fields in the order of their columns. Without a visit, they are all null.
+fn fields(visit: Option<&Visit>, operators: &BTreeSet<&OperatorId>) -> Map<String, Value> {
+    let all = json!(visit);
+    let mut fields = Map::new();
+    for (name, pointer) in [
+        ("visit", "/id"),
+        ("vehicle", "/vehicle"),
+        ("point", "/point"),
+        ("started", "/started"),
+        ("lat", "/position/lat"),
+        ("lon", "/position/lon"),
+        ("standstill", "/standstill"),
+        ("declaration", "/declaration/reason"),
+        ("end", "/end"),
+        ("abort_reason", "/abort_reason"),
+        ("rehearsal", "/rehearsal"),
+        ("buffer", "/buffer"),
+    ] {
+        fields.insert(name.into(), all.pointer(pointer).cloned().unwrap_or_default());
+    }
+    for &id in operators {
+        let own = visit.and_then(|visit| visit.operators.get(id));
+        let doubts =
+            own.map(|own| own.doubts.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "));
+        fields.insert(format!("{id}_result"), json!(own.map(|own| own.result)));
+        fields.insert(format!("{id}_mbps"), json!(own.and_then(|own| own.mbps)));
+        fields.insert(format!("{id}_doubts"), json!(doubts));
+    }
+    fields
+}

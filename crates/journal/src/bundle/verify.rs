@@ -1,0 +1,81 @@
+//! Checking a bundle, which may come from anyone.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use futures_util::TryStreamExt;
+use serde::Serialize;
+
+use super::contents::Contents;
+use super::{MANIFEST, README};
+use crate::audit::Auditor;
+use crate::extract::Extract;
+use crate::seal::{Sealed, sha256};
+use crate::{Audit, Depth, Error, FILE, Manifest, Record, Signers};
+
+/// A bundle whose signature and files are sound. Its journal has not been opened yet.
+pub struct Bundle {
+    pub(crate) sealed: Sealed,
+    pub manifest: Manifest,
+    pub(crate) manifest_text: String,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Verified {
+    #[serde(flatten)]
+    pub manifest: Manifest,
+    pub fingerprint: String,
+    #[serde(flatten)]
+    pub audit: Audit,
+    /// What an operating system dropped in it.
+    pub ignored: Vec<String>,
+}
+
+impl Bundle {
+    /// Only the `trusted` keys count, if they are given.
+    pub fn open(sealed: Sealed, trusted: Option<&Signers>) -> Result<Self, Error> {
+        let bytes = sealed.read(MANIFEST)?;
+        let manifest = Manifest::parse(&bytes, "bundle")?;
+        sealed.check_signer(manifest.vehicle.as_str(), trusted)?;
+        Ok(Self { sealed, manifest, manifest_text: String::from_utf8_lossy(&bytes).into() })
+    }
+
+    pub async fn verify(folder: &Path, trusted: Option<&Signers>) -> Result<Verified, Error> {
+        Self::open(Sealed::open(folder)?, trusted)?.audit(async |_| Ok(())).await
+    }
+
+    /// Checks the chain, and that every result and file follows from the raw captures. Each
+    /// record goes to `keep` on the way, before it is known to be sound.
+    pub(crate) async fn audit(
+        &self,
+        mut keep: impl AsyncFnMut(&Record) -> Result<(), Error>,
+    ) -> Result<Verified, Error> {
+        let in_journal = |error| match error {
+            Error::Newer { .. } => error,
+            other => Error::Refused(format!("{FILE}: {other}")),
+        };
+        let mut journal =
+            Extract::open_untrusted(&self.sealed.folder.join(FILE), self.manifest.records())
+                .await
+                .map_err(in_journal)?;
+        let (mut auditor, mut contents, mut derived) =
+            (Auditor::new(&self.manifest), Contents::new(), BTreeMap::new());
+        let mut records = journal.stream(None, Depth::Captures);
+        while let Some(record) = records.try_next().await.map_err(in_journal)? {
+            keep(&record).await?;
+            for visit in auditor.add(record).map_err(in_journal)? {
+                derived.extend(
+                    contents.add(&visit).into_iter().map(|(name, raw)| (name, sha256(raw))),
+                );
+            }
+        }
+        drop(records);
+        journal.close().await?;
+        let audit = auditor.finish().map_err(in_journal)?;
+
+        derived.extend(contents.tables().map(|(name, table)| (name.into(), sha256(&table))));
+        self.sealed.check_contents(&derived, &[FILE, MANIFEST, README])?;
+        let (fingerprint, ignored) = (self.sealed.key.fingerprint(), self.sealed.litter.clone());
+        Ok(Verified { manifest: self.manifest.clone(), fingerprint, audit, ignored })
+    }
+}

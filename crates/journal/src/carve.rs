@@ -1,0 +1,166 @@
+//! Picks records out of a damaged journal's pages, without SQLite, which gives up on a whole file
+//! for one bad header. A record proves itself by its hashes, so nothing false can be picked.
+//!
+//! The layout is that of <https://www.sqlite.org/fileformat2.html>.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use crate::Record;
+use crate::extract::LARGEST_RECORD;
+
+/// SQLite's default, with which journals are made.
+const PAGE: usize = 4096;
+const TABLE_LEAF: u8 = 13;
+const LOG_HEADER: u64 = 32;
+const FRAME_HEADER: u64 = 24;
+
+/// Where a record was found, to read it again in its turn.
+#[derive(Clone, Copy)]
+pub(crate) struct Place {
+    with_log: bool,
+    page: u32,
+    cell: usize,
+}
+
+pub(crate) struct Carver {
+    file: Option<File>,
+    log: Option<File>,
+    /// Where the write-ahead log has each page's newest image.
+    logged: BTreeMap<u32, u64>,
+}
+
+impl Carver {
+    pub(crate) fn new(journal: &Path) -> Self {
+        let log = File::open(journal.with_extension("db-wal")).ok();
+        let logged = log.as_ref().map(frames).unwrap_or_default();
+        Self { file: File::open(journal).ok(), log, logged }
+    }
+
+    /// Every sound record by its journal and `seq`.
+    pub(crate) fn survey(&self) -> BTreeMap<(String, i64), Place> {
+        let length =
+            self.file.as_ref().and_then(|file| file.metadata().ok()).map_or(0, |file| file.len());
+        let in_file = (2..=(length / PAGE as u64) as u32).map(|page| (false, page));
+        let mut found = BTreeMap::new();
+        for (with_log, page) in in_file.chain(self.logged.keys().map(|&page| (true, page))) {
+            let Some(image) = self.page(page, with_log).filter(|image| image[0] == TABLE_LEAF)
+            else {
+                continue;
+            };
+            for cell in 0..usize::from(u16::from_be_bytes([image[3], image[4]])).min(PAGE / 2) {
+                let place = Place { with_log, page, cell };
+                found.extend(self.read(place).map(|record| ((record.journal, record.seq), place)));
+            }
+        }
+        found
+    }
+
+    pub(crate) fn read(&self, Place { with_log, page, cell }: Place) -> Option<Record> {
+        let image = self.page(page, with_log)?;
+        let offset = u16::from_be_bytes(*image.get(8 + 2 * cell..)?.first_chunk()?);
+        let mut rest = image.get(offset.into()..)?;
+        let size =
+            usize::try_from(varint(&mut rest)?).ok().filter(|&size| size <= LARGEST_RECORD)?;
+        let seq = varint(&mut rest)?.try_into().ok()?;
+
+        let (here, rest) = rest.split_at_checked(local_size(size))?;
+        let (mut payload, mut next) = (here.to_vec(), rest.first_chunk().copied());
+        while payload.len() < size {
+            let overflow = self.page(u32::from_be_bytes(next?), with_log)?;
+            next = overflow.first_chunk().copied();
+            payload.extend(overflow[4..].iter().take(size - payload.len()));
+        }
+        record(seq, &payload).filter(|record| record.check(None).is_ok())
+    }
+
+    fn page(&self, number: u32, with_log: bool) -> Option<Vec<u8>> {
+        let (file, offset) = match self.logged.get(&number).filter(|_| with_log) {
+            Some(&offset) => (self.log.as_ref()?, offset),
+            None => (self.file.as_ref()?, u64::from(number.checked_sub(1)?) * PAGE as u64),
+        };
+        let mut image = vec![0; PAGE];
+        file.read_exact_at(&mut image, offset).ok().map(|()| image)
+    }
+}
+
+/// The committed frames of a log: those with the first frame's salt, up to the last commit.
+fn frames(log: &File) -> BTreeMap<u32, u64> {
+    let (mut committed, mut pending, mut salt) = (BTreeMap::new(), BTreeMap::new(), None);
+    let mut header = [0; FRAME_HEADER as usize];
+    let mut offset = LOG_HEADER;
+    while log.read_exact_at(&mut header, offset).is_ok() {
+        let (words, _) = header.as_chunks::<4>();
+        if *salt.get_or_insert([words[2], words[3]]) == [words[2], words[3]] {
+            pending.insert(u32::from_be_bytes(words[0]), offset + FRAME_HEADER);
+            if words[1] != [0; 4] {
+                committed.append(&mut pending);
+            }
+        }
+        offset += FRAME_HEADER + PAGE as u64;
+    }
+    committed
+}
+
+/// How much of a payload is on the leaf page itself.
+fn local_size(size: usize) -> usize {
+    let (most, least) = (PAGE - 35, (PAGE - 12) * 32 / 255 - 23);
+    if size <= most {
+        return size;
+    }
+    Some(least + (size - least) % (PAGE - 4)).filter(|&local| local <= most).unwrap_or(least)
+}
+
+fn varint(bytes: &mut &[u8]) -> Option<u64> {
+    let mut value = 0;
+    // No number in a journal needs the ninth byte.
+    for _ in 0..8 {
+        let byte = *bytes.split_off_first()?;
+        value = value << 7 | u64::from(byte & 0x7f);
+        if byte < 0x80 {
+            return Some(value);
+        }
+    }
+    None
+}
+
+fn record(seq: i64, payload: &[u8]) -> Option<Record> {
+    let mut header = payload;
+    let header_size = usize::try_from(varint(&mut header)?).ok()?;
+    let mut data = payload.get(header_size..)?;
+    let mut column = || {
+        let kind = varint(&mut header)?;
+        let size = match kind {
+            0 | 8 | 9 => 0,
+            1..=4 => kind,
+            5 | 6 => 2 * kind - 4,
+            _ => kind.checked_sub(12)? / 2,
+        };
+        Some((kind, data.split_off(..usize::try_from(size).ok()?)?))
+    };
+    let columns: Vec<_> = (0..13).map(|_| column()).collect::<Option<_>>()?;
+    let text = |index: usize| {
+        String::from_utf8(columns[index].1.into()).ok().filter(|_| columns[index].0 != 0)
+    };
+    let (kind, digits) = columns[5];
+    Some(Record {
+        seq,
+        journal: text(1)?,
+        vehicle: text(2)?,
+        kind: text(3)?.parse().ok()?,
+        time: text(4)?.parse().ok()?,
+        moment: digits
+            .iter()
+            .take(8)
+            .fold(i64::from(kind == 9), |value, &byte| value << 8 | i64::from(byte)),
+        visit: text(6),
+        operator: text(7),
+        previous: text(8)?,
+        digest: text(9)?,
+        link: text(10)?,
+        salt: text(11)?,
+        body: Some(columns[12].1.into()),
+    })
+}

@@ -1,0 +1,135 @@
+//! A damaged journal is set aside whole and never written again. What can be read of it is saved
+//! beside it, and goes to the office like any other record.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use files::durable;
+use jiff::Timestamp;
+
+use crate::carve::Carver;
+use crate::extract::Extract;
+use crate::record::random_hex;
+use crate::{Depth, Error, FILE, Lock, Reader, Record, Span};
+
+const FOLDER: &str = "damaged";
+const SALVAGED: &str = "salvaged.db";
+/// Up to this size a start checks every page. Beyond it, that would keep the technician waiting.
+const CHECKED_WHOLE: u64 = 64 << 20;
+/// Of a larger journal, this many of the last records are checked: a power cut hurts the tail.
+const TAIL: i64 = 3000;
+
+/// A journal that was set aside.
+pub struct SetAside {
+    /// Within the state folder.
+    pub folder: String,
+    pub why: String,
+}
+
+/// Examines the journal without writing to it, and sets it aside if it is damaged.
+pub async fn set_aside_if_damaged(lock: &Lock) -> Result<Option<SetAside>, Error> {
+    let set_aside = match examine(&lock.folder.join(FILE)).await {
+        Err(error) if error.is_damage() => {
+            Some(SetAside { folder: move_away(&lock.folder)?, why: error.to_string() })
+        }
+        sound => sound.map(|()| None)?,
+    };
+    // Also for one whose salvage a power cut broke off.
+    for folder in folders(&lock.folder) {
+        if !folder.join(SALVAGED).exists() {
+            salvage(&folder.join(FILE), &folder.join(SALVAGED)).await?;
+        }
+    }
+    Ok(set_aside)
+}
+
+/// The files with what was saved of damaged journals, oldest first.
+pub(crate) fn salvaged(state_dir: &Path) -> Vec<PathBuf> {
+    folders(state_dir)
+        .into_iter()
+        .map(|folder| folder.join(SALVAGED))
+        .filter(|file| file.exists())
+        .collect()
+}
+
+fn folders(state_dir: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(state_dir.join(FOLDER)).into_iter().flatten().flatten();
+    let mut folders: Vec<_> =
+        entries.map(|entry| entry.path()).filter(|folder| folder.is_dir()).collect();
+    folders.sort();
+    folders
+}
+
+async fn examine(path: &Path) -> Result<(), Error> {
+    let size = |path: &Path| fs::metadata(path).map_or(0, |file| file.len());
+    if size(path) == 0 {
+        // SQLite would take it for new, and delete the log.
+        let lost = size(&path.with_extension("db-wal")) > 0;
+        return if lost {
+            Err(Error::Refused("only its write-ahead log is left".into()))
+        } else {
+            Ok(())
+        };
+    }
+    let Some(mut journal) = Reader::open(path).await? else { return Ok(()) };
+    let checked = check(&mut journal, size(path) <= CHECKED_WHOLE).await;
+    journal.close().await.and(checked)
+}
+
+async fn check(journal: &mut Reader, whole: bool) -> Result<(), Error> {
+    if whole {
+        let answer: String =
+            sqlx::query_scalar("PRAGMA integrity_check(1)").fetch_one(&mut journal.db).await?;
+        if answer != "ok" {
+            return Err(Error::Refused(answer.replace('\n', " ")));
+        }
+    }
+    let Some(head) = journal.head().await? else { return Ok(()) };
+    let tail = Span { journal: head.journal, first: head.seq - TAIL, last: head.seq };
+    let passes = [
+        (None, if whole { Depth::Captures } else { Depth::Findings }),
+        (Some(&tail), Depth::Captures),
+    ];
+    for (span, depth) in passes.into_iter().take(if whole { 1 } else { 2 }) {
+        let mut before: Option<Record> = None;
+        let check = |record: Record| {
+            if span.is_none() && before.is_none() && record.seq != 1 {
+                return Err(record.problem("is the first that is left"));
+            }
+            record.check(before.replace(record.heading()).as_ref())
+        };
+        journal.records(span, depth, check).await?;
+    }
+    Ok(())
+}
+
+fn move_away(state_dir: &Path) -> Result<String, Error> {
+    let name =
+        format!("{FOLDER}/{}-{}", Timestamp::now().strftime("%Y%m%dT%H%M%SZ"), random_hex::<2>());
+    let folder = state_dir.join(&name);
+    let moved = durable::create_folder(&folder, 0o750).and_then(|()| {
+        let files = ["", "-wal", "-shm"].map(|ending| format!("{FILE}{ending}"));
+        let present = || files.iter().filter(|file| state_dir.join(file).exists());
+        // Linked first, so that a power cut cannot part the file from its log.
+        present().try_for_each(|file| fs::hard_link(state_dir.join(file), folder.join(file)))?;
+        durable::sync_folder(&folder)?;
+        present().try_for_each(|file| fs::remove_file(state_dir.join(file)))?;
+        durable::sync_folder(state_dir)
+    });
+    moved.map(|()| name).map_err(Error::at(folder))
+}
+
+/// Writes every sound record of `damaged` to the new file `to`.
+pub(crate) async fn salvage(damaged: &Path, to: &Path) -> Result<(), Error> {
+    let partial = to.with_extension("partial");
+    let _ = fs::remove_file(&partial);
+    let (carver, mut extract) = (Carver::new(damaged), Extract::create(&partial).await?);
+    for record in carver.survey().into_values().filter_map(|place| carver.read(place)) {
+        extract.add(&record).await?;
+    }
+    extract.finish().await?;
+    let named = File::open(&partial)
+        .and_then(|file| file.sync_all())
+        .and_then(|()| fs::rename(&partial, to));
+    named.and_then(|()| durable::sync_folder(durable::parent(to))).map_err(Error::at(to))
+}

@@ -1,0 +1,143 @@
+//! Ed25519 keys and signatures in OpenSSH's formats, so that stock `ssh-keygen` can check them.
+
+use std::fmt;
+use std::io::ErrorKind;
+use std::path::Path;
+use std::str::FromStr;
+
+use files::durable;
+use method::VehicleId;
+use serde::{Deserialize, Serialize};
+use ssh_key::private::Ed25519Keypair;
+use ssh_key::{HashAlg, LineEnding, PrivateKey, SshSig};
+
+use crate::Error;
+use crate::record::random_bytes;
+
+const VEHICLE_KEY: &str = "vehicle_key";
+
+/// What a signature is for. One made for one purpose is worthless for another.
+#[derive(Clone, Copy, Debug, strum::IntoStaticStr)]
+pub(crate) enum Purpose {
+    #[strum(serialize = "roofbox")]
+    Bundle,
+    #[strum(serialize = "roofbox-sync")]
+    Sync,
+    #[strum(serialize = "roofbox-receipt")]
+    Receipt,
+}
+
+#[derive(Clone)]
+pub struct Key(PrivateKey);
+
+impl Key {
+    /// The vehicle's key, which is made if there is none yet.
+    pub fn of_vehicle(state_dir: &Path, vehicle: &VehicleId) -> Result<Self, Error> {
+        Self::read_or_create(&state_dir.join(VEHICLE_KEY), vehicle.as_str())
+    }
+
+    /// A new key is readable by its folder's owner alone, with its public half beside it.
+    pub(crate) fn read_or_create(path: &Path, comment: &str) -> Result<Self, Error> {
+        let create =
+            |path: &Path, text: &str, mode| match durable::create_file(path, text.as_bytes(), mode)
+            {
+                Err(error) if error.kind() != ErrorKind::AlreadyExists => {
+                    Err(Error::at(path)(error))
+                }
+                _ => Ok(()),
+            };
+        let public = path.with_extension("pub");
+        if !path.try_exists().map_err(Error::at(path))? {
+            let folder = durable::parent(path);
+            durable::create_folder(folder, 0o750).map_err(Error::at(folder))?;
+            let mut key = PrivateKey::from(Ed25519Keypair::from_seed(&random_bytes()));
+            key.set_comment(comment);
+            let _ = std::fs::remove_file(&public);
+            create(path, &key.to_openssh(LineEnding::LF).map_err(odd)?, 0o600)?;
+        }
+        let key = Self::read(path)?;
+        if !public.exists() {
+            create(&public, &format!("{} {comment}\n", key.public()), 0o644)?;
+        }
+        Ok(key)
+    }
+
+    pub(crate) fn read(path: &Path) -> Result<Self, Error> {
+        let damaged = |error| {
+            let remedy = "Restore it, or move it away and have the office enrol the new one";
+            Error::Refused(format!("{} is no usable key ({error}). {remedy}", path.display()))
+        };
+        PrivateKey::from_openssh(std::fs::read(path).map_err(Error::at(path))?)
+            .map(Self)
+            .map_err(damaged)
+    }
+
+    pub fn public(&self) -> PublicKey {
+        PublicKey(self.0.public_key().key_data().clone().into())
+    }
+
+    pub(crate) fn sign(&self, purpose: Purpose, message: &[u8]) -> Result<String, Error> {
+        let signature = self.0.sign(purpose.into(), HashAlg::Sha512, message).map_err(odd)?;
+        signature.to_pem(LineEnding::LF).map_err(odd)
+    }
+}
+
+fn odd(error: ssh_key::Error) -> Error {
+    Error::Refused(format!("the key cannot be used: {error}"))
+}
+
+/// Written as `ssh-ed25519 AAAA…`, without a comment.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct PublicKey(ssh_key::PublicKey);
+
+impl PublicKey {
+    /// The key that made `signature`, if that is a sound one over `message`. Whether the key
+    /// deserves trust is the caller's question.
+    pub(crate) fn that_signed(purpose: Purpose, message: &[u8], signature: &[u8]) -> Option<Self> {
+        let parsed = SshSig::from_pem(signature).ok()?;
+        // Only as ssh-keygen writes it, so that no changed byte goes unnoticed.
+        let exact = parsed.to_pem(LineEnding::LF).ok()?.as_bytes() == signature;
+        let key = ssh_key::PublicKey::from(parsed.public_key().clone());
+        let plain = parsed.version() == 1 && parsed.reserved().is_empty();
+        (exact && plain && key.verify(purpose.into(), message, &parsed).is_ok())
+            .then_some(Self(key))
+    }
+
+    /// As `ssh-keygen -l` prints it.
+    pub fn fingerprint(&self) -> String {
+        self.0.fingerprint(HashAlg::Sha256).to_string()
+    }
+}
+
+impl FromStr for PublicKey {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let without_comment = text.split_whitespace().take(2).collect::<Vec<_>>().join(" ");
+        let key = ssh_key::PublicKey::from_openssh(&without_comment).ok();
+        let remedy =
+            "this is no Ed25519 public key: give one that starts with \"ssh-ed25519 AAAA\"";
+        key.filter(|key| key.key_data().is_ed25519()).map(Self).ok_or(remedy)
+    }
+}
+
+impl TryFrom<String> for PublicKey {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        text.parse()
+    }
+}
+
+impl From<PublicKey> for String {
+    fn from(key: PublicKey) -> Self {
+        key.to_string()
+    }
+}
+
+impl fmt::Display for PublicKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.to_openssh().map_err(|_| fmt::Error)?)
+    }
+}

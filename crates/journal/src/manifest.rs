@@ -1,0 +1,86 @@
+//! What a vehicle signs: which stretches of its journals a bundle or a sync request holds.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use method::VehicleId;
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+
+/// Of bundles and of sync requests.
+const FORMAT: i64 = 1;
+/// A campaign has about 60,000.
+const MOST_RECORDS: i64 = 1_000_000;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Manifest {
+    pub format: i64,
+    pub program: String,
+    pub vehicle: VehicleId,
+    pub created: Timestamp,
+    pub spans: Vec<SealedSpan>,
+}
+
+/// An unbroken stretch of one journal.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Span {
+    pub journal: String,
+    pub first: i64,
+    pub last: i64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SealedSpan {
+    #[serde(flatten)]
+    pub span: Span,
+    /// That of its last record, which vouches for all before it.
+    pub link: String,
+    /// Whether it is what could be read of a damaged journal.
+    pub salvaged: bool,
+}
+
+impl Manifest {
+    pub(crate) fn new(vehicle: &VehicleId, created: Timestamp, spans: Vec<SealedSpan>) -> Self {
+        let program = concat!("roofbox ", env!("CARGO_PKG_VERSION")).into();
+        Self { format: FORMAT, program, vehicle: vehicle.clone(), created, spans }
+    }
+
+    /// `what` names the thing that it is the manifest of.
+    pub(crate) fn parse(json: &[u8], what: &'static str) -> Result<Self, Error> {
+        #[derive(Deserialize)]
+        struct Version {
+            format: i64,
+        }
+        let unreadable = |error| Error::Refused(format!("the manifest cannot be read: {error}"));
+        let Version { format: found } = serde_json::from_slice(json).map_err(unreadable)?;
+        if found > FORMAT {
+            return Err(Error::Newer { what, found, known: FORMAT });
+        }
+        let manifest: Self = serde_json::from_slice(json).map_err(unreadable)?;
+
+        let mut reached = BTreeMap::new();
+        let in_order = manifest.spans.iter().all(|SealedSpan { span, .. }| {
+            let before = reached.insert(&span.journal, span.last).unwrap_or(-1);
+            // Spans that touch would be one, whose chain is checked across the seam.
+            span.first > before + 1 && span.first <= span.last && span.last < i64::from(i32::MAX)
+        });
+        if !in_order || manifest.spans.is_empty() {
+            return Err(Error::Refused("the manifest's spans are empty or overlap".into()));
+        }
+        if manifest.records() > MOST_RECORDS {
+            return Err(Error::Refused(format!(
+                "it holds more than {MOST_RECORDS} records, the limit: export by --day"
+            )));
+        }
+        Ok(manifest)
+    }
+
+    pub(crate) fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a manifest has only text for keys") + "\n"
+    }
+
+    pub fn records(&self) -> i64 {
+        self.spans.iter().map(|sealed| sealed.span.last - sealed.span.first + 1).sum()
+    }
+}

@@ -1,0 +1,173 @@
+//! A signed folder: `SHA256SUMS` lists every file, and `SHA256SUMS.sig` signs that list.
+
+mod draft;
+mod walk;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+pub use draft::Draft;
+use files::text;
+use rustix::fs::OFlags;
+use sha2::{Digest, Sha256};
+use walk::{Found, LARGEST_JOURNAL};
+
+use crate::key::Purpose;
+use crate::{Error, PublicKey, Signers};
+
+pub const SUMS: &str = "SHA256SUMS";
+const SIGNATURE: &str = "SHA256SUMS.sig";
+pub const ALLOWED_SIGNERS: &str = "allowed_signers";
+const LARGEST_LIST: u64 = 32 << 20;
+
+pub fn sha256(bytes: &[u8]) -> String {
+    hex::encode(Sha256::digest(bytes))
+}
+
+/// A folder whose signature and files have been checked.
+pub struct Sealed {
+    pub folder: PathBuf,
+    pub key: PublicKey,
+    /// The hash of each file, by its path.
+    pub sums: BTreeMap<String, String>,
+    pub litter: Vec<String>,
+    pub(crate) list: String,
+    pub(crate) signature: String,
+}
+
+impl Sealed {
+    /// Writes nothing, follows no link, and reads nothing outside `folder`.
+    pub fn open(folder: &Path) -> Result<Self, Error> {
+        let mut found = Found::default();
+        found.walk(folder, "", 0)?;
+        let read = |name: &str, limit| match found.files.contains(name) {
+            true => Ok(text::read_bytes(&folder.join(name), limit)?),
+            false => Err(Error::Refused(format!("{name} is missing: this is no whole bundle"))),
+        };
+        let (list, signature) = (read(SUMS, LARGEST_LIST)?, read(SIGNATURE, 1 << 20)?);
+        let key = PublicKey::that_signed(Purpose::Bundle, &list, &signature);
+        let key = key.ok_or_else(|| {
+            Error::Refused(format!("the signature is not sound: {SUMS} or {SIGNATURE} has changed"))
+        })?;
+        let [list, signature] =
+            [list, signature].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        let sums = parse_sums(&list)?;
+
+        let unlisted = found.files.iter().filter(|name| {
+            !sums.contains_key(*name) && ![SUMS, SIGNATURE].contains(&name.as_str())
+        });
+        let mut problems: Vec<_> = unlisted.map(|name| format!("{name} was added")).collect();
+        for (name, hash) in &sums {
+            if !found.files.contains(name) {
+                problems.push(format!("{name} is missing"));
+            } else if hash_file(&folder.join(name))? != *hash {
+                problems.push(format!("{name} has changed"));
+            }
+        }
+        refuse_any(problems)?;
+        Ok(Self { folder: folder.into(), key, sums, litter: found.litter, list, signature })
+    }
+
+    /// A small file that is listed.
+    pub fn read(&self, name: &str) -> Result<Vec<u8>, Error> {
+        let hash =
+            self.sums.get(name).ok_or_else(|| Error::Refused(format!("{name} is missing")))?;
+        let bytes = text::read_bytes(&self.folder.join(name), LARGEST_LIST)?;
+        if sha256(&bytes) == *hash {
+            Ok(bytes)
+        } else {
+            Err(Error::Refused(format!("{name} has changed")))
+        }
+    }
+
+    /// Checks that the key may sign as `signer`: by the folder's own word, and by `trusted` if given.
+    pub fn check_signer(&self, signer: &str, trusted: Option<&Signers>) -> Result<(), Error> {
+        let own = Signers::parse(&text::decode(&self.read(ALLOWED_SIGNERS)?)).unwrap_or_default();
+        let among = match trusted {
+            Some(trusted) if !trusted.allow(signer, &self.key) => "the trusted keys",
+            _ if !own.allow(signer, &self.key) => "its own allowed_signers",
+            _ => return Ok(()),
+        };
+        Err(Error::Refused(format!(
+            "it is signed with {}, which is not among {among} for {signer}",
+            self.key.fingerprint()
+        )))
+    }
+
+    /// Checks that the folder holds the `derived` files with these hashes, the `others`, and no more.
+    pub fn check_contents(
+        &self,
+        derived: &BTreeMap<String, String>,
+        others: &[&str],
+    ) -> Result<(), Error> {
+        let is_other = |name: &str| others.contains(&name) || name == ALLOWED_SIGNERS;
+        let names: BTreeSet<&str> = self
+            .sums
+            .keys()
+            .chain(derived.keys())
+            .map(String::as_str)
+            .chain(others.iter().copied())
+            .collect();
+        let problem = |name: &str| match (self.sums.get(name), derived.get(name)) {
+            (None, _) => Some(format!("{name} is missing")),
+            (Some(_), None) if !is_other(name) => Some(format!("{name} does not belong in it")),
+            (Some(found), Some(expected)) if found != expected => {
+                Some(format!("{name} does not follow from the journal"))
+            }
+            _ => None,
+        };
+        refuse_any(names.into_iter().filter_map(problem).collect())
+    }
+}
+
+fn refuse_any(problems: Vec<String>) -> Result<(), Error> {
+    const SHOWN: usize = 10;
+    match problems.len() {
+        0 => Ok(()),
+        1..=SHOWN => Err(Error::Refused(problems.join("; "))),
+        count => Err(Error::Refused(format!(
+            "{}; and {} more",
+            problems[..SHOWN].join("; "),
+            count - SHOWN
+        ))),
+    }
+}
+
+/// A listed path is only ever looked up among the files that were found, so it cannot lead outside.
+fn parse_sums(list: &str) -> Result<BTreeMap<String, String>, Error> {
+    let mut sums = BTreeMap::new();
+    for (line, number) in list.lines().zip(1..) {
+        let refuse = |why| Error::Refused(format!("{SUMS}, line {number}: {why}"));
+        let (hash, name) = line
+            .split_once("  ")
+            .or(line.split_once(" *"))
+            .ok_or_else(|| refuse("this is no hash with a path"))?;
+        let name = name.strip_prefix("./").unwrap_or(name);
+        if name.split('/').any(|part| ["", ".", ".."].contains(&part)) {
+            return Err(refuse("the path leaves the bundle"));
+        }
+        if sums.insert(name.into(), hash.into()).is_some() {
+            return Err(refuse("the file is listed twice"));
+        }
+    }
+    Ok(sums)
+}
+
+fn hash_file(path: &Path) -> Result<String, Error> {
+    let hash = || {
+        let file = rustix::fs::open(
+            path,
+            OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC,
+            0.into(),
+        )?;
+        let mut hasher = Sha256::new();
+        io::copy(
+            &mut io::BufReader::with_capacity(1 << 16, File::from(file).take(LARGEST_JOURNAL)),
+            &mut hasher,
+        )?;
+        Ok(hex::encode(hasher.finalize()))
+    };
+    hash().map_err(Error::at(path))
+}

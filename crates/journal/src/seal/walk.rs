@@ -1,0 +1,75 @@
+//! Listing a folder that may come from anyone, within limits.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+
+use crate::Error;
+
+const MOST_FILES: usize = 200_000;
+const DEEPEST: usize = 4;
+pub(super) const LARGEST_JOURNAL: u64 = 2 << 30;
+const LARGEST_FILE: u64 = 128 << 20;
+const LARGEST_FOLDER: u64 = 4 << 30;
+
+/// What operating systems drop on sticks.
+const LITTER: &[&str] = &[
+    ".ds_store",
+    "thumbs.db",
+    "ehthumbs.db",
+    "desktop.ini",
+    ".directory",
+    ".spotlight-v100",
+    ".fseventsd",
+    ".trashes",
+    ".temporaryitems",
+    "system volume information",
+    "$recycle.bin",
+    "__macosx",
+    "lost.dir",
+];
+
+#[derive(Default)]
+pub(super) struct Found {
+    pub files: BTreeSet<String>,
+    pub litter: Vec<String>,
+    entries: usize,
+    bytes: u64,
+}
+
+impl Found {
+    pub(super) fn walk(&mut self, folder: &Path, prefix: &str, depth: usize) -> Result<(), Error> {
+        for entry in fs::read_dir(folder).map_err(Error::at(folder))? {
+            let entry = entry.map_err(Error::at(folder))?;
+            let own_name = entry.file_name().to_string_lossy().into_owned();
+            let name = format!("{prefix}{own_name}");
+            let metadata = entry.metadata().map_err(Error::at(entry.path()))?;
+            let refuse = |why: String| Err(Error::Refused(format!("{name} {why}")));
+            let largest = if name == crate::FILE { LARGEST_JOURNAL } else { LARGEST_FILE };
+            self.entries += 1;
+            if self.entries > MOST_FILES || depth == DEEPEST {
+                return refuse(format!(
+                    "is past the limit of {MOST_FILES} files in {DEEPEST} levels"
+                ));
+            } else if !metadata.is_dir() && !metadata.is_file() {
+                return refuse("is a link or a special file, which no bundle holds".into());
+            } else if own_name.starts_with("._")
+                || LITTER.contains(&own_name.to_lowercase().as_str())
+            {
+                self.litter.push(name);
+            } else if metadata.is_dir() {
+                self.walk(&entry.path(), &format!("{name}/"), depth + 1)?;
+            } else if metadata.len() > largest || self.bytes + metadata.len() > LARGEST_FOLDER {
+                return refuse(format!(
+                    "is too large: the limits are {} MB for it, and {} MB in all",
+                    largest >> 20,
+                    LARGEST_FOLDER >> 20
+                ));
+            } else {
+                self.bytes += metadata.len();
+                self.files.insert(name);
+            }
+        }
+        Ok(())
+    }
+}

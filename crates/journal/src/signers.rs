@@ -1,0 +1,96 @@
+//! Whose keys count: OpenSSH's `allowed_signers`, or plain public keys.
+
+use std::path::Path;
+
+use crate::{Error, PublicKey};
+
+const LARGEST: u64 = 1 << 20;
+
+#[derive(Clone, Debug, Default)]
+pub struct Signers(pub Vec<Signer>);
+
+#[derive(Clone, Debug)]
+pub struct Signer {
+    /// Names between commas, each of which may hold one `*`. `None` for a plain public key, which
+    /// signs for anyone.
+    pub principals: Option<String>,
+    pub key: PublicKey,
+    pub comment: Option<String>,
+}
+
+impl Signers {
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let text = files::text::read(path, LARGEST)?;
+        Self::parse(&text).map_err(|why| Error::Refused(format!("{}{why}", path.display())))
+    }
+
+    /// An error goes on from the file's name.
+    pub(crate) fn parse(text: &str) -> Result<Self, String> {
+        let mut signers = Vec::new();
+        for (line, number) in text.lines().map(str::trim).zip(1..) {
+            if !line.is_empty() && !line.starts_with('#') {
+                signers.extend(signer(line).map_err(|why| format!(", line {number}: {why}"))?);
+            }
+        }
+        match signers.is_empty() {
+            true => {
+                Err(" holds no Ed25519 key for roofbox: add the line that `roofbox key` prints"
+                    .into())
+            }
+            false => Ok(Self(signers)),
+        }
+    }
+
+    pub fn allow(&self, name: &str, key: &PublicKey) -> bool {
+        let matches = |pattern: &str| match pattern.split_once('*') {
+            Some((start, end)) => name.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
+            None => pattern == name,
+        };
+        self.0.iter().filter(|signer| signer.key == *key).any(|signer| {
+            let patterns = || signer.principals.as_deref().unwrap_or("*").split(',');
+            patterns().any(matches)
+                && !patterns().filter_map(|pattern| pattern.strip_prefix('!')).any(matches)
+        })
+    }
+}
+
+/// `None` for a line that is sound, but not for roofbox.
+fn signer(line: &str) -> Result<Option<Signer>, String> {
+    if line.contains("PRIVATE KEY") {
+        return Err("this is a private key: keep it secret, and give the .pub file".into());
+    }
+    let words: Vec<_> = line.split_whitespace().collect();
+    let is_kind = |word: &&str| {
+        ["ssh-ed25519", "ssh-rsa"].contains(word)
+            || word.starts_with("ecdsa-")
+            || word.starts_with("sk-")
+    };
+    let at = words
+        .iter()
+        .position(is_kind)
+        .ok_or("write the vehicle and its key, as in `van-1 ssh-ed25519 AAAA…`")?;
+    for option in words.get(1..at).unwrap_or_default() {
+        match option
+            .to_lowercase()
+            .strip_prefix("namespaces=\"")
+            .and_then(|list| list.strip_suffix('"'))
+        {
+            Some(list)
+                if list.split(',').any(|name| ["roofbox", "roofbox*", "*"].contains(&name)) => {}
+            Some(list) if !list.contains('"') => return Ok(None),
+            _ => {
+                return Err(format!(
+                    "roofbox cannot honour `{option}`: remove it, or check with ssh-keygen"
+                ));
+            }
+        }
+    }
+    if words[at] != "ssh-ed25519" {
+        return Ok(None);
+    }
+    Ok(Some(Signer {
+        principals: (at > 0).then(|| words[0].trim_matches('"').into()),
+        key: words[at..].join(" ").parse()?,
+        comment: words.get(at + 2).map(|&comment| comment.into()),
+    }))
+}

@@ -1,0 +1,227 @@
+//! The vehicle's end of sync.
+
+use std::error::Error as StdError;
+use std::net::SocketAddr;
+use std::path::Path;
+use std::time::Duration;
+
+use axum::body::Body;
+use futures_util::TryStreamExt;
+use hyper::header::HOST;
+use hyper::{Request, Uri};
+use hyper_util::rt::TokioIo;
+use jiff::Timestamp;
+use method::VehicleId;
+use rig::usb;
+use tokio::net::{TcpSocket, TcpStream};
+use tokio::time::timeout;
+use tokio_rustls::rustls::pki_types::ServerName;
+
+use super::wire::{self, Answer, Statement};
+use super::{Pin, tls};
+use crate::backlog::Stretch;
+use crate::entry::Receipt;
+use crate::key::Purpose;
+use crate::manifest::SealedSpan;
+use crate::{Backlog, Depth, Error, Key, Manifest, Outstanding, PublicKey, Span};
+
+/// About two visits, and 100 kB on the wire: little to lose when a link breaks.
+const RECORDS_TO_A_REQUEST: i64 = 80;
+const CONNECT_DEADLINE: Duration = Duration::from_secs(15);
+const REQUEST_DEADLINE: Duration = Duration::from_secs(120);
+const LARGEST_ANSWER: usize = 64 * 1024;
+
+type Failure = Box<dyn StdError + Send + Sync>;
+
+/// Where the archive is, and how to know it.
+#[derive(Clone, Debug)]
+pub struct Office {
+    host: String,
+    port: u16,
+    /// The route, after any prefix that the URL has.
+    path: String,
+    /// Without it, this computer's certificate authorities are trusted.
+    pub certificate: Option<Pin>,
+    /// Signs its receipts.
+    pub key: PublicKey,
+}
+
+impl Office {
+    /// `None` unless `url` is an HTTPS address.
+    pub fn new(url: &str, certificate: Option<Pin>, key: PublicKey) -> Option<Self> {
+        let url: Uri =
+            url.trim().parse().ok().filter(|url: &Uri| url.scheme_str() == Some("https"))?;
+        let host = url.host()?.trim_matches(['[', ']']).into();
+        let path = format!("{}{}", url.path().trim_end_matches('/'), wire::PATH);
+        Some(Self { host, port: url.port_u16().unwrap_or(443), path, certificate, key })
+    }
+}
+
+/// Sends what the office does not have, one request at a time.
+pub struct Sender<'a> {
+    office: &'a Office,
+    vehicle: &'a VehicleId,
+    key: Key,
+    backlog: Backlog,
+    /// The test phones' ports, through which nothing may go.
+    phones: &'a [usb::Port],
+}
+
+impl<'a> Sender<'a> {
+    pub async fn new(
+        state_dir: &Path,
+        vehicle: &'a VehicleId,
+        office: &'a Office,
+        phones: &'a [usb::Port],
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            office,
+            vehicle,
+            key: Key::of_vehicle(state_dir, vehicle)?,
+            backlog: Backlog::open(state_dir).await?,
+            phones,
+        })
+    }
+
+    /// Sends the next records, and returns their receipt for the caller to journal; `None` when
+    /// the office has all. May be cancelled.
+    pub async fn send_next(&mut self) -> Result<Option<Receipt>, Error> {
+        for stretch in self.backlog.stretches.clone() {
+            if self.backlog.news(&stretch).await? == 0 {
+                continue;
+            }
+            let mut from = stretch.unconfirmed;
+            loop {
+                let sealed = self
+                    .backlog
+                    .seal(&stretch, from, stretch.span.last.min(from + RECORDS_TO_A_REQUEST))
+                    .await?;
+                match self.send(&stretch, &sealed).await? {
+                    Answer::Receipt(receipt) => {
+                        return self.accept(receipt, &stretch, &sealed).map(Some);
+                    }
+                    Answer::ResendFrom(seq)
+                        if (stretch.span.first..sealed.span.first).contains(&seq) =>
+                    {
+                        from = seq
+                    }
+                    Answer::ResendFrom(_) => {
+                        return Err(Error::Office(
+                            "it asks for records that it was just sent".into(),
+                        ));
+                    }
+                    Answer::Error(why) => return Err(Error::Office(why)),
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    pub async fn outstanding(&mut self) -> Result<Outstanding, Error> {
+        self.backlog.outstanding().await
+    }
+
+    fn accept(
+        &mut self,
+        receipt: Receipt,
+        stretch: &Stretch,
+        sent: &SealedSpan,
+    ) -> Result<Receipt, Error> {
+        if receipt.signer().as_ref() != Some(&self.office.key) {
+            return Err(Error::Office(
+                "its receipt is not signed with `[sync] archive_key`".into(),
+            ));
+        }
+        let statement = receipt.statement()?;
+        let whole = Span { first: stretch.span.first, ..sent.span.clone() };
+        if (&statement.vehicle, &statement.span, &statement.link)
+            != (self.vehicle, &whole, &sent.link)
+        {
+            return Err(Error::Office("its receipt is for other records than were sent".into()));
+        }
+        self.backlog.confirm(statement);
+        Ok(receipt)
+    }
+
+    async fn send(&mut self, stretch: &Stretch, sealed: &SealedSpan) -> Result<Answer, Error> {
+        let records: Vec<_> = self
+            .backlog
+            .reader(stretch)
+            .stream(Some(&sealed.span), Depth::Captures)
+            .try_collect()
+            .await?;
+        let manifest = Manifest::new(self.vehicle, Timestamp::now(), vec![sealed.clone()]);
+        // A damaged journal may well have gone on after the stretch that was saved of it.
+        let holds_to = if stretch.salvaged { i64::MAX } else { stretch.span.last };
+        let statement = Statement { manifest, holds_from: stretch.span.first, holds_to };
+        let text = serde_json::to_string(&statement).expect("a statement has only text for keys");
+        let signature = self.key.sign(Purpose::Sync, text.as_bytes())?;
+
+        let Office { host, port, path, .. } = self.office;
+        let post = async {
+            let request = Request::post(path)
+                .header(
+                    HOST,
+                    if host.contains(':') {
+                        format!("[{host}]:{port}")
+                    } else {
+                        format!("{host}:{port}")
+                    },
+                )
+                .header(wire::MANIFEST, wire::header(&text))
+                .header(wire::SIGNATURE, wire::header(&signature));
+            self.post(request.body(wire::pack(&records)?.into())?).await
+        };
+        let answer = timeout(REQUEST_DEADLINE, post)
+            .await
+            .unwrap_or_else(|_| Err("it does not answer in time".into()));
+        answer.map_err(|why| Error::Office(format!("{host}:{port}: {why}")))
+    }
+
+    async fn post(&self, request: Request<Body>) -> Result<Answer, Failure> {
+        let name = ServerName::try_from(self.office.host.clone())?;
+        let connect = async {
+            Ok::<_, Failure>(
+                tls::connector(self.office.certificate).connect(name, self.dial().await?).await?,
+            )
+        };
+        let stream =
+            timeout(CONNECT_DEADLINE, connect).await.map_err(|_| "there is no connection")??;
+        let (mut sender, connection) =
+            hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
+        let exchange = async {
+            let response = sender.send_request(request).await?;
+            let status = response.status();
+            let body =
+                axum::body::to_bytes(Body::new(response.into_body()), LARGEST_ANSWER).await?;
+            serde_json::from_slice(&body)
+                .map_err(|_| format!("it answers {status}, and is no roofbox archive").into())
+        };
+        // Driven here and not on a task, so that cancelling this ends the traffic at once.
+        let drive = async {
+            let _ = connection.await;
+            std::future::pending().await
+        };
+        tokio::select! { answer = exchange => answer, never = drive => never }
+    }
+
+    async fn dial(&self) -> Result<TcpStream, Failure> {
+        let mut failure = Failure::from("its name has no address");
+        for address in
+            tokio::net::lookup_host((self.office.host.as_str(), self.office.port)).await?
+        {
+            let connect = async {
+                let local = rig::uplink::towards(address, self.phones)?;
+                let socket =
+                    if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+                socket.bind(SocketAddr::new(local, 0))?;
+                socket.connect(address).await
+            };
+            match connect.await {
+                Ok(stream) => return Ok(stream),
+                Err(error) => failure = error.into(),
+            }
+        }
+        Err(failure)
+    }
+}

@@ -1,0 +1,176 @@
+//! The archive's end of sync.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use axum::routing::post;
+use hyper::body::Body;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::TcpListener;
+use tokio::sync::{Mutex, Semaphore};
+use tokio::time::{sleep, timeout};
+
+use super::Certificate;
+use super::wire::{self, Answer, LARGEST_BODY, Statement};
+use crate::archive::{Archive, Delivery};
+use crate::entry::Receipt;
+use crate::key::Purpose;
+use crate::manifest::SealedSpan;
+use crate::{Error, Key, Manifest, PublicKey, Span};
+
+const MOST_CONNECTIONS: usize = 256;
+/// Bounds the memory that bodies can take.
+const MOST_UPLOADS: usize = 8;
+const LARGEST_HEADERS: usize = 16 * 1024;
+const GREETING_DEADLINE: Duration = Duration::from_secs(20);
+const CONNECTION_DEADLINE: Duration = Duration::from_secs(300);
+
+pub struct Server {
+    archive: Mutex<Archive>,
+    key: Key,
+    uploads: Semaphore,
+}
+
+type Refusal = (StatusCode, String);
+
+impl Server {
+    pub fn new(archive: Archive) -> Result<Self, Error> {
+        Ok(Self {
+            key: archive.key()?,
+            archive: Mutex::new(archive),
+            uploads: Semaphore::new(MOST_UPLOADS),
+        })
+    }
+
+    /// Serves for ever, one request to a connection.
+    pub async fn serve(self, listener: TcpListener, certificate: Certificate) {
+        let routes = Router::new().route(wire::PATH, post(sync)).with_state(Arc::new(self));
+        let connections = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+        while let Ok(permit) = connections.clone().acquire_owned().await {
+            let Ok((stream, _)) = listener.accept().await else {
+                sleep(Duration::from_millis(100)).await;
+                continue;
+            };
+            let (handshake, service) =
+                (certificate.acceptor.accept(stream), TowerToHyperService::new(routes.clone()));
+            tokio::spawn(timeout(CONNECTION_DEADLINE, async move {
+                let _permit = permit;
+                if let Ok(Ok(stream)) = timeout(GREETING_DEADLINE, handshake).await {
+                    let mut http = http1::Builder::new();
+                    http.timer(TokioTimer::new())
+                        .header_read_timeout(GREETING_DEADLINE)
+                        .max_buf_size(LARGEST_HEADERS);
+                    let _ = http
+                        .keep_alive(false)
+                        .serve_connection(TokioIo::new(stream), service)
+                        .await;
+                }
+            }));
+        }
+    }
+
+    async fn take(self: Arc<Self>, request: Request) -> Result<Answer, Refusal> {
+        let (head, body) = request.into_parts();
+        let unsigned =
+            || (StatusCode::UNAUTHORIZED, "the request is not signed by a vehicle".to_owned());
+        let [text, signature] =
+            [wire::MANIFEST, wire::SIGNATURE].map(|name| wire::read_header(&head.headers, name));
+        let (text, signature) = text.zip(signature).ok_or_else(unsigned)?;
+        let key = PublicKey::that_signed(Purpose::Sync, text.as_bytes(), signature.as_bytes())
+            .ok_or_else(unsigned)?;
+        let vehicle = Manifest::parse(text.as_bytes(), "sync").map_err(refusal)?.vehicle;
+        self.archive.lock().await.admit(&vehicle, &key).await.map_err(|error| match error {
+            Error::Refused(why) => (StatusCode::FORBIDDEN, why),
+            other => refusal(other),
+        })?;
+
+        let too_large = || {
+            (
+                StatusCode::PAYLOAD_TOO_LARGE,
+                format!("the body broke off, or is larger than {} MB", LARGEST_BODY >> 20),
+            )
+        };
+        if body.size_hint().lower() > LARGEST_BODY as u64 {
+            return Err(too_large());
+        }
+        let _upload = self.uploads.acquire().await;
+        let body = axum::body::to_bytes(body, LARGEST_BODY).await.map_err(|_| too_large())?;
+        // On a task of its own: a vehicle that hangs up must not cancel a transaction halfway.
+        let server = self.clone();
+        let stored =
+            tokio::spawn(async move { server.store(&text, &signature, &body).await }).await;
+        stored
+            .map_err(|panic| (StatusCode::INTERNAL_SERVER_ERROR, panic.to_string()))?
+            .map_err(refusal)
+    }
+
+    async fn store(&self, text: &str, signature: &str, body: &[u8]) -> Result<Answer, Error> {
+        let malformed = || Error::Refused("the manifest is not that of a sync request".into());
+        let Statement { manifest, holds_from, holds_to } =
+            serde_json::from_str(text).map_err(|_| malformed())?;
+        let [SealedSpan { span, link, .. }] = &manifest.spans[..] else { return Err(malformed()) };
+        if !(1..=span.first).contains(&holds_from) {
+            return Err(malformed());
+        }
+        let mut archive = self.archive.lock().await;
+        let delivery =
+            Delivery { manifest: &manifest, manifest_text: text, signed: text, signature };
+        let new_records = archive.receive(delivery, wire::unpack(body)?).await?;
+        tracing::info!(
+            "{}: records {} to {}, {new_records} of them new",
+            manifest.vehicle,
+            span.first,
+            span.last
+        );
+
+        let whole = Span { first: holds_from, ..span.clone() };
+        let (lacking, other_history) =
+            archive.compare(manifest.vehicle.as_str(), &whole, holds_to).await?;
+        if other_history {
+            tracing::warn!(
+                "{}: there are two histories of journal {}",
+                manifest.vehicle,
+                span.journal
+            );
+        }
+        Ok(match lacking {
+            Some(seq) => Answer::ResendFrom(seq),
+            None => Answer::Receipt(Receipt::sign(
+                &self.key,
+                manifest.vehicle.clone(),
+                whole,
+                link.clone(),
+                other_history,
+            )?),
+        })
+    }
+}
+
+async fn sync(State(server): State<Arc<Server>>, request: Request) -> impl IntoResponse {
+    let (status, answer) = match server.take(request).await {
+        Ok(answer) => (StatusCode::OK, answer),
+        Err((status, why)) => {
+            tracing::warn!("refused a request: {why:?}");
+            (status, Answer::Error(why))
+        }
+    };
+    (
+        status,
+        [(header::CONTENT_TYPE, "application/json")],
+        serde_json::to_string(&answer).unwrap_or_default(),
+    )
+}
+
+fn refusal(error: Error) -> Refusal {
+    let ours = matches!(error, Error::Sqlite(_) | Error::Io { .. });
+    (
+        if ours { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::UNPROCESSABLE_ENTITY },
+        error.to_string(),
+    )
+}

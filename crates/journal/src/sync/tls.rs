@@ -1,0 +1,175 @@
+//! The archive's certificate, and how a vehicle knows it.
+
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use files::durable;
+use serde::Deserialize;
+use sha2::{Digest, Sha256};
+use tokio_rustls::rustls::client::danger::{
+    HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier,
+};
+use tokio_rustls::rustls::crypto::{self, WebPkiSupportedAlgorithms};
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use tokio_rustls::rustls::{
+    self, ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig, SignatureScheme,
+};
+use tokio_rustls::{TlsAcceptor, TlsConnector};
+
+use crate::Error;
+
+const HAS_TLS: &str = "ring supports the default versions of TLS";
+
+#[allow(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, but builds anywhere with a C compiler"
+)]
+fn provider() -> Arc<crypto::CryptoProvider> {
+    Arc::new(crypto::ring::default_provider())
+}
+
+/// The SHA-256 of a certificate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Pin([u8; 32]);
+
+impl Pin {
+    fn of(certificate: &CertificateDer<'_>) -> Self {
+        Self(Sha256::digest(certificate).into())
+    }
+}
+
+impl FromStr for Pin {
+    type Err = &'static str;
+
+    /// Also as OpenSSL prints it, with colons.
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let remedy = "give the certificate's SHA-256 in 64 hexadecimal digits, as `roofbox archive init` prints it";
+        hex::FromHex::from_hex(text.trim().replace(':', "")).map(Self).map_err(|_| remedy)
+    }
+}
+
+impl TryFrom<String> for Pin {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for Pin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(self.0))
+    }
+}
+
+pub struct Certificate {
+    pub pin: Pin,
+    pub(super) acceptor: TlsAcceptor,
+}
+
+impl Certificate {
+    /// The archive's own, which is made if there is none yet.
+    pub fn own(keys_folder: &Path) -> Result<Self, Error> {
+        let path = keys_folder.join("tls.pem");
+        if !path.exists() {
+            let made = rcgen::generate_simple_self_signed(["roofbox-archive".into()])
+                .map_err(|error| Error::Refused(error.to_string()))?;
+            let pem = made.cert.pem() + &made.signing_key.serialize_pem();
+            durable::create_file(&path, pem.as_bytes(), 0o600).map_err(Error::at(&path))?;
+        }
+        Self::read(&path, &path)
+    }
+
+    /// From PEM files.
+    pub fn read(chain_file: &Path, key_file: &Path) -> Result<Self, Error> {
+        let refuse = |file: &Path, why: &dyn fmt::Display| {
+            Error::Refused(format!("{} cannot be used for TLS: {why}", file.display()))
+        };
+        let chain = CertificateDer::pem_file_iter(chain_file)
+            .and_then(Iterator::collect::<Result<Vec<_>, _>>);
+        let chain = chain.map_err(|why| refuse(chain_file, &why))?;
+        let pin = Pin::of(
+            chain.first().ok_or_else(|| refuse(chain_file, &"it holds no PEM certificate"))?,
+        );
+        let key = PrivateKeyDer::from_pem_file(key_file).map_err(|why| refuse(key_file, &why))?;
+        let config = ServerConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .expect(HAS_TLS)
+            .with_no_client_auth()
+            .with_single_cert(chain, key)
+            .map_err(|why| refuse(key_file, &why))?;
+        Ok(Self { pin, acceptor: Arc::new(config).into() })
+    }
+}
+
+/// Trusts only the pinned certificate, or without a pin, this computer's authorities.
+pub(super) fn connector(pin: Option<Pin>) -> TlsConnector {
+    let builder = ClientConfig::builder_with_provider(provider())
+        .with_safe_default_protocol_versions()
+        .expect(HAS_TLS);
+    let builder = match pin {
+        Some(pin) => {
+            let algorithms = provider().signature_verification_algorithms;
+            builder
+                .dangerous()
+                .with_custom_certificate_verifier(Arc::new(Pinned { pin, algorithms }))
+        }
+        None => {
+            let mut roots = RootCertStore::empty();
+            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            builder.with_root_certificates(roots)
+        }
+    };
+    Arc::new(builder.with_no_client_auth()).into()
+}
+
+/// A pin needs neither a name nor a right clock, which a van may not have.
+#[derive(Debug)]
+struct Pinned {
+    pin: Pin,
+    algorithms: WebPkiSupportedAlgorithms,
+}
+
+impl ServerCertVerifier for Pinned {
+    fn verify_server_cert(
+        &self,
+        certificate: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: &ServerName<'_>,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        match Pin::of(certificate) {
+            shown if shown == self.pin => Ok(ServerCertVerified::assertion()),
+            shown => Err(rustls::Error::General(format!(
+                "its certificate is {shown}, not the one that `[sync] certificate` pins"
+            ))),
+        }
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        crypto::verify_tls12_signature(message, certificate, signed, &self.algorithms)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        crypto::verify_tls13_signature(message, certificate, signed, &self.algorithms)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.algorithms.supported_schemes()
+    }
+}

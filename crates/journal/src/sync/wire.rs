@@ -1,0 +1,80 @@
+//! A sync request and its answer as they travel.
+
+use std::io::{BufRead, Read, Write};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use flate2::Compression;
+use flate2::read::GzDecoder;
+use flate2::write::GzEncoder;
+use hyper::HeaderMap;
+use serde::{Deserialize, Serialize};
+
+use crate::entry::Receipt;
+use crate::{Error, Manifest, Record};
+
+pub(super) const PATH: &str = "/v1/sync";
+/// The manifest and its signature come first, so that a stranger is turned away before the body.
+pub(super) const MANIFEST: &str = "roofbox-manifest";
+pub(super) const SIGNATURE: &str = "roofbox-signature";
+/// Packed or not. A visit is about 0.4 MB unpacked.
+pub(super) const LARGEST_BODY: usize = 32 << 20;
+
+/// A manifest of one span, and the ends of the vehicle's own unbroken stretch around that span.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Statement {
+    #[serde(flatten)]
+    pub manifest: Manifest,
+    pub holds_from: i64,
+    pub holds_to: i64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Answer {
+    Receipt(Receipt),
+    /// The records were stored, but the archive lacks this earlier one.
+    ResendFrom(i64),
+    Error(String),
+}
+
+pub(super) fn header(text: &str) -> String {
+    BASE64_STANDARD.encode(text)
+}
+
+pub(super) fn read_header(headers: &HeaderMap, name: &str) -> Option<String> {
+    String::from_utf8(BASE64_STANDARD.decode(headers.get(name)?).ok()?).ok()
+}
+
+/// With gzip: each record's heading and its body's length as a line of JSON, then the body.
+pub(super) fn pack(records: &[Record]) -> std::io::Result<Vec<u8>> {
+    let mut packed = GzEncoder::new(Vec::new(), Compression::default());
+    for record in records {
+        let body = record.body.as_deref().unwrap_or_default();
+        packed.write_all(&serde_json::to_vec(&(record, body.len()))?)?;
+        packed.write_all(b"\n")?;
+        packed.write_all(body)?;
+    }
+    packed.finish()
+}
+
+pub(super) fn unpack(packed: &[u8]) -> Result<Vec<Record>, Error> {
+    let read = || {
+        let mut bytes = Vec::new();
+        GzDecoder::new(packed).take(LARGEST_BODY as u64 + 1).read_to_end(&mut bytes).ok()?;
+        let (mut rest, mut records) =
+            (Some(&bytes[..]).filter(|all| all.len() <= LARGEST_BODY)?, Vec::new());
+        while !rest.is_empty() {
+            let mut line = Vec::new();
+            rest.read_until(b'\n', &mut line).ok()?;
+            let (record, length): (Record, usize) = serde_json::from_slice(&line).ok()?;
+            records.push(Record { body: Some(rest.split_off(..length)?.into()), ..record });
+        }
+        Some(records)
+    };
+    read().ok_or_else(|| {
+        Error::Refused(format!(
+            "the body is not records, or unpacks to more than {} MB",
+            LARGEST_BODY >> 20
+        ))
+    })
+}

@@ -1,0 +1,63 @@
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use journal::archive::Archive;
+use journal::seal::ALLOWED_SIGNERS;
+use journal::{Signer, Signers};
+use method::VehicleId;
+use serde::Serialize;
+
+use crate::failure::Usage;
+use crate::print::Printer;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// What `roofbox key` printed, the vehicle's .pub file, or one of its bundles
+    #[arg(value_name = "FILE")]
+    key: PathBuf,
+    /// The vehicle's id, where the file does not give it
+    #[arg(long, value_name = "ID")]
+    vehicle: Option<VehicleId>,
+}
+
+#[derive(Serialize)]
+struct Enrolled {
+    vehicle: VehicleId,
+    fingerprint: String,
+    new: bool,
+}
+
+pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> Result<()> {
+    let file = if args.key.is_dir() { args.key.join(ALLOWED_SIGNERS) } else { args.key };
+    let signers = Signers::read(&file).map_err(|error| Usage(error.to_string()))?.0;
+    let mut keys = Vec::new();
+    for Signer { principals, key, comment } in signers {
+        let named = principals.or(comment).and_then(|name| name.parse().ok());
+        let Some(vehicle) = args.vehicle.clone().or(named) else {
+            bail!(Usage(format!(
+                "{} does not say whose key it is: add --vehicle ID",
+                file.display()
+            )));
+        };
+        keys.push((vehicle, key));
+    }
+    let mut enrolled = Vec::new();
+    for (vehicle, key) in keys {
+        enrolled.push(Enrolled {
+            new: archive.enrol(&vehicle, &key).await?,
+            vehicle,
+            fingerprint: key.fingerprint(),
+        });
+    }
+    printer.report(&enrolled, || {
+        let line = |Enrolled { vehicle, fingerprint, new }: &Enrolled| {
+            format!(
+                "{vehicle} {} enrolled with {fingerprint}.\n",
+                if *new { "is now" } else { "was already" }
+            )
+        };
+        enrolled.iter().map(line).collect::<String>()
+            + "Compare that with what `roofbox key` prints in the vehicle.\n"
+    });
+    Ok(())
+}

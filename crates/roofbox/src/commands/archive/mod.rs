@@ -1,0 +1,154 @@
+//! `archive`: the office's side.
+
+mod enrol;
+mod import;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use journal::archive::{Archive, Overview};
+use journal::sync::{Certificate, Server};
+use method::VehicleId;
+use serde_json::json;
+use tokio::net::TcpListener;
+
+use super::run::{log_to_stderr, stop_signal};
+use crate::print::{Printer, Table, count};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+    /// The archive's file
+    #[arg(long, global = true, value_name = "FILE", default_value = "archive.db")]
+    archive: PathBuf,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Make a new archive, with its keys, and print the vehicles' settings for it
+    #[command(after_help = "Example:\n  roofbox archive init --archive archive.db")]
+    Init,
+    /// Let a vehicle's key add that vehicle's records
+    #[command(alias = "enroll", after_help = "Example:\n  roofbox archive enrol van-1.key")]
+    Enrol(enrol::Args),
+    /// Take nothing more from a vehicle's keys; its records stay
+    #[command(after_help = "Example:\n  roofbox archive revoke van-1")]
+    Revoke { vehicle: VehicleId },
+    /// Verify bundles and store them
+    #[command(after_help = "Example:\n  roofbox archive import /media/stick")]
+    Import(import::Args),
+    /// Take the vehicles' sync over HTTPS
+    #[command(after_help = "Example:\n  roofbox archive serve --listen 0.0.0.0:8443")]
+    Serve(ServeArgs),
+    /// Show what the archive holds of each vehicle, with any gap or second history
+    #[command(after_help = "Example:\n  roofbox archive status")]
+    Status,
+}
+
+#[derive(clap::Args)]
+struct ServeArgs {
+    /// Where to listen. Vehicles need an address that they can reach
+    #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:8443")]
+    listen: SocketAddr,
+    /// The office's own certificate chain (PEM), in place of the archive's
+    #[arg(long, value_name = "FILE", requires = "key")]
+    certificate: Option<PathBuf>,
+    /// That certificate's private key (PEM)
+    #[arg(long, value_name = "FILE", requires = "certificate")]
+    key: Option<PathBuf>,
+}
+
+pub(crate) async fn run(Args { command, archive: path }: Args, printer: Printer) -> Result<()> {
+    let mut archive = match command {
+        Command::Init => Archive::create(&path).await?,
+        _ => Archive::open(&path).await?,
+    };
+    let done = match command {
+        Command::Init => {
+            announce(&archive, &Certificate::own(&archive.keys_folder())?, "HOST:8443", printer)
+        }
+        Command::Enrol(args) => enrol::run(args, &mut archive, printer).await,
+        Command::Revoke { vehicle } => revoke(&mut archive, &vehicle, printer).await,
+        Command::Import(args) => import::run(args, &mut archive, printer).await,
+        Command::Serve(args) => return serve(args, archive, printer).await,
+        Command::Status => {
+            let overview = archive.overview().await?;
+            printer.report(&overview, || describe(&overview));
+            Ok(())
+        }
+    };
+    archive.close().await?;
+    done
+}
+
+/// Prints what a vehicle needs in its settings.
+fn announce(
+    archive: &Archive,
+    certificate: &Certificate,
+    address: &str,
+    printer: Printer,
+) -> Result<()> {
+    let (url, pin, key) =
+        (format!("https://{address}"), certificate.pin.to_string(), archive.key()?.public());
+    let settings =
+        format!("[sync]\nurl = \"{url}\"\ncertificate = \"{pin}\"\narchive_key = \"{key}\"\n");
+    let keys = archive.keys_folder();
+    printer.report(&json!({ "url": url, "certificate": pin, "archive_key": key, "keys": keys, "settings": settings }), || {
+        format!(
+            "The archive's private keys are in {}: back them up, and show them to no one.\n\
+             For sync, add this to each vehicle's rig.toml, with the address at which it reaches this computer:\n\n{settings}",
+            keys.display()
+        )
+    });
+    Ok(())
+}
+
+async fn revoke(archive: &mut Archive, vehicle: &VehicleId, printer: Printer) -> Result<()> {
+    let revoked = archive.revoke(vehicle).await?;
+    if revoked == 0 {
+        bail!("{vehicle} has no enrolled key: see `roofbox archive status`");
+    }
+    printer.report(&json!({ "revoked": revoked }), || {
+        format!("Revoked {} of {vehicle}.\n", count(revoked, "key"))
+    });
+    Ok(())
+}
+
+async fn serve(args: ServeArgs, archive: Archive, printer: Printer) -> Result<()> {
+    log_to_stderr();
+    let stop = stop_signal()?;
+    let certificate = match args.certificate.zip(args.key) {
+        Some((chain, key)) => Certificate::read(&chain, &key)?,
+        None => Certificate::own(&archive.keys_folder())?,
+    };
+    let listener = TcpListener::bind(args.listen).await;
+    let listener = listener.with_context(|| {
+        format!("cannot listen on {}; choose another with --listen", args.listen)
+    })?;
+    announce(&archive, &certificate, &listener.local_addr()?.to_string(), printer)?;
+    // What is half received is not committed, and the vehicle sends it again.
+    tokio::select! { () = Server::new(archive)?.serve(listener, certificate) => {}, () = stop => {} }
+    Ok(())
+}
+
+fn describe(overview: &Overview) -> String {
+    let mut table = Table::new(&["Vehicle", ">Visits", ">Records", "Keys"]);
+    for (id, vehicle) in &overview.vehicles {
+        let keys = if vehicle.keys.is_empty() { "revoked".into() } else { vehicle.keys.join(" ") };
+        table.row([id.clone(), vehicle.visits.to_string(), vehicle.records.to_string(), keys]);
+    }
+    let warnings: String =
+        warnings(overview).iter().map(|warning| format!("WARNING: {warning}\n")).collect();
+    format!("{table}\n{warnings}The digest of all its records is {}.\n", overview.digest)
+}
+
+fn warnings(overview: &Overview) -> Vec<String> {
+    let vehicles = overview.vehicles.iter();
+    vehicles
+        .flat_map(|(id, vehicle)| {
+            vehicle.warnings().into_iter().map(move |warning| format!("{id} has {warning}."))
+        })
+        .collect()
+}

@@ -1,0 +1,53 @@
+use anyhow::{Result, bail};
+use journal::sync::{Office, Sender};
+use journal::{Journal, Lock, Outstanding};
+
+use crate::failure::Usage;
+use crate::print::{self, Printer, count};
+use crate::settings::Settings;
+use crate::vehicle::control::{Call, NotRunning, Reply, Request};
+use crate::vehicle::{Notice, batch};
+
+pub(crate) async fn run(settings: &Settings, printer: Printer) -> Result<()> {
+    let remedy = "the settings have no [sync]: add the one that `roofbox archive init` prints";
+    let office = settings.office.as_ref().ok_or_else(|| Usage(remedy.into()))?;
+    let lacks = match Call::make(&settings.state_dir, &Request::Sync).await {
+        Err(error) if error.is::<NotRunning>() => without_the_daemon(settings, office).await?,
+        called => {
+            let (mut reply, mut call) = called?;
+            loop {
+                match reply {
+                    Reply::Synced(lacks) => break lacks,
+                    Reply::Failed(why) => bail!(why),
+                    _ => reply = call.next().await?,
+                }
+            }
+        }
+    };
+    if lacks.other_history {
+        print::note(format_args!("WARNING: {}", Notice::OtherHistory));
+    }
+    printer.report(&lacks, || {
+        "The office has everything, and its receipt is in the journal.\n".into()
+    });
+    Ok(())
+}
+
+async fn without_the_daemon(settings: &Settings, office: &Office) -> Result<Outstanding> {
+    let Settings { state_dir, vehicle, .. } = settings;
+    let lock = Lock::take(state_dir)?;
+    journal::damage::set_aside_if_damaged(&lock).await?;
+    let mut journal = Journal::open(&lock, vehicle).await?;
+    let phones = settings.usb_ports();
+    let mut sender = Sender::new(state_dir, vehicle, office, &phones).await?;
+    while let Some(receipt) = sender.send_next().await? {
+        journal.append(&batch(None).with(None, &receipt)).await?;
+        print::passing(format_args!(
+            "{} to go",
+            count(sender.outstanding().await?.visits, "visit")
+        ));
+    }
+    let lacks = sender.outstanding().await?;
+    journal.close().await?;
+    Ok(lacks)
+}

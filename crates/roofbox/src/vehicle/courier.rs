@@ -1,0 +1,112 @@
+//! Sends the office what is new whenever it can, and never during a visit.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use journal::entry::Receipt;
+use journal::sync::Sender;
+use journal::{Backlog, Error, Outstanding};
+use rig::usb;
+use tokio::sync::{mpsc, watch};
+use tokio::task::JoinSet;
+use tokio::time::sleep;
+
+use super::Memory;
+use super::control::Caller;
+use crate::settings::Settings;
+
+pub(super) const NOT_DURING_A_VISIT: &str =
+    "nothing is sent during a visit; the daemon syncs by itself once it is over";
+const WHEN_ALL_IS_SENT: Duration = Duration::from_secs(60);
+/// After a failure. It doubles each time that nothing gets through.
+const FIRST_PAUSE: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+
+pub(super) enum News {
+    /// To be journalled.
+    Receipt(Receipt),
+    Counted(Outstanding),
+    /// A round is over, for these who asked for it.
+    Done {
+        error: Option<String>,
+        callers: Vec<Caller>,
+    },
+}
+
+/// Dropping it ends its task.
+pub(super) struct Courier {
+    pub news: mpsc::UnboundedReceiver<News>,
+    calls: mpsc::UnboundedSender<Caller>,
+    _task: JoinSet<()>,
+}
+
+impl Courier {
+    pub(super) fn start(
+        settings: Arc<Settings>,
+        memory: &Memory,
+        visit: watch::Receiver<Option<u64>>,
+    ) -> Self {
+        let ((tell, news), (calls, called)) =
+            (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let phones =
+            settings.usb_ports().into_iter().chain(memory.usb_ports.values().cloned()).collect();
+        let mut task = JoinSet::new();
+        task.spawn(Rounds { settings, phones, tell, pause: FIRST_PAUSE }.run(visit, called));
+        Self { news, calls, _task: task }
+    }
+
+    pub(super) fn send_now(&self, caller: Caller) {
+        let _ = self.calls.send(caller);
+    }
+}
+
+struct Rounds {
+    settings: Arc<Settings>,
+    phones: Vec<usb::Port>,
+    tell: mpsc::UnboundedSender<News>,
+    pause: Duration,
+}
+
+impl Rounds {
+    async fn run(
+        mut self,
+        mut visit: watch::Receiver<Option<u64>>,
+        mut called: mpsc::UnboundedReceiver<Caller>,
+    ) {
+        let mut callers = Vec::new();
+        while visit.wait_for(Option::is_none).await.is_ok() {
+            let error = tokio::select! {
+                biased;
+                _ = visit.changed() => Some(NOT_DURING_A_VISIT.into()),
+                sent = self.round() => sent.err().map(|error| error.to_string()),
+            };
+            let pause = if error.is_some() { self.pause } else { WHEN_ALL_IS_SENT };
+            self.pause = if error.is_some() { (2 * pause).min(LONGEST_PAUSE) } else { FIRST_PAUSE };
+            let _ = self.tell.send(News::Done { error, callers: std::mem::take(&mut callers) });
+            tokio::select! {
+                () = sleep(pause) => {}
+                // The van has moved on, perhaps into reach.
+                _ = visit.changed() => {}
+                Some(caller) = called.recv() => callers.push(caller),
+            }
+        }
+    }
+
+    /// May be cancelled.
+    async fn round(&mut self) -> Result<(), Error> {
+        let Settings { state_dir, vehicle, office, .. } = &*self.settings;
+        let tell = |news| _ = self.tell.send(news);
+        let Some(office) = office else {
+            let mut backlog = Backlog::open(state_dir).await?;
+            tell(News::Counted(backlog.outstanding().await?));
+            return backlog.close().await;
+        };
+        let mut sender = Sender::new(state_dir, vehicle, office, &self.phones).await?;
+        loop {
+            tell(News::Counted(sender.outstanding().await?));
+            let Some(receipt) = sender.send_next().await? else { return Ok(()) };
+            tell(News::Receipt(receipt));
+            self.pause = FIRST_PAUSE;
+        }
+    }
+}

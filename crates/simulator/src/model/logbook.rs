@@ -1,0 +1,82 @@
+//! A real journal for the virtual van.
+
+use std::path::Path;
+
+use jiff::Timestamp;
+use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
+use method::{Brief, Moment, RULES_VERSION, VehicleId};
+use rig::phone::{Identity, Iperf};
+
+use super::{Truth, play_with, raw};
+
+pub struct Logbook {
+    vehicle: VehicleId,
+    journal: Journal,
+    _lock: Lock,
+}
+
+impl Logbook {
+    pub async fn open(state_dir: &Path, vehicle: &VehicleId) -> Result<Self, Error> {
+        let lock = Lock::take(state_dir)?;
+        Ok(Self {
+            vehicle: vehicle.clone(),
+            journal: Journal::open(&lock, vehicle).await?,
+            _lock: lock,
+        })
+    }
+
+    /// Plays a visit that starts at `time`, journals it as a rehearsal, and returns when it ended.
+    pub async fn visit(
+        &mut self,
+        brief: &Brief,
+        truth: &Truth,
+        time: Timestamp,
+    ) -> Result<Timestamp, Error> {
+        let brief = Brief { rehearsal: true, ..brief.clone() };
+        let played = play_with(&brief, truth, raw::print);
+        let at = |moment: Moment| time + moment.since(Moment(0));
+        let id = Batch::visit_id(&self.vehicle, time);
+        let position =
+            StoredVisit::position(&brief, played.runs.iter().map(|(.., evidence)| &evidence.track));
+
+        let (program, server, trigger) =
+            ("roofbox simulator".into(), "127.0.0.1".into(), entry::Trigger::Button);
+        let opening =
+            entry::Visit { program, rules: RULES_VERSION, trigger, server, brief: brief.clone() };
+        let mut batch = Batch::new(time, Moment(0), Some(&id)).with_visit(opening);
+        for ((moment, run, evidence), number) in played.runs.into_iter().zip(1..) {
+            let begun = entry::Begun { number, phone: run.phone.clone() };
+            let identity = Some(identity(&run.phone));
+            batch = batch
+                .at(at(moment), moment)
+                .with(Some(&run.operator), &begun)
+                .with_run(number, run, evidence, identity);
+        }
+        for (moment, witness, download) in played.witnesses {
+            let operator = brief.team_of(&witness.phone).map(|team| &team.operator.id);
+            batch = batch.at(at(moment), moment).with_witness(operator, witness, download);
+        }
+        if let Some(conclusion) = played.conclusion {
+            batch = batch
+                .at(at(played.ended), played.ended)
+                .with_conclusion(conclusion, position, None);
+        }
+        self.journal.append(&batch).await?;
+        Ok(at(played.ended))
+    }
+
+    pub async fn close(self) -> Result<(), Error> {
+        self.journal.close().await
+    }
+}
+
+fn identity(phone: &method::PhoneName) -> Identity {
+    Identity {
+        serial: format!("SIMULATED-{phone}"),
+        model: Some("Simulated phone".into()),
+        android: Some("15".into()),
+        simulated: true,
+        iperf3: Iperf { starts: true, version: Some("3.12".into()), sha256: None },
+        ..Identity::default()
+    }
+}

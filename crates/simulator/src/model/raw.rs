@@ -1,0 +1,84 @@
+//! What the virtual van's phones would have printed, so that its journal holds raw evidence from
+//! which everything can be derived again.
+
+use method::{Complaint, Event, Interval, Reading, Sim, Transcript, Transport};
+use serde_json::{Value, json};
+
+/// Gives an event its raw text, and reads that with the real parsers.
+pub(super) fn print(event: &mut Event) {
+    match event {
+        Event::Looked { look, .. } if look.trouble.is_none() => {
+            look.raw = dumps(&look.reading);
+            look.reading = rig::android::read(&look.raw);
+        }
+        Event::Downloaded { download, .. } => {
+            download.raw = iperf3(&download.capture.transcript);
+            download.capture = rig::iperf::read(&download.raw);
+        }
+        _ => {}
+    }
+}
+
+fn dumps(
+    Reading { radio, sim, sim_plmn, flight_mode, mobile_data, route, heat, .. }: &Reading,
+) -> String {
+    let text = |value: Option<String>| value.unwrap_or_default();
+    let code = |plmn: &Option<method::Plmn>| {
+        text(plmn.as_ref().map(|plmn| plmn.as_str().replace('-', "")))
+    };
+    let sim = match sim {
+        Some(Sim::Absent) => "ABSENT",
+        Some(Sim::Locked) => "PIN_REQUIRED",
+        _ => "LOADED",
+    };
+    let route = match route.as_ref().and_then(|route| route.transport) {
+        Some(Transport::Wifi) => "127.0.0.1 dev wlan0",
+        Some(Transport::Vpn) => "127.0.0.1 dev tun0",
+        Some(Transport::Cellular) => "127.0.0.1 dev rmnet1",
+        _ => "RTNETLINK answers: Network is unreachable",
+    };
+    let (state, registration) =
+        if radio.in_service == Some(true) { (0, "HOME") } else { (1, "NOT_REG_SEARCHING") };
+    format!(
+        "[gsm.sim.operator.numeric]: [{}]\n[gsm.sim.state]: [{sim}]\n{route}\nairplane_mode_on={}\nmobile_data={}\n\
+         mServiceState={{mVoiceRegState={state}, mDataRegState={state}, mChannelNumber={}, NetworkRegistrationInfo{{ \
+         domain=PS transportType=WWAN registrationState={registration} accessNetworkTechnology=LTE nrState={} rRplmn={} }}}}\n\
+         mSignalStrength=SignalStrength:{{mLte=CellSignalStrengthLte: rsrp={}}}\nThermal Status: {}\n",
+        code(sim_plmn),
+        u8::from(*flight_mode == Some(true)),
+        u8::from(*mobile_data == Some(true)),
+        if radio.rsrp > Some(-100) { 1650 } else { 9435 },
+        if radio.rsrp > Some(-90) { "CONNECTED" } else { "NONE" },
+        code(&radio.cell.plmn),
+        text(radio.rsrp.map(|rsrp| rsrp.to_string())),
+        heat.status.unwrap_or(0),
+    )
+}
+
+/// As long as the real thing: every stream has its own entry in every interval.
+fn iperf3(Transcript { setup, intervals, complaint, .. }: &Transcript) -> Vec<u8> {
+    let error = complaint.map(|complaint| match complaint {
+        Complaint::LinkDown => "unable to receive control message: Connection timed out",
+        Complaint::Closed => "control socket has closed unexpectedly",
+        Complaint::BrokenPipe => "unable to send control message: Broken pipe",
+        Complaint::Busy => "the server is busy running a test. try again later",
+        Complaint::Refused => "unable to connect to server: Connection refused",
+        Complaint::Signal => "interrupt - the client has terminated",
+        Complaint::Misconfigured => "unable to create a new stream: No such file or directory",
+        Complaint::Other => "select failed",
+    });
+    if setup.is_none() && error.is_none() {
+        return Vec::new();
+    }
+    let entry = |&Interval { start, end, bytes, speed }: &Interval, share: u32| {
+        let (bytes, rate) = (bytes / u64::from(share), speed.mbps() * 1e6 / f64::from(share));
+        json!({ "socket": 5, "start": start, "end": end, "seconds": end - start, "bytes": bytes, "bits_per_second": rate, "omitted": false, "sender": false })
+    };
+    let streams = setup.as_ref().map_or(1, |setup| setup.streams);
+    let intervals = intervals.iter().map(|all| json!({ "streams": vec![entry(all, streams); streams as usize], "sum": entry(all, 1) }));
+    let stated = setup.as_ref().map(|setup| {
+        json!({ "protocol": "TCP", "num_streams": streams, "blksize": setup.length, "duration": setup.seconds, "reverse": 1 })
+    });
+    let start = json!({ "version": "iperf 3.12", "system_info": "simulated", "sock_bufsize": setup.as_ref().map_or(0, |setup| setup.window), "test_start": stated });
+    format!("{:#}\n", json!({ "start": start, "intervals": Value::from_iter(intervals), "end": {}, "error": error })).into()
+}
