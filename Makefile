@@ -1,11 +1,11 @@
 # What building and the demo need, and what the tests need beyond that: Debian's packages.
 DEMO_PACKAGES = gcc libc6-dev pkg-config libusb-1.0-0-dev adb iperf3 gpsd
-TEST_PACKAGES = $(DEMO_PACKAGES) iproute2 mount python3 shellcheck sqlite3
+TEST_PACKAGES = $(DEMO_PACKAGES) curl e2fsprogs iproute2 mount openssh-client openssl python3 shellcheck sqlite3 time
 
 # The system tests mostly wait for downloads, so more of them than there are cores run at once.
 THREADS = 10
 
-.PHONY: build demo test lint bench fairness mutants setup
+.PHONY: build demo test lint bench fairness power-cuts mutants setup
 
 build:
 	@scripts/install-packages $(DEMO_PACKAGES)
@@ -31,6 +31,10 @@ bench: setup
 # A million faulty visits on the virtual clock.
 fairness:
 	VISITS=1000000 cargo test --release --locked -p roofbox-simulator --test method no_fault -- --nocapture
+
+# A thousand power cuts, as root.
+power-cuts: setup
+	CUTS=1000 cargo test --release --locked --test system power:: -- --nocapture
 
 # Breaks rules on purpose, to show that the tests notice.
 mutants: setup

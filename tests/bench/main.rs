@@ -2,6 +2,10 @@
 #![allow(clippy::unwrap_used, reason = "in a benchmark, a failure should panic")]
 
 #[allow(dead_code, reason = "shared with the tests")]
+#[path = "../system/desk.rs"]
+mod desk;
+mod evidence;
+#[allow(dead_code, reason = "shared with the tests")]
 #[path = "../system/program.rs"]
 mod program;
 #[allow(dead_code, reason = "shared with the tests")]
@@ -13,7 +17,7 @@ use std::process::ExitCode;
 
 type Part = (&'static str, fn(&mut Figures));
 
-const PARTS: &[Part] = &[("visit", visit::measure)];
+const PARTS: &[Part] = &[("visit", visit::measure), ("evidence", evidence::measure)];
 
 /// Prints each figure beside its target.
 #[derive(Default)]
@@ -27,6 +31,16 @@ impl Figures {
         self.missed |= measured > target;
         println!("{what:<58} {measured:>9.3} {unit:<3} at most {target} {unit}: {verdict}");
     }
+}
+
+/// The seconds and the peak megabytes of a shell command in `folder`.
+fn timed(folder: impl AsRef<std::path::Path>, command: &str) -> (f64, f64) {
+    let figures = program::sh(
+        folder,
+        &format!("/usr/bin/time -f '%e %M' -o time.txt {command} >/dev/null; cat time.txt"),
+    );
+    let mut numbers = figures.split_whitespace().map(|number| number.parse::<f64>().unwrap());
+    (numbers.next().unwrap(), numbers.next().unwrap() * 1024.0 / 1e6)
 }
 
 fn main() -> ExitCode {

@@ -6,6 +6,7 @@ use std::process::Command;
 use rustix::process::Signal;
 use simulator::Scene;
 
+use crate::disk::Disk;
 use crate::program::{Ran, as_root, eventually, in_repository};
 use crate::van::Van;
 
@@ -65,41 +66,13 @@ fn a_newer_format_is_refused_by_name() {
     }
 }
 
-/// A small disk in memory, unmounted when dropped.
-pub(crate) struct Tmpfs(std::path::PathBuf);
-
-impl Tmpfs {
-    pub(crate) fn mount(folder: std::path::PathBuf, options: &str) -> Self {
-        fs::create_dir_all(&folder).unwrap();
-        Ran::of(Command::new("mount").args(["-t", "tmpfs", "-o", options, "tmpfs"]).arg(&folder))
-            .exits(0);
-        Self(folder)
-    }
-
-    pub(crate) fn fill(&self) {
-        let mut zeros = std::io::repeat(0);
-        std::io::copy(&mut zeros, &mut fs::File::create(self.0.join("filler")).unwrap())
-            .unwrap_err();
-    }
-
-    fn free(&self) {
-        fs::remove_file(self.0.join("filler")).unwrap();
-    }
-}
-
-impl Drop for Tmpfs {
-    fn drop(&mut self) {
-        let _ = Command::new("umount").arg("--lazy").arg(&self.0).status();
-    }
-}
-
 #[test]
 fn a_full_disk_refuses_a_visit_and_shows_nothing_that_was_not_stored() {
     if !as_root() {
         return;
     }
     let van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 4);
-    let disk = Tmpfs::mount(van.path("state"), "size=16m");
+    let disk = Disk::in_memory(van.path("state"), "size=16m");
     let van = van.started();
     disk.fill();
     van.run(&["start"]).exits(1).says(&["The disk is full"]);

@@ -2,15 +2,25 @@
 #![allow(clippy::unwrap_used, reason = "in a test, a failure should panic")]
 
 mod android;
+mod archive;
+mod bundle;
 mod daemon;
+mod damage;
 mod demo;
+mod desk;
+mod disk;
 mod faults;
+mod forgery;
+mod formats;
 mod gps;
 mod health;
 mod iperf;
 mod journal;
 mod manual;
+mod power;
 mod program;
 mod settings;
 mod shaped;
+mod stick;
+mod sync;
 mod van;

@@ -63,6 +63,20 @@ pub(crate) fn roofbox(args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Ran 
     Ran::of(Command::new(ROOFBOX).args(args))
 }
 
+/// Runs a shell script in `folder`. It must succeed.
+#[track_caller]
+pub(crate) fn sh(folder: impl AsRef<Path>, script: &str) -> String {
+    let mut shell = Command::new("sh");
+    Ran::of(shell.args(["-ec", script]).env("ROOFBOX", ROOFBOX).current_dir(folder)).exits(0).stdout
+}
+
+/// The program as a child that does not outlive the test.
+pub(crate) fn tethered() -> Command {
+    let mut command = Command::new("setpriv");
+    command.args(["--pdeathsig", "KILL", ROOFBOX]).stdin(Stdio::null());
+    command
+}
+
 /// What `roofbox inspect` makes of these bytes.
 pub(crate) fn inspect(kind: &str, bytes: impl AsRef<[u8]>) -> Value {
     let mut file = tempfile::NamedTempFile::new().unwrap();

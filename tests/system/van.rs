@@ -2,14 +2,14 @@
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use simulator::{PhoneFault, RigFault, Scene, Simulator};
 use tempfile::TempDir;
 
-use crate::program::{ROOFBOX, Ran, eventually};
+use crate::program::{ROOFBOX, Ran, eventually, tethered};
 
 pub(crate) struct Van {
     daemon: Option<Child>,
@@ -52,11 +52,14 @@ impl Van {
 
     pub(crate) fn start_daemon(&mut self) {
         let log = File::options().create(true).append(true).open(self.path("daemon.log")).unwrap();
-        let mut command = Command::new("setpriv");
-        command
-            .args(["--pdeathsig", "KILL", ROOFBOX, "run", "--config"])
-            .arg(self.path("rig.toml"));
-        self.daemon = Some(command.stdin(Stdio::null()).stderr(log).spawn().unwrap());
+        self.daemon = Some(
+            tethered()
+                .args(["run", "--config"])
+                .arg(self.path("rig.toml"))
+                .stderr(log)
+                .spawn()
+                .unwrap(),
+        );
     }
 
     #[allow(dead_code, reason = "for the benchmarks")]

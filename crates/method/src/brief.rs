@@ -52,6 +52,22 @@ pub struct Earlier {
 }
 
 impl Brief {
+    /// For a visit at no known place, with no history.
+    pub fn new(parameters: Parameters, teams: Vec<Team>) -> Self {
+        let (point, stop, fix, declaration, earlier, slow_streaks) = Default::default();
+        Self {
+            point,
+            stop,
+            fix,
+            declaration,
+            rehearsal: false,
+            parameters,
+            teams,
+            earlier,
+            slow_streaks,
+        }
+    }
+
     pub fn team_of(&self, phone: &PhoneName) -> Option<&Team> {
         self.teams.iter().find(|team| team.phones.contains(phone))
     }

@@ -3,7 +3,7 @@
 mod fairness;
 mod stories;
 
-use method::{Brief, Earlier, Fix, Moment, Operator, Parameters, Position, Speed, Team};
+use method::{Brief, Fix, Moment, Operator, Parameters, Position, Speed, Team};
 
 const HERE: Position = Position { lat: 50.84, lon: 4.35 };
 
@@ -27,14 +27,7 @@ fn brief(operators: usize) -> Brief {
         ("X", 3.0, "20699"),
     ];
     Brief {
-        point: None,
-        stop: None,
         fix: Some(Fix { at: Moment(0), stamp: 0, time: None, position: HERE, speed: Some(0.0) }),
-        declaration: None,
-        rehearsal: false,
-        parameters: Parameters::default(),
-        teams: all.into_iter().take(operators).map(team).collect(),
-        earlier: Earlier::default(),
-        slow_streaks: Default::default(),
+        ..Brief::new(Parameters::default(), all.into_iter().take(operators).map(team).collect())
     }
 }

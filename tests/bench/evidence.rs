@@ -1,0 +1,58 @@
+//! Export, verify and import, on journals of full length from the virtual van.
+
+use std::time::Instant;
+
+use simulator::Scene;
+use simulator::model::{Network, Truth};
+
+use crate::desk::{Desk, brief, journal};
+use crate::van::Van;
+use crate::{Figures, timed};
+
+/// Visits for four operators, with runs of 30 s.
+fn drive(desk: &Desk, id: &str, visits: usize) {
+    desk.vehicle(id);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let visit = |_| {
+        let brief = brief(4, 30);
+        let truth = Truth::sound(&brief, |_| Network::Steady(1.0 + 100.0 * rng.f64()));
+        (brief, truth)
+    };
+    journal(&desk.path(id), id, "2026-03-02T07:00:00Z".parse().unwrap(), (0..visits).map(visit));
+}
+
+pub(crate) fn measure(figures: &mut Figures) {
+    let desk = Desk::new();
+    drive(&desk, "day", 60);
+    figures.at_most(
+        "Export of a day of 60 visits",
+        timed(desk.path(""), "$ROOFBOX export --config day.toml --to one").0,
+        2.0,
+        "s",
+    );
+    figures.at_most("Verifying it", timed(desk.path(""), "$ROOFBOX verify one/*").0, 2.0, "s");
+
+    drive(&desk, "van-1", 1000);
+    desk.archive("archive.db", &["van-1"]);
+    desk.export("van-1", "");
+    let (seconds, megabytes) = timed(desk.path(""), "$ROOFBOX archive import stick");
+    figures.at_most("Import of a campaign of 8,000 runs", seconds, 30.0, "s");
+    figures.at_most("Its peak memory", megabytes, 100.0, "MB");
+
+    let van = Van::parked(Scene::new(&[[12.0; 2]; 4]), 30)
+        .edit("\"state\"", &format!("{:?}", desk.path("van-1")));
+    let begun = Instant::now();
+    let van = van.started();
+    figures.at_most(
+        "Start to ready, with that campaign in the journal",
+        begun.elapsed().as_secs_f64(),
+        2.0,
+        "s",
+    );
+    figures.at_most(
+        "The daemon's peak memory then",
+        crate::visit::peak_megabytes(van.pid()),
+        30.0,
+        "MB",
+    );
+}

@@ -1,0 +1,170 @@
+//! A folder with vehicles' journals from the virtual van, and an office to bring them to.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use jiff::{SignedDuration, Timestamp};
+use method::{Brief, Fix, Moment, Operator, Parameters, Position, Speed, Team};
+use serde_json::Value;
+use simulator::model::{Logbook, Network, Truth};
+use tempfile::TempDir;
+
+use crate::program::{ROOFBOX, Ran, eventually, sh, tethered};
+
+pub(crate) struct Desk(TempDir);
+
+/// A visit for the first so many of Table 1's operators.
+pub(crate) fn brief(operators: usize, seconds: u16) -> Brief {
+    let team = |(id, mbps, code): (&str, f64, &str)| Team {
+        phones: [1, 2].map(|n| format!("{}{n}", id[..1].to_uppercase()).parse().unwrap()),
+        operator: Operator {
+            id: id.parse().unwrap(),
+            name: id.into(),
+            mbps: Speed::from_mbps(mbps).unwrap(),
+            codes: vec![code.parse().unwrap()],
+            steps: Vec::new(),
+        },
+    };
+    let all = [
+        ("proximus", 6.0, "20601"),
+        ("orange", 6.0, "20610"),
+        ("telenet", 5.0, "20620"),
+        ("citymesh", 3.0, "20603"),
+    ];
+    let position = Position { lat: 50.84, lon: 4.35 };
+    Brief {
+        fix: Some(Fix { at: Moment(0), stamp: 0, time: None, position, speed: Some(0.0) }),
+        ..Brief::new(
+            Parameters { seconds, ..Parameters::default() },
+            all.into_iter().take(operators).map(team).collect(),
+        )
+    }
+}
+
+/// Journals these visits for a vehicle, the first at `start` and each 5 minutes after the last.
+pub(crate) fn journal(
+    state_dir: &Path,
+    vehicle: &str,
+    start: Timestamp,
+    visits: impl IntoIterator<Item = (Brief, Truth)>,
+) {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+        let mut logbook = Logbook::open(state_dir, &vehicle.parse().unwrap()).await.unwrap();
+        for ((brief, truth), n) in visits.into_iter().zip(0..) {
+            logbook.visit(&brief, &truth, start + SignedDuration::from_mins(5 * n)).await.unwrap();
+        }
+        logbook.close().await.unwrap();
+    });
+}
+
+impl Desk {
+    pub(crate) fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub(crate) fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    #[track_caller]
+    pub(crate) fn sh(&self, script: &str) -> String {
+        sh(self.0.path(), script)
+    }
+
+    /// Runs the program in this folder, with the words of `line`.
+    pub(crate) fn run(&self, line: &str) -> Ran {
+        Ran::of(Command::new(ROOFBOX).args(line.split(' ')).current_dir(self.0.path()))
+    }
+
+    #[track_caller]
+    pub(crate) fn json(&self, line: &str) -> Value {
+        self.run(&format!("{line} --json")).exits(0).json()
+    }
+
+    /// Writes `ID.toml` if it is not there, with its state in the folder `ID`.
+    pub(crate) fn vehicle(&self, id: &str) {
+        let phones = [1, 2]
+            .map(|n| {
+                format!("[[phone]]\nname = \"P{n}\"\noperator = \"proximus\"\nserial = \"S{n}\"\n")
+            })
+            .concat();
+        let settings = format!(
+            "[vehicle]\nid = \"{id}\"\nstate_dir = \"{id}\"\n[server]\naddress = \"127.0.0.1\"\nports = [5201]\n{phones}"
+        );
+        if !self.path(format!("{id}.toml")).exists() {
+            fs::write(self.path(format!("{id}.toml")), settings).unwrap();
+        }
+    }
+
+    /// Adds short visits on a day in the past, at which Orange fails.
+    pub(crate) fn drive(&self, id: &str, day: &str, visits: usize) {
+        self.vehicle(id);
+        let visit = |n| {
+            let brief = Brief { point: format!("={n}+1").parse().ok(), ..brief(2, 2) };
+            let truth = Truth::sound(&brief, |phone| {
+                Network::Steady(if phone.as_str().starts_with('O') { 2.5 } else { 12.0 })
+            });
+            (brief, truth)
+        };
+        journal(
+            &self.path(id),
+            id,
+            format!("{day}T08:00:00Z").parse().unwrap(),
+            (0..visits).map(visit),
+        );
+    }
+
+    /// Exports, and returns the bundle's path within this folder.
+    #[track_caller]
+    pub(crate) fn export(&self, id: &str, options: &str) -> String {
+        let exported = self.json(format!("export --config {id}.toml --to stick {options}").trim());
+        let bundle = Path::new(exported["bundle"].as_str().unwrap());
+        format!("stick/{}", bundle.file_name().unwrap().to_str().unwrap())
+    }
+
+    /// Makes the archive `name`, with these vehicles enrolled, and returns its `[sync]` table.
+    pub(crate) fn archive(&self, name: &str, vehicles: &[&str]) -> String {
+        let settings = self.json(&format!("archive init --archive {name}"))["settings"]
+            .as_str()
+            .unwrap()
+            .into();
+        for id in vehicles {
+            self.sh(&format!("$ROOFBOX key --config {id}.toml >{id}.key; $ROOFBOX archive enrol {id}.key --archive {name}"));
+        }
+        settings
+    }
+
+    /// Serves `archive.db` on a loopback port.
+    pub(crate) fn serve(&self, port: u16, options: &[&str]) -> Served {
+        let mut command = tethered();
+        command
+            .args(["archive", "serve", "--listen", &format!("127.0.0.1:{port}")])
+            .args(options)
+            .current_dir(self.0.path());
+        let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        eventually("the archive", || std::net::TcpStream::connect(("127.0.0.1", port)).ok());
+        Served(child)
+    }
+}
+
+/// A server that is killed when dropped.
+pub(crate) struct Served(pub Child);
+
+impl Drop for Served {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+/// Adds a `[sync]` table to a vehicle's settings, for an archive on this loopback port.
+pub(crate) fn set_sync(config: &Path, table: &str, port: u16) {
+    let settings = fs::read_to_string(config).unwrap();
+    let without = settings.split("[sync]").next().unwrap();
+    fs::write(
+        config,
+        format!("{without}{}", table.replace("HOST:8443", &format!("127.0.0.1:{port}"))),
+    )
+    .unwrap();
+}
