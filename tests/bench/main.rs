@@ -5,6 +5,9 @@
 #[path = "../system/desk.rs"]
 mod desk;
 mod evidence;
+#[path = "../system/osm.rs"]
+mod osm;
+mod planning;
 #[allow(dead_code, reason = "shared with the tests")]
 #[path = "../system/program.rs"]
 mod program;
@@ -17,7 +20,8 @@ use std::process::ExitCode;
 
 type Part = (&'static str, fn(&mut Figures));
 
-const PARTS: &[Part] = &[("visit", visit::measure), ("evidence", evidence::measure)];
+const PARTS: &[Part] =
+    &[("visit", visit::measure), ("evidence", evidence::measure), ("planning", planning::measure)];
 
 /// Prints each figure beside its target.
 #[derive(Default)]

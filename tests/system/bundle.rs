@@ -79,7 +79,7 @@ fn a_day_can_be_chosen_and_text_in_tables_is_no_formula() {
         .says(&["3 visits", "Earlier records are not in it"]);
     let table = desk.sh(&format!("cat {bundle}/visits.csv"));
     assert!(
-        table.starts_with("\u{feff}visit,vehicle,point,")
+        table.starts_with("visit,vehicle,point,")
             && table.contains(",van-1,'=0+1,2026-03-03T08:00:00Z,50.84,4.35,"),
         "{table}"
     );

@@ -70,3 +70,19 @@ fn records_that_were_only_in_the_write_ahead_log_are_saved_too() {
     sh(van.path("state"), "truncate -s 0 journal.db");
     assert_eq!(van.started().visits()[0].0, visit.0);
 }
+
+#[test]
+fn a_backup_that_is_put_back_after_damage_hides_no_later_visit() {
+    let mut van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 1).started();
+    for script in [
+        "cp journal.db ../backup; echo junk | dd of=journal.db conv=notrunc status=none",
+        "rm journal.db*; cp ../backup journal.db",
+    ] {
+        van.stop_daemon(Signal::TERM);
+        sh(van.path("state"), script);
+        van = van.started();
+    }
+    van.measure();
+    let exported = van.json(&["export", "--to", van.path("stick").to_str().unwrap()]);
+    roofbox(["verify", exported["bundle"].as_str().unwrap()]).exits(0).says(&["1 visit"]);
+}

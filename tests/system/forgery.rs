@@ -95,6 +95,7 @@ fn an_edited_result_fails_though_the_right_key_signed_it() {
     let speed_up = sql("UPDATE records SET body = replace(body, '2.5', '9.5') WHERE kind = 'run'");
     let drop_run =
         sql("DELETE FROM records WHERE seq = (SELECT max(seq) FROM records WHERE kind = 'run')");
+    let drop_turn = sql("DELETE FROM records WHERE seq BETWEEN 19 AND 23");
     let make_real = sql(
         "UPDATE records SET body = json_set(body, '\\$.brief.rehearsal', json('false')) WHERE kind = 'visit'",
     );
@@ -117,7 +118,8 @@ fn an_edited_result_fails_though_the_right_key_signed_it() {
         (&sql("DELETE FROM records WHERE seq > 30"), false, "record 31 is missing"),
         (&flip, true, "the result of orange does not follow from its runs"),
         (&speed_up, true, "run 2 (O1) does not follow from its raw capture"),
-        (&drop_run, true, "does not follow"),
+        (&drop_run, true, "visit van-1-"),
+        (&drop_turn, true, "it is said to be finished, but a run is missing"),
         (&make_real, true, "is a rehearsal"),
     ] {
         alter(&desk, script);

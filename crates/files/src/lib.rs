@@ -2,4 +2,6 @@
 
 pub mod durable;
 pub mod sheet;
+pub mod table;
 pub mod text;
+pub mod zipped;

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-/// CSV as RFC 4180 has it, behind the byte-order mark by which Excel knows UTF-8.
+/// CSV in UTF-8, with commas and a decimal point.
 pub struct Sheet(csv::Writer<Vec<u8>>);
 
 pub struct Cell(String);
@@ -25,6 +25,15 @@ impl Cell {
         Self(cell)
     }
 
+    /// A cell of another table: a number stays as it was written, and anything else is text.
+    pub fn copied(text: &str) -> Self {
+        if text.parse::<f64>().is_ok_and(f64::is_finite) {
+            Self(text.into())
+        } else {
+            Self::text(Some(text))
+        }
+    }
+
     pub fn number(number: Option<impl Into<f64>>) -> Self {
         Self(number.map(|number| number.into().to_string()).unwrap_or_default())
     }
@@ -32,9 +41,7 @@ impl Cell {
 
 impl Sheet {
     pub fn new(headings: impl IntoIterator<Item = impl Display>) -> Self {
-        let mut builder = csv::WriterBuilder::new();
-        let mut sheet =
-            Self(builder.terminator(csv::Terminator::CRLF).from_writer("\u{feff}".into()));
+        let mut sheet = Self(csv::Writer::from_writer(Vec::new()));
         sheet.row(headings.into_iter().map(|heading| Cell::text(Some(heading))));
         sheet
     }
@@ -46,7 +53,9 @@ impl Sheet {
     }
 
     pub fn into_bytes(self) -> Vec<u8> {
-        self.0.into_inner().expect("writing to memory cannot fail")
+        let bytes = self.0.into_inner().expect("writing to memory cannot fail");
+        // Excel needs the byte-order mark to read accents, and scripts do better without it.
+        if bytes.is_ascii() { bytes } else { ["\u{feff}".as_bytes(), &bytes].concat() }
     }
 }
 
@@ -56,10 +65,10 @@ mod tests {
 
     #[test]
     fn text_never_begins_a_formula_and_numbers_stay_numbers() {
-        let mut sheet = Sheet::new(["a", "b"]);
+        let mut sheet = Sheet::new(["a", "é"]);
         sheet.row([Cell::text(Some("=1+1")), Cell::number(Some(-88))]);
         sheet.row([Cell::text(Some("van-1; @x, \"y\"")), Cell::text(Some(" -2"))]);
-        let expected = "\u{feff}a,b\r\n'=1+1,-88\r\n\"van-1; '@x, \"\"y\"\"\", '-2\r\n";
+        let expected = "\u{feff}a,é\n'=1+1,-88\n\"van-1; '@x, \"\"y\"\"\", '-2\n";
         assert_eq!(String::from_utf8(sheet.into_bytes()).unwrap(), expected);
     }
 }

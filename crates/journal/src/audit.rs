@@ -18,6 +18,8 @@ pub struct Audit {
     /// Those whose end is not among the records.
     pub open_visits: u64,
     pub runs: u64,
+    /// Those of a visit whose start was lost to damage. Only their hashes can be checked.
+    pub loose_records: u64,
     /// Each operator with the speed in Mbit/s that it was held to.
     pub speeds: BTreeSet<(String, String)>,
     /// The fingerprints of the keys that signed receipts.
@@ -42,7 +44,7 @@ impl<'a> Auditor<'a> {
 
     /// Takes the next record with its body, and returns the visits that it ends.
     pub(crate) fn add(&mut self, record: Record) -> Result<Vec<StoredVisit>, Error> {
-        let Some((SealedSpan { span, link, .. }, later)) = self.spans.split_first() else {
+        let Some((SealedSpan { span, link, salvaged }, later)) = self.spans.split_first() else {
             return Err(record.problem("is not in the manifest"));
         };
         let due = self.before.as_ref().map_or(span.first, |before| before.seq + 1);
@@ -63,6 +65,17 @@ impl<'a> Auditor<'a> {
                 .signer()
                 .ok_or_else(|| record.problem("is a receipt with a false signature"))?;
             self.audit.receipts_by.insert(signer.fingerprint());
+        }
+
+        if record.visit.is_some() != record.kind.is_of_a_visit() {
+            return Err(record.problem("names a visit, or none, against its kind"));
+        }
+        // Only damage cuts a visit in two: its end is then salvaged, or begins the next journal.
+        if record.visit.is_some() && record.kind != Kind::Visit && !self.assembler.has_begun {
+            if !salvaged && span.first > 1 {
+                return Err(record.problem("is of a visit whose start is left out"));
+            }
+            self.audit.loose_records += 1;
         }
 
         self.audit.records += 1;
@@ -146,7 +159,33 @@ pub(crate) fn derive_again(visit: &StoredVisit) -> Result<(), String> {
     if !whole || !contacts.starts_with(&visit.contacts) || !visit.witnesses.iter().all(follows) {
         return Err("what it says of reaching the server does not follow from its captures".into());
     }
+    check_end(visit)?;
     check_results(visit)
+}
+
+/// A visit that was not ended from outside gave every phone all its turns.
+fn check_end(visit: &StoredVisit) -> Result<(), &'static str> {
+    let interrupted = |run: &StoredRun| {
+        run.evidence.as_ref().is_some_and(|evidence| evidence.interruption.is_some())
+    };
+    let had_its_turns = |phone: &method::PhoneName| {
+        let own: Vec<_> = visit.runs.iter().filter(|run| run.run.phone == *phone).collect();
+        own.len() > 2 || own.iter().any(|run| run.run.finding.outcome != Outcome::Void)
+    };
+    let finished =
+        visit.ended.as_ref().is_some_and(|ended| ended.end == method::VisitEnd::Finished);
+    if visit
+        .runs
+        .iter()
+        .skip_while(|run| !interrupted(run))
+        .any(|run| finished || !interrupted(run))
+    {
+        Err("it goes on after a run that is said to have been interrupted")
+    } else if finished && !visit.brief().order().all(|(_, phone)| had_its_turns(phone)) {
+        Err("it is said to be finished, but a run is missing")
+    } else {
+        Ok(())
+    }
 }
 
 fn check_run(visit: &StoredVisit, index: usize, stored: &StoredRun) -> Result<(), &'static str> {

@@ -45,27 +45,34 @@ impl Backlog {
         Self::of(state_dir, None).await
     }
 
-    /// With `rescued`, if given, in place of a journal that cannot be read.
+    /// With `rescued`, if given, in place of all its journals.
     pub(crate) async fn of(state_dir: &Path, rescued: Option<PathBuf>) -> Result<Self, Error> {
-        let last = rescued.map_or((state_dir.join(FILE), false), |file| (file, true));
-        let files = damage::salvaged(state_dir).into_iter().map(|file| (file, true)).chain([last]);
+        let files = match rescued {
+            Some(file) => vec![(file, true)],
+            None => damage::salvaged(state_dir)
+                .map(|file| (file, true))
+                .into_iter()
+                .chain([(state_dir.join(FILE), false)])
+                .collect(),
+        };
         let mut backlog = Self { sources: Vec::new(), stretches: Vec::new(), last_receipt: None };
         let mut receipts = Vec::new();
         for (file, salvaged) in files {
             let Some(mut reader) = Reader::open(&file).await? else { continue };
             for span in spans(&mut reader, salvaged).await? {
-                // A power cut can leave one journal set aside twice.
-                let overlaps = |other: &Stretch| {
-                    other.span.journal == span.journal && other.span.last + 1 >= span.first
-                };
-                if !backlog.stretches.iter().any(overlaps) {
-                    backlog.stretches.push(Stretch {
-                        source: backlog.sources.len(),
-                        unconfirmed: span.first,
-                        span,
-                        salvaged,
-                    });
+                if !salvaged
+                    && backlog.stretches.iter().any(|other| other.span.journal == span.journal)
+                {
+                    return Err(Error::Refused(
+                        "it is a copy of a journal that was set aside".into(),
+                    ));
                 }
+                backlog.stretches.push(Stretch {
+                    source: backlog.sources.len(),
+                    unconfirmed: span.first,
+                    span,
+                    salvaged,
+                });
             }
             receipts.extend(reader.of_kind(Kind::Receipt).await?);
             backlog.sources.push(reader);
@@ -133,7 +140,7 @@ impl Backlog {
 
     /// The part of a stretch that an export holds: that of `day`, or else today, every day with
     /// an unconfirmed visit, and all that is unconfirmed.
-    pub(crate) async fn to_export(
+    pub(crate) async fn part_for_export(
         &mut self,
         stretch: &Stretch,
         day: Option<Date>,
@@ -239,7 +246,7 @@ async fn spans(reader: &mut Reader, salvaged: bool) -> Result<Vec<Span>, Error> 
         return Ok(whole.into_iter().collect());
     }
     // Within an unbroken stretch, `seq` and the row's number rise together.
-    let query = "SELECT journal, min(seq), max(seq) FROM records GROUP BY journal, seq - rowid ORDER BY 1, 2";
+    let query = "SELECT journal, min(seq), max(seq) FROM records GROUP BY journal, seq - rowid ORDER BY min(rowid)";
     let rows: Vec<(String, i64, i64)> = sqlx::query_as(query).fetch_all(&mut reader.db).await?;
     Ok(rows.into_iter().map(|(journal, first, last)| Span { journal, first, last }).collect())
 }

@@ -1,6 +1,7 @@
 //! A damaged journal is set aside whole and never written again. What can be read of it is saved
 //! beside it, and goes to the office like any other record.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
@@ -10,13 +11,14 @@ use jiff::Timestamp;
 use crate::carve::Carver;
 use crate::extract::Extract;
 use crate::record::random_hex;
-use crate::{Depth, Error, FILE, Lock, Reader, Record, Span};
+use crate::{Backlog, Depth, Error, FILE, Lock, Reader, Record, Span};
 
 const FOLDER: &str = "damaged";
 const SALVAGED: &str = "salvaged.db";
 /// Up to this size a start checks every page. Beyond it, that would keep the technician waiting.
 const CHECKED_WHOLE: u64 = 64 << 20;
-/// Of a larger journal, this many of the last records are checked: a power cut hurts the tail.
+/// Of a larger journal, this many of the last records are checked: a power cut hurts the tail,
+/// and an export checks the rest.
 const TAIL: i64 = 3000;
 
 /// A journal that was set aside.
@@ -26,30 +28,35 @@ pub struct SetAside {
     pub why: String,
 }
 
-/// Examines the journal without writing to it, and sets it aside if it is damaged.
-pub async fn set_aside_if_damaged(lock: &Lock) -> Result<Option<SetAside>, Error> {
-    let set_aside = match examine(&lock.folder.join(FILE)).await {
+/// Examines the journal without writing to it, and sets it aside if it is damaged. `found` is
+/// damage that came to light while it was in use.
+pub async fn set_aside_if_damaged(
+    lock: &Lock,
+    found: Option<String>,
+) -> Result<Option<SetAside>, Error> {
+    let examined = match found.filter(|_| lock.folder.join(FILE).exists()) {
+        Some(why) => Err(Error::Refused(why)),
+        None => examine(&lock.folder).await,
+    };
+    let set_aside = match examined {
         Err(error) if error.is_damage() => {
             Some(SetAside { folder: move_away(&lock.folder)?, why: error.to_string() })
         }
         sound => sound.map(|()| None)?,
     };
-    // Also for one whose salvage a power cut broke off.
-    for folder in folders(&lock.folder) {
-        if !folder.join(SALVAGED).exists() {
-            salvage(&folder.join(FILE), &folder.join(SALVAGED)).await?;
+    // Also where a power cut broke the salvage off.
+    let folders = folders(&lock.folder);
+    if !folders.iter().all(|folder| folder.join(SALVAGED).exists()) {
+        for folder in folders {
+            salvage(&lock.folder, None, &folder.join(SALVAGED)).await?;
         }
     }
     Ok(set_aside)
 }
 
-/// The files with what was saved of damaged journals, oldest first.
-pub(crate) fn salvaged(state_dir: &Path) -> Vec<PathBuf> {
-    folders(state_dir)
-        .into_iter()
-        .map(|folder| folder.join(SALVAGED))
-        .filter(|file| file.exists())
-        .collect()
+/// The file with all that was saved of damaged journals. Each damaged one has a copy beside it.
+pub(crate) fn salvaged(state_dir: &Path) -> Option<PathBuf> {
+    folders(state_dir).into_iter().map(|folder| folder.join(SALVAGED)).find(|file| file.exists())
 }
 
 fn folders(state_dir: &Path) -> Vec<PathBuf> {
@@ -60,7 +67,8 @@ fn folders(state_dir: &Path) -> Vec<PathBuf> {
     folders
 }
 
-async fn examine(path: &Path) -> Result<(), Error> {
+async fn examine(state_dir: &Path) -> Result<(), Error> {
+    let path = &state_dir.join(FILE);
     let size = |path: &Path| fs::metadata(path).map_or(0, |file| file.len());
     if size(path) == 0 {
         // SQLite would take it for new, and delete the log.
@@ -73,7 +81,8 @@ async fn examine(path: &Path) -> Result<(), Error> {
     }
     let Some(mut journal) = Reader::open(path).await? else { return Ok(()) };
     let checked = check(&mut journal, size(path) <= CHECKED_WHOLE).await;
-    journal.close().await.and(checked)
+    journal.close().await.and(checked)?;
+    Backlog::open(state_dir).await?.close().await
 }
 
 async fn check(journal: &mut Reader, whole: bool) -> Result<(), Error> {
@@ -85,22 +94,16 @@ async fn check(journal: &mut Reader, whole: bool) -> Result<(), Error> {
         }
     }
     let Some(head) = journal.head().await? else { return Ok(()) };
-    let tail = Span { journal: head.journal, first: head.seq - TAIL, last: head.seq };
-    let passes = [
-        (None, if whole { Depth::Captures } else { Depth::Findings }),
-        (Some(&tail), Depth::Captures),
-    ];
-    for (span, depth) in passes.into_iter().take(if whole { 1 } else { 2 }) {
-        let mut before: Option<Record> = None;
-        let check = |record: Record| {
-            if span.is_none() && before.is_none() && record.seq != 1 {
-                return Err(record.problem("is the first that is left"));
-            }
-            record.check(before.replace(record.heading()).as_ref())
-        };
-        journal.records(span, depth, check).await?;
-    }
-    Ok(())
+    let tail =
+        (!whole).then_some(Span { journal: head.journal, first: head.seq - TAIL, last: head.seq });
+    let mut before: Option<Record> = None;
+    let check = |record: Record| {
+        if whole && before.is_none() && record.seq != 1 {
+            return Err(record.problem("is the first that is left"));
+        }
+        record.check(before.replace(record.heading()).as_ref())
+    };
+    journal.records(tail.as_ref(), Depth::Captures, check).await
 }
 
 fn move_away(state_dir: &Path) -> Result<String, Error> {
@@ -119,12 +122,27 @@ fn move_away(state_dir: &Path) -> Result<String, Error> {
     moved.map(|()| name).map_err(Error::at(folder))
 }
 
-/// Writes every sound record of `damaged` to the new file `to`.
-pub(crate) async fn salvage(damaged: &Path, to: &Path) -> Result<(), Error> {
+/// Writes every sound record of the journals that were set aside, and of one `more`, to `to`.
+/// Several may be copies of one journal.
+pub(crate) async fn salvage(
+    state_dir: &Path,
+    more: Option<PathBuf>,
+    to: &Path,
+) -> Result<(), Error> {
+    let files = folders(state_dir).into_iter().map(|folder| folder.join(FILE)).chain(more);
+    let carvers: Vec<_> = files.map(|file| Carver::new(&file)).collect();
+    let (mut journals, mut places) = (Vec::new(), BTreeMap::new());
+    for carver in &carvers {
+        for ((journal, seq), place) in carver.survey() {
+            let age = journals.iter().position(|known| *known == journal).unwrap_or(journals.len());
+            journals.extend((age == journals.len()).then_some(journal));
+            places.entry((age, seq)).or_insert((carver, place));
+        }
+    }
     let partial = to.with_extension("partial");
     let _ = fs::remove_file(&partial);
-    let (carver, mut extract) = (Carver::new(damaged), Extract::create(&partial).await?);
-    for record in carver.survey().into_values().filter_map(|place| carver.read(place)) {
+    let mut extract = Extract::create(&partial).await?;
+    for record in places.into_values().filter_map(|(carver, place)| carver.read(place)) {
         extract.add(&record).await?;
     }
     extract.finish().await?;

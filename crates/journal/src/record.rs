@@ -40,6 +40,16 @@ pub enum Kind {
     Receipt,
 }
 
+impl Kind {
+    pub(crate) fn is_of_a_visit(self) -> bool {
+        use Kind::*;
+        matches!(
+            self,
+            Visit | History | Begun | Capture | Evidence | Contact | Run | Witness | Result | Ended
+        )
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Record {
     /// From 1, without gaps. This is the order of events, whatever the clocks say.

@@ -92,7 +92,7 @@ impl StoredVisit {
 #[derive(Default)]
 pub struct Assembler {
     open: Option<StoredVisit>,
-    has_begun: bool,
+    pub(crate) has_begun: bool,
     /// What has been read of the run whose `run` record is still to come.
     captures: Vec<Option<Vec<u8>>>,
     evidence: Option<(Option<Identity>, Evidence)>,

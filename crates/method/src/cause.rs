@@ -155,7 +155,7 @@ impl Cause {
                 "Replace the phone's iperf3 by an unmodified one.",
             ),
             Self::ServerBusy => (
-                "The test server was busy on every port that was tried.",
+                "The test server was busy, and no port that was tried was free.",
                 "Wait a minute and measure again. Ask the office for more ports.",
             ),
             Self::ServerRefused => (

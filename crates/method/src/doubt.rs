@@ -22,6 +22,7 @@ pub enum Doubt {
     RunCut,
     PhonesDisagree,
     PhoneWarm,
+    PhoneStateUnknown,
     ForeignNetwork,
     SimMayBeCapped,
     StandstillUnproven,
@@ -39,6 +40,9 @@ impl Doubt {
             Self::NoNearbyWitness => "No other phone reached the server just before or after.",
             Self::RunCut => "A run was cut short; its missing seconds count as 0.",
             Self::PhonesDisagree => "The two phones disagree by more than a factor of three.",
+            Self::PhoneStateUnknown => {
+                "A phone that got nothing did not tell its state, so a fault of its own may be hidden."
+            }
             Self::PhoneWarm => "A phone was warm.",
             Self::ForeignNetwork => "A phone was on another network than its own.",
             Self::SimMayBeCapped => "A SIM card may be capped.",

@@ -145,6 +145,7 @@ impl Record<'_> {
             (either(was_cut), Doubt::RunCut),
             (a.max(b) > DISAGREEMENT_FACTOR * a.min(b), Doubt::PhonesDisagree),
             (either(|run| run.warm), Doubt::PhoneWarm),
+            (either(|run| run.unread && run.needs_witness), Doubt::PhoneStateUnknown),
             (either(|run| run.foreign), Doubt::ForeignNetwork),
             (team.phones.iter().any(capped), Doubt::SimMayBeCapped),
             (either(|run| run.standstill != Standstill::Still), Doubt::StandstillUnproven),

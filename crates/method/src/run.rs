@@ -96,6 +96,8 @@ pub struct Finding {
     pub reached_server: bool,
     /// Whether a dead server would have looked the same.
     pub needs_witness: bool,
+    /// Whether the phone did not tell if it was registered.
+    pub unread: bool,
     pub warm: bool,
     pub foreign: bool,
     pub good_signal: bool,
@@ -140,6 +142,10 @@ impl Download {
         self.capture.ending == Ending::Refused && !timed_out
     }
 
+    fn was_turned_away(&self, parameters: Parameters) -> bool {
+        self.capture.ending == Ending::Busy || self.was_refused(parameters)
+    }
+
     /// Whether no test began, in a way that another port might cure.
     pub(crate) fn never_connected(&self) -> bool {
         matches!(self.exit, Exit::Status(_))
@@ -172,6 +178,7 @@ impl Evidence {
                 .fold(0, |sum, next| sum.saturating_add(next.capture.bytes)),
             reached_server: capture.is_some_and(Capture::reached_server),
             needs_witness: false,
+            unread: self.readings().any(|reading| reading.radio.in_service.is_none()),
             warm: self.readings().any(Reading::is_warm),
             foreign: self.readings().any(|reading| reading.is_foreign(codes)),
             good_signal: !self.looks.is_empty() && self.readings().all(Reading::has_good_signal),
@@ -204,18 +211,24 @@ impl Evidence {
         }
     }
 
-    /// Whether the phone has had all the time and tries that `no_service` demands.
+    /// Whether trying is over. Where the server has answered once, if only that it was busy, the
+    /// time and the tries that `no_service` demands count from that answer.
     pub(crate) fn has_tried_enough(&self, codes: &[Plmn], parameters: Parameters) -> bool {
         let (Some(first), Some(last)) = (self.looks.first(), self.looks.last()) else {
             return false;
         };
-        let tried_until = match self.downloads.last() {
+        let (mut since, mut tries) = (self.started.max(first.at), &self.downloads[..]);
+        let answered = tries.iter().rposition(|download| download.was_turned_away(parameters));
+        if let Some(index) = answered.filter(|index| index + 1 < tries.len()) {
+            (since, tries) = (tries[index].ended, &tries[index + 1..]);
+        }
+        let tried_until = match tries.last() {
             _ if last.reading.is_foreign(codes) => last.at,
-            Some(download) if self.downloads.len() >= FEWEST_TRIES => download.ended,
+            Some(download) if tries.len() >= FEWEST_TRIES => download.ended,
             _ => return false,
         };
         let restarted = self.looks.iter().filter_map(|look| look.restarted).max();
-        tried_until >= self.started.max(first.at) + parameters.duration()
+        tried_until >= since + parameters.duration()
             && restarted.is_none_or(|restarted| tried_until >= restarted + parameters.grace())
     }
 
@@ -253,7 +266,7 @@ impl Evidence {
         };
         if after.reading.is_foreign(codes) {
             // Whatever data could flow: another network's bytes are not this operator's coverage.
-            let stuck = self.reregistered;
+            let stuck = self.reregistered && self.downloads.iter().all(Download::never_connected);
             return stuck
                 .then_some(Counted::NoService(NoService::ForeignNetwork))
                 .ok_or(Cause::ChangedNetwork);
@@ -266,9 +279,13 @@ impl Evidence {
     }
 
     fn without_connection(&self, codes: &[Plmn], parameters: Parameters) -> Result<Counted, Cause> {
-        if self.downloads.iter().any(|download| download.capture.ending == Ending::Busy) {
+        let turned_away =
+            self.downloads.last().is_some_and(|last| last.was_turned_away(parameters));
+        if turned_away
+            && self.downloads.iter().any(|download| download.capture.ending == Ending::Busy)
+        {
             Err(Cause::ServerBusy)
-        } else if self.downloads.iter().any(|download| download.was_refused(parameters)) {
+        } else if turned_away {
             Err(Cause::ServerRefused)
         } else if !self.has_tried_enough(codes, parameters) {
             Err(Cause::Unknown)

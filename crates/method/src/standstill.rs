@@ -96,6 +96,8 @@ impl Track {
         let from_the_start = self.0.first().is_some_and(|fix| fix.at.since(start) <= Fix::LIFE);
         let to_the_end = self.0.last().is_some_and(|fix| fix.is_fresh(end));
         match self.standstill() {
+            // A run that is void at once has one fix, and one noisy fix is no median.
+            Standstill::Moved if self.0.len() < 3 => Standstill::Unproven,
             Standstill::Still if !(from_the_start && to_the_end) => Standstill::Unproven,
             judged => judged,
         }

@@ -6,7 +6,8 @@ use anyhow::Result;
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    archive, check, demo, export, inspect, phones, run, start, status, stick, sync, verify, visits,
+    archive, check, demo, export, inspect, phones, plan, run, start, status, stick, sync, verify,
+    visits,
 };
 use crate::print::Printer;
 use crate::settings::Settings;
@@ -72,6 +73,12 @@ enum Command {
     /// Keep the office's archive
     #[command(after_help = "Example:\n  roofbox archive import /media/stick")]
     Archive(archive::Args),
+    /// Draw a campaign's points, find their stops, and route the vans
+    #[command(
+        subcommand,
+        after_help = "Example:\n  roofbox plan draw --sectors sectors.geojson --population population.txt --points 1000 --out plan"
+    )]
+    Plan(plan::Command),
     /// Read a raw file as the daemon would
     #[command(subcommand, after_help = "Example:\n  roofbox inspect iperf capture.json")]
     Inspect(inspect::Command),
@@ -96,6 +103,7 @@ impl Cli {
             Command::Sync => sync::run(&settings()?, printer).await,
             Command::Verify(args) => verify::run(args, printer).await,
             Command::Archive(args) => archive::run(args, printer).await,
+            Command::Plan(command) => plan::run(command, printer).await,
             Command::Inspect(command) => inspect::run(command, printer),
         }
     }

@@ -75,9 +75,9 @@ impl Walk {
             }
             self.seq = seq;
         }
-        let from_nowhere =
-            !self.before.contains(&previous) && !(self.before.is_empty() && self.here.is_empty());
-        if !self.continued.insert(previous) || from_nowhere {
+        let after_a_gap = self.before.is_empty() && self.here.is_empty();
+        let follows = after_a_gap || self.before.contains(&previous);
+        if !self.continued.insert(previous) || !follows {
             vehicle.forks.push(span(seq, seq));
         }
         self.here.insert(link);

@@ -32,7 +32,7 @@ pub async fn export(
     day: Option<Date>,
 ) -> Result<Exported, Error> {
     let journal = state_dir.join(FILE);
-    if !journal.try_exists().map_err(Error::at(&journal))? && damage::salvaged(state_dir).is_empty()
+    if !journal.try_exists().map_err(Error::at(&journal))? && damage::salvaged(state_dir).is_none()
     {
         return Err(Error::Refused(format!(
             "there is no journal in {} yet, so nothing to export",
@@ -46,7 +46,7 @@ pub async fn export(
         Err(error) if error.is_damage() => {
             tracing::warn!("the journal is damaged ({error}); exporting what can be read of it");
             let scratch = Draft::new(to)?;
-            damage::salvage(&journal, &scratch.path(FILE)).await?;
+            damage::salvage(state_dir, Some(journal), &scratch.path(FILE)).await?;
             draft = Draft::new(to)?;
             job.fill(&mut draft, state_dir, Some(scratch.path(FILE))).await?
         }
@@ -98,7 +98,7 @@ impl Job<'_> {
             contents.add(&visit).into_iter().try_for_each(|(name, raw)| draft.write(&name, raw))
         };
         for stretch in backlog.stretches.clone() {
-            let Some(sealed) = backlog.to_export(&stretch, self.day, self.now).await? else {
+            let Some(sealed) = backlog.part_for_export(&stretch, self.day, self.now).await? else {
                 continue;
             };
             let (mut assembler, mut before) = (Assembler::default(), None::<Record>);

@@ -25,7 +25,9 @@ impl Phone {
         stop: impl Future<Output = ()>,
     ) -> (Download, Moment) {
         let started = clock::now();
-        let (exit, output, may_go_on) = match self.start(server, parameters).await {
+        let launched = self.start(server, parameters).await;
+        let over_by = clock::now() + parameters.connect_timeout() + parameters.duration();
+        let (exit, output, may_go_on) = match launched {
             Ok((device, mut shell)) => {
                 let exit = self.attend(&device, &mut shell, parameters, stop).await;
                 let may_go_on = shell.output.status.is_none();
@@ -41,7 +43,7 @@ impl Phone {
         let ended = clock::now();
         let exit = self.blame(exit).await;
         let quiet_at = match may_go_on && timeout(SEARCH, self.end_stray()).await.is_err() {
-            true => started + parameters.connect_timeout() + parameters.duration(),
+            true => over_by,
             false => ended,
         };
         if matches!(exit, Exit::Status(126 | 127)) {

@@ -18,12 +18,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "DIR")]
     to: PathBuf,
     /// Only this day in Belgium. By default: today, and every earlier day that the office has not confirmed
-    #[arg(long, value_name = "DATE", value_parser = date)]
+    #[arg(long, value_name = "DATE", value_parser = files::table::date)]
     day: Option<Date>,
-}
-
-pub(crate) fn date(text: &str) -> Result<Date, &'static str> {
-    text.trim().parse().map_err(|_| "write a date as year-month-day, as in 2026-12-21")
 }
 
 pub(crate) async fn run(

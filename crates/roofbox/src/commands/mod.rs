@@ -6,6 +6,7 @@ pub(crate) mod demo;
 pub(crate) mod export;
 pub(crate) mod inspect;
 pub(crate) mod phones;
+pub(crate) mod plan;
 pub(crate) mod run;
 pub(crate) mod start;
 pub(crate) mod status;

@@ -36,7 +36,7 @@ pub(crate) async fn run(settings: &Settings, printer: Printer) -> Result<()> {
 async fn without_the_daemon(settings: &Settings, office: &Office) -> Result<Outstanding> {
     let Settings { state_dir, vehicle, .. } = settings;
     let lock = Lock::take(state_dir)?;
-    journal::damage::set_aside_if_damaged(&lock).await?;
+    journal::damage::set_aside_if_damaged(&lock, None).await?;
     let mut journal = Journal::open(&lock, vehicle).await?;
     let phones = settings.usb_ports();
     let mut sender = Sender::new(state_dir, vehicle, office, &phones).await?;

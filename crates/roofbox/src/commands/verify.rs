@@ -92,6 +92,12 @@ fn notes(
             count(audit.open_visits, "visit")
         ));
     }
+    if audit.loose_records > 0 {
+        notes.push(format!(
+            "Of {}, the visit's start was lost, so only their hashes are checked.",
+            count(audit.loose_records, "record")
+        ));
+    }
     let table_1 = obligations::read(None)?;
     for (id, mbps) in &audit.speeds {
         if !table_1
@@ -112,7 +118,7 @@ fn notes(
     notes.extend(
         ignored
             .iter()
-            .map(|name| format!("{name} was put there by an operating system, and is ignored.")),
+            .map(|name| format!("{name} is named like what operating systems drop on sticks. It is no part of the bundle, and is not checked.")),
     );
     Ok(notes)
 }

@@ -297,17 +297,15 @@ impl Daemon {
         let (fix, rehearsal, memory) =
             (self.health.last_fix, self.health.is_rehearsal(), &self.keeper.memory);
         let fix_age_ms = fix.map(|fix| clock::now().since(fix.at).as_millis() as u64);
-        Brief {
-            earlier: memory.earlier(point.as_ref(), rehearsal),
+        let brief = Brief {
             point,
-            stop: None,
             fix,
             declaration: declare.map(|reason| Declaration { reason, fix_age_ms }),
             rehearsal,
-            parameters: self.settings.parameters,
-            teams: self.settings.teams.clone(),
             slow_streaks: memory.slow_streaks.clone(),
-        }
+            ..Brief::new(self.settings.parameters, self.settings.teams.clone())
+        };
+        Brief { earlier: memory.earlier(&brief), ..brief }
     }
 
     /// A phone's first look ends a download that the last daemon left. Without one, it is waited out.

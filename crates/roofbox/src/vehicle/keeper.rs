@@ -16,6 +16,8 @@ pub(super) struct Keeper {
     /// A new journal begins with it, also one that replaces a damaged one.
     started: entry::Started,
     has_journalled_start: bool,
+    /// Found while the journal was in use, and not dealt with yet.
+    damage: Option<String>,
     /// `None` from a failure until [`Keeper::mend`] succeeds.
     journal: Option<Journal>,
     unsaved: VecDeque<Batch>,
@@ -46,6 +48,7 @@ impl Keeper {
             vehicle,
             started,
             has_journalled_start: false,
+            damage: None,
             set_aside: None,
             journal: None,
             unsaved,
@@ -114,7 +117,7 @@ impl Keeper {
 
     async fn reopen(&mut self) -> Result<(), Error> {
         if let Some(damage::SetAside { folder, why }) =
-            damage::set_aside_if_damaged(&self.lock).await?
+            damage::set_aside_if_damaged(&self.lock, self.damage.take()).await?
         {
             tracing::error!(
                 "the journal is damaged ({why}); it is now in {folder}, and a new one begins"
@@ -157,6 +160,8 @@ impl Keeper {
             let _ = journal.close().await;
         }
         self.error = Some(error.to_string());
+        // Once only: a new journal that fails too is the disk's fault.
+        self.damage = self.error.clone().filter(|_| error.is_damage() && self.set_aside.is_none());
         self.unsaved.push_back(
             batch(None).with(None, &entry::Trouble { error: error.to_string(), set_aside: None }),
         );

@@ -5,8 +5,10 @@ use std::path::Path;
 
 use jiff::Timestamp;
 use journal::{Backlog, Depth, Kind, Outstanding, Record, StoredVisit, entry};
-use method::{Cause, Earlier, PhoneName, PointId, SlowStreak};
+use method::{Brief, Cause, Earlier, PhoneName, PointId, Position, Shortfall, SlowStreak};
 use rig::usb;
+
+const SAME_PLACE_M: f64 = 50.0;
 
 #[derive(Default)]
 pub(crate) struct Memory {
@@ -19,8 +21,7 @@ pub(crate) struct Memory {
     /// What the server did wrong since it was last reached.
     pub server_trouble: Option<Cause>,
     pub outstanding: Outstanding,
-    /// By point, and by whether they were rehearsals.
-    attempts: BTreeMap<(PointId, bool), Earlier>,
+    attempts: Vec<Attempt>,
 }
 
 impl Memory {
@@ -62,18 +63,44 @@ impl Memory {
                 None => {}
             }
         }
-        if let (Some(point), Some(ended)) = (&brief.point, &visit.ended) {
-            self.attempts
-                .entry((point.clone(), brief.rehearsal))
-                .or_default()
-                .add(brief, &runs, ended.end);
+        if visit.results.values().any(|result| result.shortfall == Some(Shortfall::NoWitness)) {
+            self.server_trouble = Some(Cause::ServerFrozen);
+        }
+        if let Some(ended) = &visit.ended {
+            let mut earlier = brief.earlier.clone();
+            earlier.add(brief, &runs, ended.end);
+            self.attempts.push(Attempt {
+                point: brief.point.clone(),
+                position: ended.position,
+                rehearsal: brief.rehearsal,
+                earlier,
+            });
         }
     }
 
-    pub(super) fn earlier(&self, point: Option<&PointId>, rehearsal: bool) -> Earlier {
-        point
-            .and_then(|point| self.attempts.get(&(point.clone(), rehearsal)))
-            .cloned()
+    /// What became of the attempts before this `brief`: at its point, or without one, at its place.
+    pub(super) fn earlier(&self, brief: &Brief) -> Earlier {
+        let is_here = |attempt: &&Attempt| {
+            let near = attempt
+                .position
+                .zip(brief.fix)
+                .is_some_and(|(there, fix)| there.metres_to(fix.position) <= SAME_PLACE_M);
+            attempt.rehearsal == brief.rehearsal
+                && attempt.point == brief.point
+                && (brief.point.is_some() || near)
+        };
+        self.attempts
+            .iter()
+            .rfind(is_here)
+            .map(|attempt| attempt.earlier.clone())
             .unwrap_or_default()
     }
+}
+
+struct Attempt {
+    point: Option<PointId>,
+    position: Option<Position>,
+    rehearsal: bool,
+    /// It and all before it there.
+    earlier: Earlier,
 }

@@ -1,6 +1,6 @@
 //! What is really the case at a point: each phone's network, and what goes wrong with the rig when.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -167,7 +167,11 @@ impl Truth {
         let ports: Vec<u16> = (5201..).take(rng.usize(3..=8)).collect();
         let networks =
             brief.order().map(|(_, phone)| (phone.clone(), Network::draw(rng))).collect();
-        let faults = (0..rng.usize(..=4)).map(|_| Fault::draw(rng, brief, &ports)).collect();
+        let mut faults: Vec<_> =
+            (0..rng.usize(..=4)).map(|_| Fault::draw(rng, brief, &ports)).collect();
+        // A phone that strays again after registering anew is stuck, which `Network::Foreign` is for.
+        let mut strayed = BTreeSet::new();
+        faults.retain(|fault| !matches!(&fault.mishap, Mishap::Strays(phone) if !strayed.insert(phone.clone())));
         Self { position: Position { lat: 50.84, lon: 4.35 }, ports, networks, faults }
     }
 

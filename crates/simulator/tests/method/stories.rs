@@ -263,3 +263,19 @@ fn a_card_that_stays_slow_beside_its_twin_may_be_capped_until_it_is_fast_again()
     );
     assert_eq!(visit(&mut story.network(&["O1"], Network::Steady(9.0)), "3"), (false, false));
 }
+
+#[test]
+fn one_busy_answer_does_not_void_a_network_that_then_gives_nothing() {
+    let story = Story::new(3).fault(Mishap::ServerBusy, 0, 1).fault(Mishap::ServerSilent, 1, 40);
+    let told = story.tell();
+    let (_, run, evidence) = &told.0.runs[0];
+    assert_eq!(run.finding.outcome, Outcome::NoService);
+    assert!(evidence.ended >= Moment(30_600), "thirty seconds count from the last answer");
+}
+
+#[test]
+fn a_phone_that_strays_again_in_its_download_is_void_and_not_without_service() {
+    let o1 = || Mishap::Strays("O1".parse().unwrap());
+    let told = Story::new(3).fault(o1(), 0, 1).fault(o1(), 45, 46).tell();
+    assert_eq!((told.order().as_str(), told.results()), ("P1 O1! T1 P2 O2 T2 O1", [Covered; 3]));
+}

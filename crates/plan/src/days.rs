@@ -1,0 +1,144 @@
+//! Splits a tour into working days from a depot, and writes the vehicles' work lists.
+
+use files::sheet::{Cell, Sheet};
+use method::{Parameters, Position, VehicleId};
+use serde::Serialize;
+
+use crate::places::Place;
+use crate::{Error, Plan, formats, tour};
+
+/// Roads are about this much longer than the straight line (ours).
+pub const DETOUR: f64 = 1.3;
+
+/// How a day is worked.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Shift {
+    pub depot: Position,
+    pub hours: f64,
+    pub visit_minutes: f64,
+    /// On average, stops for traffic included.
+    pub speed_kmh: f64,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Day {
+    /// Indices of places, in driving order.
+    #[serde(skip)]
+    pub places: Vec<usize>,
+    pub points: usize,
+    /// Both are estimates.
+    pub km: f64,
+    pub hours: f64,
+}
+
+impl Shift {
+    fn driving_hours(self, from: Position, to: Position) -> f64 {
+        DETOUR * from.metres_to(to) / 1000.0 / self.speed_kmh
+    }
+
+    /// Cuts one tour through all `places` into the days that take the least time together, and
+    /// gives each of `vehicles` an equal run of them.
+    pub fn share_out(self, places: &[Place], vehicles: usize) -> Result<Vec<Vec<Day>>, Error> {
+        let stops: Vec<_> =
+            [self.depot].into_iter().chain(places.iter().map(Place::destination)).collect();
+        let order = tour(&stops).split_off(1);
+        // For each count of stops done: the least hours, and where the last of those days begins.
+        let mut best = vec![(f64::INFINITY, 0); order.len() + 1];
+        best[0].0 = 0.0;
+        for first in 0..order.len() {
+            let (mut here, mut hours) = (self.depot, 0.0);
+            for (last, &stop) in order.iter().enumerate().skip(first) {
+                hours += self.driving_hours(here, stops[stop]) + self.visit_minutes / 60.0;
+                here = stops[stop];
+                let day = hours + self.driving_hours(here, self.depot);
+                if day > self.hours && last == first {
+                    let id = &places[stop - 1].id;
+                    return Err(Error(format!(
+                        "point {id} alone takes {day:.1} hours from the depot and back: give more --hours, or a nearer --depot"
+                    )));
+                } else if day > self.hours {
+                    break;
+                } else if best[first].0 + day < best[last + 1].0 {
+                    best[last + 1] = (best[first].0 + day, first);
+                }
+            }
+        }
+        let (mut days, mut end) = (Vec::new(), order.len());
+        while end > 0 {
+            days.push(self.day(&stops, &order[best[end].1..end]));
+            end = best[end].1;
+        }
+        let count = days.len();
+        Ok((0..vehicles)
+            .map(|vehicle| {
+                (0..(count + vehicles - 1 - vehicle) / vehicles)
+                    .filter_map(|_| days.pop())
+                    .collect()
+            })
+            .collect())
+    }
+
+    /// A day has its own best order, since it begins and ends at the depot.
+    fn day(self, stops: &[Position], chosen: &[usize]) -> Day {
+        let own: Vec<_> = [0].iter().chain(chosen).map(|&stop| stops[stop]).collect();
+        let orders = [(0..own.len()).collect(), tour(&own)]
+            .map(|order: Vec<_>| (crate::length_km(&own, &order), order));
+        let [cut, own_best] = orders;
+        let (straight_km, order) = if own_best.0 < cut.0 { own_best } else { cut };
+        let (km, points) = (DETOUR * straight_km, chosen.len());
+        let places = order[1..].iter().map(|&index| chosen[index - 1] - 1).collect();
+        Day {
+            places,
+            points,
+            km,
+            hours: km / self.speed_kmh + points as f64 * self.visit_minutes / 60.0,
+        }
+    }
+
+    /// A route for each day, for a navigator.
+    pub fn gpx(self, vehicle: &VehicleId, places: &[Place], days: &[Day]) -> Vec<u8> {
+        let stops = |day: &Day| {
+            day.places
+                .iter()
+                .map(|&index| (places[index].id.as_str(), places[index].destination()))
+                .collect::<Vec<_>>()
+        };
+        let depot = [("depot", self.depot)];
+        let routes = days.iter().zip(1..).map(|(day, number)| {
+            (format!("{vehicle}, day {number}"), [&depot[..], &stops(day), &depot].concat())
+        });
+        formats::gpx(&days.iter().flat_map(stops).collect::<Vec<_>>(), &routes.collect::<Vec<_>>())
+    }
+}
+
+/// One row of a work list.
+pub struct Task<'a> {
+    pub place: &'a Place,
+    /// The working day, from 1.
+    pub day: Option<usize>,
+}
+
+/// Every row carries the plan's fingerprint and the campaign's settings, so that they survive
+/// sorting and filtering in a spreadsheet.
+pub fn work_list<'a>(plan: &Plan, tasks: impl Iterator<Item = Task<'a>>) -> Vec<u8> {
+    let headings =
+        "point day lat lon stop_lat stop_lon road flags not_before fingerprint seconds buffer";
+    let mut sheet = Sheet::new(headings.split(' '));
+    for Task { place, day } in tasks {
+        sheet.row([
+            Cell::text(Some(&place.id)),
+            Cell::text(day),
+            Cell::number(Some(place.position.lat)),
+            Cell::number(Some(place.position.lon)),
+            Cell::number(place.stop.map(|stop| stop.lat)),
+            Cell::number(place.stop.map(|stop| stop.lon)),
+            Cell::text(Some(&place.road)),
+            Cell::text(Some(&place.flags)),
+            Cell::text(place.not_before),
+            Cell::text(Some(&plan.fingerprint)),
+            Cell::number(Some(Parameters::SECONDS)),
+            Cell::text(Some(plan.terms.buffer)),
+        ]);
+    }
+    sheet.into_bytes()
+}

@@ -1,0 +1,62 @@
+//! Points as CSV, GeoJSON and GPX.
+
+use files::sheet::{Cell, Sheet};
+use method::Position;
+use serde_json::json;
+
+use crate::Point;
+
+pub(crate) fn csv(points: &[Point]) -> Vec<u8> {
+    let mut sheet = Sheet::new(["point", "sector", "lat", "lon", "x", "y", "municipality"]);
+    for Point { id, sector, municipality, position, place: [x, y] } in points {
+        let numbers = [position.lat, position.lon, *x, *y].map(|number| Cell::number(Some(number)));
+        sheet.row(
+            [id, sector]
+                .map(|text| Cell::text(Some(text)))
+                .into_iter()
+                .chain(numbers)
+                .chain([Cell::text(Some(municipality))]),
+        );
+    }
+    sheet.into_bytes()
+}
+
+pub(crate) fn geojson(points: &[Point]) -> Vec<u8> {
+    let feature = |Point { id, sector, position, .. }: &Point| {
+        let geometry = json!({ "type": "Point", "coordinates": [position.lon, position.lat] });
+        json!({ "type": "Feature", "geometry": geometry, "properties": { "point": id, "sector": sector } }).to_string()
+    };
+    let features: Vec<_> = points.iter().map(feature).collect();
+    format!("{{\"type\":\"FeatureCollection\",\"features\":[\n{}\n]}}\n", features.join(",\n"))
+        .into()
+}
+
+/// A place with its name.
+pub(crate) type Waypoint<'a> = (&'a str, Position);
+
+pub(crate) fn gpx(waypoints: &[Waypoint<'_>], routes: &[(String, Vec<Waypoint<'_>>)]) -> Vec<u8> {
+    let name = |text: &str| {
+        format!(
+            "<name>{}</name>",
+            text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+        )
+    };
+    let list = |tag: &str, places: &[Waypoint<'_>]| -> String {
+        places
+            .iter()
+            .map(|(text, Position { lat, lon })| {
+                format!("<{tag} lat=\"{lat}\" lon=\"{lon}\">{}</{tag}>\n", name(text))
+            })
+            .collect()
+    };
+    let routes: String = routes
+        .iter()
+        .map(|(title, places)| format!("<rte>{}\n{}</rte>\n", name(title), list("rtept", places)))
+        .collect();
+    format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\
+         <gpx version=\"1.1\" creator=\"roofbox\" xmlns=\"http://www.topografix.com/GPX/1/1\">\n{}{routes}</gpx>\n",
+        list("wpt", waypoints)
+    )
+    .into()
+}

@@ -1,0 +1,151 @@
+//! The provinces' outlines, as a background for maps. They are traced from the sectors on a grid,
+//! so they are good for a picture and for nothing else.
+
+use std::collections::BTreeMap;
+
+use method::Position;
+use serde::{Deserialize, Serialize};
+
+use crate::Crs;
+use crate::join::Sector;
+use crate::shapes::Bounds;
+
+const CELLS_ACROSS: usize = 500;
+
+/// Brussels is in no province, and stands beside them.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::Display,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum Province {
+    Antwerp,
+    Brussels,
+    EastFlanders,
+    FlemishBrabant,
+    Hainaut,
+    Liege,
+    Limburg,
+    Luxembourg,
+    Namur,
+    WalloonBrabant,
+    WestFlanders,
+    Unknown,
+}
+
+impl Province {
+    /// From a municipality's NIS code.
+    pub fn of(municipality: &str) -> Self {
+        match municipality.as_bytes() {
+            [b'1', ..] => Self::Antwerp,
+            [b'2', b'1', ..] => Self::Brussels,
+            [b'2', b'3' | b'4', ..] => Self::FlemishBrabant,
+            [b'2', b'5', ..] => Self::WalloonBrabant,
+            [b'3', ..] => Self::WestFlanders,
+            [b'4', ..] => Self::EastFlanders,
+            [b'5', ..] => Self::Hainaut,
+            [b'6', ..] => Self::Liege,
+            [b'7', ..] => Self::Limburg,
+            [b'8', ..] => Self::Luxembourg,
+            [b'9', ..] => Self::Namur,
+            _ => Self::Unknown,
+        }
+    }
+}
+
+/// Each province's rings, as latitude and longitude.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Outline(pub BTreeMap<Province, Vec<Vec<[f32; 2]>>>);
+
+type Corner = [i32; 2];
+
+impl Outline {
+    pub(crate) fn of(sectors: &[Sector], crs: Crs) -> Self {
+        let bounds = Bounds::around(
+            sectors.iter().flat_map(|sector| [sector.shape.bounds.low, sector.shape.bounds.high]),
+        );
+        let step = [0, 1].map(|axis| bounds.size(axis) / CELLS_ACROSS as f64);
+        let mut grid = vec![[None; CELLS_ACROSS]; CELLS_ACROSS];
+        for sector in sectors {
+            let column =
+                |x: f64| (((x - bounds.low[0]) / step[0] + 0.5) as usize).min(CELLS_ACROSS);
+            for pair in
+                sector.shape.crossings(bounds.low[1] + step[1] / 2.0, step[1]).chunks_exact(2)
+            {
+                let cells = grid
+                    .get_mut(pair[0].0)
+                    .and_then(|row| row.get_mut(column(pair[0].1)..column(pair[1].1)));
+                cells.unwrap_or_default().fill(Some(Province::of(&sector.municipality)));
+            }
+        }
+
+        let to_wgs84 = crs.to_wgs84();
+        // Corners count half cells.
+        let place = |corner: Corner| {
+            to_wgs84(
+                [0, 1].map(|axis| bounds.low[axis] + f64::from(corner[axis]) * step[axis] / 2.0),
+            )
+        };
+        let short =
+            |Position { lat, lon }| [lat, lon].map(|degrees| (degrees * 1e4).round() as f32 / 1e4);
+        let convert = |ring: Vec<Corner>| ring.into_iter().filter_map(place).map(short).collect();
+        Self(
+            borders(&grid)
+                .into_iter()
+                .map(|(province, edges)| {
+                    (province, rings(edges).into_iter().map(convert).collect())
+                })
+                .collect(),
+        )
+    }
+}
+
+/// For each province, the cell edges around it: from each corner to the next, anticlockwise.
+fn borders(
+    grid: &[[Option<Province>; CELLS_ACROSS]],
+) -> BTreeMap<Province, BTreeMap<Corner, Vec<Corner>>> {
+    let at = |x: i32, y: i32| *grid.get(usize::try_from(y).ok()?)?.get(usize::try_from(x).ok()?)?;
+    let mut borders: BTreeMap<_, BTreeMap<_, Vec<_>>> = BTreeMap::new();
+    for (x, y) in
+        (0..CELLS_ACROSS as i32).flat_map(|y| (0..CELLS_ACROSS as i32).map(move |x| (x, y)))
+    {
+        let Some(province) = at(x, y) else { continue };
+        let corners = [[x, y], [x + 1, y], [x + 1, y + 1], [x, y + 1]];
+        for (side, neighbour) in
+            [at(x, y - 1), at(x + 1, y), at(x, y + 1), at(x - 1, y)].into_iter().enumerate()
+        {
+            if neighbour != Some(province) {
+                borders
+                    .entry(province)
+                    .or_default()
+                    .entry(corners[side])
+                    .or_default()
+                    .push(corners[(side + 1) % 4]);
+            }
+        }
+    }
+    borders
+}
+
+/// Through the middle of each edge, which takes the steps out.
+fn rings(mut edges: BTreeMap<Corner, Vec<Corner>>) -> Vec<Vec<Corner>> {
+    const SPECK: usize = 8;
+    let mut rings = Vec::new();
+    for start in edges.keys().copied().collect::<Vec<_>>() {
+        let (mut ring, mut here) = (Vec::<Corner>::new(), start);
+        while let Some(next) = edges.get_mut(&here).and_then(Vec::pop) {
+            let middle = [here[0] + next[0], here[1] + next[1]];
+            if let [.., a, b] = ring[..]
+                && (b[0] - a[0]) * (middle[1] - b[1]) == (b[1] - a[1]) * (middle[0] - b[0])
+            {
+                ring.pop();
+            }
+            ring.push(middle);
+            here = next;
+        }
+        rings.extend(
+            Some(ring).filter(|ring| ring.len() > SPECK || rings.is_empty() && ring.len() > 2),
+        );
+    }
+    rings
+}

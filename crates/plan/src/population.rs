@@ -1,0 +1,69 @@
+//! Statbel's population by statistical sector.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use files::table::{Names, Table};
+
+use crate::Error;
+
+const CODE: Names = &["CD_SECTOR"];
+const COUNT: Names = &["TOTAL", "POPULATION", "MS_POPULATION"];
+const MUNICIPALITY: Names = &["CD_REFNIS", "CD_MUNTY_REFNIS"];
+/// No sector has nearly so many.
+const MOST_PEOPLE: u64 = 100_000_000;
+
+pub(crate) struct Row {
+    pub people: u64,
+    /// Its NIS code. A sector's own code does not always begin with it.
+    pub municipality: String,
+    number: usize,
+}
+
+/// By sector code, in capitals.
+pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
+    let table = Table::read(path, &[CODE, COUNT])?;
+    let (code_at, count_at, municipality_at) =
+        (table.required(CODE), table.required(COUNT), table.column(MUNICIPALITY)?);
+    let numbers = table.numbers(&[count_at]);
+    let (mut rows, mut sum) = (BTreeMap::<String, Row>::new(), 0);
+    for row in &table.rows {
+        let code = row.cells[code_at].to_uppercase();
+        let problem = |words: String| Error::from(table.problem(row, words));
+        let people =
+            numbers.whole(&row.cells[count_at]).and_then(|people| match people > MOST_PEOPLE {
+                true => Err(format!("{people} is more than Belgium has")),
+                false => Ok(people),
+            });
+        let people = people.map_err(|why| {
+            problem(format!("the count of sector {code}: {why}. Give its number of people"))
+        })?;
+        if code.is_empty() || code.contains("TOTA") {
+            // A row that a user added below the table, with its sum.
+            if people == sum {
+                continue;
+            }
+            return Err(problem("it has no sector code: add one, or remove the row".into()));
+        }
+        // 560 real codes, such as 11002E122, look like numbers.
+        if code.contains("E+")
+            || (code.contains('E') && code.get(1..2).is_some_and(|mark| ".,".contains(mark)))
+        {
+            return Err(problem(format!(
+                "a spreadsheet has turned this sector's code into the number {code}. Use Statbel's file as it was downloaded"
+            )));
+        }
+        let municipality = municipality_at
+            .map_or_else(|| code.chars().take(5).collect(), |at| row.cells[at].clone());
+        if let Some(earlier) =
+            rows.insert(code.clone(), Row { people, municipality, number: row.number })
+        {
+            return Err(problem(format!(
+                "sector {code} is also on row {}: keep one row for each sector",
+                earlier.number
+            )));
+        }
+        sum += people;
+    }
+    Ok(rows)
+}

@@ -1,0 +1,140 @@
+//! Each point's stop: the nearest place on a drivable road (§59–60). The point itself never moves.
+
+mod kinds;
+mod pbf;
+
+use std::path::Path;
+
+use files::sheet::Cell;
+use method::Position;
+use pbf::Road;
+use rayon::prelude::*;
+use rstar::RTree;
+use rstar::primitives::{GeomWithData, Rectangle};
+
+use crate::places::Places;
+use crate::{Error, Progress};
+
+/// A stop further from its point is flagged (ours).
+pub const FAR_M: f64 = 200.0;
+/// The least that a degree of latitude and of longitude measure in Belgium. In these units, the
+/// distance to a road's box is never more than that to the road.
+const LEAST_METRES: [f64; 2] = [111_000.0, 66_000.0];
+
+pub struct Stop {
+    pub position: Position,
+    pub metres: f64,
+    pub road: Option<String>,
+    /// OpenStreetMap's `highway`.
+    pub kind: &'static str,
+    /// The distance to a track that is nearer.
+    pub track_metres: Option<f64>,
+}
+
+impl Stop {
+    pub fn is_far(&self) -> bool {
+        self.metres > FAR_M
+    }
+}
+
+pub struct Roads {
+    roads: Vec<Road>,
+    boxes: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
+}
+
+impl Roads {
+    pub fn read(path: &Path, progress: Progress<'_>) -> Result<Self, Error> {
+        let remedy = "Name a whole OpenStreetMap file that ends in .osm.pbf";
+        let roads = pbf::read(path, progress)
+            .map_err(|error| Error::in_file(path, format!("{error}. {remedy}")))?;
+        let boxed = |(index, road): (usize, &Road)| {
+            let bounds = crate::shapes::Bounds::around(road.segments().flatten().map(in_metres));
+            bounds.low[0]
+                .is_finite()
+                .then(|| GeomWithData::new(Rectangle::from_corners(bounds.low, bounds.high), index))
+        };
+        let boxes: Vec<_> = roads.par_iter().enumerate().filter_map(boxed).collect();
+        if boxes.iter().all(|entry| roads[entry.data].kind == kinds::TRACK) {
+            return Err(Error::in_file(path, format!("it has no drivable road. {remedy}")));
+        }
+        Ok(Self { roads, boxes: RTree::bulk_load(boxes) })
+    }
+
+    /// The stops, and the table of `places` with them added.
+    pub fn stops(&self, places: &Places) -> (Vec<Stop>, Vec<u8>) {
+        let stops: Vec<_> =
+            places.places.par_iter().map(|place| self.stop(place.position)).collect();
+        let rounded = |value: f64, scale: f64| (value * scale).round() / scale;
+        let cells = |index: usize| {
+            let stop: &Stop = &stops[index];
+            let flags = [stop.is_far().then_some("far"), stop.track_metres.map(|_| "track_nearer")];
+            vec![
+                Cell::number(Some(rounded(stop.position.lat, 1e7))),
+                Cell::number(Some(rounded(stop.position.lon, 1e7))),
+                Cell::number(Some(rounded(stop.metres, 10.0))),
+                Cell::text(stop.road.as_ref()),
+                Cell::text(Some(stop.kind)),
+                Cell::text(Some(flags.into_iter().flatten().collect::<Vec<_>>().join(" "))),
+                Cell::number(stop.track_metres.map(|metres| rounded(metres, 10.0))),
+            ]
+        };
+        let table = places.to_csv(
+            0..stops.len(),
+            &["stop_lat", "stop_lon", "distance_m", "road", "kind", "flags", "track_m"],
+            cells,
+        );
+        (stops, table)
+    }
+
+    fn stop(&self, point: Position) -> Stop {
+        let mut stop = Stop {
+            position: point,
+            metres: f64::INFINITY,
+            road: None,
+            kind: "",
+            track_metres: None,
+        };
+        let mut track = f64::INFINITY;
+        for (entry, least_squared) in
+            self.boxes.nearest_neighbor_iter_with_distance_2(in_metres(point))
+        {
+            if least_squared.sqrt() > stop.metres {
+                break;
+            }
+            let road = &self.roads[entry.data];
+            for position in road.segments().map(|segment| nearest_on(segment, point)) {
+                let metres = point.metres_to(position);
+                if road.kind == kinds::TRACK {
+                    track = track.min(metres);
+                } else if metres < stop.metres {
+                    stop = Stop {
+                        position,
+                        metres,
+                        road: road.name.as_deref().map(String::from),
+                        kind: road.kind,
+                        track_metres: None,
+                    };
+                }
+            }
+        }
+        Stop { track_metres: (track < stop.metres).then_some(track), ..stop }
+    }
+}
+
+fn in_metres(Position { lat, lon }: Position) -> [f64; 2] {
+    [lat * LEAST_METRES[0], lon * LEAST_METRES[1]]
+}
+
+/// On a flat map that is true to scale at the point.
+fn nearest_on([from, to]: [Position; 2], point: Position) -> Position {
+    let shrink = point.lat.to_radians().cos();
+    let towards = |place: Position| [place.lat - from.lat, (place.lon - from.lon) * shrink];
+    let ([north, east], [point_north, point_east]) = (towards(to), towards(point));
+    let along = ((point_north * north + point_east * east)
+        / (north * north + east * east).max(f64::MIN_POSITIVE))
+    .clamp(0.0, 1.0);
+    Position {
+        lat: from.lat + along * (to.lat - from.lat),
+        lon: from.lon + along * (to.lon - from.lon),
+    }
+}

@@ -1,0 +1,163 @@
+//! The roads in an OpenStreetMap `.pbf`.
+//!
+//! Ways name their nodes, and come after them. So the file is read from its end for the ways, and
+//! then from its start for just their nodes: in a sorted file, no block is unpacked twice.
+
+use std::fs::File;
+use std::io::BufReader;
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+use method::Position;
+use osmpbf::{BlobReader, ByteOffset, PrimitiveBlock};
+use rayon::prelude::*;
+
+use super::kinds;
+use crate::Progress;
+
+/// A node that the file does not have, as at the edge of an extract.
+const ABSENT: u64 = u64::MAX;
+const BLOCKS_AT_ONCE: usize = 16;
+
+pub(super) struct Road {
+    pub kind: &'static str,
+    pub name: Option<Box<str>>,
+    /// Ids at first, and packed positions in the end.
+    nodes: Box<[u64]>,
+}
+
+impl Road {
+    pub(super) fn segments(&self) -> impl Iterator<Item = [Position; 2]> {
+        let degrees = |half: u64| f64::from(half as u32 as i32) / 1e7;
+        let unpack = move |node: u64| Position { lat: degrees(node >> 32), lon: degrees(node) };
+        self.nodes
+            .windows(2)
+            .filter(|pair| !pair.contains(&ABSENT))
+            .map(move |pair| [unpack(pair[0]), unpack(pair[1])])
+    }
+}
+
+pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Road>> {
+    let (offsets, sorted) = blocks(path)?;
+    let done = AtomicUsize::new(0);
+    let unpack = |offset: &ByteOffset| {
+        let all = offsets.len() * if sorted { 1 } else { 2 };
+        progress(&format!(
+            "Reading the roads: {}%",
+            (100 * done.fetch_add(1, Relaxed) / all).min(99)
+        ));
+        open(path)?.blob_from_offset(*offset)?.to_primitiveblock()
+    };
+
+    let (mut roads, mut with_nodes) = (Vec::new(), Vec::new());
+    for batch in offsets.rchunks(BLOCKS_AT_ONCE) {
+        if sorted && !with_nodes.is_empty() {
+            with_nodes.extend(batch);
+            continue;
+        }
+        let found = batch
+            .par_iter()
+            .map(|offset| unpack(offset).map(|block| (roads_in(&block), has_nodes(&block))));
+        for ((found, has_nodes), &offset) in
+            found.collect::<osmpbf::Result<Vec<_>>>()?.into_iter().zip(batch)
+        {
+            roads.extend(found);
+            with_nodes.extend(has_nodes.then_some(offset));
+        }
+    }
+
+    let mut ids: Vec<u64> = Vec::with_capacity(roads.iter().map(|road| road.nodes.len()).sum());
+    ids.extend(roads.iter().flat_map(|road| &road.nodes));
+    ids.par_sort_unstable();
+    ids.dedup();
+    ids.shrink_to_fit();
+    let positions: Vec<_> = ids.iter().map(|_| AtomicU64::new(ABSENT)).collect();
+    with_nodes.par_iter().try_for_each(|offset| {
+        let mut finder = Finder { ids: &ids, at: 0 };
+        let mut place = |id: i64, lat: i32, lon: i32| {
+            let packed = u64::from(lat as u32) << 32 | u64::from(lon as u32);
+            finder
+                .find(id as u64)
+                .into_iter()
+                .for_each(|index| positions[index].store(packed, Relaxed));
+        };
+        for group in unpack(offset)?.groups() {
+            group
+                .dense_nodes()
+                .for_each(|node| place(node.id(), node.decimicro_lat(), node.decimicro_lon()));
+            group
+                .nodes()
+                .for_each(|node| place(node.id(), node.decimicro_lat(), node.decimicro_lon()));
+        }
+        osmpbf::Result::Ok(())
+    })?;
+    roads.par_iter_mut().for_each(|road| {
+        let mut finder = Finder { ids: &ids, at: 0 };
+        road.nodes.iter_mut().for_each(|node| {
+            *node = finder.find(*node).map_or(ABSENT, |index| positions[index].load(Relaxed))
+        });
+    });
+    Ok(roads)
+}
+
+fn open(path: &Path) -> osmpbf::Result<BlobReader<BufReader<File>>> {
+    BlobReader::seekable_from_path(path)
+}
+
+/// Where each block of data begins, and whether the file says that its nodes come first.
+fn blocks(path: &Path) -> osmpbf::Result<(Vec<ByteOffset>, bool)> {
+    let (mut reader, mut offsets, mut sorted) = (open(path)?, Vec::new(), false);
+    while let Some((header, offset)) = reader.next_header_skip_blob().transpose()? {
+        match (header.blob_type(), offset) {
+            (osmpbf::BlobType::OsmData, Some(offset)) => offsets.push(offset),
+            (osmpbf::BlobType::OsmHeader, Some(offset)) => {
+                let header = open(path)?.blob_from_offset(offset)?.to_headerblock()?;
+                sorted = offsets.is_empty()
+                    && header
+                        .optional_features()
+                        .iter()
+                        .any(|feature| feature == "Sort.Type_then_ID");
+            }
+            _ => {}
+        }
+    }
+    Ok((offsets, sorted))
+}
+
+fn has_nodes(block: &PrimitiveBlock) -> bool {
+    block
+        .groups()
+        .any(|group| group.dense_nodes().next().is_some() || group.nodes().next().is_some())
+}
+
+fn roads_in(block: &PrimitiveBlock) -> Vec<Road> {
+    let road = |way: osmpbf::Way<'_>| {
+        let tag = |wanted: &str| way.tags().find(|(key, _)| *key == wanted).map(|(_, value)| value);
+        let kind = kinds::kind(tag)?;
+        Some(Road {
+            kind,
+            name: tag("name").or(tag("ref")).map(Box::from),
+            nodes: way.refs().map(|id| id as u64).collect(),
+        })
+    };
+    block.groups().flat_map(|group| group.ways().filter_map(road).collect::<Vec<_>>()).collect()
+}
+
+/// Finds ids in a sorted list. They mostly come in order, so it looks where it left off first.
+struct Finder<'a> {
+    ids: &'a [u64],
+    at: usize,
+}
+
+impl Finder<'_> {
+    fn find(&mut self, id: u64) -> Option<usize> {
+        let is_next = self.ids.get(self.at).is_some_and(|&next| id <= next)
+            && (self.at == 0 || self.ids[self.at - 1] < id);
+        if !is_next {
+            self.at = self.ids.partition_point(|&other| other < id);
+        }
+        let found = (self.ids.get(self.at) == Some(&id)).then_some(self.at);
+        self.at += usize::from(found.is_some());
+        found
+    }
+}

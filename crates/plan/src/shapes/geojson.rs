@@ -1,0 +1,219 @@
+//! GeoJSON, a feature at a time: Statbel's is too large to hold as a tree of values.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{Cursor, Read};
+use std::path::Path;
+use std::sync::mpsc;
+
+use serde::Deserialize;
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use super::{Failure, Found, Ring, is_code_field};
+use crate::Progress;
+
+const CHUNK: u64 = 4 << 20;
+const LARGEST_VALUE: usize = 128 << 20;
+
+#[derive(Deserialize)]
+struct Feature {
+    properties: Option<BTreeMap<String, Value>>,
+    geometry: Option<Geometry>,
+}
+
+#[derive(Deserialize)]
+struct Geometry {
+    #[serde(rename = "type")]
+    kind: String,
+    coordinates: Option<Box<RawValue>>,
+}
+
+pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
+    let size = std::fs::metadata(path)?.len().max(1);
+    let told = |read: u64| progress(&format!("Reading the shapes: {}%", 100 * read / size));
+    let mut reader =
+        Reader { source: open(path)?, buffer: Vec::new(), at: 0, passed: 0, told: &told };
+    // One thread finds the features, and another reads their numbers.
+    let (send, features) = mpsc::sync_channel::<Feature>(64);
+    std::thread::scope(|scope| {
+        let shapes = scope.spawn(|| {
+            let mut found = Found::default();
+            features.into_iter().try_for_each(|feature| feature.add_to(&mut found)).map(|()| found)
+        });
+        let crs_name = reader.collection(move |feature| send.send(feature).is_ok());
+        let found = shapes.join().map_err(|_| "reading its shapes failed")??;
+        let not_geojson = |why| {
+            format!(
+                "it is no GeoJSON, shapefile, GeoPackage or SQLite file, or it is cut short ({why})"
+            )
+        };
+        Ok(Found { crs_name: crs_name.map_err(not_geojson)?, ..found })
+    })
+}
+
+/// As UTF-8, whatever an editor has made of it.
+fn open(path: &Path) -> Result<Box<dyn Read>, Failure> {
+    let mut start = Vec::new();
+    let mut file = File::open(path)?;
+    (&mut file).take(64 << 10).read_to_end(&mut start)?;
+    let is_utf8 = str::from_utf8(&start).err().is_none_or(|error| error.error_len().is_none())
+        && !start.contains(&0);
+    if !is_utf8 {
+        return Ok(Box::new(Cursor::new(files::text::read(path, 4 * LARGEST_VALUE as u64)?)));
+    }
+    let start = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&start).to_vec();
+    Ok(Box::new(Cursor::new(start).chain(file)))
+}
+
+impl Feature {
+    fn add_to(self, found: &mut Found) -> Result<(), Failure> {
+        let code = self
+            .properties
+            .iter()
+            .flatten()
+            .find(|(name, _)| is_code_field(name))
+            .and_then(|(_, code)| code.as_str());
+        let rings = match &self.geometry {
+            Some(Geometry { kind, coordinates: Some(text) }) if kind == "Polygon" => {
+                rings(text.get(), 3)
+            }
+            Some(Geometry { kind, coordinates: Some(text) }) if kind == "MultiPolygon" => {
+                rings(text.get(), 4)
+            }
+            Some(Geometry { kind, .. }) => Err(format!("it is a {kind}, not a polygon")),
+            None => Ok(Vec::new()),
+        };
+        found.add(code, rings)
+    }
+}
+
+/// From valid JSON whose numbers lie `depth` arrays deep. Heights are left out.
+fn rings(text: &str, depth: usize) -> Result<Vec<Ring>, String> {
+    let malformed = || "its coordinates are not nested as a polygon's".to_owned();
+    let (mut rings, mut corners, mut level, mut is_hole) = (Vec::new(), Vec::new(), 0, false);
+    let (mut corner, mut axis) = ([0.0; 2], 0);
+    let mut rest = text.as_bytes();
+    while let Some(&byte) = rest.first() {
+        let mut length = 1;
+        match byte {
+            b'[' => level += 1,
+            b']' => {
+                match depth.checked_sub(level).ok_or_else(malformed)? {
+                    0 if std::mem::take(&mut axis) < 2 => return Err(malformed()),
+                    0 => corners.push(corner),
+                    1 => rings.push(Ring {
+                        corners: corners.drain(..).collect(),
+                        is_hole: std::mem::replace(&mut is_hole, true),
+                    }),
+                    _ => is_hole = false,
+                }
+                level -= 1;
+            }
+            b',' | b' ' | b'\n' | b'\r' | b'\t' => {}
+            _ => {
+                let (number, digits) = fast_float2::parse_partial(rest)
+                    .ok()
+                    .filter(|_| level == depth)
+                    .ok_or_else(malformed)?;
+                corner.get_mut(axis).into_iter().for_each(|slot| *slot = number);
+                (axis, length) = (axis + 1, digits);
+            }
+        }
+        rest = &rest[length..];
+    }
+    Ok(rings)
+}
+
+/// Walks the outermost object, with only a few megabytes of it in memory.
+struct Reader<'a> {
+    source: Box<dyn Read>,
+    buffer: Vec<u8>,
+    at: usize,
+    passed: u64,
+    told: &'a dyn Fn(u64),
+}
+
+impl Reader<'_> {
+    /// Hands features to `take` for as long as it wants them, and returns the name of the CRS.
+    fn collection(
+        &mut self,
+        mut take: impl FnMut(Feature) -> bool,
+    ) -> Result<Option<String>, Failure> {
+        let mut crs_name = None;
+        self.expect(b'{')?;
+        while !self.skip(b'}')? {
+            let key: String = self.value()?;
+            self.expect(b':')?;
+            if key == "features" {
+                self.expect(b'[')?;
+                while !self.skip(b']')? {
+                    if !take(self.value()?) {
+                        return Ok(None);
+                    }
+                    self.skip(b',')?;
+                }
+            } else if let (value, "crs") = (self.value::<Value>()?, key.as_str()) {
+                let name = value
+                    .pointer("/properties/name")
+                    .or(value.pointer("/properties/code"))
+                    .unwrap_or(&value);
+                crs_name = (!name.is_null()).then(|| name.to_string().trim_matches('"').into());
+            }
+            self.skip(b',')?;
+        }
+        Ok(crs_name)
+    }
+
+    fn value<T: for<'de> Deserialize<'de>>(&mut self) -> Result<T, Failure> {
+        loop {
+            let mut values =
+                serde_json::Deserializer::from_slice(&self.buffer[self.at..]).into_iter();
+            let (value, end) = (values.next(), self.at + values.byte_offset());
+            // A value that fails, or ends where the buffer does, may go on in what is still unread.
+            let is_whole = matches!(value, Some(Ok(_))) && end < self.buffer.len();
+            if is_whole || !self.fill()? {
+                self.at = end.min(self.buffer.len());
+                let broken =
+                    |error| format!("after byte {}: {error}", self.passed + self.at as u64);
+                return Ok(value.ok_or("it ends too soon")?.map_err(broken)?);
+            }
+        }
+    }
+
+    fn expect(&mut self, byte: u8) -> Result<(), Failure> {
+        self.skip(byte)?
+            .then_some(())
+            .ok_or_else(|| format!("a {} is missing", char::from(byte)).into())
+    }
+
+    /// Passes `byte` if it is the next that is not white space.
+    fn skip(&mut self, byte: u8) -> Result<bool, Failure> {
+        loop {
+            self.at = self.buffer.len() - self.buffer[self.at..].trim_ascii_start().len();
+            if let Some(&next) = self.buffer.get(self.at) {
+                self.at += usize::from(next == byte);
+                return Ok(next == byte);
+            }
+            if !self.fill()? {
+                return Err("it ends too soon".into());
+            }
+        }
+    }
+
+    /// Reads more, and says whether there was any. The buffer at least doubles.
+    fn fill(&mut self) -> Result<bool, Failure> {
+        let unread = self.buffer.len() - self.at;
+        let mut more = Vec::new();
+        if unread > LARGEST_VALUE
+            || (&mut self.source).take(CHUNK.max(unread as u64)).read_to_end(&mut more)? == 0
+        {
+            return Ok(false);
+        }
+        self.passed += self.at as u64;
+        self.buffer.drain(..std::mem::take(&mut self.at));
+        self.buffer.append(&mut more);
+        (self.told)(self.passed);
+        Ok(true)
+    }
+}

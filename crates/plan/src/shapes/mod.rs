@@ -1,0 +1,148 @@
+//! The sectors' shapes, from any of the layouts that Statbel offers.
+
+mod geojson;
+mod shape;
+mod shp;
+mod sqlite;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use files::zipped;
+pub(crate) use shape::{Bounds, Ring, Shape};
+
+use crate::crs::is_in_belgium;
+use crate::{Crs, Error, Progress};
+
+/// Statbel's GeoJSON is 227 MB.
+const LARGEST: u64 = 2 << 30;
+const MAIN_EXTENSIONS: [&str; 6] = ["geojson", "json", "shp", "gpkg", "sqlite", "db"];
+
+pub(crate) struct Shapes {
+    pub crs: Crs,
+    /// By sector code, in capitals.
+    pub by_code: BTreeMap<String, Shape>,
+}
+
+/// What a reader has found so far.
+#[derive(Default)]
+struct Found {
+    crs_name: Option<String>,
+    by_code: BTreeMap<String, Shape>,
+    count: usize,
+}
+
+type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+impl Found {
+    fn add(&mut self, code: Option<&str>, rings: Result<Vec<Ring>, String>) -> Result<(), Failure> {
+        self.count += 1;
+        let code = code.map(|code| code.trim().to_uppercase()).filter(|code| !code.is_empty());
+        let code = code.ok_or_else(|| {
+            format!(
+                "shape {} has no sector code: it needs a field cd_sector, or CS0101 with a year",
+                self.count
+            )
+        })?;
+        if crate::join::is_unplaced(&code) {
+            return Ok(());
+        }
+        let shape = rings.and_then(Shape::new);
+        let shape = shape.map_err(|why| format!("sector {code} has a broken shape: {why}. Download the file again, or mend it with QGIS's \"Fix geometries\""))?;
+        match self.by_code.insert(code.clone(), shape) {
+            Some(_) => Err(format!(
+                "sector {code} has two shapes: keep one, or merge them into one of several parts"
+            )
+            .into()),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Whether a field holds the sector's code. In a shapefile it is named after its date, as CS01012022.
+fn is_code_field(name: &str) -> bool {
+    let dated =
+        name.len() == 10 && name.get(..6).is_some_and(|start| start.eq_ignore_ascii_case("CS0101"));
+    dated || name.eq_ignore_ascii_case("cd_sector")
+}
+
+/// The files that a shape file consists of.
+pub(crate) fn files(path: &Path) -> Vec<PathBuf> {
+    let others = if zipped::extension(path) == "shp" { &["dbf", "prj"][..] } else { &[] };
+    [path.into()]
+        .into_iter()
+        .chain(others.iter().filter_map(|extension| shp::sibling(path, extension)))
+        .collect()
+}
+
+/// `stated` is for a file that does not say what its coordinates are.
+pub(crate) async fn read(
+    path: &Path,
+    stated: Option<Crs>,
+    progress: Progress<'_>,
+) -> Result<Shapes, Error> {
+    let checked = async {
+        let Found { crs_name, by_code, .. } = find(path, progress).await?;
+        let first = by_code.values().next().ok_or("it holds no shapes")?;
+        let crs = choose_crs(crs_name.as_deref(), stated, first)?;
+        let to_wgs84 = crs.to_wgs84();
+        for (code, Shape { bounds: Bounds { low, high }, .. }) in &by_code {
+            if ![*low, *high].into_iter().all(|corner| to_wgs84(corner).is_some_and(is_in_belgium))
+            {
+                let remedy =
+                    "Check the file's coordinate system, and that x or longitude comes first";
+                return Err(format!(
+                    "sector {code} lies outside Belgium, at {low:?} in {crs}. {remedy}"
+                )
+                .into());
+            }
+        }
+        Ok::<_, Failure>(Shapes { crs, by_code })
+    };
+    checked.await.map_err(|why| Error::in_file(path, why))
+}
+
+fn choose_crs(name: Option<&str>, stated: Option<Crs>, first: &Shape) -> Result<Crs, String> {
+    match (name, name.and_then(Crs::named), stated) {
+        (_, Some(own), Some(stated)) if own != stated => Err(format!("it says that it is in {own}, not {stated}: leave --crs out")),
+        (_, Some(crs), _) | (_, None, Some(crs)) => Ok(crs),
+        (Some(name), ..) => Err(format!("its coordinate system, {name:.80}, is unknown: save it in Lambert 72, Lambert 2008 or WGS 84")),
+        (None, ..) if first.bounds.high.iter().all(|degrees| degrees.abs() <= 180.0) => Ok(Crs::Wgs84),
+        (None, ..) => Err("it does not say in which coordinate system it is: add --crs lambert72 or --crs lambert2008".into()),
+    }
+}
+
+async fn find(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
+    if !zipped::is_zip(path) {
+        return read_file(path, progress).await;
+    }
+    progress("Unpacking the shapes");
+    let folder = tempfile::tempdir()?;
+    let mut files = zipped::unpack(
+        path,
+        &[&MAIN_EXTENSIONS[..], &["dbf", "prj"]].concat(),
+        folder.path(),
+        LARGEST,
+    )?;
+    files.retain(|file| MAIN_EXTENSIONS.contains(&zipped::extension(file).as_str()));
+    match &files[..] {
+        [file] => read_file(file, progress).await,
+        [] => Err("it holds no GeoJSON, shapefile, GeoPackage or SQLite file".into()),
+        _ => Err("it holds several files of shapes: unpack it, and name one".into()),
+    }
+}
+
+async fn read_file(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
+    let (file, mut magic) = (File::open(path)?, Vec::new());
+    if file.metadata()?.len() > LARGEST {
+        return Err(format!("it is larger than {} MB, the limit", LARGEST >> 20).into());
+    }
+    file.take(16).read_to_end(&mut magic)?;
+    match () {
+        _ if magic.starts_with(b"SQLite format 3") => sqlite::read(path).await,
+        _ if magic.starts_with(b"\0\0\x27\x0a") => shp::read(path),
+        _ => geojson::read(path, progress),
+    }
+}

@@ -1,0 +1,100 @@
+//! GeoPackage, SpatiaLite, and GDAL's plain SQLite.
+
+use std::path::Path;
+
+use futures_util::TryStreamExt;
+use geozero::GeomProcessor;
+use geozero::wkb::{WkbDialect, process_wkb_type_geom};
+use sqlx::sqlite::SqliteConnectOptions;
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection, SqliteConnection};
+
+use super::{Failure, Found, Ring, is_code_field};
+
+/// Each layer's table, geometry column and CRS, in the two ways to list them. Views are left out.
+const LAYERS: [&str; 2] = [
+    "SELECT name, column_name, (SELECT 'EPSG:' || organization_coordsys_id FROM gpkg_spatial_ref_sys s WHERE s.srs_id = g.srs_id AND upper(organization) = 'EPSG')
+     FROM gpkg_geometry_columns g JOIN sqlite_schema ON type = 'table' AND name = table_name",
+    "SELECT name, f_geometry_column, (SELECT 'EPSG:' || auth_srid FROM spatial_ref_sys s WHERE s.srid = g.srid AND upper(auth_name) = 'EPSG')
+     FROM geometry_columns g JOIN sqlite_schema ON type = 'table' AND lower(name) = lower(f_table_name)",
+];
+
+pub(super) async fn read(path: &Path) -> Result<Found, Failure> {
+    let options = SqliteConnectOptions::new()
+        .filename(path)
+        .read_only(true)
+        .immutable(true)
+        .pragma("trusted_schema", "OFF");
+    let mut db = options.disable_statement_logging().connect().await?;
+    let found = read_layer(&mut db).await;
+    db.close().await?;
+    found
+}
+
+async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
+    let mut fitting = Vec::new();
+    for query in LAYERS {
+        let layers: Vec<(String, String, Option<String>)> =
+            sqlx::query_as(query).fetch_all(&mut *db).await.unwrap_or_default();
+        for (table, geometry, crs_name) in layers {
+            let fields: Vec<String> = sqlx::query_scalar("SELECT name FROM pragma_table_info(?)")
+                .bind(&table)
+                .fetch_all(&mut *db)
+                .await?;
+            fitting.extend(
+                fields
+                    .into_iter()
+                    .find(|name| is_code_field(name))
+                    .map(|code| ([code, geometry, table], crs_name)),
+            );
+        }
+    }
+    let (names, crs_name) =
+        match fitting.len() {
+            0 => return Err("it has no layer of shapes with a field cd_sector".into()),
+            1 => fitting.remove(0),
+            _ => return Err(
+                "it has several layers of sectors: save the one that you mean as a file of its own"
+                    .into(),
+            ),
+        };
+    let [code, geometry, table] = names.map(|name| format!("\"{}\"", name.replace('"', "\"\"")));
+    let query = AssertSqlSafe(format!(
+        "SELECT CAST({code} AS TEXT), CAST({geometry} AS BLOB) FROM {table}"
+    ));
+    let mut rows = sqlx::query_as::<_, (Option<String>, Option<Vec<u8>>)>(query).fetch(db);
+    let mut found = Found { crs_name, ..Found::default() };
+    while let Some((code, blob)) = rows.try_next().await? {
+        found.add(code.as_deref(), blob.map_or(Ok(Vec::new()), |blob| rings(&blob)))?;
+    }
+    Ok(found)
+}
+
+fn rings(blob: &[u8]) -> Result<Vec<Ring>, String> {
+    /// SpatiaLite ends its box with this byte.
+    const BOX_END: u8 = 0x7c;
+    let dialect = match blob {
+        [b'G', b'P', ..] => WkbDialect::Geopackage,
+        [0, .., 0xfe] if blob.get(38) == Some(&BOX_END) => WkbDialect::SpatiaLite,
+        // GDAL marks heights by the top bit of the type, as PostGIS does.
+        [1, _, _, _, 0x80, ..] => WkbDialect::Ewkb,
+        _ => WkbDialect::Wkb,
+    };
+    let mut collector = Collector(Vec::new());
+    process_wkb_type_geom(&mut &blob[..], &mut collector, dialect)
+        .map_err(|error| format!("it cannot be read ({error})"))?;
+    Ok(collector.0)
+}
+
+struct Collector(Vec<Ring>);
+
+impl GeomProcessor for Collector {
+    fn linestring_begin(&mut self, _: bool, _: usize, index: usize) -> geozero::error::Result<()> {
+        self.0.push(Ring { corners: Vec::new(), is_hole: index > 0 });
+        Ok(())
+    }
+
+    fn xy(&mut self, x: f64, y: f64, _: usize) -> geozero::error::Result<()> {
+        self.0.last_mut().into_iter().for_each(|ring| ring.corners.push([x, y]));
+        Ok(())
+    }
+}

@@ -1,0 +1,73 @@
+//! A closed tour that can be changed two edges at a time, and changed back.
+
+#[derive(Clone)]
+pub(super) struct Cycle {
+    pub order: Vec<usize>,
+    /// Where each point is in `order`.
+    pub place: Vec<usize>,
+    /// The stretches reversed since [`Cycle::keep`], by start and length.
+    reversed: Vec<(usize, usize)>,
+    /// How many points have been moved, as a measure of time that is the same on every computer.
+    pub work: u64,
+}
+
+impl Cycle {
+    pub(super) fn new(order: Vec<usize>) -> Self {
+        let mut place = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(index, &point)| place[point] = index);
+        Self { order, place, reversed: Vec::new(), work: 0 }
+    }
+
+    pub(super) fn next(&self, point: usize, forward: bool) -> usize {
+        let (place, last) = (self.place[point], self.order.len() - 1);
+        self.order[match forward {
+            true if place == last => 0,
+            true => place + 1,
+            false => place.checked_sub(1).unwrap_or(last),
+        }]
+    }
+
+    /// Whether the way from `from` to `to` passes `point`, ends included.
+    pub(super) fn between(&self, from: usize, point: usize, to: usize, forward: bool) -> bool {
+        let [from, point, to] = if forward { [from, point, to] } else { [to, point, from] }
+            .map(|point| self.place[point]);
+        if from <= to { from <= point && point <= to } else { from <= point || point <= to }
+    }
+
+    /// Replaces the edges a–b and c–d, which run the same way, by a–c and b–d.
+    pub(super) fn exchange(&mut self, a: usize, b: usize, c: usize, d: usize) {
+        let count = self.order.len();
+        let (from, to) = if self.next(a, true) == b { (b, c) } else { (a, d) };
+        let (start, length) =
+            (self.place[from], (self.place[to] + count - self.place[from]) % count + 1);
+        // Reversing the rest gives the same tour.
+        let stretch = if 2 * length > count {
+            ((start + length) % count, count - length)
+        } else {
+            (start, length)
+        };
+        self.reverse(stretch);
+        self.reversed.push(stretch);
+    }
+
+    pub(super) fn keep(&mut self) {
+        self.reversed.clear();
+    }
+
+    pub(super) fn undo(&mut self) {
+        while let Some(stretch) = self.reversed.pop() {
+            self.reverse(stretch);
+        }
+    }
+
+    fn reverse(&mut self, (start, length): (usize, usize)) {
+        let count = self.order.len();
+        let wrap = |index: usize| if index >= count { index - count } else { index };
+        for step in 0..length / 2 {
+            let (left, right) = (wrap(start + step), wrap(start + length - 1 - step));
+            self.order.swap(left, right);
+            (self.place[self.order[left]], self.place[self.order[right]]) = (left, right);
+        }
+        self.work += length as u64 / 2;
+    }
+}

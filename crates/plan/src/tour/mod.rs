@@ -1,0 +1,295 @@
+//! A short closed tour: 3-opt over near neighbours, kicked again and again by a local double bridge.
+//!
+//! The effort is counted in steps, not in seconds, so the same points give the same tour anywhere.
+
+mod cycle;
+
+use std::collections::VecDeque;
+
+use cycle::Cycle;
+use fastrand::Rng;
+use method::Position;
+use rayon::prelude::*;
+use rstar::RTree;
+use rstar::primitives::GeomWithData;
+
+const NEAREST: usize = 6;
+/// Also this many in each quarter of the compass, or towns would have no way out.
+const TO_A_QUARTER: usize = 1;
+const KICKS_TO_A_POINT: usize = 100;
+/// About five seconds.
+const MOST_WORK: u64 = 1_500_000_000;
+/// What trying a move costs beside moving a point.
+const WORK_OF_A_TRY: u64 = 6;
+/// Searches from different seeds, of which the best counts.
+const SEARCHES: u64 = 2;
+
+/// The length of the closed tour through `positions` in this order.
+pub fn length_km(positions: &[Position], order: &[usize]) -> f64 {
+    let legs = order.iter().zip(order.iter().cycle().skip(1));
+    legs.map(|(&from, &to)| positions[from].metres_to(positions[to])).sum::<f64>() / 1000.0
+}
+
+/// An order of `positions` that begins with the first.
+pub fn tour(positions: &[Position]) -> Vec<usize> {
+    if positions.len() < 4 {
+        return (0..positions.len()).collect();
+    }
+    let map = Map::new(positions);
+    let start = map.nearest_first();
+    let searches: Vec<_> = (0..SEARCHES)
+        .into_par_iter()
+        .map(|seed| Search::new(&map, start.clone()).run(seed))
+        .collect();
+    let mut order = searches.into_iter().min().map_or(start, |(_, order)| order);
+    let first = order.iter().position(|&point| point == 0).unwrap_or(0);
+    order.rotate_left(first);
+    order
+}
+
+type Entry = GeomWithData<[f64; 3], usize>;
+
+struct Map {
+    /// In space, in centimetres. Across Belgium a chord is its arc within 0.01%.
+    points: Vec<[f64; 3]>,
+    /// Each with its distance, the nearest first.
+    neighbours: Vec<Vec<(usize, i64)>>,
+    tree: RTree<Entry>,
+}
+
+impl Map {
+    fn new(positions: &[Position]) -> Self {
+        const RADIUS_CM: f64 = 637_100_880.0;
+        let in_space = |Position { lat, lon }: &Position| {
+            let ((up, out), (east, front)) =
+                (lat.to_radians().sin_cos(), lon.to_radians().sin_cos());
+            [out * front, out * east, up].map(|unit| (unit * RADIUS_CM).round())
+        };
+        let points: Vec<_> = positions.iter().map(in_space).collect();
+        let tree = RTree::bulk_load(
+            points.iter().enumerate().map(|(index, &point)| Entry::new(point, index)).collect(),
+        );
+        let mut map = Self { points, neighbours: Vec::new(), tree };
+        map.neighbours = (0..positions.len())
+            .into_par_iter()
+            .map(|point| map.neighbours_of(point, positions))
+            .collect();
+        map
+    }
+
+    fn neighbours_of(&self, point: usize, positions: &[Position]) -> Vec<(usize, i64)> {
+        const FURTHEST_RANK: usize = 120;
+        let (here, mut quarters) = (positions[point], [0; 4]);
+        let others = self
+            .tree
+            .nearest_neighbor_iter(self.points[point])
+            .map(|entry| entry.data)
+            .filter(|&other| other != point);
+        let chosen = others.take(FURTHEST_RANK).enumerate().filter(|&(rank, other)| {
+            let quarter = &mut quarters[2 * usize::from(positions[other].lat > here.lat)
+                + usize::from(positions[other].lon > here.lon)];
+            *quarter += 1;
+            rank < NEAREST || *quarter <= TO_A_QUARTER
+        });
+        chosen.map(|(_, other)| (other, self.distance(point, other))).collect()
+    }
+
+    fn distance(&self, from: usize, to: usize) -> i64 {
+        let [x, y, z] = [0, 1, 2].map(|axis| self.points[from][axis] - self.points[to][axis]);
+        (x * x + y * y + z * z).sqrt() as i64
+    }
+
+    fn nearest_first(&self) -> Vec<usize> {
+        let (mut left, mut order) = (self.tree.clone(), Vec::new());
+        while let Some(next) =
+            left.pop_nearest_neighbor(self.points[order.last().copied().unwrap_or(0)])
+        {
+            order.push(next.data);
+        }
+        order
+    }
+}
+
+struct Search<'a> {
+    map: &'a Map,
+    cycle: Cycle,
+    length: i64,
+    /// The points near which the tour has changed.
+    queue: VecDeque<usize>,
+    queued: Vec<bool>,
+}
+
+impl<'a> Search<'a> {
+    fn new(map: &'a Map, order: Vec<usize>) -> Self {
+        let (queue, queued, cycle) =
+            (order.clone().into(), vec![true; order.len()], Cycle::new(order));
+        let length =
+            cycle.order.iter().map(|&point| map.distance(point, cycle.next(point, true))).sum();
+        Self { map, cycle, length, queue, queued }
+    }
+
+    fn run(mut self, seed: u64) -> (i64, Vec<usize>) {
+        let (mut rng, count) = (Rng::with_seed(seed), self.cycle.order.len());
+        self.settle();
+        let (mut best, kicks) = ((self.length, self.cycle.order.clone()), KICKS_TO_A_POINT * count);
+        self.cycle.work = 0;
+        for kick in 0..kicks {
+            let progress =
+                (kick as f64 / kicks as f64).max(self.cycle.work as f64 / MOST_WORK as f64);
+            if progress >= 1.0 {
+                break;
+            }
+            let before = self.length;
+            self.cycle.keep();
+            self.kick(&mut rng);
+            self.settle();
+            // A slightly longer tour is taken too, ever less so, to get out of a dead end.
+            let slack = (1.0 - progress) * rng.f64() * 0.4 * before as f64 / count as f64;
+            if self.length > before + slack as i64 {
+                self.cycle.undo();
+                self.length = before;
+            } else if self.length < best.0 {
+                best.0 = self.length;
+                best.1.clone_from(&self.cycle.order);
+                self.cycle.work += count as u64 / 4;
+            }
+        }
+        best
+    }
+
+    fn exchange(&mut self, a: usize, b: usize, c: usize, d: usize) {
+        let distance = |from, to| self.map.distance(from, to);
+        self.length += distance(a, c) + distance(b, d) - distance(a, b) - distance(c, d);
+        self.cycle.exchange(a, b, c, d);
+        for point in [a, b, c, d] {
+            if !std::mem::replace(&mut self.queued[point], true) {
+                self.queue.push_back(point);
+            }
+        }
+    }
+
+    /// Cuts the tour at four points near each other, and joins A B C D as A D C B.
+    fn kick(&mut self, rng: &mut Rng) {
+        let mut point = rng.usize(..self.queued.len());
+        let steps = rng.usize(2..12);
+        let mut cuts = [0; 4].map(|_| {
+            for _ in 0..steps {
+                let near = &self.map.neighbours[point];
+                point = near[rng.usize(..near.len())].0;
+            }
+            point
+        });
+        cuts.sort_by_key(|&cut| self.cycle.place[cut]);
+        if cuts.windows(2).all(|pair| pair[0] != pair[1]) {
+            let ([a, b, c, d], [after_a, after_b, after_c, after_d]) =
+                (cuts, cuts.map(|cut| self.cycle.next(cut, true)));
+            self.exchange(a, after_a, d, after_d);
+            self.exchange(a, d, after_c, c);
+            self.exchange(d, c, after_b, b);
+            self.exchange(c, b, after_a, after_d);
+        }
+    }
+
+    fn settle(&mut self) {
+        while let Some(point) = self.queue.pop_front() {
+            self.queued[point] = false;
+            let _ = self.improve(point, true) || self.improve(point, false);
+        }
+    }
+
+    /// Makes the first move that shortens the tour by replacing the edge from `t1` and one or two
+    /// others. As in Lin and Kernighan's paper, t1–t2, t3–t4 and t5–t6 go, and t2–t3, t4–t5 and t6–t1 come.
+    fn improve(&mut self, t1: usize, forward: bool) -> bool {
+        let (map, t2) = (self.map, self.cycle.next(t1, forward));
+        let removed = map.distance(t1, t2);
+        for &(t3, added) in map.neighbours[t2].iter().take_while(|&&(_, added)| added < removed) {
+            for closes in [true, false] {
+                let t4 = self.cycle.next(t3, forward != closes);
+                if t3 == t1 || t4 == t2 || t4 == t1 {
+                    continue;
+                }
+                let gain = removed - added + map.distance(t3, t4);
+                if closes && gain > map.distance(t4, t1) {
+                    self.exchange(t1, t2, t4, t3);
+                    return true;
+                }
+                if self.third_edge([t1, t2, t3, t4], gain, closes, forward) {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    /// `closes` says whether t4–t1 would already make a tour.
+    fn third_edge(
+        &mut self,
+        [t1, t2, t3, t4]: [usize; 4],
+        gain: i64,
+        closes: bool,
+        forward: bool,
+    ) -> bool {
+        let map = self.map;
+        for &(t5, added) in map.neighbours[t4].iter().take_while(|&&(_, added)| added < gain) {
+            self.cycle.work += WORK_OF_A_TRY;
+            let gains = |t6| gain - added + map.distance(t5, t6) > map.distance(t6, t1);
+            let (after, before) = (self.cycle.next(t5, forward), self.cycle.next(t5, !forward));
+            if t5 == t3 || t5 == t1 {
+                continue;
+            } else if closes {
+                let t6 = if self.cycle.between(t2, t5, t4, forward) { after } else { before };
+                if t6 != t4 && gains(t6) {
+                    self.exchange(t1, t2, t4, t3);
+                    self.exchange(t1, t4, t6, t5);
+                    return true;
+                }
+            } else if !self.cycle.between(t2, t5, t3, forward) {
+                continue;
+            } else if gains(after) {
+                self.exchange(t1, t2, t3, t4);
+                self.exchange(t1, t3, after, t5);
+                self.exchange(t3, t5, t2, t4);
+                return true;
+            } else if t5 != t2 && gains(before) {
+                self.exchange(t1, t2, before, t5);
+                self.exchange(t2, t5, t3, t4);
+                return true;
+            }
+        }
+        false
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn shortest(positions: &[Position], order: &mut [usize], fixed: usize) -> f64 {
+        let mut best =
+            if fixed == order.len() { length_km(positions, order) } else { f64::INFINITY };
+        for index in fixed..order.len() {
+            order.swap(fixed, index);
+            best = best.min(shortest(positions, order, fixed + 1));
+            order.swap(fixed, index);
+        }
+        best
+    }
+
+    #[test]
+    fn small_tours_are_the_shortest_also_with_points_that_coincide() {
+        let mut rng = Rng::with_seed(5);
+        for count in (1..=8).cycle().take(200) {
+            let positions: Vec<_> = (0..count)
+                .map(|_| Position {
+                    lat: 50.0 + f64::from(rng.u8(..5)) / 5.0,
+                    lon: 4.0 + f64::from(rng.u8(..5)) / 5.0,
+                })
+                .collect();
+            let mut order = tour(&positions);
+            let found = length_km(&positions, &order);
+            order.sort_unstable();
+            assert_eq!(order, Vec::from_iter(0..count));
+            assert!(found <= shortest(&positions, &mut order, 1) * 1.0001, "{positions:?}");
+        }
+    }
+}

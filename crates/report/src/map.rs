@@ -1,0 +1,102 @@
+//! A map in SVG, without tiles.
+
+use std::fmt::Write;
+
+use maud::{Markup, html};
+use method::Position;
+use plan::Outline;
+
+const METRES_PER_DEGREE: f64 = 111_195.0;
+const MARGIN: f64 = 28.0;
+
+/// From positions to the picture, true to scale at its middle.
+pub(crate) struct Frame {
+    size: [f64; 2],
+    middle: Position,
+    metres_per_unit: f64,
+}
+
+impl Frame {
+    /// Holds all `positions`, and at least so many metres across.
+    pub(crate) fn around(
+        positions: impl Iterator<Item = Position>,
+        least_metres: f64,
+        size: [f64; 2],
+    ) -> Self {
+        let widen = |[south, north, west, east]: [f64; 4], Position { lat, lon }| {
+            [south.min(lat), north.max(lat), west.min(lon), east.max(lon)]
+        };
+        let [south, north, west, east] = positions.fold([90.0, -90.0, 180.0, -180.0], widen);
+        let middle = Position { lat: south.midpoint(north), lon: west.midpoint(east) };
+        let metres = [(east - west) * middle.lat.to_radians().cos(), north - south]
+            .map(|degrees| (degrees * METRES_PER_DEGREE).max(least_metres));
+        Self {
+            size,
+            middle,
+            metres_per_unit: (metres[0] / (size[0] - 2.0 * MARGIN))
+                .max(metres[1] / (size[1] - 2.0 * MARGIN)),
+        }
+    }
+
+    /// Around an outline, or where that is empty, around the `points`.
+    pub(crate) fn of_country(
+        outline: &Outline,
+        points: impl Iterator<Item = Position>,
+        size: [f64; 2],
+    ) -> Self {
+        Self::around(outline.0.values().flatten().flatten().map(corner).chain(points), 1000.0, size)
+    }
+
+    /// To a tenth of a unit.
+    pub(crate) fn at(&self, Position { lat, lon }: Position) -> [f64; 2] {
+        let degrees =
+            [(lon - self.middle.lon) * self.middle.lat.to_radians().cos(), self.middle.lat - lat];
+        [0, 1].map(|axis| {
+            ((self.size[axis] / 2.0 + degrees[axis] * METRES_PER_DEGREE / self.metres_per_unit)
+                * 10.0)
+                .round()
+                / 10.0
+        })
+    }
+
+    /// The land, the `marks` on it, and a scale bar. North is up.
+    pub(crate) fn draw(&self, label: &str, outline: &Outline, marks: Markup) -> Markup {
+        let [width, height] = self.size;
+        let about = self.metres_per_unit * width / 5.0;
+        let unit = 10f64.powf(about.log10().floor());
+        let metres = [5.0, 2.0, 1.0]
+            .map(|step| step * unit)
+            .into_iter()
+            .find(|&metres| metres <= about)
+            .unwrap_or(unit);
+        html! {
+            svg.map viewBox={ "0 0 " (width) " " (height) } role="img" aria-label=(label) {
+                @for rings in outline.0.values() { path.land d=(self.path(rings)) {} }
+                (marks)
+                path.rule d={ "M12 " (height - 14.0) "v5h" ((metres / self.metres_per_unit).round()) "v-5" } {}
+                text x="16" y=(height - 16.0) { @if metres < 1000.0 { (metres) " m" } @else { (metres / 1000.0) " km" } }
+            }
+        }
+    }
+
+    fn path(&self, rings: &[Vec<[f32; 2]>]) -> String {
+        let mut path = String::new();
+        for ring in rings {
+            let mut last = [f64::INFINITY; 2];
+            path.push('M');
+            for [x, y] in ring.iter().map(|place| self.at(corner(place))) {
+                // What the eye cannot tell apart only makes the file larger.
+                if (x - last[0]).hypot(y - last[1]) >= 2.0 {
+                    let _ = write!(path, "{x} {y} ");
+                    last = [x, y];
+                }
+            }
+            path.push('Z');
+        }
+        path
+    }
+}
+
+fn corner(&[lat, lon]: &[f32; 2]) -> Position {
+    Position { lat: lat.into(), lon: lon.into() }
+}

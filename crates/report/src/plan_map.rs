@@ -1,0 +1,33 @@
+use maud::html;
+use plan::{Drawn, Plan};
+
+use crate::map::Frame;
+use crate::page::page;
+
+/// The page that shows a plan's points.
+pub fn plan_map(plan: &Plan, drawn: &Drawn) -> String {
+    let frame = Frame::of_country(
+        &drawn.outline,
+        drawn.points.iter().map(|point| point.position),
+        [860.0, 700.0],
+    );
+    let radius = if drawn.points.len() > 5000 { 1.0 } else { 2.6 };
+    let dots = html! {
+        @for point in &drawn.points {
+            @let [x, y] = frame.at(point.position);
+            circle.dot cx=(x) cy=(y) r=(radius) { title { (point.id) " in sector " (point.sector) } }
+        }
+    };
+    let title = format!("A plan of {} points", plan.terms.points);
+    let body = html! {
+        p.banner { "Secret until the campaign has ended (§31)." @if !plan.terms.national { " This plan is not national." } }
+        h1 { (title) }
+        p { "Drawn by population from " (plan.join.people_in_plan) " people in " (plan.join.shapes) " statistical sectors." }
+        p.soft { "Fingerprint " code { (plan.fingerprint) } }
+        figure {
+            (frame.draw(&title, &drawn.outline, dots))
+            figcaption { "The outlines are traced from the sectors. Source of the sectors: Statbel." }
+        }
+    };
+    page("en", &title, body)
+}

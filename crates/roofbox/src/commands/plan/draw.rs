@@ -1,0 +1,168 @@
+//! `plan draw` and `plan verify`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use method::Buffer;
+use plan::{Crs, Folder, MOST_POINTS, Order, Plan, Summary};
+use serde_json::json;
+
+use super::progress;
+use crate::print::{self, Printer, Table, count};
+
+/// A shorter seed could be found by trying seeds against the fingerprint.
+const SAFE_SEED_LENGTH: usize = 24;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The sectors' shapes: GeoJSON, shapefile, GeoPackage or SQLite, zipped or not
+    #[arg(long, value_name = "FILE")]
+    sectors: PathBuf,
+    /// The population by sector: zip, txt, csv or xlsx
+    #[arg(long, value_name = "FILE")]
+    population: PathBuf,
+    /// How many points
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MOST_POINTS)))]
+    points: u32,
+    /// Decides the points. By default it comes from the operating system
+    #[arg(long, value_name = "TEXT", value_parser = seed, allow_hyphen_values = true)]
+    seed: Option<String>,
+    /// Allow a region, and mark the plan as not national
+    #[arg(long)]
+    partial: bool,
+    /// The campaign's reading of §65's buffer: length or window
+    #[arg(long, default_value_t)]
+    buffer: Buffer,
+    /// For shapes that do not say it: lambert72, lambert2008 or wgs84
+    #[arg(long)]
+    crs: Option<Crs>,
+    /// The plan's folder. Nothing in it is ever overwritten
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct VerifyArgs {
+    /// The plan's folder
+    #[arg(value_name = "DIR")]
+    plan: PathBuf,
+    /// The shapes, if they are no longer where the draw read them
+    #[arg(long, value_name = "FILE")]
+    sectors: Option<PathBuf>,
+    /// The population, likewise
+    #[arg(long, value_name = "FILE")]
+    population: Option<PathBuf>,
+    /// The fingerprint that was published before the campaign
+    #[arg(long, value_name = "HEX")]
+    fingerprint: Option<String>,
+}
+
+fn seed(text: &str) -> Result<String, &'static str> {
+    let sound = (1..=1000).contains(&text.len()) && !text.contains(char::is_control);
+    sound.then(|| text.into()).ok_or("give a seed of 1 to 1000 characters on one line")
+}
+
+pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
+    let Args { sectors, population, points, seed, partial, buffer, crs, out } = args;
+    let folder = Folder(out);
+    folder.check_unused()?;
+    let order = Order {
+        sectors,
+        population,
+        points,
+        seed: seed.unwrap_or_else(plan::random_seed),
+        buffer,
+        partial,
+        crs,
+    };
+    let drawn = plan::draw(&order, &progress).await?;
+    let plan = Plan::new(&drawn, &order.sectors, &order.population);
+    folder.write(&plan, &drawn, &report::plan_map(&plan, &drawn))?;
+
+    if order.seed.len() < SAFE_SEED_LENGTH {
+        print::note(
+            "WARNING: this seed is short enough to be guessed from the fingerprint. For a real campaign, leave --seed out or make it longer.",
+        );
+    }
+    let Plan { fingerprint, join, terms, .. } = &plan;
+    printer.report(&json!({ "points": points, "national": terms.national, "fingerprint": fingerprint, "join": join }), || {
+        format!(
+            "Drew {} into {}{}.\n\n{}\nleft-out.csv lists each sector that no point can fall in.\n\
+             The folder is secret. Publish only its fingerprint, before the first visit:\n{fingerprint}\n",
+            count(points, "point"),
+            folder.0.display(),
+            if terms.national { "" } else { ". The plan is NOT NATIONAL" },
+            describe(join),
+        )
+    });
+    Ok(())
+}
+
+fn describe(join: &Summary) -> Table {
+    let mut table = Table::new(&[">People", ""]);
+    let area = join.area_km2.map(|km2| format!(" of {km2} km²")).unwrap_or_default();
+    for (people, words) in [
+        (join.people, format!("in the population's {}", count(join.rows, "row"))),
+        (join.people_unplaced, "left out: Statbel places them in no sector (ZZZZ)".into()),
+        (
+            join.people_without_shape,
+            format!("left out: in {} without a shape", count(join.rows_without_shape, "sector")),
+        ),
+        (join.people_in_plan, format!("drawn from, in {}{area}", count(join.shapes, "shape"))),
+        (
+            0,
+            format!(
+                "in {} of those shapes, and {} more have no row",
+                join.shapes_without_people, join.shapes_without_row
+            ),
+        ),
+    ] {
+        table.row([people.to_string(), words]);
+    }
+    table
+}
+
+pub(super) async fn verify(args: VerifyArgs, printer: Printer) -> Result<()> {
+    let folder = Folder(args.plan);
+    let Plan { fingerprint, terms, sectors_file, population_file, .. } = folder.plan()?;
+    if args
+        .fingerprint
+        .as_ref()
+        .is_some_and(|published| !published.trim().eq_ignore_ascii_case(&fingerprint))
+    {
+        bail!("this is not the plan that was published: its fingerprint is {fingerprint}");
+    }
+    let find = |given: Option<PathBuf>, used: &Path, option: &str| match given {
+        None if !used.is_file() => {
+            bail!("the draw read {}, which is not here: name it with {option} FILE", used.display())
+        }
+        given => Ok(given.unwrap_or_else(|| used.into())),
+    };
+    let (sectors, population) = (
+        find(args.sectors, &sectors_file, "--sectors")?,
+        find(args.population, &population_file, "--population")?,
+    );
+    let (points, seed, buffer, partial, crs) =
+        (terms.points, terms.seed.clone(), terms.buffer, !terms.national, Some(terms.crs));
+    let order = Order { sectors, population, points, seed, buffer, partial, crs };
+    let drawn = plan::draw(&order, &progress).await?;
+    for (file, found, fixed) in [
+        (&order.sectors, &drawn.terms.sectors_sha256, &terms.sectors_sha256),
+        (&order.population, &drawn.terms.population_sha256, &terms.population_sha256),
+    ] {
+        if found != fixed {
+            bail!(
+                "{} is not the file that the fingerprint fixes, whose SHA-256 is {fixed}",
+                file.display()
+            );
+        }
+    }
+    folder.compare(&drawn)?;
+
+    let published = args.fingerprint.is_some();
+    printer.report(&json!({ "ok": true, "points": points, "fingerprint": fingerprint, "published": published }), || {
+        let rest = if published { "which is the one that was published" } else { "which you should compare with the one that was published" };
+        format!("The draw repeats: all {} are those of its files and seed.\nIts fingerprint is {fingerprint},\n{rest}.\n", count(points, "point"))
+    });
+    Ok(())
+}

@@ -1,0 +1,46 @@
+//! `plan`: before the campaign.
+
+mod draw;
+mod roads;
+mod route;
+
+use anyhow::Result;
+
+use crate::print::{self, Printer};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Draw the points from Statbel's files
+    #[command(
+        after_help = "Example:\n  roofbox plan draw --sectors sectors.geojson.zip --population population.zip --points 1000 --out plan"
+    )]
+    Draw(draw::Args),
+    /// Repeat a draw, and check it against its fingerprint and its files
+    #[command(
+        after_help = "Example:\n  roofbox plan verify plan --sectors sectors.geojson.zip --population population.zip"
+    )]
+    Verify(draw::VerifyArgs),
+    /// Give each point its stop: the nearest place on a drivable road
+    #[command(after_help = "Example:\n  roofbox plan roads --plan plan --osm belgium.osm.pbf")]
+    Roads(roads::Args),
+    /// Order the points as one tour, or split them over vehicles and days
+    #[command(
+        after_help = "Example:\n  roofbox plan route --plan plan --vehicles van-1,van-2 --depot 50.860,4.358 --out plan/routes"
+    )]
+    Route(route::Args),
+}
+
+pub(crate) async fn run(command: Command, printer: Printer) -> Result<()> {
+    let done = match command {
+        Command::Draw(args) => draw::run(args, printer).await,
+        Command::Verify(args) => draw::verify(args, printer).await,
+        Command::Roads(args) => roads::run(args, printer),
+        Command::Route(args) => route::run(args, printer),
+    };
+    print::passing("");
+    done
+}
+
+fn progress(step: &str) {
+    print::passing(step);
+}

@@ -1,0 +1,66 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use plan::places::Places;
+use plan::roads::{FAR_M, Roads};
+use plan::{Folder, write_private};
+use serde_json::json;
+
+use super::progress;
+use crate::print::{self, Printer, count};
+
+/// No place in Belgium is this far from a road.
+const BEYOND_THE_MAP_M: f64 = 5000.0;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// An OpenStreetMap file (.osm.pbf) that covers the points
+    #[arg(long, value_name = "FILE")]
+    osm: PathBuf,
+    /// A plan's folder, which gets stops.csv
+    #[arg(long, value_name = "DIR", required_unless_present = "points", conflicts_with_all = ["points", "out"])]
+    plan: Option<PathBuf>,
+    /// Or any table with the columns point, lat and lon
+    #[arg(long, value_name = "CSV", requires = "out")]
+    points: Option<PathBuf>,
+    /// Gets that table's rows with their stops
+    #[arg(long, value_name = "CSV")]
+    out: Option<PathBuf>,
+}
+
+pub(super) fn run(Args { osm, plan, points, out }: Args, printer: Printer) -> Result<()> {
+    let jobs: Vec<(PathBuf, PathBuf)> = match plan {
+        Some(folder) => Folder::POINTS
+            .iter()
+            .zip(Folder::STOPS)
+            .map(|(from, to)| (folder.join(from), folder.join(to)))
+            .collect(),
+        None => points.zip(out).into_iter().collect(),
+    };
+    jobs.iter().try_for_each(|(_, to)| plan::refuse_existing(to))?;
+    let tables = jobs.iter().map(|(from, _)| Places::read(from)).collect::<Result<Vec<_>, _>>()?;
+    let roads = Roads::read(&osm, &progress)?;
+    let (stops, tables): (Vec<_>, Vec<_>) = tables.iter().map(|places| roads.stops(places)).unzip();
+    write_private(&jobs.iter().map(|(_, to)| to.clone()).zip(tables).collect::<Vec<_>>())?;
+
+    let stops = &stops[0];
+    let far = stops.iter().filter(|stop| stop.is_far()).count();
+    let tracks = stops.iter().filter(|stop| stop.track_metres.is_some()).count();
+    let furthest = stops.iter().map(|stop| stop.metres).fold(0.0, f64::max);
+    if furthest > BEYOND_THE_MAP_M {
+        print::note(format_args!(
+            "WARNING: a stop is {:.0} km from its point. {} probably does not cover all the points.",
+            furthest / 1000.0,
+            osm.display()
+        ));
+    }
+    printer.report(&json!({ "stops": stops.len(), "far": far, "track_nearer": tracks, "furthest_m": furthest }), || {
+        format!(
+            "Wrote {} to {}.\n{far} are more than {FAR_M} m from their point, the furthest {furthest:.0} m; for {tracks} a track is nearer.\n\
+             Road data © OpenStreetMap contributors, ODbL.\n",
+            count(stops.len(), "stop"),
+            jobs[0].1.display()
+        )
+    });
+    Ok(())
+}

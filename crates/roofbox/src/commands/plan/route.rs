@@ -1,0 +1,171 @@
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use method::{Position, VehicleId};
+use plan::days::{DETOUR, Day, Shift, Task, work_list};
+use plan::places::{Place, Places};
+use plan::{Folder, Plan, write_private};
+use serde_json::json;
+
+use super::progress;
+use crate::failure::Usage;
+use crate::print::{self, Printer, Table, count};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A table with the columns point, lat and lon. With --plan: some of its points, such as a next work list
+    #[arg(long, value_name = "CSV", required_unless_present = "plan")]
+    points: Option<PathBuf>,
+    /// A plan's folder
+    #[arg(long, value_name = "DIR")]
+    plan: Option<PathBuf>,
+    /// The table in the tour's order; with --depot, a folder for the work lists
+    #[arg(long, value_name = "CSV or DIR")]
+    out: PathBuf,
+    /// Split the tour into days that begin and end here
+    #[arg(long, value_name = "LAT,LON", value_parser = depot, requires = "plan")]
+    depot: Option<Position>,
+    /// The vehicles' ids
+    #[arg(
+        long,
+        value_name = "ID,ID",
+        value_delimiter = ',',
+        default_value = "van-1",
+        requires = "depot"
+    )]
+    vehicles: Vec<VehicleId>,
+    /// The length of a working day
+    #[arg(long, default_value_t = 8.0, value_parser = positive, requires = "depot")]
+    hours: f64,
+    /// The time at each point, parking included
+    #[arg(long, value_name = "MINUTES", default_value_t = 6.0, value_parser = positive, requires = "depot")]
+    visit_minutes: f64,
+    /// The average driving speed
+    #[arg(long, value_name = "KM/H", default_value_t = 60.0, value_parser = positive, requires = "depot")]
+    speed: f64,
+}
+
+fn depot(text: &str) -> Result<Position, &'static str> {
+    let parse = |(lat, lon): (&str, &str)| {
+        Position::new(lat.trim().parse().ok()?, lon.trim().parse().ok()?)
+    };
+    text.split_once(',').and_then(parse).ok_or("give latitude and longitude, as in 50.860,4.358")
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    text.replace(',', ".")
+        .parse()
+        .ok()
+        .filter(|number| (0.01..1000.0).contains(number))
+        .ok_or("give a number above 0")
+}
+
+pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
+    let folder = args.plan.map(Folder);
+    let places = match (&args.points, &folder) {
+        (Some(table), _) => Places::read(table)?,
+        (None, Some(folder)) => folder.places().map(|[points, _]| points)?,
+        (None, None) => bail!(Usage("give --points or --plan".into())),
+    };
+    progress("Finding a short tour");
+    match args.depot.zip(folder) {
+        Some((depot, folder)) => {
+            check_belong(&places.places, &folder)?;
+            let shift = Shift {
+                depot,
+                hours: args.hours,
+                visit_minutes: args.visit_minutes,
+                speed_kmh: args.speed,
+            };
+            days(&folder.plan()?, &places.places, shift, &args.vehicles, &args.out, printer)
+        }
+        None => tour(&places, &args.out, printer),
+    }
+}
+
+fn tour(places: &Places, out: &Path, printer: Printer) -> Result<()> {
+    plan::refuse_existing(out)?;
+    let stops: Vec<_> = places.places.iter().map(Place::destination).collect();
+    let order = plan::tour(&stops);
+    let km = plan::length_km(&stops, &order);
+    write_private(&[(out.into(), places.to_csv(order.into_iter(), &[], |_| Vec::new()))])?;
+    printer.report(&json!({ "points": stops.len(), "km": km }), || {
+        format!(
+            "Wrote {} to {}, as one closed tour of {km:.0} km by great-circle distance.\n",
+            count(stops.len(), "point"),
+            out.display()
+        )
+    });
+    Ok(())
+}
+
+/// A work list carries the plan's fingerprint, so it may hold only the plan's points.
+fn check_belong(places: &[Place], folder: &Folder) -> Result<()> {
+    let own: BTreeMap<_, _> = folder
+        .places()?
+        .into_iter()
+        .flat_map(|table| table.places)
+        .map(|place| (place.id, place.position))
+        .collect();
+    match places
+        .iter()
+        .find(|place| own.get(&place.id).is_none_or(|there| there.metres_to(place.position) > 1.0))
+    {
+        Some(stranger) => bail!(
+            "point {} is not one of this plan's: leave --points out, or name the right --plan",
+            stranger.id
+        ),
+        None => Ok(()),
+    }
+}
+
+fn days(
+    plan: &Plan,
+    places: &[Place],
+    shift: Shift,
+    vehicles: &[VehicleId],
+    out: &Path,
+    printer: Printer,
+) -> Result<()> {
+    if vehicles.iter().collect::<BTreeSet<_>>().len() < vehicles.len() {
+        bail!(Usage("--vehicles names a vehicle twice".into()));
+    }
+    if places.iter().any(|place| place.stop.is_none()) {
+        print::note(
+            "WARNING: these points have no stops yet, so the vans are sent to the points themselves. `roofbox plan roads` finds stops.",
+        );
+    }
+    let shares: Vec<(&VehicleId, Vec<Day>)> =
+        vehicles.iter().zip(shift.share_out(places, vehicles.len())?).collect();
+    let (mut files, mut table) =
+        (Vec::new(), Table::new(&["Vehicle", ">Days", ">Points", ">km", ">Hours"]));
+    for (vehicle, days) in &shares {
+        let tasks = days.iter().zip(1..).flat_map(|(day, number)| {
+            day.places.iter().map(move |&index| Task { place: &places[index], day: Some(number) })
+        });
+        if !days.is_empty() {
+            files.push((out.join(format!("{vehicle}.csv")), work_list(plan, tasks)));
+            files.push((out.join(format!("{vehicle}.gpx")), shift.gpx(vehicle, places, days)));
+        }
+        let sum =
+            |part: fn(&Day) -> f64| format!("{:.0}", days.iter().map(part).sum::<f64>().abs());
+        table.row([
+            vehicle.to_string(),
+            days.len().to_string(),
+            sum(|day| day.points as f64),
+            sum(|day| day.km),
+            sum(|day| day.hours),
+        ]);
+    }
+    write_private(&files)?;
+
+    let Shift { speed_kmh, visit_minutes, .. } = shift;
+    let estimate = format!(
+        "Distances and times are estimates: the straight line × {DETOUR}, driven at {speed_kmh} km/h, and {visit_minutes} minutes for each visit."
+    );
+    printer.report(&json!({ "vehicles": shares.into_iter().collect::<BTreeMap<_, _>>(), "shift": shift, "estimate": estimate }), || {
+        format!("Wrote each vehicle's work list and GPX to {}.\n\n{table}\n{estimate}\n", out.display())
+    });
+    Ok(())
+}
