@@ -1,6 +1,6 @@
 # What building and the demo need, and what the tests need beyond that: Debian's packages.
 DEMO_PACKAGES = gcc libc6-dev pkg-config libusb-1.0-0-dev adb iperf3 gpsd
-TEST_PACKAGES = $(DEMO_PACKAGES) curl e2fsprogs iproute2 mount openssh-client openssl python3 python3-venv shellcheck sqlite3 time zip
+TEST_PACKAGES = $(DEMO_PACKAGES) chromium chromium-driver curl e2fsprogs iproute2 mount openssh-client openssl poppler-utils python3 python3-venv shellcheck sqlite3 time unzip zip
 
 # The system tests mostly wait for downloads, so more of them than there are cores run at once.
 THREADS = 10

@@ -14,14 +14,19 @@ mod program;
 #[allow(dead_code, reason = "shared with the tests")]
 #[path = "../system/van.rs"]
 mod van;
+mod verdict;
 mod visit;
 
 use std::process::ExitCode;
 
 type Part = (&'static str, fn(&mut Figures));
 
-const PARTS: &[Part] =
-    &[("visit", visit::measure), ("evidence", evidence::measure), ("planning", planning::measure)];
+const PARTS: &[Part] = &[
+    ("visit", visit::measure),
+    ("evidence", evidence::measure),
+    ("planning", planning::measure),
+    ("verdict", verdict::measure),
+];
 
 /// Prints each figure beside its target.
 #[derive(Default)]

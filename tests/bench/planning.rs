@@ -109,9 +109,9 @@ fn densify(from: &Path, to: &Path) {
     writeln!(file, "\n]}}").unwrap();
 }
 
-/// 12 million ways of 8 nodes each, of which one in six is a road and the rest are buildings.
+/// 14 million ways of 8 nodes each, of which one in six is a road and the rest are buildings.
 fn invent_roads(path: &Path) {
-    const BLOCKS: i64 = 12_000;
+    const BLOCKS: i64 = 14_400;
     const WAYS_TO_A_BLOCK: i64 = 1000;
     let (mut pbf, mut rng) = (Pbf::create(path, true), fastrand::Rng::with_seed(2));
     let node = |way: i64, index: i64| 1 + 5 * (8 * way + index);

@@ -1,6 +1,7 @@
 //! Files as people save them, and writes that survive a power cut.
 
 pub mod durable;
+pub mod geojson;
 pub mod sheet;
 pub mod table;
 pub mod text;

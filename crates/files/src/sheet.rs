@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use serde_json::Value;
+
 /// CSV in UTF-8, with commas and a decimal point.
 pub struct Sheet(csv::Writer<Vec<u8>>);
 
@@ -31,6 +33,14 @@ impl Cell {
             Self(text.into())
         } else {
             Self::text(Some(text))
+        }
+    }
+
+    pub fn of_json(value: &Value) -> Self {
+        match value {
+            Value::Number(number) => Self::number(number.as_f64()),
+            Value::Bool(flag) => Self::text(Some(flag)),
+            other => Self::text(other.as_str()),
         }
     }
 

@@ -67,6 +67,9 @@ impl<'a> Auditor<'a> {
             self.audit.receipts_by.insert(signer.fingerprint());
         }
 
+        if matches!(record.kind, Kind::Campaign | Kind::Review) {
+            return Err(record.problem("is of a kind that only the office writes"));
+        }
         if record.visit.is_some() != record.kind.is_of_a_visit() {
             return Err(record.problem("names a visit, or none, against its kind"));
         }
@@ -123,7 +126,7 @@ impl<'a> Auditor<'a> {
 }
 
 /// Says what in a visit, read with its captures, does not follow from its evidence.
-pub(crate) fn derive_again(visit: &StoredVisit) -> Result<(), String> {
+fn derive_again(visit: &StoredVisit) -> Result<(), String> {
     let brief = visit.brief();
     let phones: BTreeSet<_> = brief.order().map(|(_, phone)| phone).collect();
     let simulated =

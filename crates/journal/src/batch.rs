@@ -3,10 +3,11 @@
 use jiff::Timestamp;
 use method::{Brief, Conclusion, Download, Evidence, Moment, OperatorId, Position, VehicleId};
 use rig::phone::Identity;
+use sqlx::SqliteConnection;
 
 use crate::entry::{self, Entry};
-use crate::record::{SALT_BYTES, digest, random_hex};
-use crate::{Kind, Record};
+use crate::record::{GENESIS, SALT_BYTES, digest, random_hex};
+use crate::{Error, Kind, Record, store};
 
 /// Records that are stored together.
 #[derive(Clone, Debug)]
@@ -122,6 +123,31 @@ impl Batch {
             .into_iter()
             .fold(self, add)
             .with(None, &entry::Ended { end, standstill, position, reason })
+    }
+
+    /// Inserts the records after `head`, or as a new chain.
+    pub(crate) async fn chain_to(
+        &self,
+        head: Option<Record>,
+        vehicle: &str,
+        db: &mut SqliteConnection,
+    ) -> Result<(), Error> {
+        let first = || (0, random_hex::<8>(), GENESIS.into());
+        let (last, journal, mut previous) =
+            head.map_or_else(first, |head| (head.seq, head.journal, head.link));
+        for (draft, seq) in self.records.iter().zip(last + 1..) {
+            let mut record = Record {
+                seq,
+                journal: journal.clone(),
+                vehicle: vehicle.into(),
+                previous,
+                ..draft.clone()
+            };
+            record.link = record.computed_link();
+            store::insert(db, &record).await?;
+            previous = record.link;
+        }
+        Ok(())
     }
 
     fn with_body(mut self, kind: Kind, operator: Option<&OperatorId>, body: Vec<u8>) -> Self {

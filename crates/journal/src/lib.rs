@@ -29,6 +29,7 @@ pub use batch::Batch;
 pub use error::Error;
 pub use key::{Key, PublicKey};
 pub use manifest::{Manifest, Span};
+pub use record::random_hex;
 pub use record::{Kind, Record};
 pub use signers::{Signer, Signers};
 pub use store::{Depth, Reader};

@@ -38,6 +38,9 @@ pub enum Kind {
     Result,
     Ended,
     Receipt,
+    /// These two are the office's own.
+    Campaign,
+    Review,
 }
 
 impl Kind {
@@ -158,7 +161,8 @@ pub(crate) fn digest(salt: &str, body: &[u8]) -> String {
     hex::encode(Sha256::new().chain_update(salt).chain_update(body).finalize())
 }
 
-pub(crate) fn random_hex<const N: usize>() -> String {
+/// `N` bytes from the operating system, in hexadecimal.
+pub fn random_hex<const N: usize>() -> String {
     hex::encode(random_bytes::<N>())
 }
 

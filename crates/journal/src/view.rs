@@ -71,7 +71,7 @@ impl From<&StoredVisit> for Visit {
             rehearsal: brief.rehearsal,
             seconds: brief.parameters.seconds,
             buffer: brief.parameters.buffer,
-            position: ended.map_or(brief.fix.map(|fix| fix.position), |ended| ended.position),
+            position: visit.stood_at(),
             standstill: ended.map_or(Standstill::Unproven, |ended| ended.standstill),
             declaration: brief.declaration.clone(),
             end: ended.map(|ended| ended.end),

@@ -46,6 +46,11 @@ impl StoredVisit {
         &self.opening.brief
     }
 
+    /// As its end says, or while it is open, by the fix at its start.
+    pub fn stood_at(&self) -> Option<Position> {
+        self.ended.as_ref().map_or(self.brief().fix.map(|fix| fix.position), |ended| ended.position)
+    }
+
     pub fn judged_runs(&self) -> Vec<Run> {
         self.runs.iter().map(|stored| stored.run.clone()).collect()
     }
@@ -81,6 +86,26 @@ impl StoredVisit {
         let witnesses: Vec<_> = self.witnesses.iter().map(|(witness, _)| witness.clone()).collect();
         let conclusion = conclude(brief, &runs, &witnesses, VisitEnd::Restarted);
         batch.with_conclusion(conclusion, Self::position(brief, self.tracks()), None)
+    }
+
+    /// Each capture with its path in a bundle or a package.
+    pub fn captures<'a>(&'a self) -> Vec<(String, &'a [u8])> {
+        let file = |name: String, download: &'a Download| {
+            (format!("captures/{}/{name}.json", self.id), &download.raw[..])
+        };
+        let mut captures = Vec::new();
+        for run in &self.runs {
+            let tries = run.evidence.iter().flat_map(|evidence| &evidence.downloads).zip(1..);
+            captures.extend(
+                tries.map(|(download, n)| {
+                    file(format!("run-{:02}-try-{n:02}", run.number), download)
+                }),
+            );
+        }
+        let witnesses =
+            self.witnesses.iter().filter_map(|(_, download)| download.as_ref()).zip(1..);
+        captures.extend(witnesses.map(|(download, n)| file(format!("witness-{n}"), download)));
+        captures
     }
 
     pub(crate) fn tracks(&self) -> impl Iterator<Item = &Track> {

@@ -7,14 +7,13 @@ use files::durable;
 use method::VehicleId;
 use sqlx::{ConnectOptions, Connection};
 
-use crate::record::{GENESIS, random_hex};
 use crate::store::{self, JOURNAL};
-use crate::{Assembler, Batch, Depth, Error, FILE, Reader, Record, Span, StoredVisit};
+use crate::{Assembler, Batch, Depth, Error, FILE, Reader, Span, StoredVisit};
 
 /// The sole right to write the journal in a folder. The kernel takes it back however we end.
 pub struct Lock {
     pub folder: PathBuf,
-    _file: File,
+    file: File,
 }
 
 impl Lock {
@@ -26,7 +25,14 @@ impl Lock {
             TryLockError::WouldBlock => Error::Locked(folder.into()),
             TryLockError::Error(reason) => Error::at(folder)(reason),
         })?;
-        Ok(Self { folder: folder.into(), _file: file })
+        Ok(Self { folder: folder.into(), file })
+    }
+}
+
+impl Drop for Lock {
+    /// Closing is not enough: a child that is just being started holds a copy of the descriptor.
+    fn drop(&mut self) {
+        let _ = self.file.unlock();
     }
 }
 
@@ -63,18 +69,7 @@ impl Journal {
             sqlx::query("PRAGMA wal_checkpoint(FULL)").execute(&mut self.reader.db).await?;
             return Ok(());
         }
-        let (mut seq, journal, mut previous) = head.map_or_else(
-            || (0, random_hex::<8>(), GENESIS.into()),
-            |head| (head.seq, head.journal, head.link),
-        );
-        for draft in &batch.records {
-            seq += 1;
-            let (journal, vehicle) = (journal.clone(), self.vehicle.to_string());
-            let mut record = Record { seq, journal, vehicle, previous, ..draft.clone() };
-            record.link = record.computed_link();
-            store::insert(&mut transaction, &record).await?;
-            previous = record.link;
-        }
+        batch.chain_to(head, self.vehicle.as_str(), &mut transaction).await?;
         Ok(transaction.commit().await?)
     }
 

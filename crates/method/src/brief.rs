@@ -12,6 +12,8 @@ use crate::{
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Brief {
     pub point: Option<PointId>,
+    /// The fingerprint of the plan that the point is of.
+    pub plan: Option<String>,
     /// Where the plan says that the vehicle should stand.
     pub stop: Option<Position>,
     /// The last good fix.
@@ -54,9 +56,10 @@ pub struct Earlier {
 impl Brief {
     /// For a visit at no known place, with no history.
     pub fn new(parameters: Parameters, teams: Vec<Team>) -> Self {
-        let (point, stop, fix, declaration, earlier, slow_streaks) = Default::default();
+        let (point, plan, stop, fix, declaration, earlier, slow_streaks) = Default::default();
         Self {
             point,
+            plan,
             stop,
             fix,
             declaration,

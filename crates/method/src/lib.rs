@@ -5,7 +5,7 @@
 //! carries out what comes back; `verify` feeds the same rules from the journal.
 //!
 //! Read in this order: `obligation`, `parameters`, `capture`, `standstill`, `look`, `run`,
-//! `result`, `visit`.
+//! `result`, `visit`, `standing`, `verdict`.
 
 mod brief;
 mod calendar;
@@ -23,7 +23,9 @@ mod repair;
 mod result;
 mod run;
 mod speed;
+mod standing;
 mod standstill;
+mod verdict;
 mod visit;
 
 pub use brief::{Brief, Declaration, Earlier, Team};
@@ -37,12 +39,16 @@ pub use moment::Moment;
 pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};
 pub use obligation::{Operator, Share, Step};
 pub use parameters::{Buffer, Parameters};
-pub use position::Position;
+pub use position::{Position, median};
 pub use repair::{Ladder, Reach, Repair};
-pub use result::{Conclusion, Coverage, OperatorResult, Shortfall, VisitEnd, conclude};
+pub use result::{
+    Conclusion, Contact, Coverage, OperatorResult, OwnRuns, Shortfall, VisitEnd, conclude,
+};
 pub use run::{Download, Evidence, Exit, Finding, NoService, Outcome, Run, Witness};
 pub use speed::Speed;
+pub use standing::{Complete, Decision, Standing};
 pub use standstill::{Fix, Standstill, Track};
+pub use verdict::{Count, Judgement, Readings, Verdict};
 pub use visit::{Action, Event, Ports, Progress, Visit};
 
 /// The version of these rules, journalled with all that they conclude. Raise it with any change

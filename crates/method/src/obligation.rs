@@ -33,10 +33,10 @@ impl Operator {
 
 /// A share of the population in millionths, so that 995 of 1,000 meets 99.5% exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Share(u32);
+pub struct Share(pub(crate) u32);
 
 impl Share {
-    const WHOLE: u32 = 1_000_000;
+    pub(crate) const WHOLE: u32 = 1_000_000;
 
     pub fn from_percent(percent: f64) -> Option<Self> {
         (percent > 0.0 && percent <= 100.0)

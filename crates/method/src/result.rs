@@ -66,20 +66,52 @@ pub fn conclude(brief: &Brief, runs: &[Run], witnesses: &[Witness], end: VisitEn
         VisitEnd::Moved => Standstill::Moved,
         _ => runs.iter().map(|run| run.finding.standstill).max().unwrap_or(Standstill::Unproven),
     };
-    let record =
-        Record { brief, runs, witnessed: witnesses.iter().any(|seen| seen.reached_server) };
-    let results = brief.teams.iter().map(|team| (team.operator.id.clone(), record.result(team)));
-    Conclusion { end, standstill, operators: results.collect() }
+    let numbered = || (1..).zip(runs);
+    let tried = numbered().filter(|(_, run)| run.finding.ending.is_some());
+    let of_runs = tried
+        .map(|(number, run)| Contact { run: Some(number), reached: run.finding.reached_server });
+    let contacts: Vec<_> = of_runs
+        .chain(witnesses.iter().map(|seen| Contact { run: None, reached: seen.reached_server }))
+        .collect();
+    let result = |team: &Team| {
+        let (numbers, runs): (Vec<_>, Vec<_>) = numbered()
+            .filter(|(_, run)| run.operator == team.operator.id)
+            .map(|(number, run)| (number, run.clone()))
+            .unzip();
+        let own = OwnRuns {
+            brief,
+            runs: &runs,
+            numbers: &numbers,
+            contacts: &contacts,
+            vouched_for: &[],
+        };
+        (team.operator.id.clone(), own.result(team))
+    };
+    Conclusion { end, standstill, operators: brief.teams.iter().map(result).collect() }
 }
 
-struct Record<'a> {
-    brief: &'a Brief,
-    runs: &'a [Run],
-    witnessed: bool,
+/// Whether a download reached the server.
+#[derive(Clone, Copy, Debug)]
+pub struct Contact {
+    /// The run's number; `None` for a witness.
+    pub run: Option<usize>,
+    pub reached: bool,
 }
 
-impl Record<'_> {
-    fn result(&self, team: &Team) -> OperatorResult {
+/// All that one operator's result rests on. No competitor's speed is part of it.
+pub struct OwnRuns<'a> {
+    pub brief: &'a Brief,
+    pub runs: &'a [Run],
+    /// Each of those runs' number in the visit.
+    pub numbers: &'a [usize],
+    /// Of every phone, in order.
+    pub contacts: &'a [Contact],
+    /// The numbers of runs during which something outside the van shows that the server was up.
+    pub vouched_for: &'a [usize],
+}
+
+impl OwnRuns<'_> {
+    pub fn result(&self, team: &Team) -> OperatorResult {
         let required_mbps = team.operator.mbps;
         let incomplete = |shortfall| OperatorResult {
             result: Coverage::Incomplete,
@@ -98,8 +130,8 @@ impl Record<'_> {
         let pair = [first, second];
 
         // The mean, never the higher one (§34, §37), and compared unrounded.
-        let mbps = Speed::mean(&pair.map(|index| self.speed(index)));
-        let (result, mut doubts) = if mbps >= Some(required_mbps) {
+        let speeds = pair.map(|index| self.speed(index));
+        let (result, mut doubts) = if required_mbps.is_reached_by(speeds) {
             (Coverage::Covered, self.doubts_if_covered(team))
         } else if pair.iter().all(|&index| self.rules_out_a_dead_server(index)) {
             (Coverage::NotCovered, self.doubts_if_not_covered(team, pair))
@@ -107,20 +139,33 @@ impl Record<'_> {
             return incomplete(Shortfall::NoWitness);
         };
         doubts.push((self.is_far_from_stop(), Doubt::FarFromStop));
-        let doubts = doubts.into_iter().filter_map(|(found, doubt)| found.then_some(doubt));
-        OperatorResult { result, mbps, required_mbps, doubts: doubts.collect(), shortfall: None }
+        let doubts =
+            doubts.into_iter().filter_map(|(found, doubt)| found.then_some(doubt)).collect();
+        OperatorResult {
+            result,
+            mbps: Speed::mean(&speeds),
+            required_mbps,
+            doubts,
+            shortfall: None,
+        }
     }
 
     fn speed(&self, index: usize) -> Speed {
         self.runs[index].finding.mbps.unwrap_or_default()
     }
 
+    fn contacts_after(&self, index: usize) -> impl Iterator<Item = &Contact> {
+        self.contacts
+            .iter()
+            .filter(move |contact| contact.run.is_none_or(|run| run > self.numbers[index]))
+    }
+
     /// Where a registered phone got nothing, or its link died, some phone must reach the server
     /// afterwards.
     fn rules_out_a_dead_server(&self, index: usize) -> bool {
         !self.runs[index].finding.needs_witness
-            || self.witnessed
-            || self.runs[index + 1..].iter().any(|run| run.finding.reached_server)
+            || self.vouched_for.contains(&self.numbers[index])
+            || self.contacts_after(index).any(|contact| contact.reached)
     }
 
     fn doubts_if_covered(&self, team: &Team) -> Vec<(bool, Doubt)> {
@@ -156,11 +201,11 @@ impl Record<'_> {
 
     /// Whether neither the download just before this run nor the one just after it reached the server.
     fn stands_alone(&self, index: usize) -> bool {
-        let tried = |run: &&Run| run.finding.ending.is_some();
-        let reached = |run: &Run| run.finding.reached_server;
-        let before = self.runs[..index].iter().rfind(tried).is_some_and(reached);
-        let after = self.runs[index + 1..].iter().find(tried).map_or(self.witnessed, reached);
-        !before && !after
+        let before = self
+            .contacts
+            .iter()
+            .rfind(|contact| contact.run.is_some_and(|run| run < self.numbers[index]));
+        !before.into_iter().chain(self.contacts_after(index).next()).any(|contact| contact.reached)
     }
 
     /// Earlier visits to the point, and this visit's own void runs.

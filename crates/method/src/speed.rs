@@ -26,6 +26,23 @@ impl Speed {
         let sum: f64 = speeds.iter().map(|speed| speed.0).sum();
         (!speeds.is_empty()).then(|| Self(sum / speeds.len() as f64))
     }
+
+    /// Whether the mean of a `pair` is at least this speed (§66). It is worked out on the decimal
+    /// digits, so that a mean which equals it on paper is never a hair below it.
+    pub fn is_reached_by(self, pair: [Self; 2]) -> bool {
+        let exact = |speed: Self| {
+            let (whole, fraction) = speed.digits();
+            format!("{whole}{fraction:0<25.25}").parse::<u128>().unwrap_or_default()
+        };
+        exact(pair[0]) + exact(pair[1]) >= 2 * exact(self)
+    }
+
+    /// The shortest digits that stand for it, before and after the point.
+    fn digits(self) -> (String, String) {
+        let text = self.0.to_string();
+        let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+        (whole.into(), fraction.into())
+    }
 }
 
 impl TryFrom<f64> for Speed {
@@ -40,8 +57,7 @@ impl TryFrom<f64> for Speed {
 impl fmt::Display for Speed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // Cutting digits is exact, where multiplying by 100 would round first.
-        let digits = self.0.to_string();
-        let (whole, fraction) = digits.split_once('.').unwrap_or((&digits, ""));
+        let (whole, fraction) = self.digits();
         f.pad(&format!("{whole}.{fraction:0<2.2}"))
     }
 }
@@ -61,6 +77,18 @@ mod tests {
             (0.5, "0.50"),
         ] {
             assert_eq!(Speed(mbps).to_string(), text);
+        }
+    }
+
+    #[test]
+    fn a_mean_that_equals_the_speed_on_paper_reaches_it() {
+        for cents in 0..=1200 {
+            let pair =
+                |total: i32| [cents, total - cents].map(|cents| Speed(f64::from(cents) / 100.0));
+            assert!(
+                Speed(6.0).is_reached_by(pair(1200)) && !Speed(6.01).is_reached_by(pair(1201)),
+                "{cents}"
+            );
         }
     }
 

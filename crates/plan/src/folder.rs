@@ -3,10 +3,11 @@
 
 use std::path::{Path, PathBuf};
 
+use files::sheet::{Cell, Sheet};
 use files::{durable, text};
 use serde::{Deserialize, Serialize};
 
-use crate::places::Places;
+use crate::places::{Place, Places};
 use crate::{Drawn, Error, Outline, Point, Summary, Terms, formats};
 
 const FORMAT: u32 = 1;
@@ -101,6 +102,23 @@ impl Folder {
             Error(format!("{error}. Name the folder that `roofbox plan draw` wrote"))
         })?;
         Plan::parse(&json).map_err(|why| Error::in_file(&path, why))
+    }
+
+    /// The plan's own files that an operator needs to repeat the draw, as they would be written.
+    pub fn essentials(plan: &Plan, points: &[Place]) -> [(&'static str, Vec<u8>); 2] {
+        let mut sheet = Sheet::new(["point", "sector", "lat", "lon"]);
+        for Place { id, sector, position, .. } in points {
+            sheet.row([
+                Cell::text(Some(id)),
+                Cell::text(Some(sector)),
+                Cell::number(Some(position.lat)),
+                Cell::number(Some(position.lon)),
+            ]);
+        }
+        [
+            (PLAN, format!("{:#}\n", serde_json::json!(plan)).into()),
+            (Self::POINTS[0], sheet.into_bytes()),
+        ]
     }
 
     pub fn outline(&self) -> Result<Outline, Error> {

@@ -22,13 +22,10 @@ pub(crate) fn csv(points: &[Point]) -> Vec<u8> {
 }
 
 pub(crate) fn geojson(points: &[Point]) -> Vec<u8> {
-    let feature = |Point { id, sector, position, .. }: &Point| {
-        let geometry = json!({ "type": "Point", "coordinates": [position.lon, position.lat] });
-        json!({ "type": "Feature", "geometry": geometry, "properties": { "point": id, "sector": sector } }).to_string()
-    };
-    let features: Vec<_> = points.iter().map(feature).collect();
-    format!("{{\"type\":\"FeatureCollection\",\"features\":[\n{}\n]}}\n", features.join(",\n"))
-        .into()
+    let row = |Point { id, sector, position, .. }: &Point| json!({ "point": id, "sector": sector, "lat": position.lat, "lon": position.lon });
+    files::geojson::points(
+        &points.iter().filter_map(|point| row(point).as_object().cloned()).collect::<Vec<_>>(),
+    )
 }
 
 /// A place with its name.

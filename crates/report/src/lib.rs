@@ -1,7 +1,22 @@
 //! Maps, charts and documents: single HTML files that need no network, and print well.
+//!
+//! Nothing here reads a clock, so the same archive gives the same bytes.
 
+mod charts;
+mod data;
+mod dossier;
 mod map;
+mod overview;
 mod page;
 mod plan_map;
+mod queue;
+mod verdict;
+mod words;
 
+pub use data::data_files;
+pub use dossier::operator_report;
+pub use overview::campaign_report;
 pub use plan_map::plan_map;
+pub use queue::{Desk, review_page};
+pub use verdict::sentence;
+pub use words::Language;

@@ -71,12 +71,16 @@ impl Frame {
             .unwrap_or(unit);
         html! {
             svg.map viewBox={ "0 0 " (width) " " (height) } role="img" aria-label=(label) {
-                @for rings in outline.0.values() { path.land d=(self.path(rings)) {} }
+                (self.land(outline))
                 (marks)
                 path.rule d={ "M12 " (height - 14.0) "v5h" ((metres / self.metres_per_unit).round()) "v-5" } {}
                 text x="16" y=(height - 16.0) { @if metres < 1000.0 { (metres) " m" } @else { (metres / 1000.0) " km" } }
             }
         }
+    }
+
+    pub(crate) fn land(&self, outline: &Outline) -> Markup {
+        html! { @for rings in outline.0.values() { path.land d=(self.path(rings)) {} } }
     }
 
     fn path(&self, rings: &[Vec<[f32; 2]>]) -> String {
@@ -99,4 +103,9 @@ impl Frame {
 
 fn corner(&[lat, lon]: &[f32; 2]) -> Position {
     Position { lat: lat.into(), lon: lon.into() }
+}
+
+pub(crate) fn cross([x, y]: [f64; 2], arm: f64) -> Markup {
+    let across = 2.0 * arm;
+    html! { path.cross d={ "M" (x) " " (y) (format!("m-{arm} -{arm}l{across} {across}m0 -{across}l-{across} {across}")) } {} }
 }

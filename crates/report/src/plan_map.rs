@@ -29,5 +29,5 @@ pub fn plan_map(plan: &Plan, drawn: &Drawn) -> String {
             figcaption { "The outlines are traced from the sectors. Source of the sectors: Statbel." }
         }
     };
-    page("en", &title, body)
+    page(crate::Language::En, &title, false, body)
 }

@@ -6,8 +6,8 @@ use anyhow::Result;
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    archive, check, demo, export, inspect, phones, plan, run, start, status, stick, sync, verify,
-    visits,
+    archive, campaign, check, demo, export, inspect, phones, plan, report, review, run, start,
+    status, stick, sync, verdict, verify, visits,
 };
 use crate::print::Printer;
 use crate::settings::Settings;
@@ -65,7 +65,7 @@ enum Command {
     /// Send the office what it does not have yet
     #[command(after_help = "Example:\n  roofbox sync")]
     Sync,
-    /// Check that a bundle is intact, and that its results follow from its raw data
+    /// Check that a bundle or a package is intact, and that its results follow from its raw data
     #[command(
         after_help = "Example:\n  roofbox verify roofbox-van-1-2026-12-21-170412 --signers allowed_signers"
     )]
@@ -79,6 +79,18 @@ enum Command {
         after_help = "Example:\n  roofbox plan draw --sectors sectors.geojson --population population.txt --points 1000 --out plan"
     )]
     Plan(plan::Command),
+    /// Begin a campaign in the archive, and follow its progress
+    #[command(after_help = "Example:\n  roofbox campaign status")]
+    Campaign(campaign::Args),
+    /// List the results that await a reviewer, and record reviews
+    #[command(after_help = "Example:\n  roofbox review serve")]
+    Review(review::Args),
+    /// Give each operator's verdict, from the archive or from a table of results
+    #[command(after_help = "Example:\n  roofbox verdict --results results.csv --on 2026-12-21")]
+    Verdict(verdict::Args),
+    /// Write the campaign's report, the dossiers, and the operators' packages
+    #[command(after_help = "Example:\n  roofbox report --out report --packages")]
+    Report(report::Args),
     /// Read a raw file as the daemon would
     #[command(subcommand, after_help = "Example:\n  roofbox inspect iperf capture.json")]
     Inspect(inspect::Command),
@@ -104,6 +116,10 @@ impl Cli {
             Command::Verify(args) => verify::run(args, printer).await,
             Command::Archive(args) => archive::run(args, printer).await,
             Command::Plan(command) => plan::run(command, printer).await,
+            Command::Campaign(args) => campaign::run(args, printer).await,
+            Command::Review(args) => review::run(args, printer).await,
+            Command::Verdict(args) => verdict::run(args, printer).await,
+            Command::Report(args) => report::run(args, printer).await,
             Command::Inspect(command) => inspect::run(command, printer),
         }
     }

@@ -94,7 +94,7 @@ impl Archive {
                 .keys
                 .push(signer.key.fingerprint());
         }
-        let query = "SELECT vehicle, journal, seq, link, previous, kind = 'visit' FROM records ORDER BY 1, 2, 3, 4";
+        let query = "SELECT vehicle, journal, seq, link, previous, kind = 'visit' FROM records WHERE vehicle != 'office' ORDER BY 1, 2, 3, 4";
         let mut rows = sqlx::query_as::<_, (String, String, i64, String, String, bool)>(query)
             .fetch(&mut self.db);
         let (mut digest, mut walk) = (Sha256::new(), Walk::default());

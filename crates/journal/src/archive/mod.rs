@@ -4,15 +4,21 @@
 //! the way in which records came. Its private keys are in a folder beside it, so that the file
 //! itself can be handed over.
 
+mod disclosure;
 mod history;
+mod office;
+mod visits;
 
 use std::path::{Path, PathBuf};
 
+pub use disclosure::read_disclosure;
 use files::durable;
 pub use history::{Overview, VehicleOverview};
 use method::VehicleId;
+pub use office::OFFICE;
 use serde::Serialize;
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
+pub use visits::Visits;
 
 use crate::audit::Auditor;
 use crate::bundle::{Bundle, Verified};
@@ -93,6 +99,11 @@ impl Archive {
     /// Lets `key` add records of `vehicle`, and says whether that is new. A vehicle may have
     /// several keys, as after its computer was replaced.
     pub async fn enrol(&mut self, vehicle: &VehicleId, key: &PublicKey) -> Result<bool, Error> {
+        if vehicle.as_str() == OFFICE {
+            return Err(Error::Refused(format!(
+                "\"{OFFICE}\" is the archive's own name: give the vehicle another id"
+            )));
+        }
         let query =
             sqlx::query_as("SELECT vehicle, revoked FROM keys WHERE key = ?").bind(key.to_string());
         match query.fetch_optional(&mut self.db).await? {

@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 
 use files::sheet::{Cell, Sheet};
-use method::{Download, OperatorId, Speed};
+use method::{OperatorId, Speed};
 use serde_json::{Map, Value, json};
 
 use crate::StoredVisit;
@@ -65,22 +65,7 @@ impl Contents {
         }
         self.visits.push(visit);
 
-        let file = |name: String, download: &'a Download| {
-            (format!("captures/{}/{name}.json", stored.id), &download.raw[..])
-        };
-        let mut captures = Vec::new();
-        for run in &stored.runs {
-            let tries = run.evidence.iter().flat_map(|evidence| &evidence.downloads).zip(1..);
-            captures.extend(
-                tries.map(|(download, n)| {
-                    file(format!("run-{:02}-try-{n:02}", run.number), download)
-                }),
-            );
-        }
-        let witnesses =
-            stored.witnesses.iter().filter_map(|(_, download)| download.as_ref()).zip(1..);
-        captures.extend(witnesses.map(|(download, n)| file(format!("witness-{n}"), download)));
-        captures
+        stored.captures()
     }
 
     pub(super) fn tables(self) -> [(&'static str, Vec<u8>); 3] {
@@ -90,26 +75,11 @@ impl Contents {
             self.visits.iter().map(|visit| fields(Some(visit), &operators)).collect();
 
         let mut visits = Sheet::new(fields(None, &operators).keys());
-        for row in &rows {
-            visits.row(row.values().map(|value| match value {
-                Value::Number(number) => Cell::number(number.as_f64()),
-                Value::Bool(flag) => Cell::text(Some(flag)),
-                other => Cell::text(other.as_str()),
-            }));
-        }
-        let features = rows.iter().map(|row| {
-            let geometry = (!row["lat"].is_null())
-                .then(|| json!({ "type": "Point", "coordinates": [row["lon"], row["lat"]] }));
-            json!({ "type": "Feature", "geometry": geometry, "properties": row }).to_string()
-        });
-        let map = format!(
-            "{{\"type\":\"FeatureCollection\",\"features\":[\n{}\n]}}\n",
-            features.collect::<Vec<_>>().join(",\n")
-        );
+        rows.iter().for_each(|row| visits.row(row.values().map(Cell::of_json)));
         [
             ("visits.csv", visits.into_bytes()),
             ("runs.csv", self.runs.into_bytes()),
-            ("visits.geojson", map.into_bytes()),
+            ("visits.geojson", files::geojson::points(&rows)),
         ]
     }
 }

@@ -1,7 +1,6 @@
 //! Checking a bundle, which may come from anyone.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use futures_util::TryStreamExt;
 use serde::Serialize;
@@ -40,8 +39,8 @@ impl Bundle {
         Ok(Self { sealed, manifest, manifest_text: String::from_utf8_lossy(&bytes).into() })
     }
 
-    pub async fn verify(folder: &Path, trusted: Option<&Signers>) -> Result<Verified, Error> {
-        Self::open(Sealed::open(folder)?, trusted)?.audit(async |_| Ok(())).await
+    pub async fn verify(&self) -> Result<Verified, Error> {
+        self.audit(async |_| Ok(())).await
     }
 
     /// Checks the chain, and that every result and file follows from the raw captures. Each

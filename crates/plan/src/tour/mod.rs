@@ -16,7 +16,7 @@ use rstar::primitives::GeomWithData;
 const NEAREST: usize = 6;
 /// Also this many in each quarter of the compass, or towns would have no way out.
 const TO_A_QUARTER: usize = 1;
-const KICKS_TO_A_POINT: usize = 100;
+const KICKS_TO_A_POINT: usize = 300;
 /// About five seconds.
 const MOST_WORK: u64 = 1_500_000_000;
 /// What trying a move costs beside moving a point.

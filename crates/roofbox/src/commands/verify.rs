@@ -1,7 +1,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
+use campaign::package;
 use journal::bundle::{Bundle, Verified};
+use journal::seal::Sealed;
 use journal::{Signers, Span};
 use serde::Serialize;
 use serde_json::json;
@@ -10,9 +12,11 @@ use crate::failure::{Reported, Usage};
 use crate::print::{self, Printer, count, local_time};
 use crate::settings::obligations;
 
+const VOUCHES_FOR_ITSELF: &str = "It only vouches for itself: anyone can sign with a key of their own. Compare the fingerprint with one that you got another way, or use --signers FILE.";
+
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The bundle's folder
+    /// The folder of a bundle, or of an operator's package
     bundle: PathBuf,
     /// The only keys that count, as OpenSSH's allowed_signers or as public keys
     #[arg(long, value_name = "FILE")]
@@ -34,20 +38,54 @@ pub(crate) async fn run(Args { bundle, signers }: Args, printer: Printer) -> Res
         .map(|path| Signers::read(&path))
         .transpose()
         .map_err(|error| Usage(error.to_string()))?;
-    let verified = match Bundle::verify(&bundle, signers.as_ref()).await {
-        Ok(verified) => verified,
-        Err(error) => {
-            print::note(format_args!("roofbox: {} is NOT sound: {error}", bundle.display()));
-            printer.report(&json!({ "ok": false, "error": error.to_string() }), String::new);
-            bail!(Reported);
+    let checked = async {
+        let sealed = Sealed::open(&bundle)?;
+        match sealed.sums.contains_key(package::STATEMENT) {
+            true => describe_package(
+                &package::verify(&sealed, signers.as_ref()).await?,
+                signers.is_some(),
+                printer,
+            ),
+            false => describe_bundle(
+                Bundle::open(sealed, signers.as_ref())?.verify().await?,
+                signers.is_some(),
+                printer,
+            )?,
         }
+        anyhow::Ok(())
     };
-    let report = Report {
-        ok: true,
-        trusted: signers.is_some(),
-        notes: notes(&verified, signers.is_some())?,
-        verified,
-    };
+    if let Err(error) = checked.await {
+        print::note(format_args!("roofbox: {} is NOT sound: {error}", bundle.display()));
+        printer.report(&json!({ "ok": false, "error": error.to_string() }), String::new);
+        bail!(Reported);
+    }
+    Ok(())
+}
+
+fn describe_package(verified: &package::Verified, trusted: bool, printer: Printer) {
+    let package::Verified { statement, fingerprint, gaps, ignored } = verified;
+    let notes = [
+        statement.rehearsal.then(|| "This is a REHEARSAL, and no real verdict.".into()),
+        (!trusted).then(|| VOUCHES_FOR_ITSELF.into()),
+        (*gaps > 0).then(|| format!("The vehicles' journals have {} in it.", count(gaps, "gap"))),
+    ];
+    let notes: Vec<String> =
+        notes.into_iter().flatten().chain(ignored.iter().map(|name| litter(name))).collect();
+    printer.report(&json!({ "ok": true, "trusted": trusted, "notes": notes, "package": verified }), || {
+        let sentence = report::sentence(report::Language::En, statement.operator.as_str(), &statement.verdict.judgement);
+        let notes: String = notes.iter().map(|note| format!("Note: {note}\n")).collect();
+        format!("The package is intact, and its verdict follows from its raw captures:\n{sentence}\nSigned with {fingerprint}.\n{notes}")
+    });
+}
+
+fn litter(name: &str) -> String {
+    format!(
+        "{name} is named like what operating systems drop on sticks. It is not signed, and not checked."
+    )
+}
+
+fn describe_bundle(verified: Verified, trusted: bool, printer: Printer) -> Result<()> {
+    let report = Report { ok: true, trusted, notes: notes(&verified, trusted)?, verified };
     printer.report(&report, || {
         let Verified { manifest, fingerprint, audit, .. } = &report.verified;
         let notes: String = report.notes.iter().map(|note| format!("Note: {note}\n")).collect();
@@ -72,7 +110,7 @@ fn notes(
 ) -> Result<Vec<String>> {
     let mut notes = Vec::new();
     if !trusted {
-        notes.push("The bundle only vouches for itself: anyone can sign with a key of their own. Compare the fingerprint with the vehicle's, or use --signers FILE.".into());
+        notes.push(VOUCHES_FOR_ITSELF.into());
     }
     for sealed in &manifest.spans {
         let Span { journal, first, last } = &sealed.span;

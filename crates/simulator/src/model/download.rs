@@ -158,7 +158,8 @@ impl Order {
                 _ if hampered => network.at(second) / 10.0,
                 _ => network.at(second),
             };
-            let end = f64::from(second + 1);
+            // A stall delays the tick that ends the sample.
+            let end = f64::from(second + 1 + u16::from(has(Cause::PhoneStalled)));
             if !has(Cause::PhoneStalled) || second + 1 == self.parameters.seconds {
                 let speed = Speed::from_mbps(mbps).unwrap_or_default();
                 transcript.intervals.push(Interval {

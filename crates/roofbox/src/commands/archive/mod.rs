@@ -20,9 +20,15 @@ use crate::print::{Printer, Table, count};
 pub(crate) struct Args {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    archive: ArchiveFile,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct ArchiveFile {
     /// The archive's file
-    #[arg(long, global = true, value_name = "FILE", default_value = "archive.db")]
-    archive: PathBuf,
+    #[arg(long = "archive", global = true, value_name = "FILE", default_value = "archive.db")]
+    pub path: PathBuf,
 }
 
 #[derive(clap::Subcommand)]
@@ -60,7 +66,10 @@ struct ServeArgs {
     key: Option<PathBuf>,
 }
 
-pub(crate) async fn run(Args { command, archive: path }: Args, printer: Printer) -> Result<()> {
+pub(crate) async fn run(
+    Args { command, archive: ArchiveFile { path } }: Args,
+    printer: Printer,
+) -> Result<()> {
     let mut archive = match command {
         Command::Init => Archive::create(&path).await?,
         _ => Archive::open(&path).await?,

@@ -1,5 +1,6 @@
 //! `demo`: the simulator, and the real daemon as a process of its own beside it.
 
+mod campaign;
 mod switch;
 
 use std::collections::BTreeMap;
@@ -47,6 +48,18 @@ pub(crate) struct Args {
     /// Keep the rig up afterwards, to play with
     #[arg(long)]
     stay: bool,
+    /// Simulate a whole campaign instead, on a virtual clock, and write its reports
+    #[arg(long, conflicts_with_all = ["seconds", "operators", "fault", "faults", "stay"])]
+    campaign: bool,
+    /// How many points that campaign has
+    #[arg(long, default_value_t = 200, requires = "campaign", value_parser = clap::value_parser!(u32).range(50..=10_000))]
+    points: u32,
+    /// A new folder for it. By default, one among the temporary files
+    #[arg(long, value_name = "DIR", requires = "campaign")]
+    out: Option<PathBuf>,
+    /// Write no PDF
+    #[arg(long, requires = "campaign")]
+    no_pdf: bool,
 }
 
 struct Demo {
@@ -62,6 +75,9 @@ pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
         printer
             .report(&switch::faults().collect::<BTreeMap<_, _>>(), || switch::table().to_string());
         return Ok(());
+    }
+    if args.campaign {
+        return campaign::run(args.points, args.out, !args.no_pdf, printer).await;
     }
     let stop = stop_signal()?;
     let folder = tempfile::Builder::new().prefix("roofbox-demo-").tempdir()?;

@@ -75,9 +75,7 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
         partial,
         crs,
     };
-    let drawn = plan::draw(&order, &progress).await?;
-    let plan = Plan::new(&drawn, &order.sectors, &order.population);
-    folder.write(&plan, &drawn, &report::plan_map(&plan, &drawn))?;
+    let plan = draw_into(&folder, &order).await?;
 
     if order.seed.len() < SAFE_SEED_LENGTH {
         print::note(
@@ -96,6 +94,13 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
         )
     });
     Ok(())
+}
+
+pub(crate) async fn draw_into(folder: &Folder, order: &Order) -> Result<Plan> {
+    let drawn = plan::draw(order, &progress).await?;
+    let plan = Plan::new(&drawn, &order.sectors, &order.population);
+    folder.write(&plan, &drawn, &report::plan_map(&plan, &drawn))?;
+    Ok(plan)
 }
 
 fn describe(join: &Summary) -> Table {

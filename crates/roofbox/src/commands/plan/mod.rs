@@ -1,6 +1,6 @@
 //! `plan`: before the campaign.
 
-mod draw;
+pub(crate) mod draw;
 mod roads;
 mod route;
 

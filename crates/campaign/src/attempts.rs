@@ -1,0 +1,165 @@
+//! Each operator's attempts at each point, judged again with all that the office knows: the stop,
+//! other vehicles' earlier attempts, and their word that the server was up.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use journal::{StoredRun, StoredVisit};
+use method::{
+    Complete, Contact, Coverage, Decision, Earlier, OperatorId, OperatorResult, OwnRuns, Shortfall,
+    Standing, VisitEnd, in_belgium,
+};
+use plan::places::Place;
+
+use crate::{Campaign, Fate, Point};
+
+/// The gap between two of another vehicle's downloads.
+const AT_THAT_MOMENT: Duration = Duration::from_secs(5);
+
+/// One operator at one visit.
+pub struct Attempt {
+    /// An index into the campaign's visits.
+    pub visit: usize,
+    pub result: OperatorResult,
+    /// Whether it is complete only because another vehicle reached the server at that moment.
+    pub vouched_for: bool,
+}
+
+/// One operator at one point.
+pub struct Case {
+    /// In the order of their starts.
+    pub attempts: Vec<Attempt>,
+    pub standing: Standing,
+    /// Whether its one second chance has been given.
+    pub measured_again: bool,
+}
+
+impl Case {
+    fn complete(&self) -> impl Iterator<Item = &Attempt> {
+        self.attempts.iter().filter(|attempt| attempt.result.result != Coverage::Incomplete)
+    }
+
+    pub fn first(&self) -> Option<&Attempt> {
+        self.complete().next()
+    }
+
+    pub fn counting(&self) -> Option<&Attempt> {
+        self.complete().nth(self.standing.counting()?)
+    }
+
+    /// Whether a review or a new measurement could still turn it.
+    pub(crate) fn could_turn(&self) -> bool {
+        !matches!(self.standing, Standing::Settled(_))
+    }
+}
+
+/// Every drawn point, and then the whole reserve.
+pub(crate) fn points(campaign: &Campaign) -> Vec<Point> {
+    let mut visits_at: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    for (index, fate) in campaign.fates.iter().enumerate() {
+        if let Fate::At(id) = fate {
+            visits_at.entry(id).or_default().push(index);
+        }
+    }
+    let point = |place: &Place| {
+        let visits = visits_at.get(&place.id).map_or(&[][..], Vec::as_slice);
+        let cases = campaign
+            .setup
+            .operators
+            .iter()
+            .map(|operator| (operator.id.clone(), case(campaign, place, &operator.id, visits)));
+        let contested = campaign.ambiguous().any(|(_, candidates)| candidates.contains(&place.id));
+        Point { place: place.clone(), cases: cases.collect(), contested }
+    };
+    campaign.setup.places().map(point).collect()
+}
+
+fn case(campaign: &Campaign, place: &Place, operator: &OperatorId, visits: &[usize]) -> Case {
+    let mut earlier = Earlier::default();
+    let attempts: Vec<_> = visits
+        .iter()
+        .filter_map(|&visit| attempt(campaign, visit, place, operator, &mut earlier))
+        .collect();
+    let reviews = || {
+        campaign.reviews.iter().filter(|review| {
+            review.operator.as_ref() == Some(operator) && review.point.as_ref() == Some(&place.id)
+        })
+    };
+    let complete = |Attempt { visit, result, .. }: &Attempt| {
+        let visit = &campaign.visits[*visit];
+        Complete {
+            day: in_belgium(visit.started).date(),
+            covered: result.result == Coverage::Covered,
+            has_doubt: !result.doubts.is_empty(),
+            review: reviews()
+                .rfind(|review| review.visit.as_ref() == Some(&visit.id))
+                .and_then(|review| review.act.decision()),
+        }
+    };
+    let measured_again =
+        reviews().any(|review| review.act.decision() == Some(Decision::MeasureAgain));
+    let case = Case { attempts, standing: Standing::Missing, measured_again };
+    Case { standing: Standing::of(&case.complete().map(complete).collect::<Vec<_>>()), ..case }
+}
+
+fn attempt(
+    campaign: &Campaign,
+    index: usize,
+    place: &Place,
+    operator: &OperatorId,
+    earlier: &mut Earlier,
+) -> Option<Attempt> {
+    let visit = &campaign.visits[index];
+    let team = visit.brief().teams.iter().find(|team| team.operator.id == *operator)?;
+    let brief =
+        method::Brief { stop: place.stop, earlier: earlier.clone(), ..visit.brief().clone() };
+    let own = || visit.runs.iter().filter(|stored| stored.run.operator == *operator);
+    let (numbers, runs): (Vec<_>, Vec<_>) =
+        own().map(|stored| (stored.number, stored.run.clone())).unzip();
+    let contacts: Vec<_> = visit
+        .contacts
+        .iter()
+        .map(|contact| Contact { run: contact.number, reached: contact.reached })
+        .collect();
+    let judge = |vouched_for: &[usize]| {
+        OwnRuns { brief: &brief, runs: &runs, numbers: &numbers, contacts: &contacts, vouched_for }
+            .result(team)
+    };
+
+    let mut result = judge(&[]);
+    let lacked_a_witness = result.shortfall == Some(Shortfall::NoWitness);
+    if lacked_a_witness {
+        result = judge(
+            &own()
+                .filter(|run| another_reached_the_server(campaign, visit, run))
+                .map(|run| run.number)
+                .collect::<Vec<_>>(),
+        );
+    }
+    earlier.add(&brief, &runs, visit.ended.as_ref().map_or(VisitEnd::Restarted, |ended| ended.end));
+    Some(Attempt {
+        visit: index,
+        vouched_for: lacked_a_witness && result.shortfall.is_none(),
+        result,
+    })
+}
+
+/// Whether another vehicle's download from the same server was going when this run's last try ended.
+fn another_reached_the_server(campaign: &Campaign, visit: &StoredVisit, run: &StoredRun) -> bool {
+    let Some(own) = visit.contacts.iter().find(|contact| contact.number == Some(run.number)) else {
+        return false;
+    };
+    let moment = visit.time_of(own.ended);
+    let comparable = |other: &&StoredVisit| {
+        other.vehicle != visit.vehicle
+            && other.opening.server == visit.opening.server
+            && other.brief().rehearsal == visit.brief().rehearsal
+    };
+    campaign.visits.iter().filter(comparable).any(|other| {
+        let mut reached = other.contacts.iter().filter(|contact| contact.reached);
+        reached.any(|contact| {
+            other.time_of(contact.ended) >= moment
+                && other.time_of(contact.started) <= moment + AT_THAT_MOMENT
+        })
+    })
+}

@@ -1,0 +1,221 @@
+//! A campaign in the archive: which visit is of which point, which result counts, the reviews, and
+//! each operator's verdict. All of it is derived from the records, so the order of imports is
+//! nothing to it.
+
+mod attempts;
+mod matching;
+pub mod package;
+mod review;
+mod setup;
+pub mod table;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use attempts::{Attempt, Case};
+use jiff::civil::Date;
+pub use journal::Error;
+use journal::archive::{Archive, Visits};
+use journal::{Kind, Record, StoredVisit};
+pub use matching::{Fate, LeftOut};
+use method::{Count, Coverage, Judgement, Operator, OperatorId, PointId, Standing, in_belgium};
+use plan::places::Place;
+pub use review::{Act, Ground, Review};
+use serde::{Deserialize, Serialize};
+pub use setup::Setup;
+
+pub struct Campaign {
+    pub setup: Setup,
+    pub reviews: Vec<Review>,
+    /// By their start.
+    pub visits: Vec<StoredVisit>,
+    /// What became of each of the visits.
+    pub fates: Vec<Fate>,
+    /// The N points that count, in drawn order.
+    pub points: Vec<Point>,
+    /// Each unmeasurable point's closing review, and the point that took its place.
+    pub replaced: Vec<(Review, PointId)>,
+    /// Points that were closed as unmeasurable, but had a complete result by then after all.
+    pub reopened: BTreeSet<PointId>,
+    /// How many records the office's chain has.
+    office_records: usize,
+}
+
+pub struct Point {
+    pub place: Place,
+    pub cases: BTreeMap<OperatorId, Case>,
+    /// Whether a visit that awaits a reviewer's decision may be of this point.
+    pub contested: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct OperatorVerdict {
+    #[serde(flatten)]
+    pub judgement: Judgement,
+    /// Second chances favour the operator, so this is given too.
+    pub first_results: Judgement,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Verdicts {
+    /// The day whose obligations apply.
+    pub on: Date,
+    pub rehearsal: bool,
+    pub operators: BTreeMap<OperatorId, OperatorVerdict>,
+}
+
+impl Campaign {
+    pub async fn load(archive: &mut Archive, with_evidence: bool) -> Result<Self, Error> {
+        let office = archive.office_records().await?;
+        Self::new(&office, archive.visits(with_evidence).await?, None)
+    }
+
+    /// With `only`, from one operator's records: that operator, and the points that others'
+    /// results have reopened.
+    fn new(
+        office: &[Record],
+        visits: Visits,
+        only: Option<(&OperatorId, BTreeSet<PointId>)>,
+    ) -> Result<Self, Error> {
+        let first = office.first().filter(|record| record.kind == Kind::Campaign);
+        let mut setup: Setup = first
+            .ok_or_else(|| {
+                Error::Refused(
+                    "this archive has no campaign yet: begin one with `roofbox campaign init`"
+                        .into(),
+                )
+            })?
+            .parse()?;
+        let reviews = office[1..].iter().map(Record::parse).collect::<Result<Vec<Review>, _>>()?;
+        let fates = matching::fates(&setup, &visits, &reviews);
+        setup.operators.retain(|operator| only.as_ref().is_none_or(|(id, _)| operator.id == **id));
+        let mut campaign = Self {
+            setup,
+            reviews,
+            visits: visits.all,
+            fates,
+            points: Vec::new(),
+            replaced: Vec::new(),
+            reopened: only.map(|(_, reopened)| reopened).unwrap_or_default(),
+            office_records: office.len(),
+        };
+        campaign.settle_points();
+        Ok(campaign)
+    }
+
+    fn settle_points(&mut self) {
+        let mut all = attempts::points(self);
+        let mut reserve = all.split_off(self.setup.points.len()).into_iter();
+        for review in self.reviews.iter().filter(|review| review.act == Act::Unmeasurable) {
+            let Some(index) =
+                all.iter().position(|point| Some(&point.place.id) == review.point.as_ref())
+            else {
+                continue;
+            };
+            // A result that only reached the office later must not be lost to the closing.
+            let firsts = all[index].cases.values().filter_map(Case::first);
+            if firsts.into_iter().any(|attempt| self.visits[attempt.visit].started <= review.time) {
+                self.reopened.insert(all[index].place.id.clone());
+            }
+            if let Some(next) =
+                (!self.reopened.contains(&all[index].place.id)).then(|| reserve.next()).flatten()
+            {
+                self.replaced.push((review.clone(), next.place.id.clone()));
+                all.remove(index);
+                all.push(next);
+            }
+        }
+        let counted: BTreeSet<_> = all.iter().map(|point| &point.place.id).collect();
+        for fate in &mut self.fates {
+            if matches!(fate, Fate::At(id) if !counted.contains(id)) {
+                *fate = Fate::LeftOut(LeftOut::PointNotInUse);
+            }
+        }
+        self.points = all;
+    }
+
+    /// The day of the first visit at one of its points (ours).
+    pub fn first_day(&self) -> Option<Date> {
+        self.counted_visits().next().map(|visit| in_belgium(visit.started).date())
+    }
+
+    pub fn counted_visits(&self) -> impl DoubleEndedIterator<Item = &StoredVisit> {
+        self.visits
+            .iter()
+            .zip(&self.fates)
+            .filter(|(_, fate)| matches!(fate, Fate::At(_)))
+            .map(|(visit, _)| visit)
+    }
+
+    /// Each point with this operator's case at it.
+    pub fn cases<'a>(
+        &'a self,
+        operator: &'a OperatorId,
+    ) -> impl Iterator<Item = (&'a Point, &'a Case)> {
+        self.points.iter().filter_map(move |point| Some((point, point.cases.get(operator)?)))
+    }
+
+    /// Before the first visit, the obligations are those of the day on which the campaign was begun.
+    pub fn verdicts(&self) -> Verdicts {
+        let on = self.first_day().unwrap_or(self.setup.begun);
+        let verdict = |operator: &Operator| {
+            let (mut count, mut first) = (Count::default(), Count::default());
+            let is_covered = |attempt: &Attempt| attempt.result.result == Coverage::Covered;
+            for (point, case) in self.cases(&operator.id) {
+                count.add(case.counting().map(is_covered), point.contested || case.could_turn());
+                first.add(case.first().map(is_covered), point.contested);
+            }
+            let [judgement, first_results] =
+                [count, first].map(|count| count.judge(operator.share_on(on)));
+            (operator.id.clone(), OperatorVerdict { judgement, first_results })
+        };
+        Verdicts {
+            on,
+            rehearsal: self.setup.rehearsal,
+            operators: self.setup.operators.iter().map(verdict).collect(),
+        }
+    }
+
+    /// Whether anything is still to be measured, reviewed or decided.
+    pub fn is_open(&self) -> bool {
+        let unsettled = |point: &Point| {
+            point.cases.values().any(|case| !matches!(case.standing, Standing::Settled(_)))
+        };
+        self.points.iter().any(unsettled)
+            || self.fates.iter().any(|fate| matches!(fate, Fate::Ambiguous(_)))
+    }
+
+    /// The points that need another visit, each with the first day on which it may be made.
+    pub fn to_measure(&self) -> Vec<Place> {
+        let task = |point: &Point| {
+            let again = point
+                .cases
+                .values()
+                .filter(|case| matches!(case.standing, Standing::ToMeasureAgain(_)));
+            let not_before = again
+                .filter_map(|case| {
+                    in_belgium(self.visits[case.first()?.visit].started).date().tomorrow().ok()
+                })
+                .max();
+            let missing = point.cases.values().any(|case| case.standing == Standing::Missing);
+            (missing || not_before.is_some()).then(|| Place { not_before, ..point.place.clone() })
+        };
+        self.points.iter().filter_map(task).collect()
+    }
+
+    /// The results that await a reviewer, in drawn order.
+    pub fn queue(&self) -> impl Iterator<Item = (&Point, &OperatorId, &Case)> {
+        let cases = self
+            .points
+            .iter()
+            .flat_map(|point| point.cases.iter().map(move |(id, case)| (point, id, case)));
+        cases.filter(|(.., case)| matches!(case.standing, Standing::ToReview(_)))
+    }
+
+    /// The visits that a reviewer must give to a point, each with the points that it may be of.
+    pub fn ambiguous(&self) -> impl Iterator<Item = (&StoredVisit, &[PointId])> {
+        self.visits.iter().zip(&self.fates).filter_map(|(visit, fate)| match fate {
+            Fate::Ambiguous(points) => Some((visit, &points[..])),
+            _ => None,
+        })
+    }
+}

@@ -1,0 +1,137 @@
+//! Which point a visit is of, if it is of this campaign at all. The distances are ours.
+
+use std::collections::BTreeMap;
+
+use journal::StoredVisit;
+use journal::archive::Visits;
+use method::{PointId, Position, in_belgium};
+use plan::places::Place;
+use serde::Serialize;
+
+use crate::{Act, Review, Setup};
+
+/// A visit this near to one point's stop, and to no other's, is of that point.
+const AT_THE_STOP_M: f64 = 150.0;
+/// One that is nearer than this may be of it.
+const IN_REACH_M: f64 = 1000.0;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Fate {
+    At(PointId),
+    /// A reviewer decides between these, or none.
+    Ambiguous(Vec<PointId>),
+    LeftOut(LeftOut),
+}
+
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    strum::Display,
+    strum::VariantArray,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum LeftOut {
+    Rehearsal,
+    OtherSettings,
+    OtherPlan,
+    BeforeTheCampaign,
+    TwoHistories,
+    NoPointNear,
+    ByReviewer,
+    /// Its point is unmeasurable, or still in reserve.
+    PointNotInUse,
+}
+
+pub(crate) fn fates(setup: &Setup, visits: &Visits, reviews: &[Review]) -> Vec<Fate> {
+    let by_id: BTreeMap<_, _> = setup.places().map(|place| (&place.id, place)).collect();
+    let closings = reviews.iter().filter(|review| review.act == Act::Unmeasurable).count();
+    let in_use: Vec<_> = setup.places().take(setup.points.len() + closings).collect();
+    let fate = |visit: &StoredVisit| {
+        let assigned = reviews
+            .iter()
+            .find(|review| review.act == Act::Assigned && review.visit.as_ref() == Some(&visit.id));
+        match (
+            unfit(setup, visit)
+                .or(visits.disputed.contains(&visit.id).then_some(LeftOut::TwoHistories)),
+            assigned,
+        ) {
+            (Some(why), _) => Fate::LeftOut(why),
+            (None, Some(review)) => {
+                review.point.clone().map_or(Fate::LeftOut(LeftOut::ByReviewer), Fate::At)
+            }
+            (None, None) => locate(
+                visit,
+                visit.brief().point.as_ref().and_then(|id| by_id.get(id).copied()),
+                &in_use,
+            ),
+        }
+    };
+    visits.all.iter().map(fate).collect()
+}
+
+fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
+    let brief = visit.brief();
+    let held_to_another_speed = brief.teams.iter().any(|team| {
+        setup
+            .operators
+            .iter()
+            .any(|own| own.id == team.operator.id && own.mbps != team.operator.mbps)
+    });
+    [
+        (brief.rehearsal && !setup.rehearsal, LeftOut::Rehearsal),
+        (
+            brief.plan.as_ref().is_some_and(|plan| *plan != setup.plan.fingerprint),
+            LeftOut::OtherPlan,
+        ),
+        (
+            brief.parameters.buffer != setup.plan.terms.buffer || held_to_another_speed,
+            LeftOut::OtherSettings,
+        ),
+        (Some(in_belgium(visit.started).date()) < setup.from, LeftOut::BeforeTheCampaign),
+    ]
+    .into_iter()
+    .find_map(|(applies, why)| applies.then_some(why))
+}
+
+/// `named` is the point that the visit says it is of.
+fn locate(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Fate {
+    let position = visit.stood_at();
+    let metres = |place: &Place, here: Position| {
+        here.metres_to(place.destination()).min(here.metres_to(place.position))
+    };
+    // A work list vouches for its id. One that was typed must also fit the position.
+    if let Some(place) = named.filter(|place| {
+        visit.brief().plan.is_some()
+            || position.is_none_or(|here| metres(place, here) <= IN_REACH_M)
+    }) {
+        return Fate::At(place.id.clone());
+    }
+    let Some(here) = position else { return Fate::Ambiguous(Vec::new()) };
+    // A tenth of a degree is 11 km: most points need no closer look.
+    let nearby = places
+        .iter()
+        .filter(|place| (place.position.lat - here.lat).abs() < 0.1)
+        .map(|place| (metres(place, here), &place.id));
+    let mut in_reach: Vec<_> = nearby.filter(|&(metres, _)| metres <= IN_REACH_M).collect();
+    in_reach.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let at_the_stop = in_reach.iter().filter(|&&(metres, _)| metres <= AT_THE_STOP_M).count();
+    in_reach.truncate(if at_the_stop > 0 { at_the_stop } else { usize::MAX });
+    let candidates: Vec<_> = in_reach
+        .into_iter()
+        .map(|(_, id)| id)
+        .chain(named.map(|place| &place.id))
+        .cloned()
+        .collect();
+    match &candidates[..] {
+        [] => Fate::LeftOut(LeftOut::NoPointNear),
+        [id] if at_the_stop == 1 => Fate::At(id.clone()),
+        _ => Fate::Ambiguous(candidates),
+    }
+}

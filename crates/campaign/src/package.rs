@@ -1,0 +1,164 @@
+//! An operator's package (§42): signed by the office, and enough to derive its verdict again.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use journal::archive::{Archive, OFFICE, read_disclosure};
+use journal::seal::{Draft, Sealed, sha256};
+use journal::{Error, FILE, Signers};
+use method::{OperatorId, PointId};
+use plan::Folder;
+use serde::{Deserialize, Serialize};
+
+use crate::{Campaign, OperatorVerdict, table};
+
+const FORMAT: i64 = 1;
+/// A folder with this file is a package, and not a bundle.
+pub const STATEMENT: &str = "verdict.json";
+const README: &str = "README.txt";
+/// Documents for people. They are signed, but not derived again.
+const DOCUMENTS: &str = "documents/";
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Statement {
+    pub format: i64,
+    pub operator: OperatorId,
+    pub rehearsal: bool,
+    pub plan: String,
+    /// Points closed as unmeasurable that count all the same, for another operator's result there.
+    pub reopened: BTreeSet<PointId>,
+    pub verdict: OperatorVerdict,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Verified {
+    #[serde(flatten)]
+    pub statement: Statement,
+    pub fingerprint: String,
+    pub gaps: u64,
+    pub ignored: Vec<String>,
+}
+
+fn statement(campaign: &Campaign, operator: &OperatorId) -> Result<Statement, Error> {
+    let verdict = campaign
+        .verdicts()
+        .operators
+        .remove(operator)
+        .ok_or_else(|| Error::Refused(format!("{operator} is not in the campaign")))?;
+    let (rehearsal, plan) = (campaign.setup.rehearsal, campaign.setup.plan.fingerprint.clone());
+    Ok(Statement {
+        format: FORMAT,
+        operator: operator.clone(),
+        rehearsal,
+        plan,
+        reopened: campaign.reopened.clone(),
+        verdict,
+    })
+}
+
+/// The files that follow from the package's journal.
+fn derived(campaign: &Campaign, operator: &OperatorId) -> Vec<(String, Vec<u8>)> {
+    let plan = Folder::essentials(&campaign.setup.plan, &campaign.setup.points)
+        .map(|(name, contents)| (format!("plan/{name}"), contents));
+    plan.into_iter()
+        .chain([("results.csv".into(), table::csv(&campaign.result_rows(&[operator])))])
+        .collect()
+}
+
+pub fn check_closed(campaign: &Campaign) -> Result<(), Error> {
+    if campaign.is_open() {
+        let remedy = "`roofbox campaign status` says what is left";
+        return Err(Error::Refused(format!(
+            "the campaign is still open, and a package would give away its points: {remedy}"
+        )));
+    }
+    Ok(())
+}
+
+/// Adds the package to `folder`, with these `documents` by name.
+pub async fn write(
+    campaign: &Campaign,
+    archive: &mut Archive,
+    operator: &OperatorId,
+    documents: &[(String, Vec<u8>)],
+    folder: &Path,
+) -> Result<PathBuf, Error> {
+    check_closed(campaign)?;
+    let (key, mut draft) = (archive.key()?, Draft::new(folder)?);
+    archive.disclose(operator, &mut draft).await?;
+    derived(campaign, operator)
+        .iter()
+        .try_for_each(|(name, contents)| draft.write(name, contents))?;
+    documents
+        .iter()
+        .try_for_each(|(name, contents)| draft.write(&format!("{DOCUMENTS}{name}"), contents))?;
+    draft.write(
+        STATEMENT,
+        format!("{:#}\n", serde_json::json!(statement(campaign, operator)?)).as_bytes(),
+    )?;
+    let kind = if campaign.setup.rehearsal { "REHEARSAL: not a real verdict.\n\n" } else { "" };
+    let readme = include_str!("package.txt")
+        .replace("{operator}", operator.as_str())
+        .replace("{fingerprint}", &key.public().fingerprint());
+    draft.write(README, format!("{kind}{readme}").replace('\n', "\r\n").as_bytes())?;
+    draft.finish(&key, OFFICE, &format!("package-{operator}"))
+}
+
+/// Derives the verdict again from the package alone.
+pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verified, Error> {
+    sealed.check_signer(OFFICE, trusted)?;
+    let json: serde_json::Value =
+        serde_json::from_slice(&sealed.read(STATEMENT)?).unwrap_or_default();
+    if let Some(found) = json["format"].as_i64().filter(|&found| found > FORMAT) {
+        return Err(Error::Newer { what: "package", found, known: FORMAT });
+    }
+    let stated: Statement = serde_json::from_value(json)
+        .map_err(|why| Error::Refused(format!("{STATEMENT} cannot be read: {why}")))?;
+    let disclosed = read_disclosure(sealed, &stated.operator).await?;
+    let campaign = Campaign::new(
+        &disclosed.office,
+        disclosed.visits,
+        Some((&stated.operator, stated.reopened.clone())),
+    )?;
+
+    let mut own = statement(&campaign, &stated.operator)?;
+    // The p-value's last digits may differ between computers. The reading that rests on it may not.
+    let pairs = [
+        (&mut own.verdict.judgement, &stated.verdict.judgement),
+        (&mut own.verdict.first_results, &stated.verdict.first_results),
+    ];
+    for (own, stated) in
+        pairs.map(|(own, stated)| (&mut own.other_readings.p_value, stated.other_readings.p_value))
+    {
+        *own = own
+            .zip(stated)
+            .filter(|(own, stated)| (own - stated).abs() < 1e-9)
+            .map(|(_, stated)| stated)
+            .or(*own);
+    }
+    if (&own.verdict, &own.plan, own.rehearsal) != (&stated.verdict, &stated.plan, stated.rehearsal)
+    {
+        let found = &own.verdict.judgement;
+        let (covered, points) = (found.count.covered, found.count.points);
+        return Err(Error::Refused(format!(
+            "{STATEMENT} does not follow from the journal, which gives {} with {covered} of {points} points covered",
+            found.verdict
+        )));
+    }
+    let mut files: BTreeMap<_, _> = disclosed.captures;
+    files.extend(
+        derived(&campaign, &stated.operator)
+            .into_iter()
+            .map(|(name, contents)| (name, sha256(&contents))),
+    );
+    let documents =
+        sealed.sums.keys().map(String::as_str).filter(|name| name.starts_with(DOCUMENTS));
+    sealed
+        .check_contents(&files, &documents.chain([FILE, STATEMENT, README]).collect::<Vec<_>>())?;
+    Ok(Verified {
+        statement: stated,
+        fingerprint: sealed.key.fingerprint(),
+        gaps: disclosed.gaps,
+        ignored: sealed.litter.clone(),
+    })
+}

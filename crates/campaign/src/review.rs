@@ -1,0 +1,165 @@
+//! A reviewer's decisions, and the method's limits on them (§33, §41; ours).
+
+use jiff::Timestamp;
+use journal::archive::Archive;
+use journal::entry::Entry;
+use journal::{Batch, Error, Kind};
+use method::{Decision, Moment, OperatorId, PointId, Standing};
+use serde::{Deserialize, Serialize};
+
+use crate::{Campaign, Fate, LeftOut, Point};
+
+const LONGEST_NAME: usize = 200;
+const LONGEST_REASON: usize = 2000;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Review {
+    pub time: Timestamp,
+    pub reviewer: String,
+    pub reason: String,
+    #[serde(flatten)]
+    pub act: Act,
+    pub point: Option<PointId>,
+    pub operator: Option<OperatorId>,
+    /// A decision on a result is on that visit's result, and on no other that may come to count.
+    pub visit: Option<String>,
+}
+
+impl Entry for Review {
+    const KIND: Kind = Kind::Review;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(tag = "decision", rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Act {
+    Confirmed,
+    MeasureAgain {
+        ground: Ground,
+    },
+    Unmeasurable,
+    /// A visit is given to a point, or to none.
+    Assigned,
+}
+
+/// Network load is no ground (§33).
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case", ascii_case_insensitive)]
+pub enum Ground {
+    Doubt,
+    /// A temporary circumstance (§41).
+    Temporary,
+}
+
+impl Act {
+    pub(crate) fn decision(self) -> Option<Decision> {
+        match self {
+            Self::Confirmed => Some(Decision::Confirmed),
+            Self::MeasureAgain { .. } => Some(Decision::MeasureAgain),
+            Self::Unmeasurable | Self::Assigned => None,
+        }
+    }
+}
+
+impl Campaign {
+    /// Appends `reviews` if the method allows each, and returns them as they were recorded. This
+    /// campaign is then out of date, so no two may be on the same thing.
+    pub async fn record(
+        &self,
+        archive: &mut Archive,
+        reviews: Vec<Review>,
+    ) -> Result<Vec<Review>, Error> {
+        let reviews = reviews
+            .into_iter()
+            .map(|review| self.allow(review))
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(Error::Refused)?;
+        let add = |batch: Batch, review: &Review| {
+            batch.at(review.time, Moment(0)).with(review.operator.as_ref(), review)
+        };
+        archive
+            .append_office(
+                &reviews.iter().fold(Batch::new(Timestamp::UNIX_EPOCH, Moment(0), None), add),
+                self.office_records,
+            )
+            .await?;
+        Ok(reviews)
+    }
+
+    fn allow(&self, review: Review) -> Result<Review, String> {
+        let [reviewer, reason] =
+            [&review.reviewer, &review.reason].map(|text| text.trim().to_owned());
+        if !(1..=LONGEST_NAME).contains(&reviewer.chars().count())
+            || !(1..=LONGEST_REASON).contains(&reason.chars().count())
+        {
+            return Err(format!(
+                "give your name, in up to {LONGEST_NAME} characters, and a reason, in up to {LONGEST_REASON}"
+            ));
+        }
+        let find = |id: &PointId| {
+            self.points
+                .iter()
+                .find(|point| point.place.id == *id)
+                .ok_or(format!("the campaign has no point {id} in use"))
+        };
+        let review = Review { reviewer, reason, ..review };
+        match (review.act, review.point.as_ref().map(find).transpose()?) {
+            (Act::Assigned, _) => self.allow_assigning(review),
+            (_, None) => Err("name the point".into()),
+            (Act::Unmeasurable, Some(point)) => {
+                self.allow_closing(point).map(|()| Review { operator: None, visit: None, ..review })
+            }
+            (_, Some(point)) => self.allow_deciding(point, review),
+        }
+    }
+
+    fn allow_assigning(&self, review: Review) -> Result<Review, String> {
+        let id = review.visit.as_deref().unwrap_or_default();
+        match self.visits.iter().position(|visit| visit.id == id).map(|index| &self.fates[index]) {
+            Some(Fate::Ambiguous(_) | Fate::LeftOut(LeftOut::NoPointNear)) => {
+                Ok(Review { operator: None, ..review })
+            }
+            Some(_) => Err(format!(
+                "visit {id} needs no decision: it has its point, or is left out for another reason"
+            )),
+            None => Err(format!("the archive has no visit {id}: see `roofbox review`")),
+        }
+    }
+
+    fn allow_closing(&self, point: &Point) -> Result<(), String> {
+        if point.contested || point.cases.values().any(|case| case.first().is_some()) {
+            Err(format!(
+                "point {} has a complete result, or a visit that may be its own, so it is not unmeasurable",
+                point.place.id
+            ))
+        } else if self.replaced.len() == self.setup.reserve.len() {
+            Err("the plan's reserve is used up".into())
+        } else {
+            Ok(())
+        }
+    }
+
+    fn allow_deciding(&self, point: &Point, review: Review) -> Result<Review, String> {
+        let case = review
+            .operator
+            .as_ref()
+            .and_then(|id| point.cases.get(id))
+            .ok_or("name one of the campaign's operators")?;
+        let awaiting = case.counting().filter(|_| matches!(case.standing, Standing::ToReview(_)));
+        let attempt = awaiting.ok_or(
+            "this result does not await a review: it is missing, needs none, or has had one",
+        )?;
+        let visit = &self.visits[attempt.visit].id;
+        match review.act {
+            _ if review.visit.as_ref().is_some_and(|seen| seen != visit) => Err("another result has come to count here: look at it first".into()),
+            Act::MeasureAgain { .. } if case.measured_again => Err("a point is measured again only once for an operator: this result can only be confirmed".into()),
+            Act::MeasureAgain { ground: Ground::Doubt } if attempt.result.doubts.is_empty() => {
+                Err("this result has no doubt. Only a temporary circumstance (§41) is then a ground, and network load never is (§33)".into())
+            }
+            _ => Ok(Review { visit: Some(visit.clone()), ..review }),
+        }
+    }
+}

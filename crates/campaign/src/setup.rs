@@ -1,0 +1,49 @@
+use jiff::Timestamp;
+use jiff::civil::Date;
+use journal::archive::Archive;
+use journal::entry::Entry;
+use journal::{Batch, Error, Kind};
+use method::{Moment, Operator};
+use plan::places::Place;
+use plan::{Outline, Plan};
+use serde::{Deserialize, Serialize};
+
+/// All that is fixed when a campaign begins: the first record of the office's chain.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Setup {
+    pub plan: Plan,
+    pub points: Vec<Place>,
+    pub reserve: Vec<Place>,
+    pub outline: Outline,
+    /// Those that are measured, with their obligations.
+    pub operators: Vec<Operator>,
+    /// Whether those obligations are other than Table 1's.
+    pub obligations_replaced: bool,
+    /// A rehearsal takes rehearsals, and every page says so.
+    pub rehearsal: bool,
+    /// The day of this record.
+    pub begun: Date,
+    /// Visits before this day are not of this campaign.
+    pub from: Option<Date>,
+}
+
+impl Entry for Setup {
+    const KIND: Kind = Kind::Campaign;
+}
+
+impl Setup {
+    /// An archive holds one campaign.
+    pub async fn begin(&self, archive: &mut Archive, time: Timestamp) -> Result<(), Error> {
+        if !archive.office_records().await?.is_empty() {
+            return Err(Error::Refused(
+                "this archive has its campaign: make a new archive for another".into(),
+            ));
+        }
+        archive.append_office(&Batch::new(time, Moment(0), None).with(None, self), 0).await
+    }
+
+    /// The drawn points, and then the reserve.
+    pub fn places(&self) -> impl Iterator<Item = &Place> {
+        self.points.iter().chain(&self.reserve)
+    }
+}

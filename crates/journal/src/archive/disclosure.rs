@@ -1,0 +1,151 @@
+//! The archive as one operator may see it: every record's heading, and only its own bodies.
+//!
+//! The headings make up the whole chain and say whose each record is, so the operator can see that
+//! nothing of its own is withheld.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use futures_util::TryStreamExt;
+use method::{OperatorId, RULES_VERSION};
+
+use super::visits::Gatherer;
+use super::{Archive, OFFICE, Visits};
+use crate::entry::Contact;
+use crate::extract::Extract;
+use crate::record::GENESIS;
+use crate::seal::{Draft, Sealed, sha256};
+use crate::store::{fetch, select};
+use crate::{Depth, Error, FILE, Record, StoredVisit};
+
+const MOST_RECORDS: i64 = 2_000_000;
+
+fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
+    match &record.operator {
+        Some(owner) => owner == to.as_str(),
+        None => record.kind.is_of_a_visit() || record.vehicle == OFFICE,
+    }
+}
+
+impl Archive {
+    /// Writes the records as the package's journal, and the operator's captures beside it.
+    pub async fn disclose(&mut self, to: &OperatorId, draft: &mut Draft) -> Result<(), Error> {
+        let query = sqlx::query(
+            "SELECT seq, journal, vehicle, kind, time, moment, visit, operator, previous, digest, link, salt,
+                    CASE WHEN operator != ? THEN NULL ELSE CAST(body AS BLOB) END
+             FROM records ORDER BY vehicle, journal, seq, link",
+        );
+        let (mut extract, mut gatherer) =
+            (Extract::create(&draft.path(FILE)).await?, Gatherer::default());
+        let mut records = fetch(query.bind(to.to_string()), &mut self.db);
+        while let Some(record) = records.try_next().await? {
+            if !is_disclosed(&record, to) {
+                extract.add(&Record { salt: String::new(), ..record.heading() }).await?;
+                continue;
+            }
+            extract.add(&record).await?;
+            if let Some(visit) = gatherer.add(record) {
+                visit.captures().into_iter().try_for_each(|(name, raw)| draft.write(&name, raw))?;
+                forget_captures(visit);
+            }
+        }
+        extract.finish().await?;
+        draft.adopt(FILE)
+    }
+}
+
+/// What an operator's package holds, checked.
+pub struct Disclosed {
+    pub visits: Visits,
+    /// The office's records that it may see.
+    pub office: Vec<Record>,
+    /// The hash of each capture, by its path.
+    pub captures: BTreeMap<String, String>,
+    /// How many records follow one that is not there.
+    pub gaps: u64,
+}
+
+/// Checks the chain, that nothing of the operator's is withheld, and that each of its runs follows
+/// from its raw capture.
+pub async fn read_disclosure(sealed: &Sealed, to: &OperatorId) -> Result<Disclosed, Error> {
+    let mut journal = Extract::open_untrusted(&sealed.folder.join(FILE), MOST_RECORDS).await?;
+    let (mut gatherer, mut office, mut captures) =
+        (Gatherer::default(), Vec::new(), BTreeMap::new());
+    let (mut links, mut gaps) = (BTreeSet::from([GENESIS.to_owned()]), 0);
+    let mut records = fetch(
+        select("ORDER BY rowid LIMIT ?", Depth::Captures).bind(MOST_RECORDS),
+        &mut journal.db,
+    );
+    while let Some(mut record) = records.try_next().await? {
+        let disclosed = is_disclosed(&record, to);
+        match (disclosed, record.salt.is_empty()) {
+            (true, true) => {
+                return Err(record
+                    .problem(format!("of {} is withheld, and is {to}'s to see", record.vehicle)));
+            }
+            (false, _) => (record.salt, record.body) = ("withheld".into(), None),
+            (true, false) => {}
+        }
+        record.check(None)?;
+        gaps += u64::from(!links.contains(&record.previous));
+        if !links.insert(record.link.clone())
+            || (record.vehicle == OFFICE && !links.contains(&record.previous))
+        {
+            return Err(record.problem("is there twice, or follows a review that is left out"));
+        }
+        if disclosed && record.vehicle == OFFICE {
+            office.push(record);
+        } else if let Some(visit) =
+            Some(record).filter(|_| disclosed).and_then(|record| gatherer.add(record))
+        {
+            captures.extend(visit.captures().into_iter().map(|(name, raw)| (name, sha256(raw))));
+            check_runs(visit)?;
+            forget_captures(visit);
+        }
+    }
+    drop(records);
+    journal.close().await?;
+    let visits = gatherer.finish();
+    visits.all.iter().filter(|visit| visit.ended.is_none()).try_for_each(check_runs)?;
+    Ok(Disclosed { visits, office, captures, gaps })
+}
+
+fn check_runs(visit: &StoredVisit) -> Result<(), Error> {
+    if visit.opening.rules > RULES_VERSION {
+        return Err(Error::Newer {
+            what: "rules",
+            found: visit.opening.rules.into(),
+            known: RULES_VERSION.into(),
+        });
+    }
+    for stored in &visit.runs {
+        let follows = visit
+            .brief()
+            .team_of(&stored.run.phone)
+            .zip(stored.evidence.as_ref())
+            .is_some_and(|(team, evidence)| {
+                let contact =
+                    evidence.downloads.last().map(|last| Contact::new(Some(stored.number), last));
+                evidence.judge(visit.brief(), team) == stored.run.finding
+                    && contact
+                        .is_none_or(|own| visit.contacts.contains(&own) || visit.ended.is_none())
+            });
+        if !follows {
+            return Err(Error::Refused(format!(
+                "visit {}: run {} does not follow from its raw capture",
+                visit.id, stored.number
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn forget_captures(visit: &mut StoredVisit) {
+    let of_runs = visit
+        .runs
+        .iter_mut()
+        .flat_map(|run| &mut run.evidence)
+        .flat_map(|evidence| &mut evidence.downloads);
+    of_runs
+        .chain(visit.witnesses.iter_mut().flat_map(|(_, download)| download))
+        .for_each(|download| download.raw = Vec::new());
+}

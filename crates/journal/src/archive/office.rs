@@ -1,0 +1,41 @@
+//! The office's own records: the campaign and its reviews, append-only and chained like a journal.
+
+use futures_util::TryStreamExt;
+use sqlx::Connection;
+
+use super::Archive;
+use crate::store::{fetch, select};
+use crate::{Batch, Depth, Error, Record};
+
+/// Stands where a vehicle's id would.
+pub const OFFICE: &str = "office";
+
+impl Archive {
+    /// In order, with their chain checked.
+    pub async fn office_records(&mut self) -> Result<Vec<Record>, Error> {
+        let query = select("WHERE vehicle = ? ORDER BY seq", Depth::Captures).bind(OFFICE);
+        let records: Vec<_> = fetch(query, &mut self.db).try_collect().await?;
+        let befores = [None].into_iter().chain(records.iter().map(Some));
+        let checked =
+            records.iter().zip(befores).try_for_each(|(record, before)| record.check(before));
+        checked.map_err(|why| {
+            Error::Refused(format!("the office's chain was tampered with: {why}"))
+        })?;
+        Ok(records)
+    }
+
+    /// Appends to the office's chain, unless someone else has since it had `known` records.
+    pub async fn append_office(&mut self, batch: &Batch, known: usize) -> Result<(), Error> {
+        let mut transaction = self.db.begin_with("BEGIN IMMEDIATE").await?;
+        let query =
+            select("WHERE vehicle = ? ORDER BY seq DESC LIMIT 1", Depth::Findings).bind(OFFICE);
+        let head = fetch(query, &mut transaction).try_next().await?;
+        if head.as_ref().map_or(0, |head| head.seq) != known as i64 {
+            return Err(Error::Refused(
+                "someone else has just recorded something: look again, and repeat this".into(),
+            ));
+        }
+        batch.chain_to(head, OFFICE, &mut transaction).await?;
+        Ok(transaction.commit().await?)
+    }
+}

@@ -1,0 +1,82 @@
+//! The visits of all vehicles.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use futures_util::TryStreamExt;
+
+use super::Archive;
+use crate::store::{fetch, select};
+use crate::{Assembler, Depth, Error, Kind, Record, StoredVisit};
+
+#[derive(Default)]
+pub struct Visits {
+    /// By their start, and then by id.
+    pub all: Vec<StoredVisit>,
+    /// The ids of those that a vehicle has told of in two ways.
+    pub disputed: BTreeSet<String>,
+}
+
+/// Takes records by vehicle, journal and `seq`, with two histories side by side.
+#[derive(Default)]
+pub(super) struct Gatherer {
+    /// Each visit with the place of its last record, and its assembler until it has ended.
+    seen: BTreeMap<String, (i64, Option<Box<Assembler>>)>,
+    visits: Visits,
+}
+
+impl Gatherer {
+    /// Returns the visit that the record ends.
+    pub(super) fn add(&mut self, record: Record) -> Option<&mut StoredVisit> {
+        let id = record.visit.clone()?;
+        let begins = record.kind == Kind::Visit && !self.seen.contains_key(&id);
+        let (last, assembler) = if begins {
+            self.seen.entry(id.clone()).or_insert((0, Some(Box::default())))
+        } else {
+            self.seen.get_mut(&id)?
+        };
+        let in_turn = std::mem::replace(last, record.seq) < record.seq
+            && (begins || record.kind != Kind::Visit);
+        match assembler.as_mut().filter(|_| in_turn).map(|assembler| assembler.add(record)) {
+            Some(Ok(None)) => None,
+            Some(Ok(Some(visit))) => {
+                *assembler = None;
+                Some(self.visits.all.push_mut(visit))
+            }
+            Some(Err(_)) | None => {
+                self.visits.disputed.insert(id);
+                None
+            }
+        }
+    }
+
+    pub(super) fn finish(mut self) -> Visits {
+        self.visits
+            .all
+            .extend(self.seen.into_values().filter_map(|(_, assembler)| assembler?.finish()));
+        self.visits.all.sort_by(|a, b| (a.started, &a.id).cmp(&(b.started, &b.id)));
+        self.visits
+    }
+}
+
+impl Archive {
+    /// Without the results that the vehicles concluded: the office derives its own. At most with
+    /// their evidence, since a campaign's captures do not fit in memory.
+    pub async fn visits(&mut self, with_evidence: bool) -> Result<Visits, Error> {
+        let query = match with_evidence {
+            true => select(
+                "WHERE kind IN ('visit', 'history', 'capture', 'evidence', 'run', 'contact', 'ended') ORDER BY vehicle, journal, seq, link",
+                Depth::Evidence,
+            ),
+            false => select(
+                "WHERE kind IN ('visit', 'history', 'run', 'contact', 'ended') ORDER BY vehicle, journal, seq, link",
+                Depth::Findings,
+            ),
+        };
+        let (mut records, mut gatherer) =
+            (fetch(query.persistent(false), &mut self.db), Gatherer::default());
+        while let Some(record) = records.try_next().await? {
+            gatherer.add(record);
+        }
+        Ok(gatherer.finish())
+    }
+}

@@ -1,0 +1,103 @@
+//! Charts in SVG. Shape and text carry what colour does.
+
+use maud::{Markup, html};
+use method::{Judgement, PhoneName, Speed};
+
+use crate::Language;
+
+fn round(value: f64) -> f64 {
+    (value * 10.0).round() / 10.0
+}
+
+/// Coverage with its margin, against the limit and the obligation.
+pub(crate) fn coverage(language: Language, id: &str, judgement: &Judgement) -> Markup {
+    let &Judgement { coverage, margin, required, limit, .. } = judgement;
+    let (low, high) = ((coverage - margin).max(0.0), (coverage + margin).min(1.0));
+    let (least, most) = (limit.unwrap_or(low).min(low), required.unwrap_or(high).max(high));
+    let room = ((most - least) * 0.22).max(0.001);
+    let (from, to) = ((least - room).max(0.0), (most + room).min(1.0));
+    let x = |share: f64| round(60.0 + 670.0 * (share.max(from) - from) / (to - from));
+    let label = |key, share| format!("{} {}", language.say("figure", key), language.percent(share));
+    html! {
+        svg.chart viewBox="0 0 860 78" role="img" aria-label=(label("coverage", coverage)) {
+            pattern id={ "hatch-" (id) } width="7" height="7" patternUnits="userSpaceOnUse" patternTransform="rotate(45)" { path.hatch d="M0 0v7" {} }
+            rect.track x="60" y="22" width="670" height="28" {}
+            text.faint x="54" y="41" text-anchor="end" { (language.percent(from)) }
+            text.faint x="742" y="41" { (language.percent(to)) }
+            @if let Some((limit, required)) = limit.zip(required) {
+                rect x="60" y="22" width=(round(x(limit) - 60.0)) height="28" fill={ "url(#hatch-" (id) ")" } {}
+                path.dashed d={ "M" (x(limit)) " 22v50" } {}
+                text x=(x(limit) - 5.0) y="68" text-anchor="end" { (label("limit", limit)) }
+                path.solid d={ "M" (x(required)) " 22v50" } {}
+                text x=(x(required) + 5.0) y="68" { (label("required", required)) }
+            }
+            path.whisker d={ "M" (x(low)) " 30v12m0 -6H" (x(high)) "m0 -6v12" } {}
+            circle.mark cx=(x(coverage)) cy="36" r="6" {}
+            text.strong x=(x(coverage)) y="15" text-anchor="middle" { (language.percent(coverage)) }
+        }
+    }
+}
+
+/// How many points had which mean speed. One bound is the operator's own speed.
+pub(crate) fn spread(language: Language, name: &str, speeds: &[Speed], needed: Speed) -> Markup {
+    let needed = needed.mbps();
+    let above = [10.0, 20.0, 50.0, 100.0, 200.0].into_iter().filter(|&bound| bound > needed);
+    let bounds: Vec<f64> = [0.0, needed / 2.0, needed].into_iter().chain(above).collect();
+    let mut counts = vec![0u32; bounds.len()];
+    speeds
+        .iter()
+        .for_each(|speed| counts[bounds.partition_point(|&bound| bound <= speed.mbps()) - 1] += 1);
+    let (step, tallest) =
+        (360.0 / bounds.len() as f64, f64::from(counts.iter().copied().max().unwrap_or(0).max(1)));
+    html! {
+        svg.chart viewBox="0 0 400 150" role="img" aria-label=(name) {
+            text.strong x="20" y="14" { (name) }
+            @for (index, (&bound, &count)) in bounds.iter().zip(&counts).enumerate() {
+                @let (left, height) = (round(20.0 + step * index as f64), round(88.0 * f64::from(count) / tallest));
+                rect.bar.below[bound < needed] x=(left + 1.0) y=(round(128.0 - height)) width=(round(step - 2.0)) height=(height) {}
+                text x=(round(left + step / 2.0)) y=(round(124.0 - height)) text-anchor="middle" { (count) }
+                text.faint x=(left) y="144" text-anchor="middle" { (language.decimal(bound)) }
+            }
+            path.axis d="M20 128h360" {}
+            path.dashed d={ "M" (round(20.0 + 2.0 * step)) " 26V131" } {}
+        }
+    }
+}
+
+/// Two phones' samples against the operator's speed.
+pub(crate) fn samples(
+    language: Language,
+    runs: &[(&PhoneName, &[Speed])],
+    needed: Speed,
+    seconds: u16,
+) -> Markup {
+    let most = runs
+        .iter()
+        .flat_map(|(_, samples)| *samples)
+        .map(|sample| sample.mbps())
+        .fold(1.25 * needed.mbps(), f64::max)
+        .ceil();
+    let x = |second: f64| round(44.0 + 700.0 * second / f64::from(seconds));
+    let y = |mbps: f64| round(122.0 - 110.0 * mbps / most);
+    let marker = |second_phone: bool, [x, y]: [f64; 2]| {
+        html! {
+            @if second_phone { rect.open x=(x - 3.0) y=(y - 3.0) width="6" height="6" {} } @else { circle.mark cx=(x) cy=(y) r="3" {} }
+        }
+    };
+    html! {
+        svg.chart viewBox="0 0 820 144" role="img" aria-label=(language.say("dossier", "samples")) {
+            path.axis d="M44 12v110h700" {}
+            path.dashed d={ "M44 " (y(needed.mbps())) "h700" } {}
+            @for mbps in [0.0, needed.mbps(), most] { text.faint x="38" y=(y(mbps) + 4.0) text-anchor="end" { (language.decimal(mbps)) } }
+            @for second in (0..=seconds).step_by(usize::from(seconds / 6).max(1)) { text.faint x=(x(second.into())) y="139" text-anchor="middle" { (second) " s" } }
+            @for (index, (phone, samples)) in runs.iter().enumerate() {
+                // A phone without service has no samples, and counts as 0 throughout.
+                @let at = |second: u16| [x(f64::from(second) + 0.5), y(samples.get(usize::from(second)).map_or(0.0, |sample| sample.mbps()))];
+                polyline.line points=((0..seconds).map(at).map(|[x, y]| format!("{x},{y} ")).collect::<String>()) {}
+                @for second in 0..seconds { (marker(index > 0, at(second))) }
+                (marker(index > 0, [762.0, 24.0 + 18.0 * index as f64]))
+                text x="771" y=(28 + 18 * index) { (phone) }
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The campaign as data: XLSX, CSV and GeoJSON. Its names are those of the JSON, in every language.
+
+use campaign::{Campaign, Fate, table};
+use rust_xlsxwriter::{DocProperties, ExcelDateTime, Format, Workbook, XlsxError};
+use serde_json::{Map, Value, json};
+
+type Rows = Vec<Map<String, Value>>;
+
+/// Each file with its name.
+pub fn data_files(campaign: &Campaign) -> Result<Vec<(String, Vec<u8>)>, XlsxError> {
+    let results = campaign.result_rows(
+        &campaign.setup.operators.iter().map(|operator| &operator.id).collect::<Vec<_>>(),
+    );
+    let map = ("results.geojson".into(), files::geojson::points(&results));
+    let sheets = [
+        ("verdicts", verdicts(campaign)),
+        ("results", results),
+        ("reviews", reviews(campaign)),
+        ("left-out", left_out(campaign)),
+    ];
+    let tables = sheets
+        .iter()
+        .filter(|(_, rows)| !rows.is_empty())
+        .map(|(name, rows)| (format!("{name}.csv"), table::csv(rows)));
+    Ok(tables.chain([map, ("campaign.xlsx".into(), workbook(&sheets)?)]).collect())
+}
+
+fn rows(values: impl Iterator<Item = Value>) -> Rows {
+    values.filter_map(|value| value.as_object().cloned()).collect()
+}
+
+fn verdicts(campaign: &Campaign) -> Rows {
+    rows(campaign.verdicts().operators.into_iter().map(|(id, own)| {
+        let (all, count) = (&own.judgement, own.judgement.count);
+        json!({
+            "operator": id, "verdict": all.verdict, "points": count.points, "covered": count.covered, "not_covered": count.not_covered,
+            "missing": count.missing, "coverage": all.coverage, "margin": all.margin, "required": all.required, "limit": all.limit,
+            "spare_failures": all.spare_failures, "first_results": own.first_results.verdict,
+            "measured_root": all.other_readings.measured_root, "binomial": all.other_readings.binomial, "rehearsal": campaign.setup.rehearsal,
+        })
+    }))
+}
+
+fn reviews(campaign: &Campaign) -> Rows {
+    rows(campaign.reviews.iter().map(|review| {
+        json!({
+            "time": format!("{:.0}", review.time), "decision": review.act.to_string(), "ground": json!(review.act)["ground"], "point": review.point,
+            "operator": review.operator, "visit": review.visit, "reviewer": review.reviewer, "reason": review.reason,
+        })
+    }))
+}
+
+fn left_out(campaign: &Campaign) -> Rows {
+    rows(campaign.visits.iter().zip(&campaign.fates).filter_map(|(visit, fate)| match fate {
+        Fate::LeftOut(why) => Some(
+            json!({ "visit": visit.id, "started": format!("{:.0}", visit.started), "why": why }),
+        ),
+        _ => None,
+    }))
+}
+
+fn workbook(sheets: &[(&str, Rows)]) -> Result<Vec<u8>, XlsxError> {
+    let (mut workbook, bold) = (Workbook::new(), Format::new().set_bold());
+    // The decision's date, so that the same archive gives the same bytes.
+    workbook.set_properties(
+        &DocProperties::new().set_creation_datetime(&ExcelDateTime::from_ymd(2026, 3, 31)?),
+    );
+    for (name, rows) in sheets {
+        let sheet = workbook.add_worksheet().set_name(*name)?.set_freeze_panes(1, 0)?;
+        for (heading, column) in rows.first().into_iter().flat_map(Map::keys).zip(0..) {
+            sheet.write_string_with_format(0, column, heading, &bold)?;
+        }
+        for (row, number) in rows.iter().zip(1..) {
+            for (value, column) in row.values().zip(0..) {
+                match value {
+                    // A string cell is never a formula.
+                    Value::String(text) => sheet.write_string(number, column, text)?,
+                    Value::Bool(flag) => sheet.write_boolean(number, column, *flag)?,
+                    Value::Number(value) => {
+                        sheet.write_number(number, column, value.as_f64().unwrap_or_default())?
+                    }
+                    _ => continue,
+                };
+            }
+        }
+        sheet.autofit();
+    }
+    workbook.save_to_buffer()
+}

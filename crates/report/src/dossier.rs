@@ -1,0 +1,212 @@
+//! All the evidence on one operator at one point (§33). It shows no competitor's speed.
+
+use campaign::{Attempt, Campaign, Case, Point};
+use journal::{StoredRun, StoredVisit};
+use maud::{Markup, html};
+use method::{Coverage, Look, Operator, Outcome};
+use plan::Outline;
+
+use crate::map::{Frame, cross};
+use crate::page::page;
+use crate::{Language, charts, overview, verdict};
+
+const COUNTRY: [f64; 2] = [400.0, 210.0];
+
+/// An operator's verdict, and a dossier for each point that failed, or at first did.
+pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Language) -> String {
+    let failed = |attempt: Option<&Attempt>| {
+        attempt.is_some_and(|attempt| attempt.result.result == Coverage::NotCovered)
+    };
+    let cases: Vec<_> = campaign
+        .cases(&operator.id)
+        .filter(|(_, case)| failed(case.first()) || failed(case.counting()))
+        .collect();
+    let (verdicts, title) =
+        (campaign.verdicts(), language.fill("dossier", "title", &[("name", &operator.name)]));
+    let (judged, dossiers) =
+        ([(operator, &verdicts.operators[&operator.id])], Dossiers::new(campaign, language));
+    let body = html! {
+        (verdict::heading(language, campaign, &title))
+        (verdict::verdicts(language, &judged))
+        (verdict::figures(language, &judged))
+        p.soft { (language.say("buffer", campaign.setup.plan.terms.buffer)) @for text in overview::replacements(campaign, language) { " " (text) } }
+        h2 { (language.say("dossier", "contents")) }
+        p {
+            @if cases.is_empty() { (language.say("page", "none")) }
+            @for (index, (point, _)) in cases.iter().enumerate() { a href={ "#dossier-" (index) } { (point.place.id) } " " }
+        }
+        (dossiers.country())
+        @for (index, (point, case)) in cases.iter().enumerate() { article.new-page id={ "dossier-" (index) } { (dossiers.of(point, operator, case)) } }
+    };
+    page(language, &title, campaign.setup.rehearsal, body)
+}
+
+pub(crate) struct Dossiers<'a> {
+    campaign: &'a Campaign,
+    language: Language,
+    country: Frame,
+}
+
+impl<'a> Dossiers<'a> {
+    pub(crate) fn new(campaign: &'a Campaign, language: Language) -> Self {
+        let points = campaign.points.iter().map(|point| point.place.position);
+        Self {
+            campaign,
+            language,
+            country: Frame::of_country(&campaign.setup.outline, points, COUNTRY),
+        }
+    }
+
+    /// The outline that every dossier's small map refers to. Once in a page.
+    pub(crate) fn country(&self) -> Markup {
+        html! { svg.map.unseen aria-hidden="true" { defs { g #country { (self.country.land(&self.campaign.setup.outline)) } } } }
+    }
+
+    pub(crate) fn of(&self, point: &Point, operator: &Operator, case: &Case) -> Markup {
+        let (language, place) = (self.language, &point.place);
+        let reviews = self.campaign.reviews.iter().filter(|review| {
+            review.point.as_ref() == Some(&place.id)
+                && review.operator.as_ref().is_none_or(|id| *id == operator.id)
+        });
+        let reviews: Vec<_> = reviews.collect();
+        html! {
+            h2 { (language.fill("dossier", "point", &[("point", &place.id), ("name", &operator.name)])) }
+            p {
+                (language.fill("dossier", "place", &[("sector", &place.sector), ("position", &place.position)]))
+                @if let Some(stop) = place.stop {
+                    " " (language.fill("dossier", "stop", &[("metres", &place.position.metres_to(stop).round())]))
+                    @if !place.road.is_empty() { " (" (place.road) "; © OpenStreetMap)" }
+                }
+            }
+            (self.maps(&[point], case.attempts.iter().map(|attempt| &self.campaign.visits[attempt.visit])))
+            @for attempt in &case.attempts { (self.attempt(attempt, operator, case.counting().is_some_and(|counting| counting.visit == attempt.visit))) }
+            @if !reviews.is_empty() {
+                h3 { (language.say("dossier", "reviews")) }
+                ul { @for review in reviews { li { strong { (language.say("act", review.act)) } " (" (review.reviewer) ", " (language.time(review.time)) "). " (review.reason) } } }
+            }
+        }
+    }
+
+    /// Where in the country, and close up.
+    pub(crate) fn maps<'v>(
+        &self,
+        points: &[&Point],
+        visits: impl Iterator<Item = &'v StoredVisit>,
+    ) -> Markup {
+        let vehicles: Vec<_> = visits.filter_map(StoredVisit::stood_at).collect();
+        let places =
+            points.iter().flat_map(|point| [point.place.position, point.place.destination()]);
+        let near = Frame::around(places.chain(vehicles.iter().copied()), 120.0, COUNTRY);
+        let marks = html! {
+            @for Point { place, .. } in points {
+                @let ([x, y], [stop_x, stop_y]) = (near.at(place.position), near.at(place.destination()));
+                @if place.stop.is_some() { path.dashed d={ "M" (x) " " (y) "L" (stop_x) " " (stop_y) } {} rect.open x=(stop_x - 7.0) y=(stop_y - 7.0) width="14" height="14" {} }
+                (cross([x, y], 6.0))
+                text x=(x + 12.0) y=(y - 8.0) { (place.id) }
+            }
+            @for &vehicle in &vehicles { @let [x, y] = near.at(vehicle); circle.mark cx=(x) cy=(y) r="4" {} }
+        };
+        let (key, nothing) = (self.language.say("dossier", "map_key"), Outline::default());
+        let far = html! { use href="#country" {} @for point in points { (cross(self.country.at(point.place.position), 6.0)) } };
+        html! { figure { .pair.framed { (self.country.draw(key, &nothing, far)) (near.draw(key, &nothing, marks)) } figcaption { (key) } } }
+    }
+
+    fn attempt(
+        &self,
+        Attempt { visit, result, vouched_for }: &Attempt,
+        operator: &Operator,
+        counts: bool,
+    ) -> Markup {
+        let (language, visit) = (self.language, &self.campaign.visits[*visit]);
+        let say = |key| language.say("dossier", key);
+        let runs: Vec<_> =
+            visit.runs.iter().filter(|stored| stored.run.operator == operator.id).collect();
+        let counting = runs
+            .iter()
+            .map(|stored| &stored.run)
+            .filter(|run| run.finding.outcome != Outcome::Void);
+        let samples: Vec<_> = counting.map(|run| (&run.phone, &run.finding.samples[..])).collect();
+        let doubts: Vec<_> =
+            result.doubts.iter().map(|doubt| language.say("doubt", doubt)).collect();
+        html! {
+            section.attempt {
+                h3 { (language.fill("dossier", "attempt", &[("time", &language.time(visit.started)), ("result", &language.say("result", result.result))])) }
+                p {
+                    strong { (say(if counts { "counts" } else { "counts_not" })) } " "
+                    @if result.mbps.is_some() { (language.fill("dossier", "mean", &[("mbps", &language.speed(result.mbps)), ("required", &language.decimal(result.required_mbps.mbps()))])) " " }
+                    code { (visit.id) }
+                }
+                @if !samples.is_empty() {
+                    figure { (charts::samples(language, &samples, result.required_mbps, visit.brief().parameters.seconds)) figcaption { (say("samples")) } }
+                }
+                table {
+                    thead { tr { @for key in ["phone", "outcome", "mbps", "radio", "heat", "standstill"] { th { (say(key)) } } } }
+                    @for stored in runs { (self.run(stored)) }
+                }
+                p {
+                    (say("witnesses"))
+                    @for (index, contact) in visit.contacts.iter().enumerate() {
+                        @if index > 0 { "," } " " @match contact.number { Some(number) => (number), None => (say("extra")) }
+                        "\u{a0}" (language.say("page", if contact.reached { "yes" } else { "no" }))
+                    }
+                    "." @if *vouched_for { " " (say("vouched")) }
+                }
+                @if let Some(declaration) = &visit.brief().declaration { p { (language.fill("dossier", "declared", &[("reason", &declaration.reason)])) } }
+                @if let Some(reason) = visit.ended.as_ref().and_then(|ended| ended.reason.as_ref()) { p { (language.fill("dossier", "aborted", &[("reason", reason)])) } }
+                @if !doubts.is_empty() { p { strong { (say("doubts")) } " " (doubts.join("; ")) "." } }
+            }
+        }
+    }
+
+    fn run(&self, StoredRun { number, run, evidence, .. }: &StoredRun) -> Markup {
+        let (language, finding) = (self.language, &run.finding);
+        let looks = evidence.as_ref().map_or(&[][..], |evidence| &evidence.looks);
+        let ends = || looks.first().into_iter().chain(looks.get(1..).and_then(<[_]>::last));
+        html! {
+            tr {
+                td { (number) ".\u{a0}" (run.phone) }
+                td { (language.say("outcome", finding.outcome)) @if let Some(cause) = finding.cause { " (" (language.say("cause", cause)) ")" } }
+                td { (language.speed(finding.mbps)) }
+                td { @for look in ends() { div { (self.radio(look)) } } }
+                td { @for look in ends() { div { (self.heat(look)) } } }
+                td { (language.say("standstill", finding.standstill)) }
+            }
+        }
+    }
+
+    fn radio(&self, Look { reading, .. }: &Look) -> String {
+        let (radio, cell) = (&reading.radio, &reading.radio.cell);
+        joined([
+            reading.is_unregistered().then(|| self.language.say("dossier", "unregistered").into()),
+            cell.plmn.as_ref().map(ToString::to_string),
+            cell.technology.map(|technology| technology.to_string()),
+            cell.band.map(|band| format!("B{band}")),
+            cell.pci.map(|pci| format!("PCI\u{a0}{pci}")),
+            radio.rsrp.map(|rsrp| format!("RSRP\u{a0}{rsrp}")),
+            radio.rsrq.map(|rsrq| format!("RSRQ\u{a0}{rsrq}")),
+            radio.sinr.map(|sinr| format!("SINR\u{a0}{}", self.language.decimal(sinr))),
+        ])
+    }
+
+    fn heat(&self, Look { reading, .. }: &Look) -> String {
+        joined([
+            reading
+                .heat
+                .status
+                .map(|status| self.language.fill("dossier", "thermal", &[("status", &status)])),
+            reading
+                .heat
+                .skin_celsius
+                .or(reading.battery.celsius)
+                .map(|celsius| format!("{celsius:.0}\u{a0}°C")),
+        ])
+    }
+}
+
+fn joined(parts: impl IntoIterator<Item = Option<String>>) -> String {
+    parts
+        .into_iter()
+        .flatten()
+        .reduce(|text, part| format!("{text} · {part}"))
+        .unwrap_or("–".into())
+}

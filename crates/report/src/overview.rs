@@ -1,0 +1,301 @@
+//! The campaign's report.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use campaign::{Campaign, Case, Fate};
+use journal::StoredRun;
+use maud::{Markup, html};
+use method::{Coverage, Doubt, Operator, Standstill};
+use plan::Province;
+
+use crate::map::{Frame, cross};
+use crate::page::page;
+use crate::{Language, charts, verdict};
+
+const OURS: [&str; 10] = [
+    "digi",
+    "plan",
+    "order",
+    "no_service",
+    "void",
+    "witness",
+    "standstill",
+    "counts",
+    "unmeasurable",
+    "verdicts",
+];
+
+pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
+    let (verdicts, say) = (campaign.verdicts(), |key| language.say("report", key));
+    let judged: Vec<_> = campaign
+        .setup
+        .operators
+        .iter()
+        .map(|operator| (operator, &verdicts.operators[&operator.id]))
+        .collect();
+    let (report, join) = (Report { campaign, language }, &campaign.setup.plan.join);
+    let body = html! {
+        (verdict::heading(language, campaign, say("title")))
+        (verdict::verdicts(language, &judged))
+        h2.new-page { (say("figures")) } (verdict::figures(language, &judged))
+        h2 { (say("map")) } (report.map())
+        h2 { (say("speeds")) } (report.speeds())
+        h2 { (say("provinces")) } p.soft { (say("description")) } (report.provinces())
+        h2 { (say("technologies")) } p.soft { (say("description")) } (report.technologies())
+        h2 { (say("void")) } p.soft { (say("void_why")) } (report.void_runs())
+        h2 { (say("left_out")) } (report.left_out())
+        h2 { (say("phones")) } (report.phones())
+        h2 { (say("plan")) }
+        p { (language.fill("report", "drawn", &[("people", &language.whole(join.people_in_plan)), ("sectors", &language.whole(join.shapes as u64)), ("source", &if campaign.setup.rehearsal { "" } else { say("source") })])) }
+        p { code { (campaign.setup.plan.fingerprint) } }
+        h2 { (say("departures")) } ul { @for departure in report.departures() { li { (departure) } } }
+        h2 { (say("ours")) }
+        ul { li { (language.say("buffer", campaign.setup.plan.terms.buffer)) } @for key in OURS { li { (language.say("ours", key)) } } }
+    };
+    page(language, say("title"), campaign.setup.rehearsal, body)
+}
+
+struct Report<'a> {
+    campaign: &'a Campaign,
+    language: Language,
+}
+
+fn result(case: &Case) -> Option<Coverage> {
+    case.counting().map(|attempt| attempt.result.result)
+}
+
+impl Report<'_> {
+    fn runs(&self) -> impl Iterator<Item = &StoredRun> {
+        self.campaign.counted_visits().flat_map(|visit| &visit.runs)
+    }
+
+    /// A row for each of `rows`, and a column for each operator.
+    fn by_operator<K>(
+        &self,
+        corner: &str,
+        rows: BTreeSet<K>,
+        name: impl Fn(&K) -> String,
+        cell: impl Fn(&K, &Operator) -> String,
+    ) -> Markup {
+        let operators = &self.campaign.setup.operators;
+        html! {
+            @if rows.is_empty() { p { (self.language.say("page", "none")) } } @else {
+                table.figures {
+                    thead { tr { th scope="col" { (self.language.say("report", corner)) } @for operator in operators { th scope="col" { (operator.name) } } } }
+                    @for row in &rows { tr { th scope="row" { (name(row)) } @for operator in operators { td { (cell(row, operator)) } } } }
+                }
+            }
+        }
+    }
+
+    fn map(&self) -> Markup {
+        let (points, outline) = (&self.campaign.points, &self.campaign.setup.outline);
+        let frame = Frame::of_country(
+            outline,
+            points.iter().map(|point| point.place.position),
+            [820.0, 480.0],
+        );
+        let any =
+            |point: &campaign::Point, found| point.cases.values().any(|case| result(case) == found);
+        let (failed, others): (Vec<_>, Vec<_>) =
+            points.iter().partition(|point| any(point, Some(Coverage::NotCovered)));
+        let marks = html! {
+            @for point in others { @let [x, y] = frame.at(point.place.position); circle.dot.open[any(point, None)] cx=(x) cy=(y) r="2.2" {} }
+            @for point in failed { (cross(frame.at(point.place.position), 4.0)) }
+        };
+        html! { figure { (frame.draw(self.language.say("report", "map"), outline, marks)) figcaption { (self.language.say("report", "map_key")) } } }
+    }
+
+    fn speeds(&self) -> Markup {
+        let chart = |operator: &Operator| {
+            let speeds: Vec<_> = self
+                .campaign
+                .cases(&operator.id)
+                .filter_map(|(_, case)| case.counting()?.result.mbps)
+                .collect();
+            charts::spread(self.language, &operator.name, &speeds, operator.mbps)
+        };
+        html! { figure { .pair { @for operator in &self.campaign.setup.operators { (chart(operator)) } } figcaption { (self.language.say("report", "speeds_key")) } } }
+    }
+
+    fn provinces(&self) -> Markup {
+        let province = |point: &campaign::Point| Province::of(&point.place.municipality);
+        let name = |province: &Province| self.language.say("province", province).to_owned();
+        let rows = self
+            .campaign
+            .points
+            .iter()
+            .map(province)
+            .map(|province| (name(&province), province))
+            .collect();
+        self.by_operator(
+            "province",
+            rows,
+            |(name, _)| name.clone(),
+            |(_, wanted), operator| {
+                let cases = self
+                    .campaign
+                    .cases(&operator.id)
+                    .filter(|(point, _)| province(point) == *wanted);
+                let results: Vec<_> = cases.filter_map(|(_, case)| result(case)).collect();
+                format!(
+                    "{} / {}",
+                    results.iter().filter(|&&result| result == Coverage::Covered).count(),
+                    results.len()
+                )
+            },
+        )
+    }
+
+    fn technologies(&self) -> Markup {
+        let mut speeds: BTreeMap<_, Vec<f64>> = BTreeMap::new();
+        for Operator { id, .. } in &self.campaign.setup.operators {
+            for stored in
+                self.campaign.cases(id).flat_map(|(_, case)| self.campaign.counting_runs(id, case))
+            {
+                let technology = stored
+                    .evidence
+                    .as_ref()
+                    .and_then(|evidence| evidence.looks.first()?.reading.radio.cell.technology);
+                speeds
+                    .entry((technology, id.clone()))
+                    .or_default()
+                    .push(stored.run.finding.mbps.unwrap_or_default().mbps());
+            }
+        }
+        let name = |technology: &Option<method::Technology>| {
+            technology.map_or(self.language.say("report", "no_technology").into(), |known| {
+                known.to_string()
+            })
+        };
+        self.by_operator(
+            "technology",
+            speeds.keys().map(|key| key.0).collect(),
+            name,
+            |&technology, operator| {
+                let own =
+                    speeds.get(&(technology, operator.id.clone())).cloned().unwrap_or_default();
+                let count = self.language.whole(own.len() as u64);
+                method::median(own).map_or("–".into(), |median| {
+                    format!("{count} ({})", self.language.speed(method::Speed::from_mbps(median)))
+                })
+            },
+        )
+    }
+
+    fn void_runs(&self) -> Markup {
+        let causes = self.runs().filter_map(|stored| stored.run.finding.cause).collect();
+        self.by_operator(
+            "cause",
+            causes,
+            |cause| self.language.say("cause", cause).into(),
+            |&cause, operator| {
+                self.runs()
+                    .filter(|stored| {
+                        stored.run.operator == operator.id
+                            && stored.run.finding.cause == Some(cause)
+                    })
+                    .count()
+                    .to_string()
+            },
+        )
+    }
+
+    fn left_out(&self) -> Markup {
+        let mut counts: BTreeMap<_, usize> = BTreeMap::new();
+        for fate in &self.campaign.fates {
+            if let Fate::LeftOut(why) = fate {
+                *counts.entry(why).or_default() += 1;
+            }
+        }
+        html! {
+            @if counts.is_empty() { p { (self.language.say("page", "none")) } } @else {
+                table.figures {
+                    thead { tr { th { (self.language.say("review", "reason")) } th { (self.language.say("report", "visits")) } } }
+                    @for (why, count) in counts { tr { th scope="row" { (self.language.say("left_out", why)) } td { (count) } } }
+                }
+            }
+        }
+    }
+
+    fn phones(&self) -> Markup {
+        let mut counts: BTreeMap<_, u64> = BTreeMap::new();
+        for (stored, phone) in
+            self.runs().filter_map(|stored| Some((stored, stored.identity.as_ref()?)))
+        {
+            *counts
+                .entry((
+                    &stored.run.operator,
+                    [&phone.model, &phone.android, &phone.build, &phone.iperf3.version],
+                ))
+                .or_default() += 1;
+        }
+        let (say, operators) =
+            (|key| self.language.say("report", key), &self.campaign.setup.operators);
+        html! {
+            table {
+                thead { tr { @for heading in [self.language.say("page", "operator"), say("model"), "Android", "Build", "iperf3", say("runs")] { th { (heading) } } } }
+                @for operator in operators {
+                    @for ((_, facts), count) in counts.iter().filter(|((id, _), _)| **id == operator.id) {
+                        tr { td { (operator.name) } @for fact in facts { td.long { (fact.as_deref().unwrap_or("–")) } } td { (self.language.whole(*count)) } }
+                    }
+                }
+            }
+        }
+    }
+
+    fn departures(&self) -> Vec<String> {
+        let Self { campaign, language } = self;
+        let (setup, cases) =
+            (&campaign.setup, || campaign.points.iter().flat_map(|point| point.cases.values()));
+        let facts = [
+            ("root", true),
+            ("server", true),
+            ("rehearsal", setup.rehearsal),
+            ("regional", !setup.plan.terms.national),
+            ("obligations", setup.obligations_replaced),
+        ];
+        let unproven = campaign.counted_visits().filter(|visit| {
+            visit.ended.as_ref().is_some_and(|ended| ended.standstill == Standstill::Unproven)
+        });
+        let counts = [
+            ("people", setup.plan.join.people - setup.plan.join.people_in_plan),
+            ("again", cases().filter(|case| case.measured_again).count() as u64),
+            ("unproven", unproven.count() as u64),
+            (
+                "far",
+                cases()
+                    .filter_map(Case::counting)
+                    .filter(|attempt| attempt.result.doubts.contains(&Doubt::FarFromStop))
+                    .count() as u64,
+            ),
+        ];
+        let facts = facts
+            .into_iter()
+            .filter(|fact| fact.1)
+            .map(|(key, _)| language.say("departure", key).into());
+        let counts = counts.into_iter().filter(|count| count.1 > 0).map(|(key, count)| {
+            language.fill("departure", key, &[("count", &language.whole(count))])
+        });
+        facts.chain(counts).chain(replacements(campaign, *language)).collect()
+    }
+}
+
+/// Each unmeasurable point, with the one that took its place.
+pub(crate) fn replacements(
+    campaign: &Campaign,
+    language: Language,
+) -> impl Iterator<Item = String> {
+    campaign.replaced.iter().filter_map(move |(review, next)| {
+        Some(language.fill(
+            "departure",
+            "replaced",
+            &[
+                ("point", review.point.as_ref()?),
+                ("next", next),
+                ("reason", &review.reason),
+                ("reviewer", &review.reviewer),
+            ],
+        ))
+    })
+}

@@ -1,0 +1,134 @@
+//! The reviewer's page: one result at a time, with all its evidence. It runs no script.
+
+use campaign::{Campaign, Case, Point};
+use journal::StoredVisit;
+use maud::{Markup, html};
+use method::{OperatorId, PointId};
+use strum::VariantArray;
+
+use crate::dossier::Dossiers;
+use crate::page::page;
+use crate::{Language, verdict};
+
+/// What the page carries from one request to the next.
+pub struct Desk<'a> {
+    pub language: Language,
+    /// How many of the waiting items to pass over.
+    pub skip: usize,
+    pub reviewer: &'a str,
+    /// After a refusal, so that what was typed is not lost.
+    pub reason: &'a str,
+    pub refusal: Option<&'a str>,
+}
+
+pub fn review_page(campaign: &Campaign, desk: &Desk<'_>) -> String {
+    let (language, dossiers) = (desk.language, Dossiers::new(campaign, desk.language));
+    let say = |key| language.say("review", key);
+    let visits = campaign.ambiguous().count();
+    let waiting = visits + campaign.queue().count();
+    let at = desk.skip % waiting.max(1);
+    let item = match campaign.ambiguous().nth(at) {
+        Some((visit, candidates)) => Some(desk.visit(campaign, &dossiers, visit, candidates)),
+        None => campaign
+            .queue()
+            .nth(at - visits)
+            .map(|(point, operator, case)| desk.result(campaign, &dossiers, point, operator, case)),
+    };
+    let unmeasured: Vec<_> = campaign
+        .points
+        .iter()
+        .filter(|point| point.cases.values().all(|case| case.first().is_none()))
+        .collect();
+    let body = html! {
+        (verdict::banners(language, campaign))
+        nav { @for other in Language::VARIANTS { a href={ "?language=" (other) "&skip=" (at) } hreflang=(other) { (other.to_string().to_uppercase()) } " " } }
+        h1 { (say("title")) }
+        @if let Some(why) = desk.refusal { p.banner role="alert" { (say("refused")) " " span lang="en" { (why) } } }
+        p #waiting {
+            @if waiting == 0 { (say("empty")) } @else { (language.fill("review", "waiting", &[("count", &waiting)])) }
+            @if waiting > 1 { " " a href={ "?language=" (language) "&skip=" (at + 1) } { (say("skip")) } }
+        }
+        (dossiers.country())
+        @if let Some(item) = item { main { (item) } }
+        @if !unmeasured.is_empty() {
+            details {
+                summary { (say("close")) }
+                (desk.form(html! {
+                    label { (say("point")) select name="point" { @for point in unmeasured { option value=(point.place.id) { (point.place.id) } } } }
+                    button name="act" value="unmeasurable" { (language.say("act", "unmeasurable")) }
+                }))
+            }
+        }
+    };
+    page(language, say("title"), campaign.setup.rehearsal, body)
+}
+
+impl Desk<'_> {
+    fn form(&self, choices: Markup) -> Markup {
+        let say = |key| self.language.say("review", key);
+        html! {
+            form method="post" action={ "?language=" (self.language) "&skip=" (self.skip) } {
+                // The first button is the one that Enter presses, and a decision is final.
+                button disabled hidden {}
+                label { (say("name")) input name="reviewer" required maxlength="200" value=(self.reviewer); }
+                label { (say("reason")) textarea name="reason" required maxlength="2000" rows="2" { (self.reason) } }
+                (choices)
+                p.soft { (say("limits")) }
+            }
+        }
+    }
+
+    fn result(
+        &self,
+        campaign: &Campaign,
+        dossiers: &Dossiers<'_>,
+        point: &Point,
+        id: &OperatorId,
+        case: &Case,
+    ) -> Markup {
+        let (Some(operator), Some(attempt)) =
+            (campaign.setup.operators.iter().find(|operator| operator.id == *id), case.counting())
+        else {
+            return html! {};
+        };
+        html! {
+            (dossiers.of(point, operator, case))
+            (self.form(html! {
+                input type="hidden" name="point" value=(point.place.id);
+                input type="hidden" name="operator" value=(id);
+                input type="hidden" name="visit" value=(campaign.visits[attempt.visit].id);
+                button name="act" value="confirmed" { (self.language.say("act", "confirmed")) }
+                @if !case.measured_again {
+                    @if !attempt.result.doubts.is_empty() { button name="act" value="doubt" { (self.language.say("review", "again_doubt")) } }
+                    button name="act" value="temporary" { (self.language.say("review", "again_temporary")) }
+                }
+            }))
+        }
+    }
+
+    /// Without the visit's results, which must not sway which point it is given to.
+    fn visit(
+        &self,
+        campaign: &Campaign,
+        dossiers: &Dossiers<'_>,
+        visit: &StoredVisit,
+        candidates: &[PointId],
+    ) -> Markup {
+        let say = |key| self.language.say("review", key);
+        let points: Vec<_> =
+            campaign.points.iter().filter(|point| candidates.contains(&point.place.id)).collect();
+        // A visit without a position could be of any.
+        let choices: Vec<_> =
+            if candidates.is_empty() { campaign.points.iter().collect() } else { points.clone() };
+        html! {
+            h2 { (say("which")) }
+            p { (self.language.time(visit.started)) ", " code { (visit.id) } }
+            @if !points.is_empty() { (dossiers.maps(&points, [visit].into_iter())) }
+            (self.form(html! {
+                input type="hidden" name="visit" value=(visit.id);
+                label { (say("point")) select name="point" { @for point in choices { option value=(point.place.id) { (point.place.id) } } option value="" { (say("no_point")) } } }
+                button name="act" value="assigned" { (self.language.say("act", "assigned")) }
+            }))
+        }
+    }
+}

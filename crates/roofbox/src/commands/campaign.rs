@@ -1,0 +1,219 @@
+//! `campaign`: beginning one, its progress, and what to measure next.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use campaign::{Campaign, Fate, Setup};
+use jiff::Timestamp;
+use jiff::civil::Date;
+use journal::archive::Archive;
+use method::{OperatorId, Standing, in_belgium};
+use plan::Folder;
+use plan::days::{Task, work_list};
+use serde::Serialize;
+use serde_json::json;
+
+use super::archive::ArchiveFile;
+use crate::failure::Usage;
+use crate::print::{self, Printer, Table, count, words};
+use crate::settings::obligations;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    archive: ArchiveFile,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Put a plan into the archive as its campaign
+    #[command(after_help = "Example:\n  roofbox campaign init --plan plan")]
+    Init(InitArgs),
+    /// Show what is done, what is missing, and what must be measured again
+    #[command(after_help = "Example:\n  roofbox campaign status")]
+    Status,
+    /// Write the points that need a visit as a work list
+    #[command(after_help = "Example:\n  roofbox campaign next --out next.csv")]
+    Next {
+        #[arg(long, value_name = "CSV")]
+        out: PathBuf,
+    },
+}
+
+#[derive(clap::Args, Default)]
+pub(crate) struct InitArgs {
+    /// The plan's folder. Find its stops first
+    #[arg(long, value_name = "DIR")]
+    pub plan: PathBuf,
+    /// The operators that are measured. By default, all
+    #[arg(long, value_name = "ID,ID", value_delimiter = ',')]
+    pub operators: Vec<OperatorId>,
+    /// A file that replaces Table 1
+    #[arg(long, value_name = "FILE")]
+    pub obligations: Option<PathBuf>,
+    /// Leave out visits before this day
+    #[arg(long, value_name = "DATE", value_parser = files::table::date)]
+    pub from: Option<Date>,
+    /// Take rehearsals, and say so on every page
+    #[arg(long)]
+    pub rehearsal: bool,
+}
+
+pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Result<()> {
+    let mut archive = Archive::open(&archive.path).await?;
+    match command {
+        Command::Init(args) => {
+            let Setup { plan, points, operators, .. } =
+                begin(&mut archive, args, Timestamp::now()).await?;
+            if points.iter().any(|place| place.stop.is_none()) {
+                print::note(
+                    "WARNING: the plan has no stops, so a visit without a point's id must lie near the point itself.",
+                );
+            }
+            printer.report(
+                &json!({ "fingerprint": plan.fingerprint, "points": points.len() }),
+                || {
+                    format!(
+                        "The campaign has {} and {}. Its plan is {}.\n",
+                        count(points.len(), "point"),
+                        count(operators.len(), "operator"),
+                        plan.fingerprint
+                    )
+                },
+            );
+        }
+        Command::Status => status(&Campaign::load(&mut archive, false).await?, printer),
+        Command::Next { out } => next(&Campaign::load(&mut archive, false).await?, &out, printer)?,
+    }
+    Ok(archive.close().await?)
+}
+
+pub(crate) async fn begin(archive: &mut Archive, args: InitArgs, time: Timestamp) -> Result<Setup> {
+    let mut operators = obligations::read(args.obligations.as_deref())?;
+    let obligations_replaced = operators != obligations::read(None)?;
+    if let Some(unknown) =
+        args.operators.iter().find(|&id| operators.iter().all(|operator| operator.id != *id))
+    {
+        bail!(Usage(format!("the obligations know no operator {unknown}")));
+    }
+    operators.retain(|operator| args.operators.is_empty() || args.operators.contains(&operator.id));
+    let folder = Folder(args.plan);
+    let (plan, [points, reserve]) = (folder.plan()?, folder.places()?.map(|table| table.places));
+    if points.len() != plan.terms.points as usize {
+        bail!(
+            "the plan was drawn with {} points, and its table has {}: see `roofbox plan verify`",
+            plan.terms.points,
+            points.len()
+        );
+    }
+    let (outline, begun) = (folder.outline()?, in_belgium(time).date());
+    let setup = Setup {
+        plan,
+        points,
+        reserve,
+        outline,
+        operators,
+        obligations_replaced,
+        rehearsal: args.rehearsal,
+        begun,
+        from: args.from,
+    };
+    setup.begin(archive, time).await?;
+    Ok(setup)
+}
+
+#[derive(Default, Serialize)]
+struct Progress {
+    done: usize,
+    missing: usize,
+    to_review: usize,
+    to_measure_again: usize,
+}
+
+fn status(campaign: &Campaign, printer: Printer) {
+    let mut operators: BTreeMap<_, Progress> = BTreeMap::new();
+    for (id, case) in campaign.points.iter().flat_map(|point| &point.cases) {
+        let own = operators.entry(id).or_default();
+        *match case.standing {
+            Standing::Settled(_) => &mut own.done,
+            Standing::Missing => &mut own.missing,
+            Standing::ToReview(_) => &mut own.to_review,
+            Standing::ToMeasureAgain(_) => &mut own.to_measure_again,
+        } += 1;
+    }
+    let left_out: BTreeMap<_, _> = campaign
+        .visits
+        .iter()
+        .zip(&campaign.fates)
+        .filter_map(|(visit, fate)| match fate {
+            Fate::LeftOut(why) => Some((&visit.id, why)),
+            _ => None,
+        })
+        .collect();
+    let replaced: BTreeMap<_, _> = campaign
+        .replaced
+        .iter()
+        .filter_map(|(review, next)| Some((review.point.as_ref()?, next)))
+        .collect();
+    let (to_visit, ambiguous, open) =
+        (campaign.to_measure().len(), campaign.ambiguous().count(), campaign.is_open());
+    let report = json!({
+        "open": open, "rehearsal": campaign.setup.rehearsal, "points": campaign.points.len(), "to_visit": to_visit,
+        "ambiguous_visits": ambiguous, "operators": operators, "replaced": replaced, "left_out": left_out,
+    });
+    printer.report(&report, || {
+        let mut table =
+            Table::new(&["Operator", ">Done", ">Missing", ">To review", ">To measure again"]);
+        for (id, own) in &operators {
+            table.row([id.to_string()].into_iter().chain(
+                [own.done, own.missing, own.to_review, own.to_measure_again].map(|n| n.to_string()),
+            ));
+        }
+        let kind = if campaign.setup.rehearsal { "REHEARSAL" } else { "campaign" };
+        let mut text = format!(
+            "The {kind} of {} is {}.\n\n{table}\n",
+            count(campaign.points.len(), "point"),
+            if open { "open" } else { "complete" }
+        );
+        text.extend((to_visit > 0).then(|| {
+            format!(
+                "Still to visit: {}. `roofbox campaign next` lists them.\n",
+                count(to_visit, "point")
+            )
+        }));
+        text.extend((ambiguous > 0).then(|| {
+            format!(
+                "A reviewer must find the point of {}: see `roofbox review`.\n",
+                count(ambiguous, "visit")
+            )
+        }));
+        text.extend(replaced.iter().map(|(point, next)| {
+            format!("Point {point} is unmeasurable, and {next} has taken its place.\n")
+        }));
+        text.extend(
+            left_out.iter().map(|(visit, why)| format!("Left out: {visit} ({}).\n", words(why))),
+        );
+        text
+    });
+}
+
+fn next(campaign: &Campaign, out: &Path, printer: Printer) -> Result<()> {
+    let places = campaign.to_measure();
+    if !places.is_empty() {
+        let list =
+            work_list(&campaign.setup.plan, places.iter().map(|place| Task { place, day: None }));
+        plan::write_private(&[(out.into(), list)])?;
+    }
+    printer.report(&json!({ "points": places.len() }), || match places.len() {
+        0 => "No point needs a visit, so nothing was written.\n".into(),
+        points => format!(
+            "Wrote {} to {}. `roofbox plan route --plan DIR --points {1}` routes them.\n",
+            count(points, "point"),
+            out.display()
+        ),
+    });
+    Ok(())
+}

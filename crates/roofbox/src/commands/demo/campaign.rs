@@ -1,0 +1,252 @@
+//! `demo --campaign`: a whole campaign on the virtual clock, through the real plan, journals,
+//! bundles, archive, reviews and reports.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use campaign::{Act, Campaign, Ground, Review};
+use fastrand::Rng;
+use jiff::{SignedDuration, Timestamp};
+use journal::Key;
+use journal::archive::Archive;
+use method::{Brief, Buffer, Fix, Moment, Operator, Parameters, Position, Team, VehicleId};
+use plan::places::Place;
+use plan::{Folder, Order};
+use serde_json::json;
+use simulator::model::{Fault, Logbook, Mishap, Network, Truth};
+
+use crate::commands::archive::ArchiveFile;
+use crate::commands::campaign::{InitArgs, begin};
+use crate::commands::{plan::draw::draw_into, report, verdict};
+use crate::print::{self, Printer};
+
+const VEHICLES: [&str; 2] = ["demo-van-1", "demo-van-2"];
+/// 2 November 2026, 08:00 in Belgium.
+const START: Timestamp = Timestamp::constant(1_793_602_800, 0);
+const VISITS_TO_A_DAY: usize = 40;
+const DAY: SignedDuration = SignedDuration::from_hours(24);
+/// For each of Table 1's operators, every so manyth point fails.
+const FAILS_EVERY: [usize; 4] = [usize::MAX, 95, 33, 9];
+const REVIEWER: &str = "Simulated reviewer";
+
+pub(super) async fn run(
+    points: u32,
+    out: Option<PathBuf>,
+    pdf: bool,
+    printer: Printer,
+) -> Result<()> {
+    let folder = out.map_or_else(
+        || {
+            tempfile::Builder::new()
+                .prefix("roofbox-campaign-")
+                .tempdir()
+                .map(tempfile::TempDir::keep)
+        },
+        Ok,
+    )?;
+    if fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_some()) {
+        bail!("{} is not empty: choose another --out", folder.display());
+    }
+    fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
+    print::note(format_args!(
+        "Simulating a campaign of {points} points. Its sectors, people and measurements are all invented."
+    ));
+    let (plan, archive_file) = (Folder(folder.join("plan")), folder.join("archive.db"));
+    draw_into(&plan, &invent_country(&folder, points)?).await?;
+    let mut archive = Archive::create(&archive_file).await?;
+    begin(&mut archive, InitArgs { plan: plan.0, rehearsal: true, ..InitArgs::default() }, START)
+        .await?;
+
+    let mut demo =
+        Demo { folder: folder.clone(), archive, now: START, rng: Rng::with_seed(1), round: 0 };
+    let campaign = loop {
+        let campaign = Campaign::load(&mut demo.archive, false).await?;
+        if !campaign.is_open() {
+            break campaign;
+        }
+        demo.measure(&campaign).await?;
+        demo.review().await?;
+    };
+    demo.archive.close().await?;
+
+    print::note("Writing the documents.");
+    let out = folder.join("report");
+    report::write(&report::Args {
+        out: out.clone(),
+        language: Vec::new(),
+        packages: true,
+        no_pdf: !pdf,
+        archive: ArchiveFile { path: archive_file },
+    })
+    .await?;
+    let verdicts = campaign.verdicts();
+    printer.report(&json!({ "folder": folder, "verdicts": verdicts }), || {
+        format!(
+            "{}\nOpen {}. The dossiers and the operators' packages are beside it.\n",
+            verdict::describe(&verdicts),
+            out.join("report-en.html").display()
+        )
+    });
+    Ok(())
+}
+
+/// Square sectors in a rough oval, with provinces in patches and three towns.
+fn invent_country(folder: &Path, points: u32) -> Result<Order> {
+    const PROVINCES: [[u8; 5]; 2] = [[51, 25, 91, 81, 61], [31, 41, 23, 11, 71]];
+    let (mut features, mut people) = (Vec::new(), String::from("CD_SECTOR,TOTAL\n"));
+    for (x, y) in (0..40u8).flat_map(|x| (0..24u8).map(move |y| (x, y))) {
+        let [east, north] = [x, y].map(f64::from);
+        if ((east - 19.5) / 20.0).hypot((north - 11.5) / 12.0) > 1.0 {
+            continue;
+        }
+        let code = format!("{}001{x:02}{y:02}", PROVINCES[usize::from(y / 12)][usize::from(x / 8)]);
+        let corner = |[dx, dy]: [f64; 2]| [3.0 + (east + dx) * 0.075, 50.0 + (north + dy) * 0.055];
+        let ring = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0], [0.0, 0.0]].map(corner);
+        features.push(json!({ "properties": { "cd_sector": code }, "geometry": { "type": "Polygon", "coordinates": [ring] } }));
+        let near_towns: f64 = [[18.0, 15.0], [9.0, 17.0], [33.0, 11.0]]
+            .iter()
+            .map(|[tx, ty]| 90_000.0 / (1.0 + (east - tx).hypot(north - ty).powi(2)))
+            .sum();
+        people += &format!("{code},{}\n", 4000 + near_towns as u32);
+    }
+    let (sectors, population) =
+        (folder.join("invented-sectors.geojson"), folder.join("invented-population.csv"));
+    fs::write(&sectors, json!({ "type": "FeatureCollection", "features": features }).to_string())?;
+    fs::write(&population, people)?;
+    Ok(Order {
+        sectors,
+        population,
+        points,
+        seed: "demo".into(),
+        buffer: Buffer::Length,
+        partial: true,
+        crs: None,
+    })
+}
+
+struct Demo {
+    folder: PathBuf,
+    archive: Archive,
+    now: Timestamp,
+    rng: Rng,
+    round: usize,
+}
+
+impl Demo {
+    /// Two vans share what is left to measure, and bring it in by stick. The last drawn point lies
+    /// behind a gate.
+    async fn measure(&mut self, campaign: &Campaign) -> Result<()> {
+        let mut places = campaign.to_measure();
+        places.retain(|place| Some(&place.id) != campaign.setup.points.last().map(|last| &last.id));
+        let share = places.len().div_ceil(VEHICLES.len()).max(1);
+        for (own, id) in places.chunks(share).zip(VEHICLES) {
+            let (vehicle, state_dir): (VehicleId, _) = (id.parse()?, self.folder.join(id));
+            let mut logbook = Logbook::open(&state_dir, &vehicle).await?;
+            for (index, place) in own.iter().enumerate() {
+                print::passing(format_args!("{id} is at point {}", place.id));
+                let time = self.now
+                    + DAY * (index / VISITS_TO_A_DAY) as i32
+                    + SignedDuration::from_mins(13) * (index % VISITS_TO_A_DAY) as i32;
+                let brief = brief(campaign, place)?;
+                logbook.visit(&brief, &self.truth(&brief), time).await?;
+            }
+            logbook.close().await?;
+            let exported =
+                journal::bundle::export(&state_dir, &vehicle, &self.folder.join("stick"), None)
+                    .await?;
+            self.archive.enrol(&vehicle, &Key::of_vehicle(&state_dir, &vehicle)?.public()).await?;
+            self.archive.import(&exported.bundle).await?;
+        }
+        self.now += DAY * share.div_ceil(VISITS_TO_A_DAY) as i32;
+        self.round += 1;
+        Ok(())
+    }
+
+    fn truth(&mut self, brief: &Brief) -> Truth {
+        let number: usize =
+            brief.point.as_ref().and_then(|id| id.as_str().parse().ok()).unwrap_or(1);
+        let rng = &mut self.rng;
+        let mut truth = Truth::sound(brief, |phone| {
+            let index =
+                brief.teams.iter().position(|team| team.phones.contains(phone)).unwrap_or(0);
+            let mbps = 1.0 + 1.9 * rng.f64();
+            match (number % FAILS_EVERY[index], number / FAILS_EVERY[index] % 4) {
+                (0, 0) => Network::NoService,
+                (0, 1) => Network::Steady(mbps),
+                (0, 2) => Network::Dies { mbps: 2.0 * mbps, after: rng.u16(6..14), noticed: false },
+                (0, _) => Network::Fades { mbps: 2.0 * mbps, after: rng.u16(5..12) },
+                _ => Network::Steady(7.0 + 320.0 * rng.f64().powi(4)),
+            }
+        });
+        // A loose cable or a hot phone, at about one visit in twelve.
+        if let Some((_, phone)) = brief.order().nth(rng.usize(..100)) {
+            let from = Moment(rng.i64(0..200_000));
+            let cause = if rng.bool() { method::Cause::UsbLost } else { method::Cause::Overheated };
+            truth.faults.push(Fault {
+                mishap: Mishap::Phone(phone.clone(), cause),
+                from,
+                until: from + std::time::Duration::from_secs(150),
+            });
+        }
+        truth
+    }
+
+    /// Confirms all but one failure, which is measured again.
+    async fn review(&mut self) -> Result<()> {
+        let time = self.now - SignedDuration::from_hours(12);
+        let review = |act, reason: &str| Review {
+            time,
+            reviewer: REVIEWER.into(),
+            reason: reason.into(),
+            act,
+            point: None,
+            operator: None,
+            visit: None,
+        };
+        let campaign = Campaign::load(&mut self.archive, false).await?;
+        let mut reviews = Vec::new();
+        for (index, (point, operator, _)) in campaign.queue().enumerate() {
+            let decision = match (self.round, index) {
+                (1, 2) => review(
+                    Act::MeasureAgain { ground: Ground::Temporary },
+                    "Simulated: works on the nearest mast that day.",
+                ),
+                _ => review(
+                    Act::Confirmed,
+                    "Simulated: the rig was sound, and other phones reached the server.",
+                ),
+            };
+            reviews.push(Review {
+                point: Some(point.place.id.clone()),
+                operator: Some(operator.clone()),
+                ..decision
+            });
+        }
+        let gated =
+            campaign.setup.points.last().map(|place| place.id.clone()).filter(|_| self.round == 1);
+        reviews.extend(gated.map(|id| Review {
+            point: Some(id),
+            ..review(Act::Unmeasurable, "simulated, on closed ground")
+        }));
+        Ok(campaign.record(&mut self.archive, reviews).await.map(drop)?)
+    }
+}
+
+fn brief(campaign: &Campaign, place: &Place) -> Result<Brief> {
+    let team = |operator: &Operator| {
+        let [first, second] = [1, 2].map(|number| {
+            format!("{}{number}", operator.name.chars().next().unwrap_or('X')).parse()
+        });
+        Ok(Team { operator: operator.clone(), phones: [first?, second?] })
+    };
+    let teams = campaign.setup.operators.iter().map(team).collect::<Result<_>>()?;
+    // The invented country has no roads, so the van stands a little way off.
+    let position = Position { lat: place.position.lat + 0.0003, lon: place.position.lon + 0.0004 };
+    Ok(Brief {
+        point: Some(place.id.clone()),
+        plan: Some(campaign.setup.plan.fingerprint.clone()),
+        fix: Some(Fix { at: Moment(0), stamp: 0, time: None, position, speed: Some(0.0) }),
+        ..Brief::new(Parameters::default(), teams)
+    })
+}

@@ -1,0 +1,158 @@
+//! `review`: as a command here, and as a page in `serve`.
+
+mod serve;
+
+use anyhow::{Result, bail};
+use campaign::{Act, Campaign, Ground, Review};
+use jiff::Timestamp;
+use journal::archive::Archive;
+use method::{OperatorId, PointId};
+use serde_json::json;
+
+use super::archive::ArchiveFile;
+use crate::failure::Usage;
+use crate::print::{self, Printer, Table, count, local_time, or_dash, words};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    archive: ArchiveFile,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// List what awaits a reviewer, and the reviews so far. This is the default
+    #[command(after_help = "Example:\n  roofbox review list --json")]
+    List,
+    /// Open the queue as a page on this computer, with each result's evidence
+    #[command(after_help = "Example:\n  roofbox review serve --port 8081")]
+    Serve {
+        /// By default, any free one
+        #[arg(long, default_value_t = 0, hide_default_value = true)]
+        port: u16,
+    },
+    /// Confirm a result
+    #[command(
+        after_help = "Example:\n  roofbox review confirm 0042 orange --by NAME --reason \"no signal on either phone\""
+    )]
+    Confirm {
+        point: PointId,
+        operator: OperatorId,
+        #[command(flatten)]
+        signed: Signed,
+    },
+    /// Have a point measured again on a later day: once, and never for network load
+    #[command(
+        after_help = "Example:\n  roofbox review again 0042 orange --ground temporary --by NAME --reason \"mast under repair\""
+    )]
+    Again {
+        point: PointId,
+        operator: OperatorId,
+        /// doubt, or temporary for a temporary circumstance (§41)
+        #[arg(long)]
+        ground: Ground,
+        #[command(flatten)]
+        signed: Signed,
+    },
+    /// Close a point that has no result. The draw's next point takes its place
+    #[command(
+        after_help = "Example:\n  roofbox review unmeasurable 0042 --by NAME --reason \"military ground\""
+    )]
+    Unmeasurable {
+        point: PointId,
+        #[command(flatten)]
+        signed: Signed,
+    },
+    /// Say which point a visit is of, where its position does not tell
+    #[command(
+        after_help = "Example:\n  roofbox review assign VISIT --point 0042 --by NAME --reason \"by the driver's notes\""
+    )]
+    Assign {
+        visit: String,
+        #[arg(long, value_name = "ID")]
+        point: Option<PointId>,
+        /// It is of no point
+        #[arg(long, conflicts_with = "point")]
+        none: bool,
+        #[command(flatten)]
+        signed: Signed,
+    },
+}
+
+#[derive(clap::Args)]
+struct Signed {
+    /// The reviewer's name
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
+    by: String,
+    /// Why, for the record. The operator will read it
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    reason: String,
+}
+
+pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Result<()> {
+    let mut archive = Archive::open(&archive.path).await?;
+    let campaign = Campaign::load(&mut archive, false).await?;
+    let (act, point, operator, visit, Signed { by, reason }) =
+        match command.unwrap_or(Command::List) {
+            Command::List => {
+                list(&campaign, printer);
+                return Ok(archive.close().await?);
+            }
+            Command::Serve { port } => return serve::run(archive, port, printer).await,
+            Command::Confirm { point, operator, signed } => {
+                (Act::Confirmed, Some(point), Some(operator), None, signed)
+            }
+            Command::Again { point, operator, ground, signed } => {
+                (Act::MeasureAgain { ground }, Some(point), Some(operator), None, signed)
+            }
+            Command::Unmeasurable { point, signed } => {
+                (Act::Unmeasurable, Some(point), None, None, signed)
+            }
+            Command::Assign { point: None, none: false, .. } => {
+                bail!(Usage("give --point ID, or --none".into()))
+            }
+            Command::Assign { visit, point, signed, .. } => {
+                (Act::Assigned, point, None, Some(visit), signed)
+            }
+        };
+    let review =
+        Review { time: Timestamp::now(), reviewer: by, reason, act, point, operator, visit };
+    let recorded = campaign.record(&mut archive, vec![review]).await?.pop();
+    printer.report(&recorded, || format!("Recorded: {}.\n", words(act)));
+    Ok(archive.close().await?)
+}
+
+fn list(campaign: &Campaign, printer: Printer) {
+    let queue: Vec<_> = campaign
+        .queue()
+        .filter_map(|(point, operator, case)| Some((&point.place.id, operator, case.counting()?)))
+        .collect();
+    let results = queue.iter().map(|(point, operator, attempt)| {
+        let result = &attempt.result;
+        json!({ "point": point, "operator": operator, "visit": campaign.visits[attempt.visit].id, "result": result.result, "mbps": result.mbps, "doubts": result.doubts })
+    });
+    let visits: Vec<_> = campaign
+        .ambiguous()
+        .map(|(visit, points)| json!({ "visit": visit.id, "points": points }))
+        .collect();
+    printer.report(&json!({ "queue": results.collect::<Vec<_>>(), "ambiguous": visits, "reviews": campaign.reviews }), || {
+        let mut done = Table::new(&["Reviewed", "Point", "Operator", "Decision", "By", "Reason"]);
+        for Review { time, reviewer, reason, act, point, operator, .. } in &campaign.reviews {
+            done.row([local_time(*time), or_dash(point.as_ref()), or_dash(operator.as_ref()), words(act), reviewer.clone(), reason.clone()]);
+        }
+        let mut waiting = Table::new(&["Point", "Operator", "Result", ">Mbit/s", "Doubts"]);
+        for (point, operator, attempt) in &queue {
+            let doubts = attempt.result.doubts.iter().map(words).collect::<Vec<_>>().join(", ");
+            waiting.row([point.to_string(), operator.to_string(), print::visit::result(attempt.result.result).into(), or_dash(attempt.result.mbps), doubts]);
+        }
+        let tables = [(done, campaign.reviews.len()), (waiting, queue.len())].into_iter().filter(|(_, rows)| *rows > 0);
+        let mut text: String = tables.map(|(table, _)| format!("{table}\n")).collect();
+        for (visit, points) in campaign.ambiguous() {
+            let points: Vec<_> = points.iter().map(PointId::as_str).chain(["none"]).collect();
+            text += &format!("Which point is visit {} of: {}?\n", visit.id, points.join(" or "));
+        }
+        text + &format!("Awaiting review: {}. `roofbox review serve` shows each with its evidence.\n", count(queue.len(), "result"))
+    });
+}

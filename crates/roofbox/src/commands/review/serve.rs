@@ -1,0 +1,176 @@
+//! The reviewer's page. It listens on loopback, at a path that only the reviewer is told, and takes
+//! no request that names another host or comes from another page.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use axum::Router;
+use axum::extract::{DefaultBodyLimit, Form, Query, Request, State};
+use axum::http::{HeaderMap, Method, StatusCode, header};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{Html, IntoResponse, Redirect, Response};
+use axum::routing::get;
+use campaign::{Act, Campaign, Ground, Review};
+use jiff::Timestamp;
+use journal::archive::Archive;
+use report::{Desk, Language};
+use serde::Deserialize;
+use serde_json::json;
+use tokio::net::TcpListener;
+use tokio::sync::Mutex;
+
+use crate::commands::run::stop_signal;
+use crate::print::Printer;
+
+const LARGEST_FORM: usize = 64 * 1024;
+
+struct Page {
+    address: SocketAddr,
+    /// With the last reviewer's name, so that it is typed only once.
+    archive: Mutex<(Archive, String)>,
+}
+
+#[derive(Deserialize)]
+struct View {
+    language: Option<String>,
+    #[serde(default)]
+    skip: usize,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Decision {
+    act: String,
+    reviewer: String,
+    reason: String,
+    point: String,
+    operator: String,
+    visit: Option<String>,
+}
+
+pub(super) async fn run(archive: Archive, port: u16, printer: Printer) -> Result<()> {
+    let stop = stop_signal()?;
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
+        .await
+        .with_context(|| format!("cannot listen on port {port}; leave --port out"))?;
+    let page = Arc::new(Page {
+        address: listener.local_addr()?,
+        archive: Mutex::new((archive, String::new())),
+    });
+    let path = format!("/{}", journal::random_hex::<16>());
+    let url = format!("http://{}{path}", page.address);
+    let routes = Router::new()
+        .route(&path, get(show).post(decide))
+        .layer(DefaultBodyLimit::max(LARGEST_FORM));
+    let routes = routes.layer(from_fn_with_state(page.clone(), guard)).with_state(page);
+    printer.report(&json!({ "url": url }), || {
+        format!("Open {url} in a browser on this computer. Ctrl-C ends it.\n")
+    });
+    tokio::select! { served = axum::serve(listener, routes) => served?, () = stop => {} }
+    Ok(())
+}
+
+async fn guard(State(page): State<Arc<Page>>, request: Request, next: Next) -> Response {
+    let is = |headers: &HeaderMap, name, expected: String| {
+        headers.get(name).is_some_and(|value| *value == *expected)
+    };
+    let from_here = request.method() == Method::GET
+        || is(request.headers(), header::ORIGIN, format!("http://{}", page.address));
+    if !is(request.headers(), header::HOST, page.address.to_string()) || !from_here {
+        return (StatusCode::FORBIDDEN, "This page takes requests only from itself.")
+            .into_response();
+    }
+    let headers = [
+        (header::X_FRAME_OPTIONS, "DENY"),
+        (header::REFERRER_POLICY, "same-origin"),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    (headers, next.run(request).await).into_response()
+}
+
+async fn show(
+    State(page): State<Arc<Page>>,
+    Query(view): Query<View>,
+    headers: HeaderMap,
+) -> Response {
+    render(&page, &view, &headers, None).await
+}
+
+async fn decide(
+    State(page): State<Arc<Page>>,
+    Query(view): Query<View>,
+    headers: HeaderMap,
+    Form(decision): Form<Decision>,
+) -> Response {
+    let decision = Arc::new(decision);
+    // On a task of its own: a browser that hangs up must not cancel a transaction halfway.
+    let recorded = tokio::spawn(record(page.clone(), decision.clone())).await;
+    match recorded.map_err(anyhow::Error::from).flatten() {
+        Ok(()) => {
+            Redirect::to(&format!("?language={}&skip={}", view.language(&headers), view.skip))
+                .into_response()
+        }
+        Err(why) => (
+            StatusCode::UNPROCESSABLE_ENTITY,
+            render(&page, &view, &headers, Some((&why.to_string(), &decision.reason))).await,
+        )
+            .into_response(),
+    }
+}
+
+async fn record(page: Arc<Page>, decision: Arc<Decision>) -> Result<()> {
+    let Decision { act, reviewer, reason, point, operator, visit } = &*decision;
+    let act = match act.as_str() {
+        "confirmed" => Act::Confirmed,
+        "unmeasurable" => Act::Unmeasurable,
+        "assigned" => Act::Assigned,
+        ground => Act::MeasureAgain {
+            ground: ground.parse::<Ground>().context("press one of the buttons")?,
+        },
+    };
+    let (archive, last_reviewer) = &mut *page.archive.lock().await;
+    last_reviewer.clone_from(reviewer);
+    let (reviewer, reason, point, operator) =
+        (reviewer.clone(), reason.clone(), point.parse().ok(), operator.parse().ok());
+    let review = Review {
+        time: Timestamp::now(),
+        reviewer,
+        reason,
+        act,
+        point,
+        operator,
+        visit: visit.clone(),
+    };
+    Campaign::load(archive, false).await?.record(archive, vec![review]).await?;
+    Ok(())
+}
+
+/// `refused` is why a decision was not recorded, with the reason that was typed for it.
+async fn render(
+    page: &Page,
+    view: &View,
+    headers: &HeaderMap,
+    refused: Option<(&str, &str)>,
+) -> Response {
+    let (archive, reviewer) = &mut *page.archive.lock().await;
+    let (refusal, reason) = refused.unzip();
+    let desk = Desk {
+        language: view.language(headers),
+        skip: view.skip,
+        reviewer,
+        reason: reason.unwrap_or_default(),
+        refusal,
+    };
+    match Campaign::load(archive, true).await {
+        Ok(campaign) => Html(report::review_page(&campaign, &desk)).into_response(),
+        Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response(),
+    }
+}
+
+impl View {
+    fn language(&self, headers: &HeaderMap) -> Language {
+        let accepted = headers.get(header::ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok());
+        Language::accepted(self.language.as_deref().or(accepted).unwrap_or_default())
+    }
+}

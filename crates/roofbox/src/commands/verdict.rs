@@ -1,0 +1,89 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use campaign::{Campaign, OperatorVerdict, Verdicts};
+use jiff::civil::Date;
+use journal::archive::Archive;
+use report::{Language, sentence};
+
+use super::archive::ArchiveFile;
+use crate::print::{Printer, Table, or_dash, words};
+use crate::settings::obligations;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A table with the columns point, operator, mbps_1 and mbps_2, taken as reviewed
+    #[arg(long, value_name = "CSV", requires = "on", conflicts_with = "path")]
+    results: Option<PathBuf>,
+    /// The day whose obligations apply to that table
+    #[arg(long, value_name = "DATE", requires = "results", value_parser = files::table::date)]
+    on: Option<Date>,
+    /// A file that replaces Table 1 for that table
+    #[arg(long, value_name = "FILE", requires = "results")]
+    obligations: Option<PathBuf>,
+    #[command(flatten)]
+    archive: ArchiveFile,
+}
+
+pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
+    let verdicts = match args.results.zip(args.on) {
+        Some((table, on)) => {
+            campaign::table::verdicts(&table, &obligations::read(args.obligations.as_deref())?, on)?
+        }
+        None => {
+            let mut archive = Archive::open(&args.archive.path).await?;
+            let verdicts = Campaign::load(&mut archive, false).await?.verdicts();
+            archive.close().await?;
+            verdicts
+        }
+    };
+    printer.report(&verdicts, || describe(&verdicts));
+    Ok(())
+}
+
+pub(crate) fn describe(Verdicts { on, rehearsal, operators }: &Verdicts) -> String {
+    let mut table = Table::new(&[
+        "Operator",
+        ">Covered",
+        ">Missing",
+        ">Coverage",
+        ">Margin",
+        ">Obligation",
+        ">Limit",
+        ">Spare",
+        "Verdict",
+    ]);
+    let percent = |share: Option<f64>| or_dash(share.map(|share| format!("{:.2}%", 100.0 * share)));
+    let mut sentences = String::new();
+    for (id, OperatorVerdict { judgement: own, first_results }) in operators {
+        let shares = [Some(own.coverage), Some(own.margin), own.required, own.limit].map(percent);
+        let counts = [
+            id.to_string(),
+            format!("{}/{}", own.count.covered, own.count.points),
+            own.count.missing.to_string(),
+        ];
+        table.row(
+            counts
+                .into_iter()
+                .chain(shares)
+                .chain([or_dash(own.spare_failures), words(own.verdict)]),
+        );
+        sentences += &format!("{}\n", sentence(Language::En, id.as_str(), own));
+        let others = [
+            ("With the measured coverage under §70's root", own.other_readings.measured_root),
+            ("By the exact binomial test", own.other_readings.binomial),
+            ("On first results alone", first_results.verdict),
+        ];
+        sentences.extend(
+            others
+                .into_iter()
+                .filter(|other| other.1 != own.verdict)
+                .map(|(how, other)| format!("  {how}, it would be: {}.\n", words(other))),
+        );
+    }
+    let rehearsal = if *rehearsal { "REHEARSAL: this is not a real verdict.\n" } else { "" };
+    format!(
+        "{rehearsal}By the obligations of {on}:\n\n{table}\n{sentences}\n\
+         Spare: how many more points it could have failed without non-compliance. Calls were not tested.\n"
+    )
+}

@@ -1,0 +1,21 @@
+//! The office's commands on a simulated campaign of 1,000 points and four operators.
+
+use crate::desk::Desk;
+use crate::{Figures, timed};
+
+pub(crate) fn measure(figures: &mut Figures) {
+    let desk = Desk::new();
+    desk.json("demo --campaign --points 1000 --out demo --no-pdf");
+    let seconds = |line: &str| timed(desk.path("demo"), &format!("$ROOFBOX {line}")).0;
+    figures.at_most("The verdict", seconds("verdict"), 0.5, "s");
+    let documents = seconds("report --out documents --no-pdf");
+    figures.at_most("The report and dossiers in three languages, without PDF", documents, 5.0, "s");
+    let packages = seconds("report --out packages --no-pdf --packages") - documents;
+    figures.at_most(
+        "Writing one operator's package, as the mean of four",
+        packages / 4.0,
+        10.0,
+        "s",
+    );
+    figures.at_most("Verifying one", seconds("verify packages/package-citymesh"), 10.0, "s");
+}

@@ -1,0 +1,198 @@
+//! Which visit counts, and the reviews' limits.
+
+use method::{Buffer, Moment};
+use serde_json::{Value, json};
+use simulator::model::{Fault, Mishap, Network};
+
+use crate::office::Office;
+use crate::program::assert_has;
+use crate::sectors::rows;
+
+#[test]
+fn the_first_complete_result_counts_until_a_reviewer_has_it_measured_again_once() {
+    let office = Office::new(2, "--rehearsal");
+    office.measure("02T09:00", 1, 2.0);
+    office.measure("02T09:10", 1, 20.0);
+    office.measure("02T10:00", 2, 20.0);
+    office.bring_in("van-1");
+    assert_has(
+        &office.orange(),
+        &json!({ "covered": 1, "verdict": "provisional", "best_case": "met", "worst_case": "non_compliance" }),
+        "before",
+    );
+    office.review("confirm 0002 orange").exits(1).says(&["does not await a review"]);
+    office.review("again 0001 orange --ground doubt").exits(1).says(&["network load never is"]);
+    office.review("again 0001 orange --ground load").exits(2);
+    office.review("unmeasurable 0001").exits(1).says(&["has a complete result"]);
+    office.review("again 0001 orange --ground temporary").exits(0);
+    office.json("campaign next --out next.csv");
+    assert_eq!(
+        rows(&office, "next.csv")
+            .iter()
+            .map(|row| [&row["point"][..], &row["not_before"]])
+            .collect::<Vec<_>>(),
+        [["0001", "2026-03-03"]]
+    );
+
+    // In Belgium the first is still 2 March, and the second is not.
+    office.measure("02T22:50", 1, 20.0);
+    office.measure("02T23:10", 1, 1.0);
+    office.bring_in("van-1");
+    assert_has(
+        &office.json("review")["queue"][0],
+        &json!({ "point": "0001", "mbps": 1.0 }),
+        "the replacement",
+    );
+    office.review("again 0001 orange --ground temporary").exits(1).says(&["only once"]);
+    office.review("confirm 0001 orange").exits(0);
+    assert_eq!(
+        (&office.orange()["verdict"], &office.json("campaign status")["open"]),
+        (&json!("non_compliance"), &json!(false))
+    );
+
+    office.sh("sqlite3 archive.db \"DROP TRIGGER records_are_never_changed; UPDATE records SET body = replace(body, 'because', 'no') WHERE kind = 'review'\"");
+    office.run("verdict").exits(1).says(&["tampered with"]);
+}
+
+#[test]
+fn an_unmeasurable_point_gives_way_to_the_next_unless_it_had_a_result() {
+    let office = Office::new(2, "--rehearsal");
+    office.measure("02T09:00", 1, 20.0);
+    office.bring_in("van-1");
+    office.review("unmeasurable 0002").exits(0);
+    office.json("campaign next --out next.csv");
+    assert_eq!(rows(&office, "next.csv")[0]["point"], "0003");
+    office.measure("03T09:00", 3, 20.0);
+    office.bring_in("van-1");
+    assert_has(
+        &office.orange(),
+        &json!({ "points": 2, "covered": 2, "verdict": "met" }),
+        "replaced",
+    );
+
+    office.visit("van-2", "02T11:00", 2, Network::NoService, |_, _| {});
+    office.bring_in("van-2");
+    assert_has(
+        &office.orange(),
+        &json!({ "points": 2, "covered": 1, "not_covered": 1 }),
+        "reopened",
+    );
+}
+
+#[test]
+fn visits_that_do_not_fit_are_listed_and_a_doubtful_place_goes_to_a_reviewer() {
+    let office = Office::new(2, "--rehearsal --from 2026-03-02");
+    let (slow, shift) = (
+        Network::Steady(1.0),
+        |brief: &mut method::Brief, truth: &mut simulator::model::Truth, degrees| {
+            truth.position.lat += degrees;
+            brief.fix.iter_mut().for_each(|fix| fix.position = truth.position);
+        },
+    );
+    office.measure("01T09:00", 1, 1.0);
+    office.visit("van-1", "02T09:00", 1, slow, |brief, _| brief.parameters.buffer = Buffer::Window);
+    office.visit("van-1", "02T09:10", 1, slow, |brief, _| brief.plan = Some("another".into()));
+    office.visit("van-1", "02T09:20", 1, slow, |brief, truth| shift(brief, truth, -1.0));
+    office.visit("van-1", "02T09:30", 1, slow, |brief, truth| shift(brief, truth, 0.004));
+    office.bring_in("van-1");
+    let status = office.json("campaign status");
+    let reasons: Vec<_> = status["left_out"].as_object().unwrap().values().collect();
+    assert_eq!(
+        json!(reasons),
+        json!(["before_the_campaign", "other_settings", "other_plan", "no_point_near"])
+    );
+
+    let doubtful = &office.json("review")["ambiguous"][0];
+    assert_eq!((&doubtful["points"], &office.orange()["missing"]), (&json!(["0001"]), &json!(2)));
+    office.review(&format!("assign {} --point 0001", doubtful["visit"].as_str().unwrap())).exits(0);
+    assert_eq!(office.orange()["not_covered"], 1);
+
+    office.begin("real.db", "");
+    office.json("archive import stick --archive real.db");
+    assert!(
+        office.json("campaign status --archive real.db")["left_out"]
+            .as_object()
+            .unwrap()
+            .values()
+            .all(|why| why == "rehearsal")
+    );
+}
+
+#[test]
+fn another_vehicle_shows_that_the_server_was_up() {
+    let office = Office::new(2, "--rehearsal");
+    let silence = Fault { mishap: Mishap::ServerSilent, from: Moment(0), until: Moment(3_600_000) };
+    office
+        .visit("van-1", "02T09:00", 1, Network::Steady(9.0), |_, truth| truth.faults.push(silence));
+    office.bring_in("van-1");
+    assert_eq!(office.orange()["missing"], 2);
+    office.visit("van-2", "02T09:00", 2, Network::Steady(9.0), |brief, _| {
+        brief.parameters.seconds = 30
+    });
+    office.bring_in("van-2");
+    assert_has(&office.orange(), &json!({ "covered": 1, "not_covered": 1 }), "vouched for");
+}
+
+#[test]
+fn neither_the_order_of_imports_nor_pressing_again_changes_a_verdict_and_the_cases_enclose_it() {
+    const POINTS: usize = 6;
+    let rank = |verdict: &Value| {
+        ["non_compliance", "not_refuted", "met"].iter().position(|name| verdict == name).unwrap()
+    };
+    for seed in 0..6 {
+        let (office, mut rng) =
+            (Office::new(POINTS, "--rehearsal"), fastrand::Rng::with_seed(seed));
+        let network = |rng: &mut fastrand::Rng| {
+            if rng.u64(..3 + 3 * seed) == 0 { Network::NoService } else { Network::Steady(9.0) }
+        };
+        let (mut bundles, mut on_the_way) = (Vec::new(), Vec::new());
+        for number in 1..=POINTS {
+            let van = ["van-1", "van-2"][rng.usize(..2)];
+            office.visit(van, &format!("0{number}T09:00"), number, network(&mut rng), |_, _| {});
+            bundles.push(office.export(van, &format!("--day 2026-03-0{number}")));
+            office.json(&format!("archive import {}", bundles[number - 1]));
+            on_the_way.push(office.orange());
+        }
+        let unreviewed = office.json("verdict");
+        for number in 1..=POINTS {
+            office.visit(
+                "van-2",
+                &format!("0{number}T12:00"),
+                number,
+                Network::Steady(12.0 * rng.f64()),
+                |_, _| {},
+            );
+        }
+        bundles.push(office.export("van-2", ""));
+        rng.shuffle(&mut bundles);
+        office.begin("shuffled.db", "--rehearsal");
+        office.json(&format!("archive import {} --archive shuffled.db", bundles.join(" ")));
+        assert_eq!(office.json("verdict --archive shuffled.db"), unreviewed, "seed {seed}");
+
+        while let Some(point) = office.json("review")["queue"][0]["point"].as_str() {
+            if rng.bool()
+                && office.review(&format!("again {point} orange --ground temporary")).code
+                    == Some(0)
+            {
+                office.visit(
+                    "van-1",
+                    "20T09:00",
+                    point.parse().unwrap(),
+                    network(&mut rng),
+                    |_, _| {},
+                );
+                office.bring_in("van-1");
+            } else {
+                office.review(&format!("confirm {point} orange")).exits(0);
+            }
+            on_the_way.push(office.orange());
+        }
+        let last = rank(&office.orange()["verdict"]);
+        assert!(
+            on_the_way
+                .iter()
+                .all(|then| (rank(&then["worst_case"])..=rank(&then["best_case"])).contains(&last)),
+            "seed {seed}"
+        );
+    }
+}

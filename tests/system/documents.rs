@@ -1,0 +1,135 @@
+//! `report`, and the operators' packages.
+
+use std::process::Command;
+
+use crate::desk::Desk;
+use crate::office::{Office, PROXIMUS_MBPS};
+use crate::program::{ROOFBOX, Ran, in_repository};
+
+const MARKUP: &str = "=HYPERLINK(\"x\")<script>alert(1)</script>{name}";
+
+/// Orange fails the first of two points. A reviewer with an odd name has confirmed that.
+fn complete() -> Office {
+    let office = Office::new(2, "--rehearsal");
+    office.measure("02T09:00", 1, 2.5);
+    office.measure("02T10:00", 2, 20.0);
+    office.bring_in("van-1");
+    office.run("report --out early --packages").exits(1).says(&["still open", "give away"]);
+    assert!(!office.path("early").exists());
+    let mut review = Command::new(ROOFBOX);
+    Ran::of(
+        review
+            .args(["review", "confirm", "0001", "orange", "--by", MARKUP, "--reason", MARKUP])
+            .current_dir(office.path("")),
+    )
+    .exits(0);
+    office
+}
+
+#[test]
+fn the_same_archive_gives_the_same_bytes_in_which_markup_stays_text() {
+    let office = complete();
+    for out in ["one", "two"] {
+        office.json(&format!("report --out {out} --packages --no-pdf"));
+    }
+    office.sh("diff -r one two");
+    office.run("report --out one").exits(1).says(&["never overwritten"]);
+    for (language, words) in [
+        ("nl", "reeks aanwijzingen"),
+        ("fr", "faisceau d’indices"),
+        ("en", "indications of non-compliance"),
+    ] {
+        let [report, dossiers] = ["report", "dossiers-orange"]
+            .map(|name| office.sh(&format!("cat one/{name}-{language}.html")));
+        assert!([&report, &dossiers].iter().all(|page| page.contains(words)
+            && page.contains("class=\"banner\"")
+            && !page.contains("<script")));
+        assert!(
+            dossiers.contains("&lt;script&gt;alert(1)&lt;/script&gt;{name}")
+                && !report.contains("://")
+        );
+    }
+    assert!(office.sh("cat one/reviews.csv").contains(",\"'=HYPERLINK("));
+    assert!(!office.sh("unzip -p one/campaign.xlsx 'xl/worksheets/*'").contains("<f>"));
+    for table in ["results.csv", "campaign.xlsx"] {
+        assert_eq!(
+            office.json(&format!("verdict --results one/{table} --on 2026-03-02"))["operators"],
+            office.json("verdict")["operators"]
+        );
+    }
+}
+
+#[test]
+fn every_page_of_a_rehearsals_pdf_says_so() {
+    let office = complete();
+    office.json("report --out report --language en");
+    for name in ["report", "dossiers-orange"] {
+        let text = office.sh(&format!("pdftotext report/{name}-en.pdf -"));
+        let pages: Vec<_> = text.split_terminator('\u{c}').collect();
+        assert!(
+            pages.len() > 1
+                && pages.iter().all(|page| page.contains("REHEARSAL"))
+                && pages[0].contains("non-compliance"),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_package_proves_its_verdict_alone_and_holds_no_competitors_speed() {
+    let office = complete();
+    office.json("report --out report --packages --no-pdf --language en");
+    let holds_it = |package| {
+        office.sh(&format!(
+            "grep -rlaE '{PROXIMUS_MBPS}|47125000|47[.,]12' report/package-{package} | wc -l"
+        )) != "0\n"
+    };
+    assert_eq!([holds_it("proximus"), holds_it("orange")], [true, false]);
+    office.sh("rm archive.db; cd report/package-orange; ssh-keygen -Y verify -f allowed_signers -I office -n roofbox -s SHA256SUMS.sig <SHA256SUMS");
+    office
+        .run("verify report/package-orange --signers archive.db.keys/signing_key.pub")
+        .exits(0)
+        .says(&["indications of non-compliance", "REHEARSAL"]);
+    office.run("plan verify report/package-orange/plan").exits(0);
+    if std::env::var_os("NEW_FIXTURE").is_some() {
+        office.sh(&format!(
+            "to={}; rm -rf $to; cp -r report/package-orange $to; chmod -R a+rX $to",
+            in_repository("tests/fixtures/package-1").display()
+        ));
+    }
+
+    let withhold =
+        "UPDATE records SET salt = '', body = '' WHERE kind = 'run' AND operator = 'orange'";
+    for (change, words) in [
+        ("sed -i 's/\"non_compliance\"/\"met\"/' verdict.json", "verdict.json does not follow"),
+        ("sed -i 's/\"format\": 1/\"format\": 2/' verdict.json", "package format 2"),
+        ("sed -i s/not_covered/covered/ results.csv", "results.csv does not follow"),
+        (&format!("sqlite3 journal.db \"{withhold}\""), "is withheld"),
+        ("sqlite3 journal.db \"DELETE FROM records WHERE kind = 'review'\"", "does not follow"),
+    ] {
+        office.sh(&format!(
+            "rm -rf p; cp -r report/package-orange p; cd p; {change}; rm SHA256SUMS*; find * -type f | xargs sha256sum >../sums; \
+             mv ../sums SHA256SUMS; ssh-keygen -q -Y sign -n roofbox -f ../archive.db.keys/signing_key SHA256SUMS"
+        ));
+        office.run("verify p").exits(1).says(&[words]);
+    }
+}
+
+#[test]
+fn package_format_1_still_verifies() {
+    Desk::new()
+        .run(&format!("verify {}", in_repository("tests/fixtures/package-1").display()))
+        .exits(0)
+        .says(&["50.00%"]);
+}
+
+#[test]
+fn the_demo_leaves_a_simulated_campaigns_reports() {
+    let desk = Desk::new();
+    desk.run("demo --campaign --points 50 --out demo --no-pdf").exits(0).says(&[
+        "REHEARSAL",
+        "invented",
+        "report-en.html",
+    ]);
+    desk.run("verify demo/report/package-citymesh").exits(0);
+}

@@ -1,0 +1,93 @@
+//! A small campaign for Proximus and Orange, whose visits a test makes up one by one.
+
+use std::ops::Deref;
+
+use method::{Brief, Position};
+use serde_json::Value;
+use simulator::model::{Network, Truth};
+
+use crate::desk::{Desk, brief, journal};
+use crate::program::Ran;
+use crate::sectors::{self, DRAW, geojson, position, rows};
+
+/// Proximus's speed at every point, which Orange must never get to see.
+pub(crate) const PROXIMUS_MBPS: f64 = 47.125;
+
+pub(crate) struct Office {
+    desk: Desk,
+    /// The points and then the reserve, many kilometres apart.
+    pub places: Vec<Position>,
+}
+
+impl Deref for Office {
+    type Target = Desk;
+
+    fn deref(&self) -> &Desk {
+        &self.desk
+    }
+}
+
+impl Office {
+    pub(crate) fn new(points: usize, options: &str) -> Self {
+        let desk = sectors::desk();
+        std::fs::write(
+            desk.path("sectors.geojson"),
+            geojson(None, |[x, y]| [3.5 + x / 8.0, 50.4 + y / 6.0]).to_string(),
+        )
+        .unwrap();
+        desk.json(&format!("{DRAW} --points {points} --out plan"));
+        ["van-1", "van-2"].iter().for_each(|id| desk.vehicle(id));
+        let places = ["points", "reserve"]
+            .iter()
+            .flat_map(|name| rows(&desk, &format!("plan/{name}.csv")))
+            .map(|row| position(&row, ""));
+        let office = Self { places: places.collect(), desk };
+        office.begin("archive.db", options);
+        office
+    }
+
+    pub(crate) fn begin(&self, archive: &str, options: &str) {
+        self.archive(archive, &["van-1", "van-2"]);
+        self.json(format!("campaign init --plan plan --operators proximus,orange --archive {archive} {options}").trim());
+    }
+
+    /// Journals a visit by the button at point `number`, at a time in March 2026 such as `02T09:00`.
+    pub(crate) fn visit(
+        &self,
+        van: &str,
+        time: &str,
+        number: usize,
+        orange: Network,
+        change: impl FnOnce(&mut Brief, &mut Truth),
+    ) {
+        let mut brief = brief(2, 2);
+        brief.fix.iter_mut().for_each(|fix| fix.position = self.places[number - 1]);
+        let mut truth = Truth::sound(&brief, |phone| {
+            if phone.as_str().starts_with('O') { orange } else { Network::Steady(PROXIMUS_MBPS) }
+        });
+        change(&mut brief, &mut truth);
+        journal(
+            &self.path(van),
+            van,
+            format!("2026-03-{time}:00Z").parse().unwrap(),
+            [(brief, truth)],
+        );
+    }
+
+    /// By van-1, with this speed for Orange.
+    pub(crate) fn measure(&self, time: &str, number: usize, mbps: f64) {
+        self.visit("van-1", time, number, Network::Steady(mbps), |_, _| {});
+    }
+
+    pub(crate) fn bring_in(&self, van: &str) {
+        self.json(&format!("archive import {}", self.export(van, "")));
+    }
+
+    pub(crate) fn review(&self, line: &str) -> Ran {
+        self.run(&format!("review {line} --by Reviewer --reason because"))
+    }
+
+    pub(crate) fn orange(&self) -> Value {
+        self.json("verdict")["operators"]["orange"].clone()
+    }
+}
