@@ -103,7 +103,7 @@ fn rings(text: &str, depth: usize) -> Result<Vec<Ring>, String> {
                     0 if std::mem::take(&mut axis) < 2 => return Err(malformed()),
                     0 => corners.push(corner),
                     1 => rings.push(Ring {
-                        corners: corners.drain(..).collect(),
+                        corners: corners.split_off(0),
                         is_hole: std::mem::replace(&mut is_hole, true),
                     }),
                     _ => is_hole = false,
