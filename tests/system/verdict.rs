@@ -91,6 +91,14 @@ fn an_absent_row_or_an_empty_speed_is_missing_and_never_zero() {
 }
 
 #[test]
+fn ids_that_look_the_same_are_one_point() {
+    let table =
+        "point,operator,mbps_1,mbps_2\nLiège 1,orange,9,9\nLie\u{300}ge\u{a0}1,proximus,9,9\n";
+    let verdict = judge(table, "2026-12-21").exits(0).json();
+    assert_has(&verdict["operators"]["orange"], &json!({ "points": 1, "missing": 0 }), "orange");
+}
+
+#[test]
 fn a_bad_row_is_an_error_with_its_number() {
     for (row, words) in [
         ("1,orange,7,7", "repeated from row 2"),

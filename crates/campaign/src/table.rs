@@ -9,6 +9,7 @@ use jiff::civil::Date;
 use journal::StoredRun;
 use method::{Count, Operator, OperatorId, Outcome, Speed, Standing};
 use serde_json::{Map, Value, json};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::{Campaign, Case, OperatorVerdict, Point, Verdicts};
 
@@ -26,7 +27,7 @@ pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdict
     );
     let numbers = table.numbers(&speeds_at);
     // For each operator and point: its row, and whether it is covered.
-    let mut results: BTreeMap<usize, BTreeMap<&str, (usize, Option<bool>)>> = BTreeMap::new();
+    let mut results: BTreeMap<usize, BTreeMap<String, (usize, Option<bool>)>> = BTreeMap::new();
     for row in &table.rows {
         let (point, name) = (row.cells[point_at].as_str(), &row.cells[operator_at]);
         if point.is_empty() {
@@ -57,7 +58,7 @@ pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdict
         let covered =
             first?.zip(second?).map(|pair| operators[index].mbps.is_reached_by(pair.into()));
         if let Some((earlier, _)) =
-            results.entry(index).or_default().insert(point, (row.number, covered))
+            results.entry(index).or_default().insert(as_it_looks(point), (row.number, covered))
         {
             return Err(table.problem(row, format!("point {point} with {name} is repeated from row {earlier}: keep the result that counts")));
         }
@@ -78,6 +79,11 @@ pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdict
         )
     };
     Ok(Verdicts { on, rehearsal: false, operators: results.iter().map(verdict).collect() })
+}
+
+/// Ids that differ only in the kind of space, or in how an accent is stored, name one point.
+fn as_it_looks(id: &str) -> String {
+    id.split_whitespace().collect::<Vec<_>>().join(" ").nfc().collect()
 }
 
 impl Campaign {
