@@ -60,6 +60,16 @@ fn the_same_archive_gives_the_same_bytes_in_which_markup_stays_text() {
 }
 
 #[test]
+fn a_point_not_yet_visited_is_charted_as_a_range_and_not_as_a_failure() {
+    let office = Office::new(4, "--rehearsal");
+    office.measure("02T09:00", 1, 20.0);
+    office.bring_in("van-1");
+    office.json("report --out report --no-pdf --language en");
+    let report = office.sh("cat report/report-en.html");
+    assert!(report.contains("25.00% – 100.00%") && report.contains("coverage is a lower bound"));
+}
+
+#[test]
 fn every_page_of_a_rehearsals_pdf_says_so() {
     let office = complete();
     office.json("report --out report --language en");
@@ -79,12 +89,13 @@ fn every_page_of_a_rehearsals_pdf_says_so() {
 fn a_package_proves_its_verdict_alone_and_holds_no_competitors_speed() {
     let office = complete();
     office.json("report --out report --packages --no-pdf --language en");
-    let holds_it = |package| {
-        office.sh(&format!(
-            "grep -rlaE '{PROXIMUS_MBPS}|47125000|47[.,]12' report/package-{package} | wc -l"
-        )) != "0\n"
-    };
-    assert_eq!([holds_it("proximus"), holds_it("orange")], [true, false]);
+    // In bit/s or Mbit/s, and not as part of a random hash or of a time.
+    let pattern =
+        format!("(^|[^0-9a-f:.])({}|{:.0}[.,]1[23])", PROXIMUS_MBPS * 1e6, PROXIMUS_MBPS.trunc());
+    let speeds_in =
+        |package| office.sh(&format!("grep -raoE '{pattern}' report/package-{package} | cat -v"));
+    assert_ne!(speeds_in("proximus"), "");
+    assert_eq!(speeds_in("orange"), "");
     office.sh("rm archive.db; cd report/package-orange; ssh-keygen -Y verify -f allowed_signers -I office -n roofbox -s SHA256SUMS.sig <SHA256SUMS");
     office
         .run("verify report/package-orange --signers archive.db.keys/signing_key.pub")

@@ -9,17 +9,27 @@ fn round(value: f64) -> f64 {
     (value * 10.0).round() / 10.0
 }
 
-/// Coverage with its margin, against the limit and the obligation.
+/// Coverage with its margin, against the limit and the obligation. While results are missing, it
+/// is the range that coverage can still take: a point not yet visited is no failure.
 pub(crate) fn coverage(language: Language, id: &str, judgement: &Judgement) -> Markup {
-    let &Judgement { coverage, margin, required, limit, .. } = judgement;
-    let (low, high) = ((coverage - margin).max(0.0), (coverage + margin).min(1.0));
+    let &Judgement { count, coverage, margin, required, limit, .. } = judgement;
+    let (low, high) = match count.missing {
+        0 => ((coverage - margin).max(0.0), (coverage + margin).min(1.0)),
+        missing => (coverage, f64::from(count.covered + missing) / f64::from(count.points)),
+    };
+    let (middle, value) = match count.missing {
+        0 => (coverage, language.percent(coverage)),
+        _ => {
+            (low.midpoint(high), format!("{} – {}", language.percent(low), language.percent(high)))
+        }
+    };
     let (least, most) = (limit.unwrap_or(low).min(low), required.unwrap_or(high).max(high));
     let room = ((most - least) * 0.22).max(0.001);
     let (from, to) = ((least - room).max(0.0), (most + room).min(1.0));
     let x = |share: f64| round(60.0 + 670.0 * (share.max(from) - from) / (to - from));
     let label = |key, share| format!("{} {}", language.say("figure", key), language.percent(share));
     html! {
-        svg.chart viewBox="0 0 860 78" role="img" aria-label=(label("coverage", coverage)) {
+        svg.chart viewBox="0 0 860 78" role="img" aria-label={ (language.say("figure", "coverage")) " " (value) } {
             pattern id={ "hatch-" (id) } width="7" height="7" patternUnits="userSpaceOnUse" patternTransform="rotate(45)" { path.hatch d="M0 0v7" {} }
             rect.track x="60" y="22" width="670" height="28" {}
             text.faint x="54" y="41" text-anchor="end" { (language.percent(from)) }
@@ -32,8 +42,8 @@ pub(crate) fn coverage(language: Language, id: &str, judgement: &Judgement) -> M
                 text x=(x(required) + 5.0) y="68" { (label("required", required)) }
             }
             path.whisker d={ "M" (x(low)) " 30v12m0 -6H" (x(high)) "m0 -6v12" } {}
-            circle.mark cx=(x(coverage)) cy="36" r="6" {}
-            text.strong x=(x(coverage)) y="15" text-anchor="middle" { (language.percent(coverage)) }
+            @if count.missing == 0 { circle.mark cx=(x(coverage)) cy="36" r="6" {} }
+            text.strong x=(x(middle)) y="15" text-anchor="middle" { (value) }
         }
     }
 }

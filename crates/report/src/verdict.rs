@@ -63,7 +63,11 @@ pub(crate) fn verdicts(language: Language, judged: &[Judged<'_>]) -> Markup {
                 (charts::coverage(language, operator.id.as_str(), judgement))
             }
         }
-        p.soft { (language.say("verdict", "chart")) " " (language.say("report", "calls")) }
+        p.soft {
+            (language.say("verdict", "chart")) " "
+            @if judged.iter().any(|(_, own)| own.judgement.count.missing > 0) { (language.say("verdict", "range")) " " }
+            (language.say("report", "calls"))
+        }
     }
 }
 
