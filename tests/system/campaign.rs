@@ -55,6 +55,30 @@ fn the_first_complete_result_counts_until_a_reviewer_has_it_measured_again_once(
 }
 
 #[test]
+fn an_earlier_result_that_arrives_late_can_still_have_the_second_chance() {
+    let office = Office::new(2, "--rehearsal");
+    office.measure("02T11:00", 1, 2.0);
+    office.bring_in("van-1");
+    office.review("again 0001 orange --ground temporary").exits(0);
+    office.visit("van-2", "02T09:00", 1, Network::Steady(2.0), |_, _| {});
+    office.measure("03T09:00", 1, 20.0);
+    ["van-1", "van-2"].iter().for_each(|van| office.bring_in(van));
+    office.review("again 0001 orange --ground temporary").exits(0);
+    assert_has(&office.orange(), &json!({ "covered": 1, "not_covered": 0 }), "replaced");
+}
+
+#[test]
+fn a_visit_without_any_result_does_not_set_the_obligations_day() {
+    let office = Office::new(2, "--rehearsal");
+    let silence = Fault { mishap: Mishap::ServerSilent, from: Moment(0), until: Moment(3_600_000) };
+    office
+        .visit("van-1", "02T09:00", 1, Network::Steady(9.0), |_, truth| truth.faults.push(silence));
+    office.measure("03T09:00", 1, 20.0);
+    office.bring_in("van-1");
+    assert_eq!(office.json("verdict")["on"], "2026-03-03");
+}
+
+#[test]
 fn an_unmeasurable_point_gives_way_to_the_next_unless_it_had_a_result() {
     let office = Office::new(2, "--rehearsal");
     office.measure("02T09:00", 1, 20.0);
@@ -91,6 +115,9 @@ fn visits_that_do_not_fit_are_listed_and_a_doubtful_place_goes_to_a_reviewer() {
     );
     office.measure("01T09:00", 1, 1.0);
     office.visit("van-1", "02T09:00", 1, slow, |brief, _| brief.parameters.buffer = Buffer::Window);
+    office.visit("van-1", "02T09:05", 1, slow, |brief, _| {
+        brief.teams[0].operator.codes.push("208-01".parse().unwrap())
+    });
     office.visit("van-1", "02T09:10", 1, slow, |brief, _| brief.plan = Some("another".into()));
     office.visit("van-1", "02T09:20", 1, slow, |brief, truth| shift(brief, truth, -1.0));
     office.visit("van-1", "02T09:30", 1, slow, |brief, truth| shift(brief, truth, 0.004));
@@ -99,13 +126,20 @@ fn visits_that_do_not_fit_are_listed_and_a_doubtful_place_goes_to_a_reviewer() {
     let reasons: Vec<_> = status["left_out"].as_object().unwrap().values().collect();
     assert_eq!(
         json!(reasons),
-        json!(["before_the_campaign", "other_settings", "other_plan", "no_point_near"])
+        json!([
+            "before_the_campaign",
+            "other_settings",
+            "other_settings",
+            "other_plan",
+            "no_point_near"
+        ])
     );
 
     let doubtful = &office.json("review")["ambiguous"][0];
     assert_eq!((&doubtful["points"], &office.orange()["missing"]), (&json!(["0001"]), &json!(2)));
     office.review(&format!("assign {} --point 0001", doubtful["visit"].as_str().unwrap())).exits(0);
     assert_eq!(office.orange()["not_covered"], 1);
+    assert!(office.json("review")["queue"][0].to_string().contains("far_from_stop"));
 
     office.begin("real.db", "");
     office.json("archive import stick --archive real.db");

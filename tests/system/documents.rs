@@ -2,6 +2,9 @@
 
 use std::process::Command;
 
+use method::{Cause, Moment};
+use simulator::model::{Fault, Mishap, Network};
+
 use crate::desk::Desk;
 use crate::office::{Office, PROXIMUS_MBPS};
 use crate::program::{ROOFBOX, Ran, in_repository};
@@ -53,8 +56,8 @@ fn the_same_archive_gives_the_same_bytes_in_which_markup_stays_text() {
     assert!(!office.sh("unzip -p one/campaign.xlsx 'xl/worksheets/*'").contains("<f>"));
     for table in ["results.csv", "campaign.xlsx"] {
         assert_eq!(
-            office.json(&format!("verdict --results one/{table} --on 2026-03-02"))["operators"],
-            office.json("verdict")["operators"]
+            office.json(&format!("verdict --results one/{table} --on 2026-03-02")),
+            office.json("verdict")
         );
     }
 }
@@ -67,6 +70,31 @@ fn a_point_not_yet_visited_is_charted_as_a_range_and_not_as_a_failure() {
     office.json("report --out report --no-pdf --language en");
     let report = office.sh("cat report/report-en.html");
     assert!(report.contains("25.00% – 100.00%") && report.contains("coverage is a lower bound"));
+}
+
+#[test]
+fn a_dossier_shows_how_a_void_run_went_and_packages_warn_of_another_plans_visits() {
+    let office = Office::new(1, "--rehearsal");
+    office.visit("van-1", "02T09:00", 1, Network::Steady(2.5), |brief, truth| {
+        brief.parameters.seconds = 30;
+        truth.faults.push(Fault {
+            mishap: Mishap::Phone("O1".parse().unwrap(), Cause::Overheated),
+            from: Moment(45_000),
+            until: Moment(70_000),
+        });
+    });
+    office.visit("van-1", "03T09:00", 1, Network::Steady(9.0), |brief, _| {
+        brief.plan = Some("next".into())
+    });
+    office.bring_in("van-1");
+    office.review("confirm 0001 orange").exits(0);
+    office
+        .run("report --out report --packages --no-pdf --language en")
+        .exits(0)
+        .says(&["visits of another plan were made (1 in all)"]);
+    let dossiers = office.sh("cat report/dossiers-orange-en.html");
+    // The heat came halfway through the run, and slowed the phone.
+    assert!(dossiers.contains("void (phone overheated)</td><td>(1.22 until then)"), "{dossiers}");
 }
 
 #[test]
@@ -114,6 +142,7 @@ fn a_package_proves_its_verdict_alone_and_holds_no_competitors_speed() {
     for (change, words) in [
         ("sed -i 's/\"non_compliance\"/\"met\"/' verdict.json", "verdict.json does not follow"),
         ("sed -i 's/\"format\": 1/\"format\": 2/' verdict.json", "package format 2"),
+        ("sed -i s/2026-03-02/2026-03-01/ verdict.json", "verdict.json does not follow"),
         ("sed -i s/not_covered/covered/ results.csv", "results.csv does not follow"),
         (&format!("sqlite3 journal.db \"{withhold}\""), "is withheld"),
         ("sqlite3 journal.db \"DELETE FROM records WHERE kind = 'review'\"", "does not follow"),

@@ -91,6 +91,14 @@ fn an_absent_row_or_an_empty_speed_is_missing_and_never_zero() {
 }
 
 #[test]
+fn a_sentence_has_the_decimals_that_tell_its_figures_apart() {
+    let count = Count { points: 999, covered: 994, not_covered: 5, ..Count::default() };
+    let sentence =
+        report::sentence(report::Language::En, "orange", &count.judge(Share::from_percent(99.5)));
+    assert!(sentence.contains("99.499% is below the obligation of 99.500%"), "{sentence}");
+}
+
+#[test]
 fn ids_that_look_the_same_are_one_point() {
     let table =
         "point,operator,mbps_1,mbps_2\nLiège 1,orange,9,9\nLie\u{300}ge\u{a0}1,proximus,9,9\n";

@@ -96,10 +96,12 @@ fn case(campaign: &Campaign, place: &Place, operator: &OperatorId, visits: &[usi
                 .and_then(|review| review.act.decision()),
         }
     };
+    let case = Case { attempts, standing: Standing::Missing, measured_again: false };
+    let results: Vec<_> = case.complete().map(complete).collect();
+    // A chance that was given on a result is not used up if an earlier result then arrives.
     let measured_again =
-        reviews().any(|review| review.act.decision() == Some(Decision::MeasureAgain));
-    let case = Case { attempts, standing: Standing::Missing, measured_again };
-    Case { standing: Standing::of(&case.complete().map(complete).collect::<Vec<_>>()), ..case }
+        results.first().is_some_and(|first| first.review == Some(Decision::MeasureAgain));
+    Case { standing: Standing::of(&results), measured_again, ..case }
 }
 
 fn attempt(
@@ -111,8 +113,8 @@ fn attempt(
 ) -> Option<Attempt> {
     let visit = &campaign.visits[index];
     let team = visit.brief().teams.iter().find(|team| team.operator.id == *operator)?;
-    let brief =
-        method::Brief { stop: place.stop, earlier: earlier.clone(), ..visit.brief().clone() };
+    let stop = place.stop.or(visit.brief().stop).or(Some(place.position));
+    let brief = method::Brief { stop, earlier: earlier.clone(), ..visit.brief().clone() };
     let own = || visit.runs.iter().filter(|stored| stored.run.operator == *operator);
     let (numbers, runs): (Vec<_>, Vec<_>) =
         own().map(|stored| (stored.number, stored.run.clone())).unzip();

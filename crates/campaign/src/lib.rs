@@ -36,6 +36,8 @@ pub struct Campaign {
     pub replaced: Vec<(Review, PointId)>,
     /// Points that were closed as unmeasurable, but had a complete result by then after all.
     pub reopened: BTreeSet<PointId>,
+    /// In a package: the first day as the office states it. Another operator's result may have set it.
+    stated_day: Option<Date>,
     /// How many records the office's chain has.
     office_records: usize,
 }
@@ -69,12 +71,11 @@ impl Campaign {
         Self::new(&office, archive.visits(with_evidence).await?, None)
     }
 
-    /// With `only`, from one operator's records: that operator, and the points that others'
-    /// results have reopened.
+    /// With `only`, from one operator's records. The statement adds what rests on others' results.
     fn new(
         office: &[Record],
         visits: Visits,
-        only: Option<(&OperatorId, BTreeSet<PointId>)>,
+        only: Option<&package::Statement>,
     ) -> Result<Self, Error> {
         let first = office.first().filter(|record| record.kind == Kind::Campaign);
         let mut setup: Setup = first
@@ -87,7 +88,7 @@ impl Campaign {
             .parse()?;
         let reviews = office[1..].iter().map(Record::parse).collect::<Result<Vec<Review>, _>>()?;
         let fates = matching::fates(&setup, &visits, &reviews);
-        setup.operators.retain(|operator| only.as_ref().is_none_or(|(id, _)| operator.id == **id));
+        setup.operators.retain(|operator| only.is_none_or(|only| operator.id == only.operator));
         let mut campaign = Self {
             setup,
             reviews,
@@ -95,7 +96,8 @@ impl Campaign {
             fates,
             points: Vec::new(),
             replaced: Vec::new(),
-            reopened: only.map(|(_, reopened)| reopened).unwrap_or_default(),
+            reopened: only.map(|only| only.reopened.clone()).unwrap_or_default(),
+            stated_day: only.map(|only| only.on),
             office_records: office.len(),
         };
         campaign.settle_points();
@@ -133,9 +135,20 @@ impl Campaign {
         self.points = all;
     }
 
-    /// The day of the first visit at one of its points (ours).
-    pub fn first_day(&self) -> Option<Date> {
-        self.counted_visits().next().map(|visit| in_belgium(visit.started).date())
+    /// The day whose obligations apply (ours): that of the first visit that gave any operator a
+    /// complete result, and until then the day on which the campaign was begun.
+    pub fn on(&self) -> Date {
+        let day = |visit: &StoredVisit| in_belgium(visit.started).date();
+        let firsts =
+            self.points.iter().flat_map(|point| point.cases.values()).filter_map(Case::first);
+        let stated = self
+            .stated_day
+            .filter(|&stated| self.counted_visits().any(|visit| day(visit) == stated));
+        firsts
+            .map(|attempt| day(&self.visits[attempt.visit]))
+            .chain(stated)
+            .min()
+            .unwrap_or(self.setup.begun)
     }
 
     pub fn counted_visits(&self) -> impl DoubleEndedIterator<Item = &StoredVisit> {
@@ -154,9 +167,8 @@ impl Campaign {
         self.points.iter().filter_map(move |point| Some((point, point.cases.get(operator)?)))
     }
 
-    /// Before the first visit, the obligations are those of the day on which the campaign was begun.
     pub fn verdicts(&self) -> Verdicts {
-        let on = self.first_day().unwrap_or(self.setup.begun);
+        let on = self.on();
         let verdict = |operator: &Operator| {
             let (mut count, mut first) = (Count::default(), Count::default());
             let is_covered = |attempt: &Attempt| attempt.result.result == Coverage::Covered;

@@ -78,11 +78,13 @@ pub(crate) fn fates(setup: &Setup, visits: &Visits, reviews: &[Review]) -> Vec<F
 
 fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
     let brief = visit.brief();
-    let held_to_another_speed = brief.teams.iter().any(|team| {
-        setup
-            .operators
-            .iter()
-            .any(|own| own.id == team.operator.id && own.mbps != team.operator.mbps)
+    let held_to_other_terms = brief.teams.iter().any(|team| {
+        let theirs = &team.operator;
+        setup.operators.iter().filter(|own| own.id == theirs.id).any(|own| {
+            own.mbps != theirs.mbps
+                || own.codes.iter().any(|code| !theirs.codes.contains(code))
+                || theirs.codes.iter().any(|code| !own.codes.contains(code))
+        })
     });
     [
         (brief.rehearsal && !setup.rehearsal, LeftOut::Rehearsal),
@@ -91,7 +93,7 @@ fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
             LeftOut::OtherPlan,
         ),
         (
-            brief.parameters.buffer != setup.plan.terms.buffer || held_to_another_speed,
+            brief.parameters.buffer != setup.plan.terms.buffer || held_to_other_terms,
             LeftOut::OtherSettings,
         ),
         (Some(in_belgium(visit.started).date()) < setup.from, LeftOut::BeforeTheCampaign),

@@ -10,7 +10,7 @@ use method::{OperatorId, PointId};
 use plan::Folder;
 use serde::{Deserialize, Serialize};
 
-use crate::{Campaign, OperatorVerdict, table};
+use crate::{Campaign, OperatorVerdict, Verdicts, table};
 
 const FORMAT: i64 = 1;
 /// A folder with this file is a package, and not a bundle.
@@ -25,6 +25,8 @@ pub struct Statement {
     pub operator: OperatorId,
     pub rehearsal: bool,
     pub plan: String,
+    /// The day whose obligations apply.
+    pub on: jiff::civil::Date,
     /// Points closed as unmeasurable that count all the same, for another operator's result there.
     pub reopened: BTreeSet<PointId>,
     pub verdict: OperatorVerdict,
@@ -40,17 +42,17 @@ pub struct Verified {
 }
 
 fn statement(campaign: &Campaign, operator: &OperatorId) -> Result<Statement, Error> {
-    let verdict = campaign
-        .verdicts()
-        .operators
+    let Verdicts { on, rehearsal, mut operators } = campaign.verdicts();
+    let verdict = operators
         .remove(operator)
         .ok_or_else(|| Error::Refused(format!("{operator} is not in the campaign")))?;
-    let (rehearsal, plan) = (campaign.setup.rehearsal, campaign.setup.plan.fingerprint.clone());
+
     Ok(Statement {
         format: FORMAT,
         operator: operator.clone(),
         rehearsal,
-        plan,
+        plan: campaign.setup.plan.fingerprint.clone(),
+        on,
         reopened: campaign.reopened.clone(),
         verdict,
     })
@@ -115,11 +117,7 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
     let stated: Statement = serde_json::from_value(json)
         .map_err(|why| Error::Refused(format!("{STATEMENT} cannot be read: {why}")))?;
     let disclosed = read_disclosure(sealed, &stated.operator).await?;
-    let campaign = Campaign::new(
-        &disclosed.office,
-        disclosed.visits,
-        Some((&stated.operator, stated.reopened.clone())),
-    )?;
+    let campaign = Campaign::new(&disclosed.office, disclosed.visits, Some(&stated))?;
 
     let mut own = statement(&campaign, &stated.operator)?;
     // The p-value's last digits may differ between computers. The reading that rests on it may not.
@@ -136,7 +134,8 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
             .map(|(_, stated)| stated)
             .or(*own);
     }
-    if (&own.verdict, &own.plan, own.rehearsal) != (&stated.verdict, &stated.plan, stated.rehearsal)
+    if (&own.verdict, &own.plan, own.on, own.rehearsal)
+        != (&stated.verdict, &stated.plan, stated.on, stated.rehearsal)
     {
         let found = &own.verdict.judgement;
         let (covered, points) = (found.count.covered, found.count.points);

@@ -78,7 +78,14 @@ pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdict
             OperatorVerdict { first_results: judgement.clone(), judgement },
         )
     };
-    Ok(Verdicts { on, rehearsal: false, operators: results.iter().map(verdict).collect() })
+    // Our own tables say so when they are of a rehearsal.
+    let rehearsal = table.column(&["rehearsal"])?.is_some_and(|column| {
+        let says_yes = |cell: &str| {
+            ["true", "waar", "vrai", "yes", "1"].iter().any(|yes| cell.eq_ignore_ascii_case(yes))
+        };
+        table.rows.iter().any(|row| says_yes(&row.cells[column]))
+    });
+    Ok(Verdicts { on, rehearsal, operators: results.iter().map(verdict).collect() })
 }
 
 /// Ids that differ only in the kind of space, or in how an accent is stored, name one point.

@@ -165,8 +165,13 @@ impl<'a> Dossiers<'a> {
         html! {
             tr {
                 td { (number) ".\u{a0}" (run.phone) }
-                td { (language.say("outcome", finding.outcome)) @if let Some(cause) = finding.cause { " (" (language.say("cause", cause)) ")" } }
-                td { (language.speed(finding.mbps)) }
+                td { (language.say("outcome", finding.outcome)) @if let Some(cause) = finding.cause { " (" (language.say("cause", cause)) ")" }
+                    @if let Some(error) = finding.error.as_ref().filter(|error| !error.is_empty()) { div { code { (error) } } }
+                }
+                td { @match (finding.mbps, finding.speed_so_far()) {
+                    (None, so_far @ Some(_)) => (language.fill("dossier", "so_far", &[("mbps", &language.speed(so_far))])),
+                    (mbps, _) => (language.speed(mbps)),
+                } }
                 td { @for look in ends() { div { (self.radio(look)) } } }
                 td { @for look in ends() { div { (self.heat(look)) } } }
                 td { (language.say("standstill", finding.standstill)) }

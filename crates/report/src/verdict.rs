@@ -10,9 +10,17 @@ pub(crate) type Judged<'a> = (&'a Operator, &'a OperatorVerdict);
 
 /// An operator's verdict in one sentence.
 pub fn sentence(language: Language, name: &str, judgement: &Judgement) -> String {
-    let [coverage, required, limit] =
-        [Some(judgement.coverage), judgement.required, judgement.limit]
-            .map(|share| language.percent(share.unwrap_or(0.0)));
+    let shares = [Some(judgement.coverage), judgement.required, judgement.limit]
+        .map(|share| share.unwrap_or(0.0));
+    // Enough decimals that 99.50% is never said to be below 99.50%.
+    let tells_apart = |&decimals: &usize| {
+        let written = |share| language.percent_to(decimals, share);
+        shares[1..]
+            .iter()
+            .all(|&other| (other - shares[0]).abs() < 1e-12 || written(other) != written(shares[0]))
+    };
+    let decimals = (2..8).find(tells_apart).unwrap_or(8);
+    let [coverage, required, limit] = shares.map(|share| language.percent_to(decimals, share));
     let [best, worst] =
         [judgement.best_case, judgement.worst_case].map(|case| language.say("short", case));
     let values: [(_, &dyn std::fmt::Display); 6] = [
@@ -33,7 +41,12 @@ pub(crate) fn heading(language: Language, campaign: &Campaign, title: &str) -> M
         Some((first, last)) => language.fill(
             "report",
             "scope",
-            &[("points", &points), ("from", &day(first)), ("to", &day(last)), ("on", &day(first))],
+            &[
+                ("points", &points),
+                ("from", &day(first)),
+                ("to", &day(last)),
+                ("on", &language.date(campaign.on())),
+            ],
         ),
         None => language.fill("report", "unmeasured", &[("points", &points)]),
     };

@@ -70,7 +70,11 @@ impl Language {
 
     /// With two decimals, as Table 2 has them.
     pub(crate) fn percent(self, share: f64) -> String {
-        self.decimal(format_args!("{:.2}", 100.0 * share))
+        self.percent_to(2, share)
+    }
+
+    pub(crate) fn percent_to(self, decimals: usize, share: f64) -> String {
+        self.decimal(format_args!("{:.decimals$}", 100.0 * share))
             + if self == Self::Fr { "\u{a0}%" } else { "%" }
     }
 

@@ -4,7 +4,7 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use campaign::{Campaign, package};
+use campaign::{Campaign, Fate, LeftOut, package};
 use journal::archive::Archive;
 use report::Language;
 use serde_json::json;
@@ -56,6 +56,16 @@ pub(crate) async fn write(
     let campaign = Campaign::load(&mut archive, true).await?;
     if *packages {
         package::check_closed(&campaign)?;
+        let others = campaign
+            .fates
+            .iter()
+            .filter(|&fate| *fate == Fate::LeftOut(LeftOut::OtherPlan))
+            .count();
+        if others > 0 {
+            eprintln!(
+                "WARNING: the packages show where visits of another plan were made ({others} in all). Hand them over only once that plan is no longer secret (§31)."
+            );
+        }
     }
     let languages =
         Language::VARIANTS.iter().filter(|own| language.is_empty() || language.contains(own));
