@@ -4,7 +4,7 @@ use std::path::Path;
 
 use jiff::Timestamp;
 use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
-use method::{Brief, Download, Moment, Period, RULES_VERSION, VehicleId};
+use method::{Brief, Download, Event, Moment, Period, RULES_VERSION, VehicleId};
 use rig::phone::{Identity, Iperf};
 
 use super::{Served, Truth, play_with, raw};
@@ -35,8 +35,24 @@ impl Logbook {
         truth: &Truth,
         time: Timestamp,
     ) -> Result<Timestamp, Error> {
+        self.edited_visit(brief, truth, time, |_| {}).await
+    }
+
+    /// Does the same as [`Self::visit`], but lets `edit` change each event and its raw text before
+    /// the parsers read it.
+    pub async fn edited_visit(
+        &mut self,
+        brief: &Brief,
+        truth: &Truth,
+        time: Timestamp,
+        mut edit: impl FnMut(&mut Event),
+    ) -> Result<Timestamp, Error> {
         let brief = Brief { rehearsal: true, ..brief.clone() };
-        let played = play_with(&brief, truth, raw::print);
+        let played = play_with(&brief, truth, |event| {
+            raw::print(event);
+            edit(event);
+            raw::parse(event);
+        });
         let at = |moment: Moment| time + moment.since(Moment(0));
         let of_runs = played.runs.iter().flat_map(|(.., evidence)| &evidence.downloads);
         let downloads = of_runs.chain(played.witnesses.iter().map(|(.., download)| download));

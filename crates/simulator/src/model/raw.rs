@@ -4,19 +4,27 @@
 use method::{Complaint, Event, Interval, Reading, Sim, Transcript, Transport};
 use serde_json::{Value, json};
 
-/// Gives an event its raw text, and reads that with the real parsers.
+/// Gives an event the raw text that a phone would have printed.
 pub(super) fn print(event: &mut Event) {
     match event {
-        Event::Looked { look, .. } if look.trouble.is_none() => {
-            look.raw = dumps(&look.reading);
-            look.reading = rig::android::read(&look.raw);
-        }
+        Event::Looked { look, .. } if look.trouble.is_none() => look.raw = dumps(&look.reading),
         Event::Downloaded { download, .. } => {
             let transcript = &mut download.capture.transcript;
             transcript.cookie = transcript.setup.as_ref().map(|_| journal::random_hex::<18>());
             download.raw = iperf3(transcript);
-            download.capture = rig::iperf::read(&download.raw);
         }
+        _ => {}
+    }
+}
+
+/// Reads an event's raw text with the real parsers, as the daemon does.
+pub(super) fn parse(event: &mut Event) {
+    match event {
+        Event::Looked { look, .. } if look.trouble.is_none() => {
+            look.raw = rig::android::keep(&look.raw);
+            look.reading = rig::android::read(&look.raw);
+        }
+        Event::Downloaded { download, .. } => download.capture = rig::iperf::read(&download.raw),
         _ => {}
     }
 }
