@@ -133,12 +133,6 @@ fn a_package_proves_its_verdict_alone_and_holds_no_competitors_speed() {
         .exits(0)
         .says(&["indications of non-compliance", "REHEARSAL"]);
     office.run("plan verify report/package-orange/plan").exits(0);
-    if std::env::var_os("NEW_FIXTURE").is_some() {
-        office.sh(&format!(
-            "to={}; rm -rf $to; cp -r report/package-orange $to; chmod -R a+rX $to",
-            in_repository("tests/fixtures/package-1").display()
-        ));
-    }
 
     let withhold =
         "UPDATE records SET salt = '', body = '' WHERE kind = 'run' AND operator = 'orange'";

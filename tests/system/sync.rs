@@ -202,11 +202,10 @@ fn a_vehicle_trusts_only_its_pin_or_an_authority_and_its_archives_key() {
     desk.sh("SSL_CERT_FILE=ca.pem $ROOFBOX sync --config van-1.toml");
 }
 
-/// Writes `headers` and `body` for all of van-1's journal, as docs/formats.md describes a request.
-pub(crate) fn write_request(desk: &Desk, key: &str, change: impl Fn(&mut Value)) {
-    let rows: Vec<Value> =
-        serde_json::from_str(&desk.sh("sqlite3 -json van-1/journal.db 'SELECT * FROM records'"))
-            .unwrap();
+/// Writes `headers` and `body` for all of a van's journal, as docs/formats.md describes a request.
+pub(crate) fn write_request(desk: &Desk, van: &str, key: &str, change: impl Fn(&mut Value)) {
+    let rows = desk.sh(&format!("sqlite3 -json {van}/journal.db 'SELECT * FROM records'"));
+    let rows: Vec<Value> = serde_json::from_str(&rows).unwrap();
     let frame = |row: &Value| {
         let mut heading = row.clone();
         let body = heading.as_object_mut().unwrap().remove("body").unwrap();
@@ -215,7 +214,7 @@ pub(crate) fn write_request(desk: &Desk, key: &str, change: impl Fn(&mut Value))
     std::fs::write(desk.path("records"), rows.iter().map(frame).collect::<String>()).unwrap();
     let last = &rows[rows.len() - 1];
     let mut manifest = json!({
-        "format": 1, "program": "a test", "vehicle": "van-1", "created": "2026-03-02T17:00:00Z", "holds_from": 1, "holds_to": last["seq"],
+        "format": 1, "program": "a test", "vehicle": van, "created": "2026-03-02T17:00:00Z", "holds_from": 1, "holds_to": last["seq"],
         "spans": [{ "journal": last["journal"], "first": 1, "last": last["seq"], "link": last["link"], "salvaged": false }],
     });
     change(&mut manifest);
@@ -263,12 +262,12 @@ fn only_enrolled_vehicles_get_in_and_only_with_their_own_sound_records() {
         ),
         (own, "format", json!(1), "truncate -s 40M body", "} 413"),
     ] {
-        write_request(&desk, key, |manifest| manifest[field] = value.clone());
+        write_request(&desk, "van-1", key, |manifest| manifest[field] = value.clone());
         desk.sh(script);
         let said = post(&desk, port);
         assert!(said.contains(answer), "{said}");
     }
     assert_eq!(desk.sh("sqlite3 archive.db 'SELECT count(*) FROM records'"), "0\n");
-    write_request(&desk, own, |_| {});
+    write_request(&desk, "van-1", own, |_| {});
     assert!(post(&desk, port).starts_with("{\"receipt\""));
 }
