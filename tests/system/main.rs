@@ -8,6 +8,7 @@ mod bundle;
 mod campaign;
 mod console;
 mod console_access;
+mod corpus;
 mod daemon;
 mod damage;
 mod day;
