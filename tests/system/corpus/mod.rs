@@ -1,6 +1,145 @@
-//! The corpus: evidence that a released roofbox recorded, with the answers that it gave.
+//! The corpus: evidence that release 1 recorded, with the answers that release 1 gave about it.
+//!
+//! These tests fail when a change turns the same evidence into another result under a released
+//! version of the rules. `docs/development.md` says what to do then.
 
 mod record;
 mod scenes;
 
+use std::collections::BTreeSet;
+use std::fs;
+
+use serde_json::{Map, Value, json};
+use simulator::free_port;
+
+use crate::desk::Desk;
+use crate::program::{in_repository, samples, sh};
+use crate::sync::post;
+
 const VANS: [&str; 4] = ["van-1", "van-2", "van-3", "van-4"];
+/// These fields hold sentences for people, which a later release may reword.
+const SENTENCES: [&str; 2] = ["notes", "warnings"];
+
+/// Returns a folder with the unpacked corpus.
+pub(crate) fn release_1() -> Desk {
+    let desk = Desk::new();
+    desk.sh(&format!(
+        "tar -xf {}",
+        in_repository("tests/fixtures/release-1/corpus.tar.xz").display()
+    ));
+    desk
+}
+
+fn read_answers(desk: &Desk, file: &str) -> Map<String, Value> {
+    serde_json::from_slice(&fs::read(desk.path(file)).unwrap()).unwrap()
+}
+
+/// Asserts that `now` holds all that `then` held. Objects may have gained fields.
+#[track_caller]
+fn assert_keeps(now: &Value, then: &Value, path: &str) {
+    match (now, then) {
+        (Value::Object(now), Value::Object(then)) => {
+            for (key, then) in then.iter().filter(|(key, _)| !SENTENCES.contains(&key.as_str())) {
+                let now = now.get(key).unwrap_or_else(|| panic!("{path} has lost {key}"));
+                assert_keeps(now, then, &format!("{path}.{key}"));
+            }
+        }
+        (Value::Array(now), Value::Array(then)) if now.len() == then.len() => {
+            for (index, (now, then)) in now.iter().zip(then).enumerate() {
+                assert_keeps(now, then, &format!("{path}[{index}]"));
+            }
+        }
+        _ => assert_eq!(now, then, "{path} differs from release 1's answer"),
+    }
+}
+
+#[test]
+fn released_fixtures_never_change() {
+    let digest = sh(
+        in_repository("tests/fixtures"),
+        "find format-1 package-1 release-1 sectors/plan-1 -type f | LC_ALL=C sort | xargs sha256sum | sha256sum",
+    );
+    assert_eq!(
+        digest, "6b5262e88f0fd19cf64229ca142ffc36cdde1afdcca76bf61c617a254831eab1  -\n",
+        "restore the released fixtures from git: a new version gets a folder of its own"
+    );
+}
+
+#[test]
+fn the_corpus_holds_every_outcome_cause_and_doubt_of_version_1() {
+    let desk = release_1();
+    let answers = read_answers(&desk, "answers.json");
+    let visits = VANS.map(|van| &answers[&format!("visits --config {van}.toml")]);
+    let runs = || {
+        visits
+            .iter()
+            .flat_map(|all| all.as_array().unwrap())
+            .flat_map(|visit| visit["runs"].as_array().unwrap())
+    };
+    let distinct = |key| runs().filter_map(|run| run[key].as_str()).collect::<BTreeSet<_>>().len();
+    assert_eq!(["outcome", "no_service", "ending", "cause"].map(distinct), [3, 3, 9, 28]);
+
+    let of_vans = visits.iter().flat_map(|all| all.as_array().unwrap());
+    let of_vans = of_vans.flat_map(|visit| visit["operators"].as_object().unwrap().values());
+    let of_office = answers["review --archive open.db"]["queue"].as_array().unwrap();
+    let doubts = of_vans.chain(of_office).flat_map(|result| result["doubts"].as_array().unwrap());
+    assert_eq!(doubts.filter_map(Value::as_str).collect::<BTreeSet<_>>().len(), 18);
+}
+
+#[test]
+fn every_command_answers_as_release_1_did() {
+    let desk = release_1();
+    for (command, then) in read_answers(&desk, "answers.json") {
+        assert_keeps(&desk.json(&command), &then, &command);
+    }
+}
+
+#[test]
+fn real_captures_and_dumps_are_read_as_release_1_read_them() {
+    let Some(folder) = samples("") else { return };
+    let desk = release_1();
+    for (name, then) in read_answers(&desk, "samples.json") {
+        let (kind, file) = name.split_once(' ').unwrap();
+        let now = desk.json(&format!("inspect {kind} {}", folder.join(file).display()));
+        assert_keeps(&now, &then, &name);
+    }
+}
+
+#[test]
+fn a_new_archive_takes_the_bundles_the_logs_and_the_sync_request() {
+    let (desk, port) = (release_1(), free_port().unwrap());
+    let then = desk.json("archive status");
+    desk.sh("rm -r archive.db*; mv exchange/* .");
+    desk.archive("archive.db", &VANS);
+    let served = desk.serve(port, &[]);
+    let [now, recorded] = [post(&desk, port), desk.sh("cat answer")].map(|answer| {
+        let answer: Value = serde_json::from_str(answer.strip_suffix(" 200").unwrap()).unwrap();
+        let mut statement: Value =
+            serde_json::from_str(answer["receipt"]["statement"].as_str().unwrap()).unwrap();
+        statement["time"] = json!(null);
+        statement
+    });
+    assert_keeps(&now, &recorded, "the receipt");
+    drop(served);
+    desk.json("archive import stick server-logs");
+    assert_eq!(desk.json("archive status"), then);
+}
+
+#[test]
+fn the_report_of_release_1s_campaign_holds_the_same_results() {
+    let desk = release_1();
+    desk.json("report --out new --packages --no-pdf --language en");
+    for name in ["results.csv", "left-out.csv", "reviews.csv", "verdicts.csv"] {
+        let [now, then] = ["new", "report"].map(|folder| {
+            let table =
+                files::table::Table::read(&desk.path(format!("{folder}/{name}")), &[]).unwrap();
+            let row = |row: &files::table::Row| {
+                Value::from_iter(table.headings.iter().cloned().zip(row.cells.clone()))
+            };
+            Value::from_iter(table.rows.iter().map(row))
+        });
+        assert_keeps(&now, &then, name);
+    }
+    let [now, then] = ["new", "report"].map(|to| desk.json(&format!("verify {to}/package-orange")));
+    assert_eq!(now["package"]["verdict"], then["package"]["verdict"]);
+}
