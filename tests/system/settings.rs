@@ -79,3 +79,17 @@ fn obligations_can_be_replaced() {
         .exits(2)
         .says(&["year-month-day"]);
 }
+
+#[test]
+fn a_command_fails_when_its_output_cannot_be_written_but_not_when_its_reader_leaves() {
+    let desk = crate::desk::Desk::new();
+    desk.drive("van-1", "2026-03-02", 20);
+    for line in ["key", "key --json", "visits", "--help", "--version", "work load --help"] {
+        let said =
+            desk.sh(&format!("$ROOFBOX --config van-1.toml {line} 2>&1 >/dev/full || echo $?"));
+        assert!(said.contains("could not be written") && said.ends_with("\n1\n"), "{line}: {said}");
+    }
+    // The output is larger than a pipe holds.
+    desk.sh("{ $ROOFBOX visits --json --config van-1.toml; echo $? >status; } | true");
+    assert_eq!(desk.sh("cat status"), "0\n");
+}

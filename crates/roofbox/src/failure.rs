@@ -19,7 +19,8 @@ pub(crate) fn report(error: &anyhow::Error, printer: Printer) -> ExitCode {
     if !error.is::<Reported>() {
         let message = format!("{error:#}");
         print::note(format_args!("roofbox: {message}"));
-        printer.report(&serde_json::json!({ "error": message }), String::new);
+        // The message is on stderr and the status says that the command failed, whatever stdout does.
+        let _ = printer.report(&serde_json::json!({ "error": message }), String::new);
     }
     let other_vehicle = matches!(error.downcast_ref(), Some(journal::Error::OtherVehicle { .. }));
     ExitCode::from(if error.is::<Usage>() || error.is::<settings::Problem>() || other_vehicle {

@@ -10,6 +10,7 @@ mod service;
 mod settings;
 mod vehicle;
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -19,7 +20,17 @@ const PROGRAM: &str = concat!("roofbox ", env!("CARGO_PKG_VERSION"));
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    let cli = cli::Cli::parse();
+    let cli = match cli::Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(usage) if usage.use_stderr() => usage.exit(),
+        // clap prints the help and the version itself, and would ignore a failed write.
+        Err(help) => {
+            return match print::check_stdout(help.print().and_then(|()| io::stdout().flush())) {
+                Ok(()) => ExitCode::SUCCESS,
+                Err(error) => failure::report(&error, print::Printer::new(false)),
+            };
+        }
+    };
     let printer = print::Printer::new(cli.json);
     match cli.run(printer).await {
         Ok(()) => ExitCode::SUCCESS,

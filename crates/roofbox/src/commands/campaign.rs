@@ -84,9 +84,9 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
                         plan.fingerprint
                     )
                 },
-            );
+            )?;
         }
-        Command::Status => status(&Campaign::load(&mut archive, false).await?, printer),
+        Command::Status => status(&Campaign::load(&mut archive, false).await?, printer)?,
         Command::Next { out } => next(&Campaign::load(&mut archive, false).await?, &out, printer)?,
     }
     Ok(archive.close().await?)
@@ -134,7 +134,7 @@ struct Progress {
     to_measure_again: usize,
 }
 
-fn status(campaign: &Campaign, printer: Printer) {
+fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
     let mut operators: BTreeMap<_, Progress> = BTreeMap::new();
     for (id, case) in campaign.points.iter().flat_map(|point| &point.cases) {
         let own = operators.entry(id).or_default();
@@ -224,7 +224,7 @@ fn status(campaign: &Campaign, printer: Printer) {
                      operator. Give it a work list and the campaign's obligations before it measures on.\n";
         }
         text
-    });
+    })
 }
 
 fn next(campaign: &Campaign, out: &Path, printer: Printer) -> Result<()> {
@@ -241,6 +241,5 @@ fn next(campaign: &Campaign, out: &Path, printer: Printer) -> Result<()> {
             count(points, "point"),
             out.display()
         ),
-    });
-    Ok(())
+    })
 }

@@ -34,8 +34,7 @@ pub(crate) async fn run(
             count(exported.visits, "visit"),
             exported.bundle.display()
         )
-    });
-    Ok(())
+    })
 }
 
 pub(super) async fn export(settings: &Settings, to: &Path, day: Option<Date>) -> Result<Exported> {
@@ -81,6 +80,5 @@ pub(crate) fn key(settings: &Settings, printer: Printer) -> Result<()> {
         (&settings.vehicle, Key::of_vehicle(&settings.state_dir, &settings.vehicle)?.public());
     print::note(format_args!("Its fingerprint is {}.", key.fingerprint()));
     let report = json!({ "vehicle": vehicle, "key": key, "fingerprint": key.fingerprint() });
-    printer.report(&report, || format!("{vehicle} {key}\n"));
-    Ok(())
+    printer.report(&report, || format!("{vehicle} {key}\n"))
 }

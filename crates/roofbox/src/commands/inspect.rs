@@ -45,7 +45,7 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
         }
         Command::Radio { file } => {
             let reading = rig::android::read(&text::read(&file, LARGEST_DUMP)?);
-            printer.report(&reading, || fields(&reading));
+            printer.report(&reading, || fields(&reading))?;
         }
         Command::Gps { file } => {
             let bytes = text::read_bytes(&file, LARGEST_GPS_LOG)?;
@@ -54,7 +54,7 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
             let track =
                 tracks.into_iter().max_by_key(|track| track.fixes().len()).unwrap_or_default();
             let report = json!({ "fixes": track.fixes().len(), "position": track.position(), "standstill": track.standstill() });
-            printer.report(&report, || fields(&report));
+            printer.report(&report, || fields(&report))?;
         }
     }
     Ok(())
@@ -76,8 +76,7 @@ fn iperf(file: &Path, asked: Parameters, printer: Printer) -> Result<()> {
         report["samples"] =
             json!(capture.samples.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "));
         fields(&report)
-    });
-    Ok(())
+    })
 }
 
 /// A report's fields, one to a line.

@@ -33,7 +33,7 @@ pub(crate) fn run(args: Args, settings: &Settings, printer: Printer) -> Result<(
                 "The console is at http://{listen}/, on this computer only, and needs no pairing.\n\
                  For a tablet, set `[console] listen` to this computer's address on the van's network.\n"
             )
-        });
+        })?;
         return Ok(());
     };
     let token = token.read_or_make(args.new).with_context(|| {
@@ -60,8 +60,7 @@ pub(crate) fn run(args: Args, settings: &Settings, printer: Printer) -> Result<(
             }
         };
         format!("{picture}\nScan this with the tablet, or open {url}\n{others}")
-    });
-    Ok(())
+    })
 }
 
 /// Loopback comes last.

@@ -38,8 +38,7 @@ pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
     let names = write(&args).await?;
     printer.report(&json!({ "folder": args.out, "files": names }), || {
         format!("Wrote to {}:\n  {}\n", args.out.display(), names.join("\n  "))
-    });
-    Ok(())
+    })
 }
 
 /// Returns the names of what it wrote.

@@ -41,7 +41,7 @@ pub(crate) async fn run(
     {
         (Reply::Started { id, warnings }, _) if !wait => {
             warn(&warnings);
-            printer.report(&json!({ "id": id }), || format!("Visit {id} has started.\n"));
+            printer.report(&json!({ "id": id }), || format!("Visit {id} has started.\n"))?;
             Ok(())
         }
         (first, call) => follow(first, call, printer).await,
@@ -64,7 +64,7 @@ pub(crate) async fn follow(mut reply: Reply, mut call: Call, printer: Printer) -
             Reply::Refused(refusal) => {
                 let reasons = refusal.reasons();
                 print::note(format_args!("roofbox: refused.\n  {}", reasons.join("\n  ")));
-                printer.report(&json!({ "error": "refused", "reasons": reasons }), String::new);
+                printer.report(&json!({ "error": "refused", "reasons": reasons }), String::new)?;
                 bail!(Reported);
             }
             Reply::Failed(why) => bail!(why),
@@ -85,7 +85,7 @@ pub(crate) async fn follow(mut reply: Reply, mut call: Call, printer: Printer) -
                 print::note("");
                 printer.report(&visit, || {
                     format!("{}\n{}\n", print::visit::summary(&visit), print::visit::advice(&visit))
-                });
+                })?;
                 return Ok(());
             }
             Reply::Status(_) | Reply::Noted | Reply::Loaded(_) | Reply::Synced(_) => {}

@@ -6,6 +6,5 @@ use crate::vehicle::control::Call;
 
 pub(crate) async fn run(settings: &Settings, printer: Printer) -> Result<()> {
     let status = Call::status(&settings.state_dir).await?;
-    printer.report(&status, || print::status::summary(&status));
-    Ok(())
+    printer.report(&status, || print::status::summary(&status))
 }

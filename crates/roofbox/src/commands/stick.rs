@@ -49,7 +49,7 @@ pub(crate) async fn run(
                 None => {}
             }
             tell(settings, StickState::MayBePulled, &message, list).await;
-            printer.report(&exported, || format!("{message}\n"));
+            printer.report(&exported, || format!("{message}\n"))?;
             Ok(())
         }
         Err(error) => {

@@ -27,10 +27,8 @@ pub(crate) async fn run(settings: &Settings, printer: Printer) -> Result<()> {
     if lacks.other_history {
         print::note(format_args!("WARNING: {}", Notice::OtherHistory));
     }
-    printer.report(&lacks, || {
-        "The office has everything, and its receipt is in the journal.\n".into()
-    });
-    Ok(())
+    printer
+        .report(&lacks, || "The office has everything, and its receipt is in the journal.\n".into())
 }
 
 async fn without_the_daemon(settings: &Settings, office: &Office) -> Result<Outstanding> {

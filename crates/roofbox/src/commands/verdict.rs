@@ -37,8 +37,7 @@ pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
             verdicts
         }
     };
-    printer.report(&verdicts, || describe(&verdicts));
-    Ok(())
+    printer.report(&verdicts, || describe(&verdicts))
 }
 
 pub(crate) fn describe(Verdicts { on, rehearsal, operators }: &Verdicts) -> String {

@@ -45,7 +45,7 @@ pub(crate) async fn run(Args { bundle, signers }: Args, printer: Printer) -> Res
                 &package::verify(&sealed, signers.as_ref()).await?,
                 signers.is_some(),
                 printer,
-            ),
+            )?,
             false => describe_bundle(
                 Bundle::open(sealed, signers.as_ref())?.verify().await?,
                 signers.is_some(),
@@ -56,13 +56,13 @@ pub(crate) async fn run(Args { bundle, signers }: Args, printer: Printer) -> Res
     };
     if let Err(error) = checked.await {
         print::note(format_args!("roofbox: {} is NOT sound: {error}", bundle.display()));
-        printer.report(&json!({ "ok": false, "error": error.to_string() }), String::new);
+        printer.report(&json!({ "ok": false, "error": error.to_string() }), String::new)?;
         bail!(Reported);
     }
     Ok(())
 }
 
-fn describe_package(verified: &package::Verified, trusted: bool, printer: Printer) {
+fn describe_package(verified: &package::Verified, trusted: bool, printer: Printer) -> Result<()> {
     let package::Verified { statement, fingerprint, gaps, runs, logged_runs, ignored } = verified;
     let notes = [
         statement.rehearsal.then(|| "This is a REHEARSAL, and no real verdict.".into()),
@@ -79,7 +79,7 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
         let sentence = report::sentence(report::Language::En, statement.operator.as_str(), &statement.verdict.judgement);
         let notes: String = notes.iter().map(|note| format!("Note: {note}\n")).collect();
         format!("The package is intact, and its verdict follows from its raw captures:\n{sentence}\nSigned with {fingerprint}.\n{notes}")
-    });
+    })
 }
 
 fn litter(name: &str) -> String {
@@ -104,8 +104,7 @@ fn describe_bundle(verified: Verified, trusted: bool, printer: Printer) -> Resul
             local_time(manifest.created),
             if report.trusted { ", which is among the given signers" } else { "" },
         )
-    });
-    Ok(())
+    })
 }
 
 fn notes(

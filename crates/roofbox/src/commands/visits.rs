@@ -43,8 +43,7 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
             })
             .collect(),
         false => overview(&visits).to_string(),
-    });
-    Ok(())
+    })
 }
 
 fn overview(visits: &VecDeque<Visit>) -> Table {

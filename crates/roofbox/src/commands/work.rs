@@ -91,8 +91,7 @@ pub(crate) async fn note(
     printer: Printer,
 ) -> Result<()> {
     Call::once(&settings.state_dir, &Request::Note(text.clone())).await?;
-    printer.report(&json!({ "note": text }), || "The note is in the journal.\n".into());
-    Ok(())
+    printer.report(&json!({ "note": text }), || "The note is in the journal.\n".into())
 }
 
 async fn load(list: Option<WorkList>, settings: &Settings) -> Result<()> {
@@ -121,7 +120,7 @@ async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()
         let report = json!({ "work": null, "tasks": [] });
         printer.report(&report, || {
             "There is no work list. A press measures where the van stands.\n".into()
-        });
+        })?;
         return Ok(());
     };
     let work =
@@ -141,6 +140,5 @@ async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()
         }
         let table = if in_full { format!("{table}\n") } else { String::new() };
         format!("{table}{}.\n", print::status::work(&work))
-    });
-    Ok(())
+    })
 }

@@ -40,8 +40,7 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
         let line =
             |(vehicle, &n)| format!("{vehicle} gets {} at its next sync.\n", count(n, "point"));
         points.iter().map(line).collect()
-    });
-    Ok(())
+    })
 }
 
 /// Visits by a list that is not the campaign's would be left out of it.

@@ -61,6 +61,5 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
         };
         enrolled.iter().map(line).collect::<String>()
             + "Compare that with what `roofbox key` prints in the vehicle.\n"
-    });
-    Ok(())
+    })
 }

@@ -92,7 +92,7 @@ pub(super) async fn run(
         let logs = report.server_logs.iter().map(|entry| entry.line(describe_log));
         let bundles = report.bundles.iter().map(|entry| entry.line(describe_bundle));
         bundles.chain(logs).chain(warnings).collect()
-    });
+    })?;
     if report.bundles.iter().any(|entry| entry.error.is_some())
         || report.server_logs.iter().any(|entry| entry.error.is_some())
     {

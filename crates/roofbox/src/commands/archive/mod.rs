@@ -92,7 +92,7 @@ pub(crate) async fn run(
         Command::Serve(args) => return serve(args, archive, printer).await,
         Command::Status => {
             let overview = archive.overview().await?;
-            printer.report(&overview, || describe(&overview));
+            printer.report(&overview, || describe(&overview))?;
             Ok(())
         }
     };
@@ -118,8 +118,7 @@ fn announce(
              For sync, add this to each vehicle's rig.toml, with the address at which it reaches this computer:\n\n{settings}",
             keys.display()
         )
-    });
-    Ok(())
+    })
 }
 
 async fn revoke(archive: &mut Archive, vehicle: &VehicleId, printer: Printer) -> Result<()> {
@@ -129,8 +128,7 @@ async fn revoke(archive: &mut Archive, vehicle: &VehicleId, printer: Printer) ->
     }
     printer.report(&json!({ "revoked": revoked }), || {
         format!("Revoked {} of {vehicle}.\n", count(revoked, "key"))
-    });
-    Ok(())
+    })
 }
 
 async fn serve(args: ServeArgs, archive: Archive, printer: Printer) -> Result<()> {

@@ -84,7 +84,7 @@ pub(crate) async fn run(settings: Settings, printer: Printer) -> Result<()> {
     }
 
     report.ok = report.count(Level::Fault) == 0;
-    printer.report(&report, || report.text());
+    printer.report(&report, || report.text())?;
     if !report.ok {
         bail!(Reported);
     }

@@ -97,8 +97,7 @@ pub(super) async fn run(
             verdict::describe(&verdicts),
             out.join("report-en.html").display()
         )
-    });
-    Ok(())
+    })
 }
 
 /// Square sectors in a rough oval, with provinces in patches and three towns.

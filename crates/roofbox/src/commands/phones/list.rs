@@ -34,8 +34,7 @@ pub(super) async fn run(config: &Path, printer: Printer) -> Result<()> {
     });
     let settings = phones.iter().map(|found| table(found, &draft)).collect::<Vec<_>>().join("\n");
     let listing = Listing { phones, other_usb, settings };
-    printer.report(&listing, || describe(&listing));
-    Ok(())
+    printer.report(&listing, || describe(&listing))
 }
 
 fn table(Found { name, operator, address, .. }: &Found, draft: &Draft) -> String {

@@ -92,8 +92,7 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
             if terms.national { "" } else { ". The plan is NOT NATIONAL" },
             describe(join),
         )
-    });
-    Ok(())
+    })
 }
 
 pub(crate) async fn draw_into(folder: &Folder, order: &Order) -> Result<Plan> {
@@ -168,6 +167,5 @@ pub(super) async fn verify(args: VerifyArgs, printer: Printer) -> Result<()> {
     printer.report(&json!({ "ok": true, "points": points, "fingerprint": fingerprint, "published": published }), || {
         let rest = if published { "which is the one that was published" } else { "which you should compare with the one that was published" };
         format!("The draw repeats: all {} are those of its files and seed.\nIts fingerprint is {fingerprint},\n{rest}.\n", count(points, "point"))
-    });
-    Ok(())
+    })
 }

@@ -61,6 +61,5 @@ pub(super) fn run(Args { osm, plan, points, out }: Args, printer: Printer) -> Re
             count(stops.len(), "stop"),
             jobs[0].1.display()
         )
-    });
-    Ok(())
+    })
 }

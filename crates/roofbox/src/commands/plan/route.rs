@@ -96,8 +96,7 @@ fn tour(places: &Places, out: &Path, printer: Printer) -> Result<()> {
             count(stops.len(), "point"),
             out.display()
         )
-    });
-    Ok(())
+    })
 }
 
 /// A work list carries the plan's fingerprint, so it may hold only the plan's points.
@@ -166,6 +165,5 @@ fn days(
     );
     printer.report(&json!({ "vehicles": shares.into_iter().collect::<BTreeMap<_, _>>(), "shift": shift, "estimate": estimate }), || {
         format!("Wrote each vehicle's work list and GPX to {}.\n\n{table}\n{estimate}\n", out.display())
-    });
-    Ok(())
+    })
 }

@@ -104,7 +104,7 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
     let (act, point, operator, visit, Signed { by, reason }) =
         match command.unwrap_or(Command::List) {
             Command::List => {
-                list(&campaign, printer);
+                list(&campaign, printer)?;
                 return Ok(archive.close().await?);
             }
             Command::Serve { port } => return serve::run(archive, port, printer).await,
@@ -135,11 +135,11 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
         doubts: Vec::new(),
     };
     let recorded = campaign.record(&mut archive, vec![review]).await?.pop();
-    printer.report(&recorded, || format!("Recorded: {}.\n", words(act)));
+    printer.report(&recorded, || format!("Recorded: {}.\n", words(act)))?;
     Ok(archive.close().await?)
 }
 
-fn list(campaign: &Campaign, printer: Printer) {
+fn list(campaign: &Campaign, printer: Printer) -> Result<()> {
     let queue: Vec<_> = campaign
         .queue()
         .filter_map(|(point, operator, case)| Some((point, operator, case.counting()?)))
@@ -175,5 +175,5 @@ fn list(campaign: &Campaign, printer: Printer) {
             text += &format!("Which point is visit {} of: {}?\n", visit.id, points.join(" or "));
         }
         text + &format!("Awaiting review: {}. `roofbox review serve` shows each with its evidence.\n", count(queue.len(), "result"))
-    });
+    })
 }

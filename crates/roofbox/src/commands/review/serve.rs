@@ -67,7 +67,7 @@ pub(super) async fn run(archive: Archive, port: u16, printer: Printer) -> Result
     let routes = routes.layer(from_fn_with_state(page.clone(), guard)).with_state(page);
     printer.report(&json!({ "url": url }), || {
         format!("Open {url} in a browser on this computer. Ctrl-C ends it.\n")
-    });
+    })?;
     tokio::select! { () = http::serve(listener, routes) => {}, () = stop => {} }
     Ok(())
 }

@@ -110,7 +110,7 @@ pub(super) async fn run(args: &Args, config: &Path, printer: Printer) -> Result<
         false => Settings::read(config).err().map(|problem| problem.to_string()),
     };
     let report = Report::new(config, setup.document.was_written(), unfinished, phones);
-    printer.report(&report, || report.text());
+    printer.report(&report, || report.text())?;
     if !report.ok {
         bail!(Reported);
     }
