@@ -32,18 +32,38 @@ impl Operator {
 }
 
 /// A share of the population in millionths, so that 995 of 1,000 meets 99.5% exactly.
+///
+/// It is always above zero and at most the whole population.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Share(pub(crate) u32);
+#[serde(try_from = "u32")]
+pub struct Share(u32);
 
 impl Share {
     pub(crate) const WHOLE: u32 = 1_000_000;
 
+    /// Returns `None` unless the percentage rounds to between one millionth and the whole.
     pub fn from_percent(percent: f64) -> Option<Self> {
-        (percent > 0.0 && percent <= 100.0)
-            .then(|| Self((percent / 100.0 * f64::from(Self::WHOLE)).round() as u32))
+        let millionths = (percent / 100.0 * f64::from(Self::WHOLE)).round() as u32;
+        Self::try_from(millionths).ok().filter(|_| percent <= 100.0)
     }
 
+    /// Returns the share as a number between 0 and 1.
     pub fn fraction(self) -> f64 {
         f64::from(self.0) / f64::from(Self::WHOLE)
+    }
+
+    pub(crate) fn millionths(self) -> u32 {
+        self.0
+    }
+}
+
+impl TryFrom<u32> for Share {
+    type Error = &'static str;
+
+    fn try_from(millionths: u32) -> Result<Self, Self::Error> {
+        (1..=Self::WHOLE)
+            .contains(&millionths)
+            .then_some(Self(millionths))
+            .ok_or("a share must be between 1 and 1,000,000 millionths")
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 /// The two readings of §65's "TCP buffer of 8192 bytes".
 #[derive(
@@ -29,8 +29,15 @@ pub enum Buffer {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Parameters {
+    #[serde(deserialize_with = "seconds_in_range")]
     pub seconds: u16,
     pub buffer: Buffer,
+}
+
+fn seconds_in_range<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u16, D::Error> {
+    let (seconds, max) = (u16::deserialize(deserializer)?, Parameters::LONGEST_SECONDS);
+    let error = || de::Error::custom(format!("a run must last between 1 and {max} seconds"));
+    (1..=max).contains(&seconds).then_some(seconds).ok_or_else(error)
 }
 
 impl Default for Parameters {

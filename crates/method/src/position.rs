@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// A place in WGS 84 degrees.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Unchecked")]
 pub struct Position {
     pub lat: f64,
     pub lon: f64,
@@ -36,6 +37,21 @@ impl Position {
     pub fn median(positions: impl Iterator<Item = Self>) -> Option<Self> {
         let (lats, lons) = positions.map(|position| (position.lat, position.lon)).unzip();
         Some(Self { lat: median(lats)?, lon: median(lons)? })
+    }
+}
+
+/// A position as it is read, before its range is checked.
+#[derive(Deserialize)]
+struct Unchecked {
+    lat: f64,
+    lon: f64,
+}
+
+impl TryFrom<Unchecked> for Position {
+    type Error = &'static str;
+
+    fn try_from(Unchecked { lat, lon }: Unchecked) -> Result<Self, Self::Error> {
+        Self::new(lat, lon).ok_or("a latitude must be within ±90°, and a longitude within ±180°")
     }
 }
 

@@ -157,14 +157,14 @@ impl Test {
 
     /// §70's DELTA, R − COV, times N and a million. 0 where the obligation is met.
     fn shortfall(self, covered: u32) -> u128 {
-        (u128::from(self.share.0) * u128::from(self.points))
+        (u128::from(self.share.millionths()) * u128::from(self.points))
             .saturating_sub(u128::from(covered) * Self::WHOLE)
     }
 
     /// DELTA > 1.645 × √(R × (1 − R) / N), squared. §70 writes COV under the root, but Table 2 and
     /// the counts in §9 come out only with R there (ours).
     fn is_below_limit(self, covered: u32) -> bool {
-        let (share, points) = (u128::from(self.share.0), u128::from(self.points));
+        let (share, points) = (u128::from(self.share.millionths()), u128::from(self.points));
         self.shortfall(covered).pow(2) * 1_000_000
             > LIMIT_Z.pow(2) * share * (Self::WHOLE - share) * points
     }
