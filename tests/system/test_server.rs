@@ -124,8 +124,10 @@ impl Pool {
     fn download(&self, port: u16, options: &str, password: &str, ending: Ending) -> Capture {
         eventually("a download", || {
             let mut client = self.client(port, &format!("-t 1 {options}"));
-            let capture =
-                rig::iperf::read(&client.env("IPERF3_PASSWORD", password).output().unwrap().stdout);
+            let capture = rig::iperf::read(
+                &client.env("IPERF3_PASSWORD", password).output().unwrap().stdout,
+                method::Rules::NEWEST,
+            );
             (capture.ending == ending).then_some(capture)
         })
     }

@@ -103,7 +103,6 @@ impl<'a> Auditor<'a> {
     }
 
     fn take_in(&mut self, visit: &StoredVisit) -> Result<(), Error> {
-        visit.check_rules()?;
         let once = self
             .visit_ids
             .insert(visit.id.to_lowercase())

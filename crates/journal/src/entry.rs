@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use method::{
     Brief, Cause, Download, Exit, Look, Moment, Operator, OperatorResult, PhoneName, PointId,
-    Position, SlowStreak, Standstill, Track, VisitEnd,
+    Position, Rules, SlowStreak, Standstill, Track, VisitEnd,
 };
 use rig::phone::Identity;
 use serde::{Deserialize, Serialize};
@@ -212,9 +212,9 @@ impl From<&Download> for Try {
 }
 
 impl Try {
-    pub(crate) fn with_capture(self, raw: Vec<u8>) -> Download {
+    pub(crate) fn with_capture(self, raw: Vec<u8>, rules: Rules) -> Download {
         let Self { port, started, ended, exit } = self;
-        Download { port, started, ended, exit, capture: rig::iperf::read(&raw), raw }
+        Download { port, started, ended, exit, capture: rig::iperf::read(&raw, rules), raw }
     }
 }
 

@@ -26,6 +26,12 @@ pub enum Error {
         "this is {what} format {found}, and this roofbox reads up to format {known}: install a newer roofbox"
     )]
     Newer { what: &'static str, found: i64, known: i64 },
+    /// The data was recorded under a version of the rules that this program does not have.
+    #[error(
+        "this needs rules version {found}, and this roofbox has up to version {}: install a newer roofbox",
+        method::Rules::NEWEST
+    )]
+    NewerRules { found: u32 },
     #[error("this is not a roofbox {0}")]
     Foreign(&'static str),
     /// Evidence that does not hold, or input past a limit. The words say which.

@@ -35,7 +35,7 @@ pub use record::{Kind, Record};
 pub use signers::{Signer, Signers};
 pub use store::{Depth, Reader};
 pub(crate) use visit::Assembler;
-pub use visit::{StoredRun, StoredVisit};
+pub use visit::{StoredRun, StoredVisit, known_rules};
 pub use writer::{Journal, Lock};
 
 /// The journal's name in a state folder and in a bundle.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use method::{
     Buffer, Cause, Declaration, Ending, NoService, OperatorId, OperatorResult, Outcome, PhoneName,
-    PointId, Position, Reading, Speed, Standstill, VisitEnd, Witness,
+    PointId, Position, Reading, Rules, Speed, Standstill, VisitEnd, Witness,
 };
 use rig::phone::Identity;
 use serde::{Deserialize, Serialize};
@@ -21,6 +21,8 @@ pub struct Visit {
     /// The time of the last good fix, to hold against `started`.
     pub gps_time: Option<Timestamp>,
     pub rehearsal: bool,
+    /// The version of the rules under which the visit was measured.
+    pub rules: Rules,
     pub seconds: u16,
     pub buffer: Buffer,
     pub position: Option<Position>,
@@ -69,6 +71,7 @@ impl From<&StoredVisit> for Visit {
             started: whole_seconds(visit.started),
             gps_time: brief.fix.and_then(|fix| fix.time),
             rehearsal: brief.rehearsal,
+            rules: brief.rules,
             seconds: brief.parameters.seconds,
             buffer: brief.parameters.buffer,
             position: visit.stood_at(),

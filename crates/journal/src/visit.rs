@@ -5,8 +5,8 @@ use std::mem;
 
 use jiff::Timestamp;
 use method::{
-    Brief, Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Position, RULES_VERSION,
-    Run, Track, VisitEnd, Witness, conclude, true_time,
+    Brief, Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Position, Rules, Run,
+    Track, VisitEnd, Witness, conclude, true_time,
 };
 use rig::phone::Identity;
 
@@ -60,11 +60,6 @@ impl StoredVisit {
 
     pub(crate) fn judged_witnesses(&self) -> Vec<Witness> {
         self.witnesses.iter().map(|(witness, _)| witness.clone()).collect()
-    }
-
-    /// Refuses a visit whose findings this roofbox cannot derive again.
-    pub(crate) fn check_rules(&self) -> Result<(), Error> {
-        Error::if_newer("rules", self.opening.rules.into(), RULES_VERSION.into())
     }
 
     /// The wall time of a moment in this visit, counted from its start so that no jump of the
@@ -164,6 +159,7 @@ impl Assembler {
             let stray = || record.problem("belongs to a visit that is not open");
             return if self.has_begun { Err(stray()) } else { Ok(None) };
         };
+        let rules = visit.brief().rules;
         let operator = || {
             let id = record.operator.as_deref().and_then(|id| id.parse::<OperatorId>().ok());
             id.ok_or_else(|| record.problem("names no operator"))
@@ -183,8 +179,11 @@ impl Assembler {
             Kind::Capture => self.captures.push(record.body.take()),
             Kind::Evidence => {
                 let captures = mem::take(&mut self.captures);
-                self.evidence =
-                    record.body.is_some().then(|| evidence(&record, captures)).transpose()?;
+                self.evidence = record
+                    .body
+                    .is_some()
+                    .then(|| evidence(&record, captures, rules))
+                    .transpose()?;
             }
             Kind::Run => {
                 let entry::Run { number, run } = record.parse()?;
@@ -195,7 +194,7 @@ impl Assembler {
             Kind::Witness => {
                 let entry::Witness { witness, download } = record.parse()?;
                 let raw = mem::take(&mut self.captures).pop().flatten();
-                visit.witnesses.push((witness, raw.map(|raw| download.with_capture(raw))));
+                visit.witnesses.push((witness, raw.map(|raw| download.with_capture(raw, rules))));
             }
             Kind::Contact => visit.contacts.push(record.parse()?),
             Kind::Result => {
@@ -226,7 +225,7 @@ impl Assembler {
             started: record.time,
             wrong_clock: false,
             moment: Moment(record.moment),
-            opening: record.parse()?,
+            opening: opening(record)?,
             runs: Vec::new(),
             witnesses: Vec::new(),
             contacts: Vec::new(),
@@ -238,10 +237,31 @@ impl Assembler {
     }
 }
 
+/// Reads a visit's first record. The version is read first, because a later one may change the rest.
+fn opening(record: &Record) -> Result<entry::Visit, Error> {
+    #[derive(serde::Deserialize)]
+    struct Version {
+        rules: u32,
+    }
+    let rules = known_rules(record.parse::<Version>()?.rules)?;
+    let mut opening: entry::Visit = record.parse()?;
+    opening.brief.rules = rules;
+    Ok(opening)
+}
+
+/// Returns the version of the rules with this number, or an error that says to upgrade.
+pub fn known_rules(number: u32) -> Result<Rules, Error> {
+    Rules::try_from(number).map_err(|_| match number {
+        0 => Error::Refused("it names rules version 0, which does not exist".into()),
+        found => Error::NewerRules { found },
+    })
+}
+
 /// Parses the raw lines and captures again, as they were parsed in the vehicle.
 fn evidence(
     record: &Record,
     captures: Vec<Option<Vec<u8>>>,
+    rules: Rules,
 ) -> Result<(Option<Identity>, Evidence), Error> {
     let entry::Evidence {
         identity,
@@ -258,11 +278,12 @@ fn evidence(
         return Err(record.problem("does not have one capture for each download"));
     }
     for look in &mut looks {
-        look.reading = rig::android::read(&look.raw);
+        look.reading = rig::android::read(&look.raw, rules);
     }
     let downloads = downloads.into_iter().zip(captures);
-    let downloads =
-        downloads.map(|(download, raw)| download.with_capture(raw.unwrap_or_default())).collect();
+    let downloads = downloads
+        .map(|(download, raw)| download.with_capture(raw.unwrap_or_default(), rules))
+        .collect();
     Ok((
         identity,
         Evidence { started, ended, looks, downloads, track: fixes, reregistered, interruption },

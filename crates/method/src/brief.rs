@@ -5,12 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Fix, Operator, OperatorId, Outcome, Parameters, PhoneName, PointId, Position, Run, SlowStreak,
-    VisitEnd,
+    Fix, Operator, OperatorId, Outcome, Parameters, PhoneName, PointId, Position, Rules, Run,
+    SlowStreak, VisitEnd,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Brief {
+    /// The version of the rules that judges the visit. The journal stores it beside this struct.
+    #[serde(skip)]
+    pub rules: Rules,
     pub point: Option<PointId>,
     /// The fingerprint of the plan that the point is of.
     pub plan: Option<String>,
@@ -58,6 +61,7 @@ impl Brief {
     pub fn new(parameters: Parameters, teams: Vec<Team>) -> Self {
         let (point, plan, stop, fix, declaration, earlier, slow_streaks) = Default::default();
         Self {
+            rules: Rules::NEWEST,
             point,
             plan,
             stop,

@@ -21,6 +21,7 @@ mod parameters;
 mod position;
 mod repair;
 mod result;
+mod rules;
 mod run;
 mod server;
 mod speed;
@@ -47,6 +48,7 @@ pub use repair::{Ladder, Reach, Repair};
 pub use result::{
     Conclusion, Contact, Coverage, OperatorResult, OwnRuns, Shortfall, VisitEnd, conclude,
 };
+pub use rules::{Rules, UnknownRules};
 pub use run::{Download, Evidence, Exit, Finding, NoService, Outcome, Run, Witness};
 pub use server::{Beat, Machine, Period, ServedTest, ServerLog, Vitals};
 pub use speed::Speed;
@@ -55,7 +57,3 @@ pub use standstill::{Fix, Standstill, Track};
 pub use testimony::{Account, Claim, Hearing, Testimony, hear};
 pub use verdict::{Count, Judgement, Readings, Verdict};
 pub use visit::{Action, Event, Ports, Progress, Visit};
-
-/// The version of these rules, journalled with all that they conclude. Raise it with any change
-/// that could turn the same evidence into another finding or result.
-pub const RULES_VERSION: u32 = 1;

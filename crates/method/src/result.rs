@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Brief, Buffer, Doubt, Earlier, Ending, Finding, OperatorId, Outcome, Position, Run, SlowStreak,
-    Speed, Standstill, Team, Testimony, Witness,
+    Brief, Buffer, Doubt, Earlier, Ending, Finding, OperatorId, Outcome, Position, Rules, Run,
+    SlowStreak, Speed, Standstill, Team, Testimony, Witness,
 };
 
 pub(crate) const FAR_FROM_STOP_M: f64 = 100.0;
@@ -115,6 +115,8 @@ pub struct OwnRuns<'a> {
 
 impl OwnRuns<'_> {
     pub fn result(&self, team: &Team) -> OperatorResult {
+        // Both versions derive a result alike.
+        let (Rules::V1 | Rules::V2) = self.brief.rules;
         let required_mbps = team.operator.mbps;
         let incomplete = |shortfall| OperatorResult {
             result: Coverage::Incomplete,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Brief, Capture, Cause, Complaint, Ending, Look, Moment, OperatorId, Parameters, PhoneName,
-    Plmn, Reading, Speed, Standstill, Team, Track,
+    Plmn, Reading, Rules, Speed, Standstill, Team, Track,
 };
 
 /// So that one deaf port on the server cannot fail an operator.
@@ -167,6 +167,8 @@ enum Counted {
 
 impl Evidence {
     pub fn judge(&self, brief: &Brief, team: &Team) -> Finding {
+        // Both versions judge a run alike.
+        let (Rules::V1 | Rules::V2) = brief.rules;
         let (codes, parameters) = (&team.operator.codes, brief.parameters);
         let capture = self.downloads.last().map(|download| &download.capture);
         let void = Finding {

@@ -1,6 +1,6 @@
 //! What the vehicle's devices print.
 
-use method::{Ending, Moment};
+use method::{Ending, Moment, Rules};
 use rig::adb::{Output, State, parse_devices};
 use rig::button::{Button, Gesture};
 
@@ -16,13 +16,14 @@ pub(super) fn captures() -> Vec<Vec<u8>> {
 }
 
 pub(super) fn iperf3(bytes: &[u8]) -> Option<()> {
-    let capture = rig::iperf::read(bytes);
+    let capture = rig::iperf::read(bytes, Rules::NEWEST);
     assert_survives_json(&capture.samples);
     let seconds = capture.transcript.setup.as_ref().map_or(0, |setup| setup.seconds.into());
     assert!(capture.samples.len() <= seconds);
     assert_eq!(capture.ending == Ending::Complete, seconds > 0 && capture.samples.len() == seconds);
 
-    let after_junk = rig::iperf::read(&[b"WARNING: linker: unused entry\n", bytes].concat());
+    let after_junk =
+        rig::iperf::read(&[b"WARNING: linker: unused entry\n", bytes].concat(), Rules::NEWEST);
     assert_eq!((after_junk.ending, &after_junk.samples), (capture.ending, &capture.samples));
 
     let mbps = capture.speed()?.mbps();
@@ -40,7 +41,7 @@ pub(super) fn android(bytes: &[u8]) -> Option<()> {
         assert!(numbers.all(|number| number.len() < 12), "this could be an IMSI: {line}");
     }
 
-    let reading = rig::android::read(&dumps);
+    let reading = rig::android::read(&dumps, Rules::NEWEST);
     assert_survives_json(&reading);
     assert!(reading.battery.percent <= Some(100));
     assert!(reading.radio.rsrp.is_none_or(|rsrp| (-156..=-31).contains(&rsrp)));

@@ -100,7 +100,8 @@ fn real_captures_and_dumps_are_read_as_release_1_read_them() {
     let desk = release_1();
     for (name, then) in read_answers(&desk, "samples.json") {
         let (kind, file) = name.split_once(' ').unwrap();
-        let now = desk.json(&format!("inspect {kind} {}", folder.join(file).display()));
+        let rules = if kind == "gps" { "" } else { " --rules 1" };
+        let now = desk.json(&format!("inspect {kind}{rules} {}", folder.join(file).display()));
         assert_keeps(&now, &then, &name);
     }
 }

@@ -39,7 +39,7 @@ struct Recorder {
 #[test]
 #[ignore = "this records a release's corpus: run `make corpus`"]
 fn record() {
-    let target = in_repository(&format!("tests/fixtures/release-{}", method::RULES_VERSION));
+    let target = in_repository(&format!("tests/fixtures/release-{}", method::Rules::NEWEST));
     assert!(!target.exists(), "{} is released, and is never recorded again", target.display());
 
     let scenes = scenes::all();

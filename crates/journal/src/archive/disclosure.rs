@@ -107,7 +107,6 @@ pub async fn read_disclosure(sealed: &Sealed, to: &OperatorId) -> Result<Disclos
 }
 
 fn check_runs(visit: &StoredVisit) -> Result<(), Error> {
-    visit.check_rules()?;
     for stored in &visit.runs {
         let follows = visit
             .brief()

@@ -17,7 +17,7 @@ mod signal;
 use std::net::IpAddr;
 
 pub use keep::keep;
-use method::{Reading, Sim};
+use method::{Reading, Rules, Sim};
 pub(crate) use properties::Properties;
 use setting::READ_MOBILE_DATA;
 pub use setting::{Setting, Table};
@@ -33,7 +33,10 @@ pub(crate) fn survey(server: Option<IpAddr>) -> String {
     )
 }
 
-pub fn read(dumps: &str) -> Reading {
+/// Reads a phone's state from its dumps, as this version of the rules does.
+pub fn read(dumps: &str, rules: Rules) -> Reading {
+    // Both versions read the dumps alike.
+    let (Rules::V1 | Rules::V2) = rules;
     let kept = keep(dumps);
     let properties = Properties::new(&kept);
     let slot = registry::data_slot(&kept, |slot| properties.sim(slot) == Some(Sim::Ready));

@@ -9,13 +9,15 @@ use std::fmt;
 use std::net::IpAddr;
 
 pub use login::Login;
-use method::{Buffer, Capture, Parameters};
+use method::{Buffer, Capture, Parameters, Rules};
 pub use probe::{PortState, probe};
 
 pub use crate::adb::LARGEST_OUTPUT;
 
 /// Reads all that iperf3 3.1 to 3.21 printed, with `-J` or `--json-stream`.
-pub fn read(raw: &[u8]) -> Capture {
+pub fn read(raw: &[u8], rules: Rules) -> Capture {
+    // Both versions read a capture alike.
+    let (Rules::V1 | Rules::V2) = rules;
     Capture::new(output::parse(&String::from_utf8_lossy(raw)))
 }
 

@@ -10,7 +10,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 pub use identity::{Identity, Iperf};
-use method::{Cause, Look, Moment};
+use method::{Cause, Look, Moment, Rules};
 use tokio::time::{sleep, timeout};
 
 use crate::adb::{self, Device, ENUMERATION, GREETING, Output, Server, State};
@@ -159,7 +159,7 @@ impl Phone {
         let iperf3 =
             Iperf::read(&self.adb.client.run(&device, &Iperf::query(&self.iperf3)).await.ok()?);
         let raw = android::keep(&self.adb.client.run(&device, "getprop").await.ok()?.text());
-        Some(Identity::new(&device, &raw, &android::read(&raw), iperf3))
+        Some(Identity::new(&device, &raw, &android::read(&raw, Rules::NEWEST), iperf3))
     }
 
     async fn survey(&mut self, server: Option<IpAddr>) -> Result<Look, Trouble> {
@@ -185,7 +185,7 @@ impl Phone {
         let uptime = dumps.lines().next().and_then(|line| line.trim().parse().ok());
         let uptime = uptime.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         let raw = android::keep(&dumps);
-        let reading = android::read(&raw);
+        let reading = android::read(&raw, Rules::NEWEST);
 
         let identity = Identity::new(&device, &raw, &reading, iperf3);
         if let Some(first) = self.identity.as_ref().filter(|first| first.is_other_than(&identity)) {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use files::text;
-use method::{Buffer, Parameters};
+use method::{Buffer, Parameters, Rules};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -23,12 +23,18 @@ pub(crate) enum Command {
         /// The reading of §65's buffer to compare with: length or window
         #[arg(long, default_value_t)]
         buffer: Buffer,
+        /// The version of the rules whose parser reads the file
+        #[arg(long, value_name = "N", default_value_t = Rules::NEWEST)]
+        rules: Rules,
     },
     /// Registration, cell and signal of the data SIM; also heat, battery and route
     #[command(after_help = "Example:\n  roofbox inspect radio registry.txt")]
     Radio {
         /// The output of `dumpsys telephony.registry`, or of other dumps and getprop
         file: PathBuf,
+        /// The version of the rules whose parser reads the file
+        #[arg(long, value_name = "N", default_value_t = Rules::NEWEST)]
+        rules: Rules,
     },
     /// The number of fixes, their median position, and whether the receiver stood still
     #[command(after_help = "Example:\n  roofbox inspect gps drive.nmea")]
@@ -40,11 +46,11 @@ pub(crate) enum Command {
 
 pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
     match command {
-        Command::Iperf { file, buffer } => {
-            iperf(&file, Parameters { buffer, ..Parameters::default() }, printer)?
+        Command::Iperf { file, buffer, rules } => {
+            iperf(&file, Parameters { buffer, ..Parameters::default() }, rules, printer)?
         }
-        Command::Radio { file } => {
-            let reading = rig::android::read(&text::read(&file, LARGEST_DUMP)?);
+        Command::Radio { file, rules } => {
+            let reading = rig::android::read(&text::read(&file, LARGEST_DUMP)?, rules);
             printer.report(&reading, || fields(&reading))?;
         }
         Command::Gps { file } => {
@@ -60,8 +66,9 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
     Ok(())
 }
 
-fn iperf(file: &Path, asked: Parameters, printer: Printer) -> Result<()> {
-    let capture = rig::iperf::read(text::read(file, rig::iperf::LARGEST_OUTPUT as u64)?.as_bytes());
+fn iperf(file: &Path, asked: Parameters, rules: Rules, printer: Printer) -> Result<()> {
+    let capture =
+        rig::iperf::read(text::read(file, rig::iperf::LARGEST_OUTPUT as u64)?.as_bytes(), rules);
     let mut report = json!({
         "ending": capture.ending,
         "mbps": capture.speed(),

@@ -58,9 +58,16 @@ impl Underway {
     }
 
     /// Hands the event to the state machine, and says whether that ended the visit.
-    pub(super) async fn handle(&mut self, event: Event, means: &mut Means<'_>) -> bool {
-        if matches!(event, Event::Downloaded { .. }) {
-            self.samples.clear();
+    pub(super) async fn handle(&mut self, mut event: Event, means: &mut Means<'_>) -> bool {
+        // The phones' tasks parse under the newest rules, and this visit may follow older ones.
+        let rules = self.visit.brief().rules;
+        match &mut event {
+            Event::Looked { look, .. } => look.reading = rig::android::read(&look.raw, rules),
+            Event::Downloaded { download, .. } => {
+                download.capture = rig::iperf::read(&download.raw, rules);
+                self.samples.clear();
+            }
+            _ => {}
         }
         let mut finished = self.step(event, means).await;
         if !finished && means.keeper.error.is_some() {

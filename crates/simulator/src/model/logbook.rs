@@ -4,7 +4,7 @@ use std::path::Path;
 
 use jiff::Timestamp;
 use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
-use method::{Brief, Download, Event, Moment, Period, RULES_VERSION, VehicleId};
+use method::{Brief, Download, Event, Moment, Period, VehicleId};
 use rig::phone::{Identity, Iperf};
 
 use super::{Served, Truth, play_with, raw};
@@ -51,7 +51,7 @@ impl Logbook {
         let played = play_with(&brief, truth, |event| {
             raw::print(event);
             edit(event);
-            raw::parse(event);
+            raw::parse(event, brief.rules);
         });
         let at = |moment: Moment| time + moment.since(Moment(0));
         let of_runs = played.runs.iter().flat_map(|(.., evidence)| &evidence.downloads);
@@ -72,8 +72,13 @@ impl Logbook {
 
         let (program, server, trigger) =
             ("roofbox simulator".into(), "127.0.0.1".into(), entry::Trigger::Button);
-        let opening =
-            entry::Visit { program, rules: RULES_VERSION, trigger, server, brief: brief.clone() };
+        let opening = entry::Visit {
+            program,
+            rules: brief.rules.number(),
+            trigger,
+            server,
+            brief: brief.clone(),
+        };
         let mut batch = Batch::new(time, Moment(0), Some(&id)).with_visit(opening);
         for ((moment, run, evidence), number) in played.runs.into_iter().zip(1..) {
             let begun = entry::Begun { number, phone: run.phone.clone() };

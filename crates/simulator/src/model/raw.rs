@@ -1,7 +1,7 @@
 //! What the virtual van's phones would have printed, so that its journal holds raw evidence from
 //! which everything can be derived again.
 
-use method::{Complaint, Event, Interval, Reading, Sim, Transcript, Transport};
+use method::{Complaint, Event, Interval, Reading, Rules, Sim, Transcript, Transport};
 use serde_json::{Value, json};
 
 /// Gives an event the raw text that a phone would have printed.
@@ -18,13 +18,15 @@ pub(super) fn print(event: &mut Event) {
 }
 
 /// Reads an event's raw text with the real parsers, as the daemon does.
-pub(super) fn parse(event: &mut Event) {
+pub(super) fn parse(event: &mut Event, rules: Rules) {
     match event {
         Event::Looked { look, .. } if look.trouble.is_none() => {
             look.raw = rig::android::keep(&look.raw);
-            look.reading = rig::android::read(&look.raw);
+            look.reading = rig::android::read(&look.raw, rules);
         }
-        Event::Downloaded { download, .. } => download.capture = rig::iperf::read(&download.raw),
+        Event::Downloaded { download, .. } => {
+            download.capture = rig::iperf::read(&download.raw, rules)
+        }
         _ => {}
     }
 }

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use jiff::Timestamp;
 use journal::Lock;
 use journal::entry::{self, Trigger};
-use method::{CLOCK_TOLERANCE_SECONDS, Ports, RULES_VERSION};
+use method::{CLOCK_TOLERANCE_SECONDS, Ports, Rules};
 use rig::{button, clock, gps};
 use technician::Attention;
 use tokio::time::{MissedTickBehavior, interval};
@@ -62,7 +62,7 @@ impl Daemon {
         let lock = Lock::take(&settings.state_dir)?;
         let started = entry::Started {
             program: PROGRAM.into(),
-            rules: RULES_VERSION,
+            rules: Rules::NEWEST.number(),
             settings: settings.text.clone(),
             operators: settings.operators.clone(),
             data_plans: settings

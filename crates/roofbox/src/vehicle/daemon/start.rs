@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use journal::Batch;
 use journal::entry::{self, Trigger};
 use method::work::Task;
-use method::{Brief, Declaration, Moment, Ports, RULES_VERSION, Visit};
+use method::{Brief, Declaration, Moment, Ports, Visit};
 use rig::clock;
 
 use super::Daemon;
@@ -58,7 +58,7 @@ impl Daemon {
         let id = Batch::visit_id(&self.settings.vehicle, Timestamp::now());
         let opening = entry::Visit {
             program: PROGRAM.into(),
-            rules: RULES_VERSION,
+            rules: brief.rules.number(),
             trigger,
             server: server.to_string(),
             brief: brief.clone(),
