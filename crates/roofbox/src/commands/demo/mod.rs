@@ -79,8 +79,9 @@ struct Demo {
 
 pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
     if args.faults {
-        printer
-            .report(&switch::faults().collect::<BTreeMap<_, _>>(), || switch::table().to_string());
+        printer.report(&switch::faults().collect::<BTreeMap<_, _>>(), || {
+            switch::table().to_string()
+        })?;
         return Ok(());
     }
     if args.campaign {
