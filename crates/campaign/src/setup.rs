@@ -3,7 +3,7 @@ use jiff::civil::Date;
 use journal::archive::Archive;
 use journal::entry::Entry;
 use journal::{Batch, Error, Kind};
-use method::{Moment, Operator};
+use method::{Moment, Operator, Rules};
 use plan::places::Place;
 use plan::{Outline, Plan};
 use serde::{Deserialize, Serialize};
@@ -25,6 +25,9 @@ pub struct Setup {
     pub begun: Date,
     /// Visits before this day are not of this campaign.
     pub from: Option<Date>,
+    /// The version of the rules that judges every visit. Release 1 stored none, and had version 1.
+    #[serde(default)]
+    pub rules: Rules,
 }
 
 impl Entry for Setup {

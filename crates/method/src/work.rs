@@ -6,7 +6,9 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use crate::result::FAR_FROM_STOP_M;
-use crate::{Brief, Coverage, OperatorId, OperatorResult, Parameters, PointId, Position, Team};
+use crate::{
+    Brief, Coverage, OperatorId, OperatorResult, Parameters, PointId, Position, Rules, Team,
+};
 
 /// A press measures a point whose stop is this near, so that a plain press raises no doubt.
 pub const REACH_M: f64 = FAR_FROM_STOP_M;
@@ -17,8 +19,16 @@ pub struct WorkList {
     pub plan: String,
     /// They take the place of the vehicle's own.
     pub parameters: Parameters,
+    /// The number of the campaign's version of the rules. It is not a [`Rules`], because a list
+    /// from a newer office must still load. Release 1's lists name no version, and mean version 1.
+    #[serde(default = "first_version")]
+    pub rules: u32,
     /// In driving order.
     pub tasks: Vec<Task>,
+}
+
+fn first_version() -> u32 {
+    Rules::V1.number()
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -75,6 +85,14 @@ pub struct Work {
 impl Work {
     pub fn list(&self) -> Option<&WorkList> {
         self.list.as_ref()
+    }
+
+    /// Returns the version of the rules to measure under: the list's, or else the newest.
+    ///
+    /// A van that lacks the list's version still measures, because the office judges every visit
+    /// from its raw evidence under the campaign's version.
+    pub fn rules(&self) -> Rules {
+        self.list().and_then(|list| list.rules.try_into().ok()).unwrap_or(Rules::NEWEST)
     }
 
     pub fn load(&mut self, list: Option<WorkList>) {
@@ -209,7 +227,7 @@ mod tests {
             not_before,
         };
         let tasks = stops.iter().zip(1..).map(task).collect();
-        Some(WorkList { plan: "plan".into(), parameters: Parameters::default(), tasks })
+        Some(WorkList { plan: "plan".into(), parameters: Parameters::default(), rules: 1, tasks })
     }
 
     fn work(stops: &[f64]) -> Work {

@@ -120,9 +120,8 @@ pub struct Task<'a> {
 
 /// Every row carries the plan's fingerprint and the campaign's settings, so that they survive
 /// sorting and filtering in a spreadsheet.
-pub fn work_list<'a>(plan: &Plan, tasks: impl Iterator<Item = Task<'a>>) -> Vec<u8> {
-    let headings =
-        "point day lat lon stop_lat stop_lon road flags not_before fingerprint seconds buffer";
+pub fn work_list<'a>(plan: &Plan, rules: u32, tasks: impl Iterator<Item = Task<'a>>) -> Vec<u8> {
+    let headings = "point day lat lon stop_lat stop_lon road flags not_before fingerprint seconds buffer rules";
     let mut sheet = Sheet::new(headings.split(' '));
     for Task { place, day } in tasks {
         sheet.row([
@@ -138,6 +137,7 @@ pub fn work_list<'a>(plan: &Plan, tasks: impl Iterator<Item = Task<'a>>) -> Vec<
             Cell::text(Some(&plan.fingerprint)),
             Cell::number(Some(Parameters::SECONDS)),
             Cell::text(Some(plan.terms.buffer)),
+            Cell::number(Some(rules)),
         ]);
     }
     sheet.into_bytes()

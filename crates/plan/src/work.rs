@@ -4,8 +4,8 @@ use std::path::Path;
 use std::str::FromStr;
 
 use files::table::{Names, Table};
-use method::Parameters;
 use method::work::{Task, WorkList};
+use method::{Parameters, Rules};
 
 use crate::Error;
 use crate::places::{LAT, LON, POINT, Places};
@@ -13,6 +13,7 @@ use crate::places::{LAT, LON, POINT, Places};
 const FINGERPRINT: Names = &["fingerprint"];
 const SECONDS: Names = &["seconds"];
 const BUFFER: Names = &["buffer"];
+const RULES: Names = &["rules"];
 /// Ten times a campaign.
 const MOST_TASKS: usize = 10_000;
 const LONGEST_ROAD: usize = 100;
@@ -34,6 +35,8 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
     let plan = on_every_row(&table, FINGERPRINT, is_hash)?;
     let seconds = on_every_row(&table, SECONDS, |n| (1..=Parameters::LONGEST_SECONDS).contains(n))?;
     let buffer = on_every_row(&table, BUFFER, |_| true)?;
+
+    let rules = rules_in(&table)?.unwrap_or(Rules::V1.number());
 
     let day_at = table.column(&["day"])?;
     let mut tasks = Vec::new();
@@ -57,7 +60,17 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
             not_before: place.not_before,
         });
     }
-    Ok(WorkList { plan, parameters: Parameters { seconds, buffer }, tasks })
+    Ok(WorkList { plan, parameters: Parameters { seconds, buffer }, rules, tasks })
+}
+
+/// Returns the version of the rules that a table of points names, if it has that column.
+pub fn read_rules(path: &Path) -> Result<Option<u32>, Error> {
+    let table = Table::read(path, &[POINT, LAT, LON])?;
+    if table.rows.is_empty() { Ok(None) } else { rules_in(&table) }
+}
+
+fn rules_in(table: &Table) -> Result<Option<u32>, Error> {
+    table.column(RULES)?.map(|_| on_every_row(table, RULES, |&number| number > 0)).transpose()
 }
 
 /// The vehicle has no plan to look an id up in, so one that was damaged would be measured in vain.

@@ -8,7 +8,7 @@ use campaign::{Campaign, Fate, LeftOut, Setup};
 use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::archive::{Archive, Remark};
-use method::{OperatorId, Standing, in_belgium};
+use method::{OperatorId, Rules, Standing, in_belgium};
 use plan::Folder;
 use plan::days::{Task, work_list};
 use serde::Serialize;
@@ -121,6 +121,7 @@ pub(crate) async fn begin(archive: &mut Archive, args: InitArgs, time: Timestamp
         rehearsal: args.rehearsal,
         begun,
         from: args.from,
+        rules: Rules::NEWEST,
     };
     setup.begin(archive, time).await?;
     Ok(setup)
@@ -230,8 +231,11 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
 fn next(campaign: &Campaign, out: &Path, printer: Printer) -> Result<()> {
     let places = campaign.to_measure();
     if !places.is_empty() {
-        let list =
-            work_list(&campaign.setup.plan, places.iter().map(|place| Task { place, day: None }));
+        let list = work_list(
+            &campaign.setup.plan,
+            campaign.setup.rules.number(),
+            places.iter().map(|place| Task { place, day: None }),
+        );
         plan::write_private(&[(out.into(), list)])?;
     }
     printer.report(&json!({ "points": places.len() }), || match places.len() {

@@ -25,8 +25,11 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
         archive.office_records().await?.first().map(|record| record.parse()).transpose()?;
     let mut lists = BTreeMap::new();
     for path in &args.lists {
-        let list = plan::work::read(path)?;
-        setup.iter().try_for_each(|setup| check(path, &list, setup))?;
+        let mut list = plan::work::read(path)?;
+        if let Some(setup) = &setup {
+            check(path, &list, setup)?;
+            list.rules = setup.rules.number();
+        }
         let by_name = || path.file_stem().unwrap_or_default().to_string_lossy().parse();
         let vehicle = args.vehicle.clone().map_or_else(by_name, Ok)?;
         if lists.insert(vehicle.clone(), list).is_some() {

@@ -46,7 +46,12 @@ pub(super) fn work_list(seconds: u16) -> Result<entry::WorkList> {
     }
     let parameters = Parameters { seconds, ..Parameters::default() };
     Ok(entry::WorkList {
-        list: Some(WorkList { plan: "demo".into(), parameters, tasks }),
+        list: Some(WorkList {
+            plan: "demo".into(),
+            parameters,
+            rules: method::Rules::NEWEST.number(),
+            tasks,
+        }),
         via: Via::Command,
     })
 }

@@ -2,7 +2,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use method::{Position, VehicleId};
+use method::{Position, Rules, VehicleId};
 use plan::days::{DETOUR, Day, Shift, Task, work_list};
 use plan::places::{Place, Places};
 use plan::{Folder, Plan, write_private};
@@ -44,6 +44,9 @@ pub(crate) struct Args {
     /// The average driving speed
     #[arg(long, value_name = "KM/H", default_value_t = 60.0, value_parser = positive, requires = "depot")]
     speed: f64,
+    /// The campaign's version of the rules. The default is the one in --points, or else the newest
+    #[arg(long, value_name = "N", requires = "depot")]
+    rules: Option<Rules>,
 }
 
 fn depot(text: &str) -> Result<Position, &'static str> {
@@ -78,7 +81,9 @@ pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
                 visit_minutes: args.visit_minutes,
                 speed_kmh: args.speed,
             };
-            days(&folder.plan()?, &places.places, shift, &args.vehicles, &args.out, printer)
+            let listed = args.points.as_deref().map(plan::work::read_rules).transpose()?.flatten();
+            let rules = args.rules.map(Rules::number).or(listed).unwrap_or(Rules::NEWEST.number());
+            days(&folder.plan()?, rules, &places.places, shift, &args.vehicles, &args.out, printer)
         }
         None => tour(&places, &args.out, printer),
     }
@@ -121,6 +126,7 @@ fn check_belong(places: &[Place], folder: &Folder) -> Result<()> {
 
 fn days(
     plan: &Plan,
+    rules: u32,
     places: &[Place],
     shift: Shift,
     vehicles: &[VehicleId],
@@ -144,7 +150,7 @@ fn days(
             day.places.iter().map(move |&index| Task { place: &places[index], day: Some(number) })
         });
         if !days.is_empty() {
-            files.push((out.join(format!("{vehicle}.csv")), work_list(plan, tasks)));
+            files.push((out.join(format!("{vehicle}.csv")), work_list(plan, rules, tasks)));
             files.push((out.join(format!("{vehicle}.gpx")), shift.gpx(vehicle, places, days)));
         }
         let sum =

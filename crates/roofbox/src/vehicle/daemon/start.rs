@@ -75,6 +75,7 @@ impl Daemon {
         let fix_age_ms = fix.map(|fix| clock::now().since(fix.at).as_millis() as u64);
         let task = self.task_for(&start)?;
         let brief = Brief {
+            rules: memory.work.rules(),
             point: task.map(|task| task.point.clone()).or(start.point),
             plan: memory.work.list().map(|list| list.plan.clone()),
             stop: task.map(Task::destination),
