@@ -20,6 +20,8 @@ pub struct Audit {
     pub runs: u64,
     /// Those of a visit whose start was lost to damage. Only their hashes can be checked.
     pub loose_records: u64,
+    /// The records of a kind that only a newer roofbox knows. Only their hashes are checked.
+    pub unknown_records: u64,
     /// Each operator with the speed in Mbit/s that it was held to.
     pub speeds: BTreeSet<(String, String)>,
     /// The fingerprints of the keys that signed receipts.
@@ -70,7 +72,9 @@ impl<'a> Auditor<'a> {
         if matches!(record.kind, Kind::Campaign | Kind::Review) {
             return Err(record.problem("is of a kind that only the office writes"));
         }
-        if record.visit.is_some() != record.kind.is_of_a_visit() {
+        if matches!(record.kind, Kind::Unknown(_)) {
+            self.audit.unknown_records += 1;
+        } else if record.visit.is_some() != record.kind.is_of_a_visit() {
             return Err(record.problem("names a visit, or none, against its kind"));
         }
         // Only damage cuts a visit in two: its end is then salvaged, or begins the next journal.

@@ -63,7 +63,7 @@ impl Backlog {
                 if !salvaged
                     && backlog.stretches.iter().any(|other| other.span.journal == span.journal)
                 {
-                    return Err(Error::Refused(
+                    return Err(Error::Damaged(
                         "it is a copy of a journal that was set aside".into(),
                     ));
                 }
@@ -78,7 +78,12 @@ impl Backlog {
             backlog.sources.push(reader);
         }
         for record in receipts {
-            backlog.confirm(record.parse::<Receipt>()?.statement()?);
+            match record.parse().and_then(|receipt: Receipt| receipt.statement()) {
+                Ok(statement) => backlog.confirm(statement),
+                // The records that it confirms are sent again, which does no harm.
+                Err(error) if error.is_newer() => {}
+                Err(error) => return Err(error),
+            }
         }
         Ok(backlog)
     }

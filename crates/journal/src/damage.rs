@@ -37,7 +37,7 @@ pub async fn set_aside_if_damaged(
     found: Option<String>,
 ) -> Result<Option<SetAside>, Error> {
     let examined = match found.filter(|_| lock.folder.join(FILE).exists()) {
-        Some(why) => Err(Error::Refused(why)),
+        Some(why) => Err(Error::Damaged(why)),
         None => examine(&lock.folder).await,
     };
     let set_aside = match examined {
@@ -76,7 +76,7 @@ async fn examine(state_dir: &Path) -> Result<(), Error> {
         // SQLite would take it for new, and delete the log.
         let lost = size(&store::write_ahead_log(path)) > 0;
         return if lost {
-            Err(Error::Refused("only its write-ahead log is left".into()))
+            Err(Error::Damaged("only its write-ahead log is left".into()))
         } else {
             Ok(())
         };
@@ -107,7 +107,7 @@ async fn check(journal: &mut Reader, whole: bool) -> Result<(), Error> {
         let answer: String =
             sqlx::query_scalar("PRAGMA integrity_check(1)").fetch_one(&mut journal.db).await?;
         if answer != "ok" {
-            return Err(Error::Refused(answer.replace('\n', " ")));
+            return Err(Error::Damaged(answer.replace('\n', " ")));
         }
     }
     let Some(head) = journal.head().await? else { return Ok(()) };

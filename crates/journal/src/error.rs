@@ -32,6 +32,14 @@ pub enum Error {
         method::Rules::NEWEST
     )]
     NewerRules { found: u32 },
+    /// The data is intact, but this program does not understand it.
+    #[error(
+        "{what} is intact, but this roofbox cannot read it ({reason}). A newer version probably wrote it: install a newer roofbox"
+    )]
+    Unreadable { what: String, reason: String },
+    /// A database file is corrupt, or is not the one that it should be.
+    #[error("{0}")]
+    Damaged(String),
     #[error("this is not a roofbox {0}")]
     Foreign(&'static str),
     /// Evidence that does not hold, or input past a limit. The words say which.
@@ -51,11 +59,16 @@ impl Error {
     /// Whether the file itself is at fault, so that trying again cannot help.
     pub fn is_damage(&self) -> bool {
         match self {
-            Self::Foreign(_) | Self::Record { .. } | Self::Refused(_) => true,
+            Self::Foreign(_) | Self::Record { .. } | Self::Damaged(_) => true,
             Self::Sqlite(sqlx::Error::ColumnDecode { .. }) => true,
             Self::Sqlite(error) => matches!(code(error) & 0xff, GENERIC | CORRUPT | NOT_A_DATABASE),
             _ => false,
         }
+    }
+
+    /// Whether a newer roofbox wrote the data, so that upgrading is the remedy.
+    pub fn is_newer(&self) -> bool {
+        matches!(self, Self::Newer { .. } | Self::NewerRules { .. } | Self::Unreadable { .. })
     }
 
     /// Whether a write was cut off that only a connection which may write can undo.

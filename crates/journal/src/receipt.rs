@@ -56,7 +56,10 @@ impl Receipt {
 
     /// What it says, without a look at its signature.
     pub fn statement(&self) -> Result<Statement, Error> {
-        let unreadable = |error| Error::Refused(format!("a receipt cannot be read: {error}"));
+        let unreadable = |error: serde_json::Error| Error::Unreadable {
+            what: "a receipt".into(),
+            reason: error.to_string(),
+        };
         let statement: Statement = serde_json::from_str(&self.statement).map_err(unreadable)?;
         Error::if_newer("receipt", statement.format, FORMAT)?;
         Ok(statement)

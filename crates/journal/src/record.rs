@@ -18,7 +18,7 @@ pub(crate) const SALT_BYTES: usize = 16;
 pub(crate) const LARGEST_RECORD: usize = 2 * rig::iperf::LARGEST_OUTPUT;
 
 #[derive(
-    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,
+    Clone, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
@@ -46,10 +46,14 @@ pub enum Kind {
     /// These are the office's own.
     Campaign,
     Review,
+    /// A newer roofbox wrote the record. Its hashes are checked, and it is kept and passed on.
+    #[serde(untagged)]
+    #[strum(default)]
+    Unknown(String),
 }
 
 impl Kind {
-    pub(crate) fn is_of_a_visit(self) -> bool {
+    pub(crate) fn is_of_a_visit(&self) -> bool {
         use Kind::*;
         matches!(
             self,
@@ -104,7 +108,9 @@ impl Record {
             (before.seq.checked_add(1), &before.link, &before.journal, &before.vehicle)
                 == (Some(self.seq), &self.previous, &self.journal, &self.vehicle)
         };
+        let kind = self.kind.to_string();
         let names = [
+            Some(&kind),
             Some(&self.journal),
             Some(&self.vehicle),
             Some(&self.salt),
@@ -129,9 +135,16 @@ impl Record {
         }
     }
 
+    /// Reads the body as JSON. A body that cannot be read is damage only if its hashes fail too.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Error> {
         serde_json::from_slice(self.body.as_deref().unwrap_or_default())
-            .map_err(|error| self.problem(format!("is no valid `{}` record: {error}", self.kind)))
+            .map_err(|error| self.check(None).err().unwrap_or_else(|| self.unreadable(error)))
+    }
+
+    /// Returns the error for an intact record that this program does not understand.
+    pub fn unreadable(&self, reason: impl ToString) -> Error {
+        let what = format!("the `{}` record {} of {}", self.kind, self.seq, self.vehicle);
+        Error::Unreadable { what, reason: reason.to_string() }
     }
 
     /// The record without its body, to check the next one against.
@@ -140,6 +153,7 @@ impl Record {
         Self {
             journal: text(&self.journal),
             vehicle: text(&self.vehicle),
+            kind: self.kind.clone(),
             visit: self.visit.clone(),
             operator: self.operator.clone(),
             previous: text(&self.previous),

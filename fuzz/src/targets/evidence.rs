@@ -114,8 +114,8 @@ fn chain(script: &[u8]) -> Option<Vec<Record>> {
         let body = fields.next()?;
         let mut record = Record {
             seq,
-            kind,
             visit: first.visit.clone().filter(|_| kind != Kind::Receipt),
+            kind,
             operator: Some(operator.into()).filter(|_| !operator.is_empty()),
             previous: records.last().map_or(&first.previous, |last| &last.link).clone(),
             digest: sha256(&[first.salt.as_bytes(), body].concat()),

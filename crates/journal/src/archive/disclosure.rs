@@ -21,7 +21,7 @@ use crate::{Depth, Error, FILE, Record, StoredVisit};
 fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
     match &record.operator {
         Some(owner) => owner == to.as_str(),
-        None => record.kind.is_of_a_visit() || record.vehicle == OFFICE,
+        None => record.visit.is_some() || record.vehicle == OFFICE,
     }
 }
 
@@ -39,7 +39,7 @@ impl Archive {
                 continue;
             }
             extract.add(&record).await?;
-            if let Some(visit) = gatherer.add(record) {
+            if let Some(visit) = gatherer.add(record)? {
                 visit.captures().into_iter().try_for_each(|(name, raw)| draft.write(&name, raw))?;
                 forget_captures(visit);
             }
@@ -91,9 +91,7 @@ pub async fn read_disclosure(sealed: &Sealed, to: &OperatorId) -> Result<Disclos
         }
         if disclosed && record.vehicle == OFFICE {
             office.push(record);
-        } else if let Some(visit) =
-            Some(record).filter(|_| disclosed).and_then(|record| gatherer.add(record))
-        {
+        } else if disclosed && let Some(visit) = gatherer.add(record)? {
             captures.extend(visit.captures().into_iter().map(|(name, raw)| (name, sha256(raw))));
             check_runs(visit)?;
             forget_captures(visit);

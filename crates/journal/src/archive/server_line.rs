@@ -101,8 +101,10 @@ impl Line {
         {
             Error::if_newer("server log", found, FORMAT)?;
         }
-        let mut line: Self = parsed
-            .map_err(|why| Error::Refused(format!("the server would not write it: {why}")))?;
+        let mut line: Self = parsed.map_err(|why| Error::Unreadable {
+            what: "a line of the server's log".into(),
+            reason: why.to_string(),
+        })?;
         if let Event::Server(start) = &mut line.event {
             // As a visit spells them.
             for address in &mut start.machine.addresses {

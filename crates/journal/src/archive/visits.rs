@@ -56,25 +56,29 @@ pub(super) struct Gatherer {
 
 impl Gatherer {
     /// Returns the visit that the record ends.
-    pub(super) fn add(&mut self, record: Record) -> Option<&mut StoredVisit> {
-        let id = record.visit.clone()?;
+    ///
+    /// A visit that only a newer roofbox can read is an error: leaving it out could hide a failure.
+    pub(super) fn add(&mut self, record: Record) -> Result<Option<&mut StoredVisit>, Error> {
+        let Some(id) = record.visit.clone() else { return Ok(None) };
         let begins = record.kind == Kind::Visit && !self.seen.contains_key(&id);
         let (last, assembler) = if begins {
             self.seen.entry(id.clone()).or_insert((0, Some(Box::default())))
         } else {
-            self.seen.get_mut(&id)?
+            let Some(seen) = self.seen.get_mut(&id) else { return Ok(None) };
+            seen
         };
         let in_turn = std::mem::replace(last, record.seq) < record.seq
             && (begins || record.kind != Kind::Visit);
         match assembler.as_mut().filter(|_| in_turn).map(|assembler| assembler.add(record)) {
-            Some(Ok(None)) => None,
+            Some(Ok(None)) => Ok(None),
             Some(Ok(Some(visit))) => {
                 *assembler = None;
-                Some(self.visits.all.push_mut(visit))
+                Ok(Some(self.visits.all.push_mut(visit)))
             }
+            Some(Err(error)) if error.is_newer() => Err(error),
             Some(Err(_)) | None => {
                 self.visits.disputed.insert(id);
-                None
+                Ok(None)
             }
         }
     }
@@ -110,7 +114,7 @@ impl Archive {
             match record.kind {
                 // One that cannot be read changes no result, so it must not block the verdict.
                 Kind::Skip | Kind::Note => gatherer.visits.remarks.extend(Remark::of(record).ok()),
-                _ => _ = gatherer.add(record),
+                _ => _ = gatherer.add(record)?,
             }
         }
         Ok(gatherer.finish())

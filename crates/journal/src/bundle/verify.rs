@@ -50,7 +50,7 @@ impl Bundle {
         mut keep: impl AsyncFnMut(&Record) -> Result<(), Error>,
     ) -> Result<Verified, Error> {
         let in_journal = |error| match error {
-            Error::Newer { .. } => error,
+            error if Error::is_newer(&error) => error,
             other => Error::Refused(format!("{FILE}: {other}")),
         };
         let mut journal =

@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use campaign::package;
 use journal::bundle::{Bundle, Verified};
 use journal::seal::Sealed;
-use journal::{Signers, Span};
+use journal::{Audit, Signers, Span};
 use serde::Serialize;
 use serde_json::json;
 
@@ -139,6 +139,7 @@ fn notes(
             count(audit.loose_records, "record")
         ));
     }
+    notes.extend(unknown_records(audit));
     let table_1 = obligations::read(None)?;
     for (id, mbps) in &audit.speeds {
         if !table_1
@@ -158,4 +159,14 @@ fn notes(
     );
     notes.extend(ignored.iter().map(|name| litter(name)));
     Ok(notes)
+}
+
+/// Returns a warning if the evidence has records of a kind that this program does not know.
+pub(super) fn unknown_records(audit: &Audit) -> Option<String> {
+    (audit.unknown_records > 0).then(|| {
+        format!(
+            "It holds {} of a kind that only a newer roofbox knows. Only their hashes were checked: install a newer roofbox to read them.",
+            count(audit.unknown_records, "record")
+        )
+    })
 }

@@ -59,7 +59,9 @@ impl Keeper {
             found_open_visit: false,
         };
         match keeper.reopen().await {
-            Err(error @ (Error::OtherVehicle { .. } | Error::Newer { .. })) => return Err(error),
+            Err(error) if error.is_newer() || matches!(error, Error::OtherVehicle { .. }) => {
+                return Err(error);
+            }
             Err(error) => keeper.fail(&error).await,
             Ok(()) => {}
         }

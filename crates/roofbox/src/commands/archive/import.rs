@@ -7,6 +7,7 @@ use journal::archive::{Archive, Imported, ImportedLog};
 use journal::seal::SUMS;
 use serde::Serialize;
 
+use crate::commands::verify::unknown_records;
 use crate::failure::Reported;
 use crate::print::{self, Printer, count};
 
@@ -85,7 +86,12 @@ pub(super) async fn run(
         server_logs.push(Entry::new(file, archive.import_server_log(file).await));
     }
     let overview = archive.overview().await?;
-    let warnings = [super::warnings(&overview), server_warnings(archive).await?].concat();
+    let unknown = bundles.iter().filter_map(|entry| {
+        let warning = unknown_records(&entry.imported.as_ref()?.verified.audit)?;
+        Some(format!("{}: {warning}", entry.path))
+    });
+    let warnings =
+        [unknown.collect(), super::warnings(&overview), server_warnings(archive).await?].concat();
     let report = Report { bundles, server_logs, warnings, digest: overview.digest };
     printer.report(&report, || {
         let warnings = report.warnings.iter().map(|warning| format!("WARNING: {warning}\n"));
