@@ -103,22 +103,30 @@ impl Backlog {
 
     /// Hands each record to `other`, and each visit to `take`, oldest first. The last visit of a
     /// stretch may be open.
+    ///
+    /// It skips the visits and records that only a newer roofbox can read, and returns their number.
     pub async fn visits(
         &mut self,
         depth: Depth,
         mut other: impl FnMut(&Record) -> Result<(), Error>,
         mut take: impl FnMut(StoredVisit),
-    ) -> Result<(), Error> {
+    ) -> Result<usize, Error> {
+        let mut newer = 0;
         for stretch in self.stretches.clone() {
             let mut assembler = Assembler::default();
-            let add = |record| {
-                other(&record)?;
-                assembler.add(record).map(|done| done.into_iter().for_each(&mut take))
+            let add = |record: Record| {
+                match other(&record) {
+                    Err(error) if error.is_newer() => newer += 1,
+                    read => read?,
+                }
+                newer += usize::from(matches!(record.kind, Kind::Unknown(_)));
+                assembler.add_or_skip(record).map(|done| done.into_iter().for_each(&mut take))
             };
             self.reader(&stretch).records(Some(&stretch.span), depth, add).await?;
+            newer += assembler.skipped.len();
             assembler.finish().into_iter().for_each(&mut take);
         }
-        Ok(())
+        Ok(newer)
     }
 
     pub async fn outstanding(&mut self) -> Result<Outstanding, Error> {

@@ -20,6 +20,10 @@ pub struct Manifest {
     pub vehicle: VehicleId,
     pub created: Timestamp,
     pub spans: Vec<SealedSpan>,
+    /// The visits that a newer roofbox recorded, and that this bundle's writer could not read. Their
+    /// records are in the bundle's journal, but they are not in its tables or its captures.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub newer_visits: Vec<String>,
 }
 
 /// An unbroken stretch of one journal.
@@ -43,7 +47,14 @@ pub struct SealedSpan {
 impl Manifest {
     pub(crate) fn new(vehicle: &VehicleId, created: Timestamp, spans: Vec<SealedSpan>) -> Self {
         let program = concat!("roofbox ", env!("CARGO_PKG_VERSION")).into();
-        Self { format: FORMAT, program, vehicle: vehicle.clone(), created, spans }
+        Self {
+            format: FORMAT,
+            program,
+            vehicle: vehicle.clone(),
+            created,
+            spans,
+            newer_visits: Vec::new(),
+        }
     }
 
     /// `what` names the thing that it is the manifest of.

@@ -143,6 +143,8 @@ impl StoredVisit {
 pub(crate) struct Assembler {
     open: Option<StoredVisit>,
     pub(crate) has_begun: bool,
+    /// The ids of the visits that [`Self::add_or_skip`] has left out.
+    pub(crate) skipped: Vec<String>,
     /// What has been read of the run whose `run` record is still to come.
     captures: Vec<Option<Vec<u8>>>,
     evidence: Option<(Option<Identity>, Evidence)>,
@@ -212,6 +214,26 @@ impl Assembler {
         Ok(None)
     }
 
+    /// Does the same as [`Self::add`], but leaves out a visit that only a newer roofbox can read.
+    /// A van uses this, because it must go on measuring. The office never leaves a visit out.
+    pub(crate) fn add_or_skip(&mut self, record: Record) -> Result<Option<StoredVisit>, Error> {
+        let id = record.visit.clone();
+        if id.as_ref() == self.skipped.last() {
+            return Ok(None);
+        }
+        match (self.add(record), id) {
+            (Err(error), Some(id)) if error.is_newer() => Ok(self.skip(id)),
+            (added, _) => added,
+        }
+    }
+
+    /// Ignores the visit `id` from now on. Returns any other visit that was still open.
+    pub(crate) fn skip(&mut self, id: String) -> Option<StoredVisit> {
+        let other = self.open.take().filter(|visit| visit.id != id);
+        self.skipped.push(id);
+        other
+    }
+
     /// The visit that is still open, if one is.
     pub(crate) fn finish(self) -> Option<StoredVisit> {
         self.open
@@ -233,7 +255,8 @@ impl Assembler {
             results: BTreeMap::new(),
             ended: None,
         };
-        Ok(mem::replace(self, Self { open: Some(visit), has_begun: true, ..Self::default() }).open)
+        (self.has_begun, self.captures, self.evidence) = (true, Vec::new(), None);
+        Ok(self.open.replace(visit))
     }
 }
 

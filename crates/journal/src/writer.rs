@@ -97,7 +97,8 @@ impl Journal {
         Ok(())
     }
 
-    /// The visit that was started last, read back with its evidence.
+    /// The visit that was started last, read back with its evidence. It is `None` if only a newer
+    /// roofbox can read it.
     pub async fn last_visit(&mut self) -> Result<Option<StoredVisit>, Error> {
         let query =
             "SELECT journal, seq FROM records WHERE kind = 'visit' ORDER BY seq DESC LIMIT 1";
@@ -107,7 +108,7 @@ impl Journal {
             return Ok(None);
         };
         let (mut assembler, mut ended) = (Assembler::default(), None);
-        let add = |record| assembler.add(record).map(|done| ended = ended.take().or(done));
+        let add = |record| assembler.add_or_skip(record).map(|done| ended = ended.take().or(done));
         self.reader
             .records(Some(&Span { journal, first, last: i64::MAX }), Depth::Captures, add)
             .await?;

@@ -134,6 +134,7 @@ pub(super) fn records(bytes: &[u8]) -> Option<()> {
     let last = records.last()?.heading();
     let span = Span { journal: last.journal, first: 1, last: last.seq };
     let manifest = Manifest {
+        newer_visits: Vec::new(),
         format: 1,
         program: "mangled".into(),
         vehicle: last.vehicle.parse().unwrap(),

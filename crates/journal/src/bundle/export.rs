@@ -93,6 +93,7 @@ impl Job<'_> {
         let mut backlog = Backlog::of(state_dir, rescued).await?;
         let mut extract = Extract::create(&draft.path(FILE)).await?;
         let (mut contents, mut spans, mut visits) = (Contents::new(), Vec::new(), 0);
+        let mut newer_visits = Vec::new();
         let mut write_out = |visit| {
             visits += 1;
             contents.add(&visit).into_iter().try_for_each(|(name, raw)| draft.write(&name, raw))
@@ -115,11 +116,12 @@ impl Job<'_> {
                 }
                 record.check(before.replace(record.heading()).as_ref())?;
                 extract.add(&record).await?;
-                assembler.add(record)?.map(&mut write_out).transpose()?;
+                assembler.add_or_skip(record)?.map(&mut write_out).transpose()?;
             }
             if before.is_none_or(|last| last.link != sealed.link) {
                 return Err(Error::Record { seq: sealed.span.last, problem: "is missing".into() });
             }
+            newer_visits.append(&mut assembler.skipped);
             assembler.finish().map(&mut write_out).transpose()?;
             spans.push(sealed);
         }
@@ -127,6 +129,7 @@ impl Job<'_> {
         backlog.close().await?;
         draft.adopt(FILE)?;
         contents.tables().into_iter().try_for_each(|(name, table)| draft.write(name, &table))?;
-        Ok((Manifest::new(self.vehicle, self.now, spans), visits))
+        visits += newer_visits.len() as u64;
+        Ok((Manifest { newer_visits, ..Manifest::new(self.vehicle, self.now, spans) }, visits))
     }
 }

@@ -62,10 +62,10 @@ impl Bundle {
         let mut records = journal.stream(None, Depth::Captures);
         while let Some(record) = records.try_next().await.map_err(in_journal)? {
             keep(&record).await?;
-            for visit in auditor.add(record).map_err(in_journal)? {
-                derived.extend(
-                    contents.add(&visit).into_iter().map(|(name, raw)| (name, sha256(raw))),
-                );
+            let visits = auditor.add(record).map_err(in_journal)?;
+            for visit in visits.iter().filter(|own| !self.manifest.newer_visits.contains(&own.id)) {
+                derived
+                    .extend(contents.add(visit).into_iter().map(|(name, raw)| (name, sha256(raw))));
             }
         }
         drop(records);

@@ -139,6 +139,9 @@ fn notes(
             count(audit.loose_records, "record")
         ));
     }
+    notes.extend(manifest.newer_visits.iter().map(|id| {
+        format!("Visit {id} is in its journal but not in its tables, because an older roofbox exported it.")
+    }));
     notes.extend(unknown_records(audit));
     let table_1 = obligations::read(None)?;
     for (id, mbps) in &audit.speeds {

@@ -6,6 +6,7 @@ use journal::{Backlog, Depth};
 
 use crate::print::{self, Printer, Table, local_time, or_dash};
 use crate::settings::Settings;
+use crate::vehicle::Notice;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -26,7 +27,9 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
             visits.push_back(Visit::from(&visit));
             visits.drain(..visits.len().saturating_sub(args.last.unwrap_or(usize::MAX)));
         };
-        journal.visits(Depth::Evidence, |_| Ok(()), keep).await?;
+        if journal.visits(Depth::Evidence, |_| Ok(()), keep).await? > 0 {
+            print::note(format_args!("WARNING: {}", Notice::NewerRecords));
+        }
         journal.close().await
     };
     read.await.map_err(|error| {

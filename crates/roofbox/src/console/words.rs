@@ -75,6 +75,9 @@ impl Voice {
             | Moving
             | NoOperator
             | OtherHistory
+            | NewerRecords
+            | NewerWorkList
+            | OfficeOutdated
             | GpsLost { .. }
             | AdbDown { .. }
             | JournalSetAside { .. }

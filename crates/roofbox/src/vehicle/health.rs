@@ -6,7 +6,8 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use method::work::Route;
 use method::{
-    CLOCK_TOLERANCE_SECONDS, Cause, Fix, Look, Position, Repair, SlowStreak, Track, seconds_ahead,
+    CLOCK_TOLERANCE_SECONDS, Cause, Fix, Look, Position, Repair, Rules, SlowStreak, Track,
+    seconds_ahead,
 };
 use rig::phone::Identity;
 use rig::{adb, button, clock, gps};
@@ -38,6 +39,7 @@ pub(crate) struct Health {
     lamps_error: Option<String>,
     pub(super) console_error: Option<String>,
     pub(super) sync_error: Option<String>,
+    pub(super) office_is_outdated: bool,
     pub(super) stick: Option<status::Stick>,
 }
 
@@ -66,6 +68,7 @@ impl Health {
             lamps_error: None,
             console_error: None,
             sync_error: None,
+            office_is_outdated: false,
             stick: None,
         }
     }
@@ -150,6 +153,11 @@ impl Health {
         notices.extend(self.journal_error.clone().map(|error| Notice::JournalFailed { error }));
         notices.extend(self.set_aside.clone().map(|folder| Notice::JournalSetAside { folder }));
         notices.extend(memory.outstanding.other_history.then_some(Notice::OtherHistory));
+        notices.extend(memory.has_newer_records.then_some(Notice::NewerRecords));
+        let list_is_newer =
+            memory.work.list().is_some_and(|list| list.rules > Rules::NEWEST.number());
+        notices.extend(list_is_newer.then_some(Notice::NewerWorkList));
+        notices.extend(self.office_is_outdated.then_some(Notice::OfficeOutdated));
         notices.extend(self.disk_notice(memory));
         notices.extend(self.phone_notices(memory));
         notices.extend(memory.server_trouble.map(|cause| Notice::ServerTrouble { cause }));

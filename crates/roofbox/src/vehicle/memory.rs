@@ -36,6 +36,8 @@ pub(crate) struct Memory {
     /// When the last work list that came by sync was assigned.
     pub assigned: Option<Timestamp>,
     pub diary: Arc<Diary>,
+    /// Whether the journal holds records that only a newer roofbox can read.
+    pub has_newer_records: bool,
     lists: BTreeSet<[u8; 32]>,
     attempts: Vec<PastVisit>,
 }
@@ -45,10 +47,11 @@ impl Memory {
         let memory = RefCell::new(Self::default());
         let mut backlog = Backlog::open(state_dir).await?;
         let read = |record: &Record| memory.borrow_mut().read(record);
-        backlog.visits(Depth::Findings, read, |visit| memory.borrow_mut().add(&visit)).await?;
+        let newer =
+            backlog.visits(Depth::Findings, read, |visit| memory.borrow_mut().add(&visit)).await?;
         let outstanding = backlog.outstanding().await?;
         backlog.close().await?;
-        Ok(Self { outstanding, ..memory.into_inner() })
+        Ok(Self { outstanding, has_newer_records: newer > 0, ..memory.into_inner() })
     }
 
     /// Takes in a record that is of no visit.

@@ -27,6 +27,9 @@ pub(crate) enum Notice {
     ServerTrouble { cause: Cause },
     JournalSetAside { folder: String },
     OtherHistory,
+    NewerRecords,
+    NewerWorkList,
+    OfficeOutdated,
     ButtonLost { device: String, error: String },
     LampsLost { error: String },
     ConsoleDown { error: String },
@@ -85,7 +88,10 @@ impl Notice {
             | DiskLow { .. }
             | JournalFailed { .. }
             | JournalSetAside { .. }
-            | OtherHistory => Part::Disk,
+            | OtherHistory
+            | NewerRecords
+            | NewerWorkList
+            | OfficeOutdated => Part::Disk,
             ButtonLost { .. } | LampsLost { .. } | ConsoleDown { .. } => Part::Button,
             ClockDiffers { .. } => Part::Clock,
         }
@@ -154,6 +160,9 @@ impl fmt::Display for Notice {
                 write!(f, "The journal was damaged, and is kept in {folder}. What could be read of it goes into the next export. Tell the office.")
             }
             Self::OtherHistory => f.write_str("The office holds records of this journal that are not in it: its tail was cut off, or a backup was put back. Tell the office."),
+            Self::NewerRecords => f.write_str("The journal holds records from a newer roofbox. They are kept and go to the office, but this version cannot show them. Install the newer roofbox again."),
+            Self::NewerWorkList => f.write_str("The work list asks for newer rules than this roofbox has. Go on measuring, because the office judges each visit again. Have this van upgraded."),
+            Self::OfficeOutdated => f.write_str("The office must be upgraded: its roofbox is too old for this van's records. Nothing is lost, so go on measuring, and tell the office."),
             Self::ButtonLost { device, error } => {
                 write!(
                     f,
