@@ -47,6 +47,11 @@ pub enum Error {
     Refused(String),
     #[error("the office was not reached, or refused: {0}")]
     Office(String),
+    /// The office refused records because its roofbox is too old for them. This holds its answer.
+    #[error(
+        "the office must be upgraded, and nothing is lost: this van keeps its records until then. The office answered: {0}"
+    )]
+    OfficeOutdated(String),
     #[error("record {seq} {problem}")]
     Record { seq: i64, problem: String },
     #[error("{}: {reason}", path.display())]

@@ -257,6 +257,7 @@ impl<'a> Sender<'a> {
 
 fn out_of_turn(answer: Answer) -> Error {
     match answer {
+        Answer::Error(why) if why.contains(wire::UPGRADE) => Error::OfficeOutdated(why),
         Answer::Error(why) => Error::Office(why),
         _ => Error::Office("it answers another question than was asked".into()),
     }

@@ -20,6 +20,9 @@ pub(super) const WORK_PATH: &str = "/v1/work";
 /// The manifest and its signature come first, so that a stranger is turned away before the body.
 pub(super) const MANIFEST: &str = "roofbox-manifest";
 pub(super) const SIGNATURE: &str = "roofbox-signature";
+/// Every release's office has these words in its answer when it is too old for a request. Release 1
+/// has no error codes, so the words are part of the protocol.
+pub(super) const UPGRADE: &str = "install a newer roofbox";
 /// Packed or not. A visit is about 0.4 MB unpacked.
 pub(super) const LARGEST_BODY: usize = 32 << 20;
 

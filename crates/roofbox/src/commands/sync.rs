@@ -38,18 +38,25 @@ async fn without_the_daemon(settings: &Settings, office: &Office) -> Result<Outs
     let mut journal = Journal::open(&lock, vehicle).await?;
     let phones = settings.usb_ports();
     let mut sender = Sender::new(state_dir, vehicle, office, &phones).await?;
-    while let Some(receipt) = sender.send_next().await? {
+    let sent = loop {
+        let receipt = match sender.send_next().await {
+            Ok(Some(receipt)) => receipt,
+            Ok(None) => break Ok(()),
+            // Such an office still hands out work lists.
+            Err(error @ journal::Error::OfficeOutdated(_)) => break Err(error),
+            Err(error) => return Err(error.into()),
+        };
         journal.append(&batch(None).with(None, &receipt)).await?;
         print::passing(format_args!(
             "{} to go",
             count(sender.outstanding().await?.visits, "visit")
         ));
-    }
+    };
     if let Some(entry) = sender.fetch_work(Memory::recall(state_dir).await?.assigned).await? {
         journal.append(&batch(None).with(None, &entry)).await?;
         print::note("The office had a new work list: see `roofbox work`.");
     }
     let lacks = sender.outstanding().await?;
     journal.close().await?;
-    Ok(lacks)
+    Ok(sent.map(|()| lacks)?)
 }

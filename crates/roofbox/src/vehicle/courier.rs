@@ -28,6 +28,8 @@ pub(super) enum News {
     Receipt(Receipt),
     WorkList(WorkList),
     Counted(Outstanding),
+    /// The office has answered. This says whether it is too old for the records.
+    OfficeIsOutdated(bool),
     /// A round is over, for these who asked for it.
     Done {
         error: Option<String>,
@@ -110,14 +112,20 @@ impl Rounds {
             return backlog.close().await;
         };
         let mut sender = Sender::new(state_dir, vehicle, office, &self.phones).await?;
-        loop {
+        let sent = loop {
             tell(News::Counted(sender.outstanding().await?));
-            let Some(receipt) = sender.send_next().await? else { break };
-            tell(News::Receipt(receipt));
+            match sender.send_next().await {
+                Ok(Some(receipt)) => tell(News::Receipt(receipt)),
+                Ok(None) => break Ok(()),
+                // Such an office still hands out work lists.
+                Err(error @ Error::OfficeOutdated(_)) => break Err(error),
+                Err(error) => return Err(error),
+            }
             self.pause = FIRST_PAUSE;
-        }
+        };
+        tell(News::OfficeIsOutdated(sent.is_err()));
         let assigned = *self.assigned.borrow();
         sender.fetch_work(assigned).await?.map(News::WorkList).into_iter().for_each(tell);
-        Ok(())
+        sent
     }
 }

@@ -198,6 +198,7 @@ impl Daemon {
                 self.courier.has_list.send_replace(self.keeper.memory.assigned);
             }
             courier::News::Counted(outstanding) => self.keeper.memory.outstanding = outstanding,
+            courier::News::OfficeIsOutdated(outdated) => self.health.office_is_outdated = outdated,
             courier::News::Done { error, callers } => {
                 let reply = error.clone().map_or_else(
                     || Reply::Synced(self.keeper.memory.outstanding.clone()),
