@@ -148,7 +148,7 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
     {
         let found = &own.verdict.judgement;
         let (covered, points) = (found.count.covered, found.count.points);
-        return Err(Error::Refused(format!(
+        return Err(Error::Inconsistent(format!(
             "{STATEMENT} does not follow from the journal, which gives {} with {covered} of {points} points covered",
             found.verdict
         )));

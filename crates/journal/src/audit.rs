@@ -1,9 +1,12 @@
-//! Checks records against their manifest and their chain, and derives every finding and result
-//! again from the raw evidence.
+//! Two separate checks of a vehicle's records.
+//!
+//! The records are *intact* if they match their hashes, their chain and the signed manifest. That
+//! check is the same for every version. They are *consistent* if every finding and result follows
+//! from the raw evidence, under the version of the rules that each visit names.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use method::{Outcome, Witness, conclude};
+use method::{Outcome, Rules, Witness, conclude};
 use serde::Serialize;
 
 use crate::entry::{Contact, Receipt};
@@ -18,6 +21,8 @@ pub struct Audit {
     /// Those whose end is not among the records.
     pub open_visits: u64,
     pub runs: u64,
+    /// The versions of the rules that the visits were recorded under.
+    pub rules: BTreeSet<Rules>,
     /// Those of a visit whose start was lost to damage. Only their hashes can be checked.
     pub loose_records: u64,
     /// The records of a kind that only a newer roofbox knows. Only their hashes are checked.
@@ -36,17 +41,28 @@ pub struct Auditor<'a> {
     assembler: Assembler,
     visit_ids: BTreeSet<String>,
     audit: Audit,
+    /// The first reason why the records are not consistent. After it, only the chain is checked.
+    inconsistency: Option<Error>,
 }
 
 impl<'a> Auditor<'a> {
     pub fn new(manifest: &'a Manifest) -> Self {
-        let (assembler, visit_ids, audit) = Default::default();
-        Self { manifest, spans: &manifest.spans, before: None, assembler, visit_ids, audit }
+        let (assembler, visit_ids, audit, inconsistency) = Default::default();
+        Self {
+            manifest,
+            spans: &manifest.spans,
+            before: None,
+            assembler,
+            visit_ids,
+            audit,
+            inconsistency,
+        }
     }
 
-    /// Takes the next record with its body, and returns the visits that it ends.
+    /// Takes the next record with its body, and returns the visits that it ends. It fails if the
+    /// record is not intact. [`Self::finish`] reports an inconsistency.
     pub fn add(&mut self, record: Record) -> Result<Vec<StoredVisit>, Error> {
-        let Some((SealedSpan { span, link, salvaged }, later)) = self.spans.split_first() else {
+        let Some((sealed @ SealedSpan { span, link, .. }, later)) = self.spans.split_first() else {
             return Err(record.problem("is not in the manifest"));
         };
         let due = self.before.as_ref().map_or(span.first, |before| before.seq + 1);
@@ -61,6 +77,26 @@ impl<'a> Auditor<'a> {
         if ends_span && record.link != *link {
             return Err(record.problem("is not the one that was signed for"));
         }
+        self.audit.records += 1;
+        self.before = Some(record.heading()).filter(|_| !ends_span);
+        if ends_span {
+            self.spans = later;
+        }
+        if self.inconsistency.is_some() {
+            return Ok(Vec::new());
+        }
+        Ok(self.check_consistency(record, sealed).unwrap_or_else(|error| {
+            self.inconsistency = Some(error.into_inconsistency());
+            Vec::new()
+        }))
+    }
+
+    fn check_consistency(
+        &mut self,
+        record: Record,
+        SealedSpan { span, salvaged, .. }: &SealedSpan,
+    ) -> Result<Vec<StoredVisit>, Error> {
+        let ends_span = record.seq == span.last;
         if record.kind == Kind::Receipt {
             let signer = record
                 .parse::<Receipt>()?
@@ -85,20 +121,18 @@ impl<'a> Auditor<'a> {
             self.audit.loose_records += 1;
         }
 
-        self.audit.records += 1;
-        self.before = Some(record.heading()).filter(|_| !ends_span);
         let mut visits = Vec::from_iter(self.assembler.add(record)?);
         if ends_span {
-            self.spans = later;
             visits.extend(std::mem::take(&mut self.assembler).finish());
         }
         visits.iter().try_for_each(|visit| self.take_in(visit))?;
         Ok(visits)
     }
 
+    /// Fails if records are missing, and otherwise if the records are not consistent.
     pub fn finish(self) -> Result<Audit, Error> {
         match self.spans.first() {
-            None => Ok(self.audit),
+            None => self.inconsistency.map_or(Ok(self.audit), Err),
             Some(sealed) => {
                 let seq = self.before.map_or(sealed.span.first, |before| before.seq + 1);
                 Err(Error::Record { seq, problem: "is missing: the journal ends too soon".into() })
@@ -113,8 +147,9 @@ impl<'a> Auditor<'a> {
             .then_some(())
             .ok_or("its id is used twice".into());
         once.and_then(|()| derive_again(visit))
-            .map_err(|why| Error::Refused(format!("visit {}: {why}", visit.id)))?;
+            .map_err(|why| Error::Inconsistent(format!("visit {}: {why}", visit.id)))?;
         self.audit.visits += 1;
+        self.audit.rules.insert(visit.brief().rules);
         self.audit.open_visits += u64::from(visit.ended.is_none());
         self.audit.runs += visit.runs.len() as u64;
         let operators = visit.brief().teams.iter().map(|team| &team.operator);

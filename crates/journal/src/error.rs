@@ -37,6 +37,9 @@ pub enum Error {
         "{what} is intact, but this roofbox cannot read it ({reason}). A newer version probably wrote it: install a newer roofbox"
     )]
     Unreadable { what: String, reason: String },
+    /// The evidence is intact, but a result or a table does not follow from its raw data.
+    #[error("{0}")]
+    Inconsistent(String),
     /// A database file is corrupt, or is not the one that it should be.
     #[error("{0}")]
     Damaged(String),
@@ -74,6 +77,11 @@ impl Error {
     /// Whether a newer roofbox wrote the data, so that upgrading is the remedy.
     pub fn is_newer(&self) -> bool {
         matches!(self, Self::Newer { .. } | Self::NewerRules { .. } | Self::Unreadable { .. })
+    }
+
+    /// Turns a fault in intact evidence into [`Self::Inconsistent`], unless the data is only newer.
+    pub fn into_inconsistency(self) -> Self {
+        if self.is_newer() { self } else { Self::Inconsistent(self.to_string()) }
     }
 
     /// Whether a write was cut off that only a connection which may write can undo.

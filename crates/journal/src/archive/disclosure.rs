@@ -67,6 +67,7 @@ pub async fn read_disclosure(sealed: &Sealed, to: &OperatorId) -> Result<Disclos
     let (mut gatherer, mut office, mut captures) =
         (Gatherer::default(), Vec::new(), BTreeMap::new());
     let (mut links, mut gaps) = (BTreeSet::from([GENESIS.to_owned()]), 0);
+    let mut consistency = Ok(());
     let mut records = journal.stream(None, Depth::Captures);
     while let Some(mut record) = records.try_next().await? {
         if links.len() as i64 > MOST_RECORDS {
@@ -91,14 +92,18 @@ pub async fn read_disclosure(sealed: &Sealed, to: &OperatorId) -> Result<Disclos
         }
         if disclosed && record.vehicle == OFFICE {
             office.push(record);
-        } else if disclosed && let Some(visit) = gatherer.add(record)? {
-            captures.extend(visit.captures().into_iter().map(|(name, raw)| (name, sha256(raw))));
-            check_runs(visit)?;
-            forget_captures(visit);
+        } else if disclosed && consistency.is_ok() {
+            consistency = gatherer.add(record).and_then(|ended| {
+                let Some(visit) = ended else { return Ok(()) };
+                captures
+                    .extend(visit.captures().into_iter().map(|(name, raw)| (name, sha256(raw))));
+                check_runs(visit).map(|()| forget_captures(visit))
+            });
         }
     }
     drop(records);
     journal.close().await?;
+    consistency?;
     let visits = gatherer.finish();
     visits.all.iter().filter(|visit| visit.ended.is_none()).try_for_each(check_runs)?;
     Ok(Disclosed { visits, office, captures, gaps })
@@ -118,7 +123,7 @@ fn check_runs(visit: &StoredVisit) -> Result<(), Error> {
                         .is_none_or(|own| visit.contacts.contains(&own) || visit.ended.is_none())
             });
         if !follows {
-            return Err(Error::Refused(format!(
+            return Err(Error::Inconsistent(format!(
                 "visit {}: run {} does not follow from its raw capture",
                 visit.id, stored.number
             )));

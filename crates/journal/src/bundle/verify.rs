@@ -50,7 +50,8 @@ impl Bundle {
         mut keep: impl AsyncFnMut(&Record) -> Result<(), Error>,
     ) -> Result<Verified, Error> {
         let in_journal = |error| match error {
-            error if Error::is_newer(&error) => error,
+            Error::Inconsistent(why) => Error::Inconsistent(format!("{FILE}: {why}")),
+            error if error.is_newer() => error,
             other => Error::Refused(format!("{FILE}: {other}")),
         };
         let mut journal =

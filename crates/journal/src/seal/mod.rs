@@ -122,6 +122,7 @@ impl Sealed {
             _ => None,
         };
         refuse_any(names.into_iter().filter_map(problem).collect())
+            .map_err(Error::into_inconsistency)
     }
 }
 

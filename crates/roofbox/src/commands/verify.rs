@@ -1,10 +1,10 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use campaign::package;
 use journal::bundle::{Bundle, Verified};
 use journal::seal::Sealed;
-use journal::{Audit, Signers, Span};
+use journal::{Audit, Error, Signers, Span};
 use serde::Serialize;
 use serde_json::json;
 
@@ -26,6 +26,8 @@ pub(crate) struct Args {
 #[derive(Serialize)]
 struct Report {
     ok: bool,
+    intact: bool,
+    consistent: bool,
     /// Whether the key is among `--signers`. If not, the bundle only vouches for itself.
     trusted: bool,
     notes: Vec<String>,
@@ -38,28 +40,45 @@ pub(crate) async fn run(Args { bundle, signers }: Args, printer: Printer) -> Res
         .map(|path| Signers::read(&path))
         .transpose()
         .map_err(|error| Usage(error.to_string()))?;
-    let checked = async {
-        let sealed = Sealed::open(&bundle)?;
-        match sealed.sums.contains_key(package::STATEMENT) {
-            true => describe_package(
-                &package::verify(&sealed, signers.as_ref()).await?,
-                signers.is_some(),
-                printer,
-            )?,
-            false => describe_bundle(
-                Bundle::open(sealed, signers.as_ref())?.verify().await?,
-                signers.is_some(),
-                printer,
-            )?,
-        }
-        anyhow::Ok(())
-    };
-    if let Err(error) = checked.await {
-        print::note(format_args!("roofbox: {} is NOT sound: {error}", bundle.display()));
-        printer.report(&json!({ "ok": false, "error": error.to_string() }), String::new)?;
-        bail!(Reported);
+    let trusted = signers.is_some();
+    match check(&bundle, signers.as_ref()).await {
+        Ok(Checked::Bundle(verified)) => describe_bundle(verified, trusted, printer),
+        Ok(Checked::Package(verified)) => describe_package(&verified, trusted, printer),
+        Err(error) => describe_failure(&bundle, &error, printer),
     }
-    Ok(())
+}
+
+enum Checked {
+    Bundle(Verified),
+    Package(package::Verified),
+}
+
+async fn check(path: &Path, signers: Option<&Signers>) -> Result<Checked, Error> {
+    let sealed = Sealed::open(path)?;
+    match sealed.sums.contains_key(package::STATEMENT) {
+        true => package::verify(&sealed, signers).await.map(Checked::Package),
+        false => Bundle::open(sealed, signers)?.verify().await.map(Checked::Bundle),
+    }
+}
+
+/// Says which of the two checks failed. A check that could not be made is null in JSON.
+fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> {
+    let (intact, consistent, conclusion) = match error {
+        Error::Inconsistent(_) => (
+            Some(true),
+            Some(false),
+            "is NOT sound. It is intact, but not consistent with its raw evidence",
+        ),
+        Error::NewerRules { .. } | Error::Unreadable { .. } => {
+            (Some(true), None, "is intact, but its results could not be checked")
+        }
+        Error::Newer { .. } => (None, None, "could not be checked"),
+        _ => (Some(false), None, "is NOT sound"),
+    };
+    print::note(format_args!("roofbox: {} {conclusion}: {error}", path.display()));
+    let report = json!({ "ok": false, "intact": intact, "consistent": consistent, "error": error.to_string() });
+    printer.report(&report, String::new)?;
+    bail!(Reported)
 }
 
 fn describe_package(verified: &package::Verified, trusted: bool, printer: Printer) -> Result<()> {
@@ -75,7 +94,7 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
     ];
     let notes: Vec<String> =
         notes.into_iter().flatten().chain(ignored.iter().map(|name| litter(name))).collect();
-    printer.report(&json!({ "ok": true, "trusted": trusted, "notes": notes, "package": verified }), || {
+    printer.report(&json!({ "ok": true, "intact": true, "consistent": true, "trusted": trusted, "notes": notes, "package": verified }), || {
         let sentence = report::sentence(report::Language::En, statement.operator.as_str(), &statement.verdict.judgement);
         let notes: String = notes.iter().map(|note| format!("Note: {note}\n")).collect();
         format!("The package is intact, and its verdict follows from its raw captures:\n{sentence}\nSigned with {fingerprint}.\n{notes}")
@@ -89,7 +108,14 @@ fn litter(name: &str) -> String {
 }
 
 fn describe_bundle(verified: Verified, trusted: bool, printer: Printer) -> Result<()> {
-    let report = Report { ok: true, trusted, notes: notes(&verified, trusted)?, verified };
+    let report = Report {
+        ok: true,
+        intact: true,
+        consistent: true,
+        trusted,
+        notes: notes(&verified, trusted)?,
+        verified,
+    };
     printer.report(&report, || {
         let Verified { manifest, fingerprint, audit, .. } = &report.verified;
         let notes: String = report.notes.iter().map(|note| format!("Note: {note}\n")).collect();
@@ -141,6 +167,11 @@ fn notes(
     }
     notes.extend(manifest.newer_visits.iter().map(|id| {
         format!("Visit {id} is in its journal but not in its tables, because an older roofbox exported it.")
+    }));
+    notes.extend(audit.rules.iter().map(|rules| {
+        format!(
+            "It holds visits that were recorded, and checked, under version {rules} of the rules."
+        )
     }));
     notes.extend(unknown_records(audit));
     let table_1 = obligations::read(None)?;
