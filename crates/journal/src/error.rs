@@ -43,6 +43,11 @@ pub enum Error {
     /// A database file is corrupt, or is not the one that it should be.
     #[error("{0}")]
     Damaged(String),
+    /// The path leads to nothing, or to something that is neither a bundle nor a package.
+    #[error(
+        "there is no such bundle: name a folder that `roofbox export` or `roofbox report` wrote, or its zip"
+    )]
+    NoBundle,
     #[error("this is not a roofbox {0}")]
     Foreign(&'static str),
     /// Evidence that does not hold, or input past a limit. The words say which.

@@ -4,7 +4,7 @@ mod draft;
 mod walk;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
@@ -42,8 +42,20 @@ impl Sealed {
     /// Opens a folder, or a zip of one. Writes nothing there, follows no link, and reads nothing
     /// outside it.
     pub fn open(path: &Path) -> Result<Self, Error> {
+        if !path.try_exists().map_err(Error::at(path))? {
+            return Err(Error::NoBundle);
+        }
         let (folder, _unpacked) = path.is_file().then(|| walk::unzip(path)).transpose()?.unzip();
         let (folder, mut found) = (folder.unwrap_or_else(|| path.into()), Found::default());
+        // A bundle that has lost some of these files is still a bundle, and fails below.
+        if [SUMS, SIGNATURE, ALLOWED_SIGNERS]
+            .iter()
+            .all(|name| folder.join(name).symlink_metadata().is_err())
+            && !folder.join(crate::FILE).exists()
+        {
+            fs::read_dir(&folder).map_err(Error::at(&folder))?;
+            return Err(Error::NoBundle);
+        }
         found.walk(&folder, "", 0)?;
         let read = |name: &str, limit| match found.files.contains(name) {
             true => Ok(text::read_bytes(&folder.join(name), limit)?),

@@ -72,7 +72,9 @@ fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> 
         Error::NewerRules { .. } | Error::Unreadable { .. } => {
             (Some(true), None, "is intact, but its results could not be checked")
         }
-        Error::Newer { .. } => (None, None, "could not be checked"),
+        Error::Newer { .. } | Error::NoBundle | Error::Io { .. } => {
+            (None, None, "could not be checked")
+        }
         _ => (Some(false), None, "is NOT sound"),
     };
     print::note(format_args!("roofbox: {} {conclusion}: {error}", path.display()));
