@@ -17,6 +17,9 @@ const FORMAT: i64 = 1;
 pub const STATEMENT: &str = "verdict.json";
 /// An excerpt that the office makes. Results are derived from it, and it from nothing in the package.
 const SERVER_LOGS: &str = "server-logs.json";
+const RESULTS: &str = "results.csv";
+/// Every package has at least the columns that release 1 wrote. A new column goes at the end.
+const FIRST_RESULT_COLUMNS: usize = 15;
 const README: &str = "README.txt";
 /// Documents for people. They are signed, but not derived again.
 const DOCUMENTS: &str = "documents/";
@@ -68,7 +71,7 @@ fn derived(campaign: &Campaign, operator: &OperatorId) -> Vec<(String, Vec<u8>)>
     let plan = Folder::essentials(&campaign.setup.plan, &campaign.setup.points)
         .map(|(name, contents)| (format!("plan/{name}"), contents));
     plan.into_iter()
-        .chain([("results.csv".into(), table::csv(&campaign.result_rows(&[operator])))])
+        .chain([(RESULTS.into(), table::csv(&campaign.result_rows(&[operator])))])
         .collect()
 }
 
@@ -154,11 +157,12 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
         )));
     }
     let mut files: BTreeMap<_, _> = disclosed.captures;
-    files.extend(
-        derived(&campaign, &stated.operator)
-            .into_iter()
-            .map(|(name, contents)| (name, sha256(&contents))),
-    );
+    for (name, mut contents) in derived(&campaign, &stated.operator) {
+        if name == RESULTS {
+            contents = sealed.table_as_written(RESULTS, &contents, FIRST_RESULT_COLUMNS)?;
+        }
+        files.insert(name, sha256(&contents));
+    }
     let documents =
         sealed.sums.keys().map(String::as_str).filter(|name| name.starts_with(DOCUMENTS));
     sealed.check_contents(

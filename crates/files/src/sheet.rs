@@ -69,9 +69,42 @@ impl Sheet {
     }
 }
 
+fn rows(csv: &[u8]) -> impl Iterator<Item = csv::StringRecord> {
+    csv::ReaderBuilder::new()
+        .has_headers(false)
+        .from_reader(csv)
+        .into_records()
+        .map_while(Result::ok)
+}
+
+/// Returns the number of columns in a table that a [`Sheet`] wrote.
+pub fn column_count(csv: &[u8]) -> usize {
+    rows(csv).next().map_or(0, |headings| headings.len())
+}
+
+/// Returns a [`Sheet`]'s table as it would be with only its first `count` columns.
+pub fn first_columns(csv: &[u8], count: usize) -> Vec<u8> {
+    let mut sheet = Sheet(csv::Writer::from_writer(Vec::new()));
+    rows(csv).for_each(|row| sheet.row(row.iter().take(count).map(|cell| Cell(cell.into()))));
+    sheet.into_bytes()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_table_without_its_last_column_is_the_table_that_never_had_it() {
+        let table = |count| {
+            let mut sheet = Sheet::new(["a", "b", "é"].iter().take(count));
+            sheet.row(
+                ["=1", "x,\n\"y\"", "z"].iter().take(count).map(|text| Cell::text(Some(text))),
+            );
+            sheet.into_bytes()
+        };
+        assert_eq!(column_count(&table(3)), 3);
+        assert_eq!([2, 3].map(|count| first_columns(&table(3), count)), [table(2), table(3)]);
+    }
 
     #[test]
     fn text_never_begins_a_formula_and_numbers_stay_numbers() {

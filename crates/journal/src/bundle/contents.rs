@@ -1,15 +1,17 @@
 //! The files that follow from a bundle's journal.
 //!
-//! `verify` makes them again and compares, so every byte here is part of the bundle's format.
+//! `verify` makes them again and compares, so every byte here is part of the bundle's format. A new
+//! column must go at the end of its table, where `verify` ignores it for older bundles.
 
 use std::collections::BTreeSet;
 
-use files::sheet::{Cell, Sheet};
+use files::sheet::{Cell, Sheet, column_count};
 use method::{OperatorId, Speed};
 use serde_json::{Map, Value, json};
 
-use crate::StoredVisit;
+use crate::seal::Sealed;
 use crate::view::{Run, Visit};
+use crate::{Error, StoredVisit};
 
 pub(super) struct Contents {
     runs: Sheet,
@@ -18,6 +20,10 @@ pub(super) struct Contents {
 }
 
 type Column = (&'static str, fn(&Visit, &Run) -> Cell);
+
+/// Every bundle has at least the columns that release 1 wrote. Each operator adds three to visits.csv.
+const FIRST_RUN_COLUMNS: usize = 23;
+const FIRST_VISIT_COLUMNS: usize = 12;
 
 const RUN_COLUMNS: &[Column] = &[
     ("visit", |visit, _| Cell::text(Some(&visit.id))),
@@ -68,19 +74,31 @@ impl Contents {
         stored.captures()
     }
 
-    pub(super) fn tables(self) -> [(&'static str, Vec<u8>); 3] {
+    /// Returns the tables by name: with every column, or with those that the `existing` bundle has.
+    pub(super) fn tables(
+        self,
+        existing: Option<&Sealed>,
+    ) -> Result<[(&'static str, Vec<u8>); 3], Error> {
         let operators: BTreeSet<_> =
             self.visits.iter().flat_map(|visit| visit.operators.keys()).collect();
-        let rows: Vec<_> =
+        let mut rows: Vec<_> =
             self.visits.iter().map(|visit| fields(Some(visit), &operators)).collect();
 
         let mut visits = Sheet::new(fields(None, &operators).keys());
         rows.iter().for_each(|row| visits.row(row.values().map(Cell::of_json)));
-        [
-            ("visits.csv", visits.into_bytes()),
-            ("runs.csv", self.runs.into_bytes()),
+        let (mut visits, mut runs) = (visits.into_bytes(), self.runs.into_bytes());
+        if let Some(bundle) = existing {
+            let required = FIRST_VISIT_COLUMNS + 3 * operators.len();
+            visits = bundle.table_as_written("visits.csv", &visits, required)?;
+            runs = bundle.table_as_written("runs.csv", &runs, FIRST_RUN_COLUMNS)?;
+            let count = column_count(&visits);
+            rows = rows.into_iter().map(|row| row.into_iter().take(count).collect()).collect();
+        }
+        Ok([
+            ("visits.csv", visits),
+            ("runs.csv", runs),
             ("visits.geojson", files::geojson::points(&rows)),
-        ]
+        ])
     }
 }
 

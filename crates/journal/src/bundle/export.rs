@@ -128,7 +128,10 @@ impl Job<'_> {
         extract.finish().await?;
         backlog.close().await?;
         draft.adopt(FILE)?;
-        contents.tables().into_iter().try_for_each(|(name, table)| draft.write(name, &table))?;
+        contents
+            .tables(None)?
+            .into_iter()
+            .try_for_each(|(name, table)| draft.write(name, &table))?;
         visits += newer_visits.len() as u64;
         Ok((Manifest { newer_visits, ..Manifest::new(self.vehicle, self.now, spans) }, visits))
     }

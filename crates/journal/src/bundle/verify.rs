@@ -73,7 +73,9 @@ impl Bundle {
         journal.close().await?;
         let audit = auditor.finish().map_err(in_journal)?;
 
-        derived.extend(contents.tables().map(|(name, table)| (name.into(), sha256(&table))));
+        derived.extend(
+            contents.tables(Some(&self.sealed))?.map(|(name, table)| (name.into(), sha256(&table))),
+        );
         self.sealed.check_contents(&derived, &[FILE, MANIFEST, README])?;
         let (fingerprint, ignored) = (self.sealed.key.fingerprint(), self.sealed.litter.clone());
         Ok(Verified { manifest: self.manifest.clone(), fingerprint, audit, ignored })

@@ -9,7 +9,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 pub use draft::Draft;
-use files::text;
+use files::{sheet, text};
 use rustix::fs::OFlags;
 use sha2::{Digest, Sha256};
 use walk::{Found, LARGEST_FILE, LARGEST_JOURNAL};
@@ -95,6 +95,27 @@ impl Sealed {
         } else {
             Err(Error::Refused(format!("{name} has changed")))
         }
+    }
+
+    /// Cuts `derived`, which is the table `name` as this program writes it, down to the columns
+    /// that this folder's own copy has. It keeps at least the first `required` columns.
+    ///
+    /// A release may add columns at the end of a table, so an older copy has fewer.
+    pub fn table_as_written(
+        &self,
+        name: &str,
+        derived: &[u8],
+        required: usize,
+    ) -> Result<Vec<u8>, Error> {
+        // `check_contents` reports a table that is missing.
+        let written = self.read(name).map_or(required, |table| sheet::column_count(&table));
+        if written > sheet::column_count(derived) {
+            return Err(Error::Unreadable {
+                what: name.into(),
+                reason: "it has columns that this version does not write".into(),
+            });
+        }
+        Ok(sheet::first_columns(derived, written.max(required)))
     }
 
     /// Checks that the key may sign as `signer`: by the folder's own word, and by `trusted` if given.
