@@ -113,6 +113,9 @@ impl<'a> Auditor<'a> {
         } else if record.visit.is_some() != record.kind.is_of_a_visit() {
             return Err(record.problem("names a visit, or none, against its kind"));
         }
+        if record.visit.as_ref().is_some_and(|id| !record.vehicle_owns(id)) {
+            return Err(record.problem("has a visit id that belongs to another vehicle"));
+        }
         // Only damage cuts a visit in two: its end is then salvaged, or begins the next journal.
         if record.visit.is_some() && record.kind != Kind::Visit && !self.assembler.has_begun {
             if !salvaged && span.first > 1 {

@@ -147,6 +147,11 @@ impl Record {
         Error::Unreadable { what, reason: reason.to_string() }
     }
 
+    /// Whether the visit `id` is one of this record's vehicle. An id is `VEHICLE-TIME-RANDOM`.
+    pub(crate) fn vehicle_owns(&self, id: &str) -> bool {
+        id.rsplitn(3, '-').nth(2) == Some(&self.vehicle)
+    }
+
     /// The record without its body, to check the next one against.
     pub fn heading(&self) -> Self {
         let text = String::clone;

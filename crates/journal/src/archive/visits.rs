@@ -40,7 +40,7 @@ impl Remark {
             (Some(point), None, reason)
         } else {
             let entry::Note { point, visit, text, .. } = record.parse()?;
-            (point, visit, text)
+            (point, visit.filter(|id| record.vehicle_owns(id)), text)
         };
         Ok(Self { time: record.time, vehicle: record.vehicle, point, visit, skipped, text })
     }
@@ -58,8 +58,14 @@ impl Gatherer {
     /// Returns the visit that the record ends.
     ///
     /// A visit that only a newer roofbox can read is an error: leaving it out could hide a failure.
-    pub(super) fn add(&mut self, record: Record) -> Result<Option<&mut StoredVisit>, Error> {
-        let Some(id) = record.visit.clone() else { return Ok(None) };
+    pub(super) fn add(&mut self, mut record: Record) -> Result<Option<&mut StoredVisit>, Error> {
+        let Some(mut id) = record.visit.clone() else { return Ok(None) };
+        // Release 1 stored such records. They are listed apart, and do not harm the owner's visit.
+        if !record.vehicle_owns(&id) {
+            id = format!("{id}.{}", record.vehicle);
+            record.visit = Some(id.clone());
+            self.visits.disputed.insert(id.clone());
+        }
         let begins = record.kind == Kind::Visit && !self.seen.contains_key(&id);
         let (last, assembler) = if begins {
             self.seen.entry(id.clone()).or_insert((0, Some(Box::default())))
