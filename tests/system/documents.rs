@@ -138,7 +138,7 @@ fn a_package_proves_its_verdict_alone_and_holds_no_competitors_speed() {
         "UPDATE records SET salt = '', body = '' WHERE kind = 'run' AND operator = 'orange'";
     for (change, words) in [
         ("sed -i 's/\"non_compliance\"/\"met\"/' verdict.json", "verdict.json does not follow"),
-        ("sed -i 's/\"format\": 1/\"format\": 2/' verdict.json", "package format 2"),
+        ("sed -i 's/\"format\": 2/\"format\": 9/' verdict.json", "package format 9"),
         ("sed -i s/2026-03-02/2026-03-01/ verdict.json", "verdict.json does not follow"),
         ("sed -i s/not_covered/covered/ results.csv", "results.csv does not follow"),
         (&format!("sqlite3 journal.db \"{withhold}\""), "is withheld"),

@@ -133,7 +133,8 @@ fn attempt(
         .collect();
     let judge = |vouched_for: &[usize], server: &_| {
         let (brief, runs, numbers, contacts) = (&brief, &runs, &numbers, &contacts);
-        OwnRuns { brief, runs, numbers, contacts, vouched_for, server }.result(team)
+        let rules_differ = own().any(|stored| stored.rules_differ);
+        OwnRuns { brief, runs, numbers, contacts, vouched_for, server, rules_differ }.result(team)
     };
     let lacks_a_witness = |vouched_for: &[usize]| {
         judge(vouched_for, &BTreeMap::new()).shortfall == Some(Shortfall::NoWitness)

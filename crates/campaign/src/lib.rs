@@ -4,6 +4,7 @@
 
 mod attempts;
 mod matching;
+mod office;
 pub mod package;
 mod review;
 mod server;
@@ -16,12 +17,14 @@ use std::collections::{BTreeMap, BTreeSet};
 pub use attempts::{Attempt, Case};
 use jiff::civil::Date;
 pub use journal::Error;
+use journal::StoredVisit;
 use journal::archive::{Archive, Remark, Visits};
-use journal::{Kind, Record, StoredVisit};
 pub use matching::{Fate, LeftOut};
 use method::{
-    Count, Coverage, Judgement, Operator, OperatorId, PointId, ServerLog, Standing, in_belgium,
+    Count, Coverage, Judgement, Operator, OperatorId, PointId, Rules, ServerLog, Standing,
+    in_belgium,
 };
+use office::OfficeRecords;
 use plan::places::Place;
 pub use review::{Act, Ground, Review};
 use serde::{Deserialize, Serialize};
@@ -76,6 +79,8 @@ pub struct Verdicts {
     /// The day whose obligations apply.
     pub on: Date,
     pub rehearsal: bool,
+    /// The version of the rules that gave these verdicts.
+    pub rules: Rules,
     pub operators: BTreeMap<OperatorId, OperatorVerdict>,
 }
 
@@ -83,26 +88,18 @@ impl Campaign {
     pub async fn load(archive: &mut Archive, with_evidence: bool) -> Result<Self, Error> {
         let office = archive.office_records().await?;
         let logs = archive.server_logs().await?.all;
-        Self::new(&office, archive.visits(with_evidence).await?, logs, None)
+        let office = OfficeRecords::read(&office)?;
+        let visits = archive.visits_under(office.setup.rules, with_evidence).await?;
+        Ok(Self::new(office, visits, logs, None))
     }
 
     /// With `only`, from one operator's records. The statement adds what rests on others' results.
     fn new(
-        office: &[Record],
+        OfficeRecords { mut setup, reviews, count }: OfficeRecords,
         visits: Visits,
         logs: Vec<ServerLog>,
         only: Option<&package::Statement>,
-    ) -> Result<Self, Error> {
-        let first = office.first().filter(|record| record.kind == Kind::Campaign);
-        let mut setup: Setup = first
-            .ok_or_else(|| {
-                Error::Refused(
-                    "this archive has no campaign yet: begin one with `roofbox campaign init`"
-                        .into(),
-                )
-            })?
-            .parse()?;
-        let reviews = office[1..].iter().map(Record::parse).collect::<Result<Vec<Review>, _>>()?;
+    ) -> Self {
         let fates = matching::fates(&setup, &visits, &reviews);
         setup.operators.retain(|operator| only.is_none_or(|only| operator.id == only.operator));
         let mut campaign = Self {
@@ -116,10 +113,10 @@ impl Campaign {
             replaced: Vec::new(),
             reopened: only.map(|only| only.reopened.clone()).unwrap_or_default(),
             stated_day: only.map(|only| only.on),
-            office_records: office.len(),
+            office_records: count,
         };
         campaign.settle_points();
-        Ok(campaign)
+        campaign
     }
 
     fn settle_points(&mut self) {
@@ -203,6 +200,7 @@ impl Campaign {
         Verdicts {
             on,
             rehearsal: self.setup.rehearsal,
+            rules: self.setup.rules,
             operators: self.setup.operators.iter().map(verdict).collect(),
         }
     }
@@ -219,10 +217,13 @@ impl Campaign {
         // A vehicle takes such a point for done, until a list asks for a later result.
         let mut in_vain = BTreeMap::new();
         for (visit, fate) in self.visits.iter().zip(&self.fates) {
-            if let Fate::LeftOut(
-                LeftOut::OtherSettings | LeftOut::BeforeTheCampaign | LeftOut::TwoHistories,
-            ) = fate
-            {
+            let is_left_out = matches!(
+                fate,
+                Fate::LeftOut(
+                    LeftOut::OtherSettings | LeftOut::BeforeTheCampaign | LeftOut::TwoHistories,
+                )
+            );
+            if is_left_out || visit.runs.iter().any(|run| run.rules_differ) {
                 in_vain.insert(visit.brief().point.as_ref(), day_after(visit));
             }
         }

@@ -5,14 +5,16 @@ use std::path::{Path, PathBuf};
 
 use journal::archive::{Archive, OFFICE, read_disclosure};
 use journal::seal::{Draft, Sealed, sha256};
-use journal::{Error, FILE, Signers};
-use method::{OperatorId, PointId};
+use journal::{Error, FILE, Signers, known_rules};
+use method::{OperatorId, PointId, Rules};
 use plan::Folder;
 use serde::{Deserialize, Serialize};
 
+use crate::office::OfficeRecords;
 use crate::{Campaign, OperatorVerdict, Verdicts, table};
 
-const FORMAT: i64 = 1;
+/// Release 1 verifies format 1. A package that it would judge wrongly has format 2.
+const FORMAT: i64 = 2;
 /// A folder with this file is a package, and not a bundle.
 pub const STATEMENT: &str = "verdict.json";
 /// An excerpt that the office makes. Results are derived from it, and it from nothing in the package.
@@ -30,6 +32,9 @@ pub struct Statement {
     pub operator: OperatorId,
     pub rehearsal: bool,
     pub plan: String,
+    /// The version of the rules that gave the verdict. Release 1 stated none, and had version 1.
+    #[serde(default)]
+    pub rules: Rules,
     /// The day whose obligations apply.
     pub on: jiff::civil::Date,
     /// Points closed as unmeasurable that count all the same, for another operator's result there.
@@ -43,6 +48,9 @@ pub struct Verified {
     pub statement: Statement,
     pub fingerprint: String,
     pub gaps: u64,
+    /// The campaign's version of the rules, and those that its visits were recorded under.
+    #[serde(skip)]
+    pub all_rules: BTreeSet<Rules>,
     /// How many of the operator's runs tried the server, and how many of them its logs tell of.
     pub runs: u64,
     pub logged_runs: u64,
@@ -50,13 +58,14 @@ pub struct Verified {
 }
 
 fn statement(campaign: &Campaign, operator: &OperatorId) -> Result<Statement, Error> {
-    let Verdicts { on, rehearsal, mut operators } = campaign.verdicts();
+    let Verdicts { on, rehearsal, rules, mut operators } = campaign.verdicts();
     let verdict = operators
         .remove(operator)
         .ok_or_else(|| Error::Refused(format!("{operator} is not in the campaign")))?;
 
     Ok(Statement {
-        format: FORMAT,
+        format: if rules == Rules::V1 { 1 } else { FORMAT },
+        rules,
         operator: operator.clone(),
         rehearsal,
         plan: campaign.setup.plan.fingerprint.clone(),
@@ -124,12 +133,20 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
     if let Some(found) = json["format"].as_i64().filter(|&found| found > FORMAT) {
         return Err(Error::Newer { what: "package", found, known: FORMAT });
     }
+    if let Some(number) = json["rules"].as_u64() {
+        known_rules(number.try_into().unwrap_or(u32::MAX)).map_err(|_| Error::Newer {
+            what: "rules",
+            found: number as i64,
+            known: Rules::NEWEST.number().into(),
+        })?;
+    }
     let stated: Statement = serde_json::from_value(json)
         .map_err(|why| Error::Refused(format!("{STATEMENT} cannot be read: {why}")))?;
-    let disclosed = read_disclosure(sealed, &stated.operator).await?;
+    let disclosed = read_disclosure(sealed, &stated.operator, stated.rules).await?;
     let logs = serde_json::from_slice(&sealed.read(SERVER_LOGS)?)
         .map_err(|why| Error::Refused(format!("{SERVER_LOGS} cannot be read: {why}")))?;
-    let campaign = Campaign::new(&disclosed.office, disclosed.visits, logs, Some(&stated))?;
+    let office = OfficeRecords::read(&disclosed.office)?;
+    let campaign = Campaign::new(office, disclosed.visits, logs, Some(&stated));
 
     let mut own = statement(&campaign, &stated.operator)?;
     // The p-value's last digits may differ between computers. The reading that rests on it may not.
@@ -146,8 +163,8 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
             .map(|(_, stated)| stated)
             .or(*own);
     }
-    if (&own.verdict, &own.plan, own.on, own.rehearsal)
-        != (&stated.verdict, &stated.plan, stated.on, stated.rehearsal)
+    if (&own.verdict, &own.plan, own.on, own.rehearsal, own.rules)
+        != (&stated.verdict, &stated.plan, stated.on, stated.rehearsal, stated.rules)
     {
         let found = &own.verdict.judgement;
         let (covered, points) = (found.count.covered, found.count.points);
@@ -169,8 +186,10 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
         &files,
         &documents.chain([FILE, STATEMENT, SERVER_LOGS, README]).collect::<Vec<_>>(),
     )?;
+    let recorded = campaign.visits.iter().filter_map(|visit| visit.opening.rules.try_into().ok());
     let tally = campaign.server_tally();
     Ok(Verified {
+        all_rules: recorded.chain([stated.rules]).collect(),
         runs: tally.runs,
         logged_runs: tally.runs - tally.unlogged,
         statement: stated,

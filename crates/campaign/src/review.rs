@@ -58,9 +58,9 @@ pub enum Ground {
 }
 
 impl Review {
-    /// A confirmation lapses once the server's logs raise a doubt that the reviewer did not see.
+    /// A confirmation lapses once the result gains a doubt that the reviewer did not see.
     pub(crate) fn decision_on(&self, result: &OperatorResult) -> Option<Decision> {
-        let is_news = |doubt: &Doubt| doubt.is_from_the_server() && !self.doubts.contains(doubt);
+        let is_news = |doubt: &Doubt| doubt.can_arise_later() && !self.doubts.contains(doubt);
         match self.act {
             Act::Confirmed if result.doubts.iter().any(is_news) => None,
             Act::Confirmed => Some(Decision::Confirmed),

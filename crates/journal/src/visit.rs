@@ -1,12 +1,12 @@
 //! From records back to visits.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 
 use jiff::Timestamp;
 use method::{
-    Brief, Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Position, Rules, Run,
-    Track, VisitEnd, Witness, conclude, true_time,
+    Brief, Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Outcome, Position, Rules,
+    Run, Track, VisitEnd, Witness, conclude, true_time,
 };
 use rig::phone::Identity;
 
@@ -42,6 +42,8 @@ pub struct StoredRun {
     pub identity: Option<Identity>,
     /// Where it was read. Without the captures, its downloads are empty of output.
     pub evidence: Option<Evidence>,
+    /// Whether [`StoredVisit::judge_under`] gave it another outcome or speed than the van recorded.
+    pub rules_differ: bool,
 }
 
 impl StoredVisit {
@@ -60,6 +62,48 @@ impl StoredVisit {
 
     pub(crate) fn judged_witnesses(&self) -> Vec<Witness> {
         self.witnesses.iter().map(|(witness, _)| witness.clone()).collect()
+    }
+
+    /// Parses the raw evidence again and judges each run under `rules`. The visit must have been
+    /// read with its captures. Runs that were read without their evidence stay as they are.
+    pub fn judge_under(&mut self, rules: Rules) {
+        let brief = &mut self.opening.brief;
+        if mem::replace(&mut brief.rules, rules) == rules {
+            return;
+        }
+        for StoredRun { run, evidence, rules_differ, .. } in &mut self.runs {
+            let Some((evidence, team)) = evidence.as_mut().zip(brief.team_of(&run.phone)) else {
+                continue;
+            };
+            for look in &mut evidence.looks {
+                look.reading = rig::android::read(&look.raw, rules);
+            }
+            for download in &mut evidence.downloads {
+                download.capture = rig::iperf::read(&download.raw, rules);
+            }
+            let recorded = mem::replace(&mut run.finding, evidence.judge(brief, team));
+            *rules_differ =
+                (recorded.outcome, recorded.mbps) != (run.finding.outcome, run.finding.mbps);
+        }
+    }
+
+    /// Frees the memory that iperf3's raw output takes.
+    pub(crate) fn forget_captures(&mut self) {
+        let evidence = self.runs.iter_mut().flat_map(|run| &mut run.evidence);
+        let of_runs = evidence.flat_map(|evidence| &mut evidence.downloads);
+        let of_witnesses = self.witnesses.iter_mut().flat_map(|(_, download)| download);
+        of_runs.chain(of_witnesses).for_each(|download| download.raw = Vec::new());
+    }
+
+    /// Returns the runs that count for `operator`: each phone's first run that is not void.
+    pub fn counting_runs(&self, operator: &OperatorId) -> Vec<&StoredRun> {
+        let mut phones = BTreeSet::new();
+        let counts = |StoredRun { run, .. }: &&'_ StoredRun| {
+            run.operator == *operator
+                && run.finding.outcome != Outcome::Void
+                && phones.insert(run.phone.clone())
+        };
+        self.runs.iter().filter(counts).collect()
     }
 
     /// The wall time of a moment in this visit, counted from its start so that no jump of the
@@ -191,7 +235,13 @@ impl Assembler {
                 let entry::Run { number, run } = record.parse()?;
                 visit.under_way.retain(|begun| begun.number != number);
                 let (identity, evidence) = self.evidence.take().unzip();
-                visit.runs.push(StoredRun { number, run, identity: identity.flatten(), evidence });
+                visit.runs.push(StoredRun {
+                    number,
+                    run,
+                    identity: identity.flatten(),
+                    evidence,
+                    rules_differ: false,
+                });
             }
             Kind::Witness => {
                 let entry::Witness { witness, download } = record.parse()?;

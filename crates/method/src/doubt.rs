@@ -36,6 +36,7 @@ pub enum Doubt {
     ServerLoaded,
     ServerDown,
     ServerNeverSaw,
+    RulesDiffer,
 }
 
 impl Doubt {
@@ -67,11 +68,17 @@ impl Doubt {
             Self::ServerLoaded => "The server's log shows it loaded during a run.",
             Self::ServerDown => "The server's log shows it down or cut off during a run.",
             Self::ServerNeverSaw => "A run received data, and the server's log has no test of it.",
+            Self::RulesDiffer => {
+                "The campaign's version of the rules gives a run another outcome or speed than the van recorded."
+            }
         }
     }
 
-    /// Whether only the server's logs raise it. They can reach the office after a review.
-    pub fn is_from_the_server(self) -> bool {
-        matches!(self, Self::ServerLoaded | Self::ServerDown | Self::ServerNeverSaw)
+    /// Whether it can arise after a review: from server logs that arrive late, or from an amendment.
+    pub fn can_arise_later(self) -> bool {
+        matches!(
+            self,
+            Self::ServerLoaded | Self::ServerDown | Self::ServerNeverSaw | Self::RulesDiffer
+        )
     }
 }

@@ -85,6 +85,7 @@ pub fn conclude(brief: &Brief, runs: &[Run], witnesses: &[Witness], end: VisitEn
             contacts: &contacts,
             vouched_for: &[],
             server: &BTreeMap::new(),
+            rules_differ: false,
         };
         (team.operator.id.clone(), own.result(team))
     };
@@ -111,6 +112,8 @@ pub struct OwnRuns<'a> {
     pub vouched_for: &'a [usize],
     /// What the server's logs say, by the run's number. Only the office has them.
     pub server: &'a BTreeMap<usize, Testimony>,
+    /// Whether the van recorded any of these runs differently, under another version of the rules.
+    pub rules_differ: bool,
 }
 
 impl OwnRuns<'_> {
@@ -146,6 +149,7 @@ impl OwnRuns<'_> {
         doubts.push((self.is_far_from_stop(), Doubt::FarFromStop));
         let never_seen = |&index: &usize| self.server_says(index, |said| said.never_seen);
         doubts.push((pair.iter().any(never_seen), Doubt::ServerNeverSaw));
+        doubts.push((self.rules_differ, Doubt::RulesDiffer));
         let doubts =
             doubts.into_iter().filter_map(|(found, doubt)| found.then_some(doubt)).collect();
         OperatorResult {

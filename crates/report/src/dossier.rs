@@ -3,7 +3,7 @@
 use campaign::{Attempt, Campaign, Case, Point};
 use journal::{StoredRun, StoredVisit};
 use maud::{Markup, html};
-use method::{Coverage, Look, Operator, Outcome};
+use method::{Coverage, Look, Operator};
 use plan::Outline;
 
 use crate::map::{Frame, cross};
@@ -122,10 +122,7 @@ impl<'a> Dossiers<'a> {
         let say = |key| language.say("dossier", key);
         let runs: Vec<_> =
             visit.runs.iter().filter(|stored| stored.run.operator == operator.id).collect();
-        let counting = runs
-            .iter()
-            .map(|stored| &stored.run)
-            .filter(|run| run.finding.outcome != Outcome::Void);
+        let counting = visit.counting_runs(&operator.id).into_iter().map(|stored| &stored.run);
         let samples: Vec<_> = counting.map(|run| (&run.phone, &run.finding.samples[..])).collect();
         let heard: Vec<_> = runs
             .iter()

@@ -4,7 +4,7 @@ mod read;
 
 use files::sheet::{Cell, Sheet};
 use journal::StoredRun;
-use method::{OperatorId, Outcome, Standing};
+use method::{OperatorId, Standing};
 pub use read::verdicts;
 use serde_json::{Map, Value, json};
 
@@ -55,10 +55,8 @@ impl Campaign {
         operator: &'a OperatorId,
         case: &Case,
     ) -> impl Iterator<Item = &'a StoredRun> + use<'a> {
-        let runs = case.counting().map_or(&[][..], |attempt| &self.visits[attempt.visit].runs);
-        runs.iter().filter(move |stored| {
-            stored.run.operator == *operator && stored.run.finding.outcome != Outcome::Void
-        })
+        let visit = case.counting().map(|attempt| &self.visits[attempt.visit]);
+        visit.into_iter().flat_map(|visit| visit.counting_runs(operator))
     }
 }
 

@@ -35,7 +35,7 @@ pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdict
         Some((operator.id.clone(), OperatorVerdict { first_results: judgement.clone(), judgement }))
     };
     let operators = operators.iter().enumerate().filter_map(verdict).collect();
-    Ok(Verdicts { on, rehearsal: is_rehearsal(&table)?, operators })
+    Ok(Verdicts { on, rules: method::Rules::NEWEST, rehearsal: is_rehearsal(&table)?, operators })
 }
 
 fn points<'a>(

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::TryStreamExt;
-use method::OperatorId;
+use method::{OperatorId, Rules};
 
 use super::visits::Gatherer;
 use super::{Archive, OFFICE, Visits};
@@ -41,7 +41,7 @@ impl Archive {
             extract.add(&record).await?;
             if let Some(visit) = gatherer.add(record)? {
                 visit.captures().into_iter().try_for_each(|(name, raw)| draft.write(&name, raw))?;
-                forget_captures(visit);
+                visit.forget_captures();
             }
         }
         extract.finish().await?;
@@ -61,8 +61,12 @@ pub struct Disclosed {
 }
 
 /// Checks the chain, that nothing of the operator's is withheld, and that each of its runs follows
-/// from its raw capture.
-pub async fn read_disclosure(sealed: &Sealed, to: &OperatorId) -> Result<Disclosed, Error> {
+/// from its raw capture. The visits are then judged under the campaign's `rules`.
+pub async fn read_disclosure(
+    sealed: &Sealed,
+    to: &OperatorId,
+    rules: Rules,
+) -> Result<Disclosed, Error> {
     let mut journal = Extract::open_untrusted(&sealed.folder.join(FILE), MOST_RECORDS).await?;
     let (mut gatherer, mut office, mut captures) =
         (Gatherer::default(), Vec::new(), BTreeMap::new());
@@ -97,15 +101,21 @@ pub async fn read_disclosure(sealed: &Sealed, to: &OperatorId) -> Result<Disclos
                 let Some(visit) = ended else { return Ok(()) };
                 captures
                     .extend(visit.captures().into_iter().map(|(name, raw)| (name, sha256(raw))));
-                check_runs(visit).map(|()| forget_captures(visit))
+                check_runs(visit)?;
+                visit.judge_under(rules);
+                visit.forget_captures();
+                Ok(())
             });
         }
     }
     drop(records);
     journal.close().await?;
     consistency?;
-    let visits = gatherer.finish();
-    visits.all.iter().filter(|visit| visit.ended.is_none()).try_for_each(check_runs)?;
+    let mut visits = gatherer.finish();
+    for visit in visits.all.iter_mut().filter(|visit| visit.ended.is_none()) {
+        check_runs(visit)?;
+        visit.judge_under(rules);
+    }
     Ok(Disclosed { visits, office, captures, gaps })
 }
 
@@ -130,15 +140,4 @@ fn check_runs(visit: &StoredVisit) -> Result<(), Error> {
         }
     }
     Ok(())
-}
-
-fn forget_captures(visit: &mut StoredVisit) {
-    let of_runs = visit
-        .runs
-        .iter_mut()
-        .flat_map(|run| &mut run.evidence)
-        .flat_map(|evidence| &mut evidence.downloads);
-    of_runs
-        .chain(visit.witnesses.iter_mut().flat_map(|(_, download)| download))
-        .for_each(|download| download.raw = Vec::new());
 }

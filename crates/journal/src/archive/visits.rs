@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::TryStreamExt;
 use jiff::Timestamp;
-use method::PointId;
+use method::{PointId, Rules};
 use serde::Serialize;
 
 use super::Archive;
@@ -124,5 +124,43 @@ impl Archive {
             }
         }
         Ok(gatherer.finish())
+    }
+
+    /// Returns the same visits as [`Self::visits`], with every run judged under `rules`.
+    ///
+    /// Captures are read only for the visits that were recorded under another version. The findings
+    /// of all others were derived again from their captures when the archive took them in.
+    pub async fn visits_under(
+        &mut self,
+        rules: Rules,
+        with_evidence: bool,
+    ) -> Result<Visits, Error> {
+        let mut visits = self.visits(with_evidence).await?;
+        let others = visits.all.iter_mut().filter(|visit| visit.brief().rules != rules);
+        let mut others: BTreeMap<_, _> = others.map(|visit| (visit.id.clone(), visit)).collect();
+        if others.is_empty() {
+            return Ok(visits);
+        }
+        let ids = serde_json::json!(others.keys().collect::<Vec<_>>()).to_string();
+        let mut replace_runs = |read: &mut StoredVisit| {
+            read.judge_under(rules);
+            read.forget_captures();
+            read.runs.iter_mut().filter(|_| !with_evidence).for_each(|run| run.evidence = None);
+            if let Some(visit) = others.remove(&read.id) {
+                (visit.opening.brief.rules, visit.runs) = (rules, std::mem::take(&mut read.runs));
+            }
+        };
+        let query = select(
+            "WHERE kind IN ('visit', 'history', 'capture', 'evidence', 'run', 'ended')
+             AND visit IN (SELECT value FROM json_each(?)) ORDER BY vehicle, journal, seq, link",
+            Depth::Captures,
+        );
+        let (mut records, mut gatherer) =
+            (fetch(query.bind(ids), &mut self.db), Gatherer::default());
+        while let Some(record) = records.try_next().await? {
+            gatherer.add(record)?.map(&mut replace_runs);
+        }
+        gatherer.finish().all.iter_mut().for_each(replace_runs);
+        Ok(visits)
     }
 }

@@ -168,7 +168,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
         *wrong_clocks.entry(&visit.vehicle).or_default() += 1;
     }
     let report = json!({
-        "open": open, "rehearsal": campaign.setup.rehearsal, "points": campaign.points.len(), "to_visit": to_visit,
+        "open": open, "rules": campaign.setup.rules, "rehearsal": campaign.setup.rehearsal, "points": campaign.points.len(), "to_visit": to_visit,
         "ambiguous_visits": ambiguous, "operators": operators, "replaced": replaced, "left_out": left_out,
         "server": server, "wrong_clocks": wrong_clocks, "skipped": campaign.skips().collect::<Vec<_>>(),
     });
@@ -182,9 +182,10 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
         }
         let kind = if campaign.setup.rehearsal { "REHEARSAL" } else { "campaign" };
         let mut text = format!(
-            "The {kind} of {} is {}.\n\n{table}\n",
+            "The {kind} of {} is {}. It is judged under version {} of the rules.\n\n{table}\n",
             count(campaign.points.len(), "point"),
-            if open { "open" } else { "complete" }
+            if open { "open" } else { "complete" },
+ campaign.setup.rules
         );
         text.extend((to_visit > 0).then(|| {
             format!(

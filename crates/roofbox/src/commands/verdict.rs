@@ -40,7 +40,7 @@ pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
     printer.report(&verdicts, || describe(&verdicts))
 }
 
-pub(crate) fn describe(Verdicts { on, rehearsal, operators }: &Verdicts) -> String {
+pub(crate) fn describe(Verdicts { on, rehearsal, rules, operators }: &Verdicts) -> String {
     let mut table = Table::new(&[
         "Operator",
         ">Covered",
@@ -82,7 +82,7 @@ pub(crate) fn describe(Verdicts { on, rehearsal, operators }: &Verdicts) -> Stri
     }
     let rehearsal = if *rehearsal { "REHEARSAL: this is not a real verdict.\n" } else { "" };
     format!(
-        "{rehearsal}By the obligations of {on}:\n\n{table}\n{sentences}\n\
+        "{rehearsal}By the obligations of {on}, under version {rules} of the rules:\n\n{table}\n{sentences}\n\
          Spare: how many more points it could have failed without non-compliance. Calls were not tested.\n"
     )
 }

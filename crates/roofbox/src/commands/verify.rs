@@ -84,9 +84,11 @@ fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> 
 }
 
 fn describe_package(verified: &package::Verified, trusted: bool, printer: Printer) -> Result<()> {
-    let package::Verified { statement, fingerprint, gaps, runs, logged_runs, ignored } = verified;
+    let package::Verified { statement, fingerprint, gaps, runs, logged_runs, ignored, all_rules } =
+        verified;
     let notes = [
         statement.rehearsal.then(|| "This is a REHEARSAL, and no real verdict.".into()),
+        Some(format!("The campaign is judged under version {} of the rules.", statement.rules)),
         (!trusted).then(|| VOUCHES_FOR_ITSELF.into()),
         (*gaps > 0).then(|| format!("The vehicles' journals have {} in it.", count(gaps, "gap"))),
         Some(format!(
@@ -96,7 +98,7 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
     ];
     let notes: Vec<String> =
         notes.into_iter().flatten().chain(ignored.iter().map(|name| litter(name))).collect();
-    printer.report(&json!({ "ok": true, "intact": true, "consistent": true, "trusted": trusted, "notes": notes, "package": verified }), || {
+    printer.report(&json!({ "ok": true, "intact": true, "consistent": true, "rules": all_rules, "trusted": trusted, "notes": notes, "package": verified }), || {
         let sentence = report::sentence(report::Language::En, statement.operator.as_str(), &statement.verdict.judgement);
         let notes: String = notes.iter().map(|note| format!("Note: {note}\n")).collect();
         format!("The package is intact, and its verdict follows from its raw captures:\n{sentence}\nSigned with {fingerprint}.\n{notes}")
