@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 pub use disclosure::read_disclosure;
 use files::durable;
 pub use history::{Overview, VehicleOverview};
-use method::VehicleId;
+use method::{Rules, VehicleId};
 pub use office::OFFICE;
 use serde::Serialize;
 pub use server_line::LogFile;
@@ -30,9 +30,10 @@ use crate::bundle::{Bundle, Verified};
 use crate::seal::Sealed;
 use crate::signers::Signer;
 use crate::store::{self, Format};
-use crate::{Error, Key, Manifest, PublicKey, Record, Signers};
+use crate::{Audit, Error, Key, Manifest, PublicKey, Record, Signers};
 
-const ARCHIVE: Format = Format { name: "archive", application_id: 0x5242_4152, version: 1 };
+/// An archive stays at format 1, which release 1 opens, until [`mark_as_format_2`] is called.
+const ARCHIVE: Format = Format { name: "archive", application_id: 0x5242_4152, version: 2 };
 const SIGNING_KEY: &str = "signing_key";
 
 pub struct Archive {
@@ -179,7 +180,7 @@ impl Archive {
             signed: &sealed.list,
             signature: &sealed.signature,
         };
-        delivery.note(&mut transaction, new_records).await?;
+        delivery.note(&mut transaction, new_records, &verified.audit).await?;
         transaction.commit().await?;
         Ok(Imported { new_records, verified })
     }
@@ -196,8 +197,7 @@ impl Archive {
             new_records += u64::from(store::insert(&mut transaction, &record).await?);
             auditor.add(record)?;
         }
-        auditor.finish()?;
-        delivery.note(&mut transaction, new_records).await?;
+        delivery.note(&mut transaction, new_records, &auditor.finish()?).await?;
         transaction.commit().await?;
         Ok(new_records)
     }
@@ -209,7 +209,15 @@ impl Archive {
 
 impl Delivery<'_> {
     /// Keeps the signature if it is the first for some record.
-    async fn note(&self, db: &mut SqliteConnection, new_records: u64) -> Result<(), Error> {
+    async fn note(
+        &self,
+        db: &mut SqliteConnection,
+        new_records: u64,
+        audit: &Audit,
+    ) -> Result<(), Error> {
+        if audit.unknown_records > 0 || audit.rules.iter().any(|&rules| rules > Rules::V1) {
+            mark_as_format_2(db).await?;
+        }
         if new_records > 0 {
             let query = sqlx::query("INSERT OR IGNORE INTO deliveries VALUES (?, ?, ?, ?)")
                 .bind(self.signature);
@@ -222,6 +230,13 @@ impl Delivery<'_> {
         }
         Ok(())
     }
+}
+
+/// Makes release 1 refuse the archive. That release would ignore a campaign's version of the
+/// rules, and could not read newer records.
+async fn mark_as_format_2(db: &mut SqliteConnection) -> Result<(), Error> {
+    sqlx::query("PRAGMA user_version = 2").execute(db).await?;
+    Ok(())
 }
 
 fn keys_folder(archive: &Path) -> PathBuf {

@@ -4,7 +4,7 @@ use futures_util::TryStreamExt;
 
 use super::Archive;
 use crate::store::{self, fetch, select};
-use crate::{Batch, Depth, Error, Record};
+use crate::{Batch, Depth, Error, Kind, Record};
 
 /// Stands where a vehicle's id would.
 pub const OFFICE: &str = "office";
@@ -33,6 +33,9 @@ impl Archive {
             return Err(Error::Refused(
                 "someone else has just recorded something: look again, and repeat this".into(),
             ));
+        }
+        if batch.records().iter().any(|record| record.kind != Kind::Review) {
+            super::mark_as_format_2(&mut transaction).await?;
         }
         batch.chain_to(head, OFFICE, &mut transaction).await?;
         Ok(transaction.commit().await?)
