@@ -2,6 +2,7 @@
 //! each operator's verdict. All of it is derived from the records, so the order of imports is
 //! nothing to it.
 
+pub mod amendment;
 mod attempts;
 mod matching;
 mod office;
@@ -32,7 +33,10 @@ pub use server::{Server, ServerTally};
 pub use setup::Setup;
 
 pub struct Campaign {
+    /// The setup with every amendment applied.
     pub setup: Setup,
+    /// The amendments, oldest first.
+    pub amendments: Vec<amendment::Amendment>,
     pub reviews: Vec<Review>,
     /// By their start.
     pub visits: Vec<StoredVisit>,
@@ -86,16 +90,23 @@ pub struct Verdicts {
 
 impl Campaign {
     pub async fn load(archive: &mut Archive, with_evidence: bool) -> Result<Self, Error> {
-        let office = archive.office_records().await?;
+        let office = OfficeRecords::read(&archive.office_records().await?)?;
+        Self::derive(archive, office, with_evidence).await
+    }
+
+    async fn derive(
+        archive: &mut Archive,
+        office: OfficeRecords,
+        with_evidence: bool,
+    ) -> Result<Self, Error> {
         let logs = archive.server_logs().await?.all;
-        let office = OfficeRecords::read(&office)?;
         let visits = archive.visits_under(office.setup.rules, with_evidence).await?;
         Ok(Self::new(office, visits, logs, None))
     }
 
     /// With `only`, from one operator's records. The statement adds what rests on others' results.
     fn new(
-        OfficeRecords { mut setup, reviews, count }: OfficeRecords,
+        OfficeRecords { mut setup, amendments, reviews, count, .. }: OfficeRecords,
         visits: Visits,
         logs: Vec<ServerLog>,
         only: Option<&package::Statement>,
@@ -104,6 +115,7 @@ impl Campaign {
         setup.operators.retain(|operator| only.is_none_or(|only| operator.id == only.operator));
         let mut campaign = Self {
             setup,
+            amendments,
             reviews,
             server: Server::new(logs, &visits.all),
             visits: visits.all,

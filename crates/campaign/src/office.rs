@@ -1,13 +1,20 @@
-//! The office's own chain of records: the campaign's setup and its reviews.
+//! The office's own chain of records: the campaign's setup, its amendments and its reviews.
 
 use journal::{Error, Kind, Record, known_rules};
+use method::{Operator, OperatorId};
 use serde::Deserialize;
 
+use crate::amendment::{Amendment, Changes, Terms};
 use crate::{Review, Setup};
 
 /// What the office has recorded about a campaign.
+#[derive(Clone)]
 pub(crate) struct OfficeRecords {
+    /// The setup with every amendment applied.
     pub setup: Setup,
+    /// Every operator that the campaign has had. One that is added again keeps its obligations.
+    pub all_operators: Vec<Operator>,
+    pub amendments: Vec<Amendment>,
     pub reviews: Vec<Review>,
     /// The number of records that were read.
     pub count: usize,
@@ -24,14 +31,42 @@ impl OfficeRecords {
                 )
             })?;
         check_rules(first)?;
-        let mut office = Self { setup: first.parse()?, reviews: Vec::new(), count: records.len() };
+        let setup: Setup = first.parse()?;
+        let mut office = Self {
+            all_operators: setup.operators.clone(),
+            setup,
+            amendments: Vec::new(),
+            reviews: Vec::new(),
+            count: records.len(),
+        };
         for record in &records[1..] {
             match record.kind {
                 Kind::Review => office.reviews.push(record.parse()?),
+                Kind::Amendment => office.amend(record.parse()?),
+                Kind::Changes => {
+                    let Changes(changed) = record.parse()?;
+                    office
+                        .amendments
+                        .last_mut()
+                        .into_iter()
+                        .for_each(|last| last.changed.extend_from_slice(&changed));
+                }
                 _ => return Err(record.unreadable("its kind is unknown")),
             }
         }
         Ok(office)
+    }
+
+    /// Applies an amendment to the setup.
+    pub(crate) fn amend(&mut self, amendment: Amendment) {
+        let Terms { rules, from, operators } = &amendment.after;
+        self.all_operators.extend_from_slice(&amendment.added);
+        let find =
+            |id: &OperatorId| self.all_operators.iter().find(|known| known.id == *id).cloned();
+        self.setup.operators = operators.iter().filter_map(find).collect();
+        (self.setup.rules, self.setup.from) = (*rules, *from);
+        self.setup.obligations_replaced |= amendment.obligations_replaced;
+        self.amendments.push(amendment);
     }
 }
 

@@ -10,6 +10,7 @@ use method::{OperatorId, PointId, Rules};
 use plan::Folder;
 use serde::{Deserialize, Serialize};
 
+use crate::amendment::Amendment;
 use crate::office::OfficeRecords;
 use crate::{Campaign, OperatorVerdict, Verdicts, table};
 
@@ -55,6 +56,8 @@ pub struct Verified {
     pub runs: u64,
     pub logged_runs: u64,
     pub ignored: Vec<String>,
+    /// The campaign's amendments, each with the changes to this operator's results.
+    pub amendments: Vec<Amendment>,
 }
 
 fn statement(campaign: &Campaign, operator: &OperatorId) -> Result<Statement, Error> {
@@ -64,7 +67,7 @@ fn statement(campaign: &Campaign, operator: &OperatorId) -> Result<Statement, Er
         .ok_or_else(|| Error::Refused(format!("{operator} is not in the campaign")))?;
 
     Ok(Statement {
-        format: if rules == Rules::V1 { 1 } else { FORMAT },
+        format: if rules == Rules::V1 && campaign.amendments.is_empty() { 1 } else { FORMAT },
         rules,
         operator: operator.clone(),
         rehearsal,
@@ -194,6 +197,7 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
         logged_runs: tally.runs - tally.unlogged,
         statement: stated,
         fingerprint: sealed.key.fingerprint(),
+        amendments: campaign.amendments.clone(),
         gaps: disclosed.gaps,
         ignored: sealed.litter.clone(),
     })

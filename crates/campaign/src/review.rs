@@ -70,6 +70,18 @@ impl Review {
     }
 }
 
+/// Returns the name and the reason without surrounding spaces, if each has an allowed length.
+pub(crate) fn check_name_and_reason(name: &str, reason: &str) -> Result<[String; 2], String> {
+    let [name, reason] = [name, reason].map(|text| text.trim().to_owned());
+    let fits = |text: &str, max| (1..=max).contains(&text.chars().count());
+    if !fits(&name, LONGEST_NAME) || !fits(&reason, LONGEST_REASON) {
+        return Err(format!(
+            "give your name, in up to {LONGEST_NAME} characters, and a reason, in up to {LONGEST_REASON}"
+        ));
+    }
+    Ok([name, reason])
+}
+
 impl Campaign {
     /// Appends `reviews` if the method allows each, and returns them as they were recorded. This
     /// campaign is then out of date, so no two may be on the same thing.
@@ -96,15 +108,7 @@ impl Campaign {
     }
 
     fn allow(&self, review: Review) -> Result<Review, String> {
-        let [reviewer, reason] =
-            [&review.reviewer, &review.reason].map(|text| text.trim().to_owned());
-        if !(1..=LONGEST_NAME).contains(&reviewer.chars().count())
-            || !(1..=LONGEST_REASON).contains(&reason.chars().count())
-        {
-            return Err(format!(
-                "give your name, in up to {LONGEST_NAME} characters, and a reason, in up to {LONGEST_REASON}"
-            ));
-        }
+        let [reviewer, reason] = check_name_and_reason(&review.reviewer, &review.reason)?;
         let find = |id: &PointId| {
             self.points
                 .iter()

@@ -8,6 +8,8 @@ use plan::places::Place;
 use plan::{Outline, Plan};
 use serde::{Deserialize, Serialize};
 
+use crate::office::OfficeRecords;
+
 /// All that is fixed when a campaign begins: the first record of the office's chain.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Setup {
@@ -43,6 +45,12 @@ impl Setup {
             ));
         }
         archive.append_office(&Batch::new(time, Moment(0), None).with(None, self), 0).await
+    }
+
+    /// Reads the archive's setup with its amendments applied. It is `None` before `campaign init`.
+    pub async fn load(archive: &mut Archive) -> Result<Option<Self>, Error> {
+        let records = archive.office_records().await?;
+        (!records.is_empty()).then(|| Ok(OfficeRecords::read(&records)?.setup)).transpose()
     }
 
     /// The drawn points, and then the reserve.

@@ -105,7 +105,7 @@ impl<'a> Auditor<'a> {
             self.audit.receipts_by.insert(signer.fingerprint());
         }
 
-        if matches!(record.kind, Kind::Campaign | Kind::Review) {
+        if matches!(record.kind, Kind::Campaign | Kind::Review | Kind::Amendment | Kind::Changes) {
             return Err(record.problem("is of a kind that only the office writes"));
         }
         if matches!(record.kind, Kind::Unknown(_)) {

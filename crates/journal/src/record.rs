@@ -46,6 +46,8 @@ pub enum Kind {
     /// These are the office's own.
     Campaign,
     Review,
+    Amendment,
+    Changes,
     /// A newer roofbox wrote the record. Its hashes are checked, and it is kept and passed on.
     #[serde(untagged)]
     #[strum(default)]

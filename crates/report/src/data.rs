@@ -4,6 +4,8 @@ use campaign::{Campaign, Fate, table};
 use rust_xlsxwriter::{DocProperties, ExcelDateTime, Format, Workbook, XlsxError};
 use serde_json::{Map, Value, json};
 
+use crate::{Language, changed_terms};
+
 type Rows = Vec<Map<String, Value>>;
 
 /// Each file with its name.
@@ -17,6 +19,7 @@ pub fn data_files(campaign: &Campaign) -> Result<Vec<(String, Vec<u8>)>, XlsxErr
         ("results", results),
         ("reviews", reviews(campaign)),
         ("left-out", left_out(campaign)),
+        ("amendments", amendments(campaign)),
     ];
     let tables = sheets
         .iter()
@@ -37,6 +40,7 @@ fn verdicts(campaign: &Campaign) -> Rows {
             "missing": count.missing, "coverage": all.coverage, "margin": all.margin, "required": all.required, "limit": all.limit,
             "spare_failures": all.spare_failures, "first_results": own.first_results.verdict,
             "measured_root": all.other_readings.measured_root, "binomial": all.other_readings.binomial, "rehearsal": campaign.setup.rehearsal,
+            "rules": campaign.setup.rules,
         })
     }))
 }
@@ -46,6 +50,21 @@ fn reviews(campaign: &Campaign) -> Rows {
         json!({
             "time": format!("{:.0}", review.time), "decision": review.act.to_string(), "ground": json!(review.act)["ground"], "point": review.point,
             "operator": review.operator, "visit": review.visit, "reviewer": review.reviewer, "reason": review.reason,
+        })
+    }))
+}
+
+/// Each amendment has a row for each result that it changed, or a single row if it changed none.
+fn amendments(campaign: &Campaign) -> Rows {
+    rows(campaign.amendments.iter().flat_map(|amendment| {
+        let changes = amendment.changed.iter().map(|change| json!(change));
+        changes.chain(amendment.changed.is_empty().then_some(Value::Null)).map(move |change| {
+            json!({
+                "time": format!("{:.0}", amendment.time), "by": amendment.by, "reason": amendment.reason,
+                "terms": changed_terms(Language::En, amendment), "point": change["point"], "operator": change["operator"],
+                "result_before": change["before"]["result"], "mbps_before": change["before"]["mbps"],
+                "result_after": change["after"]["result"], "mbps_after": change["after"]["mbps"],
+            })
         })
     }))
 }

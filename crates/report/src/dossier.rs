@@ -8,7 +8,7 @@ use plan::Outline;
 
 use crate::map::{Frame, cross};
 use crate::page::page;
-use crate::{Language, charts, overview, server, verdict};
+use crate::{Language, amendments, charts, overview, server, verdict};
 
 const COUNTRY: [f64; 2] = [400.0, 210.0];
 
@@ -30,6 +30,7 @@ pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Langu
         (verdict::verdicts(language, &judged))
         (verdict::figures(language, &judged))
         p.soft { (language.say("buffer", campaign.setup.plan.terms.buffer)) @for text in server::other_machines(language, &campaign.server_tally()).into_iter().chain(overview::replacements(campaign, language)) { " " (text) } }
+        (amendments::section(language, campaign, Some(&operator.id)))
         h2 { (language.say("dossier", "contents")) }
         p {
             @if cases.is_empty() { (language.say("page", "none")) }

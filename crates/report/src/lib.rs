@@ -2,6 +2,7 @@
 //!
 //! Nothing here reads a clock, so the same archive gives the same bytes.
 
+mod amendments;
 mod charts;
 mod data;
 mod dossier;
@@ -14,6 +15,7 @@ mod server;
 mod verdict;
 mod words;
 
+pub use amendments::{amendment_sentence, changed_terms};
 pub use data::data_files;
 pub use dossier::operator_report;
 pub use overview::campaign_report;

@@ -10,7 +10,7 @@ use plan::Province;
 
 use crate::map::{Frame, cross};
 use crate::page::page;
-use crate::{Language, charts, server, verdict};
+use crate::{Language, amendments, charts, server, verdict};
 
 const OURS: [&str; 11] = [
     "digi",
@@ -51,6 +51,7 @@ pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
         h2 { (say("plan")) }
         p { (language.fill("report", "drawn", &[("people", &language.whole(join.people_in_plan)), ("sectors", &language.whole(join.shapes as u64)), ("source", &if campaign.setup.rehearsal { "" } else { say("source") })])) }
         p { code { (campaign.setup.plan.fingerprint) } }
+        (amendments::section(language, campaign, None))
         h2 { (say("departures")) } ul { @for departure in report.departures().into_iter().chain(server::departures(language, &tally)) { li { (departure) } } }
         h2 { (say("ours")) }
         ul { li { (language.say("buffer", campaign.setup.plan.terms.buffer)) } @for key in OURS { li { (language.say("ours", key)) } } }

@@ -84,8 +84,16 @@ fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> 
 }
 
 fn describe_package(verified: &package::Verified, trusted: bool, printer: Printer) -> Result<()> {
-    let package::Verified { statement, fingerprint, gaps, runs, logged_runs, ignored, all_rules } =
-        verified;
+    let package::Verified {
+        statement,
+        fingerprint,
+        gaps,
+        runs,
+        logged_runs,
+        ignored,
+        all_rules,
+        amendments,
+    } = verified;
     let notes = [
         statement.rehearsal.then(|| "This is a REHEARSAL, and no real verdict.".into()),
         Some(format!("The campaign is judged under version {} of the rules.", statement.rules)),
@@ -96,8 +104,15 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
             count(runs, "run")
         )),
     ];
-    let notes: Vec<String> =
-        notes.into_iter().flatten().chain(ignored.iter().map(|name| litter(name))).collect();
+    let amendments = amendments
+        .iter()
+        .map(|own| report::amendment_sentence(report::Language::En, own, own.changed.len()));
+    let notes: Vec<String> = notes
+        .into_iter()
+        .flatten()
+        .chain(amendments)
+        .chain(ignored.iter().map(|name| litter(name)))
+        .collect();
     printer.report(&json!({ "ok": true, "intact": true, "consistent": true, "rules": all_rules, "trusted": trusted, "notes": notes, "package": verified }), || {
         let sentence = report::sentence(report::Language::En, statement.operator.as_str(), &statement.verdict.judgement);
         let notes: String = notes.iter().map(|note| format!("Note: {note}\n")).collect();

@@ -21,8 +21,7 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> Result<()> {
-    let setup: Option<Setup> =
-        archive.office_records().await?.first().map(|record| record.parse()).transpose()?;
+    let setup = Setup::load(archive).await?;
     let mut lists = BTreeMap::new();
     for path in &args.lists {
         let mut list = plan::work::read(path)?;

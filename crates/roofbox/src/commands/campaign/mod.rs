@@ -1,5 +1,7 @@
 //! `campaign`: beginning one, its progress, and what to measure next.
 
+mod amend;
+
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -32,6 +34,11 @@ enum Command {
     /// Put a plan into the archive as its campaign
     #[command(after_help = "Example:\n  roofbox campaign init --plan plan")]
     Init(InitArgs),
+    /// Change the campaign's version of the rules, its first day or its operators, on the record
+    #[command(
+        after_help = "Example:\n  roofbox campaign amend --rules 2 --by NAME --reason \"corrected rules\" --dry-run"
+    )]
+    Amend(amend::Args),
     /// Show what is done, what is missing, and what must be measured again
     #[command(after_help = "Example:\n  roofbox campaign status")]
     Status,
@@ -86,6 +93,7 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
                 },
             )?;
         }
+        Command::Amend(args) => amend::run(args, &mut archive, printer).await?,
         Command::Status => status(&Campaign::load(&mut archive, false).await?, printer)?,
         Command::Next { out } => next(&Campaign::load(&mut archive, false).await?, &out, printer)?,
     }
@@ -170,7 +178,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
     let report = json!({
         "open": open, "rules": campaign.setup.rules, "rehearsal": campaign.setup.rehearsal, "points": campaign.points.len(), "to_visit": to_visit,
         "ambiguous_visits": ambiguous, "operators": operators, "replaced": replaced, "left_out": left_out,
-        "server": server, "wrong_clocks": wrong_clocks, "skipped": campaign.skips().collect::<Vec<_>>(),
+        "amendments": campaign.amendments, "server": server, "wrong_clocks": wrong_clocks, "skipped": campaign.skips().collect::<Vec<_>>(),
     });
     printer.report(&report, || {
         let mut table =
@@ -212,6 +220,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
             let visits = count(visits, "visit");
             format!("WARNING: {vehicle}'s clock was wrong at {visits}, so GPS gives their time. Set its clock.\n")
         }));
+        text.extend(campaign.amendments.iter().map(|own| report::amendment_sentence(report::Language::En, own, own.changed.len()) + "\n"));
         text.extend(campaign.skips().map(|Remark { point, vehicle, text, .. }| {
             format!("{vehicle} skipped point {}: {text}\n", or_dash(point.as_ref()))
         }));

@@ -1,0 +1,230 @@
+//! Amendments: recorded changes to a campaign's version of the rules, first day or operators.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use journal::archive::Archive;
+use journal::entry::Entry;
+use journal::{Batch, Error, Kind};
+use method::{Coverage, Doubt, Moment, Operator, OperatorId, PointId, Rules, Speed};
+use serde::{Deserialize, Serialize};
+
+use crate::office::OfficeRecords;
+use crate::review::check_name_and_reason;
+use crate::{Campaign, Setup, Verdicts};
+
+/// The parts of a campaign's setup that an amendment can change.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Terms {
+    /// The version of the rules.
+    pub rules: Rules,
+    /// The first day. Earlier visits are left out.
+    pub from: Option<Date>,
+    /// The operators that are measured.
+    pub operators: Vec<OperatorId>,
+}
+
+/// A recorded change of a campaign's [`Terms`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Amendment {
+    /// When it was recorded.
+    pub time: Timestamp,
+    /// The name of the person who made it.
+    pub by: String,
+    /// Why it was made. Every operator will read this.
+    pub reason: String,
+    /// The terms until then.
+    pub before: Terms,
+    /// The terms from then on.
+    pub after: Terms,
+    /// The obligations of the operators that the campaign never had before.
+    pub added: Vec<Operator>,
+    /// Whether any of those obligations differs from Table 1.
+    pub obligations_replaced: bool,
+    /// The results that it changed when it was made. Each operator's changes are stored in a
+    /// record of their own, so that a package can withhold those of competitors.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changed: Vec<Change>,
+}
+
+/// One operator's result at one point, before and after an amendment.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Change {
+    /// The test point.
+    pub point: PointId,
+    /// The operator whose result changed.
+    pub operator: OperatorId,
+    /// The result that counted before, if one did.
+    pub before: Option<CountingResult>,
+    /// The result that counts afterwards, if one does.
+    pub after: Option<CountingResult>,
+}
+
+/// The result that counts for an operator at a point.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CountingResult {
+    /// The id of the visit that gave it.
+    pub visit: String,
+    /// Whether the point is covered.
+    pub result: Coverage,
+    /// The mean speed of the two phones.
+    pub mbps: Option<Speed>,
+    /// The doubts on the result.
+    pub doubts: Vec<Doubt>,
+}
+
+/// The record that follows an amendment with one operator's changed results.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Changes(pub Vec<Change>);
+
+impl Entry for Amendment {
+    const KIND: Kind = Kind::Amendment;
+}
+
+impl Entry for Changes {
+    const KIND: Kind = Kind::Changes;
+}
+
+/// What a user asks to change. A field that is `None` or empty stays as it is.
+pub struct Request {
+    /// The new version of the rules.
+    pub rules: Option<Rules>,
+    /// The new first day.
+    pub from: Option<Date>,
+    /// All the operators that are measured from now on.
+    pub operators: Vec<OperatorId>,
+    /// The obligations from which an operator that is new to the campaign is taken.
+    pub obligations: Vec<Operator>,
+    /// Whether those obligations come from a file, and not from Table 1.
+    pub obligations_replaced: bool,
+}
+
+/// An amendment that has been worked out but not recorded.
+pub struct Proposal {
+    /// The amendment, still without a name and a reason.
+    pub amendment: Amendment,
+    /// The verdicts without the amendment, and with it.
+    pub verdicts: [Verdicts; 2],
+    office_records: usize,
+}
+
+impl Setup {
+    /// Returns the parts of the setup that an amendment can change.
+    pub fn terms(&self) -> Terms {
+        let operators = self.operators.iter().map(|operator| operator.id.clone()).collect();
+        Terms { rules: self.rules, from: self.from, operators }
+    }
+}
+
+impl Proposal {
+    /// Derives the campaign with and without the requested change, and compares the two.
+    pub async fn new(archive: &mut Archive, request: Request) -> Result<Self, Error> {
+        let mut office = OfficeRecords::read(&archive.office_records().await?)?;
+        let mut amendment = draft(&office, request)?;
+        let before = Campaign::derive(archive, office.clone(), false).await?;
+        office.amend(amendment.clone());
+        let after = Campaign::derive(archive, office, false).await?;
+
+        let [old, new] = [&before, &after].map(counting_results);
+        for key @ (point, operator) in old.keys().chain(new.keys()).collect::<BTreeSet<_>>() {
+            let [before, after] = [&old, &new].map(|results| results.get(key).cloned());
+            let (point, operator) = ((*point).clone(), (*operator).clone());
+            amendment.changed.extend((before != after).then_some(Change {
+                point,
+                operator,
+                before,
+                after,
+            }));
+        }
+        let verdicts = [before.verdicts(), after.verdicts()];
+        Ok(Self { amendment, verdicts, office_records: before.office_records })
+    }
+
+    /// Appends the amendment to the office's chain, with the name of who made it and the reason.
+    pub async fn record(
+        &mut self,
+        archive: &mut Archive,
+        by: &str,
+        reason: &str,
+    ) -> Result<(), Error> {
+        let amendment = &mut self.amendment;
+        if amendment.before == amendment.after {
+            return Err(Error::Refused(
+                "the campaign already has these terms, so nothing was recorded".into(),
+            ));
+        }
+        [amendment.by, amendment.reason] =
+            check_name_and_reason(by, reason).map_err(Error::Refused)?;
+        let mut by_operator = BTreeMap::<_, Vec<_>>::new();
+        for change in &amendment.changed {
+            by_operator.entry(&change.operator).or_default().push(change.clone());
+        }
+        let public = Amendment { changed: Vec::new(), ..amendment.clone() };
+        let mut batch = Batch::new(amendment.time, Moment(0), None).with(None, &public);
+        for (operator, changed) in by_operator {
+            batch = batch.with(Some(operator), &Changes(changed));
+        }
+        archive.append_office(&batch, self.office_records).await
+    }
+}
+
+fn draft(office: &OfficeRecords, request: Request) -> Result<Amendment, Error> {
+    let before = office.setup.terms();
+    let (mut operators, mut added) = (before.operators.clone(), Vec::new());
+    if !request.operators.is_empty() {
+        operators.retain(|id| request.operators.contains(id));
+    }
+    for id in &request.operators {
+        if operators.contains(id) {
+            continue;
+        }
+        operators.push(id.clone());
+        if office.all_operators.iter().all(|known| known.id != *id) {
+            added.push(new_operator(&office.setup, &request, id)?);
+        }
+    }
+    Ok(Amendment {
+        time: Timestamp::now(),
+        by: String::new(),
+        reason: String::new(),
+        after: Terms {
+            rules: request.rules.unwrap_or(before.rules),
+            from: request.from.or(before.from),
+            operators,
+        },
+        before,
+        obligations_replaced: request.obligations_replaced && !added.is_empty(),
+        added,
+        changed: Vec::new(),
+    })
+}
+
+fn new_operator(setup: &Setup, request: &Request, id: &OperatorId) -> Result<Operator, Error> {
+    if setup.obligations_replaced && !request.obligations_replaced {
+        return Err(Error::Refused(format!(
+            "this campaign's obligations replace Table 1: to add {id}, name their file with --obligations"
+        )));
+    }
+    let found = request.obligations.iter().find(|operator| operator.id == *id).cloned();
+    found.ok_or_else(|| {
+        Error::Refused(format!("the obligations have no operator {id}: check its spelling"))
+    })
+}
+
+fn counting_results(campaign: &Campaign) -> BTreeMap<(&PointId, &OperatorId), CountingResult> {
+    let mut results = BTreeMap::new();
+    for point in &campaign.points {
+        for (operator, case) in &point.cases {
+            let Some(attempt) = case.counting() else { continue };
+            let counting = CountingResult {
+                visit: campaign.visits[attempt.visit].id.clone(),
+                result: attempt.result.result,
+                mbps: attempt.result.mbps,
+                doubts: attempt.result.doubts.clone(),
+            };
+            results.insert((&point.place.id, operator), counting);
+        }
+    }
+    results
+}

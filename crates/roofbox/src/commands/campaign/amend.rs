@@ -1,0 +1,108 @@
+//! `campaign amend`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use campaign::amendment::{Amendment, CountingResult, Proposal, Request};
+use clap::ArgGroup;
+use jiff::civil::Date;
+use journal::archive::Archive;
+use method::{OperatorId, Rules};
+use report::Language;
+use serde_json::json;
+
+use crate::print::{Printer, Table, count, or_dash, words};
+use crate::settings::obligations;
+
+#[derive(clap::Args)]
+#[group(skip)]
+#[command(group(ArgGroup::new("terms").required(true).multiple(true)))]
+pub(super) struct Args {
+    /// The version of the rules under which all visits are judged
+    #[arg(long, value_name = "N", group = "terms")]
+    rules: Option<Rules>,
+    /// The campaign's first day. Earlier visits are left out
+    #[arg(long, value_name = "DATE", value_parser = files::table::date, group = "terms")]
+    from: Option<Date>,
+    /// All the operators that are measured from now on
+    #[arg(long, value_name = "IDS", value_delimiter = ',', group = "terms")]
+    operators: Vec<OperatorId>,
+    /// A file with the obligations of an added operator, in place of Table 1
+    #[arg(long, value_name = "FILE", requires = "operators")]
+    obligations: Option<PathBuf>,
+    /// Your name, for the record
+    #[arg(
+        long,
+        value_name = "NAME",
+        allow_hyphen_values = true,
+        required_unless_present = "dry_run"
+    )]
+    by: Option<String>,
+    /// The reason, for the record. Every operator will read it, so name no speeds
+    #[arg(
+        long,
+        value_name = "TEXT",
+        allow_hyphen_values = true,
+        required_unless_present = "dry_run"
+    )]
+    reason: Option<String>,
+    /// Show which results would change, and record nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> Result<()> {
+    let obligations = obligations::read(args.obligations.as_deref())?;
+    let obligations_replaced = obligations != obligations::read(None)?;
+    let Args { rules, from, operators, dry_run, .. } = args;
+    let request = Request { rules, from, operators, obligations, obligations_replaced };
+    let mut proposal = Proposal::new(archive, request).await?;
+    if let (Some(by), Some(reason), false) = (&args.by, &args.reason, dry_run) {
+        proposal.record(archive, by, reason).await?;
+    }
+    let (Amendment { before, after, changed, .. }, [old, new]) =
+        (&proposal.amendment, &proposal.verdicts);
+    let report = json!({
+        "recorded": !dry_run, "before": before, "after": after, "changed": changed,
+        "verdicts": { "before": old, "after": new },
+    });
+    printer.report(&report, || describe(&proposal, dry_run))
+}
+
+fn describe(Proposal { amendment, verdicts, .. }: &Proposal, dry_run: bool) -> String {
+    let result = |own: &Option<CountingResult>| {
+        or_dash(own.as_ref().map(|CountingResult { result, mbps, doubts, .. }| {
+            let doubts: String = doubts.iter().map(|doubt| format!(", {doubt}")).collect();
+            format!("{} ({} Mbit/s{doubts})", words(result), or_dash(*mbps))
+        }))
+    };
+    let mut table = Table::new(&["Point", "Operator", "Before", "After"]);
+    for change in &amendment.changed {
+        let (point, operator) = (change.point.to_string(), change.operator.to_string());
+        table.row([point, operator, result(&change.before), result(&change.after)]);
+    }
+    let mut text = match report::changed_terms(Language::En, amendment) {
+        terms if terms.is_empty() => "The campaign already has these terms.\n".into(),
+        terms => format!(
+            "The amendment changes {terms}, and with that {}.\n",
+            count(amendment.changed.len(), "result")
+        ),
+    };
+    text.extend((!amendment.changed.is_empty()).then(|| format!("\n{table}\n")));
+    for id in &amendment.after.operators {
+        let [before, after] = verdicts
+            .each_ref()
+            .map(|all| or_dash(all.operators.get(id).map(|own| words(own.judgement.verdict))));
+        text.extend(
+            (before != after).then(|| {
+                format!("The verdict of {id} changes from \"{before}\" to \"{after}\".\n")
+            }),
+        );
+    }
+    text + match dry_run {
+        true => "This was a dry run, so nothing was recorded.\n",
+        false => {
+            "The amendment is recorded. Give the vans new work lists: `roofbox campaign next` writes one.\n"
+        }
+    }
+}
