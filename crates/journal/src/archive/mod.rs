@@ -25,7 +25,6 @@ pub use server_logs::{ImportedLog, ServerLogs};
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
 pub use visits::{Remark, Visits};
 
-use crate::audit::Auditor;
 use crate::bundle::{Bundle, Verified};
 use crate::seal::Sealed;
 use crate::signers::Signer;
@@ -185,21 +184,26 @@ impl Archive {
         Ok(Imported { new_records, verified })
     }
 
-    /// Stores all the `records` of a sync request from a vehicle that was admitted, or none.
+    /// Stores all the `records` of a sync request, or none. They must have passed the `audit`.
     pub(crate) async fn receive(
         &mut self,
         delivery: Delivery<'_>,
-        records: Vec<Record>,
+        records: &[Record],
+        audit: &Audit,
     ) -> Result<u64, Error> {
         let mut transaction = store::begin(&mut self.db).await?;
-        let (mut auditor, mut new_records) = (Auditor::new(delivery.manifest), 0);
+        let mut new_records = 0;
         for record in records {
-            new_records += u64::from(store::insert(&mut transaction, &record).await?);
-            auditor.add(record)?;
+            new_records += u64::from(store::insert(&mut transaction, record).await?);
         }
-        delivery.note(&mut transaction, new_records, &auditor.finish()?).await?;
+        delivery.note(&mut transaction, new_records, audit).await?;
         transaction.commit().await?;
         Ok(new_records)
+    }
+
+    /// Opens another connection to the same archive.
+    pub(crate) async fn reopen(&self) -> Result<Self, Error> {
+        Self::open(&self.path).await
     }
 
     pub async fn close(self) -> Result<(), Error> {

@@ -1,8 +1,10 @@
 //! The archive's end of sync.
 
+use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::body::Bytes;
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
@@ -15,6 +17,7 @@ use hyper_util::service::TowerToHyperService;
 use method::VehicleId;
 use tokio::net::TcpListener;
 use tokio::sync::{Mutex, Semaphore};
+use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
 use super::Certificate;
@@ -23,7 +26,7 @@ use crate::archive::{Archive, Delivery};
 use crate::entry::Receipt;
 use crate::key::Purpose;
 use crate::manifest::SealedSpan;
-use crate::{Error, Key, Manifest, PublicKey, Span};
+use crate::{Audit, Auditor, Error, Key, Manifest, PublicKey, Record, Span};
 
 const MOST_CONNECTIONS: usize = 256;
 /// Bounds the memory that bodies can take.
@@ -34,18 +37,21 @@ const CONNECTION_DEADLINE: Duration = Duration::from_secs(300);
 
 pub struct Server {
     archive: Mutex<Archive>,
+    /// A second connection for requests that only read, so that they wait for no upload.
+    reader: Mutex<Archive>,
     key: Key,
-    uploads: Semaphore,
+    uploads: Arc<Semaphore>,
 }
 
 type Refusal = (StatusCode, String);
 
 impl Server {
-    pub fn new(archive: Archive) -> Result<Self, Error> {
+    pub async fn new(archive: Archive) -> Result<Self, Error> {
         Ok(Self {
             key: archive.key()?,
+            reader: Mutex::new(archive.reopen().await?),
             archive: Mutex::new(archive),
-            uploads: Semaphore::new(MOST_UPLOADS),
+            uploads: Arc::new(Semaphore::new(MOST_UPLOADS)),
         })
     }
 
@@ -94,7 +100,7 @@ impl Server {
         let key = PublicKey::that_signed(purpose, text.as_bytes(), signature.as_bytes())
             .ok_or_else(unsigned)?;
         let vehicle = vehicle_in(&text).map_err(refusal)?;
-        self.archive.lock().await.admit(&vehicle, &key).await.map_err(|error| match error {
+        self.reader.lock().await.admit(&vehicle, &key).await.map_err(|error| match error {
             Error::Refused(why) => (StatusCode::FORBIDDEN, why),
             other => refusal(other),
         })?;
@@ -108,7 +114,7 @@ impl Server {
         };
         let (text, _) = self.admit(headers, Purpose::Work, |text| Ok(parse(text)?.vehicle)).await?;
         let WorkQuery { vehicle, has } = parse(&text).map_err(refusal)?;
-        let waiting = self.archive.lock().await.work_list(&vehicle, has).await.map_err(refusal)?;
+        let waiting = self.reader.lock().await.work_list(&vehicle, has).await.map_err(refusal)?;
         let Some(body) = waiting else { return Ok(Answer::NoNewWorkList) };
         let signature = self.key.sign(Purpose::Work, &wire::work_list_as_signed(&vehicle, &body));
         tracing::info!("{vehicle}: fetched its work list");
@@ -129,18 +135,21 @@ impl Server {
         if body.size_hint().lower() > LARGEST_BODY as u64 {
             return Err(too_large());
         }
-        let _upload = self.uploads.acquire().await;
+        let permit = self.uploads.clone().acquire_owned().await;
         let body = axum::body::to_bytes(body, LARGEST_BODY).await.map_err(|_| too_large())?;
         // On a task of its own: a vehicle that hangs up must not cancel a transaction halfway.
         let server = self.clone();
-        let stored =
-            tokio::spawn(async move { server.store(&text, &signature, &body).await }).await;
+        let stored = tokio::spawn(async move {
+            let _permit = permit;
+            server.store(&text, &signature, body).await
+        })
+        .await;
         stored
             .map_err(|panic| (StatusCode::INTERNAL_SERVER_ERROR, panic.to_string()))?
             .map_err(refusal)
     }
 
-    async fn store(&self, text: &str, signature: &str, body: &[u8]) -> Result<Answer, Error> {
+    async fn store(&self, text: &str, signature: &str, body: Bytes) -> Result<Answer, Error> {
         let malformed = || Error::Refused("the manifest is not that of a sync request".into());
         let Offer { manifest, holds_from, holds_to } =
             serde_json::from_str(text).map_err(|_| malformed())?;
@@ -148,10 +157,14 @@ impl Server {
         if !(1..=span.first).contains(&holds_from) {
             return Err(malformed());
         }
+        // Checking a large upload takes seconds, during which other vans must be served.
+        let signed = manifest.clone();
+        let checked = spawn_blocking(move || unpack_and_audit(&signed, &body)).await;
+        let (records, audit) = checked.unwrap_or_else(|error| resume_unwind(error.into_panic()))?;
         let mut archive = self.archive.lock().await;
         let delivery =
             Delivery { manifest: &manifest, manifest_text: text, signed: text, signature };
-        let new_records = archive.receive(delivery, wire::unpack(body)?).await?;
+        let new_records = archive.receive(delivery, &records, &audit).await?;
         tracing::info!(
             "{}: records {} to {}, {new_records} of them new",
             manifest.vehicle,
@@ -180,6 +193,14 @@ impl Server {
             )?),
         })
     }
+}
+
+fn unpack_and_audit(manifest: &Manifest, body: &[u8]) -> Result<(Vec<Record>, Audit), Error> {
+    let (records, mut auditor) = (wire::unpack(body)?, Auditor::new(manifest));
+    for record in &records {
+        auditor.add(record.clone())?;
+    }
+    Ok((records, auditor.finish()?))
 }
 
 async fn sync(State(server): State<Arc<Server>>, request: Request) -> impl IntoResponse {

@@ -148,9 +148,10 @@ async fn serve(args: ServeArgs, archive: Archive, printer: Printer) -> Result<()
         one => one.to_string(),
     };
     announce(&archive, &certificate, &address, printer)?;
+    let server = Server::new(archive).await?;
     service::say_ready();
     // What is half received is not committed, and the vehicle sends it again.
-    tokio::select! { () = Server::new(archive)?.serve(listener, certificate) => {}, () = stop => {} }
+    tokio::select! { () = server.serve(listener, certificate) => {}, () = stop => {} }
     Ok(())
 }
 
