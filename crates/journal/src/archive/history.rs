@@ -120,28 +120,4 @@ impl Archive {
         }
         Ok(Overview { digest: hex::encode(digest.finalize()), vehicles })
     }
-
-    /// The first record of a vehicle's `span` that is not here, and whether another history is.
-    /// `head` is the last record that the vehicle itself has.
-    pub(crate) async fn compare(
-        &mut self,
-        vehicle: &str,
-        span: &Span,
-        head: i64,
-    ) -> Result<(Option<i64>, bool), Error> {
-        let query = sqlx::query_scalar(
-            "SELECT seq FROM records WHERE vehicle = ? AND journal = ? AND seq >= ? ORDER BY seq",
-        );
-        let mut held: Vec<i64> = query
-            .bind(vehicle)
-            .bind(&span.journal)
-            .bind(span.first)
-            .fetch_all(&mut self.db)
-            .await?;
-        let count = held.len();
-        held.dedup();
-        let lacking =
-            (span.first..=span.last).zip(held.iter().chain([&0])).find(|(due, held)| due != *held);
-        Ok((lacking.map(|(due, _)| due), held.len() < count || held.last() > Some(&head)))
-    }
 }

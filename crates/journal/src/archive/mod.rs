@@ -6,6 +6,7 @@
 
 mod disclosure;
 mod history;
+mod holdings;
 mod office;
 mod server_line;
 mod server_logs;
@@ -17,6 +18,7 @@ use std::path::{Path, PathBuf};
 pub use disclosure::read_disclosure;
 use files::durable;
 pub use history::{Overview, VehicleOverview};
+pub(crate) use holdings::Holdings;
 use method::{Rules, VehicleId};
 pub use office::OFFICE;
 use serde::Serialize;

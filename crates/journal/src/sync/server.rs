@@ -22,7 +22,7 @@ use tokio::time::{sleep, timeout};
 
 use super::Certificate;
 use super::wire::{self, Answer, LARGEST_BODY, Offer, WorkQuery};
-use crate::archive::{Archive, Delivery};
+use crate::archive::{Archive, Delivery, Holdings};
 use crate::entry::Receipt;
 use crate::key::Purpose;
 use crate::manifest::SealedSpan;
@@ -36,7 +36,7 @@ const GREETING_DEADLINE: Duration = Duration::from_secs(20);
 const CONNECTION_DEADLINE: Duration = Duration::from_secs(300);
 
 pub struct Server {
-    archive: Mutex<Archive>,
+    writer: Mutex<(Archive, Holdings)>,
     /// A second connection for requests that only read, so that they wait for no upload.
     reader: Mutex<Archive>,
     key: Key,
@@ -50,7 +50,7 @@ impl Server {
         Ok(Self {
             key: archive.key()?,
             reader: Mutex::new(archive.reopen().await?),
-            archive: Mutex::new(archive),
+            writer: Mutex::new((archive, Holdings::default())),
             uploads: Arc::new(Semaphore::new(MOST_UPLOADS)),
         })
     }
@@ -161,7 +161,7 @@ impl Server {
         let signed = manifest.clone();
         let checked = spawn_blocking(move || unpack_and_audit(&signed, &body)).await;
         let (records, audit) = checked.unwrap_or_else(|error| resume_unwind(error.into_panic()))?;
-        let mut archive = self.archive.lock().await;
+        let (archive, holdings) = &mut *self.writer.lock().await;
         let delivery =
             Delivery { manifest: &manifest, manifest_text: text, signed: text, signature };
         let new_records = archive.receive(delivery, &records, &audit).await?;
@@ -173,8 +173,8 @@ impl Server {
         );
 
         let whole = Span { first: holds_from, ..span.clone() };
-        let (lacking, other_history) =
-            archive.compare(manifest.vehicle.as_str(), &whole, holds_to).await?;
+        let held = holdings.after(archive, manifest.vehicle.as_str(), span, holds_from).await?;
+        let other_history = held.is_forked || held.last > holds_to;
         if other_history {
             tracing::warn!(
                 "{}: there are two histories of journal {}",
@@ -182,7 +182,7 @@ impl Server {
                 span.journal
             );
         }
-        Ok(match lacking {
+        Ok(match Some(held.first_missing).filter(|&seq| seq <= span.last) {
             Some(seq) => Answer::ResendFrom(seq),
             None => Answer::Receipt(Receipt::sign(
                 &self.key,

@@ -1,0 +1,72 @@
+//! How much of a vehicle's journal the archive holds, for the receipt that answers a sync request.
+//!
+//! A van that catches up sends thousands of requests. The answer to the last one is remembered, so
+//! that each request costs time in proportion to its own records and not to the whole journal.
+
+use std::collections::BTreeMap;
+
+use super::Archive;
+use crate::{Error, Span};
+
+/// What earlier requests have established, by vehicle and journal.
+#[derive(Default)]
+pub(crate) struct Holdings {
+    /// SQLite changes this number when another connection writes, which outdates all that is known.
+    data_version: i64,
+    known: BTreeMap<(String, String), Holding>,
+}
+
+/// What the archive holds of one journal, from the record `first` on.
+#[derive(Clone, Copy)]
+pub(crate) struct Holding {
+    first: i64,
+    /// The first record that the archive lacks.
+    pub first_missing: i64,
+    /// The last record that the archive holds.
+    pub last: i64,
+    /// Whether the archive holds two different records for one place.
+    pub is_forked: bool,
+}
+
+const FIRST_MISSING: &str = "
+    SELECT ?3 WHERE NOT EXISTS (SELECT 1 FROM records WHERE vehicle = ?1 AND journal = ?2 AND seq = ?3)
+    UNION ALL SELECT * FROM (
+        SELECT seq + 1 FROM records AS own WHERE vehicle = ?1 AND journal = ?2 AND seq >= ?3
+        AND NOT EXISTS (SELECT 1 FROM records WHERE vehicle = ?1 AND journal = ?2 AND seq = own.seq + 1)
+        ORDER BY seq LIMIT 1
+    ) LIMIT 1";
+const LAST_AND_FORKED: &str = "
+    SELECT ifnull(max(seq), 0), count(*) > count(DISTINCT seq) FROM records
+    WHERE vehicle = ? AND journal = ? AND seq BETWEEN ? AND ?";
+
+impl Holdings {
+    /// Returns what the archive holds from the record `first` on. It must be called after each
+    /// span that this connection has `received`.
+    pub(crate) async fn after(
+        &mut self,
+        archive: &mut Archive,
+        vehicle: &str,
+        received: &Span,
+        first: i64,
+    ) -> Result<Holding, Error> {
+        let db = &mut archive.db;
+        let version = sqlx::query_scalar("PRAGMA data_version").fetch_one(&mut *db).await?;
+        if std::mem::replace(&mut self.data_version, version) != version {
+            self.known.clear();
+        }
+        let key = (vehicle.to_owned(), received.journal.clone());
+        let known = self.known.remove(&key).filter(|known| known.first == first);
+        let (from, to) = known.map_or((first, i64::MAX), |_| (received.first, received.last));
+        let mut holding =
+            known.unwrap_or(Holding { first, first_missing: first, last: 0, is_forked: false });
+
+        let query = sqlx::query_as(LAST_AND_FORKED).bind(vehicle).bind(&received.journal);
+        let (last, is_forked): (i64, bool) = query.bind(from).bind(to).fetch_one(&mut *db).await?;
+        holding.last = holding.last.max(last);
+        holding.is_forked |= is_forked;
+        let query = sqlx::query_scalar(FIRST_MISSING).bind(vehicle).bind(&received.journal);
+        holding.first_missing = query.bind(holding.first_missing).fetch_one(db).await?;
+        self.known.insert(key, holding);
+        Ok(holding)
+    }
+}
