@@ -1,6 +1,7 @@
 //! All the records that a vehicle holds, and which of them the office has confirmed.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -27,6 +28,37 @@ pub(crate) struct Stretch {
     pub salvaged: bool,
     /// The first record that the office has not confirmed.
     pub unconfirmed: i64,
+    index: Arc<Index>,
+}
+
+/// The places of some kinds of record in a stretch, in rising order. They are read once, because a
+/// van that catches up needs them for each of thousands of requests.
+struct Index {
+    visit_starts: Vec<i64>,
+    visit_ends: Vec<i64>,
+    receipts: Vec<i64>,
+}
+
+impl Stretch {
+    /// How many unconfirmed records are worth sending. A receipt alone is not, or each would
+    /// call for the next.
+    pub(crate) fn unsent_records(&self) -> i64 {
+        (self.span.last + 1 - self.unconfirmed - self.count_unconfirmed(&self.index.receipts))
+            .max(0)
+    }
+
+    fn count_unconfirmed(&self, places: &[i64]) -> i64 {
+        (places.len() - places.partition_point(|&seq| seq < self.unconfirmed)) as i64
+    }
+
+    /// Returns the start and the end of the visit that the record `seq` lies in. A visit without
+    /// an end runs to the last record.
+    fn visit_around(&self, seq: i64) -> Option<(i64, i64)> {
+        let Index { visit_starts: starts, visit_ends: ends, .. } = &*self.index;
+        let start = *starts[..starts.partition_point(|&start| start <= seq)].last()?;
+        let end = ends.get(ends.partition_point(|&end| end <= start)).copied();
+        Some((start, end.unwrap_or(self.span.last))).filter(|&(_, end)| end >= seq)
+    }
 }
 
 /// What the office does not have yet.
@@ -67,7 +99,13 @@ impl Backlog {
                         "it is a copy of a journal that was set aside".into(),
                     ));
                 }
+                let index = Arc::new(Index {
+                    visit_starts: places(&mut reader, &span, Kind::Visit).await?,
+                    visit_ends: places(&mut reader, &span, Kind::Ended).await?,
+                    receipts: places(&mut reader, &span, Kind::Receipt).await?,
+                });
                 backlog.stretches.push(Stretch {
+                    index,
                     source: backlog.sources.len(),
                     unconfirmed: span.first,
                     span,
@@ -129,26 +167,18 @@ impl Backlog {
         Ok(newer)
     }
 
-    pub async fn outstanding(&mut self) -> Result<Outstanding, Error> {
+    pub fn outstanding(&self) -> Outstanding {
         let receipt = self.last_receipt.as_ref();
         let mut outstanding = Outstanding {
             last_receipt: receipt.map(|receipt| receipt.time),
             other_history: receipt.is_some_and(|receipt| receipt.other_history),
             ..Outstanding::default()
         };
-        for stretch in self.stretches.clone() {
-            outstanding.visits +=
-                self.places(&stretch, Kind::Visit, stretch.unconfirmed).await?.len() as i64;
-            outstanding.records += self.news(&stretch).await?;
+        for stretch in &self.stretches {
+            outstanding.visits += stretch.count_unconfirmed(&stretch.index.visit_starts);
+            outstanding.records += stretch.unsent_records();
         }
-        Ok(outstanding)
-    }
-
-    /// How many unconfirmed records are worth sending. A receipt alone is not, or each would
-    /// call for the next.
-    pub(crate) async fn news(&mut self, stretch: &Stretch) -> Result<i64, Error> {
-        let receipts = self.places(stretch, Kind::Receipt, stretch.unconfirmed).await?.len() as i64;
-        Ok((stretch.span.last + 1 - stretch.unconfirmed - receipts).max(0))
+        outstanding
     }
 
     /// The part of a stretch that an export holds: that of `day`, or else today, every day with
@@ -196,19 +226,10 @@ impl Backlog {
         from: i64,
         to: i64,
     ) -> Result<SealedSpan, Error> {
-        let Span { journal, first, last } = stretch.span.clone();
-        let starts = self.places(stretch, Kind::Visit, first).await?;
-        let ends = self.places(stretch, Kind::Ended, first).await?;
-        // The start and end of the visit that a record lies in. One without an end runs to the last.
-        let around = |seq: i64| {
-            let start = *starts.iter().rfind(|&&start| start <= seq)?;
-            let end = ends.iter().copied().find(|&end| end > start).unwrap_or(last);
-            (end >= seq).then_some((start, end))
-        };
         let span = Span {
-            journal,
-            first: around(from).map_or(from, |visit| visit.0),
-            last: around(to).map_or(to, |visit| visit.1),
+            journal: stretch.span.journal.clone(),
+            first: stretch.visit_around(from).map_or(from, |visit| visit.0),
+            last: stretch.visit_around(to).map_or(to, |visit| visit.1),
         };
         let query = sqlx::query_scalar("SELECT link FROM records WHERE journal = ? AND seq = ?");
         let link = query
@@ -223,30 +244,21 @@ impl Backlog {
         &mut self.sources[stretch.source]
     }
 
-    /// The `seq` of each record of a kind, from `from` on.
-    async fn places(
-        &mut self,
-        stretch: &Stretch,
-        kind: Kind,
-        from: i64,
-    ) -> Result<Vec<i64>, Error> {
-        let query = sqlx::query_scalar(
-            "SELECT seq FROM records WHERE kind = ? AND journal = ? AND seq BETWEEN ? AND ? ORDER BY seq",
-        );
-        let query = query
-            .bind(kind.to_string())
-            .bind(&stretch.span.journal)
-            .bind(from)
-            .bind(stretch.span.last);
-        Ok(query.fetch_all(&mut self.reader(stretch).db).await?)
-    }
-
     pub async fn close(self) -> Result<(), Error> {
         for source in self.sources {
             source.close().await?;
         }
         Ok(())
     }
+}
+
+/// Returns the `seq` of each record of a kind in a span.
+async fn places(reader: &mut Reader, span: &Span, kind: Kind) -> Result<Vec<i64>, Error> {
+    let query = sqlx::query_scalar(
+        "SELECT seq FROM records WHERE kind = ? AND journal = ? AND seq BETWEEN ? AND ? ORDER BY seq",
+    );
+    let query = query.bind(kind.to_string()).bind(&span.journal).bind(span.first).bind(span.last);
+    Ok(query.fetch_all(&mut reader.db).await?)
 }
 
 async fn spans(reader: &mut Reader, salvaged: bool) -> Result<Vec<Span>, Error> {

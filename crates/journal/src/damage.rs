@@ -164,6 +164,7 @@ pub(crate) async fn salvage(
     for record in places.into_values().filter_map(|(carver, place)| carver.read(place)) {
         extract.add(&record).await?;
     }
+    extract.add_index().await?;
     extract.finish().await?;
     let named = File::open(&partial)
         .and_then(|file| file.sync_all())

@@ -37,6 +37,14 @@ impl Extract {
         store::insert(&mut self.0, record).await.map(drop)
     }
 
+    /// Adds the index that sync needs to read a span quickly. A bundle's journal must not have it.
+    pub(crate) async fn add_index(&mut self) -> Result<(), Error> {
+        sqlx::query("CREATE INDEX records_by_place ON records (journal, seq)")
+            .execute(&mut self.0)
+            .await?;
+        Ok(())
+    }
+
     pub(crate) async fn finish(mut self) -> Result<(), Error> {
         sqlx::query("COMMIT").execute(&mut self.0).await?;
         Ok(self.0.close().await?)

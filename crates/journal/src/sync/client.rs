@@ -89,7 +89,7 @@ impl<'a> Sender<'a> {
     /// the office has all. May be cancelled.
     pub async fn send_next(&mut self) -> Result<Option<Receipt>, Error> {
         for stretch in self.backlog.stretches.clone() {
-            if self.backlog.news(&stretch).await? == 0 {
+            if stretch.unsent_records() == 0 {
                 continue;
             }
             let mut from = stretch.unconfirmed;
@@ -141,8 +141,8 @@ impl<'a> Sender<'a> {
         })
     }
 
-    pub async fn outstanding(&mut self) -> Result<Outstanding, Error> {
-        self.backlog.outstanding().await
+    pub fn outstanding(&self) -> Outstanding {
+        self.backlog.outstanding()
     }
 
     fn accept(

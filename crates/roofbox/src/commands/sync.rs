@@ -47,16 +47,13 @@ async fn without_the_daemon(settings: &Settings, office: &Office) -> Result<Outs
             Err(error) => return Err(error.into()),
         };
         journal.append(&batch(None).with(None, &receipt)).await?;
-        print::passing(format_args!(
-            "{} to go",
-            count(sender.outstanding().await?.visits, "visit")
-        ));
+        print::passing(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
     };
     if let Some(entry) = sender.fetch_work(Memory::recall(state_dir).await?.assigned).await? {
         journal.append(&batch(None).with(None, &entry)).await?;
         print::note("The office had a new work list: see `roofbox work`.");
     }
-    let lacks = sender.outstanding().await?;
+    let lacks = sender.outstanding();
     journal.close().await?;
     Ok(sent.map(|()| lacks)?)
 }

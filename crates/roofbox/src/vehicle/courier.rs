@@ -107,13 +107,13 @@ impl Rounds {
         let Settings { state_dir, vehicle, office, .. } = &*self.settings;
         let tell = |news| _ = self.tell.send(news);
         let Some(office) = office else {
-            let mut backlog = Backlog::open(state_dir).await?;
-            tell(News::Counted(backlog.outstanding().await?));
+            let backlog = Backlog::open(state_dir).await?;
+            tell(News::Counted(backlog.outstanding()));
             return backlog.close().await;
         };
         let mut sender = Sender::new(state_dir, vehicle, office, &self.phones).await?;
         let sent = loop {
-            tell(News::Counted(sender.outstanding().await?));
+            tell(News::Counted(sender.outstanding()));
             match sender.send_next().await {
                 Ok(Some(receipt)) => tell(News::Receipt(receipt)),
                 Ok(None) => break Ok(()),

@@ -49,7 +49,7 @@ impl Memory {
         let read = |record: &Record| memory.borrow_mut().read(record);
         let newer =
             backlog.visits(Depth::Findings, read, |visit| memory.borrow_mut().add(&visit)).await?;
-        let outstanding = backlog.outstanding().await?;
+        let outstanding = backlog.outstanding();
         backlog.close().await?;
         Ok(Self { outstanding, has_newer_records: newer > 0, ..memory.into_inner() })
     }
