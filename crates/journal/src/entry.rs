@@ -41,12 +41,16 @@ pub struct Started {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Stopped {}
 
-/// The journal could not be written from this record's time on. It was stored once it could be.
+/// A task of the daemon failed, or the journal could not be written from this record's time on. In
+/// the second case the record was stored once it could be.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Trouble {
     pub error: String,
     /// Where the damaged journal before this one was put, within the state folder.
     pub set_aside: Option<String>,
+    /// The task whose failure ended the daemon, if that was the trouble.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub task: Option<String>,
 }
 
 /// GPS time beside the record's own time: at the first fix, and whenever their difference changes.

@@ -91,6 +91,11 @@ impl Server {
         self.up_since().await.map(drop)
     }
 
+    /// Completes when the task that keeps the server running has ended, by a stop or a panic.
+    pub async fn task_ended(&self) {
+        self.orders.closed().await;
+    }
+
     pub async fn stop(&self) {
         let (done, stopped) = oneshot::channel();
         let _ = self.orders.send(Order::Stop(done));

@@ -12,8 +12,7 @@ pub(crate) async fn run(settings: Settings) -> Result<()> {
     let stop = stop_signal()?;
     let (screen, line) = Screen::new();
     let daemon = Daemon::start(settings.clone(), screen).await?;
-    console::start(settings, line)?;
+    console::start(settings, line, daemon.supervisor.clone())?;
     service::say_ready();
-    daemon.run(stop).await;
-    Ok(())
+    Ok(daemon.run(stop).await?)
 }

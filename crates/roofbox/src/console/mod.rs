@@ -27,6 +27,7 @@ use crate::http;
 use crate::settings::Settings;
 use crate::vehicle::control::Allowance;
 use crate::vehicle::screen::Intercom;
+use crate::vehicle::supervisor::Supervisor;
 
 const LARGEST_FORM: usize = 16 * 1024;
 /// The van's network may come up after the daemon.
@@ -41,7 +42,11 @@ struct Console {
 }
 
 /// Serves for as long as the program runs.
-pub(crate) fn start(settings: Settings, daemon: Intercom) -> std::io::Result<()> {
+pub(crate) fn start(
+    settings: Settings,
+    daemon: Intercom,
+    supervisor: Supervisor,
+) -> std::io::Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let console = Arc::new(Console {
         settings,
@@ -50,7 +55,9 @@ pub(crate) fn start(settings: Settings, daemon: Intercom) -> std::io::Result<()>
         exporting: Arc::default(),
     });
     let thread = std::thread::Builder::new().name("console".into());
-    thread.spawn(move || runtime.block_on(serve(console))).map(drop)
+    thread
+        .spawn(move || runtime.block_on(supervisor.run("the console".into(), serve(console))))
+        .map(drop)
 }
 
 async fn serve(console: Arc<Console>) {

@@ -9,11 +9,11 @@ use journal::sync::Sender;
 use journal::{Backlog, Error, Outstanding};
 use rig::usb;
 use tokio::sync::{mpsc, watch};
-use tokio::task::JoinSet;
 use tokio::time::sleep;
 
 use super::Memory;
 use super::control::Caller;
+use super::supervisor::{Supervisor, Tasks};
 use crate::settings::Settings;
 
 pub(super) const NOT_DURING_A_VISIT: &str =
@@ -43,7 +43,7 @@ pub(super) struct Courier {
     /// When the last work list from the office that is in the journal was assigned.
     pub has_list: watch::Sender<Option<Timestamp>>,
     calls: mpsc::UnboundedSender<Caller>,
-    _task: JoinSet<()>,
+    _task: Tasks,
 }
 
 impl Courier {
@@ -51,14 +51,16 @@ impl Courier {
         settings: Arc<Settings>,
         memory: &Memory,
         visit: watch::Receiver<Option<u64>>,
+        supervisor: &Supervisor,
     ) -> Self {
         let ((tell, news), (calls, called)) =
             (mpsc::unbounded_channel(), mpsc::unbounded_channel());
         let phones =
             settings.usb_ports().into_iter().chain(memory.usb_ports.values().cloned()).collect();
-        let mut task = JoinSet::new();
+        let mut task = Tasks::new(supervisor);
         let (has_list, assigned) = watch::channel(memory.assigned);
         task.spawn(
+            "sync",
             Rounds { settings, phones, assigned, tell, pause: FIRST_PAUSE }.run(visit, called),
         );
         Self { news, has_list, calls, _task: task }

@@ -8,10 +8,10 @@ use rig::lamps::{self, Leds, Lit, Signal};
 use rig::phone::Phone;
 use rig::{adb, button, gps};
 use tokio::sync::{mpsc, watch};
-use tokio::task::JoinSet;
 
 use super::Memory;
 use super::attendant::{Attendant, Job, Report, Shared};
+use super::supervisor::{Supervisor, TaskFailure, Tasks};
 use crate::settings::Settings;
 
 const RESOLVE_PAUSE: Duration = Duration::from_secs(5);
@@ -42,29 +42,46 @@ pub(crate) struct Devices {
     visits_begun: u64,
     signal: watch::Sender<Signal>,
     leds: Leds,
-    tasks: JoinSet<()>,
+    tasks: Tasks,
 }
 
 impl Devices {
-    pub(crate) fn start(settings: &Settings, memory: &Memory, role: Role) -> Self {
+    pub(crate) fn start(
+        settings: &Settings,
+        memory: &Memory,
+        role: Role,
+        supervisor: &Supervisor,
+    ) -> Self {
         let (report, events) = mpsc::unbounded_channel();
         let adb = adb::Server::start(settings.adb_port, &settings.state_dir.join("adb"));
-        let mut tasks = JoinSet::new();
+        let mut tasks = Tasks::new(supervisor);
+        let (watched, supervisor) = (adb.clone(), supervisor.clone());
+        tasks.spawn("adb", async move {
+            watched.task_ended().await;
+            supervisor.report(TaskFailure {
+                task: "adb".into(),
+                reason: "it ended; the log says why".into(),
+            });
+        });
 
         let (resolved, server) = watch::channel(settings.server.parse().ok());
-        tasks.spawn(resolve(settings.server.clone(), resolved, report.clone()));
-        tasks.spawn(settings.gps.clone().watch(forward(&report, Event::Gps)));
+        tasks
+            .spawn("the server's name", resolve(settings.server.clone(), resolved, report.clone()));
+        tasks.spawn("GPS", settings.gps.clone().watch(forward(&report, Event::Gps)));
         let ((signal, signalled), (light, lit)) =
             (watch::channel(Signal::default()), watch::channel(Lit::default()));
         if let Some(button) = &settings.button {
-            tasks.spawn(button.clone().watch(lit.clone(), forward(&report, Event::Button)));
+            tasks.spawn(
+                "the button",
+                button.clone().watch(lit.clone(), forward(&report, Event::Button)),
+            );
         }
         let leds = settings.leds.clone();
         if leds.are_there() {
-            tasks.spawn(leds.clone().follow(lit, forward(&report, Event::Lamps)));
+            tasks.spawn("the LEDs", leds.clone().follow(lit, forward(&report, Event::Lamps)));
         }
         if leds.are_there() || settings.button.is_some() {
-            tasks.spawn(lamps::play(signalled, light));
+            tasks.spawn("the lamps", lamps::play(signalled, light));
         }
 
         let (visit, visit_seen) = watch::channel(None);
@@ -86,6 +103,7 @@ impl Devices {
             phone.login.clone_from(&settings.login);
             let (sender, inbox) = mpsc::unbounded_channel();
             tasks.spawn(
+                &format!("phone {}", own.name),
                 Attendant::new(index, phone, own.operator.codes.clone(), shared.clone()).run(inbox),
             );
             jobs.push(sender);

@@ -143,7 +143,10 @@ impl Keeper {
             }
             self.set_aside = Some(folder.clone());
             self.unsaved.push_back(
-                batch(None).with(None, &entry::Trouble { error: why, set_aside: Some(folder) }),
+                batch(None).with(
+                    None,
+                    &entry::Trouble { error: why, set_aside: Some(folder), task: None },
+                ),
             );
         }
         let mut journal = Journal::open(&self.lock, &self.vehicle).await?;
@@ -179,7 +182,10 @@ impl Keeper {
         // Once only: a new journal that fails too is the disk's fault.
         self.damage = self.error.clone().filter(|_| error.is_damage() && self.set_aside.is_none());
         self.unsaved.push_back(
-            batch(None).with(None, &entry::Trouble { error: error.to_string(), set_aside: None }),
+            batch(None).with(
+                None,
+                &entry::Trouble { error: error.to_string(), set_aside: None, task: None },
+            ),
         );
     }
 }

@@ -18,6 +18,7 @@ mod notice;
 mod refusal;
 pub(crate) mod screen;
 pub(crate) mod status;
+pub(crate) mod supervisor;
 mod underway;
 
 pub(crate) use daemon::Daemon;

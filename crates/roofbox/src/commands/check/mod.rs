@@ -17,6 +17,7 @@ use crate::print::{self, Printer, Table, or_dash};
 use crate::settings::Settings;
 use crate::vehicle::control::{Call, NotRunning};
 use crate::vehicle::status::{self, State, Status};
+use crate::vehicle::supervisor::Supervisor;
 use crate::vehicle::{Devices, Health, Memory, Notice, Part, Role};
 
 /// How long to wait for a fix once the phones have been looked at.
@@ -55,7 +56,13 @@ pub(crate) async fn run(settings: Settings, printer: Printer) -> Result<()> {
     let mut report = Report::default();
     let (status, devices) = match from_daemon(&settings).await {
         Err(error) if error.is::<NotRunning>() => {
-            let (status, devices) = observe(&settings).await;
+            let (status, devices) = {
+                let (supervisor, mut failures) = Supervisor::new();
+                tokio::select! {
+                    Some(failure) = failures.recv() => bail!(failure),
+                    observed = observe(&settings, &supervisor) => observed,
+                }
+            };
             if let Err(error) = owner::hand_over(&settings.state_dir) {
                 report.add("adb", Level::Fault, format!("{error:#}"));
             }
@@ -102,10 +109,10 @@ async fn from_daemon(settings: &Settings) -> Result<Status> {
 }
 
 /// Looks at the devices as the daemon would, without repairing them.
-async fn observe(settings: &Arc<Settings>) -> (Status, Devices) {
+async fn observe(settings: &Arc<Settings>, supervisor: &Supervisor) -> (Status, Devices) {
     print::note("The daemon is not running, so this looks at the rig itself.");
     let memory = Memory::default();
-    let mut devices = Devices::start(settings, &memory, Role::Observer);
+    let mut devices = Devices::start(settings, &memory, Role::Observer, supervisor);
     let mut health = Health::new(settings.clone(), &devices.adb);
     while !health.has_started()
         && let Some(event) = devices.events.recv().await

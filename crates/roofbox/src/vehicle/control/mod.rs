@@ -23,6 +23,7 @@ use tokio::time::timeout;
 
 use super::Refusal;
 use super::status::{Status, Stick};
+use super::supervisor::{Supervisor, Tasks};
 
 const SOCKET: &str = "control.sock";
 /// A work list of 10,000 points is 2 MB.
@@ -122,18 +123,20 @@ impl Caller {
 pub(super) struct Listener {
     pub calls: mpsc::UnboundedReceiver<(Request, Caller)>,
     path: PathBuf,
+    _task: Tasks,
 }
 
 impl Listener {
     /// Only for the holder of the folder's lock, since it replaces a socket that was left behind.
-    pub(super) fn bind(state_dir: &Path) -> io::Result<Self> {
+    pub(super) fn bind(state_dir: &Path, supervisor: &Supervisor) -> io::Result<Self> {
         let path = state_dir.join(SOCKET);
         let _ = std::fs::remove_file(&path);
         let folder = File::open(state_dir)?;
         let listener = UnixListener::bind(short_path(&folder))?;
         std::fs::set_permissions(&path, Permissions::from_mode(0o660))?;
         let (forward, calls) = mpsc::unbounded_channel();
-        tokio::spawn(async move {
+        let mut task = Tasks::new(supervisor);
+        task.spawn("the control socket", async move {
             let connections = Arc::new(Semaphore::new(MOST_CONNECTIONS));
             let allowance = Arc::new(Allowance::default());
             loop {
@@ -155,7 +158,7 @@ impl Listener {
                 });
             }
         });
-        Ok(Self { calls, path })
+        Ok(Self { calls, path, _task: task })
     }
 }
 

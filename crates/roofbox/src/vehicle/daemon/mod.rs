@@ -3,6 +3,8 @@
 mod requests;
 mod start;
 mod technician;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,6 +16,7 @@ use journal::entry::{self, Trigger};
 use method::{CLOCK_TOLERANCE_SECONDS, Ports, Rules};
 use rig::{button, clock, gps};
 use technician::Attention;
+use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval};
 
 use super::attendant::Report;
@@ -23,6 +26,7 @@ use super::devices::Event;
 use super::keeper::{Keeper, batch};
 use super::screen::Screen;
 use super::status::{State, Status};
+use super::supervisor::{Supervisor, TaskFailure, catch_panic};
 use super::underway::{Means, Underway};
 use super::{Devices, Health, Notice, Role};
 use crate::settings::Settings;
@@ -46,6 +50,8 @@ pub(crate) struct Daemon {
     journalled_clock_offset: Option<i64>,
     logged: (State, Vec<Notice>),
     stopping: bool,
+    pub supervisor: Supervisor,
+    failures: mpsc::UnboundedReceiver<TaskFailure>,
 }
 
 enum Input {
@@ -72,18 +78,24 @@ impl Daemon {
                 .collect(),
         };
         let keeper = Keeper::open(lock, settings.vehicle.clone(), started).await?;
-        let listener = Listener::bind(&settings.state_dir).with_context(|| {
+        let (supervisor, failures) = Supervisor::new();
+        let listener = Listener::bind(&settings.state_dir, &supervisor).with_context(|| {
             format!("cannot make the control socket in {}", settings.state_dir.display())
         })?;
         let settings = Arc::new(settings);
-        let devices = Devices::start(&settings, &keeper.memory, Role::Daemon);
+        let devices = Devices::start(&settings, &keeper.memory, Role::Daemon, &supervisor);
         tracing::info!(
             "{PROGRAM} on {}, with its journal in {}",
             settings.vehicle,
             settings.state_dir.display()
         );
         Ok(Self {
-            courier: Courier::start(settings.clone(), &keeper.memory, devices.visit_watch()),
+            courier: Courier::start(
+                settings.clone(),
+                &keeper.memory,
+                devices.visit_watch(),
+                &supervisor,
+            ),
             console,
             attention: Attention::default(),
             health: Health::new(settings.clone(), &devices.adb),
@@ -97,11 +109,29 @@ impl Daemon {
             journalled_clock_offset: None,
             logged: (State::Starting, Vec::new()),
             stopping: false,
+            supervisor,
+            failures,
         })
     }
 
     /// Serves until `stop` completes, then ends any visit in good order.
-    pub(crate) async fn run(mut self, stop: impl Future<Output = ()>) {
+    ///
+    /// If a task fails, this journals why and returns at once. The next start closes the open visit.
+    pub(crate) async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), TaskFailure> {
+        let served = catch_panic("the main loop", self.serve(stop)).await.flatten();
+        if let Err(TaskFailure { task, reason }) = &served {
+            let entry =
+                entry::Trouble { error: reason.clone(), set_aside: None, task: Some(task.clone()) };
+            self.keeper.store(batch(None).with(None, &entry)).await;
+        }
+        drop((self.listener, self.courier, self.console));
+        self.devices.stop().await;
+        self.keeper.close().await;
+        tracing::info!("stopped");
+        served
+    }
+
+    async fn serve(&mut self, stop: impl Future<Output = ()>) -> Result<(), TaskFailure> {
         let mut stop = std::pin::pin!(stop);
         let mut housekeeping = interval(HOUSEKEEPING);
         housekeeping.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -112,6 +142,7 @@ impl Daemon {
             self.health.console_error.clone_from(&self.console.trouble.borrow());
             let due = self.underway.as_ref().and_then(|underway| underway.visit.wake_at());
             let input = tokio::select! {
+                Some(failure) = self.failures.recv() => return Err(failure),
                 Some(event) = self.devices.events.recv() => Input::Device(event),
                 Some((request, caller)) = self.listener.calls.recv() => Input::Call(request, caller, Trigger::Command),
                 Some((request, caller)) = self.console.calls.recv() => Input::Call(request, caller, Trigger::Console),
@@ -138,10 +169,7 @@ impl Daemon {
                 self.show();
             }
         }
-        drop((self.listener, self.courier, self.console));
-        self.devices.stop().await;
-        self.keeper.close().await;
-        tracing::info!("stopped");
+        Ok(())
     }
 
     async fn on_device(&mut self, event: Event) {
