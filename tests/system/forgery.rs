@@ -3,10 +3,10 @@
 use std::fs;
 
 use journal::seal::sha256;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::desk::Desk;
-use crate::program::Ran;
+use crate::program::{Ran, assert_has};
 
 /// A bundle `b` of two visits, and an archive that has its vehicle enrolled.
 fn desk() -> Desk {
@@ -28,10 +28,11 @@ fn sign(desk: &Desk, key: &str) {
     ));
 }
 
-/// Makes the hash chain and the manifest fit the changed records, as docs/formats.md describes them.
-fn chain_again(desk: &Desk) {
+/// Makes the hash chain fit the changed records of a journal, as docs/formats.md describes it.
+/// Returns the number of records and the last link.
+pub(crate) fn rehash(desk: &Desk, journal: &str) -> (usize, String) {
     let rows: Vec<Value> =
-        serde_json::from_str(&desk.sh("sqlite3 -json b/journal.db 'SELECT * FROM records'"))
+        serde_json::from_str(&desk.sh(&format!("sqlite3 -json {journal} 'SELECT * FROM records'")))
             .unwrap();
     let (mut previous, mut script) = ("0".repeat(64), String::new());
     for (row, seq) in rows.iter().zip(1..) {
@@ -53,10 +54,15 @@ fn chain_again(desk: &Desk) {
         previous = link;
     }
     fs::write(desk.path("chain.sql"), script).unwrap();
-    desk.sh("sqlite3 b/journal.db <chain.sql");
+    desk.sh(&format!("sqlite3 {journal} <chain.sql"));
+    (rows.len(), previous)
+}
+
+/// Makes the hash chain and the manifest of the bundle `b` fit its changed records.
+fn chain_again(desk: &Desk) {
+    let (last, link) = rehash(desk, "b/journal.db");
     let mut manifest: Value = serde_json::from_str(&desk.sh("cat b/manifest.json")).unwrap();
-    (manifest["spans"][0]["link"], manifest["spans"][0]["last"]) =
-        (previous.into(), rows.len().into());
+    (manifest["spans"][0]["link"], manifest["spans"][0]["last"]) = (link.into(), last.into());
     fs::write(desk.path("b/manifest.json"), manifest.to_string()).unwrap();
 }
 
@@ -163,5 +169,80 @@ fn hostile_contents_get_a_clear_refusal() {
         sign(&desk, "van-1/vehicle_key");
         desk.sh(&format!("cd b; {after}"));
         refused(&desk, words);
+    }
+}
+
+/// Changes the bundle's journal with SQL, and makes its chain and its signature fit again.
+fn forge(desk: &Desk, sql: &str) {
+    fs::write(desk.path("forge.sql"), sql).unwrap();
+    alter(desk, "sqlite3 journal.db <../forge.sql");
+    chain_again(desk);
+    sign(desk, "van-1/vehicle_key");
+}
+
+fn checks(desk: &Desk, bundle: &str) -> Value {
+    let report = desk.run(&format!("verify {bundle} --json")).json();
+    json!([report["ok"], report["intact"], report["consistent"]])
+}
+
+#[test]
+fn an_edited_result_is_intact_and_inconsistent_whichever_version_it_claims() {
+    let desk = desk();
+    assert_has(
+        &desk.json("verify sound"),
+        &json!({ "intact": true, "consistent": true, "rules": [2] }),
+        "sound",
+    );
+    for (rules, consistent, words) in [
+        (0, json!(false), "version 0"),
+        (1, json!(false), "does not follow from its runs"),
+        (2, json!(false), "does not follow from its runs"),
+        (99, json!(null), "install a newer roofbox"),
+    ] {
+        forge(&desk, &format!(
+            "UPDATE records SET body = replace(body, 'not_covered', 'covered') WHERE kind = 'result';
+             UPDATE records SET body = json_set(body, '$.rules', {rules}) WHERE kind = 'visit';"
+        ));
+        refused(&desk, words);
+        assert_eq!(checks(&desk, "b"), json!([false, true, consistent]), "version {rules}");
+    }
+    // A broken link is reported also when it comes after an inconsistency.
+    desk.sh("sqlite3 b/journal.db 'UPDATE records SET moment = 7 WHERE seq = 50'");
+    sign(&desk, "van-1/vehicle_key");
+    assert_eq!(checks(&desk, "b"), json!([false, false, null]));
+}
+
+#[test]
+fn a_path_that_is_no_bundle_is_not_called_unsound() {
+    let desk = desk();
+    for path in ["suond", "stick", "missing.zip"] {
+        let ran = desk.run(&format!("verify {path}")).exits(1).says(&["there is no such bundle"]);
+        assert!(!ran.stderr.contains("NOT sound"), "{}", ran.stderr);
+        assert_eq!(checks(&desk, path), json!([false, null, null]));
+    }
+    alter(&desk, "rm SHA256SUMS*");
+    desk.run("verify b").exits(1).says(&["NOT sound"]);
+}
+
+#[test]
+fn a_table_may_not_lose_a_column_and_one_more_means_a_newer_writer() {
+    let desk = desk();
+    for (script, words) in [
+        ("sed -i 's/,[^,]*$//' runs.csv", "runs.csv does not follow"),
+        ("sed -i 's/,[^,]*$//' visits.csv", "visits.csv does not follow"),
+        ("sed -i 's/$/,more/' runs.csv", "install a newer roofbox"),
+    ] {
+        alter(&desk, script);
+        sign(&desk, "van-1/vehicle_key");
+        refused(&desk, words);
+    }
+}
+
+#[test]
+fn a_vehicle_cannot_use_another_vehicles_visit_id() {
+    let desk = desk();
+    for other in ["van-2", "van", "van-1-b"] {
+        forge(&desk, &format!("UPDATE records SET visit = replace(visit, 'van-1', '{other}')"));
+        refused(&desk, "a visit id that belongs to another vehicle");
     }
 }
