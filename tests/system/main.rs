@@ -51,4 +51,5 @@ mod sync;
 mod test_server;
 mod van;
 mod verdict;
+mod versions;
 mod work;

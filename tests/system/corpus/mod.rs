@@ -144,3 +144,20 @@ fn the_report_of_release_1s_campaign_holds_the_same_results() {
     let [now, then] = ["new", "report"].map(|to| desk.json(&format!("verify {to}/package-orange")));
     assert_eq!(now["package"]["verdict"], then["package"]["verdict"]);
 }
+
+/// Version 2 is not released, so this snapshot may be made again: set `INSTA_UPDATE=always`.
+#[test]
+fn the_newest_rules_change_only_these_results_of_the_corpus() {
+    let amended = release_1().run("campaign amend --rules 2 --dry-run").exits(0);
+    insta::assert_snapshot!(amended.stdout);
+}
+
+#[test]
+fn an_archive_of_release_1_keeps_version_1_and_its_format_until_it_is_amended() {
+    let desk = release_1();
+    let format = || desk.sh("sqlite3 archive.db 'PRAGMA user_version'");
+    desk.json("archive import stick");
+    assert_eq!((&desk.json("verdict")["rules"], format()), (&json!(1), "1\n".into()));
+    desk.json("campaign amend --rules 2 --by Name --reason corrected");
+    assert_eq!((&desk.json("verdict")["rules"], format()), (&json!(2), "2\n".into()));
+}
