@@ -29,6 +29,7 @@ mod limits;
 mod login;
 mod mangled;
 mod manual;
+mod newer;
 mod office;
 mod ordinary_files;
 mod osm;

@@ -271,3 +271,20 @@ fn only_enrolled_vehicles_get_in_and_only_with_their_own_sound_records() {
     write_request(&desk, "van-1", own, |_| {});
     assert!(post(&desk, port).starts_with("{\"receipt\""));
 }
+
+#[test]
+fn a_van_gets_its_work_list_while_another_vans_upload_is_being_stored() {
+    let (desk, table, port) = desk();
+    desk.vehicle("van-2");
+    set_sync(&desk.path("van-2.toml"), &table, port);
+    desk.sh("$ROOFBOX key --config van-2.toml >key; $ROOFBOX archive enrol key");
+    let _served = desk.serve(port, &[]);
+    // SQLite's shell holds the write lock, so van-1's upload cannot end before van-2 is served.
+    desk.sh("mkfifo sql; sqlite3 archive.db <sql >locked & exec 3>sql
+        echo \".timeout 60000\nBEGIN IMMEDIATE; SELECT 1;\" >&3
+        until [ -s locked ]; do sleep 0.1; done
+        $ROOFBOX sync --config van-1.toml 3>&- & upload=$!
+        for round in 1 2 3 4 5; do $ROOFBOX sync --config van-2.toml; done
+        exec 3>&-; wait $upload");
+    assert_eq!(desk.json("archive status")["vehicles"]["van-1"]["visits"], 2);
+}
