@@ -7,7 +7,7 @@ VM_PACKAGES = dosfstools e2fsprogs mtools python3 qemu-system-x86
 # The system tests mostly wait for downloads, so more of them than there are cores run at once.
 THREADS = 10
 
-.PHONY: build demo deb test test-vm test-arm64 test-from-git lint bench fairness calibration rehearsal fuzz power-cuts mutants setup
+.PHONY: build demo deb test test-vm test-arm64 test-from-git test-release-1 corpus lint bench fairness calibration rehearsal fuzz power-cuts mutants setup
 
 build:
 	@scripts/install-packages $(DEMO_PACKAGES)
@@ -44,6 +44,20 @@ test-arm64: build deb-arm64
 test-from-git:
 	@scripts/install-packages $(DEMO_PACKAGES) jq
 	scripts/test-from-git
+
+# Builds release 1 from git, and runs it against this program in both directions.
+RELEASE_1 = 1a5d6d7
+test-release-1: setup target/release-1/debug/roofbox
+	cargo test --workspace --locked --test system release_1:: -- --ignored
+
+target/release-1/debug/roofbox: | setup
+	mkdir -p target/release-1/source
+	git archive $(RELEASE_1) | tar -x -C target/release-1/source
+	cd target/release-1/source && cargo build --locked --target-dir ..
+
+# Records the corpus of the newest rules, once, when they are released.
+corpus: setup
+	cargo test --workspace --locked --test system corpus::record -- --ignored
 
 # Python tools, kept apart from the system's.
 target/python/%: | setup

@@ -39,6 +39,7 @@ mod phone_setup;
 mod power;
 mod program;
 mod rehearsal;
+mod release_1;
 mod review_page;
 mod roads;
 mod route;

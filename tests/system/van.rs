@@ -51,9 +51,14 @@ impl Van {
     }
 
     pub(crate) fn start_daemon(&mut self) {
+        self.start_daemon_with(tethered());
+    }
+
+    /// Starts the daemon of another build of the program.
+    pub(crate) fn start_daemon_with(&mut self, mut program: Command) {
         let log = File::options().create(true).append(true).open(self.path("daemon.log")).unwrap();
         self.daemon = Some(
-            tethered()
+            program
                 .args(["run", "--config"])
                 .arg(self.path("rig.toml"))
                 .stderr(log)
