@@ -60,6 +60,10 @@ fn an_old_van_works_for_a_new_office_and_keeps_its_journal_through_upgrade_and_d
         visit["point"].clone()
     };
     assert_eq!(measure_old(&mut van), "A");
+    // Release 1 journalled the list without its version of the rules.
+    assert_eq!(van.json(&["work"])["work"]["done"], 1);
+    desk.json("archive assign van-1.csv");
+    van.json(&["sync"]);
     van = van.started();
     assert_has(&van.measure().0, &json!({ "point": "B", "rules": 2 }), "after the upgrade");
     van.stop_daemon(Signal::TERM);
