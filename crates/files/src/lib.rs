@@ -2,6 +2,7 @@
 
 pub mod durable;
 pub mod geojson;
+pub mod process;
 pub mod sheet;
 pub mod table;
 pub mod text;

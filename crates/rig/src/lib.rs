@@ -8,7 +8,6 @@ pub mod gps;
 pub mod iperf;
 pub mod lamps;
 pub mod phone;
-pub mod process;
 mod serial;
 pub mod uplink;
 pub mod usb;

@@ -12,11 +12,11 @@ use tokio::process::Command;
 pub(crate) fn path(program: &str) -> io::Result<PathBuf> {
     let missing =
         || format!("the simulator needs {program}: run `make setup`, or install it with apt");
-    rig::process::find(program).ok_or_else(|| io::Error::new(io::ErrorKind::NotFound, missing()))
+    files::process::find(program).ok_or_else(|| io::Error::new(io::ErrorKind::NotFound, missing()))
 }
 
 pub(crate) fn command(program: &str) -> io::Result<Command> {
-    Ok(rig::process::tethered(&path(program)?))
+    Ok(files::process::tethered(&path(program)?))
 }
 
 /// Signals a child by its id, which is `None` once it has been reaped.

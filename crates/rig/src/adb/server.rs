@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::Duration;
 
+use files::process;
 use method::Moment;
 use tokio::process::Child;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
 use super::{Client, Device, ENUMERATION, Error, GREETING};
-use crate::{clock, process};
+use crate::clock;
 
 const CHECK_EVERY: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(20);

@@ -116,7 +116,7 @@ pub(crate) async fn write(
 }
 
 async fn pdfs(files: &[(String, Vec<u8>)]) -> Result<Vec<(String, Vec<u8>)>> {
-    let Some(browser) = BROWSERS.into_iter().find_map(rig::process::find) else {
+    let Some(browser) = BROWSERS.into_iter().find_map(files::process::find) else {
         print::note(
             "WARNING: no PDF is written, since Chromium is missing. Run `apt install chromium`, or print the HTML files.",
         );
@@ -154,7 +154,7 @@ async fn print_page(browser: &Path, html: &[u8], scratch: &Path) -> Result<Vec<u
     ];
     let (page, pdf) = (scratch.join("page.html"), scratch.join("page.pdf"));
     fs::write(&page, html)?;
-    let mut command = rig::process::tethered(browser);
+    let mut command = files::process::tethered(browser);
     command
         .args([
             "--headless",

@@ -126,7 +126,7 @@ async fn take_work_list(top: &Path, settings: &Settings) -> Option<Taken> {
 fn probe(device: &Path, tag: &str) -> Result<String> {
     std::fs::File::open(device).with_context(|| format!("cannot read {}", device.display()))?;
     let blkid =
-        rig::process::find("blkid").context("blkid is missing: run `apt install util-linux`")?;
+        files::process::find("blkid").context("blkid is missing: run `apt install util-linux`")?;
     let output = Command::new(blkid)
         .args(["--probe", "--output", "value", "--match-tag", tag, "--"])
         .arg(device)

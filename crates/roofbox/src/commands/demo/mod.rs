@@ -131,7 +131,7 @@ pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
 fn start_daemon(config: &std::path::Path) -> Result<Child> {
     let log =
         File::options().create(true).append(true).open(config.with_file_name("daemon.log"))?;
-    let mut daemon = rig::process::tethered(&std::env::current_exe()?);
+    let mut daemon = files::process::tethered(&std::env::current_exe()?);
     daemon.args(["run", "--config"]).arg(config).stdout(Stdio::null()).stderr(log);
     daemon.spawn().context("cannot start the daemon")
 }
