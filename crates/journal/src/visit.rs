@@ -76,7 +76,7 @@ impl StoredVisit {
                 continue;
             };
             for look in &mut evidence.looks {
-                look.reading = rig::android::read(&look.raw, rules);
+                look.reading = parsers::android::read(&look.raw, rules);
             }
             for download in &mut evidence.downloads {
                 download.capture = rig::iperf::read(&download.raw, rules);
@@ -351,7 +351,7 @@ fn evidence(
         return Err(record.problem("does not have one capture for each download"));
     }
     for look in &mut looks {
-        look.reading = rig::android::read(&look.raw, rules);
+        look.reading = parsers::android::read(&look.raw, rules);
     }
     let downloads = downloads.into_iter().zip(captures);
     let downloads = downloads

@@ -34,14 +34,14 @@ pub(super) fn iperf3(bytes: &[u8]) -> Option<()> {
 
 pub(super) fn android(bytes: &[u8]) -> Option<()> {
     let dumps = String::from_utf8_lossy(bytes);
-    let kept = rig::android::keep(&dumps);
-    assert_eq!(rig::android::keep(&kept), kept, "a finding rests on the stored lines alone");
+    let kept = parsers::android::keep(&dumps);
+    assert_eq!(parsers::android::keep(&kept), kept, "a finding rests on the stored lines alone");
     for line in kept.lines().filter(|line| !line.starts_with("[ro.")) {
         let mut numbers = line.split(|c: char| !c.is_ascii_digit());
         assert!(numbers.all(|number| number.len() < 12), "this could be an IMSI: {line}");
     }
 
-    let reading = rig::android::read(&dumps, Rules::NEWEST);
+    let reading = parsers::android::read(&dumps, Rules::NEWEST);
     assert_survives_json(&reading);
     assert!(reading.battery.percent <= Some(100));
     assert!(reading.radio.rsrp.is_none_or(|rsrp| (-156..=-31).contains(&rsrp)));

@@ -3,10 +3,10 @@
 use std::fmt;
 
 use method::{Plmn, Reading};
+use parsers::android::Properties;
 use serde::{Deserialize, Serialize};
 
 use crate::adb::{Device, Output, quote};
-use crate::android::Properties;
 use crate::iperf::Version;
 use crate::usb;
 

@@ -11,10 +11,11 @@ use std::time::Duration;
 
 pub use identity::{Identity, Iperf};
 use method::{Cause, Look, Moment, Rules};
+use parsers::android;
 use tokio::time::{sleep, timeout};
 
 use crate::adb::{self, Device, ENUMERATION, GREETING, Output, Server, State};
-use crate::{android, clock, iperf, usb};
+use crate::{clock, iperf, usb};
 
 /// For all of a phone's dumps together. What has not arrived by then is unknown.
 const SURVEY_DEADLINE: Duration = Duration::from_secs(10);
@@ -174,7 +175,7 @@ impl Phone {
             }
         };
 
-        let script = format!("read u _ </proc/uptime; echo $u; {}", android::survey(server));
+        let script = format!("read u _ </proc/uptime; echo $u; {}", crate::android::survey(server));
         let mut shell = self.adb.client.shell(&device, &script).await?;
         match timeout(SURVEY_DEADLINE, shell.finish()).await {
             Ok(ended) => _ = ended.map_err(adb::Error::from)?,

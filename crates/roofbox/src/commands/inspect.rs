@@ -50,7 +50,7 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
             iperf(&file, Parameters { buffer, ..Parameters::default() }, rules, printer)?
         }
         Command::Radio { file, rules } => {
-            let reading = rig::android::read(&text::read(&file, LARGEST_DUMP)?, rules);
+            let reading = parsers::android::read(&text::read(&file, LARGEST_DUMP)?, rules);
             printer.report(&reading, || fields(&reading))?;
         }
         Command::Gps { file } => {

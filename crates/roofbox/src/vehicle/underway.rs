@@ -62,7 +62,7 @@ impl Underway {
         // The phones' tasks parse under the newest rules, and this visit may follow older ones.
         let rules = self.visit.brief().rules;
         match &mut event {
-            Event::Looked { look, .. } => look.reading = rig::android::read(&look.raw, rules),
+            Event::Looked { look, .. } => look.reading = parsers::android::read(&look.raw, rules),
             Event::Downloaded { download, .. } => {
                 download.capture = rig::iperf::read(&download.raw, rules);
                 self.samples.clear();

@@ -21,8 +21,8 @@ pub(super) fn print(event: &mut Event) {
 pub(super) fn parse(event: &mut Event, rules: Rules) {
     match event {
         Event::Looked { look, .. } if look.trouble.is_none() => {
-            look.raw = rig::android::keep(&look.raw);
-            look.reading = rig::android::read(&look.raw, rules);
+            look.raw = parsers::android::keep(&look.raw);
+            look.reading = parsers::android::read(&look.raw, rules);
         }
         Event::Downloaded { download, .. } => {
             download.capture = rig::iperf::read(&download.raw, rules)

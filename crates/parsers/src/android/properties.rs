@@ -29,15 +29,15 @@ fn split(line: &str) -> Option<(&str, &str)> {
     line.strip_prefix('[')?.strip_suffix(']')?.split_once("]: [")
 }
 
-pub(crate) struct Properties<'a>(&'a str);
+pub struct Properties<'a>(&'a str);
 
 impl<'a> Properties<'a> {
     /// Over lines that [`keep`](super::keep) has kept.
-    pub(crate) fn new(kept: &'a str) -> Self {
+    pub fn new(kept: &'a str) -> Self {
         Self(kept)
     }
 
-    pub(crate) fn get(&self, key: &str) -> Option<&'a str> {
+    pub fn get(&self, key: &str) -> Option<&'a str> {
         let found = self.0.lines().filter_map(split).find(|(name, _)| *name == key);
         found.map(|(_, value)| value).filter(|value| !value.is_empty())
     }

@@ -11,27 +11,11 @@ mod power;
 mod properties;
 mod registry;
 mod route;
-mod setting;
 mod signal;
-
-use std::net::IpAddr;
 
 pub use keep::keep;
 use method::{Reading, Rules, Sim};
-pub(crate) use properties::Properties;
-use setting::READ_MOBILE_DATA;
-pub use setting::{Setting, Table};
-
-/// The shell commands whose output [`read`] understands. A phone may lack any of them.
-pub(crate) fn survey(server: Option<IpAddr>) -> String {
-    let route = server.map(|server| format!("ip route get {server} 2>&1;")).unwrap_or_default();
-    format!(
-        "getprop; {route} \
-         echo airplane_mode_on=$(settings get global airplane_mode_on); \
-         {READ_MOBILE_DATA}; echo mobile_data=$d; \
-         for s in telephony.registry thermalservice battery connectivity; do dumpsys $s; echo; done"
-    )
-}
+pub use properties::Properties;
 
 /// Reads a phone's state from its dumps, as this version of the rules does.
 pub fn read(dumps: &str, rules: Rules) -> Reading {

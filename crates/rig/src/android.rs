@@ -1,6 +1,7 @@
-//! A key in one of Android's tables of settings.
+//! The shell commands that read a phone's state, and that read and write its settings.
 
 use std::fmt;
+use std::net::IpAddr;
 
 use method::Repair;
 use serde::Deserialize;
@@ -8,8 +9,19 @@ use serde::Deserialize;
 use crate::adb::quote;
 
 /// With two SIM slots, each subscription has a data switch of its own.
-pub(super) const READ_MOBILE_DATA: &str = "d=$(settings get global mobile_data$(settings get global multi_sim_data_call)); \
+const READ_MOBILE_DATA: &str = "d=$(settings get global mobile_data$(settings get global multi_sim_data_call)); \
      case $d in [01]) ;; *) d=$(settings get global mobile_data);; esac";
+
+/// The shell commands whose output [`parsers::android::read`] understands. A phone may lack any of them.
+pub(crate) fn survey(server: Option<IpAddr>) -> String {
+    let route = server.map(|server| format!("ip route get {server} 2>&1;")).unwrap_or_default();
+    format!(
+        "getprop; {route} \
+         echo airplane_mode_on=$(settings get global airplane_mode_on); \
+         {READ_MOBILE_DATA}; echo mobile_data=$d; \
+         for s in telephony.registry thermalservice battery connectivity; do dumpsys $s; echo; done"
+    )
+}
 
 /// Writing these keys would change what the phone reports, but not its radios.
 const SWITCHES: [(&str, &str, Repair); 3] = [

@@ -1,0 +1,3 @@
+//! Text goes in, and observations come out.
+
+pub mod android;
