@@ -124,7 +124,7 @@ impl Pool {
     fn download(&self, port: u16, options: &str, password: &str, ending: Ending) -> Capture {
         eventually("a download", || {
             let mut client = self.client(port, &format!("-t 1 {options}"));
-            let capture = rig::iperf::read(
+            let capture = parsers::iperf::read(
                 &client.env("IPERF3_PASSWORD", password).output().unwrap().stdout,
                 method::Rules::NEWEST,
             );

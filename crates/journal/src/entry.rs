@@ -218,7 +218,7 @@ impl From<&Download> for Try {
 impl Try {
     pub(crate) fn with_capture(self, raw: Vec<u8>, rules: Rules) -> Download {
         let Self { port, started, ended, exit } = self;
-        Download { port, started, ended, exit, capture: rig::iperf::read(&raw, rules), raw }
+        Download { port, started, ended, exit, capture: parsers::iperf::read(&raw, rules), raw }
     }
 }
 

@@ -15,7 +15,7 @@ pub(crate) const GENESIS: &str = "0000000000000000000000000000000000000000000000
 
 pub(crate) const SALT_BYTES: usize = 16;
 /// Twice the most that a run's output may be.
-pub(crate) const LARGEST_RECORD: usize = 2 * rig::iperf::LARGEST_OUTPUT;
+pub(crate) const LARGEST_RECORD: usize = 2 * parsers::iperf::LARGEST_OUTPUT;
 
 #[derive(
     Clone, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,

@@ -79,7 +79,7 @@ impl StoredVisit {
                 look.reading = parsers::android::read(&look.raw, rules);
             }
             for download in &mut evidence.downloads {
-                download.capture = rig::iperf::read(&download.raw, rules);
+                download.capture = parsers::iperf::read(&download.raw, rules);
             }
             let recorded = mem::replace(&mut run.finding, evidence.judge(brief, team));
             *rules_differ =

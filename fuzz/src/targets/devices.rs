@@ -16,14 +16,14 @@ pub(super) fn captures() -> Vec<Vec<u8>> {
 }
 
 pub(super) fn iperf3(bytes: &[u8]) -> Option<()> {
-    let capture = rig::iperf::read(bytes, Rules::NEWEST);
+    let capture = parsers::iperf::read(bytes, Rules::NEWEST);
     assert_survives_json(&capture.samples);
     let seconds = capture.transcript.setup.as_ref().map_or(0, |setup| setup.seconds.into());
     assert!(capture.samples.len() <= seconds);
     assert_eq!(capture.ending == Ending::Complete, seconds > 0 && capture.samples.len() == seconds);
 
     let after_junk =
-        rig::iperf::read(&[b"WARNING: linker: unused entry\n", bytes].concat(), Rules::NEWEST);
+        parsers::iperf::read(&[b"WARNING: linker: unused entry\n", bytes].concat(), Rules::NEWEST);
     assert_eq!((after_junk.ending, &after_junk.samples), (capture.ending, &capture.samples));
 
     let mbps = capture.speed()?.mbps();

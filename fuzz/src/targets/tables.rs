@@ -82,8 +82,8 @@ pub(super) fn names(bytes: &[u8]) -> Option<()> {
             "it names files"
         );
     }
-    if let Some(version) = rig::iperf::Version::parse(text) {
-        assert_eq!(rig::iperf::Version::parse(&version.to_string()), Some(version));
+    if let Some(version) = parsers::iperf::Version::parse(text) {
+        assert_eq!(parsers::iperf::Version::parse(&version.to_string()), Some(version));
     }
     reads_back::<PointId>(text).map(drop)
 }

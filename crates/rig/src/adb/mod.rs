@@ -12,7 +12,7 @@ use std::time::Duration;
 
 pub use devices::{Device, State, parse_devices};
 pub use server::{Server, ServerState};
-pub use shell::{LARGEST_OUTPUT, Output, Shell, quote};
+pub use shell::{Output, Shell, quote};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::timeout;

@@ -2,11 +2,9 @@
 
 use std::io;
 
+use parsers::iperf::LARGEST_OUTPUT;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
-
-/// The most output that is kept or read. A run of 30 s prints 45 kB.
-pub const LARGEST_OUTPUT: usize = 8 << 20;
 
 const STDOUT: u8 = 1;
 const STDERR: u8 = 2;

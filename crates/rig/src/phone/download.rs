@@ -25,7 +25,7 @@ async fn follow(shell: &mut Shell, progress: impl Fn(Vec<Speed>)) -> std::io::Re
         }
         let printed = &shell.output.stdout;
         if std::mem::replace(&mut seen, printed.len()) < printed.len() {
-            progress(iperf::read(printed, Rules::NEWEST).samples);
+            progress(parsers::iperf::read(printed, Rules::NEWEST).samples);
         }
     }
 }
@@ -76,7 +76,7 @@ impl Phone {
             self.doubt_iperf3();
         }
         let raw = [output.stdout, output.stderr].concat();
-        let capture = iperf::read(&raw, Rules::NEWEST);
+        let capture = parsers::iperf::read(&raw, Rules::NEWEST);
         (Download { port: server.port(), started, ended, exit, raw, capture }, quiet_at)
     }
 

@@ -4,10 +4,10 @@ use std::fmt;
 
 use method::{Plmn, Reading};
 use parsers::android::Properties;
+use parsers::iperf::Version;
 use serde::{Deserialize, Serialize};
 
 use crate::adb::{Device, Output, quote};
-use crate::iperf::Version;
 use crate::usb;
 
 /// The SHA-256 of no bytes, which is what a file that cannot be read gives.

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
+use parsers::iperf::Version;
 use tokio::time::sleep;
 
 use super::{Iperf, Phone, Trouble};
 use crate::adb::quote;
 use crate::android::Setting;
-use crate::iperf::Version;
 
 /// Android carries a switch out after its command has returned.
 const READ_BACK_TRIES: usize = 10;

@@ -67,8 +67,10 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
 }
 
 fn iperf(file: &Path, asked: Parameters, rules: Rules, printer: Printer) -> Result<()> {
-    let capture =
-        rig::iperf::read(text::read(file, rig::iperf::LARGEST_OUTPUT as u64)?.as_bytes(), rules);
+    let capture = parsers::iperf::read(
+        text::read(file, parsers::iperf::LARGEST_OUTPUT as u64)?.as_bytes(),
+        rules,
+    );
     let mut report = json!({
         "ending": capture.ending,
         "mbps": capture.speed(),

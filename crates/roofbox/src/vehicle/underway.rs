@@ -64,7 +64,7 @@ impl Underway {
         match &mut event {
             Event::Looked { look, .. } => look.reading = parsers::android::read(&look.raw, rules),
             Event::Downloaded { download, .. } => {
-                download.capture = rig::iperf::read(&download.raw, rules);
+                download.capture = parsers::iperf::read(&download.raw, rules);
                 self.samples.clear();
             }
             _ => {}

@@ -25,7 +25,7 @@ pub(super) fn parse(event: &mut Event, rules: Rules) {
             look.reading = parsers::android::read(&look.raw, rules);
         }
         Event::Downloaded { download, .. } => {
-            download.capture = rig::iperf::read(&download.raw, rules)
+            download.capture = parsers::iperf::read(&download.raw, rules)
         }
         _ => {}
     }

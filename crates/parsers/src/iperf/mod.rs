@@ -1,0 +1,50 @@
+//! The parser for what iperf3 prints.
+
+mod complaint;
+mod output;
+
+use std::fmt;
+
+use method::{Capture, Rules};
+
+/// The most output that is kept or read. A run of 30 s prints 45 kB.
+pub const LARGEST_OUTPUT: usize = 8 << 20;
+
+/// Reads all that iperf3 3.1 to 3.21 printed, with `-J` or `--json-stream`.
+pub fn read(raw: &[u8], rules: Rules) -> Capture {
+    // Both versions read a capture alike.
+    let (Rules::V1 | Rules::V2) = rules;
+    Capture::new(output::parse(&String::from_utf8_lossy(raw)))
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Version(u16, u16);
+
+impl Version {
+    /// The first with `--snd-timeout`, without which a dead link looks like a frozen server.
+    pub const OLDEST_USABLE: Self = Self(3, 12);
+    pub const FIRST_STREAMING: Self = Self(3, 17);
+
+    /// From text such as `3.17.1` or `3.12+`.
+    pub fn parse(text: &str) -> Option<Self> {
+        let mut numbers = text.split(|c: char| !c.is_ascii_digit()).map(str::parse);
+        Some(Self(numbers.next()?.ok()?, numbers.next()?.ok()?))
+    }
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.0, self.1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn versions_compare_as_numbers() {
+        assert!(Version::parse("3.9") < Some(Version::OLDEST_USABLE));
+        assert_eq!(Version::parse("3.12+"), Some(Version::OLDEST_USABLE));
+    }
+}
