@@ -1,4 +1,5 @@
 //! Text goes in, and observations come out.
 
 pub mod android;
+pub mod gps;
 pub mod iperf;

@@ -1,6 +1,5 @@
 //! Fixes from gpsd, or from a receiver's NMEA on a serial port.
 
-mod decoder;
 mod lines;
 
 use std::convert::Infallible;
@@ -8,9 +7,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 use std::{fmt, io};
 
-use decoder::Decoder;
 use lines::Lines;
-use method::{Fix, Moment, Track};
+use method::{Fix, Moment};
+use parsers::gps::{Decoder, Report};
 use tokio::io::{AsyncRead, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
@@ -39,21 +38,6 @@ pub enum Event {
     Fix(Fix),
     /// How many satellites are in use.
     Satellites(usize),
-}
-
-/// The fixes in a log of NMEA, gpsd's JSON or both, merged by time stamp.
-pub fn read(log: &[u8]) -> Track {
-    let mut decoder = Decoder::default();
-    let mut fixes = Vec::new();
-    for line in log.split(|&byte| byte == b'\n') {
-        decoder.decode(line, Moment::default(), |event| {
-            if let Event::Fix(fix) = event {
-                fixes.push(fix);
-            }
-        });
-    }
-    fixes.sort_by_key(|fix| fix.stamp);
-    fixes.into_iter().collect()
 }
 
 impl Source {
@@ -108,8 +92,8 @@ impl<F: Fn(Event)> Feed<F> {
             let line = timeout(SILENCE, lines.next()).await.map_err(silent)??;
             self.decoder.decode(&line, clock::now(), |event| {
                 let event = match event {
-                    Event::Fix(fix) => self.advance.admit(fix).map(Event::Fix),
-                    other => Some(other),
+                    Report::Fix(fix) => self.advance.admit(fix).map(Event::Fix),
+                    Report::Satellites(used) => Some(Event::Satellites(used)),
                 };
                 event.into_iter().for_each(&self.report);
             });

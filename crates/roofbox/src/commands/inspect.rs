@@ -56,7 +56,8 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
         Command::Gps { file } => {
             let bytes = text::read_bytes(&file, LARGEST_GPS_LOG)?;
             // A log with binary messages in it is no text, but may start like some.
-            let tracks = [rig::gps::read(&bytes), rig::gps::read(text::decode(&bytes).as_bytes())];
+            let tracks =
+                [parsers::gps::read(&bytes), parsers::gps::read(text::decode(&bytes).as_bytes())];
             let track =
                 tracks.into_iter().max_by_key(|track| track.fixes().len()).unwrap_or_default();
             let report = json!({ "fixes": track.fixes().len(), "position": track.position(), "standstill": track.standstill() });

@@ -2,22 +2,43 @@
 
 use gpsd_proto::{Mode, Sky, Tpv};
 use jiff::Timestamp;
-use method::{Fix, Moment, Position};
+use method::{Fix, Moment, Position, Track};
 use nmea::ParseResult;
 use nmea::sentences::FaaMode;
 use nmea::sentences::rmc::RmcStatusOfFix;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::Event;
-
 const DAY_MS: i64 = 86_400_000;
 const MPS_PER_KNOT: f64 = 1852.0 / 3600.0;
 /// gpsd's statuses for dead-reckoned, surveyed and simulated fixes.
 const NOT_FROM_THE_SKY: std::ops::RangeInclusive<i32> = 5..=8;
 
+/// What a receiver has reported.
+pub enum Report {
+    /// A position. It may repeat the last time stamp, to add to that fix.
+    Fix(Fix),
+    /// The number of satellites in use.
+    Satellites(usize),
+}
+
+/// The fixes in a log of NMEA, gpsd's JSON or both, merged by time stamp.
+pub fn read(log: &[u8]) -> Track {
+    let mut decoder = Decoder::default();
+    let mut fixes = Vec::new();
+    for line in log.split(|&byte| byte == b'\n') {
+        decoder.decode(line, Moment::default(), |event| {
+            if let Report::Fix(fix) = event {
+                fixes.push(fix);
+            }
+        });
+    }
+    fixes.sort_by_key(|fix| fix.stamp);
+    fixes.into_iter().collect()
+}
+
 #[derive(Default)]
-pub(super) struct Decoder {
+pub struct Decoder {
     last: Option<Fix>,
     /// Whether the last that gpsd told of receivers is that it has none.
     pub lacks_receiver: bool,
@@ -42,7 +63,7 @@ struct Head {
 }
 
 impl Decoder {
-    pub(super) fn decode(&mut self, line: &[u8], now: Moment, mut report: impl FnMut(Event)) {
+    pub fn decode(&mut self, line: &[u8], now: Moment, mut report: impl FnMut(Report)) {
         let mut rest = line;
         while let Some(start) = rest.iter().position(|byte| b"${".contains(byte)) {
             rest = &rest[start..];
@@ -57,7 +78,7 @@ impl Decoder {
     }
 
     /// The length of the sentence that `text` starts with, and what it tells.
-    fn sentence(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Event>)> {
+    fn sentence(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Report>)> {
         let star = text.iter().take(nmea::SENTENCE_MAX_LEN).position(|&byte| byte == b'*')?;
         let sentence = text.get(..star + 3).filter(|sentence| sentence.is_ascii())?;
         let parsed = nmea::parse_bytes(sentence).ok()?;
@@ -70,11 +91,11 @@ impl Decoder {
             }
             parsed => from_nmea(parsed).map(|sighting| self.stamp(sighting, now)),
         };
-        Some((sentence.len(), fix.map(Event::Fix)))
+        Some((sentence.len(), fix.map(Report::Fix)))
     }
 
     /// The same for gpsd's JSON. gpsd_proto fails on some other classes, so it gets only these two.
-    fn report(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Event>)> {
+    fn report(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Report>)> {
         const LONGEST: usize = 32 * 1024;
         let text = &text[..text.len().min(LONGEST)];
         let mut values = serde_json::Deserializer::from_slice(text).into_iter::<Head>();
@@ -90,10 +111,10 @@ impl Decoder {
             "TPV" => serde_json::from_slice(json)
                 .ok()
                 .and_then(from_gpsd)
-                .map(|sighting| Event::Fix(self.stamp(sighting, now))),
+                .map(|sighting| Report::Fix(self.stamp(sighting, now))),
             "SKY" => used
                 .or_else(|| Some(listed()?.iter().filter(|satellite| satellite.used).count()))
-                .map(Event::Satellites),
+                .map(Report::Satellites),
             _ => None,
         };
         Some((json.len(), event))
