@@ -3,3 +3,4 @@
 pub mod android;
 pub mod gps;
 pub mod iperf;
+pub mod usb;

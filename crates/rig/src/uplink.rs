@@ -5,11 +5,13 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::path::Path;
 
+use parsers::usb::UsbPort;
+
 use crate::usb;
 
 /// The local address from which `remote` is reached, unless that is over the USB tethering of one
 /// of these `phones`, or of any device that offers ADB.
-pub fn towards(remote: SocketAddr, phones: &[usb::Port]) -> io::Result<IpAddr> {
+pub fn towards(remote: SocketAddr, phones: &[UsbPort]) -> io::Result<IpAddr> {
     let any: IpAddr =
         if remote.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
     // Connecting a UDP socket only looks the route up.
@@ -38,7 +40,7 @@ pub fn towards(remote: SocketAddr, phones: &[usb::Port]) -> io::Result<IpAddr> {
 }
 
 /// Where a network interface is plugged in. Its device is named like `1-1.2:1.0`.
-fn usb_port(sysfs: &Path, interface: &str) -> Option<usb::Port> {
+fn usb_port(sysfs: &Path, interface: &str) -> Option<UsbPort> {
     let device = std::fs::read_link(sysfs.join(interface).join("device")).ok()?;
     device.file_name()?.to_str()?.split_once(':')?.0.parse().ok()
 }

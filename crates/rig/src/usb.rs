@@ -2,13 +2,12 @@
 //!
 //! Every call here blocks.
 
-use std::fmt;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 use std::time::Duration;
 
+use parsers::usb::UsbPort;
 use rusb::{Context, Device, Direction, Recipient, RequestType, UsbContext};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 const SYSFS: &str = "/sys/bus/usb/devices";
 /// Class, subclass and protocol.
@@ -17,20 +16,8 @@ const ADB_INTERFACE: (u8, u8, u8) = (0xff, 0x42, 0x01);
 const POWER_OFF: Duration = Duration::from_secs(3);
 const REQUEST_DEADLINE: Duration = Duration::from_secs(2);
 
-/// A place in the USB tree as Linux writes it: `1-1.2` is port 2 of the hub on port 1 of bus 1.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub struct Port {
-    bus: u8,
-    /// The ports that lead to the hub; empty for the root hub.
-    hub: Vec<u8>,
-    number: u8,
-}
-
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("{0:?} is not a USB port: write it as `roofbox phones list` does, as in \"1-1.2\"")]
-    NotAPort(String),
     #[error("this computer has no USB bus")]
     NoBus,
     #[error("nothing is plugged in at {0}")]
@@ -41,7 +28,7 @@ pub enum Error {
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Plugged {
-    pub port: Port,
+    pub port: UsbPort,
     /// Vendor and product, as `lsusb` writes them.
     pub id: String,
     pub offers_adb: bool,
@@ -52,7 +39,7 @@ pub fn plugged() -> Result<Vec<Plugged>, Error> {
     let describe = |device: Device<Context>| {
         let descriptor = device.device_descriptor().ok()?;
         let id = format!("{:04x}:{:04x}", descriptor.vendor_id(), descriptor.product_id());
-        let port = Port::new(device.bus_number(), device.port_numbers().ok()?)?;
+        let port = UsbPort::new(device.bus_number(), device.port_numbers().ok()?)?;
         (descriptor.class_code() != rusb::constants::LIBUSB_CLASS_HUB).then(|| Plugged {
             port,
             id,
@@ -64,105 +51,63 @@ pub fn plugged() -> Result<Vec<Plugged>, Error> {
     Ok(found)
 }
 
-impl Port {
-    fn new(bus: u8, mut path: Vec<u8>) -> Option<Self> {
-        let number = path.pop()?;
-        Some(Self { bus, hub: path, number })
-    }
-
-    /// Resets the device on this port.
-    pub(crate) fn reset(&self) -> Result<(), Error> {
-        let path = [self.hub.as_slice(), &[self.number]].concat();
-        match find(self.bus, &path)?.open()?.reset() {
-            // It came back as a new device.
-            Ok(()) | Err(rusb::Error::NotFound) => Ok(()),
-            Err(error) => Err(error.into()),
-        }
-    }
-
-    /// Switches the port off and on again. A USB 3 hub is two hubs, so its twin port goes too.
-    pub(crate) fn cycle_power(&self) -> Result<(), Error> {
-        let sysfs = Path::new(SYSFS);
-        let twin = self.twin(sysfs);
-        let switch_both = |on| {
-            let twin = twin.as_ref().map_or(Ok(()), |twin| twin.switch(sysfs, on));
-            self.switch(sysfs, on).and(twin)
-        };
-        let off = switch_both(false);
-        if off.is_ok() {
-            std::thread::sleep(POWER_OFF);
-        }
-        // Whatever went wrong, no port may stay off.
-        off.and(switch_both(true))
-    }
-
-    /// Through sysfs where Linux has it (6.0 on): otherwise the kernel may undo the switch.
-    fn switch(&self, sysfs: &Path, on: bool) -> Result<(), Error> {
-        const PORT_POWER: u16 = 8;
-        let disable = self.folder(sysfs).join("disable");
-        if disable.exists() && std::fs::write(disable, if on { "0" } else { "1" }).is_ok() {
-            return Ok(());
-        }
-        let kind = rusb::request_type(Direction::Out, RequestType::Class, Recipient::Other);
-        let request = match on {
-            true => rusb::constants::LIBUSB_REQUEST_SET_FEATURE,
-            false => rusb::constants::LIBUSB_REQUEST_CLEAR_FEATURE,
-        };
-        let hub = find(self.bus, &self.hub)?.open()?;
-        hub.write_control(kind, request, PORT_POWER, self.number.into(), &[], REQUEST_DEADLINE)?;
-        Ok(())
-    }
-
-    fn folder(&self, sysfs: &Path) -> PathBuf {
-        let (bus, number) = (self.bus, self.number);
-        sysfs.join(match Self::new(bus, self.hub.clone()) {
-            Some(hub) => format!("{hub}:1.0/{hub}-port{number}"),
-            None => format!("{bus}-0:1.0/usb{bus}-port{number}"),
-        })
-    }
-
-    fn twin(&self, sysfs: &Path) -> Option<Self> {
-        let target = std::fs::read_link(self.folder(sysfs).join("peer")).ok()?;
-        let (hub, number) = target.file_name()?.to_str()?.split_once("-port")?;
-        match hub.strip_prefix("usb") {
-            Some(bus) => format!("{bus}-{number}").parse().ok(),
-            None => format!("{hub}.{number}").parse().ok(),
-        }
+/// Resets the device on this port.
+pub(crate) fn reset(port: &UsbPort) -> Result<(), Error> {
+    let path = [port.hub.as_slice(), &[port.number]].concat();
+    match find(port.bus, &path)?.open()?.reset() {
+        // It came back as a new device.
+        Ok(()) | Err(rusb::Error::NotFound) => Ok(()),
+        Err(error) => Err(error.into()),
     }
 }
 
-impl FromStr for Port {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
-        let parse = || {
-            let (bus, path) = text.trim().split_once('-')?;
-            let path = path.split('.').map(|port| port.parse().ok().filter(|&port| port > 0));
-            Self::new(bus.parse().ok()?, path.collect::<Option<_>>()?)
-        };
-        parse().ok_or_else(|| Error::NotAPort(text.into()))
+/// Switches the port off and on again. A USB 3 hub is two hubs, so its twin port goes too.
+pub(crate) fn cycle_power(port: &UsbPort) -> Result<(), Error> {
+    let sysfs = Path::new(SYSFS);
+    let twin = twin(port, sysfs);
+    let switch_both = |on| {
+        let twin = twin.as_ref().map_or(Ok(()), |twin| switch(twin, sysfs, on));
+        switch(port, sysfs, on).and(twin)
+    };
+    let off = switch_both(false);
+    if off.is_ok() {
+        std::thread::sleep(POWER_OFF);
     }
+    // Whatever went wrong, no port may stay off.
+    off.and(switch_both(true))
 }
 
-impl TryFrom<String> for Port {
-    type Error = Error;
-
-    fn try_from(text: String) -> Result<Self, Error> {
-        text.parse()
+/// Through sysfs where Linux has it (6.0 on): otherwise the kernel may undo the switch.
+fn switch(port: &UsbPort, sysfs: &Path, on: bool) -> Result<(), Error> {
+    const PORT_POWER: u16 = 8;
+    let disable = folder(port, sysfs).join("disable");
+    if disable.exists() && std::fs::write(disable, if on { "0" } else { "1" }).is_ok() {
+        return Ok(());
     }
+    let kind = rusb::request_type(Direction::Out, RequestType::Class, Recipient::Other);
+    let request = match on {
+        true => rusb::constants::LIBUSB_REQUEST_SET_FEATURE,
+        false => rusb::constants::LIBUSB_REQUEST_CLEAR_FEATURE,
+    };
+    let hub = find(port.bus, &port.hub)?.open()?;
+    hub.write_control(kind, request, PORT_POWER, port.number.into(), &[], REQUEST_DEADLINE)?;
+    Ok(())
 }
 
-impl From<Port> for String {
-    fn from(port: Port) -> Self {
-        port.to_string()
-    }
+fn folder(port: &UsbPort, sysfs: &Path) -> PathBuf {
+    let (bus, number) = (port.bus, port.number);
+    sysfs.join(match UsbPort::new(bus, port.hub.clone()) {
+        Some(hub) => format!("{hub}:1.0/{hub}-port{number}"),
+        None => format!("{bus}-0:1.0/usb{bus}-port{number}"),
+    })
 }
 
-impl fmt::Display for Port {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}-", self.bus)?;
-        self.hub.iter().try_for_each(|port| write!(f, "{port}."))?;
-        write!(f, "{}", self.number)
+fn twin(port: &UsbPort, sysfs: &Path) -> Option<UsbPort> {
+    let target = std::fs::read_link(folder(port, sysfs).join("peer")).ok()?;
+    let (hub, number) = target.file_name()?.to_str()?.split_once("-port")?;
+    match hub.strip_prefix("usb") {
+        Some(bus) => format!("{bus}-{number}").parse().ok(),
+        None => format!("{hub}.{number}").parse().ok(),
     }
 }
 
@@ -176,7 +121,7 @@ fn find(bus: u8, path: &[u8]) -> Result<Device<Context>, Error> {
     let is_there = |device: &Device<Context>| {
         device.bus_number() == bus && device.port_numbers().is_ok_and(|ports| ports == path)
     };
-    let place = || Port::new(bus, path.to_vec()).map_or(format!("bus {bus}"), String::from);
+    let place = || UsbPort::new(bus, path.to_vec()).map_or(format!("bus {bus}"), String::from);
     devices()?.into_iter().find(is_there).ok_or_else(|| Error::Empty(place()))
 }
 
@@ -194,16 +139,6 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ports_read_and_print_as_linux_writes_them() {
-        for text in ["1-1", "3-1.2.10"] {
-            assert_eq!(text.parse::<Port>().unwrap().to_string(), text);
-        }
-        for text in ["1", "1-", "1-0", "1-1..2", "338886656X", "../1-1"] {
-            assert!(text.parse::<Port>().is_err(), "{text}");
-        }
-    }
-
-    #[test]
     fn a_port_is_switched_through_sysfs_and_knows_its_usb_3_twin() {
         let sysfs = tempfile::tempdir().unwrap();
         for (port, folder, peer, twin) in [
@@ -215,10 +150,10 @@ mod tests {
             std::fs::write(folder.join("disable"), "0").unwrap();
             std::os::unix::fs::symlink(peer, folder.join("peer")).unwrap();
 
-            let port: Port = port.parse().unwrap();
-            port.switch(sysfs.path(), false).unwrap();
+            let port: UsbPort = port.parse().unwrap();
+            switch(&port, sysfs.path(), false).unwrap();
             assert_eq!(std::fs::read_to_string(folder.join("disable")).unwrap(), "1");
-            assert_eq!(port.twin(sysfs.path()), twin.parse().ok());
+            assert_eq!(super::twin(&port, sysfs.path()), twin.parse().ok());
         }
     }
 }

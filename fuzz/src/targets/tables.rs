@@ -71,7 +71,7 @@ pub(super) fn names(bytes: &[u8]) -> Option<()> {
         reads_back::<OperatorId>(text),
         reads_back::<PhoneName>(text),
         reads_back::<Plmn>(text),
-        reads_back::<rig::usb::Port>(text),
+        reads_back::<parsers::usb::UsbPort>(text),
         reads_back::<journal::PublicKey>(text),
         reads_back::<journal::sync::Pin>(text),
     ];

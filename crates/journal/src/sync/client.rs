@@ -12,7 +12,7 @@ use hyper::{Request, Uri};
 use hyper_util::rt::TokioIo;
 use jiff::Timestamp;
 use method::VehicleId;
-use rig::usb;
+use parsers::usb::UsbPort;
 use serde::Serialize;
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::time::timeout;
@@ -66,7 +66,7 @@ pub struct Sender<'a> {
     key: Key,
     backlog: Backlog,
     /// The test phones' ports, through which nothing may go.
-    phones: &'a [usb::Port],
+    phones: &'a [UsbPort],
 }
 
 impl<'a> Sender<'a> {
@@ -74,7 +74,7 @@ impl<'a> Sender<'a> {
         state_dir: &Path,
         vehicle: &'a VehicleId,
         office: &'a Office,
-        phones: &'a [usb::Port],
+        phones: &'a [UsbPort],
     ) -> Result<Self, Error> {
         Ok(Self {
             office,

@@ -1,14 +1,13 @@
 //! The server's list of devices, as `adb devices -l` prints it.
 
+use parsers::usb::UsbPort;
 use serde::Serialize;
-
-use crate::usb;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Device {
     pub serial: String,
     pub state: State,
-    pub usb_port: Option<usb::Port>,
+    pub usb_port: Option<UsbPort>,
     pub model: Option<String>,
     /// New with every connection.
     #[serde(skip)]

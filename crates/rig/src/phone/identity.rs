@@ -5,10 +5,10 @@ use std::fmt;
 use method::{Plmn, Reading};
 use parsers::android::Properties;
 use parsers::iperf::Version;
+use parsers::usb::UsbPort;
 use serde::{Deserialize, Serialize};
 
 use crate::adb::{Device, Output, quote};
-use crate::usb;
 
 /// The SHA-256 of no bytes, which is what a file that cannot be read gives.
 const OF_NOTHING: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
@@ -16,7 +16,7 @@ const OF_NOTHING: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca49599
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Identity {
     pub serial: String,
-    pub usb_port: Option<usb::Port>,
+    pub usb_port: Option<UsbPort>,
     pub maker: Option<String>,
     pub model: Option<String>,
     pub android: Option<String>,

@@ -12,10 +12,11 @@ use std::time::Duration;
 pub use identity::{Identity, Iperf};
 use method::{Cause, Look, Moment, Rules};
 use parsers::android;
+use parsers::usb::UsbPort;
 use tokio::time::{sleep, timeout};
 
 use crate::adb::{self, Device, ENUMERATION, GREETING, Output, Server, State};
-use crate::{clock, iperf, usb};
+use crate::{clock, iperf};
 
 /// For all of a phone's dumps together. What has not arrived by then is unknown.
 const SURVEY_DEADLINE: Duration = Duration::from_secs(10);
@@ -27,7 +28,7 @@ pub enum Address {
     Serial(String),
     /// `HOST:PORT`.
     Tcp(String),
-    Usb(usb::Port),
+    Usb(UsbPort),
 }
 
 impl Address {
@@ -100,7 +101,7 @@ pub struct Phone {
     /// The connection over which the identity was read.
     identified_on: Option<(Moment, u64)>,
     /// Where it was last seen, which is where to look for it when it stays away.
-    pub usb_port: Option<usb::Port>,
+    pub usb_port: Option<UsbPort>,
     /// Where the test server demands one.
     pub login: Option<iperf::Login>,
     radio_restarted: Option<Moment>,

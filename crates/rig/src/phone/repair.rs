@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use method::Repair;
+use parsers::usb::UsbPort;
 use tokio::time::{sleep, timeout};
 
 use super::{Address, Phone, Trouble};
@@ -40,8 +41,8 @@ impl Phone {
             Repair::Reconnect => self.reconnect().await.map_err(String::from),
             Repair::ToggleRadio => self.toggle_radio().await,
             Repair::RestartAdb => self.adb.restart().await,
-            Repair::ResetUsb => self.on_port(usb::Port::reset).await,
-            Repair::CyclePort => self.on_port(usb::Port::cycle_power).await,
+            Repair::ResetUsb => self.on_port(usb::reset).await,
+            Repair::CyclePort => self.on_port(usb::cycle_power).await,
             Repair::Reboot => self.reboot().await.map_err(String::from),
         };
         // Also after an error: the command may have worked, and waiting blames no one.
@@ -89,7 +90,7 @@ impl Phone {
         Ok(self.adb.client.reboot(&device).await?)
     }
 
-    async fn on_port(&self, act: fn(&usb::Port) -> Result<(), usb::Error>) -> Result<(), String> {
+    async fn on_port(&self, act: fn(&UsbPort) -> Result<(), usb::Error>) -> Result<(), String> {
         let port = self.usb_port.clone().ok_or("its USB port is not known")?;
         let devices = self.adb.client.devices().await.unwrap_or_default();
         let mut there = devices.iter().filter(|device| device.usb_port.as_ref() == Some(&port));

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use journal::PublicKey;
 use journal::sync::Pin;
 use method::{OperatorId, PhoneName, Plmn, VehicleId};
-use rig::usb;
+use parsers::usb::UsbPort;
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -102,7 +102,7 @@ pub(super) struct Phone {
     pub name: Spanned<PhoneName>,
     pub operator: Spanned<OperatorId>,
     pub serial: Option<Spanned<String>>,
-    pub usb_port: Option<Spanned<usb::Port>>,
+    pub usb_port: Option<Spanned<UsbPort>>,
     pub data_plan: Option<String>,
 }
 

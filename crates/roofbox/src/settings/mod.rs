@@ -106,7 +106,7 @@ impl Settings {
     }
 
     /// The ports that phones are named by.
-    pub(crate) fn usb_ports(&self) -> Vec<rig::usb::Port> {
+    pub(crate) fn usb_ports(&self) -> Vec<parsers::usb::UsbPort> {
         let port = |phone: &Phone| match &phone.address {
             rig::phone::Address::Usb(port) => Some(port.clone()),
             _ => None,

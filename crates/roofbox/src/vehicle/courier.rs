@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use journal::entry::{Receipt, WorkList};
 use journal::sync::Sender;
 use journal::{Backlog, Error, Outstanding};
-use rig::usb;
+use parsers::usb::UsbPort;
 use tokio::sync::{mpsc, watch};
 use tokio::time::sleep;
 
@@ -73,7 +73,7 @@ impl Courier {
 
 struct Rounds {
     settings: Arc<Settings>,
-    phones: Vec<usb::Port>,
+    phones: Vec<UsbPort>,
     assigned: watch::Receiver<Option<Timestamp>>,
     tell: mpsc::UnboundedSender<News>,
     pause: Duration,

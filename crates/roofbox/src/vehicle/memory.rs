@@ -13,7 +13,7 @@ use method::{
     Brief, Cause, Earlier, Parameters, PhoneName, PointId, Position, Shortfall, SlowStreak,
     in_belgium,
 };
-use rig::usb;
+use parsers::usb::UsbPort;
 use sha2::{Digest, Sha256};
 
 use super::diary::{Diary, Line, Measured};
@@ -27,7 +27,7 @@ pub(crate) struct Memory {
     pub bytes: BTreeMap<PhoneName, u64>,
     pub slow_streaks: BTreeMap<PhoneName, SlowStreak>,
     /// Where each phone was last plugged in.
-    pub usb_ports: BTreeMap<PhoneName, usb::Port>,
+    pub usb_ports: BTreeMap<PhoneName, UsbPort>,
     pub server_reached: Option<Timestamp>,
     /// What the server did wrong since it was last reached.
     pub server_trouble: Option<Cause>,
