@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 use method::{Brief, Conclusion, Download, Evidence, Moment, OperatorId, Position, VehicleId};
-use rig::phone::Identity;
+use parsers::identity::Identity;
 use sqlx::SqliteConnection;
 
 use crate::entry::{self, Entry};

@@ -7,7 +7,7 @@ use method::{
     Brief, Cause, Download, Exit, Look, Moment, Operator, OperatorResult, PhoneName, PointId,
     Position, Rules, SlowStreak, Standstill, Track, VisitEnd,
 };
-use rig::phone::Identity;
+use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
 
 use crate::Kind;

@@ -7,7 +7,7 @@ use method::{
     Buffer, Cause, Declaration, Ending, NoService, OperatorId, OperatorResult, Outcome, PhoneName,
     PointId, Position, Reading, Rules, Speed, Standstill, VisitEnd, Witness,
 };
-use rig::phone::Identity;
+use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
 
 use crate::{StoredRun, StoredVisit};

@@ -8,7 +8,7 @@ use method::{
     Brief, Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Outcome, Position, Rules,
     Run, Track, VisitEnd, Witness, conclude, true_time,
 };
-use rig::phone::Identity;
+use parsers::identity::Identity;
 
 use crate::{Batch, Error, Kind, Record, entry};
 

@@ -2,5 +2,6 @@
 
 pub mod android;
 pub mod gps;
+pub mod identity;
 pub mod iperf;
 pub mod usb;

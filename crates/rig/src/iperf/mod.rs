@@ -7,8 +7,19 @@ use std::net::IpAddr;
 
 pub use login::Login;
 use method::{Buffer, Parameters};
+use parsers::identity::Iperf;
 use parsers::iperf::Version;
 pub use probe::{PortState, probe};
+
+use crate::adb::quote;
+
+/// Returns the shell command that prints the SHA-256 and the version of the iperf3 at `path`.
+pub(crate) fn query(path: &str) -> String {
+    let (path, folder) = (quote(path), Iperf::folder("\"$p\""));
+    format!(
+        "p=$(command -v {path}) && cat \"$p\" {folder}/* 2>/dev/null | sha256sum; {path} --version"
+    )
+}
 
 /// The arguments for a download (§65). None of them needs quoting.
 pub(crate) fn arguments(

@@ -1,7 +1,6 @@
 //! One phone in the roof box: finding it, looking at it, downloading on it and repairing it.
 
 mod download;
-mod identity;
 mod repair;
 mod setup;
 
@@ -9,9 +8,9 @@ use std::fmt;
 use std::net::IpAddr;
 use std::time::Duration;
 
-pub use identity::{Identity, Iperf};
 use method::{Cause, Look, Moment, Rules};
 use parsers::android;
+use parsers::identity::{Identity, Iperf};
 use parsers::usb::UsbPort;
 use tokio::time::{sleep, timeout};
 
@@ -158,10 +157,14 @@ impl Phone {
     /// Only reads who it is, and so is safe beside a daemon that is measuring with it.
     pub async fn identify(&self) -> Option<Identity> {
         let (_, device) = self.find().await.ok()?;
-        let iperf3 =
-            Iperf::read(&self.adb.client.run(&device, &Iperf::query(&self.iperf3)).await.ok()?);
+        let iperf3 = self.query_iperf3(&device).await.ok()?;
         let raw = android::keep(&self.adb.client.run(&device, "getprop").await.ok()?.text());
-        Some(Identity::new(&device, &raw, &android::read(&raw, Rules::NEWEST), iperf3))
+        Some(Identity::new(as_listed(&device, iperf3), &raw, &android::read(&raw, Rules::NEWEST)))
+    }
+
+    async fn query_iperf3(&self, device: &Device) -> Result<Iperf, adb::Error> {
+        let output = self.adb.client.run(device, &iperf::query(&self.iperf3)).await?;
+        Ok(Iperf::read(&output.text(), output.status))
     }
 
     async fn survey(&mut self, server: Option<IpAddr>) -> Result<Look, Trouble> {
@@ -172,7 +175,7 @@ impl Phone {
             _ => {
                 // A download may have outlived the last connection, or the last daemon.
                 self.signal(&device, "KILL").await?;
-                Iperf::read(&self.adb.client.run(&device, &Iperf::query(&self.iperf3)).await?)
+                self.query_iperf3(&device).await?
             }
         };
 
@@ -189,7 +192,7 @@ impl Phone {
         let raw = android::keep(&dumps);
         let reading = android::read(&raw, Rules::NEWEST);
 
-        let identity = Identity::new(&device, &raw, &reading, iperf3);
+        let identity = Identity::new(as_listed(&device, iperf3), &raw, &reading);
         if let Some(first) = self.identity.as_ref().filter(|first| first.is_other_than(&identity)) {
             let words = format!("{identity} stands in the place of {first}");
             return Err(Trouble::new(Cause::PhoneSwapped, words));
@@ -275,4 +278,10 @@ impl Phone {
         }
         Ok(device)
     }
+}
+
+/// Returns what is known of a phone without its properties.
+fn as_listed(device: &Device, iperf3: Iperf) -> Identity {
+    let Device { serial, usb_port, model, .. } = device.clone();
+    Identity { serial, usb_port, model, iperf3, ..Identity::default() }
 }

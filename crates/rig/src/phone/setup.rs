@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
+use parsers::identity::Iperf;
 use parsers::iperf::Version;
 use tokio::time::sleep;
 
-use super::{Iperf, Phone, Trouble};
+use super::{Phone, Trouble};
 use crate::adb::quote;
 use crate::android::Setting;
 
@@ -96,8 +97,8 @@ impl Phone {
     }
 
     async fn try_iperf3(&self, path: &str, sha256: &str) -> Result<(), String> {
-        let output = self.ask(&Iperf::query(path)).await?;
-        let found = Iperf::read(&output);
+        let output = self.ask(&crate::iperf::query(path)).await?;
+        let found = Iperf::read(&output.text(), output.status);
         match (&found.sha256, found.number()) {
             (None, _) => {
                 Err("the phone gives no SHA-256 of it: take one that has `sha256sum`".into())

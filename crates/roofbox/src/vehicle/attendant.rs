@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use method::{Cause, Download, Ladder, Look, Moment, Parameters, Plmn, Reach, Repair, Speed};
-use rig::phone::{Identity, Phone};
+use parsers::identity::Identity;
+use rig::phone::Phone;
 use rig::{adb, clock};
 use tokio::sync::{RwLock, mpsc, oneshot, watch};
 use tokio::time::sleep;

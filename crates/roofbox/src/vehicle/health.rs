@@ -9,7 +9,7 @@ use method::{
     CLOCK_TOLERANCE_SECONDS, Cause, Fix, Look, Position, Repair, Rules, SlowStreak, Track,
     seconds_ahead,
 };
-use rig::phone::Identity;
+use parsers::identity::Identity;
 use rig::{adb, button, clock, gps};
 use tokio::sync::watch;
 

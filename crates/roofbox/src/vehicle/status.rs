@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use jiff::Timestamp;
 use method::work::Task;
 use method::{Cause, OperatorId, PhoneName, PointId, Position, Reading, Repair, Run, Speed};
-use rig::phone::Identity;
+use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
 
 use super::Notice;

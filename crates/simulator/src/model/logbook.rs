@@ -5,7 +5,7 @@ use std::path::Path;
 use jiff::Timestamp;
 use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
 use method::{Brief, Download, Event, Moment, Period, VehicleId};
-use rig::phone::{Identity, Iperf};
+use parsers::identity::{Identity, Iperf};
 
 use super::{Served, Truth, play_with, raw};
 

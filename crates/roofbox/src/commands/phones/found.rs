@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 use method::{Operator, OperatorId};
+use parsers::identity::Identity;
 use rig::adb::{self, Device};
-use rig::phone::{Address, Identity, Phone};
+use rig::phone::{Address, Phone};
 use serde::Serialize;
 
 use crate::print;

@@ -4,8 +4,8 @@ use std::str::FromStr;
 
 use anyhow::{Context, Result, bail};
 use method::{Operator, OperatorId};
+use parsers::identity::Identity;
 use rig::adb::Device;
-use rig::phone::Identity;
 
 use super::{Setup, authorise};
 use crate::commands::phones::found::{self, Found};

@@ -5,7 +5,7 @@ use std::process::Stdio;
 use std::{fs, io};
 
 use anyhow::{Context, Result, bail};
-use rig::phone::Iperf;
+use parsers::identity::Iperf;
 use sha2::{Digest, Sha256};
 
 use super::Setup;

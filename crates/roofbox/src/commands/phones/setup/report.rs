@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use method::{OperatorId, PhoneName};
-use rig::phone::Iperf;
+use parsers::identity::Iperf;
 use serde::Serialize;
 
 use crate::commands::phones::found::{self, Found};

@@ -3,12 +3,11 @@
 use std::fmt;
 
 use method::{Plmn, Reading};
-use parsers::android::Properties;
-use parsers::iperf::Version;
-use parsers::usb::UsbPort;
 use serde::{Deserialize, Serialize};
 
-use crate::adb::{Device, Output, quote};
+use crate::android::Properties;
+use crate::iperf::Version;
+use crate::usb::UsbPort;
 
 /// The SHA-256 of no bytes, which is what a file that cannot be read gives.
 const OF_NOTHING: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
@@ -38,31 +37,32 @@ pub struct Iperf {
 }
 
 impl Identity {
-    pub(super) fn new(device: &Device, kept: &str, reading: &Reading, iperf3: Iperf) -> Self {
+    /// Completes what adb has `listed` of the phone with the properties in its `kept` lines.
+    pub fn new(listed: Self, kept: &str, reading: &Reading) -> Self {
         let properties = Properties::new(kept);
         let get = |key| properties.get(key).map(|value| value.trim_matches(',').to_owned());
         Self {
-            serial: get("ro.serialno").unwrap_or_else(|| device.serial.clone()),
-            usb_port: device.usb_port.clone(),
+            serial: get("ro.serialno").unwrap_or(listed.serial),
+            usb_port: listed.usb_port,
             maker: get("ro.product.manufacturer"),
-            model: get("ro.product.model").or_else(|| device.model.clone()),
+            model: get("ro.product.model").or(listed.model),
             android: get("ro.build.version.release"),
             build: get("ro.build.fingerprint"),
             baseband: get("gsm.version.baseband"),
             sim_operator: get("gsm.sim.operator.alpha"),
             sim_plmn: reading.sim_plmn.clone(),
             simulated: ["ro.kernel.qemu", "ro.boot.qemu"].map(get).contains(&Some("1".into())),
-            iperf3,
+            iperf3: listed.iperf3,
         }
     }
 
     /// A look without properties has only adb's serial, and is not compared with one that has them.
-    pub(super) fn is_other_than(&self, other: &Self) -> bool {
+    pub fn is_other_than(&self, other: &Self) -> bool {
         self.android.is_some() == other.android.is_some() && self.serial != other.serial
     }
 
     /// Keeps what an earlier look knew if this one got no properties.
-    pub(super) fn completed_from(self, earlier: Option<Self>) -> Self {
+    pub fn completed_from(self, earlier: Option<Self>) -> Self {
         match earlier.filter(|earlier| earlier.android.is_some() && self.android.is_none()) {
             Some(earlier) => Self { iperf3: self.iperf3, ..earlier },
             None => self,
@@ -82,28 +82,20 @@ impl Iperf {
         format!("{path}.d")
     }
 
-    pub(super) fn query(path: &str) -> String {
-        let (path, folder) = (quote(path), Self::folder("\"$p\""));
-        format!(
-            "p=$(command -v {path}) && cat \"$p\" {folder}/* 2>/dev/null | sha256sum; {path} --version"
-        )
-    }
-
-    pub(super) fn read(output: &Output) -> Self {
-        let text = output.text();
+    pub fn read(text: &str, status: Option<u8>) -> Self {
         let words = || text.split_whitespace();
         let is_hash = |word: &&str| word.len() == 64 && word.bytes().all(|b| b.is_ascii_hexdigit());
         // iperf 2, which speaks another protocol, says "iperf version 2.1.8".
         let mut after_name = words().skip_while(|&word| word != "iperf").skip(1);
         let version = after_name.find(|&word| word != "version").map(String::from);
         Self {
-            starts: output.status == Some(0) || version.is_some(),
+            starts: status == Some(0) || version.is_some(),
             version,
             sha256: words().find(is_hash).filter(|&hash| hash != OF_NOTHING).map(String::from),
         }
     }
 
-    pub(super) fn number(&self) -> Option<Version> {
+    pub fn number(&self) -> Option<Version> {
         Version::parse(self.version.as_deref()?)
     }
 
@@ -117,7 +109,7 @@ mod tests {
     use super::*;
 
     fn read(stdout: &str) -> Iperf {
-        Iperf::read(&Output { stdout: stdout.into(), status: Some(0), ..Output::default() })
+        Iperf::read(stdout, Some(0))
     }
 
     #[test]
