@@ -1,7 +1,8 @@
 //! The vehicle's end of sync.
 
 use std::error::Error as StdError;
-use std::net::SocketAddr;
+use std::io;
+use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
 use std::time::Duration;
 
@@ -12,7 +13,6 @@ use hyper::{Request, Uri};
 use hyper_util::rt::TokioIo;
 use jiff::Timestamp;
 use method::VehicleId;
-use parsers::usb::UsbPort;
 use serde::Serialize;
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::time::timeout;
@@ -59,14 +59,16 @@ impl Office {
     }
 }
 
+/// Returns the local address from which to reach a remote one, or refuses the route to it.
+pub type Uplink<'a> = &'a (dyn Fn(SocketAddr) -> io::Result<IpAddr> + Sync);
+
 /// Sends what the office does not have, one request at a time.
 pub struct Sender<'a> {
     office: &'a Office,
     vehicle: &'a VehicleId,
     key: Key,
     backlog: Backlog,
-    /// The test phones' ports, through which nothing may go.
-    phones: &'a [UsbPort],
+    uplink: Uplink<'a>,
 }
 
 impl<'a> Sender<'a> {
@@ -74,14 +76,14 @@ impl<'a> Sender<'a> {
         state_dir: &Path,
         vehicle: &'a VehicleId,
         office: &'a Office,
-        phones: &'a [UsbPort],
+        uplink: Uplink<'a>,
     ) -> Result<Self, Error> {
         Ok(Self {
             office,
             vehicle,
             key: Key::of_vehicle(state_dir, vehicle)?,
             backlog: Backlog::open(state_dir).await?,
-            phones,
+            uplink,
         })
     }
 
@@ -240,7 +242,7 @@ impl<'a> Sender<'a> {
             tokio::net::lookup_host((self.office.host.as_str(), self.office.port)).await?
         {
             let connect = async {
-                let local = rig::uplink::towards(address, self.phones)?;
+                let local = (self.uplink)(address)?;
                 let socket =
                     if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
                 socket.bind(SocketAddr::new(local, 0))?;

@@ -8,6 +8,6 @@ mod server;
 mod tls;
 pub mod wire;
 
-pub use client::{Office, Sender};
+pub use client::{Office, Sender, Uplink};
 pub use server::Server;
 pub use tls::{Certificate, Pin};

@@ -37,7 +37,8 @@ async fn without_the_daemon(settings: &Settings, office: &Office) -> Result<Outs
     journal::damage::set_aside_if_damaged(&lock, None).await?;
     let mut journal = Journal::open(&lock, vehicle).await?;
     let phones = settings.usb_ports();
-    let mut sender = Sender::new(state_dir, vehicle, office, &phones).await?;
+    let uplink = |remote| rig::uplink::towards(remote, &phones);
+    let mut sender = Sender::new(state_dir, vehicle, office, &uplink).await?;
     let sent = loop {
         let receipt = match sender.send_next().await {
             Ok(Some(receipt)) => receipt,

@@ -113,7 +113,8 @@ impl Rounds {
             tell(News::Counted(backlog.outstanding()));
             return backlog.close().await;
         };
-        let mut sender = Sender::new(state_dir, vehicle, office, &self.phones).await?;
+        let uplink = |remote| rig::uplink::towards(remote, &self.phones);
+        let mut sender = Sender::new(state_dir, vehicle, office, &uplink).await?;
         let sent = loop {
             tell(News::Counted(sender.outstanding()));
             match sender.send_next().await {
