@@ -47,6 +47,7 @@ mod sectors;
 mod server_logs;
 mod settings;
 mod shaped;
+mod sqlite;
 mod statbel;
 mod stick;
 mod sync;

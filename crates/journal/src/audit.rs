@@ -10,8 +10,7 @@ use method::{Outcome, Rules, Witness, conclude};
 use serde::Serialize;
 
 use crate::entry::{Contact, Receipt};
-use crate::manifest::SealedSpan;
-use crate::{Assembler, Error, Kind, Manifest, Record, StoredRun, StoredVisit};
+use crate::{Assembler, Error, Kind, Manifest, Record, SealedSpan, StoredRun, StoredVisit};
 
 /// What an audit has seen.
 #[derive(Clone, Debug, Default, Serialize)]

@@ -9,20 +9,21 @@ use method::in_belgium;
 use serde::{Deserialize, Serialize};
 
 use crate::entry::Receipt;
-use crate::manifest::SealedSpan;
 use crate::receipt::Statement;
-use crate::{Assembler, Depth, Error, FILE, Kind, Reader, Record, Span, StoredVisit, damage};
+use crate::{
+    Assembler, Depth, Error, FILE, Kind, Reader, Record, SealedSpan, Span, StoredVisit, damage,
+};
 
 /// The journal, and what was saved of damaged ones before it.
 pub struct Backlog {
     sources: Vec<Reader>,
-    pub(crate) stretches: Vec<Stretch>,
+    pub stretches: Vec<Stretch>,
     last_receipt: Option<Statement>,
 }
 
 /// An unbroken stretch of records.
 #[derive(Clone)]
-pub(crate) struct Stretch {
+pub struct Stretch {
     source: usize,
     pub span: Span,
     pub salvaged: bool,
@@ -42,7 +43,7 @@ struct Index {
 impl Stretch {
     /// How many unconfirmed records are worth sending. A receipt alone is not, or each would
     /// call for the next.
-    pub(crate) fn unsent_records(&self) -> i64 {
+    pub fn unsent_records(&self) -> i64 {
         (self.span.last + 1 - self.unconfirmed - self.count_unconfirmed(&self.index.receipts))
             .max(0)
     }
@@ -128,7 +129,7 @@ impl Backlog {
 
     /// The latest receipt counts, also if it says less than an earlier one: the office may have
     /// gone back to a backup.
-    pub(crate) fn confirm(&mut self, receipt: Statement) {
+    pub fn confirm(&mut self, receipt: Statement) {
         for Stretch { span, unconfirmed, .. } in &mut self.stretches {
             if span.journal == receipt.span.journal
                 && (receipt.span.first..=receipt.span.last).contains(&span.first)
@@ -220,7 +221,7 @@ impl Backlog {
     }
 
     /// The records from `from` to `to`, widened to whole visits.
-    pub(crate) async fn seal(
+    pub async fn seal(
         &mut self,
         stretch: &Stretch,
         from: i64,
@@ -240,7 +241,7 @@ impl Backlog {
         Ok(SealedSpan { span, link, salvaged: stretch.salvaged })
     }
 
-    pub(crate) fn reader(&mut self, stretch: &Stretch) -> &mut Reader {
+    pub fn reader(&mut self, stretch: &Stretch) -> &mut Reader {
         &mut self.sources[stretch.source]
     }
 

@@ -8,9 +8,8 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use crate::Record;
-use crate::record::LARGEST_RECORD;
 use crate::store::{PAGE, write_ahead_log};
+use crate::{LARGEST_RECORD, Record};
 
 const TABLE_LEAF: u8 = 13;
 const LOG_HEADER: u64 = 32;

@@ -100,7 +100,7 @@ impl Error {
     }
 
     /// For `map_err`: an I/O error at `path`.
-    pub(crate) fn at(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
+    pub fn at(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
         |reason| Self::Io { path: path.into(), reason }
     }
 }

@@ -5,9 +5,8 @@ use std::path::Path;
 use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
 
-use crate::record::{LARGEST_RECORD, too_large};
 use crate::store::{self, JOURNAL};
-use crate::{Error, Reader, Record};
+use crate::{Error, LARGEST_RECORD, Reader, Record, too_large};
 
 /// A journal's table, for several journals at once.
 const TABLE: &str = "CREATE TABLE records (seq INTEGER NOT NULL, journal TEXT NOT NULL, vehicle TEXT NOT NULL, \

@@ -18,7 +18,7 @@ const VEHICLE_KEY: &str = "vehicle_key";
 
 /// What a signature is for. One made for one purpose is worthless for another.
 #[derive(Clone, Copy, Debug, strum::IntoStaticStr)]
-pub(crate) enum Purpose {
+pub enum Purpose {
     #[strum(serialize = "roofbox")]
     Bundle,
     #[strum(serialize = "roofbox-sync")]
@@ -78,7 +78,7 @@ impl Key {
         PublicKey(self.0.public_key().key_data().clone().into())
     }
 
-    pub(crate) fn sign(&self, purpose: Purpose, message: &[u8]) -> Result<String, Error> {
+    pub fn sign(&self, purpose: Purpose, message: &[u8]) -> Result<String, Error> {
         let signature = self.0.sign(purpose.into(), HashAlg::Sha512, message).map_err(odd)?;
         signature.to_pem(LineEnding::LF).map_err(odd)
     }
@@ -96,7 +96,7 @@ pub struct PublicKey(ssh_key::PublicKey);
 impl PublicKey {
     /// The key that made `signature`, if that is a sound one over `message`. Whether the key
     /// deserves trust is the caller's question.
-    pub(crate) fn that_signed(purpose: Purpose, message: &[u8], signature: &[u8]) -> Option<Self> {
+    pub fn that_signed(purpose: Purpose, message: &[u8], signature: &[u8]) -> Option<Self> {
         let parsed = SshSig::from_pem(signature).ok()?;
         // Only as ssh-keygen writes it, so that no changed byte goes unnoticed.
         let exact = parsed.to_pem(LineEnding::LF).ok()?.as_bytes() == signature;

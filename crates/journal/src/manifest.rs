@@ -45,7 +45,7 @@ pub struct SealedSpan {
 }
 
 impl Manifest {
-    pub(crate) fn new(vehicle: &VehicleId, created: Timestamp, spans: Vec<SealedSpan>) -> Self {
+    pub fn new(vehicle: &VehicleId, created: Timestamp, spans: Vec<SealedSpan>) -> Self {
         let program = concat!("roofbox ", env!("CARGO_PKG_VERSION")).into();
         Self {
             format: FORMAT,

@@ -7,8 +7,7 @@ use jiff::Timestamp;
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 
-use crate::key::Purpose;
-use crate::{Error, Key, PublicKey, Span};
+use crate::{Error, Key, PublicKey, Purpose, Span};
 
 const FORMAT: i64 = 1;
 
@@ -34,7 +33,7 @@ pub struct Statement {
 }
 
 impl Receipt {
-    pub(crate) fn sign(
+    pub fn sign(
         key: &Key,
         vehicle: VehicleId,
         span: Span,

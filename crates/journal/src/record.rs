@@ -15,7 +15,7 @@ pub(crate) const GENESIS: &str = "0000000000000000000000000000000000000000000000
 
 pub(crate) const SALT_BYTES: usize = 16;
 /// Twice the most that a run's output may be.
-pub(crate) const LARGEST_RECORD: usize = 2 * parsers::iperf::LARGEST_OUTPUT;
+pub const LARGEST_RECORD: usize = 2 * parsers::iperf::LARGEST_OUTPUT;
 
 #[derive(
     Clone, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,
@@ -188,6 +188,6 @@ pub(crate) fn digest(salt: &str, body: &[u8]) -> String {
 }
 
 /// The refusal of a record beyond [`LARGEST_RECORD`].
-pub(crate) fn too_large() -> Error {
+pub fn too_large() -> Error {
     Error::Refused(format!("it has a record of more than {} MB, the limit", LARGEST_RECORD >> 20))
 }

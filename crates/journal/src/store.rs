@@ -123,7 +123,7 @@ impl Reader {
         Ok(())
     }
 
-    pub(crate) fn stream(&mut self, span: Option<&Span>, depth: Depth) -> Records<'_> {
+    pub fn stream(&mut self, span: Option<&Span>, depth: Depth) -> Records<'_> {
         let query = match span {
             None => select("ORDER BY rowid", depth),
             Some(Span { journal, first, last, .. }) => {

@@ -13,9 +13,9 @@ use journal::bundle::Bundle;
 use journal::carve::Carver;
 use journal::entry::Receipt;
 use journal::seal::{ALLOWED_SIGNERS, Draft, Sealed, sha256};
-use journal::sync::wire;
 use journal::{Auditor, Key, Kind, Manifest, Record, SealedSpan, Signers, Span, view};
 use method::Coverage;
+use sync::wire;
 
 use super::{Scratch, assert_survives_json, block_on, fixture, in_repository};
 

@@ -10,7 +10,7 @@ use crate::{Error, Span};
 
 /// What earlier requests have established, by vehicle and journal.
 #[derive(Default)]
-pub(crate) struct Holdings {
+pub struct Holdings {
     /// SQLite changes this number when another connection writes, which outdates all that is known.
     data_version: i64,
     known: BTreeMap<(String, String), Holding>,
@@ -18,7 +18,7 @@ pub(crate) struct Holdings {
 
 /// What the archive holds of one journal, from the record `first` on.
 #[derive(Clone, Copy)]
-pub(crate) struct Holding {
+pub struct Holding {
     first: i64,
     /// The first record that the archive lacks.
     pub first_missing: i64,
@@ -42,7 +42,7 @@ const LAST_AND_FORKED: &str = "
 impl Holdings {
     /// Returns what the archive holds from the record `first` on. It must be called after each
     /// span that this connection has `received`.
-    pub(crate) async fn after(
+    pub async fn after(
         &mut self,
         archive: &mut Archive,
         vehicle: &str,

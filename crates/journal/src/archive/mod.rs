@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 pub use disclosure::read_disclosure;
 use files::durable;
 pub use history::{Overview, VehicleOverview};
-pub(crate) use holdings::Holdings;
+pub use holdings::Holdings;
 use method::{Rules, VehicleId};
 pub use office::OFFICE;
 use serde::Serialize;
@@ -50,7 +50,7 @@ pub struct Imported {
 }
 
 /// A vehicle's signature over some of its records.
-pub(crate) struct Delivery<'a> {
+pub struct Delivery<'a> {
     pub manifest: &'a Manifest,
     pub manifest_text: &'a str,
     pub signed: &'a str,
@@ -147,11 +147,7 @@ impl Archive {
         Ok(Signers(rows.into_iter().filter_map(signer).collect()))
     }
 
-    pub(crate) async fn admit(
-        &mut self,
-        vehicle: &VehicleId,
-        key: &PublicKey,
-    ) -> Result<(), Error> {
+    pub async fn admit(&mut self, vehicle: &VehicleId, key: &PublicKey) -> Result<(), Error> {
         if self.signers().await?.allow(vehicle.as_str(), key) {
             return Ok(());
         }
@@ -187,7 +183,7 @@ impl Archive {
     }
 
     /// Stores all the `records` of a sync request, or none. They must have passed the `audit`.
-    pub(crate) async fn receive(
+    pub async fn receive(
         &mut self,
         delivery: Delivery<'_>,
         records: &[Record],
@@ -204,7 +200,7 @@ impl Archive {
     }
 
     /// Opens another connection to the same archive.
-    pub(crate) async fn reopen(&self) -> Result<Self, Error> {
+    pub async fn reopen(&self) -> Result<Self, Error> {
         Self::open(&self.path).await
     }
 

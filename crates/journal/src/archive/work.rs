@@ -32,7 +32,7 @@ impl Archive {
     }
 
     /// The vehicle's list as JSON, unless it is the one that was `assigned` at this time.
-    pub(crate) async fn work_list(
+    pub async fn work_list(
         &mut self,
         vehicle: &VehicleId,
         assigned: Option<Timestamp>,

@@ -8,8 +8,7 @@ use files::durable;
 use rustix::fs::Advice;
 
 use super::{ALLOWED_SIGNERS, SIGNATURE, SUMS, Sealed, hash_file, sha256};
-use crate::key::Purpose;
-use crate::{Error, Key};
+use crate::{Error, Key, Purpose};
 
 const PARTIAL: &str = ".roofbox-partial-";
 

@@ -14,8 +14,7 @@ use rustix::fs::OFlags;
 use sha2::{Digest, Sha256};
 use walk::{Found, LARGEST_FILE, LARGEST_JOURNAL};
 
-use crate::key::Purpose;
-use crate::{Error, PublicKey, Signers};
+use crate::{Error, PublicKey, Purpose, Signers};
 
 pub const SUMS: &str = "SHA256SUMS";
 const SIGNATURE: &str = "SHA256SUMS.sig";

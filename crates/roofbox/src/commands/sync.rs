@@ -1,6 +1,6 @@
 use anyhow::{Result, bail};
-use journal::sync::{Office, Sender};
 use journal::{Journal, Lock, Outstanding};
+use sync::{Office, Sender};
 
 use crate::failure::Usage;
 use crate::print::{self, Printer, count};

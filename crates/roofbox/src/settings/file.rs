@@ -5,10 +5,10 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use journal::PublicKey;
-use journal::sync::Pin;
 use method::{OperatorId, PhoneName, Plmn, VehicleId};
 use parsers::usb::UsbPort;
 use serde::Deserialize;
+use sync::Pin;
 use toml::Spanned;
 
 #[derive(Deserialize)]

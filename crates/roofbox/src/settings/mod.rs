@@ -12,12 +12,12 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 pub(crate) use draft::Draft;
-use journal::sync::Office;
 use method::{Buffer, Operator, Parameters, Ports, Team, VehicleId};
 pub(crate) use phones::Phone;
 use rig::lamps::Leds;
 use rig::{button, gps};
 pub(crate) use source::{Problem, Source, nearest};
+use sync::Office;
 use toml::Spanned;
 
 const WHERE: &str = "Name the vehicle's settings with --config FILE.";

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use journal::entry::{Receipt, WorkList};
-use journal::sync::Sender;
 use journal::{Backlog, Error, Outstanding};
 use parsers::usb::UsbPort;
+use sync::Sender;
 use tokio::sync::{mpsc, watch};
 use tokio::time::sleep;
 

@@ -9,9 +9,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use journal::archive::{Archive, Overview};
-use journal::sync::{Certificate, Server};
 use method::VehicleId;
 use serde_json::json;
+use sync::{Certificate, Server};
 use tokio::net::TcpListener;
 
 use crate::print::{Printer, Table, count};

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use files::durable;
+use journal::Error;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 use tokio_rustls::rustls::client::danger::{
@@ -18,8 +19,6 @@ use tokio_rustls::rustls::{
     self, ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig, SignatureScheme,
 };
 use tokio_rustls::{TlsAcceptor, TlsConnector};
-
-use crate::Error;
 
 const HAS_TLS: &str = "ring supports the default versions of TLS";
 
@@ -68,7 +67,7 @@ impl fmt::Display for Pin {
 
 pub struct Certificate {
     pub pin: Pin,
-    pub(super) acceptor: TlsAcceptor,
+    pub(crate) acceptor: TlsAcceptor,
 }
 
 impl Certificate {
@@ -107,7 +106,7 @@ impl Certificate {
 }
 
 /// Trusts only the pinned certificate, or without a pin, this computer's authorities.
-pub(super) fn connector(pin: Option<Pin>) -> TlsConnector {
+pub(crate) fn connector(pin: Option<Pin>) -> TlsConnector {
     let builder = ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
         .expect(HAS_TLS);

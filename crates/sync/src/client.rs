@@ -12,6 +12,11 @@ use hyper::header::HOST;
 use hyper::{Request, Uri};
 use hyper_util::rt::TokioIo;
 use jiff::Timestamp;
+use journal::entry::{Receipt, WorkList};
+use journal::{
+    Backlog, Depth, Error, Key, Manifest, Outstanding, PublicKey, Purpose, SealedSpan, Span,
+    Stretch,
+};
 use method::VehicleId;
 use serde::Serialize;
 use tokio::net::{TcpSocket, TcpStream};
@@ -20,11 +25,6 @@ use tokio_rustls::rustls::pki_types::ServerName;
 
 use super::wire::{self, Answer, Offer, WorkQuery};
 use super::{Pin, tls};
-use crate::backlog::Stretch;
-use crate::entry::{Receipt, WorkList};
-use crate::key::Purpose;
-use crate::manifest::SealedSpan;
-use crate::{Backlog, Depth, Error, Key, Manifest, Outstanding, PublicKey, Span};
 
 /// About two visits, and 100 kB on the wire: little to lose when a link breaks.
 const RECORDS_TO_A_REQUEST: i64 = 80;

@@ -1,15 +1,14 @@
 //! The journal and the archive beside other programs, and at SQLite's edges.
-#![allow(clippy::unwrap_used, reason = "in a test, a failure should panic")]
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
+use journal::archive::{Archive, LogFile};
+use journal::seal::sha256;
+use journal::{Backlog, Batch, FILE, Journal, Lock, Record, bundle, damage, entry};
 use method::{Moment, VehicleId};
-use roofbox_journal::archive::{Archive, LogFile};
-use roofbox_journal::seal::sha256;
-use roofbox_journal::sync::wire;
-use roofbox_journal::{Backlog, Batch, FILE, Journal, Lock, Record, bundle, damage, entry};
+use sync::wire;
 
 fn van() -> VehicleId {
     "van-1".parse().unwrap()

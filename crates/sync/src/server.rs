@@ -14,6 +14,9 @@ use hyper::body::Body;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use journal::archive::{Archive, Delivery, Holdings};
+use journal::entry::Receipt;
+use journal::{Audit, Auditor, Error, Key, Manifest, PublicKey, Purpose, Record, SealedSpan, Span};
 use method::VehicleId;
 use tokio::net::TcpListener;
 use tokio::sync::{Mutex, Semaphore};
@@ -22,11 +25,6 @@ use tokio::time::{sleep, timeout};
 
 use super::Certificate;
 use super::wire::{self, Answer, LARGEST_BODY, Offer, WorkQuery};
-use crate::archive::{Archive, Delivery, Holdings};
-use crate::entry::Receipt;
-use crate::key::Purpose;
-use crate::manifest::SealedSpan;
-use crate::{Audit, Auditor, Error, Key, Manifest, PublicKey, Record, Span};
 
 const MOST_CONNECTIONS: usize = 256;
 /// Bounds the memory that bodies can take.

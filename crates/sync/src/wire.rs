@@ -8,27 +8,25 @@ use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
 use hyper::HeaderMap;
 use jiff::Timestamp;
+use journal::entry::Receipt;
+use journal::{Error, LARGEST_RECORD, Manifest, Record, too_large};
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 
-use crate::entry::Receipt;
-use crate::record::{LARGEST_RECORD, too_large};
-use crate::{Error, Manifest, Record};
-
-pub(super) const PATH: &str = "/v1/sync";
-pub(super) const WORK_PATH: &str = "/v1/work";
+pub(crate) const PATH: &str = "/v1/sync";
+pub(crate) const WORK_PATH: &str = "/v1/work";
 /// The manifest and its signature come first, so that a stranger is turned away before the body.
-pub(super) const MANIFEST: &str = "roofbox-manifest";
-pub(super) const SIGNATURE: &str = "roofbox-signature";
+pub(crate) const MANIFEST: &str = "roofbox-manifest";
+pub(crate) const SIGNATURE: &str = "roofbox-signature";
 /// Every release's office has these words in its answer when it is too old for a request. Release 1
 /// has no error codes, so the words are part of the protocol.
-pub(super) const UPGRADE: &str = "install a newer roofbox";
+pub(crate) const UPGRADE: &str = "install a newer roofbox";
 /// Packed or not. A visit is about 0.4 MB unpacked.
-pub(super) const LARGEST_BODY: usize = 32 << 20;
+pub(crate) const LARGEST_BODY: usize = 32 << 20;
 
 /// A manifest of one span, and the ends of the vehicle's own unbroken stretch around that span.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Offer {
+pub(crate) struct Offer {
     #[serde(flatten)]
     pub manifest: Manifest,
     pub holds_from: i64,
@@ -37,7 +35,7 @@ pub(super) struct Offer {
 
 /// Stands in the manifest's place when a vehicle asks for its work list.
 #[derive(Serialize, Deserialize)]
-pub(super) struct WorkQuery {
+pub(crate) struct WorkQuery {
     pub vehicle: VehicleId,
     /// When the last list that it fetched was assigned.
     pub has: Option<Timestamp>,
@@ -45,7 +43,7 @@ pub(super) struct WorkQuery {
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Answer {
+pub(crate) enum Answer {
     /// The body of its record, and the archive's signature over [`work_list_as_signed`].
     WorkList {
         body: String,
@@ -59,15 +57,15 @@ pub(super) enum Answer {
 }
 
 /// With the vehicle's id, so that the list is of no use to another.
-pub(super) fn work_list_as_signed(vehicle: &VehicleId, body: &str) -> Vec<u8> {
+pub(crate) fn work_list_as_signed(vehicle: &VehicleId, body: &str) -> Vec<u8> {
     format!("{vehicle}\n{body}").into()
 }
 
-pub(super) fn header(text: &str) -> String {
+pub(crate) fn header(text: &str) -> String {
     BASE64_STANDARD.encode(text)
 }
 
-pub(super) fn read_header(headers: &HeaderMap, name: &str) -> Option<String> {
+pub(crate) fn read_header(headers: &HeaderMap, name: &str) -> Option<String> {
     String::from_utf8(BASE64_STANDARD.decode(headers.get(name)?).ok()?).ok()
 }
 
