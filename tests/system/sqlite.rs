@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use journal::archive::{Archive, LogFile};
+use archive::{Archive, LogFile};
 use journal::seal::sha256;
 use journal::{Backlog, Batch, FILE, Journal, Lock, Record, bundle, damage, entry};
 use method::{Moment, VehicleId};

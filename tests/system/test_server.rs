@@ -4,7 +4,7 @@ use std::fs;
 use std::net::TcpListener;
 use std::process::{Command, Stdio};
 
-use journal::archive::Archive;
+use archive::Archive;
 use method::{Account, Capture, Claim, Ending, Moment, Parameters};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use archive::Archive;
 use jiff::Timestamp;
 use jiff::civil::Date;
-use journal::archive::Archive;
 use journal::entry::Entry;
 use journal::{Batch, Error, Kind};
 use method::{Coverage, Doubt, Moment, Operator, OperatorId, PointId, Rules, Speed};

@@ -15,11 +15,11 @@ mod vouching;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use archive::{Archive, Remark, Visits};
 pub use attempts::{Attempt, Case};
 use jiff::civil::Date;
 pub use journal::Error;
 use journal::StoredVisit;
-use journal::archive::{Archive, Remark, Visits};
 pub use matching::{Fate, LeftOut};
 use method::{
     Count, Coverage, Judgement, Operator, OperatorId, PointId, Rules, ServerLog, Standing,

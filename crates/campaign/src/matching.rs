@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use archive::Visits;
 use journal::StoredVisit;
-use journal::archive::Visits;
 use method::{PointId, Position, in_belgium};
 use plan::places::Place;
 use serde::Serialize;

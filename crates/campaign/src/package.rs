@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use journal::archive::{Archive, OFFICE, read_disclosure};
+use archive::{Archive, OFFICE, read_disclosure};
 use journal::seal::{Draft, Sealed, sha256};
 use journal::{Error, FILE, Signers, known_rules};
 use method::{OperatorId, PointId, Rules};

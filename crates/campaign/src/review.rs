@@ -1,7 +1,7 @@
 //! A reviewer's decisions, and the method's limits on them (§33, §41; ours).
 
+use archive::Archive;
 use jiff::Timestamp;
-use journal::archive::Archive;
 use journal::entry::Entry;
 use journal::{Batch, Error, Kind};
 use method::{Decision, Doubt, Moment, OperatorId, OperatorResult, PointId, Standing};

@@ -1,6 +1,6 @@
+use archive::Archive;
 use jiff::Timestamp;
 use jiff::civil::Date;
-use journal::archive::Archive;
 use journal::entry::Entry;
 use journal::{Batch, Error, Kind};
 use method::{Moment, Operator, Rules};

@@ -6,8 +6,8 @@ use parsers::identity::Identity;
 use sqlx::SqliteConnection;
 
 use crate::entry::{self, Entry};
-use crate::record::{GENESIS, SALT_BYTES, digest};
-use crate::{Error, Kind, Record, random_hex, store};
+use crate::record::{SALT_BYTES, digest};
+use crate::{Error, GENESIS, Kind, Record, random_hex, store};
 
 /// Records that are stored together.
 #[derive(Clone, Debug)]
@@ -130,7 +130,7 @@ impl Batch {
     }
 
     /// Inserts the records after `head`, or as a new chain.
-    pub(crate) async fn chain_to(
+    pub async fn chain_to(
         &self,
         head: Option<Record>,
         vehicle: &str,

@@ -223,7 +223,7 @@ impl Try {
 }
 
 impl Contact {
-    pub(crate) fn new(number: Option<usize>, download: &Download) -> Self {
+    pub fn new(number: Option<usize>, download: &Download) -> Self {
         let &Download { port, started, ended, ref capture, .. } = download;
         let cookie = capture.transcript.cookie.clone();
         Self { number, reached: capture.reached_server(), port, started, ended, cookie }

@@ -95,7 +95,7 @@ impl Error {
     }
 
     /// Refuses a format of `what` that is newer than the one `known`.
-    pub(crate) fn if_newer(what: &'static str, found: i64, known: i64) -> Result<(), Self> {
+    pub fn if_newer(what: &'static str, found: i64, known: i64) -> Result<(), Self> {
         if found > known { Err(Self::Newer { what, found, known }) } else { Ok(()) }
     }
 

@@ -13,11 +13,11 @@ const TABLE: &str = "CREATE TABLE records (seq INTEGER NOT NULL, journal TEXT NO
     kind TEXT NOT NULL, time TEXT NOT NULL, moment INTEGER NOT NULL, visit TEXT, operator TEXT, \
     previous TEXT NOT NULL, digest TEXT NOT NULL, link TEXT NOT NULL, salt TEXT NOT NULL, body BLOB NOT NULL)";
 
-pub(crate) struct Extract(SqliteConnection);
+pub struct Extract(SqliteConnection);
 
 impl Extract {
     /// Nothing is synced: the caller does that once, before the file gets its name.
-    pub(crate) async fn create(path: &Path) -> Result<Self, Error> {
+    pub async fn create(path: &Path) -> Result<Self, Error> {
         let options = store::options(path)
             .create_if_missing(true)
             .journal_mode(SqliteJournalMode::Off)
@@ -32,7 +32,7 @@ impl Extract {
         Ok(Self(db))
     }
 
-    pub(crate) async fn add(&mut self, record: &Record) -> Result<(), Error> {
+    pub async fn add(&mut self, record: &Record) -> Result<(), Error> {
         store::insert(&mut self.0, record).await.map(drop)
     }
 
@@ -44,14 +44,14 @@ impl Extract {
         Ok(())
     }
 
-    pub(crate) async fn finish(mut self) -> Result<(), Error> {
+    pub async fn finish(mut self) -> Result<(), Error> {
         sqlx::query("COMMIT").execute(&mut self.0).await?;
         Ok(self.0.close().await?)
     }
 
     /// Opens a file that may come from anyone, and should hold so many `records`. It is never
     /// written to, and is refused unless it is our one plain table: a view could run for ever.
-    pub(crate) async fn open_untrusted(path: &Path, records: i64) -> Result<Reader, Error> {
+    pub async fn open_untrusted(path: &Path, records: i64) -> Result<Reader, Error> {
         let options = store::options(path).read_only(true).immutable(true);
         let mut db = options
             .pragma("trusted_schema", "OFF")

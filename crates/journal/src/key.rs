@@ -39,7 +39,7 @@ impl Key {
     }
 
     /// A new key is readable by its folder's owner alone, with its public half beside it.
-    pub(crate) fn read_or_create(path: &Path, comment: &str) -> Result<Self, Error> {
+    pub fn read_or_create(path: &Path, comment: &str) -> Result<Self, Error> {
         let create =
             |path: &Path, text: &str, mode| match durable::create_file(path, text.as_bytes(), mode)
             {
@@ -64,7 +64,7 @@ impl Key {
         Ok(key)
     }
 
-    pub(crate) fn read(path: &Path) -> Result<Self, Error> {
+    pub fn read(path: &Path) -> Result<Self, Error> {
         let damaged = |error| {
             let remedy = "Restore it, or move it away and have the office enrol the new one";
             Error::Refused(format!("{} is no usable key ({error}). {remedy}", path.display()))

@@ -1,7 +1,6 @@
 //! The evidence: what was observed, raw, beside what was concluded, in an append-only hash chain;
 //! and its way to the office, in a signed bundle or by sync.
 
-pub mod archive;
 mod audit;
 mod backlog;
 mod batch;
@@ -10,7 +9,7 @@ pub mod carve;
 pub mod damage;
 pub mod entry;
 mod error;
-mod extract;
+pub mod extract;
 mod key;
 mod manifest;
 mod random;
@@ -18,7 +17,7 @@ mod receipt;
 mod record;
 pub mod seal;
 mod signers;
-mod store;
+pub mod store;
 pub mod view;
 mod visit;
 mod writer;
@@ -28,12 +27,12 @@ pub use backlog::{Backlog, Outstanding, Stretch};
 pub use batch::Batch;
 pub use error::Error;
 pub use key::{Key, PublicKey, Purpose};
-pub use manifest::{Manifest, SealedSpan, Span};
+pub use manifest::{MOST_RECORDS, Manifest, SealedSpan, Span};
 pub use random::random_hex;
-pub use record::{Kind, LARGEST_RECORD, Record, too_large};
+pub use record::{GENESIS, Kind, LARGEST_RECORD, Record, too_large};
 pub use signers::{Signer, Signers};
 pub use store::{Depth, Reader};
-pub(crate) use visit::Assembler;
+pub use visit::Assembler;
 pub use visit::{StoredRun, StoredVisit, known_rules};
 pub use writer::{Journal, Lock};
 

@@ -11,7 +11,7 @@ use crate::Error;
 /// Of bundles and of sync requests.
 const FORMAT: i64 = 1;
 /// A campaign has about 60,000.
-pub(crate) const MOST_RECORDS: i64 = 2_000_000;
+pub const MOST_RECORDS: i64 = 2_000_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Manifest {

@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use crate::Error;
 
 /// What the first record has in place of a previous link.
-pub(crate) const GENESIS: &str = "0000000000000000000000000000000000000000000000000000000000000000";
+pub const GENESIS: &str = "0000000000000000000000000000000000000000000000000000000000000000";
 
 pub(crate) const SALT_BYTES: usize = 16;
 /// Twice the most that a run's output may be.
@@ -150,7 +150,7 @@ impl Record {
     }
 
     /// Whether the visit `id` is one of this record's vehicle. An id is `VEHICLE-TIME-RANDOM`.
-    pub(crate) fn vehicle_owns(&self, id: &str) -> bool {
+    pub fn vehicle_owns(&self, id: &str) -> bool {
         id.rsplitn(3, '-').nth(2) == Some(&self.vehicle)
     }
 
@@ -172,7 +172,7 @@ impl Record {
         }
     }
 
-    pub(crate) fn problem(&self, problem: impl Into<String>) -> Error {
+    pub fn problem(&self, problem: impl Into<String>) -> Error {
         Error::Record { seq: self.seq, problem: problem.into() }
     }
 }

@@ -19,7 +19,7 @@ use crate::{Error, Kind, Record, Span};
 pub(crate) const PAGE: usize = 4096;
 
 /// A kind of SQLite file that roofbox makes.
-pub(crate) struct Format {
+pub struct Format {
     pub name: &'static str,
     pub application_id: i64,
     pub version: i64,
@@ -30,7 +30,7 @@ pub(crate) const JOURNAL: Format =
 
 impl Format {
     /// Refuses another program's file and a newer format. Says whether the file is still blank.
-    pub(crate) async fn check(&self, db: &mut SqliteConnection) -> Result<bool, Error> {
+    pub async fn check(&self, db: &mut SqliteConnection) -> Result<bool, Error> {
         let id: i64 = sqlx::query_scalar("PRAGMA application_id").fetch_one(&mut *db).await?;
         let found: i64 = sqlx::query_scalar("PRAGMA user_version").fetch_one(&mut *db).await?;
         let others = "SELECT count(*) FROM sqlite_schema WHERE tbl_name != '_sqlx_migrations'";
@@ -44,7 +44,7 @@ impl Format {
     }
 }
 
-pub(crate) fn options(path: &Path) -> SqliteConnectOptions {
+pub fn options(path: &Path) -> SqliteConnectOptions {
     SqliteConnectOptions::new()
         // SQLite would take a bare `file:x` for a URI, and `:memory:` for no file at all.
         .filename(Path::new(".").join(path))
@@ -55,7 +55,7 @@ pub(crate) fn options(path: &Path) -> SqliteConnectOptions {
 }
 
 /// WAL with `synchronous=FULL` keeps every acknowledged row through a power cut. NORMAL does not.
-pub(crate) fn for_writing(path: &Path) -> SqliteConnectOptions {
+pub fn for_writing(path: &Path) -> SqliteConnectOptions {
     options(path)
         .create_if_missing(true)
         .journal_mode(SqliteJournalMode::Wal)
@@ -67,7 +67,7 @@ pub(crate) fn for_writing(path: &Path) -> SqliteConnectOptions {
 }
 
 /// Takes the write lock at once. SQLite does not wait for it in a transaction that has read.
-pub(crate) async fn begin(db: &mut SqliteConnection) -> Result<SqliteTransaction<'_>, Error> {
+pub async fn begin(db: &mut SqliteConnection) -> Result<SqliteTransaction<'_>, Error> {
     Ok(db.begin_with("BEGIN IMMEDIATE").await?)
 }
 
@@ -155,7 +155,7 @@ pub(crate) type Records<'a> = BoxStream<'a, Result<Record, Error>>;
 type Query = sqlx::query::Query<'static, Sqlite, SqliteArguments>;
 
 /// A query for records that ends in `rest`, whose parameters are still to be bound.
-pub(crate) fn select(rest: &'static str, depth: Depth) -> Query {
+pub fn select(rest: &'static str, depth: Depth) -> Query {
     let unread = match depth {
         Depth::Findings => "kind IN ('capture', 'evidence')",
         Depth::Evidence => "kind = 'capture'",
@@ -164,7 +164,7 @@ pub(crate) fn select(rest: &'static str, depth: Depth) -> Query {
     select_without_bodies_where(unread, rest)
 }
 
-pub(crate) fn select_without_bodies_where(unread: &'static str, rest: &'static str) -> Query {
+pub fn select_without_bodies_where(unread: &'static str, rest: &'static str) -> Query {
     sqlx::query(AssertSqlSafe(format!(
         "SELECT seq, journal, vehicle, kind, time, moment, visit, operator, previous, digest, link, salt,
                 CASE WHEN {unread} THEN NULL ELSE CAST(body AS BLOB) END
@@ -172,7 +172,7 @@ pub(crate) fn select_without_bodies_where(unread: &'static str, rest: &'static s
     )))
 }
 
-pub(crate) fn fetch(query: Query, db: &mut SqliteConnection) -> Records<'_> {
+pub fn fetch(query: Query, db: &mut SqliteConnection) -> Records<'_> {
     query.fetch(db).map(|row| record(&row?)).boxed()
 }
 
@@ -181,7 +181,7 @@ pub(crate) async fn head(db: &mut SqliteConnection) -> Result<Option<Record>, Er
 }
 
 /// Says whether the record was new. Only the archive ever has one already.
-pub(crate) async fn insert(db: &mut SqliteConnection, record: &Record) -> Result<bool, Error> {
+pub async fn insert(db: &mut SqliteConnection, record: &Record) -> Result<bool, Error> {
     let query = sqlx::query(
         "INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
     )

@@ -88,7 +88,7 @@ impl StoredVisit {
     }
 
     /// Frees the memory that iperf3's raw output takes.
-    pub(crate) fn forget_captures(&mut self) {
+    pub fn forget_captures(&mut self) {
         let evidence = self.runs.iter_mut().flat_map(|run| &mut run.evidence);
         let of_runs = evidence.flat_map(|evidence| &mut evidence.downloads);
         let of_witnesses = self.witnesses.iter_mut().flat_map(|(_, download)| download);
@@ -119,7 +119,7 @@ impl StoredVisit {
     }
 
     /// One van's wrong clock would otherwise decide which visit is first, and which obligation applies.
-    pub(crate) fn check_its_clock(&mut self) {
+    pub fn check_its_clock(&mut self) {
         let clock = self.started;
         self.started = self.started_by_gps().map_or(clock, |gps| true_time(clock, gps));
         self.wrong_clock = clock != self.started;
@@ -184,7 +184,7 @@ impl StoredVisit {
 
 /// Takes records in order, and gives back each visit as it ends.
 #[derive(Default)]
-pub(crate) struct Assembler {
+pub struct Assembler {
     open: Option<StoredVisit>,
     pub(crate) has_begun: bool,
     /// The ids of the visits that [`Self::add_or_skip`] has left out.
@@ -195,7 +195,7 @@ pub(crate) struct Assembler {
 }
 
 impl Assembler {
-    pub(crate) fn add(&mut self, mut record: Record) -> Result<Option<StoredVisit>, Error> {
+    pub fn add(&mut self, mut record: Record) -> Result<Option<StoredVisit>, Error> {
         if record.kind == Kind::Visit {
             return self.begin(&record);
         }
@@ -285,7 +285,7 @@ impl Assembler {
     }
 
     /// The visit that is still open, if one is.
-    pub(crate) fn finish(self) -> Option<StoredVisit> {
+    pub fn finish(self) -> Option<StoredVisit> {
         self.open
     }
 

@@ -58,7 +58,7 @@ impl Journal {
         }
         let mut db = store::for_writing(&path).busy_timeout(PATIENCE).connect().await?;
         JOURNAL.check(&mut db).await?;
-        sqlx::migrate!("migrations/journal").run(&mut db).await?;
+        sqlx::migrate!().run(&mut db).await?;
         durable::sync_folder(folder).map_err(Error::at(folder))?;
         if let Some(head) =
             store::head(&mut db).await?.filter(|head| head.vehicle != vehicle.as_str())

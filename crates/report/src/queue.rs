@@ -1,8 +1,8 @@
 //! The reviewer's page: one result at a time, with all its evidence. It runs no script.
 
+use archive::Remark;
 use campaign::{Campaign, Case, Point};
 use journal::StoredVisit;
-use journal::archive::Remark;
 use maud::{Markup, html};
 use method::{OperatorId, PointId};
 use strum::VariantArray;

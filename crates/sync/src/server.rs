@@ -4,6 +4,7 @@ use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::time::Duration;
 
+use archive::{Archive, Delivery, Holdings};
 use axum::body::Bytes;
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode};
@@ -14,7 +15,6 @@ use hyper::body::Body;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use journal::archive::{Archive, Delivery, Holdings};
 use journal::entry::Receipt;
 use journal::{Audit, Auditor, Error, Key, Manifest, PublicKey, Purpose, Record, SealedSpan, Span};
 use method::VehicleId;

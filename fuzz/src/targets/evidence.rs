@@ -5,10 +5,10 @@ use std::io::{Read, Write};
 use std::path::{Component, Path};
 use std::sync::LazyLock;
 
+use archive::{LogFile, ServerLogs};
 use flate2::Compression;
 use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
-use journal::archive::{LogFile, ServerLogs};
 use journal::bundle::Bundle;
 use journal::carve::Carver;
 use journal::entry::Receipt;

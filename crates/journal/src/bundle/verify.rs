@@ -14,9 +14,9 @@ use crate::{Audit, Depth, Error, FILE, Manifest, Record, Signers};
 
 /// A bundle whose signature and files are sound. Its journal has not been opened yet.
 pub struct Bundle {
-    pub(crate) sealed: Sealed,
+    pub sealed: Sealed,
     pub manifest: Manifest,
-    pub(crate) manifest_text: String,
+    pub manifest_text: String,
 }
 
 #[derive(Debug, Serialize)]
@@ -45,7 +45,7 @@ impl Bundle {
 
     /// Checks the chain, and that every result and file follows from the raw captures. Each
     /// record goes to `keep` on the way, before it is known to be sound.
-    pub(crate) async fn audit(
+    pub async fn audit(
         &self,
         mut keep: impl AsyncFnMut(&Record) -> Result<(), Error>,
     ) -> Result<Verified, Error> {

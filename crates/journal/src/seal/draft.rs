@@ -49,7 +49,7 @@ impl Draft {
     }
 
     /// Lists a file that was written at [`Draft::path`].
-    pub(crate) fn adopt(&mut self, name: &str) -> Result<(), Error> {
+    pub fn adopt(&mut self, name: &str) -> Result<(), Error> {
         self.sums.insert(name.into(), hash_file(&self.path(name))?);
         Ok(())
     }

@@ -31,8 +31,8 @@ pub struct Sealed {
     /// The hash of each file, by its path.
     pub sums: BTreeMap<String, String>,
     pub litter: Vec<String>,
-    pub(crate) list: String,
-    pub(crate) signature: String,
+    pub list: String,
+    pub signature: String,
     /// Where a zip lies unpacked, for as long as this is kept.
     _unpacked: Option<tempfile::TempDir>,
 }

@@ -4,8 +4,8 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
+use archive::Archive;
 use campaign::{Campaign, Fate, LeftOut, package};
-use journal::archive::Archive;
 use report::Language;
 use serde_json::json;
 use strum::VariantArray;

@@ -1,9 +1,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use archive::Archive;
 use campaign::{Campaign, OperatorVerdict, Verdicts};
 use jiff::civil::Date;
-use journal::archive::Archive;
 use report::{Language, sentence};
 
 use super::archive::ArchiveFile;

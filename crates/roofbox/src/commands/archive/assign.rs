@@ -2,8 +2,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use archive::Archive;
 use campaign::Setup;
-use journal::archive::Archive;
 use method::VehicleId;
 use method::work::WorkList;
 

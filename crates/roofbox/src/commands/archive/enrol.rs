@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use journal::archive::Archive;
+use archive::Archive;
 use journal::seal::{ALLOWED_SIGNERS, Sealed};
 use journal::{Signer, Signers};
 use method::VehicleId;

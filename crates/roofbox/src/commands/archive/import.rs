@@ -2,8 +2,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use archive::{Archive, Imported, ImportedLog};
 use campaign::Server;
-use journal::archive::{Archive, Imported, ImportedLog};
 use journal::seal::SUMS;
 use serde::Serialize;
 

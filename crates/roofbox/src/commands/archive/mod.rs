@@ -8,7 +8,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
-use journal::archive::{Archive, Overview};
+use archive::{Archive, Overview};
 use method::VehicleId;
 use serde_json::json;
 use sync::{Certificate, Server};

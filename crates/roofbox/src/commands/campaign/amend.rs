@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use archive::Archive;
 use campaign::amendment::{Amendment, CountingResult, Proposal, Request};
 use clap::ArgGroup;
 use jiff::civil::Date;
-use journal::archive::Archive;
 use method::{OperatorId, Rules};
 use report::Language;
 use serde_json::json;

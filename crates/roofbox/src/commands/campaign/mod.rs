@@ -6,10 +6,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use archive::{Archive, Remark};
 use campaign::{Campaign, Fate, LeftOut, Setup};
 use jiff::Timestamp;
 use jiff::civil::Date;
-use journal::archive::{Archive, Remark};
 use method::{OperatorId, Rules, Standing, in_belgium};
 use plan::Folder;
 use plan::days::{Task, work_list};

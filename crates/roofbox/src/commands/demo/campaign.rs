@@ -5,11 +5,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use archive::Archive;
 use campaign::{Act, Campaign, Ground, Review};
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 use journal::Key;
-use journal::archive::Archive;
 use method::{
     Brief, Buffer, Doubt, Fix, Moment, Operator, Parameters, Period, Position, Team, VehicleId,
 };
@@ -20,7 +20,8 @@ use simulator::model::{Ailment, Fault, Logbook, Mishap, Network, Server, Truth};
 
 use crate::commands::archive::ArchiveFile;
 use crate::commands::campaign::{InitArgs, begin};
-use crate::commands::{plan::draw::draw_into, report, verdict};
+use crate::commands::plan::draw::draw_into;
+use crate::commands::{report, verdict};
 use crate::print::{self, Printer};
 
 const VEHICLES: [&str; 2] = ["demo-van-1", "demo-van-2"];

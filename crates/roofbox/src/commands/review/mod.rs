@@ -3,9 +3,9 @@
 mod serve;
 
 use anyhow::{Result, bail};
+use archive::Archive;
 use campaign::{Act, Campaign, Ground, Review};
 use jiff::Timestamp;
-use journal::archive::Archive;
 use method::{OperatorId, PointId};
 use serde_json::json;
 

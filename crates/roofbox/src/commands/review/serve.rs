@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use archive::Archive;
 use axum::Router;
 use axum::extract::{DefaultBodyLimit, Form, Query, Request, State};
 use axum::http::{HeaderMap, Method, StatusCode, header};
@@ -13,7 +14,6 @@ use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::get;
 use campaign::{Act, Campaign, Ground, Review};
 use jiff::Timestamp;
-use journal::archive::Archive;
 use report::{Desk, Language};
 use serde::Deserialize;
 use serde_json::json;

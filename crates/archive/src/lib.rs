@@ -19,6 +19,10 @@ pub use disclosure::read_disclosure;
 use files::durable;
 pub use history::{Overview, VehicleOverview};
 pub use holdings::Holdings;
+use journal::bundle::{Bundle, Verified};
+use journal::seal::Sealed;
+use journal::store::{self, Format};
+use journal::{Audit, Error, Key, Manifest, PublicKey, Record, Signer, Signers};
 use method::{Rules, VehicleId};
 pub use office::OFFICE;
 use serde::Serialize;
@@ -26,12 +30,6 @@ pub use server_line::LogFile;
 pub use server_logs::{ImportedLog, ServerLogs};
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
 pub use visits::{Remark, Visits};
-
-use crate::bundle::{Bundle, Verified};
-use crate::seal::Sealed;
-use crate::signers::Signer;
-use crate::store::{self, Format};
-use crate::{Audit, Error, Key, Manifest, PublicKey, Record, Signers};
 
 /// An archive stays at format 1, which release 1 opens, until [`mark_as_format_2`] is called.
 const ARCHIVE: Format = Format { name: "archive", application_id: 0x5242_4152, version: 2 };
@@ -90,7 +88,7 @@ impl Archive {
         look.close().await?;
         checked?;
         let mut db = store::for_writing(path).connect().await?;
-        sqlx::migrate!("migrations/archive").run(&mut db).await?;
+        sqlx::migrate!().run(&mut db).await?;
         Ok(Self { db, path: path.into() })
     }
 

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::TryStreamExt;
+use journal::{Error, Span};
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::Archive;
-use crate::{Error, Span};
 
 #[derive(Debug, Serialize)]
 pub struct Overview {

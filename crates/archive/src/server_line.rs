@@ -3,11 +3,10 @@
 use std::net::IpAddr;
 
 use jiff::Timestamp;
+use journal::Error;
 use method::{Machine, Vitals};
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
-
-use crate::Error;
 
 const FORMAT: i64 = 1;
 const SUM_BYTES: usize = 8;
@@ -27,10 +26,10 @@ pub struct Line {
     pub log: String,
     pub seq: u32,
     pub time: Timestamp,
-    pub(super) event: Event,
+    pub(crate) event: Event,
 }
 
-pub(super) enum Event {
+pub(crate) enum Event {
     Server(Box<Start>),
     Beat(Vitals),
     Test(Test),
@@ -40,7 +39,7 @@ pub(super) enum Event {
 
 /// The first line of each file.
 #[derive(Deserialize)]
-pub(super) struct Start {
+pub(crate) struct Start {
     pub started: Timestamp,
     /// The last line of the start before.
     pub down_since: Option<Timestamp>,
@@ -49,13 +48,13 @@ pub(super) struct Start {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Test {
+pub(crate) struct Test {
     pub port: u16,
     pub cookie: String,
 }
 
 /// Whether the text is what the server wrote. This shows damage, and is no signature.
-pub(super) fn is_intact(text: &str) -> bool {
+pub(crate) fn is_intact(text: &str) -> bool {
     let parts = text.strip_suffix("\"}").and_then(|text| text.rsplit_once(",\"sum\":\""));
     parts.is_some_and(|(fields, sum)| hex::encode(&Sha256::digest(fields)[..SUM_BYTES]) == sum)
 }
@@ -90,7 +89,7 @@ impl<'a> LogFile<'a> {
 }
 
 impl Line {
-    pub(super) fn parse(text: &str) -> Result<Self, Error> {
+    pub(crate) fn parse(text: &str) -> Result<Self, Error> {
         #[derive(Deserialize)]
         struct Versioned {
             format: i64,

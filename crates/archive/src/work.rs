@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
+use journal::entry::{self, Via};
+use journal::{Error, store};
 use method::VehicleId;
 use method::work::WorkList;
 
 use super::Archive;
-use crate::entry::{self, Via};
-use crate::{Error, store};
 
 impl Archive {
     /// Replaces any lists that were waiting for these vehicles: for all of them, or for none.

@@ -5,13 +5,13 @@ use std::path::Path;
 
 use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
+use journal::Error;
 use method::{Period, ServedTest, ServerLog};
 use serde::Serialize;
 use tokio::task::spawn_blocking;
 
 use super::Archive;
 use super::server_line::{Event, Line, LogFile, Start, Test, is_intact};
-use crate::Error;
 
 /// A day's file is about 2 MB.
 const LARGEST_FILE: u64 = 64 << 20;
@@ -69,7 +69,7 @@ impl Archive {
     }
 
     /// Every line in order, many to a row: a month has a quarter of a million.
-    pub(super) fn server_pages(&mut self) -> BoxStream<'_, sqlx::Result<String>> {
+    pub(crate) fn server_pages(&mut self) -> BoxStream<'_, sqlx::Result<String>> {
         let query = "SELECT group_concat(line || char(10), '' ORDER BY seq, line) FROM server_lines
                      GROUP BY log, seq / 1024 ORDER BY log, seq / 1024";
         sqlx::query_scalar(query).fetch(&mut self.db)

@@ -1,10 +1,10 @@
 //! The office's own records: the campaign and its reviews, append-only and chained like a journal.
 
 use futures_util::TryStreamExt;
+use journal::store::{self, fetch, select};
+use journal::{Batch, Depth, Error, Kind, Record};
 
 use super::Archive;
-use crate::store::{self, fetch, select};
-use crate::{Batch, Depth, Error, Kind, Record};
 
 /// Stands where a vehicle's id would.
 pub const OFFICE: &str = "office";

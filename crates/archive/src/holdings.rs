@@ -5,8 +5,9 @@
 
 use std::collections::BTreeMap;
 
+use journal::{Error, Span};
+
 use super::Archive;
-use crate::{Error, Span};
 
 /// What earlier requests have established, by vehicle and journal.
 #[derive(Default)]

@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::TryStreamExt;
 use jiff::Timestamp;
+use journal::store::{fetch, select};
+use journal::{Assembler, Depth, Error, Kind, Record, StoredVisit, entry};
 use method::{PointId, Rules};
 use serde::Serialize;
 
 use super::Archive;
-use crate::store::{fetch, select};
-use crate::{Assembler, Depth, Error, Kind, Record, StoredVisit, entry};
 
 #[derive(Default)]
 pub struct Visits {
@@ -48,7 +48,7 @@ impl Remark {
 
 /// Takes records by vehicle, journal and `seq`, with two histories side by side.
 #[derive(Default)]
-pub(super) struct Gatherer {
+pub(crate) struct Gatherer {
     /// Each visit with the place of its last record, and its assembler until it has ended.
     seen: BTreeMap<String, (i64, Option<Box<Assembler>>)>,
     visits: Visits,
@@ -58,7 +58,7 @@ impl Gatherer {
     /// Returns the visit that the record ends.
     ///
     /// A visit that only a newer roofbox can read is an error: leaving it out could hide a failure.
-    pub(super) fn add(&mut self, mut record: Record) -> Result<Option<&mut StoredVisit>, Error> {
+    pub(crate) fn add(&mut self, mut record: Record) -> Result<Option<&mut StoredVisit>, Error> {
         let Some(mut id) = record.visit.clone() else { return Ok(None) };
         // Release 1 stored such records. They are listed apart, and do not harm the owner's visit.
         if !record.vehicle_owns(&id) {
@@ -89,7 +89,7 @@ impl Gatherer {
         }
     }
 
-    pub(super) fn finish(mut self) -> Visits {
+    pub(crate) fn finish(mut self) -> Visits {
         self.visits
             .all
             .extend(self.seen.into_values().filter_map(|(_, assembler)| assembler?.finish()));

@@ -6,17 +6,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::TryStreamExt;
+use journal::entry::Contact;
+use journal::extract::Extract;
+use journal::seal::{Draft, Sealed, sha256};
+use journal::store::{fetch, select_without_bodies_where};
+use journal::{Depth, Error, FILE, GENESIS, MOST_RECORDS, Record, StoredVisit};
 use method::{OperatorId, Rules};
 
 use super::visits::Gatherer;
 use super::{Archive, OFFICE, Visits};
-use crate::entry::Contact;
-use crate::extract::Extract;
-use crate::manifest::MOST_RECORDS;
-use crate::record::GENESIS;
-use crate::seal::{Draft, Sealed, sha256};
-use crate::store::{fetch, select_without_bodies_where};
-use crate::{Depth, Error, FILE, Record, StoredVisit};
 
 fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
     match &record.operator {
