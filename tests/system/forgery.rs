@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use journal::seal::sha256;
+use evidence::seal::sha256;
 use serde_json::{Value, json};
 
 use crate::desk::Desk;

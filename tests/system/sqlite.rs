@@ -5,8 +5,9 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use archive::{Archive, LogFile};
-use journal::seal::sha256;
-use journal::{Backlog, Batch, FILE, Journal, Lock, Record, bundle, damage, entry};
+use evidence::bundle;
+use evidence::seal::sha256;
+use journal::{Backlog, Batch, FILE, Journal, Lock, Record, damage, entry};
 use method::{Moment, VehicleId};
 use sync::wire;
 

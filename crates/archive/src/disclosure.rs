@@ -5,12 +5,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use evidence::MOST_RECORDS;
+use evidence::seal::{Draft, Sealed, sha256};
 use futures_util::TryStreamExt;
 use journal::entry::Contact;
 use journal::extract::Extract;
-use journal::seal::{Draft, Sealed, sha256};
 use journal::store::{fetch, select_without_bodies_where};
-use journal::{Depth, Error, FILE, GENESIS, MOST_RECORDS, Record, StoredVisit};
+use journal::{Depth, Error, FILE, GENESIS, Record, StoredVisit};
 use method::{OperatorId, Rules};
 
 use super::visits::Gatherer;

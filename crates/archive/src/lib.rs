@@ -16,13 +16,14 @@ mod work;
 use std::path::{Path, PathBuf};
 
 pub use disclosure::read_disclosure;
+use evidence::bundle::{Bundle, Verified};
+use evidence::seal::Sealed;
+use evidence::{Audit, Key, Manifest, PublicKey, Signer, Signers};
 use files::durable;
 pub use history::{Overview, VehicleOverview};
 pub use holdings::Holdings;
-use journal::bundle::{Bundle, Verified};
-use journal::seal::Sealed;
 use journal::store::{self, Format};
-use journal::{Audit, Error, Key, Manifest, PublicKey, Record, Signer, Signers};
+use journal::{Error, Record};
 use method::{Rules, VehicleId};
 pub use office::OFFICE;
 use serde::Serialize;

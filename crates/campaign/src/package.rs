@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use archive::{Archive, OFFICE, read_disclosure};
-use journal::seal::{Draft, Sealed, sha256};
-use journal::{Error, FILE, Signers, known_rules};
+use evidence::Signers;
+use evidence::seal::{Draft, Sealed, sha256};
+use journal::{Error, FILE, known_rules};
 use method::{OperatorId, PointId, Rules};
 use plan::Folder;
 use serde::{Deserialize, Serialize};

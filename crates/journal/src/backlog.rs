@@ -79,7 +79,7 @@ impl Backlog {
     }
 
     /// With `rescued`, if given, in place of all its journals.
-    pub(crate) async fn of(state_dir: &Path, rescued: Option<PathBuf>) -> Result<Self, Error> {
+    pub async fn of(state_dir: &Path, rescued: Option<PathBuf>) -> Result<Self, Error> {
         let files = match rescued {
             Some(file) => vec![(file, true)],
             None => damage::salvaged(state_dir)
@@ -184,7 +184,7 @@ impl Backlog {
 
     /// The part of a stretch that an export holds: that of `day`, or else today, every day with
     /// an unconfirmed visit, and all that is unconfirmed.
-    pub(crate) async fn part_for_export(
+    pub async fn part_for_export(
         &mut self,
         stretch: &Stretch,
         day: Option<Date>,

@@ -57,7 +57,7 @@ pub async fn set_aside_if_damaged(
 }
 
 /// The file with all that was saved of damaged journals. Each damaged one has a copy beside it.
-pub(crate) fn salvaged(state_dir: &Path) -> Option<PathBuf> {
+pub fn salvaged(state_dir: &Path) -> Option<PathBuf> {
     folders(state_dir).into_iter().map(|folder| folder.join(SALVAGED)).find(|file| file.exists())
 }
 
@@ -141,11 +141,7 @@ fn move_away(state_dir: &Path) -> Result<String, Error> {
 
 /// Writes every sound record of the journals that were set aside, and of one that is `in_use`, to `to`.
 /// Several may be copies of one journal.
-pub(crate) async fn salvage(
-    state_dir: &Path,
-    in_use: Option<PathBuf>,
-    to: &Path,
-) -> Result<(), Error> {
+pub async fn salvage(state_dir: &Path, in_use: Option<PathBuf>, to: &Path) -> Result<(), Error> {
     let set_aside: Vec<_> =
         folders(state_dir).iter().map(|folder| Carver::new(&folder.join(FILE))).collect();
     // Never closed: the console exports from within the daemon, whose locks that would drop.

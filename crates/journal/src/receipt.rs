@@ -7,15 +7,13 @@ use jiff::Timestamp;
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Key, PublicKey, Purpose, Span};
-
-const FORMAT: i64 = 1;
+use crate::{Error, Span};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Receipt {
     /// A [`Statement`], exactly as it was signed.
-    statement: String,
-    signature: String,
+    pub statement: String,
+    pub signature: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -33,25 +31,8 @@ pub struct Statement {
 }
 
 impl Receipt {
-    pub fn sign(
-        key: &Key,
-        vehicle: VehicleId,
-        span: Span,
-        link: String,
-        other_history: bool,
-    ) -> Result<Self, Error> {
-        let statement = Statement {
-            format: FORMAT,
-            time: Timestamp::now(),
-            vehicle,
-            span,
-            link,
-            other_history,
-        };
-        let statement =
-            serde_json::to_string(&statement).expect("a statement has only text for keys");
-        Ok(Self { signature: key.sign(Purpose::Receipt, statement.as_bytes())?, statement })
-    }
+    /// The newest format of a statement.
+    pub const FORMAT: i64 = 1;
 
     /// What it says, without a look at its signature.
     pub fn statement(&self) -> Result<Statement, Error> {
@@ -60,16 +41,7 @@ impl Receipt {
             reason: error.to_string(),
         };
         let statement: Statement = serde_json::from_str(&self.statement).map_err(unreadable)?;
-        Error::if_newer("receipt", statement.format, FORMAT)?;
+        Error::if_newer("receipt", statement.format, Self::FORMAT)?;
         Ok(statement)
-    }
-
-    /// The key that signed it, if the signature is sound.
-    pub fn signer(&self) -> Option<PublicKey> {
-        PublicKey::that_signed(
-            Purpose::Receipt,
-            self.statement.as_bytes(),
-            self.signature.as_bytes(),
-        )
     }
 }

@@ -55,7 +55,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub(crate) fn is_of_a_visit(&self) -> bool {
+    pub fn is_of_a_visit(&self) -> bool {
         use Kind::*;
         matches!(
             self,

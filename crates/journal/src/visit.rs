@@ -60,7 +60,7 @@ impl StoredVisit {
         self.runs.iter().map(|stored| stored.run.clone()).collect()
     }
 
-    pub(crate) fn judged_witnesses(&self) -> Vec<Witness> {
+    pub fn judged_witnesses(&self) -> Vec<Witness> {
         self.witnesses.iter().map(|(witness, _)| witness.clone()).collect()
     }
 
@@ -177,7 +177,7 @@ impl StoredVisit {
         captures
     }
 
-    pub(crate) fn tracks(&self) -> impl Iterator<Item = &Track> {
+    pub fn tracks(&self) -> impl Iterator<Item = &Track> {
         self.runs.iter().filter_map(|run| run.evidence.as_ref()).map(|evidence| &evidence.track)
     }
 }
@@ -186,9 +186,9 @@ impl StoredVisit {
 #[derive(Default)]
 pub struct Assembler {
     open: Option<StoredVisit>,
-    pub(crate) has_begun: bool,
+    pub has_begun: bool,
     /// The ids of the visits that [`Self::add_or_skip`] has left out.
-    pub(crate) skipped: Vec<String>,
+    pub skipped: Vec<String>,
     /// What has been read of the run whose `run` record is still to come.
     captures: Vec<Option<Vec<u8>>>,
     evidence: Option<(Option<Identity>, Evidence)>,
@@ -266,7 +266,7 @@ impl Assembler {
 
     /// Does the same as [`Self::add`], but leaves out a visit that only a newer roofbox can read.
     /// A van uses this, because it must go on measuring. The office never leaves a visit out.
-    pub(crate) fn add_or_skip(&mut self, record: Record) -> Result<Option<StoredVisit>, Error> {
+    pub fn add_or_skip(&mut self, record: Record) -> Result<Option<StoredVisit>, Error> {
         let id = record.visit.clone();
         if id.as_ref() == self.skipped.last() {
             return Ok(None);

@@ -7,16 +7,14 @@ use std::path::Path;
 use std::time::Duration;
 
 use axum::body::Body;
+use evidence::{Key, Manifest, PublicKey, Purpose};
 use futures_util::TryStreamExt;
 use hyper::header::HOST;
 use hyper::{Request, Uri};
 use hyper_util::rt::TokioIo;
 use jiff::Timestamp;
 use journal::entry::{Receipt, WorkList};
-use journal::{
-    Backlog, Depth, Error, Key, Manifest, Outstanding, PublicKey, Purpose, SealedSpan, Span,
-    Stretch,
-};
+use journal::{Backlog, Depth, Error, Outstanding, SealedSpan, Span, Stretch};
 use method::VehicleId;
 use serde::Serialize;
 use tokio::net::{TcpSocket, TcpStream};
@@ -153,7 +151,7 @@ impl<'a> Sender<'a> {
         stretch: &Stretch,
         sent: &SealedSpan,
     ) -> Result<Receipt, Error> {
-        if receipt.signer().as_ref() != Some(&self.office.key) {
+        if evidence::receipt::signer(&receipt).as_ref() != Some(&self.office.key) {
             return Err(Error::Office(
                 "its receipt is not signed with `[sync] archive_key`".into(),
             ));

@@ -11,12 +11,12 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::routing::post;
 use axum::{Json, Router};
+use evidence::{Audit, Auditor, Key, Manifest, PublicKey, Purpose};
 use hyper::body::Body;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use journal::entry::Receipt;
-use journal::{Audit, Auditor, Error, Key, Manifest, PublicKey, Purpose, Record, SealedSpan, Span};
+use journal::{Error, Record, SealedSpan, Span};
 use method::VehicleId;
 use tokio::net::TcpListener;
 use tokio::sync::{Mutex, Semaphore};
@@ -182,7 +182,7 @@ impl Server {
         }
         Ok(match Some(held.first_missing).filter(|&seq| seq <= span.last) {
             Some(seq) => Answer::ResendFrom(seq),
-            None => Answer::Receipt(Receipt::sign(
+            None => Answer::Receipt(evidence::receipt::sign(
                 &self.key,
                 manifest.vehicle.clone(),
                 whole,

@@ -3,13 +3,14 @@
 use std::io::{Read, Write};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use evidence::Manifest;
 use flate2::Compression;
 use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
 use hyper::HeaderMap;
 use jiff::Timestamp;
 use journal::entry::Receipt;
-use journal::{Error, LARGEST_RECORD, Manifest, Record, too_large};
+use journal::{Error, LARGEST_RECORD, Record, too_large};
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 

@@ -6,14 +6,15 @@ use std::path::{Component, Path};
 use std::sync::LazyLock;
 
 use archive::{LogFile, ServerLogs};
+use evidence::bundle::Bundle;
+use evidence::seal::{ALLOWED_SIGNERS, Draft, Sealed, sha256};
+use evidence::{Auditor, Key, Manifest, Signers};
 use flate2::Compression;
 use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
-use journal::bundle::Bundle;
 use journal::carve::Carver;
 use journal::entry::Receipt;
-use journal::seal::{ALLOWED_SIGNERS, Draft, Sealed, sha256};
-use journal::{Auditor, Key, Kind, Manifest, Record, SealedSpan, Signers, Span, view};
+use journal::{Kind, Record, SealedSpan, Span, view};
 use method::Coverage;
 use sync::wire;
 
@@ -50,7 +51,7 @@ pub(super) fn manifest(bytes: &[u8]) -> Option<()> {
 
 pub(super) fn sums(bytes: &[u8]) -> Option<()> {
     let list = String::from_utf8_lossy(bytes);
-    let sums = journal::seal::parse_sums(&list).ok()?;
+    let sums = evidence::seal::parse_sums(&list).ok()?;
     assert_eq!(sums.len(), list.lines().count());
     let mut parts = sums.keys().flat_map(|name| Path::new(name).components());
     assert!(parts.all(|part| matches!(part, Component::Normal(_))), "a path leaves the folder");
@@ -65,9 +66,9 @@ pub(super) fn signed_receipt() -> Vec<u8> {
 /// The archive's signature holds for no other statement.
 pub(super) fn receipt(bytes: &[u8]) -> Option<()> {
     let receipt: Receipt = serde_json::from_slice(bytes).ok()?;
-    let (statement, signer) = (receipt.statement().ok()?, receipt.signer()?);
+    let (statement, signer) = (receipt.statement().ok()?, evidence::receipt::signer(&receipt)?);
     let real: Receipt = serde_json::from_slice(&signed_receipt()).unwrap();
-    if Some(signer) == real.signer() {
+    if Some(signer) == evidence::receipt::signer(&real) {
         assert_eq!(format!("{statement:?}"), format!("{:?}", real.statement().unwrap()));
     }
     Some(())

@@ -72,7 +72,7 @@ pub(super) fn names(bytes: &[u8]) -> Option<()> {
         reads_back::<PhoneName>(text),
         reads_back::<Plmn>(text),
         reads_back::<parsers::usb::UsbPort>(text),
-        reads_back::<journal::PublicKey>(text),
+        reads_back::<evidence::PublicKey>(text),
         reads_back::<sync::Pin>(text),
     ];
     assert!(!shown.iter().flatten().any(|name| name.contains(char::is_control)));

@@ -4,9 +4,10 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
+use evidence::Key;
+use evidence::bundle::{self, Exported};
 use jiff::civil::Date;
-use journal::bundle::{self, Exported};
-use journal::{Error, Key};
+use journal::Error;
 use serde_json::json;
 
 use crate::print::{self, Printer, count};

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, anyhow, bail};
+use evidence::bundle::Exported;
 use jiff::Timestamp;
-use journal::bundle::Exported;
 use journal::entry::{self, Via};
 use rustix::io::Errno;
 use rustix::mount::{MountFlags, UnmountFlags, mount, unmount};

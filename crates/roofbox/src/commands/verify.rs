@@ -2,9 +2,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use campaign::package;
-use journal::bundle::{Bundle, Verified};
-use journal::seal::Sealed;
-use journal::{Audit, Error, Signers, Span};
+use evidence::bundle::{Bundle, Verified};
+use evidence::seal::Sealed;
+use evidence::{Audit, Signers};
+use journal::{Error, Span};
 use serde::Serialize;
 use serde_json::json;
 

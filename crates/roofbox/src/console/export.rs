@@ -50,7 +50,7 @@ async fn write(settings: &Settings) -> Result<(String, u64)> {
     let folder = folder(settings);
     let _ = fs::remove_dir_all(&folder);
     let exported =
-        journal::bundle::export(&settings.state_dir, &settings.vehicle, &folder, None).await?;
+        evidence::bundle::export(&settings.state_dir, &settings.vehicle, &folder, None).await?;
     let zip = exported.bundle.with_added_extension("zip");
     files::zipped::pack(&exported.bundle, &zip)?;
     fs::remove_dir_all(&exported.bundle)?;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use journal::PublicKey;
+use evidence::PublicKey;
 use method::{OperatorId, PhoneName, Plmn, VehicleId};
 use parsers::usb::UsbPort;
 use serde::Deserialize;

@@ -3,8 +3,9 @@
 
 use std::collections::VecDeque;
 
+use evidence::Key;
 use jiff::Timestamp;
-use journal::{Batch, Error, Journal, Key, Lock, StoredVisit, damage, entry};
+use journal::{Batch, Error, Journal, Lock, StoredVisit, damage, entry};
 use method::{Moment, VehicleId};
 use rig::clock;
 

@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use archive::Archive;
-use journal::seal::{ALLOWED_SIGNERS, Sealed};
-use journal::{Signer, Signers};
+use evidence::seal::{ALLOWED_SIGNERS, Sealed};
+use evidence::{Signer, Signers};
 use method::VehicleId;
 use serde::Serialize;
 

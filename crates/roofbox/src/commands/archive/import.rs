@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use archive::{Archive, Imported, ImportedLog};
 use campaign::Server;
-use journal::seal::SUMS;
+use evidence::seal::SUMS;
 use serde::Serialize;
 
 use crate::commands::verify::unknown_records;

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use archive::Archive;
 use campaign::{Act, Campaign, Ground, Review};
+use evidence::Key;
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
-use journal::Key;
 use method::{
     Brief, Buffer, Doubt, Fix, Moment, Operator, Parameters, Period, Position, Team, VehicleId,
 };
@@ -177,7 +177,7 @@ impl Demo {
             server.tests.append(&mut logbook.served);
             logbook.close().await?;
             let exported =
-                journal::bundle::export(&state_dir, &vehicle, &self.folder.join("stick"), None)
+                evidence::bundle::export(&state_dir, &vehicle, &self.folder.join("stick"), None)
                     .await?;
             self.archive.enrol(&vehicle, &Key::of_vehicle(&state_dir, &vehicle)?.public()).await?;
             self.archive.import(&exported.bundle).await?;

@@ -10,11 +10,12 @@ use std::path::{Path, PathBuf};
 
 pub use draft::Draft;
 use files::{sheet, text};
+use journal::Error;
 use rustix::fs::OFlags;
 use sha2::{Digest, Sha256};
 use walk::{Found, LARGEST_FILE, LARGEST_JOURNAL};
 
-use crate::{Error, PublicKey, Purpose, Signers};
+use crate::{PublicKey, Purpose, Signers};
 
 pub const SUMS: &str = "SHA256SUMS";
 const SIGNATURE: &str = "SHA256SUMS.sig";
@@ -50,7 +51,7 @@ impl Sealed {
         if [SUMS, SIGNATURE, ALLOWED_SIGNERS]
             .iter()
             .all(|name| folder.join(name).symlink_metadata().is_err())
-            && !folder.join(crate::FILE).exists()
+            && !folder.join(journal::FILE).exists()
         {
             fs::read_dir(&folder).map_err(Error::at(&folder))?;
             return Err(Error::NoBundle);

@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
+use journal::{Error, SealedSpan};
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
-
-use crate::Error;
 
 /// Of bundles and of sync requests.
 const FORMAT: i64 = 1;
@@ -24,24 +23,6 @@ pub struct Manifest {
     /// records are in the bundle's journal, but they are not in its tables or its captures.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub newer_visits: Vec<String>,
-}
-
-/// An unbroken stretch of one journal.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Span {
-    pub journal: String,
-    pub first: i64,
-    pub last: i64,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct SealedSpan {
-    #[serde(flatten)]
-    pub span: Span,
-    /// That of its last record, which vouches for all before it.
-    pub link: String,
-    /// Whether it is what could be read of a damaged journal.
-    pub salvaged: bool,
 }
 
 impl Manifest {

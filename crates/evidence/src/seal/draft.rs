@@ -5,10 +5,11 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use files::durable;
+use journal::Error;
 use rustix::fs::Advice;
 
 use super::{ALLOWED_SIGNERS, SIGNATURE, SUMS, Sealed, hash_file, sha256};
-use crate::{Error, Key, Purpose};
+use crate::{Key, Purpose};
 
 const PARTIAL: &str = ".roofbox-partial-";
 

@@ -6,11 +6,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use journal::entry::{Contact, Receipt};
+use journal::{Assembler, Error, Kind, Record, SealedSpan, StoredRun, StoredVisit};
 use method::{Outcome, Rules, Witness, conclude};
 use serde::Serialize;
 
-use crate::entry::{Contact, Receipt};
-use crate::{Assembler, Error, Kind, Manifest, Record, SealedSpan, StoredRun, StoredVisit};
+use crate::Manifest;
 
 /// What an audit has seen.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -97,9 +98,7 @@ impl<'a> Auditor<'a> {
     ) -> Result<Vec<StoredVisit>, Error> {
         let ends_span = record.seq == span.last;
         if record.kind == Kind::Receipt {
-            let signer = record
-                .parse::<Receipt>()?
-                .signer()
+            let signer = crate::receipt::signer(&record.parse::<Receipt>()?)
                 .ok_or_else(|| record.problem("is a receipt with a false signature"))?;
             self.audit.receipts_by.insert(signer.fingerprint());
         }

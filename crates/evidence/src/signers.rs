@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use crate::{Error, PublicKey};
+use journal::Error;
+
+use crate::PublicKey;
 
 const LARGEST: u64 = 1 << 20;
 

@@ -6,13 +6,11 @@ use std::path::Path;
 use std::str::FromStr;
 
 use files::durable;
+use journal::{Error, random_bytes};
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 use ssh_key::private::Ed25519Keypair;
 use ssh_key::{HashAlg, LineEnding, PrivateKey, SshSig};
-
-use crate::Error;
-use crate::random::random_bytes;
 
 const VEHICLE_KEY: &str = "vehicle_key";
 

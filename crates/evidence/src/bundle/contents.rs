@@ -6,12 +6,12 @@
 use std::collections::BTreeSet;
 
 use files::sheet::{Cell, Sheet, column_count};
+use journal::view::{Run, Visit};
+use journal::{Error, StoredVisit};
 use method::{OperatorId, Speed};
 use serde_json::{Map, Value, json};
 
 use crate::seal::Sealed;
-use crate::view::{Run, Visit};
-use crate::{Error, StoredVisit};
 
 pub(super) struct Contents {
     runs: Sheet,

@@ -4,9 +4,8 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use journal::Error;
 use tempfile::TempDir;
-
-use crate::Error;
 
 const MOST_FILES: usize = 500_000;
 const DEEPEST: usize = 4;
@@ -69,7 +68,7 @@ impl Found {
             let name = format!("{prefix}{own_name}");
             let metadata = entry.metadata().map_err(Error::at(entry.path()))?;
             let refuse = |why: String| Err(Error::Refused(format!("{name} {why}")));
-            let largest = if name == crate::FILE { LARGEST_JOURNAL } else { LARGEST_FILE };
+            let largest = if name == journal::FILE { LARGEST_JOURNAL } else { LARGEST_FILE };
             self.entries += 1;
             if self.entries > MOST_FILES || depth == DEEPEST {
                 return refuse(format!(

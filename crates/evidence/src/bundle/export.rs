@@ -5,14 +5,15 @@ use std::path::{Path, PathBuf};
 use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use jiff::civil::Date;
+use journal::extract::Extract;
+use journal::{Assembler, Backlog, Depth, Error, FILE, Record, damage};
 use method::{VehicleId, in_belgium};
 use serde::Serialize;
 
 use super::contents::Contents;
 use super::{MANIFEST, README};
-use crate::extract::Extract;
 use crate::seal::Draft;
-use crate::{Assembler, Backlog, Depth, Error, FILE, Key, Manifest, Record, damage};
+use crate::{Key, Manifest};
 
 #[derive(Debug, Serialize)]
 pub struct Exported {

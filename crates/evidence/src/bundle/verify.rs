@@ -3,14 +3,15 @@
 use std::collections::BTreeMap;
 
 use futures_util::TryStreamExt;
+use journal::extract::Extract;
+use journal::{Depth, Error, FILE, Record};
 use serde::Serialize;
 
 use super::contents::Contents;
 use super::{MANIFEST, README};
 use crate::audit::Auditor;
-use crate::extract::Extract;
 use crate::seal::{Sealed, sha256};
-use crate::{Audit, Depth, Error, FILE, Manifest, Record, Signers};
+use crate::{Audit, Manifest, Signers};
 
 /// A bundle whose signature and files are sound. Its journal has not been opened yet.
 pub struct Bundle {

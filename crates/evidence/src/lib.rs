@@ -1,0 +1,14 @@
+//! Keys, signed bundles, and deriving results again from raw records.
+
+mod audit;
+pub mod bundle;
+mod key;
+mod manifest;
+pub mod receipt;
+pub mod seal;
+mod signers;
+
+pub use audit::{Audit, Auditor};
+pub use key::{Key, PublicKey, Purpose};
+pub use manifest::{MOST_RECORDS, Manifest};
+pub use signers::{Signer, Signers};
