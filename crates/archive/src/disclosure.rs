@@ -11,11 +11,12 @@ use futures_util::TryStreamExt;
 use journal::entry::Contact;
 use journal::extract::Extract;
 use journal::store::{fetch, select_without_bodies_where};
-use journal::{Depth, Error, FILE, GENESIS, Record, StoredVisit};
+use journal::{Depth, FILE, GENESIS, Record, StoredVisit};
 use method::{OperatorId, Rules};
 
 use super::visits::Gatherer;
 use super::{Archive, OFFICE, Visits};
+use crate::Error;
 
 fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
     match &record.operator {
@@ -44,7 +45,7 @@ impl Archive {
             }
         }
         extract.finish().await?;
-        draft.adopt(FILE)
+        Ok(draft.adopt(FILE)?)
     }
 }
 
@@ -74,14 +75,14 @@ pub async fn read_disclosure(
     let mut records = journal.stream(None, Depth::Captures);
     while let Some(mut record) = records.try_next().await? {
         if links.len() as i64 > MOST_RECORDS {
-            let words = format!("it holds more than {MOST_RECORDS} records, the limit");
-            return Err(Error::Refused(words));
+            return Err(evidence::Error::TooManyRecords.into());
         }
         let disclosed = is_disclosed(&record, to);
         match (disclosed, record.salt.is_empty()) {
             (true, true) => {
                 return Err(record
-                    .problem(format!("of {} is withheld, and is {to}'s to see", record.vehicle)));
+                    .problem(format!("of {} is withheld, and is {to}'s to see", record.vehicle))
+                    .into());
             }
             (false, _) => (record.salt, record.body) = ("withheld".into(), None),
             (true, false) => {}
@@ -91,7 +92,9 @@ pub async fn read_disclosure(
         if !links.insert(record.link.clone())
             || (record.vehicle == OFFICE && !links.contains(&record.previous))
         {
-            return Err(record.problem("is there twice, or follows a review that is left out"));
+            return Err(record
+                .problem("is there twice, or follows a review that is left out")
+                .into());
         }
         if disclosed && record.vehicle == OFFICE {
             office.push(record);
@@ -132,10 +135,11 @@ fn check_runs(visit: &StoredVisit) -> Result<(), Error> {
                         .is_none_or(|own| visit.contacts.contains(&own) || visit.ended.is_none())
             });
         if !follows {
-            return Err(Error::Inconsistent(format!(
+            return Err(evidence::Error::Inconsistent(format!(
                 "visit {}: run {} does not follow from its raw capture",
                 visit.id, stored.number
-            )));
+            ))
+            .into());
         }
     }
     Ok(())

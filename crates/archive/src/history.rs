@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::TryStreamExt;
-use journal::{Error, Span};
+use journal::Span;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::Archive;
+use crate::Error;
 
 #[derive(Debug, Serialize)]
 pub struct Overview {

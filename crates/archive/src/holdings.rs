@@ -5,9 +5,10 @@
 
 use std::collections::BTreeMap;
 
-use journal::{Error, Span};
+use journal::Span;
 
 use super::Archive;
+use crate::Error;
 
 /// What earlier requests have established, by vehicle and journal.
 #[derive(Default)]

@@ -5,6 +5,7 @@
 //! itself can be handed over.
 
 mod disclosure;
+mod error;
 mod history;
 mod holdings;
 mod office;
@@ -16,14 +17,15 @@ mod work;
 use std::path::{Path, PathBuf};
 
 pub use disclosure::read_disclosure;
+pub use error::Error;
 use evidence::bundle::{Bundle, Verified};
 use evidence::seal::Sealed;
 use evidence::{Audit, Key, Manifest, PublicKey, Signer, Signers};
 use files::durable;
 pub use history::{Overview, VehicleOverview};
 pub use holdings::Holdings;
+use journal::Record;
 use journal::store::{self, Format};
-use journal::{Error, Record};
 use method::{Rules, VehicleId};
 pub use office::OFFICE;
 use serde::Serialize;
@@ -60,28 +62,21 @@ impl Archive {
     /// Never replaces a file.
     pub async fn create(path: &Path) -> Result<Self, Error> {
         if path.exists() {
-            return Err(Error::Refused(format!(
-                "{} is already there, and is left as it is",
-                path.display()
-            )));
+            return Err(Error::AlreadyExists(path.into()));
         }
         let folder = durable::parent(path);
-        durable::create_folder(folder, 0o755).map_err(Error::at(folder))?;
+        durable::create_folder(folder, 0o755).map_err(journal::Error::at(folder))?;
         let keys = keys_folder(path);
-        durable::create_folder(&keys, 0o700).map_err(Error::at(&keys))?;
+        durable::create_folder(&keys, 0o700).map_err(journal::Error::at(&keys))?;
         Key::read_or_create(&keys.join(SIGNING_KEY), "archive")?;
         // It will hold the secret points.
-        durable::create_file(path, b"", 0o600).map_err(Error::at(path))?;
+        durable::create_file(path, b"", 0o600).map_err(journal::Error::at(path))?;
         Self::open(path).await
     }
 
     pub async fn open(path: &Path) -> Result<Self, Error> {
-        if !path.try_exists().map_err(Error::at(path))? {
-            let remedy = "name it with --archive FILE, or make one with `roofbox archive init`";
-            return Err(Error::Refused(format!(
-                "there is no archive at {}: {remedy}",
-                path.display()
-            )));
+        if !path.try_exists().map_err(journal::Error::at(path))? {
+            return Err(Error::NotFound(path.into()));
         }
         // A look first, so that another program's file is not switched to WAL.
         let mut look = store::options(path).connect().await?;
@@ -99,25 +94,21 @@ impl Archive {
 
     /// The key that signs receipts.
     pub fn key(&self) -> Result<Key, Error> {
-        Key::read(&self.keys_folder().join(SIGNING_KEY))
+        Ok(Key::read(&self.keys_folder().join(SIGNING_KEY))?)
     }
 
     /// Lets `key` add records of `vehicle`, and says whether that is new. A vehicle may have
     /// several keys, as after its computer was replaced.
     pub async fn enrol(&mut self, vehicle: &VehicleId, key: &PublicKey) -> Result<bool, Error> {
         if vehicle.as_str() == OFFICE {
-            return Err(Error::Refused(format!(
-                "\"{OFFICE}\" is the archive's own name: give the vehicle another id"
-            )));
+            return Err(Error::ReservedVehicleId);
         }
         let query =
             sqlx::query_as("SELECT vehicle, revoked FROM keys WHERE key = ?").bind(key.to_string());
         match query.fetch_optional(&mut self.db).await? {
             Some((other, _)) if other != vehicle.as_str() => {
                 let other: String = other;
-                Err(Error::Refused(format!(
-                    "this key is already that of {other}: each vehicle needs its own"
-                )))
+                Err(Error::KeyInUse(other))
             }
             Some((_, false)) => Ok(false),
             Some((_, true)) | None => {
@@ -150,11 +141,7 @@ impl Archive {
         if self.signers().await?.allow(vehicle.as_str(), key) {
             return Ok(());
         }
-        let remedy = "if it is that vehicle's, enrol it with `roofbox archive enrol`";
-        Err(Error::Refused(format!(
-            "the key {} is not enrolled for {vehicle}: {remedy}",
-            key.fingerprint()
-        )))
+        Err(Error::KeyNotEnrolled { fingerprint: key.fingerprint(), vehicle: vehicle.clone() })
     }
 
     /// Stores all of a bundle, or nothing.

@@ -2,9 +2,10 @@
 
 use futures_util::TryStreamExt;
 use journal::store::{self, fetch, select};
-use journal::{Batch, Depth, Error, Kind, Record};
+use journal::{Batch, Depth, Kind, Record};
 
 use super::Archive;
+use crate::Error;
 
 /// Stands where a vehicle's id would.
 pub const OFFICE: &str = "office";
@@ -17,9 +18,7 @@ impl Archive {
         let befores = [None].into_iter().chain(records.iter().map(Some));
         let checked =
             records.iter().zip(befores).try_for_each(|(record, before)| record.check(before));
-        checked.map_err(|why| {
-            Error::Refused(format!("the office's chain was tampered with: {why}"))
-        })?;
+        checked.map_err(Error::OfficeChainBroken)?;
         Ok(records)
     }
 
@@ -30,9 +29,7 @@ impl Archive {
             select("WHERE vehicle = ? ORDER BY seq DESC LIMIT 1", Depth::Findings).bind(OFFICE);
         let head = fetch(query, &mut transaction).try_next().await?;
         if head.as_ref().map_or(0, |head| head.seq) != known as i64 {
-            return Err(Error::Refused(
-                "someone else has just recorded something: look again, and repeat this".into(),
-            ));
+            return Err(Error::ConcurrentWrite);
         }
         if batch.records().iter().any(|record| record.kind != Kind::Review) {
             super::mark_as_format_2(&mut transaction).await?;

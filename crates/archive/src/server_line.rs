@@ -3,10 +3,11 @@
 use std::net::IpAddr;
 
 use jiff::Timestamp;
-use journal::Error;
 use method::{Machine, Vitals};
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
+
+use crate::Error;
 
 const FORMAT: i64 = 1;
 const SUM_BYTES: usize = 8;
@@ -68,21 +69,14 @@ impl<'a> LogFile<'a> {
             if !is_intact(text) {
                 damaged.extend((!text.is_empty()).then_some(number));
             } else if text.len() > LONGEST_LINE {
-                return Err(Error::Refused(format!(
-                    "line {number} is longer than {} kB, the limit: the server would not write it",
-                    LONGEST_LINE >> 10
-                )));
+                return Err(Error::LogLineTooLong { line: number, limit_kb: LONGEST_LINE >> 10 });
             } else {
-                let refuse = |why| Error::Refused(format!("line {number}: {why}"));
+                let refuse = |why| Error::BadLogLine { line: number, reason: Box::new(why) };
                 lines.push((Line::parse(text).map_err(refuse)?, text));
             }
         }
         if lines.is_empty() {
-            return Err(Error::Refused(
-                "it has no intact line of a test server's log: copy the server's \
-                 server-*.jsonl files as they are, unpacked and unedited"
-                    .into(),
-            ));
+            return Err(Error::NotAServerLog);
         }
         Ok(Self { lines, damaged })
     }
@@ -98,9 +92,9 @@ impl Line {
         if matches!(parsed, Err(_) | Ok(Self { event: Event::Server(_), .. }))
             && let Ok(Versioned { format: found }) = serde_json::from_str(text)
         {
-            Error::if_newer("server log", found, FORMAT)?;
+            journal::Error::if_newer("server log", found, FORMAT)?;
         }
-        let mut line: Self = parsed.map_err(|why| Error::Unreadable {
+        let mut line: Self = parsed.map_err(|why| journal::Error::Unreadable {
             what: "a line of the server's log".into(),
             reason: why.to_string(),
         })?;

@@ -5,13 +5,13 @@ use std::path::Path;
 
 use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
-use journal::Error;
 use method::{Period, ServedTest, ServerLog};
 use serde::Serialize;
 use tokio::task::spawn_blocking;
 
 use super::Archive;
 use super::server_line::{Event, Line, LogFile, Start, Test, is_intact};
+use crate::Error;
 
 /// A day's file is about 2 MB.
 const LARGEST_FILE: u64 = 64 << 20;
@@ -36,7 +36,7 @@ pub struct ServerLogs {
 impl Archive {
     /// Stores the file's intact lines, all or none.
     pub async fn import_server_log(&mut self, path: &Path) -> Result<ImportedLog, Error> {
-        let text = files::text::read(path, LARGEST_FILE)?;
+        let text = files::text::read(path, LARGEST_FILE).map_err(evidence::Error::Text)?;
         let LogFile { lines, damaged } = LogFile::parse(&text)?;
         let rows: Vec<_> = lines.iter().map(|(line, text)| (&line.log, line.seq, text)).collect();
         let query = sqlx::query(
@@ -78,7 +78,7 @@ impl Archive {
 
 fn stored(text: &str) -> Result<Line, Error> {
     if !is_intact(text) {
-        return Err(Error::Refused("a server log in the archive was tampered with".into()));
+        return Err(Error::ServerLogChanged);
     }
     Line::parse(text)
 }

@@ -5,11 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use journal::store::{fetch, select};
-use journal::{Assembler, Depth, Error, Kind, Record, StoredVisit, entry};
+use journal::{Assembler, Depth, Kind, Record, StoredVisit, entry};
 use method::{PointId, Rules};
 use serde::Serialize;
 
 use super::Archive;
+use crate::Error;
 
 #[derive(Default)]
 pub struct Visits {
@@ -81,7 +82,7 @@ impl Gatherer {
                 *assembler = None;
                 Ok(Some(self.visits.all.push_mut(visit)))
             }
-            Some(Err(error)) if error.is_newer() => Err(error),
+            Some(Err(error)) if error.is_newer() => Err(error.into()),
             Some(Err(_)) | None => {
                 self.visits.disputed.insert(id);
                 Ok(None)

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use journal::entry::{self, Via};
-use journal::{Error, store};
+use journal::store;
 use method::VehicleId;
 use method::work::WorkList;
 
 use super::Archive;
+use crate::Error;
 
 impl Archive {
     /// Replaces any lists that were waiting for these vehicles: for all of them, or for none.
@@ -23,9 +24,7 @@ impl Archive {
             );
             let stored = query.bind(text).bind(vehicle.as_str()).execute(&mut *transaction).await?;
             if stored.rows_affected() == 0 {
-                return Err(Error::Refused(format!(
-                    "{vehicle} is not enrolled: see `roofbox archive status`, or name the vehicle with --vehicle"
-                )));
+                return Err(Error::VehicleNotEnrolled(vehicle));
             }
         }
         Ok(transaction.commit().await?)

@@ -6,13 +6,13 @@ use archive::Archive;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::entry::Entry;
-use journal::{Batch, Error, Kind};
+use journal::{Batch, Kind};
 use method::{Coverage, Doubt, Moment, Operator, OperatorId, PointId, Rules, Speed};
 use serde::{Deserialize, Serialize};
 
 use crate::office::OfficeRecords;
 use crate::review::check_name_and_reason;
-use crate::{Campaign, Setup, Verdicts};
+use crate::{Campaign, Error, Setup, Verdicts};
 
 /// The parts of a campaign's setup that an amendment can change.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -150,12 +150,9 @@ impl Proposal {
     ) -> Result<(), Error> {
         let amendment = &mut self.amendment;
         if amendment.before == amendment.after {
-            return Err(Error::Refused(
-                "the campaign already has these terms, so nothing was recorded".into(),
-            ));
+            return Err(Error::NothingToAmend);
         }
-        [amendment.by, amendment.reason] =
-            check_name_and_reason(by, reason).map_err(Error::Refused)?;
+        [amendment.by, amendment.reason] = check_name_and_reason(by, reason)?;
         let mut by_operator = BTreeMap::<_, Vec<_>>::new();
         for change in &amendment.changed {
             by_operator.entry(&change.operator).or_default().push(change.clone());
@@ -165,7 +162,7 @@ impl Proposal {
         for (operator, changed) in by_operator {
             batch = batch.with(Some(operator), &Changes(changed));
         }
-        archive.append_office(&batch, self.office_records).await
+        Ok(archive.append_office(&batch, self.office_records).await?)
     }
 }
 
@@ -202,14 +199,10 @@ fn draft(office: &OfficeRecords, request: Request) -> Result<Amendment, Error> {
 
 fn new_operator(setup: &Setup, request: &Request, id: &OperatorId) -> Result<Operator, Error> {
     if setup.obligations_replaced && !request.obligations_replaced {
-        return Err(Error::Refused(format!(
-            "this campaign's obligations replace Table 1: to add {id}, name their file with --obligations"
-        )));
+        return Err(Error::ObligationsNeeded(id.clone()));
     }
     let found = request.obligations.iter().find(|operator| operator.id == *id).cloned();
-    found.ok_or_else(|| {
-        Error::Refused(format!("the obligations have no operator {id}: check its spelling"))
-    })
+    found.ok_or_else(|| Error::UnknownOperator(id.clone()))
 }
 
 fn counting_results(campaign: &Campaign) -> BTreeMap<(&PointId, &OperatorId), CountingResult> {

@@ -4,6 +4,7 @@
 
 pub mod amendment;
 mod attempts;
+mod error;
 mod matching;
 mod office;
 pub mod package;
@@ -17,8 +18,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use archive::{Archive, Remark, Visits};
 pub use attempts::{Attempt, Case};
+pub use error::Error;
 use jiff::civil::Date;
-pub use journal::Error;
 use journal::StoredVisit;
 pub use matching::{Fate, LeftOut};
 use method::{

@@ -1,11 +1,11 @@
 //! The office's own chain of records: the campaign's setup, its amendments and its reviews.
 
-use journal::{Error, Kind, Record, known_rules};
+use journal::{Kind, Record, known_rules};
 use method::{Operator, OperatorId};
 use serde::Deserialize;
 
 use crate::amendment::{Amendment, Changes, Terms};
-use crate::{Review, Setup};
+use crate::{Error, Review, Setup};
 
 /// What the office has recorded about a campaign.
 #[derive(Clone)]
@@ -23,13 +23,10 @@ pub(crate) struct OfficeRecords {
 impl OfficeRecords {
     /// Reads the chain. A record of an unknown kind is an error, because it may change the verdict.
     pub(crate) fn read(records: &[Record]) -> Result<Self, Error> {
-        let first =
-            records.first().filter(|record| record.kind == Kind::Campaign).ok_or_else(|| {
-                Error::Refused(
-                    "this archive has no campaign yet: begin one with `roofbox campaign init`"
-                        .into(),
-                )
-            })?;
+        let first = records
+            .first()
+            .filter(|record| record.kind == Kind::Campaign)
+            .ok_or(Error::NoCampaign)?;
         check_rules(first)?;
         let setup: Setup = first.parse()?;
         let mut office = Self {
@@ -51,7 +48,7 @@ impl OfficeRecords {
                         .into_iter()
                         .for_each(|last| last.changed.extend_from_slice(&changed));
                 }
-                _ => return Err(record.unreadable("its kind is unknown")),
+                _ => return Err(record.unreadable("its kind is unknown").into()),
             }
         }
         Ok(office)
@@ -71,7 +68,7 @@ impl OfficeRecords {
 }
 
 /// Refuses a record that names a newer version of the rules, with an error that names the version.
-fn check_rules(record: &Record) -> Result<(), Error> {
+fn check_rules(record: &Record) -> Result<(), journal::Error> {
     #[derive(Deserialize)]
     struct Version {
         rules: Option<u32>,

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use archive::{Archive, OFFICE, read_disclosure};
 use evidence::Signers;
 use evidence::seal::{Draft, Sealed, sha256};
-use journal::{Error, FILE, known_rules};
+use journal::{FILE, known_rules};
 use method::{OperatorId, PointId, Rules};
 use plan::Folder;
 use serde::{Deserialize, Serialize};
 
 use crate::amendment::Amendment;
 use crate::office::OfficeRecords;
-use crate::{Campaign, OperatorVerdict, Verdicts, table};
+use crate::{Campaign, Error, OperatorVerdict, Verdicts, table};
 
 /// Release 1 verifies format 1. A package that it would judge wrongly has format 2.
 const FORMAT: i64 = 2;
@@ -63,9 +63,8 @@ pub struct Verified {
 
 fn statement(campaign: &Campaign, operator: &OperatorId) -> Result<Statement, Error> {
     let Verdicts { on, rehearsal, rules, mut operators } = campaign.verdicts();
-    let verdict = operators
-        .remove(operator)
-        .ok_or_else(|| Error::Refused(format!("{operator} is not in the campaign")))?;
+    let verdict =
+        operators.remove(operator).ok_or_else(|| Error::NotInCampaign(operator.clone()))?;
 
     Ok(Statement {
         format: if rules == Rules::V1 && campaign.amendments.is_empty() { 1 } else { FORMAT },
@@ -90,10 +89,7 @@ fn derived(campaign: &Campaign, operator: &OperatorId) -> Vec<(String, Vec<u8>)>
 
 pub fn check_closed(campaign: &Campaign) -> Result<(), Error> {
     if campaign.is_open() {
-        let remedy = "`roofbox campaign status` says what is left";
-        return Err(Error::Refused(format!(
-            "the campaign is still open, and a package would give away its points: {remedy}"
-        )));
+        return Err(Error::StillOpen);
     }
     Ok(())
 }
@@ -126,7 +122,7 @@ pub async fn write(
         .replace("{operator}", operator.as_str())
         .replace("{fingerprint}", &key.public().fingerprint());
     draft.write(README, format!("{kind}{readme}").replace('\n', "\r\n").as_bytes())?;
-    draft.finish(&key, OFFICE, &format!("package-{operator}"))
+    Ok(draft.finish(&key, OFFICE, &format!("package-{operator}"))?)
 }
 
 /// Derives the verdict again from the package alone.
@@ -135,20 +131,20 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
     let json: serde_json::Value =
         serde_json::from_slice(&sealed.read(STATEMENT)?).unwrap_or_default();
     if let Some(found) = json["format"].as_i64().filter(|&found| found > FORMAT) {
-        return Err(Error::Newer { what: "package", found, known: FORMAT });
+        return Err(journal::Error::Newer { what: "package", found, known: FORMAT }.into());
     }
     if let Some(number) = json["rules"].as_u64() {
-        known_rules(number.try_into().unwrap_or(u32::MAX)).map_err(|_| Error::Newer {
+        known_rules(number.try_into().unwrap_or(u32::MAX)).map_err(|_| journal::Error::Newer {
             what: "rules",
             found: number as i64,
             known: Rules::NEWEST.number().into(),
         })?;
     }
     let stated: Statement = serde_json::from_value(json)
-        .map_err(|why| Error::Refused(format!("{STATEMENT} cannot be read: {why}")))?;
+        .map_err(|why| Error::BadPackageFile { name: STATEMENT, reason: why })?;
     let disclosed = read_disclosure(sealed, &stated.operator, stated.rules).await?;
     let logs = serde_json::from_slice(&sealed.read(SERVER_LOGS)?)
-        .map_err(|why| Error::Refused(format!("{SERVER_LOGS} cannot be read: {why}")))?;
+        .map_err(|why| Error::BadPackageFile { name: SERVER_LOGS, reason: why })?;
     let office = OfficeRecords::read(&disclosed.office)?;
     let campaign = Campaign::new(office, disclosed.visits, logs, Some(&stated));
 
@@ -172,10 +168,10 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
     {
         let found = &own.verdict.judgement;
         let (covered, points) = (found.count.covered, found.count.points);
-        return Err(Error::Inconsistent(format!(
+        return Err(evidence::Error::Inconsistent(format!(
             "{STATEMENT} does not follow from the journal, which gives {} with {covered} of {points} points covered",
             found.verdict
-        )));
+        )).into());
     }
     let mut files: BTreeMap<_, _> = disclosed.captures;
     for (name, mut contents) in derived(&campaign, &stated.operator) {

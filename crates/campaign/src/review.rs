@@ -3,11 +3,11 @@
 use archive::Archive;
 use jiff::Timestamp;
 use journal::entry::Entry;
-use journal::{Batch, Error, Kind};
+use journal::{Batch, Kind};
 use method::{Decision, Doubt, Moment, OperatorId, OperatorResult, PointId, Standing};
 use serde::{Deserialize, Serialize};
 
-use crate::{Campaign, Fate, LeftOut, Point};
+use crate::{Campaign, Error, Fate, LeftOut, Point};
 
 const LONGEST_NAME: usize = 200;
 const LONGEST_REASON: usize = 2000;
@@ -71,13 +71,11 @@ impl Review {
 }
 
 /// Returns the name and the reason without surrounding spaces, if each has an allowed length.
-pub(crate) fn check_name_and_reason(name: &str, reason: &str) -> Result<[String; 2], String> {
+pub(crate) fn check_name_and_reason(name: &str, reason: &str) -> Result<[String; 2], Error> {
     let [name, reason] = [name, reason].map(|text| text.trim().to_owned());
     let fits = |text: &str, max| (1..=max).contains(&text.chars().count());
     if !fits(&name, LONGEST_NAME) || !fits(&reason, LONGEST_REASON) {
-        return Err(format!(
-            "give your name, in up to {LONGEST_NAME} characters, and a reason, in up to {LONGEST_REASON}"
-        ));
+        return Err(Error::BadNameOrReason { max_name: LONGEST_NAME, max_reason: LONGEST_REASON });
     }
     Ok([name, reason])
 }
@@ -90,11 +88,8 @@ impl Campaign {
         archive: &mut Archive,
         reviews: Vec<Review>,
     ) -> Result<Vec<Review>, Error> {
-        let reviews = reviews
-            .into_iter()
-            .map(|review| self.allow(review))
-            .collect::<Result<Vec<_>, _>>()
-            .map_err(Error::Refused)?;
+        let reviews =
+            reviews.into_iter().map(|review| self.allow(review)).collect::<Result<Vec<_>, _>>()?;
         let add = |batch: Batch, review: &Review| {
             batch.at(review.time, Moment(0)).with(review.operator.as_ref(), review)
         };
@@ -107,18 +102,18 @@ impl Campaign {
         Ok(reviews)
     }
 
-    fn allow(&self, review: Review) -> Result<Review, String> {
+    fn allow(&self, review: Review) -> Result<Review, Error> {
         let [reviewer, reason] = check_name_and_reason(&review.reviewer, &review.reason)?;
         let find = |id: &PointId| {
             self.points
                 .iter()
                 .find(|point| point.place.id == *id)
-                .ok_or(format!("the campaign has no point {id} in use: `roofbox review` lists what awaits a decision"))
+                .ok_or_else(|| Error::UnknownPoint(id.clone()))
         };
         let review = Review { reviewer, reason, ..review };
         match (review.act, review.point.as_ref().map(find).transpose()?) {
             (Act::Assigned, _) => self.allow_assigning(review),
-            (_, None) => Err("name the point".into()),
+            (_, None) => Err(Error::PointNeeded),
             (Act::Unmeasurable, Some(point)) => {
                 self.allow_closing(point).map(|()| Review { operator: None, visit: None, ..review })
             }
@@ -126,37 +121,32 @@ impl Campaign {
         }
     }
 
-    fn allow_assigning(&self, review: Review) -> Result<Review, String> {
+    fn allow_assigning(&self, review: Review) -> Result<Review, Error> {
         let id = review.visit.as_deref().unwrap_or_default();
         match self.visits.iter().position(|visit| visit.id == id).map(|index| &self.fates[index]) {
             Some(Fate::Ambiguous(_) | Fate::LeftOut(LeftOut::NoPointNear)) => {
                 Ok(Review { operator: None, ..review })
             }
-            Some(_) => Err(format!(
-                "visit {id} needs no decision: it has its point, or is left out for another reason"
-            )),
-            None => Err(format!("the archive has no visit {id}: see `roofbox review`")),
+            Some(_) => Err(Error::VisitNeedsNoDecision(id.into())),
+            None => Err(Error::UnknownVisit(id.into())),
         }
     }
 
-    fn allow_closing(&self, point: &Point) -> Result<(), String> {
+    fn allow_closing(&self, point: &Point) -> Result<(), Error> {
         if point.contested || !point.is_unmeasured() {
-            Err(format!(
-                "point {} has a complete result, or a visit that may be its own, so it is not unmeasurable",
-                point.place.id
-            ))
+            Err(Error::NotUnmeasurable(point.place.id.clone()))
         } else if self.replaced.len() == self.setup.reserve.len() {
-            Err("the plan's reserve is used up, so this point stays in N as missing until it is measured".into())
+            Err(Error::ReserveUsedUp)
         } else {
             Ok(())
         }
     }
 
-    fn allow_deciding(&self, point: &Point, review: Review) -> Result<Review, String> {
+    fn allow_deciding(&self, point: &Point, review: Review) -> Result<Review, Error> {
         let case =
             review.operator.as_ref().and_then(|id| point.cases.get(id)).ok_or_else(|| {
                 let ids: Vec<_> = point.cases.keys().map(OperatorId::as_str).collect();
-                format!("name one of the campaign's operators: {}", ids.join(", "))
+                Error::OperatorNeeded(ids.join(", "))
             })?;
         let attempt = match (case.standing, case.counting()) {
             (Standing::ToReview(_), Some(attempt)) => Ok(attempt),
@@ -164,16 +154,21 @@ impl Campaign {
             (Standing::Settled(_), _) => Err("it needs none, or has had one"),
             _ => Err("it is still to be measured"),
         };
-        let attempt =
-            attempt.map_err(|why| format!("this result does not await a review: {why}"))?;
+        let attempt = attempt.map_err(Error::NotAwaitingReview)?;
         let visit = &self.visits[attempt.visit].id;
         match review.act {
-            _ if review.visit.as_ref().is_some_and(|seen| seen != visit) => Err("another result has come to count here: look at it first".into()),
-            Act::MeasureAgain { .. } if case.measured_again => Err("a point is measured again only once for an operator: this result can only be confirmed".into()),
-            Act::MeasureAgain { ground: Ground::Doubt } if attempt.result.doubts.is_empty() => {
-                Err("this result has no doubt. Only a temporary circumstance (§41) is then a ground, and network load never is (§33)".into())
+            _ if review.visit.as_ref().is_some_and(|seen| seen != visit) => {
+                Err(Error::ResultReplaced)
             }
-            _ => Ok(Review { visit: Some(visit.clone()), doubts: attempt.result.doubts.clone(), ..review }),
+            Act::MeasureAgain { .. } if case.measured_again => Err(Error::AlreadyMeasuredAgain),
+            Act::MeasureAgain { ground: Ground::Doubt } if attempt.result.doubts.is_empty() => {
+                Err(Error::NoDoubt)
+            }
+            _ => Ok(Review {
+                visit: Some(visit.clone()),
+                doubts: attempt.result.doubts.clone(),
+                ..review
+            }),
         }
     }
 }

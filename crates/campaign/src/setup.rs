@@ -2,12 +2,13 @@ use archive::Archive;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::entry::Entry;
-use journal::{Batch, Error, Kind};
+use journal::{Batch, Kind};
 use method::{Moment, Operator, Rules};
 use plan::places::Place;
 use plan::{Outline, Plan};
 use serde::{Deserialize, Serialize};
 
+use crate::Error;
 use crate::office::OfficeRecords;
 
 /// All that is fixed when a campaign begins: the first record of the office's chain.
@@ -40,11 +41,9 @@ impl Setup {
     /// An archive holds one campaign.
     pub async fn begin(&self, archive: &mut Archive, time: Timestamp) -> Result<(), Error> {
         if !archive.office_records().await?.is_empty() {
-            return Err(Error::Refused(
-                "this archive has its campaign: make a new archive for another".into(),
-            ));
+            return Err(Error::AlreadyBegun);
         }
-        archive.append_office(&Batch::new(time, Moment(0), None).with(None, self), 0).await
+        Ok(archive.append_office(&Batch::new(time, Moment(0), None).with(None, self), 0).await?)
     }
 
     /// Reads the archive's setup with its amendments applied. It is `None` before `campaign init`.

@@ -7,11 +7,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use journal::entry::{Contact, Receipt};
-use journal::{Assembler, Error, Kind, Record, SealedSpan, StoredRun, StoredVisit};
+use journal::{Assembler, Kind, Record, SealedSpan, StoredRun, StoredVisit};
 use method::{Outcome, Rules, Witness, conclude};
 use serde::Serialize;
 
-use crate::Manifest;
+use crate::{Error, Manifest};
 
 /// What an audit has seen.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -63,19 +63,23 @@ impl<'a> Auditor<'a> {
     /// record is not intact. [`Self::finish`] reports an inconsistency.
     pub fn add(&mut self, record: Record) -> Result<Vec<StoredVisit>, Error> {
         let Some((sealed @ SealedSpan { span, link, .. }, later)) = self.spans.split_first() else {
-            return Err(record.problem("is not in the manifest"));
+            return Err(record.problem("is not in the manifest").into());
         };
         let due = self.before.as_ref().map_or(span.first, |before| before.seq + 1);
         if (&record.journal, record.seq) != (&span.journal, due) {
-            return Err(Error::Record { seq: due, problem: "is missing or out of place".into() });
+            return Err(journal::Error::Record {
+                seq: due,
+                problem: "is missing or out of place".into(),
+            }
+            .into());
         }
         if record.vehicle != self.manifest.vehicle.as_str() || record.body.is_none() {
-            return Err(record.problem("is another vehicle's, or has no body"));
+            return Err(record.problem("is another vehicle's, or has no body").into());
         }
         record.check(self.before.as_ref())?;
         let ends_span = record.seq == span.last;
         if ends_span && record.link != *link {
-            return Err(record.problem("is not the one that was signed for"));
+            return Err(record.problem("is not the one that was signed for").into());
         }
         self.audit.records += 1;
         self.before = Some(record.heading()).filter(|_| !ends_span);
@@ -104,20 +108,20 @@ impl<'a> Auditor<'a> {
         }
 
         if matches!(record.kind, Kind::Campaign | Kind::Review | Kind::Amendment | Kind::Changes) {
-            return Err(record.problem("is of a kind that only the office writes"));
+            return Err(record.problem("is of a kind that only the office writes").into());
         }
         if matches!(record.kind, Kind::Unknown(_)) {
             self.audit.unknown_records += 1;
         } else if record.visit.is_some() != record.kind.is_of_a_visit() {
-            return Err(record.problem("names a visit, or none, against its kind"));
+            return Err(record.problem("names a visit, or none, against its kind").into());
         }
         if record.visit.as_ref().is_some_and(|id| !record.vehicle_owns(id)) {
-            return Err(record.problem("has a visit id that belongs to another vehicle"));
+            return Err(record.problem("has a visit id that belongs to another vehicle").into());
         }
         // Only damage cuts a visit in two: its end is then salvaged, or begins the next journal.
         if record.visit.is_some() && record.kind != Kind::Visit && !self.assembler.has_begun {
             if !salvaged && span.first > 1 {
-                return Err(record.problem("is of a visit whose start is left out"));
+                return Err(record.problem("is of a visit whose start is left out").into());
             }
             self.audit.loose_records += 1;
         }
@@ -136,7 +140,11 @@ impl<'a> Auditor<'a> {
             None => self.inconsistency.map_or(Ok(self.audit), Err),
             Some(sealed) => {
                 let seq = self.before.map_or(sealed.span.first, |before| before.seq + 1);
-                Err(Error::Record { seq, problem: "is missing: the journal ends too soon".into() })
+                Err(journal::Error::Record {
+                    seq,
+                    problem: "is missing: the journal ends too soon".into(),
+                }
+                .into())
             }
         }
     }

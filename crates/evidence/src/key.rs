@@ -6,11 +6,13 @@ use std::path::Path;
 use std::str::FromStr;
 
 use files::durable;
-use journal::{Error, random_bytes};
+use journal::random_bytes;
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 use ssh_key::private::Ed25519Keypair;
 use ssh_key::{HashAlg, LineEnding, PrivateKey, SshSig};
+
+use crate::Error;
 
 const VEHICLE_KEY: &str = "vehicle_key";
 
@@ -53,7 +55,7 @@ impl Key {
             let mut key = PrivateKey::from(Ed25519Keypair::from_seed(&random_bytes()));
             key.set_comment(comment);
             let _ = std::fs::remove_file(&public);
-            create(path, &key.to_openssh(LineEnding::LF).map_err(odd)?, 0o600)?;
+            create(path, &key.to_openssh(LineEnding::LF).map_err(Error::Signing)?, 0o600)?;
         }
         let key = Self::read(path)?;
         if !public.exists() {
@@ -63,10 +65,7 @@ impl Key {
     }
 
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let damaged = |error| {
-            let remedy = "Restore it, or move it away and have the office enrol the new one";
-            Error::Refused(format!("{} is no usable key ({error}). {remedy}", path.display()))
-        };
+        let damaged = |reason| Error::BadKey { path: path.into(), reason };
         PrivateKey::from_openssh(std::fs::read(path).map_err(Error::at(path))?)
             .map(Self)
             .map_err(damaged)
@@ -77,13 +76,10 @@ impl Key {
     }
 
     pub fn sign(&self, purpose: Purpose, message: &[u8]) -> Result<String, Error> {
-        let signature = self.0.sign(purpose.into(), HashAlg::Sha512, message).map_err(odd)?;
-        signature.to_pem(LineEnding::LF).map_err(odd)
+        let signature =
+            self.0.sign(purpose.into(), HashAlg::Sha512, message).map_err(Error::Signing)?;
+        signature.to_pem(LineEnding::LF).map_err(Error::Signing)
     }
-}
-
-fn odd(error: ssh_key::Error) -> Error {
-    Error::Refused(format!("the key cannot be used: {error}"))
 }
 
 /// Written as `ssh-ed25519 AAAA…`, without a comment.

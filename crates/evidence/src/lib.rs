@@ -2,6 +2,7 @@
 
 mod audit;
 pub mod bundle;
+mod error;
 mod key;
 mod manifest;
 pub mod receipt;
@@ -9,6 +10,7 @@ pub mod seal;
 mod signers;
 
 pub use audit::{Audit, Auditor};
+pub use error::Error;
 pub use key::{Key, PublicKey, Purpose};
 pub use manifest::{MOST_RECORDS, Manifest};
 pub use signers::{Signer, Signers};

@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use journal::{Error, SealedSpan};
+use journal::SealedSpan;
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
+
+use crate::Error;
 
 /// Of bundles and of sync requests.
 const FORMAT: i64 = 1;
@@ -44,9 +46,9 @@ impl Manifest {
         struct Version {
             format: i64,
         }
-        let unreadable = |error| Error::Refused(format!("the manifest cannot be read: {error}"));
+        let unreadable = |error: serde_json::Error| Error::BadManifest(error.to_string());
         let Version { format: found } = serde_json::from_slice(json).map_err(unreadable)?;
-        Error::if_newer(what, found, FORMAT)?;
+        journal::Error::if_newer(what, found, FORMAT)?;
         let manifest: Self = serde_json::from_slice(json).map_err(unreadable)?;
 
         let mut reached = BTreeMap::new();
@@ -56,12 +58,10 @@ impl Manifest {
             span.first > before + 1 && span.first <= span.last && span.last < i64::from(i32::MAX)
         });
         if !in_order || manifest.spans.is_empty() {
-            return Err(Error::Refused("the manifest's spans are empty or overlap".into()));
+            return Err(Error::BadManifest("its spans are empty or overlap".into()));
         }
         if manifest.records() > MOST_RECORDS {
-            return Err(Error::Refused(format!(
-                "it holds more than {MOST_RECORDS} records, the limit: export by --day"
-            )));
+            return Err(Error::TooManyRecords);
         }
         Ok(manifest)
     }

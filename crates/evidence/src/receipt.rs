@@ -2,10 +2,10 @@
 
 use jiff::Timestamp;
 use journal::entry::Receipt;
-use journal::{Error, Span, Statement};
+use journal::{Span, Statement};
 use method::VehicleId;
 
-use crate::{Key, PublicKey, Purpose};
+use crate::{Error, Key, PublicKey, Purpose};
 
 pub fn sign(
     key: &Key,

@@ -2,9 +2,7 @@
 
 use std::path::Path;
 
-use journal::Error;
-
-use crate::PublicKey;
+use crate::{Error, PublicKey};
 
 const LARGEST: u64 = 1 << 20;
 
@@ -22,8 +20,8 @@ pub struct Signer {
 
 impl Signers {
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let text = files::text::read(path, LARGEST)?;
-        Self::parse(&text).map_err(|why| Error::Refused(format!("{}{why}", path.display())))
+        let text = files::text::read(path, LARGEST).map_err(Error::Text)?;
+        Self::parse(&text).map_err(|why| Error::BadSigners { path: path.into(), problem: why })
     }
 
     /// An error goes on from the file's name.

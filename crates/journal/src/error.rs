@@ -37,29 +37,17 @@ pub enum Error {
         "{what} is intact, but this roofbox cannot read it ({reason}). A newer version probably wrote it: install a newer roofbox"
     )]
     Unreadable { what: String, reason: String },
-    /// The evidence is intact, but a result or a table does not follow from its raw data.
-    #[error("{0}")]
-    Inconsistent(String),
     /// A database file is corrupt, or is not the one that it should be.
     #[error("{0}")]
     Damaged(String),
-    /// The path leads to nothing, or to something that is neither a bundle nor a package.
-    #[error(
-        "there is no such bundle: name a folder that `roofbox export` or `roofbox report` wrote, or its zip"
-    )]
-    NoBundle,
     #[error("this is not a roofbox {0}")]
     Foreign(&'static str),
-    /// Evidence that does not hold, or input past a limit. The words say which.
-    #[error("{0}")]
-    Refused(String),
-    #[error("the office was not reached, or refused: {0}")]
-    Office(String),
-    /// The office refused records because its roofbox is too old for them. This holds its answer.
-    #[error(
-        "the office must be upgraded, and nothing is lost: this van keeps its records until then. The office answered: {0}"
-    )]
-    OfficeOutdated(String),
+    /// A record is larger than [`LARGEST_RECORD`](crate::LARGEST_RECORD).
+    #[error("it has a record of more than {} MB, the limit", crate::LARGEST_RECORD >> 20)]
+    RecordTooLarge,
+    /// A visit or a campaign names version 0 of the rules.
+    #[error("it names rules version 0, which does not exist")]
+    NoSuchRules,
     #[error("record {seq} {problem}")]
     Record { seq: i64, problem: String },
     #[error("{}: {reason}", path.display())]
@@ -84,11 +72,6 @@ impl Error {
         matches!(self, Self::Newer { .. } | Self::NewerRules { .. } | Self::Unreadable { .. })
     }
 
-    /// Turns a fault in intact evidence into [`Self::Inconsistent`], unless the data is only newer.
-    pub fn into_inconsistency(self) -> Self {
-        if self.is_newer() { self } else { Self::Inconsistent(self.to_string()) }
-    }
-
     /// Whether a write was cut off that only a connection which may write can undo.
     pub(crate) fn needs_rollback(&self) -> bool {
         matches!(self, Self::Sqlite(error) if code(error) == READ_ONLY_ROLLBACK)
@@ -102,12 +85,6 @@ impl Error {
     /// For `map_err`: an I/O error at `path`.
     pub fn at(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
         |reason| Self::Io { path: path.into(), reason }
-    }
-}
-
-impl From<files::text::Error> for Error {
-    fn from(error: files::text::Error) -> Self {
-        Self::Refused(error.to_string())
     }
 }
 

@@ -6,7 +6,7 @@ use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
 
 use crate::store::{self, JOURNAL};
-use crate::{Error, LARGEST_RECORD, Reader, Record, too_large};
+use crate::{Error, LARGEST_RECORD, Reader, Record};
 
 /// A journal's table, for several journals at once.
 const TABLE: &str = "CREATE TABLE records (seq INTEGER NOT NULL, journal TEXT NOT NULL, vehicle TEXT NOT NULL, \
@@ -62,7 +62,7 @@ impl Extract {
         let schema: Vec<Option<String>> =
             sqlx::query_scalar("SELECT sql FROM sqlite_schema LIMIT 2").fetch_all(&mut db).await?;
         if schema != [Some(TABLE.into())] {
-            return Err(Error::Refused(
+            return Err(Error::Damaged(
                 "it holds other tables, views or triggers than a bundle's journal does".into(),
             ));
         }
@@ -78,11 +78,11 @@ impl Extract {
         .fetch_one(&mut db)
         .await?;
         if largest > Some(LARGEST_RECORD as i64) {
-            return Err(too_large());
+            return Err(Error::RecordTooLarge);
         }
         // Twice, since a number counts here by its digits.
         if total > Some(2 * path.metadata().map_err(Error::at(path))?.len() as i64) {
-            return Err(Error::Refused("its records are larger than the file itself".into()));
+            return Err(Error::Damaged("its records are larger than the file itself".into()));
         }
         Ok(Reader { db })
     }

@@ -22,7 +22,7 @@ pub use batch::Batch;
 pub use error::Error;
 pub use random::{random_bytes, random_hex};
 pub use receipt::Statement;
-pub use record::{GENESIS, Kind, LARGEST_RECORD, Record, too_large};
+pub use record::{GENESIS, Kind, LARGEST_RECORD, Record};
 pub use span::{SealedSpan, Span};
 pub use store::{Depth, Reader};
 pub use visit::{Assembler, StoredRun, StoredVisit, known_rules};

@@ -186,8 +186,3 @@ fn is_plain(name: &str) -> bool {
 pub(crate) fn digest(salt: &str, body: &[u8]) -> String {
     hex::encode(Sha256::new().chain_update(salt).chain_update(body).finalize())
 }
-
-/// The refusal of a record beyond [`LARGEST_RECORD`].
-pub fn too_large() -> Error {
-    Error::Refused(format!("it has a record of more than {} MB, the limit", LARGEST_RECORD >> 20))
-}

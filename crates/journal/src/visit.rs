@@ -325,7 +325,7 @@ fn opening(record: &Record) -> Result<entry::Visit, Error> {
 /// Returns the version of the rules with this number, or an error that says to upgrade.
 pub fn known_rules(number: u32) -> Result<Rules, Error> {
     Rules::try_from(number).map_err(|_| match number {
-        0 => Error::Refused("it names rules version 0, which does not exist".into()),
+        0 => Error::NoSuchRules,
         found => Error::NewerRules { found },
     })
 }

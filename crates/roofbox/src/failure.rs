@@ -22,7 +22,11 @@ pub(crate) fn report(error: &anyhow::Error, printer: Printer) -> ExitCode {
         // The message is on stderr and the status says that the command failed, whatever stdout does.
         let _ = printer.report(&serde_json::json!({ "error": message }), String::new);
     }
-    let other_vehicle = matches!(error.downcast_ref(), Some(journal::Error::OtherVehicle { .. }));
+    let other_vehicle = matches!(error.downcast_ref(), Some(journal::Error::OtherVehicle { .. }))
+        || matches!(
+            error.downcast_ref(),
+            Some(evidence::Error::Journal(journal::Error::OtherVehicle { .. }))
+        );
     ExitCode::from(if error.is::<Usage>() || error.is::<settings::Problem>() || other_vehicle {
         2
     } else {

@@ -14,7 +14,7 @@ use hyper::{Request, Uri};
 use hyper_util::rt::TokioIo;
 use jiff::Timestamp;
 use journal::entry::{Receipt, WorkList};
-use journal::{Backlog, Depth, Error, Outstanding, SealedSpan, Span, Stretch};
+use journal::{Backlog, Depth, Outstanding, SealedSpan, Span, Stretch};
 use method::VehicleId;
 use serde::Serialize;
 use tokio::net::{TcpSocket, TcpStream};
@@ -23,6 +23,7 @@ use tokio_rustls::rustls::pki_types::ServerName;
 
 use super::wire::{self, Answer, Offer, WorkQuery};
 use super::{Pin, tls};
+use crate::Error;
 
 /// About two visits, and 100 kB on the wire: little to lose when a link breaks.
 const RECORDS_TO_A_REQUEST: i64 = 80;

@@ -4,10 +4,12 @@
 //! loses at most one request's work. docs/formats.md gives the protocol.
 
 mod client;
+mod error;
 mod server;
 mod tls;
 pub mod wire;
 
 pub use client::{Office, Sender, Uplink};
+pub use error::Error;
 pub use server::Server;
 pub use tls::{Certificate, Pin};

@@ -16,7 +16,7 @@ use hyper::body::Body;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use journal::{Error, Record, SealedSpan, Span};
+use journal::{Record, SealedSpan, Span};
 use method::VehicleId;
 use tokio::net::TcpListener;
 use tokio::sync::{Mutex, Semaphore};
@@ -25,6 +25,7 @@ use tokio::time::{sleep, timeout};
 
 use super::Certificate;
 use super::wire::{self, Answer, LARGEST_BODY, Offer, WorkQuery};
+use crate::Error;
 
 const MOST_CONNECTIONS: usize = 256;
 /// Bounds the memory that bodies can take.
@@ -98,17 +99,14 @@ impl Server {
         let key = PublicKey::that_signed(purpose, text.as_bytes(), signature.as_bytes())
             .ok_or_else(unsigned)?;
         let vehicle = vehicle_in(&text).map_err(refusal)?;
-        self.reader.lock().await.admit(&vehicle, &key).await.map_err(|error| match error {
-            Error::Refused(why) => (StatusCode::FORBIDDEN, why),
-            other => refusal(other),
-        })?;
+        self.reader.lock().await.admit(&vehicle, &key).await.map_err(refusal)?;
         Ok((text, signature))
     }
 
     async fn hand_out(&self, headers: &HeaderMap) -> Result<Answer, Refusal> {
         let parse = |text: &str| {
             serde_json::from_str::<WorkQuery>(text)
-                .map_err(|_| Error::Refused("it is no request for a work list".into()))
+                .map_err(|_| Error::MalformedRequest("it is not a request for a work list"))
         };
         let (text, _) = self.admit(headers, Purpose::Work, |text| Ok(parse(text)?.vehicle)).await?;
         let WorkQuery { vehicle, has } = parse(&text).map_err(refusal)?;
@@ -148,7 +146,7 @@ impl Server {
     }
 
     async fn store(&self, text: &str, signature: &str, body: Bytes) -> Result<Answer, Error> {
-        let malformed = || Error::Refused("the manifest is not that of a sync request".into());
+        let malformed = || Error::MalformedRequest("the manifest is not that of a sync request");
         let Offer { manifest, holds_from, holds_to } =
             serde_json::from_str(text).map_err(|_| malformed())?;
         let [SealedSpan { span, link, .. }] = &manifest.spans[..] else { return Err(malformed()) };
@@ -220,10 +218,14 @@ fn respond(answer: Result<Answer, Refusal>) -> impl IntoResponse {
     (status, Json(answer))
 }
 
-fn refusal(error: Error) -> Refusal {
-    let ours = matches!(error, Error::Sqlite(_) | Error::Io { .. });
-    (
-        if ours { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::UNPROCESSABLE_ENTITY },
-        error.to_string(),
-    )
+fn refusal(error: impl Into<Error>) -> Refusal {
+    let error = error.into();
+    let status = match &error {
+        Error::Archive(archive::Error::KeyNotEnrolled { .. }) => StatusCode::FORBIDDEN,
+        Error::Archive(archive::Error::Evidence(evidence::Error::Journal(
+            journal::Error::Sqlite(_) | journal::Error::Io { .. },
+        ))) => StatusCode::SERVICE_UNAVAILABLE,
+        _ => StatusCode::UNPROCESSABLE_ENTITY,
+    };
+    (status, error.to_string())
 }

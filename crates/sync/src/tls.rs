@@ -6,7 +6,6 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use files::durable;
-use journal::Error;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 use tokio_rustls::rustls::client::danger::{
@@ -19,6 +18,8 @@ use tokio_rustls::rustls::{
     self, ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig, SignatureScheme,
 };
 use tokio_rustls::{TlsAcceptor, TlsConnector};
+
+use crate::Error;
 
 const HAS_TLS: &str = "ring supports the default versions of TLS";
 
@@ -75,18 +76,21 @@ impl Certificate {
     pub fn own(keys_folder: &Path) -> Result<Self, Error> {
         let path = keys_folder.join("tls.pem");
         if !path.exists() {
-            let made = rcgen::generate_simple_self_signed(["roofbox-archive".into()])
-                .map_err(|error| Error::Refused(error.to_string()))?;
+            let made = rcgen::generate_simple_self_signed(["roofbox-archive".into()]).map_err(
+                |error| Error::BadCertificate { file: path.clone(), reason: error.to_string() },
+            )?;
             let pem = made.cert.pem() + &made.signing_key.serialize_pem();
-            durable::create_file(&path, pem.as_bytes(), 0o600).map_err(Error::at(&path))?;
+            durable::create_file(&path, pem.as_bytes(), 0o600)
+                .map_err(journal::Error::at(&path))?;
         }
         Self::read(&path, &path)
     }
 
     /// From PEM files.
     pub fn read(chain_file: &Path, key_file: &Path) -> Result<Self, Error> {
-        let refuse = |file: &Path, why: &dyn fmt::Display| {
-            Error::Refused(format!("{} cannot be used for TLS: {why}", file.display()))
+        let refuse = |file: &Path, why: &dyn fmt::Display| Error::BadCertificate {
+            file: file.into(),
+            reason: why.to_string(),
         };
         let chain = CertificateDer::pem_file_iter(chain_file)
             .and_then(Iterator::collect::<Result<Vec<_>, _>>);

@@ -10,9 +10,11 @@ use flate2::write::GzEncoder;
 use hyper::HeaderMap;
 use jiff::Timestamp;
 use journal::entry::Receipt;
-use journal::{Error, LARGEST_RECORD, Record, too_large};
+use journal::{LARGEST_RECORD, Record};
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
+
+use crate::Error;
 
 pub(crate) const PATH: &str = "/v1/sync";
 pub(crate) const WORK_PATH: &str = "/v1/work";
@@ -83,14 +85,11 @@ pub fn pack(records: &[Record]) -> std::io::Result<Vec<u8>> {
 }
 
 pub fn unpack(packed: &[u8]) -> Result<Vec<Record>, Error> {
-    let malformed = || Error::Refused("the body is not records".into());
+    let malformed = || Error::MalformedRequest("the body does not hold records");
     let mut bytes = Vec::new();
     let unpacked = GzDecoder::new(packed).take(LARGEST_BODY as u64 + 1).read_to_end(&mut bytes);
     if unpacked.map_err(|_| malformed())? > LARGEST_BODY {
-        return Err(Error::Refused(format!(
-            "the body unpacks to more than {} MB, the limit: bring these visits in by stick",
-            LARGEST_BODY >> 20
-        )));
+        return Err(Error::BodyTooLarge { limit_mb: LARGEST_BODY >> 20 });
     }
     let (mut rest, mut records) = (&bytes[..], Vec::new());
     while !rest.is_empty() {
@@ -101,7 +100,7 @@ pub fn unpack(packed: &[u8]) -> Result<Vec<Record>, Error> {
         let (body, after) = after.split_at_checked(length).ok_or_else(malformed)?;
         // The archive keeps it for good, and no package with it could be verified.
         if line.len() + body.len() > LARGEST_RECORD {
-            return Err(too_large());
+            return Err(journal::Error::RecordTooLarge.into());
         }
         records.push(Record { body: Some(body.into()), ..record });
         rest = after;

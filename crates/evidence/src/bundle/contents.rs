@@ -6,11 +6,12 @@
 use std::collections::BTreeSet;
 
 use files::sheet::{Cell, Sheet, column_count};
+use journal::StoredVisit;
 use journal::view::{Run, Visit};
-use journal::{Error, StoredVisit};
 use method::{OperatorId, Speed};
 use serde_json::{Map, Value, json};
 
+use crate::Error;
 use crate::seal::Sealed;
 
 pub(super) struct Contents {

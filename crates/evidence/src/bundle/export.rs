@@ -6,14 +6,14 @@ use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::extract::Extract;
-use journal::{Assembler, Backlog, Depth, Error, FILE, Record, damage};
+use journal::{Assembler, Backlog, Depth, FILE, Record, damage};
 use method::{VehicleId, in_belgium};
 use serde::Serialize;
 
 use super::contents::Contents;
 use super::{MANIFEST, README};
 use crate::seal::Draft;
-use crate::{Key, Manifest};
+use crate::{Error, Key, Manifest};
 
 #[derive(Debug, Serialize)]
 pub struct Exported {
@@ -35,16 +35,13 @@ pub async fn export(
     let journal = state_dir.join(FILE);
     if !journal.try_exists().map_err(Error::at(&journal))? && damage::salvaged(state_dir).is_none()
     {
-        return Err(Error::Refused(format!(
-            "there is no journal in {} yet, so nothing to export",
-            state_dir.display()
-        )));
+        return Err(Error::NoJournal(state_dir.into()));
     }
     let job =
         Job { key: Key::of_vehicle(state_dir, vehicle)?, vehicle, day, now: Timestamp::now() };
     let mut draft = Draft::new(to)?;
     let (manifest, visits) = match job.fill(&mut draft, state_dir, None).await {
-        Err(error) if error.is_damage() => {
+        Err(Error::Journal(error)) if error.is_damage() => {
             tracing::warn!("the journal is damaged ({error}); exporting what can be read of it");
             let scratch = Draft::new(to)?;
             damage::salvage(state_dir, Some(journal), &scratch.path(FILE)).await?;
@@ -54,10 +51,7 @@ pub async fn export(
         filled => filled?,
     };
     if manifest.spans.is_empty() {
-        let when = day.map(|day| format!(" of {day}")).unwrap_or_default();
-        return Err(Error::Refused(format!(
-            "the journal has no records{when}: see `roofbox visits` for its days"
-        )));
+        return Err(Error::NothingToExport(day));
     }
 
     let readme = include_str!("README.txt")
@@ -107,20 +101,25 @@ impl Job<'_> {
             let mut records = backlog.reader(&stretch).stream(Some(&sealed.span), Depth::Captures);
             while let Some(record) = records.try_next().await? {
                 if record.vehicle != self.vehicle.as_str() && record.check(None).is_ok() {
-                    return Err(Error::OtherVehicle {
+                    return Err(journal::Error::OtherVehicle {
                         found: record.vehicle,
                         expected: self.vehicle.to_string(),
-                    });
+                    }
+                    .into());
                 }
                 if before.is_none() && record.seq != sealed.span.first {
-                    return Err(record.problem("follows a hole"));
+                    return Err(record.problem("follows a hole").into());
                 }
                 record.check(before.replace(record.heading()).as_ref())?;
                 extract.add(&record).await?;
                 assembler.add_or_skip(record)?.map(&mut write_out).transpose()?;
             }
             if before.is_none_or(|last| last.link != sealed.link) {
-                return Err(Error::Record { seq: sealed.span.last, problem: "is missing".into() });
+                return Err(journal::Error::Record {
+                    seq: sealed.span.last,
+                    problem: "is missing".into(),
+                }
+                .into());
             }
             newer_visits.append(&mut assembler.skipped);
             assembler.finish().map(&mut write_out).transpose()?;

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use futures_util::TryStreamExt;
 use journal::extract::Extract;
-use journal::{Depth, Error, FILE, Record};
+use journal::{Depth, FILE, Record};
 use serde::Serialize;
 
 use super::contents::Contents;
 use super::{MANIFEST, README};
 use crate::audit::Auditor;
 use crate::seal::{Sealed, sha256};
-use crate::{Audit, Manifest, Signers};
+use crate::{Audit, Error, Manifest, Signers};
 
 /// A bundle whose signature and files are sound. Its journal has not been opened yet.
 pub struct Bundle {
@@ -48,21 +48,23 @@ impl Bundle {
     /// record goes to `keep` on the way, before it is known to be sound.
     pub async fn audit(
         &self,
-        mut keep: impl AsyncFnMut(&Record) -> Result<(), Error>,
+        mut keep: impl AsyncFnMut(&Record) -> Result<(), journal::Error>,
     ) -> Result<Verified, Error> {
-        let in_journal = |error| match error {
+        let in_journal = |error: Error| match error {
             Error::Inconsistent(why) => Error::Inconsistent(format!("{FILE}: {why}")),
             error if error.is_newer() => error,
-            other => Error::Refused(format!("{FILE}: {other}")),
+            other => Error::BrokenJournal(other.into()),
         };
         let mut journal =
             Extract::open_untrusted(&self.sealed.folder.join(FILE), self.manifest.records())
                 .await
-                .map_err(in_journal)?;
+                .map_err(|error| in_journal(error.into()))?;
         let (mut auditor, mut contents, mut derived) =
             (Auditor::new(&self.manifest), Contents::new(), BTreeMap::new());
         let mut records = journal.stream(None, Depth::Captures);
-        while let Some(record) = records.try_next().await.map_err(in_journal)? {
+        while let Some(record) =
+            records.try_next().await.map_err(|error| in_journal(error.into()))?
+        {
             keep(&record).await?;
             let visits = auditor.add(record).map_err(in_journal)?;
             for visit in visits.iter().filter(|own| !self.manifest.newer_visits.contains(&own.id)) {

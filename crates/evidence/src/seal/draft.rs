@@ -5,11 +5,10 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use files::durable;
-use journal::Error;
 use rustix::fs::Advice;
 
 use super::{ALLOWED_SIGNERS, SIGNATURE, SUMS, Sealed, hash_file, sha256};
-use crate::{Key, Purpose};
+use crate::{Error, Key, Purpose};
 
 const PARTIAL: &str = ".roofbox-partial-";
 
@@ -80,9 +79,7 @@ impl Draft {
                 File::open(&path).and_then(flush).map_err(Error::at(path))?;
             }
         }
-        Sealed::open(self.folder.path()).map_err(|why| {
-            Error::Refused(format!("it does not read back as it was written: {why}"))
-        })?;
+        Sealed::open(self.folder.path()).map_err(|why| Error::ReadBackFailed(why.into()))?;
 
         let parent = durable::parent(self.folder.path()).to_owned();
         let names =

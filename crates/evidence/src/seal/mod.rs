@@ -10,12 +10,11 @@ use std::path::{Path, PathBuf};
 
 pub use draft::Draft;
 use files::{sheet, text};
-use journal::Error;
 use rustix::fs::OFlags;
 use sha2::{Digest, Sha256};
 use walk::{Found, LARGEST_FILE, LARGEST_JOURNAL};
 
-use crate::{PublicKey, Purpose, Signers};
+use crate::{Error, PublicKey, Purpose, Signers};
 
 pub const SUMS: &str = "SHA256SUMS";
 const SIGNATURE: &str = "SHA256SUMS.sig";
@@ -58,14 +57,14 @@ impl Sealed {
         }
         found.walk(&folder, "", 0)?;
         let read = |name: &str, limit| match found.files.contains(name) {
-            true => Ok(text::read_bytes(&folder.join(name), limit)?),
-            false => Err(Error::Refused(format!("{name} is missing: this is no whole bundle"))),
+            true => text::read_bytes(&folder.join(name), limit).map_err(Error::Text),
+            false => {
+                Err(Error::BadFiles(format!("{name} is missing, so the bundle is incomplete")))
+            }
         };
         let (list, signature) = (read(SUMS, LARGEST_FILE)?, read(SIGNATURE, 1 << 20)?);
         let key = PublicKey::that_signed(Purpose::Bundle, &list, &signature);
-        let key = key.ok_or_else(|| {
-            Error::Refused(format!("the signature is not sound: {SUMS} or {SIGNATURE} has changed"))
-        })?;
+        let key = key.ok_or(Error::BadSignature)?;
         let [list, signature] =
             [list, signature].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         let sums = parse_sums(&list)?;
@@ -88,12 +87,12 @@ impl Sealed {
     /// A file that is listed, other than the journal.
     pub fn read(&self, name: &str) -> Result<Vec<u8>, Error> {
         let hash =
-            self.sums.get(name).ok_or_else(|| Error::Refused(format!("{name} is missing")))?;
-        let bytes = text::read_bytes(&self.folder.join(name), LARGEST_FILE)?;
+            self.sums.get(name).ok_or_else(|| Error::BadFiles(format!("{name} is missing")))?;
+        let bytes = text::read_bytes(&self.folder.join(name), LARGEST_FILE).map_err(Error::Text)?;
         if sha256(&bytes) == *hash {
             Ok(bytes)
         } else {
-            Err(Error::Refused(format!("{name} has changed")))
+            Err(Error::BadFiles(format!("{name} has changed")))
         }
     }
 
@@ -110,10 +109,11 @@ impl Sealed {
         // `check_contents` reports a table that is missing.
         let written = self.read(name).map_or(required, |table| sheet::column_count(&table));
         if written > sheet::column_count(derived) {
-            return Err(Error::Unreadable {
+            return Err(journal::Error::Unreadable {
                 what: name.into(),
                 reason: "it has columns that this version does not write".into(),
-            });
+            }
+            .into());
         }
         Ok(sheet::first_columns(derived, written.max(required)))
     }
@@ -126,10 +126,11 @@ impl Sealed {
             _ if !own.allow(signer, &self.key) => "its own allowed_signers",
             _ => return Ok(()),
         };
-        Err(Error::Refused(format!(
-            "it is signed with {}, which is not among {among} for {signer}",
-            self.key.fingerprint()
-        )))
+        Err(Error::UntrustedSigner {
+            fingerprint: self.key.fingerprint(),
+            among,
+            signer: signer.into(),
+        })
     }
 
     /// Checks that the folder holds the `derived` files with these hashes, the `others`, and no more.
@@ -163,8 +164,8 @@ fn refuse_any(problems: Vec<String>) -> Result<(), Error> {
     const SHOWN: usize = 10;
     match problems.len() {
         0 => Ok(()),
-        1..=SHOWN => Err(Error::Refused(problems.join("; "))),
-        count => Err(Error::Refused(format!(
+        1..=SHOWN => Err(Error::BadFiles(problems.join("; "))),
+        count => Err(Error::BadFiles(format!(
             "{}; and {} more",
             problems[..SHOWN].join("; "),
             count - SHOWN
@@ -176,7 +177,7 @@ fn refuse_any(problems: Vec<String>) -> Result<(), Error> {
 pub fn parse_sums(list: &str) -> Result<BTreeMap<String, String>, Error> {
     let mut sums = BTreeMap::new();
     for (line, number) in list.lines().zip(1..) {
-        let refuse = |why| Error::Refused(format!("{SUMS}, line {number}: {why}"));
+        let refuse = |why| Error::BadHashList { line: number, problem: why };
         let (hash, name) = line
             .split_once("  ")
             .or(line.split_once(" *"))

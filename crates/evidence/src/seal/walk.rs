@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use journal::Error;
 use tempfile::TempDir;
+
+use crate::Error;
 
 const MOST_FILES: usize = 500_000;
 const DEEPEST: usize = 4;
@@ -37,7 +38,7 @@ fn is_litter(name: &str) -> bool {
 
 /// Unpacks a zip of a folder, or of a folder's contents, and returns where that folder now is.
 pub(super) fn unzip(zip: &Path) -> Result<(PathBuf, TempDir), Error> {
-    let file = files::text::open(zip, LARGEST_FOLDER)?;
+    let file = files::text::open(zip, LARGEST_FOLDER).map_err(Error::Text)?;
     let unpack = || {
         let scratch = tempfile::tempdir()?;
         files::zipped::unpack_all(file, scratch.path(), MOST_FILES, LARGEST_FOLDER)?;
@@ -67,7 +68,7 @@ impl Found {
             let own_name = entry.file_name().to_string_lossy().into_owned();
             let name = format!("{prefix}{own_name}");
             let metadata = entry.metadata().map_err(Error::at(entry.path()))?;
-            let refuse = |why: String| Err(Error::Refused(format!("{name} {why}")));
+            let refuse = |why: String| Err(Error::BadFiles(format!("{name} {why}")));
             let largest = if name == journal::FILE { LARGEST_JOURNAL } else { LARGEST_FILE };
             self.entries += 1;
             if self.entries > MOST_FILES || depth == DEEPEST {

@@ -52,10 +52,11 @@ pub(super) async fn export(settings: &Settings, to: &Path, day: Option<Date>) ->
     Ok(exported)
 }
 
-fn remedy(error: &Error) -> Option<&'static str> {
+fn remedy(error: &evidence::Error) -> Option<&'static str> {
     const FULL: &str = "there is no room. Free some, or take another stick";
     const BROKEN: &str =
         "the stick or disk was pulled or is failing. Plug it in again, or take another";
+    let evidence::Error::Journal(error) = error else { return None };
     match error {
         Error::Io { reason, .. } => match reason.kind() {
             ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Some(FULL),

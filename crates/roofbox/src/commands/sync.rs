@@ -44,7 +44,7 @@ async fn without_the_daemon(settings: &Settings, office: &Office) -> Result<Outs
             Ok(Some(receipt)) => receipt,
             Ok(None) => break Ok(()),
             // Such an office still hands out work lists.
-            Err(error @ journal::Error::OfficeOutdated(_)) => break Err(error),
+            Err(error @ sync::Error::OfficeOutdated(_)) => break Err(error),
             Err(error) => return Err(error.into()),
         };
         journal.append(&batch(None).with(None, &receipt)).await?;

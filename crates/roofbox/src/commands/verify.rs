@@ -1,11 +1,11 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use campaign::package;
+use campaign::{Error, package};
 use evidence::bundle::{Bundle, Verified};
 use evidence::seal::Sealed;
 use evidence::{Audit, Signers};
-use journal::{Error, Span};
+use journal::Span;
 use serde::Serialize;
 use serde_json::json;
 
@@ -58,25 +58,31 @@ async fn check(path: &Path, signers: Option<&Signers>) -> Result<Checked, Error>
     let sealed = Sealed::open(path)?;
     match sealed.sums.contains_key(package::STATEMENT) {
         true => package::verify(&sealed, signers).await.map(Checked::Package),
-        false => Bundle::open(sealed, signers)?.verify().await.map(Checked::Bundle),
+        false => Ok(Checked::Bundle(Bundle::open(sealed, signers)?.verify().await?)),
     }
 }
 
 /// Says which of the two checks failed. A check that could not be made is null in JSON.
 fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> {
-    let (intact, consistent, conclusion) = match error {
-        Error::Inconsistent(_) => (
+    use evidence::Error::{Inconsistent, Journal, NoBundle, Text};
+    use journal::Error::{Io, Newer, NewerRules, Unreadable};
+    let of_evidence = match error {
+        Error::Archive(archive::Error::Evidence(error)) => Some(error),
+        _ => None,
+    };
+    let (intact, consistent, conclusion) = match of_evidence {
+        Some(Inconsistent(_)) | None => (
             Some(true),
             Some(false),
             "is NOT sound. It is intact, but not consistent with its raw evidence",
         ),
-        Error::NewerRules { .. } | Error::Unreadable { .. } => {
+        Some(Journal(NewerRules { .. } | Unreadable { .. })) => {
             (Some(true), None, "is intact, but its results could not be checked")
         }
-        Error::Newer { .. } | Error::NoBundle | Error::Io { .. } => {
+        Some(Journal(Newer { .. } | Io { .. }) | NoBundle | Text(_)) => {
             (None, None, "could not be checked")
         }
-        _ => (Some(false), None, "is NOT sound"),
+        Some(_) => (Some(false), None, "is NOT sound"),
     };
     print::note(format_args!("roofbox: {} {conclusion}: {error}", path.display()));
     let report = json!({ "ok": false, "intact": intact, "consistent": consistent, "error": error.to_string() });

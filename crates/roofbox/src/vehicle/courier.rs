@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use journal::entry::{Receipt, WorkList};
-use journal::{Backlog, Error, Outstanding};
+use journal::{Backlog, Outstanding};
 use parsers::usb::UsbPort;
-use sync::Sender;
+use sync::{Error, Sender};
 use tokio::sync::{mpsc, watch};
 use tokio::time::sleep;
 
@@ -111,7 +111,7 @@ impl Rounds {
         let Some(office) = office else {
             let backlog = Backlog::open(state_dir).await?;
             tell(News::Counted(backlog.outstanding()));
-            return backlog.close().await;
+            return Ok(backlog.close().await?);
         };
         let uplink = |remote| rig::uplink::towards(remote, &self.phones);
         let mut sender = Sender::new(state_dir, vehicle, office, &uplink).await?;

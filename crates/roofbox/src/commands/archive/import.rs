@@ -41,7 +41,7 @@ struct Entry<T> {
 }
 
 impl<T> Entry<T> {
-    fn new(path: &Path, imported: Result<T, journal::Error>) -> Self {
+    fn new(path: &Path, imported: Result<T, archive::Error>) -> Self {
         let error = imported.as_ref().err().map(ToString::to_string);
         Self { path: path.display().to_string(), error, imported: imported.ok() }
     }

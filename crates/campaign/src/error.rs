@@ -1,0 +1,90 @@
+//! Why a campaign could not be read, or refused a review, an amendment or a package.
+
+use method::{OperatorId, PointId};
+
+/// An error of a campaign.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The archive could not be used, or evidence did not pass its checks.
+    #[error(transparent)]
+    Archive(archive::Error),
+    /// `campaign init` has not been run on the archive.
+    #[error("this archive has no campaign yet: begin one with `roofbox campaign init`")]
+    NoCampaign,
+    /// An archive holds only one campaign.
+    #[error("this archive has its campaign: make a new archive for another")]
+    AlreadyBegun,
+    /// Packages are refused while points are still secret.
+    #[error(
+        "the campaign is still open, and a package would give away its points: `roofbox campaign status` says what is left"
+    )]
+    StillOpen,
+    /// The operator is not one of the campaign's.
+    #[error("{0} is not in the campaign")]
+    NotInCampaign(OperatorId),
+    /// A JSON file in a package cannot be parsed.
+    #[error("{name} cannot be read: {reason}")]
+    BadPackageFile { name: &'static str, reason: serde_json::Error },
+    /// An amendment would change nothing.
+    #[error("the campaign already has these terms, so nothing was recorded")]
+    NothingToAmend,
+    /// The obligations do not list an operator that should be added.
+    #[error("the obligations have no operator {0}: check its spelling")]
+    UnknownOperator(OperatorId),
+    /// An operator cannot be added from Table 1, because the campaign has other obligations.
+    #[error(
+        "this campaign's obligations replace Table 1: to add {0}, name their file with --obligations"
+    )]
+    ObligationsNeeded(OperatorId),
+    /// The name or the reason is empty or too long.
+    #[error("give your name, in up to {max_name} characters, and a reason, in up to {max_reason}")]
+    BadNameOrReason { max_name: usize, max_reason: usize },
+    /// A review names a point that is not in use.
+    #[error("the campaign has no point {0} in use: `roofbox review` lists what awaits a decision")]
+    UnknownPoint(PointId),
+    /// A review of a result or a point names no point.
+    #[error("name the point")]
+    PointNeeded,
+    /// A review of a result names none of these operators.
+    #[error("name one of the campaign's operators: {0}")]
+    OperatorNeeded(String),
+    /// A review names a visit that the archive does not have.
+    #[error("the archive has no visit {0}: see `roofbox review`")]
+    UnknownVisit(String),
+    /// A review assigns a visit that is not waiting for a point.
+    #[error("visit {0} needs no decision: it has its point, or is left out for another reason")]
+    VisitNeedsNoDecision(String),
+    /// A point that has been measured cannot be closed as unmeasurable.
+    #[error(
+        "point {0} has a complete result, or a visit that may be its own, so it is not unmeasurable"
+    )]
+    NotUnmeasurable(PointId),
+    /// No reserve point is left to replace an unmeasurable one.
+    #[error(
+        "the plan's reserve is used up, so this point stays in N as missing until it is measured"
+    )]
+    ReserveUsedUp,
+    /// The result is not in the review queue, for this reason.
+    #[error("this result does not await a review: {0}")]
+    NotAwaitingReview(&'static str),
+    /// The reviewer looked at a result that no longer counts.
+    #[error("another result has come to count here: look at it first")]
+    ResultReplaced,
+    /// The result has had its one second chance.
+    #[error(
+        "a point is measured again only once for an operator: this result can only be confirmed"
+    )]
+    AlreadyMeasuredAgain,
+    /// A result without a doubt cannot be measured again on the ground of a doubt.
+    #[error(
+        "this result has no doubt. Only a temporary circumstance (§41) is then a ground, and network load never is (§33)"
+    )]
+    NoDoubt,
+}
+
+/// Lets `?` convert every error that the crate below this one can convert.
+impl<E: Into<archive::Error>> From<E> for Error {
+    fn from(error: E) -> Self {
+        Self::Archive(error.into())
+    }
+}

@@ -1,0 +1,37 @@
+//! Why a sync failed, at either end.
+
+use std::path::PathBuf;
+
+/// An error of the sync client or the sync server.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The archive refused the records, or a journal, key or file could not be used.
+    #[error(transparent)]
+    Archive(archive::Error),
+    /// The office could not be reached, or gave this answer in place of a receipt.
+    #[error("the office was not reached, or refused: {0}")]
+    Office(String),
+    /// The office refused records because its roofbox is too old for them. This holds its answer.
+    #[error(
+        "the office must be upgraded, and nothing is lost: this van keeps its records until then. The office answered: {0}"
+    )]
+    OfficeOutdated(String),
+    /// A request does not follow the protocol.
+    #[error("{0}")]
+    MalformedRequest(&'static str),
+    /// A request's body is beyond the limit once it is unpacked.
+    #[error(
+        "the body unpacks to more than {limit_mb} MB, the limit: bring these visits in by stick"
+    )]
+    BodyTooLarge { limit_mb: usize },
+    /// A TLS certificate or its key could not be made or read.
+    #[error("{} cannot be used for TLS: {reason}", file.display())]
+    BadCertificate { file: PathBuf, reason: String },
+}
+
+/// Lets `?` convert every error that the crate below this one can convert.
+impl<E: Into<archive::Error>> From<E> for Error {
+    fn from(error: E) -> Self {
+        Self::Archive(error.into())
+    }
+}
