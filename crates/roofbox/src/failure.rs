@@ -3,12 +3,6 @@
 use std::process::ExitCode;
 
 use crate::print::{self, Printer};
-use crate::settings;
-
-/// The command was given something that it cannot work with.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct Usage(pub String);
 
 /// The command has already printed what is wrong.
 #[derive(Debug, thiserror::Error)]
@@ -27,9 +21,5 @@ pub(crate) fn report(error: &anyhow::Error, printer: Printer) -> ExitCode {
             error.downcast_ref(),
             Some(evidence::Error::Journal(journal::Error::OtherVehicle { .. }))
         );
-    ExitCode::from(if error.is::<Usage>() || error.is::<settings::Problem>() || other_vehicle {
-        2
-    } else {
-        1
-    })
+    ExitCode::from(if error.is::<files::UsageError>() || other_vehicle { 2 } else { 1 })
 }

@@ -1,8 +1,8 @@
 use anyhow::{Result, bail};
+use files::UsageError;
 use journal::{Journal, Lock, Outstanding};
 use sync::{Office, Sender};
 
-use crate::failure::Usage;
 use crate::print::{self, Printer, count};
 use crate::settings::Settings;
 use crate::vehicle::control::{Call, NotRunning, Reply, Request};
@@ -10,7 +10,7 @@ use crate::vehicle::{Memory, Notice, batch};
 
 pub(crate) async fn run(settings: &Settings, printer: Printer) -> Result<()> {
     let remedy = "the settings have no [sync]: add the one that `roofbox archive init` prints";
-    let office = settings.office.as_ref().ok_or_else(|| Usage(remedy.into()))?;
+    let office = settings.office.as_ref().ok_or_else(|| UsageError(remedy.into()))?;
     let lacks = match Call::make(&settings.state_dir, &Request::Sync).await {
         Err(error) if error.is::<NotRunning>() => without_the_daemon(settings, office).await?,
         called => {

@@ -5,11 +5,12 @@ use campaign::{Error, package};
 use evidence::bundle::{Bundle, Verified};
 use evidence::seal::Sealed;
 use evidence::{Audit, Signers};
+use files::UsageError;
 use journal::Span;
 use serde::Serialize;
 use serde_json::json;
 
-use crate::failure::{Reported, Usage};
+use crate::failure::Reported;
 use crate::print::{self, Printer, count, local_time};
 use crate::settings::obligations;
 
@@ -40,7 +41,7 @@ pub(crate) async fn run(Args { bundle, signers }: Args, printer: Printer) -> Res
     let signers = signers
         .map(|path| Signers::read(&path))
         .transpose()
-        .map_err(|error| Usage(error.to_string()))?;
+        .map_err(|error| UsageError(error.to_string()))?;
     let trusted = signers.is_some();
     match check(&bundle, signers.as_ref()).await {
         Ok(Checked::Bundle(verified)) => describe_bundle(verified, trusted, printer),

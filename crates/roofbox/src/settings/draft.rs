@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use files::UsageError;
+use files::toml_file::Source;
 use method::Operator;
 
-use super::source::{Problem, Source};
 use super::{Phone, WHERE, file, obligations, phones};
 
 const DEFAULT_STATE_DIR: &str = "/var/lib/roofbox";
@@ -23,7 +24,7 @@ pub(crate) struct Draft {
 
 impl Draft {
     /// A file that is not there yet gives the defaults.
-    pub(crate) fn read(path: &Path) -> Result<Self, Problem> {
+    pub(crate) fn read(path: &Path) -> Result<Self, UsageError> {
         let source = match path.exists() {
             true => Source::read(path, WHERE)?,
             false => Source { path: path.into(), text: String::new() },
@@ -31,7 +32,7 @@ impl Draft {
         Self::new(&source, &source.parse()?)
     }
 
-    pub(super) fn new(source: &Source, file: &file::File) -> Result<Self, Problem> {
+    pub(super) fn new(source: &Source, file: &file::File) -> Result<Self, UsageError> {
         let replacement = file.method.obligations.as_ref().map(|path| source.resolve(path));
         let mut operators = obligations::read(replacement.as_deref())?;
         let mut replaced = BTreeSet::new();

@@ -2,15 +2,16 @@
 
 use std::path::PathBuf;
 
+use files::UsageError;
+use files::toml_file::Source;
 use rig::iperf::Login;
 use toml::Spanned;
 
 use super::file::Server;
-use super::source::{Problem, Source};
 
 const LARGEST_FILE: u64 = 1 << 20;
 
-pub(super) fn read(source: &Source, server: &Server) -> Result<Option<Login>, Problem> {
+pub(super) fn read(source: &Source, server: &Server) -> Result<Option<Login>, UsageError> {
     let (username, password, key) =
         match (&server.username, &server.password_file, &server.public_key) {
             (None, None, None) => return Ok(None),

@@ -5,18 +5,17 @@ mod file;
 mod login;
 pub(crate) mod obligations;
 mod phones;
-mod source;
-mod syntax;
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 pub(crate) use draft::Draft;
+use files::UsageError;
+use files::toml_file::{Source, nearest};
 use method::{Buffer, Operator, Parameters, Ports, Team, VehicleId};
 pub(crate) use phones::Phone;
 use rig::lamps::Leds;
 use rig::{button, gps};
-pub(crate) use source::{Problem, Source, nearest};
 use sync::Office;
 use toml::Spanned;
 
@@ -51,7 +50,7 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    pub(crate) fn read(path: &Path) -> Result<Self, Problem> {
+    pub(crate) fn read(path: &Path) -> Result<Self, UsageError> {
         let source = Source::read(path, WHERE)?;
         let file: file::File = source.parse()?;
 
@@ -125,7 +124,7 @@ pub(crate) fn is_host(text: &str) -> bool {
 }
 
 /// In any letter case.
-fn buffer(source: &Source, word: &Spanned<String>) -> Result<Buffer, Problem> {
+fn buffer(source: &Source, word: &Spanned<String>) -> Result<Buffer, UsageError> {
     let given = word.get_ref().trim();
     given.parse().map_err(|_| {
         let known = nearest(given, ["length", "window"].into_iter()).unwrap_or_default();
@@ -138,7 +137,7 @@ fn are_ports(ports: &[u16]) -> bool {
     !ports.is_empty() && distinct.len() == ports.len()
 }
 
-fn gps_source(source: &Source, table: Spanned<file::Gps>) -> Result<gps::Source, Problem> {
+fn gps_source(source: &Source, table: Spanned<file::Gps>) -> Result<gps::Source, UsageError> {
     let span = table.span();
     let file::Gps { gpsd, serial, baud } = table.into_inner();
     let baud =
@@ -167,7 +166,7 @@ fn button_source(
     source: &Source,
     table: Spanned<file::Button>,
     modem_lines: bool,
-) -> Result<Option<button::Source>, Problem> {
+) -> Result<Option<button::Source>, UsageError> {
     let file::Button { serial, evdev } = table.get_ref();
     match (serial, evdev) {
         (Some(_), Some(_)) => {
@@ -180,7 +179,7 @@ fn button_source(
     }
 }
 
-fn office(source: &Source, table: file::Sync) -> Result<Office, Problem> {
+fn office(source: &Source, table: file::Sync) -> Result<Office, UsageError> {
     let office = Office::new(table.url.get_ref(), table.certificate, table.archive_key);
     office.ok_or_else(|| {
         source.problem(table.url.span(), "give the archive's address as https://HOST:PORT")

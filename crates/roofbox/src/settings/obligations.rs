@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use files::UsageError;
+use files::toml_file::Source;
 use method::{Operator, OperatorId, Plmn, Share, Speed, Step};
 use serde::Deserialize;
 use toml::Spanned;
-
-use super::source::{Problem, Source};
 
 pub(super) const MOST_OPERATORS: usize = 50;
 const MOST_SHARES: usize = 100;
@@ -37,7 +37,7 @@ struct ShareEntry {
 }
 
 /// Table 1, or the file at `path` in its place.
-pub(crate) fn read(path: Option<&Path>) -> Result<Vec<Operator>, Problem> {
+pub(crate) fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
     let source = match path {
         Some(path) => Source::read(path, "Check the path of the obligations.")?,
         None => Source {
@@ -89,7 +89,7 @@ pub(crate) fn read(path: Option<&Path>) -> Result<Vec<Operator>, Problem> {
     Ok(operators)
 }
 
-pub(super) fn codes(source: &Source, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, Problem> {
+pub(super) fn codes(source: &Source, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, UsageError> {
     source.require(
         codes,
         |codes| !codes.is_empty(),

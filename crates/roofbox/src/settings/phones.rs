@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
+use files::UsageError;
+use files::toml_file::{Source, nearest};
 use method::{Operator, OperatorId, PhoneName, Team};
 use rig::phone::Address;
 use toml::Spanned;
 
 use super::file;
 use super::obligations::MOST_OPERATORS;
-use super::source::{Problem, Source, nearest};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Phone {
@@ -22,7 +23,7 @@ pub(super) fn check(
     source: &Source,
     tables: &[Spanned<file::Phone>],
     operators: &[Operator],
-) -> Result<Vec<Phone>, Problem> {
+) -> Result<Vec<Phone>, UsageError> {
     source.at_most(2 * MOST_OPERATORS, "phones", tables.iter().map(Spanned::span))?;
     let mut phones: Vec<Phone> = Vec::new();
     for table in tables {
@@ -62,7 +63,7 @@ pub(super) fn find_operator(
     operators: &[Operator],
     id: &OperatorId,
     span: Range<usize>,
-) -> Result<usize, Problem> {
+) -> Result<usize, UsageError> {
     operators.iter().position(|operator| operator.id == *id).ok_or_else(|| {
         let ids = || operators.iter().map(|operator| operator.id.as_str());
         // §38: Digi's cards measure Citymesh's obligation.
@@ -80,7 +81,7 @@ pub(super) fn find_operator(
 fn address(
     source: &Source,
     table: &Spanned<file::Phone>,
-) -> Result<(Address, Range<usize>), Problem> {
+) -> Result<(Address, Range<usize>), UsageError> {
     match (&table.get_ref().serial, &table.get_ref().usb_port) {
         (Some(serial), None) => match serial.get_ref().trim() {
             text if (1..=100).contains(&text.len())
@@ -102,7 +103,7 @@ pub(super) fn teams(
     source: &Source,
     tables: &[Spanned<file::Phone>],
     phones: &[Phone],
-) -> Result<Vec<Team>, Problem> {
+) -> Result<Vec<Team>, UsageError> {
     let mut teams: Vec<Team> = Vec::new();
     for (index, Phone { operator, .. }) in phones.iter().enumerate() {
         if teams.iter().any(|team| team.operator.id == operator.id) {

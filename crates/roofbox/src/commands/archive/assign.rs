@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use archive::Archive;
 use campaign::Setup;
+use files::UsageError;
 use method::VehicleId;
 use method::work::WorkList;
 
-use crate::failure::Usage;
 use crate::print::{Printer, count};
 
 #[derive(clap::Args)]
@@ -32,7 +32,9 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
         let by_name = || path.file_stem().unwrap_or_default().to_string_lossy().parse();
         let vehicle = args.vehicle.clone().map_or_else(by_name, Ok)?;
         if lists.insert(vehicle.clone(), list).is_some() {
-            bail!(Usage(format!("two lists are for {vehicle}, and it works from one at a time")));
+            bail!(UsageError(format!(
+                "two lists are for {vehicle}, and it works from one at a time"
+            )));
         }
     }
     let points: BTreeMap<_, _> =

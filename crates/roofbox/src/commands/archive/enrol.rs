@@ -4,10 +4,10 @@ use anyhow::{Result, bail};
 use archive::Archive;
 use evidence::seal::{ALLOWED_SIGNERS, Sealed};
 use evidence::{Signer, Signers};
+use files::UsageError;
 use method::VehicleId;
 use serde::Serialize;
 
-use crate::failure::Usage;
 use crate::print::Printer;
 
 #[derive(clap::Args)]
@@ -32,12 +32,12 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
     let unzipped = is_zip.then(|| Sealed::open(&args.key)).transpose()?;
     let path = unzipped.as_ref().map_or(args.key, |sealed| sealed.folder.clone());
     let file = if path.is_dir() { path.join(ALLOWED_SIGNERS) } else { path };
-    let signers = Signers::read(&file).map_err(|error| Usage(error.to_string()))?.0;
+    let signers = Signers::read(&file).map_err(|error| UsageError(error.to_string()))?.0;
     let mut keys = Vec::new();
     for Signer { principals, key, comment } in signers {
         let named = principals.or(comment).and_then(|name| name.parse().ok());
         let Some(vehicle) = args.vehicle.clone().or(named) else {
-            bail!(Usage(format!(
+            bail!(UsageError(format!(
                 "{} does not say whose key it is: add --vehicle ID",
                 file.display()
             )));

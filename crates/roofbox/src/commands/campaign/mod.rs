@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use archive::{Archive, Remark};
 use campaign::{Campaign, Fate, LeftOut, Setup};
+use files::UsageError;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use method::{OperatorId, Rules, Standing, in_belgium};
@@ -17,7 +18,6 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::archive::ArchiveFile;
-use crate::failure::Usage;
 use crate::print::{self, Printer, Table, count, or_dash, words};
 use crate::settings::obligations;
 
@@ -106,7 +106,7 @@ pub(crate) async fn begin(archive: &mut Archive, args: InitArgs, time: Timestamp
     if let Some(unknown) =
         args.operators.iter().find(|&id| operators.iter().all(|operator| operator.id != *id))
     {
-        bail!(Usage(format!("the obligations know no operator {unknown}")));
+        bail!(UsageError(format!("the obligations know no operator {unknown}")));
     }
     operators.retain(|operator| args.operators.is_empty() || args.operators.contains(&operator.id));
     let folder = Folder(args.plan);

@@ -12,6 +12,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use drive::Driver;
+use files::UsageError;
 use rustix::process::{Pid, Signal, kill_process};
 use simulator::{Scene, Simulator};
 use switch::Switch;
@@ -20,7 +21,7 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 
 use super::start::follow;
-use crate::failure::{Reported, Usage};
+use crate::failure::Reported;
 use crate::print::{self, Printer};
 use crate::service::stop_signal;
 use crate::vehicle::control::{Call, Request};
@@ -95,7 +96,7 @@ pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
     ));
     let place = std::path::absolute(args.rig_only.as_deref().unwrap_or(folder.path()))?;
     if place.join("phones").exists() || place.join("rig.toml").exists() {
-        bail!(Usage(format!("{} already has a rig: name a new folder", place.display())));
+        bail!(UsageError(format!("{} already has a rig: name a new folder", place.display())));
     }
     fs::create_dir_all(&place)?;
     let simulator = Simulator::start(Scene::new(&SPEEDS[..args.operators.into()]), &place)?;
@@ -145,7 +146,7 @@ impl Demo {
             Call::once(&self.state_dir, &Request::Load(drive::work_list(args.seconds)?)).await?;
         }
         for switch in &args.fault {
-            switch.set(&self.simulator, true).map_err(|error| Usage(error.to_string()))?;
+            switch.set(&self.simulator, true).map_err(|error| UsageError(error.to_string()))?;
         }
         let measured = press(&self.simulator, self.state_dir.clone(), self.printer).await?.await;
         if !args.stay {
@@ -191,7 +192,7 @@ impl Demo {
                 });
             }
             [verb @ ("fault" | "mend"), name] => {
-                name.parse::<Switch>().map_err(Usage)?.set(&self.simulator, verb == "fault")?
+                name.parse::<Switch>().map_err(UsageError)?.set(&self.simulator, verb == "fault")?
             }
             ["hold"] => self.simulator.hold()?,
             ["drive"] => {

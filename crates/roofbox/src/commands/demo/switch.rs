@@ -3,11 +3,11 @@
 use std::io;
 use std::str::FromStr;
 
+use files::toml_file::nearest;
 use simulator::{PhoneFault, RigFault, Simulator};
 use strum::{EnumMessage, VariantArray};
 
 use crate::print::Table;
-use crate::settings::nearest;
 
 #[derive(Clone)]
 pub(super) enum Switch {

@@ -2,6 +2,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use files::UsageError;
 use method::{Position, Rules, VehicleId};
 use plan::days::{DETOUR, Day, Shift, Task, work_list};
 use plan::places::{Place, Places};
@@ -9,7 +10,6 @@ use plan::{Folder, Plan, write_private};
 use serde_json::json;
 
 use super::progress;
-use crate::failure::Usage;
 use crate::print::{self, Printer, Table, count};
 
 #[derive(clap::Args)]
@@ -69,7 +69,7 @@ pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
     let places = match (&args.points, &folder) {
         (Some(table), _) => Places::read(table)?,
         (None, Some(folder)) => folder.places().map(|[points, _]| points)?,
-        (None, None) => bail!(Usage("give --points or --plan".into())),
+        (None, None) => bail!(UsageError("give --points or --plan".into())),
     };
     progress("Finding a short tour");
     match args.depot.zip(folder) {
@@ -134,7 +134,7 @@ fn days(
     printer: Printer,
 ) -> Result<()> {
     if vehicles.iter().collect::<BTreeSet<_>>().len() < vehicles.len() {
-        bail!(Usage("--vehicles names a vehicle twice".into()));
+        bail!(UsageError("--vehicles names a vehicle twice".into()));
     }
     if places.iter().any(|place| place.stop.is_none()) {
         print::note(

@@ -5,12 +5,12 @@ mod serve;
 use anyhow::{Result, bail};
 use archive::Archive;
 use campaign::{Act, Campaign, Ground, Review};
+use files::UsageError;
 use jiff::Timestamp;
 use method::{OperatorId, PointId};
 use serde_json::json;
 
 use super::archive::ArchiveFile;
-use crate::failure::Usage;
 use crate::print::{self, Printer, Table, count, local_time, or_dash, words};
 
 #[derive(clap::Args)]
@@ -118,7 +118,7 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
                 (Act::Unmeasurable, Some(point), None, None, signed)
             }
             Command::Assign { point: None, none: false, .. } => {
-                bail!(Usage("give --point ID, or --none".into()))
+                bail!(UsageError("give --point ID, or --none".into()))
             }
             Command::Assign { visit, point, signed, .. } => {
                 (Act::Assigned, point, None, Some(visit), signed)

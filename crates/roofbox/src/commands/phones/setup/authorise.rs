@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use files::UsageError;
 use method::Repair;
 use rig::adb::{self, Device, State};
 use rig::phone::Address;
@@ -11,7 +12,6 @@ use tokio::time::{Instant, sleep};
 
 use super::Setup;
 use crate::commands::phones::found::{self, Found};
-use crate::failure::Usage;
 use crate::print;
 
 const POLL: Duration = Duration::from_millis(200);
@@ -37,7 +37,9 @@ impl Setup<'_> {
     pub(super) async fn gather(&mut self, adb: &adb::Server) -> Result<Vec<Found>> {
         for address in &self.args.connect {
             if !matches!(Address::from_serial(address), Address::Tcp(_)) {
-                return Err(Usage(format!("give --connect a HOST:PORT, not {address:?}")).into());
+                return Err(
+                    UsageError(format!("give --connect a HOST:PORT, not {address:?}")).into()
+                );
             }
             found::connect(adb, address).await?;
         }

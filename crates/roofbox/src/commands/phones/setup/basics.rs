@@ -6,13 +6,13 @@ use std::path::Path;
 use std::str::FromStr;
 
 use anyhow::{Result, bail};
+use files::UsageError;
 use method::VehicleId;
 use toml_edit::Array;
 
 use super::Args;
 use super::document::Document;
 use super::terminal::Terminal;
-use crate::failure::Usage;
 
 /// Far above any pool, and below what a slip such as `5201-52080` gives.
 const MOST_PORTS: usize = 256;
@@ -74,7 +74,9 @@ pub(super) async fn complete(
         .await;
     if !form.lacking.is_empty() {
         let flags = form.lacking.join(" ");
-        bail!(Usage(format!("the settings are not whole: give {flags}, or answer at a terminal")));
+        bail!(UsageError(format!(
+            "the settings are not whole: give {flags}, or answer at a terminal"
+        )));
     }
 
     let former = document.get("vehicle", "id").and_then(|id| id.as_str()).map(String::from);
@@ -97,7 +99,7 @@ pub(super) async fn complete(
 /// A journal keeps its vehicle's id for good, and the daemon would not start with another.
 pub(super) fn keep_vehicle(former: Option<String>, state_dir: &Path) -> Result<()> {
     match former.filter(|_| state_dir.join(journal::FILE).exists()) {
-        Some(former) => bail!(Usage(format!(
+        Some(former) => bail!(UsageError(format!(
             "this vehicle is {former}, and has a journal in {}: leave --vehicle out",
             state_dir.display()
         ))),

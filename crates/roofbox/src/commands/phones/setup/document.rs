@@ -6,14 +6,14 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use files::durable;
+use files::toml_file::Source;
+use files::{UsageError, durable};
 use rig::phone::Address;
 use tempfile::NamedTempFile;
 use toml_edit::{DocumentMut, InlineTable, Item, TableLike, Value};
 
 use crate::commands::phones::found;
-use crate::failure::Usage;
-use crate::settings::{Draft, Source};
+use crate::settings::Draft;
 
 const NEW_MODE: u32 = 0o644;
 
@@ -34,7 +34,7 @@ impl Document {
         let toml: DocumentMut = on_disk.parse().or_else(|error| {
             // The settings' own reader says it better.
             Draft::read(path)?;
-            bail!(Usage(format!("{}: {error}", path.display())))
+            bail!(UsageError(format!("{}: {error}", path.display())))
         })?;
         let document =
             Self { path: path.into(), saved: toml.to_string(), toml, on_disk, written: false };
@@ -52,7 +52,7 @@ impl Document {
             self.append(&format!("[{table}]\n"))?;
         }
         let Some(found) = self.toml[table].as_table_like_mut() else {
-            bail!(Usage(format!("{}: write `{table}` as [{table}]", self.path.display())));
+            bail!(UsageError(format!("{}: write `{table}` as [{table}]", self.path.display())));
         };
         put(found, key, value);
         Ok(())
@@ -94,7 +94,7 @@ impl Document {
         trial.write_all(self.toml.to_string().as_bytes()).with_context(|| self.unwritable())?;
         Draft::read(trial.path()).map_err(|problem| {
             let [trial, real] = [trial.path(), &self.path].map(|path| path.display().to_string());
-            Usage(problem.to_string().replace(&trial, &real)).into()
+            UsageError(problem.to_string().replace(&trial, &real)).into()
         })
     }
 

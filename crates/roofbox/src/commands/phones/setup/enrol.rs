@@ -3,13 +3,13 @@
 use std::str::FromStr;
 
 use anyhow::{Context, Result, bail};
+use files::UsageError;
 use method::{Operator, OperatorId};
 use parsers::identity::Identity;
 use rig::adb::Device;
 
 use super::{Setup, authorise};
 use crate::commands::phones::found::{self, Found};
-use crate::failure::Usage;
 use crate::print;
 use crate::settings::{self, Draft};
 
@@ -52,21 +52,23 @@ impl Setup<'_> {
     /// Refuses a flag that would otherwise do nothing, before any phone is changed.
     pub(super) fn check_flags(&self, phones: &[Found]) -> Result<()> {
         for assignment in &self.args.operator {
-            let id = &operator(&assignment.operator, &self.draft).map_err(Usage)?.id;
+            let id = &operator(&assignment.operator, &self.draft).map_err(UsageError)?.id;
             let given = &assignment.phone;
             let Some(found) = phones.iter().find(|found| assignment.names(&found.listed)) else {
-                bail!(Usage(format!("no phone is {given:?}: see `roofbox phones list`")));
+                bail!(UsageError(format!("no phone is {given:?}: see `roofbox phones list`")));
             };
             if found.configured && found.operator.as_ref() != Some(id) {
                 let name = &found.name;
-                bail!(Usage(format!(
+                bail!(UsageError(format!(
                     "{given} is {name} already: change its `operator` in the settings"
                 )));
             }
         }
         for name in &self.args.replace {
             if !self.draft.phones.iter().any(|own| own.name == *name) {
-                bail!(Usage(format!("the settings have no phone {name}: leave --replace out")));
+                bail!(UsageError(format!(
+                    "the settings have no phone {name}: leave --replace out"
+                )));
             }
         }
         Ok(())

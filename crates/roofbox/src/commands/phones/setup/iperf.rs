@@ -5,12 +5,12 @@ use std::process::Stdio;
 use std::{fs, io};
 
 use anyhow::{Context, Result, bail};
+use files::UsageError;
 use parsers::identity::Iperf;
 use sha2::{Digest, Sha256};
 
 use super::Setup;
 use crate::commands::phones::found::Found;
-use crate::failure::Usage;
 use crate::print;
 
 const BUILDER: &str = include_str!("../../../../../../scripts/phone-iperf3");
@@ -37,13 +37,13 @@ impl Program {
                 room -= bytes.len() as u64;
                 Ok(bytes)
             }
-            Err(files::text::Error::TooLarge { .. }) => Err(Usage(format!(
+            Err(files::text::Error::TooLarge { .. }) => Err(UsageError(format!(
                 "{} with its files is larger than {} MB: check that it is iperf3",
                 path.display(),
                 LARGEST >> 20
             ))),
             Err(error) => {
-                Err(Usage(format!("{error}. Name the phones' iperf3 with --iperf3 FILE")))
+                Err(UsageError(format!("{error}. Name the phones' iperf3 with --iperf3 FILE")))
             }
         };
         let bytes = read(&path)?;
@@ -77,7 +77,7 @@ fn names(folder: &Path) -> Result<Vec<String>> {
         match path.file_name().and_then(|name| name.to_str()) {
             Some(name) if name.starts_with('.') => {}
             Some(name) if name.is_ascii() && path.is_file() => names.push(name.to_owned()),
-            _ => bail!(Usage(format!(
+            _ => bail!(UsageError(format!(
                 "only files with ASCII names can go with iperf3: take {} away",
                 path.display()
             ))),

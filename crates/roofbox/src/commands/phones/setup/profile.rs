@@ -3,10 +3,9 @@
 use std::path::Path;
 
 use anyhow::Result;
+use files::toml_file::Source;
 use rig::android::{Setting, Table};
 use serde::Deserialize;
-
-use crate::settings::Source;
 
 const BUILT_IN: &str = include_str!("../../../../../../firmware-config/phone-profile.toml");
 

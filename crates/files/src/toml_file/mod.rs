@@ -1,33 +1,30 @@
 //! A TOML file that people write, and problems that name its line.
 
+mod syntax;
+
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 
-use super::syntax;
+use crate::UsageError;
 
 const LARGEST: u64 = 1 << 20;
 
-/// What is wrong, where, and how to mend it.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct Problem(String);
-
-pub(crate) struct Source {
+pub struct Source {
     pub path: PathBuf,
     pub text: String,
 }
 
 impl Source {
-    pub(crate) fn read(path: &Path, remedy: &str) -> Result<Self, Problem> {
-        let text = files::text::read(path, LARGEST)
-            .map_err(|error| Problem(format!("{error}. {remedy}")))?;
+    pub fn read(path: &Path, remedy: &str) -> Result<Self, UsageError> {
+        let text = crate::text::read(path, LARGEST)
+            .map_err(|error| UsageError(format!("{error}. {remedy}")))?;
         Ok(Self { path: path.into(), text })
     }
 
-    pub(crate) fn parse<T: DeserializeOwned>(&self) -> Result<T, Problem> {
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T, UsageError> {
         let span = |error: &toml::de::Error| error.span().unwrap_or(0..0);
         let document = toml::Deserializer::parse(&self.text).map_err(|error| {
             let words = syntax::explain(error.message(), self.line(&span(&error)));
@@ -41,64 +38,64 @@ impl Source {
         self.text.lines().nth(self.line_of(span) - 1).unwrap_or_default()
     }
 
-    pub(super) fn problem(&self, span: Range<usize>, words: impl std::fmt::Display) -> Problem {
+    pub fn problem(&self, span: Range<usize>, words: impl std::fmt::Display) -> UsageError {
         let number = self.line_of(&span);
         let line = self.line(&span).trim();
-        Problem(format!(
+        UsageError(format!(
             "{}, line {number}: {words}\n  {number} | {line:.100}",
             self.path.display()
         ))
     }
 
     /// For what is missing altogether.
-    pub(super) fn problem_at_end(&self, words: impl std::fmt::Display) -> Problem {
+    pub fn problem_at_end(&self, words: impl std::fmt::Display) -> UsageError {
         let place = match self.text.lines().count() {
             0 => "which is empty".into(),
             last => format!("after line {last}"),
         };
-        Problem(format!("{}, {place}: {words}", self.path.display()))
+        UsageError(format!("{}, {place}: {words}", self.path.display()))
     }
 
     /// The value, if it is `valid`.
-    pub(super) fn require<T>(
+    pub fn require<T>(
         &self,
         value: Spanned<T>,
         valid: impl Fn(&T) -> bool,
         remedy: &str,
-    ) -> Result<T, Problem> {
+    ) -> Result<T, UsageError> {
         match valid(value.get_ref()) {
             true => Ok(value.into_inner()),
             false => Err(self.problem(value.span(), remedy)),
         }
     }
 
-    pub(super) fn require_if_set<T>(
+    pub fn require_if_set<T>(
         &self,
         value: Option<Spanned<T>>,
         valid: impl Fn(&T) -> bool,
         remedy: &str,
-    ) -> Result<Option<T>, Problem> {
+    ) -> Result<Option<T>, UsageError> {
         value.map(|value| self.require(value, valid, remedy)).transpose()
     }
 
     /// Refuses a list that is longer than `most`, at the first that is too many.
-    pub(super) fn at_most(
+    pub fn at_most(
         &self,
         most: usize,
         what: &str,
         mut spans: impl Iterator<Item = Range<usize>>,
-    ) -> Result<(), Problem> {
+    ) -> Result<(), UsageError> {
         let words = format!("there are more than {most} {what}, the limit: remove some");
         spans.nth(most).map_or(Ok(()), |span| Err(self.problem(span, words)))
     }
 
-    pub(super) fn line_of(&self, span: &Range<usize>) -> usize {
+    pub fn line_of(&self, span: &Range<usize>) -> usize {
         1 + self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count()
     }
 
     /// A path in the file is taken from the file's own folder.
-    pub(super) fn resolve(&self, path: &Path) -> PathBuf {
-        let path = files::durable::parent(&self.path).join(path);
+    pub fn resolve(&self, path: &Path) -> PathBuf {
+        let path = crate::durable::parent(&self.path).join(path);
         std::path::absolute(&path).unwrap_or(path)
     }
 }
@@ -124,7 +121,7 @@ fn reword(message: &str) -> String {
 }
 
 /// The known name that is most like `given`.
-pub(crate) fn nearest<'a>(given: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+pub fn nearest<'a>(given: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let likeness = |name: &str| strsim::jaro_winkler(&given.to_lowercase(), name);
     known.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
