@@ -6,6 +6,7 @@ pub mod amendment;
 mod attempts;
 mod error;
 mod matching;
+pub mod obligations;
 mod office;
 pub mod package;
 mod review;

@@ -2,13 +2,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use archive::Archive;
-use campaign::{Campaign, OperatorVerdict, Verdicts};
+use campaign::{Campaign, OperatorVerdict, Verdicts, obligations};
 use jiff::civil::Date;
 use report::{Language, sentence};
 
 use super::archive::ArchiveFile;
 use crate::print::{Printer, Table, or_dash, words};
-use crate::settings::obligations;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use campaign::{Error, package};
+use campaign::{Error, obligations, package};
 use evidence::bundle::{Bundle, Verified};
 use evidence::seal::Sealed;
 use evidence::{Audit, Signers};
@@ -12,7 +12,6 @@ use serde_json::json;
 
 use crate::failure::Reported;
 use crate::print::{self, Printer, count, local_time};
-use crate::settings::obligations;
 
 const VOUCHES_FOR_ITSELF: &str = "It only vouches for itself: anyone can sign with a key of their own. Compare the fingerprint with one that you got another way, or use --signers FILE.";
 

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use campaign::obligations;
 use files::UsageError;
 use files::toml_file::Source;
 use method::Operator;
 
-use super::{Phone, WHERE, file, obligations, phones};
+use super::{Phone, WHERE, file, phones};
 
 const DEFAULT_STATE_DIR: &str = "/var/lib/roofbox";
 const DEFAULT_ADB_PORT: u16 = 5038;

@@ -3,7 +3,6 @@
 mod draft;
 mod file;
 mod login;
-pub(crate) mod obligations;
 mod phones;
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};

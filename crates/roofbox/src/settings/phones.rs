@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use campaign::obligations::MOST_OPERATORS;
 use files::UsageError;
 use files::toml_file::{Source, nearest};
 use method::{Operator, OperatorId, PhoneName, Team};
@@ -9,7 +10,6 @@ use rig::phone::Address;
 use toml::Spanned;
 
 use super::file;
-use super::obligations::MOST_OPERATORS;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Phone {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use archive::Archive;
 use campaign::amendment::{Amendment, CountingResult, Proposal, Request};
+use campaign::obligations;
 use clap::ArgGroup;
 use jiff::civil::Date;
 use method::{OperatorId, Rules};
@@ -12,7 +13,6 @@ use report::Language;
 use serde_json::json;
 
 use crate::print::{Printer, Table, count, or_dash, words};
-use crate::settings::obligations;
 
 #[derive(clap::Args)]
 #[group(skip)]

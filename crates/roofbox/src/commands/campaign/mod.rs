@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use archive::{Archive, Remark};
-use campaign::{Campaign, Fate, LeftOut, Setup};
+use campaign::{Campaign, Fate, LeftOut, Setup, obligations};
 use files::UsageError;
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -19,7 +19,6 @@ use serde_json::json;
 
 use super::archive::ArchiveFile;
 use crate::print::{self, Printer, Table, count, or_dash, words};
-use crate::settings::obligations;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

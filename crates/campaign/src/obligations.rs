@@ -8,7 +8,7 @@ use method::{Operator, OperatorId, Plmn, Share, Speed, Step};
 use serde::Deserialize;
 use toml::Spanned;
 
-pub(super) const MOST_OPERATORS: usize = 50;
+pub const MOST_OPERATORS: usize = 50;
 const MOST_SHARES: usize = 100;
 
 #[derive(Deserialize)]
@@ -37,12 +37,12 @@ struct ShareEntry {
 }
 
 /// Table 1, or the file at `path` in its place.
-pub(crate) fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
+pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
     let source = match path {
         Some(path) => Source::read(path, "Check the path of the obligations.")?,
         None => Source {
             path: "obligations.toml".into(),
-            text: include_str!("../../obligations.toml").into(),
+            text: include_str!("../obligations.toml").into(),
         },
     };
     let mut operators: Vec<Operator> = Vec::new();
@@ -89,7 +89,7 @@ pub(crate) fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
     Ok(operators)
 }
 
-pub(super) fn codes(source: &Source, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, UsageError> {
+pub fn codes(source: &Source, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, UsageError> {
     source.require(
         codes,
         |codes| !codes.is_empty(),
