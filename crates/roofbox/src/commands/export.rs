@@ -8,9 +8,10 @@ use evidence::Key;
 use evidence::bundle::{self, Exported};
 use jiff::civil::Date;
 use journal::Error;
+use report::text::count;
 use serde_json::json;
 
-use crate::print::{self, Printer, count};
+use crate::print::{self, Printer};
 use crate::settings::Settings;
 
 #[derive(clap::Args)]

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use files::text;
 use method::{Buffer, Parameters, Rules};
+use report::text::Table;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::print::{Printer, Table};
+use crate::print::Printer;
 
 const LARGEST_DUMP: u64 = 16 << 20;
 const LARGEST_GPS_LOG: u64 = 128 << 20;

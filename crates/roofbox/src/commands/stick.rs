@@ -8,11 +8,12 @@ use anyhow::{Context, Result, anyhow, bail};
 use evidence::bundle::Exported;
 use jiff::Timestamp;
 use journal::entry::{self, Via};
+use report::text::count;
 use rustix::io::Errno;
 use rustix::mount::{MountFlags, UnmountFlags, mount, unmount};
 
 use super::export::export;
-use crate::print::{Printer, count};
+use crate::print::Printer;
 use crate::settings::Settings;
 use crate::vehicle::control::{Call, Reply, Request};
 use crate::vehicle::status::{Stick, StickState, Taken};

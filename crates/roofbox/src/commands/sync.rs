@@ -1,9 +1,10 @@
 use anyhow::{Result, bail};
 use files::UsageError;
 use journal::{Journal, Lock, Outstanding};
+use report::text::count;
 use sync::{Office, Sender};
 
-use crate::print::{self, Printer, count};
+use crate::print::{self, Printer};
 use crate::settings::Settings;
 use crate::vehicle::control::{Call, NotRunning, Reply, Request};
 use crate::vehicle::{Memory, Notice, batch};

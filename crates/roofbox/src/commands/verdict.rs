@@ -4,10 +4,11 @@ use anyhow::Result;
 use archive::Archive;
 use campaign::{Campaign, OperatorVerdict, Verdicts, obligations};
 use jiff::civil::Date;
+use report::text::{Table, or_dash, words};
 use report::{Language, sentence};
 
 use super::archive::ArchiveFile;
-use crate::print::{Printer, Table, or_dash, words};
+use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

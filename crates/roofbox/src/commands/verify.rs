@@ -7,11 +7,12 @@ use evidence::seal::Sealed;
 use evidence::{Audit, Signers};
 use files::UsageError;
 use journal::Span;
+use report::text::{count, local_time};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::failure::Reported;
-use crate::print::{self, Printer, count, local_time};
+use crate::print::{self, Printer};
 
 const VOUCHES_FOR_ITSELF: &str = "It only vouches for itself: anyone can sign with a key of their own. Compare the fingerprint with one that you got another way, or use --signers FILE.";
 

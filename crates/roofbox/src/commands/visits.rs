@@ -3,8 +3,9 @@ use std::collections::VecDeque;
 use anyhow::{Result, anyhow};
 use journal::view::Visit;
 use journal::{Backlog, Depth};
+use report::text::{Table, local_time, or_dash};
 
-use crate::print::{self, Printer, Table, local_time, or_dash};
+use crate::print::{self, Printer};
 use crate::settings::Settings;
 use crate::vehicle::Notice;
 
@@ -65,7 +66,7 @@ fn overview(visits: &VecDeque<Visit>) -> Table {
                 visit
                     .operators
                     .get(id)
-                    .map(|own| format!("{}{}", print::visit::result(own.result), speed(own))),
+                    .map(|own| format!("{}{}", report::text::coverage(own.result), speed(own))),
             )
         });
         let remarks = [

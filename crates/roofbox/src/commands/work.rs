@@ -7,10 +7,11 @@ use journal::entry::{self, Via};
 use journal::{Journal, Lock};
 use method::PointId;
 use method::work::{Stage, Task, WorkList};
+use report::text::{Table, or_dash};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::print::{self, Printer, Table, or_dash};
+use crate::print::{self, Printer};
 use crate::settings::Settings;
 use crate::vehicle::control::{Call, NotRunning, Request, words};
 use crate::vehicle::{Memory, batch, status, today};

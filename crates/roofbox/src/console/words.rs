@@ -9,9 +9,9 @@ use axum::http::header::ACCEPT_LANGUAGE;
 use axum::http::request::Parts;
 use method::Cause;
 use method::work::REACH_M;
+use report::text::megabytes;
 use report::{Language, Words};
 
-use crate::print::megabytes;
 use crate::vehicle::{Notice, Refusal};
 
 static WORDS: LazyLock<Words> = LazyLock::new(|| Words::parse(include_str!("words.toml")));

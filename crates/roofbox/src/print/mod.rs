@@ -1,7 +1,6 @@
 //! What commands print: one report on stdout, as text or as JSON, and everything else on stderr.
 
 pub(crate) mod status;
-mod table;
 pub(crate) mod visit;
 
 use std::fmt::Display;
@@ -10,7 +9,6 @@ use std::sync::Mutex;
 
 use anyhow::{Result, bail};
 use serde::Serialize;
-pub(crate) use table::Table;
 
 const CLEAR_LINE: &str = "\r\x1b[K";
 static PASSING: Mutex<String> = Mutex::new(String::new());
@@ -79,32 +77,4 @@ pub(crate) fn passing(line: impl Display) {
 /// Text from phones, files and people must not steer the terminal.
 fn harmless(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
-}
-
-pub(crate) fn megabytes(bytes: u64) -> String {
-    match bytes as f64 / 1e6 {
-        megabytes if megabytes < 1000.0 => format!("{megabytes:.1} MB"),
-        megabytes => format!("{:.1} GB", megabytes / 1000.0),
-    }
-}
-
-/// A value, or a dash where it is unknown.
-pub(crate) fn or_dash(value: Option<impl Display>) -> String {
-    value.map_or("-".into(), |value| value.to_string())
-}
-
-/// An enum's name as words.
-pub(crate) fn words(name: impl Display) -> String {
-    name.to_string().replace('_', " ")
-}
-
-/// In Belgium's time, which the technician and the calendar of a campaign go by.
-pub(crate) fn local_time(time: jiff::Timestamp) -> String {
-    method::in_belgium(time).strftime("%Y-%m-%d %H:%M:%S").to_string()
-}
-
-/// As in "1 visit" and "2 visits".
-pub(crate) fn count(number: impl Display, noun: &str) -> String {
-    let number = number.to_string();
-    format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
 }

@@ -1,8 +1,8 @@
 //! The rig's state, for a technician to read.
 
 use method::Reading;
+use report::text::{Table, count, local_time, megabytes, or_dash, words};
 
-use super::{Table, local_time, megabytes, or_dash, words};
 use crate::vehicle::status::{Status, Visit, Work};
 
 pub(crate) fn summary(status: &Status) -> String {
@@ -100,7 +100,7 @@ pub(crate) fn office(Status { office, .. }: &Status) -> String {
     let lacks = match (office.lacks.visits, office.lacks.records) {
         (0, 0) => "has everything".into(),
         (0, _) => "has every visit".into(),
-        (visits, _) => format!("has not confirmed {}", super::count(visits, "visit")),
+        (visits, _) => format!("has not confirmed {}", count(visits, "visit")),
     };
     match (&office.error, office.lacks.last_receipt) {
         _ if !office.sync => format!("{lacks}; no sync is set up, so export to a stick"),

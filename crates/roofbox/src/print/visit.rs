@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 
 use journal::view::{Run, Visit};
 use method::{Cause, Coverage, Finding, NoService, OperatorId, Outcome, Shortfall, VisitEnd};
-
-use super::{Table, local_time, or_dash, words};
+use report::text::{Table, coverage, local_time, or_dash, words};
 
 /// A run's outcome in a few words.
 pub(crate) fn outcome(finding: &Finding) -> String {
@@ -17,14 +16,6 @@ pub(crate) fn outcome(finding: &Finding) -> String {
         }
         (_, Some(NoService::NothingThrough)) => "no service: nothing got through".into(),
         (None, None) => format!("{} Mbit/s", or_dash(finding.mbps)),
-    }
-}
-
-pub(crate) fn result(coverage: Coverage) -> &'static str {
-    match coverage {
-        Coverage::Covered => "covered",
-        Coverage::NotCovered => "NOT COVERED",
-        Coverage::Incomplete => "INCOMPLETE",
     }
 }
 
@@ -45,7 +36,7 @@ pub(crate) fn summary(visit: &Visit) -> String {
             second,
             or_dash(own.mbps),
             own.required_mbps.to_string(),
-            result(own.result).into(),
+            coverage(own.result).into(),
         ]);
     }
     text += &format!("\n{table}");

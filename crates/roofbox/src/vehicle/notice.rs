@@ -3,9 +3,8 @@
 use std::fmt;
 
 use method::{Cause, PhoneName};
+use report::text::megabytes;
 use serde::{Deserialize, Serialize};
-
-use crate::print::megabytes;
 
 #[derive(
     Clone, Debug, PartialEq, Serialize, Deserialize, strum::IntoStaticStr, strum::VariantNames,

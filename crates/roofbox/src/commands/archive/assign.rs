@@ -7,8 +7,9 @@ use campaign::Setup;
 use files::UsageError;
 use method::VehicleId;
 use method::work::WorkList;
+use report::text::count;
 
-use crate::print::{Printer, count};
+use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

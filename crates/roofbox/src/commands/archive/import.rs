@@ -5,11 +5,12 @@ use anyhow::{Context, Result, bail};
 use archive::{Archive, Imported, ImportedLog};
 use campaign::Server;
 use evidence::seal::SUMS;
+use report::text::count;
 use serde::Serialize;
 
 use crate::commands::verify::unknown_records;
 use crate::failure::Reported;
-use crate::print::{self, Printer, count};
+use crate::print::{self, Printer};
 
 /// How far below a stick's top a bundle is still found, and among how many folders.
 const DEEPEST: usize = 5;

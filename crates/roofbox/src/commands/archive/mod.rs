@@ -10,11 +10,12 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use archive::{Archive, Overview};
 use method::VehicleId;
+use report::text::{Table, count};
 use serde_json::json;
 use sync::{Certificate, Server};
 use tokio::net::TcpListener;
 
-use crate::print::{Printer, Table, count};
+use crate::print::Printer;
 use crate::service::{self, stop_signal};
 
 #[derive(clap::Args)]

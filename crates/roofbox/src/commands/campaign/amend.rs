@@ -10,9 +10,10 @@ use clap::ArgGroup;
 use jiff::civil::Date;
 use method::{OperatorId, Rules};
 use report::Language;
+use report::text::{Table, count, or_dash, words};
 use serde_json::json;
 
-use crate::print::{Printer, Table, count, or_dash, words};
+use crate::print::Printer;
 
 #[derive(clap::Args)]
 #[group(skip)]

@@ -14,11 +14,12 @@ use jiff::civil::Date;
 use method::{OperatorId, Rules, Standing, in_belgium};
 use plan::Folder;
 use plan::days::{Task, work_list};
+use report::text::{Table, count, or_dash, words};
 use serde::Serialize;
 use serde_json::json;
 
 use super::archive::ArchiveFile;
-use crate::print::{self, Printer, Table, count, or_dash, words};
+use crate::print::{self, Printer};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

@@ -7,13 +7,14 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use journal::Reader;
+use report::text::{Table, or_dash};
 use rig::usb;
 use serde::Serialize;
 use tokio::time::timeout;
 
 use crate::commands::phones::owner;
 use crate::failure::Reported;
-use crate::print::{self, Printer, Table, or_dash};
+use crate::print::{self, Printer};
 use crate::settings::Settings;
 use crate::vehicle::control::{Call, NotRunning};
 use crate::vehicle::status::{self, State, Status};

@@ -4,10 +4,9 @@ use std::io;
 use std::str::FromStr;
 
 use files::toml_file::nearest;
+use report::text::Table;
 use simulator::{PhoneFault, RigFault, Simulator};
 use strum::{EnumMessage, VariantArray};
-
-use crate::print::Table;
 
 #[derive(Clone)]
 pub(super) enum Switch {

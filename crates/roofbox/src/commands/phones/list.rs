@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use anyhow::Result;
+use report::text::{Table, or_dash};
 use rig::adb::State;
 use rig::usb;
 use serde::Serialize;
 
 use super::found::{self, Found};
 use super::owner;
-use crate::print::{self, Printer, Table, or_dash};
+use crate::print::{self, Printer};
 use crate::settings::Draft;
 
 #[derive(Serialize)]

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use method::Buffer;
 use plan::{Crs, Folder, MOST_POINTS, Order, Plan, Summary};
+use report::text::{Table, count};
 use serde_json::json;
 
 use super::progress;
-use crate::print::{self, Printer, Table, count};
+use crate::print::{self, Printer};
 
 /// A shorter seed could be found by trying seeds against the fingerprint.
 const SAFE_SEED_LENGTH: usize = 24;

@@ -4,10 +4,11 @@ use anyhow::Result;
 use plan::places::Places;
 use plan::roads::{FAR_M, Roads};
 use plan::{Folder, write_private};
+use report::text::count;
 use serde_json::json;
 
 use super::progress;
-use crate::print::{self, Printer, count};
+use crate::print::{self, Printer};
 
 /// No place in Belgium is this far from a road.
 const BEYOND_THE_MAP_M: f64 = 5000.0;

@@ -7,10 +7,11 @@ use method::{Position, Rules, VehicleId};
 use plan::days::{DETOUR, Day, Shift, Task, work_list};
 use plan::places::{Place, Places};
 use plan::{Folder, Plan, write_private};
+use report::text::{Table, count};
 use serde_json::json;
 
 use super::progress;
-use crate::print::{self, Printer, Table, count};
+use crate::print::{self, Printer};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

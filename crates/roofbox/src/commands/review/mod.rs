@@ -8,10 +8,11 @@ use campaign::{Act, Campaign, Ground, Review};
 use files::UsageError;
 use jiff::Timestamp;
 use method::{OperatorId, PointId};
+use report::text::{Table, count, local_time, or_dash, words};
 use serde_json::json;
 
 use super::archive::ArchiveFile;
-use crate::print::{self, Printer, Table, count, local_time, or_dash, words};
+use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -165,7 +166,7 @@ fn list(campaign: &Campaign, printer: Printer) -> Result<()> {
         for (point, operator, attempt) in &queue {
             let doubts = attempt.result.doubts.iter().map(words).collect::<Vec<_>>().join(", ");
             let remarks: Vec<_> = campaign.remarks_on(point).map(|remark| remark.text.as_str()).collect();
-            let result = print::visit::result(attempt.result.result).into();
+            let result = report::text::coverage(attempt.result.result).into();
             waiting.row([point.place.id.to_string(), operator.to_string(), result, or_dash(attempt.result.mbps), doubts, remarks.join("; ")]);
         }
         let tables = [(done, campaign.reviews.len()), (waiting, queue.len())].into_iter().filter(|(_, rows)| *rows > 0);

@@ -1,13 +1,13 @@
 //! The work on one phone: iperf3, the profile, and a last look as the daemon would take it.
 
 use method::Cause;
+use report::text::or_dash;
 use rig::phone::{Phone, Trouble};
 
 use super::Setup;
 use super::profile::Wanted;
 use super::report::{Outcome, ReadBack};
-use crate::print::{self, or_dash};
-use crate::settings;
+use crate::{print, settings};
 
 /// The daemon's remedies would have the user wait for its repairs.
 const RETRY: &str = "Check its cable, and restart it if it does not answer.";

@@ -5,11 +5,11 @@ use std::path::Path;
 
 use method::{OperatorId, PhoneName};
 use parsers::identity::Iperf;
+use report::text::{Table, or_dash};
 use serde::Serialize;
 
 use crate::commands::phones::found::{self, Found};
-use crate::print::{self, Table, or_dash};
-use crate::settings;
+use crate::{print, settings};
 
 #[derive(Serialize)]
 pub(super) struct Report {

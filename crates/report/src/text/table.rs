@@ -1,14 +1,14 @@
 use std::fmt;
 
 /// Columns of text that line up. A heading that starts with `>` aligns its column to the right.
-pub(crate) struct Table {
+pub struct Table {
     to_the_right: Vec<bool>,
     rows: Vec<Vec<String>>,
 }
 
 impl Table {
     /// Where all headings are empty, the table has no heading row.
-    pub(crate) fn new(headings: &[&str]) -> Self {
+    pub fn new(headings: &[&str]) -> Self {
         let row: Vec<String> =
             headings.iter().map(|heading| heading.trim_start_matches('>').into()).collect();
         Self {
@@ -17,7 +17,7 @@ impl Table {
         }
     }
 
-    pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = impl ToString>) {
+    pub fn row(&mut self, cells: impl IntoIterator<Item = impl ToString>) {
         self.rows.push(cells.into_iter().map(|cell| cell.to_string().replace('\n', " ")).collect());
     }
 }
