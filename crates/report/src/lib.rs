@@ -12,6 +12,7 @@ mod page;
 mod plan_map;
 mod queue;
 mod server;
+pub mod terminal;
 pub mod text;
 mod verdict;
 mod words;

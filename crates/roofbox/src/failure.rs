@@ -2,7 +2,9 @@
 
 use std::process::ExitCode;
 
-use crate::print::{self, Printer};
+use report::terminal;
+
+use crate::print::Printer;
 
 /// The command has already printed what is wrong.
 #[derive(Debug, thiserror::Error)]
@@ -12,7 +14,7 @@ pub(crate) struct Reported;
 pub(crate) fn report(error: &anyhow::Error, printer: Printer) -> ExitCode {
     if !error.is::<Reported>() {
         let message = format!("{error:#}");
-        print::note(format_args!("roofbox: {message}"));
+        terminal::note(format_args!("roofbox: {message}"));
         // The message is on stderr and the status says that the command failed, whatever stdout does.
         let _ = printer.report(&serde_json::json!({ "error": message }), String::new);
     }

@@ -8,10 +8,11 @@ use evidence::Key;
 use evidence::bundle::{self, Exported};
 use jiff::civil::Date;
 use journal::Error;
+use report::terminal;
 use report::text::count;
 use serde_json::json;
 
-use crate::print::{self, Printer};
+use crate::print::Printer;
 use crate::settings::Settings;
 
 #[derive(clap::Args)]
@@ -48,7 +49,9 @@ pub(super) async fn export(settings: &Settings, to: &Path, day: Option<Date>) ->
         None => error.into(),
     })?;
     if exported.salvaged {
-        print::note("WARNING: a journal was damaged. The bundle holds what could be read of it.");
+        terminal::note(
+            "WARNING: a journal was damaged. The bundle holds what could be read of it.",
+        );
     }
     Ok(exported)
 }
@@ -81,7 +84,7 @@ fn remedy(error: &evidence::Error) -> Option<&'static str> {
 pub(crate) fn key(settings: &Settings, printer: Printer) -> Result<()> {
     let (vehicle, key) =
         (&settings.vehicle, Key::of_vehicle(&settings.state_dir, &settings.vehicle)?.public());
-    print::note(format_args!("Its fingerprint is {}.", key.fingerprint()));
+    terminal::note(format_args!("Its fingerprint is {}.", key.fingerprint()));
     let report = json!({ "vehicle": vehicle, "key": key, "fingerprint": key.fingerprint() });
     printer.report(&report, || format!("{vehicle} {key}\n"))
 }

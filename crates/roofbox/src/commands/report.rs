@@ -6,12 +6,12 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use archive::Archive;
 use campaign::{Campaign, Fate, LeftOut, package};
-use report::Language;
+use report::{Language, terminal};
 use serde_json::json;
 use strum::VariantArray;
 
 use super::archive::ArchiveFile;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 
 const BROWSERS: [&str; 3] = ["chromium", "chromium-browser", "google-chrome"];
 const PDF_DEADLINE: Duration = Duration::from_secs(300);
@@ -93,7 +93,7 @@ pub(crate) async fn write(
 
     let mut names: Vec<_> = files.iter().map(|(name, _)| name.clone()).collect();
     for operator in campaign.setup.operators.iter().filter(|_| *packages) {
-        print::passing(format_args!("Writing the package of {}", operator.name));
+        terminal::passing(format_args!("Writing the package of {}", operator.name));
         // Without the PDFs, whose bytes differ each time.
         let own = |(name, _): &&(String, _)| {
             Language::VARIANTS
@@ -117,7 +117,7 @@ pub(crate) async fn write(
 
 async fn pdfs(files: &[(String, Vec<u8>)]) -> Result<Vec<(String, Vec<u8>)>> {
     let Some(browser) = BROWSERS.into_iter().find_map(files::process::find) else {
-        print::note(
+        terminal::note(
             "WARNING: no PDF is written, since Chromium is missing. Run `apt install chromium`, or print the HTML files.",
         );
         return Ok(Vec::new());
@@ -131,7 +131,7 @@ async fn pdfs(files: &[(String, Vec<u8>)]) -> Result<Vec<(String, Vec<u8>)>> {
     for (stem, html) in
         files.iter().filter_map(|(name, html)| Some((name.strip_suffix(".html")?, html)))
     {
-        print::passing(format_args!("Printing {stem}.pdf"));
+        terminal::passing(format_args!("Printing {stem}.pdf"));
         let pdf = print_page(&browser, html, scratch.path()).await;
         pdfs.push((
             format!("{stem}.pdf"),

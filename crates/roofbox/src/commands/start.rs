@@ -2,6 +2,7 @@
 
 use anyhow::{Result, bail};
 use method::PointId;
+use report::terminal;
 use serde_json::json;
 
 use crate::failure::Reported;
@@ -63,26 +64,26 @@ pub(crate) async fn follow(mut reply: Reply, mut call: Call, printer: Printer) -
         match reply {
             Reply::Refused(refusal) => {
                 let reasons = refusal.reasons();
-                print::note(format_args!("roofbox: refused.\n  {}", reasons.join("\n  ")));
+                terminal::note(format_args!("roofbox: refused.\n  {}", reasons.join("\n  ")));
                 printer.report(&json!({ "error": "refused", "reasons": reasons }), String::new)?;
                 bail!(Reported);
             }
             Reply::Failed(why) => bail!(why),
             Reply::Started { warnings, .. } => {
                 warn(&warnings);
-                print::note("Measuring. Keep the vehicle still.");
+                terminal::note("Measuring. Keep the vehicle still.");
             }
-            Reply::Turn { phone, seconds_left } => {
-                print::passing(format_args!("  {phone} is measuring; about {seconds_left} s to go"))
-            }
-            Reply::Run(run) => print::note(format_args!(
+            Reply::Turn { phone, seconds_left } => terminal::passing(format_args!(
+                "  {phone} is measuring; about {seconds_left} s to go"
+            )),
+            Reply::Run(run) => terminal::note(format_args!(
                 "  {}: {}",
                 run.phone,
                 print::visit::outcome(&run.finding)
             )),
             Reply::Finished { visit, warnings } => {
                 warn(&warnings);
-                print::note("");
+                terminal::note("");
                 printer.report(&visit, || {
                     format!("{}\n{}\n", print::visit::summary(&visit), print::visit::advice(&visit))
                 })?;
@@ -95,5 +96,5 @@ pub(crate) async fn follow(mut reply: Reply, mut call: Call, printer: Printer) -
 }
 
 fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| print::note(format_args!("WARNING: {warning}")));
+    warnings.iter().for_each(|warning| terminal::note(format_args!("WARNING: {warning}")));
 }

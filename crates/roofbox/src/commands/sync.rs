@@ -1,10 +1,11 @@
 use anyhow::{Result, bail};
 use files::UsageError;
 use journal::{Journal, Lock, Outstanding};
+use report::terminal;
 use report::text::count;
 use sync::{Office, Sender};
 
-use crate::print::{self, Printer};
+use crate::print::Printer;
 use crate::settings::Settings;
 use crate::vehicle::control::{Call, NotRunning, Reply, Request};
 use crate::vehicle::{Memory, Notice, batch};
@@ -26,7 +27,7 @@ pub(crate) async fn run(settings: &Settings, printer: Printer) -> Result<()> {
         }
     };
     if lacks.other_history {
-        print::note(format_args!("WARNING: {}", Notice::OtherHistory));
+        terminal::note(format_args!("WARNING: {}", Notice::OtherHistory));
     }
     printer
         .report(&lacks, || "The office has everything, and its receipt is in the journal.\n".into())
@@ -49,11 +50,11 @@ async fn without_the_daemon(settings: &Settings, office: &Office) -> Result<Outs
             Err(error) => return Err(error.into()),
         };
         journal.append(&batch(None).with(None, &receipt)).await?;
-        print::passing(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
+        terminal::passing(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
     };
     if let Some(entry) = sender.fetch_work(Memory::recall(state_dir).await?.assigned).await? {
         journal.append(&batch(None).with(None, &entry)).await?;
-        print::note("The office had a new work list: see `roofbox work`.");
+        terminal::note("The office had a new work list: see `roofbox work`.");
     }
     let lacks = sender.outstanding();
     journal.close().await?;

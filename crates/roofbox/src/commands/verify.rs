@@ -7,12 +7,13 @@ use evidence::seal::Sealed;
 use evidence::{Audit, Signers};
 use files::UsageError;
 use journal::Span;
+use report::terminal;
 use report::text::{count, local_time};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::failure::Reported;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 
 const VOUCHES_FOR_ITSELF: &str = "It only vouches for itself: anyone can sign with a key of their own. Compare the fingerprint with one that you got another way, or use --signers FILE.";
 
@@ -85,7 +86,7 @@ fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> 
         }
         Some(_) => (Some(false), None, "is NOT sound"),
     };
-    print::note(format_args!("roofbox: {} {conclusion}: {error}", path.display()));
+    terminal::note(format_args!("roofbox: {} {conclusion}: {error}", path.display()));
     let report = json!({ "ok": false, "intact": intact, "consistent": consistent, "error": error.to_string() });
     printer.report(&report, String::new)?;
     bail!(Reported)

@@ -3,6 +3,7 @@ use std::collections::VecDeque;
 use anyhow::{Result, anyhow};
 use journal::view::Visit;
 use journal::{Backlog, Depth};
+use report::terminal;
 use report::text::{Table, local_time, or_dash};
 
 use crate::print::{self, Printer};
@@ -29,7 +30,7 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
             visits.drain(..visits.len().saturating_sub(args.last.unwrap_or(usize::MAX)));
         };
         if journal.visits(Depth::Evidence, |_| Ok(()), keep).await? > 0 {
-            print::note(format_args!("WARNING: {}", Notice::NewerRecords));
+            terminal::note(format_args!("WARNING: {}", Notice::NewerRecords));
         }
         journal.close().await
     };

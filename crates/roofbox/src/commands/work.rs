@@ -7,6 +7,7 @@ use journal::entry::{self, Via};
 use journal::{Journal, Lock};
 use method::PointId;
 use method::work::{Stage, Task, WorkList};
+use report::terminal;
 use report::text::{Table, or_dash};
 use serde::Serialize;
 use serde_json::json;
@@ -97,7 +98,9 @@ pub(crate) async fn note(
 
 async fn load(list: Option<WorkList>, settings: &Settings) -> Result<()> {
     if list.as_ref().is_some_and(|list| !list.parameters.follow_the_decision()) {
-        print::note("WARNING: its runs are not the method's 30 s, so its visits are rehearsals.");
+        terminal::note(
+            "WARNING: its runs are not the method's 30 s, so its visits are rehearsals.",
+        );
     }
     let entry = entry::WorkList { list, via: Via::Command };
     match Call::once(&settings.state_dir, &Request::Load(entry.clone())).await {

@@ -3,15 +3,11 @@
 pub(crate) mod status;
 pub(crate) mod visit;
 
-use std::fmt::Display;
-use std::io::{self, BufWriter, IsTerminal, Write};
-use std::sync::Mutex;
+use std::io::{self, BufWriter, Write};
 
 use anyhow::{Result, bail};
+use report::terminal::{harmless, passing};
 use serde::Serialize;
-
-const CLEAR_LINE: &str = "\r\x1b[K";
-static PASSING: Mutex<String> = Mutex::new(String::new());
 
 #[derive(Clone, Copy)]
 pub(crate) struct Printer {
@@ -51,30 +47,4 @@ pub(crate) fn check_stdout(written: io::Result<()>) -> Result<()> {
         ),
         _ => Ok(()),
     }
-}
-
-/// A line of progress or a warning.
-pub(crate) fn note(line: impl Display) {
-    let line = harmless(&line.to_string());
-    let _ = match io::stderr().is_terminal() {
-        true => write!(
-            io::stderr(),
-            "{CLEAR_LINE}{line}\n{}",
-            PASSING.lock().as_deref().map_or("", |line| line)
-        ),
-        false => writeln!(io::stderr(), "{line}"),
-    };
-}
-
-/// Keeps a line below the notes until the next one replaces it. Only on a terminal.
-pub(crate) fn passing(line: impl Display) {
-    if let (true, Ok(mut passing)) = (io::stderr().is_terminal(), PASSING.lock()) {
-        *passing = harmless(&line.to_string());
-        let _ = write!(io::stderr(), "{CLEAR_LINE}{passing}");
-    }
-}
-
-/// Text from phones, files and people must not steer the terminal.
-fn harmless(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
 }

@@ -5,12 +5,13 @@ use anyhow::{Context, Result, bail};
 use archive::{Archive, Imported, ImportedLog};
 use campaign::Server;
 use evidence::seal::SUMS;
+use report::terminal;
 use report::text::count;
 use serde::Serialize;
 
 use crate::commands::verify::unknown_records;
 use crate::failure::Reported;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 
 /// How far below a stick's top a bundle is still found, and among how many folders.
 const DEEPEST: usize = 5;
@@ -78,12 +79,12 @@ pub(super) async fn run(
     }
     let mut bundles = Vec::new();
     for (folder, number) in folders.iter().zip(1..) {
-        print::passing(format_args!("Verifying bundle {number} of {}", folders.len()));
+        terminal::passing(format_args!("Verifying bundle {number} of {}", folders.len()));
         bundles.push(Entry::new(folder, archive.import(folder).await));
     }
     let mut server_logs = Vec::new();
     for (file, number) in files.iter().zip(1..) {
-        print::passing(format_args!("Reading server log {number} of {}", files.len()));
+        terminal::passing(format_args!("Reading server log {number} of {}", files.len()));
         server_logs.push(Entry::new(file, archive.import_server_log(file).await));
     }
     let overview = archive.overview().await?;

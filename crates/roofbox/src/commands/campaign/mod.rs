@@ -14,12 +14,13 @@ use jiff::civil::Date;
 use method::{OperatorId, Rules, Standing, in_belgium};
 use plan::Folder;
 use plan::days::{Task, work_list};
+use report::terminal;
 use report::text::{Table, count, or_dash, words};
 use serde::Serialize;
 use serde_json::json;
 
 use super::archive::ArchiveFile;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -77,7 +78,7 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
             let Setup { plan, points, operators, .. } =
                 begin(&mut archive, args, Timestamp::now()).await?;
             if points.iter().any(|place| place.stop.is_none()) {
-                print::note(
+                terminal::note(
                     "WARNING: the plan has no stops, so a visit without a point's id must lie near the point itself.",
                 );
             }

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use journal::Reader;
+use report::terminal;
 use report::text::{Table, or_dash};
 use rig::usb;
 use serde::Serialize;
@@ -111,7 +112,7 @@ async fn from_daemon(settings: &Settings) -> Result<Status> {
 
 /// Looks at the devices as the daemon would, without repairing them.
 async fn observe(settings: &Arc<Settings>, supervisor: &Supervisor) -> (Status, Devices) {
-    print::note("The daemon is not running, so this looks at the rig itself.");
+    terminal::note("The daemon is not running, so this looks at the rig itself.");
     let memory = Memory::default();
     let mut devices = Devices::start(settings, &memory, Role::Observer, supervisor);
     let mut health = Health::new(settings.clone(), &devices.adb);

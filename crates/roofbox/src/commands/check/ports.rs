@@ -3,6 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 
 use method::{Ending, Parameters};
+use report::terminal;
 use rig::adb;
 use rig::iperf::{self, PortState};
 use rig::phone::Phone;
@@ -88,7 +89,7 @@ async fn through_a_phone(
             && phone.reading.as_ref().is_some_and(|reading| !reading.is_unregistered())
     };
     let own = &settings.phones[status.phones.iter().position(usable)?];
-    crate::print::note(format_args!(
+    terminal::note(format_args!(
         "This computer does not reach the server, so {} tries each port.",
         own.name
     ));

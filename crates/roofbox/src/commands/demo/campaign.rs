@@ -15,14 +15,16 @@ use method::{
 };
 use plan::places::Place;
 use plan::{Folder, Order};
+use report::terminal;
 use serde_json::json;
 use simulator::model::{Ailment, Fault, Logbook, Mishap, Network, Server, Truth};
 
 use crate::commands::archive::ArchiveFile;
 use crate::commands::campaign::{InitArgs, begin};
 use crate::commands::plan::draw::draw_into;
-use crate::commands::{report, verdict};
-use crate::print::{self, Printer};
+use crate::commands::report::{Args, write};
+use crate::commands::verdict;
+use crate::print::Printer;
 
 const VEHICLES: [&str; 2] = ["demo-van-1", "demo-van-2"];
 /// 2 November 2026, 08:00 in Belgium.
@@ -60,7 +62,7 @@ pub(super) async fn run(
         bail!("{} is not empty: choose another --out", folder.display());
     }
     fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
-    print::note(format_args!(
+    terminal::note(format_args!(
         "Simulating a campaign of {points} points. Its sectors, people and measurements are all invented."
     ));
     let (plan, archive_file) = (Folder(folder.join("plan")), folder.join("archive.db"));
@@ -81,9 +83,9 @@ pub(super) async fn run(
     };
     demo.archive.close().await?;
 
-    print::note("Writing the documents.");
+    terminal::note("Writing the documents.");
     let out = folder.join("report");
-    report::write(&report::Args {
+    write(&Args {
         out: out.clone(),
         language: Vec::new(),
         packages: true,
@@ -155,7 +157,7 @@ impl Demo {
             let (vehicle, state_dir): (VehicleId, _) = (id.parse()?, self.folder.join(id));
             let mut logbook = Logbook::open(&state_dir, &vehicle).await?;
             for (index, place) in own.iter().enumerate() {
-                print::passing(format_args!("{id} is at point {}", place.id));
+                terminal::passing(format_args!("{id} is at point {}", place.id));
                 let time = self.now
                     + VISIT / 2 * turn
                     + DAY * (index / VISITS_TO_A_DAY) as i32

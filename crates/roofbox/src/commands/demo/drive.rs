@@ -7,9 +7,9 @@ use anyhow::Result;
 use journal::entry::{self, Via};
 use method::work::{Task, WorkList};
 use method::{Parameters, PointId, Position};
+use report::terminal;
 use simulator::{RigFault, START, Simulator};
 
-use crate::print;
 use crate::vehicle::cab::Phase;
 use crate::vehicle::status::Status;
 
@@ -78,7 +78,7 @@ impl Driver {
         let next = status.work.as_ref().and_then(|work| work.next.as_ref());
         let task =
             &next.ok_or_else(|| io::Error::other("there is no point left to drive to"))?.task;
-        print::note(format_args!("Driving to point {}.", task.point));
+        terminal::note(format_args!("Driving to point {}.", task.point));
         (self.parked, self.bound_for) = (false, Some(task.point.clone()));
         van.drive_to(task.destination(), DRIVING_MPS)
     }

@@ -13,6 +13,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use drive::Driver;
 use files::UsageError;
+use report::terminal;
 use rustix::process::{Pid, Signal, kill_process};
 use simulator::{Scene, Simulator};
 use switch::Switch;
@@ -90,7 +91,7 @@ pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
     }
     let stop = stop_signal()?;
     let folder = tempfile::Builder::new().prefix("roofbox-demo-").tempdir()?;
-    print::note(format_args!(
+    terminal::note(format_args!(
         "Starting {} simulated phones, with the real adb, iperf3 and gpsd.",
         2 * args.operators
     ));
@@ -104,7 +105,7 @@ pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
     let settings = simulator.wiring.settings("demo-van", args.seconds);
     files::durable::create_file(&config, settings.as_bytes(), 0o644)?;
     if args.rig_only.is_some() {
-        print::note(format_args!(
+        terminal::note(format_args!(
             "They stay until Ctrl-C. Try `roofbox run --config {}`.",
             config.display()
         ));
@@ -141,7 +142,7 @@ impl Demo {
     async fn play(&mut self, args: &Args) -> Result<()> {
         self.wait_until_ready(FIRST_START).await?;
         let console = format!("http://127.0.0.1:{}/", self.simulator.wiring.console_port);
-        print::note(format_args!("The console is at {console}"));
+        terminal::note(format_args!("The console is at {console}"));
         if args.stay {
             Call::once(&self.state_dir, &Request::Load(drive::work_list(args.seconds)?)).await?;
         }
@@ -153,7 +154,7 @@ impl Demo {
             return measured;
         }
         let config = self.config.display();
-        print::note(format_args!(
+        terminal::note(format_args!(
             "\nThe rig stays up until Ctrl-C. Open {console} and watch: the van drives on by itself\nto each next point, and waits there for your press. From another terminal, try:\n  roofbox status --config {config}\n{PROMPT}"
         ));
         let mut lines = typed_lines();
@@ -173,7 +174,7 @@ impl Demo {
                 Ok(true) => {}
                 Ok(false) => return Ok(()),
                 Err(error) if error.is::<Reported>() => {}
-                Err(error) => print::note(format_args!("{error:#}")),
+                Err(error) => terminal::note(format_args!("{error:#}")),
             }
         }
     }
@@ -186,7 +187,7 @@ impl Demo {
                 tokio::spawn(async {
                     visit.await.inspect_err(|error| {
                         if !error.is::<Reported>() {
-                            print::note(error)
+                            terminal::note(error)
                         }
                     })
                 });
@@ -199,19 +200,19 @@ impl Demo {
                 self.driver.set_off(&Call::status(&self.state_dir).await?, &self.simulator)?
             }
             ["park"] => self.driver.park(&self.simulator)?,
-            ["faults"] => print::note(switch::table()),
+            ["faults"] => terminal::note(switch::table()),
             ["status"] => {
-                print::note(print::status::summary(&Call::status(&self.state_dir).await?))
+                terminal::note(print::status::summary(&Call::status(&self.state_dir).await?))
             }
             ["abort"] => _ = Call::make(&self.state_dir, &Request::Abort { reason: None }).await?,
             ["cut"] => {
                 self.daemon.kill().await?;
                 self.daemon = start_daemon(&self.config)?;
                 self.wait_until_ready(RESTART).await?;
-                print::note("The daemon was killed, and is back.");
+                terminal::note("The daemon was killed, and is back.");
             }
             ["quit"] => return Ok(false),
-            _ => print::note(PROMPT),
+            _ => terminal::note(PROMPT),
         }
         Ok(true)
     }
@@ -253,7 +254,7 @@ async fn press(
     if !simulator.wiring.button.exists() {
         bail!("the button is unplugged, so pressing it does nothing");
     }
-    print::note("Pressing the button.");
+    terminal::note("Pressing the button.");
     simulator.press()?;
     Ok(follow(first, call, printer))
 }

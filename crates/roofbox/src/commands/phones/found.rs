@@ -3,11 +3,11 @@
 use anyhow::Result;
 use method::{Operator, OperatorId};
 use parsers::identity::Identity;
+use report::terminal;
 use rig::adb::{self, Device};
 use rig::phone::{Address, Phone};
 use serde::Serialize;
 
-use crate::print;
 use crate::settings::Draft;
 
 pub(super) const NONE: &str =
@@ -72,7 +72,7 @@ pub(super) async fn connect(adb: &adb::Server, address: &str) -> Result<()> {
         && let Err(error) = adb.client.connect(address).await
         && !is_listed().await?
     {
-        print::note(format_args!("{address} does not answer: {error}"));
+        terminal::note(format_args!("{address} does not answer: {error}"));
     }
     Ok(())
 }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
+use report::terminal;
 use report::text::{Table, or_dash};
 use rig::adb::State;
 use rig::usb;
@@ -10,7 +11,7 @@ use serde::Serialize;
 
 use super::found::{self, Found};
 use super::owner;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 use crate::settings::Draft;
 
 #[derive(Serialize)]
@@ -24,7 +25,10 @@ struct Listing {
 
 pub(super) async fn run(config: &Path, printer: Printer) -> Result<()> {
     if !config.exists() {
-        print::note(format_args!("There is no {} yet, so the defaults apply.", config.display()));
+        terminal::note(format_args!(
+            "There is no {} yet, so the defaults apply.",
+            config.display()
+        ));
     }
     let draft = Draft::read(config)?;
     let phones = owner::with_adb(&draft, async |adb| found::find(&draft, adb).await).await?;

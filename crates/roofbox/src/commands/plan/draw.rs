@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use method::Buffer;
 use plan::{Crs, Folder, MOST_POINTS, Order, Plan, Summary};
+use report::terminal;
 use report::text::{Table, count};
 use serde_json::json;
 
 use super::progress;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 
 /// A shorter seed could be found by trying seeds against the fingerprint.
 const SAFE_SEED_LENGTH: usize = 24;
@@ -79,7 +80,7 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
     let plan = draw_into(&folder, &order).await?;
 
     if order.seed.len() < SAFE_SEED_LENGTH {
-        print::note(
+        terminal::note(
             "WARNING: this seed is short enough to be guessed from the fingerprint. For a real campaign, leave --seed out or make it longer.",
         );
     }

@@ -5,8 +5,9 @@ mod roads;
 mod route;
 
 use anyhow::Result;
+use report::terminal;
 
-use crate::print::{self, Printer};
+use crate::print::Printer;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -37,10 +38,10 @@ pub(crate) async fn run(command: Command, printer: Printer) -> Result<()> {
         Command::Roads(args) => roads::run(args, printer),
         Command::Route(args) => route::run(args, printer),
     };
-    print::passing("");
+    terminal::passing("");
     done
 }
 
 fn progress(step: &str) {
-    print::passing(step);
+    terminal::passing(step);
 }

@@ -4,11 +4,12 @@ use anyhow::Result;
 use plan::places::Places;
 use plan::roads::{FAR_M, Roads};
 use plan::{Folder, write_private};
+use report::terminal;
 use report::text::count;
 use serde_json::json;
 
 use super::progress;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 
 /// No place in Belgium is this far from a road.
 const BEYOND_THE_MAP_M: f64 = 5000.0;
@@ -49,7 +50,7 @@ pub(super) fn run(Args { osm, plan, points, out }: Args, printer: Printer) -> Re
     let tracks = stops.iter().filter(|stop| stop.track_metres.is_some()).count();
     let furthest = stops.iter().map(|stop| stop.metres).fold(0.0, f64::max);
     if furthest > BEYOND_THE_MAP_M {
-        print::note(format_args!(
+        terminal::note(format_args!(
             "WARNING: a stop is {:.0} km from its point. {} probably does not cover all the points.",
             furthest / 1000.0,
             osm.display()

@@ -7,11 +7,12 @@ use method::{Position, Rules, VehicleId};
 use plan::days::{DETOUR, Day, Shift, Task, work_list};
 use plan::places::{Place, Places};
 use plan::{Folder, Plan, write_private};
+use report::terminal;
 use report::text::{Table, count};
 use serde_json::json;
 
 use super::progress;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -138,7 +139,7 @@ fn days(
         bail!(UsageError("--vehicles names a vehicle twice".into()));
     }
     if places.iter().any(|place| place.stop.is_none()) {
-        print::note(
+        terminal::note(
             "WARNING: these points have no stops yet, so the vans are sent to the points themselves. `roofbox plan roads` finds stops.",
         );
     }

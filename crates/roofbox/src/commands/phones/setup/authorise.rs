@@ -5,6 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use files::UsageError;
 use method::Repair;
+use report::terminal;
 use rig::adb::{self, Device, State};
 use rig::phone::Address;
 use rig::usb;
@@ -12,7 +13,6 @@ use tokio::time::{Instant, sleep};
 
 use super::Setup;
 use crate::commands::phones::found::{self, Found};
-use crate::print;
 
 const POLL: Duration = Duration::from_millis(200);
 /// How long a phone may take to show in adb's list as it now is.
@@ -46,7 +46,7 @@ impl Setup<'_> {
         let mut phones = found::find(&self.draft, adb).await?;
         note_held_elsewhere(&phones);
         while phones.is_empty() {
-            print::note(found::NONE);
+            terminal::note(found::NONE);
             if !self.terminal.wait_for_enter().await {
                 break;
             }
@@ -88,7 +88,7 @@ impl Setup<'_> {
                 return Ok(());
             }
             if !(waiting && told) {
-                print::note(format_args!("The phone on {place}: {}", remedy(now)));
+                terminal::note(format_args!("The phone on {place}: {}", remedy(now)));
                 told = true;
             }
             if !waiting && !self.terminal.wait_for_enter().await {
@@ -110,7 +110,7 @@ impl Setup<'_> {
 fn note_held_elsewhere(phones: &[Found]) {
     for usb::Plugged { port, offers_adb, .. } in usb::plugged().unwrap_or_default() {
         if offers_adb && !phones.iter().any(|found| found.listed.usb_port.as_ref() == Some(&port)) {
-            print::note(format_args!(
+            terminal::note(format_args!(
                 "Another adb server holds the phone on USB port {port}: end it with `adb kill-server`."
             ));
         }

@@ -12,7 +12,7 @@ use toml_edit::Array;
 
 use super::Args;
 use super::document::Document;
-use super::terminal::Terminal;
+use super::prompt::Terminal;
 
 /// Far above any pool, and below what a slip such as `5201-52080` gives.
 const MOST_PORTS: usize = 256;

@@ -6,11 +6,11 @@ use anyhow::{Context, Result, bail};
 use files::UsageError;
 use method::{Operator, OperatorId};
 use parsers::identity::Identity;
+use report::terminal;
 use rig::adb::Device;
 
 use super::{Setup, authorise};
 use crate::commands::phones::found::{self, Found};
-use crate::print;
 use crate::settings::{self, Draft};
 
 /// `PHONE=OPERATOR`.
@@ -95,7 +95,7 @@ impl Setup<'_> {
         };
         self.commit()?;
         let own = self.draft.phones.get(index).context("the phone is not in the settings")?;
-        print::note(format_args!("  It is {}, for {}.", own.name, own.operator.name));
+        terminal::note(format_args!("  It is {}, for {}.", own.name, own.operator.name));
         if own.data_plan.is_none()
             && let Some(plan) = self.data_plan().await
         {

@@ -7,11 +7,11 @@ use std::{fs, io};
 use anyhow::{Context, Result, bail};
 use files::UsageError;
 use parsers::identity::Iperf;
+use report::terminal;
 use sha2::{Digest, Sha256};
 
 use super::Setup;
 use crate::commands::phones::found::Found;
-use crate::print;
 
 const BUILDER: &str = include_str!("../../../../../../scripts/phone-iperf3");
 /// In the state folder. The builder's own default is the same.
@@ -104,13 +104,13 @@ impl Setup<'_> {
             && self.terminal.confirm(question, true).await == Some(true)
             && let Err(error) = build(&folder).await
         {
-            print::note(format_args!("{error:#}"));
+            terminal::note(format_args!("{error:#}"));
         }
         if self.program.is_none() && is_built() {
             self.program = Some(Program::read(&folder)?);
         }
         if let Some(front) = self.program.as_ref().filter(|program| program.is_only_a_front()) {
-            print::note(format_args!(
+            terminal::note(format_args!(
                 "WARNING: {0} needs other files, which the journalled hash will not cover. Put them in {0}.d.",
                 front.path.display()
             ));

@@ -7,25 +7,26 @@ mod enrol;
 mod iperf;
 mod prepare;
 mod profile;
-mod report;
-mod terminal;
+mod prompt;
+mod summary;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use journal::Lock;
 use method::{PhoneName, VehicleId};
+use report::terminal;
 use rig::adb;
 
 use self::document::Document;
 use self::enrol::{Assignment, Enrolment};
 use self::iperf::Program;
 use self::profile::Profile;
-use self::report::{Outcome, Report};
-use self::terminal::Terminal;
+use self::prompt::Terminal;
+use self::summary::{Outcome, Report};
 use super::{found, owner};
 use crate::failure::Reported;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 use crate::settings::{Draft, Settings};
 
 #[derive(clap::Args)]
@@ -132,7 +133,7 @@ impl Setup<'_> {
         let mut outcomes = Vec::new();
         for (found, number) in phones.iter().zip(1..) {
             let mut outcome = Outcome::new(found);
-            print::note(format_args!("\nPhone {number} of {}: {}", phones.len(), outcome.place));
+            terminal::note(format_args!("\nPhone {number} of {}: {}", phones.len(), outcome.place));
             match self.enrol(found, &phones).await? {
                 Enrolment::As(own) => {
                     let mut phone = found::phone(&found.listed, &self.draft, adb);

@@ -1,13 +1,14 @@
 //! The work on one phone: iperf3, the profile, and a last look as the daemon would take it.
 
 use method::Cause;
+use report::terminal;
 use report::text::or_dash;
 use rig::phone::{Phone, Trouble};
 
 use super::Setup;
 use super::profile::Wanted;
-use super::report::{Outcome, ReadBack};
-use crate::{print, settings};
+use super::summary::{Outcome, ReadBack};
+use crate::settings;
 
 /// The daemon's remedies would have the user wait for its repairs.
 const RETRY: &str = "Check its cable, and restart it if it does not answer.";
@@ -63,13 +64,13 @@ impl Setup<'_> {
                 match phone.install_iperf3(&program.bytes, &program.companions, &program.sha256).await {
                     Ok(()) => {
                         outcome.pushed = true;
-                        print::note("  iperf3 is pushed: its SHA-256 is right, and it starts.");
+                        terminal::note("  iperf3 is pushed: its SHA-256 is right, and it starts.");
                     }
                     Err(why) => outcome.mend(format!("iperf3 was not put on it: {why}.")),
                 }
             }
-            (Some(_), _) => print::note("  iperf3 is there, and its SHA-256 is right."),
-            (None, Some(_)) => print::note("  It keeps the iperf3 that it has."),
+            (Some(_), _) => terminal::note("  iperf3 is there, and its SHA-256 is right."),
+            (None, Some(_)) => terminal::note("  It keeps the iperf3 that it has."),
             (None, None) => outcome.mend(
                 "It has no iperf3 3.12 or later. Give --build-iperf3, or your own as --iperf3 FILE.",
             ),
@@ -90,7 +91,7 @@ impl Setup<'_> {
         }
         let taken = outcome.profile.iter().filter(|read| read.found.as_ref() == Some(&read.wanted));
         let (taken, all) = (taken.count(), outcome.profile.len());
-        print::note(format_args!("  {taken} of the profile's {all} settings read back right."));
+        terminal::note(format_args!("  {taken} of the profile's {all} settings read back right."));
         Ok(())
     }
 }

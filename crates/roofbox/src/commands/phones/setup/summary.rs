@@ -5,11 +5,12 @@ use std::path::Path;
 
 use method::{OperatorId, PhoneName};
 use parsers::identity::Iperf;
+use report::terminal;
 use report::text::{Table, or_dash};
 use serde::Serialize;
 
 use crate::commands::phones::found::{self, Found};
-use crate::{print, settings};
+use crate::settings;
 
 #[derive(Serialize)]
 pub(super) struct Report {
@@ -74,7 +75,7 @@ impl Outcome {
     /// Says it now, and again at the end.
     pub(super) fn mend(&mut self, words: impl Into<String>) {
         let words = words.into();
-        print::note(format_args!("  {words}"));
+        terminal::note(format_args!("  {words}"));
         self.to_mend.push(words);
     }
 

@@ -3,9 +3,8 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal};
 
+use report::terminal;
 use tokio::io::{AsyncBufReadExt, BufReader, Stdin};
-
-use crate::print;
 
 /// `None` where nobody answers, and once the input has ended.
 pub(super) struct Terminal(Option<BufReader<Stdin>>);
@@ -33,7 +32,7 @@ impl Terminal {
             let answer = Some(line.trim()).filter(|answer| !answer.is_empty()).or(default);
             match parse(answer.unwrap_or_default()) {
                 Ok(parsed) => return Some(parsed),
-                Err(why) => print::note(format_args!("  {why}")),
+                Err(why) => terminal::note(format_args!("  {why}")),
             }
         }
     }
@@ -59,10 +58,10 @@ impl Terminal {
 
     async fn read(&mut self, prompt: &str) -> Option<String> {
         let input = self.0.as_mut()?;
-        print::passing(prompt);
+        terminal::passing(prompt);
         let mut line = Vec::new();
         let length = input.read_until(b'\n', &mut line).await.unwrap_or(0);
-        print::passing("");
+        terminal::passing("");
         if length == 0 {
             self.0 = None;
             return None;
