@@ -6,6 +6,7 @@ mod amendments;
 mod charts;
 mod data;
 mod dossier;
+pub mod http;
 mod map;
 mod overview;
 mod page;

@@ -4,7 +4,6 @@ mod cli;
 mod commands;
 mod console;
 mod failure;
-mod http;
 mod print;
 mod service;
 mod settings;

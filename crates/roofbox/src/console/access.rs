@@ -12,12 +12,12 @@ use axum::http::{HeaderMap, HeaderName, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use files::durable;
+use report::http::PATIENCE;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
 use super::words::Voice;
 use super::{Console, page};
-use crate::http::PATIENCE;
 use crate::settings::Settings;
 
 pub(super) const PAIR: &str = "/pair";

@@ -19,11 +19,11 @@ use axum::extract::DefaultBodyLimit;
 use axum::http::header::CONTENT_TYPE;
 use axum::middleware::from_fn_with_state;
 use axum::routing::{get, post};
+use report::http;
 use tokio::net::TcpListener;
 use tokio::sync::Mutex;
 use tokio::time::sleep;
 
-use crate::http;
 use crate::settings::Settings;
 use crate::vehicle::control::Allowance;
 use crate::vehicle::screen::Intercom;

@@ -14,13 +14,12 @@ use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::get;
 use campaign::{Act, Campaign, Ground, Review};
 use jiff::Timestamp;
-use report::{Desk, Language};
+use report::{Desk, Language, http};
 use serde::Deserialize;
 use serde_json::json;
 use tokio::net::TcpListener;
 use tokio::sync::Mutex;
 
-use crate::http;
 use crate::print::Printer;
 use crate::service::stop_signal;
 

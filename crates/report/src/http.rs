@@ -17,10 +17,10 @@ use tokio::time::sleep;
 const MOST_CONNECTIONS: usize = 64;
 const LARGEST_HEADERS: usize = 16 * 1024;
 /// For a request to arrive, and for a browser to take what it is sent.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(20);
+pub const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Never ends, and may be cancelled. Each request carries the address at which it arrived.
-pub(crate) async fn serve(listener: TcpListener, routes: Router) {
+pub async fn serve(listener: TcpListener, routes: Router) {
     let connections = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     while let Ok(permit) = connections.clone().acquire_owned().await {
         let accepted = listener.accept().await.and_then(|(stream, _)| {
