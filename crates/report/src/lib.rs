@@ -12,6 +12,7 @@ mod overview;
 mod page;
 mod plan_map;
 mod queue;
+pub mod review_server;
 mod server;
 pub mod terminal;
 pub mod text;

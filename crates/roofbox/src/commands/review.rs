@@ -1,6 +1,4 @@
-//! `review`: as a command here, and as a page in `serve`.
-
-mod serve;
+//! `review`: lists the results that await a reviewer, and records decisions.
 
 use anyhow::{Result, bail};
 use archive::Archive;
@@ -13,6 +11,7 @@ use serde_json::json;
 
 use super::archive::ArchiveFile;
 use crate::print::Printer;
+use crate::service::stop_signal;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -108,7 +107,7 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
                 list(&campaign, printer)?;
                 return Ok(archive.close().await?);
             }
-            Command::Serve { port } => return serve::run(archive, port, printer).await,
+            Command::Serve { port } => return serve(archive, port, printer).await,
             Command::Confirm { point, operator, signed } => {
                 (Act::Confirmed, Some(point), Some(operator), None, signed)
             }
@@ -138,6 +137,16 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
     let recorded = campaign.record(&mut archive, vec![review]).await?.pop();
     printer.report(&recorded, || format!("Recorded: {}.\n", words(act)))?;
     Ok(archive.close().await?)
+}
+
+async fn serve(archive: Archive, port: u16, printer: Printer) -> Result<()> {
+    let stop = stop_signal()?;
+    let (url, serving) = report::review_server::bind(archive, port).await?;
+    printer.report(&json!({ "url": url }), || {
+        format!("Open {url} in a browser on this computer. Ctrl-C stops the server.\n")
+    })?;
+    tokio::select! { () = serving => {}, () = stop => {} }
+    Ok(())
 }
 
 fn list(campaign: &Campaign, printer: Printer) -> Result<()> {

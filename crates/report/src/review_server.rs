@@ -14,14 +14,11 @@ use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::get;
 use campaign::{Act, Campaign, Ground, Review};
 use jiff::Timestamp;
-use report::{Desk, Language, http};
 use serde::Deserialize;
-use serde_json::json;
 use tokio::net::TcpListener;
 use tokio::sync::Mutex;
 
-use crate::print::Printer;
-use crate::service::stop_signal;
+use crate::{Desk, Language, http};
 
 const LARGEST_FORM: usize = 64 * 1024;
 
@@ -49,8 +46,9 @@ struct Decision {
     visit: Option<String>,
 }
 
-pub(super) async fn run(archive: Archive, port: u16, printer: Printer) -> Result<()> {
-    let stop = stop_signal()?;
+/// Listens on `port`, or on a free one for 0. Returns the page's secret address, and a future that
+/// serves it for ever.
+pub async fn bind(archive: Archive, port: u16) -> Result<(String, impl Future<Output = ()>)> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
         .await
         .with_context(|| format!("cannot listen on port {port}; leave --port out"))?;
@@ -64,11 +62,7 @@ pub(super) async fn run(archive: Archive, port: u16, printer: Printer) -> Result
         .route(&path, get(show).post(decide))
         .layer(DefaultBodyLimit::max(LARGEST_FORM));
     let routes = routes.layer(from_fn_with_state(page.clone(), guard)).with_state(page);
-    printer.report(&json!({ "url": url }), || {
-        format!("Open {url} in a browser on this computer. Ctrl-C ends it.\n")
-    })?;
-    tokio::select! { () = http::serve(listener, routes) => {}, () = stop => {} }
-    Ok(())
+    Ok((url, http::serve(listener, routes)))
 }
 
 async fn guard(State(page): State<Arc<Page>>, request: Request, next: Next) -> Response {
@@ -164,7 +158,7 @@ async fn render(
         refusal,
     };
     match Campaign::load(archive, true).await {
-        Ok(campaign) => Html(report::review_page(&campaign, &desk)).into_response(),
+        Ok(campaign) => Html(crate::review_page(&campaign, &desk)).into_response(),
         Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response(),
     }
 }
