@@ -5,11 +5,13 @@
 mod amendments;
 mod charts;
 mod data;
+pub mod documents;
 mod dossier;
 pub mod http;
 mod map;
 mod overview;
 mod page;
+mod pdf;
 mod plan_map;
 mod queue;
 pub mod review_server;

@@ -15,14 +15,12 @@ use method::{
 };
 use plan::places::Place;
 use plan::{Folder, Order};
-use report::terminal;
+use report::{documents, terminal};
 use serde_json::json;
 use simulator::model::{Ailment, Fault, Logbook, Mishap, Network, Server, Truth};
 
-use crate::commands::archive::ArchiveFile;
 use crate::commands::campaign::{InitArgs, begin};
 use crate::commands::plan::draw::draw_into;
-use crate::commands::report::{Args, write};
 use crate::commands::verdict;
 use crate::print::Printer;
 
@@ -85,14 +83,9 @@ pub(super) async fn run(
 
     terminal::note("Writing the documents.");
     let out = folder.join("report");
-    write(&Args {
-        out: out.clone(),
-        language: Vec::new(),
-        packages: true,
-        no_pdf: !pdf,
-        archive: ArchiveFile { path: archive_file },
-    })
-    .await?;
+    let options =
+        documents::Options { out: out.clone(), language: Vec::new(), packages: true, pdf };
+    documents::write(&archive_file, &options).await?;
     let verdicts = campaign.verdicts();
     printer.report(&json!({ "folder": folder, "verdicts": verdicts }), || {
         format!(

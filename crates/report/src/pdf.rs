@@ -1,0 +1,77 @@
+//! Prints HTML documents as PDF with Chromium.
+
+use std::fs;
+use std::path::Path;
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+
+use crate::terminal;
+
+const BROWSERS: [&str; 3] = ["chromium", "chromium-browser", "google-chrome"];
+const PDF_DEADLINE: Duration = Duration::from_secs(300);
+
+/// Returns a PDF for each HTML file among `files`. Without Chromium it warns and returns none.
+pub(crate) async fn print_all(files: &[(String, Vec<u8>)]) -> Result<Vec<(String, Vec<u8>)>> {
+    let Some(browser) = BROWSERS.into_iter().find_map(files::process::find) else {
+        terminal::note(
+            "WARNING: no PDF is written, since Chromium is missing. Run `apt install chromium`, or print the HTML files.",
+        );
+        return Ok(Vec::new());
+    };
+    let (scratch, mut pdfs) = (
+        tempfile::Builder::new()
+            .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700))
+            .tempdir()?,
+        Vec::new(),
+    );
+    for (stem, html) in
+        files.iter().filter_map(|(name, html)| Some((name.strip_suffix(".html")?, html)))
+    {
+        terminal::passing(format_args!("Printing {stem}.pdf"));
+        let pdf = print_page(&browser, html, scratch.path()).await;
+        pdfs.push((
+            format!("{stem}.pdf"),
+            pdf.with_context(|| {
+                format!("{} could not print {stem}; --no-pdf goes without", browser.display())
+            })?,
+        ));
+    }
+    Ok(pdfs)
+}
+
+async fn print_page(browser: &Path, html: &[u8], scratch: &Path) -> Result<Vec<u8>> {
+    const OFFLINE: [&str; 6] = [
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--disable-quic",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ];
+    let (page, pdf) = (scratch.join("page.html"), scratch.join("page.pdf"));
+    fs::write(&page, html)?;
+    let mut command = files::process::tethered(browser);
+    command
+        .args([
+            "--headless",
+            "--disable-gpu",
+            "--no-pdf-header-footer",
+            "--print-to-pdf=page.pdf",
+            "--user-data-dir=profile",
+        ])
+        .args(OFFLINE);
+    // As root it does not start with its sandbox.
+    command.args(rustix::process::geteuid().is_root().then_some("--no-sandbox")).arg(&page);
+    let status = command
+        .current_dir(scratch)
+        .env("HOME", scratch)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .status();
+    tokio::time::timeout(PDF_DEADLINE, status).await??;
+    let printed = fs::read(&pdf)?;
+    fs::remove_file(pdf)?;
+    Ok(printed)
+}
