@@ -10,6 +10,7 @@ use journal::{Batch, Kind};
 use method::{Coverage, Doubt, Moment, Operator, OperatorId, PointId, Rules, Speed};
 use serde::{Deserialize, Serialize};
 
+use crate::obligations::Obligations;
 use crate::office::OfficeRecords;
 use crate::review::check_name_and_reason;
 use crate::{Campaign, Error, Setup, Verdicts};
@@ -95,9 +96,7 @@ pub struct Request {
     /// All the operators that are measured from now on.
     pub operators: Vec<OperatorId>,
     /// The obligations from which an operator that is new to the campaign is taken.
-    pub obligations: Vec<Operator>,
-    /// Whether those obligations come from a file, and not from Table 1.
-    pub obligations_replaced: bool,
+    pub obligations: Obligations,
 }
 
 /// An amendment that has been worked out but not recorded.
@@ -191,17 +190,17 @@ fn draft(office: &OfficeRecords, request: Request) -> Result<Amendment, Error> {
             operators,
         },
         before,
-        obligations_replaced: request.obligations_replaced && !added.is_empty(),
+        obligations_replaced: request.obligations.replaced && !added.is_empty(),
         added,
         changed: Vec::new(),
     })
 }
 
 fn new_operator(setup: &Setup, request: &Request, id: &OperatorId) -> Result<Operator, Error> {
-    if setup.obligations_replaced && !request.obligations_replaced {
+    if setup.obligations_replaced && !request.obligations.replaced {
         return Err(Error::ObligationsNeeded(id.clone()));
     }
-    let found = request.obligations.iter().find(|operator| operator.id == *id).cloned();
+    let found = request.obligations.find(id).cloned();
     found.ok_or_else(|| Error::UnknownOperator(id.clone()))
 }
 

@@ -8,6 +8,14 @@ pub enum Error {
     /// The archive could not be used, or evidence did not pass its checks.
     #[error(transparent)]
     Archive(archive::Error),
+    /// The plan's folder could not be read.
+    #[error(transparent)]
+    Plan(plan::Error),
+    /// The plan's table of points was edited.
+    #[error(
+        "the plan was drawn with {drawn} points, and its table has {listed}: see `roofbox plan verify`"
+    )]
+    PointsDiffer { drawn: u32, listed: usize },
     /// `campaign init` has not been run on the archive.
     #[error("this archive has no campaign yet: begin one with `roofbox campaign init`")]
     NoCampaign,

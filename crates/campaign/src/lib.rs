@@ -32,7 +32,7 @@ use plan::places::Place;
 pub use review::{Act, Ground, Review};
 use serde::{Deserialize, Serialize};
 pub use server::{Server, ServerTally};
-pub use setup::Setup;
+pub use setup::{Options, Setup};
 
 pub struct Campaign {
     /// The setup with every amendment applied.

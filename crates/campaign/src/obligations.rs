@@ -36,6 +36,27 @@ struct ShareEntry {
     percent: f64,
 }
 
+/// The operators with their obligations, and where those come from.
+pub struct Obligations {
+    /// Every operator that the obligations list.
+    pub operators: Vec<Operator>,
+    /// Whether the obligations differ from Table 1.
+    pub replaced: bool,
+}
+
+impl Obligations {
+    /// Reads Table 1, or the file at `path` in its place.
+    pub fn read(path: Option<&Path>) -> Result<Self, UsageError> {
+        let operators = read(path)?;
+        Ok(Self { replaced: operators != read(None)?, operators })
+    }
+
+    /// Returns the operator with this id.
+    pub fn find(&self, id: &OperatorId) -> Option<&Operator> {
+        self.operators.iter().find(|operator| operator.id == *id)
+    }
+}
+
 /// Table 1, or the file at `path` in its place.
 pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
     let source = match path {

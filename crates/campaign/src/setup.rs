@@ -3,12 +3,13 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::entry::Entry;
 use journal::{Batch, Kind};
-use method::{Moment, Operator, Rules};
+use method::{Moment, Operator, OperatorId, Rules, in_belgium};
 use plan::places::Place;
-use plan::{Outline, Plan};
+use plan::{Folder, Outline, Plan};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
+use crate::obligations::Obligations;
 use crate::office::OfficeRecords;
 
 /// All that is fixed when a campaign begins: the first record of the office's chain.
@@ -33,17 +34,58 @@ pub struct Setup {
     pub rules: Rules,
 }
 
+/// What a user chooses when a campaign begins.
+pub struct Options {
+    /// The plan's folder.
+    pub plan: Folder,
+    /// The operators that are measured. If this is empty, all are.
+    pub operators: Vec<OperatorId>,
+    /// Table 1, or the obligations that replace it.
+    pub obligations: Obligations,
+    /// The first day. Earlier visits are left out.
+    pub from: Option<Date>,
+    /// Whether the campaign is a rehearsal.
+    pub rehearsal: bool,
+}
+
 impl Entry for Setup {
     const KIND: Kind = Kind::Campaign;
 }
 
 impl Setup {
-    /// An archive holds one campaign.
-    pub async fn begin(&self, archive: &mut Archive, time: Timestamp) -> Result<(), Error> {
+    /// Begins a campaign in the archive at this `time`. An archive holds only one campaign.
+    pub async fn begin(
+        archive: &mut Archive,
+        options: Options,
+        time: Timestamp,
+    ) -> Result<Self, Error> {
+        let Options { plan: folder, operators: chosen, obligations, from, rehearsal } = options;
+        let Obligations { mut operators, replaced: obligations_replaced } = obligations;
+        operators.retain(|operator| chosen.is_empty() || chosen.contains(&operator.id));
+        let read = || Ok((folder.plan()?, folder.places()?, folder.outline()?));
+        let (plan, tables, outline) = read().map_err(Error::Plan)?;
+        let [points, reserve] = tables.map(|table| table.places);
+        if points.len() != plan.terms.points as usize {
+            return Err(Error::PointsDiffer { drawn: plan.terms.points, listed: points.len() });
+        }
         if !archive.office_records().await?.is_empty() {
             return Err(Error::AlreadyBegun);
         }
-        Ok(archive.append_office(&Batch::new(time, Moment(0), None).with(None, self), 0).await?)
+        let (begun, rules) = (in_belgium(time).date(), Rules::NEWEST);
+        let setup = Self {
+            plan,
+            points,
+            reserve,
+            outline,
+            operators,
+            obligations_replaced,
+            rehearsal,
+            begun,
+            from,
+            rules,
+        };
+        archive.append_office(&Batch::new(time, Moment(0), None).with(None, &setup), 0).await?;
+        Ok(setup)
     }
 
     /// Reads the archive's setup with its amendments applied. It is `None` before `campaign init`.

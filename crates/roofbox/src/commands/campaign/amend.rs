@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use archive::Archive;
 use campaign::amendment::{Amendment, CountingResult, Proposal, Request};
-use campaign::obligations;
+use campaign::obligations::Obligations;
 use clap::ArgGroup;
 use jiff::civil::Date;
 use method::{OperatorId, Rules};
@@ -53,10 +53,9 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> Result<()> {
-    let obligations = obligations::read(args.obligations.as_deref())?;
-    let obligations_replaced = obligations != obligations::read(None)?;
+    let obligations = Obligations::read(args.obligations.as_deref())?;
     let Args { rules, from, operators, dry_run, .. } = args;
-    let request = Request { rules, from, operators, obligations, obligations_replaced };
+    let request = Request { rules, from, operators, obligations };
     let mut proposal = Proposal::new(archive, request).await?;
     if let (Some(by), Some(reason), false) = (&args.by, &args.reason, dry_run) {
         proposal.record(archive, by, reason).await?;

@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use archive::{Archive, Remark};
-use campaign::{Campaign, Fate, LeftOut, Setup, obligations};
+use campaign::obligations::Obligations;
+use campaign::{Campaign, Fate, LeftOut, Options, Setup};
 use files::UsageError;
 use jiff::Timestamp;
 use jiff::civil::Date;
-use method::{OperatorId, Rules, Standing, in_belgium};
+use method::{OperatorId, Standing};
 use plan::Folder;
 use plan::days::{Task, work_list};
 use report::terminal;
@@ -52,31 +53,39 @@ enum Command {
     },
 }
 
-#[derive(clap::Args, Default)]
-pub(crate) struct InitArgs {
+#[derive(clap::Args)]
+struct InitArgs {
     /// The plan's folder. Find its stops first
     #[arg(long, value_name = "DIR")]
-    pub plan: PathBuf,
+    plan: PathBuf,
     /// The operators that are measured. By default, all
     #[arg(long, value_name = "ID,ID", value_delimiter = ',')]
-    pub operators: Vec<OperatorId>,
+    operators: Vec<OperatorId>,
     /// A file that replaces Table 1
     #[arg(long, value_name = "FILE")]
-    pub obligations: Option<PathBuf>,
+    obligations: Option<PathBuf>,
     /// Leave out visits before this day
     #[arg(long, value_name = "DATE", value_parser = files::table::date)]
-    pub from: Option<Date>,
+    from: Option<Date>,
     /// Take rehearsals, and say so on every page
     #[arg(long)]
-    pub rehearsal: bool,
+    rehearsal: bool,
 }
 
 pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Result<()> {
     let mut archive = Archive::open(&archive.path).await?;
     match command {
         Command::Init(args) => {
+            let InitArgs { plan, operators, obligations, from, rehearsal } = args;
+            let obligations = Obligations::read(obligations.as_deref())?;
+            if let Some(unknown) = operators.iter().find(|id| obligations.find(id).is_none()) {
+                bail!(UsageError(format!(
+                    "the obligations have no operator {unknown}: check its spelling"
+                )));
+            }
+            let options = Options { plan: Folder(plan), operators, obligations, from, rehearsal };
             let Setup { plan, points, operators, .. } =
-                begin(&mut archive, args, Timestamp::now()).await?;
+                Setup::begin(&mut archive, options, Timestamp::now()).await?;
             if points.iter().any(|place| place.stop.is_none()) {
                 terminal::note(
                     "WARNING: the plan has no stops, so a visit without a point's id must lie near the point itself.",
@@ -99,41 +108,6 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
         Command::Next { out } => next(&Campaign::load(&mut archive, false).await?, &out, printer)?,
     }
     Ok(archive.close().await?)
-}
-
-pub(crate) async fn begin(archive: &mut Archive, args: InitArgs, time: Timestamp) -> Result<Setup> {
-    let mut operators = obligations::read(args.obligations.as_deref())?;
-    let obligations_replaced = operators != obligations::read(None)?;
-    if let Some(unknown) =
-        args.operators.iter().find(|&id| operators.iter().all(|operator| operator.id != *id))
-    {
-        bail!(UsageError(format!("the obligations know no operator {unknown}")));
-    }
-    operators.retain(|operator| args.operators.is_empty() || args.operators.contains(&operator.id));
-    let folder = Folder(args.plan);
-    let (plan, [points, reserve]) = (folder.plan()?, folder.places()?.map(|table| table.places));
-    if points.len() != plan.terms.points as usize {
-        bail!(
-            "the plan was drawn with {} points, and its table has {}: see `roofbox plan verify`",
-            plan.terms.points,
-            points.len()
-        );
-    }
-    let (outline, begun) = (folder.outline()?, in_belgium(time).date());
-    let setup = Setup {
-        plan,
-        points,
-        reserve,
-        outline,
-        operators,
-        obligations_replaced,
-        rehearsal: args.rehearsal,
-        begun,
-        from: args.from,
-        rules: Rules::NEWEST,
-    };
-    setup.begin(archive, time).await?;
-    Ok(setup)
 }
 
 #[derive(Default, Serialize)]

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use archive::Archive;
-use campaign::{Act, Campaign, Ground, Review};
+use campaign::obligations::Obligations;
+use campaign::{Act, Campaign, Ground, Options, Review, Setup};
 use evidence::Key;
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
@@ -19,7 +20,6 @@ use report::{documents, terminal};
 use serde_json::json;
 use simulator::model::{Ailment, Fault, Logbook, Mishap, Network, Server, Truth};
 
-use crate::commands::campaign::{InitArgs, begin};
 use crate::commands::plan::draw::draw_into;
 use crate::commands::verdict;
 use crate::print::Printer;
@@ -66,8 +66,9 @@ pub(super) async fn run(
     let (plan, archive_file) = (Folder(folder.join("plan")), folder.join("archive.db"));
     draw_into(&plan, &invent_country(&folder, points)?).await?;
     let mut archive = Archive::create(&archive_file).await?;
-    begin(&mut archive, InitArgs { plan: plan.0, rehearsal: true, ..InitArgs::default() }, START)
-        .await?;
+    let obligations = Obligations::read(None)?;
+    let options = Options { plan, operators: Vec::new(), obligations, from: None, rehearsal: true };
+    Setup::begin(&mut archive, options, START).await?;
 
     let mut demo =
         Demo { folder: folder.clone(), archive, now: START, rng: Rng::with_seed(1), round: 0 };
