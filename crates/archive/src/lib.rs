@@ -9,6 +9,7 @@ mod error;
 mod history;
 mod holdings;
 mod office;
+pub mod search;
 mod server_line;
 mod server_logs;
 mod visits;

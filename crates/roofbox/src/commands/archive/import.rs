@@ -1,10 +1,9 @@
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use archive::search::find;
 use archive::{Archive, Imported, ImportedLog};
 use campaign::Server;
-use evidence::seal::SUMS;
 use report::terminal;
 use report::text::count;
 use serde::Serialize;
@@ -12,10 +11,6 @@ use serde::Serialize;
 use crate::commands::verify::unknown_records;
 use crate::failure::Reported;
 use crate::print::Printer;
-
-/// How far below a stick's top a bundle is still found, and among how many folders.
-const DEEPEST: usize = 5;
-const MOST_FOLDERS: usize = 20_000;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -52,12 +47,6 @@ impl<T> Entry<T> {
         let refused = || format!("REFUSED: {}", self.error.as_deref().unwrap_or_default());
         format!("{}: {}\n", self.path, self.imported.as_ref().map_or_else(refused, describe))
     }
-}
-
-#[derive(Default)]
-struct Found {
-    bundles: Vec<PathBuf>,
-    logs: Vec<PathBuf>,
 }
 
 pub(super) async fn run(
@@ -135,44 +124,4 @@ fn describe_log(ImportedLog { lines, new_lines, damaged }: &ImportedLog) -> Stri
         count(lines, "line"),
         damage.unwrap_or_default()
     )
-}
-
-/// Follows no links, and passes over hidden folders: half-written exports, and waste baskets.
-/// A file that is named by itself may have any name: it is a bundle's zip, or else a log.
-fn find(top: &Path) -> Result<Found> {
-    let (mut found, mut open, mut seen) = (Found::default(), vec![(top.to_owned(), 0)], 0);
-    if top.is_file() {
-        let is_zip = files::zipped::extension(top) == "zip";
-        if is_zip { &mut found.bundles } else { &mut found.logs }.push(top.into());
-        return Ok(found);
-    }
-    fs::read_dir(top)?;
-    while let Some((folder, depth)) = open.pop() {
-        seen += 1;
-        if seen > MOST_FOLDERS {
-            bail!("it has more than {MOST_FOLDERS} folders: name the one with the bundles");
-        }
-        // By either, so that a bundle that has lost one is refused and not passed over.
-        if [SUMS, journal::FILE].iter().any(|name| folder.join(name).symlink_metadata().is_ok()) {
-            found.bundles.push(folder);
-        } else if depth < DEEPEST {
-            let entries = fs::read_dir(&folder).into_iter().flatten().flatten();
-            let visible = entries
-                .filter(|entry| !entry.file_name().to_string_lossy().starts_with(['.', '$']));
-            for entry in visible {
-                let name = entry.file_name().to_string_lossy().to_lowercase();
-                let is_log = name.starts_with("server-") && name.ends_with(".jsonl");
-                let is_export = name.starts_with("roofbox-") && name.ends_with(".zip");
-                match entry.file_type() {
-                    Ok(kind) if kind.is_dir() => open.push((entry.path(), depth + 1)),
-                    Ok(kind) if kind.is_file() && is_log => found.logs.push(entry.path()),
-                    Ok(kind) if kind.is_file() && is_export => found.bundles.push(entry.path()),
-                    _ => {}
-                }
-            }
-        }
-    }
-    found.bundles.sort();
-    found.logs.sort();
-    Ok(found)
 }

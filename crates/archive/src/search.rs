@@ -1,0 +1,58 @@
+//! Finds the bundles and server logs in a folder, such as a USB stick.
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use evidence::seal::SUMS;
+
+/// How far below a stick's top a bundle is still found, and among how many folders.
+const DEEPEST: usize = 5;
+const MOST_FOLDERS: usize = 20_000;
+
+#[derive(Default)]
+pub struct Found {
+    pub bundles: Vec<PathBuf>,
+    pub logs: Vec<PathBuf>,
+}
+
+/// Follows no links, and passes over hidden folders: half-written exports, and waste baskets.
+/// A file that is named by itself may have any name: it is a bundle's zip, or else a log.
+pub fn find(top: &Path) -> io::Result<Found> {
+    let (mut found, mut open, mut seen) = (Found::default(), vec![(top.to_owned(), 0)], 0);
+    if top.is_file() {
+        let is_zip = files::zipped::extension(top) == "zip";
+        if is_zip { &mut found.bundles } else { &mut found.logs }.push(top.into());
+        return Ok(found);
+    }
+    fs::read_dir(top)?;
+    while let Some((folder, depth)) = open.pop() {
+        seen += 1;
+        if seen > MOST_FOLDERS {
+            return Err(io::Error::other(format!(
+                "it has more than {MOST_FOLDERS} folders: name the one with the bundles"
+            )));
+        }
+        // By either, so that a bundle that has lost one is refused and not passed over.
+        if [SUMS, journal::FILE].iter().any(|name| folder.join(name).symlink_metadata().is_ok()) {
+            found.bundles.push(folder);
+        } else if depth < DEEPEST {
+            let entries = fs::read_dir(&folder).into_iter().flatten().flatten();
+            let visible = entries
+                .filter(|entry| !entry.file_name().to_string_lossy().starts_with(['.', '$']));
+            for entry in visible {
+                let name = entry.file_name().to_string_lossy().to_lowercase();
+                let is_log = name.starts_with("server-") && name.ends_with(".jsonl");
+                let is_export = name.starts_with("roofbox-") && name.ends_with(".zip");
+                match entry.file_type() {
+                    Ok(kind) if kind.is_dir() => open.push((entry.path(), depth + 1)),
+                    Ok(kind) if kind.is_file() && is_log => found.logs.push(entry.path()),
+                    Ok(kind) if kind.is_file() && is_export => found.bundles.push(entry.path()),
+                    _ => {}
+                }
+            }
+        }
+    }
+    found.bundles.sort();
+    found.logs.sort();
+    Ok(found)
+}
