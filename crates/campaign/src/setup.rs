@@ -3,8 +3,9 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::entry::Entry;
 use journal::{Batch, Kind};
+use method::work::WorkList;
 use method::{Moment, Operator, OperatorId, Rules, in_belgium};
-use plan::places::Place;
+use plan::places::{Place, first_unknown};
 use plan::{Folder, Outline, Plan};
 use serde::{Deserialize, Serialize};
 
@@ -92,6 +93,22 @@ impl Setup {
     pub async fn load(archive: &mut Archive) -> Result<Option<Self>, Error> {
         let records = archive.office_records().await?;
         (!records.is_empty()).then(|| Ok(OfficeRecords::read(&records)?.setup)).transpose()
+    }
+
+    /// Says why the visits from a work list would be left out of this campaign, if they would. The
+    /// text continues a sentence that begins with the list's name.
+    pub fn fault_in(&self, list: &WorkList) -> Option<String> {
+        let points = list.tasks.iter().map(|task| (&task.point, task.position));
+        if list.plan != self.plan.fingerprint {
+            Some("belongs to another plan than the campaign's".into())
+        } else if list.parameters.buffer != self.plan.terms.buffer {
+            Some("has another buffer than its plan".into())
+        } else if !list.parameters.follow_the_decision() && !self.rehearsal {
+            Some("would make rehearsals".into())
+        } else {
+            first_unknown(self.places(), points)
+                .map(|id| format!("has a point {id} that is not the plan's"))
+        }
     }
 
     /// The drawn points, and then the reserve.

@@ -12,6 +12,7 @@ mod population;
 pub mod roads;
 mod shapes;
 mod tour;
+mod verify;
 pub mod work;
 
 use std::fmt::Display;
@@ -23,6 +24,7 @@ pub use folder::{Folder, Plan, refuse_existing, write_private};
 pub use join::Summary;
 pub use outline::{Outline, Province};
 pub use tour::{length_km, tour};
+pub use verify::verify;
 
 /// What is wrong, where, and what to do.
 #[derive(Debug, thiserror::Error)]

@@ -38,6 +38,19 @@ impl Place {
     }
 }
 
+/// Returns the id of the first of `points` that is not one of the plan's `own` places, or lies more
+/// than a metre from it.
+pub fn first_unknown<'a, 'b>(
+    own: impl Iterator<Item = &'b Place>,
+    mut points: impl Iterator<Item = (&'a PointId, Position)>,
+) -> Option<&'a PointId> {
+    let own: BTreeMap<_, _> = own.map(|place| (&place.id, place.position)).collect();
+    let is_unknown = |&(id, position): &(&PointId, Position)| {
+        own.get(id).is_none_or(|there| there.metres_to(position) > 1.0)
+    };
+    points.find(is_unknown).map(|(id, _)| id)
+}
+
 pub struct Places {
     pub places: Vec<Place>,
     headings: Vec<String>,

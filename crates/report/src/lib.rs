@@ -25,7 +25,7 @@ pub use amendments::{amendment_sentence, changed_terms};
 pub use data::data_files;
 pub use dossier::operator_report;
 pub use overview::campaign_report;
-pub use plan_map::plan_map;
+pub use plan_map::draw_into;
 pub use queue::{Desk, review_page};
 pub use verdict::sentence;
 pub use words::{Language, Words};

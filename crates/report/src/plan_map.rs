@@ -1,11 +1,12 @@
 use maud::html;
-use plan::{Drawn, Plan};
+use plan::{Drawn, Folder, Order, Plan};
 
 use crate::map::Frame;
 use crate::page::page;
+use crate::terminal;
 
 /// The page that shows a plan's points.
-pub fn plan_map(plan: &Plan, drawn: &Drawn) -> String {
+fn plan_map(plan: &Plan, drawn: &Drawn) -> String {
     let frame = Frame::of_country(
         &drawn.outline,
         drawn.points.iter().map(|point| point.position),
@@ -30,4 +31,12 @@ pub fn plan_map(plan: &Plan, drawn: &Drawn) -> String {
         }
     };
     page(crate::Language::En, &title, false, body)
+}
+
+/// Draws a plan, and writes it to its folder together with its map.
+pub async fn draw_into(folder: &Folder, order: &Order) -> Result<Plan, plan::Error> {
+    let drawn = plan::draw(order, &|step| terminal::passing(step)).await?;
+    let plan = Plan::new(&drawn, &order.sectors, &order.population);
+    folder.write(&plan, &drawn, &plan_map(&plan, &drawn))?;
+    Ok(plan)
 }

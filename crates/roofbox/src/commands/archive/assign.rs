@@ -1,12 +1,11 @@
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use archive::Archive;
 use campaign::Setup;
 use files::UsageError;
 use method::VehicleId;
-use method::work::WorkList;
 use report::text::count;
 
 use crate::print::Printer;
@@ -27,7 +26,9 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
     for path in &args.lists {
         let mut list = plan::work::read(path)?;
         if let Some(setup) = &setup {
-            check(path, &list, setup)?;
+            if let Some(fault) = setup.fault_in(&list) {
+                bail!("{} {fault}: write it again with `roofbox plan route`", path.display());
+            }
             list.rules = setup.rules.number();
         }
         let by_name = || path.file_stem().unwrap_or_default().to_string_lossy().parse();
@@ -46,24 +47,4 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
             |(vehicle, &n)| format!("{vehicle} gets {} at its next sync.\n", count(n, "point"));
         points.iter().map(line).collect()
     })
-}
-
-/// Visits by a list that is not the campaign's would be left out of it.
-fn check(path: &Path, list: &WorkList, setup: &Setup) -> Result<()> {
-    let places: BTreeMap<_, _> = setup.places().map(|place| (&place.id, place.position)).collect();
-    let stranger = list.tasks.iter().find(|task| {
-        places.get(&task.point).is_none_or(|there| there.metres_to(task.position) > 1.0)
-    });
-    let fault = match stranger {
-        _ if list.plan != setup.plan.fingerprint => "is of another plan than the campaign's".into(),
-        _ if list.parameters.buffer != setup.plan.terms.buffer => {
-            "has another buffer than its plan".into()
-        }
-        _ if !list.parameters.follow_the_decision() && !setup.rehearsal => {
-            "would make rehearsals".into()
-        }
-        Some(task) => format!("has a point {} that is not the plan's", task.point),
-        None => return Ok(()),
-    };
-    bail!("{} {fault}: write it anew with `roofbox plan route`", path.display())
 }

@@ -16,11 +16,10 @@ use method::{
 };
 use plan::places::Place;
 use plan::{Folder, Order};
-use report::{documents, terminal};
+use report::{documents, draw_into, terminal};
 use serde_json::json;
 use simulator::model::{Ailment, Fault, Logbook, Mishap, Network, Server, Truth};
 
-use crate::commands::plan::draw::draw_into;
 use crate::commands::verdict;
 use crate::print::Printer;
 

@@ -1,12 +1,12 @@
 //! `plan draw` and `plan verify`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use method::Buffer;
 use plan::{Crs, Folder, MOST_POINTS, Order, Plan, Summary};
-use report::terminal;
 use report::text::{Table, count};
+use report::{draw_into, terminal};
 use serde_json::json;
 
 use super::progress;
@@ -97,13 +97,6 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
     })
 }
 
-pub(crate) async fn draw_into(folder: &Folder, order: &Order) -> Result<Plan> {
-    let drawn = plan::draw(order, &progress).await?;
-    let plan = Plan::new(&drawn, &order.sectors, &order.population);
-    folder.write(&plan, &drawn, &report::plan_map(&plan, &drawn))?;
-    Ok(plan)
-}
-
 fn describe(join: &Summary) -> Table {
     let mut table = Table::new(&[">People", ""]);
     let area = join.area_km2.map(|km2| format!(" of {km2} km²")).unwrap_or_default();
@@ -130,41 +123,10 @@ fn describe(join: &Summary) -> Table {
 
 pub(super) async fn verify(args: VerifyArgs, printer: Printer) -> Result<()> {
     let folder = Folder(args.plan);
-    let Plan { fingerprint, terms, sectors_file, population_file, .. } = folder.plan()?;
-    if args
-        .fingerprint
-        .as_ref()
-        .is_some_and(|published| !published.trim().eq_ignore_ascii_case(&fingerprint))
-    {
-        bail!("this is not the plan that was published: its fingerprint is {fingerprint}");
-    }
-    let find = |given: Option<PathBuf>, used: &Path, option: &str| match given {
-        None if !used.is_file() => {
-            bail!("the draw read {}, which is not here: name it with {option} FILE", used.display())
-        }
-        given => Ok(given.unwrap_or_else(|| used.into())),
-    };
-    let (sectors, population) = (
-        find(args.sectors, &sectors_file, "--sectors")?,
-        find(args.population, &population_file, "--population")?,
-    );
-    let (points, seed, buffer, partial, crs) =
-        (terms.points, terms.seed.clone(), terms.buffer, !terms.national, Some(terms.crs));
-    let order = Order { sectors, population, points, seed, buffer, partial, crs };
-    let drawn = plan::draw(&order, &progress).await?;
-    for (file, found, fixed) in [
-        (&order.sectors, &drawn.terms.sectors_sha256, &terms.sectors_sha256),
-        (&order.population, &drawn.terms.population_sha256, &terms.population_sha256),
-    ] {
-        if found != fixed {
-            bail!(
-                "{} is not the file that the fingerprint fixes, whose SHA-256 is {fixed}",
-                file.display()
-            );
-        }
-    }
-    folder.compare(&drawn)?;
-
+    let published = args.fingerprint.as_deref();
+    let Plan { fingerprint, terms, .. } =
+        plan::verify(&folder, [args.sectors, args.population], published, &progress).await?;
+    let points = terms.points;
     let published = args.fingerprint.is_some();
     printer.report(&json!({ "ok": true, "points": points, "fingerprint": fingerprint, "published": published }), || {
         let rest = if published { "which is the one that was published" } else { "which you should compare with the one that was published" };

@@ -1,6 +1,6 @@
 //! `plan`: before the campaign.
 
-pub(crate) mod draw;
+mod draw;
 mod roads;
 mod route;
 

@@ -5,7 +5,7 @@ use anyhow::{Result, bail};
 use files::UsageError;
 use method::{Position, Rules, VehicleId};
 use plan::days::{DETOUR, Day, Shift, Task, work_list};
-use plan::places::{Place, Places};
+use plan::places::{Place, Places, first_unknown};
 use plan::{Folder, Plan, write_private};
 use report::terminal;
 use report::text::{Table, count};
@@ -108,19 +108,11 @@ fn tour(places: &Places, out: &Path, printer: Printer) -> Result<()> {
 
 /// A work list carries the plan's fingerprint, so it may hold only the plan's points.
 fn check_belong(places: &[Place], folder: &Folder) -> Result<()> {
-    let own: BTreeMap<_, _> = folder
-        .places()?
-        .into_iter()
-        .flat_map(|table| table.places)
-        .map(|place| (place.id, place.position))
-        .collect();
-    match places
-        .iter()
-        .find(|place| own.get(&place.id).is_none_or(|there| there.metres_to(place.position) > 1.0))
-    {
-        Some(stranger) => bail!(
-            "point {} is not one of this plan's: leave --points out, or name the right --plan",
-            stranger.id
+    let tables = folder.places()?;
+    let own = tables.iter().flat_map(|table| &table.places);
+    match first_unknown(own, places.iter().map(|place| (&place.id, place.position))) {
+        Some(id) => bail!(
+            "point {id} is not one of this plan's: leave --points out, or name the right --plan"
         ),
         None => Ok(()),
     }

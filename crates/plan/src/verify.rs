@@ -1,0 +1,53 @@
+//! Repeats a plan's draw, to show that nobody picked its points.
+
+use std::path::{Path, PathBuf};
+
+use crate::{Error, Folder, Order, Plan, Progress, draw};
+
+/// Repeats the draw, and checks it against the plan's files and the `published` fingerprint.
+///
+/// `sectors` and `population` name Statbel's files if they are no longer where the draw read them.
+pub async fn verify(
+    folder: &Folder,
+    [sectors, population]: [Option<PathBuf>; 2],
+    published: Option<&str>,
+    progress: Progress<'_>,
+) -> Result<Plan, Error> {
+    let plan = folder.plan()?;
+    let Plan { fingerprint, terms, sectors_file, population_file, .. } = &plan;
+    if published.is_some_and(|published| !published.trim().eq_ignore_ascii_case(fingerprint)) {
+        return Err(Error(format!(
+            "this is not the plan that was published: its fingerprint is {fingerprint}"
+        )));
+    }
+    let find = |given: Option<PathBuf>, used: &Path, option: &str| match given {
+        None if !used.is_file() => Err(Error(format!(
+            "the draw read {}, which is not here: name it with {option} FILE",
+            used.display()
+        ))),
+        given => Ok(given.unwrap_or_else(|| used.into())),
+    };
+    let order = Order {
+        sectors: find(sectors, sectors_file, "--sectors")?,
+        population: find(population, population_file, "--population")?,
+        points: terms.points,
+        seed: terms.seed.clone(),
+        buffer: terms.buffer,
+        partial: !terms.national,
+        crs: Some(terms.crs),
+    };
+    let drawn = draw(&order, progress).await?;
+    for (file, found, fixed) in [
+        (&order.sectors, &drawn.terms.sectors_sha256, &terms.sectors_sha256),
+        (&order.population, &drawn.terms.population_sha256, &terms.population_sha256),
+    ] {
+        if found != fixed {
+            return Err(Error(format!(
+                "{} is not the file that the fingerprint fixes, whose SHA-256 is {fixed}",
+                file.display()
+            )));
+        }
+    }
+    folder.compare(&drawn)?;
+    Ok(plan)
+}
