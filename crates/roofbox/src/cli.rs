@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+use daemon::settings::Settings;
 
 use crate::commands::{
     archive, campaign, check, demo, export, inspect, manual, pair, phones, plan, report, review,
     run, start, status, stick, sync, verdict, verify, visits, work,
 };
 use crate::print::Printer;
-use crate::settings::Settings;
 
 /// Measures mobile coverage by the method of BIPT, Belgium's telecom regulator.
 #[derive(Parser)]

@@ -2,20 +2,14 @@
 
 mod cli;
 mod commands;
-mod console;
 mod failure;
 mod print;
 mod service;
-mod settings;
-mod vehicle;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-
-/// As it is journalled.
-const PROGRAM: &str = concat!("roofbox ", env!("CARGO_PKG_VERSION"));
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {

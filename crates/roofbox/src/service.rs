@@ -41,9 +41,3 @@ pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
 pub(crate) fn say_ready() {
     let _ = sd_notify::notify(&[NotifyState::Ready]);
 }
-
-/// Feeds the watchdog, and sets the line that `systemctl status` shows.
-pub(crate) fn say_alive(status: &str) {
-    let line = status.replace(char::is_control, " ");
-    let _ = sd_notify::notify(&[NotifyState::Watchdog, NotifyState::Status(&line)]);
-}

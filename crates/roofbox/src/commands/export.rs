@@ -4,6 +4,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
+use daemon::settings::Settings;
 use evidence::Key;
 use evidence::bundle::{self, Exported};
 use jiff::civil::Date;
@@ -13,7 +14,6 @@ use report::text::count;
 use serde_json::json;
 
 use crate::print::Printer;
-use crate::settings::Settings;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

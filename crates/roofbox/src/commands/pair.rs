@@ -4,13 +4,14 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
+use daemon::console::Token;
+use daemon::settings::Settings;
 use qrcode::QrCode;
-use qrcode::render::{svg, unicode::Dense1x2};
+use qrcode::render::svg;
+use qrcode::render::unicode::Dense1x2;
 use serde_json::json;
 
-use crate::console::Token;
 use crate::print::Printer;
-use crate::settings::Settings;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

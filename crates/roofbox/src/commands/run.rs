@@ -1,11 +1,9 @@
 use anyhow::Result;
+use daemon::screen::Screen;
+use daemon::settings::Settings;
+use daemon::{Daemon, console};
 
 use crate::service::{self, stop_signal};
-
-use crate::console;
-use crate::settings::Settings;
-use crate::vehicle::Daemon;
-use crate::vehicle::screen::Screen;
 
 pub(crate) async fn run(settings: Settings) -> Result<()> {
     service::start_log();

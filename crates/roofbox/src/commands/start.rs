@@ -1,14 +1,15 @@
 //! `start` and `abort`.
 
 use anyhow::{Result, bail};
+use daemon::control::{Call, Reply, Request, Start, words};
+use daemon::settings::Settings;
+use daemon::text;
 use method::PointId;
 use report::terminal;
 use serde_json::json;
 
 use crate::failure::Reported;
-use crate::print::{self, Printer};
-use crate::settings::Settings;
-use crate::vehicle::control::{Call, Reply, Request, Start, words};
+use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -79,13 +80,13 @@ pub(crate) async fn follow(mut reply: Reply, mut call: Call, printer: Printer) -
             Reply::Run(run) => terminal::note(format_args!(
                 "  {}: {}",
                 run.phone,
-                print::visit::outcome(&run.finding)
+                text::visit::outcome(&run.finding)
             )),
             Reply::Finished { visit, warnings } => {
                 warn(&warnings);
                 terminal::note("");
                 printer.report(&visit, || {
-                    format!("{}\n{}\n", print::visit::summary(&visit), print::visit::advice(&visit))
+                    format!("{}\n{}\n", text::visit::summary(&visit), text::visit::advice(&visit))
                 })?;
                 return Ok(());
             }

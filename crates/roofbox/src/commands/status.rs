@@ -1,10 +1,11 @@
 use anyhow::Result;
+use daemon::control::Call;
+use daemon::settings::Settings;
+use daemon::text;
 
-use crate::print::{self, Printer};
-use crate::settings::Settings;
-use crate::vehicle::control::Call;
+use crate::print::Printer;
 
 pub(crate) async fn run(settings: &Settings, printer: Printer) -> Result<()> {
     let status = Call::status(&settings.state_dir).await?;
-    printer.report(&status, || print::status::summary(&status))
+    printer.report(&status, || text::status::summary(&status))
 }

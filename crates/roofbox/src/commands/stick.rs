@@ -5,6 +5,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, anyhow, bail};
+use daemon::control::{Call, Reply, Request};
+use daemon::settings::Settings;
+use daemon::status::{Stick, StickState, Taken};
 use evidence::bundle::Exported;
 use jiff::Timestamp;
 use journal::entry::{self, Via};
@@ -14,9 +17,6 @@ use rustix::mount::{MountFlags, UnmountFlags, mount, unmount};
 
 use super::export::export;
 use crate::print::Printer;
-use crate::settings::Settings;
-use crate::vehicle::control::{Call, Reply, Request};
-use crate::vehicle::status::{Stick, StickState, Taken};
 
 const LABEL: &str = "ROOFBOX";
 const FILE_SYSTEMS: [&str; 3] = ["vfat", "exfat", "ext4"];

@@ -1,4 +1,7 @@
 use anyhow::{Result, bail};
+use daemon::control::{Call, NotRunning, Reply, Request};
+use daemon::settings::Settings;
+use daemon::{Memory, Notice, batch};
 use files::UsageError;
 use journal::{Journal, Lock, Outstanding};
 use report::terminal;
@@ -6,9 +9,6 @@ use report::text::count;
 use sync::{Office, Sender};
 
 use crate::print::Printer;
-use crate::settings::Settings;
-use crate::vehicle::control::{Call, NotRunning, Reply, Request};
-use crate::vehicle::{Memory, Notice, batch};
 
 pub(crate) async fn run(settings: &Settings, printer: Printer) -> Result<()> {
     let remedy = "the settings have no [sync]: add the one that `roofbox archive init` prints";

@@ -1,14 +1,14 @@
 use std::collections::VecDeque;
 
 use anyhow::{Result, anyhow};
+use daemon::settings::Settings;
+use daemon::{Notice, text};
 use journal::view::Visit;
 use journal::{Backlog, Depth};
 use report::terminal;
 use report::text::{Table, local_time, or_dash};
 
-use crate::print::{self, Printer};
-use crate::settings::Settings;
-use crate::vehicle::Notice;
+use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -43,9 +43,7 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
         _ if visits.is_empty() => "The journal has no visits.\n".into(),
         true => visits
             .iter()
-            .map(|visit| {
-                format!("{}\n{}\n", print::visit::summary(visit), print::visit::runs(visit))
-            })
+            .map(|visit| format!("{}\n{}\n", text::visit::summary(visit), text::visit::runs(visit)))
             .collect(),
         false => overview(&visits).to_string(),
     })

@@ -3,6 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use daemon::control::{Call, NotRunning, Request, words};
+use daemon::settings::Settings;
+use daemon::{Memory, batch, status, text, today};
 use journal::entry::{self, Via};
 use journal::{Journal, Lock};
 use method::PointId;
@@ -12,10 +15,7 @@ use report::text::{Table, or_dash};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::print::{self, Printer};
-use crate::settings::Settings;
-use crate::vehicle::control::{Call, NotRunning, Request, words};
-use crate::vehicle::{Memory, batch, status, today};
+use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -143,6 +143,6 @@ async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()
             ]);
         }
         let table = if in_full { format!("{table}\n") } else { String::new() };
-        format!("{table}{}.\n", print::status::work(&work))
+        format!("{table}{}.\n", text::status::work(&work))
     })
 }

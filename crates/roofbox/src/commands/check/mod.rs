@@ -6,6 +6,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use daemon::control::{Call, NotRunning};
+use daemon::settings::Settings;
+use daemon::status::{self, State, Status};
+use daemon::supervisor::Supervisor;
+use daemon::{Devices, Health, Memory, Notice, Part, Role, text};
 use journal::Reader;
 use report::terminal;
 use report::text::{Table, or_dash};
@@ -15,12 +20,7 @@ use tokio::time::timeout;
 
 use crate::commands::phones::owner;
 use crate::failure::Reported;
-use crate::print::{self, Printer};
-use crate::settings::Settings;
-use crate::vehicle::control::{Call, NotRunning};
-use crate::vehicle::status::{self, State, Status};
-use crate::vehicle::supervisor::Supervisor;
-use crate::vehicle::{Devices, Health, Memory, Notice, Part, Role};
+use crate::print::Printer;
 
 /// How long to wait for a fix once the phones have been looked at.
 const FIX_WAIT: Duration = Duration::from_secs(5);
@@ -75,7 +75,7 @@ pub(crate) async fn run(settings: Settings, printer: Printer) -> Result<()> {
     report.settings(&settings, &status);
     report.tools(&settings, &status);
     status.phones.iter().for_each(|phone| report.phone(phone, &status));
-    report.part("GPS", &Part::Gps, &status, print::status::gps(&status));
+    report.part("GPS", &Part::Gps, &status, text::status::gps(&status));
     let button = settings
         .button
         .as_ref()
@@ -85,8 +85,8 @@ pub(crate) async fn run(settings: Settings, printer: Printer) -> Result<()> {
     report.part("Button", &Part::Button, &status, button);
     ports::check(&mut report, &settings, &status, devices.as_ref().map(|devices| &devices.adb))
         .await;
-    report.part("Clock", &Part::Clock, &status, print::status::clock(&status));
-    report.part("Disk", &Part::Disk, &status, print::status::disk(&status));
+    report.part("Clock", &Part::Clock, &status, text::status::clock(&status));
+    report.part("Disk", &Part::Disk, &status, text::status::disk(&status));
     report.journal(&settings, devices.is_some()).await;
     if let Some(devices) = devices {
         devices.stop().await;
@@ -196,7 +196,7 @@ impl Report {
             or_dash(device.android),
             or_dash(device.iperf3.version),
             or_dash(device.sim_plmn.as_ref()),
-            or_dash(phone.reading.as_ref().map(print::status::network)),
+            or_dash(phone.reading.as_ref().map(text::status::network)),
         );
         self.part(name, &Part::Phone(phone.name.clone()), status, well);
         if phone.data_plan.is_none() {

@@ -2,6 +2,9 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use daemon::Part;
+use daemon::settings::Settings;
+use daemon::status::{State, Status};
 use method::{Ending, Parameters};
 use report::terminal;
 use rig::adb;
@@ -10,9 +13,6 @@ use rig::phone::Phone;
 use tokio::task::JoinSet;
 
 use super::{Level, Report};
-use crate::settings::Settings;
-use crate::vehicle::Part;
-use crate::vehicle::status::{State, Status};
 
 const PART: &str = "Server";
 
@@ -84,7 +84,7 @@ async fn through_a_phone(
     adb: &adb::Server,
     server: IpAddr,
 ) -> Option<Vec<(u16, PortState)>> {
-    let usable = |phone: &crate::vehicle::status::Phone| {
+    let usable = |phone: &daemon::status::Phone| {
         phone.fit == Some(true)
             && phone.reading.as_ref().is_some_and(|reading| !reading.is_unregistered())
     };

@@ -4,14 +4,13 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use daemon::cab::Phase;
+use daemon::status::Status;
 use journal::entry::{self, Via};
 use method::work::{Task, WorkList};
 use method::{Parameters, PointId, Position};
 use report::terminal;
 use simulator::{RigFault, START, Simulator};
-
-use crate::vehicle::cab::Phase;
-use crate::vehicle::status::Status;
 
 const DRIVING_MPS: f64 = 20.0;
 /// Time to read a result.

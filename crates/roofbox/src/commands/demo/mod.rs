@@ -11,6 +11,9 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
+use daemon::control::{Call, Request};
+use daemon::status::State;
+use daemon::text;
 use drive::Driver;
 use files::UsageError;
 use report::terminal;
@@ -23,10 +26,8 @@ use tokio::time::{Instant, sleep};
 
 use super::start::follow;
 use crate::failure::Reported;
-use crate::print::{self, Printer};
+use crate::print::Printer;
 use crate::service::stop_signal;
-use crate::vehicle::control::{Call, Request};
-use crate::vehicle::status::State;
 
 /// Orange fails on its mean though one phone passes, and Telenet passes though one fails.
 const SPEEDS: [[f64; 2]; 4] = [[24.0, 18.0], [2.0, 7.0], [9.0, 4.0], [5.0, 6.0]];
@@ -202,7 +203,7 @@ impl Demo {
             ["park"] => self.driver.park(&self.simulator)?,
             ["faults"] => terminal::note(switch::table()),
             ["status"] => {
-                terminal::note(print::status::summary(&Call::status(&self.state_dir).await?))
+                terminal::note(text::status::summary(&Call::status(&self.state_dir).await?))
             }
             ["abort"] => _ = Call::make(&self.state_dir, &Request::Abort { reason: None }).await?,
             ["cut"] => {

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
+use daemon::settings::Draft;
 use report::terminal;
 use report::text::{Table, or_dash};
 use rig::adb::State;
@@ -12,7 +13,6 @@ use serde::Serialize;
 use super::found::{self, Found};
 use super::owner;
 use crate::print::Printer;
-use crate::settings::Draft;
 
 #[derive(Serialize)]
 struct Listing {

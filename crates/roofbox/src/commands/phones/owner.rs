@@ -6,9 +6,8 @@ use std::path::Path;
 use std::{fs, io};
 
 use anyhow::{Context, Result, anyhow};
+use daemon::settings::Draft;
 use rig::adb;
-
-use crate::settings::Draft;
 
 /// In the state folder: adb's key and its log.
 const ADB_HOME: &str = "adb";

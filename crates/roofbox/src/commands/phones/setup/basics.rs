@@ -25,7 +25,7 @@ impl FromStr for Host {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let text = text.trim();
-        match crate::settings::is_host(text) {
+        match daemon::settings::is_host(text) {
             true => Ok(Self(text.into())),
             false => Err("give the test server's IP address or name, without a port"),
         }

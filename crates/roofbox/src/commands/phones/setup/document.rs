@@ -6,6 +6,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use daemon::settings::Draft;
 use files::toml_file::Source;
 use files::{UsageError, durable};
 use rig::phone::Address;
@@ -13,7 +14,6 @@ use tempfile::NamedTempFile;
 use toml_edit::{DocumentMut, InlineTable, Item, TableLike, Value};
 
 use crate::commands::phones::found;
-use crate::settings::Draft;
 
 const NEW_MODE: u32 = 0o644;
 

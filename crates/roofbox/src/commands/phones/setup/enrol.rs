@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use anyhow::{Context, Result, bail};
+use daemon::settings::{self, Draft};
 use files::UsageError;
 use method::{Operator, OperatorId};
 use parsers::identity::Identity;
@@ -11,7 +12,6 @@ use rig::adb::Device;
 
 use super::{Setup, authorise};
 use crate::commands::phones::found::{self, Found};
-use crate::settings::{self, Draft};
 
 /// `PHONE=OPERATOR`.
 #[derive(Clone)]

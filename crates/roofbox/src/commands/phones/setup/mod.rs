@@ -13,6 +13,7 @@ mod summary;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use daemon::settings::{Draft, Settings};
 use journal::Lock;
 use method::{PhoneName, VehicleId};
 use report::terminal;
@@ -27,7 +28,6 @@ use self::summary::{Outcome, Report};
 use super::{found, owner};
 use crate::failure::Reported;
 use crate::print::Printer;
-use crate::settings::{Draft, Settings};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

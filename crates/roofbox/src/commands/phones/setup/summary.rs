@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::path::Path;
 
+use daemon::settings;
 use method::{OperatorId, PhoneName};
 use parsers::identity::Iperf;
 use report::terminal;
@@ -10,7 +11,6 @@ use report::text::{Table, or_dash};
 use serde::Serialize;
 
 use crate::commands::phones::found::{self, Found};
-use crate::settings;
 
 #[derive(Serialize)]
 pub(super) struct Report {

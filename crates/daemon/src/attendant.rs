@@ -1,0 +1,186 @@
+//! The task that attends one phone: it does a visit's jobs in order, and between visits watches the
+//! phone's health and repairs it.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use method::{Cause, Download, Ladder, Look, Moment, Parameters, Plmn, Reach, Repair, Speed};
+use parsers::identity::Identity;
+use rig::phone::Phone;
+use rig::{adb, clock};
+use tokio::sync::{RwLock, mpsc, oneshot, watch};
+use tokio::time::sleep;
+
+use crate::devices::{Event, Role};
+
+/// Asking adb for its list costs the phone nothing; a whole look costs it a little heat.
+const LIST_EVERY: Duration = Duration::from_secs(1);
+const LOOK_EVERY: Duration = Duration::from_secs(10);
+const LOOK_AT_A_FAULT_EVERY: Duration = Duration::from_secs(2);
+/// One restart of adb serves all the phones that want it.
+const FRESH_ADB: Duration = Duration::from_secs(60);
+
+#[derive(Debug)]
+pub(crate) enum Job {
+    Look,
+    /// Dropping the other end of `stop` ends the download.
+    Download {
+        server: SocketAddr,
+        parameters: Parameters,
+        stop: oneshot::Receiver<()>,
+    },
+    Reregister,
+    Mend(Cause),
+}
+
+#[derive(Debug)]
+pub enum Report {
+    /// `visit` is that of the job, and `None` for a look between visits.
+    Looked {
+        visit: Option<u64>,
+        look: Box<Look>,
+        identity: Option<Box<Identity>>,
+    },
+    /// Of the download under way, so far.
+    Samples(Vec<Speed>),
+    Downloaded {
+        download: Box<Download>,
+        quiet_at: Moment,
+    },
+    Repaired {
+        step: Repair,
+        cause: Option<Cause>,
+        failure: Option<String>,
+    },
+}
+
+/// What all attendants share.
+#[derive(Clone)]
+pub(crate) struct Shared {
+    pub role: Role,
+    pub adb: adb::Server,
+    pub events: mpsc::UnboundedSender<Event>,
+    pub server: watch::Receiver<Option<IpAddr>>,
+    /// The number of the visit under way.
+    pub visit: watch::Receiver<Option<u64>>,
+    /// Held for reading while a phone is in use, and for writing by a repair that touches others.
+    pub bus: Arc<RwLock<()>>,
+}
+
+pub(crate) struct Attendant {
+    index: usize,
+    phone: Phone,
+    codes: Vec<Plmn>,
+    shared: Shared,
+    ladder: Ladder,
+    fault: Option<Cause>,
+    looked_at: Moment,
+}
+
+impl Attendant {
+    pub(crate) fn new(index: usize, phone: Phone, codes: Vec<Plmn>, shared: Shared) -> Self {
+        Self {
+            index,
+            phone,
+            codes,
+            shared,
+            ladder: Ladder::default(),
+            fault: None,
+            looked_at: Moment::LONG_AGO,
+        }
+    }
+
+    pub(crate) async fn run(mut self, mut jobs: mpsc::UnboundedReceiver<(u64, Job)>) {
+        self.tend().await;
+        loop {
+            let job = tokio::select! {
+                job = jobs.recv() => Some(job),
+                () = sleep(LIST_EVERY) => None,
+            };
+            match job {
+                Some(Some((visit, job))) => self.work(visit, job).await,
+                Some(None) => return,
+                None if self.during_visit() => {}
+                None => self.tend().await,
+            }
+        }
+    }
+
+    async fn work(&mut self, visit: u64, job: Job) {
+        match job {
+            Job::Look => self.look(Some(visit)).await,
+            Job::Download { server, parameters, stop } => {
+                let _in_use = self.shared.bus.read().await;
+                let (index, events) = (self.index, &self.shared.events);
+                let tell = |samples| _ = events.send(Event::Phone(index, Report::Samples(samples)));
+                let (download, quiet_at) = self
+                    .phone
+                    .download_and_tell(server, parameters, async { _ = stop.await }, tell)
+                    .await;
+                self.report(Report::Downloaded { download: Box::new(download), quiet_at });
+            }
+            Job::Reregister => self.repair(Repair::ToggleRadio, None).await,
+            Job::Mend(cause) => self.mend(cause).await,
+        }
+    }
+
+    async fn tend(&mut self) {
+        let every = if self.fault.is_some() { LOOK_AT_A_FAULT_EVERY } else { LOOK_EVERY };
+        let due = clock::now().since(self.looked_at) >= every;
+        let was_connected = !self.fault.is_some_and(Cause::is_out_of_reach);
+        if !due && was_connected && self.phone.is_still_connected().await {
+            return;
+        }
+        self.phone.doubt_iperf3();
+        self.look(None).await;
+        if let Some(cause) = self.fault.filter(|_| self.shared.role == Role::Daemon) {
+            self.mend(cause).await;
+        }
+    }
+
+    async fn look(&mut self, visit: Option<u64>) {
+        let _in_use = self.shared.bus.read().await;
+        let server = *self.shared.server.borrow();
+        let look = self.phone.look(server).await;
+        (self.fault, self.looked_at) = (look.fault(&self.codes), look.at);
+        if self.fault.is_none() {
+            self.ladder.start_over(look.at);
+        }
+        let identity = self.phone.identity().cloned().map(Box::new);
+        self.report(Report::Looked { visit, look: Box::new(look), identity });
+    }
+
+    async fn mend(&mut self, cause: Cause) {
+        let reach =
+            Reach { usb_port: self.phone.usb_port.is_some(), during_visit: self.during_visit() };
+        if let Some(step) = self.ladder.climb(clock::now(), cause, reach) {
+            self.repair(step, Some(cause)).await;
+        }
+    }
+
+    async fn repair(&mut self, step: Repair, cause: Option<Cause>) {
+        let bus = self.shared.bus.clone();
+        let _guards = match step.touches_others() {
+            true => (Some(bus.write().await), None),
+            false => (None, Some(bus.read().await)),
+        };
+        // A visit may have begun while this waited for the bus.
+        let too_late = step.touches_others() && self.during_visit();
+        let fresh_adb = matches!(*self.shared.adb.state.borrow(), adb::ServerState::Up { since } if clock::now().since(since) < FRESH_ADB);
+        if too_late || (step == Repair::RestartAdb && fresh_adb) {
+            return;
+        }
+        let failure = self.phone.repair(step).await.err();
+        self.looked_at = Moment::LONG_AGO;
+        self.report(Report::Repaired { step, cause, failure });
+    }
+
+    fn during_visit(&self) -> bool {
+        self.shared.visit.borrow().is_some()
+    }
+
+    fn report(&self, report: Report) {
+        let _ = self.shared.events.send(Event::Phone(self.index, report));
+    }
+}

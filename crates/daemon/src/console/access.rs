@@ -1,0 +1,143 @@
+//! Who may use the console. It shows secret points (§31), and can start visits.
+
+use std::net::{IpAddr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::{fs, io};
+
+use axum::Extension;
+use axum::extract::{Query, Request, State};
+use axum::http::uri::Authority;
+use axum::http::{HeaderMap, HeaderName, Method, StatusCode, header};
+use axum::middleware::Next;
+use axum::response::{Html, IntoResponse, Redirect, Response};
+use files::durable;
+use report::http::PATIENCE;
+use serde::Deserialize;
+use sha2::{Digest, Sha256};
+
+use super::words::Voice;
+use super::{Console, page};
+use crate::settings::Settings;
+
+pub(super) const PAIR: &str = "/pair";
+const COOKIE: &str = "roofbox=";
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
+                      img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+
+/// The file that holds it. It is read for each request, so that a new one counts at once.
+pub struct Token(PathBuf);
+
+impl Token {
+    /// `None` where the console listens on loopback alone.
+    pub fn demanded(settings: &Settings) -> Option<Self> {
+        let is_open = !settings.console.ip().to_canonical().is_loopback();
+        is_open.then(|| Self(settings.state_dir.join("console_token")))
+    }
+
+    pub fn read_or_make(&self, anew: bool) -> io::Result<String> {
+        if self.0.try_exists()? && (anew || self.read().is_none()) {
+            fs::remove_file(&self.0)?;
+        }
+        if !self.0.try_exists()? {
+            durable::create_folder(durable::parent(&self.0), 0o750)?;
+            durable::create_file(&self.0, journal::random_hex::<16>().as_bytes(), 0o600)?;
+        }
+        self.read().ok_or_else(|| io::ErrorKind::PermissionDenied.into())
+    }
+
+    fn read(&self) -> Option<String> {
+        fs::read_to_string(&self.0).ok().filter(|token| token.len() == 32)
+    }
+
+    /// Digests are compared, so that the time it takes tells nothing.
+    fn is(&self, given: &str) -> bool {
+        self.read().is_some_and(|token| Sha256::digest(token) == Sha256::digest(given))
+    }
+}
+
+pub(super) fn is_paired(settings: &Settings, headers: &HeaderMap) -> bool {
+    let cookies = text(headers, &header::COOKIE).unwrap_or_default().split(';');
+    let bearer = text(headers, &header::AUTHORIZATION).and_then(|own| own.strip_prefix("Bearer "));
+    let mut given = cookies.filter_map(|cookie| cookie.trim().strip_prefix(COOKIE)).chain(bearer);
+    Token::demanded(settings).is_none_or(|token| given.any(|given| token.is(given)))
+}
+
+pub(super) async fn guard(
+    State(console): State<Arc<Console>>,
+    Extension(reached_at): Extension<SocketAddr>,
+    voice: Voice,
+    request: Request,
+    next: Next,
+) -> Response {
+    let is_public = [PAIR, "/console.css"].contains(&request.uri().path());
+    let response = if !is_from_itself(&request, reached_at.ip()) {
+        (StatusCode::FORBIDDEN, voice.say("foreign")).into_response()
+    } else if !is_public && !is_paired(&console.settings, request.headers()) {
+        unpaired(voice)
+    } else if request.uri().path() == "/export" {
+        next.run(request).await
+    } else {
+        let answer = tokio::time::timeout(PATIENCE, next.run(request)).await;
+        answer.unwrap_or_else(|_| (StatusCode::REQUEST_TIMEOUT, voice.say("lost")).into_response())
+    };
+    let headers = [
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CACHE_CONTROL, "no-store"),
+        (header::REFERRER_POLICY, "same-origin"),
+        (header::VARY, "Accept-Language"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (HeaderName::from_static("cross-origin-resource-policy"), "same-origin"),
+    ];
+    (headers, response).into_response()
+}
+
+/// A name other than `localhost` could be a stranger's, pointed at this computer.
+fn is_from_itself(request: &Request, reached_at: IpAddr) -> bool {
+    let header = |name| text(request.headers(), &HeaderName::from_static(name));
+    let Some(host) = header("host") else { return false };
+    let is_own = |name: &str| match name.trim_matches(['[', ']']).parse::<IpAddr>() {
+        Ok(address) => address.is_loopback() || address == reached_at.to_canonical(),
+        Err(_) => name.eq_ignore_ascii_case("localhost"),
+    };
+    let reads = [Method::GET, Method::HEAD].contains(request.method());
+    let same_origin = header("origin").map_or(reads, |origin| origin == format!("http://{host}"));
+    // Another page may link here, and no more than that.
+    let embedded = matches!(header("sec-fetch-site"), Some("cross-site" | "same-site"))
+        && header("sec-fetch-dest") != Some("document");
+    let known =
+        host.parse::<Authority>().is_ok_and(|own| is_own(own.host()) && !host.contains('@'));
+    known && same_origin && !embedded
+}
+
+#[derive(Deserialize)]
+pub(super) struct Pairing {
+    #[serde(default)]
+    token: String,
+}
+
+/// Trades the QR code's address for a cookie, so that the token does not stay on show.
+pub(super) async fn pair(
+    State(console): State<Arc<Console>>,
+    Query(Pairing { token }): Query<Pairing>,
+    voice: Voice,
+) -> Response {
+    match Token::demanded(&console.settings) {
+        Some(own) if own.is(&token) => {
+            let cookie =
+                format!("{COOKIE}{token}; Path=/; Max-Age=34560000; HttpOnly; SameSite=Lax");
+            ([(header::SET_COOKIE, cookie)], Redirect::to("/")).into_response()
+        }
+        Some(_) => unpaired(voice),
+        None => Redirect::to("/").into_response(),
+    }
+}
+
+fn unpaired(voice: Voice) -> Response {
+    let challenge = [(header::WWW_AUTHENTICATE, "Bearer")];
+    (StatusCode::UNAUTHORIZED, challenge, Html(page::unpaired(voice))).into_response()
+}
+
+fn text<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'a str> {
+    headers.get(name).map(|value| value.to_str().unwrap_or_default())
+}

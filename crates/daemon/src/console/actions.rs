@@ -1,0 +1,70 @@
+//! The console's buttons. The answer is a line for the technician, or empty where the state shows it.
+
+use std::sync::Arc;
+
+use axum::extract::{Form, Path, State};
+use axum::http::StatusCode;
+use method::PointId;
+use serde::Deserialize;
+
+use super::Console;
+use super::words::Voice;
+use crate::control::{Reply, Request, Start, words};
+
+#[derive(Clone, Copy, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub(super) enum Action {
+    Start,
+    Declare,
+    Abort,
+    Choose,
+    Skip,
+    Note,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Fields {
+    /// The point that the screen showed, which is the one that the technician means.
+    point: String,
+    anyway: bool,
+    /// One of the reasons that need no keyboard.
+    reason: String,
+    text: String,
+}
+
+pub(super) async fn act(
+    State(console): State<Arc<Console>>,
+    Path(action): Path<Action>,
+    voice: Voice,
+    Form(fields): Form<Fields>,
+) -> (StatusCode, String) {
+    let Some(request) = request(action, fields) else {
+        return (StatusCode::UNPROCESSABLE_ENTITY, voice.say("needs_reason").into());
+    };
+    if let Err(why) = console.allowance.take(&request, rig::clock::now()) {
+        return (StatusCode::TOO_MANY_REQUESTS, why);
+    }
+    match (console.daemon.ask(request).await, action) {
+        (None, _) => (StatusCode::SERVICE_UNAVAILABLE, voice.say("lost").into()),
+        (Some(Reply::Refused(refusal)), _) => (StatusCode::CONFLICT, voice.refusal(&refusal)),
+        (Some(_), Action::Note | Action::Skip) => (StatusCode::OK, voice.say("recorded").into()),
+        (Some(_), _) => (StatusCode::OK, String::new()),
+    }
+}
+
+fn request(action: Action, Fields { point, anyway, reason, text }: Fields) -> Option<Request> {
+    let point = point.parse::<PointId>().ok();
+    let given: Vec<_> =
+        [reason.trim(), text.trim()].into_iter().filter(|own| !own.is_empty()).collect();
+    let reason = words(&given.join(": ")).ok();
+    Some(match action {
+        Action::Start => Request::Start(Start { point, declare: None, anyway }),
+        Action::Declare => Request::Start(Start { point, declare: Some(reason?), anyway: true }),
+        Action::Abort => Request::Abort { reason: Some(reason?) },
+        Action::Choose => Request::Choose(point?),
+        Action::Skip => Request::Skip { point: point?, reason: reason? },
+        Action::Note => Request::Note(reason?),
+    })
+}

@@ -1,0 +1,91 @@
+//! The technician's console. The daemon renders it, and sends each browser the parts that change.
+//!
+//! It has a thread of its own, and only ever reads the latest [`Cab`](crate::vehicle::cab::Cab),
+//! so no browser can delay a visit.
+
+mod access;
+mod actions;
+mod export;
+mod live;
+mod page;
+mod words;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use access::Token;
+use axum::Router;
+use axum::extract::DefaultBodyLimit;
+use axum::http::header::CONTENT_TYPE;
+use axum::middleware::from_fn_with_state;
+use axum::routing::{get, post};
+use report::http;
+use tokio::net::TcpListener;
+use tokio::sync::Mutex;
+use tokio::time::sleep;
+
+use crate::control::Allowance;
+use crate::screen::Intercom;
+use crate::settings::Settings;
+use crate::supervisor::Supervisor;
+
+const LARGEST_FORM: usize = 16 * 1024;
+/// The van's network may come up after the daemon.
+const BIND_PAUSE: Duration = Duration::from_secs(2);
+
+struct Console {
+    settings: Settings,
+    daemon: Intercom,
+    allowance: Allowance,
+    /// Held while an export is written.
+    exporting: Arc<Mutex<()>>,
+}
+
+/// Serves for as long as the program runs.
+pub fn start(settings: Settings, daemon: Intercom, supervisor: Supervisor) -> std::io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let console = Arc::new(Console {
+        settings,
+        daemon,
+        allowance: Allowance::default(),
+        exporting: Arc::default(),
+    });
+    let thread = std::thread::Builder::new().name("console".into());
+    thread
+        .spawn(move || runtime.block_on(supervisor.run("the console".into(), serve(console))))
+        .map(drop)
+}
+
+async fn serve(console: Arc<Console>) {
+    let listener = bind(&console).await;
+    let file = |kind, text| get(async move || ([(CONTENT_TYPE, kind)], text));
+    let routes = Router::new()
+        .route("/", get(live::page))
+        .route("/events", get(live::events))
+        .route("/console.css", file("text/css", include_str!("console.css")))
+        .route("/console.js", file("text/javascript", include_str!("console.js")))
+        .route(access::PAIR, get(access::pair))
+        .route("/do/{action}", post(actions::act))
+        .route("/export", post(export::make))
+        .route("/export/{name}", get(export::fetch))
+        .layer(DefaultBodyLimit::max(LARGEST_FORM))
+        .layer(from_fn_with_state(console.clone(), access::guard))
+        .with_state(console);
+    http::serve(listener, routes).await;
+}
+
+async fn bind(Console { settings, daemon, .. }: &Console) -> TcpListener {
+    loop {
+        match TcpListener::bind(settings.console).await {
+            Ok(listener) => {
+                tracing::info!("the console is at http://{}/", settings.console);
+                daemon.trouble.send_replace(None);
+                return listener;
+            }
+            Err(error) => {
+                daemon.trouble.send_replace(Some(format!("{}: {error}", settings.console)))
+            }
+        };
+        sleep(BIND_PAUSE).await;
+    }
+}

@@ -1,0 +1,150 @@
+//! The page: a frame that never changes, around regions that the events replace.
+
+mod buttons;
+mod map;
+mod next;
+mod rig;
+mod state;
+mod today;
+mod visit;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use method::{OperatorId, PointId, in_belgium};
+use report::Language;
+use strum::VariantArray;
+
+use super::words::Voice;
+use crate::cab::Cab;
+use crate::diary::Diary;
+
+type Region = fn(Voice, &Cab) -> Markup;
+
+/// By their ids, in reading order.
+const REGIONS: [(&str, Region); 7] = [
+    ("state", state::region),
+    ("buttons", buttons::region),
+    ("alerts", state::alerts),
+    ("visit", visit::region),
+    ("next", next::region),
+    ("rig", rig::region),
+    ("today", today::region),
+];
+
+/// What one browser has been sent.
+pub(super) struct Regions {
+    voice: Voice,
+    sent: BTreeMap<&'static str, String>,
+    /// The day's list is long and seldom changes, so it is only made when it has.
+    diary: Option<(Arc<Diary>, Date)>,
+}
+
+impl Regions {
+    pub(super) fn new(voice: Voice) -> Self {
+        Self { voice, sent: BTreeMap::new(), diary: None }
+    }
+
+    /// Those that have changed.
+    pub(super) fn update(&mut self, cab: &Cab) -> BTreeMap<&'static str, String> {
+        let before = self.diary.replace((cab.diary.clone(), cab.day()));
+        let same_diary =
+            before.is_some_and(|(old, day)| Arc::ptr_eq(&old, &cab.diary) && day == cab.day());
+        let due = REGIONS.into_iter().filter(|(id, _)| *id != "today" || !same_diary);
+        let made = due.map(|(id, region)| (id, region(self.voice, cab).into_string()));
+        made.filter(|(id, html)| {
+            *id == "today" || self.sent.insert(id, html.clone()).as_ref() != Some(html)
+        })
+        .collect()
+    }
+}
+
+/// Without a `cab`, the page waits for the daemon.
+pub(super) fn whole(voice: Voice, vehicle: &str, cab: Option<&Cab>) -> String {
+    let region = |(id, region): (&str, Region)| {
+        html! { div id=(id) { @if let Some(cab) = cab { (region(voice, cab)) } } }
+    };
+    let [state, buttons, alerts, visit, next, rig, today] = REGIONS.map(region);
+    let body = html! {
+        body.lost[cab.is_none()] data-lost=(voice.say("lost")) {
+            header {
+                strong { "roofbox " span.quiet { (vehicle) } }
+                nav aria-label=(voice.say("language")) {
+                    @for &language in Language::VARIANTS {
+                        a href={ "/?language=" (language) } lang=(language)
+                            aria-label=(["Nederlands", "Français", "English"][language as usize])
+                            aria-current=[(language == voice.0).then_some("true")] { (language) }
+                    }
+                }
+                button #night aria-pressed="false" { (voice.say("night")) }
+            }
+            noscript { p.alert { (voice.say("no_script")) } }
+            section #lost .state role="alert" {
+                (icon("M12 4v10M12 19v1"))
+                div { h1 { (voice.say("lost")) } p { (voice.say("lost_hint")) } }
+            }
+            main {
+                (state)
+                div.column { (buttons) (alerts) (visit) }
+                div.column { (next) }
+                (rig) (today)
+            }
+            (buttons::dialogs(voice))
+            p #answer role="status" {}
+            script src="/console.js" {}
+        }
+    };
+    document(voice, body)
+}
+
+pub(super) fn unpaired(voice: Voice) -> String {
+    let body = html! {
+        body { main { section.card.wide {
+            h1 { (voice.say("unpaired")) }
+            p { (voice.say("unpaired_hint")) " " code { "sudo roofbox pair" } }
+        } } }
+    };
+    document(voice, body)
+}
+
+fn document(voice: Voice, body: Markup) -> String {
+    let document = html! {
+        (DOCTYPE)
+        html lang=(voice.0) {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { "roofbox" }
+                link rel="icon" href="data:,";
+                link rel="stylesheet" href="/console.css";
+            }
+            (body)
+        }
+    };
+    document.into_string()
+}
+
+/// Strokes on a square of 24. Drawn, since a tablet's fonts may lack a symbol.
+fn icon(path: &'static str) -> Markup {
+    html! { svg.icon viewBox="0 0 24 24" aria-hidden="true" { path d=(PreEscaped(path)) {} } }
+}
+
+const TICK: &str = "M4 13l5 5L20 6";
+const CROSS: &str = "M5 5l14 14M19 5L5 19";
+const WARNING: &str = "M12 3L2 21h20zM12 10v5M12 18v.1";
+
+fn point_name(voice: Voice, point: Option<&PointId>) -> String {
+    point.map_or(voice.say("no_point").into(), |point| voice.fill("point", &[("point", point)]))
+}
+
+fn operator_name<'a>(cab: &'a Cab, id: &'a OperatorId) -> &'a str {
+    let team = cab.teams.iter().find(|team| team.operator.id == *id);
+    team.map_or(id.as_str(), |team| &team.operator.name)
+}
+
+fn clock(time: Timestamp) -> String {
+    in_belgium(time).strftime("%H:%M").to_string()
+}

@@ -1,0 +1,121 @@
+//! The one large state, and what else the technician should know now.
+
+use maud::{Markup, html};
+
+use super::{CROSS, TICK, WARNING, icon, point_name, visit};
+use crate::Notice;
+use crate::cab::{Cab, Phase};
+use crate::console::words::Voice;
+use crate::status::{Stick, StickState, Taken};
+
+pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
+    let (status, phase) = (&cab.status, cab.status.phase);
+    let subject = match (phase, &status.visit, &cab.here) {
+        (_, Some(visit), _) => visit.point.as_ref(),
+        (Phase::Done | Phase::Stay, _, Some(visit)) => visit.point.as_ref(),
+        (Phase::Drive | Phase::StopHere | Phase::Ready, ..) => {
+            cab.next().map(|next| &next.task.point)
+        }
+        _ => None,
+    };
+    let metres = cab.next().and_then(|next| next.metres);
+    html! {
+        section.state.(phase) {
+            (icon(symbol(phase)))
+            // A screen reader hears each change of state, and not each second of a countdown.
+            div aria-live="polite" aria-atomic="true" {
+                h1 { (voice.of("phase", phase)) }
+                p {
+                    @if subject.is_some() { strong { (point_name(voice, subject)) ". " } }
+                    @for line in advice(voice, cab) { (line) " " }
+                }
+            }
+            div.figure {
+                @if let Some(visit) = &status.visit {
+                    @let time = format!("{}:{:02}", visit.seconds_left / 60, visit.seconds_left % 60);
+                    span role="timer" aria-label=(voice.fill("left", &[("time", &time)])) { (time) }
+                } @else if let (Phase::Drive | Phase::StopHere, Some(metres)) = (phase, metres) {
+                    (voice.distance(metres))
+                }
+            }
+            @if status.rehearsal { span.badge { (voice.say("rehearsal")) } }
+        }
+    }
+}
+
+fn symbol(phase: Phase) -> &'static str {
+    match phase {
+        Phase::Starting => "M5 12h.1M12 12h.1M19 12h.1",
+        Phase::Drive => "M2 12a10 10 0 1 0 20 0a10 10 0 1 0-20 0M2.5 10.5h19M12 11v11M8 11l4 4 4-4",
+        Phase::StopHere => "M8 2h8l6 6v8l-6 6H8l-6-6V8zM7 12h10",
+        Phase::Ready => "M6 3l15 9-15 9z",
+        Phase::Measuring => "M5 2h14v3l-7 7 7 7v3H5v-3l7-7-7-7z",
+        Phase::Done => TICK,
+        Phase::Stay => WARNING,
+        Phase::Blocked => CROSS,
+        Phase::NoPointLeft => "M5 22V3h15l-4 5 4 5H5",
+    }
+}
+
+fn advice(voice: Voice, cab: &Cab) -> Vec<String> {
+    let phase = cab.status.phase;
+    let hint = voice.of("hint", phase).to_owned();
+    match (phase, &cab.here) {
+        (Phase::Blocked, _) => remedies(cab).take(2).map(|notice| voice.notice(notice)).collect(),
+        (Phase::Drive, _) if cab.next().is_some() => {
+            cab.next().iter().map(|next| next.task.road.clone()).collect()
+        }
+        (Phase::Ready, Some(_)) => vec![voice.say("another_here").into(), hint],
+        (Phase::Stay, Some(here)) => {
+            visit::troubles(voice, cab, here).into_iter().chain([hint]).take(1).collect()
+        }
+        _ => vec![hint],
+    }
+}
+
+/// What blocks, and the phones that are behind it.
+fn remedies(cab: &Cab) -> impl Iterator<Item = &Notice> {
+    let no_operator = cab.status.notices.contains(&Notice::NoOperator);
+    let explains = move |notice: &&Notice| match notice {
+        Notice::Moving => false,
+        Notice::Phone { .. } => no_operator,
+        other => other.blocks(),
+    };
+    cab.status.notices.iter().filter(explains)
+}
+
+pub(super) fn alerts(voice: Voice, cab: &Cab) -> Markup {
+    let blocked = cab.status.phase == Phase::Blocked;
+    let above: Vec<_> = remedies(cab).take(if blocked { 2 } else { 0 }).collect();
+    let notices =
+        cab.status.notices.iter().filter(|own| **own != Notice::Moving && !above.contains(own));
+    let stick = cab.status.stick.as_ref().filter(|_| cab.stick_is_news);
+    html! {
+        div aria-live="polite" {
+            @if let Some(refusal) = &cab.refusal { p.alert.refusal { (icon(CROSS)) (voice.refusal(refusal)) } }
+            @if let Some(stick) = stick { (of_the_stick(voice, stick)) }
+            @for notice in notices { p.alert { (icon(WARNING)) (voice.notice(notice)) } }
+        }
+    }
+}
+
+fn of_the_stick(voice: Voice, stick: &Stick) -> Markup {
+    html! {
+        @match stick.state {
+            StickState::Writing => p.alert { (icon(WARNING)) (voice.say("stick_writing")) },
+            StickState::MayBePulled => p.alert.good { (icon(TICK)) (voice.say("stick_done")) },
+            StickState::Failed => p.alert.refusal {
+                (icon(CROSS)) (voice.fill("stick_failed", &[("error", &stick.message)]))
+            },
+        }
+        @match &stick.work_list {
+            Some(Taken::Points(points)) => p.alert.good {
+                (icon(TICK)) (voice.fill("stick_list", &[("points", points)]))
+            },
+            Some(Taken::Error(error)) => p.alert.refusal {
+                (icon(CROSS)) (voice.fill("stick_list_refused", &[("error", error)]))
+            },
+            None => {},
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Today's visits, skips and notes, newest first.
+
+use maud::{Markup, html};
+
+use super::{clock, point_name, visit};
+use crate::cab::Cab;
+use crate::console::words::Voice;
+use crate::diary::{Line, Measured};
+
+pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
+    let mut lines = cab.diary.of(cab.day()).peekable();
+    html! {
+        section.card {
+            h2 { (voice.say("today")) }
+            @if lines.peek().is_none() { p.quiet { (voice.say("nothing_yet")) } }
+            @for (time, line) in lines { @match line {
+                Line::Visit(own) => details id=(own.id) {
+                    summary {
+                        time { (clock(*time)) } strong { (point_name(voice, own.point.as_ref())) }
+                        @for (name, result) in visit::in_turn(cab, own) { (visit::result(voice, result.result, name)) }
+                    }
+                    (detail(voice, cab, own))
+                },
+                Line::Skip(skip) => p.line {
+                    time { (clock(*time)) } strong { (point_name(voice, Some(&skip.point))) }
+                    span { (voice.say("skipped")) " " q { (skip.reason) } }
+                },
+                Line::Note(note) => p.line {
+                    time { (clock(*time)) } strong { (voice.say("note")) }
+                    span {
+                        @if note.point.is_some() { (point_name(voice, note.point.as_ref())) " " }
+                        q { (note.text) }
+                    }
+                },
+            } }
+        }
+    }
+}
+
+fn detail(voice: Voice, cab: &Cab, visit: &Measured) -> Markup {
+    let standstill = match &visit.declared {
+        Some(reason) => voice.fill("declared", &[("reason", reason)]),
+        None => voice
+            .fill("standstill", &[("standstill", &voice.0.say("standstill", visit.standstill))]),
+    };
+    html! {
+        div.detail {
+            div { (visit::results(voice, cab, visit)) }
+            div {
+                (visit::runs(voice, &visit.runs))
+                p.quiet { (standstill) @if let Some(position) = visit.position { " · " (position) } }
+                @if let Some(reason) = &visit.abort_reason { p { q { (reason) } } }
+            }
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! A visit: its runs so far while it is under way, and its results afterwards.
+
+use std::collections::BTreeSet;
+
+use maud::{Markup, html};
+use method::{Cause, Coverage, OperatorResult, Run, Shortfall, Speed, VisitEnd};
+
+use super::{CROSS, TICK, WARNING, icon, operator_name, point_name};
+use crate::cab::Cab;
+use crate::console::words::Voice;
+use crate::diary::Measured;
+use crate::status::Visit;
+
+pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
+    match (&cab.status.visit, &cab.here) {
+        (Some(visit), _) => under_way(voice, cab, visit),
+        (None, Some(visit)) => html! {
+            section.card {
+                h2 { (voice.say("visit")) span.quiet { (point_name(voice, visit.point.as_ref())) } }
+                (results(voice, cab, visit))
+            }
+        },
+        (None, None) => html! {},
+    }
+}
+
+fn under_way(voice: Voice, cab: &Cab, visit: &Visit) -> Markup {
+    let team = cab
+        .teams
+        .iter()
+        .find(|team| team.phones.iter().any(|own| Some(own) == visit.phone.as_ref()));
+    html! {
+        section.card {
+            h2 { (voice.say("visit")) span.quiet { (point_name(voice, visit.point.as_ref())) } }
+            p.large {
+                @match &visit.phone {
+                    Some(phone) => (voice.fill("turn", &[("phone", phone)])),
+                    None => (voice.say("between")),
+                }
+                " " span.quiet { @if let Some(team) = team { (team.operator.name) } }
+            }
+            div.live {
+                @if let Some(&last) = visit.samples.last() {
+                    (bars(voice, &visit.samples, visit.run_seconds.into())) strong { (mbps(voice, last)) }
+                }
+            }
+            (runs(voice, &visit.runs))
+            @for (line, _) in voids(voice, &visit.runs) { p.alert { (icon(WARNING)) (line) } }
+        }
+    }
+}
+
+pub(super) fn results(voice: Voice, cab: &Cab, visit: &Measured) -> Markup {
+    let repeated = voids(voice, &visit.runs).into_iter().filter(|(_, stands)| !stands);
+    html! {
+        table.results { tbody { @for (name, own) in in_turn(cab, visit) {
+            tr {
+                th scope="row" { (name) }
+                td { (result(voice, own.result, voice.0.say("result", own.result))) }
+                td.number {
+                    (own.mbps.map_or("–".into(), |speed| mbps(voice, speed)))
+                    small.quiet { (voice.fill("needs", &[("mbps", &voice.0.decimal(own.required_mbps.mbps()))])) }
+                }
+            }
+        } } }
+        @for line in troubles(voice, cab, visit) { p.alert { (icon(WARNING)) (line) } }
+        @for (line, _) in repeated { p.quiet { (line) } }
+        @for (name, own) in in_turn(cab, visit) { @for doubt in &own.doubts {
+            p.quiet { (voice.fill("doubt", &[("operator", &name), ("doubt", &voice.0.say("doubt", doubt))])) }
+        } }
+    }
+}
+
+pub(super) fn in_turn<'a>(cab: &'a Cab, visit: &'a Measured) -> Vec<(&'a str, &'a OperatorResult)> {
+    let mut results: Vec<_> = visit.results.iter().collect();
+    results.sort_by_key(|(id, _)| cab.teams.iter().position(|team| team.operator.id == **id));
+    results.into_iter().map(|(id, own)| (operator_name(cab, id), own)).collect()
+}
+
+pub(super) fn result(voice: Voice, coverage: Coverage, label: &str) -> Markup {
+    let symbol = match coverage {
+        Coverage::Covered => TICK,
+        Coverage::NotCovered => CROSS,
+        Coverage::Incomplete => WARNING,
+    };
+    let in_words = voice.0.say("result", coverage);
+    html! { span.result.(coverage) { (icon(symbol)) (label) @if label != in_words { span.unseen { " " (in_words) } } } }
+}
+
+/// Why results are missing, with the remedies.
+pub(super) fn troubles(voice: Voice, cab: &Cab, visit: &Measured) -> Vec<String> {
+    let end = (visit.end != VisitEnd::Finished).then(|| voice.of("end", visit.end).to_owned());
+    let standing = voids(voice, &visit.runs).into_iter().filter(|(_, stands)| *stands);
+    let unwitnessed = in_turn(cab, visit)
+        .into_iter()
+        .filter(|(_, own)| own.shortfall == Some(Shortfall::NoWitness));
+    end.into_iter()
+        .chain(standing.map(|(line, _)| line))
+        .chain(unwitnessed.map(|(name, _)| voice.fill("no_witness", &[("operator", &name)])))
+        .collect()
+}
+
+/// A line for each cause, and whether it still stands because no repeat has counted.
+fn voids(voice: Voice, runs: &[Run]) -> Vec<(String, bool)> {
+    let causes: BTreeSet<Cause> = runs.iter().filter_map(|run| run.finding.cause).collect();
+    let line = |cause| {
+        let voided = runs.iter().filter(|run| run.finding.cause == Some(cause));
+        let phones: BTreeSet<_> = voided.map(|run| run.phone.as_str()).collect();
+        let counts = |phone: &&str| {
+            runs.iter().any(|run| run.phone.as_str() == *phone && run.finding.cause.is_none())
+        };
+        let (stands, phones) = (!phones.iter().all(counts), Vec::from_iter(phones).join(", "));
+        let line = match stands {
+            true => voice.fill("void", &[("phone", &phones), ("cause", &voice.cause(cause))]),
+            false => voice
+                .fill("repeated", &[("phone", &phones), ("cause", &voice.0.say("cause", cause))]),
+        };
+        (line, stands)
+    };
+    causes.into_iter().map(line).collect()
+}
+
+pub(super) fn runs(voice: Voice, runs: &[Run]) -> Markup {
+    html! {
+        table.runs { tbody { @for Run { phone, finding, .. } in runs {
+            tr {
+                th scope="row" { (phone) }
+                td { @match finding.cause {
+                    Some(cause) => (voice.0.say("cause", cause)),
+                    None => (bars(voice, &finding.samples, finding.samples.len())),
+                } }
+                td.number { @match finding.mbps.filter(|_| finding.no_service.is_none()) {
+                    Some(speed) => (mbps(voice, speed)),
+                    None => (voice.0.say("outcome", finding.outcome)),
+                } }
+            }
+        } } }
+    }
+}
+
+fn mbps(voice: Voice, speed: Speed) -> String {
+    format!("{}\u{a0}Mbit/s", voice.0.speed(Some(speed)))
+}
+
+/// One for each second, in room for this many.
+fn bars(voice: Voice, samples: &[Speed], room: usize) -> Markup {
+    let top = samples.iter().map(|speed| speed.mbps()).fold(10.0, f64::max).ceil();
+    let bar = |(second, speed): (usize, &Speed)| {
+        format!("M{second}.5 100v-{:.0}", (100.0 * speed.mbps() / top).max(2.0))
+    };
+    html! {
+        @if !samples.is_empty() {
+            svg.bars viewBox={ "0 0 " (room.max(30)) " 100" } preserveAspectRatio="none" role="img"
+                aria-label=(voice.fill("samples", &[("top", &top)])) {
+                path d=(samples.iter().enumerate().map(bar).collect::<String>()) {}
+            }
+        }
+    }
+}

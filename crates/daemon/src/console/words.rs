@@ -1,0 +1,175 @@
+//! The console in the technician's language.
+
+use std::convert::Infallible;
+use std::fmt::Display;
+use std::sync::LazyLock;
+
+use axum::extract::FromRequestParts;
+use axum::http::header::ACCEPT_LANGUAGE;
+use axum::http::request::Parts;
+use method::Cause;
+use method::work::REACH_M;
+use report::text::megabytes;
+use report::{Language, Words};
+
+use crate::{Notice, Refusal};
+
+static WORDS: LazyLock<Words> = LazyLock::new(|| Words::parse(include_str!("words.toml")));
+
+type Values<'a> = &'a [(&'a str, &'a dyn Display)];
+
+#[derive(Clone, Copy)]
+pub(super) struct Voice(pub Language);
+
+/// The switch's `?language=`, or else the browser's own wish.
+impl<S: Sync> FromRequestParts<S> for Voice {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
+        let mut pairs = parts.uri.query().unwrap_or_default().split('&');
+        let chosen = pairs.find_map(|pair| pair.strip_prefix("language=")?.parse().ok());
+        let wish = parts.headers.get(ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok());
+        Ok(Self(chosen.unwrap_or_else(|| Language::accepted(wish.unwrap_or_default()))))
+    }
+}
+
+impl Voice {
+    pub(super) fn say(self, key: &str) -> &'static str {
+        self.of("page", key)
+    }
+
+    pub(super) fn fill(self, key: &str, values: Values) -> String {
+        WORDS.fill(self.0, "page", key, values)
+    }
+
+    pub(super) fn of(self, group: &str, key: impl Display) -> &'static str {
+        WORDS.say(self.0, group, key)
+    }
+
+    pub(super) fn all(self, group: &str) -> impl Iterator<Item = &'static str> {
+        WORDS.keys(group).into_iter().map(move |key| self.of(group, key))
+    }
+
+    pub(super) fn distance(self, metres: f64) -> String {
+        match metres {
+            ..995.0 => format!("{:.0}\u{a0}m", (metres / 10.0).round() * 10.0),
+            _ => self.0.decimal(format_args!("{:.1}\u{a0}km", metres / 1000.0)),
+        }
+    }
+
+    pub(super) fn bytes(self, bytes: u64) -> String {
+        let text = self.0.decimal(megabytes(bytes)).replace(' ', "\u{a0}");
+        if self.0 == Language::Fr { text.replace('B', "o") } else { text }
+    }
+
+    /// What happened, and what to do.
+    pub(super) fn cause(self, cause: Cause) -> String {
+        format!("{}. {}", self.0.say("cause", cause), self.of("remedy", cause))
+    }
+
+    pub(super) fn notice(self, notice: &Notice) -> String {
+        use Notice::*;
+        let fill = |values: Values| WORDS.fill(self.0, "notice", <&str>::from(notice), values);
+        match notice {
+            NoFix
+            | Moving
+            | NoOperator
+            | OtherHistory
+            | NewerRecords
+            | NewerWorkList
+            | OfficeOutdated
+            | GpsLost { .. }
+            | AdbDown { .. }
+            | JournalSetAside { .. }
+            | ButtonLost { .. } => fill(&[]),
+            JournalFailed { error } | LampsLost { error } | ConsoleDown { error } => {
+                fill(&[("error", error)])
+            }
+            ServerUnresolved { name, .. } => fill(&[("name", name)]),
+            DiskFull { free_bytes } | DiskLow { free_bytes } => {
+                fill(&[("free", &self.bytes(*free_bytes))])
+            }
+            Phone { phone, cause, .. } => fill(&[("phone", phone), ("cause", &self.cause(*cause))]),
+            SimMayBeCapped { phone } | NotCharging { phone } => fill(&[("phone", phone)]),
+            ServerTrouble { cause } => fill(&[("cause", &self.cause(*cause))]),
+            ClockDiffers { seconds } => fill(&[("seconds", &seconds.unsigned_abs())]),
+        }
+    }
+
+    pub(super) fn refusal(self, refusal: &Refusal) -> String {
+        match refusal {
+            Refusal::Measuring => self.say("refused_measuring").into(),
+            Refusal::NotMeasuring => self.say("refused_not_measuring").into(),
+            Refusal::Starting => self.of("hint", "starting").into(),
+            Refusal::Blocked(notices) => {
+                let first = notices.first().map(|notice| self.notice(notice)).unwrap_or_default();
+                self.fill("refused_blocked", &[("why", &first)])
+            }
+            Refusal::NoPointNear(_) => {
+                self.fill("refused_far", &[("reach", &self.distance(REACH_M))])
+            }
+            Refusal::NoWorkList => self.say("no_list").into(),
+            Refusal::NotListed(point) => self.fill("refused_not_listed", &[("point", point)]),
+            Refusal::NotYet(_, day) => self.fill("opens", &[("day", &self.0.date(*day))]),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::path::Path;
+
+    use method::VisitEnd;
+    use strum::{VariantArray, VariantNames};
+
+    use super::*;
+    use crate::cab::Phase;
+
+    fn names(all: impl IntoIterator<Item = impl Display>) -> BTreeSet<String> {
+        all.into_iter().map(|name| name.to_string()).collect()
+    }
+
+    /// Reading the table has already checked that each text is there in all three languages.
+    #[test]
+    fn every_state_notice_and_cause_is_translated() {
+        assert_eq!(WORDS.keys("phase"), names(Phase::VARIANTS));
+        assert_eq!(WORDS.keys("hint"), names(Phase::VARIANTS));
+        assert_eq!(WORDS.keys("notice"), names(Notice::VARIANTS));
+        assert_eq!(WORDS.keys("remedy"), names(Cause::VARIANTS));
+        assert_eq!(
+            WORDS.keys("end"),
+            names([VisitEnd::Aborted, VisitEnd::Moved, VisitEnd::Restarted])
+        );
+        assert_eq!(WORDS.keys("compass"), names(0..8));
+    }
+
+    #[test]
+    fn the_pages_use_every_text_and_no_other() {
+        let console = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/console");
+        let files =
+            [console.join("page"), console].into_iter().flat_map(|dir| dir.read_dir().unwrap());
+        let files = files.map(|file| file.unwrap().path());
+        let code: String = files
+            .filter(|path| path.extension().is_some_and(|ending| ending == "rs"))
+            .map(|path| std::fs::read_to_string(path).unwrap().replace(char::is_whitespace, ""))
+            .collect();
+        let calls =
+            ["voice", "self"].map(|on| ["say", "fill"].map(|call| format!("{on}.{call}(\"")));
+        let used = calls.iter().flatten().flat_map(|call| code.split(call).skip(1));
+        assert_eq!(WORDS.keys("page"), names(used.map(|rest| rest.split('"').next().unwrap())));
+    }
+
+    #[test]
+    fn every_notice_is_given_the_values_that_its_text_names() {
+        for name in Notice::VARIANTS {
+            let any = serde_json::json!({
+                "notice": name, "source": "", "error": "", "name": "", "free_bytes": 1, "phone": "P1",
+                "address": "", "cause": "usb_lost", "folder": "", "device": "", "seconds": 9,
+            });
+            assert!(
+                !Voice(Language::Fr).notice(&serde_json::from_value(any).unwrap()).contains('{')
+            );
+        }
+    }
+}

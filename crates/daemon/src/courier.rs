@@ -1,0 +1,134 @@
+//! Sends the office what is new and fetches the work list, whenever it can, and never during a visit.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use journal::entry::{Receipt, WorkList};
+use journal::{Backlog, Outstanding};
+use parsers::usb::UsbPort;
+use sync::{Error, Sender};
+use tokio::sync::{mpsc, watch};
+use tokio::time::sleep;
+
+use crate::Memory;
+use crate::control::Caller;
+use crate::settings::Settings;
+use crate::supervisor::{Supervisor, Tasks};
+
+pub(crate) const NOT_DURING_A_VISIT: &str =
+    "nothing is sent during a visit; the daemon syncs by itself once it is over";
+const WHEN_ALL_IS_SENT: Duration = Duration::from_secs(60);
+/// After a failure. It doubles each time that nothing gets through.
+const FIRST_PAUSE: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+
+pub(crate) enum News {
+    /// To be journalled.
+    Receipt(Receipt),
+    WorkList(WorkList),
+    Counted(Outstanding),
+    /// The office has answered. This says whether it is too old for the records.
+    OfficeIsOutdated(bool),
+    /// A round is over, for these who asked for it.
+    Done {
+        error: Option<String>,
+        callers: Vec<Caller>,
+    },
+}
+
+/// Dropping it ends its task.
+pub(crate) struct Courier {
+    pub news: mpsc::UnboundedReceiver<News>,
+    /// When the last work list from the office that is in the journal was assigned.
+    pub has_list: watch::Sender<Option<Timestamp>>,
+    calls: mpsc::UnboundedSender<Caller>,
+    _task: Tasks,
+}
+
+impl Courier {
+    pub(crate) fn start(
+        settings: Arc<Settings>,
+        memory: &Memory,
+        visit: watch::Receiver<Option<u64>>,
+        supervisor: &Supervisor,
+    ) -> Self {
+        let ((tell, news), (calls, called)) =
+            (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let phones =
+            settings.usb_ports().into_iter().chain(memory.usb_ports.values().cloned()).collect();
+        let mut task = Tasks::new(supervisor);
+        let (has_list, assigned) = watch::channel(memory.assigned);
+        task.spawn(
+            "sync",
+            Rounds { settings, phones, assigned, tell, pause: FIRST_PAUSE }.run(visit, called),
+        );
+        Self { news, has_list, calls, _task: task }
+    }
+
+    pub(crate) fn send_now(&self, caller: Caller) {
+        let _ = self.calls.send(caller);
+    }
+}
+
+struct Rounds {
+    settings: Arc<Settings>,
+    phones: Vec<UsbPort>,
+    assigned: watch::Receiver<Option<Timestamp>>,
+    tell: mpsc::UnboundedSender<News>,
+    pause: Duration,
+}
+
+impl Rounds {
+    async fn run(
+        mut self,
+        mut visit: watch::Receiver<Option<u64>>,
+        mut called: mpsc::UnboundedReceiver<Caller>,
+    ) {
+        let mut callers = Vec::new();
+        while visit.wait_for(Option::is_none).await.is_ok() {
+            let error = tokio::select! {
+                biased;
+                _ = visit.changed() => Some(NOT_DURING_A_VISIT.into()),
+                sent = self.round() => sent.err().map(|error| error.to_string()),
+            };
+            let pause = if error.is_some() { self.pause } else { WHEN_ALL_IS_SENT };
+            self.pause = if error.is_some() { (2 * pause).min(LONGEST_PAUSE) } else { FIRST_PAUSE };
+            let _ = self.tell.send(News::Done { error, callers: std::mem::take(&mut callers) });
+            tokio::select! {
+                () = sleep(pause) => {}
+                // The van has moved on, perhaps into reach.
+                _ = visit.changed() => {}
+                Some(caller) = called.recv() => callers.push(caller),
+            }
+        }
+    }
+
+    /// May be cancelled.
+    async fn round(&mut self) -> Result<(), Error> {
+        let Settings { state_dir, vehicle, office, .. } = &*self.settings;
+        let tell = |news| _ = self.tell.send(news);
+        let Some(office) = office else {
+            let backlog = Backlog::open(state_dir).await?;
+            tell(News::Counted(backlog.outstanding()));
+            return Ok(backlog.close().await?);
+        };
+        let uplink = |remote| rig::uplink::towards(remote, &self.phones);
+        let mut sender = Sender::new(state_dir, vehicle, office, &uplink).await?;
+        let sent = loop {
+            tell(News::Counted(sender.outstanding()));
+            match sender.send_next().await {
+                Ok(Some(receipt)) => tell(News::Receipt(receipt)),
+                Ok(None) => break Ok(()),
+                // Such an office still hands out work lists.
+                Err(error @ Error::OfficeOutdated(_)) => break Err(error),
+                Err(error) => return Err(error),
+            }
+            self.pause = FIRST_PAUSE;
+        };
+        tell(News::OfficeIsOutdated(sent.is_err()));
+        let assigned = *self.assigned.borrow();
+        sender.fetch_work(assigned).await?.map(News::WorkList).into_iter().for_each(tell);
+        sent
+    }
+}

@@ -1,0 +1,176 @@
+//! Starts a task for each device, and gathers what they report into one stream of events.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rig::lamps::{self, Leds, Lit, Signal};
+use rig::phone::Phone;
+use rig::{adb, button, gps};
+use tokio::sync::{mpsc, watch};
+
+use crate::Memory;
+use crate::attendant::{Attendant, Job, Report, Shared};
+use crate::settings::Settings;
+use crate::supervisor::{Supervisor, TaskFailure, Tasks};
+
+const RESOLVE_PAUSE: Duration = Duration::from_secs(5);
+
+#[derive(Debug)]
+pub enum Event {
+    Gps(gps::Event),
+    Button(button::Event),
+    /// What is wrong with the LEDs now.
+    Lamps(Option<String>),
+    /// From the phone with this index in the settings.
+    Phone(usize, Report),
+    Resolved(Result<IpAddr, String>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Daemon,
+    /// Looks, and repairs nothing: there is no journal to record it in.
+    Observer,
+}
+
+pub struct Devices {
+    pub events: mpsc::UnboundedReceiver<Event>,
+    pub adb: adb::Server,
+    jobs: Vec<mpsc::UnboundedSender<(u64, Job)>>,
+    visit: watch::Sender<Option<u64>>,
+    visits_begun: u64,
+    signal: watch::Sender<Signal>,
+    leds: Leds,
+    tasks: Tasks,
+}
+
+impl Devices {
+    pub fn start(
+        settings: &Settings,
+        memory: &Memory,
+        role: Role,
+        supervisor: &Supervisor,
+    ) -> Self {
+        let (report, events) = mpsc::unbounded_channel();
+        let adb = adb::Server::start(settings.adb_port, &settings.state_dir.join("adb"));
+        let mut tasks = Tasks::new(supervisor);
+        let (watched, supervisor) = (adb.clone(), supervisor.clone());
+        tasks.spawn("adb", async move {
+            watched.task_ended().await;
+            supervisor.report(TaskFailure {
+                task: "adb".into(),
+                reason: "it ended; the log says why".into(),
+            });
+        });
+
+        let (resolved, server) = watch::channel(settings.server.parse().ok());
+        tasks
+            .spawn("the server's name", resolve(settings.server.clone(), resolved, report.clone()));
+        tasks.spawn("GPS", settings.gps.clone().watch(forward(&report, Event::Gps)));
+        let ((signal, signalled), (light, lit)) =
+            (watch::channel(Signal::default()), watch::channel(Lit::default()));
+        if let Some(button) = &settings.button {
+            tasks.spawn(
+                "the button",
+                button.clone().watch(lit.clone(), forward(&report, Event::Button)),
+            );
+        }
+        let leds = settings.leds.clone();
+        if leds.are_there() {
+            tasks.spawn("the LEDs", leds.clone().follow(lit, forward(&report, Event::Lamps)));
+        }
+        if leds.are_there() || settings.button.is_some() {
+            tasks.spawn("the lamps", lamps::play(signalled, light));
+        }
+
+        let (visit, visit_seen) = watch::channel(None);
+        let shared = Shared {
+            role,
+            adb: adb.clone(),
+            events: report,
+            server,
+            visit: visit_seen,
+            bus: Arc::default(),
+        };
+        let mut jobs = Vec::new();
+        for (index, own) in settings.phones.iter().enumerate() {
+            let others = settings.phones.iter().filter(|other| other.name != own.name);
+            let others = others.map(|other| other.address.clone()).collect();
+            let mut phone =
+                Phone::new(own.address.clone(), others, adb.clone(), settings.iperf3.clone());
+            phone.usb_port = phone.usb_port.or_else(|| memory.usb_ports.get(&own.name).cloned());
+            phone.login.clone_from(&settings.login);
+            let (sender, inbox) = mpsc::unbounded_channel();
+            tasks.spawn(
+                &format!("phone {}", own.name),
+                Attendant::new(index, phone, own.operator.codes.clone(), shared.clone()).run(inbox),
+            );
+            jobs.push(sender);
+        }
+        Self { events, adb, jobs, visit, visits_begun: 0, signal, leds, tasks }
+    }
+
+    /// Health checks and repairs that touch other phones wait until [`Self::end_visit`].
+    pub(crate) fn begin_visit(&mut self) {
+        self.visits_begun += 1;
+        self.visit.send_replace(Some(self.visits_begun));
+    }
+
+    pub(crate) fn end_visit(&mut self) {
+        self.visit.send_replace(None);
+    }
+
+    /// Shows the number of the visit under way.
+    pub(crate) fn visit_watch(&self) -> watch::Receiver<Option<u64>> {
+        self.visit.subscribe()
+    }
+
+    /// Whether an answer to a job of this visit is still wanted.
+    pub(crate) fn is_current(&self, visit: Option<u64>) -> bool {
+        visit.is_some() && visit == *self.visit.borrow()
+    }
+
+    pub(crate) fn give(&self, phone: usize, job: Job) {
+        let _ = self.jobs[phone].send((self.visits_begun, job));
+    }
+
+    pub(crate) fn signal(&self, signal: Signal) {
+        self.signal.send_if_modified(|was| std::mem::replace(was, signal) != signal);
+    }
+
+    pub async fn stop(mut self) {
+        self.tasks.shutdown().await;
+        self.leds.set(Lit::default()).await;
+        self.adb.stop().await;
+    }
+}
+
+fn forward<T>(events: &mpsc::UnboundedSender<Event>, wrap: fn(T) -> Event) -> impl Fn(T) + use<T> {
+    let events = events.clone();
+    move |event| _ = events.send(wrap(event))
+}
+
+/// Static builds of iperf3 have no DNS on Android, so the phones are given an address.
+async fn resolve(
+    server: String,
+    resolved: watch::Sender<Option<IpAddr>>,
+    events: mpsc::UnboundedSender<Event>,
+) {
+    loop {
+        let address = match tokio::net::lookup_host((server.as_str(), 0)).await {
+            Ok(found) => found
+                .map(|found| found.ip())
+                .min_by_key(IpAddr::is_ipv6)
+                .ok_or("it has no address".into()),
+            Err(error) => Err(error.to_string()),
+        };
+        resolved.send_replace(address.clone().ok());
+        let done = address.is_ok();
+        let _ = events.send(Event::Resolved(address));
+        if done {
+            return;
+        }
+        tokio::time::sleep(RESOLVE_PAUSE).await;
+    }
+}

@@ -1,0 +1,333 @@
+//! What the devices last reported, and what follows from it: whether a visit can start.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use method::work::Route;
+use method::{
+    CLOCK_TOLERANCE_SECONDS, Cause, Fix, Look, Position, Repair, Rules, SlowStreak, Track,
+    seconds_ahead,
+};
+use parsers::identity::Identity;
+use rig::{adb, button, clock, gps};
+use tokio::sync::watch;
+
+use crate::attendant::Report;
+use crate::cab::Phase;
+use crate::devices::Event;
+use crate::settings::Settings;
+use crate::status::{self, State, Status};
+use crate::{Memory, Notice, today};
+
+const LOW_DISK_BYTES: u64 = 200_000_000;
+
+pub struct Health {
+    settings: Arc<Settings>,
+    adb: watch::Receiver<adb::ServerState>,
+    phones: Vec<Phone>,
+    recent_fixes: Track,
+    pub(crate) last_fix: Option<Fix>,
+    gps_error: Option<String>,
+    satellites: Option<usize>,
+    /// `None` until the first try to open it.
+    button: Option<Result<(), String>>,
+    pub(crate) server: Option<Result<IpAddr, String>>,
+    pub(crate) clock_offset: Option<i64>,
+    pub(crate) journal_error: Option<String>,
+    pub(crate) set_aside: Option<String>,
+    lamps_error: Option<String>,
+    pub(crate) console_error: Option<String>,
+    pub(crate) sync_error: Option<String>,
+    pub(crate) office_is_outdated: bool,
+    pub(crate) stick: Option<status::Stick>,
+}
+
+#[derive(Clone, Default)]
+struct Phone {
+    look: Option<Look>,
+    identity: Option<Identity>,
+    last_repair: Option<Repair>,
+}
+
+impl Health {
+    pub fn new(settings: Arc<Settings>, adb: &adb::Server) -> Self {
+        Self {
+            adb: adb.state.clone(),
+            phones: vec![Phone::default(); settings.phones.len()],
+            settings,
+            recent_fixes: Track::default(),
+            last_fix: None,
+            gps_error: None,
+            satellites: None,
+            button: None,
+            server: None,
+            clock_offset: None,
+            journal_error: None,
+            set_aside: None,
+            lamps_error: None,
+            console_error: None,
+            sync_error: None,
+            office_is_outdated: false,
+            stick: None,
+        }
+    }
+
+    pub fn observe(&mut self, event: &Event) {
+        match event {
+            Event::Gps(gps::Event::Fix(fix)) => self.take_fix(*fix),
+            Event::Gps(gps::Event::Connected) => self.gps_error = None,
+            Event::Gps(gps::Event::Lost(error)) => {
+                (self.gps_error, self.satellites) = (Some(error.clone()), None)
+            }
+            Event::Gps(gps::Event::Satellites(used)) => self.satellites = Some(*used),
+            Event::Button(button::Event::Lost(error)) => self.button = Some(Err(error.clone())),
+            Event::Button(_) => self.button = Some(Ok(())),
+            Event::Lamps(error) => self.lamps_error.clone_from(error),
+            Event::Resolved(address) => self.server = Some(address.clone()),
+            Event::Phone(index, Report::Looked { look, identity, .. }) => {
+                let phone = &mut self.phones[*index];
+                (phone.look, phone.identity) = (Some(*look.clone()), identity.as_deref().cloned());
+            }
+            Event::Phone(index, Report::Repaired { step, .. }) => {
+                self.phones[*index].last_repair = Some(*step)
+            }
+            Event::Phone(_, Report::Samples(_) | Report::Downloaded { .. }) => {}
+        }
+    }
+
+    fn take_fix(&mut self, fix: Fix) {
+        self.recent_fixes.push(fix);
+        self.last_fix = self.recent_fixes.fixes().last().copied();
+        self.recent_fixes.keep_fresh(clock::now());
+        if let Some(time) = fix.time {
+            // The fix may have waited its turn.
+            let arrived = Timestamp::now() - clock::now().since(fix.at);
+            self.clock_offset = Some(seconds_ahead(arrived, time));
+        }
+    }
+
+    pub(crate) fn identity(&self, phone: usize) -> Option<&Identity> {
+        self.phones[phone].identity.as_ref()
+    }
+
+    /// Whether every phone has had its first look.
+    pub fn has_started(&self) -> bool {
+        self.phones.iter().all(|phone| phone.look.is_some()) && self.server.is_some()
+    }
+
+    pub(crate) fn is_rehearsal(&self, memory: &Memory) -> bool {
+        let simulated =
+            self.phones.iter().filter_map(|phone| phone.identity.as_ref()).any(|is| is.simulated);
+        self.settings.rehearsal
+            || !memory.parameters(&self.settings).follow_the_decision()
+            || simulated
+    }
+
+    pub(crate) fn route<'a>(&self, memory: &'a Memory) -> Option<Route<'a>> {
+        memory.work.route(today(), &self.settings.teams, self.is_rehearsal(memory))
+    }
+
+    /// Of the last good fix.
+    pub(crate) fn position(&self) -> Option<Position> {
+        self.last_fix.map(|fix| fix.position)
+    }
+
+    pub(crate) fn has_driven_off(&self) -> bool {
+        self.recent_fixes.has_driven_off()
+    }
+
+    /// What blocks a visit comes first.
+    pub(crate) fn notices(&self, memory: &Memory) -> Vec<Notice> {
+        let mut notices = Vec::new();
+        notices.extend(self.gps_notice());
+        if let adb::ServerState::Down(error) = &*self.adb.borrow() {
+            notices.push(Notice::AdbDown { error: error.clone() });
+        }
+        if let Some(Err(error)) = &self.server {
+            notices.push(Notice::ServerUnresolved {
+                name: self.settings.server.clone(),
+                error: error.clone(),
+            });
+        }
+        notices.extend(self.journal_error.clone().map(|error| Notice::JournalFailed { error }));
+        notices.extend(self.set_aside.clone().map(|folder| Notice::JournalSetAside { folder }));
+        notices.extend(memory.outstanding.other_history.then_some(Notice::OtherHistory));
+        notices.extend(memory.has_newer_records.then_some(Notice::NewerRecords));
+        let list_is_newer =
+            memory.work.list().is_some_and(|list| list.rules > Rules::NEWEST.number());
+        notices.extend(list_is_newer.then_some(Notice::NewerWorkList));
+        notices.extend(self.office_is_outdated.then_some(Notice::OfficeOutdated));
+        notices.extend(self.disk_notice(memory));
+        notices.extend(self.phone_notices(memory));
+        notices.extend(memory.server_trouble.map(|cause| Notice::ServerTrouble { cause }));
+        if let (Some(device), Some(Err(error))) = (&self.settings.button, &self.button) {
+            notices.push(Notice::ButtonLost { device: device.to_string(), error: error.clone() });
+        }
+        notices.extend(self.lamps_error.clone().map(|error| Notice::LampsLost { error }));
+        notices.extend(self.console_error.clone().map(|error| Notice::ConsoleDown { error }));
+        let off =
+            self.clock_offset.filter(|seconds| seconds.unsigned_abs() > CLOCK_TOLERANCE_SECONDS);
+        notices.extend(off.map(|seconds| Notice::ClockDiffers { seconds }));
+        notices.sort_by_key(|notice| !notice.blocks());
+        notices
+    }
+
+    pub(crate) fn has_fix(&self) -> bool {
+        self.last_fix.is_some_and(|fix| fix.is_fresh(clock::now()))
+    }
+
+    fn gps_notice(&self) -> Option<Notice> {
+        match &self.gps_error {
+            _ if self.has_fix() => self.recent_fixes.is_moving().then_some(Notice::Moving),
+            Some(error) => Some(Notice::GpsLost {
+                source: self.settings.gps.to_string(),
+                error: error.clone(),
+            }),
+            None => Some(Notice::NoFix),
+        }
+    }
+
+    fn free_bytes(&self) -> Option<u64> {
+        let disk = self
+            .settings
+            .state_dir
+            .ancestors()
+            .find_map(|folder| rustix::fs::statvfs(folder).ok())?;
+        Some(disk.f_bavail.saturating_mul(disk.f_frsize))
+    }
+
+    fn disk_notice(&self, memory: &Memory) -> Option<Notice> {
+        // Three attempts by every phone, at 2 kB a second in the journal and again in its log.
+        let seconds =
+            3 * self.phones.len() as u64 * u64::from(memory.parameters(&self.settings).seconds);
+        match self.free_bytes()? {
+            free_bytes if free_bytes < 1_000_000 + 4_000 * seconds => {
+                Some(Notice::DiskFull { free_bytes })
+            }
+            free_bytes if free_bytes < LOW_DISK_BYTES => Some(Notice::DiskLow { free_bytes }),
+            _ => None,
+        }
+    }
+
+    fn fault(&self, index: usize) -> Option<Cause> {
+        self.phones[index].look.as_ref()?.fault(&self.settings.phones[index].operator.codes)
+    }
+
+    fn phone_notices(&self, memory: &Memory) -> Vec<Notice> {
+        let (mut notices, mut unfit) = (Vec::new(), Vec::new());
+        for (index, own) in self.settings.phones.iter().enumerate() {
+            let (Some(look), phone) = (&self.phones[index].look, own.name.clone()) else {
+                continue;
+            };
+            if let Some(cause) = self.fault(index) {
+                let detail = match cause {
+                    Cause::WrongSim => {
+                        look.reading.sim_plmn.as_ref().map(|code| format!("its code is {code}"))
+                    }
+                    Cause::PhoneSwapped | Cause::PhoneMissing => Some(look.raw.clone()),
+                    _ => None,
+                };
+                unfit.push(&own.name);
+                notices.push(Notice::Phone {
+                    phone: phone.clone(),
+                    address: own.address.to_string(),
+                    cause,
+                    detail,
+                });
+            } else if look.reading.battery.powered == Some(false) {
+                notices.push(Notice::NotCharging { phone: phone.clone() });
+            }
+            if memory.slow_streaks.get(&phone).is_some_and(SlowStreak::may_be_capped) {
+                notices.push(Notice::SimMayBeCapped { phone });
+            }
+        }
+        if self
+            .settings
+            .teams
+            .iter()
+            .all(|team| team.phones.iter().any(|phone| unfit.contains(&phone)))
+        {
+            notices.push(Notice::NoOperator);
+        }
+        notices
+    }
+
+    /// Its phase is for the daemon to fill in.
+    pub fn status(&self, memory: &Memory, visit: Option<status::Visit>) -> Status {
+        let notices = self.notices(memory);
+        let state = match () {
+            _ if visit.is_some() => State::Measuring,
+            _ if !self.has_started() => State::Starting,
+            _ if notices.iter().any(Notice::blocks) => State::Blocked,
+            _ => State::Ready,
+        };
+        let is_reason = |notice: &&Notice| state == State::Blocked && notice.blocks();
+        Status {
+            state,
+            phase: Phase::Starting,
+            vehicle: self.settings.vehicle.to_string(),
+            reasons: notices.iter().filter(is_reason).map(Notice::to_string).collect(),
+            warnings: notices
+                .iter()
+                .filter(|notice| !is_reason(notice))
+                .map(Notice::to_string)
+                .collect(),
+            notices,
+            rehearsal: self.is_rehearsal(memory),
+            visit,
+            work: self.route(memory).map(|route| status::Work::new(&route, self.position())),
+            phones: (0..self.phones.len()).map(|index| self.phone_status(index, memory)).collect(),
+            gps: status::Gps {
+                fix: self.has_fix(),
+                position: self.position(),
+                age_seconds: self.last_fix.map(|fix| clock::now().since(fix.at).as_secs_f64()),
+                moving: self.gps_notice() == Some(Notice::Moving),
+                satellites: self.satellites,
+            },
+            server: status::Server {
+                name: self.settings.server.clone(),
+                address: self.server.clone().and_then(Result::ok),
+                ports: self.settings.ports.clone(),
+                last_reached: memory.server_reached,
+                trouble: memory.server_trouble,
+            },
+            button_connected: self
+                .settings
+                .button
+                .as_ref()
+                .map(|_| matches!(self.button, Some(Ok(())))),
+            office: status::Office {
+                sync: self.settings.office.is_some(),
+                lacks: memory.outstanding.clone(),
+                error: self.sync_error.clone(),
+            },
+            stick: self.stick.clone(),
+            disk: status::Disk { free_bytes: self.free_bytes() },
+            clock: status::Clock { time: Timestamp::now(), offset_seconds: self.clock_offset },
+        }
+    }
+
+    fn phone_status(&self, index: usize, memory: &Memory) -> status::Phone {
+        let (own, Phone { look, identity, last_repair }) =
+            (&self.settings.phones[index], &self.phones[index]);
+        let cause = self.fault(index);
+        let read = |look: &&Look| look.trouble.is_none_or(|cause| cause == Cause::IperfMissing);
+        status::Phone {
+            name: own.name.clone(),
+            operator: own.operator.id.clone(),
+            address: own.address.to_string(),
+            fit: look.as_ref().map(|_| cause.is_none()),
+            cause,
+            last_repair: *last_repair,
+            device: identity.clone(),
+            reading: look.as_ref().filter(read).map(|look| look.reading.clone()),
+            data_plan: own.data_plan.clone(),
+            bytes: memory.bytes.get(&own.name).copied().unwrap_or(0),
+            may_be_capped: memory
+                .slow_streaks
+                .get(&own.name)
+                .is_some_and(SlowStreak::may_be_capped),
+        }
+    }
+}

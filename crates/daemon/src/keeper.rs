@@ -1,0 +1,192 @@
+//! Keeps the journal, also through a disk that is full or failing: what cannot be written waits in
+//! memory, unshown, until it can.
+
+use std::collections::VecDeque;
+
+use evidence::Key;
+use jiff::Timestamp;
+use journal::{Batch, Error, Journal, Lock, StoredVisit, damage, entry};
+use method::{Moment, VehicleId};
+use rig::clock;
+
+use crate::Memory;
+
+pub(crate) struct Keeper {
+    lock: Lock,
+    vehicle: VehicleId,
+    /// A new journal begins with it, also one that replaces a damaged one.
+    started: entry::Started,
+    has_journalled_start: bool,
+    /// Found while the journal was in use, and not dealt with yet.
+    damage: Option<String>,
+    /// `None` from a failure until [`Keeper::mend`] succeeds.
+    journal: Option<Journal>,
+    mend_at: Moment,
+    unsaved: VecDeque<Batch>,
+    /// Why the journal cannot be written.
+    pub error: Option<String>,
+    /// Where a damaged journal was put.
+    pub set_aside: Option<String>,
+    pub memory: Memory,
+    /// Whether a visit was found open, so that a download of it may still be going.
+    pub found_open_visit: bool,
+}
+
+/// An empty batch, stamped with both clocks.
+pub fn batch(visit: Option<&str>) -> Batch {
+    Batch::new(Timestamp::now(), clock::now(), visit)
+}
+
+impl Keeper {
+    /// Fails only where trying again cannot help.
+    pub(crate) async fn open(
+        lock: Lock,
+        vehicle: VehicleId,
+        started: entry::Started,
+    ) -> Result<Self, Error> {
+        let (unsaved, memory) = ([batch(None).with(None, &started)].into(), Memory::default());
+        let mut keeper = Self {
+            lock,
+            vehicle,
+            started,
+            has_journalled_start: false,
+            damage: None,
+            set_aside: None,
+            journal: None,
+            mend_at: Moment::LONG_AGO,
+            unsaved,
+            error: None,
+            memory,
+            found_open_visit: false,
+        };
+        match keeper.reopen().await {
+            Err(error) if error.is_newer() || matches!(error, Error::OtherVehicle { .. }) => {
+                return Err(error);
+            }
+            Err(error) => keeper.fail(&error).await,
+            Ok(()) => {}
+        }
+        Ok(keeper)
+    }
+
+    /// Whether the batch is on disk. If not, it will be once the disk allows.
+    pub(crate) async fn store(&mut self, batch: Batch) -> bool {
+        // Ahead of the note of any trouble that it meets: the journal can tell only of its last
+        // batch that it already has it.
+        let place = self.unsaved.len();
+        let stored = self.store_now_or_never(&batch).await;
+        if !stored {
+            self.unsaved.insert(place, batch);
+        }
+        stored
+    }
+
+    pub(crate) async fn store_now_or_never(&mut self, batch: &Batch) -> bool {
+        let Some(journal) = &mut self.journal else { return false };
+        if let Err(error) = journal.append(batch).await {
+            self.fail(&error).await;
+        }
+        self.journal.is_some()
+    }
+
+    /// For what the technician is told has been recorded, or else has not.
+    pub(crate) async fn store_and_remember(&mut self, entry: &impl entry::Entry) -> bool {
+        let batch = batch(None).with(None, entry);
+        self.store_now_or_never(&batch).await
+            && batch.records().iter().all(|record| self.memory.read(record).is_ok())
+    }
+
+    /// Reads back the visit that has just ended, and remembers it.
+    pub(crate) async fn recall_last_visit(&mut self) -> Option<StoredVisit> {
+        match self.journal.as_mut()?.last_visit().await {
+            Ok(visit) => visit.inspect(|visit| self.memory.add(visit)),
+            Err(error) => {
+                self.fail(&error).await;
+                None
+            }
+        }
+    }
+
+    /// Tries again after a failure. Only between visits.
+    pub(crate) async fn mend(&mut self) {
+        let begun = clock::now();
+        if self.journal.is_none()
+            && begun >= self.mend_at
+            && let Err(error) = self.reopen().await
+        {
+            self.error = Some(error.to_string());
+            // A try can take seconds, and the daemon must have most of its time for all else.
+            self.mend_at = clock::now() + 2 * clock::now().since(begun);
+        }
+    }
+
+    pub(crate) async fn close(mut self) {
+        self.store(batch(None).with(None, &entry::Stopped {})).await;
+        self.mend_at = Moment::LONG_AGO;
+        self.mend().await;
+        match self.journal {
+            Some(journal) => _ = journal.close().await,
+            None => {
+                tracing::error!("stopping with {} batches of records unwritten", self.unsaved.len())
+            }
+        }
+    }
+
+    async fn reopen(&mut self) -> Result<(), Error> {
+        if let Some(damage::SetAside { folder, why }) =
+            damage::set_aside_if_damaged(&self.lock, self.damage.take()).await?
+        {
+            tracing::error!(
+                "the journal is damaged ({why}); it is now in {folder}, and a new one begins"
+            );
+            if self.has_journalled_start {
+                self.unsaved.push_front(batch(None).with(None, &self.started));
+            }
+            self.set_aside = Some(folder.clone());
+            self.unsaved.push_back(
+                batch(None).with(
+                    None,
+                    &entry::Trouble { error: why, set_aside: Some(folder), task: None },
+                ),
+            );
+        }
+        let mut journal = Journal::open(&self.lock, &self.vehicle).await?;
+        while let Some(next) = self.unsaved.front() {
+            journal.append(next).await?;
+            self.unsaved.pop_front();
+            self.has_journalled_start = true;
+        }
+        if let Some(open) = journal.last_visit().await?.filter(|visit| visit.ended.is_none()) {
+            tracing::warn!(
+                visit = open.id,
+                "closing a visit that was left open; its finished runs stand"
+            );
+            self.found_open_visit = true;
+            journal.append(&open.close(batch(Some(&open.id)))).await?;
+        }
+        self.memory = Memory::recall(&self.lock.folder).await?;
+        // Measuring needs no key. Export and sync say what is wrong with it.
+        if let Err(error) = Key::of_vehicle(&self.lock.folder, &self.vehicle) {
+            tracing::error!("{error}");
+        }
+        (self.journal, self.error) = (Some(journal), None);
+        Ok(())
+    }
+
+    async fn fail(&mut self, error: &Error) {
+        tracing::error!("the journal cannot be written: {error}");
+        // A fresh connection is in no half-finished transaction.
+        if let Some(journal) = self.journal.take() {
+            let _ = journal.close().await;
+        }
+        self.error = Some(error.to_string());
+        // Once only: a new journal that fails too is the disk's fault.
+        self.damage = self.error.clone().filter(|_| error.is_damage() && self.set_aside.is_none());
+        self.unsaved.push_back(
+            batch(None).with(
+                None,
+                &entry::Trouble { error: error.to_string(), set_aside: None, task: None },
+            ),
+        );
+    }
+}

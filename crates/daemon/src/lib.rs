@@ -1,0 +1,41 @@
+//! The daemon in the vehicle.
+//!
+//! `devices` turns the hardware into events. `daemon` hands those to the visit's state machine,
+//! carries out its actions and has the `keeper` journal them. `control` is how commands reach it,
+//! and `screen` how the console does. `cab` is what the technician is told.
+
+mod attendant;
+pub mod cab;
+pub mod console;
+pub mod control;
+mod courier;
+mod devices;
+pub mod diary;
+mod health;
+mod keeper;
+mod main_loop;
+mod memory;
+mod notice;
+mod refusal;
+pub mod screen;
+pub mod settings;
+pub mod status;
+pub mod supervisor;
+pub mod text;
+mod underway;
+
+pub use devices::{Devices, Role};
+pub use health::Health;
+pub use keeper::batch;
+pub use main_loop::Daemon;
+pub use memory::Memory;
+pub use notice::{Notice, Part};
+pub use refusal::Refusal;
+
+/// As it is journalled.
+const PROGRAM: &str = concat!("roofbox ", env!("CARGO_PKG_VERSION"));
+
+/// In Belgium.
+pub fn today() -> jiff::civil::Date {
+    method::in_belgium(jiff::Timestamp::now()).date()
+}

@@ -1,0 +1,317 @@
+//! The daemon's loop: it picks the next event, and then does the work that follows from it.
+
+mod requests;
+mod start;
+mod technician;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use jiff::Timestamp;
+use journal::Lock;
+use journal::entry::{self, Trigger};
+use method::{CLOCK_TOLERANCE_SECONDS, Ports, Rules};
+use rig::{button, clock, gps};
+use sd_notify::NotifyState;
+use technician::Attention;
+use tokio::sync::mpsc;
+use tokio::time::{MissedTickBehavior, interval};
+
+use super::attendant::Report;
+use super::control::{Caller, Listener, Reply, Request};
+use super::courier::{self, Courier};
+use super::devices::Event;
+use super::keeper::{Keeper, batch};
+use super::screen::Screen;
+use super::status::{State, Status};
+use super::supervisor::{Supervisor, TaskFailure, catch_panic};
+use super::underway::{Means, Underway};
+use super::{Devices, Health, Notice, Role};
+use crate::PROGRAM;
+use crate::settings::Settings;
+
+const HOUSEKEEPING: Duration = Duration::from_secs(1);
+
+pub struct Daemon {
+    settings: Arc<Settings>,
+    keeper: Keeper,
+    listener: Listener,
+    devices: Devices,
+    courier: Courier,
+    console: Screen,
+    attention: Attention,
+    health: Health,
+    ports: Ports,
+    underway: Option<Underway>,
+    /// Those who wait for the next press of the button.
+    watchers: Vec<Caller>,
+    journalled_clock_offset: Option<i64>,
+    logged: (State, Vec<Notice>),
+    stopping: bool,
+    pub supervisor: Supervisor,
+    failures: mpsc::UnboundedReceiver<TaskFailure>,
+}
+
+enum Input {
+    Device(Event),
+    Call(Request, Caller, Trigger),
+    Courier(courier::News),
+    VisitDue,
+    Housekeeping,
+    Stop,
+}
+
+impl Daemon {
+    pub async fn start(settings: Settings, console: Screen) -> Result<Self> {
+        let lock = Lock::take(&settings.state_dir)?;
+        let started = entry::Started {
+            program: PROGRAM.into(),
+            rules: Rules::NEWEST.number(),
+            settings: settings.text.clone(),
+            operators: settings.operators.clone(),
+            data_plans: settings
+                .phones
+                .iter()
+                .map(|phone| (phone.name.clone(), phone.data_plan.clone()))
+                .collect(),
+        };
+        let keeper = Keeper::open(lock, settings.vehicle.clone(), started).await?;
+        let (supervisor, failures) = Supervisor::new();
+        let listener = Listener::bind(&settings.state_dir, &supervisor).with_context(|| {
+            format!("cannot make the control socket in {}", settings.state_dir.display())
+        })?;
+        let settings = Arc::new(settings);
+        let devices = Devices::start(&settings, &keeper.memory, Role::Daemon, &supervisor);
+        tracing::info!(
+            "{PROGRAM} on {}, with its journal in {}",
+            settings.vehicle,
+            settings.state_dir.display()
+        );
+        Ok(Self {
+            courier: Courier::start(
+                settings.clone(),
+                &keeper.memory,
+                devices.visit_watch(),
+                &supervisor,
+            ),
+            console,
+            attention: Attention::default(),
+            health: Health::new(settings.clone(), &devices.adb),
+            ports: settings.port_rotation(),
+            settings,
+            keeper,
+            listener,
+            devices,
+            underway: None,
+            watchers: Vec::new(),
+            journalled_clock_offset: None,
+            logged: (State::Starting, Vec::new()),
+            stopping: false,
+            supervisor,
+            failures,
+        })
+    }
+
+    /// Serves until `stop` completes, then ends any visit in good order.
+    ///
+    /// If a task fails, this journals why and returns at once. The next start closes the open visit.
+    pub async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), TaskFailure> {
+        let served = catch_panic("the main loop", self.serve(stop)).await.flatten();
+        if let Err(TaskFailure { task, reason }) = &served {
+            let entry =
+                entry::Trouble { error: reason.clone(), set_aside: None, task: Some(task.clone()) };
+            self.keeper.store(batch(None).with(None, &entry)).await;
+        }
+        drop((self.listener, self.courier, self.console));
+        self.devices.stop().await;
+        self.keeper.close().await;
+        tracing::info!("stopped");
+        served
+    }
+
+    async fn serve(&mut self, stop: impl Future<Output = ()>) -> Result<(), TaskFailure> {
+        let mut stop = std::pin::pin!(stop);
+        let mut housekeeping = interval(HOUSEKEEPING);
+        housekeeping.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        self.show_last_visit(None);
+        while !self.stopping || self.underway.is_some() {
+            self.health.journal_error.clone_from(&self.keeper.error);
+            self.health.set_aside.clone_from(&self.keeper.set_aside);
+            self.health.console_error.clone_from(&self.console.trouble.borrow());
+            let due = self.underway.as_ref().and_then(|underway| underway.visit.wake_at());
+            let input = tokio::select! {
+                Some(failure) = self.failures.recv() => return Err(failure),
+                Some(event) = self.devices.events.recv() => Input::Device(event),
+                Some((request, caller)) = self.listener.calls.recv() => Input::Call(request, caller, Trigger::Command),
+                Some((request, caller)) = self.console.calls.recv() => Input::Call(request, caller, Trigger::Console),
+                Some(news) = self.courier.news.recv() => Input::Courier(news),
+                () = clock::sleep_until(due) => Input::VisitDue,
+                _ = housekeeping.tick() => Input::Housekeeping,
+                () = &mut stop, if !self.stopping => Input::Stop,
+            };
+            // Fixes come many to a second, and housekeeping shows them soon enough.
+            let shows =
+                !matches!(input, Input::Device(Event::Gps(_)) | Input::Call(Request::Status, ..));
+            match input {
+                Input::Device(event) => self.on_device(event).await,
+                Input::Call(request, caller, by) => self.on_call(request, caller, by).await,
+                Input::Courier(news) => self.on_courier(news).await,
+                Input::VisitDue => self.tell_visit(method::Event::Tick).await,
+                Input::Housekeeping => self.keep_house().await,
+                Input::Stop => {
+                    self.stopping = true;
+                    self.tell_visit(method::Event::Shutdown).await;
+                }
+            }
+            if shows {
+                self.show();
+            }
+        }
+        Ok(())
+    }
+
+    async fn on_device(&mut self, event: Event) {
+        if let Event::Phone(index, Report::Looked { identity: Some(identity), .. }) = &event
+            && self.health.identity(*index) != Some(identity)
+        {
+            let own = &self.settings.phones[*index];
+            let entry = entry::Phone { phone: own.name.clone(), identity: *identity.clone() };
+            self.keeper.store(batch(None).with(Some(&own.operator.id), &entry)).await;
+        }
+        self.health.observe(&event);
+        match event {
+            Event::Gps(gps::Event::Fix(fix)) => {
+                self.on_fix(fix);
+                self.journal_clock(fix.time).await;
+                self.tell_visit(method::Event::Fix(fix)).await;
+            }
+            Event::Button(button::Event::Gesture(gesture)) => self.on_gesture(gesture).await,
+            Event::Phone(index, report) => self.on_phone(index, report).await,
+            Event::Gps(_) | Event::Button(_) | Event::Lamps(_) | Event::Resolved(_) => {}
+        }
+    }
+
+    async fn on_phone(&mut self, index: usize, report: Report) {
+        let own = &self.settings.phones[index];
+        let phone = own.name.clone();
+        match report {
+            Report::Looked { visit, look, .. } if self.devices.is_current(visit) => {
+                self.tell_visit(method::Event::Looked { phone, look }).await;
+            }
+            Report::Looked { .. } => {}
+            Report::Samples(samples) => {
+                self.underway.iter_mut().for_each(|underway| underway.samples.clone_from(&samples));
+            }
+            Report::Downloaded { download, quiet_at } => {
+                self.tell_visit(method::Event::Downloaded { download, quiet_at }).await;
+            }
+            Report::Repaired { step, cause, failure } => {
+                tracing::info!("{phone}: {step}: {}", failure.as_deref().unwrap_or("done"));
+                let entry = entry::Repair { phone, step, cause, failure };
+                self.keeper.store(batch(None).with(Some(&own.operator.id), &entry)).await;
+            }
+        }
+    }
+
+    async fn on_courier(&mut self, news: courier::News) {
+        match news {
+            courier::News::Receipt(receipt) => {
+                _ = self.keeper.store(batch(None).with(None, &receipt)).await
+            }
+            courier::News::WorkList(entry) => {
+                // One that could not be journalled is fetched again.
+                let _ = self.load(entry).await;
+                self.courier.has_list.send_replace(self.keeper.memory.assigned);
+            }
+            courier::News::Counted(outstanding) => self.keeper.memory.outstanding = outstanding,
+            courier::News::OfficeIsOutdated(outdated) => self.health.office_is_outdated = outdated,
+            courier::News::Done { error, callers } => {
+                let reply = error.clone().map_or_else(
+                    || Reply::Synced(self.keeper.memory.outstanding.clone()),
+                    Reply::Failed,
+                );
+                callers.iter().for_each(|caller| caller.send(&reply));
+                self.health.sync_error = error;
+            }
+        }
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let notices = self.health.notices(&self.keeper.memory);
+        notices.iter().filter(|notice| !notice.blocks()).map(Notice::to_string).collect()
+    }
+
+    async fn tell_visit(&mut self, event: method::Event) {
+        let Self { underway: Some(underway), settings, devices, health, keeper, .. } = self else {
+            return;
+        };
+        if !underway.handle(event, &mut Means { settings, devices, health, keeper }).await {
+            return;
+        }
+        let Some(underway) = self.underway.take() else { return };
+        self.devices.end_visit();
+        self.ports = underway.visit.ports().clone();
+        let stored = self.keeper.recall_last_visit().await;
+        if stored.is_some() {
+            self.show_last_visit(Some(clock::now()));
+        }
+        underway.tell(&match stored {
+            Some(visit) => {
+                let results =
+                    visit.results.iter().map(|(id, result)| format!("{id} {}", result.result));
+                tracing::info!(
+                    visit = visit.id,
+                    "ended: {}",
+                    results.collect::<Vec<_>>().join(", ")
+                );
+                Reply::Finished { visit: Box::new((&visit).into()), warnings: self.warnings() }
+            }
+            None => Reply::Failed(format!("the visit has no result. {}", self.journal_failure())),
+        });
+    }
+
+    fn journal_failure(&self) -> Notice {
+        Notice::JournalFailed { error: self.keeper.error.clone().unwrap_or_default() }
+    }
+
+    async fn journal_clock(&mut self, gps: Option<Timestamp>) {
+        let (Some(gps), Some(offset)) = (gps, self.health.clock_offset) else { return };
+        if self
+            .journalled_clock_offset
+            .is_none_or(|last| last.abs_diff(offset) > CLOCK_TOLERANCE_SECONDS)
+        {
+            self.journalled_clock_offset = Some(offset);
+            let agrees = offset.unsigned_abs() <= CLOCK_TOLERANCE_SECONDS;
+            self.keeper.store(batch(None).with(None, &entry::Clock { gps, agrees })).await;
+        }
+    }
+
+    async fn keep_house(&mut self) {
+        if self.underway.is_none() {
+            self.keeper.mend().await;
+        }
+        let Status { state, notices, reasons, .. } = self.status();
+        // A visit that is stuck starves the watchdog, as a loop that is stuck does.
+        if !self.underway.as_ref().is_some_and(Underway::is_stuck) {
+            say_alive(&[vec![state.to_string()], reasons].concat().join(". "));
+        }
+        if state == State::Starting {
+            return;
+        }
+        let is_new = |notice: &&Notice| !self.logged.1.iter().any(|old| old.is_like(notice));
+        notices.iter().filter(is_new).for_each(|notice| tracing::warn!("{notice}"));
+        if state != self.logged.0 {
+            tracing::info!("{state}");
+        }
+        self.logged = (state, notices);
+    }
+}
+
+/// Feeds the watchdog, and sets the line that `systemctl status` shows.
+fn say_alive(status: &str) {
+    let line = status.replace(char::is_control, " ");
+    let _ = sd_notify::notify(&[NotifyState::Watchdog, NotifyState::Status(&line)]);
+}

@@ -1,0 +1,113 @@
+//! What commands and the console ask of the daemon.
+
+use journal::entry::{self, Trigger, Via};
+use method::PointId;
+use method::work::{Stage, Task};
+
+use super::Daemon;
+use crate::control::{Caller, Reply, Request};
+use crate::{Refusal, courier};
+
+impl Daemon {
+    pub(super) async fn on_call(&mut self, request: Request, caller: Caller, trigger: Trigger) {
+        let noted = |()| Reply::Noted;
+        let reply = match request {
+            Request::Status => Ok(Reply::Status(Box::new(self.status()))),
+            Request::Start(start) => {
+                return drop(self.start_visit(trigger, start, vec![caller]).await);
+            }
+            Request::Abort { reason } => return self.abort(reason, Some(caller)).await,
+            Request::Sync if self.underway.is_some() => {
+                Ok(Reply::Failed(courier::NOT_DURING_A_VISIT.into()))
+            }
+            Request::Sync => {
+                self.courier.send_now(caller.clone());
+                Ok(Reply::Noted)
+            }
+            Request::Watch => {
+                self.watchers.retain(|watcher| !watcher.is_gone());
+                self.watchers.push(caller.clone());
+                Ok(Reply::Noted)
+            }
+            Request::Stick(stick) => {
+                tracing::info!("{}", stick.message);
+                (self.health.stick, self.attention.stick_is_news) = (Some(stick), true);
+                Ok(Reply::Noted)
+            }
+            Request::Load(entry) => self.load(entry).await.map(Reply::Loaded),
+            Request::Choose(point) => self.choose(point).map(noted),
+            Request::Skip { point, reason } => self.skip(point, reason).await.map(noted),
+            Request::Note(text) => self.note(text).await.map(noted),
+        };
+        caller.send(&reply.unwrap_or_else(Reply::Refused));
+    }
+
+    pub(super) async fn abort(&mut self, reason: Option<String>, caller: Option<Caller>) {
+        let Some(underway) = &mut self.underway else {
+            return caller.iter().for_each(|to| to.send(&Reply::Refused(Refusal::NotMeasuring)));
+        };
+        underway.callers.extend(caller.inspect(|caller| caller.send(&Reply::Noted)));
+        underway.abort_reason = underway.abort_reason.take().or(reason);
+        self.tell_visit(method::Event::Abort).await;
+    }
+
+    /// Says whether the list was taken. A visit under way keeps the terms that it began with.
+    pub(super) async fn load(&mut self, entry: entry::WorkList) -> Result<bool, Refusal> {
+        // A stick keeps its old list, which must not push a later one aside.
+        if entry.via == Via::Stick && self.keeper.memory.has_had(&entry) {
+            return Ok(false);
+        }
+        self.record(&entry).await?;
+        let points = entry.list.map_or(0, |list| list.tasks.len());
+        tracing::info!("working from a list of {points} points");
+        Ok(true)
+    }
+
+    /// A listed point that may be measured today.
+    pub(super) fn due(&self, point: &PointId) -> Result<&Task, Refusal> {
+        match self.listed(point)? {
+            (Task { not_before: Some(day), .. }, Stage::Later) => {
+                Err(Refusal::NotYet(point.clone(), *day))
+            }
+            (task, _) => Ok(task),
+        }
+    }
+
+    fn choose(&mut self, point: PointId) -> Result<(), Refusal> {
+        self.due(&point)?;
+        self.keeper.memory.work.choose(point);
+        self.attention.leave();
+        Ok(())
+    }
+
+    async fn skip(&mut self, point: PointId, reason: String) -> Result<(), Refusal> {
+        let point = self.listed(&point)?.0.point.clone();
+        let plan = self.keeper.memory.work.list().ok_or(Refusal::NoWorkList)?.plan.clone();
+        self.record(&entry::Skip { plan, point, reason, position: self.health.position() }).await?;
+        self.attention.leave();
+        Ok(())
+    }
+
+    async fn note(&mut self, text: String) -> Result<(), Refusal> {
+        let under_way = self.underway.as_ref();
+        let under_way = under_way.map(|own| (own.id.clone(), own.visit.brief().point.clone()));
+        let last = self.here().map(|visit| (visit.id.clone(), visit.point.clone()));
+        let (visit, point) = under_way.or(last).unzip();
+        let near =
+            || self.status().work?.next.filter(|next| next.in_reach).map(|next| next.task.point);
+        let (point, position) = (point.unwrap_or_else(near), self.health.position());
+        self.record(&entry::Note { text, visit, point, position }).await
+    }
+
+    fn listed(&self, point: &PointId) -> Result<(&Task, Stage), Refusal> {
+        let route = self.health.route(&self.keeper.memory).ok_or(Refusal::NoWorkList)?;
+        route.find(point).ok_or_else(|| Refusal::NotListed(point.clone()))
+    }
+
+    async fn record(&mut self, entry: &impl entry::Entry) -> Result<(), Refusal> {
+        match self.keeper.store_and_remember(entry).await {
+            true => Ok(()),
+            false => Err(Refusal::Blocked(vec![self.journal_failure()])),
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Starting a visit: whether one may start, which point it is of, and its first record.
+
+use jiff::Timestamp;
+use journal::Batch;
+use journal::entry::{self, Trigger};
+use method::work::Task;
+use method::{Brief, Declaration, Moment, Ports, Visit};
+use rig::clock;
+
+use super::Daemon;
+use crate::control::{Caller, Reply, Start};
+use crate::keeper::batch;
+use crate::underway::Underway;
+use crate::{Notice, PROGRAM, Refusal};
+
+impl Daemon {
+    pub(super) async fn start_visit(
+        &mut self,
+        trigger: Trigger,
+        start: Start,
+        callers: Vec<Caller>,
+    ) -> Result<(), Refusal> {
+        let mut underway = self.open_visit(trigger, start).await.inspect_err(|refusal| {
+            tracing::warn!("no visit was started: {}", refusal.reasons().join(" "));
+            callers.iter().for_each(|caller| caller.send(&Reply::Refused(refusal.clone())));
+        })?;
+        tracing::info!(visit = underway.id, "started");
+        underway.callers = callers;
+        underway.tell(&Reply::Started { id: underway.id.clone(), warnings: self.warnings() });
+        self.underway = Some(underway);
+        self.devices.begin_visit();
+        self.attention.leave();
+        self.show();
+        self.tell_visit(method::Event::Tick).await;
+        Ok(())
+    }
+
+    /// Journals the start of a visit, or says why there can be none.
+    async fn open_visit(&mut self, trigger: Trigger, start: Start) -> Result<Underway, Refusal> {
+        if self.underway.is_some() {
+            return Err(Refusal::Measuring);
+        }
+        if !self.health.has_started() {
+            return Err(Refusal::Starting);
+        }
+        let mut notices = self.health.notices(&self.keeper.memory);
+        let stands = |notice: &Notice| {
+            notice.blocks() && !(start.declare.is_some() && notice.yields_to_a_declaration())
+        };
+        let (Some(Ok(server)), false) = (self.health.server.clone(), notices.iter().any(stands))
+        else {
+            notices.retain(|notice| stands(notice) || matches!(notice, Notice::Phone { .. }));
+            return Err(Refusal::Blocked(notices));
+        };
+
+        let brief = self.brief(start)?;
+        let id = Batch::visit_id(&self.settings.vehicle, Timestamp::now());
+        let opening = entry::Visit {
+            program: PROGRAM.into(),
+            rules: brief.rules.number(),
+            trigger,
+            server: server.to_string(),
+            brief: brief.clone(),
+        };
+        if !self.keeper.store_now_or_never(&batch(Some(&id)).with_visit(opening)).await {
+            return Err(Refusal::Blocked(vec![self.journal_failure()]));
+        }
+        let ports = self.ports_for(&brief);
+        Ok(Underway::new(id, Visit::new(brief, ports), server))
+    }
+
+    fn brief(&self, start: Start) -> Result<Brief, Refusal> {
+        let (fix, memory) = (self.health.last_fix, &self.keeper.memory);
+        let fix_age_ms = fix.map(|fix| clock::now().since(fix.at).as_millis() as u64);
+        let task = self.task_for(&start)?;
+        let brief = Brief {
+            rules: memory.work.rules(),
+            point: task.map(|task| task.point.clone()).or(start.point),
+            plan: memory.work.list().map(|list| list.plan.clone()),
+            stop: task.map(Task::destination),
+            fix,
+            declaration: start.declare.map(|reason| Declaration { reason, fix_age_ms }),
+            rehearsal: self.health.is_rehearsal(memory),
+            slow_streaks: memory.slow_streaks.clone(),
+            ..Brief::new(memory.parameters(&self.settings), self.settings.teams.clone())
+        };
+        Ok(Brief { earlier: memory.earlier(&brief), ..brief })
+    }
+
+    /// Out of reach of a stop, roofbox never guesses: the visit is of the point that the technician
+    /// names, or else of none, and then a reviewer decides.
+    fn task_for(&self, start: &Start) -> Result<Option<&Task>, Refusal> {
+        let Some(route) = self.health.route(&self.keeper.memory) else { return Ok(None) };
+        let fix = self.health.last_fix.filter(|fix| fix.tells_the_place(clock::now()));
+        let here = fix.map(|fix| fix.position);
+        let task = match &start.point {
+            Some(point) => Some(self.due(point)?),
+            None => route.next(here),
+        };
+        let far = |(task, here): (&Task, method::Position)| {
+            (task.point.clone(), here.metres_to(task.destination()))
+        };
+        match () {
+            _ if task.zip(here).is_some_and(|(task, here)| task.is_in_reach_of(here)) => Ok(task),
+            // Without a fresh fix, the technician knows better where the vehicle is.
+            _ if start.anyway || (start.declare.is_some() && !self.health.has_fix()) => {
+                Ok(task.filter(|_| start.point.is_some()))
+            }
+            _ => Err(Refusal::NoPointNear(task.zip(here).map(far))),
+        }
+    }
+
+    /// A phone's first look ends a download that the last daemon left. Without one, it is waited out.
+    fn ports_for(&self, Brief { parameters, .. }: &Brief) -> Ports {
+        let mut ports = self.ports.clone();
+        let unseen =
+            (0..self.settings.phones.len()).any(|phone| self.health.identity(phone).is_none());
+        if unseen && self.keeper.found_open_visit {
+            let over = Moment(0) + parameters.connect_timeout() + parameters.duration();
+            ports.quiet_at = ports.quiet_at.max(over);
+        }
+        ports
+    }
+}

@@ -1,0 +1,133 @@
+//! The daemon's dealings with the technician: the button's gestures, and keeping the screen and
+//! the lamps up to date.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use journal::entry::Trigger;
+use method::work::{REACH_M, Stage};
+use method::{Fix, Moment};
+use rig::button::Gesture;
+use rig::clock;
+
+use super::Daemon;
+use crate::cab::{self, Cab, Phase};
+use crate::control::Start;
+use crate::diary::Measured;
+use crate::status::{Status, StickState};
+use crate::underway::Underway;
+use crate::{Refusal, today};
+
+/// Until after a press has become a hold.
+const REFUSAL_SHOWS: Duration = Duration::from_secs(4);
+/// Without a fix nothing tells when the vehicle has left, and "drive on" must not follow it.
+const RESULT_SHOWS_BLIND: Duration = Duration::from_secs(60);
+const BY_HOLDING: &str = "the button was held";
+
+/// What the technician is being shown beyond the rig's state.
+#[derive(Default)]
+pub(super) struct Attention {
+    /// The last visit, until the vehicle is seen to leave.
+    here: Option<Arc<Measured>>,
+    /// When it ended, if that was since the daemon started.
+    ended: Option<Moment>,
+    pub stick_is_news: bool,
+    /// Why the last press started nothing.
+    refused: Option<(Refusal, Moment)>,
+}
+
+impl Attention {
+    /// The technician has gone on to something else.
+    pub(super) fn leave(&mut self) {
+        (self.here, self.refused) = (None, None);
+    }
+}
+
+impl Daemon {
+    /// A press starts a visit. Holding insists where that press was refused: it aborts the visit
+    /// under way, declares a standstill that GPS cannot see, or measures with no point near.
+    pub(super) async fn on_gesture(&mut self, gesture: Gesture) {
+        self.dismiss_stick();
+        let refused = self.attention.refused.clone().map(|(refusal, _)| refusal);
+        let start = match (gesture, refused) {
+            (Gesture::Press, _) => Start::default(),
+            (Gesture::Hold, Some(Refusal::Measuring)) => {
+                self.attention.refused = None;
+                return self.abort(Some(BY_HOLDING.into()), None).await;
+            }
+            (Gesture::Hold, Some(Refusal::Blocked(notices))) if cab::only_gps_blocks(&notices) => {
+                Start { point: None, declare: Some(BY_HOLDING.into()), anyway: true }
+            }
+            (Gesture::Hold, Some(Refusal::NoPointNear(_))) => {
+                Start { anyway: true, ..Start::default() }
+            }
+            (Gesture::Hold, _) => return,
+        };
+        let watchers = std::mem::take(&mut self.watchers);
+        let refusal = self.start_visit(Trigger::Button, start, watchers).await.err();
+        self.attention.refused = refusal.map(|refusal| (refusal, clock::now()));
+    }
+
+    /// A result and a stick's message stay on show until the vehicle drives off.
+    pub(super) fn on_fix(&mut self, fix: Fix) {
+        let is_far = |there: method::Position| there.metres_to(fix.position) > REACH_M;
+        if self.health.has_driven_off() {
+            self.attention.here = None;
+            self.dismiss_stick();
+        }
+        self.attention.here.take_if(|visit| visit.position.is_some_and(is_far));
+    }
+
+    fn dismiss_stick(&mut self) {
+        let writing =
+            self.health.stick.as_ref().is_some_and(|own| own.state == StickState::Writing);
+        self.attention.stick_is_news &= writing;
+    }
+
+    pub(super) fn status(&self) -> Status {
+        let visit = self.underway.as_ref().map(Underway::status);
+        let status = self.health.status(&self.keeper.memory, visit);
+        let lacks = self.here().map(|visit| {
+            // Two visits together may have given every operator its result.
+            let route = self.health.route(&self.keeper.memory);
+            let listed =
+                route.zip(visit.point.as_ref()).and_then(|(route, point)| route.find(point));
+            !visit.is_whole() && listed.is_none_or(|(_, stage)| stage == Stage::Open)
+        });
+        Status { phase: Phase::of(&status, lacks), ..status }
+    }
+
+    /// The visit that was made where the vehicle still stands.
+    pub(super) fn here(&self) -> Option<&Arc<Measured>> {
+        let recent = self
+            .attention
+            .ended
+            .is_some_and(|ended| clock::now().since(ended) < RESULT_SHOWS_BLIND);
+        self.attention.here.as_ref().filter(|_| recent || self.health.has_fix())
+    }
+
+    /// Never waits: the lamps and each browser take the latest when they are ready for it.
+    pub(super) fn show(&self) {
+        let (memory, at) = (&self.keeper.memory, clock::now());
+        let refused = self.attention.refused.as_ref();
+        let refused = refused.filter(|(_, since)| at.since(*since) < REFUSAL_SHOWS);
+        let cab = Cab {
+            at,
+            status: self.status(),
+            teams: self.settings.teams.clone(),
+            here: self.here().cloned(),
+            refusal: refused.map(|(refusal, _)| refusal.clone()),
+            stick_is_news: self.attention.stick_is_news,
+            offered: self.health.route(memory).as_ref().map(cab::offered).unwrap_or_default(),
+            diary: memory.diary.clone(),
+        };
+        self.devices.signal(cab.signal());
+        self.console.show(cab);
+    }
+
+    /// After a visit, and after a restart, which may have cut one short.
+    pub(super) fn show_last_visit(&mut self, ended: Option<Moment>) {
+        (self.attention.ended, self.attention.refused) = (ended, None);
+        self.attention.here = self.keeper.memory.diary.last_visit(today());
+    }
+}

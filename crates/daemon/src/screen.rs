@@ -1,0 +1,48 @@
+//! The line between the daemon and its console. Nothing on it makes the daemon wait.
+
+use std::sync::Arc;
+
+use tokio::sync::{mpsc, watch};
+
+use crate::cab::Cab;
+use crate::control::{Caller, Reply, Request};
+
+/// The daemon's end.
+pub struct Screen {
+    cab: watch::Sender<Option<Arc<Cab>>>,
+    pub(crate) calls: mpsc::UnboundedReceiver<(Request, Caller)>,
+    /// Why the console is not being served.
+    pub(crate) trouble: watch::Receiver<Option<String>>,
+}
+
+/// The console's end.
+pub struct Intercom {
+    pub cab: watch::Receiver<Option<Arc<Cab>>>,
+    calls: mpsc::UnboundedSender<(Request, Caller)>,
+    pub trouble: watch::Sender<Option<String>>,
+}
+
+impl Screen {
+    pub fn new() -> (Self, Intercom) {
+        let (show, shown) = watch::channel(None);
+        let (call, calls) = mpsc::unbounded_channel();
+        let (complain, trouble) = watch::channel(None);
+        (
+            Self { cab: show, calls, trouble },
+            Intercom { cab: shown, calls: call, trouble: complain },
+        )
+    }
+
+    pub(crate) fn show(&self, cab: Cab) {
+        self.cab.send_replace(Some(Arc::new(cab)));
+    }
+}
+
+impl Intercom {
+    /// The daemon's first reply; `None` once it has stopped.
+    pub(crate) async fn ask(&self, request: Request) -> Option<Reply> {
+        let (caller, mut replies) = Caller::new();
+        self.calls.send((request, caller)).ok()?;
+        serde_json::from_str(&replies.recv().await?).ok()
+    }
+}

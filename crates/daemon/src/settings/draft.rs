@@ -1,0 +1,67 @@
+//! The part of the settings that finding phones needs. It holds also while they are not whole yet.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use campaign::obligations;
+use files::UsageError;
+use files::toml_file::Source;
+use method::Operator;
+
+use super::{Phone, WHERE, file, phones};
+
+const DEFAULT_STATE_DIR: &str = "/var/lib/roofbox";
+const DEFAULT_ADB_PORT: u16 = 5038;
+const DEFAULT_IPERF3: &str = "/data/local/tmp/iperf3";
+
+pub struct Draft {
+    pub state_dir: PathBuf,
+    pub adb_port: u16,
+    pub iperf3: String,
+    pub operators: Vec<Operator>,
+    /// Perhaps not two for each operator.
+    pub phones: Vec<Phone>,
+}
+
+impl Draft {
+    /// A file that is not there yet gives the defaults.
+    pub fn read(path: &Path) -> Result<Self, UsageError> {
+        let source = match path.exists() {
+            true => Source::read(path, WHERE)?,
+            false => Source { path: path.into(), text: String::new() },
+        };
+        Self::new(&source, &source.parse()?)
+    }
+
+    pub(super) fn new(source: &Source, file: &file::File) -> Result<Self, UsageError> {
+        let replacement = file.method.obligations.as_ref().map(|path| source.resolve(path));
+        let mut operators = obligations::read(replacement.as_deref())?;
+        let mut replaced = BTreeSet::new();
+        for (key, codes) in &file.codes {
+            let id = key.get_ref().parse().map_err(|why| source.problem(key.span(), why))?;
+            let index = phones::find_operator(source, &operators, &id, key.span())?;
+            if !replaced.insert(index) {
+                return Err(source.problem(key.span(), format!("{id} has two lines: keep one")));
+            }
+            operators[index].codes = obligations::codes(source, codes.clone())?;
+        }
+        let state_dir = file.vehicle.as_ref().and_then(|vehicle| vehicle.state_dir.as_deref());
+        let adb_port = source.require_if_set(
+            file.adb.port.clone(),
+            |&port| port > 0,
+            "give a free port, such as 5038",
+        )?;
+        let iperf3 = source.require_if_set(
+            file.adb.iperf3.clone(),
+            |path| (1..=200).contains(&path.len()) && !path.contains(char::is_control),
+            "give the path of iperf3 on the phones",
+        )?;
+        Ok(Self {
+            state_dir: source.resolve(state_dir.unwrap_or(Path::new(DEFAULT_STATE_DIR))),
+            adb_port: adb_port.unwrap_or(DEFAULT_ADB_PORT),
+            iperf3: iperf3.unwrap_or(DEFAULT_IPERF3.into()),
+            phones: phones::check(source, &file.phone, &operators)?,
+            operators,
+        })
+    }
+}

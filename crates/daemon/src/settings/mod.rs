@@ -1,0 +1,186 @@
+//! The vehicle's settings, checked once so that the rest can trust them.
+
+mod draft;
+mod file;
+mod login;
+mod phones;
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+pub use draft::Draft;
+use files::UsageError;
+use files::toml_file::{Source, nearest};
+use method::{Buffer, Operator, Parameters, Ports, Team, VehicleId};
+pub use phones::Phone;
+use rig::lamps::Leds;
+use rig::{button, gps};
+use sync::Office;
+use toml::Spanned;
+
+const WHERE: &str = "Name the vehicle's settings with --config FILE.";
+const DEFAULT_GPSD: &str = "127.0.0.1:2947";
+const DEFAULT_BAUD: u32 = 9600;
+const DEFAULT_CONSOLE: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// The file as it was written.
+    pub text: String,
+    pub vehicle: VehicleId,
+    pub state_dir: PathBuf,
+    /// An address or a name.
+    pub server: String,
+    /// At least one.
+    pub ports: Vec<u16>,
+    pub login: Option<rig::iperf::Login>,
+    pub gps: gps::Source,
+    pub button: Option<button::Source>,
+    pub leds: Leds,
+    pub console: SocketAddr,
+    pub office: Option<Office>,
+    pub adb_port: u16,
+    pub iperf3: String,
+    pub parameters: Parameters,
+    pub rehearsal: bool,
+    pub operators: Vec<Operator>,
+    pub phones: Vec<Phone>,
+    pub teams: Vec<Team>,
+}
+
+impl Settings {
+    pub fn read(path: &Path) -> Result<Self, UsageError> {
+        let source = Source::read(path, WHERE)?;
+        let file: file::File = source.parse()?;
+
+        let Draft { state_dir, adb_port, iperf3, operators, phones } = Draft::new(&source, &file)?;
+        let teams = phones::teams(&source, &file.phone, &phones)?;
+        let missing = |table| {
+            source
+                .problem_at_end(format!("there is no [{table}]: add it, as docs/settings.md shows"))
+        };
+        let vehicle = file.vehicle.ok_or_else(|| missing("vehicle"))?;
+        let server = file.server.ok_or_else(|| missing("server"))?;
+
+        let login = login::read(&source, &server)?;
+        let seconds = source.require_if_set(
+            file.method.seconds,
+            |seconds| (1..=Parameters::LONGEST_SECONDS).contains(seconds),
+            &format!("give 1 to {} seconds; the method's is 30", Parameters::LONGEST_SECONDS),
+        )?;
+        let buffer =
+            file.method.buffer.map_or(Ok(Buffer::default()), |word| buffer(&source, &word))?;
+        let address = source.require(
+            server.address,
+            |address| is_host(address.trim()),
+            "give the test server's IP address or name, without a port",
+        )?;
+        let file::Lamps { green, red, buzzer, modem_lines } = file.lamps;
+        let [green, red, buzzer] = [green, red, buzzer].map(|led| Some(source.resolve(&led?)));
+        Ok(Self {
+            vehicle: vehicle.id,
+            state_dir,
+            login,
+            server: address.trim().into(),
+            ports: source.require(
+                server.ports,
+                |ports| are_ports(ports),
+                "list the test server's ports, at least one and each once, as in ports = [5201, 5202, 5203, 5204]",
+            )?,
+            gps: file.gps.map_or(Ok(gps::Source::Gpsd(DEFAULT_GPSD.into())), |table| gps_source(&source, table))?,
+            button: file.button.map(|table| button_source(&source, table, modem_lines)).transpose()?.flatten(),
+            leds: Leds { green, red, buzzer },
+            console: file.console.listen.unwrap_or(DEFAULT_CONSOLE),
+            office: file.sync.map(|table| office(&source, table)).transpose()?,
+            adb_port,
+            iperf3,
+            parameters: Parameters { seconds: seconds.unwrap_or(Parameters::SECONDS), buffer },
+            rehearsal: file.method.rehearsal,
+            operators,
+            phones,
+            teams,
+            text: source.text,
+        })
+    }
+
+    /// The ports that phones are named by.
+    pub fn usb_ports(&self) -> Vec<parsers::usb::UsbPort> {
+        let port = |phone: &Phone| match &phone.address {
+            rig::phone::Address::Usb(port) => Some(port.clone()),
+            _ => None,
+        };
+        self.phones.iter().filter_map(port).collect()
+    }
+
+    pub(crate) fn port_rotation(&self) -> Ports {
+        Ports::new(self.ports[0], &self.ports[1..])
+    }
+}
+
+pub fn is_host(text: &str) -> bool {
+    let name = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte));
+    text.parse::<IpAddr>().is_ok() || (name && text.contains(|c: char| c.is_ascii_alphabetic()))
+}
+
+/// In any letter case.
+fn buffer(source: &Source, word: &Spanned<String>) -> Result<Buffer, UsageError> {
+    let given = word.get_ref().trim();
+    given.parse().map_err(|_| {
+        let known = nearest(given, ["length", "window"].into_iter()).unwrap_or_default();
+        source.problem(word.span(), format!("unknown value `{given}`: did you mean `{known}`?"))
+    })
+}
+
+fn are_ports(ports: &[u16]) -> bool {
+    let distinct: std::collections::BTreeSet<_> = ports.iter().filter(|&&port| port > 0).collect();
+    !ports.is_empty() && distinct.len() == ports.len()
+}
+
+fn gps_source(source: &Source, table: Spanned<file::Gps>) -> Result<gps::Source, UsageError> {
+    let span = table.span();
+    let file::Gps { gpsd, serial, baud } = table.into_inner();
+    let baud =
+        source.require_if_set(baud, |&baud| baud > 0, "give the receiver's speed, such as 9600")?;
+    let has_port = |address: &String| {
+        address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok())
+    };
+    let gpsd = source.require_if_set(
+        gpsd,
+        has_port,
+        "give gpsd's host and port, as in \"127.0.0.1:2947\"",
+    )?;
+    match (gpsd, serial) {
+        (Some(_), Some(_)) => {
+            Err(source.problem(span, "give either `gpsd` or `serial`, and not both"))
+        }
+        (None, Some(path)) => Ok(gps::Source::Serial {
+            path: source.resolve(&path),
+            baud: baud.unwrap_or(DEFAULT_BAUD),
+        }),
+        (gpsd, None) => Ok(gps::Source::Gpsd(gpsd.unwrap_or(DEFAULT_GPSD.into()))),
+    }
+}
+
+fn button_source(
+    source: &Source,
+    table: Spanned<file::Button>,
+    modem_lines: bool,
+) -> Result<Option<button::Source>, UsageError> {
+    let file::Button { serial, evdev } = table.get_ref();
+    match (serial, evdev) {
+        (Some(_), Some(_)) => {
+            Err(source.problem(table.span(), "give either `serial` or `evdev`, and not both"))
+        }
+        (Some(path), None) => {
+            Ok(Some(button::Source::Serial { path: source.resolve(path), modem_lines }))
+        }
+        (None, path) => Ok(path.as_ref().map(|path| button::Source::Evdev(source.resolve(path)))),
+    }
+}
+
+fn office(source: &Source, table: file::Sync) -> Result<Office, UsageError> {
+    let office = Office::new(table.url.get_ref(), table.certificate, table.archive_key);
+    office.ok_or_else(|| {
+        source.problem(table.url.span(), "give the archive's address as https://HOST:PORT")
+    })
+}

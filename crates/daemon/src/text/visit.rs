@@ -1,0 +1,149 @@
+//! A visit, for a technician to read.
+
+use std::collections::BTreeSet;
+
+use journal::view::{Run, Visit};
+use method::{Cause, Coverage, Finding, NoService, OperatorId, Outcome, Shortfall, VisitEnd};
+use report::text::{Table, coverage, local_time, or_dash, words};
+
+/// A run's outcome in a few words.
+pub fn outcome(finding: &Finding) -> String {
+    match (finding.cause, finding.no_service) {
+        (Some(cause), _) => format!("void. {}", cause.sentence()),
+        (_, Some(NoService::NotRegistered)) => "no service: no network".into(),
+        (_, Some(NoService::ForeignNetwork)) => {
+            "no service: only another operator's network".into()
+        }
+        (_, Some(NoService::NothingThrough)) => "no service: nothing got through".into(),
+        (None, None) => format!("{} Mbit/s", or_dash(finding.mbps)),
+    }
+}
+
+/// The results, what is behind them, and whether to drive on.
+pub fn summary(visit: &Visit) -> String {
+    let mut text = heading(visit);
+    let mut table = Table::new(&["Operator", "Phones (Mbit/s)", "", ">Mean", ">Needs", "Result"]);
+    for id in in_turn(visit) {
+        let own = &visit.operators[id];
+        let mut phones = last_runs(visit, id).map(|run| match run.outcome {
+            Outcome::Measured => format!("{} {:>6}", run.phone, or_dash(run.mbps)),
+            other => format!("{} {:>6}", run.phone, words(other)),
+        });
+        let [first, second] = [phones.next(), phones.next()].map(or_dash);
+        table.row([
+            id.to_string(),
+            first,
+            second,
+            or_dash(own.mbps),
+            own.required_mbps.to_string(),
+            coverage(own.result).into(),
+        ]);
+    }
+    text += &format!("\n{table}");
+    let remarks = remarks(visit);
+    if !remarks.is_empty() {
+        text += &format!("\n{}\n", remarks.join("\n"));
+    }
+    text
+}
+
+/// What to do now that the visit is over.
+pub fn advice(visit: &Visit) -> String {
+    let incomplete =
+        in_turn(visit).into_iter().filter(|id| visit.operators[*id].result == Coverage::Incomplete);
+    match incomplete.map(OperatorId::as_str).collect::<Vec<_>>().join(", ").as_str() {
+        "" => "Every operator has its result. You may drive on.".into(),
+        lacking => format!(
+            "STAY: there is no result for {lacking}. Mend what is named above, and measure again."
+        ),
+    }
+}
+
+/// Every run, with the radio before it.
+pub fn runs(visit: &Visit) -> Table {
+    let mut table = Table::new(&[">Run", "Phone", "Outcome", ">Mbit/s", "Network", "Cause"]);
+    for run in &visit.runs {
+        let network = or_dash(run.before.as_ref().map(super::status::network));
+        let cause = run.cause.map(|cause| cause.to_string()).unwrap_or_default();
+        table.row([
+            run.number.to_string(),
+            run.phone.to_string(),
+            words(run.outcome),
+            or_dash(run.mbps),
+            network,
+            cause,
+        ]);
+    }
+    table
+}
+
+fn heading(visit: &Visit) -> String {
+    let point = visit.point.as_ref().map_or("Visit".into(), |point| format!("Point {point},"));
+    let place = visit.position.map_or("no position".into(), |position| position.to_string());
+    let standstill = match &visit.declaration {
+        Some(declaration) => format!("declared ({})", declaration.reason),
+        None => visit.standstill.to_string(),
+    };
+    let mut text =
+        format!("{point} {} at {place}; standstill: {standstill}\n", local_time(visit.started));
+    if visit.rehearsal {
+        text += "REHEARSAL: this visit can never enter a real verdict.\n";
+    }
+    text + match visit.end {
+        None => {
+            "It has not ended: it is under way, or the daemon will close it at its next start.\n"
+        }
+        Some(VisitEnd::Finished) => "",
+        Some(VisitEnd::Aborted) => "It was aborted.\n",
+        Some(VisitEnd::Moved) => "It ended because the vehicle moved.\n",
+        Some(VisitEnd::Restarted) => "It ended because roofbox was interrupted.\n",
+    }
+}
+
+/// The operators in the order of their turns, and then those whose turn never came.
+fn in_turn(visit: &Visit) -> Vec<&OperatorId> {
+    let mut ids: Vec<_> = visit.operators.keys().collect();
+    ids.sort_by_key(|&id| {
+        visit.runs.iter().position(|run| run.operator == *id).unwrap_or(usize::MAX)
+    });
+    ids
+}
+
+/// The last run of each of an operator's phones.
+fn last_runs<'a>(visit: &'a Visit, operator: &'a OperatorId) -> impl Iterator<Item = &'a Run> {
+    let mut seen = BTreeSet::new();
+    let firsts =
+        visit.runs.iter().filter(move |run| run.operator == *operator && seen.insert(&run.phone));
+    firsts.filter_map(|first| visit.runs.iter().rfind(|run| run.phone == first.phone))
+}
+
+fn remarks(visit: &Visit) -> Vec<String> {
+    let mut remarks = Vec::new();
+    let causes: BTreeSet<Cause> = visit.runs.iter().filter_map(|run| run.cause).collect();
+    for cause in causes {
+        let voided = || visit.runs.iter().filter(|run| run.cause == Some(cause));
+        let phones: BTreeSet<_> = voided().map(|run| run.phone.as_str()).collect();
+        let counts_later = |void: &Run| {
+            visit.runs.iter().any(|run| run.phone == void.phone && run.cause.is_none())
+        };
+        let sequel = if voided().all(counts_later) { "The repeat counts." } else { cause.remedy() };
+        remarks.push(format!(
+            "Void on {}: {} {sequel}",
+            Vec::from_iter(phones).join(", "),
+            cause.sentence()
+        ));
+        if matches!(cause, Cause::Unknown | Cause::IperfMisconfigured) {
+            let raw: BTreeSet<_> = voided().filter_map(|run| run.error.as_deref()).collect();
+            remarks.extend(raw.into_iter().map(|raw| format!("  !! It said: {raw}")));
+        }
+    }
+    for id in in_turn(visit) {
+        let own = &visit.operators[id];
+        if own.shortfall == Some(Shortfall::NoWitness) {
+            remarks.push(format!("{id}: no phone reached the server afterwards, so the server may be down. Ask the office."));
+        }
+        remarks
+            .extend(own.doubts.iter().map(|doubt| format!("Doubt on {id}: {}", doubt.sentence())));
+    }
+    remarks
+}

@@ -1,0 +1,166 @@
+//! The visit under way: carries out its state machine's actions, in order.
+
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use journal::{StoredVisit, entry};
+use method::{Action, Event, Moment, PhoneName, Run, Speed, Track, Visit};
+use rig::clock;
+use tokio::sync::oneshot;
+
+use crate::attendant::Job;
+use crate::control::{Caller, Reply};
+use crate::keeper::{Keeper, batch};
+use crate::settings::Settings;
+use crate::{Devices, Health, status, text};
+
+/// With the looks before and after it, each at its deadline.
+const LONGEST_REPAIR: Duration = Duration::from_secs(120);
+
+pub(crate) struct Underway {
+    pub id: String,
+    pub visit: Visit,
+    pub callers: Vec<Caller>,
+    pub abort_reason: Option<String>,
+    /// Of the download under way. They are for show, and never stored.
+    pub samples: Vec<Speed>,
+    server: IpAddr,
+    /// Dropping it stops the download.
+    download: Option<oneshot::Sender<()>>,
+    /// The runs that are on disk. No other is ever shown.
+    stored: Vec<Run>,
+    tracks: Vec<Track>,
+    last_action: Moment,
+}
+
+/// What a visit works with.
+pub(crate) struct Means<'a> {
+    pub settings: &'a Settings,
+    pub devices: &'a Devices,
+    pub health: &'a Health,
+    pub keeper: &'a mut Keeper,
+}
+
+impl Underway {
+    pub(crate) fn new(id: String, visit: Visit, server: IpAddr) -> Self {
+        Self {
+            id,
+            visit,
+            callers: Vec::new(),
+            abort_reason: None,
+            samples: Vec::new(),
+            server,
+            download: None,
+            stored: Vec::new(),
+            tracks: Vec::new(),
+            last_action: clock::now(),
+        }
+    }
+
+    /// Hands the event to the state machine, and says whether that ended the visit.
+    pub(crate) async fn handle(&mut self, mut event: Event, means: &mut Means<'_>) -> bool {
+        // The phones' tasks parse under the newest rules, and this visit may follow older ones.
+        let rules = self.visit.brief().rules;
+        match &mut event {
+            Event::Looked { look, .. } => look.reading = parsers::android::read(&look.raw, rules),
+            Event::Downloaded { download, .. } => {
+                download.capture = parsers::iperf::read(&download.raw, rules);
+                self.samples.clear();
+            }
+            _ => {}
+        }
+        let mut finished = self.step(event, means).await;
+        if !finished && means.keeper.error.is_some() {
+            finished = self.step(Event::DiskFailed, means).await;
+        }
+        finished
+    }
+
+    pub(crate) fn tell(&self, reply: &Reply) {
+        self.callers.iter().for_each(|caller| caller.send(reply));
+    }
+
+    /// Whether it has done nothing for longer than any download, wait or repair can take.
+    pub(crate) fn is_stuck(&self) -> bool {
+        let parameters = self.visit.brief().parameters;
+        clock::now().since(self.last_action)
+            > parameters.deadline() + parameters.grace() + LONGEST_REPAIR
+    }
+
+    pub(crate) fn status(&self) -> status::Visit {
+        let progress = self.visit.progress(clock::now());
+        status::Visit {
+            id: self.id.clone(),
+            point: self.visit.brief().point.clone(),
+            phone: progress.phone,
+            seconds_left: progress.time_left.as_secs(),
+            run_seconds: self.visit.brief().parameters.seconds,
+            samples: self.samples.clone(),
+            runs: self.stored.clone(),
+        }
+    }
+
+    async fn step(&mut self, event: Event, means: &mut Means<'_>) -> bool {
+        let mut finished = false;
+        for action in self.visit.handle(clock::now(), event) {
+            self.last_action = clock::now();
+            finished |= matches!(action, Action::Finish(_));
+            self.carry_out(action, means).await;
+        }
+        finished
+    }
+
+    async fn carry_out(&mut self, action: Action, means: &mut Means<'_>) {
+        let Means { settings, devices, health, keeper } = means;
+        let index = |phone: &PhoneName| settings.phones.iter().position(|own| own.name == *phone);
+        let give = |phone: &PhoneName, job| index(phone).map(|index| devices.give(index, job));
+        let batch = batch(Some(&self.id));
+        match action {
+            Action::Look { phone } => _ = give(&phone, Job::Look),
+            Action::Reregister { phone } => _ = give(&phone, Job::Reregister),
+            Action::Mend { phone, cause } => _ = give(&phone, Job::Mend(cause)),
+            Action::Download { phone, port, parameters } => {
+                let (download, stop) = oneshot::channel();
+                self.download = Some(download);
+                give(
+                    &phone,
+                    Job::Download { server: SocketAddr::new(self.server, port), parameters, stop },
+                );
+            }
+            Action::Stop => self.download = None,
+            Action::Begin { number, phone, operator } => {
+                keeper
+                    .store(
+                        batch.with(Some(&operator), &entry::Begun { number, phone: phone.clone() }),
+                    )
+                    .await;
+                self.tell(&Reply::Turn { phone, seconds_left: self.status().seconds_left });
+            }
+            Action::Record { number, run, evidence } => {
+                self.tracks.push(evidence.track.clone());
+                let identity = index(&run.phone).and_then(|index| health.identity(index)).cloned();
+                if keeper.store(batch.with_run(number, run.clone(), *evidence, identity)).await {
+                    tracing::info!(
+                        visit = self.id,
+                        "{}: {}",
+                        run.phone,
+                        text::visit::outcome(&run.finding)
+                    );
+                    self.tell(&Reply::Run(Box::new(run.clone())));
+                    self.stored.push(run);
+                }
+            }
+            Action::RecordWitness { witness, download } => {
+                let operator =
+                    self.visit.brief().team_of(&witness.phone).map(|team| &team.operator.id);
+                keeper.store(batch.with_witness(operator, witness, *download)).await;
+            }
+            Action::Finish(conclusion) => {
+                let position = StoredVisit::position(self.visit.brief(), self.tracks.iter());
+                keeper
+                    .store(batch.with_conclusion(conclusion, position, self.abort_reason.take()))
+                    .await;
+            }
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! What commands print: one report on stdout, as text or as JSON, and everything else on stderr.
+
+use std::io::{self, BufWriter, Write};
+
+use anyhow::{Result, bail};
+use report::terminal::{harmless, passing};
+use serde::Serialize;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Printer {
+    json: bool,
+}
+
+impl Printer {
+    pub(crate) fn new(json: bool) -> Self {
+        Self { json }
+    }
+
+    /// Writes a command's report to stdout: `value` as JSON, or else the result of `text`.
+    pub(crate) fn report(
+        self,
+        value: &impl Serialize,
+        text: impl FnOnce() -> String,
+    ) -> Result<()> {
+        passing("");
+        let mut out = BufWriter::new(io::stdout().lock());
+        let written = match self.json {
+            true => serde_json::to_writer_pretty(&mut out, value)
+                .map_err(io::Error::from)
+                .and_then(|()| writeln!(out)),
+            false => write!(out, "{}", harmless(&text())),
+        };
+        check_stdout(written.and_then(|()| out.flush()))
+    }
+}
+
+/// Turns a failed write to stdout into an error. A reader that has stopped reading, as `head`
+/// does, is no failure.
+pub(crate) fn check_stdout(written: io::Result<()>) -> Result<()> {
+    match written {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => bail!(
+            "the output could not be written ({error}). The command's other work is done. \
+             Free some space, or send the output elsewhere"
+        ),
+        _ => Ok(()),
+    }
+}
