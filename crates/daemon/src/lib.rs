@@ -4,8 +4,10 @@
 //! carries out its actions and has the `keeper` journal them. `control` is how commands reach it,
 //! and `screen` how the console does. `cab` is what the technician is told.
 
+pub mod adb_key;
 mod attendant;
 pub mod cab;
+pub mod check;
 pub mod console;
 pub mod control;
 mod courier;

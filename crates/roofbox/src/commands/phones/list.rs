@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
+use daemon::adb_key;
 use daemon::settings::Draft;
 use report::terminal;
 use report::text::{Table, or_dash};
@@ -11,7 +12,6 @@ use rig::usb;
 use serde::Serialize;
 
 use super::found::{self, Found};
-use super::owner;
 use crate::print::Printer;
 
 #[derive(Serialize)]
@@ -31,7 +31,7 @@ pub(super) async fn run(config: &Path, printer: Printer) -> Result<()> {
         ));
     }
     let draft = Draft::read(config)?;
-    let phones = owner::with_adb(&draft, async |adb| found::find(&draft, adb).await).await?;
+    let phones = adb_key::with_adb(&draft, async |adb| found::find(&draft, adb).await).await?;
 
     let mut other_usb = usb::plugged().unwrap_or_default();
     other_usb.retain(|plugged| {

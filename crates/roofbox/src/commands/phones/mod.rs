@@ -2,7 +2,6 @@
 
 mod found;
 mod list;
-pub(super) mod owner;
 mod setup;
 
 use std::path::Path;

@@ -13,6 +13,7 @@ mod summary;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use daemon::adb_key;
 use daemon::settings::{Draft, Settings};
 use journal::Lock;
 use method::{PhoneName, VehicleId};
@@ -25,7 +26,7 @@ use self::iperf::Program;
 use self::profile::Profile;
 use self::prompt::Terminal;
 use self::summary::{Outcome, Report};
-use super::{found, owner};
+use super::found;
 use crate::failure::Reported;
 use crate::print::Printer;
 
@@ -104,7 +105,7 @@ pub(super) async fn run(args: &Args, config: &Path, printer: Printer) -> Result<
 
     let for_adb = document.draft()?;
     let mut setup = Setup { args, terminal, document, draft, profile, program, data_plan: None };
-    let phones = owner::with_adb(&for_adb, async |adb| setup.walk(adb).await).await?;
+    let phones = adb_key::with_adb(&for_adb, async |adb| setup.walk(adb).await).await?;
 
     let unfinished = match setup.draft.phones.is_empty() {
         true => Some("it has no phones. Plug in two for each operator.".into()),

@@ -6,14 +6,15 @@ use std::path::Path;
 use std::{fs, io};
 
 use anyhow::{Context, Result, anyhow};
-use daemon::settings::Draft;
 use rig::adb;
+
+use crate::settings::Draft;
 
 /// In the state folder: adb's key and its log.
 const ADB_HOME: &str = "adb";
 
 /// Does `work` with the adb server that the daemon would use, and then ends it.
-pub(super) async fn with_adb<T>(
+pub async fn with_adb<T>(
     draft: &Draft,
     work: impl AsyncFnOnce(&adb::Server) -> Result<T>,
 ) -> Result<T> {
@@ -32,7 +33,7 @@ pub(super) async fn with_adb<T>(
 }
 
 /// As root, gives adb's files to the owner of the state folder.
-pub(crate) fn hand_over(state_dir: &Path) -> Result<()> {
+pub fn hand_over(state_dir: &Path) -> Result<()> {
     let home = state_dir.join(ADB_HOME);
     if !rustix::process::geteuid().is_root() || !home.exists() {
         return Ok(());

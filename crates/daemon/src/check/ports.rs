@@ -2,9 +2,6 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use daemon::Part;
-use daemon::settings::Settings;
-use daemon::status::{State, Status};
 use method::{Ending, Parameters};
 use report::terminal;
 use rig::adb;
@@ -13,6 +10,9 @@ use rig::phone::Phone;
 use tokio::task::JoinSet;
 
 use super::{Level, Report};
+use crate::Part;
+use crate::settings::Settings;
+use crate::status::{State, Status};
 
 const PART: &str = "Server";
 
@@ -84,7 +84,7 @@ async fn through_a_phone(
     adb: &adb::Server,
     server: IpAddr,
 ) -> Option<Vec<(u16, PortState)>> {
-    let usable = |phone: &daemon::status::Phone| {
+    let usable = |phone: &crate::status::Phone| {
         phone.fit == Some(true)
             && phone.reading.as_ref().is_some_and(|reading| !reading.is_unregistered())
     };

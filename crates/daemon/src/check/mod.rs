@@ -1,4 +1,4 @@
-//! `check`: goes through the rig, and says how to mend each fault.
+//! Checks the settings and every part of the rig, and says how to repair each fault.
 
 mod ports;
 
@@ -6,11 +6,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use daemon::control::{Call, NotRunning};
-use daemon::settings::Settings;
-use daemon::status::{self, State, Status};
-use daemon::supervisor::Supervisor;
-use daemon::{Devices, Health, Memory, Notice, Part, Role, text};
 use journal::Reader;
 use report::terminal;
 use report::text::{Table, or_dash};
@@ -18,9 +13,11 @@ use rig::usb;
 use serde::Serialize;
 use tokio::time::timeout;
 
-use crate::commands::phones::owner;
-use crate::failure::Reported;
-use crate::print::Printer;
+use crate::control::{Call, NotRunning};
+use crate::settings::Settings;
+use crate::status::{self, State, Status};
+use crate::supervisor::Supervisor;
+use crate::{Devices, Health, Memory, Notice, Part, Role, adb_key, text};
 
 /// How long to wait for a fix once the phones have been looked at.
 const FIX_WAIT: Duration = Duration::from_secs(5);
@@ -48,12 +45,13 @@ struct Finding {
 }
 
 #[derive(Default, Serialize)]
-struct Report {
-    ok: bool,
+pub struct Report {
+    pub ok: bool,
     checks: Vec<Finding>,
 }
 
-pub(crate) async fn run(settings: Settings, printer: Printer) -> Result<()> {
+/// Checks every part of the rig: through the daemon if it runs, and otherwise directly.
+pub async fn run(settings: Settings) -> Result<Report> {
     let settings = Arc::new(settings);
     let mut report = Report::default();
     let (status, devices) = match from_daemon(&settings).await {
@@ -65,7 +63,7 @@ pub(crate) async fn run(settings: Settings, printer: Printer) -> Result<()> {
                     observed = observe(&settings, &supervisor) => observed,
                 }
             };
-            if let Err(error) = owner::hand_over(&settings.state_dir) {
+            if let Err(error) = adb_key::hand_over(&settings.state_dir) {
                 report.add("adb", Level::Fault, format!("{error:#}"));
             }
             (status, Some(devices))
@@ -93,11 +91,7 @@ pub(crate) async fn run(settings: Settings, printer: Printer) -> Result<()> {
     }
 
     report.ok = report.count(Level::Fault) == 0;
-    printer.report(&report, || report.text())?;
-    if !report.ok {
-        bail!(Reported);
-    }
-    Ok(())
+    Ok(report)
 }
 
 async fn from_daemon(settings: &Settings) -> Result<Status> {
@@ -269,7 +263,7 @@ impl Report {
         self.checks.iter().filter(|finding| finding.level == level).count()
     }
 
-    fn text(&self) -> String {
+    pub fn text(&self) -> String {
         let mut table = Table::new(&["", "", ""]);
         self.checks.iter().for_each(|finding| {
             table.row([&finding.level.to_string(), &finding.part, &finding.text])

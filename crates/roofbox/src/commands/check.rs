@@ -1,0 +1,14 @@
+//! `check`.
+
+use anyhow::{Result, ensure};
+use daemon::settings::Settings;
+
+use crate::failure::Reported;
+use crate::print::Printer;
+
+pub(crate) async fn run(settings: Settings, printer: Printer) -> Result<()> {
+    let report = daemon::check::run(settings).await?;
+    printer.report(&report, || report.text())?;
+    ensure!(report.ok, Reported);
+    Ok(())
+}
