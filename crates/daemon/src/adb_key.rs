@@ -14,7 +14,7 @@ use crate::settings::Draft;
 const ADB_HOME: &str = "adb";
 
 /// Does `work` with the adb server that the daemon would use, and then ends it.
-pub async fn with_adb<T>(
+pub(crate) async fn with_adb<T>(
     draft: &Draft,
     work: impl AsyncFnOnce(&adb::Server) -> Result<T>,
 ) -> Result<T> {
@@ -33,7 +33,7 @@ pub async fn with_adb<T>(
 }
 
 /// As root, gives adb's files to the owner of the state folder.
-pub fn hand_over(state_dir: &Path) -> Result<()> {
+pub(crate) fn hand_over(state_dir: &Path) -> Result<()> {
     let home = state_dir.join(ADB_HOME);
     if !rustix::process::geteuid().is_root() || !home.exists() {
         return Ok(());

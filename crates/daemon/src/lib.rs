@@ -4,7 +4,7 @@
 //! carries out its actions and has the `keeper` journal them. `control` is how commands reach it,
 //! and `screen` how the console does. `cab` is what the technician is told.
 
-pub mod adb_key;
+mod adb_key;
 mod attendant;
 pub mod cab;
 pub mod check;
@@ -18,6 +18,7 @@ mod keeper;
 mod main_loop;
 mod memory;
 mod notice;
+pub mod phones;
 mod refusal;
 pub mod screen;
 pub mod settings;

@@ -11,9 +11,9 @@ use report::terminal;
 use sha2::{Digest, Sha256};
 
 use super::Setup;
-use crate::commands::phones::found::Found;
+use crate::phones::found::Found;
 
-const BUILDER: &str = include_str!("../../../../../../scripts/phone-iperf3");
+const BUILDER: &str = include_str!("../../../../../scripts/phone-iperf3");
 /// In the state folder. The builder's own default is the same.
 const BUILT: &str = "phone-iperf3";
 /// For all files together. Debian's are 7 MB.
@@ -96,7 +96,7 @@ impl Setup<'_> {
             |found: &Found| found.device.as_ref().is_some_and(|device| !device.iperf3.is_usable());
         let question =
             "The phones need iperf3. Build it now from Debian's packages, over the network?";
-        if self.args.build_iperf3 {
+        if self.options.build_iperf3 {
             build(&folder).await?;
         } else if self.program.is_none()
             && !is_built()

@@ -12,7 +12,7 @@ use rig::usb;
 use tokio::time::{Instant, sleep};
 
 use super::Setup;
-use crate::commands::phones::found::{self, Found};
+use crate::phones::found::{self, Found};
 
 const POLL: Duration = Duration::from_millis(200);
 /// How long a phone may take to show in adb's list as it now is.
@@ -35,7 +35,7 @@ pub(super) fn remedy(state: State) -> &'static str {
 impl Setup<'_> {
     /// The phones that are there, once each has had its chance to be authorised.
     pub(super) async fn gather(&mut self, adb: &adb::Server) -> Result<Vec<Found>> {
-        for address in &self.args.connect {
+        for address in &self.options.connect {
             if !matches!(Address::from_serial(address), Address::Tcp(_)) {
                 return Err(
                     UsageError(format!("give --connect a HOST:PORT, not {address:?}")).into()
@@ -75,7 +75,7 @@ impl Setup<'_> {
             Ok(there.map_or(State::Offline, |device| device.state))
         };
         let mut phone = found::phone(listed, &self.draft, adb);
-        let patience = Duration::from_secs(self.args.wait.into());
+        let patience = Duration::from_secs(self.options.wait.into());
         let mut told = false;
         let begun = Instant::now();
         while state().await? == State::Connecting && begun.elapsed() < SETTLE {

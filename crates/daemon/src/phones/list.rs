@@ -3,8 +3,6 @@
 use std::path::Path;
 
 use anyhow::Result;
-use daemon::adb_key;
-use daemon::settings::Draft;
 use report::terminal;
 use report::text::{Table, or_dash};
 use rig::adb::State;
@@ -12,10 +10,11 @@ use rig::usb;
 use serde::Serialize;
 
 use super::found::{self, Found};
-use crate::print::Printer;
+use crate::adb_key;
+use crate::settings::Draft;
 
 #[derive(Serialize)]
-struct Listing {
+pub struct Listing {
     phones: Vec<Found>,
     /// USB devices that adb does not list.
     other_usb: Vec<usb::Plugged>,
@@ -23,7 +22,8 @@ struct Listing {
     settings: String,
 }
 
-pub(super) async fn run(config: &Path, printer: Printer) -> Result<()> {
+/// Lists the phones that adb sees, and the other USB devices.
+pub async fn run(config: &Path) -> Result<Listing> {
     if !config.exists() {
         terminal::note(format_args!(
             "There is no {} yet, so the defaults apply.",
@@ -38,8 +38,7 @@ pub(super) async fn run(config: &Path, printer: Printer) -> Result<()> {
         !phones.iter().any(|found| found.listed.usb_port.as_ref() == Some(&plugged.port))
     });
     let settings = phones.iter().map(|found| table(found, &draft)).collect::<Vec<_>>().join("\n");
-    let listing = Listing { phones, other_usb, settings };
-    printer.report(&listing, || describe(&listing))
+    Ok(Listing { phones, other_usb, settings })
 }
 
 fn table(Found { name, operator, address, .. }: &Found, draft: &Draft) -> String {
@@ -60,7 +59,8 @@ fn table(Found { name, operator, address, .. }: &Found, draft: &Draft) -> String
     )
 }
 
-fn describe(Listing { phones, other_usb, settings }: &Listing) -> String {
+/// Returns the listing as a table, followed by the settings for its phones.
+pub fn describe(Listing { phones, other_usb, settings }: &Listing) -> String {
     let mut table = Table::new(&["Name", "USB port", "Serial", "Model", "SIM", "State"]);
     for Found { name, configured, listed, device, .. } in phones {
         let state = match listed.state {

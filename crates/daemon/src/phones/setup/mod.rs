@@ -13,66 +13,55 @@ mod summary;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use daemon::adb_key;
-use daemon::settings::{Draft, Settings};
 use journal::Lock;
 use method::{PhoneName, VehicleId};
 use report::terminal;
 use rig::adb;
 
+pub use self::basics::{Host, PortList};
 use self::document::Document;
-use self::enrol::{Assignment, Enrolment};
+pub use self::enrol::Assignment;
+use self::enrol::Enrolment;
 use self::iperf::Program;
 use self::profile::Profile;
 use self::prompt::Terminal;
-use self::summary::{Outcome, Report};
+use self::summary::Outcome;
+pub use self::summary::Report;
 use super::found;
-use crate::failure::Reported;
-use crate::print::Printer;
+use crate::adb_key;
+use crate::settings::{Draft, Settings};
 
-#[derive(clap::Args)]
-pub(crate) struct Args {
-    /// The vehicle's id
-    #[arg(long, value_name = "ID")]
-    vehicle: Option<VehicleId>,
-    /// The test server's IP address or name
-    #[arg(long, value_name = "ADDRESS")]
-    server: Option<basics::Host>,
-    /// The test server's ports, as in 5201-5208 or 5201,5202
-    #[arg(long, value_name = "LIST")]
-    ports: Option<basics::PortList>,
-    /// The operator of a new phone, by its serial or USB port [default: by its SIM card]
-    #[arg(long, value_name = "PHONE=OPERATOR")]
-    operator: Vec<Assignment>,
-    /// Let a new phone take the place of this one, which is no longer plugged in
-    #[arg(long, value_name = "NAME")]
-    replace: Vec<PhoneName>,
-    /// The data plan of each SIM card that has none declared (§62)
-    #[arg(long, value_name = "TEXT")]
-    data_plan: Option<String>,
-    /// The iperf3 to put on the phones, with all in FILE.d [default: the one that was built here]
-    #[arg(long, value_name = "FILE")]
-    iperf3: Option<PathBuf>,
-    /// Build iperf3 for arm64 phones from Debian's packages first; this needs the network
-    #[arg(long, conflicts_with = "iperf3")]
-    build_iperf3: bool,
-    /// The phone profile, in place of the built-in one
-    #[arg(long, value_name = "FILE")]
-    profile: Option<PathBuf>,
-    /// Also take this phone, over TCP
-    #[arg(long, value_name = "HOST:PORT")]
-    connect: Vec<String>,
-    /// Where nothing can be asked: how long to wait for each phone's prompt to be accepted
-    #[arg(long, value_name = "SECONDS", default_value_t = 0)]
-    wait: u16,
-    /// Ask nothing, even at a terminal
-    #[arg(long)]
-    batch: bool,
+/// The answers that are given in advance. The set-up asks for the others at a terminal.
+pub struct Options {
+    /// The vehicle's id.
+    pub vehicle: Option<VehicleId>,
+    /// The test server's IP address or name.
+    pub server: Option<Host>,
+    /// The test server's ports, as in 5201-5208 or 5201,5202.
+    pub ports: Option<PortList>,
+    /// The operator of a new phone, by its serial or USB port.
+    pub operator: Vec<Assignment>,
+    /// Let a new phone take the place of this one, which is no longer plugged in.
+    pub replace: Vec<PhoneName>,
+    /// The data plan of each SIM card that has none declared (§62).
+    pub data_plan: Option<String>,
+    /// The iperf3 to put on the phones, with all in FILE.d.
+    pub iperf3: Option<PathBuf>,
+    /// Build iperf3 for arm64 phones from Debian's packages first; this needs the network.
+    pub build_iperf3: bool,
+    /// The phone profile, in place of the built-in one.
+    pub profile: Option<PathBuf>,
+    /// Also take this phone, over TCP.
+    pub connect: Vec<String>,
+    /// Where nothing can be asked: how long to wait for each phone's prompt to be accepted.
+    pub wait: u16,
+    /// Ask nothing, even at a terminal.
+    pub batch: bool,
 }
 
 /// What each step works with.
 struct Setup<'a> {
-    args: &'a Args,
+    options: &'a Options,
     terminal: Terminal,
     document: Document,
     /// The settings as last saved.
@@ -83,12 +72,13 @@ struct Setup<'a> {
     data_plan: Option<String>,
 }
 
-pub(super) async fn run(args: &Args, config: &Path, printer: Printer) -> Result<()> {
-    let profile = Profile::read(args.profile.as_deref())?;
-    let program = args.iperf3.as_deref().map(Program::read).transpose()?;
-    let mut terminal = Terminal::new(!args.batch);
+/// Prepares each phone that is plugged in, and writes the settings to `config`.
+pub async fn run(options: &Options, config: &Path) -> Result<Report> {
+    let profile = Profile::read(options.profile.as_deref())?;
+    let program = options.iperf3.as_deref().map(Program::read).transpose()?;
+    let mut terminal = Terminal::new(!options.batch);
     let mut document = Document::open(config)?;
-    let former_vehicle = basics::complete(&mut document, args, &mut terminal).await?;
+    let former_vehicle = basics::complete(&mut document, options, &mut terminal).await?;
     let draft = document.draft()?;
 
     // Held to the end, so that no daemon starts to measure on a phone that is being changed.
@@ -104,19 +94,14 @@ pub(super) async fn run(args: &Args, config: &Path, printer: Printer) -> Result<
     document.save()?;
 
     let for_adb = document.draft()?;
-    let mut setup = Setup { args, terminal, document, draft, profile, program, data_plan: None };
+    let mut setup = Setup { options, terminal, document, draft, profile, program, data_plan: None };
     let phones = adb_key::with_adb(&for_adb, async |adb| setup.walk(adb).await).await?;
 
     let unfinished = match setup.draft.phones.is_empty() {
         true => Some("it has no phones. Plug in two for each operator.".into()),
         false => Settings::read(config).err().map(|problem| problem.to_string()),
     };
-    let report = Report::new(config, setup.document.was_written(), unfinished, phones);
-    printer.report(&report, || report.text())?;
-    if !report.ok {
-        bail!(Reported);
-    }
-    Ok(())
+    Ok(Report::new(config, setup.document.was_written(), unfinished, phones))
 }
 
 impl Setup<'_> {

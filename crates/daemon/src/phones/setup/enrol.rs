@@ -3,7 +3,6 @@
 use std::str::FromStr;
 
 use anyhow::{Context, Result, bail};
-use daemon::settings::{self, Draft};
 use files::UsageError;
 use method::{Operator, OperatorId};
 use parsers::identity::Identity;
@@ -11,11 +10,12 @@ use report::terminal;
 use rig::adb::Device;
 
 use super::{Setup, authorise};
-use crate::commands::phones::found::{self, Found};
+use crate::phones::found::{self, Found};
+use crate::settings::{self, Draft};
 
 /// `PHONE=OPERATOR`.
 #[derive(Clone)]
-pub(super) struct Assignment {
+pub struct Assignment {
     /// A serial or a USB port.
     phone: String,
     operator: String,
@@ -51,7 +51,7 @@ pub(super) fn is_absent(own: &settings::Phone, phones: &[Found]) -> bool {
 impl Setup<'_> {
     /// Refuses a flag that would otherwise do nothing, before any phone is changed.
     pub(super) fn check_flags(&self, phones: &[Found]) -> Result<()> {
-        for assignment in &self.args.operator {
+        for assignment in &self.options.operator {
             let id = &operator(&assignment.operator, &self.draft).map_err(UsageError)?.id;
             let given = &assignment.phone;
             let Some(found) = phones.iter().find(|found| assignment.names(&found.listed)) else {
@@ -64,7 +64,7 @@ impl Setup<'_> {
                 )));
             }
         }
-        for name in &self.args.replace {
+        for name in &self.options.replace {
             if !self.draft.phones.iter().any(|own| own.name == *name) {
                 bail!(UsageError(format!(
                     "the settings have no phone {name}: leave --replace out"
@@ -121,8 +121,8 @@ impl Setup<'_> {
         for &(index, own) in team.iter().filter(|(_, own)| is_absent(own, all)) {
             let question =
                 format!("  Does it take the place of {}, which is not plugged in?", own.name);
-            let may_ask = team.len() >= 2 && self.args.replace.is_empty();
-            if self.args.replace.contains(&own.name)
+            let may_ask = team.len() >= 2 && self.options.replace.is_empty();
+            if self.options.replace.contains(&own.name)
                 || (may_ask && self.terminal.confirm(&question, false).await == Some(true))
             {
                 self.document.move_phone(index, &found.address)?;
@@ -153,7 +153,7 @@ impl Setup<'_> {
             }
             (id, _) => Ok(id.clone()),
         };
-        if let Some(given) = self.args.operator.iter().find(|given| given.names(&found.listed)) {
+        if let Some(given) = self.options.operator.iter().find(|given| given.names(&found.listed)) {
             return fitting(&given.operator).map_err(Enrolment::Refused);
         }
         let parse = |text: &str| match text.eq_ignore_ascii_case("skip") {
@@ -173,7 +173,7 @@ impl Setup<'_> {
     }
 
     async fn data_plan(&mut self) -> Option<String> {
-        let mut plan = self.args.data_plan.clone();
+        let mut plan = self.options.data_plan.clone();
         if plan.is_none() {
             let question = "  Its SIM card's data plan, which must be truly unlimited (§62)";
             let as_typed = |text: &str| Ok::<_, &str>(text.to_owned());

@@ -6,14 +6,14 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use daemon::settings::Draft;
 use files::toml_file::Source;
 use files::{UsageError, durable};
 use rig::phone::Address;
 use tempfile::NamedTempFile;
 use toml_edit::{DocumentMut, InlineTable, Item, TableLike, Value};
 
-use crate::commands::phones::found;
+use crate::phones::found;
+use crate::settings::Draft;
 
 const NEW_MODE: u32 = 0o644;
 

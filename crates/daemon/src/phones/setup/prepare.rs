@@ -1,6 +1,5 @@
 //! The work on one phone: iperf3, the profile, and a last look as the daemon would take it.
 
-use daemon::settings;
 use method::Cause;
 use report::terminal;
 use report::text::or_dash;
@@ -9,6 +8,7 @@ use rig::phone::{Phone, Trouble};
 use super::Setup;
 use super::profile::Wanted;
 use super::summary::{Outcome, ReadBack};
+use crate::settings;
 
 /// The daemon's remedies would have the user wait for its repairs.
 const RETRY: &str = "Check its cable, and restart it if it does not answer.";

@@ -10,7 +10,7 @@ use files::UsageError;
 use method::VehicleId;
 use toml_edit::Array;
 
-use super::Args;
+use super::Options;
 use super::document::Document;
 use super::prompt::Terminal;
 
@@ -18,14 +18,14 @@ use super::prompt::Terminal;
 const MOST_PORTS: usize = 256;
 
 #[derive(Clone)]
-pub(super) struct Host(String);
+pub struct Host(String);
 
 impl FromStr for Host {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let text = text.trim();
-        match daemon::settings::is_host(text) {
+        match crate::settings::is_host(text) {
             true => Ok(Self(text.into())),
             false => Err("give the test server's IP address or name, without a port"),
         }
@@ -33,7 +33,7 @@ impl FromStr for Host {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct PortList(BTreeSet<u16>);
+pub struct PortList(BTreeSet<u16>);
 
 impl FromStr for PortList {
     type Err = String;
@@ -59,18 +59,28 @@ impl FromStr for PortList {
 /// if it gets another.
 pub(super) async fn complete(
     document: &mut Document,
-    args: &Args,
+    options: &Options,
     terminal: &mut Terminal,
 ) -> Result<Option<String>> {
     let mut form = Form { document, terminal, lacking: Vec::new() };
     let vehicle: Option<VehicleId> = form
-        .fill(&args.vehicle, ["vehicle", "id"], "--vehicle ID", "This vehicle's id, such as van-1")
+        .fill(
+            &options.vehicle,
+            ["vehicle", "id"],
+            "--vehicle ID",
+            "This vehicle's id, such as van-1",
+        )
         .await;
     let host = form
-        .fill(&args.server, ["server", "address"], "--server ADDRESS", "The test server's address")
+        .fill(
+            &options.server,
+            ["server", "address"],
+            "--server ADDRESS",
+            "The test server's address",
+        )
         .await;
     let ports = form
-        .fill(&args.ports, ["server", "ports"], "--ports LIST", "Its ports, such as 5201-5208")
+        .fill(&options.ports, ["server", "ports"], "--ports LIST", "Its ports, such as 5201-5208")
         .await;
     if !form.lacking.is_empty() {
         let flags = form.lacking.join(" ");

@@ -1,13 +1,14 @@
 //! The phones that adb lists, matched to those in the settings.
 
 use anyhow::Result;
-use daemon::settings::Draft;
 use method::{Operator, OperatorId};
 use parsers::identity::Identity;
 use report::terminal;
 use rig::adb::{self, Device};
 use rig::phone::{Address, Phone};
 use serde::Serialize;
+
+use crate::settings::Draft;
 
 pub(super) const NONE: &str =
     "No phone was found. Plug the phones in, and turn USB debugging on in their developer options.";

@@ -7,7 +7,7 @@ use files::toml_file::Source;
 use rig::android::{Setting, Table};
 use serde::Deserialize;
 
-const BUILT_IN: &str = include_str!("../../../../../../firmware-config/phone-profile.toml");
+const BUILT_IN: &str = include_str!("../../../../../firmware-config/phone-profile.toml");
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -3,17 +3,17 @@
 use std::fmt::Write;
 use std::path::Path;
 
-use daemon::settings;
 use method::{OperatorId, PhoneName};
 use parsers::identity::Iperf;
 use report::terminal;
 use report::text::{Table, or_dash};
 use serde::Serialize;
 
-use crate::commands::phones::found::{self, Found};
+use crate::phones::found::{self, Found};
+use crate::settings;
 
 #[derive(Serialize)]
-pub(super) struct Report {
+pub struct Report {
     /// The settings are whole, and no phone has anything to mend.
     pub ok: bool,
     settings: String,
@@ -95,7 +95,7 @@ impl Report {
         Self { ok, settings: config.display().to_string(), written, unfinished, phones }
     }
 
-    pub(super) fn text(&self) -> String {
+    pub fn text(&self) -> String {
         let mut table = Table::new(&["Name", "Operator", "Phone", "iperf3", "SHA-256", "State"]);
         for phone in &self.phones {
             let iperf3 = phone.iperf3.clone().unwrap_or_default();
