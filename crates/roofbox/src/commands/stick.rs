@@ -1,25 +1,11 @@
-//! `stick`: what plugging in a stick labelled ROOFBOX sets off.
+//! `stick`.
 
-use std::fs::DirEntry;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow, bail};
-use daemon::control::{Call, Reply, Request};
+use anyhow::Result;
 use daemon::settings::Settings;
-use daemon::status::{Stick, StickState, Taken};
-use evidence::bundle::Exported;
-use jiff::Timestamp;
-use journal::entry::{self, Via};
-use report::text::count;
-use rustix::io::Errno;
-use rustix::mount::{MountFlags, UnmountFlags, mount, unmount};
 
-use super::export::export;
 use crate::print::Printer;
-
-const LABEL: &str = "ROOFBOX";
-const FILE_SYSTEMS: [&str; 3] = ["vfat", "exfat", "ext4"];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -27,116 +13,7 @@ pub(crate) struct Args {
     device: PathBuf,
 }
 
-pub(crate) async fn run(
-    Args { device }: Args,
-    settings: &Settings,
-    printer: Printer,
-) -> Result<()> {
-    if probe(&device, "LABEL")? != LABEL {
-        bail!("{} is not labelled {LABEL}, and is left alone", device.display());
-    }
-    tell(settings, StickState::Writing, "Exporting to the stick. Leave it in.", None).await;
-    match write(&device, settings).await {
-        Ok((exported, list)) => {
-            let mut message =
-                format!("The stick has {}, and may be pulled.", count(exported.visits, "visit"));
-            match &list {
-                Some(Taken::Points(points)) => {
-                    message += &format!(" It brought a work list of {}.", count(points, "point"))
-                }
-                Some(Taken::Error(why)) => {
-                    message += &format!(" Its work list was NOT taken: {why}")
-                }
-                None => {}
-            }
-            tell(settings, StickState::MayBePulled, &message, list).await;
-            printer.report(&exported, || format!("{message}\n"))?;
-            Ok(())
-        }
-        Err(error) => {
-            tell(
-                settings,
-                StickState::Failed,
-                &format!("The export to the stick failed: {error:#}"),
-                None,
-            )
-            .await;
-            Err(error)
-        }
-    }
-}
-
-async fn write(device: &Path, settings: &Settings) -> Result<(Exported, Option<Taken>)> {
-    let kind = probe(device, "TYPE")?;
-    if !FILE_SYSTEMS.contains(&kind.as_str()) {
-        bail!(
-            "the stick is formatted as {kind}: format it as FAT32 or exFAT, with the label {LABEL}"
-        );
-    }
-    // Not removed with its contents when dropped: those could be a stick that is still mounted.
-    let folder = tempfile::Builder::new().prefix("roofbox-stick-").tempdir()?.keep();
-    let exported = async {
-        // Nothing on it can be run, or lead anywhere else.
-        let flags =
-            MountFlags::NOEXEC | MountFlags::NOSUID | MountFlags::NODEV | MountFlags::NOSYMFOLLOW;
-        mount(device, &folder, kind.as_str(), flags, None).map_err(|error| match error {
-            Errno::ACCESS | Errno::ROFS => {
-                anyhow!("the stick is read-only: check its lock switch, or take another")
-            }
-            Errno::PERM => anyhow!("only root may mount a stick: run this with sudo"),
-            other => anyhow!(
-                "the stick cannot be mounted ({other}): plug it in again, or format it anew"
-            ),
-        })?;
-        let list = take_work_list(&folder, settings).await;
-        let exported = export(settings, &folder, None).await;
-        let unmounted = unmount(&folder, UnmountFlags::empty())
-            .inspect_err(|_| _ = unmount(&folder, UnmountFlags::DETACH));
-        let exported = exported?;
-        unmounted.context("the stick could not be unmounted: plug it in again")?;
-        Ok((Exported { bundle: exported.bundle.strip_prefix(&folder)?.into(), ..exported }, list))
-    }
-    .await;
-    let _ = std::fs::remove_dir(&folder);
-    exported
-}
-
-/// A table that is named after the vehicle, at the stick's top. `None` if there is no new one.
-async fn take_work_list(top: &Path, settings: &Settings) -> Option<Taken> {
-    let is_ours = |entry: &DirEntry| {
-        let name = entry.file_name().to_string_lossy().to_lowercase();
-        let ending = name.strip_prefix(&settings.vehicle.as_str().to_lowercase());
-        matches!(ending, Some(".csv" | ".xlsx")) && entry.file_type().is_ok_and(|is| is.is_file())
-    };
-    let found: Vec<_> = top.read_dir().ok()?.flatten().filter(is_ours).collect();
-    let take = async {
-        let [file] = &found[..] else { bail!("it has two for this vehicle: remove the older") };
-        let list = plan::work::read(&file.path())?;
-        let points = list.tasks.len();
-        let request = Request::Load(entry::WorkList { list: Some(list), via: Via::Stick });
-        let reply = Call::once(&settings.state_dir, &request).await?;
-        Ok(matches!(reply, Reply::Loaded(true)).then_some(Taken::Points(points)))
-    };
-    found.first()?;
-    take.await.unwrap_or_else(|why| {
-        Some(Taken::Error(format!("{why:#}").replace(&format!("{}/", top.display()), "")))
-    })
-}
-
-/// Reads a tag from the device itself, not from a cache.
-fn probe(device: &Path, tag: &str) -> Result<String> {
-    std::fs::File::open(device).with_context(|| format!("cannot read {}", device.display()))?;
-    let blkid =
-        files::process::find("blkid").context("blkid is missing: run `apt install util-linux`")?;
-    let output = Command::new(blkid)
-        .args(["--probe", "--output", "value", "--match-tag", tag, "--"])
-        .arg(device)
-        .output()?;
-    Ok(String::from_utf8_lossy(&output.stdout).trim().into())
-}
-
-/// The daemon shows it to the technician. The export does not need the daemon.
-async fn tell(settings: &Settings, state: StickState, message: &str, work_list: Option<Taken>) {
-    let stick = Stick { state, message: message.into(), work_list, time: Timestamp::now() };
-    let _ = Call::make(&settings.state_dir, &Request::Stick(stick)).await;
+pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Result<()> {
+    let (exported, message) = daemon::stick::run(&args.device, settings).await?;
+    printer.report(&exported, || format!("{message}\n"))
 }

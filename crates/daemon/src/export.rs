@@ -1,0 +1,54 @@
+//! Exports the van's journal as a bundle, with remedies that a technician can follow.
+
+use std::io::ErrorKind;
+use std::path::Path;
+
+use anyhow::{Result, anyhow};
+use evidence::bundle::{self, Exported};
+use jiff::civil::Date;
+use journal::Error;
+use report::terminal;
+
+use crate::settings::Settings;
+
+/// Writes one bundle into the folder `to`. `day` limits it to one calendar day.
+pub async fn export(settings: &Settings, to: &Path, day: Option<Date>) -> Result<Exported> {
+    let exported = bundle::export(&settings.state_dir, &settings.vehicle, to, day).await;
+    let exported = exported.map_err(|error| match remedy(&error) {
+        Some(remedy) => {
+            anyhow!("nothing was exported, and the journal is unharmed: {remedy} ({error})")
+        }
+        None => error.into(),
+    })?;
+    if exported.salvaged {
+        terminal::note(
+            "WARNING: a journal was damaged. The bundle holds what could be read of it.",
+        );
+    }
+    Ok(exported)
+}
+
+fn remedy(error: &evidence::Error) -> Option<&'static str> {
+    const FULL: &str = "there is no room. Free some, or take another stick";
+    const BROKEN: &str =
+        "the stick or disk was pulled or is failing. Plug it in again, or take another";
+    let evidence::Error::Journal(error) = error else { return None };
+    match error {
+        Error::Io { reason, .. } => match reason.kind() {
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Some(FULL),
+            ErrorKind::ReadOnlyFilesystem => {
+                Some("it is read-only. Check its lock switch, or take another stick")
+            }
+            ErrorKind::PermissionDenied => {
+                Some("this user is not allowed. Run it as the daemon's user, or with sudo")
+            }
+            ErrorKind::NotADirectory | ErrorKind::AlreadyExists => {
+                Some("a file is in the way. Name a folder")
+            }
+            _ => Some(BROKEN),
+        },
+        Error::Sqlite(_) if error.to_string().contains("full") => Some(FULL),
+        Error::Sqlite(_) => Some(BROKEN),
+        _ => None,
+    }
+}
