@@ -8,6 +8,7 @@ mod adb_key;
 mod attendant;
 pub mod cab;
 pub mod check;
+pub mod client;
 pub mod console;
 pub mod control;
 mod courier;

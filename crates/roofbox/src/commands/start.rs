@@ -1,6 +1,7 @@
 //! `start` and `abort`.
 
 use anyhow::{Result, bail};
+use daemon::client::{self, VisitOutcome, warn};
 use daemon::control::{Call, Reply, Request, Start, words};
 use daemon::settings::Settings;
 use daemon::text;
@@ -59,43 +60,21 @@ pub(crate) async fn abort(
     follow(first, call, printer).await
 }
 
-/// Shows a visit's progress from this reply on, and prints the visit at its end.
-pub(crate) async fn follow(mut reply: Reply, mut call: Call, printer: Printer) -> Result<()> {
-    loop {
-        match reply {
-            Reply::Refused(refusal) => {
-                let reasons = refusal.reasons();
-                terminal::note(format_args!("roofbox: refused.\n  {}", reasons.join("\n  ")));
-                printer.report(&json!({ "error": "refused", "reasons": reasons }), String::new)?;
-                bail!(Reported);
-            }
-            Reply::Failed(why) => bail!(why),
-            Reply::Started { warnings, .. } => {
-                warn(&warnings);
-                terminal::note("Measuring. Keep the vehicle still.");
-            }
-            Reply::Turn { phone, seconds_left } => terminal::passing(format_args!(
-                "  {phone} is measuring; about {seconds_left} s to go"
-            )),
-            Reply::Run(run) => terminal::note(format_args!(
-                "  {}: {}",
-                run.phone,
-                text::visit::outcome(&run.finding)
-            )),
-            Reply::Finished { visit, warnings } => {
-                warn(&warnings);
-                terminal::note("");
-                printer.report(&visit, || {
-                    format!("{}\n{}\n", text::visit::summary(&visit), text::visit::advice(&visit))
-                })?;
-                return Ok(());
-            }
-            Reply::Status(_) | Reply::Noted | Reply::Loaded(_) | Reply::Synced(_) => {}
-        }
-        reply = call.next().await?;
-    }
+async fn follow(reply: Reply, call: Call, printer: Printer) -> Result<()> {
+    print_outcome(client::follow(reply, call).await?, printer)
 }
 
-fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| terminal::note(format_args!("WARNING: {warning}")));
+/// Prints a visit that has ended, or the reasons why none was started.
+pub(crate) fn print_outcome(outcome: VisitOutcome, printer: Printer) -> Result<()> {
+    match outcome {
+        Ok(visit) => printer.report(&visit, || {
+            format!("{}\n{}\n", text::visit::summary(&visit), text::visit::advice(&visit))
+        }),
+        Err(refusal) => {
+            let reasons = refusal.reasons();
+            terminal::note(format_args!("roofbox: refused.\n  {}", reasons.join("\n  ")));
+            printer.report(&json!({ "error": "refused", "reasons": reasons }), String::new)?;
+            bail!(Reported)
+        }
+    }
 }

@@ -3,11 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use daemon::control::{Call, NotRunning, Request, words};
+use daemon::control::{Call, Request, words};
 use daemon::settings::Settings;
-use daemon::{Memory, batch, status, text, today};
-use journal::entry::{self, Via};
-use journal::{Journal, Lock};
+use daemon::{Memory, status, text, today};
 use method::PointId;
 use method::work::{Stage, Task, WorkList};
 use report::terminal;
@@ -102,17 +100,7 @@ async fn load(list: Option<WorkList>, settings: &Settings) -> Result<()> {
             "WARNING: its runs are not the method's 30 s, so its visits are rehearsals.",
         );
     }
-    let entry = entry::WorkList { list, via: Via::Command };
-    match Call::once(&settings.state_dir, &Request::Load(entry.clone())).await {
-        Err(error) if error.is::<NotRunning>() => {
-            let lock = Lock::take(&settings.state_dir)?;
-            journal::damage::set_aside_if_damaged(&lock, None).await?;
-            let mut journal = Journal::open(&lock, &settings.vehicle).await?;
-            journal.append(&batch(None).with(None, &entry)).await?;
-            Ok(journal.close().await?)
-        }
-        called => called.map(drop),
-    }
+    daemon::client::load_work_list(list, settings).await
 }
 
 async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()> {

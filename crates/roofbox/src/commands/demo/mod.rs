@@ -24,7 +24,7 @@ use tokio::process::Child;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 
-use super::start::follow;
+use super::start::print_outcome;
 use crate::failure::Reported;
 use crate::print::Printer;
 use crate::service::stop_signal;
@@ -257,7 +257,7 @@ async fn press(
     }
     terminal::note("Pressing the button.");
     simulator.press()?;
-    Ok(follow(first, call, printer))
+    Ok(async move { print_outcome(daemon::client::follow(first, call).await?, printer) })
 }
 
 /// On a thread of its own: a read from the terminal cannot be cancelled, and would hold up the exit.

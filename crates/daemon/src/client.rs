@@ -1,0 +1,114 @@
+//! What commands ask of the van. Some requests also work while the daemon is stopped.
+
+use anyhow::{Result, bail};
+use files::UsageError;
+use journal::entry::{self, Via};
+use journal::{Journal, Lock, Outstanding, view};
+use method::work::WorkList;
+use report::terminal;
+use report::text::count;
+use sync::{Office, Sender};
+
+use crate::control::{Call, NotRunning, Reply, Request};
+use crate::settings::Settings;
+use crate::{Memory, Refusal, batch, text};
+
+/// The visit that has ended, or the reason why the daemon did not start or abort one.
+pub type VisitOutcome = Result<Box<view::Visit>, Refusal>;
+
+/// Shows a visit's progress on the terminal from this reply on, until the visit has ended.
+pub async fn follow(mut reply: Reply, mut call: Call) -> Result<VisitOutcome> {
+    loop {
+        match reply {
+            Reply::Refused(refusal) => return Ok(Err(refusal)),
+            Reply::Failed(why) => bail!(why),
+            Reply::Started { warnings, .. } => {
+                warn(&warnings);
+                terminal::note("Measuring. Keep the vehicle still.");
+            }
+            Reply::Turn { phone, seconds_left } => terminal::passing(format_args!(
+                "  {phone} is measuring; about {seconds_left} s to go"
+            )),
+            Reply::Run(run) => terminal::note(format_args!(
+                "  {}: {}",
+                run.phone,
+                text::visit::outcome(&run.finding)
+            )),
+            Reply::Finished { visit, warnings } => {
+                warn(&warnings);
+                terminal::note("");
+                return Ok(Ok(visit));
+            }
+            Reply::Status(_) | Reply::Noted | Reply::Loaded(_) | Reply::Synced(_) => {}
+        }
+        reply = call.next().await?;
+    }
+}
+
+/// Shows the daemon's warnings on the terminal.
+pub fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| terminal::note(format_args!("WARNING: {warning}")));
+}
+
+/// Makes the van work from this list, or from none.
+pub async fn load_work_list(list: Option<WorkList>, settings: &Settings) -> Result<()> {
+    let entry = entry::WorkList { list, via: Via::Command };
+    match Call::once(&settings.state_dir, &Request::Load(entry.clone())).await {
+        Err(error) if error.is::<NotRunning>() => {
+            let (mut journal, _lock) = open_journal(settings).await?;
+            journal.append(&batch(None).with(None, &entry)).await?;
+            Ok(journal.close().await?)
+        }
+        called => called.map(drop),
+    }
+}
+
+/// Sends the office all that it lacks, fetches the work list, and returns what is still unconfirmed.
+pub async fn sync(settings: &Settings) -> Result<Outstanding> {
+    let remedy = "the settings have no [sync]: add the one that `roofbox archive init` prints";
+    let office = settings.office.as_ref().ok_or_else(|| UsageError(remedy.into()))?;
+    let (mut reply, mut call) = match Call::make(&settings.state_dir, &Request::Sync).await {
+        Err(error) if error.is::<NotRunning>() => return sync_directly(settings, office).await,
+        called => called?,
+    };
+    loop {
+        match reply {
+            Reply::Synced(outstanding) => return Ok(outstanding),
+            Reply::Failed(why) => bail!(why),
+            _ => reply = call.next().await?,
+        }
+    }
+}
+
+/// Opens the journal for writing while the daemon is stopped.
+async fn open_journal(settings: &Settings) -> Result<(Journal, Lock)> {
+    let lock = Lock::take(&settings.state_dir)?;
+    journal::damage::set_aside_if_damaged(&lock, None).await?;
+    Ok((Journal::open(&lock, &settings.vehicle).await?, lock))
+}
+
+async fn sync_directly(settings: &Settings, office: &Office) -> Result<Outstanding> {
+    let Settings { state_dir, vehicle, .. } = settings;
+    let (mut journal, _lock) = open_journal(settings).await?;
+    let phones = settings.usb_ports();
+    let uplink = |remote| rig::uplink::towards(remote, &phones);
+    let mut sender = Sender::new(state_dir, vehicle, office, &uplink).await?;
+    let sent = loop {
+        let receipt = match sender.send_next().await {
+            Ok(Some(receipt)) => receipt,
+            Ok(None) => break Ok(()),
+            // Such an office still hands out work lists.
+            Err(error @ sync::Error::OfficeOutdated(_)) => break Err(error),
+            Err(error) => return Err(error.into()),
+        };
+        journal.append(&batch(None).with(None, &receipt)).await?;
+        terminal::passing(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
+    };
+    if let Some(entry) = sender.fetch_work(Memory::recall(state_dir).await?.assigned).await? {
+        journal.append(&batch(None).with(None, &entry)).await?;
+        terminal::note("The office had a new work list: see `roofbox work`.");
+    }
+    let lacks = sender.outstanding();
+    journal.close().await?;
+    Ok(sent.map(|()| lacks)?)
+}
