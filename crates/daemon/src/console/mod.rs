@@ -8,6 +8,7 @@ mod actions;
 mod export;
 mod live;
 mod page;
+mod pairing;
 mod words;
 
 use std::sync::Arc;
@@ -19,6 +20,7 @@ use axum::extract::DefaultBodyLimit;
 use axum::http::header::CONTENT_TYPE;
 use axum::middleware::from_fn_with_state;
 use axum::routing::{get, post};
+pub use pairing::own_addresses;
 use report::http;
 use tokio::net::TcpListener;
 use tokio::sync::Mutex;

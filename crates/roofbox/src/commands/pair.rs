@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
-use daemon::console::Token;
+use daemon::console::{Token, own_addresses};
 use daemon::settings::Settings;
 use qrcode::QrCode;
 use qrcode::render::svg;
@@ -62,17 +62,4 @@ pub(crate) fn run(args: Args, settings: &Settings, printer: Printer) -> Result<(
         };
         format!("{picture}\nScan this with the tablet, or open {url}\n{others}")
     })
-}
-
-/// Loopback comes last.
-fn own_addresses(listen: IpAddr) -> Vec<IpAddr> {
-    if !listen.is_unspecified() {
-        return vec![listen];
-    }
-    let interfaces = if_addrs::get_if_addrs().unwrap_or_default().into_iter();
-    let usable =
-        interfaces.filter(|own| !own.is_link_local() && (listen.is_ipv6() || own.ip().is_ipv4()));
-    let mut addresses: Vec<_> = usable.map(|own| own.ip()).collect();
-    addresses.sort_by_key(|address| (address.is_loopback(), address.is_ipv6()));
-    addresses
 }
