@@ -1,16 +1,17 @@
-//! `demo`: the simulator, and the real daemon as a process of its own beside it.
+//! The demo: the simulated rig, with the real daemon as a separate process beside it.
 
-mod campaign;
+pub mod campaign;
 mod drive;
-mod switch;
+pub mod switch;
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::PathBuf;
 use std::process::Stdio;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
+use daemon::client::VisitOutcome;
 use daemon::control::{Call, Request};
 use daemon::status::State;
 use daemon::text;
@@ -18,16 +19,12 @@ use drive::Driver;
 use files::UsageError;
 use report::terminal;
 use rustix::process::{Pid, Signal, kill_process};
-use simulator::{Scene, Simulator};
 use switch::Switch;
 use tokio::process::Child;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 
-use super::start::print_outcome;
-use crate::failure::Reported;
-use crate::print::Printer;
-use crate::service::stop_signal;
+use crate::{Scene, Simulator};
 
 /// Orange fails on its mean though one phone passes, and Telenet passes though one fails.
 const SPEEDS: [[f64; 2]; 4] = [[24.0, 18.0], [2.0, 7.0], [9.0, 4.0], [5.0, 6.0]];
@@ -37,39 +34,22 @@ const FIRST_START: Duration = Duration::from_secs(120);
 const RESTART: Duration = Duration::from_secs(8);
 const PROMPT: &str = "Type `press`, `hold`, `drive`, `park`, `fault NAME`, `mend NAME`, `faults`, `status`, `abort`, `cut` (the power) or `quit`.";
 
-#[derive(clap::Args)]
-pub(crate) struct Args {
-    /// The length of each run; the method's is 30
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..=i64::from(method::Parameters::LONGEST_SECONDS)))]
-    seconds: u16,
-    /// How many operators, with two phones each
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=4))]
-    operators: u8,
-    /// Switch a fault on before the visit, as in O1=no_service or server_gone; may be repeated
-    #[arg(long, value_name = "NAME")]
-    fault: Vec<Switch>,
-    /// List the faults
-    #[arg(long)]
-    faults: bool,
-    /// Keep the rig and its console up afterwards, for a short drive past several points
-    #[arg(long)]
-    stay: bool,
-    /// Run only the stand-ins, and write DIR/rig.toml for a daemon of your own
-    #[arg(long, value_name = "DIR", conflicts_with_all = ["fault", "faults", "stay", "campaign"])]
-    rig_only: Option<PathBuf>,
-    /// Simulate a whole campaign instead, on a virtual clock, and write its reports
-    #[arg(long, conflicts_with_all = ["seconds", "operators", "fault", "faults", "stay"])]
-    campaign: bool,
-    /// How many points that campaign has
-    #[arg(long, default_value_t = 200, requires = "campaign", value_parser = clap::value_parser!(u32).range(50..=10_000))]
-    points: u32,
-    /// A new folder for it. By default, one among the temporary files
-    #[arg(long, value_name = "DIR", requires = "campaign")]
-    out: Option<PathBuf>,
-    /// Write no PDF
-    #[arg(long, requires = "campaign")]
-    no_pdf: bool,
+/// What the demo simulates, and for how long.
+pub struct Options {
+    /// The length of each run.
+    pub seconds: u16,
+    /// The number of operators, from 1 to 4.
+    pub operators: u8,
+    /// The faults that are switched on before the visit.
+    pub fault: Vec<Switch>,
+    /// Whether the rig stays up after the visit, and takes commands from the terminal.
+    pub stay: bool,
+    /// A folder for the stand-ins' settings. If it is given, no daemon is started.
+    pub rig_only: Option<PathBuf>,
 }
+
+/// Prints the outcome of a press of the button.
+pub type Show = Arc<dyn Fn(VisitOutcome) -> Result<()> + Send + Sync>;
 
 struct Demo {
     daemon: Child,
@@ -77,35 +57,27 @@ struct Demo {
     config: PathBuf,
     state_dir: PathBuf,
     driver: Driver,
-    printer: Printer,
+    show: Show,
 }
 
-pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
-    if args.faults {
-        printer.report(&switch::faults().collect::<BTreeMap<_, _>>(), || {
-            switch::table().to_string()
-        })?;
-        return Ok(());
-    }
-    if args.campaign {
-        return campaign::run(args.points, args.out, !args.no_pdf, printer).await;
-    }
-    let stop = stop_signal()?;
+/// Starts the simulated rig and the daemon, presses the button, and hands the outcome to `show`.
+/// It returns after that visit, or with `stay` or `rig_only` when `stop` completes.
+pub async fn run(options: Options, show: Show, stop: impl Future<Output = ()>) -> Result<()> {
     let folder = tempfile::Builder::new().prefix("roofbox-demo-").tempdir()?;
     terminal::note(format_args!(
         "Starting {} simulated phones, with the real adb, iperf3 and gpsd.",
-        2 * args.operators
+        2 * options.operators
     ));
-    let place = std::path::absolute(args.rig_only.as_deref().unwrap_or(folder.path()))?;
+    let place = std::path::absolute(options.rig_only.as_deref().unwrap_or(folder.path()))?;
     if place.join("phones").exists() || place.join("rig.toml").exists() {
         bail!(UsageError(format!("{} already has a rig: name a new folder", place.display())));
     }
     fs::create_dir_all(&place)?;
-    let simulator = Simulator::start(Scene::new(&SPEEDS[..args.operators.into()]), &place)?;
+    let simulator = Simulator::start(Scene::new(&SPEEDS[..options.operators.into()]), &place)?;
     let config = place.join("rig.toml");
-    let settings = simulator.wiring.settings("demo-van", args.seconds);
+    let settings = simulator.wiring.settings("demo-van", options.seconds);
     files::durable::create_file(&config, settings.as_bytes(), 0o644)?;
-    if args.rig_only.is_some() {
+    if options.rig_only.is_some() {
         terminal::note(format_args!(
             "They stay until Ctrl-C. Try `roofbox run --config {}`.",
             config.display()
@@ -121,9 +93,9 @@ pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
         config,
         state_dir: folder.path().join("state"),
         driver: Driver::default(),
-        printer,
+        show,
     };
-    let played = tokio::select! { played = demo.play(&args) => played, () = stop => Ok(()) };
+    let played = tokio::select! { played = demo.play(&options) => played, () = stop => Ok(()) };
     if let Some(pid) = demo.daemon.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)) {
         kill_process(pid, Signal::TERM)?;
     }
@@ -140,18 +112,19 @@ fn start_daemon(config: &std::path::Path) -> Result<Child> {
 }
 
 impl Demo {
-    async fn play(&mut self, args: &Args) -> Result<()> {
+    async fn play(&mut self, options: &Options) -> Result<()> {
         self.wait_until_ready(FIRST_START).await?;
         let console = format!("http://127.0.0.1:{}/", self.simulator.wiring.console_port);
         terminal::note(format_args!("The console is at {console}"));
-        if args.stay {
-            Call::once(&self.state_dir, &Request::Load(drive::work_list(args.seconds)?)).await?;
+        if options.stay {
+            Call::once(&self.state_dir, &Request::Load(drive::work_list(options.seconds)?)).await?;
         }
-        for switch in &args.fault {
+        for switch in &options.fault {
             switch.set(&self.simulator, true).map_err(|error| UsageError(error.to_string()))?;
         }
-        let measured = press(&self.simulator, self.state_dir.clone(), self.printer).await?.await;
-        if !args.stay {
+        let measured =
+            press(&self.simulator, self.state_dir.clone()).await?.await.and_then(&*self.show);
+        if !options.stay {
             return measured;
         }
         let config = self.config.display();
@@ -174,7 +147,6 @@ impl Demo {
             match self.obey(&line).await {
                 Ok(true) => {}
                 Ok(false) => return Ok(()),
-                Err(error) if error.is::<Reported>() => {}
                 Err(error) => terminal::note(format_args!("{error:#}")),
             }
         }
@@ -184,14 +156,10 @@ impl Demo {
     async fn obey(&mut self, line: &str) -> Result<bool> {
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             ["press"] => {
-                let visit = press(&self.simulator, self.state_dir.clone(), self.printer).await?;
-                tokio::spawn(async {
-                    visit.await.inspect_err(|error| {
-                        if !error.is::<Reported>() {
-                            terminal::note(error)
-                        }
-                    })
-                });
+                let (visit, show) =
+                    (press(&self.simulator, self.state_dir.clone()).await?, self.show.clone());
+                // A refused press is shown, and does not end the demo.
+                tokio::spawn(async move { visit.await.map(&*show).map_err(terminal::note) });
             }
             [verb @ ("fault" | "mend"), name] => {
                 name.parse::<Switch>().map_err(UsageError)?.set(&self.simulator, verb == "fault")?
@@ -249,15 +217,14 @@ impl Demo {
 async fn press(
     simulator: &Simulator,
     state_dir: PathBuf,
-    printer: Printer,
-) -> Result<impl Future<Output = Result<()>> + use<>> {
+) -> Result<impl Future<Output = Result<VisitOutcome>> + use<>> {
     let (first, call) = Call::make(&state_dir, &Request::Watch).await?;
     if !simulator.wiring.button.exists() {
         bail!("the button is unplugged, so pressing it does nothing");
     }
     terminal::note("Pressing the button.");
     simulator.press()?;
-    Ok(async move { print_outcome(daemon::client::follow(first, call).await?, printer) })
+    Ok(daemon::client::follow(first, call))
 }
 
 /// On a thread of its own: a read from the terminal cannot be cancelled, and would hold up the exit.

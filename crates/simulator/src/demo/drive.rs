@@ -10,7 +10,8 @@ use journal::entry::{self, Via};
 use method::work::{Task, WorkList};
 use method::{Parameters, PointId, Position};
 use report::terminal;
-use simulator::{RigFault, START, Simulator};
+
+use crate::{RigFault, START, Simulator};
 
 const DRIVING_MPS: f64 = 20.0;
 /// Time to read a result.

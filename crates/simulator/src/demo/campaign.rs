@@ -1,4 +1,4 @@
-//! `demo --campaign`: a whole campaign on the virtual clock, through the real plan, journals,
+//! Simulates a whole campaign on the virtual clock, through the real plan, journals,
 //! bundles, server logs, archive, reviews and reports.
 
 use std::fs;
@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use archive::Archive;
 use campaign::obligations::Obligations;
-use campaign::{Act, Campaign, Ground, Options, Review, Setup};
+use campaign::{Act, Campaign, Ground, Options, Review, Setup, Verdicts};
 use evidence::Key;
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
@@ -18,10 +18,8 @@ use plan::places::Place;
 use plan::{Folder, Order};
 use report::{documents, draw_into, terminal};
 use serde_json::json;
-use simulator::model::{Ailment, Fault, Logbook, Mishap, Network, Server, Truth};
 
-use crate::commands::verdict;
-use crate::print::Printer;
+use crate::model::{Ailment, Fault, Logbook, Mishap, Network, Server, Truth};
 
 const VEHICLES: [&str; 2] = ["demo-van-1", "demo-van-2"];
 /// 2 November 2026, 08:00 in Belgium.
@@ -40,12 +38,9 @@ const DEAD_SPOT_AT: usize = 190;
 const VISIT: SignedDuration = SignedDuration::from_mins(13);
 const REVIEWER: &str = "Simulated reviewer";
 
-pub(super) async fn run(
-    points: u32,
-    out: Option<PathBuf>,
-    pdf: bool,
-    printer: Printer,
-) -> Result<()> {
+/// Simulates a campaign in the folder `out`, or in a new temporary one. Returns that folder and the
+/// verdicts. The documents are in its folder `report`.
+pub async fn run(points: u32, out: Option<PathBuf>, pdf: bool) -> Result<(PathBuf, Verdicts)> {
     let folder = out.map_or_else(
         || {
             tempfile::Builder::new()
@@ -86,14 +81,7 @@ pub(super) async fn run(
     let options =
         documents::Options { out: out.clone(), language: Vec::new(), packages: true, pdf };
     documents::write(&archive_file, &options).await?;
-    let verdicts = campaign.verdicts();
-    printer.report(&json!({ "folder": folder, "verdicts": verdicts }), || {
-        format!(
-            "{}\nOpen {}. The dossiers and the operators' packages are beside it.\n",
-            verdict::describe(&verdicts),
-            out.join("report-en.html").display()
-        )
-    })
+    Ok((folder, campaign.verdicts()))
 }
 
 /// Square sectors in a rough oval, with provinces in patches and three towns.

@@ -5,17 +5,18 @@ use std::str::FromStr;
 
 use files::toml_file::nearest;
 use report::text::Table;
-use simulator::{PhoneFault, RigFault, Simulator};
 use strum::{EnumMessage, VariantArray};
 
+use crate::{PhoneFault, RigFault, Simulator};
+
 #[derive(Clone)]
-pub(super) enum Switch {
+pub enum Switch {
     Phone(String, PhoneFault),
     Rig(RigFault),
 }
 
 impl Switch {
-    pub(super) fn set(&self, simulator: &Simulator, on: bool) -> io::Result<()> {
+    pub fn set(&self, simulator: &Simulator, on: bool) -> io::Result<()> {
         match self {
             Self::Phone(phone, fault) => simulator.set_phone(phone, *fault, on),
             Self::Rig(fault) => simulator.set_rig(*fault, on),
@@ -40,7 +41,7 @@ impl FromStr for Switch {
 }
 
 /// Each fault's name and what it does.
-pub(super) fn faults() -> impl Iterator<Item = (String, &'static str)> {
+pub fn faults() -> impl Iterator<Item = (String, &'static str)> {
     let of_phones =
         PhoneFault::VARIANTS.iter().map(|fault| (format!("P1={fault}"), fault.get_documentation()));
     let of_the_rig =
@@ -48,7 +49,7 @@ pub(super) fn faults() -> impl Iterator<Item = (String, &'static str)> {
     of_phones.chain(of_the_rig).map(|(name, words)| (name, words.unwrap_or_default()))
 }
 
-pub(super) fn table() -> Table {
+pub fn table() -> Table {
     let mut table = Table::new(&["Fault (any phone for P1)", "What it does"]);
     faults().for_each(|(name, words)| table.row([name.as_str(), words]));
     table

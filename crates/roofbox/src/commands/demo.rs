@@ -1,0 +1,70 @@
+//! `demo`.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::Result;
+use serde_json::json;
+use simulator::demo::switch::{self, Switch};
+use simulator::demo::{self, Options};
+
+use super::start::print_outcome;
+use super::verdict;
+use crate::print::Printer;
+use crate::service::stop_signal;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The length of each run; the method's is 30
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..=i64::from(method::Parameters::LONGEST_SECONDS)))]
+    seconds: u16,
+    /// How many operators, with two phones each
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=4))]
+    operators: u8,
+    /// Switch a fault on before the visit, as in O1=no_service or server_gone; may be repeated
+    #[arg(long, value_name = "NAME")]
+    fault: Vec<Switch>,
+    /// List the faults
+    #[arg(long)]
+    faults: bool,
+    /// Keep the rig and its console up afterwards, for a short drive past several points
+    #[arg(long)]
+    stay: bool,
+    /// Run only the stand-ins, and write DIR/rig.toml for a daemon of your own
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["fault", "faults", "stay", "campaign"])]
+    rig_only: Option<PathBuf>,
+    /// Simulate a whole campaign instead, on a virtual clock, and write its reports
+    #[arg(long, conflicts_with_all = ["seconds", "operators", "fault", "faults", "stay"])]
+    campaign: bool,
+    /// How many points that campaign has
+    #[arg(long, default_value_t = 200, requires = "campaign", value_parser = clap::value_parser!(u32).range(50..=10_000))]
+    points: u32,
+    /// A new folder for it. By default, one among the temporary files
+    #[arg(long, value_name = "DIR", requires = "campaign")]
+    out: Option<PathBuf>,
+    /// Write no PDF
+    #[arg(long, requires = "campaign")]
+    no_pdf: bool,
+}
+
+pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
+    if args.faults {
+        let faults: BTreeMap<_, _> = switch::faults().collect();
+        return printer.report(&faults, || switch::table().to_string());
+    }
+    if args.campaign {
+        let (folder, verdicts) = demo::campaign::run(args.points, args.out, !args.no_pdf).await?;
+        return printer.report(&json!({ "folder": folder, "verdicts": verdicts }), || {
+            let (verdicts, page) =
+                (verdict::describe(&verdicts), folder.join("report/report-en.html"));
+            format!(
+                "{verdicts}\nOpen {}. The dossiers and the operators' packages are beside it.\n",
+                page.display()
+            )
+        });
+    }
+    let Args { seconds, operators, fault, stay, rig_only, .. } = args;
+    let show = Arc::new(move |outcome| print_outcome(outcome, printer));
+    demo::run(Options { seconds, operators, fault, stay, rig_only }, show, stop_signal()?).await
+}
