@@ -6,6 +6,7 @@
 //!
 //! [`model`] is another kind of stand-in: the whole van on a virtual clock.
 
+#[cfg(feature = "demo")]
 pub mod demo;
 mod fault;
 mod links;

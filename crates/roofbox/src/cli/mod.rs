@@ -1,5 +1,6 @@
 //! The command line. Scripts depend on it: add freely, and rename nothing.
 
+#[cfg(feature = "van")]
 mod van;
 
 use std::path::PathBuf;
@@ -7,20 +8,19 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::commands::{
-    archive, campaign, demo, inspect, manual, plan, report, review, verdict, verify,
-};
+use crate::commands::{archive, campaign, inspect, manual, plan, report, review, verdict, verify};
 use crate::print::Printer;
 
 /// Measures mobile coverage by the method of BIPT, Belgium's telecom regulator.
 #[derive(Parser)]
-#[command(version, max_term_width = 100, after_help = "Example:\n  roofbox demo")]
+#[command(version, max_term_width = 100, after_help = "Example:\n  roofbox verify BUNDLE")]
 pub(crate) struct Cli {
     #[command(subcommand)]
     command: Command,
     /// The vehicle's settings
     #[arg(long, global = true, display_order = 100, value_name = "FILE")]
     #[arg(default_value = "/etc/roofbox/rig.toml")]
+    #[cfg_attr(not(feature = "van"), arg(hide = true))]
     config: PathBuf,
     /// Print one JSON document on stdout
     #[arg(long, global = true, display_order = 101)]
@@ -29,6 +29,7 @@ pub(crate) struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    #[cfg(feature = "van")]
     #[command(flatten)]
     Van(van::VanCommand),
     #[command(flatten)]
@@ -66,7 +67,8 @@ enum OfficeCommand {
 enum AnyoneCommand {
     /// Measure a point on a simulated rig
     #[command(after_help = "Example:\n  roofbox demo --fault O1=cable_pulled")]
-    Demo(demo::Args),
+    #[cfg(feature = "simulator")]
+    Demo(crate::commands::demo::Args),
     /// Check that a bundle or a package is intact, and that its results follow from its raw data
     #[command(
         after_help = "Example:\n  roofbox verify roofbox-van-1-2026-12-21-170412 --signers allowed_signers"
@@ -85,6 +87,7 @@ impl Cli {
     /// them. clap itself can only print a single list.
     pub(crate) fn grouped() -> clap::Command {
         let groups = [
+            #[cfg(feature = "van")]
             group::<van::VanCommand>("In the van"),
             group::<OfficeCommand>("In the office"),
             group::<AnyoneCommand>("For anyone"),
@@ -96,6 +99,7 @@ impl Cli {
 
     pub(crate) async fn run(self, printer: Printer) -> Result<()> {
         match self.command {
+            #[cfg(feature = "van")]
             Command::Van(command) => command.run(&self.config, printer).await,
             Command::Office(command) => command.run(printer).await,
             Command::Anyone(command) => command.run(printer).await,
@@ -132,7 +136,8 @@ impl OfficeCommand {
 impl AnyoneCommand {
     async fn run(self, printer: Printer) -> Result<()> {
         match self {
-            Self::Demo(args) => demo::run(args, printer).await,
+            #[cfg(feature = "simulator")]
+            Self::Demo(args) => crate::commands::demo::run(args, printer).await,
             Self::Verify(args) => verify::run(args, printer).await,
             Self::Inspect(command) => inspect::run(command, printer),
             Self::Manual(args) => manual::run(args, Cli::grouped()),
