@@ -1,15 +1,12 @@
 //! From a file to rows of text, within limits.
 
 use std::error::Error;
-use std::io::Cursor;
 
-use super::{Row, delimited, workbook};
-use crate::{text, zipped};
+use super::Row;
+use crate::text;
 
 /// Statbel's population is 3 MB as text, in 20,000 rows of 10 columns.
 pub(super) const LARGEST: u64 = 64 << 20;
-/// As a workbook it unpacks to 12 MB.
-const LARGEST_UNPACKED: u64 = 128 << 20;
 const MOST_ROWS: usize = 1_000_000;
 const MOST_COLUMNS: usize = 1000;
 const MOST_CELLS: usize = 10_000_000;
@@ -26,7 +23,7 @@ pub(super) struct Grid {
     /// `None` for a sheet.
     pub separator: Option<u8>,
     pub rows: Vec<Row>,
-    widest: usize,
+    pub widest: usize,
 }
 
 /// What all the sheets and files in one file have taken of the limits.
@@ -35,41 +32,7 @@ pub(super) struct Taken {
     rows: usize,
     cells: usize,
     text: u64,
-    unpacked: u64,
-}
-
-/// Every grid in the file.
-pub(super) fn read(bytes: &[u8], fits: Fits<'_>) -> Result<Vec<Grid>, Failure> {
-    let mut taken = Taken::default();
-    if !zipped::is_zip(bytes) || workbook::is_one(bytes)? {
-        return read_one(bytes, fits, &mut taken);
-    }
-    let (folder, mut grids) = (tempfile::tempdir()?, Vec::new());
-    let kinds = ["txt", "csv", "tsv", "xlsx"];
-    for file in zipped::unpack(Cursor::new(bytes), &kinds, folder.path(), LARGEST)? {
-        let name = file.file_name().unwrap_or_default().to_string_lossy();
-        let inner = read_one(&text::read_bytes(&file, LARGEST)?, fits, &mut taken)?;
-        grids
-            .extend(inner.into_iter().map(|grid| Grid { part: Some(name.clone().into()), ..grid }));
-    }
-    Ok(grids)
-}
-
-fn read_one(bytes: &[u8], fits: Fits<'_>, taken: &mut Taken) -> Result<Vec<Grid>, Failure> {
-    if zipped::is_zip(bytes) && workbook::is_one(bytes)? {
-        taken.unpacked += zipped::weigh(bytes, LARGEST_UNPACKED - taken.unpacked)?;
-        return match taken.unpacked > LARGEST_UNPACKED {
-            true => Err(zipped::too_large(LARGEST_UNPACKED).into()),
-            false => workbook::read(bytes, taken),
-        };
-    }
-    match bytes {
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            Err("this is an old or a protected Excel file: save it as .xlsx or .csv".into())
-        }
-        [0x1f, 0x8b, ..] => Err("it is packed with gzip: unpack it, or give it as a zip".into()),
-        _ => Ok(delimited::read(&text::decode(bytes), fits, taken)?.into_iter().collect()),
-    }
+    pub unpacked: u64,
 }
 
 impl Grid {

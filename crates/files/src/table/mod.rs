@@ -1,6 +1,7 @@
 //! Tables as people save them: text in any encoding with any separator, a workbook, or either in a
 //! zip; with a title above the header, empty rows, and columns in any order and letter case.
 
+mod container;
 mod date;
 mod delimited;
 mod grid;
@@ -59,7 +60,7 @@ impl Table {
         let bytes =
             crate::text::read_bytes(path, grid::LARGEST).map_err(|why| Error(why.to_string()))?;
         let grids =
-            grid::read(&bytes, &|grid| Some(header(grid)?.1)).map_err(|why| refuse(&why))?;
+            container::read(&bytes, &|grid| Some(header(grid)?.1)).map_err(|why| refuse(&why))?;
 
         let mut tables = Vec::new();
         for (at, grid) in grids.into_iter().filter_map(|grid| Some((header(&grid)?.0, grid))) {
