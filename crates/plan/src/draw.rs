@@ -5,7 +5,7 @@
 
 use std::fs::File;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use method::{Buffer, Position};
 use rayon::prelude::*;
@@ -13,24 +13,12 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::join::{Joined, Sector, join};
-use crate::shapes::Shape;
-use crate::{Crs, Error, Outline, Progress, Summary, population, shapes};
+use crate::shapes::{self, Shape};
+use crate::{Crs, Error, Order, Outline, Progress, Summary, population};
 
 pub const MOST_POINTS: u32 = 100_000;
 /// The points after the last, which take the place of any that cannot be measured.
 const RESERVE: u32 = 200;
-
-/// What to draw.
-pub struct Order {
-    pub sectors: PathBuf,
-    pub population: PathBuf,
-    pub points: u32,
-    pub seed: String,
-    pub buffer: Buffer,
-    pub partial: bool,
-    /// For shapes that do not say it themselves.
-    pub crs: Option<Crs>,
-}
 
 /// All that decides a plan, and that its fingerprint fixes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

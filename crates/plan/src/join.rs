@@ -6,7 +6,7 @@ use files::sheet::{Cell, Sheet};
 use serde::{Deserialize, Serialize};
 
 use crate::population::Row;
-use crate::shapes::{Shape, Shapes};
+use crate::shapes::{Shape, Shapes, is_unplaced};
 use crate::{Crs, Error, Order};
 
 /// Of the people, one in so many may lack a shape: 0.05%.
@@ -45,10 +45,6 @@ pub(crate) struct Joined {
     pub summary: Summary,
     /// Each sector that no point can fall in, and why.
     pub left_out: Sheet,
-}
-
-pub(crate) fn is_unplaced(code: &str) -> bool {
-    code.ends_with("ZZZZ")
 }
 
 pub(crate) fn join(

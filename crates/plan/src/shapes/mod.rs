@@ -65,7 +65,7 @@ impl Found {
                 self.count
             )
         })?;
-        if crate::join::is_unplaced(&code) {
+        if is_unplaced(&code) {
             return Ok(());
         }
         let shape = rings.and_then(Shape::new);
@@ -78,6 +78,11 @@ impl Found {
             None => Ok(()),
         }
     }
+}
+
+/// Whether the code is one under which Statbel counts people whom it places in no sector.
+pub(crate) fn is_unplaced(code: &str) -> bool {
+    code.ends_with("ZZZZ")
 }
 
 /// Whether a field holds the sector's code. In a shapefile it is named after its date, as CS01012022.
