@@ -4,10 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    Fix, Operator, OperatorId, Outcome, Parameters, PhoneName, PointId, Position, Rules, Run,
-    SlowStreak, VisitEnd,
-};
+use crate::{Fix, Operator, OperatorId, Parameters, PhoneName, PointId, Position, Rules};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Brief {
@@ -86,16 +83,10 @@ impl Brief {
     }
 }
 
-impl Earlier {
-    /// Takes in the runs of one more attempt, and how it ended.
-    pub fn add(&mut self, brief: &Brief, runs: &[Run], end: VisitEnd) {
-        self.abandoned |= matches!(end, VisitEnd::Aborted | VisitEnd::Moved);
-        for run in runs.iter().filter(|run| run.finding.outcome == Outcome::Void) {
-            self.void.insert(run.operator.clone());
-            let needed = brief.team_of(&run.phone).map(|team| team.operator.mbps);
-            if run.finding.speed_so_far().is_some_and(|speed| Some(speed) < needed) {
-                self.void_while_slow.insert(run.operator.clone());
-            }
-        }
-    }
+/// The points at which a card was slow for no visible reason, since it was last fast.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct SlowStreak {
+    pub(crate) under_good_signal: u32,
+    pub(crate) beside_fast_twin: u32,
+    pub(crate) last_point: Option<PointId>,
 }

@@ -1,19 +1,9 @@
 //! Noticing a SIM card whose plan is not truly unlimited (§62). The thresholds are ours.
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Brief, Finding, Outcome, PhoneName, PointId, Run};
+use crate::{Brief, Finding, Outcome, PhoneName, Run, SlowStreak};
 
 const POINTS_UNDER_GOOD_SIGNAL: u32 = 3;
 const POINTS_BESIDE_FAST_TWIN: u32 = 2;
-
-/// The points at which a card was slow for no visible reason, since it was last fast.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct SlowStreak {
-    under_good_signal: u32,
-    beside_fast_twin: u32,
-    last_point: Option<PointId>,
-}
 
 impl SlowStreak {
     pub fn may_be_capped(&self) -> bool {

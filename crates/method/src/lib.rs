@@ -32,9 +32,8 @@ mod verdict;
 mod visit;
 pub mod work;
 
-pub use brief::{Brief, Declaration, Earlier, Team};
+pub use brief::{Brief, Declaration, Earlier, SlowStreak, Team};
 pub use calendar::{CLOCK_TOLERANCE_SECONDS, in_belgium, seconds_ahead, true_time};
-pub use cap::SlowStreak;
 pub use capture::{Capture, Complaint, Ending, Interval, Setup, Transcript};
 pub use cause::Cause;
 pub use doubt::Doubt;

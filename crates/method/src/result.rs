@@ -252,3 +252,17 @@ impl OwnRuns<'_> {
         self.brief.stop.zip(self.brief.fix.map(|fix| fix.position)).is_some_and(far)
     }
 }
+
+impl Earlier {
+    /// Takes in the runs of one more attempt, and how it ended.
+    pub fn add(&mut self, brief: &Brief, runs: &[Run], end: VisitEnd) {
+        self.abandoned |= matches!(end, VisitEnd::Aborted | VisitEnd::Moved);
+        for run in runs.iter().filter(|run| run.finding.outcome == Outcome::Void) {
+            self.void.insert(run.operator.clone());
+            let needed = brief.team_of(&run.phone).map(|team| team.operator.mbps);
+            if run.finding.speed_so_far().is_some_and(|speed| Some(speed) < needed) {
+                self.void_while_slow.insert(run.operator.clone());
+            }
+        }
+    }
+}
