@@ -12,5 +12,8 @@ mod signers;
 pub use audit::{Audit, Auditor};
 pub use error::Error;
 pub use key::{Key, PublicKey, Purpose};
-pub use manifest::{MOST_RECORDS, Manifest};
+pub use manifest::Manifest;
 pub use signers::{Signer, Signers};
+
+/// A campaign has about 60,000.
+pub const MOST_RECORDS: i64 = 2_000_000;

@@ -7,12 +7,10 @@ use journal::SealedSpan;
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::{Error, MOST_RECORDS};
 
 /// Of bundles and of sync requests.
 const FORMAT: i64 = 1;
-/// A campaign has about 60,000.
-pub const MOST_RECORDS: i64 = 2_000_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Manifest {

@@ -10,9 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::entry::Receipt;
 use crate::receipt::Statement;
-use crate::{
-    Assembler, Depth, Error, FILE, Kind, Reader, Record, SealedSpan, Span, StoredVisit, damage,
-};
+use crate::{Assembler, Depth, Error, FILE, Kind, Reader, Record, SealedSpan, Span, StoredVisit};
 
 /// The journal, and what was saved of damaged ones before it.
 pub struct Backlog {
@@ -82,7 +80,7 @@ impl Backlog {
     pub async fn of(state_dir: &Path, rescued: Option<PathBuf>) -> Result<Self, Error> {
         let files = match rescued {
             Some(file) => vec![(file, true)],
-            None => damage::salvaged(state_dir)
+            None => crate::salvaged(state_dir)
                 .map(|file| (file, true))
                 .into_iter()
                 .chain([(state_dir.join(FILE), false)])

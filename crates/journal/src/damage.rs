@@ -11,12 +11,11 @@ use jiff::Timestamp;
 use sqlx::{ConnectOptions, Connection};
 
 use crate::carve::Carver;
+use crate::damaged_folder::{FOLDER, SALVAGED, folders};
 use crate::extract::Extract;
 use crate::random::random_hex;
 use crate::{Backlog, Depth, Error, FILE, Lock, Reader, Record, Span, store};
 
-const FOLDER: &str = "damaged";
-const SALVAGED: &str = "salvaged.db";
 /// Up to this size a start checks every page. Beyond it, that would keep the technician waiting.
 const CHECKED_WHOLE: u64 = 64 << 20;
 /// Of a larger journal, this many of the last records are checked: a power cut hurts the tail,
@@ -54,19 +53,6 @@ pub async fn set_aside_if_damaged(
         }
     }
     Ok(set_aside)
-}
-
-/// The file with all that was saved of damaged journals. Each damaged one has a copy beside it.
-pub fn salvaged(state_dir: &Path) -> Option<PathBuf> {
-    folders(state_dir).into_iter().map(|folder| folder.join(SALVAGED)).find(|file| file.exists())
-}
-
-fn folders(state_dir: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(state_dir.join(FOLDER)).into_iter().flatten().flatten();
-    let mut folders: Vec<_> =
-        entries.map(|entry| entry.path()).filter(|folder| folder.is_dir()).collect();
-    folders.sort();
-    folders
 }
 
 async fn examine(state_dir: &Path) -> Result<(), Error> {

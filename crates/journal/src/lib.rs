@@ -5,6 +5,7 @@ mod backlog;
 mod batch;
 pub mod carve;
 pub mod damage;
+mod damaged_folder;
 pub mod entry;
 mod error;
 pub mod extract;
@@ -19,10 +20,11 @@ mod writer;
 
 pub use backlog::{Backlog, Outstanding, Stretch};
 pub use batch::Batch;
+pub use damaged_folder::salvaged;
 pub use error::Error;
 pub use random::{random_bytes, random_hex};
 pub use receipt::Statement;
-pub use record::{GENESIS, Kind, LARGEST_RECORD, Record};
+pub use record::{GENESIS, Kind, Record};
 pub use span::{SealedSpan, Span};
 pub use store::{Depth, Reader};
 pub use visit::{Assembler, StoredRun, StoredVisit, known_rules};
@@ -30,3 +32,5 @@ pub use writer::{Journal, Lock};
 
 /// The journal's name in a state folder and in a bundle.
 pub const FILE: &str = "journal.db";
+/// Twice the most that a run's output may be.
+pub const LARGEST_RECORD: usize = 2 * parsers::iperf::LARGEST_OUTPUT;

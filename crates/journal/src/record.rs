@@ -14,8 +14,6 @@ use crate::Error;
 pub const GENESIS: &str = "0000000000000000000000000000000000000000000000000000000000000000";
 
 pub(crate) const SALT_BYTES: usize = 16;
-/// Twice the most that a run's output may be.
-pub const LARGEST_RECORD: usize = 2 * parsers::iperf::LARGEST_OUTPUT;
 
 #[derive(
     Clone, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,

@@ -33,7 +33,7 @@ pub async fn export(
     day: Option<Date>,
 ) -> Result<Exported, Error> {
     let journal = state_dir.join(FILE);
-    if !journal.try_exists().map_err(Error::at(&journal))? && damage::salvaged(state_dir).is_none()
+    if !journal.try_exists().map_err(Error::at(&journal))? && journal::salvaged(state_dir).is_none()
     {
         return Err(Error::NoJournal(state_dir.into()));
     }
