@@ -1,5 +1,6 @@
 //! The office's own chain of records: the campaign's setup, its amendments and its reviews.
 
+use archive::Archive;
 use journal::{Kind, Record, known_rules};
 use method::{Operator, OperatorId};
 use serde::Deserialize;
@@ -64,6 +65,14 @@ impl OfficeRecords {
         (self.setup.rules, self.setup.from) = (*rules, *from);
         self.setup.obligations_replaced |= amendment.obligations_replaced;
         self.amendments.push(amendment);
+    }
+}
+
+impl Setup {
+    /// Reads the archive's setup with its amendments applied. It is `None` before `campaign init`.
+    pub async fn load(archive: &mut Archive) -> Result<Option<Self>, Error> {
+        let records = archive.office_records().await?;
+        (!records.is_empty()).then(|| Ok(OfficeRecords::read(&records)?.setup)).transpose()
     }
 }
 

@@ -11,7 +11,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::obligations::Obligations;
-use crate::office::OfficeRecords;
 
 /// All that is fixed when a campaign begins: the first record of the office's chain.
 #[derive(Clone, Serialize, Deserialize)]
@@ -87,12 +86,6 @@ impl Setup {
         };
         archive.append_office(&Batch::new(time, Moment(0), None).with(None, &setup), 0).await?;
         Ok(setup)
-    }
-
-    /// Reads the archive's setup with its amendments applied. It is `None` before `campaign init`.
-    pub async fn load(archive: &mut Archive) -> Result<Option<Self>, Error> {
-        let records = archive.office_records().await?;
-        (!records.is_empty()).then(|| Ok(OfficeRecords::read(&records)?.setup)).transpose()
     }
 
     /// Says why the visits from a work list would be left out of this campaign, if they would. The

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use archive::Archive;
-use campaign::amendment::{Amendment, CountingResult, Proposal, Request};
+use campaign::amendment::{Amendment, CountingResult};
 use campaign::obligations::Obligations;
+use campaign::proposal::{Proposal, Request};
 use clap::ArgGroup;
 use jiff::civil::Date;
 use method::{OperatorId, Rules};

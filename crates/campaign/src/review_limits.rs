@@ -1,0 +1,114 @@
+//! Records reviews, within the method's limits on them (§33, §41; ours).
+
+use archive::Archive;
+use jiff::Timestamp;
+use journal::Batch;
+use method::{Moment, OperatorId, PointId, Standing};
+
+use crate::{Act, Campaign, Error, Fate, Ground, LeftOut, Point, Review};
+
+const LONGEST_NAME: usize = 200;
+const LONGEST_REASON: usize = 2000;
+
+/// Returns the name and the reason without surrounding spaces, if each has an allowed length.
+pub(crate) fn check_name_and_reason(name: &str, reason: &str) -> Result<[String; 2], Error> {
+    let [name, reason] = [name, reason].map(|text| text.trim().to_owned());
+    let fits = |text: &str, max| (1..=max).contains(&text.chars().count());
+    if !fits(&name, LONGEST_NAME) || !fits(&reason, LONGEST_REASON) {
+        return Err(Error::BadNameOrReason { max_name: LONGEST_NAME, max_reason: LONGEST_REASON });
+    }
+    Ok([name, reason])
+}
+
+impl Campaign {
+    /// Appends `reviews` if the method allows each, and returns them as they were recorded. This
+    /// campaign is then out of date, so no two may be on the same thing.
+    pub async fn record(
+        &self,
+        archive: &mut Archive,
+        reviews: Vec<Review>,
+    ) -> Result<Vec<Review>, Error> {
+        let reviews =
+            reviews.into_iter().map(|review| self.allow(review)).collect::<Result<Vec<_>, _>>()?;
+        let add = |batch: Batch, review: &Review| {
+            batch.at(review.time, Moment(0)).with(review.operator.as_ref(), review)
+        };
+        archive
+            .append_office(
+                &reviews.iter().fold(Batch::new(Timestamp::UNIX_EPOCH, Moment(0), None), add),
+                self.office_records,
+            )
+            .await?;
+        Ok(reviews)
+    }
+
+    fn allow(&self, review: Review) -> Result<Review, Error> {
+        let [reviewer, reason] = check_name_and_reason(&review.reviewer, &review.reason)?;
+        let find = |id: &PointId| {
+            self.points
+                .iter()
+                .find(|point| point.place.id == *id)
+                .ok_or_else(|| Error::UnknownPoint(id.clone()))
+        };
+        let review = Review { reviewer, reason, ..review };
+        match (review.act, review.point.as_ref().map(find).transpose()?) {
+            (Act::Assigned, _) => self.allow_assigning(review),
+            (_, None) => Err(Error::PointNeeded),
+            (Act::Unmeasurable, Some(point)) => {
+                self.allow_closing(point).map(|()| Review { operator: None, visit: None, ..review })
+            }
+            (_, Some(point)) => self.allow_deciding(point, review),
+        }
+    }
+
+    fn allow_assigning(&self, review: Review) -> Result<Review, Error> {
+        let id = review.visit.as_deref().unwrap_or_default();
+        match self.visits.iter().position(|visit| visit.id == id).map(|index| &self.fates[index]) {
+            Some(Fate::Ambiguous(_) | Fate::LeftOut(LeftOut::NoPointNear)) => {
+                Ok(Review { operator: None, ..review })
+            }
+            Some(_) => Err(Error::VisitNeedsNoDecision(id.into())),
+            None => Err(Error::UnknownVisit(id.into())),
+        }
+    }
+
+    fn allow_closing(&self, point: &Point) -> Result<(), Error> {
+        if point.contested || !point.is_unmeasured() {
+            Err(Error::NotUnmeasurable(point.place.id.clone()))
+        } else if self.replaced.len() == self.setup.reserve.len() {
+            Err(Error::ReserveUsedUp)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn allow_deciding(&self, point: &Point, review: Review) -> Result<Review, Error> {
+        let case =
+            review.operator.as_ref().and_then(|id| point.cases.get(id)).ok_or_else(|| {
+                let ids: Vec<_> = point.cases.keys().map(OperatorId::as_str).collect();
+                Error::OperatorNeeded(ids.join(", "))
+            })?;
+        let attempt = match (case.standing, case.counting()) {
+            (Standing::ToReview(_), Some(attempt)) => Ok(attempt),
+            (Standing::ToMeasureAgain(_), _) => Err("it is to be measured again first"),
+            (Standing::Settled(_), _) => Err("it needs none, or has had one"),
+            _ => Err("it is still to be measured"),
+        };
+        let attempt = attempt.map_err(Error::NotAwaitingReview)?;
+        let visit = &self.visits[attempt.visit].id;
+        match review.act {
+            _ if review.visit.as_ref().is_some_and(|seen| seen != visit) => {
+                Err(Error::ResultReplaced)
+            }
+            Act::MeasureAgain { .. } if case.measured_again => Err(Error::AlreadyMeasuredAgain),
+            Act::MeasureAgain { ground: Ground::Doubt } if attempt.result.doubts.is_empty() => {
+                Err(Error::NoDoubt)
+            }
+            _ => Ok(Review {
+                visit: Some(visit.clone()),
+                doubts: attempt.result.doubts.clone(),
+                ..review
+            }),
+        }
+    }
+}
