@@ -12,8 +12,6 @@ use rig::{adb, clock};
 use tokio::sync::{RwLock, mpsc, oneshot, watch};
 use tokio::time::sleep;
 
-use crate::devices::{Event, Role};
-
 /// Asking adb for its list costs the phone nothing; a whole look costs it a little heat.
 const LIST_EVERY: Duration = Duration::from_secs(1);
 const LOOK_EVERY: Duration = Duration::from_secs(10);
@@ -55,12 +53,20 @@ pub enum Report {
     },
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Daemon,
+    /// Looks, and repairs nothing: there is no journal to record it in.
+    Observer,
+}
+
 /// What all attendants share.
 #[derive(Clone)]
 pub(crate) struct Shared {
     pub role: Role,
     pub adb: adb::Server,
-    pub events: mpsc::UnboundedSender<Event>,
+    /// Passes on a report from the phone with this index in the settings.
+    pub report: Arc<dyn Fn(usize, Report) + Send + Sync>,
     pub server: watch::Receiver<Option<IpAddr>>,
     /// The number of the visit under way.
     pub visit: watch::Receiver<Option<u64>>,
@@ -112,8 +118,8 @@ impl Attendant {
             Job::Look => self.look(Some(visit)).await,
             Job::Download { server, parameters, stop } => {
                 let _in_use = self.shared.bus.read().await;
-                let (index, events) = (self.index, &self.shared.events);
-                let tell = |samples| _ = events.send(Event::Phone(index, Report::Samples(samples)));
+                let (index, report) = (self.index, &self.shared.report);
+                let tell = |samples| report(index, Report::Samples(samples));
                 let (download, quiet_at) = self
                     .phone
                     .download_and_tell(server, parameters, async { _ = stop.await }, tell)
@@ -181,6 +187,6 @@ impl Attendant {
     }
 
     fn report(&self, report: Report) {
-        let _ = self.shared.events.send(Event::Phone(self.index, report));
+        (self.shared.report)(self.index, report);
     }
 }

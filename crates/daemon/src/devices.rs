@@ -10,7 +10,7 @@ use rig::{adb, button, gps};
 use tokio::sync::{mpsc, watch};
 
 use crate::Memory;
-use crate::attendant::{Attendant, Job, Report, Shared};
+use crate::attendant::{Attendant, Job, Report, Role, Shared};
 use crate::settings::Settings;
 use crate::supervisor::{Supervisor, TaskFailure, Tasks};
 
@@ -25,13 +25,6 @@ pub enum Event {
     /// From the phone with this index in the settings.
     Phone(usize, Report),
     Resolved(Result<IpAddr, String>),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    Daemon,
-    /// Looks, and repairs nothing: there is no journal to record it in.
-    Observer,
 }
 
 pub struct Devices {
@@ -88,7 +81,7 @@ impl Devices {
         let shared = Shared {
             role,
             adb: adb.clone(),
-            events: report,
+            report: Arc::new(move |index, news| _ = report.send(Event::Phone(index, news))),
             server,
             visit: visit_seen,
             bus: Arc::default(),

@@ -30,7 +30,8 @@ pub mod supervisor;
 pub mod text;
 mod underway;
 
-pub use devices::{Devices, Role};
+pub use attendant::Role;
+pub use devices::Devices;
 pub use health::Health;
 pub use keeper::batch;
 pub use main_loop::Daemon;
