@@ -4,36 +4,15 @@
 use std::sync::Arc;
 
 use method::work::{Route, Stage, Task};
-use method::{Moment, Position, Team};
+use method::{Moment, Team};
 use rig::lamps::Signal;
-use serde::{Deserialize, Serialize};
 
 use crate::diary::{Diary, Measured};
-use crate::status::{self, State, Status, StickState};
+use crate::status::{self, Phase, State, Status, StickState};
 use crate::{Notice, Refusal};
 
 /// How many of the points ahead the console offers.
 const OFFERED: usize = 40;
-
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::VariantArray,
-)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "snake_case")]
-pub enum Phase {
-    Starting,
-    Drive,
-    StopHere,
-    Ready,
-    Measuring,
-    /// Every operator has its result here, and no other point shares this stop.
-    Done,
-    /// The last visit here left an operator without a result.
-    Stay,
-    Blocked,
-    /// The work list has no open point.
-    NoPointLeft,
-}
 
 /// All that the console shows.
 pub struct Cab {
@@ -50,31 +29,6 @@ pub struct Cab {
     /// The points that can be chosen, in driving order.
     pub offered: Vec<(Task, Stage)>,
     pub diary: Arc<Diary>,
-}
-
-impl Phase {
-    /// `lacks` is whether the visit that was made here has left a result lacking, if one was made.
-    pub(crate) fn of(status: &Status, lacks: Option<bool>) -> Self {
-        let next = status.work.as_ref().map(|work| work.next.as_ref());
-        let at_a_point = next.flatten().filter(|next| next.in_reach);
-        let rig_blocks = status
-            .notices
-            .iter()
-            .any(|notice| notice.blocks() && !notice.yields_to_a_declaration());
-        match status.state {
-            State::Starting => Self::Starting,
-            State::Measuring => Self::Measuring,
-            _ if rig_blocks => Self::Blocked,
-            _ if status.gps.moving && at_a_point.is_some() => Self::StopHere,
-            _ if lacks == Some(true) => Self::Stay,
-            _ if lacks.is_some() && at_a_point.is_none() && next != Some(None) => Self::Done,
-            _ if next == Some(None) => Self::NoPointLeft,
-            _ if status.gps.moving => Self::Drive,
-            State::Blocked => Self::Blocked,
-            State::Ready if at_a_point.is_some() || next.is_none() => Self::Ready,
-            State::Ready => Self::Drive,
-        }
-    }
 }
 
 impl Cab {
@@ -121,25 +75,4 @@ pub(crate) fn offered(route: &Route) -> Vec<(Task, Stage)> {
     let stages = [Stage::Open, Stage::Skipped, Stage::Later];
     let tasks = stages.into_iter().flat_map(|stage| of_stage(stage).take(OFFERED));
     tasks.map(|(task, stage)| (task.clone(), stage)).collect()
-}
-
-impl status::Work {
-    /// `here` is the last good fix.
-    pub fn new(route: &Route, here: Option<Position>) -> Self {
-        let count = |wanted| route.tasks().filter(|(_, stage)| *stage == wanted).count();
-        Self {
-            plan: route.list.plan.clone(),
-            points: route.list.tasks.len(),
-            open: count(Stage::Open),
-            later: count(Stage::Later),
-            skipped: count(Stage::Skipped),
-            done: count(Stage::Done),
-            next: route.next(here).map(|task| status::Next {
-                metres: here.map(|here| here.metres_to(task.destination())),
-                bearing: here.map(|here| here.bearing_to(task.destination())),
-                in_reach: here.is_some_and(|here| task.is_in_reach_of(here)),
-                task: task.clone(),
-            }),
-        }
-    }
 }

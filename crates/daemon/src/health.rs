@@ -14,10 +14,9 @@ use rig::{adb, button, clock, gps};
 use tokio::sync::watch;
 
 use crate::attendant::Report;
-use crate::cab::Phase;
 use crate::devices::Event;
 use crate::settings::Settings;
-use crate::status::{self, State, Status};
+use crate::status::{self, Phase, State, Status};
 use crate::{Memory, Notice, today};
 
 const LOW_DISK_BYTES: u64 = 200_000_000;
@@ -253,8 +252,13 @@ impl Health {
         notices
     }
 
-    /// Its phase is for the daemon to fill in.
-    pub fn status(&self, memory: &Memory, visit: Option<status::Visit>) -> Status {
+    /// Returns the status of the rig. `lacks` is passed on to [`Phase::of`].
+    pub fn status(
+        &self,
+        memory: &Memory,
+        visit: Option<status::Visit>,
+        lacks: Option<bool>,
+    ) -> Status {
         let notices = self.notices(memory);
         let state = match () {
             _ if visit.is_some() => State::Measuring,
@@ -263,9 +267,17 @@ impl Health {
             _ => State::Ready,
         };
         let is_reason = |notice: &&Notice| state == State::Blocked && notice.blocks();
+        let gps = status::Gps {
+            fix: self.has_fix(),
+            position: self.position(),
+            age_seconds: self.last_fix.map(|fix| clock::now().since(fix.at).as_secs_f64()),
+            moving: self.gps_notice() == Some(Notice::Moving),
+            satellites: self.satellites,
+        };
+        let work = self.route(memory).map(|route| status::Work::new(&route, self.position()));
         Status {
             state,
-            phase: Phase::Starting,
+            phase: Phase::of(state, &notices, work.as_ref(), &gps, lacks),
             vehicle: self.settings.vehicle.to_string(),
             reasons: notices.iter().filter(is_reason).map(Notice::to_string).collect(),
             warnings: notices
@@ -276,15 +288,9 @@ impl Health {
             notices,
             rehearsal: self.is_rehearsal(memory),
             visit,
-            work: self.route(memory).map(|route| status::Work::new(&route, self.position())),
+            work,
+            gps,
             phones: (0..self.phones.len()).map(|index| self.phone_status(index, memory)).collect(),
-            gps: status::Gps {
-                fix: self.has_fix(),
-                position: self.position(),
-                age_seconds: self.last_fix.map(|fix| clock::now().since(fix.at).as_secs_f64()),
-                moving: self.gps_notice() == Some(Notice::Moving),
-                satellites: self.satellites,
-            },
             server: status::Server {
                 name: self.settings.server.clone(),
                 address: self.server.clone().and_then(Result::ok),

@@ -3,13 +3,12 @@
 use std::net::IpAddr;
 
 use jiff::Timestamp;
-use method::work::Task;
+use method::work::{Route, Stage, Task};
 use method::{Cause, OperatorId, PhoneName, PointId, Position, Reading, Repair, Run, Speed};
 use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
 
 use crate::Notice;
-use crate::cab::Phase;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
@@ -19,6 +18,26 @@ pub enum State {
     Ready,
     Blocked,
     Measuring,
+}
+
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::VariantArray,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Phase {
+    Starting,
+    Drive,
+    StopHere,
+    Ready,
+    Measuring,
+    /// Every operator has its result here, and no other point shares this stop.
+    Done,
+    /// The last visit here left an operator without a result.
+    Stay,
+    Blocked,
+    /// The work list has no open point.
+    NoPointLeft,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -168,4 +187,55 @@ pub enum StickState {
     Writing,
     MayBePulled,
     Failed,
+}
+
+impl Phase {
+    /// `lacks` says whether the visit that was made here left an operator without a result. It is
+    /// `None` if no visit was made here.
+    pub(crate) fn of(
+        state: State,
+        notices: &[Notice],
+        work: Option<&Work>,
+        gps: &Gps,
+        lacks: Option<bool>,
+    ) -> Self {
+        let next = work.map(|work| work.next.as_ref());
+        let at_a_point = next.flatten().filter(|next| next.in_reach);
+        let rig_blocks =
+            notices.iter().any(|notice| notice.blocks() && !notice.yields_to_a_declaration());
+        match state {
+            State::Starting => Self::Starting,
+            State::Measuring => Self::Measuring,
+            _ if rig_blocks => Self::Blocked,
+            _ if gps.moving && at_a_point.is_some() => Self::StopHere,
+            _ if lacks == Some(true) => Self::Stay,
+            _ if lacks.is_some() && at_a_point.is_none() && next != Some(None) => Self::Done,
+            _ if next == Some(None) => Self::NoPointLeft,
+            _ if gps.moving => Self::Drive,
+            State::Blocked => Self::Blocked,
+            State::Ready if at_a_point.is_some() || next.is_none() => Self::Ready,
+            State::Ready => Self::Drive,
+        }
+    }
+}
+
+impl Work {
+    /// `here` is the last good fix.
+    pub fn new(route: &Route, here: Option<Position>) -> Self {
+        let count = |wanted| route.tasks().filter(|(_, stage)| *stage == wanted).count();
+        Self {
+            plan: route.list.plan.clone(),
+            points: route.list.tasks.len(),
+            open: count(Stage::Open),
+            later: count(Stage::Later),
+            skipped: count(Stage::Skipped),
+            done: count(Stage::Done),
+            next: route.next(here).map(|task| Next {
+                metres: here.map(|here| here.metres_to(task.destination())),
+                bearing: here.map(|here| here.bearing_to(task.destination())),
+                in_reach: here.is_some_and(|here| task.is_in_reach_of(here)),
+                task: task.clone(),
+            }),
+        }
+    }
 }

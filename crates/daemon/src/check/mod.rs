@@ -116,14 +116,14 @@ async fn observe(settings: &Arc<Settings>, supervisor: &Supervisor) -> (Status, 
         health.observe(&event);
     }
     let fix = async {
-        while health.status(&memory, None).clock.offset_seconds.is_none()
+        while health.status(&memory, None, None).clock.offset_seconds.is_none()
             && let Some(event) = devices.events.recv().await
         {
             health.observe(&event);
         }
     };
     let _ = timeout(FIX_WAIT, fix).await;
-    (health.status(&memory, None), devices)
+    (health.status(&memory, None, None), devices)
 }
 
 impl Report {

@@ -124,7 +124,7 @@ mod tests {
     use strum::{VariantArray, VariantNames};
 
     use super::*;
-    use crate::cab::Phase;
+    use crate::status::Phase;
 
     fn names(all: impl IntoIterator<Item = impl Display>) -> BTreeSet<String> {
         all.into_iter().map(|name| name.to_string()).collect()

@@ -11,7 +11,7 @@ use rig::button::Gesture;
 use rig::clock;
 
 use super::Daemon;
-use crate::cab::{self, Cab, Phase};
+use crate::cab::{self, Cab};
 use crate::control::Start;
 use crate::diary::Measured;
 use crate::status::{Status, StickState};
@@ -86,7 +86,6 @@ impl Daemon {
 
     pub(super) fn status(&self) -> Status {
         let visit = self.underway.as_ref().map(Underway::status);
-        let status = self.health.status(&self.keeper.memory, visit);
         let lacks = self.here().map(|visit| {
             // Two visits together may have given every operator its result.
             let route = self.health.route(&self.keeper.memory);
@@ -94,7 +93,7 @@ impl Daemon {
                 route.zip(visit.point.as_ref()).and_then(|(route, point)| route.find(point));
             !visit.is_whole() && listed.is_none_or(|(_, stage)| stage == Stage::Open)
         });
-        Status { phase: Phase::of(&status, lacks), ..status }
+        self.health.status(&self.keeper.memory, visit, lacks)
     }
 
     /// The visit that was made where the vehicle still stands.

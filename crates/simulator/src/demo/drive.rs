@@ -4,8 +4,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use daemon::cab::Phase;
-use daemon::status::Status;
+use daemon::status::{Phase, Status};
 use journal::entry::{self, Via};
 use method::work::{Task, WorkList};
 use method::{Parameters, PointId, Position};

@@ -5,9 +5,10 @@ use method::PointId;
 use method::work::REACH_M;
 
 use super::point_name;
-use crate::cab::{Cab, Phase};
+use crate::cab::Cab;
 use crate::console::actions::Action;
 use crate::console::words::Voice;
+use crate::status::Phase;
 
 pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     let (status, next) = (&cab.status, cab.next().map(|next| &next.task.point));

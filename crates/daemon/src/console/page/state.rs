@@ -4,9 +4,9 @@ use maud::{Markup, html};
 
 use super::{CROSS, TICK, WARNING, icon, point_name, visit};
 use crate::Notice;
-use crate::cab::{Cab, Phase};
+use crate::cab::Cab;
 use crate::console::words::Voice;
-use crate::status::{Stick, StickState, Taken};
+use crate::status::{Phase, Stick, StickState, Taken};
 
 pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     let (status, phase) = (&cab.status, cab.status.phase);
