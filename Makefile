@@ -70,6 +70,7 @@ TYPED_PYTHON = $$(scripts/sources-in python | grep -v ^tests/)
 
 lint: setup target/python/linters
 	cargo fmt --all --check
+	scripts/check-imports
 	cargo clippy --workspace --all-targets --locked -- --deny warnings
 	shellcheck $$(scripts/sources-in shell)
 	target/python/bin/ruff check --no-cache $$(scripts/sources-in python)

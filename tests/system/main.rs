@@ -23,6 +23,7 @@ mod forgery;
 mod formats;
 mod gps;
 mod health;
+mod imports;
 mod iperf;
 mod journal;
 mod limits;
