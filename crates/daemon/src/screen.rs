@@ -43,6 +43,6 @@ impl Intercom {
     pub(crate) async fn ask(&self, request: Request) -> Option<Reply> {
         let (caller, mut replies) = Caller::new();
         self.calls.send((request, caller)).ok()?;
-        serde_json::from_str(&replies.recv().await?).ok()
+        replies.recv().await
     }
 }

@@ -40,7 +40,7 @@ pub enum Phase {
     NoPointLeft,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Status {
     pub state: State,
     /// What the console and the lamps tell the technician.
@@ -68,7 +68,7 @@ pub struct Status {
     pub clock: Clock,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Visit {
     pub id: String,
     pub point: Option<PointId>,
@@ -82,7 +82,7 @@ pub struct Visit {
     pub runs: Vec<Run>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Work {
     pub plan: String,
     pub points: usize,
@@ -93,7 +93,7 @@ pub struct Work {
     pub next: Option<Next>,
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Next {
     #[serde(flatten)]
     pub task: Task,
@@ -104,7 +104,7 @@ pub struct Next {
     pub in_reach: bool,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Phone {
     pub name: PhoneName,
     pub operator: OperatorId,
@@ -121,7 +121,7 @@ pub struct Phone {
     pub may_be_capped: bool,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Gps {
     /// Whether there is a fresh fix.
     pub fix: bool,
@@ -133,7 +133,7 @@ pub struct Gps {
 }
 
 /// Known from visits alone: a health check uses no test data.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Server {
     pub name: String,
     pub address: Option<IpAddr>,
@@ -142,19 +142,19 @@ pub struct Server {
     pub trouble: Option<Cause>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Disk {
     pub free_bytes: Option<u64>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Clock {
     pub time: Timestamp,
     /// How far it is ahead of GPS time, less any week rollover in the receiver.
     pub offset_seconds: Option<i64>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Office {
     /// Whether the settings have a `[sync]`.
     pub sync: bool,

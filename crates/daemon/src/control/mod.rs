@@ -73,7 +73,7 @@ pub fn words(text: &str) -> Result<String, String> {
     }
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Reply {
     Status(Box<Status>),
     Refused(Refusal),
@@ -101,17 +101,17 @@ pub enum Reply {
 
 /// Where replies go. It never blocks, so a stuck client cannot delay a visit.
 #[derive(Clone, Debug)]
-pub struct Caller(mpsc::UnboundedSender<String>);
+pub struct Caller(mpsc::UnboundedSender<Reply>);
 
 impl Caller {
-    /// With the lines of JSON that it is sent.
-    pub(super) fn new() -> (Self, mpsc::UnboundedReceiver<String>) {
+    /// Returns a caller, and the receiver of its replies.
+    pub(super) fn new() -> (Self, mpsc::UnboundedReceiver<Reply>) {
         let (caller, replies) = mpsc::unbounded_channel();
         (Self(caller), replies)
     }
 
     pub(super) fn send(&self, reply: &Reply) {
-        let _ = serde_json::to_string(reply).map(|line| self.0.send(line + "\n"));
+        let _ = self.0.send(reply.clone());
     }
 
     pub(super) fn is_gone(&self) -> bool {
@@ -148,7 +148,7 @@ impl Listener {
                     let why = format!(
                         "the daemon serves {MOST_CONNECTIONS} commands at once, the limit: end some"
                     );
-                    let _ = refuse(&mut stream, why).await;
+                    let _ = write_reply(&mut stream, &Reply::Failed(why)).await;
                     continue;
                 };
                 let (forward, allowance) = (forward.clone(), allowance.clone());
@@ -178,7 +178,7 @@ async fn answer(
     timeout(DEADLINE, limited.read_until(b'\n', &mut line)).await??;
     let request = match admit(line, allowance) {
         Ok(request) => request,
-        Err(why) => return refuse(&mut stream, why).await,
+        Err(why) => return write_reply(&mut stream, &Reply::Failed(why)).await,
     };
     let (caller, mut replies) = Caller::new();
     let _ = forward.send((request, caller));
@@ -187,7 +187,7 @@ async fn answer(
         let reply =
             tokio::select! { reply = replies.recv() => reply, _ = stream.read_u8() => None };
         let Some(reply) = reply else { return Ok(()) };
-        timeout(DEADLINE, stream.write_all(reply.as_bytes())).await??;
+        write_reply(&mut stream, &reply).await?;
     }
 }
 
@@ -209,8 +209,8 @@ fn admit(line: Vec<u8>, allowance: &Allowance) -> Result<Request, String> {
     Ok(request)
 }
 
-async fn refuse(stream: &mut UnixStream, why: String) -> io::Result<()> {
-    let line = serde_json::to_string(&Reply::Failed(why))? + "\n";
+async fn write_reply(stream: &mut UnixStream, reply: &Reply) -> io::Result<()> {
+    let line = serde_json::to_string(reply)? + "\n";
     timeout(DEADLINE, stream.write_all(line.as_bytes())).await?
 }
 
