@@ -197,9 +197,10 @@ impl Health {
     }
 
     fn disk_notice(&self, memory: &Memory) -> Option<Notice> {
-        // Three attempts by every phone, at 2 kB a second in the journal and again in its log.
-        let seconds =
-            3 * self.phones.len() as u64 * u64::from(memory.parameters(&self.settings).seconds);
+        // A visit needs room for every attempt by every phone. A run writes 2 kB a second to the
+        // journal, and the same again to the journal's write-ahead log.
+        let seconds = (method::MAX_ATTEMPTS * self.phones.len()) as u64
+            * u64::from(memory.parameters(&self.settings).seconds);
         match self.free_bytes()? {
             free_bytes if free_bytes < 1_000_000 + 4_000 * seconds => {
                 Some(Notice::DiskFull { free_bytes })

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use journal::entry::{Contact, Receipt};
 use journal::{Assembler, Kind, Record, SealedSpan, StoredRun, StoredVisit};
-use method::{Outcome, Rules, Witness, conclude};
+use method::{MAX_ATTEMPTS, Outcome, Rules, Witness, conclude};
 use serde::Serialize;
 
 use crate::{Error, Manifest};
@@ -217,7 +217,7 @@ fn check_end(visit: &StoredVisit) -> Result<(), &'static str> {
     };
     let had_its_turns = |phone: &method::PhoneName| {
         let own: Vec<_> = visit.runs.iter().filter(|run| run.run.phone == *phone).collect();
-        own.len() > 2 || own.iter().any(|run| run.run.finding.outcome != Outcome::Void)
+        own.len() >= MAX_ATTEMPTS || own.iter().any(|run| run.run.finding.outcome != Outcome::Void)
     };
     let finished =
         visit.ended.as_ref().is_some_and(|ended| ended.end == method::VisitEnd::Finished);
@@ -247,7 +247,9 @@ fn check_run(visit: &StoredVisit, index: usize, stored: &StoredRun) -> Result<()
     if stored.number != index + 1 || !in_turn {
         return Err("is out of turn");
     }
-    if earlier.len() > 2 || earlier.iter().any(|other| other.run.finding.outcome != Outcome::Void) {
+    if earlier.len() >= MAX_ATTEMPTS
+        || earlier.iter().any(|other| other.run.finding.outcome != Outcome::Void)
+    {
         return Err("is a repeat that the method does not allow");
     }
     let evidence = stored.evidence.as_ref().ok_or("has no evidence")?;

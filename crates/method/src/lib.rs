@@ -41,7 +41,7 @@ pub use look::{Battery, Cell, Heat, Look, Radio, Reading, Route, Sim, Technology
 pub use moment::Moment;
 pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};
 pub use obligation::{Operator, Share, Step};
-pub use parameters::{Buffer, Parameters};
+pub use parameters::{Buffer, MAX_ATTEMPTS, Parameters};
 pub use position::{Position, median};
 pub use repair::{Ladder, Reach, Repair};
 pub use result::{

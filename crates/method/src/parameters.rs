@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, de};
 
+/// A phone gets this many attempts in a visit, so a void run is repeated at most twice (ours).
+pub const MAX_ATTEMPTS: usize = 3;
+
 /// The two readings of §65's "TCP buffer of 8192 bytes".
 #[derive(
     Clone,

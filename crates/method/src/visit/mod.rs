@@ -16,12 +16,10 @@ use turn::{Context, Slot, Step, Turn};
 use witness::Search;
 
 use crate::{
-    Brief, Cause, Conclusion, Download, Evidence, Fix, Look, Moment, OperatorId, Parameters,
-    PhoneName, Run, Shortfall, Standstill, Track, VisitEnd, Witness, conclude,
+    Brief, Cause, Conclusion, Download, Evidence, Fix, Look, MAX_ATTEMPTS, Moment, OperatorId,
+    Parameters, PhoneName, Run, Shortfall, Standstill, Track, VisitEnd, Witness, conclude,
 };
 
-/// A void run is repeated at most twice (ours).
-const MOST_ATTEMPTS: u8 = 3;
 /// Between two runs of one operator that cannot be kept apart by another's (ours, after §30).
 const BETWEEN_OWN_RUNS: Duration = Duration::from_secs(5);
 /// The next phone is looked at this long before the download under way should end.
@@ -295,7 +293,7 @@ impl Visit {
         self.runs.push(run.clone());
         self.actions.push(Action::Record { number, run, evidence: Box::new(evidence) });
 
-        if let Some(cause) = cause.filter(|_| slot.attempt < MOST_ATTEMPTS && self.end.is_none()) {
+        if let Some(cause) = cause.filter(|_| slot.attempt < MAX_ATTEMPTS && self.end.is_none()) {
             self.actions.push(Action::Mend { phone: slot.phone.clone(), cause });
             let patient_until = now + self.brief.parameters.duration().max(LEAST_PATIENCE);
             self.waiting.push_back(Slot { attempt: slot.attempt + 1, patient_until, ..slot });

@@ -13,7 +13,7 @@ pub(super) struct Slot {
     pub team: Team,
     pub phone: PhoneName,
     /// 1 for the first attempt.
-    pub attempt: u8,
+    pub attempt: usize,
     /// Until then, a repeat waits for a fault to pass rather than be void again.
     pub patient_until: Moment,
 }
