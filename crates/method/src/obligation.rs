@@ -24,6 +24,14 @@ pub struct Step {
 }
 
 impl Operator {
+    /// The id of the operator whose obligation Digi's SIM cards measure (§38).
+    pub const MEASURED_BY_DIGI: &str = "citymesh";
+
+    /// Returns [`Self::MEASURED_BY_DIGI`] for Digi's name, and any other name unchanged.
+    pub fn resolve_alias(name: &str) -> &str {
+        if name.eq_ignore_ascii_case("digi") { Self::MEASURED_BY_DIGI } else { name }
+    }
+
     /// The share in force on `day`, if any is.
     pub fn share_on(&self, day: Date) -> Option<Share> {
         let in_force = self.steps.iter().filter(|step| step.from <= day);

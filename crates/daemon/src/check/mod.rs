@@ -21,8 +21,6 @@ use crate::{Devices, Health, Memory, Notice, Part, Role, adb_key, text};
 
 /// How long to wait for a fix once the phones have been looked at.
 const FIX_WAIT: Duration = Duration::from_secs(5);
-/// Digi's SIM cards measure this operator's obligation (§38).
-const DIGI_STANDS_FOR: &str = "citymesh";
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
@@ -200,7 +198,7 @@ impl Report {
                 "Its SIM card must be truly unlimited (§62). Declare its plan as `data_plan`.",
             );
         }
-        if phone.operator.as_str() == DIGI_STANDS_FOR {
+        if phone.operator.as_str() == method::Operator::MEASURED_BY_DIGI {
             let text = format!(
                 "If this is a Digi card: confirm with Digi that its network code is {}, and that it cannot use Proximus's network (§38). Set another code in `[codes]`.",
                 device

@@ -66,8 +66,7 @@ pub(super) fn find_operator(
 ) -> Result<usize, UsageError> {
     operators.iter().position(|operator| operator.id == *id).ok_or_else(|| {
         let ids = || operators.iter().map(|operator| operator.id.as_str());
-        // §38: Digi's cards measure Citymesh's obligation.
-        let guess = nearest(&id.as_str().replace("digi", "citymesh"), ids()).unwrap_or_default();
+        let guess = nearest(Operator::resolve_alias(id.as_str()), ids()).unwrap_or_default();
         let known = ids().collect::<Vec<_>>().join(", ");
         source.problem(
             span,

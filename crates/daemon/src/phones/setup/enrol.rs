@@ -192,10 +192,7 @@ impl Setup<'_> {
 /// By its id or its name.
 fn operator<'a>(text: &str, draft: &'a Draft) -> Result<&'a Operator, String> {
     let text = text.trim();
-    // §38: Digi's cards measure Citymesh's obligation.
-    let is = |name: &str| {
-        name.eq_ignore_ascii_case(text) || (name == "citymesh" && text.eq_ignore_ascii_case("digi"))
-    };
+    let is = |name: &str| name.eq_ignore_ascii_case(text) || name == Operator::resolve_alias(text);
     let found =
         draft.operators.iter().find(|operator| is(operator.id.as_str()) || is(&operator.name));
     found.ok_or_else(|| format!("{text:?} is no operator: choose from {}", ids(draft)))
