@@ -130,7 +130,7 @@ fn check_runs(visit: &StoredVisit) -> Result<(), Error> {
             .is_some_and(|(team, evidence)| {
                 let contact =
                     evidence.downloads.last().map(|last| Contact::new(Some(stored.number), last));
-                evidence.judge(visit.brief(), team) == stored.run.finding
+                evidence.judge(visit.brief(), team, &stored.run.phone) == stored.run
                     && contact
                         .is_none_or(|own| visit.contacts.contains(&own) || visit.ended.is_none())
             });

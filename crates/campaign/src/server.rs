@@ -66,7 +66,7 @@ impl Server {
 
 fn account(visit: &StoredVisit) -> Account<'_> {
     let got_data = |number| {
-        visit.runs.iter().any(|own| Some(own.number) == number && own.run.finding.bytes > 0)
+        visit.runs.iter().any(|own| Some(own.number) == number && own.run.observed.bytes > 0)
     };
     let claims = visit.contacts.iter().map(|contact| Claim {
         run: contact.number,

@@ -99,7 +99,7 @@ impl Memory {
         if let Some(measured) = Measured::new(visit) {
             Arc::make_mut(&mut self.diary).add(visit.started, Line::Visit(measured.into()));
         }
-        let of_runs = runs.iter().map(|run| (&run.phone, run.finding.bytes));
+        let of_runs = runs.iter().map(|run| (&run.phone, run.observed.bytes));
         for (phone, bytes) in
             of_runs.chain(visit.witnesses.iter().map(|(seen, _)| (&seen.phone, seen.bytes)))
         {
@@ -109,10 +109,10 @@ impl Memory {
         for (_, phone) in brief.order() {
             self.slow_streaks.insert(phone.clone(), SlowStreak::after(brief, &runs, phone));
         }
-        for finding in runs.iter().map(|run| &run.finding) {
-            match finding.cause.filter(|cause| cause.is_the_servers()) {
+        for method::Run { finding, observed, .. } in &runs {
+            match finding.cause().filter(|cause| cause.is_the_servers()) {
                 Some(cause) => self.server_trouble = Some(cause),
-                None if finding.reached_server => {
+                None if observed.reached_server => {
                     (self.server_reached, self.server_trouble) = (Some(visit.started), None)
                 }
                 None => {}

@@ -217,7 +217,8 @@ fn check_end(visit: &StoredVisit) -> Result<(), &'static str> {
     };
     let had_its_turns = |phone: &method::PhoneName| {
         let own: Vec<_> = visit.runs.iter().filter(|run| run.run.phone == *phone).collect();
-        own.len() >= MAX_ATTEMPTS || own.iter().any(|run| run.run.finding.outcome != Outcome::Void)
+        own.len() >= MAX_ATTEMPTS
+            || own.iter().any(|run| run.run.finding.outcome() != Outcome::Void)
     };
     let finished =
         visit.ended.as_ref().is_some_and(|ended| ended.end == method::VisitEnd::Finished);
@@ -248,12 +249,12 @@ fn check_run(visit: &StoredVisit, index: usize, stored: &StoredRun) -> Result<()
         return Err("is out of turn");
     }
     if earlier.len() >= MAX_ATTEMPTS
-        || earlier.iter().any(|other| other.run.finding.outcome != Outcome::Void)
+        || earlier.iter().any(|other| other.run.finding.outcome() != Outcome::Void)
     {
         return Err("is a repeat that the method does not allow");
     }
     let evidence = stored.evidence.as_ref().ok_or("has no evidence")?;
-    (evidence.judge(brief, team) == run.finding)
+    (evidence.judge(brief, team, &run.phone) == *run)
         .then_some(())
         .ok_or("does not follow from its raw capture")
 }

@@ -88,7 +88,7 @@ impl From<&StoredVisit> for Visit {
 
 impl Run {
     fn new(visit: &StoredVisit, stored: &StoredRun) -> Self {
-        let method::Run { phone, operator, finding } = stored.run.clone();
+        let method::Run { phone, operator, finding, observed } = stored.run.clone();
         let evidence = stored.evidence.as_ref();
         let looks = evidence.map_or(&[][..], |evidence| &evidence.looks);
         let reading =
@@ -101,16 +101,16 @@ impl Run {
             started: evidence
                 .filter(|run| run.started >= visit.moment)
                 .map(|run| whole_seconds(visit.time_of(run.started))),
-            outcome: finding.outcome,
-            cause: finding.cause,
-            no_service: finding.no_service,
-            mbps: finding.mbps,
-            samples: finding.samples,
-            ending: finding.ending,
-            error: finding.error,
-            standstill: finding.standstill,
+            outcome: finding.outcome(),
+            cause: finding.cause(),
+            no_service: finding.no_service(),
+            mbps: finding.mbps(),
+            samples: finding.samples().into(),
+            ending: observed.ending,
+            error: observed.error,
+            standstill: observed.standstill,
             fixes: evidence.map_or(0, |evidence| evidence.track.fixes().len()),
-            bytes: finding.bytes,
+            bytes: observed.bytes,
             ports: evidence
                 .iter()
                 .flat_map(|run| &run.downloads)

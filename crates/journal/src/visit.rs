@@ -81,9 +81,9 @@ impl StoredVisit {
             for download in &mut evidence.downloads {
                 download.capture = parsers::iperf::read(&download.raw, rules);
             }
-            let recorded = mem::replace(&mut run.finding, evidence.judge(brief, team));
-            *rules_differ =
-                (recorded.outcome, recorded.mbps) != (run.finding.outcome, run.finding.mbps);
+            let recorded = mem::replace(run, evidence.judge(brief, team, &run.phone)).finding;
+            *rules_differ = (recorded.outcome(), recorded.mbps())
+                != (run.finding.outcome(), run.finding.mbps());
         }
     }
 
@@ -100,7 +100,7 @@ impl StoredVisit {
         let mut phones = BTreeSet::new();
         let counts = |StoredRun { run, .. }: &&'_ StoredRun| {
             run.operator == *operator
-                && run.finding.outcome != Outcome::Void
+                && run.finding.outcome() != Outcome::Void
                 && phones.insert(run.phone.clone())
         };
         self.runs.iter().filter(counts).collect()
@@ -148,8 +148,7 @@ impl StoredVisit {
             let Some(team) = brief.team_of(phone) else { continue };
             let evidence =
                 Evidence { interruption: Some(Cause::ControllerRestarted), ..Evidence::default() };
-            let finding = evidence.judge(brief, team);
-            let run = Run { phone: phone.clone(), operator: team.operator.id.clone(), finding };
+            let run = evidence.judge(brief, team, phone);
             runs.push(run.clone());
             batch = batch.with_run(*number, run, evidence, None);
         }

@@ -1,6 +1,6 @@
 //! Noticing a SIM card whose plan is not truly unlimited (§62). The thresholds are ours.
 
-use crate::{Brief, Finding, Outcome, PhoneName, Run, SlowStreak};
+use crate::{Brief, Outcome, PhoneName, Run, SlowStreak};
 
 const POINTS_UNDER_GOOD_SIGNAL: u32 = 3;
 const POINTS_BESIDE_FAST_TWIN: u32 = 2;
@@ -14,14 +14,14 @@ impl SlowStreak {
     /// The streak of `phone` once these `runs` of a visit are taken in.
     pub fn after(brief: &Brief, runs: &[Run], phone: &PhoneName) -> Self {
         let mut streak = brief.slow_streaks.get(phone).cloned().unwrap_or_default();
-        let measured = |phone: &PhoneName| -> Option<&Finding> {
-            let findings = runs.iter().filter(|run| run.phone == *phone).map(|run| &run.finding);
-            findings.into_iter().find(|finding| finding.outcome == Outcome::Measured)
+        let measured = |phone: &PhoneName| {
+            runs.iter()
+                .find(|run| run.phone == *phone && run.finding.outcome() == Outcome::Measured)
         };
         let (Some(team), Some(own)) = (brief.team_of(phone), measured(phone)) else {
             return streak;
         };
-        let (needed, speed) = (team.operator.mbps, own.mbps.unwrap_or_default());
+        let (needed, speed) = (team.operator.mbps, own.finding.mbps().unwrap_or_default());
         if speed >= needed {
             return Self::default();
         }
@@ -30,9 +30,10 @@ impl SlowStreak {
         }
         let twin = team.phones.iter().find(|&other| other != phone).and_then(measured);
         let twin_is_fast = twin
-            .and_then(|finding| finding.mbps)
+            .and_then(|run| run.finding.mbps())
             .is_some_and(|twin| twin >= needed && twin.mbps() > 3.0 * speed.mbps());
-        streak.under_good_signal = streak.under_good_signal.saturating_add(own.good_signal.into());
+        streak.under_good_signal =
+            streak.under_good_signal.saturating_add(own.observed.good_signal.into());
         streak.beside_fast_twin = streak.beside_fast_twin.saturating_add(twin_is_fast.into());
         streak.last_point.clone_from(&brief.point);
         streak

@@ -13,6 +13,7 @@ mod cap;
 mod capture;
 mod cause;
 mod doubt;
+mod finding;
 mod look;
 mod moment;
 mod names;
@@ -37,6 +38,7 @@ pub use calendar::{CLOCK_TOLERANCE_SECONDS, in_belgium, seconds_ahead, true_time
 pub use capture::{Capture, Complaint, Ending, Interval, Setup, Transcript};
 pub use cause::Cause;
 pub use doubt::Doubt;
+pub use finding::{Finding, NoService, Observed, Outcome, Run};
 pub use look::{Battery, Cell, Heat, Look, Radio, Reading, Route, Sim, Technology, Transport};
 pub use moment::Moment;
 pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};
@@ -48,7 +50,7 @@ pub use result::{
     Conclusion, Contact, Coverage, OperatorResult, OwnRuns, Shortfall, VisitEnd, conclude,
 };
 pub use rules::{Rules, UnknownRules};
-pub use run::{Download, Evidence, Exit, Finding, NoService, Outcome, Run, Witness};
+pub use run::{Download, Evidence, Exit, Witness};
 pub use server::{Beat, Machine, Period, ServedTest, ServerLog, Vitals};
 pub use speed::Speed;
 pub use standing::{Complete, Decision, Standing};

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Brief, Buffer, Doubt, Earlier, Ending, Finding, OperatorId, Outcome, Position, Rules, Run,
-    SlowStreak, Speed, Standstill, Team, Testimony, Witness,
+    Brief, Buffer, Doubt, Earlier, Ending, OperatorId, Outcome, Position, Rules, Run, SlowStreak,
+    Speed, Standstill, Team, Testimony, Witness,
 };
 
 pub(crate) const FAR_FROM_STOP_M: f64 = 100.0;
@@ -64,12 +64,12 @@ pub struct Conclusion {
 pub fn conclude(brief: &Brief, runs: &[Run], witnesses: &[Witness], end: VisitEnd) -> Conclusion {
     let standstill = match end {
         VisitEnd::Moved => Standstill::Moved,
-        _ => runs.iter().map(|run| run.finding.standstill).max().unwrap_or(Standstill::Unproven),
+        _ => runs.iter().map(|run| run.observed.standstill).max().unwrap_or(Standstill::Unproven),
     };
     let numbered = || (1..).zip(runs);
-    let tried = numbered().filter(|(_, run)| run.finding.ending.is_some());
+    let tried = numbered().filter(|(_, run)| run.observed.ending.is_some());
     let of_runs = tried
-        .map(|(number, run)| Contact { run: Some(number), reached: run.finding.reached_server });
+        .map(|(number, run)| Contact { run: Some(number), reached: run.observed.reached_server });
     let contacts: Vec<_> = of_runs
         .chain(witnesses.iter().map(|seen| Contact { run: None, reached: seen.reached_server }))
         .collect();
@@ -129,7 +129,7 @@ impl OwnRuns<'_> {
             shortfall: Some(shortfall),
         };
         let counting = team.phones.each_ref().map(|phone| {
-            let counts = |run: &Run| run.phone == *phone && run.finding.outcome != Outcome::Void;
+            let counts = |run: &Run| run.phone == *phone && run.finding.outcome() != Outcome::Void;
             self.runs.iter().position(counts)
         });
         let [Some(first), Some(second)] = counting else {
@@ -162,7 +162,7 @@ impl OwnRuns<'_> {
     }
 
     fn speed(&self, index: usize) -> Speed {
-        self.runs[index].finding.mbps.unwrap_or_default()
+        self.runs[index].finding.mbps().unwrap_or_default()
     }
 
     fn contacts_after(&self, index: usize) -> impl Iterator<Item = &Contact> {
@@ -178,7 +178,7 @@ impl OwnRuns<'_> {
     /// Where a registered phone got nothing, or its link died, some phone must reach the server
     /// afterwards, or the server's log must show that it could be reached.
     fn rules_out_a_dead_server(&self, index: usize) -> bool {
-        !self.runs[index].finding.needs_witness
+        !self.runs[index].finding.needs_witness()
             || self.vouched_for.contains(&self.numbers[index])
             || self.server_says(index, |said| said.reachable)
             || self.contacts_after(index).any(|contact| contact.reached)
@@ -194,23 +194,24 @@ impl OwnRuns<'_> {
     }
 
     fn doubts_if_not_covered(&self, team: &Team, pair: [usize; 2]) -> Vec<(bool, Doubt)> {
-        let either = |test: fn(&Finding) -> bool| pair.iter().any(|&i| test(&self.runs[i].finding));
+        let either = |test: fn(&Run) -> bool| pair.iter().any(|&i| test(&self.runs[i]));
         let [a, b] = pair.map(|index| self.speed(index).mbps());
         let capped = |phone| SlowStreak::after(self.brief, self.runs, phone).may_be_capped();
-        let was_cut = |run: &Finding| {
-            run.outcome == Outcome::Measured && run.ending != Some(Ending::Complete)
+        let was_cut = |run: &Run| {
+            run.finding.outcome() == Outcome::Measured
+                && run.observed.ending != Some(Ending::Complete)
         };
         // A server or a phone that pauses for a moment leaves no other trace.
-        let without_silence = pair.map(|index| match &self.runs[index].finding {
+        let without_silence = pair.map(|index| match &self.runs[index] {
             run if was_cut(run) => self.speed(index),
-            run => run.speed_while_flowing(),
+            run => run.finding.speed_while_flowing(),
         });
         let window = self.brief.parameters.buffer == Buffer::Window;
         // The server is nothing to a phone that was on no network.
         let server_was = |test| {
             pair.iter().any(|&index| {
-                let run = &self.runs[index].finding;
-                (run.outcome == Outcome::Measured || run.needs_witness)
+                let run = &self.runs[index];
+                (run.finding.outcome() == Outcome::Measured || run.finding.needs_witness())
                     && self.server_says(index, test)
             })
         };
@@ -219,12 +220,15 @@ impl OwnRuns<'_> {
             (either(was_cut), Doubt::RunCut),
             (team.operator.mbps.is_reached_by(without_silence), Doubt::RunFellSilent),
             (a.max(b) > DISAGREEMENT_FACTOR * a.min(b), Doubt::PhonesDisagree),
-            (either(|run| run.warm), Doubt::PhoneWarm),
-            (either(|run| run.unread && run.needs_witness), Doubt::PhoneStateUnknown),
-            (either(|run| run.foreign), Doubt::ForeignNetwork),
+            (either(|run| run.observed.warm), Doubt::PhoneWarm),
+            (
+                either(|run| run.observed.unread && run.finding.needs_witness()),
+                Doubt::PhoneStateUnknown,
+            ),
+            (either(|run| run.observed.foreign), Doubt::ForeignNetwork),
             (team.phones.iter().any(capped), Doubt::SimMayBeCapped),
-            (either(|run| run.standstill != Standstill::Still), Doubt::StandstillUnproven),
-            (window && either(|run| run.bytes > 0), Doubt::WindowLimited),
+            (either(|run| run.observed.standstill != Standstill::Still), Doubt::StandstillUnproven),
+            (window && either(|run| run.observed.bytes > 0), Doubt::WindowLimited),
             (self.earlier().void.contains(&team.operator.id), Doubt::EarlierAttemptVoid),
             (server_was(|said| said.loaded), Doubt::ServerLoaded),
             (server_was(|said| said.down), Doubt::ServerDown),
@@ -257,7 +261,7 @@ impl Earlier {
     /// Takes in the runs of one more attempt, and how it ended.
     pub fn add(&mut self, brief: &Brief, runs: &[Run], end: VisitEnd) {
         self.abandoned |= matches!(end, VisitEnd::Aborted | VisitEnd::Moved);
-        for run in runs.iter().filter(|run| run.finding.outcome == Outcome::Void) {
+        for run in runs.iter().filter(|run| run.finding.outcome() == Outcome::Void) {
             self.void.insert(run.operator.clone());
             let needed = brief.team_of(&run.phone).map(|team| team.operator.mbps);
             if run.finding.speed_so_far().is_some_and(|speed| Some(speed) < needed) {

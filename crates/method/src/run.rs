@@ -6,8 +6,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Brief, Capture, Cause, Complaint, Ending, Look, Moment, OperatorId, Parameters, PhoneName,
-    Plmn, Reading, Rules, Speed, Standstill, Team, Track,
+    Brief, Capture, Cause, Complaint, Ending, Finding, Look, Moment, NoService, Observed,
+    Parameters, PhoneName, Plmn, Reading, Rules, Run, Speed, Standstill, Team, Track,
 };
 
 /// So that one deaf port on the server cannot fail an operator.
@@ -55,63 +55,6 @@ pub enum Exit {
     Lost(Cause),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "snake_case")]
-pub enum Outcome {
-    /// Counts as its speed.
-    Measured,
-    /// Counts as 0 Mbit/s.
-    NoService,
-    /// Counts as nothing, and is repeated.
-    Void,
-}
-
-/// Why a sound phone had no service.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum NoService {
-    NotRegistered,
-    ForeignNetwork,
-    /// Registered, as far as is known, but nothing got through.
-    NothingThrough,
-}
-
-/// What the rules make of a run's evidence.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Finding {
-    pub outcome: Outcome,
-    /// Why it is void.
-    pub cause: Option<Cause>,
-    pub no_service: Option<NoService>,
-    /// What it counts as.
-    pub mbps: Option<Speed>,
-    pub samples: Vec<Speed>,
-    pub ending: Option<Ending>,
-    /// The raw words for what went wrong.
-    pub error: Option<String>,
-    pub standstill: Standstill,
-    pub bytes: u64,
-    /// Whether its last try proves that the server was up.
-    pub reached_server: bool,
-    /// Whether a dead server would have looked the same.
-    pub needs_witness: bool,
-    /// Whether the phone did not tell if it was registered.
-    pub unread: bool,
-    pub warm: bool,
-    pub foreign: bool,
-    pub good_signal: bool,
-}
-
-/// A judged run.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Run {
-    pub phone: PhoneName,
-    pub operator: OperatorId,
-    #[serde(flatten)]
-    pub finding: Finding,
-}
-
 /// A short download after the runs, made only to show that the server is up.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Witness {
@@ -123,19 +66,6 @@ pub struct Witness {
 impl Witness {
     pub fn new(phone: PhoneName, capture: &Capture) -> Self {
         Self { phone, bytes: capture.bytes, reached_server: capture.reached_server() }
-    }
-}
-
-impl Finding {
-    /// The mean of the samples that there are, also of a void run.
-    pub fn speed_so_far(&self) -> Option<Speed> {
-        Speed::mean(&self.samples)
-    }
-
-    /// The mean of the seconds in which any data came.
-    pub(crate) fn speed_while_flowing(&self) -> Speed {
-        let flowing: Vec<_> = self.samples.iter().copied().filter(|&s| s > Speed::ZERO).collect();
-        Speed::mean(&flowing).unwrap_or_default()
     }
 }
 
@@ -161,22 +91,18 @@ impl Download {
 
 /// The outcome of a run that counts.
 enum Counted {
-    Measured { needs_witness: bool },
+    Measured { link_died: bool },
     NoService(NoService),
 }
 
 impl Evidence {
-    pub fn judge(&self, brief: &Brief, team: &Team) -> Finding {
+    /// Judges the run that `phone`, one of this `team`, has made.
+    pub fn judge(&self, brief: &Brief, team: &Team, phone: &PhoneName) -> Run {
         // Both versions judge a run alike.
         let (Rules::V1 | Rules::V2) = brief.rules;
         let (codes, parameters) = (&team.operator.codes, brief.parameters);
         let capture = self.downloads.last().map(|download| &download.capture);
-        let void = Finding {
-            outcome: Outcome::Void,
-            cause: None,
-            no_service: None,
-            mbps: None,
-            samples: capture.map(|capture| capture.samples.clone()).unwrap_or_default(),
+        let observed = Observed {
             ending: capture.map(|capture| capture.ending),
             error: self.raw_words(),
             standstill: self.standstill(brief),
@@ -185,30 +111,26 @@ impl Evidence {
                 .iter()
                 .fold(0, |sum, next| sum.saturating_add(next.capture.bytes)),
             reached_server: capture.is_some_and(Capture::reached_server),
-            needs_witness: false,
             unread: self.readings().any(|reading| reading.radio.in_service.is_none()),
             warm: self.readings().any(Reading::is_warm),
             foreign: self.readings().any(|reading| reading.is_foreign(codes)),
             good_signal: !self.looks.is_empty() && self.readings().all(Reading::has_good_signal),
         };
-        let fault = self.rig_fault(codes, void.standstill);
-        match fault.map_or_else(|| self.on_a_sound_rig(codes, parameters), Err) {
-            Err(cause) => Finding { cause: Some(cause), ..void },
-            Ok(Counted::NoService(why)) => Finding {
-                outcome: Outcome::NoService,
-                no_service: Some(why),
-                mbps: Some(Speed::ZERO),
-                samples: Vec::new(),
-                needs_witness: why == NoService::NothingThrough,
-                ..void
-            },
-            Ok(Counted::Measured { needs_witness }) => {
-                let mut samples = void.samples.clone();
+        let fault = self.rig_fault(codes, observed.standstill);
+        let mut samples = capture.map(|capture| capture.samples.clone()).unwrap_or_default();
+        let finding = match fault.map_or_else(|| self.on_a_sound_rig(codes, parameters), Err) {
+            Err(cause) => Finding::Void { cause, samples },
+            Ok(Counted::NoService(reason)) => Finding::NoService(reason),
+            Ok(Counted::Measured { link_died }) => {
                 samples.resize(parameters.seconds.into(), Speed::ZERO);
-                let mbps = Speed::mean(&samples);
-                Finding { outcome: Outcome::Measured, mbps, samples, needs_witness, ..void }
+                Finding::Measured {
+                    mbps: Speed::mean(&samples).unwrap_or_default(),
+                    samples,
+                    link_died,
+                }
             }
-        }
+        };
+        Run { phone: phone.clone(), operator: team.operator.id.clone(), finding, observed }
     }
 
     /// Under a declaration GPS voids nothing.
@@ -316,17 +238,17 @@ fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result
     }
     let (complaint, overdue) = (capture.transcript.complaint, download.exit == Exit::Overdue);
     let ends_in_silence = capture.samples.last().is_none_or(|&sample| sample == Speed::ZERO);
-    let link_died = Ok(Counted::Measured { needs_witness: true });
+    let link_died = Ok(Counted::Measured { link_died: true });
     match capture.ending {
         Ending::Stalled => Err(Cause::PhoneStalled),
         Ending::Misconfigured => Err(Cause::IperfMisconfigured),
-        Ending::Complete if !ends_in_silence => Ok(Counted::Measured { needs_witness: false }),
+        Ending::Complete if !ends_in_silence => Ok(Counted::Measured { link_died: false }),
         // Over a dead link the phone's send timeout ends a hang. One that outlasts it was
         // acknowledged by the server's kernel, so the link lives and the server does not.
         _ if overdue && lost_data => link_died,
         _ if overdue => Err(Cause::ServerFrozen),
         Ending::Complete if complaint.is_some() || capture.bytes == 0 => link_died,
-        Ending::Complete => Ok(Counted::Measured { needs_witness: false }),
+        Ending::Complete => Ok(Counted::Measured { link_died: false }),
         // No error at all means that iperf3 was killed on the phone.
         Ending::Cut if complaint.is_none() => Err(Cause::Unknown),
         Ending::Cut if lost_data || complaint == Some(Complaint::LinkDown) => link_died,

@@ -124,7 +124,7 @@ impl<'a> Dossiers<'a> {
         let runs: Vec<_> =
             visit.runs.iter().filter(|stored| stored.run.operator == operator.id).collect();
         let counting = visit.counting_runs(&operator.id).into_iter().map(|stored| &stored.run);
-        let samples: Vec<_> = counting.map(|run| (&run.phone, &run.finding.samples[..])).collect();
+        let samples: Vec<_> = counting.map(|run| (&run.phone, run.finding.samples())).collect();
         let heard: Vec<_> = runs
             .iter()
             .filter_map(|stored| {
@@ -166,22 +166,22 @@ impl<'a> Dossiers<'a> {
     }
 
     fn run(&self, StoredRun { number, run, evidence, .. }: &StoredRun) -> Markup {
-        let (language, finding) = (self.language, &run.finding);
+        let (language, method::Run { finding, observed, .. }) = (self.language, run);
         let looks = evidence.as_ref().map_or(&[][..], |evidence| &evidence.looks);
         let ends = || looks.first().into_iter().chain(looks.get(1..).and_then(<[_]>::last));
         html! {
             tr {
                 td { (number) ".\u{a0}" (run.phone) }
-                td { (language.say("outcome", finding.outcome)) @if let Some(cause) = finding.cause { " (" (language.say("cause", cause)) ")" }
-                    @if let Some(error) = finding.error.as_ref().filter(|error| !error.is_empty()) { div { code { (error) } } }
+                td { (language.say("outcome", finding.outcome())) @if let Some(cause) = finding.cause() { " (" (language.say("cause", cause)) ")" }
+                    @if let Some(error) = observed.error.as_ref().filter(|error| !error.is_empty()) { div { code { (error) } } }
                 }
-                td { @match (finding.mbps, finding.speed_so_far()) {
+                td { @match (finding.mbps(), finding.speed_so_far()) {
                     (None, so_far @ Some(_)) => (language.fill("dossier", "so_far", &[("mbps", &language.speed(so_far))])),
                     (mbps, _) => (language.speed(mbps)),
                 } }
                 td { @for look in ends() { div { (self.radio(look)) } } }
                 td { @for look in ends() { div { (self.heat(look)) } } }
-                td { (language.say("standstill", finding.standstill)) }
+                td { (language.say("standstill", observed.standstill)) }
             }
         }
     }

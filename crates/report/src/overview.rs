@@ -164,7 +164,7 @@ impl Report<'_> {
                 speeds
                     .entry((technology, id.clone()))
                     .or_default()
-                    .push(stored.run.finding.mbps.unwrap_or_default().mbps());
+                    .push(stored.run.finding.mbps().unwrap_or_default().mbps());
             }
         }
         let name = |technology: &Option<method::Technology>| {
@@ -188,7 +188,7 @@ impl Report<'_> {
     }
 
     fn void_runs(&self) -> Markup {
-        let causes = self.runs().filter_map(|stored| stored.run.finding.cause).collect();
+        let causes = self.runs().filter_map(|stored| stored.run.finding.cause()).collect();
         self.by_operator(
             "cause",
             causes,
@@ -197,7 +197,7 @@ impl Report<'_> {
                 self.runs()
                     .filter(|stored| {
                         stored.run.operator == operator.id
-                            && stored.run.finding.cause == Some(cause)
+                            && stored.run.finding.cause() == Some(cause)
                     })
                     .count()
                     .to_string()

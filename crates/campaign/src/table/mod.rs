@@ -28,7 +28,7 @@ impl Campaign {
         let (attempt, visit) =
             case.counting().map(|attempt| (attempt, &self.visits[attempt.visit])).unzip();
         let speeds: Vec<_> =
-            self.counting_runs(operator, case).map(|stored| stored.run.finding.mbps).collect();
+            self.counting_runs(operator, case).map(|stored| stored.run.finding.mbps()).collect();
         let doubts = attempt.map(|attempt| {
             attempt.result.doubts.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
         });

@@ -8,14 +8,14 @@ use report::text::{Table, coverage, local_time, or_dash, words};
 
 /// A run's outcome in a few words.
 pub fn outcome(finding: &Finding) -> String {
-    match (finding.cause, finding.no_service) {
-        (Some(cause), _) => format!("void. {}", cause.sentence()),
-        (_, Some(NoService::NotRegistered)) => "no service: no network".into(),
-        (_, Some(NoService::ForeignNetwork)) => {
+    match finding {
+        Finding::Measured { mbps, .. } => format!("{mbps} Mbit/s"),
+        Finding::NoService(NoService::NotRegistered) => "no service: no network".into(),
+        Finding::NoService(NoService::ForeignNetwork) => {
             "no service: only another operator's network".into()
         }
-        (_, Some(NoService::NothingThrough)) => "no service: nothing got through".into(),
-        (None, None) => format!("{} Mbit/s", or_dash(finding.mbps)),
+        Finding::NoService(NoService::NothingThrough) => "no service: nothing got through".into(),
+        Finding::Void { cause, .. } => format!("void. {}", cause.sentence()),
     }
 }
 

@@ -286,10 +286,8 @@ impl Visit {
             return false;
         };
         let Turn { number, slot, evidence, .. } = turn;
-        let finding = evidence.judge(&self.brief, &slot.team);
-        let cause = finding.cause;
-        let run =
-            Run { phone: slot.phone.clone(), operator: slot.team.operator.id.clone(), finding };
+        let run = evidence.judge(&self.brief, &slot.team, &slot.phone);
+        let cause = run.finding.cause();
         self.runs.push(run.clone());
         self.actions.push(Action::Record { number, run, evidence: Box::new(evidence) });
 

@@ -16,8 +16,8 @@ impl Search {
     /// The phone to try next: those whose link was alive at their last run, the latest first.
     pub(super) fn candidate<'a>(&self, runs: &'a [Run]) -> Option<&'a PhoneName> {
         let mut worked: Vec<_> =
-            runs.iter().rev().filter(|run| run.finding.reached_server).collect();
-        worked.sort_by_key(|run| (run.finding.needs_witness, run.finding.cause.is_some()));
+            runs.iter().rev().filter(|run| run.observed.reached_server).collect();
+        worked.sort_by_key(|run| (run.finding.needs_witness(), run.finding.cause().is_some()));
         let in_turn = worked.into_iter().cycle().take(MOST_TRIES).nth(self.tries.len());
         in_turn.map(|run| &run.phone)
     }

@@ -109,7 +109,8 @@ fn point(rng: &mut Rng, brief: &Brief, covered: [bool; 3], tally: &mut Tally) ->
         earlier.add(&brief, &runs, conclusion.end);
         tally.visits += 1;
         tally.runs += runs.len() as u64;
-        tally.void += runs.iter().filter(|run| run.finding.outcome == Outcome::Void).count() as u64;
+        tally.void +=
+            runs.iter().filter(|run| run.finding.outcome() == Outcome::Void).count() as u64;
 
         for (team, results) in brief.teams.iter().zip(&mut results) {
             let own = &conclusion.operators[&team.operator.id];
@@ -137,7 +138,7 @@ fn point(rng: &mut Rng, brief: &Brief, covered: [bool; 3], tally: &mut Tally) ->
 fn by_first_runs(team: &Team, played: &Played) -> bool {
     let speeds = team.phones.each_ref().map(|phone| {
         let first = played.runs.iter().find(|(_, run, _)| run.phone == *phone);
-        first.and_then(|(_, run, _)| run.finding.mbps).unwrap_or(Speed::default())
+        first.and_then(|(_, run, _)| run.finding.mbps()).unwrap_or(Speed::default())
     });
     team.operator.mbps.is_reached_by(speeds)
 }

@@ -91,7 +91,9 @@ fn retell(seed: u64) -> String {
                 (evidence.started.0, evidence.ended.0, truth.networks[&phone]);
             format!(
                 "{from}..{until} {phone} on {network:?}: {} {:?} {:?}\n",
-                finding.outcome, finding.cause, finding.mbps
+                finding.outcome(),
+                finding.cause(),
+                finding.mbps()
             )
         },
     );
@@ -107,7 +109,7 @@ fn examine(seed: u64, tally: &mut Tally, meddle: impl FnMut(&mut Event)) -> Resu
     played
         .runs
         .iter()
-        .filter_map(|(_, run, _)| run.finding.cause)
+        .filter_map(|(_, run, _)| run.finding.cause())
         .for_each(|cause| *tally.causes.entry(cause).or_default() += 1);
 
     for team in &brief.teams {
@@ -130,7 +132,7 @@ fn examine(seed: u64, tally: &mut Tally, meddle: impl FnMut(&mut Event)) -> Resu
                 && !played
                     .runs
                     .iter()
-                    .any(|(_, run, _)| run.finding.reached_server && !run.finding.needs_witness);
+                    .any(|(_, run, _)| run.observed.reached_server && !run.finding.needs_witness());
             if truth.faults.is_empty() && played.all_ports_stuck.is_empty() && !alone {
                 return Err(format!("{} is incomplete on a sound rig", team.operator.id));
             }
@@ -163,7 +165,7 @@ fn check_runs(brief: &Brief, truth: &Truth, played: &Played) -> Result<(), Strin
         let earlier: Vec<_> =
             played.runs[..index].iter().filter(|(_, other, _)| other.phone == run.phone).collect();
         if earlier.len() > 2
-            || earlier.iter().any(|(_, other, _)| other.finding.outcome != Outcome::Void)
+            || earlier.iter().any(|(_, other, _)| other.finding.outcome() != Outcome::Void)
         {
             return Err(format!("{} was repeated against the rules", run.phone));
         }
@@ -173,7 +175,8 @@ fn check_runs(brief: &Brief, truth: &Truth, played: &Played) -> Result<(), Strin
         let sound =
             !server_stuck && !truth.faults.iter().any(|fault| touches(fault, run, from, *recorded));
         let true_mbps = truth.networks[&run.phone].mbps(brief.parameters);
-        if sound && !run.finding.mbps.is_some_and(|speed| (speed.mbps() - true_mbps).abs() < 1e-9) {
+        if sound && !run.finding.mbps().is_some_and(|speed| (speed.mbps() - true_mbps).abs() < 1e-9)
+        {
             return Err(format!(
                 "{} on a sound rig gave {:?} for {true_mbps}",
                 run.phone, run.finding
@@ -209,7 +212,7 @@ fn touches(fault: &Fault, run: &Run, from: Moment, until: Moment) -> bool {
 
 fn excuse(team: &Team, truth: &Truth, played: &Played) -> Option<Exception> {
     let counting = played.runs.iter().filter(|(_, run, _)| {
-        run.operator == team.operator.id && run.finding.outcome != Outcome::Void
+        run.operator == team.operator.id && run.finding.outcome() != Outcome::Void
     });
     counting.into_iter().find_map(|(_, run, evidence)| {
         let mut during =
@@ -222,7 +225,7 @@ fn excuse(team: &Team, truth: &Truth, played: &Played) -> Option<Exception> {
                 Some(Exception::PhoneBlinked)
             }
             Mishap::Driving
-                if run.finding.standstill == Standstill::Unproven && lost_fix(truth, evidence) =>
+                if run.observed.standstill == Standstill::Unproven && lost_fix(truth, evidence) =>
             {
                 Some(Exception::DroveUnseen)
             }

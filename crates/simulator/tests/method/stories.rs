@@ -57,7 +57,11 @@ impl Told {
     /// The phones in the order of their runs, with `!` for a void one.
     fn order(&self) -> String {
         let runs = self.0.runs.iter().map(|(_, run, _)| {
-            format!("{}{}", run.phone, if run.finding.outcome == Outcome::Void { "!" } else { "" })
+            format!(
+                "{}{}",
+                run.phone,
+                if run.finding.outcome() == Outcome::Void { "!" } else { "" }
+            )
         });
         runs.collect::<Vec<_>>().join(" ")
     }
@@ -281,7 +285,7 @@ fn one_busy_answer_does_not_void_a_network_that_then_gives_nothing() {
     let story = Story::new(3).fault(Mishap::ServerBusy, 0, 1).fault(Mishap::ServerSilent, 1, 40);
     let told = story.tell();
     let (_, run, evidence) = &told.0.runs[0];
-    assert_eq!(run.finding.outcome, Outcome::NoService);
+    assert_eq!(run.finding.outcome(), Outcome::NoService);
     assert!(evidence.ended >= Moment(30_600), "thirty seconds count from the last answer");
 }
 

@@ -102,12 +102,12 @@ pub(super) fn troubles(voice: Voice, cab: &Cab, visit: &Measured) -> Vec<String>
 
 /// A line for each cause, and whether it still stands because no repeat has counted.
 fn voids(voice: Voice, runs: &[Run]) -> Vec<(String, bool)> {
-    let causes: BTreeSet<Cause> = runs.iter().filter_map(|run| run.finding.cause).collect();
+    let causes: BTreeSet<Cause> = runs.iter().filter_map(|run| run.finding.cause()).collect();
     let line = |cause| {
-        let voided = runs.iter().filter(|run| run.finding.cause == Some(cause));
+        let voided = runs.iter().filter(|run| run.finding.cause() == Some(cause));
         let phones: BTreeSet<_> = voided.map(|run| run.phone.as_str()).collect();
         let counts = |phone: &&str| {
-            runs.iter().any(|run| run.phone.as_str() == *phone && run.finding.cause.is_none())
+            runs.iter().any(|run| run.phone.as_str() == *phone && run.finding.cause().is_none())
         };
         let (stands, phones) = (!phones.iter().all(counts), Vec::from_iter(phones).join(", "));
         let line = match stands {
@@ -125,13 +125,13 @@ pub(super) fn runs(voice: Voice, runs: &[Run]) -> Markup {
         table.runs { tbody { @for Run { phone, finding, .. } in runs {
             tr {
                 th scope="row" { (phone) }
-                td { @match finding.cause {
+                td { @match finding.cause() {
                     Some(cause) => (voice.0.say("cause", cause)),
-                    None => (bars(voice, &finding.samples, finding.samples.len())),
+                    None => (bars(voice, finding.samples(), finding.samples().len())),
                 } }
-                td.number { @match finding.mbps.filter(|_| finding.no_service.is_none()) {
+                td.number { @match finding.mbps().filter(|_| finding.no_service().is_none()) {
                     Some(speed) => (mbps(voice, speed)),
-                    None => (voice.0.say("outcome", finding.outcome)),
+                    None => (voice.0.say("outcome", finding.outcome())),
                 } }
             }
         } } }

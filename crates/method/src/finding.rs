@@ -1,0 +1,196 @@
+//! What the rules conclude about one run, and the form in which that is stored.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Cause, Ending, OperatorId, PhoneName, Speed, Standstill};
+
+/// A run that has been judged.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "FlatRun", into = "FlatRun")]
+pub struct Run {
+    /// The phone that made the run.
+    pub phone: PhoneName,
+    /// The operator that the run measures.
+    pub operator: OperatorId,
+    /// How the run counts.
+    pub finding: Finding,
+    /// The facts that are known of every run, however it counts.
+    pub observed: Observed,
+}
+
+/// How a run counts.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Finding {
+    /// The run counts with the mean of its samples.
+    Measured {
+        /// The mean of the samples (§48).
+        mbps: Speed,
+        /// One sample for each second of the run. A second without data is 0.
+        samples: Vec<Speed>,
+        /// Whether the link died. A server that died would have looked the same.
+        link_died: bool,
+    },
+    /// The phone was sound and got nothing, so the run counts as 0 Mbit/s.
+    NoService(NoService),
+    /// The rig, the server or the vehicle was at fault, so the run does not count.
+    Void {
+        /// The fault.
+        cause: Cause,
+        /// The samples that arrived before the fault.
+        samples: Vec<Speed>,
+    },
+}
+
+/// The facts about a run that its evidence shows, whatever its outcome.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Observed {
+    /// How the last try ended, if the phone made one.
+    pub ending: Option<Ending>,
+    /// The error message of iperf3 or adb, as it was printed.
+    pub error: Option<String>,
+    /// Whether the vehicle stood still during the run.
+    pub standstill: Standstill,
+    /// The number of bytes that all tries downloaded.
+    pub bytes: u64,
+    /// Whether the last try proves that the server was up.
+    pub reached_server: bool,
+    /// Whether the phone failed to report if it was registered.
+    pub unread: bool,
+    /// Whether the phone was warm before or after the run.
+    pub warm: bool,
+    /// Whether the phone was on another operator's network before or after the run.
+    pub foreign: bool,
+    /// Whether the signal was good in every reading.
+    pub good_signal: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Outcome {
+    /// Counts as its speed.
+    Measured,
+    /// Counts as 0 Mbit/s.
+    NoService,
+    /// Counts as nothing, and is repeated.
+    Void,
+}
+
+/// Why a sound phone had no service.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum NoService {
+    NotRegistered,
+    ForeignNetwork,
+    /// Registered, as far as is known, but nothing got through.
+    NothingThrough,
+}
+
+impl Finding {
+    /// Returns the kind of this finding, without its data.
+    pub fn outcome(&self) -> Outcome {
+        match self {
+            Self::Measured { .. } => Outcome::Measured,
+            Self::NoService(_) => Outcome::NoService,
+            Self::Void { .. } => Outcome::Void,
+        }
+    }
+
+    /// Returns the speed that the run counts as, or `None` if it is void.
+    pub fn mbps(&self) -> Option<Speed> {
+        match self {
+            Self::Measured { mbps, .. } => Some(*mbps),
+            Self::NoService(_) => Some(Speed::ZERO),
+            Self::Void { .. } => None,
+        }
+    }
+
+    /// Returns the cause of a void run.
+    pub fn cause(&self) -> Option<Cause> {
+        if let Self::Void { cause, .. } = self { Some(*cause) } else { None }
+    }
+
+    /// Returns the reason why a sound phone had no service.
+    pub fn no_service(&self) -> Option<NoService> {
+        if let Self::NoService(reason) = self { Some(*reason) } else { None }
+    }
+
+    /// Returns the speed in each second. A run without service has no samples.
+    pub fn samples(&self) -> &[Speed] {
+        match self {
+            Self::Measured { samples, .. } | Self::Void { samples, .. } => samples,
+            Self::NoService(_) => &[],
+        }
+    }
+
+    /// Whether a dead server would have given the same finding.
+    pub fn needs_witness(&self) -> bool {
+        matches!(
+            self,
+            Self::Measured { link_died: true, .. } | Self::NoService(NoService::NothingThrough)
+        )
+    }
+
+    /// Returns the mean of the samples that exist, also for a void run.
+    pub fn speed_so_far(&self) -> Option<Speed> {
+        Speed::mean(self.samples())
+    }
+
+    /// Returns the mean of the seconds in which any data arrived.
+    pub(crate) fn speed_while_flowing(&self) -> Speed {
+        let flowing: Vec<_> = self.samples().iter().copied().filter(|&s| s > Speed::ZERO).collect();
+        Speed::mean(&flowing).unwrap_or_default()
+    }
+}
+
+/// A run as the journal and the JSON output hold it.
+#[derive(PartialEq, Serialize, Deserialize)]
+struct FlatRun {
+    phone: PhoneName,
+    operator: OperatorId,
+    outcome: Outcome,
+    cause: Option<Cause>,
+    no_service: Option<NoService>,
+    mbps: Option<Speed>,
+    samples: Vec<Speed>,
+    needs_witness: bool,
+    #[serde(flatten)]
+    observed: Observed,
+}
+
+impl From<Run> for FlatRun {
+    fn from(Run { phone, operator, finding, observed }: Run) -> Self {
+        Self {
+            phone,
+            operator,
+            outcome: finding.outcome(),
+            cause: finding.cause(),
+            no_service: finding.no_service(),
+            mbps: finding.mbps(),
+            samples: finding.samples().into(),
+            needs_witness: finding.needs_witness(),
+            observed,
+        }
+    }
+}
+
+impl TryFrom<FlatRun> for Run {
+    type Error = &'static str;
+
+    fn try_from(flat: FlatRun) -> Result<Self, Self::Error> {
+        const CONTRADICTION: &str = "the run's fields contradict its outcome";
+        let (samples, link_died) = (flat.samples.clone(), flat.needs_witness);
+        let finding = match flat.outcome {
+            Outcome::Measured => {
+                flat.mbps.map(|mbps| Finding::Measured { mbps, samples, link_died })
+            }
+            Outcome::NoService => flat.no_service.map(Finding::NoService),
+            Outcome::Void => flat.cause.map(|cause| Finding::Void { cause, samples }),
+        };
+        let (phone, operator, observed) =
+            (flat.phone.clone(), flat.operator.clone(), flat.observed.clone());
+        let run = Self { phone, operator, finding: finding.ok_or(CONTRADICTION)?, observed };
+        // A field that the conversion dropped would otherwise escape the audit.
+        (FlatRun::from(run.clone()) == flat).then_some(run).ok_or(CONTRADICTION)
+    }
+}
