@@ -3,11 +3,12 @@
 
 use std::sync::Arc;
 
+use journal::StoredVisit;
 use method::work::{Route, Stage, Task};
 use method::{Moment, Team};
 use rig::lamps::Signal;
 
-use crate::diary::{Diary, Measured};
+use crate::diary::Diary;
 use crate::status::{self, Phase, State, Status, StickState};
 use crate::{Notice, Refusal};
 
@@ -21,7 +22,7 @@ pub struct Cab {
     pub status: Status,
     pub teams: Vec<Team>,
     /// The visit that was made where the vehicle still stands.
-    pub here: Option<Arc<Measured>>,
+    pub here: Option<Arc<StoredVisit>>,
     /// Why the last press of the button started nothing, for a few seconds.
     pub refusal: Option<Refusal>,
     /// Whether the status's stick is news to the technician.

@@ -16,7 +16,7 @@ use method::{
 use parsers::usb::UsbPort;
 use sha2::{Digest, Sha256};
 
-use crate::diary::{Diary, Line, Measured};
+use crate::diary::{Diary, Line};
 use crate::settings::Settings;
 
 const SAME_PLACE_M: f64 = 50.0;
@@ -96,8 +96,9 @@ impl Memory {
         let (brief, runs) = (visit.brief(), visit.judged_runs());
         self.outstanding.visits += 1;
         self.work.add(brief, in_belgium(visit.started).date(), &visit.results);
-        if let Some(measured) = Measured::new(visit) {
-            Arc::make_mut(&mut self.diary).add(visit.started, Line::Visit(measured.into()));
+        if visit.ended.is_some() {
+            let line = Line::Visit(visit.without_evidence().into());
+            Arc::make_mut(&mut self.diary).add(visit.started, line);
         }
         let of_runs = runs.iter().map(|run| (&run.phone, run.observed.bytes));
         for (phone, bytes) in

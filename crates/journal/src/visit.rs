@@ -5,8 +5,8 @@ use std::mem;
 
 use jiff::Timestamp;
 use method::{
-    Brief, Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Outcome, Position, Rules,
-    Run, Track, VisitEnd, Witness, conclude, true_time,
+    Brief, Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Outcome, PointId,
+    Position, Rules, Run, Track, VisitEnd, Witness, conclude, true_time,
 };
 use parsers::identity::Identity;
 
@@ -85,6 +85,18 @@ impl StoredVisit {
             *rules_differ = (recorded.outcome(), recorded.mbps())
                 != (run.finding.outcome(), run.finding.mbps());
         }
+    }
+
+    /// Returns a copy that has only what was concluded, and is small enough to keep in memory.
+    pub fn without_evidence(&self) -> Self {
+        let mut visit = Self { witnesses: Vec::new(), contacts: Vec::new(), ..self.clone() };
+        visit.runs.iter_mut().for_each(|run| (run.identity, run.evidence) = (None, None));
+        visit
+    }
+
+    /// Returns the test point that the van measured, if the visit names one.
+    pub fn point(&self) -> Option<&PointId> {
+        self.brief().point.as_ref()
     }
 
     /// Frees the memory that iperf3's raw output takes.

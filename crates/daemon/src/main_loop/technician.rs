@@ -4,16 +4,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use journal::StoredVisit;
 use journal::entry::Trigger;
 use method::work::{REACH_M, Stage};
-use method::{Fix, Moment};
+use method::{Coverage, Fix, Moment};
 use rig::button::Gesture;
 use rig::clock;
 
 use super::Daemon;
 use crate::cab::{self, Cab};
 use crate::control::Start;
-use crate::diary::Measured;
 use crate::status::{Status, StickState};
 use crate::underway::Underway;
 use crate::{Refusal, today};
@@ -28,7 +28,7 @@ const BY_HOLDING: &str = "the button was held";
 #[derive(Default)]
 pub(super) struct Attention {
     /// The last visit, until the vehicle is seen to leave.
-    here: Option<Arc<Measured>>,
+    here: Option<Arc<StoredVisit>>,
     /// When it ended, if that was since the daemon started.
     ended: Option<Moment>,
     pub stick_is_news: bool,
@@ -75,7 +75,7 @@ impl Daemon {
             self.attention.here = None;
             self.dismiss_stick();
         }
-        self.attention.here.take_if(|visit| visit.position.is_some_and(is_far));
+        self.attention.here.take_if(|visit| visit.stood_at().is_some_and(is_far));
     }
 
     fn dismiss_stick(&mut self) {
@@ -89,15 +89,15 @@ impl Daemon {
         let lacks = self.here().map(|visit| {
             // Two visits together may have given every operator its result.
             let route = self.health.route(&self.keeper.memory);
-            let listed =
-                route.zip(visit.point.as_ref()).and_then(|(route, point)| route.find(point));
-            !visit.is_whole() && listed.is_none_or(|(_, stage)| stage == Stage::Open)
+            let listed = route.zip(visit.point()).and_then(|(route, point)| route.find(point));
+            visit.results.values().any(|own| own.result == Coverage::Incomplete)
+                && listed.is_none_or(|(_, stage)| stage == Stage::Open)
         });
         self.health.status(&self.keeper.memory, visit, lacks)
     }
 
     /// The visit that was made where the vehicle still stands.
-    pub(super) fn here(&self) -> Option<&Arc<Measured>> {
+    pub(super) fn here(&self) -> Option<&Arc<StoredVisit>> {
         let recent = self
             .attention
             .ended

@@ -13,7 +13,7 @@ use crate::status::Phase;
 pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     let (status, next) = (&cab.status, cab.next().map(|next| &next.task.point));
     let unfinished = cab.here.as_ref().filter(|_| status.phase == Phase::Stay);
-    let point = unfinished.map_or(next, |visit| visit.point.as_ref());
+    let point = unfinished.map_or(next, |visit| visit.point());
     let may_start = status.reasons.is_empty();
     // Under a poor sky a parked receiver has no fix, or seems to move.
     let may_be_there = matches!(status.phase, Phase::Blocked | Phase::StopHere | Phase::Stay)

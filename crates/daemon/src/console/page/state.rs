@@ -12,7 +12,7 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     let (status, phase) = (&cab.status, cab.status.phase);
     let subject = match (phase, &status.visit, &cab.here) {
         (_, Some(visit), _) => visit.point.as_ref(),
-        (Phase::Done | Phase::Stay, _, Some(visit)) => visit.point.as_ref(),
+        (Phase::Done | Phase::Stay, _, Some(visit)) => visit.point(),
         (Phase::Drive | Phase::StopHere | Phase::Ready, ..) => {
             cab.next().map(|next| &next.task.point)
         }

@@ -1,11 +1,12 @@
 //! Today's visits, skips and notes, newest first.
 
+use journal::StoredVisit;
 use maud::{Markup, html};
 
 use super::{clock, point_name, visit};
 use crate::cab::Cab;
 use crate::console::words::Voice;
-use crate::diary::{Line, Measured};
+use crate::diary::Line;
 
 pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     let mut lines = cab.diary.of(cab.day()).peekable();
@@ -16,7 +17,7 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
             @for (time, line) in lines { @match line {
                 Line::Visit(own) => details id=(own.id) {
                     summary {
-                        time { (clock(*time)) } strong { (point_name(voice, own.point.as_ref())) }
+                        time { (clock(*time)) } strong { (point_name(voice, own.point())) }
                         @for (name, result) in visit::in_turn(cab, own) { (visit::result(voice, result.result, name)) }
                     }
                     (detail(voice, cab, own))
@@ -37,19 +38,20 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     }
 }
 
-fn detail(voice: Voice, cab: &Cab, visit: &Measured) -> Markup {
-    let standstill = match &visit.declared {
-        Some(reason) => voice.fill("declared", &[("reason", reason)]),
+fn detail(voice: Voice, cab: &Cab, visit: &StoredVisit) -> Markup {
+    let Some(ended) = &visit.ended else { return html! {} };
+    let standstill = match &visit.brief().declaration {
+        Some(method::Declaration { reason, .. }) => voice.fill("declared", &[("reason", reason)]),
         None => voice
-            .fill("standstill", &[("standstill", &voice.0.say("standstill", visit.standstill))]),
+            .fill("standstill", &[("standstill", &voice.0.say("standstill", ended.standstill))]),
     };
     html! {
         div.detail {
             div { (visit::results(voice, cab, visit)) }
             div {
-                (visit::runs(voice, &visit.runs))
-                p.quiet { (standstill) @if let Some(position) = visit.position { " · " (position) } }
-                @if let Some(reason) = &visit.abort_reason { p { q { (reason) } } }
+                (visit::runs(voice, &visit.judged_runs()))
+                p.quiet { (standstill) @if let Some(position) = ended.position { " · " (position) } }
+                @if let Some(reason) = &ended.reason { p { q { (reason) } } }
             }
         }
     }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use journal::StoredVisit;
 use maud::{Markup, html};
 use method::{Cause, Coverage, OperatorResult, Run, Shortfall, Speed, VisitEnd};
 
 use super::{CROSS, TICK, WARNING, icon, operator_name, point_name};
 use crate::cab::Cab;
 use crate::console::words::Voice;
-use crate::diary::Measured;
 use crate::status::Visit;
 
 pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
@@ -16,7 +16,7 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
         (Some(visit), _) => under_way(voice, cab, visit),
         (None, Some(visit)) => html! {
             section.card {
-                h2 { (voice.say("visit")) span.quiet { (point_name(voice, visit.point.as_ref())) } }
+                h2 { (voice.say("visit")) span.quiet { (point_name(voice, visit.point())) } }
                 (results(voice, cab, visit))
             }
         },
@@ -50,8 +50,8 @@ fn under_way(voice: Voice, cab: &Cab, visit: &Visit) -> Markup {
     }
 }
 
-pub(super) fn results(voice: Voice, cab: &Cab, visit: &Measured) -> Markup {
-    let repeated = voids(voice, &visit.runs).into_iter().filter(|(_, stands)| !stands);
+pub(super) fn results(voice: Voice, cab: &Cab, visit: &StoredVisit) -> Markup {
+    let repeated = voids(voice, &visit.judged_runs()).into_iter().filter(|(_, stands)| !stands);
     html! {
         table.results { tbody { @for (name, own) in in_turn(cab, visit) {
             tr {
@@ -71,7 +71,10 @@ pub(super) fn results(voice: Voice, cab: &Cab, visit: &Measured) -> Markup {
     }
 }
 
-pub(super) fn in_turn<'a>(cab: &'a Cab, visit: &'a Measured) -> Vec<(&'a str, &'a OperatorResult)> {
+pub(super) fn in_turn<'a>(
+    cab: &'a Cab,
+    visit: &'a StoredVisit,
+) -> Vec<(&'a str, &'a OperatorResult)> {
     let mut results: Vec<_> = visit.results.iter().collect();
     results.sort_by_key(|(id, _)| cab.teams.iter().position(|team| team.operator.id == **id));
     results.into_iter().map(|(id, own)| (operator_name(cab, id), own)).collect()
@@ -88,9 +91,10 @@ pub(super) fn result(voice: Voice, coverage: Coverage, label: &str) -> Markup {
 }
 
 /// Why results are missing, with the remedies.
-pub(super) fn troubles(voice: Voice, cab: &Cab, visit: &Measured) -> Vec<String> {
-    let end = (visit.end != VisitEnd::Finished).then(|| voice.of("end", visit.end).to_owned());
-    let standing = voids(voice, &visit.runs).into_iter().filter(|(_, stands)| *stands);
+pub(super) fn troubles(voice: Voice, cab: &Cab, visit: &StoredVisit) -> Vec<String> {
+    let end = visit.ended.as_ref().map(|ended| ended.end).filter(|&end| end != VisitEnd::Finished);
+    let end = end.map(|end| voice.of("end", end).to_owned());
+    let standing = voids(voice, &visit.judged_runs()).into_iter().filter(|(_, stands)| *stands);
     let unwitnessed = in_turn(cab, visit)
         .into_iter()
         .filter(|(_, own)| own.shortfall == Some(Shortfall::NoWitness));
