@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use journal::{StoredVisit, entry};
-use method::{Action, Event, Moment, PhoneName, Run, Speed, Track, Visit};
+use method::{Action, Event, Moment, PhoneName, Run, Speed, Track, VisitMachine};
 use rig::clock;
 use tokio::sync::oneshot;
 
@@ -19,7 +19,7 @@ const LONGEST_REPAIR: Duration = Duration::from_secs(120);
 
 pub(crate) struct Underway {
     pub id: String,
-    pub visit: Visit,
+    pub visit: VisitMachine,
     pub callers: Vec<Caller>,
     pub abort_reason: Option<String>,
     /// Of the download under way. They are for show, and never stored.
@@ -42,7 +42,7 @@ pub(crate) struct Means<'a> {
 }
 
 impl Underway {
-    pub(crate) fn new(id: String, visit: Visit, server: IpAddr) -> Self {
+    pub(crate) fn new(id: String, visit: VisitMachine, server: IpAddr) -> Self {
         Self {
             id,
             visit,

@@ -1,7 +1,7 @@
 //! BIPT's decision of 31 March 2026 as code. § numbers refer to it; "ours" marks a rule that
 //! fills a gap which it leaves.
 //!
-//! Nothing here does I/O or reads a clock. The daemon feeds a [`Visit`] with what it observes and
+//! Nothing here does I/O or reads a clock. The daemon feeds a [`VisitMachine`] with what it observes and
 //! carries out what comes back; `verify` feeds the same rules from the journal.
 //!
 //! Read in this order: `obligation`, `parameters`, `capture`, `standstill`, `look`, `run`,
@@ -57,4 +57,4 @@ pub use standing::{Complete, Decision, Standing};
 pub use standstill::{Fix, Standstill, Track};
 pub use testimony::{Account, Claim, Hearing, Testimony, hear};
 pub use verdict::{Count, Judgement, Readings, Verdict};
-pub use visit::{Action, Event, Ports, Progress, Visit};
+pub use visit::{Action, Event, Ports, Progress, VisitMachine};

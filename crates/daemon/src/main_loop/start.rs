@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use journal::Batch;
 use journal::entry::{self, Trigger};
 use method::work::Task;
-use method::{Brief, Declaration, Moment, Ports, Visit};
+use method::{Brief, Declaration, Moment, Ports, VisitMachine};
 use rig::clock;
 
 use super::Daemon;
@@ -66,7 +66,7 @@ impl Daemon {
             return Err(Refusal::Blocked(vec![self.journal_failure()]));
         }
         let ports = self.ports_for(&brief);
-        Ok(Underway::new(id, Visit::new(brief, ports), server))
+        Ok(Underway::new(id, VisitMachine::new(brief, ports), server))
     }
 
     fn brief(&self, start: Start) -> Result<Brief, Refusal> {

@@ -31,7 +31,7 @@ const LEAST_PATIENCE: Duration = Duration::from_secs(8);
 
 #[derive(Debug)]
 pub enum Event {
-    /// Time has passed. Due at [`Visit::wake_at`].
+    /// Time has passed. Due at [`VisitMachine::wake_at`].
     Tick,
     Fix(Fix),
     Looked {
@@ -100,7 +100,7 @@ pub struct Progress {
 }
 
 #[derive(Debug)]
-pub struct Visit {
+pub struct VisitMachine {
     brief: Brief,
     ports: Ports,
     waiting: VecDeque<Slot>,
@@ -128,7 +128,7 @@ enum Ahead {
     Seen(Box<Look>),
 }
 
-impl Visit {
+impl VisitMachine {
     /// A visit that begins with its first [`Event::Tick`].
     pub fn new(brief: Brief, ports: Ports) -> Self {
         let slots = brief.order().map(|(team, phone)| Slot {

@@ -14,8 +14,8 @@ use std::time::Duration;
 pub use logbook::Logbook;
 use method::{
     Action, Brief, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Look, Moment,
-    PhoneName, Ports, Position, Radio, Reading, Route, Run, Sim, Technology, Transport, Visit,
-    Witness,
+    PhoneName, Ports, Position, Radio, Reading, Route, Run, Sim, Technology, Transport,
+    VisitMachine, Witness,
 };
 pub use server::{Ailment, Served, Server};
 pub use terrain::Terrain;
@@ -49,7 +49,7 @@ pub fn play(brief: &Brief, truth: &Truth) -> Played {
 /// The same, with a hand that may change each event on its way to the state machine.
 pub fn play_with(brief: &Brief, truth: &Truth, mut meddle: impl FnMut(&mut Event)) -> Played {
     let (first, others) = (truth.ports[0], &truth.ports[1..]);
-    let mut visit = Visit::new(brief.clone(), Ports::new(first, others));
+    let mut visit = VisitMachine::new(brief.clone(), Ports::new(first, others));
     let mut van = Van::new(brief, truth);
     while van.played.conclusion.is_none() && van.now < FOR_EVER {
         let mut event = van.next_event(visit.wake_at());
