@@ -49,7 +49,7 @@ impl Batch {
     }
 
     /// The start of a visit.
-    pub fn with_visit(self, mut visit: entry::Visit) -> Self {
+    pub fn with_visit(self, mut visit: entry::VisitStart) -> Self {
         let Brief { teams, earlier, slow_streaks, .. } = visit.brief.clone();
         visit.brief.slow_streaks.clear();
         visit.brief.earlier.void.clear();

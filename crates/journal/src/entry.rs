@@ -22,7 +22,12 @@ macro_rules! entries {
     ($($name:ident),*) => { $(impl Entry for $name { const KIND: Kind = Kind::$name; })* };
 }
 
-entries!(Started, Stopped, Trouble, Clock, Phone, Repair, Visit, History, Begun);
+entries!(Started, Stopped, Trouble, Clock, Phone, Repair, History, Begun);
+
+impl Entry for VisitStart {
+    const KIND: Kind = Kind::Visit;
+}
+
 entries!(Evidence, Contact, Run, Witness, Result, Ended, Receipt, WorkList, Skip, Note);
 
 /// The daemon has started.
@@ -114,7 +119,7 @@ pub struct Note {
 
 /// A visit has started. What its brief says of single operators is in their `history` records.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Visit {
+pub struct VisitStart {
     pub program: String,
     pub rules: u32,
     pub trigger: Trigger,

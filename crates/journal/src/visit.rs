@@ -23,7 +23,7 @@ pub struct StoredVisit {
     /// Whether the archive has put GPS's time in its place.
     pub wrong_clock: bool,
     pub(crate) moment: Moment,
-    pub opening: entry::Visit,
+    pub opening: entry::VisitStart,
     pub runs: Vec<StoredRun>,
     /// Each with its download where captures were read.
     pub witnesses: Vec<(Witness, Option<Download>)>,
@@ -322,13 +322,13 @@ impl Assembler {
 }
 
 /// Reads a visit's first record. The version is read first, because a later one may change the rest.
-fn opening(record: &Record) -> Result<entry::Visit, Error> {
+fn opening(record: &Record) -> Result<entry::VisitStart, Error> {
     #[derive(serde::Deserialize)]
     struct Version {
         rules: u32,
     }
     let rules = known_rules(record.parse::<Version>()?.rules)?;
-    let mut opening: entry::Visit = record.parse()?;
+    let mut opening: entry::VisitStart = record.parse()?;
     opening.brief.rules = rules;
     Ok(opening)
 }

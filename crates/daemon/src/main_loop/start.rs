@@ -55,7 +55,7 @@ impl Daemon {
 
         let brief = self.brief(start)?;
         let id = Batch::visit_id(&self.settings.vehicle, Timestamp::now());
-        let opening = entry::Visit {
+        let opening = entry::VisitStart {
             program: PROGRAM.into(),
             rules: brief.rules.number(),
             trigger,

@@ -72,7 +72,7 @@ impl Logbook {
 
         let (program, server, trigger) =
             ("roofbox simulator".into(), "127.0.0.1".into(), entry::Trigger::Button);
-        let opening = entry::Visit {
+        let opening = entry::VisitStart {
             program,
             rules: brief.rules.number(),
             trigger,
