@@ -14,7 +14,7 @@ use crate::settings::Settings;
 use crate::{Memory, Refusal, batch, text};
 
 /// The visit that has ended, or the reason why the daemon did not start or abort one.
-pub type VisitOutcome = Result<Box<view::Visit>, Refusal>;
+pub type VisitOutcome = Result<Box<view::VisitReport>, Refusal>;
 
 /// Shows a visit's progress on the terminal from this reply on, until the visit has ended.
 pub async fn follow(mut reply: Reply, mut call: Call) -> Result<VisitOutcome> {

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::{StoredRun, StoredVisit};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Visit {
+pub struct VisitReport {
     pub id: String,
     pub vehicle: String,
     pub point: Option<PointId>,
@@ -32,13 +32,13 @@ pub struct Visit {
     pub end: Option<VisitEnd>,
     pub abort_reason: Option<String>,
     /// In the order they happened, void ones included.
-    pub runs: Vec<Run>,
+    pub runs: Vec<RunReport>,
     pub witnesses: Vec<Witness>,
     pub operators: BTreeMap<OperatorId, OperatorResult>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Run {
+pub struct RunReport {
     pub number: usize,
     pub phone: PhoneName,
     pub operator: OperatorId,
@@ -61,7 +61,7 @@ pub struct Run {
     pub after: Option<Reading>,
 }
 
-impl From<&StoredVisit> for Visit {
+impl From<&StoredVisit> for VisitReport {
     fn from(visit: &StoredVisit) -> Self {
         let (brief, ended) = (visit.brief(), visit.ended.as_ref());
         Self {
@@ -79,14 +79,14 @@ impl From<&StoredVisit> for Visit {
             declaration: brief.declaration.clone(),
             end: ended.map(|ended| ended.end),
             abort_reason: ended.and_then(|ended| ended.reason.clone()),
-            runs: visit.runs.iter().map(|run| Run::new(visit, run)).collect(),
+            runs: visit.runs.iter().map(|run| RunReport::new(visit, run)).collect(),
             witnesses: visit.judged_witnesses(),
             operators: visit.results.clone(),
         }
     }
 }
 
-impl Run {
+impl RunReport {
     fn new(visit: &StoredVisit, stored: &StoredRun) -> Self {
         let method::Run { phone, operator, finding, observed } = stored.run.clone();
         let evidence = stored.evidence.as_ref();

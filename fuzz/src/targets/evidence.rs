@@ -147,7 +147,7 @@ pub(super) fn records(bytes: &[u8]) -> Option<()> {
         visits.extend(auditor.add(record).ok()?);
     }
     auditor.finish().ok()?;
-    for visit in visits.iter().map(view::Visit::from) {
+    for visit in visits.iter().map(view::VisitReport::from) {
         for (operator, own) in &visit.operators {
             let counted = visit.runs.iter().filter(|run| run.operator == *operator);
             let speeds: Vec<_> = counted.filter_map(|run| run.mbps).collect();
@@ -156,7 +156,7 @@ pub(super) fn records(bytes: &[u8]) -> Option<()> {
                 assert_eq!(own.result == Coverage::Covered, reached);
             }
         }
-        serde_json::from_str::<view::Visit>(&serde_json::to_string(&visit).unwrap()).unwrap();
+        serde_json::from_str::<view::VisitReport>(&serde_json::to_string(&visit).unwrap()).unwrap();
     }
     Some(())
 }

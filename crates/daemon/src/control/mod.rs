@@ -92,7 +92,7 @@ pub enum Reply {
     Run(Box<Run>),
     /// The visit as it was read back from the journal.
     Finished {
-        visit: Box<journal::view::Visit>,
+        visit: Box<journal::view::VisitReport>,
         warnings: Vec<String>,
     },
     Synced(journal::Outstanding),

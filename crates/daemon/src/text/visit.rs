@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use journal::view::{Run, Visit};
+use journal::view::{RunReport, VisitReport};
 use method::{Cause, Coverage, Finding, NoService, OperatorId, Outcome, Shortfall, VisitEnd};
 use report::text::{Table, coverage, local_time, or_dash, words};
 
@@ -20,7 +20,7 @@ pub fn outcome(finding: &Finding) -> String {
 }
 
 /// The results, what is behind them, and whether to drive on.
-pub fn summary(visit: &Visit) -> String {
+pub fn summary(visit: &VisitReport) -> String {
     let mut text = heading(visit);
     let mut table = Table::new(&["Operator", "Phones (Mbit/s)", "", ">Mean", ">Needs", "Result"]);
     for id in in_turn(visit) {
@@ -48,7 +48,7 @@ pub fn summary(visit: &Visit) -> String {
 }
 
 /// What to do now that the visit is over.
-pub fn advice(visit: &Visit) -> String {
+pub fn advice(visit: &VisitReport) -> String {
     let incomplete =
         in_turn(visit).into_iter().filter(|id| visit.operators[*id].result == Coverage::Incomplete);
     match incomplete.map(OperatorId::as_str).collect::<Vec<_>>().join(", ").as_str() {
@@ -60,7 +60,7 @@ pub fn advice(visit: &Visit) -> String {
 }
 
 /// Every run, with the radio before it.
-pub fn runs(visit: &Visit) -> Table {
+pub fn runs(visit: &VisitReport) -> Table {
     let mut table = Table::new(&[">Run", "Phone", "Outcome", ">Mbit/s", "Network", "Cause"]);
     for run in &visit.runs {
         let network = or_dash(run.before.as_ref().map(super::status::network));
@@ -77,7 +77,7 @@ pub fn runs(visit: &Visit) -> Table {
     table
 }
 
-fn heading(visit: &Visit) -> String {
+fn heading(visit: &VisitReport) -> String {
     let point = visit.point.as_ref().map_or("Visit".into(), |point| format!("Point {point},"));
     let place = visit.position.map_or("no position".into(), |position| position.to_string());
     let standstill = match &visit.declaration {
@@ -101,7 +101,7 @@ fn heading(visit: &Visit) -> String {
 }
 
 /// The operators in the order of their turns, and then those whose turn never came.
-fn in_turn(visit: &Visit) -> Vec<&OperatorId> {
+fn in_turn(visit: &VisitReport) -> Vec<&OperatorId> {
     let mut ids: Vec<_> = visit.operators.keys().collect();
     ids.sort_by_key(|&id| {
         visit.runs.iter().position(|run| run.operator == *id).unwrap_or(usize::MAX)
@@ -110,20 +110,23 @@ fn in_turn(visit: &Visit) -> Vec<&OperatorId> {
 }
 
 /// The last run of each of an operator's phones.
-fn last_runs<'a>(visit: &'a Visit, operator: &'a OperatorId) -> impl Iterator<Item = &'a Run> {
+fn last_runs<'a>(
+    visit: &'a VisitReport,
+    operator: &'a OperatorId,
+) -> impl Iterator<Item = &'a RunReport> {
     let mut seen = BTreeSet::new();
     let firsts =
         visit.runs.iter().filter(move |run| run.operator == *operator && seen.insert(&run.phone));
     firsts.filter_map(|first| visit.runs.iter().rfind(|run| run.phone == first.phone))
 }
 
-fn remarks(visit: &Visit) -> Vec<String> {
+fn remarks(visit: &VisitReport) -> Vec<String> {
     let mut remarks = Vec::new();
     let causes: BTreeSet<Cause> = visit.runs.iter().filter_map(|run| run.cause).collect();
     for cause in causes {
         let voided = || visit.runs.iter().filter(|run| run.cause == Some(cause));
         let phones: BTreeSet<_> = voided().map(|run| run.phone.as_str()).collect();
-        let counts_later = |void: &Run| {
+        let counts_later = |void: &RunReport| {
             visit.runs.iter().any(|run| run.phone == void.phone && run.cause.is_none())
         };
         let sequel = if voided().all(counts_later) { "The repeat counts." } else { cause.remedy() };

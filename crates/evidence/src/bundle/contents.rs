@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use files::sheet::{Cell, Sheet, column_count};
 use journal::StoredVisit;
-use journal::view::{Run, Visit};
+use journal::view::{RunReport, VisitReport};
 use method::{OperatorId, Speed};
 use serde_json::{Map, Value, json};
 
@@ -17,10 +17,10 @@ use crate::seal::Sealed;
 pub(super) struct Contents {
     runs: Sheet,
     /// Without their runs.
-    visits: Vec<Visit>,
+    visits: Vec<VisitReport>,
 }
 
-type Column = (&'static str, fn(&Visit, &Run) -> Cell);
+type Column = (&'static str, fn(&VisitReport, &RunReport) -> Cell);
 
 /// Every bundle has at least the columns that release 1 wrote. Each operator adds three to visits.csv.
 const FIRST_RUN_COLUMNS: usize = 23;
@@ -55,7 +55,7 @@ const RUN_COLUMNS: &[Column] = &[
 ];
 
 /// As it was before the run.
-fn radio(run: &Run) -> Option<&method::Radio> {
+fn radio(run: &RunReport) -> Option<&method::Radio> {
     run.before.as_ref().map(|reading| &reading.radio)
 }
 
@@ -66,7 +66,7 @@ impl Contents {
 
     /// Takes in a visit, and returns its captures with their paths.
     pub(super) fn add<'a>(&mut self, stored: &'a StoredVisit) -> Vec<(String, &'a [u8])> {
-        let mut visit = Visit::from(stored);
+        let mut visit = VisitReport::from(stored);
         for run in std::mem::take(&mut visit.runs) {
             self.runs.row(RUN_COLUMNS.iter().map(|(_, cell)| cell(&visit, &run)));
         }
@@ -104,7 +104,7 @@ impl Contents {
 }
 
 /// A visit's fields in the order of their columns. Without a visit, they are all null.
-fn fields(visit: Option<&Visit>, operators: &BTreeSet<&OperatorId>) -> Map<String, Value> {
+fn fields(visit: Option<&VisitReport>, operators: &BTreeSet<&OperatorId>) -> Map<String, Value> {
     let all = json!(visit);
     let mut fields = Map::new();
     for (name, pointer) in [

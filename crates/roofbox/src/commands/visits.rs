@@ -3,7 +3,7 @@ use std::collections::VecDeque;
 use anyhow::{Result, anyhow};
 use daemon::settings::Settings;
 use daemon::{Notice, text};
-use journal::view::Visit;
+use journal::view::VisitReport;
 use journal::{Backlog, Depth};
 use report::terminal;
 use report::text::{Table, local_time, or_dash};
@@ -26,7 +26,7 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
     let read = async {
         let mut journal = Backlog::open(&settings.state_dir).await?;
         let keep = |visit| {
-            visits.push_back(Visit::from(&visit));
+            visits.push_back(VisitReport::from(&visit));
             visits.drain(..visits.len().saturating_sub(args.last.unwrap_or(usize::MAX)));
         };
         if journal.visits(Depth::Evidence, |_| Ok(()), keep).await? > 0 {
@@ -49,7 +49,7 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
     })
 }
 
-fn overview(visits: &VecDeque<Visit>) -> Table {
+fn overview(visits: &VecDeque<VisitReport>) -> Table {
     let mut operators: Vec<_> = visits.iter().flat_map(|visit| visit.operators.keys()).collect();
     operators.sort();
     operators.dedup();
