@@ -257,7 +257,7 @@ impl Health {
     pub fn status(
         &self,
         memory: &Memory,
-        visit: Option<status::Visit>,
+        visit: Option<status::VisitProgress>,
         lacks: Option<bool>,
     ) -> Status {
         let notices = self.notices(memory);

@@ -53,7 +53,7 @@ pub struct Status {
     pub notices: Vec<Notice>,
     /// Whether a visit would be marked as one.
     pub rehearsal: bool,
-    pub visit: Option<Visit>,
+    pub visit: Option<VisitProgress>,
     /// `None` without a work list.
     pub work: Option<Work>,
     pub phones: Vec<Phone>,
@@ -69,7 +69,7 @@ pub struct Status {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Visit {
+pub struct VisitProgress {
     pub id: String,
     pub point: Option<PointId>,
     /// Whose turn it is.

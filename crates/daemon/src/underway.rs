@@ -87,9 +87,9 @@ impl Underway {
             > parameters.deadline() + parameters.grace() + LONGEST_REPAIR
     }
 
-    pub(crate) fn status(&self) -> status::Visit {
+    pub(crate) fn status(&self) -> status::VisitProgress {
         let progress = self.visit.progress(clock::now());
-        status::Visit {
+        status::VisitProgress {
             id: self.id.clone(),
             point: self.visit.brief().point.clone(),
             phone: progress.phone,

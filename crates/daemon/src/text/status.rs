@@ -3,13 +3,13 @@
 use method::Reading;
 use report::text::{Table, count, local_time, megabytes, or_dash, words};
 
-use crate::status::{Status, Visit, Work};
+use crate::status::{Status, VisitProgress, Work};
 
 pub fn summary(status: &Status) -> String {
     let rehearsal = if status.rehearsal { " (rehearsal)" } else { "" };
     let mut text =
         format!("{}: {}{rehearsal}\n", status.vehicle, status.state.to_string().to_uppercase());
-    if let Some(Visit { phone, seconds_left, runs, .. }) = &status.visit {
+    if let Some(VisitProgress { phone, seconds_left, runs, .. }) = &status.visit {
         let turn = phone.as_ref().map_or("Between runs".into(), |phone| format!("{phone}'s turn"));
         text += &format!("  {turn}; {} runs done, about {seconds_left} s left.\n", runs.len());
     }

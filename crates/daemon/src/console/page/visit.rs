@@ -9,7 +9,7 @@ use method::{Cause, Coverage, OperatorResult, Run, Shortfall, Speed, VisitEnd};
 use super::{CROSS, TICK, WARNING, icon, operator_name, point_name};
 use crate::cab::Cab;
 use crate::console::words::Voice;
-use crate::status::Visit;
+use crate::status::VisitProgress;
 
 pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     match (&cab.status.visit, &cab.here) {
@@ -24,7 +24,7 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     }
 }
 
-fn under_way(voice: Voice, cab: &Cab, visit: &Visit) -> Markup {
+fn under_way(voice: Voice, cab: &Cab, visit: &VisitProgress) -> Markup {
     let team = cab
         .teams
         .iter()
