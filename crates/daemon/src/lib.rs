@@ -4,6 +4,7 @@
 //! carries out its actions and has the `keeper` journal them. `control` is how commands reach it,
 //! and `screen` how the console does. `cab` is what the technician is told.
 
+mod active_visit;
 mod adb_key;
 mod attendant;
 pub mod cab;
@@ -28,7 +29,6 @@ pub mod status;
 pub mod stick;
 pub mod supervisor;
 pub mod text;
-mod underway;
 
 pub use attendant::Role;
 pub use devices::Devices;

@@ -28,9 +28,9 @@ use super::keeper::{Keeper, batch};
 use super::screen::Screen;
 use super::status::{State, Status};
 use super::supervisor::{Supervisor, TaskFailure, catch_panic};
-use super::underway::{Means, Underway};
 use super::{Devices, Health, Notice, Role};
 use crate::PROGRAM;
+use crate::active_visit::{ActiveVisit, VisitContext};
 use crate::settings::Settings;
 
 const HOUSEKEEPING: Duration = Duration::from_secs(1);
@@ -45,7 +45,7 @@ pub struct Daemon {
     attention: Attention,
     health: Health,
     ports: Ports,
-    underway: Option<Underway>,
+    active_visit: Option<ActiveVisit>,
     /// Those who wait for the next press of the button.
     watchers: Vec<Caller>,
     journalled_clock_offset: Option<i64>,
@@ -105,7 +105,7 @@ impl Daemon {
             keeper,
             listener,
             devices,
-            underway: None,
+            active_visit: None,
             watchers: Vec::new(),
             journalled_clock_offset: None,
             logged: (State::Starting, Vec::new()),
@@ -137,11 +137,12 @@ impl Daemon {
         let mut housekeeping = interval(HOUSEKEEPING);
         housekeeping.set_missed_tick_behavior(MissedTickBehavior::Delay);
         self.show_last_visit(None);
-        while !self.stopping || self.underway.is_some() {
+        while !self.stopping || self.active_visit.is_some() {
             self.health.journal_error.clone_from(&self.keeper.error);
             self.health.set_aside.clone_from(&self.keeper.set_aside);
             self.health.console_error.clone_from(&self.console.trouble.borrow());
-            let due = self.underway.as_ref().and_then(|underway| underway.visit.wake_at());
+            let due =
+                self.active_visit.as_ref().and_then(|active_visit| active_visit.visit.wake_at());
             let input = tokio::select! {
                 Some(failure) = self.failures.recv() => return Err(failure),
                 Some(event) = self.devices.events.recv() => Input::Device(event),
@@ -203,7 +204,9 @@ impl Daemon {
             }
             Report::Looked { .. } => {}
             Report::Samples(samples) => {
-                self.underway.iter_mut().for_each(|underway| underway.samples.clone_from(&samples));
+                self.active_visit
+                    .iter_mut()
+                    .for_each(|active_visit| active_visit.samples.clone_from(&samples));
             }
             Report::Downloaded { download, quiet_at } => {
                 self.tell_visit(method::Event::Downloaded { download, quiet_at }).await;
@@ -245,20 +248,24 @@ impl Daemon {
     }
 
     async fn tell_visit(&mut self, event: method::Event) {
-        let Self { underway: Some(underway), settings, devices, health, keeper, .. } = self else {
+        let Self { active_visit: Some(active_visit), settings, devices, health, keeper, .. } = self
+        else {
             return;
         };
-        if !underway.handle(event, &mut Means { settings, devices, health, keeper }).await {
+        if !active_visit
+            .handle(event, &mut VisitContext { settings, devices, health, keeper })
+            .await
+        {
             return;
         }
-        let Some(underway) = self.underway.take() else { return };
+        let Some(active_visit) = self.active_visit.take() else { return };
         self.devices.end_visit();
-        self.ports = underway.visit.ports().clone();
+        self.ports = active_visit.visit.ports().clone();
         let stored = self.keeper.recall_last_visit().await;
         if stored.is_some() {
             self.show_last_visit(Some(clock::now()));
         }
-        underway.tell(&match stored {
+        active_visit.tell(&match stored {
             Some(visit) => {
                 let results =
                     visit.results.iter().map(|(id, result)| format!("{id} {}", result.result));
@@ -290,12 +297,12 @@ impl Daemon {
     }
 
     async fn keep_house(&mut self) {
-        if self.underway.is_none() {
+        if self.active_visit.is_none() {
             self.keeper.mend().await;
         }
         let Status { state, notices, reasons, .. } = self.status();
         // A visit that is stuck starves the watchdog, as a loop that is stuck does.
-        if !self.underway.as_ref().is_some_and(Underway::is_stuck) {
+        if !self.active_visit.as_ref().is_some_and(ActiveVisit::is_stuck) {
             say_alive(&[vec![state.to_string()], reasons].concat().join(". "));
         }
         if state == State::Starting {

@@ -17,7 +17,7 @@ impl Daemon {
                 return drop(self.start_visit(trigger, start, vec![caller]).await);
             }
             Request::Abort { reason } => return self.abort(reason, Some(caller)).await,
-            Request::Sync if self.underway.is_some() => {
+            Request::Sync if self.active_visit.is_some() => {
                 Ok(Reply::Failed(courier::NOT_DURING_A_VISIT.into()))
             }
             Request::Sync => {
@@ -43,11 +43,11 @@ impl Daemon {
     }
 
     pub(super) async fn abort(&mut self, reason: Option<String>, caller: Option<Caller>) {
-        let Some(underway) = &mut self.underway else {
+        let Some(active_visit) = &mut self.active_visit else {
             return caller.iter().for_each(|to| to.send(&Reply::Refused(Refusal::NotMeasuring)));
         };
-        underway.callers.extend(caller.inspect(|caller| caller.send(&Reply::Noted)));
-        underway.abort_reason = underway.abort_reason.take().or(reason);
+        active_visit.callers.extend(caller.inspect(|caller| caller.send(&Reply::Noted)));
+        active_visit.abort_reason = active_visit.abort_reason.take().or(reason);
         self.tell_visit(method::Event::Abort).await;
     }
 
@@ -89,7 +89,7 @@ impl Daemon {
     }
 
     async fn note(&mut self, text: String) -> Result<(), Refusal> {
-        let under_way = self.underway.as_ref();
+        let under_way = self.active_visit.as_ref();
         let under_way = under_way.map(|own| (own.id.clone(), own.visit.brief().point.clone()));
         let last = self.here().map(|visit| (visit.id.clone(), visit.point().cloned()));
         let (visit, point) = under_way.or(last).unzip();

@@ -8,9 +8,9 @@ use method::{Brief, Declaration, Moment, Ports, VisitMachine};
 use rig::clock;
 
 use super::Daemon;
+use crate::active_visit::ActiveVisit;
 use crate::control::{Caller, Reply, Start};
 use crate::keeper::batch;
-use crate::underway::Underway;
 use crate::{Notice, PROGRAM, Refusal};
 
 impl Daemon {
@@ -20,14 +20,15 @@ impl Daemon {
         start: Start,
         callers: Vec<Caller>,
     ) -> Result<(), Refusal> {
-        let mut underway = self.open_visit(trigger, start).await.inspect_err(|refusal| {
+        let mut active_visit = self.open_visit(trigger, start).await.inspect_err(|refusal| {
             tracing::warn!("no visit was started: {}", refusal.reasons().join(" "));
             callers.iter().for_each(|caller| caller.send(&Reply::Refused(refusal.clone())));
         })?;
-        tracing::info!(visit = underway.id, "started");
-        underway.callers = callers;
-        underway.tell(&Reply::Started { id: underway.id.clone(), warnings: self.warnings() });
-        self.underway = Some(underway);
+        tracing::info!(visit = active_visit.id, "started");
+        active_visit.callers = callers;
+        active_visit
+            .tell(&Reply::Started { id: active_visit.id.clone(), warnings: self.warnings() });
+        self.active_visit = Some(active_visit);
         self.devices.begin_visit();
         self.attention.leave();
         self.show();
@@ -36,8 +37,8 @@ impl Daemon {
     }
 
     /// Journals the start of a visit, or says why there can be none.
-    async fn open_visit(&mut self, trigger: Trigger, start: Start) -> Result<Underway, Refusal> {
-        if self.underway.is_some() {
+    async fn open_visit(&mut self, trigger: Trigger, start: Start) -> Result<ActiveVisit, Refusal> {
+        if self.active_visit.is_some() {
             return Err(Refusal::Measuring);
         }
         if !self.health.has_started() {
@@ -66,7 +67,7 @@ impl Daemon {
             return Err(Refusal::Blocked(vec![self.journal_failure()]));
         }
         let ports = self.ports_for(&brief);
-        Ok(Underway::new(id, VisitMachine::new(brief, ports), server))
+        Ok(ActiveVisit::new(id, VisitMachine::new(brief, ports), server))
     }
 
     fn brief(&self, start: Start) -> Result<Brief, Refusal> {

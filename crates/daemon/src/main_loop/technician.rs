@@ -12,10 +12,10 @@ use rig::button::Gesture;
 use rig::clock;
 
 use super::Daemon;
+use crate::active_visit::ActiveVisit;
 use crate::cab::{self, Cab};
 use crate::control::Start;
 use crate::status::{Status, StickState};
-use crate::underway::Underway;
 use crate::{Refusal, today};
 
 /// Until after a press has become a hold.
@@ -85,7 +85,7 @@ impl Daemon {
     }
 
     pub(super) fn status(&self) -> Status {
-        let visit = self.underway.as_ref().map(Underway::status);
+        let visit = self.active_visit.as_ref().map(ActiveVisit::status);
         let lacks = self.here().map(|visit| {
             // Two visits together may have given every operator its result.
             let route = self.health.route(&self.keeper.memory);

@@ -17,7 +17,7 @@ use crate::{Devices, Health, status, text};
 /// With the looks before and after it, each at its deadline.
 const LONGEST_REPAIR: Duration = Duration::from_secs(120);
 
-pub(crate) struct Underway {
+pub(crate) struct ActiveVisit {
     pub id: String,
     pub visit: VisitMachine,
     pub callers: Vec<Caller>,
@@ -34,14 +34,14 @@ pub(crate) struct Underway {
 }
 
 /// What a visit works with.
-pub(crate) struct Means<'a> {
+pub(crate) struct VisitContext<'a> {
     pub settings: &'a Settings,
     pub devices: &'a Devices,
     pub health: &'a Health,
     pub keeper: &'a mut Keeper,
 }
 
-impl Underway {
+impl ActiveVisit {
     pub(crate) fn new(id: String, visit: VisitMachine, server: IpAddr) -> Self {
         Self {
             id,
@@ -58,7 +58,11 @@ impl Underway {
     }
 
     /// Hands the event to the state machine, and says whether that ended the visit.
-    pub(crate) async fn handle(&mut self, mut event: Event, means: &mut Means<'_>) -> bool {
+    pub(crate) async fn handle(
+        &mut self,
+        mut event: Event,
+        context: &mut VisitContext<'_>,
+    ) -> bool {
         // The phones' tasks parse under the newest rules, and this visit may follow older ones.
         let rules = self.visit.brief().rules;
         match &mut event {
@@ -69,9 +73,9 @@ impl Underway {
             }
             _ => {}
         }
-        let mut finished = self.step(event, means).await;
-        if !finished && means.keeper.error.is_some() {
-            finished = self.step(Event::DiskFailed, means).await;
+        let mut finished = self.step(event, context).await;
+        if !finished && context.keeper.error.is_some() {
+            finished = self.step(Event::DiskFailed, context).await;
         }
         finished
     }
@@ -100,18 +104,18 @@ impl Underway {
         }
     }
 
-    async fn step(&mut self, event: Event, means: &mut Means<'_>) -> bool {
+    async fn step(&mut self, event: Event, context: &mut VisitContext<'_>) -> bool {
         let mut finished = false;
         for action in self.visit.handle(clock::now(), event) {
             self.last_action = clock::now();
             finished |= matches!(action, Action::Finish(_));
-            self.carry_out(action, means).await;
+            self.carry_out(action, context).await;
         }
         finished
     }
 
-    async fn carry_out(&mut self, action: Action, means: &mut Means<'_>) {
-        let Means { settings, devices, health, keeper } = means;
+    async fn carry_out(&mut self, action: Action, context: &mut VisitContext<'_>) {
+        let VisitContext { settings, devices, health, keeper } = context;
         let index = |phone: &PhoneName| settings.phones.iter().position(|own| own.name == *phone);
         let give = |phone: &PhoneName, job| index(phone).map(|index| devices.give(index, job));
         let batch = batch(Some(&self.id));
