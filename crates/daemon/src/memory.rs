@@ -39,7 +39,7 @@ pub struct Memory {
     /// Whether the journal holds records that only a newer roofbox can read.
     pub has_newer_records: bool,
     lists: BTreeSet<[u8; 32]>,
-    attempts: Vec<PastVisit>,
+    attempts: Vec<PlaceHistory>,
 }
 
 impl Memory {
@@ -125,7 +125,7 @@ impl Memory {
         if let Some(ended) = &visit.ended {
             let mut earlier = brief.earlier.clone();
             earlier.add(brief, &runs, ended.end);
-            self.attempts.push(PastVisit {
+            self.attempts.push(PlaceHistory {
                 point: brief.point.clone(),
                 position: ended.position,
                 rehearsal: brief.rehearsal,
@@ -136,7 +136,7 @@ impl Memory {
 
     /// What became of the attempts before this `brief`: at its point, or without one, at its place.
     pub(crate) fn earlier(&self, brief: &Brief) -> Earlier {
-        let is_here = |attempt: &&PastVisit| {
+        let is_here = |attempt: &&PlaceHistory| {
             let near = attempt
                 .position
                 .zip(brief.fix)
@@ -153,7 +153,7 @@ impl Memory {
     }
 }
 
-struct PastVisit {
+struct PlaceHistory {
     point: Option<PointId>,
     position: Option<Position>,
     rehearsal: bool,
