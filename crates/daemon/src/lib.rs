@@ -2,15 +2,15 @@
 //!
 //! `devices` turns the hardware into events. `daemon` hands those to the visit's state machine,
 //! carries out its actions and has the `keeper` journal them. `control` is how commands reach it,
-//! and `screen` how the console does. `cab` is what the technician is told.
+//! and `screen` how the console does. `view` is what the technician is told.
 
 mod active_visit;
 mod adb_key;
 mod attendant;
-pub mod cab;
 pub mod check;
 pub mod client;
 pub mod console;
+pub mod console_view;
 pub mod control;
 mod courier;
 mod devices;

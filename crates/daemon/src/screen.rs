@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use tokio::sync::{mpsc, watch};
 
-use crate::cab::Cab;
+use crate::console_view::ConsoleView;
 use crate::control::{Caller, Reply, Request};
 
 /// The daemon's end.
 pub struct Screen {
-    cab: watch::Sender<Option<Arc<Cab>>>,
+    view: watch::Sender<Option<Arc<ConsoleView>>>,
     pub(crate) calls: mpsc::UnboundedReceiver<(Request, Caller)>,
     /// Why the console is not being served.
     pub(crate) trouble: watch::Receiver<Option<String>>,
@@ -17,7 +17,7 @@ pub struct Screen {
 
 /// The console's end.
 pub struct Intercom {
-    pub cab: watch::Receiver<Option<Arc<Cab>>>,
+    pub view: watch::Receiver<Option<Arc<ConsoleView>>>,
     calls: mpsc::UnboundedSender<(Request, Caller)>,
     pub trouble: watch::Sender<Option<String>>,
 }
@@ -28,13 +28,13 @@ impl Screen {
         let (call, calls) = mpsc::unbounded_channel();
         let (complain, trouble) = watch::channel(None);
         (
-            Self { cab: show, calls, trouble },
-            Intercom { cab: shown, calls: call, trouble: complain },
+            Self { view: show, calls, trouble },
+            Intercom { view: shown, calls: call, trouble: complain },
         )
     }
 
-    pub(crate) fn show(&self, cab: Cab) {
-        self.cab.send_replace(Some(Arc::new(cab)));
+    pub(crate) fn show(&self, view: ConsoleView) {
+        self.view.send_replace(Some(Arc::new(view)));
     }
 }
 

@@ -24,7 +24,7 @@ fn folder(settings: &Settings) -> PathBuf {
 /// Answers with the file's address in `Location`.
 pub(super) async fn make(State(console): State<Arc<Console>>, voice: Voice) -> Response {
     let measuring =
-        console.daemon.cab.borrow().as_ref().is_some_and(|cab| cab.status.visit.is_some());
+        console.daemon.view.borrow().as_ref().is_some_and(|view| view.status.visit.is_some());
     let (Ok(turn), false) = (console.exporting.clone().try_lock_owned(), measuring) else {
         return (StatusCode::CONFLICT, voice.say("export_busy")).into_response();
     };

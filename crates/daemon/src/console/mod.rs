@@ -1,6 +1,6 @@
 //! The technician's console. The daemon renders it, and sends each browser the parts that change.
 //!
-//! It has a thread of its own, and only ever reads the latest [`Cab`](crate::vehicle::cab::Cab),
+//! It has a thread of its own, and only ever reads the latest [`ConsoleView`](crate::vehicle::cab::Cab),
 //! so no browser can delay a visit.
 
 mod access;

@@ -13,7 +13,7 @@ use rig::clock;
 
 use super::Daemon;
 use crate::active_visit::ActiveVisit;
-use crate::cab::{self, Cab};
+use crate::console_view::{self, ConsoleView};
 use crate::control::Start;
 use crate::status::{Status, StickState};
 use crate::{Refusal, today};
@@ -55,7 +55,9 @@ impl Daemon {
                 self.attention.refused = None;
                 return self.abort(Some(BY_HOLDING.into()), None).await;
             }
-            (Gesture::Hold, Some(Refusal::Blocked(notices))) if cab::only_gps_blocks(&notices) => {
+            (Gesture::Hold, Some(Refusal::Blocked(notices)))
+                if console_view::only_gps_blocks(&notices) =>
+            {
                 Start { point: None, declare: Some(BY_HOLDING.into()), anyway: true }
             }
             (Gesture::Hold, Some(Refusal::NoPointNear(_))) => {
@@ -110,18 +112,23 @@ impl Daemon {
         let (memory, at) = (&self.keeper.memory, clock::now());
         let refused = self.attention.refused.as_ref();
         let refused = refused.filter(|(_, since)| at.since(*since) < REFUSAL_SHOWS);
-        let cab = Cab {
+        let view = ConsoleView {
             at,
             status: self.status(),
             teams: self.settings.teams.clone(),
             here: self.here().cloned(),
             refusal: refused.map(|(refusal, _)| refusal.clone()),
             stick_is_news: self.attention.stick_is_news,
-            offered: self.health.route(memory).as_ref().map(cab::offered).unwrap_or_default(),
+            offered: self
+                .health
+                .route(memory)
+                .as_ref()
+                .map(console_view::offered)
+                .unwrap_or_default(),
             diary: memory.diary.clone(),
         };
-        self.devices.signal(cab.signal());
-        self.console.show(cab);
+        self.devices.signal(view.signal());
+        self.console.show(view);
     }
 
     /// After a visit, and after a restart, which may have cut one short.

@@ -5,14 +5,14 @@ use method::PointId;
 use method::work::REACH_M;
 
 use super::point_name;
-use crate::cab::Cab;
 use crate::console::actions::Action;
 use crate::console::words::Voice;
+use crate::console_view::ConsoleView;
 use crate::status::Phase;
 
-pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
-    let (status, next) = (&cab.status, cab.next().map(|next| &next.task.point));
-    let unfinished = cab.here.as_ref().filter(|_| status.phase == Phase::Stay);
+pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+    let (status, next) = (&view.status, view.next().map(|next| &next.task.point));
+    let unfinished = view.here.as_ref().filter(|_| status.phase == Phase::Stay);
     let point = unfinished.map_or(next, |visit| visit.point());
     let may_start = status.reasons.is_empty();
     // Under a poor sky a parked receiver has no fix, or seems to move.
@@ -42,7 +42,7 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
                 Phase::Drive if may_start => (opener(voice, "anyway", voice.say("anyway"), point)),
                 _ => {},
             }
-            @if cab.only_gps_blocks() && may_be_there {
+            @if view.only_gps_blocks() && may_be_there {
                 (opener(voice, "declare", voice.say("declare"), point))
             }
             @if point.is_some() && status.work.is_some() && !matches!(status.phase, Phase::Measuring | Phase::Done) {

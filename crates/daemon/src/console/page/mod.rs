@@ -19,10 +19,10 @@ use report::Language;
 use strum::VariantArray;
 
 use super::words::Voice;
-use crate::cab::Cab;
+use crate::console_view::ConsoleView;
 use crate::diary::Diary;
 
-type Region = fn(Voice, &Cab) -> Markup;
+type Region = fn(Voice, &ConsoleView) -> Markup;
 
 /// By their ids, in reading order.
 const REGIONS: [(&str, Region); 7] = [
@@ -49,12 +49,12 @@ impl Regions {
     }
 
     /// Those that have changed.
-    pub(super) fn update(&mut self, cab: &Cab) -> BTreeMap<&'static str, String> {
-        let before = self.diary.replace((cab.diary.clone(), cab.day()));
+    pub(super) fn update(&mut self, view: &ConsoleView) -> BTreeMap<&'static str, String> {
+        let before = self.diary.replace((view.diary.clone(), view.day()));
         let same_diary =
-            before.is_some_and(|(old, day)| Arc::ptr_eq(&old, &cab.diary) && day == cab.day());
+            before.is_some_and(|(old, day)| Arc::ptr_eq(&old, &view.diary) && day == view.day());
         let due = REGIONS.into_iter().filter(|(id, _)| *id != "today" || !same_diary);
-        let made = due.map(|(id, region)| (id, region(self.voice, cab).into_string()));
+        let made = due.map(|(id, region)| (id, region(self.voice, view).into_string()));
         made.filter(|(id, html)| {
             *id == "today" || self.sent.insert(id, html.clone()).as_ref() != Some(html)
         })
@@ -62,14 +62,14 @@ impl Regions {
     }
 }
 
-/// Without a `cab`, the page waits for the daemon.
-pub(super) fn whole(voice: Voice, vehicle: &str, cab: Option<&Cab>) -> String {
+/// Without a `view`, the page waits for the daemon.
+pub(super) fn whole(voice: Voice, vehicle: &str, view: Option<&ConsoleView>) -> String {
     let region = |(id, region): (&str, Region)| {
-        html! { div id=(id) { @if let Some(cab) = cab { (region(voice, cab)) } } }
+        html! { div id=(id) { @if let Some(view) = view { (region(voice, view)) } } }
     };
     let [state, buttons, alerts, visit, next, rig, today] = REGIONS.map(region);
     let body = html! {
-        body.lost[cab.is_none()] data-lost=(voice.say("lost")) {
+        body.lost[view.is_none()] data-lost=(voice.say("lost")) {
             header {
                 strong { "roofbox " span.quiet { (vehicle) } }
                 nav aria-label=(voice.say("language")) {
@@ -140,8 +140,8 @@ fn point_name(voice: Voice, point: Option<&PointId>) -> String {
     point.map_or(voice.say("no_point").into(), |point| voice.fill("point", &[("point", point)]))
 }
 
-fn operator_name<'a>(cab: &'a Cab, id: &'a OperatorId) -> &'a str {
-    let team = cab.teams.iter().find(|team| team.operator.id == *id);
+fn operator_name<'a>(view: &'a ConsoleView, id: &'a OperatorId) -> &'a str {
+    let team = view.teams.iter().find(|team| team.operator.id == *id);
     team.map_or(id.as_str(), |team| &team.operator.name)
 }
 

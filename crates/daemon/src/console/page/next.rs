@@ -4,28 +4,28 @@ use maud::{Markup, html};
 use method::work::{Stage, Task};
 
 use super::{map, point_name};
-use crate::cab::Cab;
 use crate::console::words::Voice;
+use crate::console_view::ConsoleView;
 use crate::status::Next;
 
-pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
-    let Some(work) = &cab.status.work else {
+pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+    let Some(work) = &view.status.work else {
         return html! { section.card { p.quiet { (voice.say("no_list")) } } };
     };
     let others =
-        || cab.offered.iter().filter(|(task, _)| Some(task) != cab.next().map(|next| &next.task));
+        || view.offered.iter().filter(|(task, _)| Some(task) != view.next().map(|next| &next.task));
     html! {
         section.card {
             h2 {
                 (voice.say("next"))
                 span.quiet { (voice.fill("progress", &[("done", &work.done), ("points", &work.points)])) }
             }
-            div { @if let Some(next) = &work.next { (point(voice, cab, next)) } @else { p { "–" } } }
+            div { @if let Some(next) = &work.next { (point(voice, view, next)) } @else { p { "–" } } }
             @if others().next().is_some() {
                 details #others {
                     summary { (voice.say("other_points")) }
                     form.points method="post" action="/do/choose" {
-                        @for (task, stage) in others() { (choice(voice, cab, task, *stage)) }
+                        @for (task, stage) in others() { (choice(voice, view, task, *stage)) }
                     }
                 }
             }
@@ -33,7 +33,11 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     }
 }
 
-fn point(voice: Voice, cab: &Cab, Next { task, metres, bearing, in_reach }: &Next) -> Markup {
+fn point(
+    voice: Voice,
+    view: &ConsoleView,
+    Next { task, metres, bearing, in_reach }: &Next,
+) -> Markup {
     let stop = task.destination();
     html! {
         div.where {
@@ -47,7 +51,7 @@ fn point(voice: Voice, cab: &Cab, Next { task, metres, bearing, in_reach }: &Nex
                             ", " (voice.of("compass", (bearing / 45.0).round() as u32 % 8))
                             " (" (bearing.round() as u32 % 360) "°)"
                         }
-                        @if !cab.status.gps.fix { " " span.quiet { (voice.say("by_last_fix")) } }
+                        @if !view.status.gps.fix { " " span.quiet { (voice.say("by_last_fix")) } }
                     }
                 }
             }
@@ -55,12 +59,12 @@ fn point(voice: Voice, cab: &Cab, Next { task, metres, bearing, in_reach }: &Nex
                 (voice.say("navigate"))
             }
         }
-        (map::of(voice, task, cab.status.gps.position.filter(|_| cab.status.gps.fix)))
+        (map::of(voice, task, view.status.gps.position.filter(|_| view.status.gps.fix)))
     }
 }
 
-fn choice(voice: Voice, cab: &Cab, task: &Task, stage: Stage) -> Markup {
-    let metres = cab.status.gps.position.map(|here| here.metres_to(task.destination()));
+fn choice(voice: Voice, view: &ConsoleView, task: &Task, stage: Stage) -> Markup {
+    let metres = view.status.gps.position.map(|here| here.metres_to(task.destination()));
     let details = [
         metres.map(|metres| voice.distance(metres)),
         Some(task.road.clone()).filter(|road| !road.is_empty()),

@@ -4,21 +4,21 @@ use maud::{Markup, html};
 use method::{Outcome, Radio, in_belgium};
 
 use super::{CROSS, TICK, clock, icon, operator_name};
-use crate::cab::Cab;
 use crate::console::words::Voice;
+use crate::console_view::ConsoleView;
 use crate::status::{Phone, Status};
 
-pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
-    let status = &cab.status;
+pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+    let status = &view.status;
     let disk =
         status.disk.free_bytes.map(|free| voice.fill("free", &[("free", &voice.bytes(free))]));
     html! {
         section.card {
             h2 { (voice.say("rig")) }
-            div.phones { @for own in &status.phones { (phone(voice, cab, own)) } }
+            div.phones { @for own in &status.phones { (phone(voice, view, own)) } }
             dl.rest {
                 (row("GPS", Some(gps(voice, status))))
-                (row(voice.say("server"), Some(server(voice, cab))))
+                (row(voice.say("server"), Some(server(voice, view))))
                 (row(voice.say("disk"), disk))
                 (row(voice.say("office"), Some(office(voice, status))))
             }
@@ -30,13 +30,13 @@ fn row(name: &str, value: Option<String>) -> Markup {
     html! { div { dt { (name) } dd { (value.unwrap_or("–".into())) } } }
 }
 
-fn phone(voice: Voice, cab: &Cab, phone: &Phone) -> Markup {
+fn phone(voice: Voice, view: &ConsoleView, phone: &Phone) -> Markup {
     let reading = phone.reading.as_ref();
     let celsius = reading.and_then(|now| now.heat.skin_celsius.or(now.battery.celsius));
     let percent = reading.and_then(|now| now.battery.percent);
     html! {
         article.phone.unfit[phone.cause.is_some()] {
-            h3 { (phone.name) " " span.quiet { (operator_name(cab, &phone.operator)) } }
+            h3 { (phone.name) " " span.quiet { (operator_name(view, &phone.operator)) } }
             p { @match (phone.cause, phone.fit) {
                 (Some(cause), _) => span.result.not_covered { (icon(CROSS)) (voice.0.say("cause", cause)) },
                 (None, Some(_)) => span.result.covered { (icon(TICK)) (voice.say("fit")) },
@@ -75,12 +75,12 @@ fn gps(voice: Voice, Status { gps, .. }: &Status) -> String {
     satellites.map_or(state.into(), |satellites| format!("{state}, {satellites}"))
 }
 
-fn server(voice: Voice, cab: &Cab) -> String {
+fn server(voice: Voice, view: &ConsoleView) -> String {
     let when = |time| match in_belgium(time).date() {
-        day if day == cab.day() => clock(time),
+        day if day == view.day() => clock(time),
         day => voice.0.date(day),
     };
-    match (cab.status.server.trouble, cab.status.server.last_reached) {
+    match (view.status.server.trouble, view.status.server.last_reached) {
         (Some(cause), _) => voice.0.say("cause", cause).into(),
         (None, Some(time)) => voice.fill("server_reached", &[("time", &when(time))]),
         (None, None) => voice.say("server_unreached").into(),

@@ -4,21 +4,21 @@ use maud::{Markup, html};
 
 use super::{CROSS, TICK, WARNING, icon, point_name, visit};
 use crate::Notice;
-use crate::cab::Cab;
 use crate::console::words::Voice;
+use crate::console_view::ConsoleView;
 use crate::status::{Phase, Stick, StickState, Taken};
 
-pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
-    let (status, phase) = (&cab.status, cab.status.phase);
-    let subject = match (phase, &status.visit, &cab.here) {
+pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+    let (status, phase) = (&view.status, view.status.phase);
+    let subject = match (phase, &status.visit, &view.here) {
         (_, Some(visit), _) => visit.point.as_ref(),
         (Phase::Done | Phase::Stay, _, Some(visit)) => visit.point(),
         (Phase::Drive | Phase::StopHere | Phase::Ready, ..) => {
-            cab.next().map(|next| &next.task.point)
+            view.next().map(|next| &next.task.point)
         }
         _ => None,
     };
-    let metres = cab.next().and_then(|next| next.metres);
+    let metres = view.next().and_then(|next| next.metres);
     html! {
         section.state.(phase) {
             (icon(symbol(phase)))
@@ -27,7 +27,7 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
                 h1 { (voice.of("phase", phase)) }
                 p {
                     @if subject.is_some() { strong { (point_name(voice, subject)) ". " } }
-                    @for line in advice(voice, cab) { (line) " " }
+                    @for line in advice(voice, view) { (line) " " }
                 }
             }
             div.figure {
@@ -57,42 +57,42 @@ fn symbol(phase: Phase) -> &'static str {
     }
 }
 
-fn advice(voice: Voice, cab: &Cab) -> Vec<String> {
-    let phase = cab.status.phase;
+fn advice(voice: Voice, view: &ConsoleView) -> Vec<String> {
+    let phase = view.status.phase;
     let hint = voice.of("hint", phase).to_owned();
-    match (phase, &cab.here) {
-        (Phase::Blocked, _) => remedies(cab).take(2).map(|notice| voice.notice(notice)).collect(),
-        (Phase::Drive, _) if cab.next().is_some() => {
-            cab.next().iter().map(|next| next.task.road.clone()).collect()
+    match (phase, &view.here) {
+        (Phase::Blocked, _) => remedies(view).take(2).map(|notice| voice.notice(notice)).collect(),
+        (Phase::Drive, _) if view.next().is_some() => {
+            view.next().iter().map(|next| next.task.road.clone()).collect()
         }
         (Phase::Ready, Some(_)) => vec![voice.say("another_here").into(), hint],
         (Phase::Stay, Some(here)) => {
-            visit::troubles(voice, cab, here).into_iter().chain([hint]).take(1).collect()
+            visit::troubles(voice, view, here).into_iter().chain([hint]).take(1).collect()
         }
         _ => vec![hint],
     }
 }
 
 /// What blocks, and the phones that are behind it.
-fn remedies(cab: &Cab) -> impl Iterator<Item = &Notice> {
-    let no_operator = cab.status.notices.contains(&Notice::NoOperator);
+fn remedies(view: &ConsoleView) -> impl Iterator<Item = &Notice> {
+    let no_operator = view.status.notices.contains(&Notice::NoOperator);
     let explains = move |notice: &&Notice| match notice {
         Notice::Moving => false,
         Notice::Phone { .. } => no_operator,
         other => other.blocks(),
     };
-    cab.status.notices.iter().filter(explains)
+    view.status.notices.iter().filter(explains)
 }
 
-pub(super) fn alerts(voice: Voice, cab: &Cab) -> Markup {
-    let blocked = cab.status.phase == Phase::Blocked;
-    let above: Vec<_> = remedies(cab).take(if blocked { 2 } else { 0 }).collect();
+pub(super) fn alerts(voice: Voice, view: &ConsoleView) -> Markup {
+    let blocked = view.status.phase == Phase::Blocked;
+    let above: Vec<_> = remedies(view).take(if blocked { 2 } else { 0 }).collect();
     let notices =
-        cab.status.notices.iter().filter(|own| **own != Notice::Moving && !above.contains(own));
-    let stick = cab.status.stick.as_ref().filter(|_| cab.stick_is_news);
+        view.status.notices.iter().filter(|own| **own != Notice::Moving && !above.contains(own));
+    let stick = view.status.stick.as_ref().filter(|_| view.stick_is_news);
     html! {
         div aria-live="polite" {
-            @if let Some(refusal) = &cab.refusal { p.alert.refusal { (icon(CROSS)) (voice.refusal(refusal)) } }
+            @if let Some(refusal) = &view.refusal { p.alert.refusal { (icon(CROSS)) (voice.refusal(refusal)) } }
             @if let Some(stick) = stick { (of_the_stick(voice, stick)) }
             @for notice in notices { p.alert { (icon(WARNING)) (voice.notice(notice)) } }
         }

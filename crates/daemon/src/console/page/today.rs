@@ -4,12 +4,12 @@ use journal::StoredVisit;
 use maud::{Markup, html};
 
 use super::{clock, point_name, visit};
-use crate::cab::Cab;
 use crate::console::words::Voice;
+use crate::console_view::ConsoleView;
 use crate::diary::Line;
 
-pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
-    let mut lines = cab.diary.of(cab.day()).peekable();
+pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+    let mut lines = view.diary.of(view.day()).peekable();
     html! {
         section.card {
             h2 { (voice.say("today")) }
@@ -18,9 +18,9 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
                 Line::Visit(own) => details id=(own.id) {
                     summary {
                         time { (clock(*time)) } strong { (point_name(voice, own.point())) }
-                        @for (name, result) in visit::in_turn(cab, own) { (visit::result(voice, result.result, name)) }
+                        @for (name, result) in visit::in_turn(view, own) { (visit::result(voice, result.result, name)) }
                     }
-                    (detail(voice, cab, own))
+                    (detail(voice, view, own))
                 },
                 Line::Skip(skip) => p.line {
                     time { (clock(*time)) } strong { (point_name(voice, Some(&skip.point))) }
@@ -38,7 +38,7 @@ pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
     }
 }
 
-fn detail(voice: Voice, cab: &Cab, visit: &StoredVisit) -> Markup {
+fn detail(voice: Voice, view: &ConsoleView, visit: &StoredVisit) -> Markup {
     let Some(ended) = &visit.ended else { return html! {} };
     let standstill = match &visit.brief().declaration {
         Some(method::Declaration { reason, .. }) => voice.fill("declared", &[("reason", reason)]),
@@ -47,7 +47,7 @@ fn detail(voice: Voice, cab: &Cab, visit: &StoredVisit) -> Markup {
     };
     html! {
         div.detail {
-            div { (visit::results(voice, cab, visit)) }
+            div { (visit::results(voice, view, visit)) }
             div {
                 (visit::runs(voice, &visit.judged_runs()))
                 p.quiet { (standstill) @if let Some(position) = ended.position { " · " (position) } }

@@ -7,25 +7,25 @@ use maud::{Markup, html};
 use method::{Cause, Coverage, OperatorResult, Run, Shortfall, Speed, VisitEnd};
 
 use super::{CROSS, TICK, WARNING, icon, operator_name, point_name};
-use crate::cab::Cab;
 use crate::console::words::Voice;
+use crate::console_view::ConsoleView;
 use crate::status::VisitProgress;
 
-pub(super) fn region(voice: Voice, cab: &Cab) -> Markup {
-    match (&cab.status.visit, &cab.here) {
-        (Some(visit), _) => under_way(voice, cab, visit),
+pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+    match (&view.status.visit, &view.here) {
+        (Some(visit), _) => under_way(voice, view, visit),
         (None, Some(visit)) => html! {
             section.card {
                 h2 { (voice.say("visit")) span.quiet { (point_name(voice, visit.point())) } }
-                (results(voice, cab, visit))
+                (results(voice, view, visit))
             }
         },
         (None, None) => html! {},
     }
 }
 
-fn under_way(voice: Voice, cab: &Cab, visit: &VisitProgress) -> Markup {
-    let team = cab
+fn under_way(voice: Voice, view: &ConsoleView, visit: &VisitProgress) -> Markup {
+    let team = view
         .teams
         .iter()
         .find(|team| team.phones.iter().any(|own| Some(own) == visit.phone.as_ref()));
@@ -50,10 +50,10 @@ fn under_way(voice: Voice, cab: &Cab, visit: &VisitProgress) -> Markup {
     }
 }
 
-pub(super) fn results(voice: Voice, cab: &Cab, visit: &StoredVisit) -> Markup {
+pub(super) fn results(voice: Voice, view: &ConsoleView, visit: &StoredVisit) -> Markup {
     let repeated = voids(voice, &visit.judged_runs()).into_iter().filter(|(_, stands)| !stands);
     html! {
-        table.results { tbody { @for (name, own) in in_turn(cab, visit) {
+        table.results { tbody { @for (name, own) in in_turn(view, visit) {
             tr {
                 th scope="row" { (name) }
                 td { (result(voice, own.result, voice.0.say("result", own.result))) }
@@ -63,21 +63,21 @@ pub(super) fn results(voice: Voice, cab: &Cab, visit: &StoredVisit) -> Markup {
                 }
             }
         } } }
-        @for line in troubles(voice, cab, visit) { p.alert { (icon(WARNING)) (line) } }
+        @for line in troubles(voice, view, visit) { p.alert { (icon(WARNING)) (line) } }
         @for (line, _) in repeated { p.quiet { (line) } }
-        @for (name, own) in in_turn(cab, visit) { @for doubt in &own.doubts {
+        @for (name, own) in in_turn(view, visit) { @for doubt in &own.doubts {
             p.quiet { (voice.fill("doubt", &[("operator", &name), ("doubt", &voice.0.say("doubt", doubt))])) }
         } }
     }
 }
 
 pub(super) fn in_turn<'a>(
-    cab: &'a Cab,
+    view: &'a ConsoleView,
     visit: &'a StoredVisit,
 ) -> Vec<(&'a str, &'a OperatorResult)> {
     let mut results: Vec<_> = visit.results.iter().collect();
-    results.sort_by_key(|(id, _)| cab.teams.iter().position(|team| team.operator.id == **id));
-    results.into_iter().map(|(id, own)| (operator_name(cab, id), own)).collect()
+    results.sort_by_key(|(id, _)| view.teams.iter().position(|team| team.operator.id == **id));
+    results.into_iter().map(|(id, own)| (operator_name(view, id), own)).collect()
 }
 
 pub(super) fn result(voice: Voice, coverage: Coverage, label: &str) -> Markup {
@@ -91,11 +91,11 @@ pub(super) fn result(voice: Voice, coverage: Coverage, label: &str) -> Markup {
 }
 
 /// Why results are missing, with the remedies.
-pub(super) fn troubles(voice: Voice, cab: &Cab, visit: &StoredVisit) -> Vec<String> {
+pub(super) fn troubles(voice: Voice, view: &ConsoleView, visit: &StoredVisit) -> Vec<String> {
     let end = visit.ended.as_ref().map(|ended| ended.end).filter(|&end| end != VisitEnd::Finished);
     let end = end.map(|end| voice.of("end", end).to_owned());
     let standing = voids(voice, &visit.judged_runs()).into_iter().filter(|(_, stands)| *stands);
-    let unwitnessed = in_turn(cab, visit)
+    let unwitnessed = in_turn(view, visit)
         .into_iter()
         .filter(|(_, own)| own.shortfall == Some(Shortfall::NoWitness));
     end.into_iter()

@@ -16,7 +16,7 @@ use crate::{Notice, Refusal};
 const OFFERED: usize = 40;
 
 /// All that the console shows.
-pub struct Cab {
+pub struct ConsoleView {
     /// When the daemon's loop made it. An old one is not shown.
     pub at: Moment,
     pub status: Status,
@@ -32,7 +32,7 @@ pub struct Cab {
     pub diary: Arc<Diary>,
 }
 
-impl Cab {
+impl ConsoleView {
     pub(crate) fn next(&self) -> Option<&status::Next> {
         self.status.work.as_ref()?.next.as_ref()
     }
