@@ -8,9 +8,9 @@ use method::{Action, Event, Moment, PhoneName, Run, Speed, Track, VisitMachine};
 use rig::clock;
 use tokio::sync::oneshot;
 
-use crate::attendant::Job;
 use crate::control::{Caller, Reply};
 use crate::keeper::{Keeper, batch};
+use crate::phone_worker::Job;
 use crate::settings::Settings;
 use crate::{Devices, Health, status, text};
 

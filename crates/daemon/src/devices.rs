@@ -10,7 +10,7 @@ use rig::{adb, button, gps};
 use tokio::sync::{mpsc, watch};
 
 use crate::Memory;
-use crate::attendant::{Attendant, Job, Report, Role, Shared};
+use crate::phone_worker::{Job, PhoneWorker, Report, Role, WorkerContext};
 use crate::settings::Settings;
 use crate::supervisor::{Supervisor, TaskFailure, Tasks};
 
@@ -78,7 +78,7 @@ impl Devices {
         }
 
         let (visit, visit_seen) = watch::channel(None);
-        let shared = Shared {
+        let shared = WorkerContext {
             role,
             adb: adb.clone(),
             report: Arc::new(move |index, news| _ = report.send(Event::Phone(index, news))),
@@ -97,7 +97,8 @@ impl Devices {
             let (sender, inbox) = mpsc::unbounded_channel();
             tasks.spawn(
                 &format!("phone {}", own.name),
-                Attendant::new(index, phone, own.operator.codes.clone(), shared.clone()).run(inbox),
+                PhoneWorker::new(index, phone, own.operator.codes.clone(), shared.clone())
+                    .run(inbox),
             );
             jobs.push(sender);
         }

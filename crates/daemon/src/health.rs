@@ -13,8 +13,8 @@ use parsers::identity::Identity;
 use rig::{adb, button, clock, gps};
 use tokio::sync::watch;
 
-use crate::attendant::Report;
 use crate::devices::Event;
+use crate::phone_worker::Report;
 use crate::settings::Settings;
 use crate::status::{self, Phase, State, Status};
 use crate::{Memory, Notice, today};

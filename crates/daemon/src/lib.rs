@@ -6,7 +6,6 @@
 
 mod active_visit;
 mod adb_key;
-mod attendant;
 pub mod check;
 pub mod client;
 pub mod console;
@@ -21,6 +20,7 @@ mod keeper;
 mod main_loop;
 mod memory;
 mod notice;
+mod phone_worker;
 pub mod phones;
 mod refusal;
 pub mod screen;
@@ -30,13 +30,13 @@ pub mod stick;
 pub mod supervisor;
 pub mod text;
 
-pub use attendant::Role;
 pub use devices::Devices;
 pub use health::Health;
 pub use keeper::batch;
 pub use main_loop::Daemon;
 pub use memory::Memory;
 pub use notice::{Notice, Part};
+pub use phone_worker::Role;
 pub use refusal::Refusal;
 
 /// As it is journalled.

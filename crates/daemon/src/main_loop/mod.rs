@@ -20,7 +20,6 @@ use technician::Attention;
 use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval};
 
-use super::attendant::Report;
 use super::control::{Caller, Listener, Reply, Request};
 use super::courier::{self, Courier};
 use super::devices::Event;
@@ -31,6 +30,7 @@ use super::supervisor::{Supervisor, TaskFailure, catch_panic};
 use super::{Devices, Health, Notice, Role};
 use crate::PROGRAM;
 use crate::active_visit::{ActiveVisit, VisitContext};
+use crate::phone_worker::Report;
 use crate::settings::Settings;
 
 const HOUSEKEEPING: Duration = Duration::from_secs(1);

@@ -62,7 +62,7 @@ pub enum Role {
 
 /// What all attendants share.
 #[derive(Clone)]
-pub(crate) struct Shared {
+pub(crate) struct WorkerContext {
     pub role: Role,
     pub adb: adb::Server,
     /// Passes on a report from the phone with this index in the settings.
@@ -74,18 +74,18 @@ pub(crate) struct Shared {
     pub bus: Arc<RwLock<()>>,
 }
 
-pub(crate) struct Attendant {
+pub(crate) struct PhoneWorker {
     index: usize,
     phone: Phone,
     codes: Vec<Plmn>,
-    shared: Shared,
+    shared: WorkerContext,
     ladder: Ladder,
     fault: Option<Cause>,
     looked_at: Moment,
 }
 
-impl Attendant {
-    pub(crate) fn new(index: usize, phone: Phone, codes: Vec<Plmn>, shared: Shared) -> Self {
+impl PhoneWorker {
+    pub(crate) fn new(index: usize, phone: Phone, codes: Vec<Plmn>, shared: WorkerContext) -> Self {
         Self {
             index,
             phone,
@@ -98,7 +98,7 @@ impl Attendant {
     }
 
     pub(crate) async fn run(mut self, mut jobs: mpsc::UnboundedReceiver<(u64, Job)>) {
-        self.tend().await;
+        self.check_health().await;
         loop {
             let job = tokio::select! {
                 job = jobs.recv() => Some(job),
@@ -108,7 +108,7 @@ impl Attendant {
                 Some(Some((visit, job))) => self.work(visit, job).await,
                 Some(None) => return,
                 None if self.during_visit() => {}
-                None => self.tend().await,
+                None => self.check_health().await,
             }
         }
     }
@@ -131,7 +131,7 @@ impl Attendant {
         }
     }
 
-    async fn tend(&mut self) {
+    async fn check_health(&mut self) {
         let every = if self.fault.is_some() { LOOK_AT_A_FAULT_EVERY } else { LOOK_EVERY };
         let due = clock::now().since(self.looked_at) >= every;
         let was_connected = !self.fault.is_some_and(Cause::is_out_of_reach);
