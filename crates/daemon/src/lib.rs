@@ -11,7 +11,6 @@ pub mod client;
 pub mod console;
 pub mod console_view;
 pub mod control;
-mod courier;
 mod devices;
 pub mod diary;
 pub mod export;
@@ -28,6 +27,7 @@ pub mod settings;
 pub mod status;
 pub mod stick;
 pub mod supervisor;
+mod sync_task;
 pub mod text;
 
 pub use devices::Devices;

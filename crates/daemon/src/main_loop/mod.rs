@@ -21,7 +21,6 @@ use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval};
 
 use super::control::{Caller, Listener, Reply, Request};
-use super::courier::{self, Courier};
 use super::devices::Event;
 use super::keeper::{Keeper, batch};
 use super::screen::Screen;
@@ -32,6 +31,7 @@ use crate::PROGRAM;
 use crate::active_visit::{ActiveVisit, VisitContext};
 use crate::phone_worker::Report;
 use crate::settings::Settings;
+use crate::sync_task::{self, SyncTask};
 
 const HOUSEKEEPING: Duration = Duration::from_secs(1);
 
@@ -40,7 +40,7 @@ pub struct Daemon {
     keeper: Keeper,
     listener: Listener,
     devices: Devices,
-    courier: Courier,
+    sync_task: SyncTask,
     console: Screen,
     attention: Attention,
     health: Health,
@@ -58,7 +58,7 @@ pub struct Daemon {
 enum Input {
     Device(Event),
     Call(Request, Caller, Trigger),
-    Courier(courier::News),
+    SyncTask(sync_task::SyncEvent),
     VisitDue,
     Housekeeping,
     Stop,
@@ -91,7 +91,7 @@ impl Daemon {
             settings.state_dir.display()
         );
         Ok(Self {
-            courier: Courier::start(
+            sync_task: SyncTask::start(
                 settings.clone(),
                 &keeper.memory,
                 devices.visit_watch(),
@@ -125,7 +125,7 @@ impl Daemon {
                 entry::Trouble { error: reason.clone(), set_aside: None, task: Some(task.clone()) };
             self.keeper.store(batch(None).with(None, &entry)).await;
         }
-        drop((self.listener, self.courier, self.console));
+        drop((self.listener, self.sync_task, self.console));
         self.devices.stop().await;
         self.keeper.close().await;
         tracing::info!("stopped");
@@ -148,7 +148,7 @@ impl Daemon {
                 Some(event) = self.devices.events.recv() => Input::Device(event),
                 Some((request, caller)) = self.listener.calls.recv() => Input::Call(request, caller, Trigger::Command),
                 Some((request, caller)) = self.console.calls.recv() => Input::Call(request, caller, Trigger::Console),
-                Some(news) = self.courier.news.recv() => Input::Courier(news),
+                Some(news) = self.sync_task.news.recv() => Input::SyncTask(news),
                 () = clock::sleep_until(due) => Input::VisitDue,
                 _ = housekeeping.tick() => Input::Housekeeping,
                 () = &mut stop, if !self.stopping => Input::Stop,
@@ -159,7 +159,7 @@ impl Daemon {
             match input {
                 Input::Device(event) => self.on_device(event).await,
                 Input::Call(request, caller, by) => self.on_call(request, caller, by).await,
-                Input::Courier(news) => self.on_courier(news).await,
+                Input::SyncTask(news) => self.on_sync_event(news).await,
                 Input::VisitDue => self.tell_visit(method::Event::Tick).await,
                 Input::Housekeeping => self.keep_house().await,
                 Input::Stop => {
@@ -219,19 +219,23 @@ impl Daemon {
         }
     }
 
-    async fn on_courier(&mut self, news: courier::News) {
+    async fn on_sync_event(&mut self, news: sync_task::SyncEvent) {
         match news {
-            courier::News::Receipt(receipt) => {
+            sync_task::SyncEvent::Receipt(receipt) => {
                 _ = self.keeper.store(batch(None).with(None, &receipt)).await
             }
-            courier::News::WorkList(entry) => {
+            sync_task::SyncEvent::WorkList(entry) => {
                 // One that could not be journalled is fetched again.
                 let _ = self.load(entry).await;
-                self.courier.has_list.send_replace(self.keeper.memory.assigned);
+                self.sync_task.has_list.send_replace(self.keeper.memory.assigned);
             }
-            courier::News::Counted(outstanding) => self.keeper.memory.outstanding = outstanding,
-            courier::News::OfficeIsOutdated(outdated) => self.health.office_is_outdated = outdated,
-            courier::News::Done { error, callers } => {
+            sync_task::SyncEvent::Counted(outstanding) => {
+                self.keeper.memory.outstanding = outstanding
+            }
+            sync_task::SyncEvent::OfficeIsOutdated(outdated) => {
+                self.health.office_is_outdated = outdated
+            }
+            sync_task::SyncEvent::Done { error, callers } => {
                 let reply = error.clone().map_or_else(
                     || Reply::Synced(self.keeper.memory.outstanding.clone()),
                     Reply::Failed,

@@ -6,7 +6,7 @@ use method::work::{Stage, Task};
 
 use super::Daemon;
 use crate::control::{Caller, Reply, Request};
-use crate::{Refusal, courier};
+use crate::{Refusal, sync_task};
 
 impl Daemon {
     pub(super) async fn on_call(&mut self, request: Request, caller: Caller, trigger: Trigger) {
@@ -18,10 +18,10 @@ impl Daemon {
             }
             Request::Abort { reason } => return self.abort(reason, Some(caller)).await,
             Request::Sync if self.active_visit.is_some() => {
-                Ok(Reply::Failed(courier::NOT_DURING_A_VISIT.into()))
+                Ok(Reply::Failed(sync_task::NOT_DURING_A_VISIT.into()))
             }
             Request::Sync => {
-                self.courier.send_now(caller.clone());
+                self.sync_task.send_now(caller.clone());
                 Ok(Reply::Noted)
             }
             Request::Watch => {

@@ -18,12 +18,12 @@ use crate::supervisor::{Supervisor, Tasks};
 
 pub(crate) const NOT_DURING_A_VISIT: &str =
     "nothing is sent during a visit; the daemon syncs by itself once it is over";
-const WHEN_ALL_IS_SENT: Duration = Duration::from_secs(60);
+const IDLE_INTERVAL: Duration = Duration::from_secs(60);
 /// After a failure. It doubles each time that nothing gets through.
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 
-pub(crate) enum News {
+pub(crate) enum SyncEvent {
     /// To be journalled.
     Receipt(Receipt),
     WorkList(WorkList),
@@ -38,15 +38,15 @@ pub(crate) enum News {
 }
 
 /// Dropping it ends its task.
-pub(crate) struct Courier {
-    pub news: mpsc::UnboundedReceiver<News>,
+pub(crate) struct SyncTask {
+    pub news: mpsc::UnboundedReceiver<SyncEvent>,
     /// When the last work list from the office that is in the journal was assigned.
     pub has_list: watch::Sender<Option<Timestamp>>,
     calls: mpsc::UnboundedSender<Caller>,
     _task: Tasks,
 }
 
-impl Courier {
+impl SyncTask {
     pub(crate) fn start(
         settings: Arc<Settings>,
         memory: &Memory,
@@ -61,7 +61,7 @@ impl Courier {
         let (has_list, assigned) = watch::channel(memory.assigned);
         task.spawn(
             "sync",
-            Rounds { settings, phones, assigned, tell, pause: FIRST_PAUSE }.run(visit, called),
+            SyncLoop { settings, phones, assigned, tell, pause: FIRST_PAUSE }.run(visit, called),
         );
         Self { news, has_list, calls, _task: task }
     }
@@ -71,15 +71,15 @@ impl Courier {
     }
 }
 
-struct Rounds {
+struct SyncLoop {
     settings: Arc<Settings>,
     phones: Vec<UsbPort>,
     assigned: watch::Receiver<Option<Timestamp>>,
-    tell: mpsc::UnboundedSender<News>,
+    tell: mpsc::UnboundedSender<SyncEvent>,
     pause: Duration,
 }
 
-impl Rounds {
+impl SyncLoop {
     async fn run(
         mut self,
         mut visit: watch::Receiver<Option<u64>>,
@@ -92,9 +92,10 @@ impl Rounds {
                 _ = visit.changed() => Some(NOT_DURING_A_VISIT.into()),
                 sent = self.round() => sent.err().map(|error| error.to_string()),
             };
-            let pause = if error.is_some() { self.pause } else { WHEN_ALL_IS_SENT };
+            let pause = if error.is_some() { self.pause } else { IDLE_INTERVAL };
             self.pause = if error.is_some() { (2 * pause).min(LONGEST_PAUSE) } else { FIRST_PAUSE };
-            let _ = self.tell.send(News::Done { error, callers: std::mem::take(&mut callers) });
+            let _ =
+                self.tell.send(SyncEvent::Done { error, callers: std::mem::take(&mut callers) });
             tokio::select! {
                 () = sleep(pause) => {}
                 // The van has moved on, perhaps into reach.
@@ -110,15 +111,15 @@ impl Rounds {
         let tell = |news| _ = self.tell.send(news);
         let Some(office) = office else {
             let backlog = Backlog::open(state_dir).await?;
-            tell(News::Counted(backlog.outstanding()));
+            tell(SyncEvent::Counted(backlog.outstanding()));
             return Ok(backlog.close().await?);
         };
         let uplink = |remote| rig::uplink::towards(remote, &self.phones);
         let mut sender = Sender::new(state_dir, vehicle, office, &uplink).await?;
         let sent = loop {
-            tell(News::Counted(sender.outstanding()));
+            tell(SyncEvent::Counted(sender.outstanding()));
             match sender.send_next().await {
-                Ok(Some(receipt)) => tell(News::Receipt(receipt)),
+                Ok(Some(receipt)) => tell(SyncEvent::Receipt(receipt)),
                 Ok(None) => break Ok(()),
                 // Such an office still hands out work lists.
                 Err(error @ Error::OfficeOutdated(_)) => break Err(error),
@@ -126,9 +127,9 @@ impl Rounds {
             }
             self.pause = FIRST_PAUSE;
         };
-        tell(News::OfficeIsOutdated(sent.is_err()));
+        tell(SyncEvent::OfficeIsOutdated(sent.is_err()));
         let assigned = *self.assigned.borrow();
-        sender.fetch_work(assigned).await?.map(News::WorkList).into_iter().for_each(tell);
+        sender.fetch_work(assigned).await?.map(SyncEvent::WorkList).into_iter().for_each(tell);
         sent
     }
 }
