@@ -9,7 +9,7 @@ use rig::clock;
 use tokio::sync::oneshot;
 
 use crate::control::{Caller, Reply};
-use crate::keeper::{Keeper, batch};
+use crate::journal_writer::{JournalWriter, batch};
 use crate::phone_worker::Job;
 use crate::settings::Settings;
 use crate::{Devices, Health, status, text};
@@ -38,7 +38,7 @@ pub(crate) struct VisitContext<'a> {
     pub settings: &'a Settings,
     pub devices: &'a Devices,
     pub health: &'a Health,
-    pub keeper: &'a mut Keeper,
+    pub writer: &'a mut JournalWriter,
 }
 
 impl ActiveVisit {
@@ -74,7 +74,7 @@ impl ActiveVisit {
             _ => {}
         }
         let mut finished = self.step(event, context).await;
-        if !finished && context.keeper.error.is_some() {
+        if !finished && context.writer.error.is_some() {
             finished = self.step(Event::DiskFailed, context).await;
         }
         finished
@@ -115,7 +115,7 @@ impl ActiveVisit {
     }
 
     async fn carry_out(&mut self, action: Action, context: &mut VisitContext<'_>) {
-        let VisitContext { settings, devices, health, keeper } = context;
+        let VisitContext { settings, devices, health, writer } = context;
         let index = |phone: &PhoneName| settings.phones.iter().position(|own| own.name == *phone);
         let give = |phone: &PhoneName, job| index(phone).map(|index| devices.give(index, job));
         let batch = batch(Some(&self.id));
@@ -133,7 +133,7 @@ impl ActiveVisit {
             }
             Action::Stop => self.download = None,
             Action::Begin { number, phone, operator } => {
-                keeper
+                writer
                     .store(
                         batch.with(Some(&operator), &entry::Begun { number, phone: phone.clone() }),
                     )
@@ -143,7 +143,7 @@ impl ActiveVisit {
             Action::Record { number, run, evidence } => {
                 self.tracks.push(evidence.track.clone());
                 let identity = index(&run.phone).and_then(|index| health.identity(index)).cloned();
-                if keeper.store(batch.with_run(number, run.clone(), *evidence, identity)).await {
+                if writer.store(batch.with_run(number, run.clone(), *evidence, identity)).await {
                     tracing::info!(
                         visit = self.id,
                         "{}: {}",
@@ -157,11 +157,11 @@ impl ActiveVisit {
             Action::RecordWitness { witness, download } => {
                 let operator =
                     self.visit.brief().team_of(&witness.phone).map(|team| &team.operator.id);
-                keeper.store(batch.with_witness(operator, witness, *download)).await;
+                writer.store(batch.with_witness(operator, witness, *download)).await;
             }
             Action::Finish(conclusion) => {
                 let position = StoredVisit::position(self.visit.brief(), self.tracks.iter());
-                keeper
+                writer
                     .store(batch.with_conclusion(conclusion, position, self.abort_reason.take()))
                     .await;
             }

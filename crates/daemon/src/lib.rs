@@ -1,7 +1,7 @@
 //! The daemon in the vehicle.
 //!
 //! `devices` turns the hardware into events. `daemon` hands those to the visit's state machine,
-//! carries out its actions and has the `keeper` journal them. `control` is how commands reach it,
+//! carries out its actions and has the `writer` journal them. `control` is how commands reach it,
 //! and `screen` how the console does. `view` is what the technician is told.
 
 mod active_visit;
@@ -15,7 +15,7 @@ mod devices;
 pub mod diary;
 pub mod export;
 mod health;
-mod keeper;
+mod journal_writer;
 mod main_loop;
 mod memory;
 mod notice;
@@ -32,7 +32,7 @@ pub mod text;
 
 pub use devices::Devices;
 pub use health::Health;
-pub use keeper::batch;
+pub use journal_writer::batch;
 pub use main_loop::Daemon;
 pub use memory::Memory;
 pub use notice::{Notice, Part};

@@ -22,13 +22,13 @@ use tokio::time::{MissedTickBehavior, interval};
 
 use super::control::{Caller, Listener, Reply, Request};
 use super::devices::Event;
-use super::keeper::{Keeper, batch};
 use super::screen::Screen;
 use super::status::{State, Status};
 use super::supervisor::{Supervisor, TaskFailure, catch_panic};
 use super::{Devices, Health, Notice, Role};
 use crate::PROGRAM;
 use crate::active_visit::{ActiveVisit, VisitContext};
+use crate::journal_writer::{JournalWriter, batch};
 use crate::phone_worker::Report;
 use crate::settings::Settings;
 use crate::sync_task::{self, SyncTask};
@@ -37,7 +37,7 @@ const HOUSEKEEPING: Duration = Duration::from_secs(1);
 
 pub struct Daemon {
     settings: Arc<Settings>,
-    keeper: Keeper,
+    writer: JournalWriter,
     listener: Listener,
     devices: Devices,
     sync_task: SyncTask,
@@ -78,13 +78,13 @@ impl Daemon {
                 .map(|phone| (phone.name.clone(), phone.data_plan.clone()))
                 .collect(),
         };
-        let keeper = Keeper::open(lock, settings.vehicle.clone(), started).await?;
+        let writer = JournalWriter::open(lock, settings.vehicle.clone(), started).await?;
         let (supervisor, failures) = Supervisor::new();
         let listener = Listener::bind(&settings.state_dir, &supervisor).with_context(|| {
             format!("cannot make the control socket in {}", settings.state_dir.display())
         })?;
         let settings = Arc::new(settings);
-        let devices = Devices::start(&settings, &keeper.memory, Role::Daemon, &supervisor);
+        let devices = Devices::start(&settings, &writer.memory, Role::Daemon, &supervisor);
         tracing::info!(
             "{PROGRAM} on {}, with its journal in {}",
             settings.vehicle,
@@ -93,7 +93,7 @@ impl Daemon {
         Ok(Self {
             sync_task: SyncTask::start(
                 settings.clone(),
-                &keeper.memory,
+                &writer.memory,
                 devices.visit_watch(),
                 &supervisor,
             ),
@@ -102,7 +102,7 @@ impl Daemon {
             health: Health::new(settings.clone(), &devices.adb),
             ports: settings.port_rotation(),
             settings,
-            keeper,
+            writer,
             listener,
             devices,
             active_visit: None,
@@ -123,11 +123,11 @@ impl Daemon {
         if let Err(TaskFailure { task, reason }) = &served {
             let entry =
                 entry::Trouble { error: reason.clone(), set_aside: None, task: Some(task.clone()) };
-            self.keeper.store(batch(None).with(None, &entry)).await;
+            self.writer.store(batch(None).with(None, &entry)).await;
         }
         drop((self.listener, self.sync_task, self.console));
         self.devices.stop().await;
-        self.keeper.close().await;
+        self.writer.close().await;
         tracing::info!("stopped");
         served
     }
@@ -138,8 +138,8 @@ impl Daemon {
         housekeeping.set_missed_tick_behavior(MissedTickBehavior::Delay);
         self.show_last_visit(None);
         while !self.stopping || self.active_visit.is_some() {
-            self.health.journal_error.clone_from(&self.keeper.error);
-            self.health.set_aside.clone_from(&self.keeper.set_aside);
+            self.health.journal_error.clone_from(&self.writer.error);
+            self.health.set_aside.clone_from(&self.writer.set_aside);
             self.health.console_error.clone_from(&self.console.trouble.borrow());
             let due =
                 self.active_visit.as_ref().and_then(|active_visit| active_visit.visit.wake_at());
@@ -180,7 +180,7 @@ impl Daemon {
         {
             let own = &self.settings.phones[*index];
             let entry = entry::Phone { phone: own.name.clone(), identity: *identity.clone() };
-            self.keeper.store(batch(None).with(Some(&own.operator.id), &entry)).await;
+            self.writer.store(batch(None).with(Some(&own.operator.id), &entry)).await;
         }
         self.health.observe(&event);
         match event {
@@ -214,7 +214,7 @@ impl Daemon {
             Report::Repaired { step, cause, failure } => {
                 tracing::info!("{phone}: {step}: {}", failure.as_deref().unwrap_or("done"));
                 let entry = entry::Repair { phone, step, cause, failure };
-                self.keeper.store(batch(None).with(Some(&own.operator.id), &entry)).await;
+                self.writer.store(batch(None).with(Some(&own.operator.id), &entry)).await;
             }
         }
     }
@@ -222,22 +222,22 @@ impl Daemon {
     async fn on_sync_event(&mut self, news: sync_task::SyncEvent) {
         match news {
             sync_task::SyncEvent::Receipt(receipt) => {
-                _ = self.keeper.store(batch(None).with(None, &receipt)).await
+                _ = self.writer.store(batch(None).with(None, &receipt)).await
             }
             sync_task::SyncEvent::WorkList(entry) => {
                 // One that could not be journalled is fetched again.
                 let _ = self.load(entry).await;
-                self.sync_task.has_list.send_replace(self.keeper.memory.assigned);
+                self.sync_task.has_list.send_replace(self.writer.memory.assigned);
             }
             sync_task::SyncEvent::Counted(outstanding) => {
-                self.keeper.memory.outstanding = outstanding
+                self.writer.memory.outstanding = outstanding
             }
             sync_task::SyncEvent::OfficeIsOutdated(outdated) => {
                 self.health.office_is_outdated = outdated
             }
             sync_task::SyncEvent::Done { error, callers } => {
                 let reply = error.clone().map_or_else(
-                    || Reply::Synced(self.keeper.memory.outstanding.clone()),
+                    || Reply::Synced(self.writer.memory.outstanding.clone()),
                     Reply::Failed,
                 );
                 callers.iter().for_each(|caller| caller.send(&reply));
@@ -247,17 +247,17 @@ impl Daemon {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let notices = self.health.notices(&self.keeper.memory);
+        let notices = self.health.notices(&self.writer.memory);
         notices.iter().filter(|notice| !notice.blocks()).map(Notice::to_string).collect()
     }
 
     async fn tell_visit(&mut self, event: method::Event) {
-        let Self { active_visit: Some(active_visit), settings, devices, health, keeper, .. } = self
+        let Self { active_visit: Some(active_visit), settings, devices, health, writer, .. } = self
         else {
             return;
         };
         if !active_visit
-            .handle(event, &mut VisitContext { settings, devices, health, keeper })
+            .handle(event, &mut VisitContext { settings, devices, health, writer })
             .await
         {
             return;
@@ -265,7 +265,7 @@ impl Daemon {
         let Some(active_visit) = self.active_visit.take() else { return };
         self.devices.end_visit();
         self.ports = active_visit.visit.ports().clone();
-        let stored = self.keeper.recall_last_visit().await;
+        let stored = self.writer.read_last_visit().await;
         if stored.is_some() {
             self.show_last_visit(Some(clock::now()));
         }
@@ -285,7 +285,7 @@ impl Daemon {
     }
 
     fn journal_failure(&self) -> Notice {
-        Notice::JournalFailed { error: self.keeper.error.clone().unwrap_or_default() }
+        Notice::JournalFailed { error: self.writer.error.clone().unwrap_or_default() }
     }
 
     async fn journal_clock(&mut self, gps: Option<Timestamp>) {
@@ -296,13 +296,13 @@ impl Daemon {
         {
             self.journalled_clock_offset = Some(offset);
             let agrees = offset.unsigned_abs() <= CLOCK_TOLERANCE_SECONDS;
-            self.keeper.store(batch(None).with(None, &entry::Clock { gps, agrees })).await;
+            self.writer.store(batch(None).with(None, &entry::Clock { gps, agrees })).await;
         }
     }
 
     async fn keep_house(&mut self) {
         if self.active_visit.is_none() {
-            self.keeper.mend().await;
+            self.writer.recover().await;
         }
         let Status { state, notices, reasons, .. } = self.status();
         // A visit that is stuck starves the watchdog, as a loop that is stuck does.

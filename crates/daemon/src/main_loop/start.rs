@@ -10,7 +10,7 @@ use rig::clock;
 use super::Daemon;
 use crate::active_visit::ActiveVisit;
 use crate::control::{Caller, Reply, Start};
-use crate::keeper::batch;
+use crate::journal_writer::batch;
 use crate::{Notice, PROGRAM, Refusal};
 
 impl Daemon {
@@ -44,7 +44,7 @@ impl Daemon {
         if !self.health.has_started() {
             return Err(Refusal::Starting);
         }
-        let mut notices = self.health.notices(&self.keeper.memory);
+        let mut notices = self.health.notices(&self.writer.memory);
         let stands = |notice: &Notice| {
             notice.blocks() && !(start.declare.is_some() && notice.yields_to_a_declaration())
         };
@@ -63,7 +63,7 @@ impl Daemon {
             server: server.to_string(),
             brief: brief.clone(),
         };
-        if !self.keeper.store_now_or_never(&batch(Some(&id)).with_visit(opening)).await {
+        if !self.writer.try_store(&batch(Some(&id)).with_visit(opening)).await {
             return Err(Refusal::Blocked(vec![self.journal_failure()]));
         }
         let ports = self.ports_for(&brief);
@@ -71,7 +71,7 @@ impl Daemon {
     }
 
     fn brief(&self, start: Start) -> Result<Brief, Refusal> {
-        let (fix, memory) = (self.health.last_fix, &self.keeper.memory);
+        let (fix, memory) = (self.health.last_fix, &self.writer.memory);
         let fix_age_ms = fix.map(|fix| clock::now().since(fix.at).as_millis() as u64);
         let task = self.task_for(&start)?;
         let brief = Brief {
@@ -91,7 +91,7 @@ impl Daemon {
     /// Out of reach of a stop, roofbox never guesses: the visit is of the point that the technician
     /// names, or else of none, and then a reviewer decides.
     fn task_for(&self, start: &Start) -> Result<Option<&Task>, Refusal> {
-        let Some(route) = self.health.route(&self.keeper.memory) else { return Ok(None) };
+        let Some(route) = self.health.route(&self.writer.memory) else { return Ok(None) };
         let fix = self.health.last_fix.filter(|fix| fix.tells_the_place(clock::now()));
         let here = fix.map(|fix| fix.position);
         let task = match &start.point {
@@ -116,7 +116,7 @@ impl Daemon {
         let mut ports = self.ports.clone();
         let unseen =
             (0..self.settings.phones.len()).any(|phone| self.health.identity(phone).is_none());
-        if unseen && self.keeper.found_open_visit {
+        if unseen && self.writer.found_open_visit {
             let over = Moment(0) + parameters.connect_timeout() + parameters.duration();
             ports.quiet_at = ports.quiet_at.max(over);
         }

@@ -90,12 +90,12 @@ impl Daemon {
         let visit = self.active_visit.as_ref().map(ActiveVisit::status);
         let lacks = self.here().map(|visit| {
             // Two visits together may have given every operator its result.
-            let route = self.health.route(&self.keeper.memory);
+            let route = self.health.route(&self.writer.memory);
             let listed = route.zip(visit.point()).and_then(|(route, point)| route.find(point));
             visit.results.values().any(|own| own.result == Coverage::Incomplete)
                 && listed.is_none_or(|(_, stage)| stage == Stage::Open)
         });
-        self.health.status(&self.keeper.memory, visit, lacks)
+        self.health.status(&self.writer.memory, visit, lacks)
     }
 
     /// The visit that was made where the vehicle still stands.
@@ -109,7 +109,7 @@ impl Daemon {
 
     /// Never waits: the lamps and each browser take the latest when they are ready for it.
     pub(super) fn show(&self) {
-        let (memory, at) = (&self.keeper.memory, clock::now());
+        let (memory, at) = (&self.writer.memory, clock::now());
         let refused = self.attention.refused.as_ref();
         let refused = refused.filter(|(_, since)| at.since(*since) < REFUSAL_SHOWS);
         let view = ConsoleView {
@@ -134,6 +134,6 @@ impl Daemon {
     /// After a visit, and after a restart, which may have cut one short.
     pub(super) fn show_last_visit(&mut self, ended: Option<Moment>) {
         (self.attention.ended, self.attention.refused) = (ended, None);
-        self.attention.here = self.keeper.memory.diary.last_visit(today());
+        self.attention.here = self.writer.memory.diary.last_visit(today());
     }
 }

@@ -11,7 +11,7 @@ use rig::clock;
 
 use crate::Memory;
 
-pub(crate) struct Keeper {
+pub(crate) struct JournalWriter {
     lock: Lock,
     vehicle: VehicleId,
     /// A new journal begins with it, also one that replaces a damaged one.
@@ -19,9 +19,9 @@ pub(crate) struct Keeper {
     has_journalled_start: bool,
     /// Found while the journal was in use, and not dealt with yet.
     damage: Option<String>,
-    /// `None` from a failure until [`Keeper::mend`] succeeds.
+    /// `None` from a failure until [`JournalWriter::recover`] succeeds.
     journal: Option<Journal>,
-    mend_at: Moment,
+    retry_at: Moment,
     unsaved: VecDeque<Batch>,
     /// Why the journal cannot be written.
     pub error: Option<String>,
@@ -37,7 +37,7 @@ pub fn batch(visit: Option<&str>) -> Batch {
     Batch::new(Timestamp::now(), clock::now(), visit)
 }
 
-impl Keeper {
+impl JournalWriter {
     /// Fails only where trying again cannot help.
     pub(crate) async fn open(
         lock: Lock,
@@ -45,7 +45,7 @@ impl Keeper {
         started: entry::Started,
     ) -> Result<Self, Error> {
         let (unsaved, memory) = ([batch(None).with(None, &started)].into(), Memory::default());
-        let mut keeper = Self {
+        let mut writer = Self {
             lock,
             vehicle,
             started,
@@ -53,20 +53,20 @@ impl Keeper {
             damage: None,
             set_aside: None,
             journal: None,
-            mend_at: Moment::LONG_AGO,
+            retry_at: Moment::LONG_AGO,
             unsaved,
             error: None,
             memory,
             found_open_visit: false,
         };
-        match keeper.reopen().await {
+        match writer.reopen().await {
             Err(error) if error.is_newer() || matches!(error, Error::OtherVehicle { .. }) => {
                 return Err(error);
             }
-            Err(error) => keeper.fail(&error).await,
+            Err(error) => writer.fail(&error).await,
             Ok(()) => {}
         }
-        Ok(keeper)
+        Ok(writer)
     }
 
     /// Whether the batch is on disk. If not, it will be once the disk allows.
@@ -74,14 +74,14 @@ impl Keeper {
         // Ahead of the note of any trouble that it meets: the journal can tell only of its last
         // batch that it already has it.
         let place = self.unsaved.len();
-        let stored = self.store_now_or_never(&batch).await;
+        let stored = self.try_store(&batch).await;
         if !stored {
             self.unsaved.insert(place, batch);
         }
         stored
     }
 
-    pub(crate) async fn store_now_or_never(&mut self, batch: &Batch) -> bool {
+    pub(crate) async fn try_store(&mut self, batch: &Batch) -> bool {
         let Some(journal) = &mut self.journal else { return false };
         if let Err(error) = journal.append(batch).await {
             self.fail(&error).await;
@@ -92,12 +92,12 @@ impl Keeper {
     /// For what the technician is told has been recorded, or else has not.
     pub(crate) async fn store_and_remember(&mut self, entry: &impl entry::Entry) -> bool {
         let batch = batch(None).with(None, entry);
-        self.store_now_or_never(&batch).await
+        self.try_store(&batch).await
             && batch.records().iter().all(|record| self.memory.read(record).is_ok())
     }
 
     /// Reads back the visit that has just ended, and remembers it.
-    pub(crate) async fn recall_last_visit(&mut self) -> Option<StoredVisit> {
+    pub(crate) async fn read_last_visit(&mut self) -> Option<StoredVisit> {
         match self.journal.as_mut()?.last_visit().await {
             Ok(visit) => visit.inspect(|visit| self.memory.add(visit)),
             Err(error) => {
@@ -108,22 +108,22 @@ impl Keeper {
     }
 
     /// Tries again after a failure. Only between visits.
-    pub(crate) async fn mend(&mut self) {
+    pub(crate) async fn recover(&mut self) {
         let begun = clock::now();
         if self.journal.is_none()
-            && begun >= self.mend_at
+            && begun >= self.retry_at
             && let Err(error) = self.reopen().await
         {
             self.error = Some(error.to_string());
             // A try can take seconds, and the daemon must have most of its time for all else.
-            self.mend_at = clock::now() + 2 * clock::now().since(begun);
+            self.retry_at = clock::now() + 2 * clock::now().since(begun);
         }
     }
 
     pub(crate) async fn close(mut self) {
         self.store(batch(None).with(None, &entry::Stopped {})).await;
-        self.mend_at = Moment::LONG_AGO;
-        self.mend().await;
+        self.retry_at = Moment::LONG_AGO;
+        self.recover().await;
         match self.journal {
             Some(journal) => _ = journal.close().await,
             None => {
