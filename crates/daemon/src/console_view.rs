@@ -8,7 +8,7 @@ use method::work::{Route, Stage, Task};
 use method::{Moment, Team};
 use rig::lamps::Signal;
 
-use crate::diary::Diary;
+use crate::recent_activity::RecentActivity;
 use crate::status::{self, Phase, State, Status, StickState};
 use crate::{Notice, Refusal};
 
@@ -29,7 +29,7 @@ pub struct ConsoleView {
     pub stick_is_news: bool,
     /// The points that can be chosen, in driving order.
     pub offered: Vec<(Task, Stage)>,
-    pub diary: Arc<Diary>,
+    pub recent_activity: Arc<RecentActivity>,
 }
 
 impl ConsoleView {

@@ -16,7 +16,7 @@ use method::{
 use parsers::usb::UsbPort;
 use sha2::{Digest, Sha256};
 
-use crate::diary::{Diary, Line};
+use crate::recent_activity::{Activity, RecentActivity};
 use crate::settings::Settings;
 
 const SAME_PLACE_M: f64 = 50.0;
@@ -35,7 +35,7 @@ pub struct Memory {
     pub work: Work,
     /// When the last work list that came by sync was assigned.
     pub assigned: Option<Timestamp>,
-    pub diary: Arc<Diary>,
+    pub recent_activity: Arc<RecentActivity>,
     /// Whether the journal holds records that only a newer roofbox can read.
     pub has_newer_records: bool,
     lists: BTreeSet<[u8; 32]>,
@@ -72,11 +72,10 @@ impl Memory {
             Kind::Skip => {
                 let skip: entry::Skip = record.parse()?;
                 self.work.skip(skip.point.clone());
-                Arc::make_mut(&mut self.diary).add(record.time, Line::Skip(skip));
+                Arc::make_mut(&mut self.recent_activity).add(record.time, Activity::Skip(skip));
             }
-            Kind::Note => {
-                Arc::make_mut(&mut self.diary).add(record.time, Line::Note(record.parse()?))
-            }
+            Kind::Note => Arc::make_mut(&mut self.recent_activity)
+                .add(record.time, Activity::Note(record.parse()?)),
             _ => {}
         }
         Ok(())
@@ -97,8 +96,8 @@ impl Memory {
         self.outstanding.visits += 1;
         self.work.add(brief, in_belgium(visit.started).date(), &visit.results);
         if visit.ended.is_some() {
-            let line = Line::Visit(visit.without_evidence().into());
-            Arc::make_mut(&mut self.diary).add(visit.started, line);
+            let line = Activity::Visit(visit.without_evidence().into());
+            Arc::make_mut(&mut self.recent_activity).add(visit.started, line);
         }
         let of_runs = runs.iter().map(|run| (&run.phone, run.observed.bytes));
         for (phone, bytes) in

@@ -125,7 +125,7 @@ impl Daemon {
                 .as_ref()
                 .map(console_view::offered)
                 .unwrap_or_default(),
-            diary: memory.diary.clone(),
+            recent_activity: memory.recent_activity.clone(),
         };
         self.devices.signal(view.signal());
         self.console.show(view);
@@ -134,6 +134,6 @@ impl Daemon {
     /// After a visit, and after a restart, which may have cut one short.
     pub(super) fn show_last_visit(&mut self, ended: Option<Moment>) {
         (self.attention.ended, self.attention.refused) = (ended, None);
-        self.attention.here = self.writer.memory.diary.last_visit(today());
+        self.attention.here = self.writer.memory.recent_activity.last_visit(today());
     }
 }

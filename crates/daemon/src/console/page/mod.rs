@@ -20,7 +20,7 @@ use strum::VariantArray;
 
 use super::words::Voice;
 use crate::console_view::ConsoleView;
-use crate::diary::Diary;
+use crate::recent_activity::RecentActivity;
 
 type Region = fn(Voice, &ConsoleView) -> Markup;
 
@@ -40,20 +40,21 @@ pub(super) struct Regions {
     voice: Voice,
     sent: BTreeMap<&'static str, String>,
     /// The day's list is long and seldom changes, so it is only made when it has.
-    diary: Option<(Arc<Diary>, Date)>,
+    recent_activity: Option<(Arc<RecentActivity>, Date)>,
 }
 
 impl Regions {
     pub(super) fn new(voice: Voice) -> Self {
-        Self { voice, sent: BTreeMap::new(), diary: None }
+        Self { voice, sent: BTreeMap::new(), recent_activity: None }
     }
 
     /// Those that have changed.
     pub(super) fn update(&mut self, view: &ConsoleView) -> BTreeMap<&'static str, String> {
-        let before = self.diary.replace((view.diary.clone(), view.day()));
-        let same_diary =
-            before.is_some_and(|(old, day)| Arc::ptr_eq(&old, &view.diary) && day == view.day());
-        let due = REGIONS.into_iter().filter(|(id, _)| *id != "today" || !same_diary);
+        let before = self.recent_activity.replace((view.recent_activity.clone(), view.day()));
+        let same_activity = before.is_some_and(|(old, day)| {
+            Arc::ptr_eq(&old, &view.recent_activity) && day == view.day()
+        });
+        let due = REGIONS.into_iter().filter(|(id, _)| *id != "today" || !same_activity);
         let made = due.map(|(id, region)| (id, region(self.voice, view).into_string()));
         made.filter(|(id, html)| {
             *id == "today" || self.sent.insert(id, html.clone()).as_ref() != Some(html)

@@ -6,27 +6,27 @@ use maud::{Markup, html};
 use super::{clock, point_name, visit};
 use crate::console::words::Voice;
 use crate::console_view::ConsoleView;
-use crate::diary::Line;
+use crate::recent_activity::Activity;
 
 pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
-    let mut lines = view.diary.of(view.day()).peekable();
+    let mut lines = view.recent_activity.of(view.day()).peekable();
     html! {
         section.card {
             h2 { (voice.say("today")) }
             @if lines.peek().is_none() { p.quiet { (voice.say("nothing_yet")) } }
             @for (time, line) in lines { @match line {
-                Line::Visit(own) => details id=(own.id) {
+                Activity::Visit(own) => details id=(own.id) {
                     summary {
                         time { (clock(*time)) } strong { (point_name(voice, own.point())) }
                         @for (name, result) in visit::in_turn(view, own) { (visit::result(voice, result.result, name)) }
                     }
                     (detail(voice, view, own))
                 },
-                Line::Skip(skip) => p.line {
+                Activity::Skip(skip) => p.line {
                     time { (clock(*time)) } strong { (point_name(voice, Some(&skip.point))) }
                     span { (voice.say("skipped")) " " q { (skip.reason) } }
                 },
-                Line::Note(note) => p.line {
+                Activity::Note(note) => p.line {
                     time { (clock(*time)) } strong { (voice.say("note")) }
                     span {
                         @if note.point.is_some() { (point_name(voice, note.point.as_ref())) " " }

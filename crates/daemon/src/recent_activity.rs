@@ -12,18 +12,18 @@ use method::in_belgium;
 const MOST_LINES: usize = 150;
 
 #[derive(Clone, Default)]
-pub struct Diary(VecDeque<(Timestamp, Line)>);
+pub struct RecentActivity(VecDeque<(Timestamp, Activity)>);
 
 #[derive(Clone)]
-pub enum Line {
+pub enum Activity {
     /// A visit that has ended, without its evidence.
     Visit(Arc<StoredVisit>),
     Skip(entry::Skip),
     Note(entry::Note),
 }
 
-impl Diary {
-    pub(crate) fn add(&mut self, time: Timestamp, line: Line) {
+impl RecentActivity {
+    pub(crate) fn add(&mut self, time: Timestamp, line: Activity) {
         if self.0.len() == MOST_LINES {
             self.0.pop_front();
         }
@@ -31,14 +31,14 @@ impl Diary {
     }
 
     /// Newest first.
-    pub(crate) fn of(&self, day: Date) -> impl Iterator<Item = &(Timestamp, Line)> {
+    pub(crate) fn of(&self, day: Date) -> impl Iterator<Item = &(Timestamp, Activity)> {
         self.0.iter().rev().filter(move |(time, _)| in_belgium(*time).date() == day)
     }
 
     pub(crate) fn last_visit(&self, day: Date) -> Option<Arc<StoredVisit>> {
         self.of(day).find_map(|(_, line)| match line {
-            Line::Visit(visit) => Some(visit.clone()),
-            Line::Skip(_) | Line::Note(_) => None,
+            Activity::Visit(visit) => Some(visit.clone()),
+            Activity::Skip(_) | Activity::Note(_) => None,
         })
     }
 }
