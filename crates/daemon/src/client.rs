@@ -11,7 +11,7 @@ use sync::{Office, Sender};
 
 use crate::control::{Call, NotRunning, Reply, Request};
 use crate::settings::Settings;
-use crate::{Memory, Refusal, batch, text};
+use crate::{JournalState, Refusal, batch, text};
 
 /// The visit that has ended, or the reason why the daemon did not start or abort one.
 pub type VisitOutcome = Result<Box<view::VisitReport>, Refusal>;
@@ -104,7 +104,7 @@ async fn sync_directly(settings: &Settings, office: &Office) -> Result<Outstandi
         journal.append(&batch(None).with(None, &receipt)).await?;
         terminal::passing(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
     };
-    if let Some(entry) = sender.fetch_work(Memory::recall(state_dir).await?.assigned).await? {
+    if let Some(entry) = sender.fetch_work(JournalState::load(state_dir).await?.assigned).await? {
         journal.append(&batch(None).with(None, &entry)).await?;
         terminal::note("The office had a new work list: see `roofbox work`.");
     }

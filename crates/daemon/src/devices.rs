@@ -9,7 +9,7 @@ use rig::phone::Phone;
 use rig::{adb, button, gps};
 use tokio::sync::{mpsc, watch};
 
-use crate::Memory;
+use crate::JournalState;
 use crate::phone_worker::{Job, PhoneWorker, Report, Role, WorkerContext};
 use crate::settings::Settings;
 use crate::supervisor::{Supervisor, TaskFailure, Tasks};
@@ -41,7 +41,7 @@ pub struct Devices {
 impl Devices {
     pub fn start(
         settings: &Settings,
-        memory: &Memory,
+        journal_state: &JournalState,
         role: Role,
         supervisor: &Supervisor,
     ) -> Self {
@@ -92,7 +92,8 @@ impl Devices {
             let others = others.map(|other| other.address.clone()).collect();
             let mut phone =
                 Phone::new(own.address.clone(), others, adb.clone(), settings.iperf3.clone());
-            phone.usb_port = phone.usb_port.or_else(|| memory.usb_ports.get(&own.name).cloned());
+            phone.usb_port =
+                phone.usb_port.or_else(|| journal_state.usb_ports.get(&own.name).cloned());
             phone.login.clone_from(&settings.login);
             let (sender, inbox) = mpsc::unbounded_channel();
             tasks.spawn(

@@ -17,7 +17,7 @@ use crate::devices::Event;
 use crate::phone_worker::Report;
 use crate::settings::Settings;
 use crate::status::{self, Phase, State, Status};
-use crate::{Memory, Notice, today};
+use crate::{JournalState, Notice, today};
 
 const LOW_DISK_BYTES: u64 = 200_000_000;
 
@@ -115,16 +115,16 @@ impl Health {
         self.phones.iter().all(|phone| phone.look.is_some()) && self.server.is_some()
     }
 
-    pub(crate) fn is_rehearsal(&self, memory: &Memory) -> bool {
+    pub(crate) fn is_rehearsal(&self, journal_state: &JournalState) -> bool {
         let simulated =
             self.phones.iter().filter_map(|phone| phone.identity.as_ref()).any(|is| is.simulated);
         self.settings.rehearsal
-            || !memory.parameters(&self.settings).follow_the_decision()
+            || !journal_state.parameters(&self.settings).follow_the_decision()
             || simulated
     }
 
-    pub(crate) fn route<'a>(&self, memory: &'a Memory) -> Option<Route<'a>> {
-        memory.work.route(today(), &self.settings.teams, self.is_rehearsal(memory))
+    pub(crate) fn route<'a>(&self, journal_state: &'a JournalState) -> Option<Route<'a>> {
+        journal_state.work.route(today(), &self.settings.teams, self.is_rehearsal(journal_state))
     }
 
     /// Of the last good fix.
@@ -137,7 +137,7 @@ impl Health {
     }
 
     /// What blocks a visit comes first.
-    pub(crate) fn notices(&self, memory: &Memory) -> Vec<Notice> {
+    pub(crate) fn notices(&self, journal_state: &JournalState) -> Vec<Notice> {
         let mut notices = Vec::new();
         notices.extend(self.gps_notice());
         if let adb::ServerState::Down(error) = &*self.adb.borrow() {
@@ -151,15 +151,15 @@ impl Health {
         }
         notices.extend(self.journal_error.clone().map(|error| Notice::JournalFailed { error }));
         notices.extend(self.set_aside.clone().map(|folder| Notice::JournalSetAside { folder }));
-        notices.extend(memory.outstanding.other_history.then_some(Notice::OtherHistory));
-        notices.extend(memory.has_newer_records.then_some(Notice::NewerRecords));
+        notices.extend(journal_state.outstanding.other_history.then_some(Notice::OtherHistory));
+        notices.extend(journal_state.has_newer_records.then_some(Notice::NewerRecords));
         let list_is_newer =
-            memory.work.list().is_some_and(|list| list.rules > Rules::NEWEST.number());
+            journal_state.work.list().is_some_and(|list| list.rules > Rules::NEWEST.number());
         notices.extend(list_is_newer.then_some(Notice::NewerWorkList));
         notices.extend(self.office_is_outdated.then_some(Notice::OfficeOutdated));
-        notices.extend(self.disk_notice(memory));
-        notices.extend(self.phone_notices(memory));
-        notices.extend(memory.server_trouble.map(|cause| Notice::ServerTrouble { cause }));
+        notices.extend(self.disk_notice(journal_state));
+        notices.extend(self.phone_notices(journal_state));
+        notices.extend(journal_state.server_trouble.map(|cause| Notice::ServerTrouble { cause }));
         if let (Some(device), Some(Err(error))) = (&self.settings.button, &self.button) {
             notices.push(Notice::ButtonLost { device: device.to_string(), error: error.clone() });
         }
@@ -196,11 +196,11 @@ impl Health {
         Some(disk.f_bavail.saturating_mul(disk.f_frsize))
     }
 
-    fn disk_notice(&self, memory: &Memory) -> Option<Notice> {
+    fn disk_notice(&self, journal_state: &JournalState) -> Option<Notice> {
         // A visit needs room for every attempt by every phone. A run writes 2 kB a second to the
         // journal, and the same again to the journal's write-ahead log.
         let seconds = (method::MAX_ATTEMPTS * self.phones.len()) as u64
-            * u64::from(memory.parameters(&self.settings).seconds);
+            * u64::from(journal_state.parameters(&self.settings).seconds);
         match self.free_bytes()? {
             free_bytes if free_bytes < 1_000_000 + 4_000 * seconds => {
                 Some(Notice::DiskFull { free_bytes })
@@ -214,7 +214,7 @@ impl Health {
         self.phones[index].look.as_ref()?.fault(&self.settings.phones[index].operator.codes)
     }
 
-    fn phone_notices(&self, memory: &Memory) -> Vec<Notice> {
+    fn phone_notices(&self, journal_state: &JournalState) -> Vec<Notice> {
         let (mut notices, mut unfit) = (Vec::new(), Vec::new());
         for (index, own) in self.settings.phones.iter().enumerate() {
             let (Some(look), phone) = (&self.phones[index].look, own.name.clone()) else {
@@ -238,7 +238,7 @@ impl Health {
             } else if look.reading.battery.powered == Some(false) {
                 notices.push(Notice::NotCharging { phone: phone.clone() });
             }
-            if memory.slow_streaks.get(&phone).is_some_and(SlowStreak::may_be_capped) {
+            if journal_state.slow_streaks.get(&phone).is_some_and(SlowStreak::may_be_capped) {
                 notices.push(Notice::SimMayBeCapped { phone });
             }
         }
@@ -256,11 +256,11 @@ impl Health {
     /// Returns the status of the rig. `lacks` is passed on to [`Phase::of`].
     pub fn status(
         &self,
-        memory: &Memory,
+        journal_state: &JournalState,
         visit: Option<status::VisitProgress>,
         lacks: Option<bool>,
     ) -> Status {
-        let notices = self.notices(memory);
+        let notices = self.notices(journal_state);
         let state = match () {
             _ if visit.is_some() => State::Measuring,
             _ if !self.has_started() => State::Starting,
@@ -275,7 +275,8 @@ impl Health {
             moving: self.gps_notice() == Some(Notice::Moving),
             satellites: self.satellites,
         };
-        let work = self.route(memory).map(|route| status::Work::new(&route, self.position()));
+        let work =
+            self.route(journal_state).map(|route| status::Work::new(&route, self.position()));
         Status {
             state,
             phase: Phase::of(state, &notices, work.as_ref(), &gps, lacks),
@@ -287,17 +288,19 @@ impl Health {
                 .map(Notice::to_string)
                 .collect(),
             notices,
-            rehearsal: self.is_rehearsal(memory),
+            rehearsal: self.is_rehearsal(journal_state),
             visit,
             work,
             gps,
-            phones: (0..self.phones.len()).map(|index| self.phone_status(index, memory)).collect(),
+            phones: (0..self.phones.len())
+                .map(|index| self.phone_status(index, journal_state))
+                .collect(),
             server: status::Server {
                 name: self.settings.server.clone(),
                 address: self.server.clone().and_then(Result::ok),
                 ports: self.settings.ports.clone(),
-                last_reached: memory.server_reached,
-                trouble: memory.server_trouble,
+                last_reached: journal_state.server_reached,
+                trouble: journal_state.server_trouble,
             },
             button_connected: self
                 .settings
@@ -306,7 +309,7 @@ impl Health {
                 .map(|_| matches!(self.button, Some(Ok(())))),
             office: status::Office {
                 sync: self.settings.office.is_some(),
-                lacks: memory.outstanding.clone(),
+                lacks: journal_state.outstanding.clone(),
                 error: self.sync_error.clone(),
             },
             stick: self.stick.clone(),
@@ -315,7 +318,7 @@ impl Health {
         }
     }
 
-    fn phone_status(&self, index: usize, memory: &Memory) -> status::Phone {
+    fn phone_status(&self, index: usize, journal_state: &JournalState) -> status::Phone {
         let (own, Phone { look, identity, last_repair }) =
             (&self.settings.phones[index], &self.phones[index]);
         let cause = self.fault(index);
@@ -330,8 +333,8 @@ impl Health {
             device: identity.clone(),
             reading: look.as_ref().filter(read).map(|look| look.reading.clone()),
             data_plan: own.data_plan.clone(),
-            bytes: memory.bytes.get(&own.name).copied().unwrap_or(0),
-            may_be_capped: memory
+            bytes: journal_state.bytes.get(&own.name).copied().unwrap_or(0),
+            may_be_capped: journal_state
                 .slow_streaks
                 .get(&own.name)
                 .is_some_and(SlowStreak::may_be_capped),

@@ -9,7 +9,7 @@ use journal::{Batch, Error, Journal, Lock, StoredVisit, damage, entry};
 use method::{Moment, VehicleId};
 use rig::clock;
 
-use crate::Memory;
+use crate::JournalState;
 
 pub(crate) struct JournalWriter {
     lock: Lock,
@@ -27,7 +27,7 @@ pub(crate) struct JournalWriter {
     pub error: Option<String>,
     /// Where a damaged journal was put.
     pub set_aside: Option<String>,
-    pub memory: Memory,
+    pub journal_state: JournalState,
     /// Whether a visit was found open, so that a download of it may still be going.
     pub found_open_visit: bool,
 }
@@ -44,7 +44,8 @@ impl JournalWriter {
         vehicle: VehicleId,
         started: entry::Started,
     ) -> Result<Self, Error> {
-        let (unsaved, memory) = ([batch(None).with(None, &started)].into(), Memory::default());
+        let (unsaved, journal_state) =
+            ([batch(None).with(None, &started)].into(), JournalState::default());
         let mut writer = Self {
             lock,
             vehicle,
@@ -56,7 +57,7 @@ impl JournalWriter {
             retry_at: Moment::LONG_AGO,
             unsaved,
             error: None,
-            memory,
+            journal_state,
             found_open_visit: false,
         };
         match writer.reopen().await {
@@ -90,16 +91,16 @@ impl JournalWriter {
     }
 
     /// For what the technician is told has been recorded, or else has not.
-    pub(crate) async fn store_and_remember(&mut self, entry: &impl entry::Entry) -> bool {
+    pub(crate) async fn store_and_apply(&mut self, entry: &impl entry::Entry) -> bool {
         let batch = batch(None).with(None, entry);
         self.try_store(&batch).await
-            && batch.records().iter().all(|record| self.memory.read(record).is_ok())
+            && batch.records().iter().all(|record| self.journal_state.read(record).is_ok())
     }
 
     /// Reads back the visit that has just ended, and remembers it.
     pub(crate) async fn read_last_visit(&mut self) -> Option<StoredVisit> {
         match self.journal.as_mut()?.last_visit().await {
-            Ok(visit) => visit.inspect(|visit| self.memory.add(visit)),
+            Ok(visit) => visit.inspect(|visit| self.journal_state.add(visit)),
             Err(error) => {
                 self.fail(&error).await;
                 None
@@ -164,7 +165,7 @@ impl JournalWriter {
             self.found_open_visit = true;
             journal.append(&open.close(batch(Some(&open.id)))).await?;
         }
-        self.memory = Memory::recall(&self.lock.folder).await?;
+        self.journal_state = JournalState::load(&self.lock.folder).await?;
         // Measuring needs no key. Export and sync say what is wrong with it.
         if let Err(error) = Key::of_vehicle(&self.lock.folder, &self.vehicle) {
             tracing::error!("{error}");

@@ -11,7 +11,7 @@ use sync::{Error, Sender};
 use tokio::sync::{mpsc, watch};
 use tokio::time::sleep;
 
-use crate::Memory;
+use crate::JournalState;
 use crate::control::Caller;
 use crate::settings::Settings;
 use crate::supervisor::{Supervisor, Tasks};
@@ -49,16 +49,19 @@ pub(crate) struct SyncTask {
 impl SyncTask {
     pub(crate) fn start(
         settings: Arc<Settings>,
-        memory: &Memory,
+        journal_state: &JournalState,
         visit: watch::Receiver<Option<u64>>,
         supervisor: &Supervisor,
     ) -> Self {
         let ((tell, news), (calls, called)) =
             (mpsc::unbounded_channel(), mpsc::unbounded_channel());
-        let phones =
-            settings.usb_ports().into_iter().chain(memory.usb_ports.values().cloned()).collect();
+        let phones = settings
+            .usb_ports()
+            .into_iter()
+            .chain(journal_state.usb_ports.values().cloned())
+            .collect();
         let mut task = Tasks::new(supervisor);
-        let (has_list, assigned) = watch::channel(memory.assigned);
+        let (has_list, assigned) = watch::channel(journal_state.assigned);
         task.spawn(
             "sync",
             SyncLoop { settings, phones, assigned, tell, pause: FIRST_PAUSE }.run(visit, called),

@@ -17,7 +17,7 @@ use crate::control::{Call, NotRunning};
 use crate::settings::Settings;
 use crate::status::{self, State, Status};
 use crate::supervisor::Supervisor;
-use crate::{Devices, Health, Memory, Notice, Part, Role, adb_key, text};
+use crate::{Devices, Health, JournalState, Notice, Part, Role, adb_key, text};
 
 /// How long to wait for a fix once the phones have been looked at.
 const FIX_WAIT: Duration = Duration::from_secs(5);
@@ -105,8 +105,8 @@ async fn from_daemon(settings: &Settings) -> Result<Status> {
 /// Looks at the devices as the daemon would, without repairing them.
 async fn observe(settings: &Arc<Settings>, supervisor: &Supervisor) -> (Status, Devices) {
     terminal::note("The daemon is not running, so this looks at the rig itself.");
-    let memory = Memory::default();
-    let mut devices = Devices::start(settings, &memory, Role::Observer, supervisor);
+    let journal_state = JournalState::default();
+    let mut devices = Devices::start(settings, &journal_state, Role::Observer, supervisor);
     let mut health = Health::new(settings.clone(), &devices.adb);
     while !health.has_started()
         && let Some(event) = devices.events.recv().await
@@ -114,14 +114,14 @@ async fn observe(settings: &Arc<Settings>, supervisor: &Supervisor) -> (Status, 
         health.observe(&event);
     }
     let fix = async {
-        while health.status(&memory, None, None).clock.offset_seconds.is_none()
+        while health.status(&journal_state, None, None).clock.offset_seconds.is_none()
             && let Some(event) = devices.events.recv().await
         {
             health.observe(&event);
         }
     };
     let _ = timeout(FIX_WAIT, fix).await;
-    (health.status(&memory, None, None), devices)
+    (health.status(&journal_state, None, None), devices)
 }
 
 impl Report {

@@ -84,7 +84,7 @@ impl Daemon {
             format!("cannot make the control socket in {}", settings.state_dir.display())
         })?;
         let settings = Arc::new(settings);
-        let devices = Devices::start(&settings, &writer.memory, Role::Daemon, &supervisor);
+        let devices = Devices::start(&settings, &writer.journal_state, Role::Daemon, &supervisor);
         tracing::info!(
             "{PROGRAM} on {}, with its journal in {}",
             settings.vehicle,
@@ -93,7 +93,7 @@ impl Daemon {
         Ok(Self {
             sync_task: SyncTask::start(
                 settings.clone(),
-                &writer.memory,
+                &writer.journal_state,
                 devices.visit_watch(),
                 &supervisor,
             ),
@@ -227,17 +227,17 @@ impl Daemon {
             sync_task::SyncEvent::WorkList(entry) => {
                 // One that could not be journalled is fetched again.
                 let _ = self.load(entry).await;
-                self.sync_task.has_list.send_replace(self.writer.memory.assigned);
+                self.sync_task.has_list.send_replace(self.writer.journal_state.assigned);
             }
             sync_task::SyncEvent::Counted(outstanding) => {
-                self.writer.memory.outstanding = outstanding
+                self.writer.journal_state.outstanding = outstanding
             }
             sync_task::SyncEvent::OfficeIsOutdated(outdated) => {
                 self.health.office_is_outdated = outdated
             }
             sync_task::SyncEvent::Done { error, callers } => {
                 let reply = error.clone().map_or_else(
-                    || Reply::Synced(self.writer.memory.outstanding.clone()),
+                    || Reply::Synced(self.writer.journal_state.outstanding.clone()),
                     Reply::Failed,
                 );
                 callers.iter().for_each(|caller| caller.send(&reply));
@@ -247,7 +247,7 @@ impl Daemon {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let notices = self.health.notices(&self.writer.memory);
+        let notices = self.health.notices(&self.writer.journal_state);
         notices.iter().filter(|notice| !notice.blocks()).map(Notice::to_string).collect()
     }
 

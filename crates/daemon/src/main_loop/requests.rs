@@ -54,7 +54,7 @@ impl Daemon {
     /// Says whether the list was taken. A visit under way keeps the terms that it began with.
     pub(super) async fn load(&mut self, entry: entry::WorkList) -> Result<bool, Refusal> {
         // A stick keeps its old list, which must not push a later one aside.
-        if entry.via == Via::Stick && self.writer.memory.has_had(&entry) {
+        if entry.via == Via::Stick && self.writer.journal_state.has_loaded(&entry) {
             return Ok(false);
         }
         self.record(&entry).await?;
@@ -75,14 +75,14 @@ impl Daemon {
 
     fn choose(&mut self, point: PointId) -> Result<(), Refusal> {
         self.due(&point)?;
-        self.writer.memory.work.choose(point);
+        self.writer.journal_state.work.choose(point);
         self.attention.leave();
         Ok(())
     }
 
     async fn skip(&mut self, point: PointId, reason: String) -> Result<(), Refusal> {
         let point = self.listed(&point)?.0.point.clone();
-        let plan = self.writer.memory.work.list().ok_or(Refusal::NoWorkList)?.plan.clone();
+        let plan = self.writer.journal_state.work.list().ok_or(Refusal::NoWorkList)?.plan.clone();
         self.record(&entry::Skip { plan, point, reason, position: self.health.position() }).await?;
         self.attention.leave();
         Ok(())
@@ -100,12 +100,12 @@ impl Daemon {
     }
 
     fn listed(&self, point: &PointId) -> Result<(&Task, Stage), Refusal> {
-        let route = self.health.route(&self.writer.memory).ok_or(Refusal::NoWorkList)?;
+        let route = self.health.route(&self.writer.journal_state).ok_or(Refusal::NoWorkList)?;
         route.find(point).ok_or_else(|| Refusal::NotListed(point.clone()))
     }
 
     async fn record(&mut self, entry: &impl entry::Entry) -> Result<(), Refusal> {
-        match self.writer.store_and_remember(entry).await {
+        match self.writer.store_and_apply(entry).await {
             true => Ok(()),
             false => Err(Refusal::Blocked(vec![self.journal_failure()])),
         }

@@ -44,7 +44,7 @@ impl Daemon {
         if !self.health.has_started() {
             return Err(Refusal::Starting);
         }
-        let mut notices = self.health.notices(&self.writer.memory);
+        let mut notices = self.health.notices(&self.writer.journal_state);
         let stands = |notice: &Notice| {
             notice.blocks() && !(start.declare.is_some() && notice.yields_to_a_declaration())
         };
@@ -71,27 +71,27 @@ impl Daemon {
     }
 
     fn brief(&self, start: Start) -> Result<Brief, Refusal> {
-        let (fix, memory) = (self.health.last_fix, &self.writer.memory);
+        let (fix, journal_state) = (self.health.last_fix, &self.writer.journal_state);
         let fix_age_ms = fix.map(|fix| clock::now().since(fix.at).as_millis() as u64);
         let task = self.task_for(&start)?;
         let brief = Brief {
-            rules: memory.work.rules(),
+            rules: journal_state.work.rules(),
             point: task.map(|task| task.point.clone()).or(start.point),
-            plan: memory.work.list().map(|list| list.plan.clone()),
+            plan: journal_state.work.list().map(|list| list.plan.clone()),
             stop: task.map(Task::destination),
             fix,
             declaration: start.declare.map(|reason| Declaration { reason, fix_age_ms }),
-            rehearsal: self.health.is_rehearsal(memory),
-            slow_streaks: memory.slow_streaks.clone(),
-            ..Brief::new(memory.parameters(&self.settings), self.settings.teams.clone())
+            rehearsal: self.health.is_rehearsal(journal_state),
+            slow_streaks: journal_state.slow_streaks.clone(),
+            ..Brief::new(journal_state.parameters(&self.settings), self.settings.teams.clone())
         };
-        Ok(Brief { earlier: memory.earlier(&brief), ..brief })
+        Ok(Brief { earlier: journal_state.earlier(&brief), ..brief })
     }
 
     /// Out of reach of a stop, roofbox never guesses: the visit is of the point that the technician
     /// names, or else of none, and then a reviewer decides.
     fn task_for(&self, start: &Start) -> Result<Option<&Task>, Refusal> {
-        let Some(route) = self.health.route(&self.writer.memory) else { return Ok(None) };
+        let Some(route) = self.health.route(&self.writer.journal_state) else { return Ok(None) };
         let fix = self.health.last_fix.filter(|fix| fix.tells_the_place(clock::now()));
         let here = fix.map(|fix| fix.position);
         let task = match &start.point {

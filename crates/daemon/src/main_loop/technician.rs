@@ -90,12 +90,12 @@ impl Daemon {
         let visit = self.active_visit.as_ref().map(ActiveVisit::status);
         let lacks = self.here().map(|visit| {
             // Two visits together may have given every operator its result.
-            let route = self.health.route(&self.writer.memory);
+            let route = self.health.route(&self.writer.journal_state);
             let listed = route.zip(visit.point()).and_then(|(route, point)| route.find(point));
             visit.results.values().any(|own| own.result == Coverage::Incomplete)
                 && listed.is_none_or(|(_, stage)| stage == Stage::Open)
         });
-        self.health.status(&self.writer.memory, visit, lacks)
+        self.health.status(&self.writer.journal_state, visit, lacks)
     }
 
     /// The visit that was made where the vehicle still stands.
@@ -109,7 +109,7 @@ impl Daemon {
 
     /// Never waits: the lamps and each browser take the latest when they are ready for it.
     pub(super) fn show(&self) {
-        let (memory, at) = (&self.writer.memory, clock::now());
+        let (journal_state, at) = (&self.writer.journal_state, clock::now());
         let refused = self.attention.refused.as_ref();
         let refused = refused.filter(|(_, since)| at.since(*since) < REFUSAL_SHOWS);
         let view = ConsoleView {
@@ -121,11 +121,11 @@ impl Daemon {
             stick_is_news: self.attention.stick_is_news,
             offered: self
                 .health
-                .route(memory)
+                .route(journal_state)
                 .as_ref()
                 .map(console_view::offered)
                 .unwrap_or_default(),
-            recent_activity: memory.recent_activity.clone(),
+            recent_activity: journal_state.recent_activity.clone(),
         };
         self.devices.signal(view.signal());
         self.console.show(view);
@@ -134,6 +134,6 @@ impl Daemon {
     /// After a visit, and after a restart, which may have cut one short.
     pub(super) fn show_last_visit(&mut self, ended: Option<Moment>) {
         (self.attention.ended, self.attention.refused) = (ended, None);
-        self.attention.here = self.writer.memory.recent_activity.last_visit(today());
+        self.attention.here = self.writer.journal_state.recent_activity.last_visit(today());
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use daemon::control::{Call, Request, words};
 use daemon::settings::Settings;
-use daemon::{Memory, status, text, today};
+use daemon::{JournalState, status, text, today};
 use method::PointId;
 use method::work::{Stage, Task, WorkList};
 use report::terminal;
@@ -104,11 +104,11 @@ async fn load(list: Option<WorkList>, settings: &Settings) -> Result<()> {
 }
 
 async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()> {
-    let memory = Memory::recall(&settings.state_dir).await?;
+    let journal_state = JournalState::load(&settings.state_dir).await?;
     let live = Call::status(&settings.state_dir).await.ok();
-    let as_set = settings.rehearsal || !memory.parameters(settings).follow_the_decision();
+    let as_set = settings.rehearsal || !journal_state.parameters(settings).follow_the_decision();
     let rehearsal = live.as_ref().map_or(as_set, |status| status.rehearsal);
-    let Some(route) = memory.work.route(today(), &settings.teams, rehearsal) else {
+    let Some(route) = journal_state.work.route(today(), &settings.teams, rehearsal) else {
         let report = json!({ "work": null, "tasks": [] });
         printer.report(&report, || {
             "There is no work list. A press measures where the van stands.\n".into()

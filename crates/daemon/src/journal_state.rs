@@ -22,7 +22,7 @@ use crate::settings::Settings;
 const SAME_PLACE_M: f64 = 50.0;
 
 #[derive(Default)]
-pub struct Memory {
+pub struct JournalState {
     /// What each SIM card has downloaded (§62).
     pub bytes: BTreeMap<PhoneName, u64>,
     pub slow_streaks: BTreeMap<PhoneName, SlowStreak>,
@@ -42,16 +42,17 @@ pub struct Memory {
     attempts: Vec<PlaceHistory>,
 }
 
-impl Memory {
-    pub async fn recall(state_dir: &Path) -> Result<Self, journal::Error> {
-        let memory = RefCell::new(Self::default());
+impl JournalState {
+    pub async fn load(state_dir: &Path) -> Result<Self, journal::Error> {
+        let journal_state = RefCell::new(Self::default());
         let mut backlog = Backlog::open(state_dir).await?;
-        let read = |record: &Record| memory.borrow_mut().read(record);
-        let newer =
-            backlog.visits(Depth::Findings, read, |visit| memory.borrow_mut().add(&visit)).await?;
+        let read = |record: &Record| journal_state.borrow_mut().read(record);
+        let newer = backlog
+            .visits(Depth::Findings, read, |visit| journal_state.borrow_mut().add(&visit))
+            .await?;
         let outstanding = backlog.outstanding();
         backlog.close().await?;
-        Ok(Self { outstanding, has_newer_records: newer > 0, ..memory.into_inner() })
+        Ok(Self { outstanding, has_newer_records: newer > 0, ..journal_state.into_inner() })
     }
 
     /// Takes in a record that is of no visit.
@@ -82,7 +83,7 @@ impl Memory {
     }
 
     /// Whether this list has been in use before, by whatever way it came.
-    pub(crate) fn has_had(&self, entry: &entry::WorkList) -> bool {
+    pub(crate) fn has_loaded(&self, entry: &entry::WorkList) -> bool {
         self.lists.contains(&digest(entry))
     }
 
