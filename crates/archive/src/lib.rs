@@ -80,9 +80,9 @@ impl Archive {
             return Err(Error::NotFound(path.into()));
         }
         // A look first, so that another program's file is not switched to WAL.
-        let mut look = store::options(path).connect().await?;
-        let checked = ARCHIVE.check(&mut look).await;
-        look.close().await?;
+        let mut probe = store::options(path).connect().await?;
+        let checked = ARCHIVE.check(&mut probe).await;
+        probe.close().await?;
         checked?;
         let mut db = store::for_writing(path).connect().await?;
         sqlx::migrate!().run(&mut db).await?;

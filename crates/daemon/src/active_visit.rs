@@ -66,7 +66,9 @@ impl ActiveVisit {
         // The phones' tasks parse under the newest rules, and this visit may follow older ones.
         let rules = self.visit.brief().rules;
         match &mut event {
-            Event::Looked { look, .. } => look.reading = parsers::android::read(&look.raw, rules),
+            Event::SnapshotTaken { snapshot, .. } => {
+                snapshot.reading = parsers::android::read(&snapshot.raw, rules)
+            }
             Event::Downloaded { download, .. } => {
                 download.capture = parsers::iperf::read(&download.raw, rules);
                 self.samples.clear();
@@ -120,7 +122,7 @@ impl ActiveVisit {
         let give = |phone: &PhoneName, job| index(phone).map(|index| devices.give(index, job));
         let batch = batch(Some(&self.id));
         match action {
-            Action::Look { phone } => _ = give(&phone, Job::Look),
+            Action::TakeSnapshot { phone } => _ = give(&phone, Job::TakeSnapshot),
             Action::Reregister { phone } => _ = give(&phone, Job::Reregister),
             Action::Mend { phone, cause } => _ = give(&phone, Job::Mend(cause)),
             Action::Download { phone, port, parameters } => {

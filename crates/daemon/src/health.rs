@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use method::work::Route;
 use method::{
-    CLOCK_TOLERANCE_SECONDS, Cause, Fix, Look, Position, Repair, Rules, SlowStreak, Track,
+    CLOCK_TOLERANCE_SECONDS, Cause, Fix, PhoneSnapshot, Position, Repair, Rules, SlowStreak, Track,
     seconds_ahead,
 };
 use parsers::identity::Identity;
@@ -44,7 +44,7 @@ pub struct Health {
 
 #[derive(Clone, Default)]
 struct Phone {
-    look: Option<Look>,
+    snapshot: Option<PhoneSnapshot>,
     identity: Option<Identity>,
     last_repair: Option<Repair>,
 }
@@ -84,9 +84,10 @@ impl Health {
             Event::Button(_) => self.button = Some(Ok(())),
             Event::Lamps(error) => self.lamps_error.clone_from(error),
             Event::Resolved(address) => self.server = Some(address.clone()),
-            Event::Phone(index, Report::Looked { look, identity, .. }) => {
+            Event::Phone(index, Report::SnapshotTaken { snapshot, identity, .. }) => {
                 let phone = &mut self.phones[*index];
-                (phone.look, phone.identity) = (Some(*look.clone()), identity.as_deref().cloned());
+                (phone.snapshot, phone.identity) =
+                    (Some(*snapshot.clone()), identity.as_deref().cloned());
             }
             Event::Phone(index, Report::Repaired { step, .. }) => {
                 self.phones[*index].last_repair = Some(*step)
@@ -112,7 +113,7 @@ impl Health {
 
     /// Whether every phone has had its first look.
     pub fn has_started(&self) -> bool {
-        self.phones.iter().all(|phone| phone.look.is_some()) && self.server.is_some()
+        self.phones.iter().all(|phone| phone.snapshot.is_some()) && self.server.is_some()
     }
 
     pub(crate) fn is_rehearsal(&self, journal_state: &JournalState) -> bool {
@@ -211,21 +212,21 @@ impl Health {
     }
 
     fn fault(&self, index: usize) -> Option<Cause> {
-        self.phones[index].look.as_ref()?.fault(&self.settings.phones[index].operator.codes)
+        self.phones[index].snapshot.as_ref()?.fault(&self.settings.phones[index].operator.codes)
     }
 
     fn phone_notices(&self, journal_state: &JournalState) -> Vec<Notice> {
         let (mut notices, mut unfit) = (Vec::new(), Vec::new());
         for (index, own) in self.settings.phones.iter().enumerate() {
-            let (Some(look), phone) = (&self.phones[index].look, own.name.clone()) else {
+            let (Some(snapshot), phone) = (&self.phones[index].snapshot, own.name.clone()) else {
                 continue;
             };
             if let Some(cause) = self.fault(index) {
                 let detail = match cause {
                     Cause::WrongSim => {
-                        look.reading.sim_plmn.as_ref().map(|code| format!("its code is {code}"))
+                        snapshot.reading.sim_plmn.as_ref().map(|code| format!("its code is {code}"))
                     }
-                    Cause::PhoneSwapped | Cause::PhoneMissing => Some(look.raw.clone()),
+                    Cause::PhoneSwapped | Cause::PhoneMissing => Some(snapshot.raw.clone()),
                     _ => None,
                 };
                 unfit.push(&own.name);
@@ -235,7 +236,7 @@ impl Health {
                     cause,
                     detail,
                 });
-            } else if look.reading.battery.powered == Some(false) {
+            } else if snapshot.reading.battery.powered == Some(false) {
                 notices.push(Notice::NotCharging { phone: phone.clone() });
             }
             if journal_state.slow_streaks.get(&phone).is_some_and(SlowStreak::may_be_capped) {
@@ -319,19 +320,21 @@ impl Health {
     }
 
     fn phone_status(&self, index: usize, journal_state: &JournalState) -> status::Phone {
-        let (own, Phone { look, identity, last_repair }) =
+        let (own, Phone { snapshot, identity, last_repair }) =
             (&self.settings.phones[index], &self.phones[index]);
         let cause = self.fault(index);
-        let read = |look: &&Look| look.trouble.is_none_or(|cause| cause == Cause::IperfMissing);
+        let read = |snapshot: &&PhoneSnapshot| {
+            snapshot.trouble.is_none_or(|cause| cause == Cause::IperfMissing)
+        };
         status::Phone {
             name: own.name.clone(),
             operator: own.operator.id.clone(),
             address: own.address.to_string(),
-            fit: look.as_ref().map(|_| cause.is_none()),
+            fit: snapshot.as_ref().map(|_| cause.is_none()),
             cause,
             last_repair: *last_repair,
             device: identity.clone(),
-            reading: look.as_ref().filter(read).map(|look| look.reading.clone()),
+            reading: snapshot.as_ref().filter(read).map(|snapshot| snapshot.reading.clone()),
             data_plan: own.data_plan.clone(),
             bytes: journal_state.bytes.get(&own.name).copied().unwrap_or(0),
             may_be_capped: journal_state

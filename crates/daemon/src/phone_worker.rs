@@ -5,7 +5,9 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use method::{Cause, Download, Ladder, Look, Moment, Parameters, Plmn, Reach, Repair, Speed};
+use method::{
+    Cause, Download, Ladder, Moment, Parameters, PhoneSnapshot, Plmn, Reach, Repair, Speed,
+};
 use parsers::identity::Identity;
 use rig::phone::Phone;
 use rig::{adb, clock};
@@ -14,14 +16,14 @@ use tokio::time::sleep;
 
 /// Asking adb for its list costs the phone nothing; a whole look costs it a little heat.
 const LIST_EVERY: Duration = Duration::from_secs(1);
-const LOOK_EVERY: Duration = Duration::from_secs(10);
-const LOOK_AT_A_FAULT_EVERY: Duration = Duration::from_secs(2);
+const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(10);
+const FAULTY_SNAPSHOT_INTERVAL: Duration = Duration::from_secs(2);
 /// One restart of adb serves all the phones that want it.
 const FRESH_ADB: Duration = Duration::from_secs(60);
 
 #[derive(Debug)]
 pub(crate) enum Job {
-    Look,
+    TakeSnapshot,
     /// Dropping the other end of `stop` ends the download.
     Download {
         server: SocketAddr,
@@ -35,9 +37,9 @@ pub(crate) enum Job {
 #[derive(Debug)]
 pub enum Report {
     /// `visit` is that of the job, and `None` for a look between visits.
-    Looked {
+    SnapshotTaken {
         visit: Option<u64>,
-        look: Box<Look>,
+        snapshot: Box<PhoneSnapshot>,
         identity: Option<Box<Identity>>,
     },
     /// Of the download under way, so far.
@@ -81,7 +83,7 @@ pub(crate) struct PhoneWorker {
     shared: WorkerContext,
     ladder: Ladder,
     fault: Option<Cause>,
-    looked_at: Moment,
+    snapshot_at: Moment,
 }
 
 impl PhoneWorker {
@@ -93,7 +95,7 @@ impl PhoneWorker {
             shared,
             ladder: Ladder::default(),
             fault: None,
-            looked_at: Moment::LONG_AGO,
+            snapshot_at: Moment::LONG_AGO,
         }
     }
 
@@ -115,7 +117,7 @@ impl PhoneWorker {
 
     async fn work(&mut self, visit: u64, job: Job) {
         match job {
-            Job::Look => self.look(Some(visit)).await,
+            Job::TakeSnapshot => self.snapshot(Some(visit)).await,
             Job::Download { server, parameters, stop } => {
                 let _in_use = self.shared.bus.read().await;
                 let (index, report) = (self.index, &self.shared.report);
@@ -132,29 +134,29 @@ impl PhoneWorker {
     }
 
     async fn check_health(&mut self) {
-        let every = if self.fault.is_some() { LOOK_AT_A_FAULT_EVERY } else { LOOK_EVERY };
-        let due = clock::now().since(self.looked_at) >= every;
+        let every = if self.fault.is_some() { FAULTY_SNAPSHOT_INTERVAL } else { SNAPSHOT_INTERVAL };
+        let due = clock::now().since(self.snapshot_at) >= every;
         let was_connected = !self.fault.is_some_and(Cause::is_out_of_reach);
         if !due && was_connected && self.phone.is_still_connected().await {
             return;
         }
         self.phone.doubt_iperf3();
-        self.look(None).await;
+        self.snapshot(None).await;
         if let Some(cause) = self.fault.filter(|_| self.shared.role == Role::Daemon) {
             self.mend(cause).await;
         }
     }
 
-    async fn look(&mut self, visit: Option<u64>) {
+    async fn snapshot(&mut self, visit: Option<u64>) {
         let _in_use = self.shared.bus.read().await;
         let server = *self.shared.server.borrow();
-        let look = self.phone.look(server).await;
-        (self.fault, self.looked_at) = (look.fault(&self.codes), look.at);
+        let snapshot = self.phone.snapshot(server).await;
+        (self.fault, self.snapshot_at) = (snapshot.fault(&self.codes), snapshot.at);
         if self.fault.is_none() {
-            self.ladder.start_over(look.at);
+            self.ladder.start_over(snapshot.at);
         }
         let identity = self.phone.identity().cloned().map(Box::new);
-        self.report(Report::Looked { visit, look: Box::new(look), identity });
+        self.report(Report::SnapshotTaken { visit, snapshot: Box::new(snapshot), identity });
     }
 
     async fn mend(&mut self, cause: Cause) {
@@ -178,7 +180,7 @@ impl PhoneWorker {
             return;
         }
         let failure = self.phone.repair(step).await.err();
-        self.looked_at = Moment::LONG_AGO;
+        self.snapshot_at = Moment::LONG_AGO;
         self.report(Report::Repaired { step, cause, failure });
     }
 

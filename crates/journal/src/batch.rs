@@ -76,7 +76,7 @@ impl Batch {
         identity: Option<Identity>,
     ) -> Self {
         let operator = run.operator.clone();
-        let Evidence { started, ended, looks, downloads, track, reregistered, interruption } =
+        let Evidence { started, ended, snapshots, downloads, track, reregistered, interruption } =
             evidence;
         let contact = downloads.last().map(|last| entry::Contact::new(Some(number), last));
         let tries = downloads.iter().map(entry::Try::from).collect();
@@ -89,7 +89,7 @@ impl Batch {
             identity,
             started,
             ended,
-            looks,
+            snapshots,
             downloads,
             fixes,
             reregistered,

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use method::{
-    Brief, Cause, Download, Exit, Look, Moment, Operator, OperatorResult, PhoneName, PointId,
-    Position, Rules, SlowStreak, Standstill, Track, VisitEnd,
+    Brief, Cause, Download, Exit, Moment, Operator, OperatorResult, PhoneName, PhoneSnapshot,
+    PointId, Position, Rules, SlowStreak, Standstill, Track, VisitEnd,
 };
 use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
@@ -158,7 +158,8 @@ pub struct Evidence {
     pub identity: Option<Identity>,
     pub started: Moment,
     pub ended: Moment,
-    pub looks: Vec<Look>,
+    #[serde(rename = "looks")]
+    pub snapshots: Vec<PhoneSnapshot>,
     pub downloads: Vec<Try>,
     pub fixes: Track,
     pub reregistered: bool,

@@ -90,9 +90,10 @@ impl RunReport {
     fn new(visit: &StoredVisit, stored: &StoredRun) -> Self {
         let method::Run { phone, operator, finding, observed } = stored.run.clone();
         let evidence = stored.evidence.as_ref();
-        let looks = evidence.map_or(&[][..], |evidence| &evidence.looks);
-        let reading =
-            |look: &method::Look| Some(look.reading.clone()).filter(|_| look.trouble.is_none());
+        let snapshots = evidence.map_or(&[][..], |evidence| &evidence.snapshots);
+        let reading = |snapshot: &method::PhoneSnapshot| {
+            Some(snapshot.reading.clone()).filter(|_| snapshot.trouble.is_none())
+        };
         Self {
             number: stored.number,
             phone,
@@ -117,8 +118,8 @@ impl RunReport {
                 .map(|download| download.port)
                 .collect(),
             device: stored.identity.clone(),
-            before: looks.first().and_then(reading),
-            after: looks.get(1..).and_then(<[_]>::last).and_then(reading),
+            before: snapshots.first().and_then(reading),
+            after: snapshots.get(1..).and_then(<[_]>::last).and_then(reading),
         }
     }
 }

@@ -75,8 +75,8 @@ impl StoredVisit {
             let Some((evidence, team)) = evidence.as_mut().zip(brief.team_of(&run.phone)) else {
                 continue;
             };
-            for look in &mut evidence.looks {
-                look.reading = parsers::android::read(&look.raw, rules);
+            for snapshot in &mut evidence.snapshots {
+                snapshot.reading = parsers::android::read(&snapshot.raw, rules);
             }
             for download in &mut evidence.downloads {
                 download.capture = parsers::iperf::read(&download.raw, rules);
@@ -351,7 +351,7 @@ fn evidence(
         identity,
         started,
         ended,
-        mut looks,
+        mut snapshots,
         downloads,
         fixes,
         reregistered,
@@ -361,8 +361,8 @@ fn evidence(
     if captures.len() != downloads.len() {
         return Err(record.problem("does not have one capture for each download"));
     }
-    for look in &mut looks {
-        look.reading = parsers::android::read(&look.raw, rules);
+    for snapshot in &mut snapshots {
+        snapshot.reading = parsers::android::read(&snapshot.raw, rules);
     }
     let downloads = downloads.into_iter().zip(captures);
     let downloads = downloads
@@ -370,6 +370,6 @@ fn evidence(
         .collect();
     Ok((
         identity,
-        Evidence { started, ended, looks, downloads, track: fixes, reregistered, interruption },
+        Evidence { started, ended, snapshots, downloads, track: fixes, reregistered, interruption },
     ))
 }

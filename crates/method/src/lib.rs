@@ -4,7 +4,7 @@
 //! Nothing here does I/O or reads a clock. The daemon feeds a [`VisitMachine`] with what it observes and
 //! carries out what comes back; `verify` feeds the same rules from the journal.
 //!
-//! Read in this order: `obligation`, `parameters`, `capture`, `standstill`, `look`, `run`,
+//! Read in this order: `obligation`, `parameters`, `capture`, `standstill`, `snapshot`, `run`,
 //! `result`, `visit`, `server`, `testimony`, `standing`, `verdict`.
 
 mod brief;
@@ -14,7 +14,6 @@ mod capture;
 mod cause;
 mod doubt;
 mod finding;
-mod look;
 mod moment;
 mod names;
 mod obligation;
@@ -25,6 +24,7 @@ mod result;
 mod rules;
 mod run;
 mod server;
+mod snapshot;
 mod speed;
 mod standing;
 mod standstill;
@@ -39,7 +39,6 @@ pub use capture::{Capture, Complaint, Ending, Interval, Setup, Transcript};
 pub use cause::Cause;
 pub use doubt::Doubt;
 pub use finding::{Finding, NoService, Observed, Outcome, Run};
-pub use look::{Battery, Cell, Heat, Look, Radio, Reading, Route, Sim, Technology, Transport};
 pub use moment::Moment;
 pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};
 pub use obligation::{Operator, Share, Step};
@@ -52,6 +51,9 @@ pub use result::{
 pub use rules::{Rules, UnknownRules};
 pub use run::{Download, Evidence, Exit, Witness};
 pub use server::{Beat, Machine, Period, ServedTest, ServerLog, Vitals};
+pub use snapshot::{
+    Battery, Cell, Heat, PhoneSnapshot, Radio, Reading, Route, Sim, Technology, Transport,
+};
 pub use speed::Speed;
 pub use standing::{Complete, Decision, Standing};
 pub use standstill::{Fix, Standstill, Track};

@@ -6,8 +6,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Brief, Capture, Cause, Complaint, Ending, Finding, Look, Moment, NoService, Observed,
-    Parameters, PhoneName, Plmn, Reading, Rules, Run, Speed, Standstill, Team, Track,
+    Brief, Capture, Cause, Complaint, Ending, Finding, Moment, NoService, Observed, Parameters,
+    PhoneName, PhoneSnapshot, Plmn, Reading, Rules, Run, Speed, Standstill, Team, Track,
 };
 
 /// So that one deaf port on the server cannot fail an operator.
@@ -19,7 +19,7 @@ pub struct Evidence {
     pub started: Moment,
     pub ended: Moment,
     /// The first is from before the run, the last from after it.
-    pub looks: Vec<Look>,
+    pub snapshots: Vec<PhoneSnapshot>,
     /// Each try to download. Only the last can have begun a test.
     pub downloads: Vec<Download>,
     pub track: Track,
@@ -114,7 +114,8 @@ impl Evidence {
             unread: self.readings().any(|reading| reading.radio.in_service.is_none()),
             warm: self.readings().any(Reading::is_warm),
             foreign: self.readings().any(|reading| reading.is_foreign(codes)),
-            good_signal: !self.looks.is_empty() && self.readings().all(Reading::has_good_signal),
+            good_signal: !self.snapshots.is_empty()
+                && self.readings().all(Reading::has_good_signal),
         };
         let fault = self.rig_fault(codes, observed.standstill);
         let mut samples = capture.map(|capture| capture.samples.clone()).unwrap_or_default();
@@ -144,7 +145,7 @@ impl Evidence {
     /// Whether trying is over. Where the server has answered once, if only that it was busy, the
     /// time and the tries that `no_service` demands count from that answer.
     pub(crate) fn has_tried_enough(&self, codes: &[Plmn], parameters: Parameters) -> bool {
-        let (Some(first), Some(last)) = (self.looks.first(), self.looks.last()) else {
+        let (Some(first), Some(last)) = (self.snapshots.first(), self.snapshots.last()) else {
             return false;
         };
         let (mut since, mut tries) = (self.started.max(first.at), &self.downloads[..]);
@@ -157,7 +158,7 @@ impl Evidence {
             Some(download) if tries.len() >= FEWEST_TRIES => download.ended,
             _ => return false,
         };
-        let restarted = self.looks.iter().filter_map(|look| look.restarted).max();
+        let restarted = self.snapshots.iter().filter_map(|snapshot| snapshot.restarted).max();
         tried_until >= since + parameters.duration()
             && restarted.is_none_or(|restarted| tried_until >= restarted + parameters.grace())
     }
@@ -170,12 +171,15 @@ impl Evidence {
             let unreadable = capture.ending == Ending::Unreadable && !tail.trim().is_empty();
             capture.transcript.error.clone().or(unreadable.then(|| tail.trim().into()))
         });
-        let unasked = |look: &&Look| look.trouble.is_some_and(|cause| cause != Cause::IperfMissing);
-        of_iperf.or_else(|| self.looks.iter().find(unasked).map(|look| look.raw.clone()))
+        let unasked = |snapshot: &&PhoneSnapshot| {
+            snapshot.trouble.is_some_and(|cause| cause != Cause::IperfMissing)
+        };
+        of_iperf
+            .or_else(|| self.snapshots.iter().find(unasked).map(|snapshot| snapshot.raw.clone()))
     }
 
     fn readings(&self) -> impl Iterator<Item = &Reading> {
-        self.looks.iter().map(|look| &look.reading)
+        self.snapshots.iter().map(|snapshot| &snapshot.reading)
     }
 
     /// A fault that shows outside iperf3's output.
@@ -187,11 +191,11 @@ impl Evidence {
         self.interruption
             .or((standstill == Standstill::Moved).then_some(Cause::VehicleMoved))
             .or(lost)
-            .or_else(|| self.looks.iter().find_map(|look| look.fault(codes)))
+            .or_else(|| self.snapshots.iter().find_map(|snapshot| snapshot.fault(codes)))
     }
 
     fn on_a_sound_rig(&self, codes: &[Plmn], parameters: Parameters) -> Result<Counted, Cause> {
-        let (Some(before), Some(after)) = (self.looks.first(), self.looks.last()) else {
+        let (Some(before), Some(after)) = (self.snapshots.first(), self.snapshots.last()) else {
             return Err(Cause::Unknown);
         };
         if after.reading.is_foreign(codes) {

@@ -3,7 +3,7 @@
 use campaign::{Attempt, Campaign, Case, Point};
 use journal::{StoredRun, StoredVisit};
 use maud::{Markup, html};
-use method::{Coverage, Look, Operator};
+use method::{Coverage, Operator, PhoneSnapshot};
 use plan::Outline;
 
 use crate::map::{Frame, cross};
@@ -167,8 +167,8 @@ impl<'a> Dossiers<'a> {
 
     fn run(&self, StoredRun { number, run, evidence, .. }: &StoredRun) -> Markup {
         let (language, method::Run { finding, observed, .. }) = (self.language, run);
-        let looks = evidence.as_ref().map_or(&[][..], |evidence| &evidence.looks);
-        let ends = || looks.first().into_iter().chain(looks.get(1..).and_then(<[_]>::last));
+        let snapshots = evidence.as_ref().map_or(&[][..], |evidence| &evidence.snapshots);
+        let ends = || snapshots.first().into_iter().chain(snapshots.get(1..).and_then(<[_]>::last));
         html! {
             tr {
                 td { (number) ".\u{a0}" (run.phone) }
@@ -179,14 +179,14 @@ impl<'a> Dossiers<'a> {
                     (None, so_far @ Some(_)) => (language.fill("dossier", "so_far", &[("mbps", &language.speed(so_far))])),
                     (mbps, _) => (language.speed(mbps)),
                 } }
-                td { @for look in ends() { div { (self.radio(look)) } } }
-                td { @for look in ends() { div { (self.heat(look)) } } }
+                td { @for snapshot in ends() { div { (self.radio(snapshot)) } } }
+                td { @for snapshot in ends() { div { (self.heat(snapshot)) } } }
                 td { (language.say("standstill", observed.standstill)) }
             }
         }
     }
 
-    fn radio(&self, Look { reading, .. }: &Look) -> String {
+    fn radio(&self, PhoneSnapshot { reading, .. }: &PhoneSnapshot) -> String {
         let (radio, cell) = (&reading.radio, &reading.radio.cell);
         joined([
             reading.is_unregistered().then(|| self.language.say("dossier", "unregistered").into()),
@@ -200,7 +200,7 @@ impl<'a> Dossiers<'a> {
         ])
     }
 
-    fn heat(&self, Look { reading, .. }: &Look) -> String {
+    fn heat(&self, PhoneSnapshot { reading, .. }: &PhoneSnapshot) -> String {
         joined([
             reading
                 .heat

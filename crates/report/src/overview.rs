@@ -160,7 +160,7 @@ impl Report<'_> {
                 let technology = stored
                     .evidence
                     .as_ref()
-                    .and_then(|evidence| evidence.looks.first()?.reading.radio.cell.technology);
+                    .and_then(|evidence| evidence.snapshots.first()?.reading.radio.cell.technology);
                 speeds
                     .entry((technology, id.clone()))
                     .or_default()

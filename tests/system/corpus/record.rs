@@ -97,7 +97,7 @@ impl Recorder {
         // A download does not name its phone, but Proximus's phones are the ones at this speed.
         let edit = |event: &mut Event| {
             let is_orange = match event {
-                Event::Looked { phone, .. } => phone.as_str().starts_with('O'),
+                Event::SnapshotTaken { phone, .. } => phone.as_str().starts_with('O'),
                 Event::Downloaded { download, .. } => download
                     .capture
                     .samples

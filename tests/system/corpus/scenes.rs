@@ -96,9 +96,9 @@ impl Scene {
     fn dump(self, old: &'static str, new: impl ToString) -> Self {
         let new = new.to_string();
         self.edit(move |event, is_orange| {
-            if let (Event::Looked { look, .. }, true) = (event, is_orange) {
-                assert!(look.raw.contains(old), "no {old:?} in {}", look.raw);
-                look.raw = look.raw.replace(old, &new);
+            if let (Event::SnapshotTaken { snapshot, .. }, true) = (event, is_orange) {
+                assert!(snapshot.raw.contains(old), "no {old:?} in {}", snapshot.raw);
+                snapshot.raw = snapshot.raw.replace(old, &new);
             }
         })
     }
@@ -409,8 +409,8 @@ fn phones() -> Vec<Scene> {
         scene("the default network is a VPN", FAST)
             .extra_lines(network("CELLULAR|VPN", "INTERNET")),
         scene("the phone has just restarted", NO_SERVICE).edit(|event, _| {
-            if let Event::Looked { look, .. } = event {
-                look.restarted = Some(Moment(0));
+            if let Event::SnapshotTaken { snapshot, .. } = event {
+                snapshot.restarted = Some(Moment(0));
             }
         }),
     ];

@@ -175,7 +175,7 @@ impl Daemon {
     }
 
     async fn on_device(&mut self, event: Event) {
-        if let Event::Phone(index, Report::Looked { identity: Some(identity), .. }) = &event
+        if let Event::Phone(index, Report::SnapshotTaken { identity: Some(identity), .. }) = &event
             && self.health.identity(*index) != Some(identity)
         {
             let own = &self.settings.phones[*index];
@@ -199,10 +199,10 @@ impl Daemon {
         let own = &self.settings.phones[index];
         let phone = own.name.clone();
         match report {
-            Report::Looked { visit, look, .. } if self.devices.is_current(visit) => {
-                self.tell_visit(method::Event::Looked { phone, look }).await;
+            Report::SnapshotTaken { visit, snapshot, .. } if self.devices.is_current(visit) => {
+                self.tell_visit(method::Event::SnapshotTaken { phone, snapshot }).await;
             }
-            Report::Looked { .. } => {}
+            Report::SnapshotTaken { .. } => {}
             Report::Samples(samples) => {
                 self.active_visit
                     .iter_mut()

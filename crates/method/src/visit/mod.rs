@@ -1,6 +1,6 @@
 //! A visit as a state machine (§47, §61–66): events and the time go in, actions come out.
 //!
-//! The driver carries out each phone's actions in the order given, answers every `Look` and
+//! The driver carries out each phone's actions in the order given, answers every `PhoneSnapshot` and
 //! `Download` with its event, and stores each record before it goes on to the next action.
 
 mod ports;
@@ -16,16 +16,17 @@ use turn::{Context, Slot, Step, Turn};
 use witness::Search;
 
 use crate::{
-    Brief, Cause, Conclusion, Download, Evidence, Fix, Look, MAX_ATTEMPTS, Moment, OperatorId,
-    Parameters, PhoneName, Run, Shortfall, Standstill, Track, VisitEnd, Witness, conclude,
+    Brief, Cause, Conclusion, Download, Evidence, Fix, MAX_ATTEMPTS, Moment, OperatorId,
+    Parameters, PhoneName, PhoneSnapshot, Run, Shortfall, Standstill, Track, VisitEnd, Witness,
+    conclude,
 };
 
 /// Between two runs of one operator that cannot be kept apart by another's (ours, after §30).
 const BETWEEN_OWN_RUNS: Duration = Duration::from_secs(5);
 /// The next phone is looked at this long before the download under way should end.
-const LOOK_AHEAD: Duration = Duration::from_secs(3);
+const SNAPSHOT_LEAD: Duration = Duration::from_secs(3);
 /// An older look no longer tells how the phone is before its run.
-const LOOK_LIFE: Duration = Duration::from_secs(10);
+const MAX_SNAPSHOT_AGE: Duration = Duration::from_secs(10);
 /// The least time that a phone gets to come back before each repeat.
 const LEAST_PATIENCE: Duration = Duration::from_secs(8);
 
@@ -34,9 +35,9 @@ pub enum Event {
     /// Time has passed. Due at [`VisitMachine::wake_at`].
     Tick,
     Fix(Fix),
-    Looked {
+    SnapshotTaken {
         phone: PhoneName,
-        look: Box<Look>,
+        snapshot: Box<PhoneSnapshot>,
     },
     /// `quiet_at` lies ahead where the phone could not confirm that its download has stopped.
     Downloaded {
@@ -52,7 +53,7 @@ pub enum Event {
 
 #[derive(Debug)]
 pub enum Action {
-    Look {
+    TakeSnapshot {
         phone: PhoneName,
     },
     Download {
@@ -109,7 +110,7 @@ pub struct VisitMachine {
     runs: Vec<Run>,
     search: Search,
     /// The look at the next phone, taken while another downloads.
-    ahead: Ahead,
+    ahead: NextSnapshot,
     /// The operator that downloaded last, and when that ended.
     last_download: Option<(OperatorId, Moment)>,
     /// The fixes since a turn last held the air.
@@ -121,11 +122,11 @@ pub struct VisitMachine {
 }
 
 #[derive(Debug, Default)]
-enum Ahead {
+enum NextSnapshot {
     #[default]
     NotAsked,
     Asked,
-    Seen(Box<Look>),
+    Seen(Box<PhoneSnapshot>),
 }
 
 impl VisitMachine {
@@ -145,7 +146,7 @@ impl VisitMachine {
             turns: VecDeque::new(),
             runs: Vec::new(),
             search: Search::default(),
-            ahead: Ahead::NotAsked,
+            ahead: NextSnapshot::NotAsked,
             last_download: None,
             between: Track::default(),
             end: None,
@@ -161,7 +162,7 @@ impl VisitMachine {
         match event {
             Event::Tick => {}
             Event::Fix(fix) => self.on_fix(now, fix),
-            Event::Looked { phone, look } => self.on_look(now, &phone, *look),
+            Event::SnapshotTaken { phone, snapshot } => self.on_snapshot(now, &phone, *snapshot),
             Event::Downloaded { download, quiet_at } => self.on_download(now, *download, quiet_at),
             Event::Abort => self.halt(now, VisitEnd::Aborted, Cause::Aborted),
             Event::Shutdown => self.halt(now, VisitEnd::Restarted, Cause::ControllerRestarted),
@@ -178,7 +179,7 @@ impl VisitMachine {
         }
         match self.current().map(|turn| turn.step) {
             Some(Step::Resting(until)) => Some(until),
-            Some(Step::Downloading { since }) => self.look_ahead_at(since),
+            Some(Step::Downloading { since }) => self.next_snapshot_at(since),
             Some(_) => None,
             None => match self.next_slot() {
                 Some(index) => Some(self.start_at(&self.waiting[index])),
@@ -224,13 +225,15 @@ impl VisitMachine {
         }
     }
 
-    fn on_look(&mut self, now: Moment, phone: &PhoneName, look: Look) {
+    fn on_snapshot(&mut self, now: Moment, phone: &PhoneName, snapshot: PhoneSnapshot) {
         let awaits = |turn: &Turn| {
-            turn.slot.phone == *phone && matches!(turn.step, Step::Looking | Step::Closing)
+            turn.slot.phone == *phone && matches!(turn.step, Step::TakingSnapshot | Step::Closing)
         };
         match self.turns.iter().position(awaits) {
-            Some(index) => self.drive(now, index, |turn, context| turn.on_look(look, context)),
-            None => self.ahead = Ahead::Seen(Box::new(look)),
+            Some(index) => {
+                self.drive(now, index, |turn, context| turn.on_snapshot(snapshot, context))
+            }
+            None => self.ahead = NextSnapshot::Seen(Box::new(snapshot)),
         }
     }
 
@@ -305,12 +308,13 @@ impl VisitMachine {
         if let Some(turn) = self.current() {
             match turn.step {
                 Step::Resting(_) if due => self.drive_current(now, |turn, context| {
-                    context.actions.push(Action::Look { phone: turn.slot.phone.clone() });
-                    turn.step = Step::Looking;
+                    context.actions.push(Action::TakeSnapshot { phone: turn.slot.phone.clone() });
+                    turn.step = Step::TakingSnapshot;
                 }),
                 Step::Downloading { .. } if due => {
-                    self.actions.push(Action::Look { phone: self.waiting[0].phone.clone() });
-                    self.ahead = Ahead::Asked;
+                    self.actions
+                        .push(Action::TakeSnapshot { phone: self.waiting[0].phone.clone() });
+                    self.ahead = NextSnapshot::Asked;
                 }
                 _ => return false,
             }
@@ -324,10 +328,10 @@ impl VisitMachine {
     }
 
     /// When to look at the next phone of the round, if that is still to do.
-    fn look_ahead_at(&self, download_started: Moment) -> Option<Moment> {
+    fn next_snapshot_at(&self, download_started: Moment) -> Option<Moment> {
         let in_the_round = self.waiting.front().is_some_and(|slot| slot.attempt == 1);
-        (in_the_round && matches!(self.ahead, Ahead::NotAsked))
-            .then(|| download_started + self.brief.parameters.duration() - LOOK_AHEAD)
+        (in_the_round && matches!(self.ahead, NextSnapshot::NotAsked))
+            .then(|| download_started + self.brief.parameters.duration() - SNAPSHOT_LEAD)
     }
 
     /// The round goes in its fixed order. Repeats follow it, kept apart by operator if they can be.
@@ -361,11 +365,13 @@ impl VisitMachine {
         let evidence = Evidence { started: now, ended: now, track, ..Evidence::default() };
         self.turns.push_back(Turn { number, slot, evidence, step: Step::Resting(now) });
         match mem::take(&mut self.ahead) {
-            Ahead::Seen(look) if now.since(look.at) <= LOOK_LIFE => {
-                self.drive_current(now, |turn, context| turn.on_look(*look, context));
+            NextSnapshot::Seen(snapshot) if now.since(snapshot.at) <= MAX_SNAPSHOT_AGE => {
+                self.drive_current(now, |turn, context| turn.on_snapshot(*snapshot, context));
             }
-            Ahead::Asked => self.drive_current(now, |turn, _| turn.step = Step::Looking),
-            Ahead::Seen(_) | Ahead::NotAsked => {}
+            NextSnapshot::Asked => {
+                self.drive_current(now, |turn, _| turn.step = Step::TakingSnapshot)
+            }
+            NextSnapshot::Seen(_) | NextSnapshot::NotAsked => {}
         }
     }
 

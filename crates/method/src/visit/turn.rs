@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use super::{Action, Ports};
-use crate::{Cause, Download, Ending, Evidence, Look, Moment, Parameters, PhoneName, Team};
+use crate::{
+    Cause, Download, Ending, Evidence, Moment, Parameters, PhoneName, PhoneSnapshot, Team,
+};
 
 const PAUSE: Duration = Duration::from_secs(1);
 
@@ -30,7 +32,7 @@ pub(super) struct Turn {
 pub(super) enum Step {
     /// Will look at the phone at this moment.
     Resting(Moment),
-    Looking,
+    TakingSnapshot,
     Downloading {
         since: Moment,
     },
@@ -53,23 +55,23 @@ impl Turn {
         !matches!(self.step, Step::Closing | Step::Done)
     }
 
-    pub(super) fn on_look(&mut self, look: Look, context: Context<'_>) {
+    pub(super) fn on_snapshot(&mut self, snapshot: PhoneSnapshot, context: Context<'_>) {
         if self.step == Step::Closing {
-            self.evidence.looks.push(look);
+            self.evidence.snapshots.push(snapshot);
             self.step = Step::Done;
             return;
         }
         let Context { now, parameters, ports, actions } = context;
         let (phone, codes) = (self.slot.phone.clone(), &self.slot.team.operator.codes);
-        let (fault, foreign) = (look.fault(codes), look.reading.is_foreign(codes));
-        let may_wait = self.evidence.looks.is_empty() && now < self.slot.patient_until;
+        let (fault, foreign) = (snapshot.fault(codes), snapshot.reading.is_foreign(codes));
+        let may_wait = self.evidence.snapshots.is_empty() && now < self.slot.patient_until;
         if let Some(cause) = fault.filter(|cause| may_wait && cause.may_pass()) {
             actions.push(Action::Mend { phone, cause });
             self.step = Step::Resting(now + PAUSE);
             return;
         }
 
-        self.evidence.looks.push(look);
+        self.evidence.snapshots.push(snapshot);
         self.evidence.ended = now;
         self.step = if fault.is_some() {
             Step::Done
@@ -99,7 +101,7 @@ impl Turn {
         self.step = if self.evidence.interruption.is_some() {
             Step::Done
         } else if !try_again {
-            actions.push(Action::Look { phone: self.slot.phone.clone() });
+            actions.push(Action::TakeSnapshot { phone: self.slot.phone.clone() });
             Step::Closing
         } else if turned_away && self.evidence.downloads.len() < ports.count() {
             Step::Resting(now)

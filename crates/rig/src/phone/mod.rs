@@ -8,7 +8,7 @@ use std::fmt;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use method::{Cause, Look, Moment, Rules};
+use method::{Cause, Moment, PhoneSnapshot, Rules};
 use parsers::android;
 use parsers::identity::{Identity, Iperf};
 use parsers::usb::UsbPort;
@@ -145,13 +145,17 @@ impl Phone {
     }
 
     /// Reads the phone's state, and its route to `server`. Uses no mobile data.
-    pub async fn look(&mut self, server: Option<IpAddr>) -> Look {
-        let look = self.survey(server).await.unwrap_or_else(|trouble| Look {
+    pub async fn snapshot(&mut self, server: Option<IpAddr>) -> PhoneSnapshot {
+        let snapshot = self.survey(server).await.unwrap_or_else(|trouble| PhoneSnapshot {
             trouble: Some(trouble.cause),
             raw: trouble.detail,
-            ..Look::default()
+            ..PhoneSnapshot::default()
         });
-        Look { at: clock::now(), restarted: look.restarted.max(self.radio_restarted), ..look }
+        PhoneSnapshot {
+            at: clock::now(),
+            restarted: snapshot.restarted.max(self.radio_restarted),
+            ..snapshot
+        }
     }
 
     /// Only reads who it is, and so is safe beside a daemon that is measuring with it.
@@ -167,7 +171,7 @@ impl Phone {
         Ok(Iperf::read(&output.text(), output.status))
     }
 
-    async fn survey(&mut self, server: Option<IpAddr>) -> Result<Look, Trouble> {
+    async fn survey(&mut self, server: Option<IpAddr>) -> Result<PhoneSnapshot, Trouble> {
         let (since, device) = self.find().await?;
         let connection = Some((since, device.transport));
         let iperf3 = match self.identity.as_ref().filter(|_| self.identified_on == connection) {
@@ -202,7 +206,7 @@ impl Phone {
         self.identity = Some(identity.completed_from(self.identity.take()));
         self.identified_on = connection;
         let restarted = uptime.map(|uptime| clock::now() - uptime);
-        Ok(Look { trouble, restarted, raw, reading, ..Look::default() })
+        Ok(PhoneSnapshot { trouble, restarted, raw, reading, ..PhoneSnapshot::default() })
     }
 
     /// Runs a short command on it.

@@ -63,7 +63,7 @@ pub(super) struct Driver {
 }
 
 impl Driver {
-    pub(super) fn look(&mut self, status: &Status, van: &Simulator) -> io::Result<()> {
+    pub(super) fn update(&mut self, status: &Status, van: &Simulator) -> io::Result<()> {
         self.done_since =
             (status.phase == Phase::Done).then(|| self.done_since.unwrap_or_else(Instant::now));
         let may_go = status.phase == Phase::Drive

@@ -140,7 +140,7 @@ impl Demo {
             };
             let Some(line) = line else {
                 if let Ok(status) = Call::status(&self.state_dir).await {
-                    self.driver.look(&status, &self.simulator)?;
+                    self.driver.update(&status, &self.simulator)?;
                 }
                 continue;
             };

@@ -13,15 +13,15 @@ use std::time::Duration;
 
 pub use logbook::Logbook;
 use method::{
-    Action, Brief, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Look, Moment,
-    PhoneName, Ports, Position, Radio, Reading, Route, Run, Sim, Technology, Transport,
-    VisitMachine, Witness,
+    Action, Brief, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Moment,
+    PhoneName, PhoneSnapshot, Ports, Position, Radio, Reading, Route, Run, Sim, Technology,
+    Transport, VisitMachine, Witness,
 };
 pub use server::{Ailment, Served, Server};
 pub use terrain::Terrain;
 pub use truth::{Fault, Mishap, Network, Truth};
 
-const LOOK_TIME: Duration = Duration::from_millis(400);
+const SNAPSHOT_TIME: Duration = Duration::from_millis(400);
 const DRIVING_MPS: f64 = 10.0;
 /// No visit takes this long.
 const FOR_EVER: Moment = Moment(3 * 3_600_000);
@@ -61,7 +61,7 @@ pub fn play_with(brief: &Brief, truth: &Truth, mut meddle: impl FnMut(&mut Event
 
 enum Due {
     Fix,
-    Look(PhoneName),
+    PhoneSnapshot(PhoneName),
     Download,
     Event(Event),
 }
@@ -118,7 +118,9 @@ impl<'a> Van<'a> {
         self.now = self.now.max(at);
         match due {
             Due::Event(event) => event,
-            Due::Look(phone) => Event::Looked { look: Box::new(self.look(&phone)), phone },
+            Due::PhoneSnapshot(phone) => {
+                Event::SnapshotTaken { snapshot: Box::new(self.snapshot(&phone)), phone }
+            }
             Due::Fix => {
                 self.plan(at + Duration::from_secs(1), Due::Fix);
                 self.fix().map_or(Event::Tick, Event::Fix)
@@ -129,7 +131,9 @@ impl<'a> Van<'a> {
 
     fn carry_out(&mut self, action: Action) {
         match action {
-            Action::Look { phone } => self.plan(self.now + LOOK_TIME, Due::Look(phone)),
+            Action::TakeSnapshot { phone } => {
+                self.plan(self.now + SNAPSHOT_TIME, Due::PhoneSnapshot(phone))
+            }
             Action::Download { phone, port, parameters } => {
                 let on_foreign_network = self.is_foreign(&phone);
                 let started = self.now;
@@ -206,7 +210,7 @@ impl<'a> Van<'a> {
         self.truth.networks[phone] == Network::Foreign || self.truth.faults.iter().any(strayed)
     }
 
-    fn look(&self, phone: &PhoneName) -> Look {
+    fn snapshot(&self, phone: &PhoneName) -> PhoneSnapshot {
         let has = |cause| self.truth.phone_has(phone, cause, self.now);
         let restarted = self.reregistered.get(phone).copied();
         let hidden = download::OUT_OF_SIGHT
@@ -214,7 +218,12 @@ impl<'a> Van<'a> {
             .chain([Cause::IperfMissing])
             .find(|&cause| has(cause));
         if hidden.is_some() {
-            return Look { at: self.now, trouble: hidden, restarted, ..Look::default() };
+            return PhoneSnapshot {
+                at: self.now,
+                trouble: hidden,
+                restarted,
+                ..PhoneSnapshot::default()
+            };
         }
         let own = self.brief.team_of(phone).map(|team| team.operator.codes[0].clone());
         let other = "208-01".parse().ok();
@@ -252,6 +261,6 @@ impl<'a> Van<'a> {
             },
             ..Reading::default()
         };
-        Look { at: self.now, restarted, reading, ..Look::default() }
+        PhoneSnapshot { at: self.now, restarted, reading, ..PhoneSnapshot::default() }
     }
 }

@@ -7,7 +7,9 @@ use serde_json::{Value, json};
 /// Gives an event the raw text that a phone would have printed.
 pub(super) fn print(event: &mut Event) {
     match event {
-        Event::Looked { look, .. } if look.trouble.is_none() => look.raw = dumps(&look.reading),
+        Event::SnapshotTaken { snapshot, .. } if snapshot.trouble.is_none() => {
+            snapshot.raw = dumps(&snapshot.reading)
+        }
         Event::Downloaded { download, .. } => {
             let transcript = &mut download.capture.transcript;
             transcript.cookie = transcript.setup.as_ref().map(|_| journal::random_hex::<18>());
@@ -20,9 +22,9 @@ pub(super) fn print(event: &mut Event) {
 /// Reads an event's raw text with the real parsers, as the daemon does.
 pub(super) fn parse(event: &mut Event, rules: Rules) {
     match event {
-        Event::Looked { look, .. } if look.trouble.is_none() => {
-            look.raw = parsers::android::keep(&look.raw);
-            look.reading = parsers::android::read(&look.raw, rules);
+        Event::SnapshotTaken { snapshot, .. } if snapshot.trouble.is_none() => {
+            snapshot.raw = parsers::android::keep(&snapshot.raw);
+            snapshot.reading = parsers::android::read(&snapshot.raw, rules);
         }
         Event::Downloaded { download, .. } => {
             download.capture = parsers::iperf::read(&download.raw, rules)

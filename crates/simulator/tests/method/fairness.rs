@@ -56,8 +56,8 @@ fn no_fault_is_blamed_on_an_operator_and_no_failure_is_hidden() {
 #[test]
 fn it_catches_a_rig_that_overlooks_flight_mode() {
     let blind = |event: &mut Event| {
-        if let Event::Looked { look, .. } = event {
-            look.reading.flight_mode = None;
+        if let Event::SnapshotTaken { snapshot, .. } = event {
+            snapshot.reading.flight_mode = None;
         }
     };
     let caught = (0..10_000).find_map(|seed| examine(seed, &mut Tally::default(), blind).err());
@@ -169,8 +169,10 @@ fn check_runs(brief: &Brief, truth: &Truth, played: &Played) -> Result<(), Strin
         {
             return Err(format!("{} was repeated against the rules", run.phone));
         }
-        let from =
-            evidence.looks.first().map_or(evidence.started, |look| look.at.min(evidence.started));
+        let from = evidence
+            .snapshots
+            .first()
+            .map_or(evidence.started, |snapshot| snapshot.at.min(evidence.started));
         let server_stuck = played.all_ports_stuck.iter().any(|at| (from..=*recorded).contains(at));
         let sound =
             !server_stuck && !truth.faults.iter().any(|fault| touches(fault, run, from, *recorded));
@@ -235,7 +237,7 @@ fn excuse(team: &Team, truth: &Truth, played: &Played) -> Option<Exception> {
 }
 
 fn between_looks(fault: &Fault, evidence: &Evidence) -> bool {
-    evidence.looks.windows(2).any(|pair| pair[0].at < fault.from && fault.until <= pair[1].at)
+    evidence.snapshots.windows(2).any(|pair| pair[0].at < fault.from && fault.until <= pair[1].at)
 }
 
 fn lost_fix(truth: &Truth, evidence: &Evidence) -> bool {

@@ -25,16 +25,16 @@ impl Setup<'_> {
             return outcome.mend(format!("{} {RETRY}", trouble.cause.sentence()));
         }
 
-        let mut look = phone.look(None).await;
+        let mut snapshot = phone.snapshot(None).await;
         outcome.iperf3 = phone.identity().map(|identity| identity.iperf3.clone());
         // That has been said, and would hide the next fault.
         if !outcome.to_mend.is_empty() {
-            look.trouble = look.trouble.filter(|&cause| cause != Cause::IperfMissing);
+            snapshot.trouble = snapshot.trouble.filter(|&cause| cause != Cause::IperfMissing);
         }
-        match look.fault(&own.operator.codes) {
+        match snapshot.fault(&own.operator.codes) {
             Some(Cause::WrongSim) => outcome.mend(format!(
                 "Its SIM card's code {} is not of {}. Put in the right card, or add the code to `[codes]`.",
-                or_dash(look.reading.sim_plmn.as_ref()),
+                or_dash(snapshot.reading.sim_plmn.as_ref()),
                 own.operator.id,
             )),
             Some(cause) if cause.is_out_of_reach() => outcome.mend(format!("{} {RETRY}", cause.sentence())),
@@ -42,7 +42,7 @@ impl Setup<'_> {
             None => {}
         }
 
-        if look.reading.radio.network_locked != Some(true) {
+        if snapshot.reading.radio.network_locked != Some(true) {
             outcome.by_hand.push(format!(
                 "Lock it to its own network: turn off automatic network selection, and choose {}.",
                 own.operator.name

@@ -13,7 +13,7 @@ const GOOD_SINR_DB: f64 = 5.0;
 
 /// One look at a phone.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Look {
+pub struct PhoneSnapshot {
     pub at: Moment,
     /// What was wrong before there was anything to read, such as a missing phone.
     pub trouble: Option<Cause>,
@@ -128,7 +128,7 @@ pub struct Battery {
     pub charging: Option<bool>,
 }
 
-impl Look {
+impl PhoneSnapshot {
     /// What makes this phone unfit to measure the operator with these network `codes`.
     /// Having no coverage is not a fault: that is the thing to be measured.
     pub fn fault(&self, codes: &[Plmn]) -> Option<Cause> {
