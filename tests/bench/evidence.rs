@@ -5,7 +5,7 @@ use std::time::Instant;
 use simulator::Scene;
 use simulator::model::{Network, Truth};
 
-use crate::desk::{Desk, brief, journal};
+use crate::desk::{Desk, journal, setup};
 use crate::van::Van;
 use crate::{Figures, timed};
 
@@ -14,9 +14,9 @@ fn drive(desk: &Desk, id: &str, visits: usize) {
     desk.vehicle(id);
     let mut rng = fastrand::Rng::with_seed(1);
     let visit = |_| {
-        let brief = brief(4, 30);
-        let truth = Truth::sound(&brief, |_| Network::Steady(1.0 + 100.0 * rng.f64()));
-        (brief, truth)
+        let setup = setup(4, 30);
+        let truth = Truth::sound(&setup, |_| Network::Steady(1.0 + 100.0 * rng.f64()));
+        (setup, truth)
     };
     journal(&desk.path(id), id, "2026-03-02T07:00:00Z".parse().unwrap(), (0..visits).map(visit));
 }

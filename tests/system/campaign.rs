@@ -108,19 +108,19 @@ fn visits_that_do_not_fit_are_listed_and_a_doubtful_place_goes_to_a_reviewer() {
     let office = Office::new(2, "--rehearsal --from 2026-03-02");
     let (slow, shift) = (
         Network::Steady(1.0),
-        |brief: &mut method::Brief, truth: &mut simulator::model::Truth, degrees| {
+        |setup: &mut method::VisitSetup, truth: &mut simulator::model::Truth, degrees| {
             truth.position.lat += degrees;
-            brief.fix.iter_mut().for_each(|fix| fix.position = truth.position);
+            setup.fix.iter_mut().for_each(|fix| fix.position = truth.position);
         },
     );
     office.measure("01T09:00", 1, 1.0);
-    office.visit("van-1", "02T09:00", 1, slow, |brief, _| brief.parameters.buffer = Buffer::Window);
-    office.visit("van-1", "02T09:05", 1, slow, |brief, _| {
-        brief.teams[0].operator.codes.push("208-01".parse().unwrap())
+    office.visit("van-1", "02T09:00", 1, slow, |setup, _| setup.parameters.buffer = Buffer::Window);
+    office.visit("van-1", "02T09:05", 1, slow, |setup, _| {
+        setup.teams[0].operator.codes.push("208-01".parse().unwrap())
     });
-    office.visit("van-1", "02T09:10", 1, slow, |brief, _| brief.plan = Some("another".into()));
-    office.visit("van-1", "02T09:20", 1, slow, |brief, truth| shift(brief, truth, -1.0));
-    office.visit("van-1", "02T09:30", 1, slow, |brief, truth| shift(brief, truth, 0.004));
+    office.visit("van-1", "02T09:10", 1, slow, |setup, _| setup.plan = Some("another".into()));
+    office.visit("van-1", "02T09:20", 1, slow, |setup, truth| shift(setup, truth, -1.0));
+    office.visit("van-1", "02T09:30", 1, slow, |setup, truth| shift(setup, truth, 0.004));
     office.bring_in("van-1");
     let status = office.json("campaign status");
     let reasons: Vec<_> = status["left_out"].as_object().unwrap().values().collect();
@@ -160,8 +160,8 @@ fn another_vehicle_shows_that_the_server_was_up() {
         .visit("van-1", "02T09:00", 1, Network::Steady(9.0), |_, truth| truth.faults.push(silence));
     office.bring_in("van-1");
     assert_eq!(office.orange()["missing"], 2);
-    office.visit("van-2", "02T09:00", 2, Network::Steady(9.0), |brief, _| {
-        brief.parameters.seconds = 30
+    office.visit("van-2", "02T09:00", 2, Network::Steady(9.0), |setup, _| {
+        setup.parameters.seconds = 30
     });
     office.bring_in("van-2");
     assert_has(&office.orange(), &json!({ "covered": 1, "not_covered": 1 }), "vouched for");
@@ -174,8 +174,8 @@ fn two_vehicles_that_hang_on_one_dead_server_do_not_vouch_for_it() {
     let silence =
         Fault { mishap: Mishap::ServerSilent, from: Moment(95_000), until: Moment(3_600_000) };
     for (van, point) in [("van-1", 1), ("van-2", 2)] {
-        office.visit(van, "02T09:00", point, Network::Steady(7.0), |brief, truth| {
-            brief.parameters.seconds = 30;
+        office.visit(van, "02T09:00", point, Network::Steady(7.0), |setup, truth| {
+            setup.parameters.seconds = 30;
             truth.faults.push(silence.clone());
         });
         office.bring_in(van);
@@ -186,11 +186,11 @@ fn two_vehicles_that_hang_on_one_dead_server_do_not_vouch_for_it() {
 #[test]
 fn a_wrong_clock_moves_neither_a_visit_nor_the_obligation() {
     let office = Office::new(2, "--rehearsal");
-    office.visit("van-1", "02T09:00", 1, Network::Steady(9.0), |brief, _| {
-        brief.fix.iter_mut().for_each(|fix| fix.time = Some(march("09T09:00")))
+    office.visit("van-1", "02T09:00", 1, Network::Steady(9.0), |setup, _| {
+        setup.fix.iter_mut().for_each(|fix| fix.time = Some(march("09T09:00")))
     });
-    office.visit("van-2", "03T09:00", 2, Network::Steady(9.0), |brief, _| {
-        (brief.fix, brief.point) = (None, "0002".parse().ok())
+    office.visit("van-2", "03T09:00", 2, Network::Steady(9.0), |setup, _| {
+        (setup.fix, setup.point) = (None, "0002".parse().ok())
     });
     ["van-1", "van-2"].iter().for_each(|van| office.bring_in(van));
     assert_eq!(office.json("verdict")["on"], "2026-03-09");
@@ -202,8 +202,8 @@ fn a_wrong_clock_moves_neither_a_visit_nor_the_obligation() {
 #[test]
 fn an_old_fix_does_not_settle_a_visits_point() {
     let office = Office::new(2, "--rehearsal");
-    office.visit("van-1", "02T09:00", 1, Network::NoService, |brief, truth| {
-        brief.fix.iter_mut().for_each(|fix| fix.at = Moment(-600_000));
+    office.visit("van-1", "02T09:00", 1, Network::NoService, |setup, truth| {
+        setup.fix.iter_mut().for_each(|fix| fix.at = Moment(-600_000));
         truth.faults.push(Fault {
             mishap: Mishap::NoFix,
             from: Moment(0),
@@ -220,8 +220,8 @@ fn an_old_fix_does_not_settle_a_visits_point() {
 #[test]
 fn a_point_whose_visit_is_left_out_is_due_again_on_the_next_day() {
     let office = Office::new(2, "--rehearsal");
-    office.visit("van-1", "02T09:00", 1, Network::Steady(9.0), |brief, _| {
-        (brief.point, brief.parameters.buffer) = ("0001".parse().ok(), Buffer::Window)
+    office.visit("van-1", "02T09:00", 1, Network::Steady(9.0), |setup, _| {
+        (setup.point, setup.parameters.buffer) = ("0001".parse().ok(), Buffer::Window)
     });
     office.bring_in("van-1");
     office.run("campaign status").exits(0).says(&["With other settings"]);

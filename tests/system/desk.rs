@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 use jiff::{SignedDuration, Timestamp};
-use method::{Brief, Fix, Moment, Operator, Parameters, Position, Speed, Team};
+use method::{Fix, Moment, Operator, Parameters, Position, Speed, Team, VisitSetup};
 use serde_json::Value;
 use simulator::model::{Logbook, Network, Served as Test, Truth};
 use tempfile::TempDir;
@@ -15,7 +15,7 @@ use crate::program::{ROOFBOX, Ran, eventually, sh, tethered};
 pub(crate) struct Desk(TempDir);
 
 /// A visit for the first so many of Table 1's operators.
-pub(crate) fn brief(operators: usize, seconds: u16) -> Brief {
+pub(crate) fn setup(operators: usize, seconds: u16) -> VisitSetup {
     let team = |(id, mbps, codes): (&str, f64, &str)| Team {
         phones: [1, 2].map(|n| format!("{}{n}", id[..1].to_uppercase()).parse().unwrap()),
         operator: Operator {
@@ -33,9 +33,9 @@ pub(crate) fn brief(operators: usize, seconds: u16) -> Brief {
         ("citymesh", 3.0, "20603 20612"),
     ];
     let position = Position { lat: 50.84, lon: 4.35 };
-    Brief {
+    VisitSetup {
         fix: Some(Fix { at: Moment(0), stamp: 0, time: None, position, speed: Some(0.0) }),
-        ..Brief::new(
+        ..VisitSetup::new(
             Parameters { seconds, ..Parameters::default() },
             all.into_iter().take(operators).map(team).collect(),
         )
@@ -48,12 +48,12 @@ pub(crate) fn journal(
     state_dir: &Path,
     vehicle: &str,
     start: Timestamp,
-    visits: impl IntoIterator<Item = (Brief, Truth)>,
+    visits: impl IntoIterator<Item = (VisitSetup, Truth)>,
 ) -> Vec<Test> {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         let mut logbook = Logbook::open(state_dir, &vehicle.parse().unwrap()).await.unwrap();
-        for ((brief, truth), n) in visits.into_iter().zip(0..) {
-            logbook.visit(&brief, &truth, start + SignedDuration::from_mins(5 * n)).await.unwrap();
+        for ((setup, truth), n) in visits.into_iter().zip(0..) {
+            logbook.visit(&setup, &truth, start + SignedDuration::from_mins(5 * n)).await.unwrap();
         }
         let served = std::mem::take(&mut logbook.served);
         logbook.close().await.unwrap();
@@ -104,11 +104,11 @@ impl Desk {
     pub(crate) fn drive(&self, id: &str, day: &str, visits: usize) {
         self.vehicle(id);
         let visit = |n| {
-            let brief = Brief { point: format!("={n}+1").parse().ok(), ..brief(2, 2) };
-            let truth = Truth::sound(&brief, |phone| {
+            let setup = VisitSetup { point: format!("={n}+1").parse().ok(), ..setup(2, 2) };
+            let truth = Truth::sound(&setup, |phone| {
                 Network::Steady(if phone.as_str().starts_with('O') { 2.5 } else { 12.0 })
             });
-            (brief, truth)
+            (setup, truth)
         };
         journal(
             &self.path(id),

@@ -78,16 +78,16 @@ fn a_point_not_yet_visited_is_charted_as_a_range_and_not_as_a_failure() {
 #[test]
 fn a_dossier_shows_how_a_void_run_went_and_packages_warn_of_another_plans_visits() {
     let office = Office::new(1, "--rehearsal");
-    office.visit("van-1", "02T09:00", 1, Network::Steady(2.5), |brief, truth| {
-        brief.parameters.seconds = 30;
+    office.visit("van-1", "02T09:00", 1, Network::Steady(2.5), |setup, truth| {
+        setup.parameters.seconds = 30;
         truth.faults.push(Fault {
             mishap: Mishap::Phone("O1".parse().unwrap(), Cause::Overheated),
             from: Moment(45_000),
             until: Moment(70_000),
         });
     });
-    office.visit("van-1", "03T09:00", 1, Network::Steady(9.0), |brief, _| {
-        brief.plan = Some("next".into())
+    office.visit("van-1", "03T09:00", 1, Network::Steady(9.0), |setup, _| {
+        setup.plan = Some("next".into())
     });
     office.bring_in("van-1");
     office.review("confirm 0001 orange").exits(0);

@@ -6,10 +6,10 @@ use std::fs;
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 use method::work::Task;
-use method::{Brief, Moment, Period, PointId};
+use method::{Moment, Period, PointId, VisitSetup};
 use simulator::model::{Ailment, Fault, Logbook, Mishap, Server, Terrain};
 
-use crate::desk::{Desk, brief};
+use crate::desk::{Desk, setup};
 
 pub(crate) const VANS: [&str; 3] = ["van-1", "van-2", "van-3"];
 const FAULTY_RUNS: f64 = 0.02;
@@ -30,8 +30,8 @@ impl<'a> Fleet<'a> {
         covered: &BTreeMap<PointId, Vec<bool>>,
         mut rng: Rng,
     ) -> Self {
-        let brief = brief(4, 30);
-        let phones: String = (brief.order().map(|(team, phone)| {
+        let setup = setup(4, 30);
+        let phones: String = (setup.order().map(|(team, phone)| {
             let operator = &team.operator.id;
             format!(
                 "[[phone]]\nname = \"{phone}\"\noperator = \"{operator}\"\nserial = \"{phone}\"\n"
@@ -46,7 +46,7 @@ impl<'a> Fleet<'a> {
             fs::write(desk.path(format!("{van}.toml")), settings).unwrap();
         }
         let terrain =
-            covered.iter().map(|(id, own)| (id.clone(), Terrain::draw(&mut rng, &brief, own)));
+            covered.iter().map(|(id, own)| (id.clone(), Terrain::draw(&mut rng, &setup, own)));
         Self {
             desk,
             terrain: terrain.collect(),
@@ -66,11 +66,11 @@ impl<'a> Fleet<'a> {
             runtime.block_on(async {
                 let mut logbook =
                     Logbook::open(&self.desk.path(van), &van.parse().unwrap()).await.unwrap();
-                for mut brief in briefs {
-                    brief.fix.iter_mut().for_each(|fix| fix.time = Some(now));
-                    let terrain = &self.terrain[brief.point.as_ref().unwrap()];
-                    let truth = terrain.truth(&mut self.rng, &brief, FAULTY_RUNS);
-                    let until = logbook.visit(&brief, &truth, now).await.unwrap();
+                for mut setup in briefs {
+                    setup.fix.iter_mut().for_each(|fix| fix.time = Some(now));
+                    let terrain = &self.terrain[setup.point.as_ref().unwrap()];
+                    let truth = terrain.truth(&mut self.rng, &setup, FAULTY_RUNS);
+                    let until = logbook.visit(&setup, &truth, now).await.unwrap();
                     let visit = Period { from: now, until };
                     server
                         .ailments
@@ -88,14 +88,14 @@ impl<'a> Fleet<'a> {
         visits
     }
 
-    fn open_points(&self, van: &str) -> Vec<Brief> {
+    fn open_points(&self, van: &str) -> Vec<VisitSetup> {
         let work = self.desk.json(&format!("work --config {van}.toml"));
         let open = work["tasks"].as_array().unwrap().iter().filter(|task| task["stage"] == "open");
         let at = |task: Task| {
-            let mut brief = brief(4, 30);
-            brief.fix.iter_mut().for_each(|fix| fix.position = task.destination());
+            let mut setup = setup(4, 30);
+            setup.fix.iter_mut().for_each(|fix| fix.position = task.destination());
             let plan = work["work"]["plan"].as_str().map(String::from);
-            Brief { point: Some(task.point), stop: task.stop, plan, ..brief }
+            VisitSetup { point: Some(task.point), stop: task.stop, plan, ..setup }
         };
         open.take(VISITS_TO_A_DAY)
             .map(|task| at(serde_json::from_value(task.clone()).unwrap()))

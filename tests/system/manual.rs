@@ -11,7 +11,7 @@ use simulator::model::{Network, Truth};
 use simulator::{Scene, free_port};
 use strum::VariantArray;
 
-use crate::desk::{Desk, Served, brief, journal};
+use crate::desk::{Desk, Served, journal, setup};
 use crate::office::march;
 use crate::program::{in_repository, roofbox, sh, tethered};
 use crate::sectors::{self, position, rows};
@@ -60,11 +60,11 @@ fn the_offices_commands_take_a_campaign_from_the_draw_to_an_operators_check() {
 
     let fingerprint = desk.sh("grep -oE '[0-9a-f]{64}' plan/fingerprint.txt | head -1");
     let visits = rows(&desk, "plan/stops.csv").into_iter().map(|stop| {
-        let mut brief = brief(4, 2);
-        brief.fix.iter_mut().for_each(|fix| fix.position = position(&stop, "stop_"));
-        brief.point = stop["point"].parse().ok();
-        let truth = Truth::sound(&brief, |_| Network::Steady(20.0));
-        (brief, truth)
+        let mut setup = setup(4, 2);
+        setup.fix.iter_mut().for_each(|fix| fix.position = position(&stop, "stop_"));
+        setup.point = stop["point"].parse().ok();
+        let truth = Truth::sound(&setup, |_| Network::Steady(20.0));
+        (setup, truth)
     });
     desk.vehicle("van-1");
     journal(&desk.path("van-1"), "van-1", march("02T09:00"), visits);

@@ -4,11 +4,11 @@ use std::cell::RefCell;
 use std::ops::Deref;
 
 use jiff::Timestamp;
-use method::{Brief, Position};
+use method::{Position, VisitSetup};
 use serde_json::Value;
 use simulator::model::{Network, Served, Truth};
 
-use crate::desk::{Desk, brief, journal};
+use crate::desk::{Desk, journal, setup};
 use crate::program::Ran;
 use crate::sectors::{self, DRAW, geojson, position, rows};
 
@@ -67,17 +67,17 @@ impl Office {
         time: &str,
         number: usize,
         orange: Network,
-        change: impl FnOnce(&mut Brief, &mut Truth),
+        change: impl FnOnce(&mut VisitSetup, &mut Truth),
     ) {
-        let mut brief = brief(2, 2);
-        brief.fix.iter_mut().for_each(|fix| {
+        let mut setup = setup(2, 2);
+        setup.fix.iter_mut().for_each(|fix| {
             (fix.position, fix.time) = (self.places[number - 1], Some(march(time)))
         });
-        let mut truth = Truth::sound(&brief, |phone| {
+        let mut truth = Truth::sound(&setup, |phone| {
             if phone.as_str().starts_with('O') { orange } else { Network::Steady(PROXIMUS_MBPS) }
         });
-        change(&mut brief, &mut truth);
-        let served = journal(&self.path(van), van, march(time), [(brief, truth)]);
+        change(&mut setup, &mut truth);
+        let served = journal(&self.path(van), van, march(time), [(setup, truth)]);
         self.served.borrow_mut().extend(served);
     }
 

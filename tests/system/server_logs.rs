@@ -1,7 +1,7 @@
 //! The server's logs as a second witness.
 
 use jiff::SignedDuration;
-use method::{Brief, Period};
+use method::{Period, VisitSetup};
 use serde_json::{Value, json};
 use simulator::model::{Ailment, Network, Server, Truth};
 
@@ -18,21 +18,21 @@ fn visit(
     time: &str,
     number: usize,
     mbps: f64,
-    change: fn(&mut Brief, &mut Truth),
+    change: fn(&mut VisitSetup, &mut Truth),
 ) {
-    office.visit("van-1", &format!("02T{time}"), number, Network::Steady(mbps), |brief, truth| {
-        brief.parameters.seconds = 30;
+    office.visit("van-1", &format!("02T{time}"), number, Network::Steady(mbps), |setup, truth| {
+        setup.parameters.seconds = 30;
         truth.ports.truncate(4);
-        change(brief, truth);
+        change(setup, truth);
     });
 }
 
-fn nothing_through(_: &mut Brief, truth: &mut Truth) {
+fn nothing_through(_: &mut VisitSetup, truth: &mut Truth) {
     truth.networks.values_mut().for_each(|network| *network = Network::NothingThrough);
 }
 
 /// Three points, ten minutes apart. At the second, no phone reaches the server.
-fn dead_spot(second: fn(&mut Brief, &mut Truth)) -> Office {
+fn dead_spot(second: fn(&mut VisitSetup, &mut Truth)) -> Office {
     let office = Office::new(3, "--rehearsal");
     visit(&office, "09:00", 1, 20.0, |_, _| {});
     visit(&office, "09:10", 2, 20.0, second);
@@ -95,9 +95,9 @@ fn a_log_settles_a_visit_only_where_it_shows_that_the_server_could_be_reached() 
 
 #[test]
 fn a_vehicles_own_clock_never_places_a_run_in_the_log() {
-    let office = dead_spot(|brief, truth| {
-        nothing_through(brief, truth);
-        brief.fix.iter_mut().for_each(|fix| fix.time = None);
+    let office = dead_spot(|setup, truth| {
+        nothing_through(setup, truth);
+        setup.fix.iter_mut().for_each(|fix| fix.time = None);
     });
     log(&office, "sound", |_| {});
     let tally = &with_logs(&office, "sound", "campaign status")["server"];

@@ -58,7 +58,7 @@ fn a_van_measures_under_its_lists_version_or_else_the_newest() {
 #[test]
 fn the_office_judges_raw_evidence_under_its_own_version_and_doubts_a_difference() {
     let office = Office::new(2, "--rehearsal");
-    office.visit("van-1", "02T09:00", 1, Network::Steady(20.0), |brief, _| brief.rules = Rules::V1);
+    office.visit("van-1", "02T09:00", 1, Network::Steady(20.0), |setup, _| setup.rules = Rules::V1);
     office.measure("02T10:00", 2, 20.0);
     office.bring_in("van-1");
     assert_has(&office.json("campaign status"), &json!({ "open": false }), "both versions agree");

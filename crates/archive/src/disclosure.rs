@@ -124,13 +124,13 @@ pub async fn read_disclosure(
 fn check_runs(visit: &StoredVisit) -> Result<(), Error> {
     for stored in &visit.runs {
         let follows = visit
-            .brief()
+            .setup()
             .team_of(&stored.run.phone)
             .zip(stored.evidence.as_ref())
             .is_some_and(|(team, evidence)| {
                 let contact =
                     evidence.downloads.last().map(|last| Contact::new(Some(stored.number), last));
-                evidence.judge(visit.brief(), team, &stored.run.phone) == stored.run
+                evidence.judge(visit.setup(), team, &stored.run.phone) == stored.run
                     && contact
                         .is_none_or(|own| visit.contacts.contains(&own) || visit.ended.is_none())
             });

@@ -137,7 +137,7 @@ impl Archive {
         with_evidence: bool,
     ) -> Result<Visits, Error> {
         let mut visits = self.visits(with_evidence).await?;
-        let others = visits.all.iter_mut().filter(|visit| visit.brief().rules != rules);
+        let others = visits.all.iter_mut().filter(|visit| visit.setup().rules != rules);
         let mut others: BTreeMap<_, _> = others.map(|visit| (visit.id.clone(), visit)).collect();
         if others.is_empty() {
             return Ok(visits);
@@ -148,7 +148,7 @@ impl Archive {
             read.forget_captures();
             read.runs.iter_mut().filter(|_| !with_evidence).for_each(|run| run.evidence = None);
             if let Some(visit) = others.remove(&read.id) {
-                (visit.opening.brief.rules, visit.runs) = (rules, std::mem::take(&mut read.runs));
+                (visit.opening.setup.rules, visit.runs) = (rules, std::mem::take(&mut read.runs));
             }
         };
         let query = select(

@@ -120,9 +120,10 @@ fn attempt(
     earlier: &mut Earlier,
 ) -> Option<Attempt> {
     let visit = &campaign.visits[index];
-    let team = visit.brief().teams.iter().find(|team| team.operator.id == *operator)?;
-    let stop = place.stop.or(visit.brief().stop).or(Some(place.position));
-    let brief = method::Brief { stop, earlier: earlier.clone(), ..visit.brief().clone() };
+    let team = visit.setup().teams.iter().find(|team| team.operator.id == *operator)?;
+    let stop = place.stop.or(visit.setup().stop).or(Some(place.position));
+    let visit_setup =
+        method::VisitSetup { stop, earlier: earlier.clone(), ..visit.setup().clone() };
     let own = || visit.runs.iter().filter(|stored| stored.run.operator == *operator);
     let (numbers, runs): (Vec<_>, Vec<_>) =
         own().map(|stored| (stored.number, stored.run.clone())).unzip();
@@ -132,9 +133,10 @@ fn attempt(
         .map(|contact| Contact { run: contact.number, reached: contact.reached })
         .collect();
     let judge = |vouched_for: &[usize], server: &_| {
-        let (brief, runs, numbers, contacts) = (&brief, &runs, &numbers, &contacts);
+        let (visit_setup, runs, numbers, contacts) = (&visit_setup, &runs, &numbers, &contacts);
         let rules_differ = own().any(|stored| stored.rules_differ);
-        OwnRuns { brief, runs, numbers, contacts, vouched_for, server, rules_differ }.result(team)
+        OwnRuns { setup: visit_setup, runs, numbers, contacts, vouched_for, server, rules_differ }
+            .result(team)
     };
     let lacks_a_witness = |vouched_for: &[usize]| {
         judge(vouched_for, &BTreeMap::new()).shortfall == Some(Shortfall::NoWitness)
@@ -145,7 +147,11 @@ fn attempt(
     let vouched: Vec<_> = vouched.map(|run| run.number).collect();
     let needs_the_log = alone && lacks_a_witness(&vouched);
     let result = judge(&vouched, campaign.server.testimonies(index));
-    earlier.add(&brief, &runs, visit.ended.as_ref().map_or(VisitEnd::Restarted, |ended| ended.end));
+    earlier.add(
+        &visit_setup,
+        &runs,
+        visit.ended.as_ref().map_or(VisitEnd::Restarted, |ended| ended.end),
+    );
     Some(Attempt {
         visit: index,
         vouched_for: alone && !needs_the_log,

@@ -240,7 +240,7 @@ impl Campaign {
                 )
             );
             if is_left_out || visit.runs.iter().any(|run| run.rules_differ) {
-                in_vain.insert(visit.brief().point.as_ref(), day_after(visit));
+                in_vain.insert(visit.setup().point.as_ref(), day_after(visit));
             }
         }
         let task = |point: &Point| {

@@ -67,7 +67,7 @@ pub(crate) fn fates(setup: &Setup, visits: &Visits, reviews: &[Review]) -> Vec<F
             }
             (None, None) => locate(
                 visit,
-                visit.brief().point.as_ref().and_then(|id| by_id.get(id).copied()),
+                visit.setup().point.as_ref().and_then(|id| by_id.get(id).copied()),
                 &in_use,
             ),
         }
@@ -76,8 +76,8 @@ pub(crate) fn fates(setup: &Setup, visits: &Visits, reviews: &[Review]) -> Vec<F
 }
 
 fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
-    let brief = visit.brief();
-    let held_to_other_terms = brief.teams.iter().any(|team| {
+    let visit_setup = visit.setup();
+    let held_to_other_terms = visit_setup.teams.iter().any(|team| {
         let theirs = &team.operator;
         setup.operators.iter().filter(|own| own.id == theirs.id).any(|own| {
             own.mbps != theirs.mbps
@@ -86,13 +86,13 @@ fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
         })
     });
     [
-        (brief.rehearsal && !setup.rehearsal, LeftOut::Rehearsal),
+        (visit_setup.rehearsal && !setup.rehearsal, LeftOut::Rehearsal),
         (
-            brief.plan.as_ref().is_some_and(|plan| *plan != setup.plan.fingerprint),
+            visit_setup.plan.as_ref().is_some_and(|plan| *plan != setup.plan.fingerprint),
             LeftOut::OtherPlan,
         ),
         (
-            brief.parameters.buffer != setup.plan.terms.buffer || held_to_other_terms,
+            visit_setup.parameters.buffer != setup.plan.terms.buffer || held_to_other_terms,
             LeftOut::OtherSettings,
         ),
         (Some(in_belgium(visit.started).date()) < setup.from, LeftOut::BeforeTheCampaign),
@@ -109,7 +109,7 @@ fn locate(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Fate
     };
     // A work list vouches for its id. One that was typed must also fit the position.
     if let Some(place) = named.filter(|place| {
-        visit.brief().plan.is_some() || position.is_none_or(|here| metres(place, here) <= NEARBY_M)
+        visit.setup().plan.is_some() || position.is_none_or(|here| metres(place, here) <= NEARBY_M)
     }) {
         return Fate::At(place.id.clone());
     }

@@ -77,8 +77,8 @@ fn account(visit: &StoredVisit) -> Account<'_> {
         reached: contact.reached,
         got_data: got_data(contact.number),
     });
-    let (server, brief) = (&visit.opening.server, visit.brief());
-    Account { server, parameters: brief.parameters, fix: brief.fix, claims: claims.collect() }
+    let (server, setup) = (&visit.opening.server, visit.setup());
+    Account { server, parameters: setup.parameters, fix: setup.fix, claims: claims.collect() }
 }
 
 impl Campaign {

@@ -16,7 +16,7 @@ pub(crate) struct Downloads<'a> {
 }
 
 fn run_length(visit: &StoredVisit) -> Duration {
-    visit.brief().parameters.duration()
+    visit.setup().parameters.duration()
 }
 
 impl<'a> Downloads<'a> {
@@ -44,7 +44,7 @@ impl<'a> Downloads<'a> {
             time <= latest(run_length(other))
                 && other.vehicle != visit.vehicle
                 && other.opening.server == visit.opening.server
-                && other.brief().rehearsal == visit.brief().rehearsal
+                && other.setup().rehearsal == visit.setup().rehearsal
         })
     }
 }

@@ -64,7 +64,7 @@ impl ActiveVisit {
         context: &mut VisitContext<'_>,
     ) -> bool {
         // The phones' tasks parse under the newest rules, and this visit may follow older ones.
-        let rules = self.visit.brief().rules;
+        let rules = self.visit.setup().rules;
         match &mut event {
             Event::SnapshotTaken { snapshot, .. } => {
                 snapshot.reading = parsers::android::read(&snapshot.raw, rules)
@@ -88,7 +88,7 @@ impl ActiveVisit {
 
     /// Whether it has done nothing for longer than any download, wait or repair can take.
     pub(crate) fn is_stuck(&self) -> bool {
-        let parameters = self.visit.brief().parameters;
+        let parameters = self.visit.setup().parameters;
         clock::now().since(self.last_action)
             > parameters.deadline() + parameters.grace() + LONGEST_REPAIR
     }
@@ -97,10 +97,10 @@ impl ActiveVisit {
         let progress = self.visit.progress(clock::now());
         status::VisitProgress {
             id: self.id.clone(),
-            point: self.visit.brief().point.clone(),
+            point: self.visit.setup().point.clone(),
             phone: progress.phone,
             seconds_left: progress.time_left.as_secs(),
-            run_seconds: self.visit.brief().parameters.seconds,
+            run_seconds: self.visit.setup().parameters.seconds,
             samples: self.samples.clone(),
             runs: self.stored.clone(),
         }
@@ -158,11 +158,11 @@ impl ActiveVisit {
             }
             Action::RecordWitness { witness, download } => {
                 let operator =
-                    self.visit.brief().team_of(&witness.phone).map(|team| &team.operator.id);
+                    self.visit.setup().team_of(&witness.phone).map(|team| &team.operator.id);
                 writer.store(batch.with_witness(operator, witness, *download)).await;
             }
             Action::Finish(conclusion) => {
-                let position = StoredVisit::position(self.visit.brief(), self.tracks.iter());
+                let position = StoredVisit::position(self.visit.setup(), self.tracks.iter());
                 writer
                     .store(batch.with_conclusion(conclusion, position, self.abort_reason.take()))
                     .await;

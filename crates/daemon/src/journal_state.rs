@@ -10,7 +10,7 @@ use journal::entry::{self, Via};
 use journal::{Backlog, Depth, Kind, Outstanding, Record, StoredVisit};
 use method::work::Work;
 use method::{
-    Brief, Cause, Earlier, Parameters, PhoneName, PointId, Position, Shortfall, SlowStreak,
+    Cause, Earlier, Parameters, PhoneName, PointId, Position, Shortfall, SlowStreak, VisitSetup,
     in_belgium,
 };
 use parsers::usb::UsbPort;
@@ -93,9 +93,9 @@ impl JournalState {
     }
 
     pub(crate) fn add(&mut self, visit: &StoredVisit) {
-        let (brief, runs) = (visit.brief(), visit.judged_runs());
+        let (setup, runs) = (visit.setup(), visit.judged_runs());
         self.outstanding.visits += 1;
-        self.work.add(brief, in_belgium(visit.started).date(), &visit.results);
+        self.work.add(setup, in_belgium(visit.started).date(), &visit.results);
         if visit.ended.is_some() {
             let line = Activity::Visit(visit.without_evidence().into());
             Arc::make_mut(&mut self.recent_activity).add(visit.started, line);
@@ -107,8 +107,8 @@ impl JournalState {
             let total = self.bytes.entry(phone.clone()).or_default();
             *total = total.saturating_add(bytes);
         }
-        for (_, phone) in brief.order() {
-            self.slow_streaks.insert(phone.clone(), SlowStreak::after(brief, &runs, phone));
+        for (_, phone) in setup.order() {
+            self.slow_streaks.insert(phone.clone(), SlowStreak::after(setup, &runs, phone));
         }
         for method::Run { finding, observed, .. } in &runs {
             match finding.cause().filter(|cause| cause.is_the_servers()) {
@@ -123,27 +123,27 @@ impl JournalState {
             self.server_trouble = Some(Cause::ServerFrozen);
         }
         if let Some(ended) = &visit.ended {
-            let mut earlier = brief.earlier.clone();
-            earlier.add(brief, &runs, ended.end);
+            let mut earlier = setup.earlier.clone();
+            earlier.add(setup, &runs, ended.end);
             self.attempts.push(PlaceHistory {
-                point: brief.point.clone(),
+                point: setup.point.clone(),
                 position: ended.position,
-                rehearsal: brief.rehearsal,
+                rehearsal: setup.rehearsal,
                 earlier,
             });
         }
     }
 
-    /// What became of the attempts before this `brief`: at its point, or without one, at its place.
-    pub(crate) fn earlier(&self, brief: &Brief) -> Earlier {
+    /// What became of the attempts before this `setup`: at its point, or without one, at its place.
+    pub(crate) fn earlier(&self, setup: &VisitSetup) -> Earlier {
         let is_here = |attempt: &&PlaceHistory| {
             let near = attempt
                 .position
-                .zip(brief.fix)
+                .zip(setup.fix)
                 .is_some_and(|(there, fix)| there.metres_to(fix.position) <= SAME_PLACE_M);
-            attempt.rehearsal == brief.rehearsal
-                && attempt.point == brief.point
-                && (brief.point.is_some() || near)
+            attempt.rehearsal == setup.rehearsal
+                && attempt.point == setup.point
+                && (setup.point.is_some() || near)
         };
         self.attempts
             .iter()

@@ -158,10 +158,10 @@ impl<'a> Auditor<'a> {
         once.and_then(|()| derive_again(visit))
             .map_err(|why| Error::Inconsistent(format!("visit {}: {why}", visit.id)))?;
         self.audit.visits += 1;
-        self.audit.rules.insert(visit.brief().rules);
+        self.audit.rules.insert(visit.setup().rules);
         self.audit.open_visits += u64::from(visit.ended.is_none());
         self.audit.runs += visit.runs.len() as u64;
-        let operators = visit.brief().teams.iter().map(|team| &team.operator);
+        let operators = visit.setup().teams.iter().map(|team| &team.operator);
         self.audit.speeds.extend(
             operators.map(|operator| (operator.id.to_string(), operator.mbps.mbps().to_string())),
         );
@@ -171,14 +171,14 @@ impl<'a> Auditor<'a> {
 
 /// Says what in a visit, read with its captures, does not follow from its evidence.
 fn derive_again(visit: &StoredVisit) -> Result<(), String> {
-    let brief = visit.brief();
-    let phones: BTreeSet<_> = brief.order().map(|(_, phone)| phone).collect();
+    let setup = visit.setup();
+    let phones: BTreeSet<_> = setup.order().map(|(_, phone)| phone).collect();
     let simulated =
         visit.runs.iter().any(|run| run.identity.as_ref().is_some_and(|phone| phone.simulated));
-    if phones.len() != 2 * brief.teams.len() || brief.parameters.seconds == 0 {
+    if phones.len() != 2 * setup.teams.len() || setup.parameters.seconds == 0 {
         return Err("it was not set up as the method demands".into());
     }
-    if !brief.rehearsal && (simulated || !brief.parameters.follow_the_decision()) {
+    if !setup.rehearsal && (simulated || !setup.parameters.follow_the_decision()) {
         return Err("it is a rehearsal, and is not marked as one".into());
     }
     for (index, stored) in visit.runs.iter().enumerate() {
@@ -229,7 +229,7 @@ fn check_end(visit: &StoredVisit) -> Result<(), &'static str> {
         .any(|run| finished || !interrupted(run))
     {
         Err("it goes on after a run that is said to have been interrupted")
-    } else if finished && !visit.brief().order().all(|(_, phone)| had_its_turns(phone)) {
+    } else if finished && !visit.setup().order().all(|(_, phone)| had_its_turns(phone)) {
         Err("it is said to be finished, but a run is missing")
     } else {
         Ok(())
@@ -237,14 +237,14 @@ fn check_end(visit: &StoredVisit) -> Result<(), &'static str> {
 }
 
 fn check_run(visit: &StoredVisit, index: usize, stored: &StoredRun) -> Result<(), &'static str> {
-    let (brief, run) = (visit.brief(), &stored.run);
-    let team = brief
+    let (setup, run) = (visit.setup(), &stored.run);
+    let team = setup
         .team_of(&run.phone)
         .filter(|team| team.operator.id == run.operator)
         .ok_or("is of no phone in the visit")?;
     let earlier: Vec<_> =
         visit.runs[..index].iter().filter(|other| other.run.phone == run.phone).collect();
-    let in_turn = brief.order().nth(index).is_none_or(|(_, phone)| *phone == run.phone);
+    let in_turn = setup.order().nth(index).is_none_or(|(_, phone)| *phone == run.phone);
     if stored.number != index + 1 || !in_turn {
         return Err("is out of turn");
     }
@@ -254,14 +254,14 @@ fn check_run(visit: &StoredVisit, index: usize, stored: &StoredRun) -> Result<()
         return Err("is a repeat that the method does not allow");
     }
     let evidence = stored.evidence.as_ref().ok_or("has no evidence")?;
-    (evidence.judge(brief, team, &run.phone) == *run)
+    (evidence.judge(setup, team, &run.phone) == *run)
         .then_some(())
         .ok_or("does not follow from its raw capture")
 }
 
 fn check_results(visit: &StoredVisit) -> Result<(), String> {
     let end = visit.ended.as_ref().map_or(method::VisitEnd::Restarted, |ended| ended.end);
-    let derived = conclude(visit.brief(), &visit.judged_runs(), &visit.judged_witnesses(), end);
+    let derived = conclude(visit.setup(), &visit.judged_runs(), &visit.judged_witnesses(), end);
     let all: BTreeMap<_, _> = derived.operators.iter().chain(&visit.results).collect();
     let differs = |id| match visit.results.get(id) {
         None => visit.ended.is_some(),
@@ -270,7 +270,7 @@ fn check_results(visit: &StoredVisit) -> Result<(), String> {
     if let Some(id) = all.into_keys().find(|&id| differs(id)) {
         return Err(format!("the result of {id} does not follow from its runs"));
     }
-    let place = (derived.standstill, StoredVisit::position(visit.brief(), visit.tracks()));
+    let place = (derived.standstill, StoredVisit::position(visit.setup(), visit.tracks()));
     match &visit.ended {
         Some(_) if !visit.under_way.is_empty() => Err("a run that was begun is missing".into()),
         Some(ended) if (ended.standstill, ended.position) != place => {

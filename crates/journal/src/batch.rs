@@ -1,7 +1,7 @@
 //! From what happened to the records that tell of it.
 
 use jiff::Timestamp;
-use method::{Brief, Conclusion, Download, Evidence, Moment, OperatorId, Position, VehicleId};
+use method::{Conclusion, Download, Evidence, Moment, OperatorId, Position, VehicleId, VisitSetup};
 use parsers::identity::Identity;
 use sqlx::SqliteConnection;
 
@@ -50,10 +50,10 @@ impl Batch {
 
     /// The start of a visit.
     pub fn with_visit(self, mut visit: entry::VisitStart) -> Self {
-        let Brief { teams, earlier, slow_streaks, .. } = visit.brief.clone();
-        visit.brief.slow_streaks.clear();
-        visit.brief.earlier.void.clear();
-        visit.brief.earlier.void_while_slow.clear();
+        let VisitSetup { teams, earlier, slow_streaks, .. } = visit.setup.clone();
+        visit.setup.slow_streaks.clear();
+        visit.setup.earlier.void.clear();
+        visit.setup.earlier.void_while_slow.clear();
         teams.iter().fold(self.with(None, &visit), |batch, team| {
             let mut slow_streaks = slow_streaks.clone();
             slow_streaks.retain(|phone, _| team.phones.contains(phone));

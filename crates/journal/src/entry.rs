@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use method::{
-    Brief, Cause, Download, Exit, Moment, Operator, OperatorResult, PhoneName, PhoneSnapshot,
-    PointId, Position, Rules, SlowStreak, Standstill, Track, VisitEnd,
+    Cause, Download, Exit, Moment, Operator, OperatorResult, PhoneName, PhoneSnapshot, PointId,
+    Position, Rules, SlowStreak, Standstill, Track, VisitEnd, VisitSetup,
 };
 use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
@@ -125,7 +125,8 @@ pub struct VisitStart {
     pub trigger: Trigger,
     /// The test server's address.
     pub server: String,
-    pub brief: Brief,
+    #[serde(rename = "brief")]
+    pub setup: VisitSetup,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -63,20 +63,20 @@ pub struct RunReport {
 
 impl From<&StoredVisit> for VisitReport {
     fn from(visit: &StoredVisit) -> Self {
-        let (brief, ended) = (visit.brief(), visit.ended.as_ref());
+        let (setup, ended) = (visit.setup(), visit.ended.as_ref());
         Self {
             id: visit.id.clone(),
             vehicle: visit.vehicle.clone(),
-            point: brief.point.clone(),
+            point: setup.point.clone(),
             started: whole_seconds(visit.started),
-            gps_time: brief.fix.and_then(|fix| fix.time),
-            rehearsal: brief.rehearsal,
-            rules: brief.rules,
-            seconds: brief.parameters.seconds,
-            buffer: brief.parameters.buffer,
+            gps_time: setup.fix.and_then(|fix| fix.time),
+            rehearsal: setup.rehearsal,
+            rules: setup.rules,
+            seconds: setup.parameters.seconds,
+            buffer: setup.parameters.buffer,
             position: visit.stood_at(),
             standstill: ended.map_or(Standstill::Unproven, |ended| ended.standstill),
-            declaration: brief.declaration.clone(),
+            declaration: setup.declaration.clone(),
             end: ended.map(|ended| ended.end),
             abort_reason: ended.and_then(|ended| ended.reason.clone()),
             runs: visit.runs.iter().map(|run| RunReport::new(visit, run)).collect(),

@@ -5,8 +5,8 @@ use std::mem;
 
 use jiff::Timestamp;
 use method::{
-    Brief, Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Outcome, PointId,
-    Position, Rules, Run, Track, VisitEnd, Witness, conclude, true_time,
+    Cause, Download, Evidence, Moment, OperatorId, OperatorResult, Outcome, PointId, Position,
+    Rules, Run, Track, VisitEnd, VisitSetup, Witness, conclude, true_time,
 };
 use parsers::identity::Identity;
 
@@ -47,13 +47,13 @@ pub struct StoredRun {
 }
 
 impl StoredVisit {
-    pub fn brief(&self) -> &Brief {
-        &self.opening.brief
+    pub fn setup(&self) -> &VisitSetup {
+        &self.opening.setup
     }
 
     /// As its end says, or while it is open, by the fix at its start.
     pub fn stood_at(&self) -> Option<Position> {
-        self.ended.as_ref().map_or(self.brief().fix.map(|fix| fix.position), |ended| ended.position)
+        self.ended.as_ref().map_or(self.setup().fix.map(|fix| fix.position), |ended| ended.position)
     }
 
     pub fn judged_runs(&self) -> Vec<Run> {
@@ -67,12 +67,12 @@ impl StoredVisit {
     /// Parses the raw evidence again and judges each run under `rules`. The visit must have been
     /// read with its captures. Runs that were read without their evidence stay as they are.
     pub fn judge_under(&mut self, rules: Rules) {
-        let brief = &mut self.opening.brief;
-        if mem::replace(&mut brief.rules, rules) == rules {
+        let setup = &mut self.opening.setup;
+        if mem::replace(&mut setup.rules, rules) == rules {
             return;
         }
         for StoredRun { run, evidence, rules_differ, .. } in &mut self.runs {
-            let Some((evidence, team)) = evidence.as_mut().zip(brief.team_of(&run.phone)) else {
+            let Some((evidence, team)) = evidence.as_mut().zip(setup.team_of(&run.phone)) else {
                 continue;
             };
             for snapshot in &mut evidence.snapshots {
@@ -81,7 +81,7 @@ impl StoredVisit {
             for download in &mut evidence.downloads {
                 download.capture = parsers::iperf::read(&download.raw, rules);
             }
-            let recorded = mem::replace(run, evidence.judge(brief, team, &run.phone)).finding;
+            let recorded = mem::replace(run, evidence.judge(setup, team, &run.phone)).finding;
             *rules_differ = (recorded.outcome(), recorded.mbps())
                 != (run.finding.outcome(), run.finding.mbps());
         }
@@ -96,7 +96,7 @@ impl StoredVisit {
 
     /// Returns the test point that the van measured, if the visit names one.
     pub fn point(&self) -> Option<&PointId> {
-        self.brief().point.as_ref()
+        self.setup().point.as_ref()
     }
 
     /// Frees the memory that iperf3's raw output takes.
@@ -126,7 +126,7 @@ impl StoredVisit {
 
     /// Its start by the last fix before it.
     pub fn started_by_gps(&self) -> Option<Timestamp> {
-        let fix = self.brief().fix?;
+        let fix = self.setup().fix?;
         fix.time?.checked_add(self.moment.since(fix.at)).ok()
     }
 
@@ -139,33 +139,33 @@ impl StoredVisit {
 
     /// Whether all that is known of its place is a fix from long before, which may be anywhere.
     pub fn is_placed_by_an_old_fix(&self) -> bool {
-        let old = self.brief().fix.filter(|fix| !fix.tells_the_place(self.moment));
+        let old = self.setup().fix.filter(|fix| !fix.tells_the_place(self.moment));
         old.is_some_and(|fix| Some(fix.position) == self.stood_at())
     }
 
     /// Where the vehicle stood: the median of the runs' fixes, or else the last good fix before.
     pub fn position<'a>(
-        brief: &Brief,
+        setup: &VisitSetup,
         tracks: impl Iterator<Item = &'a Track>,
     ) -> Option<Position> {
         let positions = tracks.flat_map(Track::fixes).map(|fix| fix.position);
-        Position::median(positions).or(brief.fix.map(|fix| fix.position))
+        Position::median(positions).or(setup.fix.map(|fix| fix.position))
     }
 
     /// Adds to `batch` what ends this visit after a power cut: the runs under way are void, and
     /// finished runs stand.
     pub fn close(&self, mut batch: Batch) -> Batch {
-        let (brief, mut runs) = (self.brief(), self.judged_runs());
+        let (setup, mut runs) = (self.setup(), self.judged_runs());
         for entry::Begun { number, phone } in &self.under_way {
-            let Some(team) = brief.team_of(phone) else { continue };
+            let Some(team) = setup.team_of(phone) else { continue };
             let evidence =
                 Evidence { interruption: Some(Cause::ControllerRestarted), ..Evidence::default() };
-            let run = evidence.judge(brief, team, phone);
+            let run = evidence.judge(setup, team, phone);
             runs.push(run.clone());
             batch = batch.with_run(*number, run, evidence, None);
         }
-        let conclusion = conclude(brief, &runs, &self.judged_witnesses(), VisitEnd::Restarted);
-        batch.with_conclusion(conclusion, Self::position(brief, self.tracks()), None)
+        let conclusion = conclude(setup, &runs, &self.judged_witnesses(), VisitEnd::Restarted);
+        batch.with_conclusion(conclusion, Self::position(setup, self.tracks()), None)
     }
 
     /// Each capture with its path in a bundle or a package.
@@ -216,21 +216,21 @@ impl Assembler {
             let stray = || record.problem("belongs to a visit that is not open");
             return if self.has_begun { Err(stray()) } else { Ok(None) };
         };
-        let rules = visit.brief().rules;
+        let rules = visit.setup().rules;
         let operator = || {
             let id = record.operator.as_deref().and_then(|id| id.parse::<OperatorId>().ok());
             id.ok_or_else(|| record.problem("names no operator"))
         };
         match record.kind {
             Kind::History => {
-                let (history, brief) =
-                    (record.parse::<entry::History>()?, &mut visit.opening.brief);
-                brief.earlier.void.extend(history.earlier_void.then_some(operator()?));
-                brief
+                let (history, setup) =
+                    (record.parse::<entry::History>()?, &mut visit.opening.setup);
+                setup.earlier.void.extend(history.earlier_void.then_some(operator()?));
+                setup
                     .earlier
                     .void_while_slow
                     .extend(history.earlier_void_while_slow.then_some(operator()?));
-                brief.slow_streaks.extend(history.slow_streaks);
+                setup.slow_streaks.extend(history.slow_streaks);
             }
             Kind::Begun => visit.under_way.push(record.parse()?),
             Kind::Capture => self.captures.push(record.body.take()),
@@ -329,7 +329,7 @@ fn opening(record: &Record) -> Result<entry::VisitStart, Error> {
     }
     let rules = known_rules(record.parse::<Version>()?.rules)?;
     let mut opening: entry::VisitStart = record.parse()?;
-    opening.brief.rules = rules;
+    opening.setup.rules = rules;
     Ok(opening)
 }
 

@@ -16,7 +16,7 @@ pub struct Transcript {
     /// The test's id, which the server logs too.
     pub cookie: Option<String>,
     /// Present once the test has begun.
-    pub setup: Option<Setup>,
+    pub setup: Option<TestSettings>,
     /// As printed, repeats included.
     pub intervals: Vec<Interval>,
     pub complaint: Option<Complaint>,
@@ -26,7 +26,7 @@ pub struct Transcript {
 
 /// The parameters that iperf3 says it used.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Setup {
+pub struct TestSettings {
     pub tcp: bool,
     pub download: bool,
     pub streams: u32,
@@ -38,7 +38,7 @@ pub struct Setup {
     pub extras: Vec<&'static str>,
 }
 
-impl From<Parameters> for Setup {
+impl From<Parameters> for TestSettings {
     fn from(parameters: Parameters) -> Self {
         let (length, window) = match parameters.buffer {
             Buffer::Length => (Parameters::BUFFER_BYTES, 0),
@@ -138,7 +138,7 @@ impl Capture {
     /// How the test differed from what was asked, in words.
     pub fn deviations(&self, asked: Parameters) -> Vec<String> {
         let Some(setup) = &self.transcript.setup else { return Vec::new() };
-        let wanted = Setup::from(asked);
+        let wanted = TestSettings::from(asked);
         let mut found = Vec::new();
         if !setup.tcp {
             found.push("another protocol than TCP".into());

@@ -7,7 +7,6 @@
 //! Read in this order: `obligation`, `parameters`, `capture`, `standstill`, `snapshot`, `run`,
 //! `result`, `visit`, `server`, `testimony`, `standing`, `verdict`.
 
-mod brief;
 mod calendar;
 mod cap;
 mod capture;
@@ -31,11 +30,11 @@ mod standstill;
 mod testimony;
 mod verdict;
 mod visit;
+mod visit_setup;
 pub mod work;
 
-pub use brief::{Brief, Declaration, Earlier, SlowStreak, Team};
 pub use calendar::{CLOCK_TOLERANCE_SECONDS, in_belgium, seconds_ahead, true_time};
-pub use capture::{Capture, Complaint, Ending, Interval, Setup, Transcript};
+pub use capture::{Capture, Complaint, Ending, Interval, TestSettings, Transcript};
 pub use cause::Cause;
 pub use doubt::Doubt;
 pub use finding::{Finding, NoService, Observed, Outcome, Run};
@@ -60,3 +59,4 @@ pub use standstill::{Fix, Standstill, Track};
 pub use testimony::{Account, Claim, Hearing, Testimony, hear};
 pub use verdict::{Count, Judgement, Readings, Verdict};
 pub use visit::{Action, Event, Ports, Progress, VisitMachine};
+pub use visit_setup::{Declaration, Earlier, SlowStreak, Team, VisitSetup};

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Brief, Buffer, Doubt, Earlier, Ending, OperatorId, Outcome, Position, Rules, Run, SlowStreak,
-    Speed, Standstill, Team, Testimony, Witness,
+    Buffer, Doubt, Earlier, Ending, OperatorId, Outcome, Position, Rules, Run, SlowStreak, Speed,
+    Standstill, Team, Testimony, VisitSetup, Witness,
 };
 
 pub(crate) const FAR_FROM_STOP_M: f64 = 100.0;
@@ -61,7 +61,12 @@ pub struct Conclusion {
 }
 
 /// Derives a visit's results from its `runs`, in order, and the `witnesses` that followed them.
-pub fn conclude(brief: &Brief, runs: &[Run], witnesses: &[Witness], end: VisitEnd) -> Conclusion {
+pub fn conclude(
+    setup: &VisitSetup,
+    runs: &[Run],
+    witnesses: &[Witness],
+    end: VisitEnd,
+) -> Conclusion {
     let standstill = match end {
         VisitEnd::Moved => Standstill::Moved,
         _ => runs.iter().map(|run| run.observed.standstill).max().unwrap_or(Standstill::Unproven),
@@ -79,7 +84,7 @@ pub fn conclude(brief: &Brief, runs: &[Run], witnesses: &[Witness], end: VisitEn
             .map(|(number, run)| (number, run.clone()))
             .unzip();
         let own = OwnRuns {
-            brief,
+            setup,
             runs: &runs,
             numbers: &numbers,
             contacts: &contacts,
@@ -89,7 +94,7 @@ pub fn conclude(brief: &Brief, runs: &[Run], witnesses: &[Witness], end: VisitEn
         };
         (team.operator.id.clone(), own.result(team))
     };
-    Conclusion { end, standstill, operators: brief.teams.iter().map(result).collect() }
+    Conclusion { end, standstill, operators: setup.teams.iter().map(result).collect() }
 }
 
 /// Whether a download reached the server.
@@ -102,7 +107,7 @@ pub struct Contact {
 
 /// All that one operator's result rests on. No competitor's speed is part of it.
 pub struct OwnRuns<'a> {
-    pub brief: &'a Brief,
+    pub setup: &'a VisitSetup,
     pub runs: &'a [Run],
     /// Each of those runs' number in the visit.
     pub numbers: &'a [usize],
@@ -119,7 +124,7 @@ pub struct OwnRuns<'a> {
 impl OwnRuns<'_> {
     pub fn result(&self, team: &Team) -> OperatorResult {
         // Both versions derive a result alike.
-        let (Rules::V1 | Rules::V2) = self.brief.rules;
+        let (Rules::V1 | Rules::V2) = self.setup.rules;
         let required_mbps = team.operator.mbps;
         let incomplete = |shortfall| OperatorResult {
             result: Coverage::Incomplete,
@@ -189,14 +194,14 @@ impl OwnRuns<'_> {
         vec![
             (earlier.abandoned, Doubt::EarlierAttemptAbandoned),
             (earlier.void_while_slow.contains(&team.operator.id), Doubt::EarlierSlowAttemptVoid),
-            (self.brief.declaration.is_some(), Doubt::StandstillDeclared),
+            (self.setup.declaration.is_some(), Doubt::StandstillDeclared),
         ]
     }
 
     fn doubts_if_not_covered(&self, team: &Team, pair: [usize; 2]) -> Vec<(bool, Doubt)> {
         let either = |test: fn(&Run) -> bool| pair.iter().any(|&i| test(&self.runs[i]));
         let [a, b] = pair.map(|index| self.speed(index).mbps());
-        let capped = |phone| SlowStreak::after(self.brief, self.runs, phone).may_be_capped();
+        let capped = |phone| SlowStreak::after(self.setup, self.runs, phone).may_be_capped();
         let was_cut = |run: &Run| {
             run.finding.outcome() == Outcome::Measured
                 && run.observed.ending != Some(Ending::Complete)
@@ -206,7 +211,7 @@ impl OwnRuns<'_> {
             run if was_cut(run) => self.speed(index),
             run => run.finding.speed_while_flowing(),
         });
-        let window = self.brief.parameters.buffer == Buffer::Window;
+        let window = self.setup.parameters.buffer == Buffer::Window;
         // The server is nothing to a phone that was on no network.
         let server_was = |test| {
             pair.iter().any(|&index| {
@@ -246,24 +251,24 @@ impl OwnRuns<'_> {
 
     /// Earlier visits to the point, and this visit's own void runs.
     fn earlier(&self) -> Earlier {
-        let mut earlier = self.brief.earlier.clone();
-        earlier.add(self.brief, self.runs, VisitEnd::Finished);
+        let mut earlier = self.setup.earlier.clone();
+        earlier.add(self.setup, self.runs, VisitEnd::Finished);
         earlier
     }
 
     fn is_far_from_stop(&self) -> bool {
         let far = |(stop, here): (Position, Position)| stop.metres_to(here) > FAR_FROM_STOP_M;
-        self.brief.stop.zip(self.brief.fix.map(|fix| fix.position)).is_some_and(far)
+        self.setup.stop.zip(self.setup.fix.map(|fix| fix.position)).is_some_and(far)
     }
 }
 
 impl Earlier {
     /// Takes in the runs of one more attempt, and how it ended.
-    pub fn add(&mut self, brief: &Brief, runs: &[Run], end: VisitEnd) {
+    pub fn add(&mut self, setup: &VisitSetup, runs: &[Run], end: VisitEnd) {
         self.abandoned |= matches!(end, VisitEnd::Aborted | VisitEnd::Moved);
         for run in runs.iter().filter(|run| run.finding.outcome() == Outcome::Void) {
             self.void.insert(run.operator.clone());
-            let needed = brief.team_of(&run.phone).map(|team| team.operator.mbps);
+            let needed = setup.team_of(&run.phone).map(|team| team.operator.mbps);
             if run.finding.speed_so_far().is_some_and(|speed| Some(speed) < needed) {
                 self.void_while_slow.insert(run.operator.clone());
             }

@@ -6,8 +6,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Brief, Capture, Cause, Complaint, Ending, Finding, Moment, NoService, Observed, Parameters,
-    PhoneName, PhoneSnapshot, Plmn, Reading, Rules, Run, Speed, Standstill, Team, Track,
+    Capture, Cause, Complaint, Ending, Finding, Moment, NoService, Observed, Parameters, PhoneName,
+    PhoneSnapshot, Plmn, Reading, Rules, Run, Speed, Standstill, Team, Track, VisitSetup,
 };
 
 /// So that one deaf port on the server cannot fail an operator.
@@ -97,15 +97,15 @@ enum Counted {
 
 impl Evidence {
     /// Judges the run that `phone`, one of this `team`, has made.
-    pub fn judge(&self, brief: &Brief, team: &Team, phone: &PhoneName) -> Run {
+    pub fn judge(&self, setup: &VisitSetup, team: &Team, phone: &PhoneName) -> Run {
         // Both versions judge a run alike.
-        let (Rules::V1 | Rules::V2) = brief.rules;
-        let (codes, parameters) = (&team.operator.codes, brief.parameters);
+        let (Rules::V1 | Rules::V2) = setup.rules;
+        let (codes, parameters) = (&team.operator.codes, setup.parameters);
         let capture = self.downloads.last().map(|download| &download.capture);
         let observed = Observed {
             ending: capture.map(|capture| capture.ending),
             error: self.raw_words(),
-            standstill: self.standstill(brief),
+            standstill: self.standstill(setup),
             bytes: self
                 .downloads
                 .iter()
@@ -135,8 +135,8 @@ impl Evidence {
     }
 
     /// Under a declaration GPS voids nothing.
-    pub(crate) fn standstill(&self, brief: &Brief) -> Standstill {
-        match brief.declaration {
+    pub(crate) fn standstill(&self, setup: &VisitSetup) -> Standstill {
+        match setup.declaration {
             Some(_) => Standstill::Unproven,
             None => self.track.standstill_between(self.started, self.ended),
         }

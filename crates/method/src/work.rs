@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::result::FAR_FROM_STOP_M;
 use crate::{
-    Brief, Coverage, OperatorId, OperatorResult, Parameters, PointId, Position, Rules, Team,
+    Coverage, OperatorId, OperatorResult, Parameters, PointId, Position, Rules, Team, VisitSetup,
 };
 
 /// A press measures a point whose stop is this near, so that a plain press raises no doubt.
@@ -111,12 +111,12 @@ impl Work {
     /// Takes in a visit that began on `day`.
     pub fn add(
         &mut self,
-        brief: &Brief,
+        setup: &VisitSetup,
         day: Date,
         results: &BTreeMap<OperatorId, OperatorResult>,
     ) {
-        let (Some(plan), Some(point)) = (&brief.plan, &brief.point) else { return };
-        let of_plan = self.results.entry((plan.clone(), brief.rehearsal)).or_default();
+        let (Some(plan), Some(point)) = (&setup.plan, &setup.point) else { return };
+        let of_plan = self.results.entry((plan.clone(), setup.rehearsal)).or_default();
         let complete = results.iter().filter(|(_, own)| own.result != Coverage::Incomplete);
         of_plan.entry(point.clone()).or_default().extend(complete.map(|(id, _)| (id.clone(), day)));
         self.skipped.remove(point);
@@ -236,12 +236,12 @@ mod tests {
 
     fn visit(work: &mut Work, point: &str, day: Date, coverage: [Coverage; 2]) {
         let (point, plan) = (point.parse().ok(), Some("plan".into()));
-        let brief = Brief { point, plan, ..Brief::new(Parameters::default(), teams()) };
+        let setup = VisitSetup { point, plan, ..VisitSetup::new(Parameters::default(), teams()) };
         let result = |(team, result): (Team, _)| {
             let (mbps, required_mbps, doubts, shortfall) = Default::default();
             (team.operator.id, OperatorResult { result, mbps, required_mbps, doubts, shortfall })
         };
-        work.add(&brief, day, &teams().into_iter().zip(coverage).map(result).collect());
+        work.add(&setup, day, &teams().into_iter().zip(coverage).map(result).collect());
     }
 
     fn next(work: &Work, day: Date, metres: f64) -> Option<String> {

@@ -143,7 +143,7 @@ impl<'a> Dossiers<'a> {
                     code { (visit.id) }
                 }
                 @if !samples.is_empty() {
-                    figure { (charts::samples(language, &samples, result.required_mbps, visit.brief().parameters.seconds)) figcaption { (say("samples")) } }
+                    figure { (charts::samples(language, &samples, result.required_mbps, visit.setup().parameters.seconds)) figcaption { (say("samples")) } }
                 }
                 table {
                     thead { tr { @for key in ["phone", "outcome", "mbps", "radio", "heat", "standstill"] { th { (say(key)) } } } }
@@ -158,7 +158,7 @@ impl<'a> Dossiers<'a> {
                     "." @if *vouched_for { " " (say("vouched")) }
                 }
                 @if !heard.is_empty() { p { (say("server")) " " (heard.join(", ")) "." @if *settled_by_log { " " (say("settled")) } } }
-                @if let Some(declaration) = &visit.brief().declaration { p { (language.fill("dossier", "declared", &[("reason", &declaration.reason)])) } }
+                @if let Some(declaration) = &visit.setup().declaration { p { (language.fill("dossier", "declared", &[("reason", &declaration.reason)])) } }
                 @if let Some(reason) = visit.ended.as_ref().and_then(|ended| ended.reason.as_ref()) { p { (language.fill("dossier", "aborted", &[("reason", reason)])) } }
                 @if !doubts.is_empty() { p { strong { (say("doubts")) } " " (doubts.join("; ")) "." } }
             }

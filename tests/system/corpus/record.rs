@@ -5,7 +5,7 @@ use std::fs;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
-use method::{Brief, Cause, Event, Period, Position};
+use method::{Cause, Event, Period, Position, VisitSetup};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 use simulator::model::{Ailment, Logbook, Mishap, Network, Served, Server, Truth};
@@ -13,7 +13,7 @@ use simulator::{PhoneFault, free_port};
 
 use super::VANS;
 use super::scenes::{self, SECONDS, Scene, scene};
-use crate::desk::{Desk, brief, set_sync};
+use crate::desk::{Desk, set_sync, setup};
 use crate::office::{PROXIMUS_MBPS, march};
 use crate::program::{in_repository, samples};
 use crate::sectors::{self, DRAW, position, rows};
@@ -85,14 +85,14 @@ impl Recorder {
     fn play_at(&mut self, point: &str, van: &str, time: Timestamp, scene: &Scene) {
         let stop = self.stops[point];
         let (point, plan) = (point.parse().ok(), Some(self.fingerprint.clone()));
-        let mut brief = Brief { point, plan, stop: Some(stop), ..brief(2, SECONDS) };
-        brief.fix.iter_mut().for_each(|fix| (fix.position, fix.time) = (stop, Some(time)));
-        let mut truth = Truth::sound(&brief, |phone| match phone.as_str() {
+        let mut setup = VisitSetup { point, plan, stop: Some(stop), ..setup(2, SECONDS) };
+        setup.fix.iter_mut().for_each(|fix| (fix.position, fix.time) = (stop, Some(time)));
+        let mut truth = Truth::sound(&setup, |phone| match phone.as_str() {
             "O1" => scene.orange[0],
             "O2" => scene.orange[1],
             _ => Network::Steady(PROXIMUS_MBPS),
         });
-        scene.prepare.iter().for_each(|prepare| prepare(&mut brief, &mut truth));
+        scene.prepare.iter().for_each(|prepare| prepare(&mut setup, &mut truth));
 
         // A download does not name its phone, but Proximus's phones are the ones at this speed.
         let edit = |event: &mut Event| {
@@ -110,7 +110,7 @@ impl Recorder {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         runtime.block_on(async {
             let mut log = Logbook::open(&self.desk.path(van), &van.parse().unwrap()).await.unwrap();
-            log.edited_visit(&brief, &truth, time, edit).await.unwrap();
+            log.edited_visit(&setup, &truth, time, edit).await.unwrap();
             self.served.append(&mut log.served);
             log.close().await.unwrap();
         });
@@ -150,7 +150,7 @@ impl Recorder {
             .unwrap();
 
         self.play("van-2", at(60), &scene("a dead zone beside another van", SLOW).dead_zone());
-        let long = scene("the other van", FAST).with(|brief, _| brief.parameters.seconds = 12);
+        let long = scene("the other van", FAST).with(|setup, _| setup.parameters.seconds = 12);
         self.play("van-3", at(60) + Duration::from_secs(1), &long);
     }
 
@@ -174,8 +174,8 @@ impl Recorder {
     fn random_visits(&mut self) {
         for n in 0..RANDOM_VISITS {
             let random =
-                scene(format!("random faults, seed {n}"), FAST).with(move |brief, truth| {
-                    let drawn = Truth::draw(&mut fastrand::Rng::with_seed(n as u64), brief);
+                scene(format!("random faults, seed {n}"), FAST).with(move |setup, truth| {
+                    let drawn = Truth::draw(&mut fastrand::Rng::with_seed(n as u64), setup);
                     *truth = Truth { position: truth.position, ..drawn };
                 });
             let time = march("05T07:00") + SignedDuration::from_mins(5 * n as i64);

@@ -6,7 +6,7 @@ use std::fs;
 use std::time::Duration;
 
 use jiff::SignedDuration;
-use method::{Brief, Buffer, Cause, Declaration, Download, Event, Exit, Moment, Position};
+use method::{Buffer, Cause, Declaration, Download, Event, Exit, Moment, Position, VisitSetup};
 use serde_json::{Value, json};
 use simulator::model::{Fault, Mishap, Network, Truth};
 
@@ -18,7 +18,7 @@ const FOREVER: i64 = 86_400_000;
 const SLOW: Network = Network::Steady(2.5);
 const FAST: Network = Network::Steady(9.0);
 
-type Prepare = Box<dyn Fn(&mut Brief, &mut Truth)>;
+type Prepare = Box<dyn Fn(&mut VisitSetup, &mut Truth)>;
 type Edit = Box<dyn Fn(&mut Event, bool)>;
 
 /// One visit.
@@ -47,7 +47,7 @@ fn of_o1(cause: Cause) -> Mishap {
 }
 
 impl Scene {
-    pub(super) fn with(mut self, prepare: impl Fn(&mut Brief, &mut Truth) + 'static) -> Self {
+    pub(super) fn with(mut self, prepare: impl Fn(&mut VisitSetup, &mut Truth) + 'static) -> Self {
         self.prepare.push(Box::new(prepare));
         self
     }
@@ -76,20 +76,20 @@ impl Scene {
 
     fn declared(self) -> Self {
         let declaration = Declaration { reason: "under trees".into(), fix_age_ms: Some(900) };
-        self.with(move |brief, _| brief.declaration = Some(declaration.clone()))
+        self.with(move |setup, _| setup.declaration = Some(declaration.clone()))
     }
 
     /// Parks the van this far north of the stop.
     fn parked(self, metres: f64) -> Self {
-        self.with(move |brief, truth| {
+        self.with(move |setup, truth| {
             truth.position = north(truth.position, metres);
-            brief.fix.iter_mut().for_each(|fix| fix.position = truth.position);
+            setup.fix.iter_mut().for_each(|fix| fix.position = truth.position);
         })
     }
 
     /// Starts the visit without a work list, so that only its position tells its point.
     fn unlisted(self) -> Self {
-        self.with(|brief, _| (brief.point, brief.plan, brief.stop) = (None, None, None))
+        self.with(|setup, _| (setup.point, setup.plan, setup.stop) = (None, None, None))
     }
 
     /// Replaces text in what Orange's phones say about themselves.
@@ -192,13 +192,13 @@ fn speeds() -> Vec<Scene> {
     ];
     let mut scenes = Vec::from(pairs.map(pair));
     scenes.extend(networks.map(|network| scene(format!("{network:?}"), network)));
-    scenes.push(scene("-w", SLOW).with(|brief, _| brief.parameters.buffer = Buffer::Window));
+    scenes.push(scene("-w", SLOW).with(|setup, _| setup.parameters.buffer = Buffer::Window));
     for (good_signal, fast_twin) in [(1, 0), (2, 0), (0, 0), (0, 1)] {
         let streak = json!({ "under_good_signal": good_signal, "beside_fast_twin": fast_twin });
         let slow = Scene { orange: [1.0, 6.0].map(Network::Steady), ..scene(&streak, SLOW) };
-        let slow = slow.with(move |brief, _| {
+        let slow = slow.with(move |setup, _| {
             let streak = serde_json::from_value(streak.clone()).unwrap();
-            brief.slow_streaks.insert("O1".parse().unwrap(), streak);
+            setup.slow_streaks.insert("O1".parse().unwrap(), streak);
         });
         scenes.push(slow.signal("rsrp=-80"));
     }
@@ -367,7 +367,7 @@ fn captures() -> Vec<Scene> {
     for file in files.iter().filter(|file| file.file_name() != "expected.tsv") {
         let raw = fs::read(file.path()).unwrap();
         let real = scene(file.file_name().display(), FAST);
-        let real = real.with(|brief, _| brief.parameters.seconds = 30);
+        let real = real.with(|setup, _| setup.parameters.seconds = 30);
         scenes.push(real.download(move |download| download.raw.clone_from(&raw)));
     }
     scenes
@@ -443,7 +443,7 @@ fn standstill() -> Vec<Scene> {
     }
     for (mps, metres) in [(1.01, 15.1), (1.0, 15.1), (1.01, 14.9)] {
         let jump = scene(format!("three fixes at {mps} m/s, {metres} m away"), SLOW);
-        let jump = jump.with(|brief, _| brief.parameters.seconds = 8);
+        let jump = jump.with(|setup, _| setup.parameters.seconds = 8);
         scenes.push(jump.fixes(12_000..15_000, mps, metres));
     }
     for until in [8_000, 9_000] {
@@ -473,17 +473,17 @@ fn places() -> Vec<Scene> {
     }
     for age in [119, 121] {
         let old = scene(format!("no list, and a fix of {age} s old"), FAST).unlisted().declared();
-        scenes.push(old.fault(Mishap::NoFix, 0, FOREVER).with(move |brief, _| {
-            for fix in brief.fix.iter_mut() {
+        scenes.push(old.fault(Mishap::NoFix, 0, FOREVER).with(move |setup, _| {
+            for fix in setup.fix.iter_mut() {
                 let age = Duration::from_secs(age);
                 (fix.at, fix.time) = (fix.at - age, fix.time.map(|time| time - age));
             }
         }));
     }
     for seconds in [5, 6, 3 * 86_400, -9 * 86_400] {
-        scenes.push(scene(format!("GPS is {seconds} s ahead"), FAST).with(move |brief, _| {
+        scenes.push(scene(format!("GPS is {seconds} s ahead"), FAST).with(move |setup, _| {
             let ahead = SignedDuration::from_secs(seconds);
-            brief.fix.iter_mut().for_each(|fix| fix.time = fix.time.map(|time| time + ahead));
+            setup.fix.iter_mut().for_each(|fix| fix.time = fix.time.map(|time| time + ahead));
         }));
     }
     scenes.extend([
@@ -491,8 +491,8 @@ fn places() -> Vec<Scene> {
             .unlisted()
             .declared()
             .fault(Mishap::NoFix, 0, FOREVER)
-            .with(|brief, _| brief.fix = None),
-        scene("another plan", FAST).with(|brief, _| brief.plan = Some("0".repeat(64))),
+            .with(|setup, _| setup.fix = None),
+        scene("another plan", FAST).with(|setup, _| setup.plan = Some("0".repeat(64))),
     ]);
     scenes
 }
@@ -513,7 +513,7 @@ fn attempts() -> Vec<Scene> {
         scene("a failure", SLOW),
         scene("and a pass on the same day", FAST).again(),
         scene("only Orange is measured, and has no service", Network::NoService)
-            .with(|brief, _| _ = brief.teams.remove(0)),
+            .with(|setup, _| _ = setup.teams.remove(0)),
     ]);
     scenes
 }

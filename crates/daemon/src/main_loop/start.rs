@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use journal::Batch;
 use journal::entry::{self, Trigger};
 use method::work::Task;
-use method::{Brief, Declaration, Moment, Ports, VisitMachine};
+use method::{Declaration, Moment, Ports, VisitMachine, VisitSetup};
 use rig::clock;
 
 use super::Daemon;
@@ -54,27 +54,27 @@ impl Daemon {
             return Err(Refusal::Blocked(notices));
         };
 
-        let brief = self.brief(start)?;
+        let setup = self.setup(start)?;
         let id = Batch::visit_id(&self.settings.vehicle, Timestamp::now());
         let opening = entry::VisitStart {
             program: PROGRAM.into(),
-            rules: brief.rules.number(),
+            rules: setup.rules.number(),
             trigger,
             server: server.to_string(),
-            brief: brief.clone(),
+            setup: setup.clone(),
         };
         if !self.writer.try_store(&batch(Some(&id)).with_visit(opening)).await {
             return Err(Refusal::Blocked(vec![self.journal_failure()]));
         }
-        let ports = self.ports_for(&brief);
-        Ok(ActiveVisit::new(id, VisitMachine::new(brief, ports), server))
+        let ports = self.ports_for(&setup);
+        Ok(ActiveVisit::new(id, VisitMachine::new(setup, ports), server))
     }
 
-    fn brief(&self, start: Start) -> Result<Brief, Refusal> {
+    fn setup(&self, start: Start) -> Result<VisitSetup, Refusal> {
         let (fix, journal_state) = (self.health.last_fix, &self.writer.journal_state);
         let fix_age_ms = fix.map(|fix| clock::now().since(fix.at).as_millis() as u64);
         let task = self.task_for(&start)?;
-        let brief = Brief {
+        let setup = VisitSetup {
             rules: journal_state.work.rules(),
             point: task.map(|task| task.point.clone()).or(start.point),
             plan: journal_state.work.list().map(|list| list.plan.clone()),
@@ -83,9 +83,9 @@ impl Daemon {
             declaration: start.declare.map(|reason| Declaration { reason, fix_age_ms }),
             rehearsal: self.health.is_rehearsal(journal_state),
             slow_streaks: journal_state.slow_streaks.clone(),
-            ..Brief::new(journal_state.parameters(&self.settings), self.settings.teams.clone())
+            ..VisitSetup::new(journal_state.parameters(&self.settings), self.settings.teams.clone())
         };
-        Ok(Brief { earlier: journal_state.earlier(&brief), ..brief })
+        Ok(VisitSetup { earlier: journal_state.earlier(&setup), ..setup })
     }
 
     /// Out of reach of a stop, roofbox never guesses: the visit is of the point that the technician
@@ -112,7 +112,7 @@ impl Daemon {
     }
 
     /// A phone's first look ends a download that the last daemon left. Without one, it is waited out.
-    fn ports_for(&self, Brief { parameters, .. }: &Brief) -> Ports {
+    fn ports_for(&self, VisitSetup { parameters, .. }: &VisitSetup) -> Ports {
         let mut ports = self.ports.clone();
         let unseen =
             (0..self.settings.phones.len()).any(|phone| self.health.identity(phone).is_none());

@@ -16,8 +16,8 @@ use turn::{Context, Slot, Step, Turn};
 use witness::Search;
 
 use crate::{
-    Brief, Cause, Conclusion, Download, Evidence, Fix, MAX_ATTEMPTS, Moment, OperatorId,
-    Parameters, PhoneName, PhoneSnapshot, Run, Shortfall, Standstill, Track, VisitEnd, Witness,
+    Cause, Conclusion, Download, Evidence, Fix, MAX_ATTEMPTS, Moment, OperatorId, Parameters,
+    PhoneName, PhoneSnapshot, Run, Shortfall, Standstill, Track, VisitEnd, VisitSetup, Witness,
     conclude,
 };
 
@@ -102,7 +102,7 @@ pub struct Progress {
 
 #[derive(Debug)]
 pub struct VisitMachine {
-    brief: Brief,
+    setup: VisitSetup,
     ports: Ports,
     waiting: VecDeque<Slot>,
     /// Begun but not yet recorded, oldest first. Only the newest can hold the air.
@@ -131,8 +131,8 @@ enum NextSnapshot {
 
 impl VisitMachine {
     /// A visit that begins with its first [`Event::Tick`].
-    pub fn new(brief: Brief, ports: Ports) -> Self {
-        let slots = brief.order().map(|(team, phone)| Slot {
+    pub fn new(setup: VisitSetup, ports: Ports) -> Self {
+        let slots = setup.order().map(|(team, phone)| Slot {
             team: team.clone(),
             phone: phone.clone(),
             attempt: 1,
@@ -140,8 +140,8 @@ impl VisitMachine {
         });
         Self {
             waiting: slots.collect(),
-            last_fix: brief.fix,
-            brief,
+            last_fix: setup.fix,
+            setup,
             ports,
             turns: VecDeque::new(),
             runs: Vec::new(),
@@ -188,8 +188,8 @@ impl VisitMachine {
         }
     }
 
-    pub fn brief(&self) -> &Brief {
-        &self.brief
+    pub fn setup(&self) -> &VisitSetup {
+        &self.setup
     }
 
     /// The runs recorded so far.
@@ -203,7 +203,7 @@ impl VisitMachine {
     }
 
     pub fn progress(&self, now: Moment) -> Progress {
-        let run = self.brief.parameters.duration();
+        let run = self.setup.parameters.duration();
         let under_way = match self.current().map(|turn| turn.step) {
             Some(Step::Downloading { since }) => (since + run).since(now),
             Some(_) => run,
@@ -220,7 +220,7 @@ impl VisitMachine {
             None => &mut self.between,
         };
         track.push(fix);
-        if self.brief.declaration.is_none() && track.has_driven_off() {
+        if self.setup.declaration.is_none() && track.has_driven_off() {
             self.halt(now, VisitEnd::Moved, Cause::VehicleMoved);
         }
     }
@@ -267,10 +267,10 @@ impl VisitMachine {
 
     /// Lets one turn take a step, and ends the visit if the vehicle moved while it held the air.
     fn drive(&mut self, now: Moment, index: usize, step: impl FnOnce(&mut Turn, Context<'_>)) {
-        let Self { turns, ports, actions, brief, .. } = self;
+        let Self { turns, ports, actions, setup, .. } = self;
         let turn = &mut turns[index];
-        step(turn, Context { now, parameters: brief.parameters, ports, actions });
-        if !turn.holds_the_air() && turn.evidence.standstill(brief) == Standstill::Moved {
+        step(turn, Context { now, parameters: setup.parameters, ports, actions });
+        if !turn.holds_the_air() && turn.evidence.standstill(setup) == Standstill::Moved {
             self.halt(now, VisitEnd::Moved, Cause::VehicleMoved);
         }
     }
@@ -289,14 +289,14 @@ impl VisitMachine {
             return false;
         };
         let Turn { number, slot, evidence, .. } = turn;
-        let run = evidence.judge(&self.brief, &slot.team, &slot.phone);
+        let run = evidence.judge(&self.setup, &slot.team, &slot.phone);
         let cause = run.finding.cause();
         self.runs.push(run.clone());
         self.actions.push(Action::Record { number, run, evidence: Box::new(evidence) });
 
         if let Some(cause) = cause.filter(|_| slot.attempt < MAX_ATTEMPTS && self.end.is_none()) {
             self.actions.push(Action::Mend { phone: slot.phone.clone(), cause });
-            let patient_until = now + self.brief.parameters.duration().max(LEAST_PATIENCE);
+            let patient_until = now + self.setup.parameters.duration().max(LEAST_PATIENCE);
             self.waiting.push_back(Slot { attempt: slot.attempt + 1, patient_until, ..slot });
         }
         true
@@ -331,7 +331,7 @@ impl VisitMachine {
     fn next_snapshot_at(&self, download_started: Moment) -> Option<Moment> {
         let in_the_round = self.waiting.front().is_some_and(|slot| slot.attempt == 1);
         (in_the_round && matches!(self.ahead, NextSnapshot::NotAsked))
-            .then(|| download_started + self.brief.parameters.duration() - SNAPSHOT_LEAD)
+            .then(|| download_started + self.setup.parameters.duration() - SNAPSHOT_LEAD)
     }
 
     /// The round goes in its fixed order. Repeats follow it, kept apart by operator if they can be.
@@ -381,14 +381,14 @@ impl VisitMachine {
             return;
         }
         let end = self.end.unwrap_or(VisitEnd::Finished);
-        let conclusion = conclude(&self.brief, &self.runs, &self.search.witnesses, end);
+        let conclusion = conclude(&self.setup, &self.runs, &self.search.witnesses, end);
         let mut shortfalls = conclusion.operators.values().map(|result| result.shortfall);
         let wanted = self.end.is_none() && shortfalls.any(|why| why == Some(Shortfall::NoWitness));
         match self.search.candidate(&self.runs).filter(|_| wanted).cloned() {
             Some(_) if now < self.ports.quiet_at => {}
             Some(phone) => {
                 let port = self.ports.pick(now, &self.search.tries);
-                let parameters = self.brief.parameters.for_witness();
+                let parameters = self.setup.parameters.for_witness();
                 self.search.asked = Some(phone.clone());
                 self.actions.push(Action::Download { phone, port, parameters });
             }

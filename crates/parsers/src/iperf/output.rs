@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use method::{Interval, Setup, Speed, Transcript};
+use method::{Interval, Speed, TestSettings, Transcript};
 use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
@@ -221,7 +221,7 @@ struct Stated {
 }
 
 impl Stated {
-    fn setup(&self, start: &Start, omits: bool) -> Setup {
+    fn setup(&self, start: &Start, omits: bool) -> TestSettings {
         let extras = [
             (omits || self.omit > 0.0, "its first seconds are omitted (-O)"),
             (self.bytes + self.blocks > 0.0, "it ends at a volume (-n or -k)"),
@@ -229,7 +229,7 @@ impl Stated {
             (self.bidir != 0, "it runs both ways (--bidir)"),
             (self.interval.is_some_and(|seconds| seconds != 1.0), "a sample is not 1 s (-i)"),
         ];
-        Setup {
+        TestSettings {
             tcp: self.protocol.eq_ignore_ascii_case("tcp"),
             download: self.reverse != 0,
             streams: self.num_streams,

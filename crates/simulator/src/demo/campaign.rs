@@ -12,7 +12,7 @@ use evidence::Key;
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 use method::{
-    Brief, Buffer, Doubt, Fix, Moment, Operator, Parameters, Period, Position, Team, VehicleId,
+    Buffer, Doubt, Fix, Moment, Operator, Parameters, Period, Position, Team, VehicleId, VisitSetup,
 };
 use plan::places::Place;
 use plan::{Folder, Order};
@@ -143,10 +143,10 @@ impl Demo {
                     + VISIT / 2 * turn
                     + DAY * (index / VISITS_TO_A_DAY) as i32
                     + VISIT * (index % VISITS_TO_A_DAY) as i32;
-                let brief = brief(campaign, place, time)?;
+                let setup = setup(campaign, place, time)?;
                 let (mut truth, period) =
-                    (self.truth(&brief), Period { from: time, until: time + VISIT / 2 });
-                match (self.round, number(&brief)) {
+                    (self.truth(&setup), Period { from: time, until: time + VISIT / 2 });
+                match (self.round, number(&setup)) {
                     (0, SERVER_OFFLINE_AT) => {
                         let (from, until) = (Moment(0), Moment(0) + VISIT.unsigned_abs() / 2);
                         truth.faults.push(Fault { mishap: Mishap::ServerSilent, from, until });
@@ -155,7 +155,7 @@ impl Demo {
                     (0, SERVER_BUSY_AT) => server.ailments.push((Ailment::Busy, period)),
                     _ => {}
                 }
-                logbook.visit(&brief, &truth, time).await?;
+                logbook.visit(&setup, &truth, time).await?;
             }
             server.tests.append(&mut logbook.served);
             logbook.close().await?;
@@ -177,11 +177,11 @@ impl Demo {
         Ok(())
     }
 
-    fn truth(&mut self, brief: &Brief) -> Truth {
-        let (number, rng) = (number(brief), &mut self.rng);
-        let mut truth = Truth::sound(brief, |phone| {
+    fn truth(&mut self, setup: &VisitSetup) -> Truth {
+        let (number, rng) = (number(setup), &mut self.rng);
+        let mut truth = Truth::sound(setup, |phone| {
             let index =
-                brief.teams.iter().position(|team| team.phones.contains(phone)).unwrap_or(0);
+                setup.teams.iter().position(|team| team.phones.contains(phone)).unwrap_or(0);
             let mbps = 1.0 + 1.9 * rng.f64();
             match (number % FAILS_EVERY[index], number / FAILS_EVERY[index] % 4) {
                 _ if number == DEAD_SPOT_AT => Network::NothingThrough,
@@ -193,7 +193,7 @@ impl Demo {
             }
         });
         // A loose cable or a hot phone, at about one visit in twelve.
-        if let Some((_, phone)) = brief.order().nth(rng.usize(..100)) {
+        if let Some((_, phone)) = setup.order().nth(rng.usize(..100)) {
             let from = Moment(rng.i64(0..200_000));
             let cause = if rng.bool() { method::Cause::UsbLost } else { method::Cause::Overheated };
             truth.faults.push(Fault {
@@ -252,11 +252,11 @@ impl Demo {
     }
 }
 
-fn number(brief: &Brief) -> usize {
-    brief.point.as_ref().and_then(|id| id.as_str().parse().ok()).unwrap_or(1)
+fn number(setup: &VisitSetup) -> usize {
+    setup.point.as_ref().and_then(|id| id.as_str().parse().ok()).unwrap_or(1)
 }
 
-fn brief(campaign: &Campaign, place: &Place, time: Timestamp) -> Result<Brief> {
+fn setup(campaign: &Campaign, place: &Place, time: Timestamp) -> Result<VisitSetup> {
     let team = |operator: &Operator| {
         let [first, second] = [1, 2].map(|number| {
             format!("{}{number}", operator.name.chars().next().unwrap_or('X')).parse()
@@ -266,10 +266,10 @@ fn brief(campaign: &Campaign, place: &Place, time: Timestamp) -> Result<Brief> {
     let teams = campaign.setup.operators.iter().map(team).collect::<Result<_>>()?;
     // The invented country has no roads, so the van stands a little way off.
     let position = Position { lat: place.position.lat + 0.0003, lon: place.position.lon + 0.0004 };
-    Ok(Brief {
+    Ok(VisitSetup {
         point: Some(place.id.clone()),
         plan: Some(campaign.setup.plan.fingerprint.clone()),
         fix: Some(Fix { at: Moment(0), stamp: 0, time: Some(time), position, speed: Some(0.0) }),
-        ..Brief::new(Parameters::default(), teams)
+        ..VisitSetup::new(Parameters::default(), teams)
     })
 }

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use method::{
-    Capture, Cause, Complaint, Download, Exit, Interval, Moment, Parameters, PhoneName, Setup,
-    Speed, Transcript,
+    Capture, Cause, Complaint, Download, Exit, Interval, Moment, Parameters, PhoneName, Speed,
+    TestSettings, Transcript,
 };
 
 use super::{Mishap, Network, Truth};
@@ -118,9 +118,9 @@ impl Order {
 
     fn transfer(&self, truth: &Truth, transcript: &mut Transcript) -> End {
         let one_stream = truth.phone_has(&self.phone, Cause::WrongParameters, self.started);
-        let asked = Setup::from(self.parameters);
+        let asked = TestSettings::from(self.parameters);
         transcript.setup =
-            Some(Setup { streams: if one_stream { 1 } else { asked.streams }, ..asked });
+            Some(TestSettings { streams: if one_stream { 1 } else { asked.streams }, ..asked });
         let network = if self.goes_elsewhere(truth) {
             Network::Steady(ELSEWHERE_MBPS)
         } else {

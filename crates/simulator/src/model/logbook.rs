@@ -4,7 +4,7 @@ use std::path::Path;
 
 use jiff::Timestamp;
 use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
-use method::{Brief, Download, Event, Moment, Period, VehicleId};
+use method::{Download, Event, Moment, Period, VehicleId, VisitSetup};
 use parsers::identity::{Identity, Iperf};
 
 use super::{Served, Truth, play_with, raw};
@@ -31,27 +31,27 @@ impl Logbook {
     /// Plays a visit that starts at `time`, journals it as a rehearsal, and returns when it ended.
     pub async fn visit(
         &mut self,
-        brief: &Brief,
+        setup: &VisitSetup,
         truth: &Truth,
         time: Timestamp,
     ) -> Result<Timestamp, Error> {
-        self.edited_visit(brief, truth, time, |_| {}).await
+        self.edited_visit(setup, truth, time, |_| {}).await
     }
 
     /// Does the same as [`Self::visit`], but lets `edit` change each event and its raw text before
     /// the parsers read it.
     pub async fn edited_visit(
         &mut self,
-        brief: &Brief,
+        setup: &VisitSetup,
         truth: &Truth,
         time: Timestamp,
         mut edit: impl FnMut(&mut Event),
     ) -> Result<Timestamp, Error> {
-        let brief = Brief { rehearsal: true, ..brief.clone() };
-        let played = play_with(&brief, truth, |event| {
+        let setup = VisitSetup { rehearsal: true, ..setup.clone() };
+        let played = play_with(&setup, truth, |event| {
             raw::print(event);
             edit(event);
-            raw::parse(event, brief.rules);
+            raw::parse(event, setup.rules);
         });
         let at = |moment: Moment| time + moment.since(Moment(0));
         let of_runs = played.runs.iter().flat_map(|(.., evidence)| &evidence.downloads);
@@ -68,16 +68,16 @@ impl Logbook {
         ));
         let id = Batch::visit_id(&self.vehicle, time);
         let position =
-            StoredVisit::position(&brief, played.runs.iter().map(|(.., evidence)| &evidence.track));
+            StoredVisit::position(&setup, played.runs.iter().map(|(.., evidence)| &evidence.track));
 
         let (program, server, trigger) =
             ("roofbox simulator".into(), "127.0.0.1".into(), entry::Trigger::Button);
         let opening = entry::VisitStart {
             program,
-            rules: brief.rules.number(),
+            rules: setup.rules.number(),
             trigger,
             server,
-            brief: brief.clone(),
+            setup: setup.clone(),
         };
         let mut batch = Batch::new(time, Moment(0), Some(&id)).with_visit(opening);
         for ((moment, run, evidence), number) in played.runs.into_iter().zip(1..) {
@@ -89,7 +89,7 @@ impl Logbook {
                 .with_run(number, run, evidence, identity);
         }
         for (moment, witness, download) in played.witnesses {
-            let operator = brief.team_of(&witness.phone).map(|team| &team.operator.id);
+            let operator = setup.team_of(&witness.phone).map(|team| &team.operator.id);
             batch = batch.at(at(moment), moment).with_witness(operator, witness, download);
         }
         if let Some(conclusion) = played.conclusion {

@@ -13,9 +13,9 @@ use std::time::Duration;
 
 pub use logbook::Logbook;
 use method::{
-    Action, Brief, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Moment,
-    PhoneName, PhoneSnapshot, Ports, Position, Radio, Reading, Route, Run, Sim, Technology,
-    Transport, VisitMachine, Witness,
+    Action, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Moment, PhoneName,
+    PhoneSnapshot, Ports, Position, Radio, Reading, Route, Run, Sim, Technology, Transport,
+    VisitMachine, VisitSetup, Witness,
 };
 pub use server::{Ailment, Served, Server};
 pub use terrain::Terrain;
@@ -42,15 +42,15 @@ pub struct Played {
 }
 
 /// Plays a visit that starts at moment 0.
-pub fn play(brief: &Brief, truth: &Truth) -> Played {
-    play_with(brief, truth, |_| {})
+pub fn play(setup: &VisitSetup, truth: &Truth) -> Played {
+    play_with(setup, truth, |_| {})
 }
 
 /// The same, with a hand that may change each event on its way to the state machine.
-pub fn play_with(brief: &Brief, truth: &Truth, mut meddle: impl FnMut(&mut Event)) -> Played {
+pub fn play_with(setup: &VisitSetup, truth: &Truth, mut meddle: impl FnMut(&mut Event)) -> Played {
     let (first, others) = (truth.ports[0], &truth.ports[1..]);
-    let mut visit = VisitMachine::new(brief.clone(), Ports::new(first, others));
-    let mut van = Van::new(brief, truth);
+    let mut visit = VisitMachine::new(setup.clone(), Ports::new(first, others));
+    let mut van = Van::new(setup, truth);
     while van.played.conclusion.is_none() && van.now < FOR_EVER {
         let mut event = van.next_event(visit.wake_at());
         meddle(&mut event);
@@ -67,7 +67,7 @@ enum Due {
 }
 
 struct Van<'a> {
-    brief: &'a Brief,
+    setup: &'a VisitSetup,
     truth: &'a Truth,
     now: Moment,
     /// By moment, and then in the order of their making.
@@ -81,9 +81,9 @@ struct Van<'a> {
 }
 
 impl<'a> Van<'a> {
-    fn new(brief: &'a Brief, truth: &'a Truth) -> Self {
+    fn new(setup: &'a VisitSetup, truth: &'a Truth) -> Self {
         let mut van = Self {
-            brief,
+            setup,
             truth,
             now: Moment(0),
             agenda: BTreeMap::new(),
@@ -225,7 +225,7 @@ impl<'a> Van<'a> {
                 ..PhoneSnapshot::default()
             };
         }
-        let own = self.brief.team_of(phone).map(|team| team.operator.codes[0].clone());
+        let own = self.setup.team_of(phone).map(|team| team.operator.codes[0].clone());
         let other = "208-01".parse().ok();
         let network = self.truth.networks[phone];
         let in_service = self.is_foreign(phone)
@@ -238,7 +238,7 @@ impl<'a> Van<'a> {
         };
         let plmn = if self.is_foreign(phone) { other.clone() } else { own.clone() };
         let cell = Cell { plmn, technology: Some(Technology::Lte), ..Cell::default() };
-        let rsrp = (-122.0 + 9.0 * network.mbps(self.brief.parameters).max(1.0).ln()) as i32;
+        let rsrp = (-122.0 + 9.0 * network.mbps(self.setup.parameters).max(1.0).ln()) as i32;
         let reading = Reading {
             radio: match in_service {
                 true => {

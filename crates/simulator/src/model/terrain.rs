@@ -1,7 +1,7 @@
 //! What an operator truly gives at a point, for campaigns whose answer is known.
 
 use fastrand::Rng;
-use method::{Brief, Parameters, Speed};
+use method::{Parameters, Speed, VisitSetup};
 
 use super::{Fault, Network, Truth};
 
@@ -13,13 +13,13 @@ pub struct Terrain(Vec<[Network; 2]>);
 
 impl Terrain {
     /// `covered` says, for each of the brief's operators, whether it is to reach its speed here.
-    pub fn draw(rng: &mut Rng, brief: &Brief, covered: &[bool]) -> Self {
-        let pairs = brief.teams.iter().zip(covered).map(|(team, &covered)| {
+    pub fn draw(rng: &mut Rng, setup: &VisitSetup, covered: &[bool]) -> Self {
+        let pairs = setup.teams.iter().zip(covered).map(|(team, &covered)| {
             let needed = team.operator.mbps.mbps();
             loop {
                 let pair =
                     if covered { good(rng, needed) } else { [(); 2].map(|()| Network::draw(rng)) };
-                if reaches(pair, team.operator.mbps, brief.parameters) == covered {
+                if reaches(pair, team.operator.mbps, setup.parameters) == covered {
                     break pair;
                 }
             }
@@ -28,11 +28,11 @@ impl Terrain {
     }
 
     /// A visit here, at which a fault of the rig begins in this share of the first round's runs.
-    pub fn truth(&self, rng: &mut Rng, brief: &Brief, faulty_runs: f64) -> Truth {
-        let phones = brief.teams.iter().flat_map(|team| &team.phones);
+    pub fn truth(&self, rng: &mut Rng, setup: &VisitSetup, faulty_runs: f64) -> Truth {
+        let phones = setup.teams.iter().flat_map(|team| &team.phones);
         let networks = phones.cloned().zip(self.0.iter().flatten().copied()).collect();
-        let sound = Truth { networks, ..Truth::sound(brief, |_| Network::NoService) };
-        Truth { faults: Fault::in_runs(rng, brief, &sound.ports, faulty_runs), ..sound }
+        let sound = Truth { networks, ..Truth::sound(setup, |_| Network::NoService) };
+        Truth { faults: Fault::in_runs(rng, setup, &sound.ports, faulty_runs), ..sound }
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use fastrand::Rng;
-use method::{Brief, Cause, Moment, Parameters, PhoneName, Position};
+use method::{Cause, Moment, Parameters, PhoneName, Position, VisitSetup};
 
 #[derive(Clone, Debug)]
 pub struct Truth {
@@ -96,21 +96,26 @@ impl Network {
 
 impl Fault {
     /// Any fault at any moment of a visit, for a second or for good.
-    pub fn draw(rng: &mut Rng, brief: &Brief, ports: &[u16]) -> Self {
-        let phones: Vec<_> = brief.order().map(|(_, phone)| phone).collect();
-        let round = brief.parameters.duration().as_millis() as i64 * phones.len() as i64;
+    pub fn draw(rng: &mut Rng, setup: &VisitSetup, ports: &[u16]) -> Self {
+        let phones: Vec<_> = setup.order().map(|(_, phone)| phone).collect();
+        let round = setup.parameters.duration().as_millis() as i64 * phones.len() as i64;
         let (phone, from) = (phones[rng.usize(..phones.len())], rng.i64(-10_000..round * 3 / 2));
         Self::strike(rng, phone.clone(), ports, Moment(from))
     }
 
     /// In each run of the first round, with this `chance`, a fault of its phone or of the whole rig.
-    pub(super) fn in_runs(rng: &mut Rng, brief: &Brief, ports: &[u16], chance: f64) -> Vec<Self> {
-        let run = brief.parameters.duration().as_millis() as i64;
+    pub(super) fn in_runs(
+        rng: &mut Rng,
+        setup: &VisitSetup,
+        ports: &[u16],
+        chance: f64,
+    ) -> Vec<Self> {
+        let run = setup.parameters.duration().as_millis() as i64;
         let fault = |((_, phone), turn): ((_, &PhoneName), i64)| {
             let from = Moment(turn * run + rng.i64(0..run));
             (rng.f64() < chance).then(|| Self::strike(rng, phone.clone(), ports, from))
         };
-        brief.order().zip(0..).filter_map(fault).collect()
+        setup.order().zip(0..).filter_map(fault).collect()
     }
 
     fn strike(rng: &mut Rng, phone: PhoneName, ports: &[u16], from: Moment) -> Self {
@@ -166,22 +171,22 @@ impl Fault {
 
 impl Truth {
     /// These networks under a sound rig.
-    pub fn sound(brief: &Brief, mut network: impl FnMut(&PhoneName) -> Network) -> Self {
+    pub fn sound(setup: &VisitSetup, mut network: impl FnMut(&PhoneName) -> Network) -> Self {
         Self {
-            position: brief.fix.map_or(Position { lat: 50.84, lon: 4.35 }, |fix| fix.position),
+            position: setup.fix.map_or(Position { lat: 50.84, lon: 4.35 }, |fix| fix.position),
             ports: (5201..=5208).collect(),
-            networks: brief.order().map(|(_, phone)| (phone.clone(), network(phone))).collect(),
+            networks: setup.order().map(|(_, phone)| (phone.clone(), network(phone))).collect(),
             faults: Vec::new(),
         }
     }
 
     /// Random networks, and from none to four faults.
-    pub fn draw(rng: &mut Rng, brief: &Brief) -> Self {
+    pub fn draw(rng: &mut Rng, setup: &VisitSetup) -> Self {
         let ports: Vec<u16> = (5201..).take(rng.usize(3..=8)).collect();
         let networks =
-            brief.order().map(|(_, phone)| (phone.clone(), Network::draw(rng))).collect();
+            setup.order().map(|(_, phone)| (phone.clone(), Network::draw(rng))).collect();
         let mut faults: Vec<_> =
-            (0..rng.usize(..=4)).map(|_| Fault::draw(rng, brief, &ports)).collect();
+            (0..rng.usize(..=4)).map(|_| Fault::draw(rng, setup, &ports)).collect();
         // A phone that strays again after registering anew is stuck, which `Network::Foreign` is for.
         let mut strayed = BTreeSet::new();
         faults.retain(|fault| !matches!(&fault.mishap, Mishap::Strays(phone) if !strayed.insert(phone.clone())));

@@ -7,12 +7,12 @@ use std::array;
 use fastrand::Rng;
 use jiff::civil::Date;
 use method::{
-    Brief, Complete, Count, Coverage, Decision, Earlier, Outcome, Share, Speed, Standing, Team,
-    Verdict,
+    Complete, Count, Coverage, Decision, Earlier, Outcome, Share, Speed, Standing, Team, Verdict,
+    VisitSetup,
 };
 use roofbox_simulator::model::{self, Played, Terrain};
 
-use crate::{brief, setting};
+use crate::{setting, setup};
 
 const POINTS: u32 = 1000;
 const FAULTY_RUNS: f64 = 0.02;
@@ -69,11 +69,11 @@ fn rig_faults_do_not_change_how_often_an_operator_is_found_at_fault() {
 }
 
 fn campaign(rng: &mut Rng, tally: &mut Tally) {
-    let brief = brief(ROWS.len());
+    let setup = setup(ROWS.len());
     let mut counts = [Ways::<Count>::default(); 3];
     for _ in 0..POINTS {
         let covered = ROWS.map(|(truly, ..)| 100.0 * rng.f64() < truly);
-        for (count, ways) in counts.iter_mut().zip(point(rng, &brief, covered, tally)) {
+        for (count, ways) in counts.iter_mut().zip(point(rng, &setup, covered, tally)) {
             count.perfect_rig.add(Some(ways.perfect_rig), false);
             count.roofbox.add(Some(ways.roofbox), false);
             count.void_as_zero.add(Some(ways.void_as_zero), false);
@@ -94,25 +94,30 @@ fn campaign(rng: &mut Rng, tally: &mut Tally) {
 
 /// Visits a point once a day until each operator's result is settled. The reviewer has a first
 /// failure with a doubt measured again, and confirms all else.
-fn point(rng: &mut Rng, brief: &Brief, covered: [bool; 3], tally: &mut Tally) -> [Ways<bool>; 3] {
-    let terrain = Terrain::draw(rng, brief, &covered);
+fn point(
+    rng: &mut Rng,
+    setup: &VisitSetup,
+    covered: [bool; 3],
+    tally: &mut Tally,
+) -> [Ways<bool>; 3] {
+    let terrain = Terrain::draw(rng, setup, &covered);
     let (mut results, mut void_as_zero) = (<[Vec<Complete>; 3]>::default(), None);
     let mut earlier = Earlier::default();
     for day in Date::ZERO.series(jiff::Span::new().days(1)) {
-        let brief = Brief { earlier: earlier.clone(), ..brief.clone() };
-        let played = model::play(&brief, &terrain.truth(rng, &brief, FAULTY_RUNS));
+        let setup = VisitSetup { earlier: earlier.clone(), ..setup.clone() };
+        let played = model::play(&setup, &terrain.truth(rng, &setup, FAULTY_RUNS));
         let naive = *void_as_zero.get_or_insert(array::from_fn::<_, 3, _>(|at| {
-            by_first_runs(&brief.teams[at], &played)
+            by_first_runs(&setup.teams[at], &played)
         }));
         let conclusion = played.conclusion.expect("every visit ends");
         let runs: Vec<_> = played.runs.into_iter().map(|(_, run, _)| run).collect();
-        earlier.add(&brief, &runs, conclusion.end);
+        earlier.add(&setup, &runs, conclusion.end);
         tally.visits += 1;
         tally.runs += runs.len() as u64;
         tally.void +=
             runs.iter().filter(|run| run.finding.outcome() == Outcome::Void).count() as u64;
 
-        for (team, results) in brief.teams.iter().zip(&mut results) {
+        for (team, results) in setup.teams.iter().zip(&mut results) {
             let own = &conclusion.operators[&team.operator.id];
             let (covered, has_doubt) = (own.result == Coverage::Covered, !own.doubts.is_empty());
             let again = results.is_empty() && !covered && has_doubt;

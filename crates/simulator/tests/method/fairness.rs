@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use method::{
-    Brief, Cause, Coverage, Event, Evidence, Moment, Outcome, Run, Shortfall, Standstill, Team,
+    Cause, Coverage, Event, Evidence, Moment, Outcome, Run, Shortfall, Standstill, Team, VisitSetup,
 };
 use roofbox_simulator::model::{self, Fault, Mishap, Played, Truth};
 
-use crate::{brief, setting};
+use crate::{setting, setup};
 
 /// The worlds that cannot be told apart from inside the van. docs/faults.md says what settles each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,17 +75,17 @@ fn it_catches_a_rig_that_forgets_a_lost_phones_download() {
     assert!(caught.is_some_and(|why| why.contains("overlap")));
 }
 
-fn draw(seed: u64) -> (Brief, Truth) {
+fn draw(seed: u64) -> (VisitSetup, Truth) {
     let mut rng = Rng::with_seed(seed);
-    let brief = brief([1, 2, 3, 3, 3, 4, 4, 5][rng.usize(..8)]);
-    let truth = Truth::draw(&mut rng, &brief);
-    (brief, truth)
+    let setup = setup([1, 2, 3, 3, 3, 4, 4, 5][rng.usize(..8)]);
+    let truth = Truth::draw(&mut rng, &setup);
+    (setup, truth)
 }
 
 fn retell(seed: u64) -> String {
-    let (brief, truth) = draw(seed);
+    let (setup, truth) = draw(seed);
     let faults = truth.faults.iter().map(|fault| format!("{fault:?}\n"));
-    let runs = model::play(&brief, &truth).runs.into_iter().map(
+    let runs = model::play(&setup, &truth).runs.into_iter().map(
         |(_, Run { phone, finding, .. }, evidence)| {
             let (from, until, network) =
                 (evidence.started.0, evidence.ended.0, truth.networks[&phone]);
@@ -101,24 +101,24 @@ fn retell(seed: u64) -> String {
 }
 
 fn examine(seed: u64, tally: &mut Tally, meddle: impl FnMut(&mut Event)) -> Result<(), String> {
-    let (brief, truth) = draw(seed);
-    let played = model::play_with(&brief, &truth, meddle);
+    let (setup, truth) = draw(seed);
+    let played = model::play_with(&setup, &truth, meddle);
     let conclusion = played.conclusion.as_ref().ok_or("the visit never ended")?;
     check_air_time(&played)?;
-    check_runs(&brief, &truth, &played)?;
+    check_runs(&setup, &truth, &played)?;
     played
         .runs
         .iter()
         .filter_map(|(_, run, _)| run.finding.cause())
         .for_each(|cause| *tally.causes.entry(cause).or_default() += 1);
 
-    for team in &brief.teams {
+    for team in &setup.teams {
         let own = &conclusion.operators[&team.operator.id];
         *tally.results.entry(own.result.to_string()).or_default() += 1;
         let mean = team
             .phones
             .iter()
-            .map(|phone| truth.networks[phone].mbps(brief.parameters))
+            .map(|phone| truth.networks[phone].mbps(setup.parameters))
             .sum::<f64>()
             / 2.0;
         let true_result = if mean >= team.operator.mbps.mbps() {
@@ -157,8 +157,8 @@ fn check_air_time(played: &Played) -> Result<(), String> {
     }
 }
 
-fn check_runs(brief: &Brief, truth: &Truth, played: &Played) -> Result<(), String> {
-    if !brief.order().zip(&played.runs).all(|((_, phone), (_, run, _))| run.phone == *phone) {
+fn check_runs(setup: &VisitSetup, truth: &Truth, played: &Played) -> Result<(), String> {
+    if !setup.order().zip(&played.runs).all(|((_, phone), (_, run, _))| run.phone == *phone) {
         return Err("the round is out of order".into());
     }
     for (index, (recorded, run, evidence)) in played.runs.iter().enumerate() {
@@ -176,7 +176,7 @@ fn check_runs(brief: &Brief, truth: &Truth, played: &Played) -> Result<(), Strin
         let server_stuck = played.all_ports_stuck.iter().any(|at| (from..=*recorded).contains(at));
         let sound =
             !server_stuck && !truth.faults.iter().any(|fault| touches(fault, run, from, *recorded));
-        let true_mbps = truth.networks[&run.phone].mbps(brief.parameters);
+        let true_mbps = truth.networks[&run.phone].mbps(setup.parameters);
         if sound && !run.finding.mbps().is_some_and(|speed| (speed.mbps() - true_mbps).abs() < 1e-9)
         {
             return Err(format!(

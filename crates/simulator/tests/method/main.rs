@@ -4,12 +4,12 @@ mod calibration;
 mod fairness;
 mod stories;
 
-use method::{Brief, Fix, Moment, Operator, Parameters, Position, Speed, Team};
+use method::{Fix, Moment, Operator, Parameters, Position, Speed, Team, VisitSetup};
 
 const HERE: Position = Position { lat: 50.84, lon: 4.35 };
 
 /// A visit for this many operators: P and O, who need 6 Mbit/s, then T with 5, C with 3, and X.
-fn brief(operators: usize) -> Brief {
+fn setup(operators: usize) -> VisitSetup {
     let team = |(letter, mbps, code): (&str, f64, &str)| Team {
         operator: Operator {
             id: letter.parse().expect("an id"),
@@ -27,9 +27,12 @@ fn brief(operators: usize) -> Brief {
         ("C", 3.0, "20603"),
         ("X", 3.0, "20699"),
     ];
-    Brief {
+    VisitSetup {
         fix: Some(Fix { at: Moment(0), stamp: 0, time: None, position: HERE, speed: Some(0.0) }),
-        ..Brief::new(Parameters::default(), all.into_iter().take(operators).map(team).collect())
+        ..VisitSetup::new(
+            Parameters::default(),
+            all.into_iter().take(operators).map(team).collect(),
+        )
     }
 }
 

@@ -4,18 +4,18 @@ use std::time::Duration;
 
 use method::Coverage::{Covered, Incomplete, NotCovered};
 use method::{
-    Brief, Buffer, Cause, Coverage, Declaration, Doubt, Moment, OperatorResult, Outcome, Position,
-    Shortfall, SlowStreak, Standstill, VisitEnd,
+    Buffer, Cause, Coverage, Declaration, Doubt, Moment, OperatorResult, Outcome, Position,
+    Shortfall, SlowStreak, Standstill, VisitEnd, VisitSetup,
 };
 use roofbox_simulator::model::{self, Fault, Mishap, Network, Played, Truth};
 
-use crate::{HERE, brief};
+use crate::{HERE, setup};
 
 const FOR_GOOD: i64 = 86_400;
 
 /// A point where every phone gets 20 Mbit/s, until the story says otherwise.
 struct Story {
-    brief: Brief,
+    setup: VisitSetup,
     truth: Truth,
 }
 
@@ -23,8 +23,8 @@ struct Told(Played);
 
 impl Story {
     fn new(operators: usize) -> Self {
-        let brief = brief(operators);
-        Self { truth: Truth::sound(&brief, |_| Network::Steady(20.0)), brief }
+        let setup = setup(operators);
+        Self { truth: Truth::sound(&setup, |_| Network::Steady(20.0)), setup }
     }
 
     fn network(mut self, phones: &[&str], network: Network) -> Self {
@@ -49,7 +49,7 @@ impl Story {
     }
 
     fn tell(&self) -> Told {
-        Told(model::play(&self.brief, &self.truth))
+        Told(model::play(&self.setup, &self.truth))
     }
 }
 
@@ -225,7 +225,7 @@ fn driving_off_voids_the_run_under_way_and_ends_the_visit() {
 fn under_a_declaration_gps_voids_nothing() {
     let mut story =
         Story::new(3).network(&["O1", "O2"], Network::Steady(1.0)).fault(Mishap::Driving, 130, 133);
-    story.brief.declaration = Some(Declaration { reason: "under trees".into(), fix_age_ms: None });
+    story.setup.declaration = Some(Declaration { reason: "under trees".into(), fix_age_ms: None });
     let told = story.tell();
     assert_eq!(
         (told.order().as_str(), told.conclusion().standstill),
@@ -239,7 +239,7 @@ fn under_a_declaration_gps_voids_nothing() {
 fn a_second_chance_is_a_doubt_on_a_covered_result() {
     let mut story = Story::new(3).phone_fault("O1", Cause::Overheated, 31, 70);
     assert_eq!(story.tell().of("O").doubts, [Doubt::EarlierSlowAttemptVoid]);
-    story.brief.earlier.abandoned = true;
+    story.setup.earlier.abandoned = true;
     assert_eq!(story.tell().of("P").doubts, [Doubt::EarlierAttemptAbandoned]);
 }
 
@@ -249,8 +249,8 @@ fn a_failure_carries_every_doubt_that_applies() {
         .network(&["O1"], Network::Steady(1.0))
         .network(&["O2"], Network::Steady(4.0))
         .phone_fault("O2", Cause::OnWifi, 100, 130);
-    story.brief.parameters.buffer = Buffer::Window;
-    story.brief.stop = Some(Position { lat: HERE.lat + 0.001, ..HERE });
+    story.setup.parameters.buffer = Buffer::Window;
+    story.setup.stop = Some(Position { lat: HERE.lat + 0.001, ..HERE });
     let expected = [
         Doubt::PhonesDisagree,
         Doubt::WindowLimited,
@@ -266,11 +266,11 @@ fn a_card_that_stays_slow_beside_its_twin_may_be_capped_until_it_is_fast_again()
         Story::new(3).network(&["O1"], Network::Steady(0.5)).network(&["O2"], Network::Steady(8.0));
     let o1: method::PhoneName = "O1".parse().unwrap();
     let visit = |story: &mut Story, point: &str| {
-        story.brief.point = point.parse().ok();
+        story.setup.point = point.parse().ok();
         let told = story.tell();
         let runs: Vec<_> = told.0.runs.iter().map(|(_, run, _)| run.clone()).collect();
-        let streak = SlowStreak::after(&story.brief, &runs, &o1);
-        story.brief.slow_streaks.insert(o1.clone(), streak.clone());
+        let streak = SlowStreak::after(&story.setup, &runs, &o1);
+        story.setup.slow_streaks.insert(o1.clone(), streak.clone());
         (streak.may_be_capped(), told.of("O").doubts.contains(&Doubt::SimMayBeCapped))
     };
     assert_eq!(

@@ -40,7 +40,7 @@ pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
 
 fn detail(voice: Voice, view: &ConsoleView, visit: &StoredVisit) -> Markup {
     let Some(ended) = &visit.ended else { return html! {} };
-    let standstill = match &visit.brief().declaration {
+    let standstill = match &visit.setup().declaration {
         Some(method::Declaration { reason, .. }) => voice.fill("declared", &[("reason", reason)]),
         None => voice
             .fill("standstill", &[("standstill", &voice.0.say("standstill", ended.standstill))]),

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Fix, Operator, OperatorId, Parameters, PhoneName, PointId, Position, Rules};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Brief {
+pub struct VisitSetup {
     /// The version of the rules that judges the visit. The journal stores it beside this struct.
     #[serde(skip)]
     pub rules: Rules,
@@ -53,7 +53,7 @@ pub struct Earlier {
     pub void_while_slow: BTreeSet<OperatorId>,
 }
 
-impl Brief {
+impl VisitSetup {
     /// For a visit at no known place, with no history.
     pub fn new(parameters: Parameters, teams: Vec<Team>) -> Self {
         let (point, plan, stop, fix, declaration, earlier, slow_streaks) = Default::default();
