@@ -4,8 +4,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use method::{
-    Complete, Contact, Coverage, Decision, Earlier, OperatorId, OperatorResult, OwnRuns, Shortfall,
-    Standing, VisitEnd, in_belgium,
+    CompleteResult, Contact, Coverage, Decision, Earlier, OperatorId, OperatorResult, OwnRuns,
+    ReviewStatus, Shortfall, VisitEnd, in_belgium,
 };
 use plan::places::Place;
 
@@ -27,7 +27,7 @@ pub struct Attempt {
 pub struct Case {
     /// In the order of their starts.
     pub attempts: Vec<Attempt>,
-    pub standing: Standing,
+    pub status: ReviewStatus,
     /// Whether its one second chance has been given.
     pub measured_again: bool,
 }
@@ -42,12 +42,12 @@ impl Case {
     }
 
     pub fn counting(&self) -> Option<&Attempt> {
-        self.complete().nth(self.standing.counting()?)
+        self.complete().nth(self.status.counting()?)
     }
 
     /// Whether a review or a new measurement could still turn it.
     pub(crate) fn could_turn(&self) -> bool {
-        !matches!(self.standing, Standing::Settled(_))
+        !matches!(self.status, ReviewStatus::Settled(_))
     }
 }
 
@@ -94,7 +94,7 @@ fn case(
     let reviews = || reviews.iter().filter(|review| review.operator.as_ref() == Some(operator));
     let complete = |Attempt { visit, result, .. }: &Attempt| {
         let visit = &campaign.visits[*visit];
-        Complete {
+        CompleteResult {
             day: in_belgium(visit.started).date(),
             covered: result.result == Coverage::Covered,
             has_doubt: !result.doubts.is_empty(),
@@ -103,12 +103,12 @@ fn case(
                 .and_then(|review| review.decision_on(result)),
         }
     };
-    let case = Case { attempts, standing: Standing::Missing, measured_again: false };
+    let case = Case { attempts, status: ReviewStatus::Missing, measured_again: false };
     let results: Vec<_> = case.complete().map(complete).collect();
     // A chance that was given on a result is not used up if an earlier result then arrives.
     let measured_again =
         results.first().is_some_and(|first| first.review == Some(Decision::MeasureAgain));
-    Case { standing: Standing::of(&results), measured_again, ..case }
+    Case { status: ReviewStatus::of(&results), measured_again, ..case }
 }
 
 fn attempt(

@@ -26,7 +26,7 @@ use jiff::civil::Date;
 use journal::StoredVisit;
 pub use matching::{Fate, LeftOut};
 use method::{
-    Count, Coverage, Judgement, Operator, OperatorId, PointId, Rules, ServerLog, Standing,
+    Count, Coverage, Judgement, Operator, OperatorId, PointId, ReviewStatus, Rules, ServerLog,
     in_belgium,
 };
 use office::OfficeRecords;
@@ -247,10 +247,10 @@ impl Campaign {
             let again = point
                 .cases
                 .values()
-                .filter(|case| matches!(case.standing, Standing::ToMeasureAgain(_)));
+                .filter(|case| matches!(case.status, ReviewStatus::ToMeasureAgain(_)));
             let again = again.filter_map(|case| day_after(&self.visits[case.first()?.visit])).max();
             let not_before = again.max(in_vain.get(&Some(&point.place.id)).copied().flatten());
-            let missing = point.cases.values().any(|case| case.standing == Standing::Missing);
+            let missing = point.cases.values().any(|case| case.status == ReviewStatus::Missing);
             (missing || again.is_some()).then(|| Place { not_before, ..point.place.clone() })
         };
         self.points.iter().filter_map(task).collect()
@@ -277,7 +277,7 @@ impl Campaign {
             .points
             .iter()
             .flat_map(|point| point.cases.iter().map(move |(id, case)| (point, id, case)));
-        cases.filter(|(.., case)| matches!(case.standing, Standing::ToReview(_)))
+        cases.filter(|(.., case)| matches!(case.status, ReviewStatus::ToReview(_)))
     }
 
     /// The visits that a reviewer must give to a point, each with the points that it may be of.

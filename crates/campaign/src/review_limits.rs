@@ -3,7 +3,7 @@
 use archive::Archive;
 use jiff::Timestamp;
 use journal::Batch;
-use method::{Moment, OperatorId, PointId, Standing};
+use method::{Moment, OperatorId, PointId, ReviewStatus};
 
 use crate::{Act, Campaign, Error, Fate, Ground, LeftOut, Point, Review};
 
@@ -88,10 +88,10 @@ impl Campaign {
                 let ids: Vec<_> = point.cases.keys().map(OperatorId::as_str).collect();
                 Error::OperatorNeeded(ids.join(", "))
             })?;
-        let attempt = match (case.standing, case.counting()) {
-            (Standing::ToReview(_), Some(attempt)) => Ok(attempt),
-            (Standing::ToMeasureAgain(_), _) => Err("it is to be measured again first"),
-            (Standing::Settled(_), _) => Err("it needs none, or has had one"),
+        let attempt = match (case.status, case.counting()) {
+            (ReviewStatus::ToReview(_), Some(attempt)) => Ok(attempt),
+            (ReviewStatus::ToMeasureAgain(_), _) => Err("it is to be measured again first"),
+            (ReviewStatus::Settled(_), _) => Err("it needs none, or has had one"),
             _ => Err("it is still to be measured"),
         };
         let attempt = attempt.map_err(Error::NotAwaitingReview)?;

@@ -5,7 +5,7 @@
 //! carries out what comes back; `verify` feeds the same rules from the journal.
 //!
 //! Read in this order: `obligation`, `parameters`, `capture`, `standstill`, `snapshot`, `run`,
-//! `result`, `visit`, `server`, `testimony`, `standing`, `verdict`.
+//! `result`, `visit`, `server`, `testimony`, `status`, `verdict`.
 
 mod calendar;
 mod cap;
@@ -20,12 +20,12 @@ mod parameters;
 mod position;
 mod repair;
 mod result;
+mod review_status;
 mod rules;
 mod run;
 mod server;
 mod snapshot;
 mod speed;
-mod standing;
 mod standstill;
 mod testimony;
 mod verdict;
@@ -47,6 +47,7 @@ pub use repair::{Ladder, Reach, Repair};
 pub use result::{
     Conclusion, Contact, Coverage, OperatorResult, OwnRuns, Shortfall, VisitEnd, conclude,
 };
+pub use review_status::{CompleteResult, Decision, ReviewStatus};
 pub use rules::{Rules, UnknownRules};
 pub use run::{Download, Evidence, Exit, Witness};
 pub use server::{Beat, Machine, Period, ServedTest, ServerLog, Vitals};
@@ -54,7 +55,6 @@ pub use snapshot::{
     Battery, Cell, Heat, PhoneSnapshot, Radio, Reading, Route, Sim, Technology, Transport,
 };
 pub use speed::Speed;
-pub use standing::{Complete, Decision, Standing};
 pub use standstill::{Fix, Standstill, Track};
 pub use testimony::{Account, Claim, Hearing, Testimony, hear};
 pub use verdict::{Count, Judgement, Readings, Verdict};

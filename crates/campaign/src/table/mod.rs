@@ -4,7 +4,7 @@ mod read;
 
 use files::sheet::{Cell, Sheet};
 use journal::StoredRun;
-use method::{OperatorId, Standing};
+use method::{OperatorId, ReviewStatus};
 pub use read::verdicts;
 use serde_json::{Map, Value, json};
 
@@ -32,16 +32,16 @@ impl Campaign {
         let doubts = attempt.map(|attempt| {
             attempt.result.doubts.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
         });
-        let standing = match case.standing {
-            Standing::Missing => "missing",
-            Standing::ToReview(_) => "to_review",
-            Standing::ToMeasureAgain(_) => "to_measure_again",
-            Standing::Settled(_) => "settled",
+        let status = match case.status {
+            ReviewStatus::Missing => "missing",
+            ReviewStatus::ToReview(_) => "to_review",
+            ReviewStatus::ToMeasureAgain(_) => "to_measure_again",
+            ReviewStatus::Settled(_) => "settled",
         };
         let row = json!({
             "point": place.id, "operator": operator, "mbps_1": speeds.first(), "mbps_2": speeds.get(1),
             "mbps": attempt.map(|attempt| attempt.result.mbps), "result": attempt.map(|attempt| attempt.result.result),
-            "standing": standing, "first_result": case.first().map(|first| first.result.result), "doubts": doubts,
+            "standing": status, "first_result": case.first().map(|first| first.result.result), "doubts": doubts,
             "sector": place.sector, "lat": place.position.lat, "lon": place.position.lon,
             "visit": visit.map(|visit| &visit.id), "started": visit.map(|visit| format!("{:.0}", visit.started)),
             "rehearsal": self.setup.rehearsal,

@@ -7,8 +7,8 @@ use std::array;
 use fastrand::Rng;
 use jiff::civil::Date;
 use method::{
-    Complete, Count, Coverage, Decision, Earlier, Outcome, Share, Speed, Standing, Team, Verdict,
-    VisitSetup,
+    CompleteResult, Count, Coverage, Decision, Earlier, Outcome, ReviewStatus, Share, Speed, Team,
+    Verdict, VisitSetup,
 };
 use roofbox_simulator::model::{self, Played, Terrain};
 
@@ -101,7 +101,7 @@ fn point(
     tally: &mut Tally,
 ) -> [Ways<bool>; 3] {
     let terrain = Terrain::draw(rng, setup, &covered);
-    let (mut results, mut void_as_zero) = (<[Vec<Complete>; 3]>::default(), None);
+    let (mut results, mut void_as_zero) = (<[Vec<CompleteResult>; 3]>::default(), None);
     let mut earlier = Earlier::default();
     for day in Date::ZERO.series(jiff::Span::new().days(1)) {
         let setup = VisitSetup { earlier: earlier.clone(), ..setup.clone() };
@@ -122,11 +122,11 @@ fn point(
             let (covered, has_doubt) = (own.result == Coverage::Covered, !own.doubts.is_empty());
             let again = results.is_empty() && !covered && has_doubt;
             let review = Some(if again { Decision::MeasureAgain } else { Decision::Confirmed });
-            let complete = Complete { day, covered, has_doubt, review };
+            let complete = CompleteResult { day, covered, has_doubt, review };
             results.extend((own.result != Coverage::Incomplete).then_some(complete));
         }
-        let settled = results.each_ref().map(|results| match Standing::of(results) {
-            Standing::Settled(index) => Some(results[index].covered),
+        let settled = results.each_ref().map(|results| match ReviewStatus::of(results) {
+            ReviewStatus::Settled(index) => Some(results[index].covered),
             _ => None,
         });
         if let [Some(a), Some(b), Some(c)] = settled {

@@ -12,7 +12,7 @@ use campaign::{Campaign, Fate, LeftOut, Options, Setup};
 use files::UsageError;
 use jiff::Timestamp;
 use jiff::civil::Date;
-use method::{OperatorId, Standing};
+use method::{OperatorId, ReviewStatus};
 use plan::Folder;
 use plan::days::{Task, work_list};
 use report::terminal;
@@ -122,11 +122,11 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
     let mut operators: BTreeMap<_, Progress> = BTreeMap::new();
     for (id, case) in campaign.points.iter().flat_map(|point| &point.cases) {
         let own = operators.entry(id).or_default();
-        *match case.standing {
-            Standing::Settled(_) => &mut own.done,
-            Standing::Missing => &mut own.missing,
-            Standing::ToReview(_) => &mut own.to_review,
-            Standing::ToMeasureAgain(_) => &mut own.to_measure_again,
+        *match case.status {
+            ReviewStatus::Settled(_) => &mut own.done,
+            ReviewStatus::Missing => &mut own.missing,
+            ReviewStatus::ToReview(_) => &mut own.to_review,
+            ReviewStatus::ToMeasureAgain(_) => &mut own.to_measure_again,
         } += 1;
     }
     let left_out: BTreeMap<_, _> = campaign

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 /// A complete result.
 #[derive(Clone, Copy, Debug)]
-pub struct Complete {
+pub struct CompleteResult {
     /// The calendar day of its visit's start.
     pub day: Date,
     pub covered: bool,
@@ -23,7 +23,7 @@ pub enum Decision {
 
 /// The results are given by their index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum ReviewStatus {
     Missing,
     /// A reviewer looks at every failure, and at every pass with a doubt.
     ToReview(usize),
@@ -32,10 +32,10 @@ pub enum Standing {
     Settled(usize),
 }
 
-impl Standing {
+impl ReviewStatus {
     /// From a point's complete `results`, in the order of their visits' starts. The first counts,
     /// and pressing the button again after it changes nothing.
-    pub fn of(results: &[Complete]) -> Self {
+    pub fn of(results: &[CompleteResult]) -> Self {
         let Some(first) = results.first() else { return Self::Missing };
         let counting = match first.review {
             Some(Decision::MeasureAgain) => results.iter().position(|later| later.day > first.day),
