@@ -5,7 +5,7 @@ use std::net::TcpListener;
 use std::process::{Command, Stdio};
 
 use archive::Archive;
-use method::{Account, Capture, Claim, Ending, Moment, Parameters};
+use method::{Capture, Ending, Moment, Parameters, ReportedDownload, VisitDownloads};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
@@ -265,7 +265,7 @@ fn the_archive_reads_the_real_log_with_its_taken_port_lost_network_free_clock_an
     assert!(logs.all.iter().any(|log| !log.outages.is_empty()));
 
     let (started, ended, cookie) = (Moment(0), Moment(1000), cookie.as_deref());
-    let claims = vec![Claim {
+    let downloads = vec![ReportedDownload {
         run: Some(1),
         port: a,
         started,
@@ -274,7 +274,11 @@ fn the_archive_reads_the_real_log_with_its_taken_port_lost_network_free_clock_an
         reached: true,
         got_data: true,
     }];
-    let account =
-        Account { server: "127.0.0.1", parameters: Parameters::default(), fix: None, claims };
-    assert!(method::hear(&logs.all, &[account]).testimonies[0][&1].seen);
+    let visit_downloads = VisitDownloads {
+        server: "127.0.0.1",
+        parameters: Parameters::default(),
+        fix: None,
+        downloads,
+    };
+    assert!(method::correlate(&logs.all, &[visit_downloads]).matches[0][&1].seen);
 }

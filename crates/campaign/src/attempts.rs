@@ -146,7 +146,7 @@ fn attempt(
     let vouched = own().filter(|run| alone && downloads.vouch_for(visit, run));
     let vouched: Vec<_> = vouched.map(|run| run.number).collect();
     let needs_the_log = alone && lacks_a_witness(&vouched);
-    let result = judge(&vouched, campaign.server.testimonies(index));
+    let result = judge(&vouched, campaign.server.matches(index));
     earlier.add(
         &visit_setup,
         &runs,

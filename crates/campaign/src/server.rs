@@ -3,14 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use journal::{StoredRun, StoredVisit};
-use method::{Account, Claim, Hearing, Machine, OperatorId, Period, ServerLog, Testimony, hear};
+use method::{
+    Correlation, Machine, OperatorId, Period, ReportedDownload, ServerLog, ServerLogMatch,
+    VisitDownloads, correlate,
+};
 use serde::Serialize;
 
 use crate::{Campaign, Fate};
 
 pub struct Server {
     logs: Vec<ServerLog>,
-    hearing: Hearing,
+    correlation: Correlation,
 }
 
 /// What the logs say of the runs in the visits that count. Runs that made no try are not among them.
@@ -34,13 +37,13 @@ pub struct ServerTally {
 
 impl Server {
     pub fn new(logs: Vec<ServerLog>, visits: &[StoredVisit]) -> Self {
-        let hearing = hear(&logs, &visits.iter().map(account).collect::<Vec<_>>());
-        Self { logs, hearing }
+        let correlation = correlate(&logs, &visits.iter().map(visit_downloads).collect::<Vec<_>>());
+        Self { logs, correlation }
     }
 
     /// Of the visit with this index, by the run's number.
-    pub fn testimonies(&self, visit: usize) -> &BTreeMap<usize, Testimony> {
-        &self.hearing.testimonies[visit]
+    pub fn matches(&self, visit: usize) -> &BTreeMap<usize, ServerLogMatch> {
+        &self.correlation.matches[visit]
     }
 
     /// What someone should look into, given the same `visits`.
@@ -53,8 +56,8 @@ impl Server {
             let addresses = addresses.join(" or ");
             format!("No visit in the archive used the server at {addresses}, so its logs prove nothing yet.")
         });
-        let unseen = visits.iter().zip(&self.hearing.testimonies).filter_map(|(visit, said)| {
-            let runs = said.iter().filter(|(_, testimony)| testimony.never_seen);
+        let unseen = visits.iter().zip(&self.correlation.matches).filter_map(|(visit, said)| {
+            let runs = said.iter().filter(|(_, log_match)| log_match.never_seen);
             let runs: Vec<_> = runs.map(|(number, _)| number.to_string()).collect();
             (!runs.is_empty()).then(|| {
                 format!("The server never saw run {} of visit {}.", runs.join(", "), visit.id)
@@ -64,11 +67,11 @@ impl Server {
     }
 }
 
-fn account(visit: &StoredVisit) -> Account<'_> {
+fn visit_downloads(visit: &StoredVisit) -> VisitDownloads<'_> {
     let got_data = |number| {
         visit.runs.iter().any(|own| Some(own.number) == number && own.run.observed.bytes > 0)
     };
-    let claims = visit.contacts.iter().map(|contact| Claim {
+    let downloads = visit.contacts.iter().map(|contact| ReportedDownload {
         run: contact.number,
         port: contact.port,
         started: contact.started,
@@ -78,27 +81,32 @@ fn account(visit: &StoredVisit) -> Account<'_> {
         got_data: got_data(contact.number),
     });
     let (server, setup) = (&visit.opening.server, visit.setup());
-    Account { server, parameters: setup.parameters, fix: setup.fix, claims: claims.collect() }
+    VisitDownloads {
+        server,
+        parameters: setup.parameters,
+        fix: setup.fix,
+        downloads: downloads.collect(),
+    }
 }
 
 impl Campaign {
     /// The runs that made a try in the visits that count, each with what the logs say of it.
-    fn heard_runs(&self) -> impl Iterator<Item = (&StoredRun, &Testimony)> {
+    fn matched_runs(&self) -> impl Iterator<Item = (&StoredRun, &ServerLogMatch)> {
         let counted =
             (0..self.visits.len()).filter(|&visit| matches!(self.fates[visit], Fate::At(_)));
         counted.flat_map(|visit| {
-            let (runs, said) = (&self.visits[visit].runs, self.server.testimonies(visit));
+            let (runs, said) = (&self.visits[visit].runs, self.server.matches(visit));
             runs.iter().filter_map(|run| Some((run, said.get(&run.number)?)))
         })
     }
 
     pub fn server_tally(&self) -> ServerTally {
-        let said: Vec<_> = self.heard_runs().map(|(_, testimony)| testimony).collect();
+        let said: Vec<_> = self.matched_runs().map(|(_, log_match)| log_match).collect();
         let count =
-            |test: fn(&Testimony) -> bool| said.iter().filter(|own| test(own)).count() as u64;
-        let logs: BTreeSet<_> = said.iter().filter_map(|testimony| testimony.log).collect();
-        let span = said.iter().filter_map(|testimony| testimony.period).reduce(Period::joined);
-        let strangers = self.server.hearing.strangers.iter().filter(|(log, time)| {
+            |test: fn(&ServerLogMatch) -> bool| said.iter().filter(|own| test(own)).count() as u64;
+        let logs: BTreeSet<_> = said.iter().filter_map(|log_match| log_match.log).collect();
+        let span = said.iter().filter_map(|log_match| log_match.period).reduce(Period::joined);
+        let strangers = self.server.correlation.strangers.iter().filter(|(log, time)| {
             let machine = |&log: &usize| &self.server.logs[log].machine;
             logs.iter().any(|own| machine(own) == machine(log))
                 && span.is_some_and(|span| span.contains(*time))
@@ -122,7 +130,7 @@ impl Campaign {
     /// All of the logs that this operator's results rest on.
     pub(crate) fn server_excerpt(&self, operator: &OperatorId) -> Vec<ServerLog> {
         let mut periods = Vec::new();
-        for (visit, said) in self.visits.iter().zip(&self.server.hearing.testimonies) {
+        for (visit, said) in self.visits.iter().zip(&self.server.correlation.matches) {
             let own = visit.runs.iter().filter(|stored| stored.run.operator == *operator);
             periods.extend(own.filter_map(|stored| said.get(&stored.number)?.period));
         }

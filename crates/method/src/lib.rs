@@ -5,7 +5,7 @@
 //! carries out what comes back; `verify` feeds the same rules from the journal.
 //!
 //! Read in this order: `obligation`, `parameters`, `capture`, `standstill`, `snapshot`, `run`,
-//! `result`, `visit`, `server`, `testimony`, `status`, `verdict`.
+//! `result`, `visit`, `server`, `log_match`, `status`, `verdict`.
 
 mod calendar;
 mod cap;
@@ -13,6 +13,7 @@ mod capture;
 mod cause;
 mod doubt;
 mod finding;
+mod log_match;
 mod moment;
 mod names;
 mod obligation;
@@ -27,7 +28,6 @@ mod server;
 mod snapshot;
 mod speed;
 mod standstill;
-mod testimony;
 mod verdict;
 mod visit;
 mod visit_setup;
@@ -38,6 +38,7 @@ pub use capture::{Capture, Complaint, Ending, Interval, TestSettings, Transcript
 pub use cause::Cause;
 pub use doubt::Doubt;
 pub use finding::{Finding, NoService, Observed, Outcome, Run};
+pub use log_match::{Correlation, ReportedDownload, ServerLogMatch, VisitDownloads, correlate};
 pub use moment::Moment;
 pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};
 pub use obligation::{Operator, Share, Step};
@@ -56,7 +57,6 @@ pub use snapshot::{
 };
 pub use speed::Speed;
 pub use standstill::{Fix, Standstill, Track};
-pub use testimony::{Account, Claim, Hearing, Testimony, hear};
 pub use verdict::{Count, Judgement, Readings, Verdict};
 pub use visit::{Action, Event, Ports, Progress, VisitMachine};
 pub use visit_setup::{Declaration, Earlier, SlowStreak, Team, VisitSetup};

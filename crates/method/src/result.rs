@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Buffer, Doubt, Earlier, Ending, OperatorId, Outcome, Position, Rules, Run, SlowStreak, Speed,
-    Standstill, Team, Testimony, VisitSetup, Witness,
+    Buffer, Doubt, Earlier, Ending, OperatorId, Outcome, Position, Rules, Run, ServerLogMatch,
+    SlowStreak, Speed, Standstill, Team, VisitSetup, Witness,
 };
 
 pub(crate) const FAR_FROM_STOP_M: f64 = 100.0;
@@ -116,7 +116,7 @@ pub struct OwnRuns<'a> {
     /// The numbers of runs during which another vehicle shows that the server was up.
     pub vouched_for: &'a [usize],
     /// What the server's logs say, by the run's number. Only the office has them.
-    pub server: &'a BTreeMap<usize, Testimony>,
+    pub server: &'a BTreeMap<usize, ServerLogMatch>,
     /// Whether the van recorded any of these runs differently, under another version of the rules.
     pub rules_differ: bool,
 }
@@ -176,7 +176,7 @@ impl OwnRuns<'_> {
             .filter(move |contact| contact.run.is_none_or(|run| run > self.numbers[index]))
     }
 
-    fn server_says(&self, index: usize, test: fn(&Testimony) -> bool) -> bool {
+    fn server_says(&self, index: usize, test: fn(&ServerLogMatch) -> bool) -> bool {
         self.server.get(&self.numbers[index]).is_some_and(test)
     }
 

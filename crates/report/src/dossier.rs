@@ -118,7 +118,7 @@ impl<'a> Dossiers<'a> {
         operator: &Operator,
         counts: bool,
     ) -> Markup {
-        let said = self.campaign.server.testimonies(*visit);
+        let said = self.campaign.server.matches(*visit);
         let (language, visit) = (self.language, &self.campaign.visits[*visit]);
         let say = |key| language.say("dossier", key);
         let runs: Vec<_> =
@@ -128,7 +128,7 @@ impl<'a> Dossiers<'a> {
         let heard: Vec<_> = runs
             .iter()
             .filter_map(|stored| {
-                let words = server::testimony(language, said.get(&stored.number)?);
+                let words = server::log_match(language, said.get(&stored.number)?);
                 Some(format!("{}.\u{a0}{} ({words})", stored.number, stored.run.phone))
             })
             .collect();

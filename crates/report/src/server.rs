@@ -3,7 +3,7 @@
 
 use campaign::ServerTally;
 use maud::{Markup, html};
-use method::Testimony;
+use method::ServerLogMatch;
 
 use crate::Language;
 
@@ -74,7 +74,7 @@ pub(crate) fn departures(language: Language, tally: &ServerTally) -> Vec<String>
 }
 
 /// Of one run, for a dossier.
-pub(crate) fn testimony(language: Language, said: &Testimony) -> String {
+pub(crate) fn log_match(language: Language, said: &ServerLogMatch) -> String {
     let facts = [
         ("seen", said.seen),
         ("never_seen", said.never_seen),

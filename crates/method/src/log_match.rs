@@ -18,16 +18,16 @@ const MARGIN: Duration = Duration::from_secs(20);
 const OLDEST_FIX: Duration = Duration::from_secs(3600);
 
 /// A visit as its vehicle tells of it.
-pub struct Account<'a> {
+pub struct VisitDownloads<'a> {
     /// The server's address.
     pub server: &'a str,
     pub parameters: Parameters,
     pub fix: Option<Fix>,
-    pub claims: Vec<Claim<'a>>,
+    pub downloads: Vec<ReportedDownload<'a>>,
 }
 
 /// A run's last try, or a witness.
-pub struct Claim<'a> {
+pub struct ReportedDownload<'a> {
     /// The run's number.
     pub run: Option<usize>,
     pub port: u16,
@@ -42,7 +42,7 @@ pub struct Claim<'a> {
 
 /// What the logs say of one run.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Testimony {
+pub struct ServerLogMatch {
     /// When it was, by the server's clock.
     pub period: Option<Period>,
     /// The log that has its test, or else one that covers its time: an index.
@@ -59,41 +59,45 @@ pub struct Testimony {
 }
 
 #[derive(Debug, Default)]
-pub struct Hearing {
+pub struct Correlation {
     /// For each account, by the run's number.
-    pub testimonies: Vec<BTreeMap<usize, Testimony>>,
+    pub matches: Vec<BTreeMap<usize, ServerLogMatch>>,
     /// The tests that no account explains, each with the index of its log.
     pub strangers: Vec<(usize, Timestamp)>,
 }
 
 /// Holds the logs against what all the vehicles tell.
-pub fn hear(logs: &[ServerLog], accounts: &[Account<'_>]) -> Hearing {
-    let logged = Logged::new(logs, accounts);
-    let mut hearing = Hearing::default();
+pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlation {
+    let index = LogIndex::new(logs, visits);
+    let mut correlation = Correlation::default();
     // A phone that is lost from sight leaves a test, and no cookie.
     let mut nameless: BTreeMap<u16, Vec<Period>> = BTreeMap::new();
-    for account in accounts {
-        let (clock, mut testimonies) = (logged.clock(account), BTreeMap::new());
-        for claim in &account.claims {
-            let testimony = clock.map(|clock| logged.testify(account, claim, clock));
-            let testimony = testimony.unwrap_or_default();
-            let period = testimony.period.filter(|_| claim.cookie.is_none());
-            nameless.entry(claim.port).or_default().extend(period.map(|own| own.widened(MARGIN)));
-            testimonies.extend(claim.run.map(|run| (run, testimony)));
+    for visit_downloads in visits {
+        let (clock, mut matches) = (index.clock(visit_downloads), BTreeMap::new());
+        for download in &visit_downloads.downloads {
+            let log_match =
+                clock.map(|clock| index.match_download(visit_downloads, download, clock));
+            let log_match = log_match.unwrap_or_default();
+            let period = log_match.period.filter(|_| download.cookie.is_none());
+            nameless
+                .entry(download.port)
+                .or_default()
+                .extend(period.map(|own| own.widened(MARGIN)));
+            matches.extend(download.run.map(|run| (run, log_match)));
         }
-        hearing.testimonies.push(testimonies);
+        correlation.matches.push(matches);
     }
-    let is_strange = |test: &&ServedTest| {
+    let is_unexplained = |test: &&ServedTest| {
         let mut periods = nameless.get(&test.port).into_iter().flatten();
-        !logged.claimed.contains_key(test.cookie.as_str())
+        !index.claimed.contains_key(test.cookie.as_str())
             && !periods.any(|period| period.contains(test.time))
     };
-    for (index, log) in logs.iter().enumerate() {
-        hearing
+    for (position, log) in logs.iter().enumerate() {
+        correlation
             .strangers
-            .extend(log.tests.iter().filter(is_strange).map(|test| (index, test.time)));
+            .extend(log.tests.iter().filter(is_unexplained).map(|test| (position, test.time)));
     }
-    hearing
+    correlation
 }
 
 /// What turns a vehicle's moments into the server's time. The vehicle's own clock is never used.
@@ -110,7 +114,7 @@ fn shifted(time: Timestamp, milliseconds: i64) -> Option<Timestamp> {
 }
 
 /// The logs, indexed for questions about runs.
-struct Logged<'a> {
+struct LogIndex<'a> {
     logs: &'a [ServerLog],
     /// For each log: the time of which it tells anything.
     spans: Vec<Option<Period>>,
@@ -121,93 +125,102 @@ struct Logged<'a> {
     in_use: BTreeMap<(usize, u16), Period>,
 }
 
-impl<'a> Logged<'a> {
-    fn new(logs: &'a [ServerLog], accounts: &[Account<'a>]) -> Self {
+impl<'a> LogIndex<'a> {
+    fn new(logs: &'a [ServerLog], visits: &[VisitDownloads<'a>]) -> Self {
         let (tests, claimed, in_use) = Default::default();
         let span = |log: &ServerLog| {
             let beats = log.beats.iter().map(|beat| beat.period);
             beats.chain(log.outages.iter().copied()).reduce(Period::joined)
         };
         let spans = logs.iter().map(span).collect();
-        let mut logged = Self { logs, spans, tests, claimed, in_use };
-        for (index, log) in logs.iter().enumerate() {
+        let mut index = Self { logs, spans, tests, claimed, in_use };
+        for (position, log) in logs.iter().enumerate() {
             for ServedTest { time, port, cookie } in &log.tests {
-                logged.tests.entry((cookie, *port)).or_insert((index, *time));
+                index.tests.entry((cookie, *port)).or_insert((position, *time));
             }
         }
-        let claims = || accounts.iter().flat_map(|own| own.claims.iter().map(move |c| (own, c)));
-        for cookie in claims().filter_map(|(_, claim)| claim.cookie) {
-            *logged.claimed.entry(cookie).or_default() += 1;
+        let downloads =
+            || visits.iter().flat_map(|own| own.downloads.iter().map(move |c| (own, c)));
+        for cookie in downloads().filter_map(|(_, download)| download.cookie) {
+            *index.claimed.entry(cookie).or_default() += 1;
         }
-        for (account, claim) in claims() {
-            if let Some((log, time)) = logged.test_of(account, claim) {
+        for (visit_downloads, download) in downloads() {
+            if let Some((log, time)) = index.test_of(visit_downloads, download) {
                 let at = Period { from: time, until: time };
-                let own = logged.in_use.entry((log, claim.port)).or_insert(at);
+                let own = index.in_use.entry((log, download.port)).or_insert(at);
                 *own = own.joined(at);
             }
         }
-        logged
+        index
     }
 
-    fn is_of_its_server(&self, log: usize, account: &Account<'_>) -> bool {
-        self.logs[log].machine.addresses.iter().any(|address| address == account.server)
+    fn is_of_its_server(&self, log: usize, visit_downloads: &VisitDownloads<'_>) -> bool {
+        self.logs[log].machine.addresses.iter().any(|address| address == visit_downloads.server)
     }
 
     fn logs_of(
         &self,
-        account: &Account<'_>,
+        visit_downloads: &VisitDownloads<'_>,
         during: Period,
     ) -> impl Iterator<Item = (usize, &ServerLog)> {
-        self.logs.iter().enumerate().filter(move |&(index, _)| {
-            self.spans[index].is_some_and(|span| span.overlaps(during))
-                && self.is_of_its_server(index, account)
+        self.logs.iter().enumerate().filter(move |&(position, _)| {
+            self.spans[position].is_some_and(|span| span.overlaps(during))
+                && self.is_of_its_server(position, visit_downloads)
         })
     }
 
     /// One test confirms one download. Of a capture and its copy, it confirms neither.
-    fn test_of(&self, account: &Account<'_>, claim: &Claim<'_>) -> Option<(usize, Timestamp)> {
-        let cookie = claim.cookie.filter(|cookie| self.claimed.get(cookie) == Some(&1))?;
-        let found = self.tests.get(&(cookie, claim.port)).copied();
-        found.filter(|&(log, _)| self.is_of_its_server(log, account))
+    fn test_of(
+        &self,
+        visit_downloads: &VisitDownloads<'_>,
+        download: &ReportedDownload<'_>,
+    ) -> Option<(usize, Timestamp)> {
+        let cookie = download.cookie.filter(|cookie| self.claimed.get(cookie) == Some(&1))?;
+        let found = self.tests.get(&(cookie, download.port)).copied();
+        found.filter(|&(log, _)| self.is_of_its_server(log, visit_downloads))
     }
 
     /// By the test that reached the server soonest after its start, or else by GPS.
-    fn clock(&self, account: &Account<'_>) -> Option<Clock> {
+    fn clock(&self, visit_downloads: &VisitDownloads<'_>) -> Option<Clock> {
         let zero = |time, at: Moment| shifted(time, at.0.saturating_neg());
-        let by_tests = account
-            .claims
-            .iter()
-            .filter_map(|claim| zero(self.test_of(account, claim)?.1, claim.started));
+        let by_tests = visit_downloads.downloads.iter().filter_map(|download| {
+            zero(self.test_of(visit_downloads, download)?.1, download.started)
+        });
         by_tests.min().map(|zero| Clock { zero, by_gps: false }).or_else(|| {
-            let start = account.claims.first()?.started;
-            let fix = account.fix.filter(|fix| start.since(fix.at) <= OLDEST_FIX)?;
+            let start = visit_downloads.downloads.first()?.started;
+            let fix = visit_downloads.fix.filter(|fix| start.since(fix.at) <= OLDEST_FIX)?;
             Some(Clock { zero: zero(fix.time?, fix.at)?, by_gps: true })
         })
     }
 
-    fn testify(&self, account: &Account<'_>, claim: &Claim<'_>, clock: Clock) -> Testimony {
+    fn match_download(
+        &self,
+        visit_downloads: &VisitDownloads<'_>,
+        download: &ReportedDownload<'_>,
+        clock: Clock,
+    ) -> ServerLogMatch {
         // A phone that got nowhere had been trying for a run's length.
-        let from = match claim.reached {
-            true => claim.started,
-            false => claim.started.min(claim.ended - account.parameters.duration()),
+        let from = match download.reached {
+            true => download.started,
+            false => download.started.min(download.ended - visit_downloads.parameters.duration()),
         };
-        let [Some(from), Some(until)] = [from, claim.ended].map(|at| shifted(clock.zero, at.0))
+        let [Some(from), Some(until)] = [from, download.ended].map(|at| shifted(clock.zero, at.0))
         else {
-            return Testimony::default();
+            return ServerLogMatch::default();
         };
-        let (period, test) = (Period { from, until }, self.test_of(account, claim));
-        let mut said = Testimony {
+        let (period, test) = (Period { from, until }, self.test_of(visit_downloads, download));
+        let mut said = ServerLogMatch {
             period: Some(period),
             log: test.map(|(log, _)| log),
             seen: test.is_some(),
-            ..Testimony::default()
+            ..ServerLogMatch::default()
         };
         let around = period.widened(MARGIN);
-        for (index, log) in self.logs_of(account, around) {
+        for (position, log) in self.logs_of(visit_downloads, around) {
             let is_open = |beat: &&Beat| {
                 beat.online
-                    && log.machine.ports.contains(&claim.port)
-                    && !beat.closed.contains(&claim.port)
+                    && log.machine.ports.contains(&download.port)
+                    && !beat.closed.contains(&download.port)
             };
             let beats = log.beats_in(around).map(|(_, beat)| beat);
             let beats: Vec<_> = beats.filter(|beat| beat.clock_kept || !clock.by_gps).collect();
@@ -219,11 +232,11 @@ impl<'a> Logged<'a> {
             }
             said.down |= log.outages.iter().any(|outage| outage.overlaps(period));
             if cover(&beats, around) {
-                said.log.get_or_insert(index);
-                said.never_seen = claim.got_data && test.is_none();
+                said.log.get_or_insert(position);
+                said.never_seen = download.got_data && test.is_none();
                 // The server cannot see a firewall in front of it. Phones got through that before
                 // and after.
-                let in_use = self.in_use.get(&(index, claim.port));
+                let in_use = self.in_use.get(&(position, download.port));
                 said.reachable |= beats.iter().all(is_open)
                     && in_use.is_some_and(|used| used.from < from && until < used.until);
             }
@@ -234,18 +247,18 @@ impl<'a> Logged<'a> {
 }
 
 impl ServerLog {
-    /// The part from which [`hear`] says the same of runs in these `periods`. Load is told for them
+    /// The part from which [`correlate`] says the same of runs in these `periods`. Load is told for them
     /// alone, since at other times it hints at a competitor's speed.
     pub fn excerpt(&self, periods: &[Period], is_claimed: impl Fn(&str) -> bool) -> Self {
         // By their place in the log: whether they lie in a period, and not only near one.
         let mut within: BTreeMap<usize, bool> = BTreeMap::new();
         for period in periods {
-            for (index, beat) in self.beats_in(period.widened(MARGIN)) {
-                *within.entry(index).or_default() |= period.contains(beat.period.middle());
+            for (position, beat) in self.beats_in(period.widened(MARGIN)) {
+                *within.entry(position).or_default() |= period.contains(beat.period.middle());
             }
         }
-        let told = |(index, within): (usize, bool)| {
-            let beat = &self.beats[index];
+        let told = |(position, within): (usize, bool)| {
+            let beat = &self.beats[position];
             Beat { loaded: beat.loaded && within, ..beat.clone() }
         };
         Self {
