@@ -9,7 +9,7 @@ use method::{
 };
 use plan::places::Place;
 
-use crate::vouching::Downloads;
+use crate::corroboration::Downloads;
 use crate::{Campaign, Fate, Point, Review};
 
 /// One operator at one visit.
@@ -18,7 +18,7 @@ pub struct Attempt {
     pub visit: usize,
     pub result: OperatorResult,
     /// Whether it is complete only because another vehicle reached the server at that moment.
-    pub vouched_for: bool,
+    pub corroborated: bool,
     /// Whether it is complete only because the server's log shows that it could be reached.
     pub settled_by_log: bool,
 }
@@ -132,21 +132,21 @@ fn attempt(
         .iter()
         .map(|contact| Contact { run: contact.number, reached: contact.reached })
         .collect();
-    let judge = |vouched_for: &[usize], server: &_| {
+    let judge = |corroborated: &[usize], server: &_| {
         let (visit_setup, runs, numbers, contacts) = (&visit_setup, &runs, &numbers, &contacts);
         let rules_differ = own().any(|stored| stored.rules_differ);
-        OwnRuns { setup: visit_setup, runs, numbers, contacts, vouched_for, server, rules_differ }
+        OwnRuns { setup: visit_setup, runs, numbers, contacts, corroborated, server, rules_differ }
             .result(team)
     };
-    let lacks_a_witness = |vouched_for: &[usize]| {
-        judge(vouched_for, &BTreeMap::new()).shortfall == Some(Shortfall::NoWitness)
+    let lacks_a_witness = |corroborated: &[usize]| {
+        judge(corroborated, &BTreeMap::new()).shortfall == Some(Shortfall::NoWitness)
     };
 
     let alone = lacks_a_witness(&[]);
-    let vouched = own().filter(|run| alone && downloads.vouch_for(visit, run));
-    let vouched: Vec<_> = vouched.map(|run| run.number).collect();
-    let needs_the_log = alone && lacks_a_witness(&vouched);
-    let result = judge(&vouched, campaign.server.matches(index));
+    let corroborated_runs = own().filter(|run| alone && downloads.corroborate(visit, run));
+    let corroborated_runs: Vec<_> = corroborated_runs.map(|run| run.number).collect();
+    let needs_the_log = alone && lacks_a_witness(&corroborated_runs);
+    let result = judge(&corroborated_runs, campaign.server.matches(index));
     earlier.add(
         &visit_setup,
         &runs,
@@ -154,7 +154,7 @@ fn attempt(
     );
     Some(Attempt {
         visit: index,
-        vouched_for: alone && !needs_the_log,
+        corroborated: alone && !needs_the_log,
         settled_by_log: needs_the_log && result.shortfall.is_none(),
         result,
     })

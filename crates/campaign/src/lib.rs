@@ -4,6 +4,7 @@
 
 pub mod amendment;
 mod attempts;
+mod corroboration;
 mod error;
 mod matching;
 pub mod obligations;
@@ -15,7 +16,6 @@ mod review_limits;
 mod server;
 mod setup;
 pub mod table;
-mod vouching;
 
 use std::collections::{BTreeMap, BTreeSet};
 

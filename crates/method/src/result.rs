@@ -88,7 +88,7 @@ pub fn conclude(
             runs: &runs,
             numbers: &numbers,
             contacts: &contacts,
-            vouched_for: &[],
+            corroborated: &[],
             server: &BTreeMap::new(),
             rules_differ: false,
         };
@@ -114,7 +114,7 @@ pub struct OwnRuns<'a> {
     /// Of every phone, in order.
     pub contacts: &'a [Contact],
     /// The numbers of runs during which another vehicle shows that the server was up.
-    pub vouched_for: &'a [usize],
+    pub corroborated: &'a [usize],
     /// What the server's logs say, by the run's number. Only the office has them.
     pub server: &'a BTreeMap<usize, ServerLogMatch>,
     /// Whether the van recorded any of these runs differently, under another version of the rules.
@@ -184,7 +184,7 @@ impl OwnRuns<'_> {
     /// afterwards, or the server's log must show that it could be reached.
     fn rules_out_a_dead_server(&self, index: usize) -> bool {
         !self.runs[index].finding.needs_witness()
-            || self.vouched_for.contains(&self.numbers[index])
+            || self.corroborated.contains(&self.numbers[index])
             || self.server_says(index, |said| said.reachable)
             || self.contacts_after(index).any(|contact| contact.reached)
     }

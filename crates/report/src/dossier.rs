@@ -114,7 +114,7 @@ impl<'a> Dossiers<'a> {
 
     fn attempt(
         &self,
-        Attempt { visit, result, vouched_for, settled_by_log }: &Attempt,
+        Attempt { visit, result, corroborated, settled_by_log }: &Attempt,
         operator: &Operator,
         counts: bool,
     ) -> Markup {
@@ -155,7 +155,7 @@ impl<'a> Dossiers<'a> {
                         @if index > 0 { "," } " " @match contact.number { Some(number) => (number), None => (say("extra")) }
                         "\u{a0}" (language.say("page", if contact.reached { "yes" } else { "no" }))
                     }
-                    "." @if *vouched_for { " " (say("vouched")) }
+                    "." @if *corroborated { " " (say("vouched")) }
                 }
                 @if !heard.is_empty() { p { (say("server")) " " (heard.join(", ")) "." @if *settled_by_log { " " (say("settled")) } } }
                 @if let Some(declaration) = &visit.setup().declaration { p { (language.fill("dossier", "declared", &[("reason", &declaration.reason)])) } }

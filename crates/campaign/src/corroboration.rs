@@ -32,7 +32,7 @@ impl<'a> Downloads<'a> {
 
     /// Whether another vehicle's next download, after this run's last try, reached the same server.
     /// One that was under way proves nothing: it may have hung on the same dead server.
-    pub(crate) fn vouch_for(&self, visit: &StoredVisit, run: &StoredRun) -> bool {
+    pub(crate) fn corroborate(&self, visit: &StoredVisit, run: &StoredRun) -> bool {
         let Some(own) = visit.contacts.iter().find(|contact| contact.number == Some(run.number))
         else {
             return false;
