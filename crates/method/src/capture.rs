@@ -19,7 +19,7 @@ pub struct Transcript {
     pub setup: Option<TestSettings>,
     /// As printed, repeats included.
     pub intervals: Vec<Interval>,
-    pub complaint: Option<Complaint>,
+    pub error_kind: Option<IperfError>,
     /// iperf3's own words for what went wrong.
     pub error: Option<String>,
 }
@@ -60,7 +60,7 @@ pub struct Interval {
 
 /// What iperf3's error comes down to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Complaint {
+pub enum IperfError {
     /// No route, no answer, or a connection that timed out.
     LinkDown,
     /// The other end closed or reset the connection.
@@ -111,16 +111,18 @@ impl Capture {
         let (samples, stalled) = whole_seconds(&intervals, seconds);
 
         let begun = transcript.setup.is_some() || !intervals.is_empty();
-        let ending = match transcript.complaint {
+        let ending = match transcript.error_kind {
             _ if seconds > 0 && samples.len() == seconds => Ending::Complete,
             _ if stalled => Ending::Stalled,
-            Some(Complaint::Signal) => Ending::Interrupted,
-            Some(Complaint::Misconfigured) if intervals.is_empty() => Ending::Misconfigured,
+            Some(IperfError::Signal) => Ending::Interrupted,
+            Some(IperfError::Misconfigured) if intervals.is_empty() => Ending::Misconfigured,
             _ if begun => Ending::Cut,
-            Some(Complaint::LinkDown) => Ending::Unreachable,
-            Some(Complaint::Busy) => Ending::Busy,
-            Some(Complaint::Refused | Complaint::Closed | Complaint::BrokenPipe) => Ending::Refused,
-            Some(Complaint::Misconfigured | Complaint::Other) | None => Ending::Unreadable,
+            Some(IperfError::LinkDown) => Ending::Unreachable,
+            Some(IperfError::Busy) => Ending::Busy,
+            Some(IperfError::Refused | IperfError::Closed | IperfError::BrokenPipe) => {
+                Ending::Refused
+            }
+            Some(IperfError::Misconfigured | IperfError::Other) | None => Ending::Unreadable,
         };
         Self { ending, samples, bytes, transcript }
     }
@@ -192,7 +194,7 @@ fn whole_seconds(intervals: &[Interval], seconds: usize) -> (Vec<Speed>, bool) {
 mod tests {
     use super::*;
 
-    fn capture(ends: &[f64], complaint: Option<Complaint>) -> Capture {
+    fn capture(ends: &[f64], error_kind: Option<IperfError>) -> Capture {
         let starts = [0.0].into_iter().chain(ends.iter().copied());
         let speed = Speed::from_mbps(8.0).unwrap();
         let intervals =
@@ -200,20 +202,20 @@ mod tests {
         Capture::new(Transcript {
             setup: Some(Parameters { seconds: 3, buffer: Buffer::Length }.into()),
             intervals: intervals.collect(),
-            complaint,
+            error_kind,
             ..Transcript::default()
         })
     }
 
     #[test]
     fn an_error_after_whole_samples_changes_nothing() {
-        let capture = capture(&[1.0, 2.0, 3.0], Some(Complaint::Signal));
+        let capture = capture(&[1.0, 2.0, 3.0], Some(IperfError::Signal));
         assert_eq!((capture.ending, capture.speed()), (Ending::Complete, Speed::from_mbps(8.0)));
     }
 
     #[test]
     fn a_stump_is_no_sample() {
-        let capture = capture(&[1.0, 2.0, 2.6], Some(Complaint::Signal));
+        let capture = capture(&[1.0, 2.0, 2.6], Some(IperfError::Signal));
         assert_eq!((capture.ending, capture.samples.len()), (Ending::Interrupted, 2));
     }
 

@@ -6,8 +6,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Capture, Cause, Complaint, Ending, Finding, Moment, NoService, Observed, Parameters, PhoneName,
-    PhoneSnapshot, Plmn, Reading, Rules, Run, Speed, Standstill, Team, Track, VisitSetup,
+    Capture, Cause, Ending, Finding, IperfError, Moment, NoService, Observed, Parameters,
+    PhoneName, PhoneSnapshot, Plmn, Reading, Rules, Run, Speed, Standstill, Team, Track,
+    VisitSetup,
 };
 
 /// So that one deaf port on the server cannot fail an operator.
@@ -73,7 +74,7 @@ impl Download {
     /// Whether the server answered with a refusal. A broken pipe that took the whole send timeout
     /// is none: there the link died while the test was being set up.
     pub(crate) fn was_refused(&self, parameters: Parameters) -> bool {
-        let timed_out = self.capture.transcript.complaint == Some(Complaint::BrokenPipe)
+        let timed_out = self.capture.transcript.error_kind == Some(IperfError::BrokenPipe)
             && self.ended.since(self.started) >= parameters.send_timeout();
         self.capture.ending == Ending::Refused && !timed_out
     }
@@ -240,7 +241,7 @@ fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result
     if !capture.deviations(asked).is_empty() {
         return Err(Cause::WrongParameters);
     }
-    let (complaint, overdue) = (capture.transcript.complaint, download.exit == Exit::Overdue);
+    let (error_kind, overdue) = (capture.transcript.error_kind, download.exit == Exit::Overdue);
     let ends_in_silence = capture.samples.last().is_none_or(|&sample| sample == Speed::ZERO);
     let link_died = Ok(Counted::Measured { link_died: true });
     match capture.ending {
@@ -251,12 +252,12 @@ fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result
         // acknowledged by the server's kernel, so the link lives and the server does not.
         _ if overdue && lost_data => link_died,
         _ if overdue => Err(Cause::ServerFrozen),
-        Ending::Complete if complaint.is_some() || capture.bytes == 0 => link_died,
+        Ending::Complete if error_kind.is_some() || capture.bytes == 0 => link_died,
         Ending::Complete => Ok(Counted::Measured { link_died: false }),
         // No error at all means that iperf3 was killed on the phone.
-        Ending::Cut if complaint.is_none() => Err(Cause::Unknown),
-        Ending::Cut if lost_data || complaint == Some(Complaint::LinkDown) => link_died,
-        Ending::Cut if matches!(complaint, Some(Complaint::Closed | Complaint::BrokenPipe)) => {
+        Ending::Cut if error_kind.is_none() => Err(Cause::Unknown),
+        Ending::Cut if lost_data || error_kind == Some(IperfError::LinkDown) => link_died,
+        Ending::Cut if matches!(error_kind, Some(IperfError::Closed | IperfError::BrokenPipe)) => {
             Err(Cause::ServerLost)
         }
         Ending::Unreadable if NOT_STARTED.contains(&download.exit) => Err(Cause::IperfMissing),

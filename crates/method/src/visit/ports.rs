@@ -47,7 +47,7 @@ impl Ports {
         let capture = &download.capture;
         let rest = match (download.exit, capture.ending) {
             (Exit::Overdue, _) => REST_AFTER_HANG,
-            (_, Ending::Complete) if capture.transcript.complaint.is_none() => Duration::ZERO,
+            (_, Ending::Complete) if capture.transcript.error_kind.is_none() => Duration::ZERO,
             _ => REST_AFTER_FAILURE,
         };
         for entry in self.rotation.iter_mut().filter(|(port, _)| *port == download.port) {

@@ -1,6 +1,6 @@
 //! The parser for what iperf3 prints.
 
-mod complaint;
+mod error_kind;
 mod output;
 
 use std::fmt;

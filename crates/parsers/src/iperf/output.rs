@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
 
-use super::complaint;
+use super::error_kind;
 
 /// Bounds the time that output full of stray braces can take.
 const MOST_FALSE_STARTS: usize = 200;
@@ -41,7 +41,7 @@ pub(super) fn parse(text: &str) -> Transcript {
         version: start.version.map(|text| text.trim_start_matches("iperf ").into()),
         cookie: start.cookie,
         intervals: test.intervals.iter().filter_map(Sum::interval).collect(),
-        complaint: error.as_deref().map(complaint::classify),
+        error_kind: error.as_deref().map(error_kind::classify),
         error,
     }
 }

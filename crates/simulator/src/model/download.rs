@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use method::{
-    Capture, Cause, Complaint, Download, Exit, Interval, Moment, Parameters, PhoneName, Speed,
+    Capture, Cause, Download, Exit, Interval, IperfError, Moment, Parameters, PhoneName, Speed,
     TestSettings, Transcript,
 };
 
@@ -45,17 +45,17 @@ pub(super) struct Played {
 }
 
 /// When and how it ends.
-struct End(Moment, Exit, Option<Complaint>);
+struct End(Moment, Exit, Option<IperfError>);
 
 impl Order {
     pub(super) fn play(&self, truth: &Truth) -> Played {
         let mut transcript = Transcript::default();
         let mut end = self.connect(truth).unwrap_or_else(|| self.transfer(truth, &mut transcript));
         if let Some(stop) = self.stop.filter(|&stop| stop < end.0) {
-            end = End(stop, Exit::Stopped, Some(Complaint::Signal));
+            end = End(stop, Exit::Stopped, Some(IperfError::Signal));
             transcript.intervals.truncate(stop.since(self.started + SETTING_UP).as_secs() as usize);
         }
-        let End(ended, exit, complaint) = end;
+        let End(ended, exit, error_kind) = end;
         let begun = transcript.setup.is_some();
         let (mut on_air_until, mut quiet_at) = (ended, ended);
         if begun && matches!(exit, Exit::Lost(_)) {
@@ -65,7 +65,7 @@ impl Order {
             quiet_at =
                 self.started + self.parameters.connect_timeout() + self.parameters.duration();
         }
-        let capture = Capture::new(Transcript { complaint, ..transcript });
+        let capture = Capture::new(Transcript { error_kind, ..transcript });
         let download = Download {
             port: self.port,
             started: self.started,
@@ -75,7 +75,7 @@ impl Order {
             capture,
         };
         let leaves_port_stuck =
-            begun && matches!(complaint, Some(Complaint::LinkDown | Complaint::BrokenPipe));
+            begun && matches!(error_kind, Some(IperfError::LinkDown | IperfError::BrokenPipe));
         Played { download, on_air_until, quiet_at, leaves_port_stuck }
     }
 
@@ -90,27 +90,27 @@ impl Order {
         let has = |cause| truth.phone_has(&self.phone, cause, self.started);
         let rig = |mishap| truth.has(&mishap, self.started);
         let soon = self.started + SETTING_UP;
-        let fails = |at, complaint| Some(End(at, Exit::Status(0), Some(complaint)));
+        let fails = |at, error_kind| Some(End(at, Exit::Status(0), Some(error_kind)));
         let own = Some(truth.networks[&self.phone]).filter(|_| !self.goes_elsewhere(truth));
         if let Some(cause) = OUT_OF_SIGHT.into_iter().find(|&cause| has(cause)) {
             Some(End(soon, Exit::Lost(cause), None))
         } else if has(Cause::IperfMissing) || has(Cause::Unknown) {
             Some(End(soon, Exit::Status(if has(Cause::Unknown) { 139 } else { 127 }), None))
         } else if has(Cause::IperfMisconfigured) {
-            fails(soon, Complaint::Misconfigured)
+            fails(soon, IperfError::Misconfigured)
         } else if RADIO_OFF.into_iter().any(has) || own == Some(Network::NoService) {
-            fails(soon, Complaint::LinkDown)
+            fails(soon, IperfError::LinkDown)
         } else if own == Some(Network::NothingThrough)
             || rig(Mishap::ServerSilent)
             || rig(Mishap::PortDeaf(self.port))
         {
-            fails(self.started + self.parameters.connect_timeout(), Complaint::LinkDown)
+            fails(self.started + self.parameters.connect_timeout(), IperfError::LinkDown)
         } else if rig(Mishap::ServerGone) {
-            fails(soon, Complaint::Refused)
+            fails(soon, IperfError::Refused)
         } else if rig(Mishap::ServerFrozen) {
             Some(self.hang())
         } else if self.port_stuck || rig(Mishap::ServerBusy) || rig(Mishap::PortBusy(self.port)) {
-            fails(soon, Complaint::Busy)
+            fails(soon, IperfError::Busy)
         } else {
             None
         }
@@ -142,9 +142,9 @@ impl Order {
                 let overdue =
                     Interval { start, end: f64::from(second + 1), bytes: 0, speed: Speed::ZERO };
                 transcript.intervals.extend((start < f64::from(second)).then_some(overdue));
-                return End(now, Exit::Status(0), Some(Complaint::LinkDown));
+                return End(now, Exit::Status(0), Some(IperfError::LinkDown));
             } else if rig(Mishap::ServerGone) && network.at(second) > 0.0 {
-                return End(now, Exit::Status(0), Some(Complaint::Closed));
+                return End(now, Exit::Status(0), Some(IperfError::Closed));
             }
             // A few metres do not change the speed; three seconds of driving may.
             let far = rig(Mishap::Driving) && truth.has(&Mishap::Driving, now - 4 * SECOND);
@@ -173,7 +173,7 @@ impl Order {
         }
 
         if network.at(self.parameters.seconds - 1) == 0.0 || truth.has(&Mishap::ServerSilent, now) {
-            End(now + self.parameters.send_timeout(), Exit::Status(0), Some(Complaint::BrokenPipe))
+            End(now + self.parameters.send_timeout(), Exit::Status(0), Some(IperfError::BrokenPipe))
         } else if truth.has(&Mishap::ServerFrozen, now) {
             // SIGTERM loses the last sample.
             transcript.intervals.pop();
@@ -184,6 +184,6 @@ impl Order {
     }
 
     fn hang(&self) -> End {
-        End(self.started + self.parameters.deadline(), Exit::Overdue, Some(Complaint::Signal))
+        End(self.started + self.parameters.deadline(), Exit::Overdue, Some(IperfError::Signal))
     }
 }

@@ -1,7 +1,7 @@
 //! What the virtual van's phones would have printed, so that its journal holds raw evidence from
 //! which everything can be derived again.
 
-use method::{Complaint, Event, Interval, Reading, Rules, Sim, Transcript, Transport};
+use method::{Event, Interval, IperfError, Reading, Rules, Sim, Transcript, Transport};
 use serde_json::{Value, json};
 
 /// Gives an event the raw text that a phone would have printed.
@@ -70,16 +70,16 @@ fn dumps(
 }
 
 /// As long as the real thing: every stream has its own entry in every interval.
-fn iperf3(Transcript { cookie, setup, intervals, complaint, .. }: &Transcript) -> Vec<u8> {
-    let error = complaint.map(|complaint| match complaint {
-        Complaint::LinkDown => "unable to receive control message: Connection timed out",
-        Complaint::Closed => "control socket has closed unexpectedly",
-        Complaint::BrokenPipe => "unable to send control message: Broken pipe",
-        Complaint::Busy => "the server is busy running a test. try again later",
-        Complaint::Refused => "unable to connect to server: Connection refused",
-        Complaint::Signal => "interrupt - the client has terminated",
-        Complaint::Misconfigured => "unable to create a new stream: No such file or directory",
-        Complaint::Other => "select failed",
+fn iperf3(Transcript { cookie, setup, intervals, error_kind, .. }: &Transcript) -> Vec<u8> {
+    let error = error_kind.map(|error_kind| match error_kind {
+        IperfError::LinkDown => "unable to receive control message: Connection timed out",
+        IperfError::Closed => "control socket has closed unexpectedly",
+        IperfError::BrokenPipe => "unable to send control message: Broken pipe",
+        IperfError::Busy => "the server is busy running a test. try again later",
+        IperfError::Refused => "unable to connect to server: Connection refused",
+        IperfError::Signal => "interrupt - the client has terminated",
+        IperfError::Misconfigured => "unable to create a new stream: No such file or directory",
+        IperfError::Other => "select failed",
     });
     if setup.is_none() && error.is_none() {
         return Vec::new();

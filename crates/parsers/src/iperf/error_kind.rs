@@ -1,14 +1,14 @@
 //! What iperf3's error messages come down to.
 
-use method::Complaint;
+use method::IperfError;
 
 /// The first phrase that occurs decides. Most messages end in the C library's words for an errno.
-const PHRASES: &[(Complaint, &[&str])] = &[
-    (Complaint::Busy, &["server is busy"]),
-    (Complaint::Closed, &["server has terminated"]),
-    (Complaint::Signal, &["interrupt - ", "client has terminated"]),
+const PHRASES: &[(IperfError, &[&str])] = &[
+    (IperfError::Busy, &["server is busy"]),
+    (IperfError::Closed, &["server has terminated"]),
+    (IperfError::Signal, &["interrupt - ", "client has terminated"]),
     (
-        Complaint::Misconfigured,
+        IperfError::Misconfigured,
         &[
             "parameter error",
             "unrecognized option",
@@ -33,7 +33,7 @@ const PHRASES: &[(Complaint, &[&str])] = &[
         ],
     ),
     (
-        Complaint::Refused,
+        IperfError::Refused,
         &[
             "connection refused",
             "access denied",
@@ -46,7 +46,7 @@ const PHRASES: &[(Complaint, &[&str])] = &[
         ],
     ),
     (
-        Complaint::LinkDown,
+        IperfError::LinkDown,
         &[
             "timed out",
             "idle timeout",
@@ -67,15 +67,15 @@ const PHRASES: &[(Complaint, &[&str])] = &[
             "unable to send control message: bad file descriptor",
         ],
     ),
-    (Complaint::BrokenPipe, &["broken pipe"]),
-    (Complaint::Closed, &["closed unexpectedly", "reset by peer", "not connected"]),
+    (IperfError::BrokenPipe, &["broken pipe"]),
+    (IperfError::Closed, &["closed unexpectedly", "reset by peer", "not connected"]),
     // What is left of a failed connection is on our side: a name that does not resolve leaves a
     // stale errno here, and a missing permission its own.
-    (Complaint::Misconfigured, &["unable to connect to server"]),
+    (IperfError::Misconfigured, &["unable to connect to server"]),
 ];
 
-pub(super) fn classify(message: &str) -> Complaint {
+pub(super) fn classify(message: &str) -> IperfError {
     let message = message.to_lowercase();
     let found = PHRASES.iter().find(|(_, phrases)| phrases.iter().any(|p| message.contains(p)));
-    found.map_or(Complaint::Other, |&(complaint, _)| complaint)
+    found.map_or(IperfError::Other, |&(error_kind, _)| error_kind)
 }
