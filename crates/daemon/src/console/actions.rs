@@ -43,7 +43,7 @@ pub(super) async fn act(
     let Some(request) = request(action, fields) else {
         return (StatusCode::UNPROCESSABLE_ENTITY, voice.say("needs_reason").into());
     };
-    if let Err(why) = console.allowance.take(&request, rig::clock::now()) {
+    if let Err(why) = console.limiter.take(&request, rig::clock::now()) {
         return (StatusCode::TOO_MANY_REQUESTS, why);
     }
     match (console.daemon.ask(request).await, action) {

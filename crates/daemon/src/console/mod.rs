@@ -26,7 +26,7 @@ use tokio::net::TcpListener;
 use tokio::sync::Mutex;
 use tokio::time::sleep;
 
-use crate::control::Allowance;
+use crate::control::RateLimiter;
 use crate::screen::Intercom;
 use crate::settings::Settings;
 use crate::supervisor::Supervisor;
@@ -38,7 +38,7 @@ const BIND_PAUSE: Duration = Duration::from_secs(2);
 struct Console {
     settings: Settings,
     daemon: Intercom,
-    allowance: Allowance,
+    limiter: RateLimiter,
     /// Held while an export is written.
     exporting: Arc<Mutex<()>>,
 }
@@ -49,7 +49,7 @@ pub fn start(settings: Settings, daemon: Intercom, supervisor: Supervisor) -> st
     let console = Arc::new(Console {
         settings,
         daemon,
-        allowance: Allowance::default(),
+        limiter: RateLimiter::default(),
         exporting: Arc::default(),
     });
     let thread = std::thread::Builder::new().name("console".into());

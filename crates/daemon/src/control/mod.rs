@@ -1,7 +1,7 @@
 //! How commands talk to the daemon: a line of JSON each way, over a socket in the state folder.
 //! Only this program speaks it.
 
-mod allowance;
+mod rate_limiter;
 
 use std::fs::{File, Permissions};
 use std::io;
@@ -11,10 +11,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use allowance::Allowance;
 use anyhow::{Context, Result, bail};
 use journal::entry;
 use method::{PhoneName, PointId, Run};
+pub use rate_limiter::RateLimiter;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, Lines};
 use tokio::net::{UnixListener, UnixStream};
@@ -138,7 +138,7 @@ impl Listener {
         let mut task = Tasks::new(supervisor);
         task.spawn("the control socket", async move {
             let connections = Arc::new(Semaphore::new(MOST_CONNECTIONS));
-            let allowance = Arc::new(Allowance::default());
+            let limiter = Arc::new(RateLimiter::default());
             loop {
                 let Ok((mut stream, _)) = listener.accept().await else {
                     tokio::time::sleep(Duration::from_secs(1)).await;
@@ -151,9 +151,9 @@ impl Listener {
                     let _ = write_reply(&mut stream, &Reply::Failed(why)).await;
                     continue;
                 };
-                let (forward, allowance) = (forward.clone(), allowance.clone());
+                let (forward, limiter) = (forward.clone(), limiter.clone());
                 tokio::spawn(async move {
-                    let _ = answer(stream, &forward, &allowance).await;
+                    let _ = answer(stream, &forward, &limiter).await;
                     drop(permit);
                 });
             }
@@ -171,12 +171,12 @@ impl Drop for Listener {
 async fn answer(
     mut stream: UnixStream,
     forward: &mpsc::UnboundedSender<(Request, Caller)>,
-    allowance: &Allowance,
+    limiter: &RateLimiter,
 ) -> io::Result<()> {
     let mut line = Vec::new();
     let mut limited = BufReader::new((&mut stream).take(LONGEST_REQUEST));
     timeout(DEADLINE, limited.read_until(b'\n', &mut line)).await??;
-    let request = match admit(line, allowance) {
+    let request = match admit(line, limiter) {
         Ok(request) => request,
         Err(why) => return write_reply(&mut stream, &Reply::Failed(why)).await,
     };
@@ -191,7 +191,7 @@ async fn answer(
     }
 }
 
-fn admit(line: Vec<u8>, allowance: &Allowance) -> Result<Request, String> {
+fn admit(line: Vec<u8>, limiter: &RateLimiter) -> Result<Request, String> {
     if line.len() as u64 == LONGEST_REQUEST {
         let limit = LONGEST_REQUEST >> 20;
         return Err(format!("the request is larger than {limit} MB, the limit: give fewer points"));
@@ -205,7 +205,7 @@ fn admit(line: Vec<u8>, allowance: &Allowance) -> Result<Request, String> {
     {
         words(text)?;
     }
-    allowance.take(&request, rig::clock::now())?;
+    limiter.take(&request, rig::clock::now())?;
     Ok(request)
 }
 

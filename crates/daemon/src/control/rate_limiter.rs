@@ -14,9 +14,9 @@ const PERIOD: Duration = Duration::from_secs(60);
 
 /// When the last requests were let through.
 #[derive(Default)]
-pub struct Allowance(Mutex<VecDeque<Moment>>);
+pub struct RateLimiter(Mutex<VecDeque<Moment>>);
 
-impl Allowance {
+impl RateLimiter {
     /// Starting and aborting a visit are never held back.
     pub(crate) fn take(&self, request: &Request, now: Moment) -> Result<(), String> {
         if !matches!(request, Request::Note(_) | Request::Skip { .. } | Request::Load(_)) {
@@ -40,9 +40,9 @@ mod tests {
 
     #[test]
     fn a_flood_of_notes_is_refused_for_a_minute_and_stops_no_abort() {
-        let (allowance, note) = (Allowance::default(), Request::Note("x".into()));
-        let taken = |at| (0..500).filter(|_| allowance.take(&note, Moment(at)).is_ok()).count();
+        let (limiter, note) = (RateLimiter::default(), Request::Note("x".into()));
+        let taken = |at| (0..500).filter(|_| limiter.take(&note, Moment(at)).is_ok()).count();
         assert_eq!([0, 59_999, 60_000].map(taken), [120, 0, 120]);
-        assert!(allowance.take(&Request::Abort { reason: None }, Moment(60_000)).is_ok());
+        assert!(limiter.take(&Request::Abort { reason: None }, Moment(60_000)).is_ok());
     }
 }
