@@ -124,7 +124,7 @@ impl ActiveVisit {
         match action {
             Action::TakeSnapshot { phone } => _ = give(&phone, Job::TakeSnapshot),
             Action::Reregister { phone } => _ = give(&phone, Job::Reregister),
-            Action::Mend { phone, cause } => _ = give(&phone, Job::Mend(cause)),
+            Action::Repair { phone, cause } => _ = give(&phone, Job::Repair(cause)),
             Action::Download { phone, port, parameters } => {
                 let (download, stop) = oneshot::channel();
                 self.download = Some(download);

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use method::{
-    Cause, Download, Ladder, Moment, Parameters, PhoneSnapshot, Plmn, Reach, Repair, Speed,
+    Cause, Download, Moment, Parameters, PhoneSnapshot, Plmn, Repair, RepairOptions,
+    RepairSequence, Speed,
 };
 use parsers::identity::Identity;
 use rig::phone::Phone;
@@ -31,7 +32,7 @@ pub(crate) enum Job {
         stop: oneshot::Receiver<()>,
     },
     Reregister,
-    Mend(Cause),
+    Repair(Cause),
 }
 
 #[derive(Debug)]
@@ -81,7 +82,7 @@ pub(crate) struct PhoneWorker {
     phone: Phone,
     codes: Vec<Plmn>,
     shared: WorkerContext,
-    ladder: Ladder,
+    repairs: RepairSequence,
     fault: Option<Cause>,
     snapshot_at: Moment,
 }
@@ -93,7 +94,7 @@ impl PhoneWorker {
             phone,
             codes,
             shared,
-            ladder: Ladder::default(),
+            repairs: RepairSequence::default(),
             fault: None,
             snapshot_at: Moment::LONG_AGO,
         }
@@ -128,8 +129,8 @@ impl PhoneWorker {
                     .await;
                 self.report(Report::Downloaded { download: Box::new(download), quiet_at });
             }
-            Job::Reregister => self.repair(Repair::ToggleRadio, None).await,
-            Job::Mend(cause) => self.mend(cause).await,
+            Job::Reregister => self.apply_repair(Repair::ToggleRadio, None).await,
+            Job::Repair(cause) => self.repair(cause).await,
         }
     }
 
@@ -143,7 +144,7 @@ impl PhoneWorker {
         self.phone.doubt_iperf3();
         self.snapshot(None).await;
         if let Some(cause) = self.fault.filter(|_| self.shared.role == Role::Daemon) {
-            self.mend(cause).await;
+            self.repair(cause).await;
         }
     }
 
@@ -153,21 +154,23 @@ impl PhoneWorker {
         let snapshot = self.phone.snapshot(server).await;
         (self.fault, self.snapshot_at) = (snapshot.fault(&self.codes), snapshot.at);
         if self.fault.is_none() {
-            self.ladder.start_over(snapshot.at);
+            self.repairs.reset(snapshot.at);
         }
         let identity = self.phone.identity().cloned().map(Box::new);
         self.report(Report::SnapshotTaken { visit, snapshot: Box::new(snapshot), identity });
     }
 
-    async fn mend(&mut self, cause: Cause) {
-        let reach =
-            Reach { usb_port: self.phone.usb_port.is_some(), during_visit: self.during_visit() };
-        if let Some(step) = self.ladder.climb(clock::now(), cause, reach) {
-            self.repair(step, Some(cause)).await;
+    async fn repair(&mut self, cause: Cause) {
+        let reach = RepairOptions {
+            usb_port: self.phone.usb_port.is_some(),
+            during_visit: self.during_visit(),
+        };
+        if let Some(step) = self.repairs.next_step(clock::now(), cause, reach) {
+            self.apply_repair(step, Some(cause)).await;
         }
     }
 
-    async fn repair(&mut self, step: Repair, cause: Option<Cause>) {
+    async fn apply_repair(&mut self, step: Repair, cause: Option<Cause>) {
         let bus = self.shared.bus.clone();
         let _guards = match step.touches_others() {
             true => (Some(bus.write().await), None),

@@ -44,7 +44,7 @@ pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};
 pub use obligation::{Operator, Share, Step};
 pub use parameters::{Buffer, MAX_ATTEMPTS, Parameters};
 pub use position::{Position, median};
-pub use repair::{Ladder, Reach, Repair};
+pub use repair::{Repair, RepairOptions, RepairSequence};
 pub use result::{
     Conclusion, Contact, Coverage, OperatorResult, OwnRuns, Shortfall, VisitEnd, conclude,
 };

@@ -27,7 +27,7 @@ pub enum Repair {
 
 /// What can be done to a phone right now.
 #[derive(Clone, Copy, Debug)]
-pub struct Reach {
+pub struct RepairOptions {
     /// Whether its USB port is known.
     pub usb_port: bool,
     pub during_visit: bool,
@@ -55,7 +55,7 @@ impl Repair {
         })
     }
 
-    fn ladder_for(cause: Cause) -> &'static [Self] {
+    fn steps_for(cause: Cause) -> &'static [Self] {
         use Repair::*;
         match cause {
             Cause::PhoneMissing | Cause::UsbLost | Cause::PhoneFrozen => {
@@ -74,29 +74,29 @@ impl Repair {
 
 /// How far one phone's repairs have come.
 #[derive(Clone, Debug)]
-pub struct Ladder {
+pub struct RepairSequence {
     steps: &'static [Repair],
     next: usize,
     not_before: Moment,
     rest: Duration,
 }
 
-impl Default for Ladder {
+impl Default for RepairSequence {
     fn default() -> Self {
         Self { steps: &[], next: 0, not_before: Moment::LONG_AGO, rest: FIRST_REST }
     }
 }
 
-impl Ladder {
+impl RepairSequence {
     /// For a phone that is sound again. One that keeps falling over still gets a pause.
-    pub fn start_over(&mut self, now: Moment) {
+    pub fn reset(&mut self, now: Moment) {
         let not_before = self.not_before.min(now + Repair::Reconnect.pause());
         *self = Self { not_before, ..Self::default() };
     }
 
     /// The step to take now against `cause`, if one is due.
-    pub fn climb(&mut self, now: Moment, cause: Cause, reach: Reach) -> Option<Repair> {
-        let steps = Repair::ladder_for(cause);
+    pub fn next_step(&mut self, now: Moment, cause: Cause, reach: RepairOptions) -> Option<Repair> {
+        let steps = Repair::steps_for(cause);
         if now < self.not_before || steps.is_empty() {
             return None;
         }
@@ -125,13 +125,13 @@ mod tests {
     use super::Repair::*;
     use super::*;
 
-    fn climb(cause: Cause, reach: Reach, seconds: i64) -> Vec<(i64, Repair)> {
-        let mut ladder = Ladder::default();
-        let step = |second| Some((second, ladder.climb(Moment(second * 1000), cause, reach)?));
+    fn next_step(cause: Cause, reach: RepairOptions, seconds: i64) -> Vec<(i64, Repair)> {
+        let mut repairs = RepairSequence::default();
+        let step = |second| Some((second, repairs.next_step(Moment(second * 1000), cause, reach)?));
         (0..seconds).filter_map(step).collect()
     }
 
-    const PARKED: Reach = Reach { usb_port: true, during_visit: false };
+    const PARKED: RepairOptions = RepairOptions { usb_port: true, during_visit: false };
 
     #[test]
     fn a_phone_that_stays_away_after_ignition_has_its_port_cycled_within_half_a_minute() {
@@ -144,25 +144,26 @@ mod tests {
             (26, CyclePort),
             (46, Reboot),
         ];
-        assert_eq!(climb(Cause::PhoneMissing, PARKED, 200), expected);
+        assert_eq!(next_step(Cause::PhoneMissing, PARKED, 200), expected);
     }
 
     #[test]
     fn nothing_that_could_touch_a_run_happens_during_a_visit() {
-        let steps = climb(Cause::PhoneFrozen, Reach { during_visit: true, ..PARKED }, 600);
+        let steps =
+            next_step(Cause::PhoneFrozen, RepairOptions { during_visit: true, ..PARKED }, 600);
         assert_eq!(steps, [(0, Reconnect), (2, Reconnect), (4, Reconnect)]);
     }
 
     #[test]
     fn a_hopeless_phone_is_tried_ever_less_often() {
-        let day = climb(Cause::SimAbsent, PARKED, 8 * 3600);
+        let day = next_step(Cause::SimAbsent, PARKED, 8 * 3600);
         assert_eq!(day.iter().filter(|(_, step)| *step == Reboot).count(), 12);
     }
 
     #[test]
     fn what_only_a_person_can_mend_is_left_alone() {
         for cause in [Cause::SimLocked, Cause::WrongSim, Cause::Overheated, Cause::OnVpn] {
-            assert_eq!(climb(cause, PARKED, 600), []);
+            assert_eq!(next_step(cause, PARKED, 600), []);
         }
     }
 }

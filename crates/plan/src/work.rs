@@ -29,7 +29,7 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
         let words = format!("it has more than {MOST_TASKS} points: share them among vehicles");
         return Err(table.problem_overall(words).into());
     }
-    mend_ids(&mut table)?;
+    repair_ids(&mut table)?;
     let places = Places::of(&table)?.places;
     let is_hash = |text: &String| text.len() == 64 && text.bytes().all(|b| b.is_ascii_hexdigit());
     let plan = on_every_row(&table, FINGERPRINT, is_hash)?;
@@ -74,7 +74,7 @@ fn rules_in(table: &Table) -> Result<Option<u32>, Error> {
 }
 
 /// The vehicle has no plan to look an id up in, so one that was damaged would be measured in vain.
-fn mend_ids(table: &mut Table) -> Result<(), Error> {
+fn repair_ids(table: &mut Table) -> Result<(), Error> {
     let at = table.required(POINT);
     let numbers = table.numbers(&[at]);
     for index in 0..table.rows.len() {

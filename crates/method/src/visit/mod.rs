@@ -68,7 +68,7 @@ pub enum Action {
         phone: PhoneName,
     },
     /// Take the next repair against this cause, if one is due that touches no other phone.
-    Mend {
+    Repair {
         phone: PhoneName,
         cause: Cause,
     },
@@ -295,7 +295,7 @@ impl VisitMachine {
         self.actions.push(Action::Record { number, run, evidence: Box::new(evidence) });
 
         if let Some(cause) = cause.filter(|_| slot.attempt < MAX_ATTEMPTS && self.end.is_none()) {
-            self.actions.push(Action::Mend { phone: slot.phone.clone(), cause });
+            self.actions.push(Action::Repair { phone: slot.phone.clone(), cause });
             let patient_until = now + self.setup.parameters.duration().max(LEAST_PATIENCE);
             self.waiting.push_back(Slot { attempt: slot.attempt + 1, patient_until, ..slot });
         }

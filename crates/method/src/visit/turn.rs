@@ -66,7 +66,7 @@ impl Turn {
         let (fault, foreign) = (snapshot.fault(codes), snapshot.reading.is_foreign(codes));
         let may_wait = self.evidence.snapshots.is_empty() && now < self.slot.patient_until;
         if let Some(cause) = fault.filter(|cause| may_wait && cause.may_pass()) {
-            actions.push(Action::Mend { phone, cause });
+            actions.push(Action::Repair { phone, cause });
             self.step = Step::Resting(now + PAUSE);
             return;
         }

@@ -160,7 +160,7 @@ impl<'a> Van<'a> {
             }
             Action::Reregister { phone } => _ = self.reregistered.insert(phone, self.now),
             // Faults end by themselves here, sooner or later or never.
-            Action::Mend { .. } | Action::Begin { .. } => {}
+            Action::Repair { .. } | Action::Begin { .. } => {}
             Action::Record { run, evidence, .. } => {
                 self.played.runs.push((self.now, run, *evidence))
             }

@@ -126,7 +126,7 @@ impl Setup<'_> {
                     outcome.name_as(&own);
                     self.prepare(&mut phone, &own, &mut outcome).await;
                 }
-                Enrolment::Refused(why) => outcome.mend(why),
+                Enrolment::Refused(why) => outcome.add_fault(why),
                 Enrolment::Skipped => continue,
             }
             outcomes.push(outcome);

@@ -22,7 +22,7 @@ impl Setup<'_> {
     ) {
         self.install(phone, outcome).await;
         if let Err(trouble) = self.apply_profile(phone, outcome).await {
-            return outcome.mend(format!("{} {RETRY}", trouble.cause.sentence()));
+            return outcome.add_fault(format!("{} {RETRY}", trouble.cause.sentence()));
         }
 
         let mut snapshot = phone.snapshot(None).await;
@@ -32,13 +32,13 @@ impl Setup<'_> {
             snapshot.trouble = snapshot.trouble.filter(|&cause| cause != Cause::IperfMissing);
         }
         match snapshot.fault(&own.operator.codes) {
-            Some(Cause::WrongSim) => outcome.mend(format!(
+            Some(Cause::WrongSim) => outcome.add_fault(format!(
                 "Its SIM card's code {} is not of {}. Put in the right card, or add the code to `[codes]`.",
                 or_dash(snapshot.reading.sim_plmn.as_ref()),
                 own.operator.id,
             )),
-            Some(cause) if cause.is_out_of_reach() => outcome.mend(format!("{} {RETRY}", cause.sentence())),
-            Some(cause) => outcome.mend(format!("{} {}", cause.sentence(), cause.remedy())),
+            Some(cause) if cause.is_out_of_reach() => outcome.add_fault(format!("{} {RETRY}", cause.sentence())),
+            Some(cause) => outcome.add_fault(format!("{} {}", cause.sentence(), cause.remedy())),
             None => {}
         }
 
@@ -66,12 +66,12 @@ impl Setup<'_> {
                         outcome.pushed = true;
                         terminal::note("  iperf3 is pushed: its SHA-256 is right, and it starts.");
                     }
-                    Err(why) => outcome.mend(format!("iperf3 was not put on it: {why}.")),
+                    Err(why) => outcome.add_fault(format!("iperf3 was not put on it: {why}.")),
                 }
             }
             (Some(_), _) => terminal::note("  iperf3 is there, and its SHA-256 is right."),
             (None, Some(_)) => terminal::note("  It keeps the iperf3 that it has."),
-            (None, None) => outcome.mend(
+            (None, None) => outcome.add_fault(
                 "It has no iperf3 3.12 or later. Give --build-iperf3, or your own as --iperf3 FILE.",
             ),
         }

@@ -73,7 +73,7 @@ impl Outcome {
     }
 
     /// Says it now, and again at the end.
-    pub(super) fn mend(&mut self, words: impl Into<String>) {
+    pub(super) fn add_fault(&mut self, words: impl Into<String>) {
         let words = words.into();
         terminal::note(format_args!("  {words}"));
         self.to_mend.push(words);
