@@ -5,7 +5,7 @@ use crate::{Figures, timed};
 
 const POINTS: [u32; 2] = [1000, 10_000];
 /// Ten times, with room for sorting and for a busy machine.
-const MOST_GROWTH: f64 = 15.0;
+const MAX_GROWTH: f64 = 15.0;
 
 /// In this order, in the demo's folder. N is the number of points.
 const COMMANDS: [&str; 12] = [
@@ -41,7 +41,7 @@ pub(crate) fn measure(figures: &mut Figures) {
         let costs = [(small.0.max(0.02), large.0, "s"), (small.1, large.1, "MB")];
         for (small, large, unit) in costs {
             let what = format!("{}: from {small:.2} to {large:.2} {unit}", name.join(" "));
-            figures.at_most(&what, large / small, MOST_GROWTH, "x");
+            figures.at_most(&what, large / small, MAX_GROWTH, "x");
         }
     }
 }

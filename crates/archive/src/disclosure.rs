@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use evidence::MOST_RECORDS;
+use evidence::MAX_RECORDS;
 use evidence::seal::{Draft, Sealed, sha256};
 use futures_util::TryStreamExt;
 use journal::entry::Contact;
@@ -67,14 +67,14 @@ pub async fn read_disclosure(
     to: &OperatorId,
     rules: Rules,
 ) -> Result<Disclosed, Error> {
-    let mut journal = Extract::open_untrusted(&sealed.folder.join(FILE), MOST_RECORDS).await?;
+    let mut journal = Extract::open_untrusted(&sealed.folder.join(FILE), MAX_RECORDS).await?;
     let (mut gatherer, mut office, mut captures) =
         (Gatherer::default(), Vec::new(), BTreeMap::new());
     let (mut links, mut gaps) = (BTreeSet::from([GENESIS.to_owned()]), 0);
     let mut consistency = Ok(());
     let mut records = journal.stream(None, Depth::Captures);
     while let Some(mut record) = records.try_next().await? {
-        if links.len() as i64 > MOST_RECORDS {
+        if links.len() as i64 > MAX_RECORDS {
             return Err(evidence::Error::TooManyRecords.into());
         }
         let disclosed = is_disclosed(&record, to);

@@ -6,8 +6,8 @@ use std::{fs, io};
 use evidence::seal::SUMS;
 
 /// How far below a stick's top a bundle is still found, and among how many folders.
-const DEEPEST: usize = 5;
-const MOST_FOLDERS: usize = 20_000;
+const MAX_DEPTH: usize = 5;
+const MAX_FOLDERS: usize = 20_000;
 
 #[derive(Default)]
 pub struct Found {
@@ -27,15 +27,15 @@ pub fn find(top: &Path) -> io::Result<Found> {
     fs::read_dir(top)?;
     while let Some((folder, depth)) = open.pop() {
         seen += 1;
-        if seen > MOST_FOLDERS {
+        if seen > MAX_FOLDERS {
             return Err(io::Error::other(format!(
-                "it has more than {MOST_FOLDERS} folders: name the one with the bundles"
+                "it has more than {MAX_FOLDERS} folders: name the one with the bundles"
             )));
         }
         // By either, so that a bundle that has lost one is refused and not passed over.
         if [SUMS, journal::FILE].iter().any(|name| folder.join(name).symlink_metadata().is_ok()) {
             found.bundles.push(folder);
-        } else if depth < DEEPEST {
+        } else if depth < MAX_DEPTH {
             let entries = fs::read_dir(&folder).into_iter().flatten().flatten();
             let visible = entries
                 .filter(|entry| !entry.file_name().to_string_lossy().starts_with(['.', '$']));

@@ -12,7 +12,7 @@ use crate::Error;
 const FORMAT: i64 = 1;
 const SUM_BYTES: usize = 8;
 /// A real line is under 1 kB. The archive reads 1024 at once, and SQLite stops at 1 GB.
-const LONGEST_LINE: usize = 512 << 10;
+const MAX_LINE_LENGTH: usize = 512 << 10;
 
 /// A file of the log, as it was brought in.
 pub struct LogFile<'a> {
@@ -68,8 +68,11 @@ impl<'a> LogFile<'a> {
         for (text, number) in text.lines().map(|line| line.trim_matches(is_padding)).zip(1..) {
             if !is_intact(text) {
                 damaged.extend((!text.is_empty()).then_some(number));
-            } else if text.len() > LONGEST_LINE {
-                return Err(Error::LogLineTooLong { line: number, limit_kb: LONGEST_LINE >> 10 });
+            } else if text.len() > MAX_LINE_LENGTH {
+                return Err(Error::LogLineTooLong {
+                    line: number,
+                    limit_kb: MAX_LINE_LENGTH >> 10,
+                });
             } else {
                 let refuse = |why| Error::BadLogLine { line: number, reason: Box::new(why) };
                 lines.push((Line::parse(text).map_err(refuse)?, text));

@@ -14,7 +14,7 @@ use super::server_line::{Event, Line, LogFile, Start, Test, is_intact};
 use crate::Error;
 
 /// A day's file is about 2 MB.
-const LARGEST_FILE: u64 = 64 << 20;
+const MAX_FILE_BYTES: u64 = 64 << 20;
 const PAGES_AT_ONCE: usize = 4;
 
 #[derive(Debug, Serialize)]
@@ -36,7 +36,7 @@ pub struct ServerLogs {
 impl Archive {
     /// Stores the file's intact lines, all or none.
     pub async fn import_server_log(&mut self, path: &Path) -> Result<ImportedLog, Error> {
-        let text = files::text::read(path, LARGEST_FILE).map_err(evidence::Error::Text)?;
+        let text = files::text::read(path, MAX_FILE_BYTES).map_err(evidence::Error::Text)?;
         let LogFile { lines, damaged } = LogFile::parse(&text)?;
         let rows: Vec<_> = lines.iter().map(|(line, text)| (&line.log, line.seq, text)).collect();
         let query = sqlx::query(

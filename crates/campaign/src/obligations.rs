@@ -8,8 +8,8 @@ use method::{Operator, OperatorId, Plmn, Share, Speed, Step};
 use serde::Deserialize;
 use toml::Spanned;
 
-pub const MOST_OPERATORS: usize = 50;
-const MOST_SHARES: usize = 100;
+pub const MAX_OPERATORS: usize = 50;
+const MAX_SHARES: usize = 100;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -68,9 +68,9 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
     };
     let mut operators: Vec<Operator> = Vec::new();
     let entries = source.parse::<File>()?.operator;
-    source.at_most(MOST_OPERATORS, "operators", entries.iter().map(|entry| entry.id.span()))?;
+    source.at_most(MAX_OPERATORS, "operators", entries.iter().map(|entry| entry.id.span()))?;
     for Entry { id, name, mbps, codes, shares } in entries {
-        source.at_most(MOST_SHARES, "shares", shares.iter().map(Spanned::span))?;
+        source.at_most(MAX_SHARES, "shares", shares.iter().map(Spanned::span))?;
         if operators.iter().any(|earlier| earlier.id == *id.get_ref()) {
             return Err(source.problem(id.span(), "this operator is listed twice: remove one"));
         }

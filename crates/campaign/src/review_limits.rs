@@ -7,15 +7,18 @@ use method::{Moment, OperatorId, PointId, ReviewStatus};
 
 use crate::{Act, Campaign, Error, Fate, Ground, LeftOut, Point, Review};
 
-const LONGEST_NAME: usize = 200;
-const LONGEST_REASON: usize = 2000;
+const MAX_NAME_LENGTH: usize = 200;
+const MAX_REASON_LENGTH: usize = 2000;
 
 /// Returns the name and the reason without surrounding spaces, if each has an allowed length.
 pub(crate) fn check_name_and_reason(name: &str, reason: &str) -> Result<[String; 2], Error> {
     let [name, reason] = [name, reason].map(|text| text.trim().to_owned());
     let fits = |text: &str, max| (1..=max).contains(&text.chars().count());
-    if !fits(&name, LONGEST_NAME) || !fits(&reason, LONGEST_REASON) {
-        return Err(Error::BadNameOrReason { max_name: LONGEST_NAME, max_reason: LONGEST_REASON });
+    if !fits(&name, MAX_NAME_LENGTH) || !fits(&reason, MAX_REASON_LENGTH) {
+        return Err(Error::BadNameOrReason {
+            max_name: MAX_NAME_LENGTH,
+            max_reason: MAX_REASON_LENGTH,
+        });
     }
     Ok([name, reason])
 }

@@ -15,7 +15,7 @@ use crate::settings::Settings;
 use crate::{Devices, Health, status, text};
 
 /// With the looks before and after it, each at its deadline.
-const LONGEST_REPAIR: Duration = Duration::from_secs(120);
+const MAX_REPAIR_TIME: Duration = Duration::from_secs(120);
 
 pub(crate) struct ActiveVisit {
     pub id: String,
@@ -90,7 +90,7 @@ impl ActiveVisit {
     pub(crate) fn is_stuck(&self) -> bool {
         let parameters = self.visit.setup().parameters;
         clock::now().since(self.last_action)
-            > parameters.deadline() + parameters.grace() + LONGEST_REPAIR
+            > parameters.deadline() + parameters.grace() + MAX_REPAIR_TIME
     }
 
     pub(crate) fn status(&self) -> status::VisitProgress {

@@ -9,7 +9,7 @@ use journal::{StoredVisit, entry};
 use method::in_belgium;
 
 /// Three times a busy day.
-const MOST_LINES: usize = 150;
+const MAX_LINES: usize = 150;
 
 #[derive(Clone, Default)]
 pub struct RecentActivity(VecDeque<(Timestamp, Activity)>);
@@ -24,7 +24,7 @@ pub enum Activity {
 
 impl RecentActivity {
     pub(crate) fn add(&mut self, time: Timestamp, line: Activity) {
-        if self.0.len() == MOST_LINES {
+        if self.0.len() == MAX_LINES {
             self.0.pop_front();
         }
         self.0.push_back((time, line));

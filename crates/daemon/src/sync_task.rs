@@ -21,7 +21,7 @@ pub(crate) const NOT_DURING_A_VISIT: &str =
 const IDLE_INTERVAL: Duration = Duration::from_secs(60);
 /// After a failure. It doubles each time that nothing gets through.
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
-const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+const MAX_PAUSE: Duration = Duration::from_secs(300);
 
 pub(crate) enum SyncEvent {
     /// To be journalled.
@@ -96,7 +96,7 @@ impl SyncLoop {
                 sent = self.round() => sent.err().map(|error| error.to_string()),
             };
             let pause = if error.is_some() { self.pause } else { IDLE_INTERVAL };
-            self.pause = if error.is_some() { (2 * pause).min(LONGEST_PAUSE) } else { FIRST_PAUSE };
+            self.pause = if error.is_some() { (2 * pause).min(MAX_PAUSE) } else { FIRST_PAUSE };
             let _ =
                 self.tell.send(SyncEvent::Done { error, callers: std::mem::take(&mut callers) });
             tokio::select! {

@@ -49,8 +49,8 @@ pub enum Error {
     /// The manifest is malformed.
     #[error("the manifest cannot be read: {0}")]
     BadManifest(String),
-    /// The evidence has more than [`MOST_RECORDS`](crate::MOST_RECORDS) records.
-    #[error("it holds more than {} records, the limit: export by --day", crate::MOST_RECORDS)]
+    /// The evidence has more than [`MAX_RECORDS`](crate::MOST_RECORDS) records.
+    #[error("it holds more than {} records, the limit: export by --day", crate::MAX_RECORDS)]
     TooManyRecords,
     /// The journal in a bundle is not intact.
     #[error("journal.db: {0}")]

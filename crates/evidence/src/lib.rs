@@ -16,4 +16,4 @@ pub use manifest::Manifest;
 pub use signers::{Signer, Signers};
 
 /// A campaign has about 60,000.
-pub const MOST_RECORDS: i64 = 2_000_000;
+pub const MAX_RECORDS: i64 = 2_000_000;

@@ -7,7 +7,7 @@ use journal::SealedSpan;
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, MOST_RECORDS};
+use crate::{Error, MAX_RECORDS};
 
 /// Of bundles and of sync requests.
 const FORMAT: i64 = 1;
@@ -58,7 +58,7 @@ impl Manifest {
         if !in_order || manifest.spans.is_empty() {
             return Err(Error::BadManifest("its spans are empty or overlap".into()));
         }
-        if manifest.records() > MOST_RECORDS {
+        if manifest.records() > MAX_RECORDS {
             return Err(Error::TooManyRecords);
         }
         Ok(manifest)

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::{Error, PublicKey};
 
-const LARGEST: u64 = 1 << 20;
+const MAX_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Debug, Default)]
 pub struct Signers(pub Vec<Signer>);
@@ -20,7 +20,7 @@ pub struct Signer {
 
 impl Signers {
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let text = files::text::read(path, LARGEST).map_err(Error::Text)?;
+        let text = files::text::read(path, MAX_BYTES).map_err(Error::Text)?;
         Self::parse(&text).map_err(|why| Error::BadSigners { path: path.into(), problem: why })
     }
 

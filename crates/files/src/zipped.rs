@@ -8,7 +8,7 @@ use zip::ZipArchive;
 use zip::read::ZipFile;
 
 /// In a download of tables or shapes.
-const MOST_FILES: usize = 10_000;
+const MAX_FILES: usize = 10_000;
 
 /// Whether a file that begins with these bytes is one.
 pub fn is_zip(start: &[u8]) -> bool {
@@ -42,7 +42,7 @@ pub(crate) fn too_large(limit: u64) -> io::Error {
 }
 
 pub(crate) fn names(archive: impl Read + Seek) -> io::Result<Vec<String>> {
-    let mut zip = open(archive, MOST_FILES)?;
+    let mut zip = open(archive, MAX_FILES)?;
     (0..zip.len())
         .map(|index| Ok(String::from_utf8_lossy(zip.by_index_raw(index)?.name_raw()).into()))
         .collect()
@@ -50,7 +50,7 @@ pub(crate) fn names(archive: impl Read + Seek) -> io::Result<Vec<String>> {
 
 /// The size that it really unpacks to, whatever it claims; or anything above `limit`.
 pub(crate) fn weigh(archive: &[u8], limit: u64) -> io::Result<u64> {
-    let (mut zip, mut size) = (open(Cursor::new(archive), MOST_FILES)?, 0);
+    let (mut zip, mut size) = (open(Cursor::new(archive), MAX_FILES)?, 0);
     for index in 0..zip.len() {
         let entry = zip.by_index(index).map_err(damaged)?;
         let room = limit - size;
@@ -74,7 +74,7 @@ pub fn unpack(
     limit: u64,
 ) -> io::Result<Vec<PathBuf>> {
     let names = names(&mut archive)?;
-    let mut zip = open(archive, MOST_FILES)?;
+    let mut zip = open(archive, MAX_FILES)?;
     let (mut files, mut room) = (Vec::new(), limit);
     for (index, name) in names.iter().enumerate() {
         let name = name.rsplit(['/', '\\']).next().unwrap_or_default();

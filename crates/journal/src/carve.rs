@@ -9,7 +9,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use crate::store::{PAGE, write_ahead_log};
-use crate::{LARGEST_RECORD, Record};
+use crate::{MAX_RECORD_BYTES, Record};
 
 const TABLE_LEAF: u8 = 13;
 const LOG_HEADER: u64 = 32;
@@ -61,7 +61,7 @@ impl Carver {
         let offset = u16::from_be_bytes(*image.get(8 + 2 * cell..)?.first_chunk()?);
         let mut rest = image.get(offset.into()..)?;
         let size =
-            usize::try_from(varint(&mut rest)?).ok().filter(|&size| size <= LARGEST_RECORD)?;
+            usize::try_from(varint(&mut rest)?).ok().filter(|&size| size <= MAX_RECORD_BYTES)?;
         let seq = varint(&mut rest)?.try_into().ok()?;
 
         let (here, rest) = rest.split_at_checked(local_size(size))?;

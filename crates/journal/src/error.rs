@@ -42,8 +42,8 @@ pub enum Error {
     Damaged(String),
     #[error("this is not a roofbox {0}")]
     Foreign(&'static str),
-    /// A record is larger than [`LARGEST_RECORD`](crate::LARGEST_RECORD).
-    #[error("it has a record of more than {} MB, the limit", crate::LARGEST_RECORD >> 20)]
+    /// A record is larger than [`MAX_RECORD_BYTES`](crate::LARGEST_RECORD).
+    #[error("it has a record of more than {} MB, the limit", crate::MAX_RECORD_BYTES >> 20)]
     RecordTooLarge,
     /// A visit or a campaign names version 0 of the rules.
     #[error("it names rules version 0, which does not exist")]

@@ -6,7 +6,7 @@ use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
 
 use crate::store::{self, JOURNAL};
-use crate::{Error, LARGEST_RECORD, Reader, Record};
+use crate::{Error, MAX_RECORD_BYTES, Reader, Record};
 
 /// A journal's table, for several journals at once.
 const TABLE: &str = "CREATE TABLE records (seq INTEGER NOT NULL, journal TEXT NOT NULL, vehicle TEXT NOT NULL, \
@@ -77,7 +77,7 @@ impl Extract {
         .bind(records + 1)
         .fetch_one(&mut db)
         .await?;
-        if largest > Some(LARGEST_RECORD as i64) {
+        if largest > Some(MAX_RECORD_BYTES as i64) {
             return Err(Error::RecordTooLarge);
         }
         // Twice, since a number counts here by its digits.

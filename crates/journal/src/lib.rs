@@ -33,4 +33,4 @@ pub use writer::{Journal, Lock};
 /// The journal's name in a state folder and in a bundle.
 pub const FILE: &str = "journal.db";
 /// Twice the most that a run's output may be.
-pub const LARGEST_RECORD: usize = 2 * parsers::iperf::LARGEST_OUTPUT;
+pub const MAX_RECORD_BYTES: usize = 2 * parsers::iperf::MAX_OUTPUT_BYTES;

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Buffer, Parameters, Speed};
 
 /// A longer sample means that the phone's clock ticks slipped.
-const LONGEST_SAMPLE_S: f64 = 1.5;
+const MAX_SAMPLE_S: f64 = 1.5;
 /// How much of the last second may be missing. Real phones keep within 4%.
 const SLACK_S: f64 = 0.1;
 
@@ -175,13 +175,13 @@ fn whole_seconds(intervals: &[Interval], seconds: usize) -> (Vec<Speed>, bool) {
         if (interval.start - reached).abs() > SLACK_S {
             break;
         }
-        if interval.end - interval.start > LONGEST_SAMPLE_S {
+        if interval.end - interval.start > MAX_SAMPLE_S {
             return (samples, true);
         }
         // Only the final interval can be a stump: a short one elsewhere makes up for a late tick.
         let is_final = index + 1 == intervals.len().min(seconds);
         let due = (index + 1) as f64;
-        if interval.end < due - if is_final { SLACK_S } else { LONGEST_SAMPLE_S - 1.0 } {
+        if interval.end < due - if is_final { SLACK_S } else { MAX_SAMPLE_S - 1.0 } {
             break;
         }
         samples.push(interval.speed);

@@ -15,7 +15,7 @@ use crate::{Beat, Fix, Moment, Parameters, Period, ServedTest, ServerLog};
 /// seconds that a receiver lacks after a cold start.
 const MARGIN: Duration = Duration::from_secs(20);
 /// An older fix no longer tells the time of a visit.
-const OLDEST_FIX: Duration = Duration::from_secs(3600);
+const MAX_FIX_AGE: Duration = Duration::from_secs(3600);
 
 /// A visit as its vehicle tells of it.
 pub struct VisitDownloads<'a> {
@@ -188,7 +188,7 @@ impl<'a> LogIndex<'a> {
         });
         by_tests.min().map(|zero| Clock { zero, by_gps: false }).or_else(|| {
             let start = visit_downloads.downloads.first()?.started;
-            let fix = visit_downloads.fix.filter(|fix| start.since(fix.at) <= OLDEST_FIX)?;
+            let fix = visit_downloads.fix.filter(|fix| start.since(fix.at) <= MAX_FIX_AGE)?;
             Some(Clock { zero: zero(fix.time?, fix.at)?, by_gps: true })
         })
     }

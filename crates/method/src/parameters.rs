@@ -38,7 +38,7 @@ pub struct Parameters {
 }
 
 fn seconds_in_range<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u16, D::Error> {
-    let (seconds, max) = (u16::deserialize(deserializer)?, Parameters::LONGEST_SECONDS);
+    let (seconds, max) = (u16::deserialize(deserializer)?, Parameters::MAX_SECONDS);
     let error = || de::Error::custom(format!("a run must last between 1 and {max} seconds"));
     (1..=max).contains(&seconds).then_some(seconds).ok_or_else(error)
 }
@@ -57,7 +57,7 @@ impl Parameters {
     /// §65.
     pub const SECONDS: u16 = 30;
     /// For a rehearsal.
-    pub const LONGEST_SECONDS: u16 = 600;
+    pub const MAX_SECONDS: u16 = 600;
 
     /// Whether runs made like this can enter a real verdict.
     pub fn follow_the_decision(self) -> bool {

@@ -8,7 +8,7 @@ use crate::{Cause, Moment};
 
 /// The rest after a whole ladder has failed. It doubles each time, up to an hour.
 const FIRST_REST: Duration = Duration::from_secs(120);
-const LONGEST_REST: Duration = Duration::from_secs(3600);
+const MAX_BACKOFF: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
@@ -115,7 +115,7 @@ impl RepairSequence {
             }
         }
         (self.next, self.not_before) = (0, now + self.rest);
-        self.rest = (2 * self.rest).min(LONGEST_REST);
+        self.rest = (2 * self.rest).min(MAX_BACKOFF);
         None
     }
 }

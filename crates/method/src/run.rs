@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// So that one deaf port on the server cannot fail an operator.
-const FEWEST_TRIES: usize = 2;
+const MIN_TRIES: usize = 2;
 
 /// All that was observed of one run.
 #[derive(Clone, Debug, Default)]
@@ -156,7 +156,7 @@ impl Evidence {
         }
         let tried_until = match tries.last() {
             _ if last.reading.is_foreign(codes) => last.at,
-            Some(download) if tries.len() >= FEWEST_TRIES => download.ended,
+            Some(download) if tries.len() >= MIN_TRIES => download.ended,
             _ => return false,
         };
         let restarted = self.snapshots.iter().filter_map(|snapshot| snapshot.restarted).max();
@@ -166,9 +166,9 @@ impl Evidence {
 
     /// iperf3's error, or else the end of what it printed in place of a test, or else adb's words.
     fn raw_words(&self) -> Option<String> {
-        const LONGEST: usize = 300;
+        const MAX_LENGTH: usize = 300;
         let of_iperf = self.downloads.last().and_then(|Download { capture, raw, .. }| {
-            let tail = String::from_utf8_lossy(&raw[raw.len().saturating_sub(LONGEST)..]);
+            let tail = String::from_utf8_lossy(&raw[raw.len().saturating_sub(MAX_LENGTH)..]);
             let unreadable = capture.ending == Ending::Unreadable && !tail.trim().is_empty();
             capture.transcript.error.clone().or(unreadable.then(|| tail.trim().into()))
         });

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 const LOADED_PERCENT: u64 = 80;
 const CLOCK_ERROR_MS: u64 = 1000;
 /// A beat is due every 10 s. Over a longer one the machine stood still.
-const LONGEST_BEAT: Duration = Duration::from_secs(15);
+const MAX_HEARTBEAT_INTERVAL: Duration = Duration::from_secs(15);
 /// How far two beats may lie apart without a gap between them.
 const SLACK: Duration = Duration::from_secs(1);
 
@@ -137,7 +137,7 @@ impl ServerLog {
         let Vitals { ms, cpu, mbps, online, clock_ms, tests, closed } = vitals;
         let length = Duration::from_millis(ms.into());
         let period = Period { from: before(until, length), until };
-        if length > LONGEST_BEAT {
+        if length > MAX_HEARTBEAT_INTERVAL {
             self.outages.push(period);
         } else if whole {
             let loaded = u64::from(cpu) >= LOADED_PERCENT
@@ -151,7 +151,7 @@ impl ServerLog {
     /// Each with its index.
     pub(crate) fn beats_in(&self, period: Period) -> impl Iterator<Item = (usize, &Beat)> {
         let first = self.beats.partition_point(|beat| beat.period.until < period.from);
-        let last_end = period.widened(LONGEST_BEAT).until;
+        let last_end = period.widened(MAX_HEARTBEAT_INTERVAL).until;
         let later = (first..).zip(&self.beats[first..]);
         let near = later.take_while(move |(_, beat)| beat.period.until <= last_end);
         near.filter(move |(_, beat)| beat.period.overlaps(period))

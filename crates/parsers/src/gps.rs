@@ -96,8 +96,8 @@ impl Decoder {
 
     /// The same for gpsd's JSON. gpsd_proto fails on some other classes, so it gets only these two.
     fn report(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Report>)> {
-        const LONGEST: usize = 32 * 1024;
-        let text = &text[..text.len().min(LONGEST)];
+        const MAX_LENGTH: usize = 32 * 1024;
+        let text = &text[..text.len().min(MAX_LENGTH)];
         let mut values = serde_json::Deserializer::from_slice(text).into_iter::<Head>();
         let Head { class, used, devices } = values.next()?.ok()?;
         let json = &text[..values.byte_offset()];

@@ -16,7 +16,7 @@ use crate::join::{Joined, Sector, join};
 use crate::shapes::{self, Shape};
 use crate::{Crs, Error, Order, Outline, Progress, Summary, population};
 
-pub const MOST_POINTS: u32 = 100_000;
+pub const MAX_POINTS: u32 = 100_000;
 /// The points after the last, which take the place of any that cannot be measured.
 const RESERVE: u32 = 200;
 

@@ -13,7 +13,7 @@ use crate::{Drawn, Error, Outline, Point, Summary, Terms, formats};
 const FORMAT: u32 = 1;
 const PLAN: &str = "plan.json";
 const OUTLINE: &str = "outline.json";
-const LARGEST_JSON: u64 = 16 << 20;
+const MAX_JSON_BYTES: u64 = 16 << 20;
 
 /// `plan.json`: all that it takes to repeat the draw, but for Statbel's files themselves.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,7 +56,7 @@ impl Plan {
         }
         let plan: Self = serde_json::from_str(json).map_err(unreadable)?;
         let sound = plan.terms.fingerprint() == plan.fingerprint
-            && (1..=crate::MOST_POINTS).contains(&plan.terms.points);
+            && (1..=crate::MAX_POINTS).contains(&plan.terms.points);
         sound
             .then_some(plan)
             .ok_or("it does not match its own fingerprint: it was changed after the draw".into())
@@ -98,7 +98,7 @@ impl Folder {
 
     pub fn plan(&self) -> Result<Plan, Error> {
         let path = self.0.join(PLAN);
-        let json = text::read(&path, LARGEST_JSON).map_err(|error| {
+        let json = text::read(&path, MAX_JSON_BYTES).map_err(|error| {
             Error(format!("{error}. Name the folder that `roofbox plan draw` wrote"))
         })?;
         Plan::parse(&json).map_err(|why| Error::in_file(&path, why))
@@ -123,7 +123,7 @@ impl Folder {
 
     pub fn outline(&self) -> Result<Outline, Error> {
         let path = self.0.join(OUTLINE);
-        serde_json::from_str(&text::read(&path, LARGEST_JSON)?)
+        serde_json::from_str(&text::read(&path, MAX_JSON_BYTES)?)
             .map_err(|error| Error::in_file(&path, error))
     }
 

@@ -20,7 +20,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 pub use crs::Crs;
-pub use draw::{Drawn, MOST_POINTS, Point, Terms, draw, random_seed};
+pub use draw::{Drawn, MAX_POINTS, Point, Terms, draw, random_seed};
 pub use folder::{Folder, Plan, refuse_existing, write_private};
 pub use join::Summary;
 pub use order::Order;

@@ -82,11 +82,11 @@ impl Places {
         ];
         let date_at = table.column(&["not_before"])?;
         let dates = date_at.map(|at| table.dates(at)).unwrap_or_default();
-        if table.rows.is_empty() || table.rows.len() > crate::MOST_POINTS as usize {
+        if table.rows.is_empty() || table.rows.len() > crate::MAX_POINTS as usize {
             let words = format!(
                 "it has {} points below its header: give 1 to {}",
                 table.rows.len(),
-                crate::MOST_POINTS
+                crate::MAX_POINTS
             );
             return Err(table.problem_overall(words).into());
         }

@@ -11,7 +11,7 @@ const CODE: Names = &["CD_SECTOR"];
 const COUNT: Names = &["TOTAL", "POPULATION", "MS_POPULATION"];
 const MUNICIPALITY: Names = &["CD_REFNIS", "CD_MUNTY_REFNIS"];
 /// No sector has nearly so many.
-const MOST_PEOPLE: u64 = 100_000_000;
+const MAX_PEOPLE: u64 = 100_000_000;
 
 pub(crate) struct Row {
     pub people: u64,
@@ -32,7 +32,7 @@ pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
         let code = row.cells[code_at].to_uppercase();
         let problem = |words: String| Error::from(table.problem(row, words));
         let people =
-            numbers.whole(&row.cells[count_at]).and_then(|people| match people > MOST_PEOPLE {
+            numbers.whole(&row.cells[count_at]).and_then(|people| match people > MAX_PEOPLE {
                 true => Err(format!("{people} is more than Belgium has")),
                 false => Ok(people),
             });

@@ -15,8 +15,8 @@ const SECONDS: Names = &["seconds"];
 const BUFFER: Names = &["buffer"];
 const RULES: Names = &["rules"];
 /// Ten times a campaign.
-const MOST_TASKS: usize = 10_000;
-const LONGEST_ROAD: usize = 100;
+const MAX_TASKS: usize = 10_000;
+const MAX_ROAD_LENGTH: usize = 100;
 
 pub fn read(path: &Path) -> Result<WorkList, Error> {
     let mut table =
@@ -25,15 +25,15 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
                 "{why}. `roofbox plan route --depot` and `campaign next` write work lists"
             ))
         })?;
-    if table.rows.len() > MOST_TASKS {
-        let words = format!("it has more than {MOST_TASKS} points: share them among vehicles");
+    if table.rows.len() > MAX_TASKS {
+        let words = format!("it has more than {MAX_TASKS} points: share them among vehicles");
         return Err(table.problem_overall(words).into());
     }
     repair_ids(&mut table)?;
     let places = Places::of(&table)?.places;
     let is_hash = |text: &String| text.len() == 64 && text.bytes().all(|b| b.is_ascii_hexdigit());
     let plan = on_every_row(&table, FINGERPRINT, is_hash)?;
-    let seconds = on_every_row(&table, SECONDS, |n| (1..=Parameters::LONGEST_SECONDS).contains(n))?;
+    let seconds = on_every_row(&table, SECONDS, |n| (1..=Parameters::MAX_SECONDS).contains(n))?;
     let buffer = on_every_row(&table, BUFFER, |_| true)?;
 
     let rules = rules_in(&table)?.unwrap_or(Rules::V1.number());
@@ -55,7 +55,7 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
                 .replace(char::is_control, " ")
                 .trim()
                 .chars()
-                .take(LONGEST_ROAD)
+                .take(MAX_ROAD_LENGTH)
                 .collect(),
             not_before: place.not_before,
         });

@@ -14,14 +14,14 @@ use tokio::sync::Semaphore;
 use tokio::time::sleep;
 
 /// A browser keeps up to six open.
-const MOST_CONNECTIONS: usize = 64;
-const LARGEST_HEADERS: usize = 16 * 1024;
+const MAX_CONNECTIONS: usize = 64;
+const MAX_HEADERS_BYTES: usize = 16 * 1024;
 /// For a request to arrive, and for a browser to take what it is sent.
 pub const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Never ends, and may be cancelled. Each request carries the address at which it arrived.
 pub async fn serve(listener: TcpListener, routes: Router) {
-    let connections = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    let connections = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     while let Ok(permit) = connections.clone().acquire_owned().await {
         let accepted = listener.accept().await.and_then(|(stream, _)| {
             stream.set_nodelay(true)?;
@@ -38,7 +38,7 @@ pub async fn serve(listener: TcpListener, routes: Router) {
             let mut http = http1::Builder::new();
             http.timer(TokioTimer::new())
                 .header_read_timeout(PATIENCE)
-                .max_buf_size(LARGEST_HEADERS);
+                .max_buf_size(MAX_HEADERS_BYTES);
             let _ = http.serve_connection(TokioIo::new(stream), service).await;
             drop(permit);
         });

@@ -20,7 +20,7 @@ use tokio::sync::Mutex;
 
 use crate::{Desk, Language, http};
 
-const LARGEST_FORM: usize = 64 * 1024;
+const MAX_FORM_BYTES: usize = 64 * 1024;
 
 struct Page {
     address: SocketAddr,
@@ -60,7 +60,7 @@ pub async fn bind(archive: Archive, port: u16) -> Result<(String, impl Future<Ou
     let url = format!("http://{}{path}", page.address);
     let routes = Router::new()
         .route(&path, get(show).post(decide))
-        .layer(DefaultBodyLimit::max(LARGEST_FORM));
+        .layer(DefaultBodyLimit::max(MAX_FORM_BYTES));
     let routes = routes.layer(from_fn_with_state(page.clone(), guard)).with_state(page);
     Ok((url, http::serve(listener, routes)))
 }

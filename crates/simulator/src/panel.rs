@@ -10,7 +10,7 @@ use tokio::task::JoinSet;
 use crate::pty::Pty;
 
 /// Enough for any test, and bounded for a demo that is left running.
-const MOST_LINES: usize = 10_000;
+const MAX_LINES: usize = 10_000;
 
 /// The lines that the panel has been sent, each with the time that it came.
 #[derive(Clone, Debug, Default)]
@@ -25,7 +25,7 @@ impl Lamps {
 
     fn add(&self, line: String) {
         if let Ok(mut lines) = self.0.lock() {
-            let excess = lines.len().saturating_sub(MOST_LINES);
+            let excess = lines.len().saturating_sub(MAX_LINES);
             lines.drain(..excess);
             lines.push((Instant::now(), line));
         }

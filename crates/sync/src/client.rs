@@ -30,7 +30,7 @@ const RECORDS_TO_A_REQUEST: i64 = 80;
 const CONNECT_DEADLINE: Duration = Duration::from_secs(15);
 const REQUEST_DEADLINE: Duration = Duration::from_secs(120);
 /// A work list of 10,000 points is 2 MB.
-const LARGEST_ANSWER: usize = 8 << 20;
+const MAX_ANSWER_BYTES: usize = 8 << 20;
 
 type Failure = Box<dyn StdError + Send + Sync>;
 
@@ -223,7 +223,7 @@ impl<'a> Sender<'a> {
             let response = sender.send_request(request).await?;
             let status = response.status();
             let body =
-                axum::body::to_bytes(Body::new(response.into_body()), LARGEST_ANSWER).await?;
+                axum::body::to_bytes(Body::new(response.into_body()), MAX_ANSWER_BYTES).await?;
             serde_json::from_slice(&body)
                 .map_err(|_| format!("it answers {status}, and is no roofbox archive").into())
         };

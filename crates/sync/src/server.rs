@@ -24,13 +24,13 @@ use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
 use super::Certificate;
-use super::wire::{self, Answer, LARGEST_BODY, Offer, WorkQuery};
+use super::wire::{self, Answer, MAX_BODY_BYTES, Offer, WorkQuery};
 use crate::Error;
 
-const MOST_CONNECTIONS: usize = 256;
+const MAX_CONNECTIONS: usize = 256;
 /// Bounds the memory that bodies can take.
-const MOST_UPLOADS: usize = 8;
-const LARGEST_HEADERS: usize = 16 * 1024;
+const MAX_UPLOADS: usize = 8;
+const MAX_HEADERS_BYTES: usize = 16 * 1024;
 const GREETING_DEADLINE: Duration = Duration::from_secs(20);
 const CONNECTION_DEADLINE: Duration = Duration::from_secs(300);
 
@@ -50,7 +50,7 @@ impl Server {
             key: archive.key()?,
             reader: Mutex::new(archive.reopen().await?),
             writer: Mutex::new((archive, Holdings::default())),
-            uploads: Arc::new(Semaphore::new(MOST_UPLOADS)),
+            uploads: Arc::new(Semaphore::new(MAX_UPLOADS)),
         })
     }
 
@@ -60,7 +60,7 @@ impl Server {
             .route(wire::PATH, post(sync))
             .route(wire::WORK_PATH, post(work))
             .with_state(Arc::new(self));
-        let connections = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+        let connections = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         while let Ok(permit) = connections.clone().acquire_owned().await {
             let Ok((stream, _)) = listener.accept().await else {
                 sleep(Duration::from_millis(100)).await;
@@ -74,7 +74,7 @@ impl Server {
                     let mut http = http1::Builder::new();
                     http.timer(TokioTimer::new())
                         .header_read_timeout(GREETING_DEADLINE)
-                        .max_buf_size(LARGEST_HEADERS);
+                        .max_buf_size(MAX_HEADERS_BYTES);
                     let _ = http
                         .keep_alive(false)
                         .serve_connection(TokioIo::new(stream), service)
@@ -125,14 +125,14 @@ impl Server {
         let too_large = || {
             (
                 StatusCode::PAYLOAD_TOO_LARGE,
-                format!("the body broke off, or is larger than {} MB", LARGEST_BODY >> 20),
+                format!("the body broke off, or is larger than {} MB", MAX_BODY_BYTES >> 20),
             )
         };
-        if body.size_hint().lower() > LARGEST_BODY as u64 {
+        if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
             return Err(too_large());
         }
         let permit = self.uploads.clone().acquire_owned().await;
-        let body = axum::body::to_bytes(body, LARGEST_BODY).await.map_err(|_| too_large())?;
+        let body = axum::body::to_bytes(body, MAX_BODY_BYTES).await.map_err(|_| too_large())?;
         // On a task of its own: a vehicle that hangs up must not cancel a transaction halfway.
         let server = self.clone();
         let stored = tokio::spawn(async move {

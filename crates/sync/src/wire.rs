@@ -10,7 +10,7 @@ use flate2::write::GzEncoder;
 use hyper::HeaderMap;
 use jiff::Timestamp;
 use journal::entry::Receipt;
-use journal::{LARGEST_RECORD, Record};
+use journal::{MAX_RECORD_BYTES, Record};
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 
@@ -25,7 +25,7 @@ pub(crate) const SIGNATURE: &str = "roofbox-signature";
 /// has no error codes, so the words are part of the protocol.
 pub(crate) const UPGRADE: &str = "install a newer roofbox";
 /// Packed or not. A visit is about 0.4 MB unpacked.
-pub(crate) const LARGEST_BODY: usize = 32 << 20;
+pub(crate) const MAX_BODY_BYTES: usize = 32 << 20;
 
 /// A manifest of one span, and the ends of the vehicle's own unbroken stretch around that span.
 #[derive(Serialize, Deserialize)]
@@ -87,9 +87,9 @@ pub fn pack(records: &[Record]) -> std::io::Result<Vec<u8>> {
 pub fn unpack(packed: &[u8]) -> Result<Vec<Record>, Error> {
     let malformed = || Error::MalformedRequest("the body does not hold records");
     let mut bytes = Vec::new();
-    let unpacked = GzDecoder::new(packed).take(LARGEST_BODY as u64 + 1).read_to_end(&mut bytes);
-    if unpacked.map_err(|_| malformed())? > LARGEST_BODY {
-        return Err(Error::BodyTooLarge { limit_mb: LARGEST_BODY >> 20 });
+    let unpacked = GzDecoder::new(packed).take(MAX_BODY_BYTES as u64 + 1).read_to_end(&mut bytes);
+    if unpacked.map_err(|_| malformed())? > MAX_BODY_BYTES {
+        return Err(Error::BodyTooLarge { limit_mb: MAX_BODY_BYTES >> 20 });
     }
     let (mut rest, mut records) = (&bytes[..], Vec::new());
     while !rest.is_empty() {
@@ -99,7 +99,7 @@ pub fn unpack(packed: &[u8]) -> Result<Vec<Record>, Error> {
             serde_json::from_slice(line).map_err(|_| malformed())?;
         let (body, after) = after.split_at_checked(length).ok_or_else(malformed)?;
         // The archive keeps it for good, and no package with it could be verified.
-        if line.len() + body.len() > LARGEST_RECORD {
+        if line.len() + body.len() > MAX_RECORD_BYTES {
             return Err(journal::Error::RecordTooLarge.into());
         }
         records.push(Record { body: Some(body.into()), ..record });

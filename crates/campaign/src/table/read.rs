@@ -15,7 +15,7 @@ const POINT: Names = &["point"];
 const OPERATOR: Names = &["operator"];
 const SPEEDS: [Names; 2] = [&["mbps_1"], &["mbps_2"]];
 /// No phone is so fast. Such a number is in another unit, a date, or has lost its decimal mark.
-const FASTEST_MBPS: f64 = 10_000.0;
+const MAX_MBPS: f64 = 10_000.0;
 
 /// By the operator's index: the row, and whether the point is covered.
 type Results<'a> = BTreeMap<usize, (&'a Row, Option<bool>)>;
@@ -92,7 +92,7 @@ fn speed(cell: &str, numbers: Numbers) -> Result<Option<Speed>, String> {
         return Ok(None);
     }
     match numbers.decimal(cell)? {
-        mbps if mbps > FASTEST_MBPS => Err(format!(
+        mbps if mbps > MAX_MBPS => Err(format!(
             "{cell:?} is more than any phone reaches: is it in another unit, or has a spreadsheet dropped its decimal mark or made a date of it?"
         )),
         mbps => Speed::from_mbps(mbps).map(Some).ok_or(format!("{cell:?} is negative")),

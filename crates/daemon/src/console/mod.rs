@@ -31,7 +31,7 @@ use crate::screen::Intercom;
 use crate::settings::Settings;
 use crate::supervisor::Supervisor;
 
-const LARGEST_FORM: usize = 16 * 1024;
+const MAX_FORM_BYTES: usize = 16 * 1024;
 /// The van's network may come up after the daemon.
 const BIND_PAUSE: Duration = Duration::from_secs(2);
 
@@ -70,7 +70,7 @@ async fn serve(console: Arc<Console>) {
         .route("/do/{action}", post(actions::act))
         .route("/export", post(export::make))
         .route("/export/{name}", get(export::fetch))
-        .layer(DefaultBodyLimit::max(LARGEST_FORM))
+        .layer(DefaultBodyLimit::max(MAX_FORM_BYTES))
         .layer(from_fn_with_state(console.clone(), access::guard))
         .with_state(console);
     http::serve(listener, routes).await;

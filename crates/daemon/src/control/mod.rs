@@ -27,9 +27,9 @@ use super::supervisor::{Supervisor, Tasks};
 
 const SOCKET: &str = "control.sock";
 /// A work list of 10,000 points is 2 MB.
-const LONGEST_REQUEST: u64 = 8 << 20;
-const MOST_CONNECTIONS: usize = 32;
-pub(crate) const LONGEST_WORDS: usize = 1000;
+const MAX_REQUEST_LENGTH: u64 = 8 << 20;
+const MAX_CONNECTIONS: usize = 32;
+pub(crate) const MAX_TEXT_LENGTH: usize = 1000;
 const DEADLINE: Duration = Duration::from_secs(20);
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -68,8 +68,8 @@ pub struct Start {
 /// A technician's own words for the record.
 pub fn words(text: &str) -> Result<String, String> {
     match text.trim() {
-        text if (1..=LONGEST_WORDS).contains(&text.chars().count()) => Ok(text.into()),
-        _ => Err(format!("give 1 to {LONGEST_WORDS} characters")),
+        text if (1..=MAX_TEXT_LENGTH).contains(&text.chars().count()) => Ok(text.into()),
+        _ => Err(format!("give 1 to {MAX_TEXT_LENGTH} characters")),
     }
 }
 
@@ -137,7 +137,7 @@ impl Listener {
         let (forward, calls) = mpsc::unbounded_channel();
         let mut task = Tasks::new(supervisor);
         task.spawn("the control socket", async move {
-            let connections = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+            let connections = Arc::new(Semaphore::new(MAX_CONNECTIONS));
             let limiter = Arc::new(RateLimiter::default());
             loop {
                 let Ok((mut stream, _)) = listener.accept().await else {
@@ -146,7 +146,7 @@ impl Listener {
                 };
                 let Ok(permit) = connections.clone().try_acquire_owned() else {
                     let why = format!(
-                        "the daemon serves {MOST_CONNECTIONS} commands at once, the limit: end some"
+                        "the daemon serves {MAX_CONNECTIONS} commands at once, the limit: end some"
                     );
                     let _ = write_reply(&mut stream, &Reply::Failed(why)).await;
                     continue;
@@ -174,7 +174,7 @@ async fn answer(
     limiter: &RateLimiter,
 ) -> io::Result<()> {
     let mut line = Vec::new();
-    let mut limited = BufReader::new((&mut stream).take(LONGEST_REQUEST));
+    let mut limited = BufReader::new((&mut stream).take(MAX_REQUEST_LENGTH));
     timeout(DEADLINE, limited.read_until(b'\n', &mut line)).await??;
     let request = match admit(line, limiter) {
         Ok(request) => request,
@@ -192,8 +192,8 @@ async fn answer(
 }
 
 fn admit(line: Vec<u8>, limiter: &RateLimiter) -> Result<Request, String> {
-    if line.len() as u64 == LONGEST_REQUEST {
-        let limit = LONGEST_REQUEST >> 20;
+    if line.len() as u64 == MAX_REQUEST_LENGTH {
+        let limit = MAX_REQUEST_LENGTH >> 20;
         return Err(format!("the request is larger than {limit} MB, the limit: give fewer points"));
     }
     let request = serde_json::from_slice(&line)

@@ -9,7 +9,7 @@ use method::Moment;
 use super::Request;
 
 /// A technician gives a few in an hour.
-const MOST: usize = 120;
+const MAX_REQUESTS: usize = 120;
 const PERIOD: Duration = Duration::from_secs(60);
 
 /// When the last requests were let through.
@@ -24,9 +24,9 @@ impl RateLimiter {
         }
         let mut recent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         recent.retain(|&then| now.since(then) < PERIOD);
-        if recent.len() == MOST {
+        if recent.len() == MAX_REQUESTS {
             return Err(format!(
-                "more than {MOST} notes, skips and work lists in a minute is past the limit: wait a minute"
+                "more than {MAX_REQUESTS} notes, skips and work lists in a minute is past the limit: wait a minute"
             ));
         }
         recent.push_back(now);

@@ -9,7 +9,7 @@ use toml::Spanned;
 
 use super::file::Server;
 
-const LARGEST_FILE: u64 = 1 << 20;
+const MAX_FILE_BYTES: u64 = 1 << 20;
 
 pub(super) fn read(source: &Source, server: &Server) -> Result<Option<Login>, UsageError> {
     let (username, password, key) =
@@ -31,7 +31,7 @@ pub(super) fn read(source: &Source, server: &Server) -> Result<Option<Login>, Us
     };
     let file = |path: &Spanned<PathBuf>, is_valid: &dyn Fn(&str) -> bool, what: &str| {
         let remedy = format!("copy {what} from the test server, readable for the daemon's user");
-        match files::text::read(&source.resolve(path.get_ref()), LARGEST_FILE) {
+        match files::text::read(&source.resolve(path.get_ref()), MAX_FILE_BYTES) {
             Ok(text) if is_valid(text.trim()) => Ok(text.trim().to_owned()),
             Ok(_) => Err(source.problem(path.span(), format!("this is another file: {remedy}"))),
             Err(why) => Err(source.problem(path.span(), format!("{why}: {remedy}"))),

@@ -65,8 +65,8 @@ impl Settings {
         let login = login::read(&source, &server)?;
         let seconds = source.require_if_set(
             file.method.seconds,
-            |seconds| (1..=Parameters::LONGEST_SECONDS).contains(seconds),
-            &format!("give 1 to {} seconds; the method's is 30", Parameters::LONGEST_SECONDS),
+            |seconds| (1..=Parameters::MAX_SECONDS).contains(seconds),
+            &format!("give 1 to {} seconds; the method's is 30", Parameters::MAX_SECONDS),
         )?;
         let buffer =
             file.method.buffer.map_or(Ok(Buffer::default()), |word| buffer(&source, &word))?;

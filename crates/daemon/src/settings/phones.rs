@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use campaign::obligations::MOST_OPERATORS;
+use campaign::obligations::MAX_OPERATORS;
 use files::UsageError;
 use files::toml_file::{Source, nearest};
 use method::{Operator, OperatorId, PhoneName, Team};
@@ -24,7 +24,7 @@ pub(super) fn check(
     tables: &[Spanned<file::Phone>],
     operators: &[Operator],
 ) -> Result<Vec<Phone>, UsageError> {
-    source.at_most(2 * MOST_OPERATORS, "phones", tables.iter().map(Spanned::span))?;
+    source.at_most(2 * MAX_OPERATORS, "phones", tables.iter().map(Spanned::span))?;
     let mut phones: Vec<Phone> = Vec::new();
     for table in tables {
         let file::Phone { name, operator, data_plan, .. } = table.get_ref();

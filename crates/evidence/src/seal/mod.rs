@@ -12,7 +12,7 @@ pub use draft::Draft;
 use files::{sheet, text};
 use rustix::fs::OFlags;
 use sha2::{Digest, Sha256};
-use walk::{Found, LARGEST_FILE, LARGEST_JOURNAL};
+use walk::{Found, MAX_FILE_BYTES, MAX_JOURNAL_BYTES};
 
 use crate::{Error, PublicKey, Purpose, Signers};
 
@@ -62,7 +62,7 @@ impl Sealed {
                 Err(Error::BadFiles(format!("{name} is missing, so the bundle is incomplete")))
             }
         };
-        let (list, signature) = (read(SUMS, LARGEST_FILE)?, read(SIGNATURE, 1 << 20)?);
+        let (list, signature) = (read(SUMS, MAX_FILE_BYTES)?, read(SIGNATURE, 1 << 20)?);
         let key = PublicKey::that_signed(Purpose::Bundle, &list, &signature);
         let key = key.ok_or(Error::BadSignature)?;
         let [list, signature] =
@@ -88,7 +88,8 @@ impl Sealed {
     pub fn read(&self, name: &str) -> Result<Vec<u8>, Error> {
         let hash =
             self.sums.get(name).ok_or_else(|| Error::BadFiles(format!("{name} is missing")))?;
-        let bytes = text::read_bytes(&self.folder.join(name), LARGEST_FILE).map_err(Error::Text)?;
+        let bytes =
+            text::read_bytes(&self.folder.join(name), MAX_FILE_BYTES).map_err(Error::Text)?;
         if sha256(&bytes) == *hash {
             Ok(bytes)
         } else {
@@ -202,7 +203,7 @@ fn hash_file(path: &Path) -> Result<String, Error> {
         )?;
         let mut hasher = Sha256::new();
         io::copy(
-            &mut io::BufReader::with_capacity(1 << 16, File::from(file).take(LARGEST_JOURNAL)),
+            &mut io::BufReader::with_capacity(1 << 16, File::from(file).take(MAX_JOURNAL_BYTES)),
             &mut hasher,
         )?;
         Ok(hex::encode(hasher.finalize()))

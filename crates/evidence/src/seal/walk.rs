@@ -8,12 +8,12 @@ use tempfile::TempDir;
 
 use crate::Error;
 
-const MOST_FILES: usize = 500_000;
-const DEEPEST: usize = 4;
+const MAX_FILES: usize = 500_000;
+const MAX_DEPTH: usize = 4;
 /// A campaign's is 500 MB.
-pub(super) const LARGEST_JOURNAL: u64 = 8 << 30;
-pub(super) const LARGEST_FILE: u64 = 128 << 20;
-const LARGEST_FOLDER: u64 = 16 << 30;
+pub(super) const MAX_JOURNAL_BYTES: u64 = 8 << 30;
+pub(super) const MAX_FILE_BYTES: u64 = 128 << 20;
+const MAX_FOLDER_BYTES: u64 = 16 << 30;
 
 /// What operating systems drop on sticks.
 const LITTER: &[&str] = &[
@@ -38,10 +38,10 @@ fn is_litter(name: &str) -> bool {
 
 /// Unpacks a zip of a folder, or of a folder's contents, and returns where that folder now is.
 pub(super) fn unzip(zip: &Path) -> Result<(PathBuf, TempDir), Error> {
-    let file = files::text::open(zip, LARGEST_FOLDER).map_err(Error::Text)?;
+    let file = files::text::open(zip, MAX_FOLDER_BYTES).map_err(Error::Text)?;
     let unpack = || {
         let scratch = tempfile::tempdir()?;
-        files::zipped::unpack_all(file, scratch.path(), MOST_FILES, LARGEST_FOLDER)?;
+        files::zipped::unpack_all(file, scratch.path(), MAX_FILES, MAX_FOLDER_BYTES)?;
         let entries = fs::read_dir(scratch.path())?.flatten();
         let own = entries.filter(|entry| !is_litter(&entry.file_name().to_string_lossy()));
         let folder = match own.map(|entry| entry.path()).collect::<Vec<_>>().as_slice() {
@@ -69,11 +69,11 @@ impl Found {
             let name = format!("{prefix}{own_name}");
             let metadata = entry.metadata().map_err(Error::at(entry.path()))?;
             let refuse = |why: String| Err(Error::BadFiles(format!("{name} {why}")));
-            let largest = if name == journal::FILE { LARGEST_JOURNAL } else { LARGEST_FILE };
+            let largest = if name == journal::FILE { MAX_JOURNAL_BYTES } else { MAX_FILE_BYTES };
             self.entries += 1;
-            if self.entries > MOST_FILES || depth == DEEPEST {
+            if self.entries > MAX_FILES || depth == MAX_DEPTH {
                 return refuse(format!(
-                    "is past the limit of {MOST_FILES} files in {DEEPEST} levels"
+                    "is past the limit of {MAX_FILES} files in {MAX_DEPTH} levels"
                 ));
             } else if !metadata.is_dir() && !metadata.is_file() {
                 return refuse("is a link or a special file, which no bundle holds".into());
@@ -81,11 +81,11 @@ impl Found {
                 self.litter.push(name);
             } else if metadata.is_dir() {
                 self.walk(&entry.path(), &format!("{name}/"), depth + 1)?;
-            } else if metadata.len() > largest || self.bytes + metadata.len() > LARGEST_FOLDER {
+            } else if metadata.len() > largest || self.bytes + metadata.len() > MAX_FOLDER_BYTES {
                 return refuse(format!(
                     "is too large: the limits are {} MB for it, and {} MB in all",
                     largest >> 20,
-                    LARGEST_FOLDER >> 20
+                    MAX_FOLDER_BYTES >> 20
                 ));
             } else {
                 self.bytes += metadata.len();

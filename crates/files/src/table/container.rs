@@ -2,12 +2,12 @@
 
 use std::io::Cursor;
 
-use super::grid::{Failure, Fits, Grid, LARGEST, Taken};
+use super::grid::{Failure, Fits, Grid, MAX_BYTES, Taken};
 use super::{delimited, workbook};
 use crate::{text, zipped};
 
 /// As a workbook, Statbel's population unpacks to 12 MB.
-const LARGEST_UNPACKED: u64 = 128 << 20;
+const MAX_UNPACKED_BYTES: u64 = 128 << 20;
 
 /// Every grid in the file.
 pub(super) fn read(bytes: &[u8], fits: Fits<'_>) -> Result<Vec<Grid>, Failure> {
@@ -17,9 +17,9 @@ pub(super) fn read(bytes: &[u8], fits: Fits<'_>) -> Result<Vec<Grid>, Failure> {
     }
     let (folder, mut grids) = (tempfile::tempdir()?, Vec::new());
     let kinds = ["txt", "csv", "tsv", "xlsx"];
-    for file in zipped::unpack(Cursor::new(bytes), &kinds, folder.path(), LARGEST)? {
+    for file in zipped::unpack(Cursor::new(bytes), &kinds, folder.path(), MAX_BYTES)? {
         let name = file.file_name().unwrap_or_default().to_string_lossy();
-        let inner = read_one(&text::read_bytes(&file, LARGEST)?, fits, &mut taken)?;
+        let inner = read_one(&text::read_bytes(&file, MAX_BYTES)?, fits, &mut taken)?;
         grids
             .extend(inner.into_iter().map(|grid| Grid { part: Some(name.clone().into()), ..grid }));
     }
@@ -28,9 +28,9 @@ pub(super) fn read(bytes: &[u8], fits: Fits<'_>) -> Result<Vec<Grid>, Failure> {
 
 fn read_one(bytes: &[u8], fits: Fits<'_>, taken: &mut Taken) -> Result<Vec<Grid>, Failure> {
     if zipped::is_zip(bytes) && workbook::is_one(bytes)? {
-        taken.unpacked += zipped::weigh(bytes, LARGEST_UNPACKED - taken.unpacked)?;
-        return match taken.unpacked > LARGEST_UNPACKED {
-            true => Err(zipped::too_large(LARGEST_UNPACKED).into()),
+        taken.unpacked += zipped::weigh(bytes, MAX_UNPACKED_BYTES - taken.unpacked)?;
+        return match taken.unpacked > MAX_UNPACKED_BYTES {
+            true => Err(zipped::too_large(MAX_UNPACKED_BYTES).into()),
             false => workbook::read(bytes, taken),
         };
     }

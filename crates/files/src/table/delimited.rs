@@ -6,7 +6,7 @@ use super::HEADER_WITHIN;
 use super::grid::{Failure, Fits, Grid, Taken};
 
 pub(super) const SEPARATORS: [u8; 4] = *b",;\t|";
-const LONGEST_ROW: u64 = 1 << 20;
+const MAX_ROW_LENGTH: u64 = 1 << 20;
 
 /// Split at the first separator with which it `fits`.
 pub(super) fn read(text: &str, fits: Fits<'_>, taken: &mut Taken) -> Result<Option<Grid>, Failure> {
@@ -46,23 +46,23 @@ fn split(
     text: &str,
     separator: u8,
     quoting: bool,
-    most_rows: usize,
+    max_rows: usize,
     taken: &mut Taken,
 ) -> Result<Grid, Failure> {
     let mut builder = csv::ReaderBuilder::new();
     builder.has_headers(false).flexible(true).delimiter(separator).quoting(quoting);
     let mut reader = builder.from_reader(text.as_bytes().take(0));
     let (mut grid, mut record) = (Grid::new(None, Some(separator)), csv::StringRecord::new());
-    while grid.rows.len() < most_rows {
+    while grid.rows.len() < max_rows {
         // The reader's position lies before any empty lines that it will skip.
         let at = reader.position();
         let skipped = text[at.byte() as usize..].bytes().take_while(|&byte| byte == b'\n').count();
         let number = at.line() as usize + skipped;
-        reader.get_mut().set_limit(LONGEST_ROW + skipped as u64);
+        reader.get_mut().set_limit(MAX_ROW_LENGTH + skipped as u64);
         let found = reader.read_record(&mut record);
         if reader.get_ref().limit() == 0 {
             let remedy = "check that this is the right file";
-            let limit = LONGEST_ROW >> 20;
+            let limit = MAX_ROW_LENGTH >> 20;
             return Err(
                 format!("row {number} is longer than {limit} MB, the limit: {remedy}").into()
             );

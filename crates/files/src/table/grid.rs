@@ -6,10 +6,10 @@ use super::Row;
 use crate::text;
 
 /// Statbel's population is 3 MB as text, in 20,000 rows of 10 columns.
-pub(super) const LARGEST: u64 = 64 << 20;
-const MOST_ROWS: usize = 1_000_000;
-const MOST_COLUMNS: usize = 1000;
-const MOST_CELLS: usize = 10_000_000;
+pub(super) const MAX_BYTES: u64 = 64 << 20;
+const MAX_ROWS: usize = 1_000_000;
+const MAX_COLUMNS: usize = 1000;
+const MAX_CELLS: usize = 10_000_000;
 
 pub(super) type Failure = Box<dyn Error>;
 /// For a grid that has the header: how many cells a row needs to reach every required column.
@@ -62,10 +62,10 @@ impl Grid {
         taken.cells += self.rows.len() * self.widest - before;
         taken.text += cell.len() as u64;
         let past = match () {
-            _ if column >= MOST_COLUMNS => Some(format!("{MOST_COLUMNS} columns")),
-            _ if taken.rows > MOST_ROWS => Some(format!("{MOST_ROWS} rows")),
-            _ if taken.cells > MOST_CELLS => Some(format!("{MOST_CELLS} cells")),
-            _ if taken.text > LARGEST => Some(format!("{} MB of text", LARGEST >> 20)),
+            _ if column >= MAX_COLUMNS => Some(format!("{MAX_COLUMNS} columns")),
+            _ if taken.rows > MAX_ROWS => Some(format!("{MAX_ROWS} rows")),
+            _ if taken.cells > MAX_CELLS => Some(format!("{MAX_CELLS} cells")),
+            _ if taken.text > MAX_BYTES => Some(format!("{} MB of text", MAX_BYTES >> 20)),
             _ => None,
         };
         if let Some(limit) = past {

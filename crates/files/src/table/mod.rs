@@ -58,7 +58,7 @@ impl Table {
             })
         };
         let bytes =
-            crate::text::read_bytes(path, grid::LARGEST).map_err(|why| Error(why.to_string()))?;
+            crate::text::read_bytes(path, grid::MAX_BYTES).map_err(|why| Error(why.to_string()))?;
         let grids =
             container::read(&bytes, &|grid| Some(header(grid)?.1)).map_err(|why| refuse(&why))?;
 

@@ -7,7 +7,7 @@ use calamine::{DataRef, Reader, Xlsx, XlsxError};
 use super::grid::{Failure, Grid, Taken};
 use crate::zipped;
 
-const MOST_SHEETS: usize = 100;
+const MAX_SHEETS: usize = 100;
 
 /// Whether a zip is a workbook.
 pub(super) fn is_one(bytes: &[u8]) -> Result<bool, Failure> {
@@ -24,9 +24,9 @@ pub(super) fn read(bytes: &[u8], taken: &mut Taken) -> Result<Vec<Grid>, Failure
     let damaged = |why| format!("this workbook is damaged ({why}): save it again from Excel");
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let (sheets, mut grids) = (workbook.sheet_names(), Vec::new());
-    if sheets.len() > MOST_SHEETS {
+    if sheets.len() > MAX_SHEETS {
         let remedy = "save the one that you mean as a file of its own";
-        return Err(format!("it has more than {MOST_SHEETS} sheets, the limit: {remedy}").into());
+        return Err(format!("it has more than {MAX_SHEETS} sheets, the limit: {remedy}").into());
     }
     for sheet in sheets {
         let mut reader = match workbook.worksheet_cells_reader(&sheet) {

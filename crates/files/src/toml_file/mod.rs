@@ -10,7 +10,7 @@ use toml::Spanned;
 
 use crate::UsageError;
 
-const LARGEST: u64 = 1 << 20;
+const MAX_BYTES: u64 = 1 << 20;
 
 pub struct Source {
     pub path: PathBuf,
@@ -19,7 +19,7 @@ pub struct Source {
 
 impl Source {
     pub fn read(path: &Path, remedy: &str) -> Result<Self, UsageError> {
-        let text = crate::text::read(path, LARGEST)
+        let text = crate::text::read(path, MAX_BYTES)
             .map_err(|error| UsageError(format!("{error}. {remedy}")))?;
         Ok(Self { path: path.into(), text })
     }

@@ -28,7 +28,7 @@ const SNAPSHOT_LEAD: Duration = Duration::from_secs(3);
 /// An older look no longer tells how the phone is before its run.
 const MAX_SNAPSHOT_AGE: Duration = Duration::from_secs(10);
 /// The least time that a phone gets to come back before each repeat.
-const LEAST_PATIENCE: Duration = Duration::from_secs(8);
+const MIN_RECOVERY_TIME: Duration = Duration::from_secs(8);
 
 #[derive(Debug)]
 pub enum Event {
@@ -296,7 +296,7 @@ impl VisitMachine {
 
         if let Some(cause) = cause.filter(|_| slot.attempt < MAX_ATTEMPTS && self.end.is_none()) {
             self.actions.push(Action::Repair { phone: slot.phone.clone(), cause });
-            let patient_until = now + self.setup.parameters.duration().max(LEAST_PATIENCE);
+            let patient_until = now + self.setup.parameters.duration().max(MIN_RECOVERY_TIME);
             self.waiting.push_back(Slot { attempt: slot.attempt + 1, patient_until, ..slot });
         }
         true

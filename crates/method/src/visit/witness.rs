@@ -2,7 +2,7 @@
 
 use crate::{Download, PhoneName, Run, Witness};
 
-const MOST_TRIES: usize = 4;
+const MAX_TRIES: usize = 4;
 
 #[derive(Debug, Default)]
 pub(super) struct Search {
@@ -18,7 +18,7 @@ impl Search {
         let mut worked: Vec<_> =
             runs.iter().rev().filter(|run| run.observed.reached_server).collect();
         worked.sort_by_key(|run| (run.finding.needs_witness(), run.finding.cause().is_some()));
-        let in_turn = worked.into_iter().cycle().take(MOST_TRIES).nth(self.tries.len());
+        let in_turn = worked.into_iter().cycle().take(MAX_TRIES).nth(self.tries.len());
         in_turn.map(|run| &run.phone)
     }
 }

@@ -8,7 +8,7 @@ use std::fmt;
 use method::{Capture, Rules};
 
 /// The most output that is kept or read. A run of 30 s prints 45 kB.
-pub const LARGEST_OUTPUT: usize = 8 << 20;
+pub const MAX_OUTPUT_BYTES: usize = 8 << 20;
 
 /// Reads all that iperf3 3.1 to 3.21 printed, with `-J` or `--json-stream`.
 pub fn read(raw: &[u8], rules: Rules) -> Capture {

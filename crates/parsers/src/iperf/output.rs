@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::error_kind;
 
 /// Bounds the time that output full of stray braces can take.
-const MOST_FALSE_STARTS: usize = 200;
+const MAX_FALSE_STARTS: usize = 200;
 
 pub(super) fn parse(text: &str) -> Transcript {
     // Old versions print what C prints for a number that is none.
@@ -65,7 +65,7 @@ fn plain_error(text: &str) -> Option<&str> {
 fn read_tests(text: &str) -> Vec<Test> {
     let mut tests: Vec<Test> = Vec::new();
     let (mut rest, mut false_starts) = (text, 0);
-    while let Some(brace) = rest.find('{').filter(|_| false_starts < MOST_FALSE_STARTS) {
+    while let Some(brace) = rest.find('{').filter(|_| false_starts < MAX_FALSE_STARTS) {
         rest = &rest[brace..];
         let mut document = Document::default();
         let mut reader = serde_json::Deserializer::from_str(rest);

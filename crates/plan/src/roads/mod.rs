@@ -19,7 +19,7 @@ use crate::{Error, Progress};
 pub const FAR_M: f64 = 200.0;
 /// The least that a degree of latitude and of longitude measure in Belgium. In these units, the
 /// distance to a road's box is never more than that to the road.
-const LEAST_METRES: [f64; 2] = [111_000.0, 66_000.0];
+const MIN_METRES: [f64; 2] = [111_000.0, 66_000.0];
 
 pub struct Stop {
     pub position: Position,
@@ -46,7 +46,7 @@ impl Roads {
     pub fn read(path: &Path, progress: Progress<'_>) -> Result<Self, Error> {
         let remedy =
             "Name a whole OpenStreetMap file that ends in .osm.pbf, of Belgium or a part of it";
-        files::text::open(path, pbf::LARGEST)?;
+        files::text::open(path, pbf::MAX_BYTES)?;
         let roads = pbf::read(path, progress)
             .map_err(|error| Error::in_file(path, format!("{error}. {remedy}")))?;
         let boxed = |(index, road): (usize, &Road)| {
@@ -124,7 +124,7 @@ impl Roads {
 }
 
 fn in_metres(Position { lat, lon }: Position) -> [f64; 2] {
-    [lat * LEAST_METRES[0], lon * LEAST_METRES[1]]
+    [lat * MIN_METRES[0], lon * MIN_METRES[1]]
 }
 
 /// On a flat map that is true to scale at the point.

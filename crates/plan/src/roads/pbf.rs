@@ -19,12 +19,12 @@ use crate::Progress;
 const ABSENT: u64 = u64::MAX;
 const BLOCKS_AT_ONCE: usize = 16;
 /// Belgium is under 1 GB.
-pub(super) const LARGEST: u64 = 4 << 30;
-const MOST_BLOCKS: usize = 200_000;
-const MOST_ROADS: usize = 10_000_000;
-const MOST_NODES: usize = 100_000_000;
+pub(super) const MAX_BYTES: u64 = 4 << 30;
+const MAX_BLOCKS: usize = 200_000;
+const MAX_ROADS: usize = 10_000_000;
+const MAX_NODES: usize = 100_000_000;
 /// OpenStreetMap's own limit.
-const LONGEST_NAME: usize = 255;
+const MAX_NAME_LENGTH: usize = 255;
 
 pub(super) struct Road {
     pub kind: &'static str,
@@ -70,8 +70,8 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
         {
             nodes += found.iter().map(|road| road.nodes.len()).sum::<usize>();
             roads.extend(found);
-            if roads.len() > MOST_ROADS || nodes > MOST_NODES {
-                let limit = format!("{MOST_ROADS} roads with {MOST_NODES} nodes");
+            if roads.len() > MAX_ROADS || nodes > MAX_NODES {
+                let limit = format!("{MAX_ROADS} roads with {MAX_NODES} nodes");
                 return Err(refusal(format!("it passes the limit of {limit}")));
             }
             with_nodes.extend(has_nodes.then_some(offset));
@@ -131,8 +131,8 @@ fn blocks(path: &Path) -> osmpbf::Result<(Vec<ByteOffset>, bool)> {
             let limit = MAX_BLOB_MESSAGE_SIZE >> 20;
             return Err(refusal(format!("a block's size is not within the limit of {limit} MB")));
         }
-        if offsets.len() == MOST_BLOCKS {
-            return Err(refusal(format!("it passes the limit of {MOST_BLOCKS} blocks")));
+        if offsets.len() == MAX_BLOCKS {
+            return Err(refusal(format!("it passes the limit of {MAX_BLOCKS} blocks")));
         }
         match (header.blob_type(), offset) {
             (osmpbf::BlobType::OsmData, Some(offset)) => offsets.push(offset),
@@ -162,7 +162,9 @@ fn roads_in(block: &PrimitiveBlock) -> Vec<Road> {
         let kind = kinds::kind(tag)?;
         Some(Road {
             kind,
-            name: tag("name").or(tag("ref")).map(|name| name.chars().take(LONGEST_NAME).collect()),
+            name: tag("name")
+                .or(tag("ref"))
+                .map(|name| name.chars().take(MAX_NAME_LENGTH).collect()),
             nodes: way.refs().map(|id| id as u64).collect(),
         })
     };

@@ -10,13 +10,13 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::{Failure, Found, LARGEST_FEATURE, Ring, is_code_field};
+use super::{Failure, Found, MAX_FEATURE_BYTES, Ring, is_code_field};
 use crate::Progress;
 
 const CHUNK: u64 = 4 << 20;
-const LARGEST_CRS: usize = 64 << 10;
+const MAX_CRS_BYTES: usize = 64 << 10;
 /// Text in another encoding than UTF-8 is held whole.
-const LARGEST_RECODED: u64 = 512 << 20;
+const MAX_RECODED_BYTES: u64 = 512 << 20;
 
 #[derive(Deserialize)]
 struct Feature {
@@ -62,7 +62,7 @@ fn open(path: &Path) -> Result<Box<dyn Read>, Failure> {
     let is_utf8 = str::from_utf8(&start).err().is_none_or(|error| error.error_len().is_none())
         && !start.contains(&0);
     if !is_utf8 && files::text::decode(&start).trim_start().starts_with('{') {
-        return Ok(Box::new(Cursor::new(files::text::read(path, LARGEST_RECODED)?)));
+        return Ok(Box::new(Cursor::new(files::text::read(path, MAX_RECODED_BYTES)?)));
     }
     let start = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&start).to_vec();
     Ok(Box::new(Cursor::new(start).chain(file)))
@@ -156,7 +156,7 @@ impl Reader<'_> {
                     self.skip(b',')?;
                 }
             } else if let (text, "crs") = (self.value::<Box<RawValue>>()?, key.as_str()) {
-                let text = Some(text.get()).filter(|text| text.len() <= LARGEST_CRS);
+                let text = Some(text.get()).filter(|text| text.len() <= MAX_CRS_BYTES);
                 let value: Value = serde_json::from_str(text.ok_or("its crs is too long")?)?;
                 let name = value
                     .pointer("/properties/name")
@@ -209,15 +209,15 @@ impl Reader<'_> {
     fn fill(&mut self) -> Result<bool, Failure> {
         let unread = self.buffer.len() - self.at;
         let mut more = Vec::new();
-        if unread >= LARGEST_FEATURE {
+        if unread >= MAX_FEATURE_BYTES {
             return Err(format!(
                 "after byte {} comes a feature that is broken, or larger than {} MB, the limit",
                 self.passed + self.at as u64,
-                LARGEST_FEATURE >> 20
+                MAX_FEATURE_BYTES >> 20
             )
             .into());
         }
-        let wanted = CHUNK.max(unread as u64).min((LARGEST_FEATURE - unread) as u64);
+        let wanted = CHUNK.max(unread as u64).min((MAX_FEATURE_BYTES - unread) as u64);
         if (&mut self.source).take(wanted).read_to_end(&mut more)? == 0 {
             return Ok(false);
         }

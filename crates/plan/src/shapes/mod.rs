@@ -17,13 +17,13 @@ use crate::crs::is_in_belgium;
 use crate::{Crs, Error, Progress};
 
 /// Statbel's GeoJSON is 227 MB.
-const LARGEST: u64 = 2 << 30;
+const MAX_BYTES: u64 = 2 << 30;
 /// A sector is 11 kB of it on average.
-const LARGEST_FEATURE: usize = 16 << 20;
+const MAX_FEATURE_BYTES: usize = 16 << 20;
 /// Belgium has about 20,000 sectors, with 6 million corners in all.
-const MOST_SHAPES: usize = 200_000;
-const MOST_CORNERS: usize = 50_000_000;
-const MOST_CORNERS_IN_ONE: usize = 250_000;
+const MAX_SHAPES: usize = 200_000;
+const MAX_CORNERS: usize = 50_000_000;
+const MAX_CORNERS_IN_ONE: usize = 250_000;
 const MAIN_EXTENSIONS: [&str; 6] = ["geojson", "json", "shp", "gpkg", "sqlite", "db"];
 
 pub(crate) struct Shapes {
@@ -48,10 +48,9 @@ impl Found {
         self.count += 1;
         let corners: usize = rings.iter().flatten().map(|ring| ring.corners.len()).sum();
         self.corners += corners;
-        if self.count > MOST_SHAPES || self.corners > MOST_CORNERS || corners > MOST_CORNERS_IN_ONE
-        {
+        if self.count > MAX_SHAPES || self.corners > MAX_CORNERS || corners > MAX_CORNERS_IN_ONE {
             return Err(format!(
-                "shape {} passes the limit of {MOST_SHAPES} shapes, {MOST_CORNERS_IN_ONE} corners in one and {MOST_CORNERS} in all: check that these are the statistical sectors",
+                "shape {} passes the limit of {MAX_SHAPES} shapes, {MAX_CORNERS_IN_ONE} corners in one and {MAX_CORNERS} in all: check that these are the statistical sectors",
                 self.count
             )
             .into());
@@ -98,7 +97,7 @@ pub(crate) fn files(path: &Path) -> Result<Vec<PathBuf>, Error> {
     [path.into()]
         .into_iter()
         .chain(others.iter().filter_map(|extension| shp::sibling(path, extension)))
-        .map(|file: PathBuf| Ok(files::text::open(&file, LARGEST).map(|_| file)?))
+        .map(|file: PathBuf| Ok(files::text::open(&file, MAX_BYTES).map(|_| file)?))
         .collect()
 }
 
@@ -149,7 +148,7 @@ async fn find(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
         File::open(path)?,
         &[&MAIN_EXTENSIONS[..], &["dbf", "prj"]].concat(),
         folder.path(),
-        LARGEST,
+        MAX_BYTES,
     )?;
     files.retain(|file| MAIN_EXTENSIONS.contains(&zipped::extension(file).as_str()));
     match &files[..] {

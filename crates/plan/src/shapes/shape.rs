@@ -5,7 +5,7 @@ const LINES: usize = 32;
 /// Real files have slivers where rings touch. More than this share is a broken shape.
 const TOLERANCE: f64 = 0.01;
 /// A shape that fills less of its rings' boxes would take too many tries to hit.
-const LEAST_FILL: f64 = 1e-5;
+const MIN_FILL: f64 = 1e-5;
 
 pub(crate) struct Ring {
     pub corners: Vec<[f64; 2]>,
@@ -82,7 +82,7 @@ impl Shape {
         match () {
             _ if !area.is_finite() => Err("a coordinate is not a number".into()),
             _ if shape.crosses_itself(&turns) => Err("its rings cross or overlap".into()),
-            _ if area <= LEAST_FILL * boxes => Err("it has no area".into()),
+            _ if area <= MIN_FILL * boxes => Err("it has no area".into()),
             _ => Ok(shape),
         }
     }

@@ -9,7 +9,7 @@ use geozero::wkb::{WkbDialect, process_wkb_type_geom};
 use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection, SqliteConnection};
 
-use super::{Failure, Found, LARGEST_FEATURE, Ring, is_code_field};
+use super::{Failure, Found, MAX_FEATURE_BYTES, Ring, is_code_field};
 
 /// Each layer's table, geometry column and CRS, in the two ways to list them. Views are left out.
 const LAYERS: [&str; 2] = [
@@ -68,7 +68,7 @@ async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
         };
     let [code, geometry, table] = names.map(|name| format!("\"{}\"", name.replace('"', "\"\"")));
     let query = AssertSqlSafe(format!(
-        "SELECT CAST({code} AS TEXT), substr(CAST({geometry} AS BLOB), 1, {LARGEST_FEATURE}) FROM {table}"
+        "SELECT CAST({code} AS TEXT), substr(CAST({geometry} AS BLOB), 1, {MAX_FEATURE_BYTES}) FROM {table}"
     ));
     let mut rows = sqlx::query_as::<_, (Option<String>, Option<Vec<u8>>)>(query).fetch(db);
     let mut found = Found { crs_name, ..Found::default() };
@@ -81,8 +81,8 @@ async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
 fn rings(blob: &[u8]) -> Result<Vec<Ring>, String> {
     /// SpatiaLite ends its box with this byte.
     const BOX_END: u8 = 0x7c;
-    if blob.len() == LARGEST_FEATURE {
-        return Err(format!("it is larger than {} MB, the limit", LARGEST_FEATURE >> 20));
+    if blob.len() == MAX_FEATURE_BYTES {
+        return Err(format!("it is larger than {} MB, the limit", MAX_FEATURE_BYTES >> 20));
     }
     let dialect = match blob {
         [b'G', b'P', ..] => WkbDialect::Geopackage,

@@ -18,7 +18,7 @@ const NEAREST: usize = 6;
 const TO_A_QUARTER: usize = 1;
 const KICKS_TO_A_POINT: usize = 300;
 /// About five seconds.
-const MOST_WORK: u64 = 1_500_000_000;
+const MAX_WORK: u64 = 1_500_000_000;
 /// What trying a move costs beside moving a point.
 const WORK_OF_A_TRY: u64 = 6;
 /// Searches from different seeds, of which the best counts.
@@ -78,14 +78,14 @@ impl Map {
     }
 
     fn neighbours_of(&self, point: usize, positions: &[Position]) -> Vec<(usize, i64)> {
-        const FURTHEST_RANK: usize = 120;
+        const MAX_RANK: usize = 120;
         let (here, mut quarters) = (positions[point], [0; 4]);
         let others = self
             .tree
             .nearest_neighbor_iter(self.points[point])
             .map(|entry| entry.data)
             .filter(|&other| other != point);
-        let chosen = others.take(FURTHEST_RANK).enumerate().filter(|&(rank, other)| {
+        let chosen = others.take(MAX_RANK).enumerate().filter(|&(rank, other)| {
             let quarter = &mut quarters[2 * usize::from(positions[other].lat > here.lat)
                 + usize::from(positions[other].lon > here.lon)];
             *quarter += 1;
@@ -135,7 +135,7 @@ impl<'a> Search<'a> {
         self.cycle.work = 0;
         for kick in 0..kicks {
             let progress =
-                (kick as f64 / kicks as f64).max(self.cycle.work as f64 / MOST_WORK as f64);
+                (kick as f64 / kicks as f64).max(self.cycle.work as f64 / MAX_WORK as f64);
             if progress >= 1.0 {
                 break;
             }

@@ -7,9 +7,9 @@ use tokio::time::timeout;
 use super::{Client, DEADLINE, Device, Error, not_adb};
 
 /// The phone refuses a larger piece.
-const LARGEST_PIECE: usize = 64 * 1024;
+const MAX_PIECE_BYTES: usize = 64 * 1024;
 /// The phone's limit for a path together with its mode.
-const LONGEST_TARGET: usize = 1024;
+const MAX_TARGET_LENGTH: usize = 1024;
 const REGULAR_FILE: u32 = 0o100_000;
 
 impl Client {
@@ -23,7 +23,7 @@ impl Client {
         mode: u32,
     ) -> Result<(), Error> {
         let target = format!("{path},{}", REGULAR_FILE | mode & 0o777);
-        if target.len() > LONGEST_TARGET {
+        if target.len() > MAX_TARGET_LENGTH {
             return Err(Error::Refused("the path is too long".into()));
         }
         let mut stream = self.open(device, "sync:").await?;
@@ -41,7 +41,7 @@ impl Client {
 
 async fn send(stream: &mut TcpStream, target: &str, bytes: &[u8]) -> Result<(), Error> {
     packet(stream, b"SEND", target.len() as u32, target.as_bytes()).await?;
-    for piece in bytes.chunks(LARGEST_PIECE) {
+    for piece in bytes.chunks(MAX_PIECE_BYTES) {
         packet(stream, b"DATA", piece.len() as u32, piece).await?;
     }
     let modified = u32::try_from(jiff::Timestamp::now().as_second()).unwrap_or_default();
@@ -58,7 +58,7 @@ async fn answer(stream: &mut TcpStream) -> Result<(), Error> {
     let length = stream.read_u32_le().await? as usize;
     match &id {
         b"OKAY" => Ok(()),
-        b"FAIL" if length <= LARGEST_PIECE => {
+        b"FAIL" if length <= MAX_PIECE_BYTES => {
             let mut words = vec![0; length];
             stream.read_exact(&mut words).await?;
             Err(Error::Refused(String::from_utf8_lossy(&words).into()))

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use parsers::iperf::LARGEST_OUTPUT;
+use parsers::iperf::MAX_OUTPUT_BYTES;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
@@ -74,7 +74,7 @@ impl Shell {
                 return Ok(status);
             }
             if self.unread.len() + self.output.stdout.len() + self.output.stderr.len()
-                > LARGEST_OUTPUT
+                > MAX_OUTPUT_BYTES
             {
                 return Err(io::Error::other("the command prints without end"));
             }

@@ -8,7 +8,7 @@ pub(super) const CTS_POLL: Duration = Duration::from_millis(20);
 /// Presses closer together than this are one press.
 const DEBOUNCE: Duration = Duration::from_millis(300);
 const HOLD: Duration = Duration::from_secs(3);
-const LONGEST_LINE: usize = 64;
+const MAX_LINE_LENGTH: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Gesture {
@@ -71,7 +71,7 @@ impl Button {
             let line = std::mem::take(&mut self.line);
             return self.obey(now, &line);
         }
-        if byte.is_ascii() && byte != 0 && self.line.len() < LONGEST_LINE {
+        if byte.is_ascii() && byte != 0 && self.line.len() < MAX_LINE_LENGTH {
             self.line.push(byte);
         }
         Vec::new()

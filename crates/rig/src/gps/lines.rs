@@ -5,7 +5,7 @@ use std::io;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, BufReader};
 
 /// A line this long is handed on in pieces. gpsd's longest report is about 10 kB.
-const LONGEST: usize = 64 * 1024;
+const MAX_LENGTH: usize = 64 * 1024;
 
 pub(super) struct Lines<R> {
     reader: BufReader<R>,
@@ -19,7 +19,7 @@ impl<R: AsyncRead + Unpin> Lines<R> {
 
     /// The next line; the end of the stream is an error. May be cancelled.
     pub(super) async fn next(&mut self) -> io::Result<Vec<u8>> {
-        let room = LONGEST.saturating_sub(self.line.len()).max(1);
+        let room = MAX_LENGTH.saturating_sub(self.line.len()).max(1);
         match (&mut self.reader).take(room as u64).read_until(b'\n', &mut self.line).await? {
             0 => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the connection closed")),
             _ => Ok(std::mem::take(&mut self.line)),

@@ -17,7 +17,7 @@ use crate::service::stop_signal;
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The length of each run; the method's is 30
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..=i64::from(method::Parameters::LONGEST_SECONDS)))]
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..=i64::from(method::Parameters::MAX_SECONDS)))]
     seconds: u16,
     /// How many operators, with two phones each
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=4))]

@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 
 use crate::print::Printer;
 
-const LARGEST_DUMP: u64 = 16 << 20;
-const LARGEST_GPS_LOG: u64 = 128 << 20;
+const MAX_DUMP_BYTES: u64 = 16 << 20;
+const MAX_GPS_LOG_BYTES: u64 = 128 << 20;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -51,11 +51,11 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
             iperf(&file, Parameters { buffer, ..Parameters::default() }, rules, printer)?
         }
         Command::Radio { file, rules } => {
-            let reading = parsers::android::read(&text::read(&file, LARGEST_DUMP)?, rules);
+            let reading = parsers::android::read(&text::read(&file, MAX_DUMP_BYTES)?, rules);
             printer.report(&reading, || fields(&reading))?;
         }
         Command::Gps { file } => {
-            let bytes = text::read_bytes(&file, LARGEST_GPS_LOG)?;
+            let bytes = text::read_bytes(&file, MAX_GPS_LOG_BYTES)?;
             // A log with binary messages in it is no text, but may start like some.
             let tracks =
                 [parsers::gps::read(&bytes), parsers::gps::read(text::decode(&bytes).as_bytes())];
@@ -70,7 +70,7 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
 
 fn iperf(file: &Path, asked: Parameters, rules: Rules, printer: Printer) -> Result<()> {
     let capture = parsers::iperf::read(
-        text::read(file, parsers::iperf::LARGEST_OUTPUT as u64)?.as_bytes(),
+        text::read(file, parsers::iperf::MAX_OUTPUT_BYTES as u64)?.as_bytes(),
         rules,
     );
     let mut report = json!({

@@ -5,7 +5,7 @@ use method::{Parameters, Speed, VisitSetup};
 
 use super::{Fault, Network, Truth};
 
-const FASTEST_MBPS: f64 = 300.0;
+const MAX_MBPS: f64 = 300.0;
 
 /// For each of a visit's operators, the networks of its two phones.
 #[derive(Clone, Debug)]
@@ -38,7 +38,7 @@ impl Terrain {
 
 /// Even on a log scale, so one point in twenty is within a fifth of failing.
 fn good(rng: &mut Rng, needed: f64) -> [Network; 2] {
-    let mbps = needed * (FASTEST_MBPS / needed).powf(rng.f64());
+    let mbps = needed * (MAX_MBPS / needed).powf(rng.f64());
     let spread = 0.3 * rng.f64();
     [1.0 + spread, 1.0 - spread].map(|factor| Network::Steady(mbps * factor))
 }

@@ -14,7 +14,7 @@ use tokio::sync::mpsc;
 
 use super::Phone;
 use super::sync::Sync;
-use super::wire::{LARGEST_PAYLOAD, Message};
+use super::wire::{MAX_PAYLOAD_BYTES, Message};
 use crate::PhoneFault::{Frozen, Swapped, Unauthorised, Unplugged};
 use crate::tools;
 
@@ -80,7 +80,7 @@ impl Connection {
             b"CNXN" | b"AUTH" if self.phone.has(Unauthorised) => {
                 self.send(b"AUTH", [TOKEN, 0], [0; 20])
             }
-            b"CNXN" => self.send(b"CNXN", [VERSION, LARGEST_PAYLOAD], BANNER),
+            b"CNXN" => self.send(b"CNXN", [VERSION, MAX_PAYLOAD_BYTES], BANNER),
             _ if self.phone.has(Frozen) => {}
             b"OPEN" => self.open(theirs, String::from_utf8_lossy(&payload).trim_end_matches('\0')),
             b"OKAY" => _ = self.streams.get(&ours).map(|stream| stream.send(())),

@@ -6,7 +6,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::SHELL_FOLDER;
 
-const LARGEST_PIECE: usize = 64 * 1024;
+const MAX_PIECE_BYTES: usize = 64 * 1024;
 
 pub(super) struct Sync {
     home: PathBuf,
@@ -29,7 +29,7 @@ impl Sync {
             && let Some((&word, after)) = after.split_first_chunk::<4>()
         {
             let length = if id == b"DONE" { 0 } else { u32::from_le_bytes(word) as usize };
-            if length > LARGEST_PIECE {
+            if length > MAX_PIECE_BYTES {
                 return (failure("oversize data message"), false);
             }
             let Some(data) = after.get(..length) else { break };

@@ -4,7 +4,7 @@ use std::io;
 
 use tokio::io::{AsyncRead, AsyncReadExt};
 
-pub(super) const LARGEST_PAYLOAD: u32 = 256 * 1024;
+pub(super) const MAX_PAYLOAD_BYTES: u32 = 256 * 1024;
 
 pub(super) struct Message {
     pub command: [u8; 4],
@@ -22,7 +22,7 @@ impl Message {
         from.read_exact(&mut header).await?;
         let (words, _) = header.as_chunks::<4>();
         let word = |index: usize| u32::from_le_bytes(words[index]);
-        if word(3) > LARGEST_PAYLOAD {
+        if word(3) > MAX_PAYLOAD_BYTES {
             return Err(io::ErrorKind::InvalidData.into());
         }
         let mut payload = vec![0; word(3) as usize];

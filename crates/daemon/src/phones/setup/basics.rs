@@ -15,7 +15,7 @@ use super::document::Document;
 use super::prompt::Terminal;
 
 /// Far above any pool, and below what a slip such as `5201-52080` gives.
-const MOST_PORTS: usize = 256;
+const MAX_PORTS: usize = 256;
 
 #[derive(Clone)]
 pub struct Host(String);
@@ -48,9 +48,9 @@ impl FromStr for PortList {
         let parts = text.split([',', ' ', '[', ']']).filter(|part| !part.is_empty());
         let ranges: Option<Vec<_>> = parts.map(range).collect();
         let ports: BTreeSet<u16> = ranges.into_iter().flatten().flatten().collect();
-        match (1..=MOST_PORTS).contains(&ports.len()) {
+        match (1..=MAX_PORTS).contains(&ports.len()) {
             true => Ok(Self(ports)),
-            false => Err(format!("give 1 to {MOST_PORTS} ports, as in 5201-5208 or 5201,5202")),
+            false => Err(format!("give 1 to {MAX_PORTS} ports, as in 5201-5208 or 5201,5202")),
         }
     }
 }

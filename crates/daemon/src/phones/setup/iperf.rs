@@ -17,7 +17,7 @@ const BUILDER: &str = include_str!("../../../../../scripts/phone-iperf3");
 /// In the state folder. The builder's own default is the same.
 const BUILT: &str = "phone-iperf3";
 /// For all files together. Debian's are 7 MB.
-const LARGEST: u64 = 64 << 20;
+const MAX_BYTES: u64 = 64 << 20;
 
 pub(super) struct Program {
     pub path: PathBuf,
@@ -31,7 +31,7 @@ pub(super) struct Program {
 impl Program {
     pub(super) fn read(path: &Path) -> Result<Self> {
         let path = if path.is_dir() { path.join("iperf3") } else { path.into() };
-        let mut room = LARGEST;
+        let mut room = MAX_BYTES;
         let mut read = |file: &Path| match files::text::read_bytes(file, room) {
             Ok(bytes) => {
                 room -= bytes.len() as u64;
@@ -40,7 +40,7 @@ impl Program {
             Err(files::text::Error::TooLarge { .. }) => Err(UsageError(format!(
                 "{} with its files is larger than {} MB: check that it is iperf3",
                 path.display(),
-                LARGEST >> 20
+                MAX_BYTES >> 20
             ))),
             Err(error) => {
                 Err(UsageError(format!("{error}. Name the phones' iperf3 with --iperf3 FILE")))

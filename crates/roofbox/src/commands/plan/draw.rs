@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use method::Buffer;
-use plan::{Crs, Folder, MOST_POINTS, Order, Plan, Summary};
+use plan::{Crs, Folder, MAX_POINTS, Order, Plan, Summary};
 use report::text::{Table, count};
 use report::{draw_into, terminal};
 use serde_json::json;
@@ -24,7 +24,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     population: PathBuf,
     /// How many points
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MOST_POINTS)))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_POINTS)))]
     points: u32,
     /// Decides the points. By default it comes from the operating system
     #[arg(long, value_name = "TEXT", value_parser = seed, allow_hyphen_values = true)]
