@@ -16,11 +16,11 @@ use tokio::sync::{RwLock, mpsc, oneshot, watch};
 use tokio::time::sleep;
 
 /// Asking adb for its list costs the phone nothing; a whole look costs it a little heat.
-const LIST_EVERY: Duration = Duration::from_secs(1);
+const LIST_INTERVAL: Duration = Duration::from_secs(1);
 const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(10);
 const FAULTY_SNAPSHOT_INTERVAL: Duration = Duration::from_secs(2);
 /// One restart of adb serves all the phones that want it.
-const FRESH_ADB: Duration = Duration::from_secs(60);
+const MIN_ADB_RESTART_INTERVAL: Duration = Duration::from_secs(60);
 
 #[derive(Debug)]
 pub(crate) enum Job {
@@ -105,7 +105,7 @@ impl PhoneWorker {
         loop {
             let job = tokio::select! {
                 job = jobs.recv() => Some(job),
-                () = sleep(LIST_EVERY) => None,
+                () = sleep(LIST_INTERVAL) => None,
             };
             match job {
                 Some(Some((visit, job))) => self.work(visit, job).await,
@@ -178,7 +178,7 @@ impl PhoneWorker {
         };
         // A visit may have begun while this waited for the bus.
         let too_late = step.touches_others() && self.during_visit();
-        let fresh_adb = matches!(*self.shared.adb.state.borrow(), adb::ServerState::Up { since } if clock::now().since(since) < FRESH_ADB);
+        let fresh_adb = matches!(*self.shared.adb.state.borrow(), adb::ServerState::Up { since } if clock::now().since(since) < MIN_ADB_RESTART_INTERVAL);
         if too_late || (step == Repair::RestartAdb && fresh_adb) {
             return;
         }

@@ -14,7 +14,7 @@ use crate::{Assembler, Batch, Depth, Error, FILE, Reader, Span, StoredVisit};
 
 /// How long a write waits for another program. The daemon's loop stands still meanwhile, and its
 /// watchdog bites after 30 s.
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The sole right to write the journal in a folder. The kernel takes it back however we end.
 pub struct Lock {
@@ -56,7 +56,7 @@ impl Journal {
         if !path.exists() {
             durable::create_file(&path, b"", 0o640).map_err(Error::at(&path))?;
         }
-        let mut db = store::for_writing(&path).busy_timeout(PATIENCE).connect().await?;
+        let mut db = store::for_writing(&path).busy_timeout(TIMEOUT).connect().await?;
         JOURNAL.check(&mut db).await?;
         sqlx::migrate!().run(&mut db).await?;
         durable::sync_folder(folder).map_err(Error::at(folder))?;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Cause, Moment};
 
 /// The rest after a whole ladder has failed. It doubles each time, up to an hour.
-const FIRST_REST: Duration = Duration::from_secs(120);
+const FIRST_BACKOFF: Duration = Duration::from_secs(120);
 const MAX_BACKOFF: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -83,7 +83,7 @@ pub struct RepairSequence {
 
 impl Default for RepairSequence {
     fn default() -> Self {
-        Self { steps: &[], next: 0, not_before: Moment::LONG_AGO, rest: FIRST_REST }
+        Self { steps: &[], next: 0, not_before: Moment::LONG_AGO, rest: FIRST_BACKOFF }
     }
 }
 

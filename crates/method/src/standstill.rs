@@ -28,10 +28,10 @@ pub struct Fix {
 
 impl Fix {
     /// How long a fix stays fresh, and the longest gap that still proves a standstill.
-    pub const LIFE: Duration = Duration::from_secs(3);
+    pub const MAX_AGE: Duration = Duration::from_secs(3);
 
     pub fn is_fresh(&self, now: Moment) -> bool {
-        now.since(self.at) <= Self::LIFE
+        now.since(self.at) <= Self::MAX_AGE
     }
 
     /// Whether a vehicle that has lost GPS since is taken to be there still: it has had time to park.
@@ -93,13 +93,13 @@ impl Track {
         let Some(centre) = self.position() else { return Standstill::Unproven };
         let together = self.0.iter().all(|fix| fix.position.metres_to(centre) <= WANDER_M);
         let gap = |pair: &[Fix]| Duration::from_millis(pair[1].stamp.abs_diff(pair[0].stamp));
-        let unbroken = self.0.windows(2).all(|pair| gap(pair) <= Fix::LIFE);
+        let unbroken = self.0.windows(2).all(|pair| gap(pair) <= Fix::MAX_AGE);
         if together && unbroken { Standstill::Still } else { Standstill::Unproven }
     }
 
     /// Judges a span of time, in which silence at either end is a gap too.
     pub fn standstill_between(&self, start: Moment, end: Moment) -> Standstill {
-        let from_the_start = self.0.first().is_some_and(|fix| fix.at.since(start) <= Fix::LIFE);
+        let from_the_start = self.0.first().is_some_and(|fix| fix.at.since(start) <= Fix::MAX_AGE);
         let to_the_end = self.0.last().is_some_and(|fix| fix.is_fresh(end));
         match self.standstill() {
             // A run that is void at once has one fix, and one noisy fix is no median.

@@ -17,7 +17,7 @@ use tokio::time::sleep;
 const MAX_CONNECTIONS: usize = 64;
 const MAX_HEADERS_BYTES: usize = 16 * 1024;
 /// For a request to arrive, and for a browser to take what it is sent.
-pub const PATIENCE: Duration = Duration::from_secs(20);
+pub const TIMEOUT: Duration = Duration::from_secs(20);
 
 /// Never ends, and may be cancelled. Each request carries the address at which it arrived.
 pub async fn serve(listener: TcpListener, routes: Router) {
@@ -25,7 +25,7 @@ pub async fn serve(listener: TcpListener, routes: Router) {
     while let Ok(permit) = connections.clone().acquire_owned().await {
         let accepted = listener.accept().await.and_then(|(stream, _)| {
             stream.set_nodelay(true)?;
-            SockRef::from(&stream).set_tcp_user_timeout(Some(PATIENCE))?;
+            SockRef::from(&stream).set_tcp_user_timeout(Some(TIMEOUT))?;
             Ok((stream.local_addr()?, stream))
         });
         let Ok((reached_at, stream)) = accepted else {
@@ -37,7 +37,7 @@ pub async fn serve(listener: TcpListener, routes: Router) {
         tokio::spawn(async move {
             let mut http = http1::Builder::new();
             http.timer(TokioTimer::new())
-                .header_read_timeout(PATIENCE)
+                .header_read_timeout(TIMEOUT)
                 .max_buf_size(MAX_HEADERS_BYTES);
             let _ = http.serve_connection(TokioIo::new(stream), service).await;
             drop(permit);

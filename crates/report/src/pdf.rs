@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use crate::terminal;
 
 const BROWSERS: [&str; 3] = ["chromium", "chromium-browser", "google-chrome"];
-const PDF_DEADLINE: Duration = Duration::from_secs(300);
+const PDF_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Returns a PDF for each HTML file among `files`. Without Chromium it warns and returns none.
 pub(crate) async fn print_all(files: &[(String, Vec<u8>)]) -> Result<Vec<(String, Vec<u8>)>> {
@@ -70,7 +70,7 @@ async fn print_page(browser: &Path, html: &[u8], scratch: &Path) -> Result<Vec<u
         .stdout(Stdio::null())
         .stderr(Stdio::null())
         .status();
-    tokio::time::timeout(PDF_DEADLINE, status).await??;
+    tokio::time::timeout(PDF_TIMEOUT, status).await??;
     let printed = fs::read(&pdf)?;
     fs::remove_file(pdf)?;
     Ok(printed)

@@ -14,7 +14,7 @@ const SYSFS: &str = "/sys/bus/usb/devices";
 const ADB_INTERFACE: (u8, u8, u8) = (0xff, 0x42, 0x01);
 /// Long enough for a phone to notice that its cable has gone.
 const POWER_OFF: Duration = Duration::from_secs(3);
-const REQUEST_DEADLINE: Duration = Duration::from_secs(2);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -90,7 +90,7 @@ fn switch(port: &UsbPort, sysfs: &Path, on: bool) -> Result<(), Error> {
         false => rusb::constants::LIBUSB_REQUEST_CLEAR_FEATURE,
     };
     let hub = find(port.bus, &port.hub)?.open()?;
-    hub.write_control(kind, request, PORT_POWER, port.number.into(), &[], REQUEST_DEADLINE)?;
+    hub.write_control(kind, request, PORT_POWER, port.number.into(), &[], REQUEST_TIMEOUT)?;
     Ok(())
 }
 

@@ -27,8 +27,8 @@ use crate::Error;
 
 /// About two visits, and 100 kB on the wire: little to lose when a link breaks.
 const RECORDS_TO_A_REQUEST: i64 = 80;
-const CONNECT_DEADLINE: Duration = Duration::from_secs(15);
-const REQUEST_DEADLINE: Duration = Duration::from_secs(120);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 /// A work list of 10,000 points is 2 MB.
 const MAX_ANSWER_BYTES: usize = 8 << 20;
 
@@ -202,7 +202,7 @@ impl<'a> Sender<'a> {
                 .header(wire::SIGNATURE, wire::header(&signature));
             self.post(request.body(body.into())?).await
         };
-        let answer = timeout(REQUEST_DEADLINE, post)
+        let answer = timeout(REQUEST_TIMEOUT, post)
             .await
             .unwrap_or_else(|_| Err("it does not answer in time".into()));
         answer.map_err(|why| Error::Office(format!("{authority}: {why}")))
@@ -216,7 +216,7 @@ impl<'a> Sender<'a> {
             )
         };
         let stream =
-            timeout(CONNECT_DEADLINE, connect).await.map_err(|_| "there is no connection")??;
+            timeout(CONNECT_TIMEOUT, connect).await.map_err(|_| "there is no connection")??;
         let (mut sender, connection) =
             hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
         let exchange = async {

@@ -31,8 +31,8 @@ const MAX_CONNECTIONS: usize = 256;
 /// Bounds the memory that bodies can take.
 const MAX_UPLOADS: usize = 8;
 const MAX_HEADERS_BYTES: usize = 16 * 1024;
-const GREETING_DEADLINE: Duration = Duration::from_secs(20);
-const CONNECTION_DEADLINE: Duration = Duration::from_secs(300);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(20);
+const CONNECTION_TIMEOUT: Duration = Duration::from_secs(300);
 
 pub struct Server {
     writer: Mutex<(Archive, Holdings)>,
@@ -68,12 +68,12 @@ impl Server {
             };
             let (handshake, service) =
                 (certificate.acceptor.accept(stream), TowerToHyperService::new(routes.clone()));
-            tokio::spawn(timeout(CONNECTION_DEADLINE, async move {
+            tokio::spawn(timeout(CONNECTION_TIMEOUT, async move {
                 let _permit = permit;
-                if let Ok(Ok(stream)) = timeout(GREETING_DEADLINE, handshake).await {
+                if let Ok(Ok(stream)) = timeout(HANDSHAKE_TIMEOUT, handshake).await {
                     let mut http = http1::Builder::new();
                     http.timer(TokioTimer::new())
-                        .header_read_timeout(GREETING_DEADLINE)
+                        .header_read_timeout(HANDSHAKE_TIMEOUT)
                         .max_buf_size(MAX_HEADERS_BYTES);
                     let _ = http
                         .keep_alive(false)

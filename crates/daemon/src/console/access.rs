@@ -12,7 +12,7 @@ use axum::http::{HeaderMap, HeaderName, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use files::durable;
-use report::http::PATIENCE;
+use report::http::TIMEOUT;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
@@ -78,7 +78,7 @@ pub(super) async fn guard(
     } else if request.uri().path() == "/export" {
         next.run(request).await
     } else {
-        let answer = tokio::time::timeout(PATIENCE, next.run(request)).await;
+        let answer = tokio::time::timeout(TIMEOUT, next.run(request)).await;
         answer.unwrap_or_else(|_| (StatusCode::REQUEST_TIMEOUT, voice.say("lost")).into_response())
     };
     let headers = [

@@ -30,7 +30,7 @@ const SOCKET: &str = "control.sock";
 const MAX_REQUEST_LENGTH: u64 = 8 << 20;
 const MAX_CONNECTIONS: usize = 32;
 pub(crate) const MAX_TEXT_LENGTH: usize = 1000;
-const DEADLINE: Duration = Duration::from_secs(20);
+const TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
@@ -175,7 +175,7 @@ async fn answer(
 ) -> io::Result<()> {
     let mut line = Vec::new();
     let mut limited = BufReader::new((&mut stream).take(MAX_REQUEST_LENGTH));
-    timeout(DEADLINE, limited.read_until(b'\n', &mut line)).await??;
+    timeout(TIMEOUT, limited.read_until(b'\n', &mut line)).await??;
     let request = match admit(line, limiter) {
         Ok(request) => request,
         Err(why) => return write_reply(&mut stream, &Reply::Failed(why)).await,
@@ -211,7 +211,7 @@ fn admit(line: Vec<u8>, limiter: &RateLimiter) -> Result<Request, String> {
 
 async fn write_reply(stream: &mut UnixStream, reply: &Reply) -> io::Result<()> {
     let line = serde_json::to_string(reply)? + "\n";
-    timeout(DEADLINE, stream.write_all(line.as_bytes())).await?
+    timeout(TIMEOUT, stream.write_all(line.as_bytes())).await?
 }
 
 /// A socket's path holds only 107 bytes, so this one goes through the open folder.
@@ -256,7 +256,7 @@ impl Call {
                 first => Ok((first, call)),
             }
         };
-        timeout(DEADLINE, exchange).await.context("the daemon does not answer: restart it")?
+        timeout(TIMEOUT, exchange).await.context("the daemon does not answer: restart it")?
     }
 
     pub async fn next(&mut self) -> Result<Reply> {

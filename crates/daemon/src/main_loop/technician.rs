@@ -19,9 +19,9 @@ use crate::status::{Status, StickState};
 use crate::{Refusal, today};
 
 /// Until after a press has become a hold.
-const REFUSAL_SHOWS: Duration = Duration::from_secs(4);
+const REFUSAL_DISPLAY_TIME: Duration = Duration::from_secs(4);
 /// Without a fix nothing tells when the vehicle has left, and "drive on" must not follow it.
-const RESULT_SHOWS_BLIND: Duration = Duration::from_secs(60);
+const RESULT_DISPLAY_TIME_WITHOUT_FIX: Duration = Duration::from_secs(60);
 const BY_HOLDING: &str = "the button was held";
 
 /// What the technician is being shown beyond the rig's state.
@@ -103,7 +103,7 @@ impl Daemon {
         let recent = self
             .attention
             .ended
-            .is_some_and(|ended| clock::now().since(ended) < RESULT_SHOWS_BLIND);
+            .is_some_and(|ended| clock::now().since(ended) < RESULT_DISPLAY_TIME_WITHOUT_FIX);
         self.attention.here.as_ref().filter(|_| recent || self.health.has_fix())
     }
 
@@ -111,7 +111,7 @@ impl Daemon {
     pub(super) fn show(&self) {
         let (journal_state, at) = (&self.writer.journal_state, clock::now());
         let refused = self.attention.refused.as_ref();
-        let refused = refused.filter(|(_, since)| at.since(*since) < REFUSAL_SHOWS);
+        let refused = refused.filter(|(_, since)| at.since(*since) < REFUSAL_DISPLAY_TIME);
         let view = ConsoleView {
             at,
             status: self.status(),

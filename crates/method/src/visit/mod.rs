@@ -136,7 +136,7 @@ impl VisitMachine {
             team: team.clone(),
             phone: phone.clone(),
             attempt: 1,
-            patient_until: Moment::LONG_AGO,
+            wait_until: Moment::LONG_AGO,
         });
         Self {
             waiting: slots.collect(),
@@ -296,8 +296,8 @@ impl VisitMachine {
 
         if let Some(cause) = cause.filter(|_| slot.attempt < MAX_ATTEMPTS && self.end.is_none()) {
             self.actions.push(Action::Repair { phone: slot.phone.clone(), cause });
-            let patient_until = now + self.setup.parameters.duration().max(MIN_RECOVERY_TIME);
-            self.waiting.push_back(Slot { attempt: slot.attempt + 1, patient_until, ..slot });
+            let wait_until = now + self.setup.parameters.duration().max(MIN_RECOVERY_TIME);
+            self.waiting.push_back(Slot { attempt: slot.attempt + 1, wait_until, ..slot });
         }
         true
     }

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use crate::{Download, Ending, Exit, Moment};
 
-const REST_AFTER_FAILURE: Duration = Duration::from_secs(70);
+const COOLDOWN_AFTER_FAILURE: Duration = Duration::from_secs(70);
 /// Meeting a frozen port again would cost a whole run.
-const REST_AFTER_HANG: Duration = Duration::from_secs(600);
+const COOLDOWN_AFTER_HANG: Duration = Duration::from_secs(600);
 
 /// What one visit hands on to the next: which port is due, and when the air is quiet.
 #[derive(Clone, Debug)]
@@ -46,9 +46,9 @@ impl Ports {
     pub(super) fn learn_from(&mut self, download: &Download) {
         let capture = &download.capture;
         let rest = match (download.exit, capture.ending) {
-            (Exit::Overdue, _) => REST_AFTER_HANG,
+            (Exit::Overdue, _) => COOLDOWN_AFTER_HANG,
             (_, Ending::Complete) if capture.transcript.error_kind.is_none() => Duration::ZERO,
-            _ => REST_AFTER_FAILURE,
+            _ => COOLDOWN_AFTER_FAILURE,
         };
         for entry in self.rotation.iter_mut().filter(|(port, _)| *port == download.port) {
             entry.1 = download.ended + rest;

@@ -17,7 +17,7 @@ pub(super) struct Slot {
     /// 1 for the first attempt.
     pub attempt: usize,
     /// Until then, a repeat waits for a fault to pass rather than be void again.
-    pub patient_until: Moment,
+    pub wait_until: Moment,
 }
 
 #[derive(Debug)]
@@ -64,7 +64,7 @@ impl Turn {
         let Context { now, parameters, ports, actions } = context;
         let (phone, codes) = (self.slot.phone.clone(), &self.slot.team.operator.codes);
         let (fault, foreign) = (snapshot.fault(codes), snapshot.reading.is_foreign(codes));
-        let may_wait = self.evidence.snapshots.is_empty() && now < self.slot.patient_until;
+        let may_wait = self.evidence.snapshots.is_empty() && now < self.slot.wait_until;
         if let Some(cause) = fault.filter(|cause| may_wait && cause.may_pass()) {
             actions.push(Action::Repair { phone, cause });
             self.step = Step::Resting(now + PAUSE);

@@ -18,11 +18,11 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 /// For anything that should be answered at once.
-pub(crate) const DEADLINE: Duration = Duration::from_secs(4);
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(4);
 /// How long a new server may take to find the phones on USB.
-pub(crate) const ENUMERATION: Duration = Duration::from_millis(1500);
+pub(crate) const USB_ENUMERATION_TIME: Duration = Duration::from_millis(1500);
 /// How long a new server may take until those phones have all answered it.
-pub(crate) const GREETING: Duration = Duration::from_secs(5);
+pub(crate) const HANDSHAKE_TIME: Duration = Duration::from_secs(5);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -78,7 +78,7 @@ impl Client {
     pub async fn reboot(self, device: &Device) -> Result<(), Error> {
         let mut stream = self.open(device, "reboot:").await?;
         // The phone closes the stream as it goes down. Hanging up first could cancel the request.
-        let _ = timeout(DEADLINE, stream.read(&mut [0; 256])).await;
+        let _ = timeout(TIMEOUT, stream.read(&mut [0; 256])).await;
         Ok(())
     }
 
@@ -90,14 +90,14 @@ impl Client {
     /// Runs a short command to its end.
     pub async fn run(self, device: &Device, command: &str) -> Result<Output, Error> {
         let mut shell = self.shell(device, command).await?;
-        timeout(DEADLINE, shell.finish()).await??;
+        timeout(TIMEOUT, shell.finish()).await??;
         Ok(shell.output)
     }
 
     /// By transport, not by serial: two phones can share a serial, and a rebooted phone is a new
     /// transport.
     async fn open(self, device: &Device, service: &str) -> Result<TcpStream, Error> {
-        timeout(DEADLINE, async {
+        timeout(TIMEOUT, async {
             let mut stream = self.dial().await?;
             request(&mut stream, &format!("host:transport-id:{}", device.transport)).await?;
             request(&mut stream, service).await?;
@@ -107,7 +107,7 @@ impl Client {
     }
 
     async fn ask(self, service: &str) -> Result<String, Error> {
-        timeout(DEADLINE, async {
+        timeout(TIMEOUT, async {
             let mut stream = self.dial().await?;
             request(&mut stream, service).await?;
             Ok(read_text(&mut stream).await?)

@@ -4,7 +4,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-use super::{Client, DEADLINE, Device, Error, not_adb};
+use super::{Client, Device, Error, TIMEOUT, not_adb};
 
 /// The phone refuses a larger piece.
 const MAX_PIECE_BYTES: usize = 64 * 1024;
@@ -33,7 +33,7 @@ impl Client {
         }
         // A phone that refuses may hang up before it has taken everything. Its words say why.
         // It answers only once all that is under way has arrived.
-        timeout(4 * DEADLINE, answer(&mut stream)).await??;
+        timeout(4 * TIMEOUT, answer(&mut stream)).await??;
         let _ = packet(&mut stream, b"QUIT", 0, &[]).await;
         sent
     }
@@ -49,7 +49,7 @@ async fn send(stream: &mut TcpStream, target: &str, bytes: &[u8]) -> Result<(), 
 }
 
 async fn packet(stream: &mut TcpStream, id: &[u8; 4], word: u32, data: &[u8]) -> Result<(), Error> {
-    Ok(timeout(DEADLINE, stream.write_all(&[id, &word.to_le_bytes(), data].concat())).await??)
+    Ok(timeout(TIMEOUT, stream.write_all(&[id, &word.to_le_bytes(), data].concat())).await??)
 }
 
 async fn answer(stream: &mut TcpStream) -> Result<(), Error> {

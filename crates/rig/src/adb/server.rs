@@ -12,13 +12,13 @@ use tokio::process::Child;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
-use super::{Client, Device, ENUMERATION, Error, GREETING};
+use super::{Client, Device, Error, HANDSHAKE_TIME, USB_ENUMERATION_TIME};
 use crate::clock;
 
-const CHECK_EVERY: Duration = Duration::from_secs(1);
+const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(20);
 /// Its first start makes a key, which is slow on a small computer.
-const START_DEADLINE: Duration = Duration::from_secs(20);
+const START_TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum ServerState {
@@ -59,7 +59,7 @@ impl Server {
     /// Waits a little for a server that is starting, and returns since when it has been up.
     pub async fn up_since(&self) -> Result<Moment, String> {
         let mut state = self.state.clone();
-        let _ = timeout(START_DEADLINE, state.wait_for(|now| *now != ServerState::Starting)).await;
+        let _ = timeout(START_TIMEOUT, state.wait_for(|now| *now != ServerState::Starting)).await;
         match &*state.borrow() {
             ServerState::Up { since } => Ok(*since),
             ServerState::Starting => Err("the adb server is still starting".into()),
@@ -70,8 +70,8 @@ impl Server {
     /// Waits until the server's list of devices can be taken as whole.
     pub async fn settle(&self) -> Result<(), String> {
         let since = self.up_since().await?;
-        clock::sleep_until(Some(since + ENUMERATION)).await;
-        while clock::now().since(since) < GREETING
+        clock::sleep_until(Some(since + USB_ENUMERATION_TIME)).await;
+        while clock::now().since(since) < HANDSHAKE_TIME
             && self
                 .client
                 .devices()
@@ -88,7 +88,7 @@ impl Server {
         let mut state = self.state.clone();
         state.mark_unchanged();
         let _ = self.orders.send(Order::Restart);
-        let _ = timeout(START_DEADLINE, state.changed()).await;
+        let _ = timeout(START_TIMEOUT, state.changed()).await;
         self.up_since().await.map(drop)
     }
 
@@ -142,7 +142,7 @@ impl Supervisor {
             Err(why) => {
                 self.child = None;
                 self.announce.send_replace(ServerState::Down(why));
-                sleep(CHECK_EVERY).await;
+                sleep(CHECK_INTERVAL).await;
             }
         }
     }
@@ -152,7 +152,7 @@ impl Supervisor {
         let answers = async {
             // One slow answer on a busy computer is no reason to break a run.
             while client.devices().await.is_ok() || client.devices().await.is_ok() {
-                sleep(CHECK_EVERY).await;
+                sleep(CHECK_INTERVAL).await;
             }
         };
         match &mut self.child {
@@ -175,7 +175,7 @@ impl Supervisor {
         let log = self.home.join("server.log");
         let child = self.spawn(&log).map_err(|error| format!("adb cannot be started: {error}"))?;
         let child = self.child.insert(child);
-        let answers = timeout(START_DEADLINE, async {
+        let answers = timeout(START_TIMEOUT, async {
             while client.devices().await.is_err() {
                 sleep(POLL).await;
             }

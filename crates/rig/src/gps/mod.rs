@@ -17,7 +17,7 @@ use tokio::time::{sleep, timeout};
 use crate::{clock, serial};
 
 /// A receiver reports every second, with or without a fix.
-const SILENCE: Duration = Duration::from_secs(5);
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(5);
 const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Debug, PartialEq)]
@@ -55,7 +55,7 @@ impl Source {
     async fn connect(&self, feed: &mut Feed<impl Fn(Event)>) -> io::Result<Infallible> {
         match self {
             Self::Gpsd(address) => {
-                let mut stream = timeout(SILENCE, TcpStream::connect(address)).await??;
+                let mut stream = timeout(SILENCE_TIMEOUT, TcpStream::connect(address)).await??;
                 stream.write_all(gpsd_proto::ENABLE_WATCH_CMD.as_bytes()).await?;
                 feed.follow(stream).await
             }
@@ -89,7 +89,7 @@ impl<F: Fn(Event)> Feed<F> {
                 false => "it has gone silent",
             };
             let silent = |_| io::Error::new(io::ErrorKind::TimedOut, why);
-            let line = timeout(SILENCE, lines.next()).await.map_err(silent)??;
+            let line = timeout(SILENCE_TIMEOUT, lines.next()).await.map_err(silent)??;
             self.decoder.decode(&line, clock::now(), |event| {
                 let event = match event {
                     Report::Fix(fix) => self.advance.admit(fix).map(Event::Fix),

@@ -9,7 +9,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-const DEADLINE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 const COOKIE: &[u8; 37] = b"roofboxcheckroofboxcheckroofboxcheck\0";
 const PARAM_EXCHANGE: i8 = 9;
 const ACCESS_DENIED: i8 = -1;
@@ -26,7 +26,7 @@ pub enum PortState {
 
 /// Makes the first step of iperf3's handshake, and hangs up.
 pub async fn probe(address: SocketAddr) -> PortState {
-    let mut stream = match timeout(DEADLINE, TcpStream::connect(address)).await {
+    let mut stream = match timeout(TIMEOUT, TcpStream::connect(address)).await {
         Ok(Ok(stream)) => stream,
         Ok(Err(error)) if error.kind() == ErrorKind::ConnectionRefused => {
             return PortState::Refused;
@@ -37,7 +37,7 @@ pub async fn probe(address: SocketAddr) -> PortState {
         stream.write_all(COOKIE).await?;
         stream.read_i8().await
     };
-    match timeout(DEADLINE, greeting).await {
+    match timeout(TIMEOUT, greeting).await {
         Ok(Ok(PARAM_EXCHANGE)) => PortState::Free,
         // A busy iperf3 says so, or resets the connection by leaving the cookie unread.
         Ok(Err(error)) if error.kind() == ErrorKind::UnexpectedEof => PortState::Frozen,

@@ -11,16 +11,16 @@ use crate::adb::{Device, Output, Shell, quote};
 use crate::{clock, iperf};
 
 /// How long iperf3 gets to print what it has after SIGTERM.
-const LAST_WORDS: Duration = Duration::from_secs(3);
+const SIGTERM_GRACE: Duration = Duration::from_secs(3);
 /// How long to look for a lost phone, so as to end its download rather than wait that out.
-const SEARCH: Duration = Duration::from_secs(2);
-const PROGRESS_EVERY: Duration = Duration::from_millis(250);
+const RECONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
 /// As [`Shell::finish`].
 async fn follow(shell: &mut Shell, progress: impl Fn(Vec<Speed>)) -> std::io::Result<u8> {
     let mut seen = 0;
     loop {
-        if let Ok(ended) = timeout(PROGRESS_EVERY, shell.finish()).await {
+        if let Ok(ended) = timeout(PROGRESS_INTERVAL, shell.finish()).await {
             return ended;
         }
         let printed = &shell.output.stdout;
@@ -68,10 +68,11 @@ impl Phone {
         };
         let ended = clock::now();
         let exit = self.blame(exit).await;
-        let quiet_at = match may_go_on && timeout(SEARCH, self.end_stray()).await.is_err() {
-            true => over_by,
-            false => ended,
-        };
+        let quiet_at =
+            match may_go_on && timeout(RECONNECT_TIMEOUT, self.end_stray()).await.is_err() {
+                true => over_by,
+                false => ended,
+            };
         if matches!(exit, Exit::Status(126 | 127)) {
             self.doubt_iperf3();
         }
@@ -115,7 +116,7 @@ impl Phone {
         if let Err(trouble) = self.signal(device, "TERM").await {
             return Exit::Lost(trouble.cause);
         }
-        match timeout(LAST_WORDS, shell.finish()).await {
+        match timeout(SIGTERM_GRACE, shell.finish()).await {
             Ok(Ok(_)) => exit,
             Ok(Err(_)) => Exit::Lost(Cause::UsbLost),
             Err(_) => Exit::Lost(Cause::PhoneStalled),

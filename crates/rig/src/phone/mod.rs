@@ -14,11 +14,11 @@ use parsers::identity::{Identity, Iperf};
 use parsers::usb::UsbPort;
 use tokio::time::{sleep, timeout};
 
-use crate::adb::{self, Device, ENUMERATION, GREETING, Output, Server, State};
+use crate::adb::{self, Device, HANDSHAKE_TIME, Output, Server, State, USB_ENUMERATION_TIME};
 use crate::{clock, iperf};
 
 /// For all of a phone's dumps together. What has not arrived by then is unknown.
-const SURVEY_DEADLINE: Duration = Duration::from_secs(10);
+const SURVEY_TIMEOUT: Duration = Duration::from_secs(10);
 const POLL: Duration = Duration::from_millis(50);
 
 /// How the settings name a phone.
@@ -185,7 +185,7 @@ impl Phone {
 
         let script = format!("read u _ </proc/uptime; echo $u; {}", crate::android::survey(server));
         let mut shell = self.adb.client.shell(&device, &script).await?;
-        match timeout(SURVEY_DEADLINE, shell.finish()).await {
+        match timeout(SURVEY_TIMEOUT, shell.finish()).await {
             Ok(ended) => _ = ended.map_err(adb::Error::from)?,
             // One service that hangs is an unknown reading, as long as the phone still answers.
             Err(_) => _ = self.adb.client.run(&device, "echo").await?,
@@ -222,7 +222,7 @@ impl Phone {
         loop {
             let since =
                 self.adb.up_since().await.map_err(|why| Trouble::new(Cause::AdbLost, why))?;
-            let patient = clock::now().since(begun) < ENUMERATION;
+            let patient = clock::now().since(begun) < USB_ENUMERATION_TIME;
             let device = match self.listed().await {
                 Err(trouble) if trouble.cause == Cause::AdbLost && patient => None,
                 listed => listed?,
@@ -230,7 +230,7 @@ impl Phone {
             let missing = |words: &str| Err(Trouble::new(Cause::PhoneMissing, words));
             let state = device.as_ref().map(|device| device.state);
             let awaited = device.as_ref().is_some_and(Device::may_be_on_its_way)
-                && (patient || clock::now().since(since) < GREETING);
+                && (patient || clock::now().since(since) < HANDSHAKE_TIME);
             if let Some(device) = device.filter(|device| device.state == State::Ready) {
                 return Ok((since, device));
             }
@@ -259,7 +259,7 @@ impl Phone {
                     }
                 }
                 (None, Address::Serial(_) | Address::Usb(_))
-                    if clock::now().since(since) < ENUMERATION => {}
+                    if clock::now().since(since) < USB_ENUMERATION_TIME => {}
                 (None, _) => return missing("adb does not list it"),
             }
             sleep(POLL).await;

@@ -11,7 +11,7 @@ use crate::{clock, usb};
 
 /// Long enough for the modem to leave its network.
 const RADIO_OFF: Duration = Duration::from_secs(2);
-const USB_DEADLINE: Duration = Duration::from_secs(15);
+const USB_TIMEOUT: Duration = Duration::from_secs(15);
 
 /// `cmd`'s arguments, which Android 11 and later know, and `svc`'s for the phones before.
 struct Switch(&'static str, &'static str);
@@ -97,7 +97,7 @@ impl Phone {
         if there.any(|device| self.others.iter().any(|other| other.names(device))) {
             return Err(format!("another phone is now on port {port}"));
         }
-        match timeout(USB_DEADLINE, tokio::task::spawn_blocking(move || act(&port))).await {
+        match timeout(USB_TIMEOUT, tokio::task::spawn_blocking(move || act(&port))).await {
             Ok(Ok(done)) => done.map_err(|error| error.to_string()),
             Ok(Err(_)) | Err(_) => Err("USB does not answer".into()),
         }

@@ -186,8 +186,8 @@ impl Demo {
         Ok(true)
     }
 
-    /// A rig that is not whole after `patience` is taken as it is.
-    async fn wait_until_ready(&mut self, patience: Duration) -> Result<()> {
+    /// A rig that is not whole after `timeout` is taken as it is.
+    async fn wait_until_ready(&mut self, timeout: Duration) -> Result<()> {
         let begun = Instant::now();
         loop {
             match Call::status(&self.state_dir).await {
@@ -198,7 +198,7 @@ impl Demo {
                 {
                     return Ok(());
                 }
-                Ok(status) if status.state != State::Starting && begun.elapsed() > patience => {
+                Ok(status) if status.state != State::Starting && begun.elapsed() > timeout => {
                     return Ok(());
                 }
                 _ if self.daemon.try_wait()?.is_some() => {

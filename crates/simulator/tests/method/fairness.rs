@@ -205,7 +205,7 @@ fn touches(fault: &Fault, run: &Run, from: Moment, until: Moment) -> bool {
         Mishap::Phone(phone, _) => *phone == run.phone && fault.overlaps(from, until),
         Mishap::Strays(phone) => *phone == run.phone && fault.from <= until,
         // A run begins with the last fix before it.
-        Mishap::Driving => fault.overlaps(from - method::Fix::LIFE, until),
+        Mishap::Driving => fault.overlaps(from - method::Fix::MAX_AGE, until),
         Mishap::NoFix => false,
         Mishap::Abort | Mishap::Shutdown => fault.from <= until,
         _ => fault.overlaps(from, until),

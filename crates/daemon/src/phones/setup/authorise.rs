@@ -75,7 +75,7 @@ impl Setup<'_> {
             Ok(there.map_or(State::Offline, |device| device.state))
         };
         let mut phone = found::phone(listed, &self.draft, adb);
-        let patience = Duration::from_secs(self.options.wait.into());
+        let timeout = Duration::from_secs(self.options.wait.into());
         let mut told = false;
         let begun = Instant::now();
         while state().await? == State::Connecting && begun.elapsed() < SETTLE {
@@ -84,7 +84,7 @@ impl Setup<'_> {
         loop {
             let now = state().await?;
             let waiting = !self.terminal.is_attended();
-            if now == State::Ready || (waiting && begun.elapsed() >= patience) {
+            if now == State::Ready || (waiting && begun.elapsed() >= timeout) {
                 return Ok(());
             }
             if !(waiting && told) {
