@@ -2,13 +2,14 @@
 //!
 //! `devices` turns the hardware into events. `daemon` hands those to the visit's state machine,
 //! carries out its actions and has the `writer` journal them. `control` is how commands reach it,
-//! and `screen` how the console does. `view` is what the technician is told.
+//! and `console_link` how the console does. `view` is what the technician is told.
 
 mod active_visit;
 mod adb_key;
 pub mod check;
 pub mod client;
 pub mod console;
+pub mod console_link;
 pub mod console_view;
 pub mod control;
 mod devices;
@@ -22,7 +23,6 @@ mod phone_worker;
 pub mod phones;
 pub mod recent_activity;
 mod refusal;
-pub mod screen;
 pub mod settings;
 pub mod status;
 pub mod stick;

@@ -26,8 +26,8 @@ use tokio::net::TcpListener;
 use tokio::sync::Mutex;
 use tokio::time::sleep;
 
+use crate::console_link::DaemonLink;
 use crate::control::RateLimiter;
-use crate::screen::Intercom;
 use crate::settings::Settings;
 use crate::supervisor::Supervisor;
 
@@ -37,14 +37,18 @@ const BIND_PAUSE: Duration = Duration::from_secs(2);
 
 struct Console {
     settings: Settings,
-    daemon: Intercom,
+    daemon: DaemonLink,
     limiter: RateLimiter,
     /// Held while an export is written.
     exporting: Arc<Mutex<()>>,
 }
 
 /// Serves for as long as the program runs.
-pub fn start(settings: Settings, daemon: Intercom, supervisor: Supervisor) -> std::io::Result<()> {
+pub fn start(
+    settings: Settings,
+    daemon: DaemonLink,
+    supervisor: Supervisor,
+) -> std::io::Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let console = Arc::new(Console {
         settings,

@@ -22,12 +22,12 @@ use tokio::time::{MissedTickBehavior, interval};
 
 use super::control::{Caller, Listener, Reply, Request};
 use super::devices::Event;
-use super::screen::Screen;
 use super::status::{State, Status};
 use super::supervisor::{Supervisor, TaskFailure, catch_panic};
 use super::{Devices, Health, Notice, Role};
 use crate::PROGRAM;
 use crate::active_visit::{ActiveVisit, VisitContext};
+use crate::console_link::ConsoleLink;
 use crate::journal_writer::{JournalWriter, batch};
 use crate::phone_worker::Report;
 use crate::settings::Settings;
@@ -41,7 +41,7 @@ pub struct Daemon {
     listener: Listener,
     devices: Devices,
     sync_task: SyncTask,
-    console: Screen,
+    console: ConsoleLink,
     attention: Attention,
     health: Health,
     ports: Ports,
@@ -65,7 +65,7 @@ enum Input {
 }
 
 impl Daemon {
-    pub async fn start(settings: Settings, console: Screen) -> Result<Self> {
+    pub async fn start(settings: Settings, console: ConsoleLink) -> Result<Self> {
         let lock = Lock::take(&settings.state_dir)?;
         let started = entry::Started {
             program: PROGRAM.into(),

@@ -23,7 +23,7 @@ async fn a_task_that_panics_ends_the_daemon_and_the_journal_says_why() -> Result
     let settings = Settings::read(&file)?;
     let journal = settings.state_dir.join(journal::FILE);
 
-    let daemon = Daemon::start(settings, Screen::new().0).await?;
+    let daemon = Daemon::start(settings, ConsoleLink::new().0).await?;
     let mut tasks = Tasks::new(&daemon.supervisor);
     tasks.spawn("GPS", async { panic!("a bug") });
     assert!(daemon.run(pending()).await.is_err_and(|failure| failure.task == "GPS"));

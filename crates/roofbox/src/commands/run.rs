@@ -1,5 +1,5 @@
 use anyhow::Result;
-use daemon::screen::Screen;
+use daemon::console_link::ConsoleLink;
 use daemon::settings::Settings;
 use daemon::{Daemon, console};
 
@@ -8,8 +8,8 @@ use crate::service::{self, stop_signal};
 pub(crate) async fn run(settings: Settings) -> Result<()> {
     service::start_log();
     let stop = stop_signal()?;
-    let (screen, line) = Screen::new();
-    let daemon = Daemon::start(settings.clone(), screen).await?;
+    let (console_link, line) = ConsoleLink::new();
+    let daemon = Daemon::start(settings.clone(), console_link).await?;
     console::start(settings, line, daemon.supervisor.clone())?;
     service::say_ready();
     Ok(daemon.run(stop).await?)

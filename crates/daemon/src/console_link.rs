@@ -8,7 +8,7 @@ use crate::console_view::ConsoleView;
 use crate::control::{Caller, Reply, Request};
 
 /// The daemon's end.
-pub struct Screen {
+pub struct ConsoleLink {
     view: watch::Sender<Option<Arc<ConsoleView>>>,
     pub(crate) calls: mpsc::UnboundedReceiver<(Request, Caller)>,
     /// Why the console is not being served.
@@ -16,20 +16,20 @@ pub struct Screen {
 }
 
 /// The console's end.
-pub struct Intercom {
+pub struct DaemonLink {
     pub view: watch::Receiver<Option<Arc<ConsoleView>>>,
     calls: mpsc::UnboundedSender<(Request, Caller)>,
     pub trouble: watch::Sender<Option<String>>,
 }
 
-impl Screen {
-    pub fn new() -> (Self, Intercom) {
+impl ConsoleLink {
+    pub fn new() -> (Self, DaemonLink) {
         let (show, shown) = watch::channel(None);
         let (call, calls) = mpsc::unbounded_channel();
         let (complain, trouble) = watch::channel(None);
         (
             Self { view: show, calls, trouble },
-            Intercom { view: shown, calls: call, trouble: complain },
+            DaemonLink { view: shown, calls: call, trouble: complain },
         )
     }
 
@@ -38,7 +38,7 @@ impl Screen {
     }
 }
 
-impl Intercom {
+impl DaemonLink {
     /// The daemon's first reply; `None` once it has stopped.
     pub(crate) async fn ask(&self, request: Request) -> Option<Reply> {
         let (caller, mut replies) = Caller::new();
