@@ -16,7 +16,7 @@ use report::http::TIMEOUT;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
-use super::words::Voice;
+use super::words::Translator;
 use super::{Console, page};
 use crate::settings::Settings;
 
@@ -66,20 +66,22 @@ pub(super) fn is_paired(settings: &Settings, headers: &HeaderMap) -> bool {
 pub(super) async fn guard(
     State(console): State<Arc<Console>>,
     Extension(reached_at): Extension<SocketAddr>,
-    voice: Voice,
+    translator: Translator,
     request: Request,
     next: Next,
 ) -> Response {
     let is_public = [PAIR, "/console.css"].contains(&request.uri().path());
     let response = if !is_from_itself(&request, reached_at.ip()) {
-        (StatusCode::FORBIDDEN, voice.say("foreign")).into_response()
+        (StatusCode::FORBIDDEN, translator.say("foreign")).into_response()
     } else if !is_public && !is_paired(&console.settings, request.headers()) {
-        unpaired(voice)
+        unpaired(translator)
     } else if request.uri().path() == "/export" {
         next.run(request).await
     } else {
         let answer = tokio::time::timeout(TIMEOUT, next.run(request)).await;
-        answer.unwrap_or_else(|_| (StatusCode::REQUEST_TIMEOUT, voice.say("lost")).into_response())
+        answer.unwrap_or_else(|_| {
+            (StatusCode::REQUEST_TIMEOUT, translator.say("lost")).into_response()
+        })
     };
     let headers = [
         (header::CONTENT_SECURITY_POLICY, POLICY),
@@ -120,7 +122,7 @@ pub(super) struct Pairing {
 pub(super) async fn pair(
     State(console): State<Arc<Console>>,
     Query(Pairing { token }): Query<Pairing>,
-    voice: Voice,
+    translator: Translator,
 ) -> Response {
     match Token::demanded(&console.settings) {
         Some(own) if own.is(&token) => {
@@ -128,14 +130,14 @@ pub(super) async fn pair(
                 format!("{COOKIE}{token}; Path=/; Max-Age=34560000; HttpOnly; SameSite=Lax");
             ([(header::SET_COOKIE, cookie)], Redirect::to("/")).into_response()
         }
-        Some(_) => unpaired(voice),
+        Some(_) => unpaired(translator),
         None => Redirect::to("/").into_response(),
     }
 }
 
-fn unpaired(voice: Voice) -> Response {
+fn unpaired(translator: Translator) -> Response {
     let challenge = [(header::WWW_AUTHENTICATE, "Bearer")];
-    (StatusCode::UNAUTHORIZED, challenge, Html(page::unpaired(voice))).into_response()
+    (StatusCode::UNAUTHORIZED, challenge, Html(page::unpaired(translator))).into_response()
 }
 
 fn text<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'a str> {

@@ -8,7 +8,7 @@ use method::PointId;
 use serde::Deserialize;
 
 use super::Console;
-use super::words::Voice;
+use super::words::Translator;
 use crate::control::{Reply, Request, Start, words};
 
 #[derive(Clone, Copy, Deserialize, strum::Display)]
@@ -37,19 +37,21 @@ pub(super) struct Fields {
 pub(super) async fn act(
     State(console): State<Arc<Console>>,
     Path(action): Path<Action>,
-    voice: Voice,
+    translator: Translator,
     Form(fields): Form<Fields>,
 ) -> (StatusCode, String) {
     let Some(request) = request(action, fields) else {
-        return (StatusCode::UNPROCESSABLE_ENTITY, voice.say("needs_reason").into());
+        return (StatusCode::UNPROCESSABLE_ENTITY, translator.say("needs_reason").into());
     };
     if let Err(why) = console.limiter.take(&request, rig::clock::now()) {
         return (StatusCode::TOO_MANY_REQUESTS, why);
     }
     match (console.daemon.ask(request).await, action) {
-        (None, _) => (StatusCode::SERVICE_UNAVAILABLE, voice.say("lost").into()),
-        (Some(Reply::Refused(refusal)), _) => (StatusCode::CONFLICT, voice.refusal(&refusal)),
-        (Some(_), Action::Note | Action::Skip) => (StatusCode::OK, voice.say("recorded").into()),
+        (None, _) => (StatusCode::SERVICE_UNAVAILABLE, translator.say("lost").into()),
+        (Some(Reply::Refused(refusal)), _) => (StatusCode::CONFLICT, translator.refusal(&refusal)),
+        (Some(_), Action::Note | Action::Skip) => {
+            (StatusCode::OK, translator.say("recorded").into())
+        }
         (Some(_), _) => (StatusCode::OK, String::new()),
     }
 }

@@ -13,7 +13,7 @@ use futures_util::stream;
 use tokio::io::AsyncReadExt;
 
 use super::Console;
-use super::words::Voice;
+use super::words::Translator;
 use crate::settings::Settings;
 
 /// Holds the last one only: the journal has it all.
@@ -22,11 +22,11 @@ fn folder(settings: &Settings) -> PathBuf {
 }
 
 /// Answers with the file's address in `Location`.
-pub(super) async fn make(State(console): State<Arc<Console>>, voice: Voice) -> Response {
+pub(super) async fn make(State(console): State<Arc<Console>>, translator: Translator) -> Response {
     let measuring =
         console.daemon.view.borrow().as_ref().is_some_and(|view| view.status.visit.is_some());
     let (Ok(turn), false) = (console.exporting.clone().try_lock_owned(), measuring) else {
-        return (StatusCode::CONFLICT, voice.say("export_busy")).into_response();
+        return (StatusCode::CONFLICT, translator.say("export_busy")).into_response();
     };
     // On a thread of its own, so that the events go on.
     let written = tokio::task::spawn_blocking(move || {
@@ -36,11 +36,11 @@ pub(super) async fn make(State(console): State<Arc<Console>>, voice: Voice) -> R
     match written.await.map_err(anyhow::Error::from).flatten() {
         Ok((name, visits)) => {
             let location = [(header::LOCATION, format!("/export/{name}"))];
-            let words = voice.fill("exported", &[("visits", &visits), ("file", &name)]);
+            let words = translator.fill("exported", &[("visits", &visits), ("file", &name)]);
             (StatusCode::CREATED, location, words).into_response()
         }
         Err(error) => {
-            let words = voice.fill("export_failed", &[("error", &format!("{error:#}"))]);
+            let words = translator.fill("export_failed", &[("error", &format!("{error:#}"))]);
             (StatusCode::INTERNAL_SERVER_ERROR, words).into_response()
         }
     }

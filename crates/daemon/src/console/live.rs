@@ -14,7 +14,7 @@ use rig::clock;
 use tokio::sync::watch;
 
 use super::page::{self, Regions};
-use super::words::Voice;
+use super::words::Translator;
 use super::{Console, access};
 use crate::console_view::ConsoleView;
 
@@ -25,20 +25,23 @@ fn fresh(view: &mut watch::Receiver<Option<Arc<ConsoleView>>>) -> Option<Arc<Con
     view.borrow_and_update().clone().filter(|view| clock::now().since(view.at) <= FRESH)
 }
 
-pub(super) async fn page(State(console): State<Arc<Console>>, voice: Voice) -> Html<String> {
+pub(super) async fn page(
+    State(console): State<Arc<Console>>,
+    translator: Translator,
+) -> Html<String> {
     let view = fresh(&mut console.daemon.view.clone());
-    Html(page::whole(voice, console.settings.vehicle.as_str(), view.as_deref()))
+    Html(page::whole(translator, console.settings.vehicle.as_str(), view.as_deref()))
 }
 
 /// Each event holds the regions that changed, by their ids. One without any is a sign of life.
 pub(super) async fn events(
     State(console): State<Arc<Console>>,
-    voice: Voice,
+    translator: Translator,
     headers: HeaderMap,
 ) -> impl IntoResponse {
     let mut view = console.daemon.view.clone();
     view.mark_changed();
-    let browser = Browser { console, headers, view, regions: Regions::new(voice) };
+    let browser = Browser { console, headers, view, regions: Regions::new(translator) };
     Sse::new(stream::unfold(browser, async |mut browser| {
         let changed = serde_json::to_string(&browser.next().await?).ok()?;
         let event = Event::default().retry(Duration::from_secs(1)).data(changed);

@@ -19,10 +19,10 @@ static WORDS: LazyLock<Words> = LazyLock::new(|| Words::parse(include_str!("word
 type Values<'a> = &'a [(&'a str, &'a dyn Display)];
 
 #[derive(Clone, Copy)]
-pub(super) struct Voice(pub Language);
+pub(super) struct Translator(pub Language);
 
 /// The switch's `?language=`, or else the browser's own wish.
-impl<S: Sync> FromRequestParts<S> for Voice {
+impl<S: Sync> FromRequestParts<S> for Translator {
     type Rejection = Infallible;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
@@ -33,7 +33,7 @@ impl<S: Sync> FromRequestParts<S> for Voice {
     }
 }
 
-impl Voice {
+impl Translator {
     pub(super) fn say(self, key: &str) -> &'static str {
         self.of("page", key)
     }
@@ -155,7 +155,7 @@ mod tests {
             .map(|path| std::fs::read_to_string(path).unwrap().replace(char::is_whitespace, ""))
             .collect();
         let calls =
-            ["voice", "self"].map(|on| ["say", "fill"].map(|call| format!("{on}.{call}(\"")));
+            ["translator", "self"].map(|on| ["say", "fill"].map(|call| format!("{on}.{call}(\"")));
         let used = calls.iter().flatten().flat_map(|call| code.split(call).skip(1));
         assert_eq!(WORDS.keys("page"), names(used.map(|rest| rest.split('"').next().unwrap())));
     }
@@ -168,7 +168,9 @@ mod tests {
                 "address": "", "cause": "usb_lost", "folder": "", "device": "", "seconds": 9,
             });
             assert!(
-                !Voice(Language::Fr).notice(&serde_json::from_value(any).unwrap()).contains('{')
+                !Translator(Language::Fr)
+                    .notice(&serde_json::from_value(any).unwrap())
+                    .contains('{')
             );
         }
     }

@@ -6,11 +6,11 @@ use method::work::REACH_M;
 
 use super::point_name;
 use crate::console::actions::Action;
-use crate::console::words::Voice;
+use crate::console::words::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::Phase;
 
-pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     let (status, next) = (&view.status, view.next().map(|next| &next.task.point));
     let unfinished = view.here.as_ref().filter(|_| status.phase == Phase::Stay);
     let point = unfinished.map_or(next, |visit| visit.point());
@@ -31,27 +31,27 @@ pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
         div.buttons {
             @match status.phase {
                 Phase::Ready => (start(&match point {
-                    Some(point) => voice.fill("measure_point", &[("point", point)]),
-                    None => voice.say("measure").into(),
+                    Some(point) => translator.fill("measure_point", &[("point", point)]),
+                    None => translator.say("measure").into(),
                 }, false)),
-                Phase::Stay if may_start => (start(voice.say("measure_again"), true)),
+                Phase::Stay if may_start => (start(translator.say("measure_again"), true)),
                 Phase::Done if may_start && status.work.is_none() => {
-                    (opener(voice, "anyway", voice.say("measure_again"), None))
+                    (opener(translator, "anyway", translator.say("measure_again"), None))
                 },
-                Phase::Measuring => (opener(voice, "abort", voice.say("abort"), None)),
-                Phase::Drive if may_start => (opener(voice, "anyway", voice.say("anyway"), point)),
+                Phase::Measuring => (opener(translator, "abort", translator.say("abort"), None)),
+                Phase::Drive if may_start => (opener(translator, "anyway", translator.say("anyway"), point)),
                 _ => {},
             }
             @if view.only_gps_blocks() && may_be_there {
-                (opener(voice, "declare", voice.say("declare"), point))
+                (opener(translator, "declare", translator.say("declare"), point))
             }
             @if point.is_some() && status.work.is_some() && !matches!(status.phase, Phase::Measuring | Phase::Done) {
-                (opener(voice, "skip", voice.say("skip"), point))
+                (opener(translator, "skip", translator.say("skip"), point))
             }
-            (opener(voice, "note", voice.say("note"), None))
+            (opener(translator, "note", translator.say("note"), None))
             @if status.visit.is_none() {
-                form method="post" action="/export" data-busy=(voice.say("exporting")) {
-                    button #export .main[status.phase == Phase::NoPointLeft] { (voice.say("export")) }
+                form method="post" action="/export" data-busy=(translator.say("exporting")) {
+                    button #export .main[status.phase == Phase::NoPointLeft] { (translator.say("export")) }
                 }
             }
         }
@@ -59,38 +59,39 @@ pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
 }
 
 /// The dialog keeps the point that it was opened for, whatever becomes the next meanwhile.
-fn opener(voice: Voice, dialog: &str, label: &str, point: Option<&PointId>) -> Markup {
-    let title = point.map(|_| point_name(voice, point));
+fn opener(translator: Translator, dialog: &str, label: &str, point: Option<&PointId>) -> Markup {
+    let title = point.map(|_| point_name(translator, point));
     html! {
         button id={ "open-" (dialog) } aria-haspopup="dialog" data-opens=(dialog) data-point=[point]
             data-title=[title] { (label) }
     }
 }
 
-pub(super) fn dialogs(voice: Voice) -> Markup {
+pub(super) fn dialogs(translator: Translator) -> Markup {
     let with_reasons = |action: Action, title, text| {
         let reasons = html! {
-            div.choices { @for reason in voice.all(&action.to_string()) {
+            div.choices { @for reason in translator.all(&action.to_string()) {
                 button name="reason" value=(reason) { (reason) }
             } }
-            label { (voice.say("own_words")) textarea name="text" rows="2" maxlength="900" {} }
-            button.confirm { (voice.say("confirm")) }
+            label { (translator.say("own_words")) textarea name="text" rows="2" maxlength="900" {} }
+            button.confirm { (translator.say("confirm")) }
         };
-        dialog(voice, &action.to_string(), action, [title, text], reasons)
+        dialog(translator, &action.to_string(), action, [title, text], reasons)
     };
-    let too_far = voice.fill("anyway_text", &[("reach", &voice.distance(REACH_M))]);
-    let insist = html! { button.confirm name="anyway" value="true" { (voice.say("measure")) } };
+    let too_far = translator.fill("anyway_text", &[("reach", &translator.distance(REACH_M))]);
+    let insist =
+        html! { button.confirm name="anyway" value="true" { (translator.say("measure")) } };
     html! {
-        (with_reasons(Action::Abort, voice.say("abort"), voice.say("abort_text")))
-        (with_reasons(Action::Declare, voice.say("declare"), voice.say("declare_text")))
-        (with_reasons(Action::Skip, voice.say("skip"), voice.say("skip_text")))
-        (with_reasons(Action::Note, voice.say("note"), voice.say("note_text")))
-        (dialog(voice, "anyway", Action::Start, [voice.say("anyway"), &too_far], insist))
+        (with_reasons(Action::Abort, translator.say("abort"), translator.say("abort_text")))
+        (with_reasons(Action::Declare, translator.say("declare"), translator.say("declare_text")))
+        (with_reasons(Action::Skip, translator.say("skip"), translator.say("skip_text")))
+        (with_reasons(Action::Note, translator.say("note"), translator.say("note_text")))
+        (dialog(translator, "anyway", Action::Start, [translator.say("anyway"), &too_far], insist))
     }
 }
 
 fn dialog(
-    voice: Voice,
+    translator: Translator,
     id: &str,
     action: Action,
     [title, text]: [&str; 2],
@@ -104,7 +105,7 @@ fn dialog(
                 input type="hidden" name="point";
                 (choices)
                 p.problem role="alert" {}
-                button.cancel formmethod="dialog" autofocus { (voice.say("cancel")) }
+                button.cancel formmethod="dialog" autofocus { (translator.say("cancel")) }
             }
         }
     }

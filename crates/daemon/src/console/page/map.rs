@@ -4,14 +4,14 @@ use maud::{Markup, html};
 use method::Position;
 use method::work::{REACH_M, Task};
 
-use crate::console::words::Voice;
+use crate::console::words::Translator;
 
 const HALF_WIDTH: f64 = 200.0;
 const HALF_HEIGHT: f64 = 110.0;
 /// Kept clear at the edge, for labels.
 const MARGIN: f64 = 30.0;
 
-pub(super) fn of(voice: Voice, task: &Task, van: Option<Position>) -> Markup {
+pub(super) fn of(translator: Translator, task: &Task, van: Option<Position>) -> Markup {
     let stop = task.destination();
     let to_point = stop.metres_to(task.position);
     let per_metre = (HALF_HEIGHT - MARGIN) / to_point.max(1.3 * REACH_M);
@@ -32,16 +32,16 @@ pub(super) fn of(voice: Voice, task: &Task, van: Option<Position>) -> Markup {
     let side = if van.is_some_and(|van| place(van).0 > 0.0) { -1.0 } else { 1.0 };
     let view = format!("-{HALF_WIDTH} -{HALF_HEIGHT} {} {}", 2.0 * HALF_WIDTH, 2.0 * HALF_HEIGHT);
     html! {
-        svg.map viewBox=(view) role="img" aria-label=(voice.fill("map", &[("metres", &voice.distance(to_point))])) {
+        svg.map viewBox=(view) role="img" aria-label=(translator.fill("map", &[("metres", &translator.distance(to_point))])) {
             circle.reach r=((REACH_M * per_metre).round()) {}
             path.link d={ "M0 0L" (point_x) " " (point_y) } {}
             rect.stop x="-7" y="-7" width="14" height="14" {}
             text.beside x=(if point_x > 0.0 { -13 } else { 13 }) y="5"
-                text-anchor=(if point_x > 0.0 { "end" } else { "start" }) { (voice.say("map_stop")) }
+                text-anchor=(if point_x > 0.0 { "end" } else { "start" }) { (translator.say("map_stop")) }
             circle.point cx=(point_x) cy=(point_y) r="6" {}
-            text x=(point_x) y=(away(point_y)) text-anchor="middle" { (voice.say("map_point")) }
+            text x=(point_x) y=(away(point_y)) text-anchor="middle" { (translator.say("map_point")) }
             path.rule d={ "M" (188.0 * side) " 94v6h" ((-side * bar * per_metre).round()) "v-6" } {}
-            text x=(186.0 * side) y="88" text-anchor=(if side > 0.0 { "end" } else { "start" }) { (voice.distance(bar)) }
+            text x=(186.0 * side) y="88" text-anchor=(if side > 0.0 { "end" } else { "start" }) { (translator.distance(bar)) }
             path.rule d={ "M" (182.0 * side) " -70v-26m-6 8l6-8 6 8" } {}
             text x=(182.0 * side) y="-54" text-anchor="middle" { "N" }
             @if let Some(van) = van {
@@ -49,7 +49,7 @@ pub(super) fn of(voice: Voice, task: &Task, van: Option<Position>) -> Markup {
                 path.van.beyond[beyond] d="M0 -12l9 21-9-5-9 5z"
                     transform={ "translate(" (x) " " (y) ") rotate(" (van.bearing_to(stop).round()) ")" } {}
                 @if van.metres_to(stop) * per_metre > 2.0 * MARGIN {
-                    text x=(x) y=(away(y) + 3.0 * y.signum()) text-anchor="middle" { (voice.say("map_van")) }
+                    text x=(x) y=(away(y) + 3.0 * y.signum()) text-anchor="middle" { (translator.say("map_van")) }
                 }
             }
         }

@@ -18,11 +18,11 @@ use method::{OperatorId, PointId, in_belgium};
 use report::Language;
 use strum::VariantArray;
 
-use super::words::Voice;
+use super::words::Translator;
 use crate::console_view::ConsoleView;
 use crate::recent_activity::RecentActivity;
 
-type Region = fn(Voice, &ConsoleView) -> Markup;
+type Region = fn(Translator, &ConsoleView) -> Markup;
 
 /// By their ids, in reading order.
 const REGIONS: [(&str, Region); 7] = [
@@ -37,15 +37,15 @@ const REGIONS: [(&str, Region); 7] = [
 
 /// What one browser has been sent.
 pub(super) struct Regions {
-    voice: Voice,
+    translator: Translator,
     sent: BTreeMap<&'static str, String>,
     /// The day's list is long and seldom changes, so it is only made when it has.
     recent_activity: Option<(Arc<RecentActivity>, Date)>,
 }
 
 impl Regions {
-    pub(super) fn new(voice: Voice) -> Self {
-        Self { voice, sent: BTreeMap::new(), recent_activity: None }
+    pub(super) fn new(translator: Translator) -> Self {
+        Self { translator, sent: BTreeMap::new(), recent_activity: None }
     }
 
     /// Those that have changed.
@@ -55,7 +55,7 @@ impl Regions {
             Arc::ptr_eq(&old, &view.recent_activity) && day == view.day()
         });
         let due = REGIONS.into_iter().filter(|(id, _)| *id != "today" || !same_activity);
-        let made = due.map(|(id, region)| (id, region(self.voice, view).into_string()));
+        let made = due.map(|(id, region)| (id, region(self.translator, view).into_string()));
         made.filter(|(id, html)| {
             *id == "today" || self.sent.insert(id, html.clone()).as_ref() != Some(html)
         })
@@ -64,28 +64,28 @@ impl Regions {
 }
 
 /// Without a `view`, the page waits for the daemon.
-pub(super) fn whole(voice: Voice, vehicle: &str, view: Option<&ConsoleView>) -> String {
+pub(super) fn whole(translator: Translator, vehicle: &str, view: Option<&ConsoleView>) -> String {
     let region = |(id, region): (&str, Region)| {
-        html! { div id=(id) { @if let Some(view) = view { (region(voice, view)) } } }
+        html! { div id=(id) { @if let Some(view) = view { (region(translator, view)) } } }
     };
     let [state, buttons, alerts, visit, next, rig, today] = REGIONS.map(region);
     let body = html! {
-        body.lost[view.is_none()] data-lost=(voice.say("lost")) {
+        body.lost[view.is_none()] data-lost=(translator.say("lost")) {
             header {
                 strong { "roofbox " span.quiet { (vehicle) } }
-                nav aria-label=(voice.say("language")) {
+                nav aria-label=(translator.say("language")) {
                     @for &language in Language::VARIANTS {
                         a href={ "/?language=" (language) } lang=(language)
                             aria-label=(["Nederlands", "Français", "English"][language as usize])
-                            aria-current=[(language == voice.0).then_some("true")] { (language) }
+                            aria-current=[(language == translator.0).then_some("true")] { (language) }
                     }
                 }
-                button #night aria-pressed="false" { (voice.say("night")) }
+                button #night aria-pressed="false" { (translator.say("night")) }
             }
-            noscript { p.alert { (voice.say("no_script")) } }
+            noscript { p.alert { (translator.say("no_script")) } }
             section #lost .state role="alert" {
                 (icon("M12 4v10M12 19v1"))
-                div { h1 { (voice.say("lost")) } p { (voice.say("lost_hint")) } }
+                div { h1 { (translator.say("lost")) } p { (translator.say("lost_hint")) } }
             }
             main {
                 (state)
@@ -93,28 +93,28 @@ pub(super) fn whole(voice: Voice, vehicle: &str, view: Option<&ConsoleView>) -> 
                 div.column { (next) }
                 (rig) (today)
             }
-            (buttons::dialogs(voice))
+            (buttons::dialogs(translator))
             p #answer role="status" {}
             script src="/console.js" {}
         }
     };
-    document(voice, body)
+    document(translator, body)
 }
 
-pub(super) fn unpaired(voice: Voice) -> String {
+pub(super) fn unpaired(translator: Translator) -> String {
     let body = html! {
         body { main { section.card.wide {
-            h1 { (voice.say("unpaired")) }
-            p { (voice.say("unpaired_hint")) " " code { "sudo roofbox pair" } }
+            h1 { (translator.say("unpaired")) }
+            p { (translator.say("unpaired_hint")) " " code { "sudo roofbox pair" } }
         } } }
     };
-    document(voice, body)
+    document(translator, body)
 }
 
-fn document(voice: Voice, body: Markup) -> String {
+fn document(translator: Translator, body: Markup) -> String {
     let document = html! {
         (DOCTYPE)
-        html lang=(voice.0) {
+        html lang=(translator.0) {
             head {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
@@ -137,8 +137,10 @@ const TICK: &str = "M4 13l5 5L20 6";
 const CROSS: &str = "M5 5l14 14M19 5L5 19";
 const WARNING: &str = "M12 3L2 21h20zM12 10v5M12 18v.1";
 
-fn point_name(voice: Voice, point: Option<&PointId>) -> String {
-    point.map_or(voice.say("no_point").into(), |point| voice.fill("point", &[("point", point)]))
+fn point_name(translator: Translator, point: Option<&PointId>) -> String {
+    point.map_or(translator.say("no_point").into(), |point| {
+        translator.fill("point", &[("point", point)])
+    })
 }
 
 fn operator_name<'a>(view: &'a ConsoleView, id: &'a OperatorId) -> &'a str {

@@ -4,28 +4,28 @@ use maud::{Markup, html};
 use method::work::{Stage, Task};
 
 use super::{map, point_name};
-use crate::console::words::Voice;
+use crate::console::words::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::Next;
 
-pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     let Some(work) = &view.status.work else {
-        return html! { section.card { p.quiet { (voice.say("no_list")) } } };
+        return html! { section.card { p.quiet { (translator.say("no_list")) } } };
     };
     let others =
         || view.offered.iter().filter(|(task, _)| Some(task) != view.next().map(|next| &next.task));
     html! {
         section.card {
             h2 {
-                (voice.say("next"))
-                span.quiet { (voice.fill("progress", &[("done", &work.done), ("points", &work.points)])) }
+                (translator.say("next"))
+                span.quiet { (translator.fill("progress", &[("done", &work.done), ("points", &work.points)])) }
             }
-            div { @if let Some(next) = &work.next { (point(voice, view, next)) } @else { p { "–" } } }
+            div { @if let Some(next) = &work.next { (point(translator, view, next)) } @else { p { "–" } } }
             @if others().next().is_some() {
                 details #others {
-                    summary { (voice.say("other_points")) }
+                    summary { (translator.say("other_points")) }
                     form.points method="post" action="/do/choose" {
-                        @for (task, stage) in others() { (choice(voice, view, task, *stage)) }
+                        @for (task, stage) in others() { (choice(translator, view, task, *stage)) }
                     }
                 }
             }
@@ -34,7 +34,7 @@ pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
 }
 
 fn point(
-    voice: Voice,
+    translator: Translator,
     view: &ConsoleView,
     Next { task, metres, bearing, in_reach }: &Next,
 ) -> Markup {
@@ -42,37 +42,37 @@ fn point(
     html! {
         div.where {
             div {
-                p.large { (point_name(voice, Some(&task.point))) }
+                p.large { (point_name(translator, Some(&task.point))) }
                 p { (task.road) }
                 @if let Some((metres, bearing)) = metres.zip(*bearing) {
                     p {
-                        strong { (voice.distance(metres)) }
-                        @if *in_reach { ", " (voice.say("here")) } @else {
-                            ", " (voice.of("compass", (bearing / 45.0).round() as u32 % 8))
+                        strong { (translator.distance(metres)) }
+                        @if *in_reach { ", " (translator.say("here")) } @else {
+                            ", " (translator.of("compass", (bearing / 45.0).round() as u32 % 8))
                             " (" (bearing.round() as u32 % 360) "°)"
                         }
-                        @if !view.status.gps.fix { " " span.quiet { (voice.say("by_last_fix")) } }
+                        @if !view.status.gps.fix { " " span.quiet { (translator.say("by_last_fix")) } }
                     }
                 }
             }
             a #navigate .button href={ "geo:" (stop.lat) "," (stop.lon) "?q=" (stop.lat) "," (stop.lon) } {
-                (voice.say("navigate"))
+                (translator.say("navigate"))
             }
         }
-        (map::of(voice, task, view.status.gps.position.filter(|_| view.status.gps.fix)))
+        (map::of(translator, task, view.status.gps.position.filter(|_| view.status.gps.fix)))
     }
 }
 
-fn choice(voice: Voice, view: &ConsoleView, task: &Task, stage: Stage) -> Markup {
+fn choice(translator: Translator, view: &ConsoleView, task: &Task, stage: Stage) -> Markup {
     let metres = view.status.gps.position.map(|here| here.metres_to(task.destination()));
     let details = [
-        metres.map(|metres| voice.distance(metres)),
+        metres.map(|metres| translator.distance(metres)),
         Some(task.road.clone()).filter(|road| !road.is_empty()),
-        task.day.map(|day| voice.fill("day", &[("day", &day)])),
-        (stage == Stage::Skipped).then(|| voice.say("skipped").into()),
+        task.day.map(|day| translator.fill("day", &[("day", &day)])),
+        (stage == Stage::Skipped).then(|| translator.say("skipped").into()),
         task.not_before
             .filter(|_| stage == Stage::Later)
-            .map(|day| voice.fill("opens", &[("day", &voice.0.date(day))])),
+            .map(|day| translator.fill("opens", &[("day", &translator.0.date(day))])),
     ];
     html! {
         button id={ "choose-" (task.point) } name="point" value=(task.point) disabled[stage == Stage::Later] {

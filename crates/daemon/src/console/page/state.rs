@@ -4,11 +4,11 @@ use maud::{Markup, html};
 
 use super::{CROSS, TICK, WARNING, icon, point_name, visit};
 use crate::Notice;
-use crate::console::words::Voice;
+use crate::console::words::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::{Phase, Stick, StickState, Taken};
 
-pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     let (status, phase) = (&view.status, view.status.phase);
     let subject = match (phase, &status.visit, &view.here) {
         (_, Some(visit), _) => visit.point.as_ref(),
@@ -24,21 +24,21 @@ pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
             (icon(symbol(phase)))
             // A screen reader hears each change of state, and not each second of a countdown.
             div aria-live="polite" aria-atomic="true" {
-                h1 { (voice.of("phase", phase)) }
+                h1 { (translator.of("phase", phase)) }
                 p {
-                    @if subject.is_some() { strong { (point_name(voice, subject)) ". " } }
-                    @for line in advice(voice, view) { (line) " " }
+                    @if subject.is_some() { strong { (point_name(translator, subject)) ". " } }
+                    @for line in advice(translator, view) { (line) " " }
                 }
             }
             div.figure {
                 @if let Some(visit) = &status.visit {
                     @let time = format!("{}:{:02}", visit.seconds_left / 60, visit.seconds_left % 60);
-                    span role="timer" aria-label=(voice.fill("left", &[("time", &time)])) { (time) }
+                    span role="timer" aria-label=(translator.fill("left", &[("time", &time)])) { (time) }
                 } @else if let (Phase::Drive | Phase::StopHere, Some(metres)) = (phase, metres) {
-                    (voice.distance(metres))
+                    (translator.distance(metres))
                 }
             }
-            @if status.rehearsal { span.badge { (voice.say("rehearsal")) } }
+            @if status.rehearsal { span.badge { (translator.say("rehearsal")) } }
         }
     }
 }
@@ -57,17 +57,19 @@ fn symbol(phase: Phase) -> &'static str {
     }
 }
 
-fn advice(voice: Voice, view: &ConsoleView) -> Vec<String> {
+fn advice(translator: Translator, view: &ConsoleView) -> Vec<String> {
     let phase = view.status.phase;
-    let hint = voice.of("hint", phase).to_owned();
+    let hint = translator.of("hint", phase).to_owned();
     match (phase, &view.here) {
-        (Phase::Blocked, _) => remedies(view).take(2).map(|notice| voice.notice(notice)).collect(),
+        (Phase::Blocked, _) => {
+            remedies(view).take(2).map(|notice| translator.notice(notice)).collect()
+        }
         (Phase::Drive, _) if view.next().is_some() => {
             view.next().iter().map(|next| next.task.road.clone()).collect()
         }
-        (Phase::Ready, Some(_)) => vec![voice.say("another_here").into(), hint],
+        (Phase::Ready, Some(_)) => vec![translator.say("another_here").into(), hint],
         (Phase::Stay, Some(here)) => {
-            visit::troubles(voice, view, here).into_iter().chain([hint]).take(1).collect()
+            visit::troubles(translator, view, here).into_iter().chain([hint]).take(1).collect()
         }
         _ => vec![hint],
     }
@@ -84,7 +86,7 @@ fn remedies(view: &ConsoleView) -> impl Iterator<Item = &Notice> {
     view.status.notices.iter().filter(explains)
 }
 
-pub(super) fn alerts(voice: Voice, view: &ConsoleView) -> Markup {
+pub(super) fn alerts(translator: Translator, view: &ConsoleView) -> Markup {
     let blocked = view.status.phase == Phase::Blocked;
     let above: Vec<_> = remedies(view).take(if blocked { 2 } else { 0 }).collect();
     let notices =
@@ -92,28 +94,28 @@ pub(super) fn alerts(voice: Voice, view: &ConsoleView) -> Markup {
     let stick = view.status.stick.as_ref().filter(|_| view.stick_is_news);
     html! {
         div aria-live="polite" {
-            @if let Some(refusal) = &view.refusal { p.alert.refusal { (icon(CROSS)) (voice.refusal(refusal)) } }
-            @if let Some(stick) = stick { (of_the_stick(voice, stick)) }
-            @for notice in notices { p.alert { (icon(WARNING)) (voice.notice(notice)) } }
+            @if let Some(refusal) = &view.refusal { p.alert.refusal { (icon(CROSS)) (translator.refusal(refusal)) } }
+            @if let Some(stick) = stick { (of_the_stick(translator, stick)) }
+            @for notice in notices { p.alert { (icon(WARNING)) (translator.notice(notice)) } }
         }
     }
 }
 
-fn of_the_stick(voice: Voice, stick: &Stick) -> Markup {
+fn of_the_stick(translator: Translator, stick: &Stick) -> Markup {
     html! {
         @match stick.state {
-            StickState::Writing => p.alert { (icon(WARNING)) (voice.say("stick_writing")) },
-            StickState::MayBePulled => p.alert.good { (icon(TICK)) (voice.say("stick_done")) },
+            StickState::Writing => p.alert { (icon(WARNING)) (translator.say("stick_writing")) },
+            StickState::MayBePulled => p.alert.good { (icon(TICK)) (translator.say("stick_done")) },
             StickState::Failed => p.alert.refusal {
-                (icon(CROSS)) (voice.fill("stick_failed", &[("error", &stick.message)]))
+                (icon(CROSS)) (translator.fill("stick_failed", &[("error", &stick.message)]))
             },
         }
         @match &stick.work_list {
             Some(Taken::Points(points)) => p.alert.good {
-                (icon(TICK)) (voice.fill("stick_list", &[("points", points)]))
+                (icon(TICK)) (translator.fill("stick_list", &[("points", points)]))
             },
             Some(Taken::Error(error)) => p.alert.refusal {
-                (icon(CROSS)) (voice.fill("stick_list_refused", &[("error", error)]))
+                (icon(CROSS)) (translator.fill("stick_list_refused", &[("error", error)]))
             },
             None => {},
         }

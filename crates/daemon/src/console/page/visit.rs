@@ -7,66 +7,67 @@ use maud::{Markup, html};
 use method::{Cause, Coverage, OperatorResult, Run, Shortfall, Speed, VisitEnd};
 
 use super::{CROSS, TICK, WARNING, icon, operator_name, point_name};
-use crate::console::words::Voice;
+use crate::console::words::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::VisitProgress;
 
-pub(super) fn region(voice: Voice, view: &ConsoleView) -> Markup {
+pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     match (&view.status.visit, &view.here) {
-        (Some(visit), _) => under_way(voice, view, visit),
+        (Some(visit), _) => under_way(translator, view, visit),
         (None, Some(visit)) => html! {
             section.card {
-                h2 { (voice.say("visit")) span.quiet { (point_name(voice, visit.point())) } }
-                (results(voice, view, visit))
+                h2 { (translator.say("visit")) span.quiet { (point_name(translator, visit.point())) } }
+                (results(translator, view, visit))
             }
         },
         (None, None) => html! {},
     }
 }
 
-fn under_way(voice: Voice, view: &ConsoleView, visit: &VisitProgress) -> Markup {
+fn under_way(translator: Translator, view: &ConsoleView, visit: &VisitProgress) -> Markup {
     let team = view
         .teams
         .iter()
         .find(|team| team.phones.iter().any(|own| Some(own) == visit.phone.as_ref()));
     html! {
         section.card {
-            h2 { (voice.say("visit")) span.quiet { (point_name(voice, visit.point.as_ref())) } }
+            h2 { (translator.say("visit")) span.quiet { (point_name(translator, visit.point.as_ref())) } }
             p.large {
                 @match &visit.phone {
-                    Some(phone) => (voice.fill("turn", &[("phone", phone)])),
-                    None => (voice.say("between")),
+                    Some(phone) => (translator.fill("turn", &[("phone", phone)])),
+                    None => (translator.say("between")),
                 }
                 " " span.quiet { @if let Some(team) = team { (team.operator.name) } }
             }
             div.live {
                 @if let Some(&last) = visit.samples.last() {
-                    (bars(voice, &visit.samples, visit.run_seconds.into())) strong { (mbps(voice, last)) }
+                    (bars(translator, &visit.samples, visit.run_seconds.into())) strong { (mbps(translator, last)) }
                 }
             }
-            (runs(voice, &visit.runs))
-            @for (line, _) in voids(voice, &visit.runs) { p.alert { (icon(WARNING)) (line) } }
+            (runs(translator, &visit.runs))
+            @for (line, _) in voids(translator, &visit.runs) { p.alert { (icon(WARNING)) (line) } }
         }
     }
 }
 
-pub(super) fn results(voice: Voice, view: &ConsoleView, visit: &StoredVisit) -> Markup {
-    let repeated = voids(voice, &visit.judged_runs()).into_iter().filter(|(_, stands)| !stands);
+pub(super) fn results(translator: Translator, view: &ConsoleView, visit: &StoredVisit) -> Markup {
+    let repeated =
+        voids(translator, &visit.judged_runs()).into_iter().filter(|(_, stands)| !stands);
     html! {
         table.results { tbody { @for (name, own) in in_turn(view, visit) {
             tr {
                 th scope="row" { (name) }
-                td { (result(voice, own.result, voice.0.say("result", own.result))) }
+                td { (result(translator, own.result, translator.0.say("result", own.result))) }
                 td.number {
-                    (own.mbps.map_or("–".into(), |speed| mbps(voice, speed)))
-                    small.quiet { (voice.fill("needs", &[("mbps", &voice.0.decimal(own.required_mbps.mbps()))])) }
+                    (own.mbps.map_or("–".into(), |speed| mbps(translator, speed)))
+                    small.quiet { (translator.fill("needs", &[("mbps", &translator.0.decimal(own.required_mbps.mbps()))])) }
                 }
             }
         } } }
-        @for line in troubles(voice, view, visit) { p.alert { (icon(WARNING)) (line) } }
+        @for line in troubles(translator, view, visit) { p.alert { (icon(WARNING)) (line) } }
         @for (line, _) in repeated { p.quiet { (line) } }
         @for (name, own) in in_turn(view, visit) { @for doubt in &own.doubts {
-            p.quiet { (voice.fill("doubt", &[("operator", &name), ("doubt", &voice.0.say("doubt", doubt))])) }
+            p.quiet { (translator.fill("doubt", &[("operator", &name), ("doubt", &translator.0.say("doubt", doubt))])) }
         } }
     }
 }
@@ -80,32 +81,37 @@ pub(super) fn in_turn<'a>(
     results.into_iter().map(|(id, own)| (operator_name(view, id), own)).collect()
 }
 
-pub(super) fn result(voice: Voice, coverage: Coverage, label: &str) -> Markup {
+pub(super) fn result(translator: Translator, coverage: Coverage, label: &str) -> Markup {
     let symbol = match coverage {
         Coverage::Covered => TICK,
         Coverage::NotCovered => CROSS,
         Coverage::Incomplete => WARNING,
     };
-    let in_words = voice.0.say("result", coverage);
+    let in_words = translator.0.say("result", coverage);
     html! { span.result.(coverage) { (icon(symbol)) (label) @if label != in_words { span.unseen { " " (in_words) } } } }
 }
 
 /// Why results are missing, with the remedies.
-pub(super) fn troubles(voice: Voice, view: &ConsoleView, visit: &StoredVisit) -> Vec<String> {
+pub(super) fn troubles(
+    translator: Translator,
+    view: &ConsoleView,
+    visit: &StoredVisit,
+) -> Vec<String> {
     let end = visit.ended.as_ref().map(|ended| ended.end).filter(|&end| end != VisitEnd::Finished);
-    let end = end.map(|end| voice.of("end", end).to_owned());
-    let standing = voids(voice, &visit.judged_runs()).into_iter().filter(|(_, stands)| *stands);
+    let end = end.map(|end| translator.of("end", end).to_owned());
+    let standing =
+        voids(translator, &visit.judged_runs()).into_iter().filter(|(_, stands)| *stands);
     let unwitnessed = in_turn(view, visit)
         .into_iter()
         .filter(|(_, own)| own.shortfall == Some(Shortfall::NoWitness));
     end.into_iter()
         .chain(standing.map(|(line, _)| line))
-        .chain(unwitnessed.map(|(name, _)| voice.fill("no_witness", &[("operator", &name)])))
+        .chain(unwitnessed.map(|(name, _)| translator.fill("no_witness", &[("operator", &name)])))
         .collect()
 }
 
 /// A line for each cause, and whether it still stands because no repeat has counted.
-fn voids(voice: Voice, runs: &[Run]) -> Vec<(String, bool)> {
+fn voids(translator: Translator, runs: &[Run]) -> Vec<(String, bool)> {
     let causes: BTreeSet<Cause> = runs.iter().filter_map(|run| run.finding.cause()).collect();
     let line = |cause| {
         let voided = runs.iter().filter(|run| run.finding.cause() == Some(cause));
@@ -115,39 +121,43 @@ fn voids(voice: Voice, runs: &[Run]) -> Vec<(String, bool)> {
         };
         let (stands, phones) = (!phones.iter().all(counts), Vec::from_iter(phones).join(", "));
         let line = match stands {
-            true => voice.fill("void", &[("phone", &phones), ("cause", &voice.cause(cause))]),
-            false => voice
-                .fill("repeated", &[("phone", &phones), ("cause", &voice.0.say("cause", cause))]),
+            true => {
+                translator.fill("void", &[("phone", &phones), ("cause", &translator.cause(cause))])
+            }
+            false => translator.fill(
+                "repeated",
+                &[("phone", &phones), ("cause", &translator.0.say("cause", cause))],
+            ),
         };
         (line, stands)
     };
     causes.into_iter().map(line).collect()
 }
 
-pub(super) fn runs(voice: Voice, runs: &[Run]) -> Markup {
+pub(super) fn runs(translator: Translator, runs: &[Run]) -> Markup {
     html! {
         table.runs { tbody { @for Run { phone, finding, .. } in runs {
             tr {
                 th scope="row" { (phone) }
                 td { @match finding.cause() {
-                    Some(cause) => (voice.0.say("cause", cause)),
-                    None => (bars(voice, finding.samples(), finding.samples().len())),
+                    Some(cause) => (translator.0.say("cause", cause)),
+                    None => (bars(translator, finding.samples(), finding.samples().len())),
                 } }
                 td.number { @match finding.mbps().filter(|_| finding.no_service().is_none()) {
-                    Some(speed) => (mbps(voice, speed)),
-                    None => (voice.0.say("outcome", finding.outcome())),
+                    Some(speed) => (mbps(translator, speed)),
+                    None => (translator.0.say("outcome", finding.outcome())),
                 } }
             }
         } } }
     }
 }
 
-fn mbps(voice: Voice, speed: Speed) -> String {
-    format!("{}\u{a0}Mbit/s", voice.0.speed(Some(speed)))
+fn mbps(translator: Translator, speed: Speed) -> String {
+    format!("{}\u{a0}Mbit/s", translator.0.speed(Some(speed)))
 }
 
 /// One for each second, in room for this many.
-fn bars(voice: Voice, samples: &[Speed], room: usize) -> Markup {
+fn bars(translator: Translator, samples: &[Speed], room: usize) -> Markup {
     let top = samples.iter().map(|speed| speed.mbps()).fold(10.0, f64::max).ceil();
     let bar = |(second, speed): (usize, &Speed)| {
         format!("M{second}.5 100v-{:.0}", (100.0 * speed.mbps() / top).max(2.0))
@@ -155,7 +165,7 @@ fn bars(voice: Voice, samples: &[Speed], room: usize) -> Markup {
     html! {
         @if !samples.is_empty() {
             svg.bars viewBox={ "0 0 " (room.max(30)) " 100" } preserveAspectRatio="none" role="img"
-                aria-label=(voice.fill("samples", &[("top", &top)])) {
+                aria-label=(translator.fill("samples", &[("top", &top)])) {
                 path d=(samples.iter().enumerate().map(bar).collect::<String>()) {}
             }
         }
