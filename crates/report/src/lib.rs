@@ -18,8 +18,8 @@ pub mod review_server;
 mod server;
 pub mod terminal;
 pub mod text;
+mod translations;
 mod verdict;
-mod words;
 
 pub use amendments::{amendment_sentence, changed_terms};
 pub use data::data_files;
@@ -27,5 +27,5 @@ pub use dossier::operator_report;
 pub use overview::campaign_report;
 pub use plan_map::draw_into;
 pub use queue::{Desk, review_page};
+pub use translations::{Language, Translations};
 pub use verdict::sentence;
-pub use words::{Language, Words};

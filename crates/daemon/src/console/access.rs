@@ -16,7 +16,7 @@ use report::http::TIMEOUT;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
-use super::words::Translator;
+use super::translations::Translator;
 use super::{Console, page};
 use crate::settings::Settings;
 

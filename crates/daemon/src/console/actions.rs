@@ -8,7 +8,7 @@ use method::PointId;
 use serde::Deserialize;
 
 use super::Console;
-use super::words::Translator;
+use super::translations::Translator;
 use crate::control::{Reply, Request, Start, words};
 
 #[derive(Clone, Copy, Deserialize, strum::Display)]

@@ -13,7 +13,7 @@ use futures_util::stream;
 use tokio::io::AsyncReadExt;
 
 use super::Console;
-use super::words::Translator;
+use super::translations::Translator;
 use crate::settings::Settings;
 
 /// Holds the last one only: the journal has it all.

@@ -14,7 +14,7 @@ use rig::clock;
 use tokio::sync::watch;
 
 use super::page::{self, Regions};
-use super::words::Translator;
+use super::translations::Translator;
 use super::{Console, access};
 use crate::console_view::ConsoleView;
 

@@ -9,7 +9,7 @@ mod export;
 mod live;
 mod page;
 mod pairing;
-mod words;
+mod translations;
 
 use std::sync::Arc;
 use std::time::Duration;

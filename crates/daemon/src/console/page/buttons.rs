@@ -6,7 +6,7 @@ use method::work::REACH_M;
 
 use super::point_name;
 use crate::console::actions::Action;
-use crate::console::words::Translator;
+use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::Phase;
 

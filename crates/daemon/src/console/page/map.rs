@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use method::Position;
 use method::work::{REACH_M, Task};
 
-use crate::console::words::Translator;
+use crate::console::translations::Translator;
 
 const HALF_WIDTH: f64 = 200.0;
 const HALF_HEIGHT: f64 = 110.0;

@@ -18,7 +18,7 @@ use method::{OperatorId, PointId, in_belgium};
 use report::Language;
 use strum::VariantArray;
 
-use super::words::Translator;
+use super::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::recent_activity::RecentActivity;
 

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use method::work::{Stage, Task};
 
 use super::{map, point_name};
-use crate::console::words::Translator;
+use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::Next;
 

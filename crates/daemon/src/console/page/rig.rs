@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use method::{Outcome, Radio, in_belgium};
 
 use super::{CROSS, TICK, clock, icon, operator_name};
-use crate::console::words::Translator;
+use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::{Phone, Status};
 

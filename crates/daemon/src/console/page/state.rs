@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::{CROSS, TICK, WARNING, icon, point_name, visit};
 use crate::Notice;
-use crate::console::words::Translator;
+use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::{Phase, Stick, StickState, Taken};
 

@@ -4,7 +4,7 @@ use journal::StoredVisit;
 use maud::{Markup, html};
 
 use super::{clock, point_name, visit};
-use crate::console::words::Translator;
+use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::recent_activity::Activity;
 

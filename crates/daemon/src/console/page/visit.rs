@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use method::{Cause, Coverage, OperatorResult, Run, Shortfall, Speed, VisitEnd};
 
 use super::{CROSS, TICK, WARNING, icon, operator_name, point_name};
-use crate::console::words::Translator;
+use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::VisitProgress;
 

@@ -8,10 +8,11 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use method::{Speed, in_belgium};
 
-static WORDS: LazyLock<Words> = LazyLock::new(|| Words::parse(include_str!("words.toml")));
+static TRANSLATIONS: LazyLock<Translations> =
+    LazyLock::new(|| Translations::parse(include_str!("translations.toml")));
 
 /// Texts in groups, each in Dutch, French and English.
-pub struct Words(BTreeMap<String, BTreeMap<String, [String; 3]>>);
+pub struct Translations(BTreeMap<String, BTreeMap<String, [String; 3]>>);
 
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantArray,
@@ -23,7 +24,7 @@ pub enum Language {
     En,
 }
 
-impl Words {
+impl Translations {
     /// For a table that is compiled in. Panics on a text that is empty, or that has other `{names}`
     /// in one language than in another.
     pub fn parse(table: &str) -> Self {
@@ -83,7 +84,7 @@ impl Language {
 
     /// A text of the documents.
     pub fn say(self, group: &str, key: impl Display) -> &'static str {
-        WORDS.say(self, group, key)
+        TRANSLATIONS.say(self, group, key)
     }
 
     pub(crate) fn fill(
@@ -92,7 +93,7 @@ impl Language {
         key: impl Display,
         values: &[(&str, &dyn Display)],
     ) -> String {
-        WORDS.fill(self, group, key, values)
+        TRANSLATIONS.fill(self, group, key, values)
     }
 
     /// A number that was written with a decimal point.
@@ -140,7 +141,7 @@ mod tests {
     #[test]
     #[should_panic]
     fn a_translation_that_drops_a_name_is_refused() {
-        Words::parse("[a]\nb = ['{n} x', 'y', '{n} z']");
+        Translations::parse("[a]\nb = ['{n} x', 'y', '{n} z']");
     }
 
     #[test]
@@ -165,7 +166,7 @@ mod tests {
             ("left_out", all(campaign::LeftOut::VARIANTS)),
         ];
         for (group, expected) in groups {
-            assert_eq!(WORDS.keys(group), expected);
+            assert_eq!(TRANSLATIONS.keys(group), expected);
         }
     }
 }

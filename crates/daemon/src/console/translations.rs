@@ -10,11 +10,12 @@ use axum::http::request::Parts;
 use method::Cause;
 use method::work::REACH_M;
 use report::text::megabytes;
-use report::{Language, Words};
+use report::{Language, Translations};
 
 use crate::{Notice, Refusal};
 
-static WORDS: LazyLock<Words> = LazyLock::new(|| Words::parse(include_str!("words.toml")));
+static TRANSLATIONS: LazyLock<Translations> =
+    LazyLock::new(|| Translations::parse(include_str!("translations.toml")));
 
 type Values<'a> = &'a [(&'a str, &'a dyn Display)];
 
@@ -39,15 +40,15 @@ impl Translator {
     }
 
     pub(super) fn fill(self, key: &str, values: Values) -> String {
-        WORDS.fill(self.0, "page", key, values)
+        TRANSLATIONS.fill(self.0, "page", key, values)
     }
 
     pub(super) fn of(self, group: &str, key: impl Display) -> &'static str {
-        WORDS.say(self.0, group, key)
+        TRANSLATIONS.say(self.0, group, key)
     }
 
     pub(super) fn all(self, group: &str) -> impl Iterator<Item = &'static str> {
-        WORDS.keys(group).into_iter().map(move |key| self.of(group, key))
+        TRANSLATIONS.keys(group).into_iter().map(move |key| self.of(group, key))
     }
 
     pub(super) fn distance(self, metres: f64) -> String {
@@ -69,7 +70,8 @@ impl Translator {
 
     pub(super) fn notice(self, notice: &Notice) -> String {
         use Notice::*;
-        let fill = |values: Values| WORDS.fill(self.0, "notice", <&str>::from(notice), values);
+        let fill =
+            |values: Values| TRANSLATIONS.fill(self.0, "notice", <&str>::from(notice), values);
         match notice {
             NoFix
             | Moving
@@ -133,15 +135,15 @@ mod tests {
     /// Reading the table has already checked that each text is there in all three languages.
     #[test]
     fn every_state_notice_and_cause_is_translated() {
-        assert_eq!(WORDS.keys("phase"), names(Phase::VARIANTS));
-        assert_eq!(WORDS.keys("hint"), names(Phase::VARIANTS));
-        assert_eq!(WORDS.keys("notice"), names(Notice::VARIANTS));
-        assert_eq!(WORDS.keys("remedy"), names(Cause::VARIANTS));
+        assert_eq!(TRANSLATIONS.keys("phase"), names(Phase::VARIANTS));
+        assert_eq!(TRANSLATIONS.keys("hint"), names(Phase::VARIANTS));
+        assert_eq!(TRANSLATIONS.keys("notice"), names(Notice::VARIANTS));
+        assert_eq!(TRANSLATIONS.keys("remedy"), names(Cause::VARIANTS));
         assert_eq!(
-            WORDS.keys("end"),
+            TRANSLATIONS.keys("end"),
             names([VisitEnd::Aborted, VisitEnd::Moved, VisitEnd::Restarted])
         );
-        assert_eq!(WORDS.keys("compass"), names(0..8));
+        assert_eq!(TRANSLATIONS.keys("compass"), names(0..8));
     }
 
     #[test]
@@ -157,7 +159,10 @@ mod tests {
         let calls =
             ["translator", "self"].map(|on| ["say", "fill"].map(|call| format!("{on}.{call}(\"")));
         let used = calls.iter().flatten().flat_map(|call| code.split(call).skip(1));
-        assert_eq!(WORDS.keys("page"), names(used.map(|rest| rest.split('"').next().unwrap())));
+        assert_eq!(
+            TRANSLATIONS.keys("page"),
+            names(used.map(|rest| rest.split('"').next().unwrap()))
+        );
     }
 
     #[test]
