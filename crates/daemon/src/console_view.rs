@@ -26,7 +26,7 @@ pub struct ConsoleView {
     /// Why the last press of the button started nothing, for a few seconds.
     pub refusal: Option<Refusal>,
     /// Whether the status's stick is news to the technician.
-    pub stick_is_news: bool,
+    pub stick_is_unseen: bool,
     /// The points that can be chosen, in driving order.
     pub offered: Vec<(Task, Stage)>,
     pub recent_activity: Arc<RecentActivity>,
@@ -47,7 +47,7 @@ impl ConsoleView {
     }
 
     pub(crate) fn signal(&self) -> Signal {
-        let stick = self.status.stick.as_ref().filter(|_| self.stick_is_news);
+        let stick = self.status.stick.as_ref().filter(|_| self.stick_is_unseen);
         match (self.status.phase, stick.map(|stick| stick.state)) {
             (Phase::Measuring, _) => Signal::Measuring,
             (_, Some(StickState::Writing)) => Signal::StickBusy,
@@ -68,7 +68,7 @@ impl ConsoleView {
 
 pub(crate) fn only_gps_blocks(notices: &[Notice]) -> bool {
     let mut blocking = notices.iter().filter(|notice| notice.blocks()).peekable();
-    blocking.peek().is_some() && blocking.all(Notice::yields_to_a_declaration)
+    blocking.peek().is_some() && blocking.all(Notice::is_waived_by_declaration)
 }
 
 pub(crate) fn offered(route: &Route) -> Vec<(Task, Stage)> {

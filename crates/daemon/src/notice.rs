@@ -53,7 +53,7 @@ impl Notice {
     /// Whether no visit can start.
     pub fn blocks(&self) -> bool {
         use Notice::*;
-        self.yields_to_a_declaration()
+        self.is_waived_by_declaration()
             || matches!(
                 self,
                 NoOperator
@@ -64,7 +64,7 @@ impl Notice {
             )
     }
 
-    pub(crate) fn yields_to_a_declaration(&self) -> bool {
+    pub(crate) fn is_waived_by_declaration(&self) -> bool {
         self.part() == Part::Gps
     }
 

@@ -38,6 +38,6 @@ pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     })
 }
 
-pub(crate) fn say_ready() {
+pub(crate) fn notify_ready() {
     let _ = sd_notify::notify(&[NotifyState::Ready]);
 }

@@ -16,7 +16,7 @@ use journal::entry::{self, Trigger};
 use method::{CLOCK_TOLERANCE_SECONDS, Ports, Rules};
 use rig::{button, clock, gps};
 use sd_notify::NotifyState;
-use technician::Attention;
+use technician::DisplayState;
 use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval};
 
@@ -42,7 +42,7 @@ pub struct Daemon {
     devices: Devices,
     sync_task: SyncTask,
     console: ConsoleLink,
-    attention: Attention,
+    display: DisplayState,
     health: Health,
     ports: Ports,
     active_visit: Option<ActiveVisit>,
@@ -98,7 +98,7 @@ impl Daemon {
                 &supervisor,
             ),
             console,
-            attention: Attention::default(),
+            display: DisplayState::default(),
             health: Health::new(settings.clone(), &devices.adb),
             ports: settings.port_rotation(),
             settings,
@@ -161,7 +161,7 @@ impl Daemon {
                 Input::Call(request, caller, by) => self.on_call(request, caller, by).await,
                 Input::SyncTask(news) => self.on_sync_event(news).await,
                 Input::VisitDue => self.tell_visit(method::Event::Tick).await,
-                Input::Housekeeping => self.keep_house().await,
+                Input::Housekeeping => self.housekeeping_tick().await,
                 Input::Stop => {
                     self.stopping = true;
                     self.tell_visit(method::Event::Shutdown).await;
@@ -300,14 +300,14 @@ impl Daemon {
         }
     }
 
-    async fn keep_house(&mut self) {
+    async fn housekeeping_tick(&mut self) {
         if self.active_visit.is_none() {
             self.writer.recover().await;
         }
         let Status { state, notices, reasons, .. } = self.status();
         // A visit that is stuck starves the watchdog, as a loop that is stuck does.
         if !self.active_visit.as_ref().is_some_and(ActiveVisit::is_stuck) {
-            say_alive(&[vec![state.to_string()], reasons].concat().join(". "));
+            notify_watchdog(&[vec![state.to_string()], reasons].concat().join(". "));
         }
         if state == State::Starting {
             return;
@@ -322,7 +322,7 @@ impl Daemon {
 }
 
 /// Feeds the watchdog, and sets the line that `systemctl status` shows.
-fn say_alive(status: &str) {
+fn notify_watchdog(status: &str) {
     let line = status.replace(char::is_control, " ");
     let _ = sd_notify::notify(&[NotifyState::Watchdog, NotifyState::Status(&line)]);
 }

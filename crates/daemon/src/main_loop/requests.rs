@@ -31,7 +31,7 @@ impl Daemon {
             }
             Request::Stick(stick) => {
                 tracing::info!("{}", stick.message);
-                (self.health.stick, self.attention.stick_is_news) = (Some(stick), true);
+                (self.health.stick, self.display.stick_is_unseen) = (Some(stick), true);
                 Ok(Reply::Noted)
             }
             Request::Load(entry) => self.load(entry).await.map(Reply::Loaded),
@@ -76,7 +76,7 @@ impl Daemon {
     fn choose(&mut self, point: PointId) -> Result<(), Refusal> {
         self.due(&point)?;
         self.writer.journal_state.work.choose(point);
-        self.attention.leave();
+        self.display.leave();
         Ok(())
     }
 
@@ -84,7 +84,7 @@ impl Daemon {
         let point = self.listed(&point)?.0.point.clone();
         let plan = self.writer.journal_state.work.list().ok_or(Refusal::NoWorkList)?.plan.clone();
         self.record(&entry::Skip { plan, point, reason, position: self.health.position() }).await?;
-        self.attention.leave();
+        self.display.leave();
         Ok(())
     }
 

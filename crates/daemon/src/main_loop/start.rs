@@ -30,7 +30,7 @@ impl Daemon {
             .tell(&Reply::Started { id: active_visit.id.clone(), warnings: self.warnings() });
         self.active_visit = Some(active_visit);
         self.devices.begin_visit();
-        self.attention.leave();
+        self.display.leave();
         self.show();
         self.tell_visit(method::Event::Tick).await;
         Ok(())
@@ -46,7 +46,7 @@ impl Daemon {
         }
         let mut notices = self.health.notices(&self.writer.journal_state);
         let stands = |notice: &Notice| {
-            notice.blocks() && !(start.declare.is_some() && notice.yields_to_a_declaration())
+            notice.blocks() && !(start.declare.is_some() && notice.is_waived_by_declaration())
         };
         let (Some(Ok(server)), false) = (self.health.server.clone(), notices.iter().any(stands))
         else {

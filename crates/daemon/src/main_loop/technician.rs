@@ -22,21 +22,21 @@ use crate::{Refusal, today};
 const REFUSAL_DISPLAY_TIME: Duration = Duration::from_secs(4);
 /// Without a fix nothing tells when the vehicle has left, and "drive on" must not follow it.
 const RESULT_DISPLAY_TIME_WITHOUT_FIX: Duration = Duration::from_secs(60);
-const BY_HOLDING: &str = "the button was held";
+const HOLD_REASON: &str = "the button was held";
 
 /// What the technician is being shown beyond the rig's state.
 #[derive(Default)]
-pub(super) struct Attention {
+pub(super) struct DisplayState {
     /// The last visit, until the vehicle is seen to leave.
     here: Option<Arc<StoredVisit>>,
     /// When it ended, if that was since the daemon started.
     ended: Option<Moment>,
-    pub stick_is_news: bool,
+    pub stick_is_unseen: bool,
     /// Why the last press started nothing.
     refused: Option<(Refusal, Moment)>,
 }
 
-impl Attention {
+impl DisplayState {
     /// The technician has gone on to something else.
     pub(super) fn leave(&mut self) {
         (self.here, self.refused) = (None, None);
@@ -48,17 +48,17 @@ impl Daemon {
     /// under way, declares a standstill that GPS cannot see, or measures with no point near.
     pub(super) async fn on_gesture(&mut self, gesture: Gesture) {
         self.dismiss_stick();
-        let refused = self.attention.refused.clone().map(|(refusal, _)| refusal);
+        let refused = self.display.refused.clone().map(|(refusal, _)| refusal);
         let start = match (gesture, refused) {
             (Gesture::Press, _) => Start::default(),
             (Gesture::Hold, Some(Refusal::Measuring)) => {
-                self.attention.refused = None;
-                return self.abort(Some(BY_HOLDING.into()), None).await;
+                self.display.refused = None;
+                return self.abort(Some(HOLD_REASON.into()), None).await;
             }
             (Gesture::Hold, Some(Refusal::Blocked(notices)))
                 if console_view::only_gps_blocks(&notices) =>
             {
-                Start { point: None, declare: Some(BY_HOLDING.into()), anyway: true }
+                Start { point: None, declare: Some(HOLD_REASON.into()), anyway: true }
             }
             (Gesture::Hold, Some(Refusal::NoPointNear(_))) => {
                 Start { anyway: true, ..Start::default() }
@@ -67,23 +67,23 @@ impl Daemon {
         };
         let watchers = std::mem::take(&mut self.watchers);
         let refusal = self.start_visit(Trigger::Button, start, watchers).await.err();
-        self.attention.refused = refusal.map(|refusal| (refusal, clock::now()));
+        self.display.refused = refusal.map(|refusal| (refusal, clock::now()));
     }
 
     /// A result and a stick's message stay on show until the vehicle drives off.
     pub(super) fn on_fix(&mut self, fix: Fix) {
         let is_far = |there: method::Position| there.metres_to(fix.position) > REACH_M;
         if self.health.has_driven_off() {
-            self.attention.here = None;
+            self.display.here = None;
             self.dismiss_stick();
         }
-        self.attention.here.take_if(|visit| visit.stood_at().is_some_and(is_far));
+        self.display.here.take_if(|visit| visit.stood_at().is_some_and(is_far));
     }
 
     fn dismiss_stick(&mut self) {
         let writing =
             self.health.stick.as_ref().is_some_and(|own| own.state == StickState::Writing);
-        self.attention.stick_is_news &= writing;
+        self.display.stick_is_unseen &= writing;
     }
 
     pub(super) fn status(&self) -> Status {
@@ -101,16 +101,16 @@ impl Daemon {
     /// The visit that was made where the vehicle still stands.
     pub(super) fn here(&self) -> Option<&Arc<StoredVisit>> {
         let recent = self
-            .attention
+            .display
             .ended
             .is_some_and(|ended| clock::now().since(ended) < RESULT_DISPLAY_TIME_WITHOUT_FIX);
-        self.attention.here.as_ref().filter(|_| recent || self.health.has_fix())
+        self.display.here.as_ref().filter(|_| recent || self.health.has_fix())
     }
 
     /// Never waits: the lamps and each browser take the latest when they are ready for it.
     pub(super) fn show(&self) {
         let (journal_state, at) = (&self.writer.journal_state, clock::now());
-        let refused = self.attention.refused.as_ref();
+        let refused = self.display.refused.as_ref();
         let refused = refused.filter(|(_, since)| at.since(*since) < REFUSAL_DISPLAY_TIME);
         let view = ConsoleView {
             at,
@@ -118,7 +118,7 @@ impl Daemon {
             teams: self.settings.teams.clone(),
             here: self.here().cloned(),
             refusal: refused.map(|(refusal, _)| refusal.clone()),
-            stick_is_news: self.attention.stick_is_news,
+            stick_is_unseen: self.display.stick_is_unseen,
             offered: self
                 .health
                 .route(journal_state)
@@ -133,7 +133,7 @@ impl Daemon {
 
     /// After a visit, and after a restart, which may have cut one short.
     pub(super) fn show_last_visit(&mut self, ended: Option<Moment>) {
-        (self.attention.ended, self.attention.refused) = (ended, None);
-        self.attention.here = self.writer.journal_state.recent_activity.last_visit(today());
+        (self.display.ended, self.display.refused) = (ended, None);
+        self.display.here = self.writer.journal_state.recent_activity.last_visit(today());
     }
 }

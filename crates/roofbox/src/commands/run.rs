@@ -11,6 +11,6 @@ pub(crate) async fn run(settings: Settings) -> Result<()> {
     let (console_link, line) = ConsoleLink::new();
     let daemon = Daemon::start(settings.clone(), console_link).await?;
     console::start(settings, line, daemon.supervisor.clone())?;
-    service::say_ready();
+    service::notify_ready();
     Ok(daemon.run(stop).await?)
 }

@@ -91,7 +91,7 @@ pub(super) fn alerts(translator: Translator, view: &ConsoleView) -> Markup {
     let above: Vec<_> = remedies(view).take(if blocked { 2 } else { 0 }).collect();
     let notices =
         view.status.notices.iter().filter(|own| **own != Notice::Moving && !above.contains(own));
-    let stick = view.status.stick.as_ref().filter(|_| view.stick_is_news);
+    let stick = view.status.stick.as_ref().filter(|_| view.stick_is_unseen);
     html! {
         div aria-live="polite" {
             @if let Some(refusal) = &view.refusal { p.alert.refusal { (icon(CROSS)) (translator.refusal(refusal)) } }

@@ -150,7 +150,7 @@ async fn serve(args: ServeArgs, archive: Archive, printer: Printer) -> Result<()
     };
     announce(&archive, &certificate, &address, printer)?;
     let server = Server::new(archive).await?;
-    service::say_ready();
+    service::notify_ready();
     // What is half received is not committed, and the vehicle sends it again.
     tokio::select! { () = server.serve(listener, certificate) => {}, () = stop => {} }
     Ok(())
