@@ -8,7 +8,7 @@ use method::{Action, Event, Moment, PhoneName, Run, Speed, Track, VisitMachine};
 use rig::clock;
 use tokio::sync::oneshot;
 
-use crate::control::{Caller, Reply};
+use crate::control::{Reply, ReplySender};
 use crate::journal_writer::{JournalWriter, batch};
 use crate::phone_worker::Job;
 use crate::settings::Settings;
@@ -20,7 +20,7 @@ const MAX_REPAIR_TIME: Duration = Duration::from_secs(120);
 pub(crate) struct ActiveVisit {
     pub id: String,
     pub visit: VisitMachine,
-    pub callers: Vec<Caller>,
+    pub reply_to_all: Vec<ReplySender>,
     pub abort_reason: Option<String>,
     /// Of the download under way. They are for show, and never stored.
     pub samples: Vec<Speed>,
@@ -46,7 +46,7 @@ impl ActiveVisit {
         Self {
             id,
             visit,
-            callers: Vec::new(),
+            reply_to_all: Vec::new(),
             abort_reason: None,
             samples: Vec::new(),
             server,
@@ -83,7 +83,7 @@ impl ActiveVisit {
     }
 
     pub(crate) fn tell(&self, reply: &Reply) {
-        self.callers.iter().for_each(|caller| caller.send(reply));
+        self.reply_to_all.iter().for_each(|reply_to| reply_to.send(reply));
     }
 
     /// Whether it has done nothing for longer than any download, wait or repair can take.

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use tokio::sync::{mpsc, watch};
 
 use crate::console_view::ConsoleView;
-use crate::control::{Caller, Reply, Request};
+use crate::control::{Reply, ReplySender, Request};
 
 /// The daemon's end.
 pub struct ConsoleLink {
     view: watch::Sender<Option<Arc<ConsoleView>>>,
-    pub(crate) calls: mpsc::UnboundedReceiver<(Request, Caller)>,
+    pub(crate) calls: mpsc::UnboundedReceiver<(Request, ReplySender)>,
     /// Why the console is not being served.
     pub(crate) trouble: watch::Receiver<Option<String>>,
 }
@@ -18,7 +18,7 @@ pub struct ConsoleLink {
 /// The console's end.
 pub struct DaemonLink {
     pub view: watch::Receiver<Option<Arc<ConsoleView>>>,
-    calls: mpsc::UnboundedSender<(Request, Caller)>,
+    calls: mpsc::UnboundedSender<(Request, ReplySender)>,
     pub trouble: watch::Sender<Option<String>>,
 }
 
@@ -41,8 +41,8 @@ impl ConsoleLink {
 impl DaemonLink {
     /// The daemon's first reply; `None` once it has stopped.
     pub(crate) async fn ask(&self, request: Request) -> Option<Reply> {
-        let (caller, mut replies) = Caller::new();
-        self.calls.send((request, caller)).ok()?;
+        let (reply_to, mut replies) = ReplySender::new();
+        self.calls.send((request, reply_to)).ok()?;
         replies.recv().await
     }
 }

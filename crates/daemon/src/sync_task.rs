@@ -12,7 +12,7 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::sleep;
 
 use crate::JournalState;
-use crate::control::Caller;
+use crate::control::ReplySender;
 use crate::settings::Settings;
 use crate::supervisor::{Supervisor, Tasks};
 
@@ -33,7 +33,7 @@ pub(crate) enum SyncEvent {
     /// A round is over, for these who asked for it.
     Done {
         error: Option<String>,
-        callers: Vec<Caller>,
+        reply_to_all: Vec<ReplySender>,
     },
 }
 
@@ -42,7 +42,7 @@ pub(crate) struct SyncTask {
     pub news: mpsc::UnboundedReceiver<SyncEvent>,
     /// When the last work list from the office that is in the journal was assigned.
     pub has_list: watch::Sender<Option<Timestamp>>,
-    calls: mpsc::UnboundedSender<Caller>,
+    calls: mpsc::UnboundedSender<ReplySender>,
     _task: Tasks,
 }
 
@@ -69,8 +69,8 @@ impl SyncTask {
         Self { news, has_list, calls, _task: task }
     }
 
-    pub(crate) fn send_now(&self, caller: Caller) {
-        let _ = self.calls.send(caller);
+    pub(crate) fn send_now(&self, reply_to: ReplySender) {
+        let _ = self.calls.send(reply_to);
     }
 }
 
@@ -86,9 +86,9 @@ impl SyncLoop {
     async fn run(
         mut self,
         mut visit: watch::Receiver<Option<u64>>,
-        mut called: mpsc::UnboundedReceiver<Caller>,
+        mut called: mpsc::UnboundedReceiver<ReplySender>,
     ) {
-        let mut callers = Vec::new();
+        let mut reply_to_all = Vec::new();
         while visit.wait_for(Option::is_none).await.is_ok() {
             let error = tokio::select! {
                 biased;
@@ -97,13 +97,14 @@ impl SyncLoop {
             };
             let pause = if error.is_some() { self.pause } else { IDLE_INTERVAL };
             self.pause = if error.is_some() { (2 * pause).min(MAX_PAUSE) } else { FIRST_PAUSE };
-            let _ =
-                self.tell.send(SyncEvent::Done { error, callers: std::mem::take(&mut callers) });
+            let _ = self
+                .tell
+                .send(SyncEvent::Done { error, reply_to_all: std::mem::take(&mut reply_to_all) });
             tokio::select! {
                 () = sleep(pause) => {}
                 // The van has moved on, perhaps into reach.
                 _ = visit.changed() => {}
-                Some(caller) = called.recv() => callers.push(caller),
+                Some(reply_to) = called.recv() => reply_to_all.push(reply_to),
             }
         }
     }

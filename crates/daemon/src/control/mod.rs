@@ -101,13 +101,13 @@ pub enum Reply {
 
 /// Where replies go. It never blocks, so a stuck client cannot delay a visit.
 #[derive(Clone, Debug)]
-pub struct Caller(mpsc::UnboundedSender<Reply>);
+pub struct ReplySender(mpsc::UnboundedSender<Reply>);
 
-impl Caller {
+impl ReplySender {
     /// Returns a caller, and the receiver of its replies.
     pub(super) fn new() -> (Self, mpsc::UnboundedReceiver<Reply>) {
-        let (caller, replies) = mpsc::unbounded_channel();
-        (Self(caller), replies)
+        let (reply_to, replies) = mpsc::unbounded_channel();
+        (Self(reply_to), replies)
     }
 
     pub(super) fn send(&self, reply: &Reply) {
@@ -121,7 +121,7 @@ impl Caller {
 
 /// The daemon's end. The socket's file goes when this is dropped.
 pub(super) struct Listener {
-    pub calls: mpsc::UnboundedReceiver<(Request, Caller)>,
+    pub calls: mpsc::UnboundedReceiver<(Request, ReplySender)>,
     path: PathBuf,
     _task: Tasks,
 }
@@ -170,7 +170,7 @@ impl Drop for Listener {
 
 async fn answer(
     mut stream: UnixStream,
-    forward: &mpsc::UnboundedSender<(Request, Caller)>,
+    forward: &mpsc::UnboundedSender<(Request, ReplySender)>,
     limiter: &RateLimiter,
 ) -> io::Result<()> {
     let mut line = Vec::new();
@@ -180,8 +180,8 @@ async fn answer(
         Ok(request) => request,
         Err(why) => return write_reply(&mut stream, &Reply::Failed(why)).await,
     };
-    let (caller, mut replies) = Caller::new();
-    let _ = forward.send((request, caller));
+    let (reply_to, mut replies) = ReplySender::new();
+    let _ = forward.send((request, reply_to));
     loop {
         // A command says no more after its request, so anything else means that it has gone.
         let reply =

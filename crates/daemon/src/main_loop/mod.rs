@@ -20,7 +20,7 @@ use technician::DisplayState;
 use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval};
 
-use super::control::{Caller, Listener, Reply, Request};
+use super::control::{Listener, Reply, ReplySender, Request};
 use super::devices::Event;
 use super::status::{State, Status};
 use super::supervisor::{Supervisor, TaskFailure, catch_panic};
@@ -47,7 +47,7 @@ pub struct Daemon {
     ports: Ports,
     active_visit: Option<ActiveVisit>,
     /// Those who wait for the next press of the button.
-    watchers: Vec<Caller>,
+    watchers: Vec<ReplySender>,
     journalled_clock_offset: Option<i64>,
     logged: (State, Vec<Notice>),
     stopping: bool,
@@ -57,7 +57,7 @@ pub struct Daemon {
 
 enum Input {
     Device(Event),
-    Call(Request, Caller, Trigger),
+    Call(Request, ReplySender, Trigger),
     SyncTask(sync_task::SyncEvent),
     VisitDue,
     Housekeeping,
@@ -146,8 +146,8 @@ impl Daemon {
             let input = tokio::select! {
                 Some(failure) = self.failures.recv() => return Err(failure),
                 Some(event) = self.devices.events.recv() => Input::Device(event),
-                Some((request, caller)) = self.listener.calls.recv() => Input::Call(request, caller, Trigger::Command),
-                Some((request, caller)) = self.console.calls.recv() => Input::Call(request, caller, Trigger::Console),
+                Some((request, reply_to)) = self.listener.calls.recv() => Input::Call(request, reply_to, Trigger::Command),
+                Some((request, reply_to)) = self.console.calls.recv() => Input::Call(request, reply_to, Trigger::Console),
                 Some(news) = self.sync_task.news.recv() => Input::SyncTask(news),
                 () = clock::sleep_until(due) => Input::VisitDue,
                 _ = housekeeping.tick() => Input::Housekeeping,
@@ -158,7 +158,7 @@ impl Daemon {
                 !matches!(input, Input::Device(Event::Gps(_)) | Input::Call(Request::Status, ..));
             match input {
                 Input::Device(event) => self.on_device(event).await,
-                Input::Call(request, caller, by) => self.on_call(request, caller, by).await,
+                Input::Call(request, reply_to, by) => self.on_call(request, reply_to, by).await,
                 Input::SyncTask(news) => self.on_sync_event(news).await,
                 Input::VisitDue => self.tell_visit(method::Event::Tick).await,
                 Input::Housekeeping => self.housekeeping_tick().await,
@@ -235,12 +235,12 @@ impl Daemon {
             sync_task::SyncEvent::OfficeIsOutdated(outdated) => {
                 self.health.office_is_outdated = outdated
             }
-            sync_task::SyncEvent::Done { error, callers } => {
+            sync_task::SyncEvent::Done { error, reply_to_all } => {
                 let reply = error.clone().map_or_else(
                     || Reply::Synced(self.writer.journal_state.outstanding.clone()),
                     Reply::Failed,
                 );
-                callers.iter().for_each(|caller| caller.send(&reply));
+                reply_to_all.iter().for_each(|reply_to| reply_to.send(&reply));
                 self.health.sync_error = error;
             }
         }

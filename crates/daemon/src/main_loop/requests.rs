@@ -5,28 +5,33 @@ use method::PointId;
 use method::work::{Stage, Task};
 
 use super::Daemon;
-use crate::control::{Caller, Reply, Request};
+use crate::control::{Reply, ReplySender, Request};
 use crate::{Refusal, sync_task};
 
 impl Daemon {
-    pub(super) async fn on_call(&mut self, request: Request, caller: Caller, trigger: Trigger) {
+    pub(super) async fn on_call(
+        &mut self,
+        request: Request,
+        reply_to: ReplySender,
+        trigger: Trigger,
+    ) {
         let noted = |()| Reply::Noted;
         let reply = match request {
             Request::Status => Ok(Reply::Status(Box::new(self.status()))),
             Request::Start(start) => {
-                return drop(self.start_visit(trigger, start, vec![caller]).await);
+                return drop(self.start_visit(trigger, start, vec![reply_to]).await);
             }
-            Request::Abort { reason } => return self.abort(reason, Some(caller)).await,
+            Request::Abort { reason } => return self.abort(reason, Some(reply_to)).await,
             Request::Sync if self.active_visit.is_some() => {
                 Ok(Reply::Failed(sync_task::NOT_DURING_A_VISIT.into()))
             }
             Request::Sync => {
-                self.sync_task.send_now(caller.clone());
+                self.sync_task.send_now(reply_to.clone());
                 Ok(Reply::Noted)
             }
             Request::Watch => {
                 self.watchers.retain(|watcher| !watcher.is_gone());
-                self.watchers.push(caller.clone());
+                self.watchers.push(reply_to.clone());
                 Ok(Reply::Noted)
             }
             Request::Stick(stick) => {
@@ -39,14 +44,14 @@ impl Daemon {
             Request::Skip { point, reason } => self.skip(point, reason).await.map(noted),
             Request::Note(text) => self.note(text).await.map(noted),
         };
-        caller.send(&reply.unwrap_or_else(Reply::Refused));
+        reply_to.send(&reply.unwrap_or_else(Reply::Refused));
     }
 
-    pub(super) async fn abort(&mut self, reason: Option<String>, caller: Option<Caller>) {
+    pub(super) async fn abort(&mut self, reason: Option<String>, reply_to: Option<ReplySender>) {
         let Some(active_visit) = &mut self.active_visit else {
-            return caller.iter().for_each(|to| to.send(&Reply::Refused(Refusal::NotMeasuring)));
+            return reply_to.iter().for_each(|to| to.send(&Reply::Refused(Refusal::NotMeasuring)));
         };
-        active_visit.callers.extend(caller.inspect(|caller| caller.send(&Reply::Noted)));
+        active_visit.reply_to_all.extend(reply_to.inspect(|reply_to| reply_to.send(&Reply::Noted)));
         active_visit.abort_reason = active_visit.abort_reason.take().or(reason);
         self.tell_visit(method::Event::Abort).await;
     }

@@ -9,7 +9,7 @@ use rig::clock;
 
 use super::Daemon;
 use crate::active_visit::ActiveVisit;
-use crate::control::{Caller, Reply, Start};
+use crate::control::{Reply, ReplySender, Start};
 use crate::journal_writer::batch;
 use crate::{Notice, PROGRAM, Refusal};
 
@@ -18,14 +18,16 @@ impl Daemon {
         &mut self,
         trigger: Trigger,
         start: Start,
-        callers: Vec<Caller>,
+        reply_to_all: Vec<ReplySender>,
     ) -> Result<(), Refusal> {
         let mut active_visit = self.open_visit(trigger, start).await.inspect_err(|refusal| {
             tracing::warn!("no visit was started: {}", refusal.reasons().join(" "));
-            callers.iter().for_each(|caller| caller.send(&Reply::Refused(refusal.clone())));
+            reply_to_all
+                .iter()
+                .for_each(|reply_to| reply_to.send(&Reply::Refused(refusal.clone())));
         })?;
         tracing::info!(visit = active_visit.id, "started");
-        active_visit.callers = callers;
+        active_visit.reply_to_all = reply_to_all;
         active_visit
             .tell(&Reply::Started { id: active_visit.id.clone(), warnings: self.warnings() });
         self.active_visit = Some(active_visit);
