@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use evidence::seal::sha256;
+use evidence::signed_folder::sha256;
 use serde_json::{Value, json};
 
 use crate::desk::Desk;

@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 
 use archive::{Archive, LogFile};
 use evidence::bundle;
-use evidence::seal::sha256;
+use evidence::signed_folder::sha256;
 use journal::{Backlog, Batch, FILE, Journal, Lock, Record, damage, entry};
 use method::{Moment, VehicleId};
 use sync::wire;

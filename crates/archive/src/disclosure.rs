@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use evidence::MAX_RECORDS;
-use evidence::seal::{Draft, Sealed, sha256};
+use evidence::signed_folder::{FolderWriter, SignedFolder, sha256};
 use futures_util::TryStreamExt;
 use journal::entry::Contact;
 use journal::extract::Extract;
@@ -27,11 +27,15 @@ fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
 
 impl Archive {
     /// Writes the records as the package's journal, and the operator's captures beside it.
-    pub async fn disclose(&mut self, to: &OperatorId, draft: &mut Draft) -> Result<(), Error> {
+    pub async fn disclose(
+        &mut self,
+        to: &OperatorId,
+        writer: &mut FolderWriter,
+    ) -> Result<(), Error> {
         let query =
             select_without_bodies_where("operator != ?", "ORDER BY vehicle, journal, seq, link");
         let (mut extract, mut gatherer) =
-            (Extract::create(&draft.path(FILE)).await?, Gatherer::default());
+            (Extract::create(&writer.path(FILE)).await?, Gatherer::default());
         let mut records = fetch(query.bind(to.to_string()), &mut self.db);
         while let Some(record) = records.try_next().await? {
             if !is_disclosed(&record, to) {
@@ -40,12 +44,15 @@ impl Archive {
             }
             extract.add(&record).await?;
             if let Some(visit) = gatherer.add(record)? {
-                visit.captures().into_iter().try_for_each(|(name, raw)| draft.write(&name, raw))?;
+                visit
+                    .captures()
+                    .into_iter()
+                    .try_for_each(|(name, raw)| writer.write(&name, raw))?;
                 visit.forget_captures();
             }
         }
         extract.finish().await?;
-        Ok(draft.adopt(FILE)?)
+        Ok(writer.add_written_file(FILE)?)
     }
 }
 
@@ -63,11 +70,11 @@ pub struct Disclosed {
 /// Checks the chain, that nothing of the operator's is withheld, and that each of its runs follows
 /// from its raw capture. The visits are then judged under the campaign's `rules`.
 pub async fn read_disclosure(
-    sealed: &Sealed,
+    signed: &SignedFolder,
     to: &OperatorId,
     rules: Rules,
 ) -> Result<Disclosed, Error> {
-    let mut journal = Extract::open_untrusted(&sealed.folder.join(FILE), MAX_RECORDS).await?;
+    let mut journal = Extract::open_untrusted(&signed.folder.join(FILE), MAX_RECORDS).await?;
     let (mut gatherer, mut office, mut captures) =
         (Gatherer::default(), Vec::new(), BTreeMap::new());
     let (mut links, mut gaps) = (BTreeSet::from([GENESIS.to_owned()]), 0);

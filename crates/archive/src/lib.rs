@@ -20,7 +20,7 @@ use std::path::{Path, PathBuf};
 pub use disclosure::read_disclosure;
 pub use error::Error;
 use evidence::bundle::{Bundle, Verified};
-use evidence::seal::Sealed;
+use evidence::signed_folder::SignedFolder;
 use evidence::{Audit, Key, Manifest, PublicKey, Signer, Signers};
 use files::durable;
 pub use history::{Overview, VehicleOverview};
@@ -147,9 +147,9 @@ impl Archive {
 
     /// Stores all of a bundle, or nothing.
     pub async fn import(&mut self, folder: &Path) -> Result<Imported, Error> {
-        let bundle = Bundle::open(Sealed::open(folder)?, None)?;
-        let Bundle { sealed, manifest, manifest_text } = &bundle;
-        self.admit(&manifest.vehicle, &sealed.key).await?;
+        let bundle = Bundle::open(SignedFolder::open(folder)?, None)?;
+        let Bundle { signed, manifest, manifest_text } = &bundle;
+        self.admit(&manifest.vehicle, &signed.key).await?;
 
         let mut transaction = store::begin(&mut self.db).await?;
         let mut new_records = 0;
@@ -161,8 +161,8 @@ impl Archive {
         let delivery = Delivery {
             manifest,
             manifest_text,
-            signed: &sealed.list,
-            signature: &sealed.signature,
+            signed: &signed.list,
+            signature: &signed.signature,
         };
         delivery.note(&mut transaction, new_records, &verified.audit).await?;
         transaction.commit().await?;

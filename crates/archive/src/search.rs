@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use evidence::seal::SUMS;
+use evidence::signed_folder::SUMS;
 
 /// How far below a stick's top a bundle is still found, and among how many folders.
 const MAX_DEPTH: usize = 5;

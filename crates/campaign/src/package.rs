@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use archive::{Archive, OFFICE, read_disclosure};
 use evidence::Signers;
-use evidence::seal::{Draft, Sealed, sha256};
+use evidence::signed_folder::{FolderWriter, SignedFolder, sha256};
 use journal::{FILE, known_rules};
 use method::{OperatorId, PointId, Rules};
 use plan::Folder;
@@ -103,33 +103,33 @@ pub async fn write(
     folder: &Path,
 ) -> Result<PathBuf, Error> {
     check_closed(campaign)?;
-    let (key, mut draft) = (archive.key()?, Draft::new(folder)?);
-    archive.disclose(operator, &mut draft).await?;
+    let (key, mut writer) = (archive.key()?, FolderWriter::new(folder)?);
+    archive.disclose(operator, &mut writer).await?;
     derived(campaign, operator)
         .iter()
-        .try_for_each(|(name, contents)| draft.write(name, contents))?;
+        .try_for_each(|(name, contents)| writer.write(name, contents))?;
     documents
         .iter()
-        .try_for_each(|(name, contents)| draft.write(&format!("{DOCUMENTS}{name}"), contents))?;
-    draft.write(
+        .try_for_each(|(name, contents)| writer.write(&format!("{DOCUMENTS}{name}"), contents))?;
+    writer.write(
         STATEMENT,
         format!("{:#}\n", serde_json::json!(statement(campaign, operator)?)).as_bytes(),
     )?;
     let excerpt = serde_json::json!(campaign.server_excerpt(operator));
-    draft.write(SERVER_LOGS, format!("{excerpt}\n").as_bytes())?;
+    writer.write(SERVER_LOGS, format!("{excerpt}\n").as_bytes())?;
     let kind = if campaign.setup.rehearsal { "REHEARSAL: not a real verdict.\n\n" } else { "" };
     let readme = include_str!("package.txt")
         .replace("{operator}", operator.as_str())
         .replace("{fingerprint}", &key.public().fingerprint());
-    draft.write(README, format!("{kind}{readme}").replace('\n', "\r\n").as_bytes())?;
-    Ok(draft.finish(&key, OFFICE, &format!("package-{operator}"))?)
+    writer.write(README, format!("{kind}{readme}").replace('\n', "\r\n").as_bytes())?;
+    Ok(writer.finish(&key, OFFICE, &format!("package-{operator}"))?)
 }
 
 /// Derives the verdict again from the package alone.
-pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verified, Error> {
-    sealed.check_signer(OFFICE, trusted)?;
+pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<Verified, Error> {
+    signed.check_signer(OFFICE, trusted)?;
     let json: serde_json::Value =
-        serde_json::from_slice(&sealed.read(STATEMENT)?).unwrap_or_default();
+        serde_json::from_slice(&signed.read(STATEMENT)?).unwrap_or_default();
     if let Some(found) = json["format"].as_i64().filter(|&found| found > FORMAT) {
         return Err(journal::Error::Newer { what: "package", found, known: FORMAT }.into());
     }
@@ -142,8 +142,8 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
     }
     let stated: Statement = serde_json::from_value(json)
         .map_err(|why| Error::BadPackageFile { name: STATEMENT, reason: why })?;
-    let disclosed = read_disclosure(sealed, &stated.operator, stated.rules).await?;
-    let logs = serde_json::from_slice(&sealed.read(SERVER_LOGS)?)
+    let disclosed = read_disclosure(signed, &stated.operator, stated.rules).await?;
+    let logs = serde_json::from_slice(&signed.read(SERVER_LOGS)?)
         .map_err(|why| Error::BadPackageFile { name: SERVER_LOGS, reason: why })?;
     let office = OfficeRecords::read(&disclosed.office)?;
     let campaign = Campaign::new(office, disclosed.visits, logs, Some(&stated));
@@ -176,13 +176,13 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
     let mut files: BTreeMap<_, _> = disclosed.captures;
     for (name, mut contents) in derived(&campaign, &stated.operator) {
         if name == RESULTS {
-            contents = sealed.table_as_written(RESULTS, &contents, FIRST_RESULT_COLUMNS)?;
+            contents = signed.table_as_written(RESULTS, &contents, FIRST_RESULT_COLUMNS)?;
         }
         files.insert(name, sha256(&contents));
     }
     let documents =
-        sealed.sums.keys().map(String::as_str).filter(|name| name.starts_with(DOCUMENTS));
-    sealed.check_contents(
+        signed.sums.keys().map(String::as_str).filter(|name| name.starts_with(DOCUMENTS));
+    signed.check_contents(
         &files,
         &documents.chain([FILE, STATEMENT, SERVER_LOGS, README]).collect::<Vec<_>>(),
     )?;
@@ -193,9 +193,9 @@ pub async fn verify(sealed: &Sealed, trusted: Option<&Signers>) -> Result<Verifi
         runs: tally.runs,
         logged_runs: tally.runs - tally.unlogged,
         statement: stated,
-        fingerprint: sealed.key.fingerprint(),
+        fingerprint: signed.key.fingerprint(),
         amendments: campaign.amendments.clone(),
         gaps: disclosed.gaps,
-        ignored: sealed.litter.clone(),
+        ignored: signed.ignored.clone(),
     })
 }

@@ -62,7 +62,7 @@ impl<'a> Auditor<'a> {
     /// Takes the next record with its body, and returns the visits that it ends. It fails if the
     /// record is not intact. [`Self::finish`] reports an inconsistency.
     pub fn add(&mut self, record: Record) -> Result<Vec<StoredVisit>, Error> {
-        let Some((sealed @ SealedSpan { span, link, .. }, later)) = self.spans.split_first() else {
+        let Some((signed @ SealedSpan { span, link, .. }, later)) = self.spans.split_first() else {
             return Err(record.problem("is not in the manifest").into());
         };
         let due = self.before.as_ref().map_or(span.first, |before| before.seq + 1);
@@ -89,7 +89,7 @@ impl<'a> Auditor<'a> {
         if self.inconsistency.is_some() {
             return Ok(Vec::new());
         }
-        Ok(self.check_consistency(record, sealed).unwrap_or_else(|error| {
+        Ok(self.check_consistency(record, signed).unwrap_or_else(|error| {
             self.inconsistency = Some(error.into_inconsistency());
             Vec::new()
         }))
@@ -138,8 +138,8 @@ impl<'a> Auditor<'a> {
     pub fn finish(self) -> Result<Audit, Error> {
         match self.spans.first() {
             None => self.inconsistency.map_or(Ok(self.audit), Err),
-            Some(sealed) => {
-                let seq = self.before.map_or(sealed.span.first, |before| before.seq + 1);
+            Some(signed) => {
+                let seq = self.before.map_or(signed.span.first, |before| before.seq + 1);
                 Err(journal::Error::Record {
                     seq,
                     problem: "is missing: the journal ends too soon".into(),

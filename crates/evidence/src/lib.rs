@@ -6,7 +6,7 @@ mod error;
 mod key;
 mod manifest;
 pub mod receipt;
-pub mod seal;
+pub mod signed_folder;
 mod signers;
 
 pub use audit::{Audit, Auditor};

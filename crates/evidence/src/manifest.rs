@@ -69,6 +69,6 @@ impl Manifest {
     }
 
     pub fn records(&self) -> i64 {
-        self.spans.iter().map(|sealed| sealed.span.last - sealed.span.first + 1).sum()
+        self.spans.iter().map(|signed| signed.span.last - signed.span.first + 1).sum()
     }
 }

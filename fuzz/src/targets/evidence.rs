@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use archive::{LogFile, ServerLogs};
 use evidence::bundle::Bundle;
-use evidence::seal::{ALLOWED_SIGNERS, Draft, Sealed, sha256};
+use evidence::signed_folder::{ALLOWED_SIGNERS, FolderWriter, SignedFolder, sha256};
 use evidence::{Auditor, Key, Manifest, Signers};
 use flate2::Compression;
 use flate2::read::GzDecoder;
@@ -51,7 +51,7 @@ pub(super) fn manifest(bytes: &[u8]) -> Option<()> {
 
 pub(super) fn sums(bytes: &[u8]) -> Option<()> {
     let list = String::from_utf8_lossy(bytes);
-    let sums = evidence::seal::parse_sums(&list).ok()?;
+    let sums = evidence::signed_folder::parse_sums(&list).ok()?;
     assert_eq!(sums.len(), list.lines().count());
     let mut parts = sums.keys().flat_map(|name| Path::new(name).components());
     assert!(parts.all(|part| matches!(part, Component::Normal(_))), "a path leaves the folder");
@@ -163,17 +163,18 @@ pub(super) fn records(bytes: &[u8]) -> Option<()> {
 
 /// The input is a bundle's journal, which is signed anew with the bundle's other files.
 pub(super) fn bundle(bytes: &[u8]) -> Option<()> {
-    static REAL: LazyLock<Sealed> =
-        LazyLock::new(|| Sealed::open(&in_repository("tests/fixtures/format-1/bundle")).unwrap());
+    static REAL: LazyLock<SignedFolder> = LazyLock::new(|| {
+        SignedFolder::open(&in_repository("tests/fixtures/format-1/bundle")).unwrap()
+    });
     let scratch = Scratch::new();
     let key = Key::of_vehicle(scratch.0.path(), &"van-1".parse().unwrap()).unwrap();
-    let mut draft = Draft::new(scratch.0.path()).unwrap();
+    let mut writer = FolderWriter::new(scratch.0.path()).unwrap();
     for name in REAL.sums.keys().filter(|name| *name != ALLOWED_SIGNERS) {
-        draft.write(name, &REAL.read(name).unwrap()).unwrap();
+        writer.write(name, &REAL.read(name).unwrap()).unwrap();
     }
-    draft.write(journal::FILE, bytes).unwrap();
-    let sealed = Sealed::open(&draft.finish(&key, "van-1", "bundle").unwrap()).unwrap();
-    let audit = block_on(Bundle::open(sealed, None).unwrap().verify()).ok()?.audit;
+    writer.write(journal::FILE, bytes).unwrap();
+    let signed = SignedFolder::open(&writer.finish(&key, "van-1", "bundle").unwrap()).unwrap();
+    let audit = block_on(Bundle::open(signed, None).unwrap().verify()).ok()?.audit;
     assert_eq!((audit.records, audit.visits, audit.runs), (26, 1, 4));
     Some(())
 }

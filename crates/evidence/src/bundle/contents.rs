@@ -12,7 +12,7 @@ use method::{OperatorId, Speed};
 use serde_json::{Map, Value, json};
 
 use crate::Error;
-use crate::seal::Sealed;
+use crate::signed_folder::SignedFolder;
 
 pub(super) struct Contents {
     runs: Sheet,
@@ -78,7 +78,7 @@ impl Contents {
     /// Returns the tables by name: with every column, or with those that the `existing` bundle has.
     pub(super) fn tables(
         self,
-        existing: Option<&Sealed>,
+        existing: Option<&SignedFolder>,
     ) -> Result<[(&'static str, Vec<u8>); 3], Error> {
         let operators: BTreeSet<_> =
             self.visits.iter().flat_map(|visit| visit.operators.keys()).collect();

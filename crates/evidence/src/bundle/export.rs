@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::contents::Contents;
 use super::{MANIFEST, README};
-use crate::seal::Draft;
+use crate::signed_folder::FolderWriter;
 use crate::{Error, Key, Manifest};
 
 #[derive(Debug, Serialize)]
@@ -39,14 +39,14 @@ pub async fn export(
     }
     let job =
         Job { key: Key::of_vehicle(state_dir, vehicle)?, vehicle, day, now: Timestamp::now() };
-    let mut draft = Draft::new(to)?;
-    let (manifest, visits) = match job.fill(&mut draft, state_dir, None).await {
+    let mut writer = FolderWriter::new(to)?;
+    let (manifest, visits) = match job.fill(&mut writer, state_dir, None).await {
         Err(Error::Journal(error)) if error.is_damage() => {
             tracing::warn!("the journal is damaged ({error}); exporting what can be read of it");
-            let scratch = Draft::new(to)?;
+            let scratch = FolderWriter::new(to)?;
             damage::salvage(state_dir, Some(journal), &scratch.path(FILE)).await?;
-            draft = Draft::new(to)?;
-            job.fill(&mut draft, state_dir, Some(scratch.path(FILE))).await?
+            writer = FolderWriter::new(to)?;
+            job.fill(&mut writer, state_dir, Some(scratch.path(FILE))).await?
         }
         filled => filled?,
     };
@@ -57,11 +57,11 @@ pub async fn export(
     let readme = include_str!("README.txt")
         .replace("{vehicle}", vehicle.as_str())
         .replace("{fingerprint}", &job.key.public().fingerprint());
-    draft.write(README, readme.replace('\n', "\r\n").as_bytes())?;
-    draft.write(MANIFEST, manifest.to_json().as_bytes())?;
+    writer.write(README, readme.replace('\n', "\r\n").as_bytes())?;
+    writer.write(MANIFEST, manifest.to_json().as_bytes())?;
     // The prefix keeps Windows from taking a vehicle called "con" or "aux" for a device.
     let name = format!("roofbox-{vehicle}-{}", in_belgium(job.now).strftime("%Y-%m-%d-%H%M%S"));
-    let bundle = draft.finish(&job.key, vehicle.as_str(), &name)?;
+    let bundle = writer.finish(&job.key, vehicle.as_str(), &name)?;
     Ok(Exported {
         bundle,
         visits,
@@ -81,24 +81,24 @@ impl Job<'_> {
     /// Writes the journal and all that follows from it. Returns their manifest, and how many visits.
     async fn fill(
         &self,
-        draft: &mut Draft,
+        writer: &mut FolderWriter,
         state_dir: &Path,
         rescued: Option<PathBuf>,
     ) -> Result<(Manifest, u64), Error> {
         let mut backlog = Backlog::of(state_dir, rescued).await?;
-        let mut extract = Extract::create(&draft.path(FILE)).await?;
+        let mut extract = Extract::create(&writer.path(FILE)).await?;
         let (mut contents, mut spans, mut visits) = (Contents::new(), Vec::new(), 0);
         let mut newer_visits = Vec::new();
         let mut write_out = |visit| {
             visits += 1;
-            contents.add(&visit).into_iter().try_for_each(|(name, raw)| draft.write(&name, raw))
+            contents.add(&visit).into_iter().try_for_each(|(name, raw)| writer.write(&name, raw))
         };
         for stretch in backlog.stretches.clone() {
-            let Some(sealed) = backlog.part_for_export(&stretch, self.day, self.now).await? else {
+            let Some(signed) = backlog.part_for_export(&stretch, self.day, self.now).await? else {
                 continue;
             };
             let (mut assembler, mut before) = (Assembler::default(), None::<Record>);
-            let mut records = backlog.reader(&stretch).stream(Some(&sealed.span), Depth::Captures);
+            let mut records = backlog.reader(&stretch).stream(Some(&signed.span), Depth::Captures);
             while let Some(record) = records.try_next().await? {
                 if record.vehicle != self.vehicle.as_str() && record.check(None).is_ok() {
                     return Err(journal::Error::OtherVehicle {
@@ -107,31 +107,31 @@ impl Job<'_> {
                     }
                     .into());
                 }
-                if before.is_none() && record.seq != sealed.span.first {
+                if before.is_none() && record.seq != signed.span.first {
                     return Err(record.problem("follows a hole").into());
                 }
                 record.check(before.replace(record.heading()).as_ref())?;
                 extract.add(&record).await?;
                 assembler.add_or_skip(record)?.map(&mut write_out).transpose()?;
             }
-            if before.is_none_or(|last| last.link != sealed.link) {
+            if before.is_none_or(|last| last.link != signed.link) {
                 return Err(journal::Error::Record {
-                    seq: sealed.span.last,
+                    seq: signed.span.last,
                     problem: "is missing".into(),
                 }
                 .into());
             }
             newer_visits.append(&mut assembler.skipped);
             assembler.finish().map(&mut write_out).transpose()?;
-            spans.push(sealed);
+            spans.push(signed);
         }
         extract.finish().await?;
         backlog.close().await?;
-        draft.adopt(FILE)?;
+        writer.add_written_file(FILE)?;
         contents
             .tables(None)?
             .into_iter()
-            .try_for_each(|(name, table)| draft.write(name, &table))?;
+            .try_for_each(|(name, table)| writer.write(name, &table))?;
         visits += newer_visits.len() as u64;
         Ok((Manifest { newer_visits, ..Manifest::new(self.vehicle, self.now, spans) }, visits))
     }

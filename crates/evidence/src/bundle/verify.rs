@@ -10,12 +10,12 @@ use serde::Serialize;
 use super::contents::Contents;
 use super::{MANIFEST, README};
 use crate::audit::Auditor;
-use crate::seal::{Sealed, sha256};
+use crate::signed_folder::{SignedFolder, sha256};
 use crate::{Audit, Error, Manifest, Signers};
 
 /// A bundle whose signature and files are sound. Its journal has not been opened yet.
 pub struct Bundle {
-    pub sealed: Sealed,
+    pub signed: SignedFolder,
     pub manifest: Manifest,
     pub manifest_text: String,
 }
@@ -33,11 +33,11 @@ pub struct Verified {
 
 impl Bundle {
     /// Only the `trusted` keys count, if they are given.
-    pub fn open(sealed: Sealed, trusted: Option<&Signers>) -> Result<Self, Error> {
-        let bytes = sealed.read(MANIFEST)?;
+    pub fn open(signed: SignedFolder, trusted: Option<&Signers>) -> Result<Self, Error> {
+        let bytes = signed.read(MANIFEST)?;
         let manifest = Manifest::parse(&bytes, "bundle")?;
-        sealed.check_signer(manifest.vehicle.as_str(), trusted)?;
-        Ok(Self { sealed, manifest, manifest_text: String::from_utf8_lossy(&bytes).into() })
+        signed.check_signer(manifest.vehicle.as_str(), trusted)?;
+        Ok(Self { signed, manifest, manifest_text: String::from_utf8_lossy(&bytes).into() })
     }
 
     pub async fn verify(&self) -> Result<Verified, Error> {
@@ -56,7 +56,7 @@ impl Bundle {
             other => Error::BrokenJournal(other.into()),
         };
         let mut journal =
-            Extract::open_untrusted(&self.sealed.folder.join(FILE), self.manifest.records())
+            Extract::open_untrusted(&self.signed.folder.join(FILE), self.manifest.records())
                 .await
                 .map_err(|error| in_journal(error.into()))?;
         let (mut auditor, mut contents, mut derived) =
@@ -77,10 +77,10 @@ impl Bundle {
         let audit = auditor.finish().map_err(in_journal)?;
 
         derived.extend(
-            contents.tables(Some(&self.sealed))?.map(|(name, table)| (name.into(), sha256(&table))),
+            contents.tables(Some(&self.signed))?.map(|(name, table)| (name.into(), sha256(&table))),
         );
-        self.sealed.check_contents(&derived, &[FILE, MANIFEST, README])?;
-        let (fingerprint, ignored) = (self.sealed.key.fingerprint(), self.sealed.litter.clone());
+        self.signed.check_contents(&derived, &[FILE, MANIFEST, README])?;
+        let (fingerprint, ignored) = (self.signed.key.fingerprint(), self.signed.ignored.clone());
         Ok(Verified { manifest: self.manifest.clone(), fingerprint, audit, ignored })
     }
 }

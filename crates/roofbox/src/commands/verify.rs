@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use campaign::{Error, obligations, package};
 use evidence::bundle::{Bundle, Verified};
-use evidence::seal::Sealed;
+use evidence::signed_folder::SignedFolder;
 use evidence::{Audit, Signers};
 use files::UsageError;
 use journal::Span;
@@ -57,10 +57,10 @@ enum Checked {
 }
 
 async fn check(path: &Path, signers: Option<&Signers>) -> Result<Checked, Error> {
-    let sealed = Sealed::open(path)?;
-    match sealed.sums.contains_key(package::STATEMENT) {
-        true => package::verify(&sealed, signers).await.map(Checked::Package),
-        false => Ok(Checked::Bundle(Bundle::open(sealed, signers)?.verify().await?)),
+    let signed = SignedFolder::open(path)?;
+    match signed.sums.contains_key(package::STATEMENT) {
+        true => package::verify(&signed, signers).await.map(Checked::Package),
+        false => Ok(Checked::Bundle(Bundle::open(signed, signers)?.verify().await?)),
     }
 }
 
@@ -120,7 +120,7 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
         .into_iter()
         .flatten()
         .chain(amendments)
-        .chain(ignored.iter().map(|name| litter(name)))
+        .chain(ignored.iter().map(|name| ignored_note(name)))
         .collect();
     printer.report(&json!({ "ok": true, "intact": true, "consistent": true, "rules": all_rules, "trusted": trusted, "notes": notes, "package": verified }), || {
         let sentence = report::sentence(report::Language::En, statement.operator.as_str(), &statement.verdict.judgement);
@@ -129,7 +129,7 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
     })
 }
 
-fn litter(name: &str) -> String {
+fn ignored_note(name: &str) -> String {
     format!(
         "{name} is named like what operating systems drop on sticks. It is not signed, and not checked."
     )
@@ -169,9 +169,9 @@ fn notes(
     if !trusted {
         notes.push(VOUCHES_FOR_ITSELF.into());
     }
-    for sealed in &manifest.spans {
-        let Span { journal, first, last } = &sealed.span;
-        if sealed.salvaged {
+    for signed in &manifest.spans {
+        let Span { journal, first, last } = &signed.span;
+        if signed.salvaged {
             notes.push(format!(
                 "Records {first} to {last} of journal {journal} were saved from a damaged file."
             ));
@@ -219,7 +219,7 @@ fn notes(
             .iter()
             .map(|key| format!("It holds receipts from an archive with the key {key}.")),
     );
-    notes.extend(ignored.iter().map(|name| litter(name)));
+    notes.extend(ignored.iter().map(|name| ignored_note(name)));
     Ok(notes)
 }
 

@@ -86,7 +86,10 @@ impl Server {
             event["time"] = json!(time + self.clock_ahead);
             let text = event.to_string();
             let fields = &text[..text.len() - 1];
-            format!("{fields},\"sum\":\"{}\"}}\n", &evidence::seal::sha256(fields.as_bytes())[..16])
+            format!(
+                "{fields},\"sum\":\"{}\"}}\n",
+                &evidence::signed_folder::sha256(fields.as_bytes())[..16]
+            )
         };
         let path = folder.join(format!("server-{}-{id}.jsonl", life.from.strftime("%F")));
         fs::create_dir_all(folder)?;

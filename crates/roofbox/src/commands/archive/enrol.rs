@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use archive::Archive;
-use evidence::seal::{ALLOWED_SIGNERS, Sealed};
+use evidence::signed_folder::{ALLOWED_SIGNERS, SignedFolder};
 use evidence::{Signer, Signers};
 use files::UsageError;
 use method::VehicleId;
@@ -29,8 +29,8 @@ struct Enrolled {
 
 pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> Result<()> {
     let is_zip = files::zipped::extension(&args.key) == "zip";
-    let unzipped = is_zip.then(|| Sealed::open(&args.key)).transpose()?;
-    let path = unzipped.as_ref().map_or(args.key, |sealed| sealed.folder.clone());
+    let unzipped = is_zip.then(|| SignedFolder::open(&args.key)).transpose()?;
+    let path = unzipped.as_ref().map_or(args.key, |signed| signed.folder.clone());
     let file = if path.is_dir() { path.join(ALLOWED_SIGNERS) } else { path };
     let signers = Signers::read(&file).map_err(|error| UsageError(error.to_string()))?.0;
     let mut keys = Vec::new();

@@ -1,18 +1,18 @@
 //! A signed folder: `SHA256SUMS` lists every file, and `SHA256SUMS.sig` signs that list.
 
-mod draft;
 mod walk;
+mod writer;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-pub use draft::Draft;
 use files::{sheet, text};
 use rustix::fs::OFlags;
 use sha2::{Digest, Sha256};
 use walk::{Found, MAX_FILE_BYTES, MAX_JOURNAL_BYTES};
+pub use writer::FolderWriter;
 
 use crate::{Error, PublicKey, Purpose, Signers};
 
@@ -25,19 +25,19 @@ pub fn sha256(bytes: &[u8]) -> String {
 }
 
 /// A folder whose signature and files have been checked.
-pub struct Sealed {
+pub struct SignedFolder {
     pub folder: PathBuf,
     pub key: PublicKey,
     /// The hash of each file, by its path.
     pub sums: BTreeMap<String, String>,
-    pub litter: Vec<String>,
+    pub ignored: Vec<String>,
     pub list: String,
     pub signature: String,
     /// Where a zip lies unpacked, for as long as this is kept.
     _unpacked: Option<tempfile::TempDir>,
 }
 
-impl Sealed {
+impl SignedFolder {
     /// Opens a folder, or a zip of one. Writes nothing there, follows no link, and reads nothing
     /// outside it.
     pub fn open(path: &Path) -> Result<Self, Error> {
@@ -81,7 +81,7 @@ impl Sealed {
             }
         }
         refuse_any(problems)?;
-        Ok(Self { folder, key, sums, litter: found.litter, list, signature, _unpacked })
+        Ok(Self { folder, key, sums, ignored: found.ignored, list, signature, _unpacked })
     }
 
     /// A file that is listed, other than the journal.

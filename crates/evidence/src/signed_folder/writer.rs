@@ -7,20 +7,20 @@ use std::path::{Path, PathBuf};
 use files::durable;
 use rustix::fs::Advice;
 
-use super::{ALLOWED_SIGNERS, SIGNATURE, SUMS, Sealed, hash_file, sha256};
+use super::{ALLOWED_SIGNERS, SIGNATURE, SUMS, SignedFolder, hash_file, sha256};
 use crate::{Error, Key, Purpose};
 
 const PARTIAL: &str = ".roofbox-partial-";
 
 /// A folder that is being written under a hidden name. Dropped, it is removed.
-pub struct Draft {
+pub struct FolderWriter {
     folder: tempfile::TempDir,
     /// Tells other exports that this is not left over from a power cut.
     _lock: File,
     sums: BTreeMap<String, String>,
 }
 
-impl Draft {
+impl FolderWriter {
     pub fn new(parent: &Path) -> Result<Self, Error> {
         let create = || {
             durable::create_folder(parent, 0o755)?;
@@ -48,8 +48,8 @@ impl Draft {
         Ok(())
     }
 
-    /// Lists a file that was written at [`Draft::path`].
-    pub fn adopt(&mut self, name: &str) -> Result<(), Error> {
+    /// Lists a file that was written at [`FolderWriter::path`].
+    pub fn add_written_file(&mut self, name: &str) -> Result<(), Error> {
         self.sums.insert(name.into(), hash_file(&self.path(name))?);
         Ok(())
     }
@@ -79,7 +79,7 @@ impl Draft {
                 File::open(&path).and_then(flush).map_err(Error::at(path))?;
             }
         }
-        Sealed::open(self.folder.path()).map_err(|why| Error::ReadBackFailed(why.into()))?;
+        SignedFolder::open(self.folder.path()).map_err(|why| Error::ReadBackFailed(why.into()))?;
 
         let parent = durable::parent(self.folder.path()).to_owned();
         let names =

@@ -16,7 +16,7 @@ pub(super) const MAX_FILE_BYTES: u64 = 128 << 20;
 const MAX_FOLDER_BYTES: u64 = 16 << 30;
 
 /// What operating systems drop on sticks.
-const LITTER: &[&str] = &[
+const OS_FILES: &[&str] = &[
     ".ds_store",
     "thumbs.db",
     "ehthumbs.db",
@@ -32,8 +32,8 @@ const LITTER: &[&str] = &[
     "lost.dir",
 ];
 
-fn is_litter(name: &str) -> bool {
-    name.starts_with("._") || LITTER.contains(&name.to_lowercase().as_str())
+fn is_os_file(name: &str) -> bool {
+    name.starts_with("._") || OS_FILES.contains(&name.to_lowercase().as_str())
 }
 
 /// Unpacks a zip of a folder, or of a folder's contents, and returns where that folder now is.
@@ -43,7 +43,7 @@ pub(super) fn unzip(zip: &Path) -> Result<(PathBuf, TempDir), Error> {
         let scratch = tempfile::tempdir()?;
         files::zipped::unpack_all(file, scratch.path(), MAX_FILES, MAX_FOLDER_BYTES)?;
         let entries = fs::read_dir(scratch.path())?.flatten();
-        let own = entries.filter(|entry| !is_litter(&entry.file_name().to_string_lossy()));
+        let own = entries.filter(|entry| !is_os_file(&entry.file_name().to_string_lossy()));
         let folder = match own.map(|entry| entry.path()).collect::<Vec<_>>().as_slice() {
             [only] if only.is_dir() => only.clone(),
             _ => scratch.path().into(),
@@ -56,7 +56,7 @@ pub(super) fn unzip(zip: &Path) -> Result<(PathBuf, TempDir), Error> {
 #[derive(Default)]
 pub(super) struct Found {
     pub files: BTreeSet<String>,
-    pub litter: Vec<String>,
+    pub ignored: Vec<String>,
     entries: usize,
     bytes: u64,
 }
@@ -77,8 +77,8 @@ impl Found {
                 ));
             } else if !metadata.is_dir() && !metadata.is_file() {
                 return refuse("is a link or a special file, which no bundle holds".into());
-            } else if is_litter(&own_name) {
-                self.litter.push(name);
+            } else if is_os_file(&own_name) {
+                self.ignored.push(name);
             } else if metadata.is_dir() {
                 self.walk(&entry.path(), &format!("{name}/"), depth + 1)?;
             } else if metadata.len() > largest || self.bytes + metadata.len() > MAX_FOLDER_BYTES {
