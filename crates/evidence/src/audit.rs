@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use journal::entry::{Contact, Receipt};
-use journal::{Assembler, Kind, Record, SealedSpan, StoredRun, StoredVisit};
+use journal::{Assembler, Kind, LinkedSpan, Record, StoredRun, StoredVisit};
 use method::{MAX_ATTEMPTS, Outcome, Rules, Witness, conclude};
 use serde::Serialize;
 
@@ -36,7 +36,7 @@ pub struct Audit {
 pub struct Auditor<'a> {
     manifest: &'a Manifest,
     /// The spans that are not finished yet.
-    spans: &'a [SealedSpan],
+    spans: &'a [LinkedSpan],
     before: Option<Record>,
     assembler: Assembler,
     visit_ids: BTreeSet<String>,
@@ -62,7 +62,7 @@ impl<'a> Auditor<'a> {
     /// Takes the next record with its body, and returns the visits that it ends. It fails if the
     /// record is not intact. [`Self::finish`] reports an inconsistency.
     pub fn add(&mut self, record: Record) -> Result<Vec<StoredVisit>, Error> {
-        let Some((signed @ SealedSpan { span, link, .. }, later)) = self.spans.split_first() else {
+        let Some((signed @ LinkedSpan { span, link, .. }, later)) = self.spans.split_first() else {
             return Err(record.problem("is not in the manifest").into());
         };
         let due = self.before.as_ref().map_or(span.first, |before| before.seq + 1);
@@ -98,7 +98,7 @@ impl<'a> Auditor<'a> {
     fn check_consistency(
         &mut self,
         record: Record,
-        SealedSpan { span, salvaged, .. }: &SealedSpan,
+        LinkedSpan { span, salvaged, .. }: &LinkedSpan,
     ) -> Result<Vec<StoredVisit>, Error> {
         let ends_span = record.seq == span.last;
         if record.kind == Kind::Receipt {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use journal::SealedSpan;
+use journal::LinkedSpan;
 use method::VehicleId;
 use serde::{Deserialize, Serialize};
 
@@ -18,7 +18,7 @@ pub struct Manifest {
     pub program: String,
     pub vehicle: VehicleId,
     pub created: Timestamp,
-    pub spans: Vec<SealedSpan>,
+    pub spans: Vec<LinkedSpan>,
     /// The visits that a newer roofbox recorded, and that this bundle's writer could not read. Their
     /// records are in the bundle's journal, but they are not in its tables or its captures.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -26,7 +26,7 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    pub fn new(vehicle: &VehicleId, created: Timestamp, spans: Vec<SealedSpan>) -> Self {
+    pub fn new(vehicle: &VehicleId, created: Timestamp, spans: Vec<LinkedSpan>) -> Self {
         let program = concat!("roofbox ", env!("CARGO_PKG_VERSION")).into();
         Self {
             format: FORMAT,
@@ -50,7 +50,7 @@ impl Manifest {
         let manifest: Self = serde_json::from_slice(json).map_err(unreadable)?;
 
         let mut reached = BTreeMap::new();
-        let in_order = manifest.spans.iter().all(|SealedSpan { span, .. }| {
+        let in_order = manifest.spans.iter().all(|LinkedSpan { span, .. }| {
             let before = reached.insert(&span.journal, span.last).unwrap_or(-1);
             // Spans that touch would be one, whose chain is checked across the seam.
             span.first > before + 1 && span.first <= span.last && span.last < i64::from(i32::MAX)

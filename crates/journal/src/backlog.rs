@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::entry::Receipt;
 use crate::receipt::Statement;
-use crate::{Assembler, Depth, Error, FILE, Kind, Reader, Record, SealedSpan, Span, StoredVisit};
+use crate::{Assembler, Depth, Error, FILE, Kind, LinkedSpan, Reader, Record, Span, StoredVisit};
 
 /// The journal, and what was saved of damaged ones before it.
 pub struct Backlog {
@@ -187,7 +187,7 @@ impl Backlog {
         stretch: &Stretch,
         day: Option<Date>,
         now: Timestamp,
-    ) -> Result<Option<SealedSpan>, Error> {
+    ) -> Result<Option<LinkedSpan>, Error> {
         let Span { journal, first, last } = &stretch.span;
         let query = sqlx::query_as(
             "SELECT seq, kind = 'visit', time FROM records WHERE journal = ? AND seq BETWEEN ? AND ? ORDER BY seq",
@@ -213,18 +213,18 @@ impl Backlog {
             (day.is_none() && *seq >= stretch.unconfirmed) || days.contains(&day_of(time))
         };
         match (rows.iter().find(wanted), rows.iter().rfind(wanted)) {
-            (Some(from), Some(to)) => self.seal(stretch, from.0, to.0).await.map(Some),
+            (Some(from), Some(to)) => self.linked_span(stretch, from.0, to.0).await.map(Some),
             _ => Ok(None),
         }
     }
 
     /// The records from `from` to `to`, widened to whole visits.
-    pub async fn seal(
+    pub async fn linked_span(
         &mut self,
         stretch: &Stretch,
         from: i64,
         to: i64,
-    ) -> Result<SealedSpan, Error> {
+    ) -> Result<LinkedSpan, Error> {
         let span = Span {
             journal: stretch.span.journal.clone(),
             first: stretch.visit_around(from).map_or(from, |visit| visit.0),
@@ -236,7 +236,7 @@ impl Backlog {
             .bind(span.last)
             .fetch_one(&mut self.reader(stretch).db)
             .await?;
-        Ok(SealedSpan { span, link, salvaged: stretch.salvaged })
+        Ok(LinkedSpan { span, link, salvaged: stretch.salvaged })
     }
 
     pub fn reader(&mut self, stretch: &Stretch) -> &mut Reader {

@@ -25,7 +25,7 @@ pub use error::Error;
 pub use random::{random_bytes, random_hex};
 pub use receipt::Statement;
 pub use record::{GENESIS, Kind, Record};
-pub use span::{SealedSpan, Span};
+pub use span::{LinkedSpan, Span};
 pub use store::{Depth, Reader};
 pub use visit::{Assembler, StoredRun, StoredVisit, known_rules};
 pub use writer::{Journal, Lock};

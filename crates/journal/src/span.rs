@@ -11,7 +11,7 @@ pub struct Span {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct SealedSpan {
+pub struct LinkedSpan {
     #[serde(flatten)]
     pub span: Span,
     /// That of its last record, which vouches for all before it.

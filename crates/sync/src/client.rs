@@ -14,7 +14,7 @@ use hyper::{Request, Uri};
 use hyper_util::rt::TokioIo;
 use jiff::Timestamp;
 use journal::entry::{Receipt, WorkList};
-use journal::{Backlog, Depth, Outstanding, SealedSpan, Span, Stretch};
+use journal::{Backlog, Depth, LinkedSpan, Outstanding, Span, Stretch};
 use method::VehicleId;
 use serde::Serialize;
 use tokio::net::{TcpSocket, TcpStream};
@@ -95,16 +95,16 @@ impl<'a> Sender<'a> {
             }
             let mut from = stretch.unconfirmed;
             loop {
-                let sealed = self
+                let linked = self
                     .backlog
-                    .seal(&stretch, from, stretch.span.last.min(from + RECORDS_TO_A_REQUEST))
+                    .linked_span(&stretch, from, stretch.span.last.min(from + RECORDS_TO_A_REQUEST))
                     .await?;
-                match self.send(&stretch, &sealed).await? {
+                match self.send(&stretch, &linked).await? {
                     Answer::Receipt(receipt) => {
-                        return self.accept(receipt, &stretch, &sealed).map(Some);
+                        return self.accept(receipt, &stretch, &linked).map(Some);
                     }
                     Answer::ResendFrom(seq)
-                        if (stretch.span.first..sealed.span.first).contains(&seq) =>
+                        if (stretch.span.first..linked.span.first).contains(&seq) =>
                     {
                         from = seq
                     }
@@ -150,7 +150,7 @@ impl<'a> Sender<'a> {
         &mut self,
         receipt: Receipt,
         stretch: &Stretch,
-        sent: &SealedSpan,
+        sent: &LinkedSpan,
     ) -> Result<Receipt, Error> {
         if evidence::receipt::signer(&receipt).as_ref() != Some(&self.office.key) {
             return Err(Error::Office(
@@ -168,14 +168,14 @@ impl<'a> Sender<'a> {
         Ok(receipt)
     }
 
-    async fn send(&mut self, stretch: &Stretch, sealed: &SealedSpan) -> Result<Answer, Error> {
+    async fn send(&mut self, stretch: &Stretch, linked: &LinkedSpan) -> Result<Answer, Error> {
         let records: Vec<_> = self
             .backlog
             .reader(stretch)
-            .stream(Some(&sealed.span), Depth::Captures)
+            .stream(Some(&linked.span), Depth::Captures)
             .try_collect()
             .await?;
-        let manifest = Manifest::new(self.vehicle, Timestamp::now(), vec![sealed.clone()]);
+        let manifest = Manifest::new(self.vehicle, Timestamp::now(), vec![linked.clone()]);
         // A damaged journal may well have gone on after the stretch that was saved of it.
         let holds_to = if stretch.salvaged { i64::MAX } else { stretch.span.last };
         let offer = Offer { manifest, holds_from: stretch.span.first, holds_to };

@@ -16,7 +16,7 @@ use hyper::body::Body;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use journal::{Record, SealedSpan, Span};
+use journal::{LinkedSpan, Record, Span};
 use method::VehicleId;
 use tokio::net::TcpListener;
 use tokio::sync::{Mutex, Semaphore};
@@ -149,7 +149,7 @@ impl Server {
         let malformed = || Error::MalformedRequest("the manifest is not that of a sync request");
         let Offer { manifest, holds_from, holds_to } =
             serde_json::from_str(text).map_err(|_| malformed())?;
-        let [SealedSpan { span, link, .. }] = &manifest.spans[..] else { return Err(malformed()) };
+        let [LinkedSpan { span, link, .. }] = &manifest.spans[..] else { return Err(malformed()) };
         if !(1..=span.first).contains(&holds_from) {
             return Err(malformed());
         }

@@ -14,7 +14,7 @@ use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
 use journal::carve::Carver;
 use journal::entry::Receipt;
-use journal::{Kind, Record, SealedSpan, Span, view};
+use journal::{Kind, LinkedSpan, Record, Span, view};
 use method::Coverage;
 use sync::wire;
 
@@ -41,7 +41,7 @@ pub(super) fn manifest(bytes: &[u8]) -> Option<()> {
     let manifest = Manifest::parse(bytes, "bundle").ok()?;
     assert!((1..=1_000_000).contains(&manifest.records()));
     let mut places = BTreeSet::new();
-    for SealedSpan { span, .. } in &manifest.spans {
+    for LinkedSpan { span, .. } in &manifest.spans {
         assert!(span.first >= 1 && places.insert((&span.journal, span.first)), "{span:?}");
     }
     let again = Manifest::parse(&serde_json::to_vec(&manifest).unwrap(), "bundle").unwrap();
@@ -140,7 +140,7 @@ pub(super) fn records(bytes: &[u8]) -> Option<()> {
         program: "mangled".into(),
         vehicle: last.vehicle.parse().unwrap(),
         created: last.time,
-        spans: vec![SealedSpan { span, link: last.link, salvaged: false }],
+        spans: vec![LinkedSpan { span, link: last.link, salvaged: false }],
     };
     let (mut auditor, mut visits) = (Auditor::new(&manifest), Vec::new());
     for record in records {
