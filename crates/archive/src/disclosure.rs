@@ -14,7 +14,7 @@ use journal::store::{fetch, select_without_bodies_where};
 use journal::{Depth, FILE, GENESIS, Record, StoredVisit};
 use method::{OperatorId, Rules};
 
-use super::visits::Gatherer;
+use super::visits::VisitCollector;
 use super::{Archive, OFFICE, Visits};
 use crate::Error;
 
@@ -34,8 +34,8 @@ impl Archive {
     ) -> Result<(), Error> {
         let query =
             select_without_bodies_where("operator != ?", "ORDER BY vehicle, journal, seq, link");
-        let (mut extract, mut gatherer) =
-            (Extract::create(&writer.path(FILE)).await?, Gatherer::default());
+        let (mut extract, mut collector) =
+            (Extract::create(&writer.path(FILE)).await?, VisitCollector::default());
         let mut records = fetch(query.bind(to.to_string()), &mut self.db);
         while let Some(record) = records.try_next().await? {
             if !is_disclosed(&record, to) {
@@ -43,7 +43,7 @@ impl Archive {
                 continue;
             }
             extract.add(&record).await?;
-            if let Some(visit) = gatherer.add(record)? {
+            if let Some(visit) = collector.add(record)? {
                 visit
                     .captures()
                     .into_iter()
@@ -75,8 +75,8 @@ pub async fn read_disclosure(
     rules: Rules,
 ) -> Result<Disclosed, Error> {
     let mut journal = Extract::open_untrusted(&signed.folder.join(FILE), MAX_RECORDS).await?;
-    let (mut gatherer, mut office, mut captures) =
-        (Gatherer::default(), Vec::new(), BTreeMap::new());
+    let (mut collector, mut office, mut captures) =
+        (VisitCollector::default(), Vec::new(), BTreeMap::new());
     let (mut links, mut gaps) = (BTreeSet::from([GENESIS.to_owned()]), 0);
     let mut consistency = Ok(());
     let mut records = journal.stream(None, Depth::Captures);
@@ -106,7 +106,7 @@ pub async fn read_disclosure(
         if disclosed && record.vehicle == OFFICE {
             office.push(record);
         } else if disclosed && consistency.is_ok() {
-            consistency = gatherer.add(record).and_then(|ended| {
+            consistency = collector.add(record).and_then(|ended| {
                 let Some(visit) = ended else { return Ok(()) };
                 captures
                     .extend(visit.captures().into_iter().map(|(name, raw)| (name, sha256(raw))));
@@ -120,7 +120,7 @@ pub async fn read_disclosure(
     drop(records);
     journal.close().await?;
     consistency?;
-    let mut visits = gatherer.finish();
+    let mut visits = collector.finish();
     for visit in visits.all.iter_mut().filter(|visit| visit.ended.is_none()) {
         check_runs(visit)?;
         visit.judge_under(rules);

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use journal::store::{fetch, select};
-use journal::{Assembler, Depth, Kind, Record, StoredVisit, entry};
+use journal::{Depth, Kind, Record, StoredVisit, VisitAssembler, entry};
 use method::{PointId, Rules};
 use serde::Serialize;
 
@@ -49,13 +49,13 @@ impl Remark {
 
 /// Takes records by vehicle, journal and `seq`, with two histories side by side.
 #[derive(Default)]
-pub(crate) struct Gatherer {
+pub(crate) struct VisitCollector {
     /// Each visit with the place of its last record, and its assembler until it has ended.
-    seen: BTreeMap<String, (i64, Option<Box<Assembler>>)>,
+    seen: BTreeMap<String, (i64, Option<Box<VisitAssembler>>)>,
     visits: Visits,
 }
 
-impl Gatherer {
+impl VisitCollector {
     /// Returns the visit that the record ends.
     ///
     /// A visit that only a newer roofbox can read is an error: leaving it out could hide a failure.
@@ -115,16 +115,16 @@ impl Archive {
                 Depth::Findings,
             ),
         };
-        let (mut records, mut gatherer) =
-            (fetch(query.persistent(false), &mut self.db), Gatherer::default());
+        let (mut records, mut collector) =
+            (fetch(query.persistent(false), &mut self.db), VisitCollector::default());
         while let Some(record) = records.try_next().await? {
             match record.kind {
                 // One that cannot be read changes no result, so it must not block the verdict.
-                Kind::Skip | Kind::Note => gatherer.visits.remarks.extend(Remark::of(record).ok()),
-                _ => _ = gatherer.add(record)?,
+                Kind::Skip | Kind::Note => collector.visits.remarks.extend(Remark::of(record).ok()),
+                _ => _ = collector.add(record)?,
             }
         }
-        Ok(gatherer.finish())
+        Ok(collector.finish())
     }
 
     /// Returns the same visits as [`Self::visits`], with every run judged under `rules`.
@@ -156,12 +156,12 @@ impl Archive {
              AND visit IN (SELECT value FROM json_each(?)) ORDER BY vehicle, journal, seq, link",
             Depth::Captures,
         );
-        let (mut records, mut gatherer) =
-            (fetch(query.bind(ids), &mut self.db), Gatherer::default());
+        let (mut records, mut collector) =
+            (fetch(query.bind(ids), &mut self.db), VisitCollector::default());
         while let Some(record) = records.try_next().await? {
-            gatherer.add(record)?.map(&mut replace_runs);
+            collector.add(record)?.map(&mut replace_runs);
         }
-        gatherer.finish().all.iter_mut().for_each(replace_runs);
+        collector.finish().all.iter_mut().for_each(replace_runs);
         Ok(visits)
     }
 }

@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use journal::entry::{Contact, Receipt};
-use journal::{Assembler, Kind, LinkedSpan, Record, StoredRun, StoredVisit};
+use journal::{Kind, LinkedSpan, Record, StoredRun, StoredVisit, VisitAssembler};
 use method::{MAX_ATTEMPTS, Outcome, Rules, Witness, conclude};
 use serde::Serialize;
 
@@ -38,7 +38,7 @@ pub struct Auditor<'a> {
     /// The spans that are not finished yet.
     spans: &'a [LinkedSpan],
     before: Option<Record>,
-    assembler: Assembler,
+    assembler: VisitAssembler,
     visit_ids: BTreeSet<String>,
     audit: Audit,
     /// The first reason why the records are not consistent. After it, only the chain is checked.

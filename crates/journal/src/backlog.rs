@@ -10,7 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::entry::Receipt;
 use crate::receipt::Statement;
-use crate::{Assembler, Depth, Error, FILE, Kind, LinkedSpan, Reader, Record, Span, StoredVisit};
+use crate::{
+    Depth, Error, FILE, Kind, LinkedSpan, Reader, Record, Span, StoredVisit, VisitAssembler,
+};
 
 /// The journal, and what was saved of damaged ones before it.
 pub struct Backlog {
@@ -150,7 +152,7 @@ impl Backlog {
     ) -> Result<usize, Error> {
         let mut newer = 0;
         for stretch in self.stretches.clone() {
-            let mut assembler = Assembler::default();
+            let mut assembler = VisitAssembler::default();
             let add = |record: Record| {
                 match other(&record) {
                     Err(error) if error.is_newer() => newer += 1,

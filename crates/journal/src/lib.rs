@@ -27,7 +27,7 @@ pub use receipt::Statement;
 pub use record::{GENESIS, Kind, Record};
 pub use span::{LinkedSpan, Span};
 pub use store::{Depth, Reader};
-pub use visit::{Assembler, StoredRun, StoredVisit, known_rules};
+pub use visit::{StoredRun, StoredVisit, VisitAssembler, known_rules};
 pub use writer::{Journal, Lock};
 
 /// The journal's name in a state folder and in a bundle.

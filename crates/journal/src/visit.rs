@@ -195,7 +195,7 @@ impl StoredVisit {
 
 /// Takes records in order, and gives back each visit as it ends.
 #[derive(Default)]
-pub struct Assembler {
+pub struct VisitAssembler {
     open: Option<StoredVisit>,
     pub has_begun: bool,
     /// The ids of the visits that [`Self::add_or_skip`] has left out.
@@ -205,7 +205,7 @@ pub struct Assembler {
     evidence: Option<(Option<Identity>, Evidence)>,
 }
 
-impl Assembler {
+impl VisitAssembler {
     pub fn add(&mut self, mut record: Record) -> Result<Option<StoredVisit>, Error> {
         if record.kind == Kind::Visit {
             return self.begin(&record);

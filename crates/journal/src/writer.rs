@@ -10,7 +10,7 @@ use method::VehicleId;
 use sqlx::ConnectOptions;
 
 use crate::store::{self, JOURNAL};
-use crate::{Assembler, Batch, Depth, Error, FILE, Reader, Span, StoredVisit};
+use crate::{Batch, Depth, Error, FILE, Reader, Span, StoredVisit, VisitAssembler};
 
 /// How long a write waits for another program. The daemon's loop stands still meanwhile, and its
 /// watchdog bites after 30 s.
@@ -107,7 +107,7 @@ impl Journal {
         else {
             return Ok(None);
         };
-        let (mut assembler, mut ended) = (Assembler::default(), None);
+        let (mut assembler, mut ended) = (VisitAssembler::default(), None);
         let add = |record| assembler.add_or_skip(record).map(|done| ended = ended.take().or(done));
         self.reader
             .records(Some(&Span { journal, first, last: i64::MAX }), Depth::Captures, add)

@@ -6,7 +6,7 @@ use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::extract::Extract;
-use journal::{Assembler, Backlog, Depth, FILE, Record, damage};
+use journal::{Backlog, Depth, FILE, Record, VisitAssembler, damage};
 use method::{VehicleId, in_belgium};
 use serde::Serialize;
 
@@ -97,7 +97,7 @@ impl Job<'_> {
             let Some(signed) = backlog.part_for_export(&stretch, self.day, self.now).await? else {
                 continue;
             };
-            let (mut assembler, mut before) = (Assembler::default(), None::<Record>);
+            let (mut assembler, mut before) = (VisitAssembler::default(), None::<Record>);
             let mut records = backlog.reader(&stretch).stream(Some(&signed.span), Depth::Captures);
             while let Some(record) = records.try_next().await? {
                 if record.vehicle != self.vehicle.as_str() && record.check(None).is_ok() {
