@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use evidence::MAX_RECORDS;
 use evidence::signed_folder::{FolderWriter, SignedFolder, sha256};
 use futures_util::TryStreamExt;
+use journal::copy::JournalCopy;
 use journal::entry::Contact;
-use journal::extract::Extract;
 use journal::store::{fetch, select_without_bodies_where};
 use journal::{Depth, FILE, GENESIS, Record, StoredVisit};
 use method::{OperatorId, Rules};
@@ -34,15 +34,15 @@ impl Archive {
     ) -> Result<(), Error> {
         let query =
             select_without_bodies_where("operator != ?", "ORDER BY vehicle, journal, seq, link");
-        let (mut extract, mut collector) =
-            (Extract::create(&writer.path(FILE)).await?, VisitCollector::default());
+        let (mut copy, mut collector) =
+            (JournalCopy::create(&writer.path(FILE)).await?, VisitCollector::default());
         let mut records = fetch(query.bind(to.to_string()), &mut self.db);
         while let Some(record) = records.try_next().await? {
             if !is_disclosed(&record, to) {
-                extract.add(&Record { salt: String::new(), ..record.heading() }).await?;
+                copy.add(&Record { salt: String::new(), ..record.heading() }).await?;
                 continue;
             }
-            extract.add(&record).await?;
+            copy.add(&record).await?;
             if let Some(visit) = collector.add(record)? {
                 visit
                     .captures()
@@ -51,7 +51,7 @@ impl Archive {
                 visit.forget_captures();
             }
         }
-        extract.finish().await?;
+        copy.finish().await?;
         Ok(writer.add_written_file(FILE)?)
     }
 }
@@ -74,7 +74,7 @@ pub async fn read_disclosure(
     to: &OperatorId,
     rules: Rules,
 ) -> Result<Disclosed, Error> {
-    let mut journal = Extract::open_untrusted(&signed.folder.join(FILE), MAX_RECORDS).await?;
+    let mut journal = JournalCopy::open_untrusted(&signed.folder.join(FILE), MAX_RECORDS).await?;
     let (mut collector, mut office, mut captures) =
         (VisitCollector::default(), Vec::new(), BTreeMap::new());
     let (mut links, mut gaps) = (BTreeSet::from([GENESIS.to_owned()]), 0);

@@ -11,8 +11,8 @@ use jiff::Timestamp;
 use sqlx::{ConnectOptions, Connection};
 
 use crate::carve::Carver;
+use crate::copy::JournalCopy;
 use crate::damaged_folder::{FOLDER, SALVAGED, folders};
-use crate::extract::Extract;
 use crate::random::random_hex;
 use crate::{Backlog, Depth, Error, FILE, Lock, Reader, Record, Span, store};
 
@@ -142,12 +142,12 @@ pub async fn salvage(state_dir: &Path, in_use: Option<PathBuf>, to: &Path) -> Re
     }
     let partial = to.with_extension("partial");
     let _ = fs::remove_file(&partial);
-    let mut extract = Extract::create(&partial).await?;
+    let mut copy = JournalCopy::create(&partial).await?;
     for record in places.into_values().filter_map(|(carver, place)| carver.read(place)) {
-        extract.add(&record).await?;
+        copy.add(&record).await?;
     }
-    extract.add_index().await?;
-    extract.finish().await?;
+    copy.add_index().await?;
+    copy.finish().await?;
     let named = File::open(&partial)
         .and_then(|file| file.sync_all())
         .and_then(|()| fs::rename(&partial, to));

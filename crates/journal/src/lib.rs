@@ -4,11 +4,11 @@
 mod backlog;
 mod batch;
 pub mod carve;
+pub mod copy;
 pub mod damage;
 mod damaged_folder;
 pub mod entry;
 mod error;
-pub mod extract;
 mod random;
 mod receipt;
 mod record;

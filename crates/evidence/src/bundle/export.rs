@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use jiff::civil::Date;
-use journal::extract::Extract;
+use journal::copy::JournalCopy;
 use journal::{Backlog, Depth, FILE, Record, VisitAssembler, damage};
 use method::{VehicleId, in_belgium};
 use serde::Serialize;
@@ -86,7 +86,7 @@ impl Job<'_> {
         rescued: Option<PathBuf>,
     ) -> Result<(Manifest, u64), Error> {
         let mut backlog = Backlog::of(state_dir, rescued).await?;
-        let mut extract = Extract::create(&writer.path(FILE)).await?;
+        let mut copy = JournalCopy::create(&writer.path(FILE)).await?;
         let (mut contents, mut spans, mut visits) = (Contents::new(), Vec::new(), 0);
         let mut newer_visits = Vec::new();
         let mut write_out = |visit| {
@@ -111,7 +111,7 @@ impl Job<'_> {
                     return Err(record.problem("follows a hole").into());
                 }
                 record.check(before.replace(record.heading()).as_ref())?;
-                extract.add(&record).await?;
+                copy.add(&record).await?;
                 assembler.add_or_skip(record)?.map(&mut write_out).transpose()?;
             }
             if before.is_none_or(|last| last.link != signed.link) {
@@ -125,7 +125,7 @@ impl Job<'_> {
             assembler.finish().map(&mut write_out).transpose()?;
             spans.push(signed);
         }
-        extract.finish().await?;
+        copy.finish().await?;
         backlog.close().await?;
         writer.add_written_file(FILE)?;
         contents

@@ -13,9 +13,9 @@ const TABLE: &str = "CREATE TABLE records (seq INTEGER NOT NULL, journal TEXT NO
     kind TEXT NOT NULL, time TEXT NOT NULL, moment INTEGER NOT NULL, visit TEXT, operator TEXT, \
     previous TEXT NOT NULL, digest TEXT NOT NULL, link TEXT NOT NULL, salt TEXT NOT NULL, body BLOB NOT NULL)";
 
-pub struct Extract(SqliteConnection);
+pub struct JournalCopy(SqliteConnection);
 
-impl Extract {
+impl JournalCopy {
     /// Nothing is synced: the caller does that once, before the file gets its name.
     pub async fn create(path: &Path) -> Result<Self, Error> {
         let options = store::options(path)
