@@ -79,7 +79,7 @@ impl Batch {
         let Evidence { started, ended, snapshots, downloads, track, reregistered, interruption } =
             evidence;
         let contact = downloads.last().map(|last| entry::Contact::new(Some(number), last));
-        let tries = downloads.iter().map(entry::Try::from).collect();
+        let tries = downloads.iter().map(entry::DownloadRecord::from).collect();
         for download in downloads {
             self = self.with_body(Kind::Capture, Some(&operator), download.raw);
         }

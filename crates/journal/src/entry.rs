@@ -161,7 +161,7 @@ pub struct Evidence {
     pub ended: Moment,
     #[serde(rename = "looks")]
     pub snapshots: Vec<PhoneSnapshot>,
-    pub downloads: Vec<Try>,
+    pub downloads: Vec<DownloadRecord>,
     pub fixes: Track,
     pub reregistered: bool,
     pub interruption: Option<Cause>,
@@ -169,7 +169,7 @@ pub struct Evidence {
 
 /// A download without its capture.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Try {
+pub struct DownloadRecord {
     pub port: u16,
     pub started: Moment,
     pub ended: Moment,
@@ -201,7 +201,7 @@ pub struct Run {
 pub struct Witness {
     #[serde(flatten)]
     pub witness: method::Witness,
-    pub download: Try,
+    pub download: DownloadRecord,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -216,13 +216,13 @@ pub struct Ended {
     pub reason: Option<String>,
 }
 
-impl From<&Download> for Try {
+impl From<&Download> for DownloadRecord {
     fn from(&Download { port, started, ended, exit, .. }: &Download) -> Self {
         Self { port, started, ended, exit }
     }
 }
 
-impl Try {
+impl DownloadRecord {
     pub(crate) fn with_capture(self, raw: Vec<u8>, rules: Rules) -> Download {
         let Self { port, started, ended, exit } = self;
         Download { port, started, ended, exit, capture: parsers::iperf::read(&raw, rules), raw }
