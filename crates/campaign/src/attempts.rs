@@ -10,7 +10,7 @@ use method::{
 use plan::places::Place;
 
 use crate::corroboration::Downloads;
-use crate::{Campaign, Fate, Point, Review};
+use crate::{Assignment, Campaign, Point, Review};
 
 /// One operator at one visit.
 pub struct Attempt {
@@ -54,8 +54,8 @@ impl Case {
 /// Every drawn point, and then the whole reserve.
 pub(crate) fn points(campaign: &Campaign) -> Vec<Point> {
     let mut visits_at: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-    for (index, fate) in campaign.fates.iter().enumerate() {
-        if let Fate::At(id) = fate {
+    for (index, assignment) in campaign.assignments.iter().enumerate() {
+        if let Assignment::At(id) = assignment {
             visits_at.entry(id).or_default().push(index);
         }
     }

@@ -24,7 +24,7 @@ pub use attempts::{Attempt, Case};
 pub use error::Error;
 use jiff::civil::Date;
 use journal::StoredVisit;
-pub use matching::{Fate, LeftOut};
+pub use matching::{Assignment, LeftOut};
 use method::{
     Count, Coverage, Judgement, Operator, OperatorId, PointId, ReviewStatus, Rules, ServerLog,
     in_belgium,
@@ -45,7 +45,7 @@ pub struct Campaign {
     /// By their start.
     pub visits: Vec<StoredVisit>,
     /// What became of each of the visits.
-    pub fates: Vec<Fate>,
+    pub assignments: Vec<Assignment>,
     pub remarks: Vec<Remark>,
     pub server: Server,
     /// The N points that count, in drawn order.
@@ -115,7 +115,7 @@ impl Campaign {
         logs: Vec<ServerLog>,
         only: Option<&package::Statement>,
     ) -> Self {
-        let fates = matching::fates(&setup, &visits, &reviews);
+        let assignments = matching::assignments(&setup, &visits, &reviews);
         setup.operators.retain(|operator| only.is_none_or(|only| operator.id == only.operator));
         let mut campaign = Self {
             setup,
@@ -123,7 +123,7 @@ impl Campaign {
             reviews,
             server: Server::new(logs, &visits.all),
             visits: visits.all,
-            fates,
+            assignments,
             remarks: visits.remarks,
             points: Vec::new(),
             replaced: Vec::new(),
@@ -158,9 +158,9 @@ impl Campaign {
             }
         }
         let counted: BTreeSet<_> = all.iter().map(|point| &point.place.id).collect();
-        for fate in &mut self.fates {
-            if matches!(fate, Fate::At(id) if !counted.contains(id)) {
-                *fate = Fate::LeftOut(LeftOut::PointNotInUse);
+        for assignment in &mut self.assignments {
+            if matches!(assignment, Assignment::At(id) if !counted.contains(id)) {
+                *assignment = Assignment::LeftOut(LeftOut::PointNotInUse);
             }
         }
         self.points = all;
@@ -187,8 +187,8 @@ impl Campaign {
     pub fn counted_visits(&self) -> impl DoubleEndedIterator<Item = &StoredVisit> {
         self.visits
             .iter()
-            .zip(&self.fates)
-            .filter(|(_, fate)| matches!(fate, Fate::At(_)))
+            .zip(&self.assignments)
+            .filter(|(_, assignment)| matches!(assignment, Assignment::At(_)))
             .map(|(visit, _)| visit)
     }
 
@@ -224,7 +224,10 @@ impl Campaign {
     /// Whether anything is still to be measured, reviewed or decided.
     pub fn is_open(&self) -> bool {
         self.points.iter().flat_map(|point| point.cases.values()).any(Case::could_turn)
-            || self.fates.iter().any(|fate| matches!(fate, Fate::Ambiguous(_)))
+            || self
+                .assignments
+                .iter()
+                .any(|assignment| matches!(assignment, Assignment::Ambiguous(_)))
     }
 
     /// The points that need another visit, each with the first day on which it may be made.
@@ -232,10 +235,10 @@ impl Campaign {
         let day_after = |visit: &StoredVisit| in_belgium(visit.started).date().tomorrow().ok();
         // A vehicle takes such a point for done, until a list asks for a later result.
         let mut in_vain = BTreeMap::new();
-        for (visit, fate) in self.visits.iter().zip(&self.fates) {
+        for (visit, assignment) in self.visits.iter().zip(&self.assignments) {
             let is_left_out = matches!(
-                fate,
-                Fate::LeftOut(
+                assignment,
+                Assignment::LeftOut(
                     LeftOut::OtherSettings | LeftOut::BeforeTheCampaign | LeftOut::TwoHistories,
                 )
             );
@@ -282,8 +285,9 @@ impl Campaign {
 
     /// The visits that a reviewer must give to a point, each with the points that it may be of.
     pub fn ambiguous(&self) -> impl Iterator<Item = (&StoredVisit, &[PointId])> {
-        self.visits.iter().zip(&self.fates).filter_map(|(visit, fate)| match fate {
-            Fate::Ambiguous(points) => Some((visit, &points[..])),
+        self.visits.iter().zip(&self.assignments).filter_map(|(visit, assignment)| match assignment
+        {
+            Assignment::Ambiguous(points) => Some((visit, &points[..])),
             _ => None,
         })
     }

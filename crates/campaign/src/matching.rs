@@ -16,7 +16,7 @@ const AT_THE_STOP_M: f64 = 150.0;
 const NEARBY_M: f64 = 1000.0;
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Fate {
+pub enum Assignment {
     At(PointId),
     /// A reviewer decides between these, or none.
     Ambiguous(Vec<PointId>),
@@ -49,22 +49,23 @@ pub enum LeftOut {
     PointNotInUse,
 }
 
-pub(crate) fn fates(setup: &Setup, visits: &Visits, reviews: &[Review]) -> Vec<Fate> {
+pub(crate) fn assignments(setup: &Setup, visits: &Visits, reviews: &[Review]) -> Vec<Assignment> {
     let by_id: BTreeMap<_, _> = setup.places().map(|place| (&place.id, place)).collect();
     let closings = reviews.iter().filter(|review| review.act == Act::Unmeasurable).count();
     let in_use: Vec<_> = setup.places().take(setup.points.len() + closings).collect();
-    let assignments: Vec<_> = reviews.iter().filter(|review| review.act == Act::Assigned).collect();
-    let fate = |visit: &StoredVisit| {
-        let assigned = assignments.iter().find(|review| review.visit.as_ref() == Some(&visit.id));
+    let by_reviewer: Vec<_> = reviews.iter().filter(|review| review.act == Act::Assigned).collect();
+    let assignment = |visit: &StoredVisit| {
+        let assigned = by_reviewer.iter().find(|review| review.visit.as_ref() == Some(&visit.id));
         match (
             unfit(setup, visit)
                 .or(visits.disputed.contains(&visit.id).then_some(LeftOut::TwoHistories)),
             assigned,
         ) {
-            (Some(why), _) => Fate::LeftOut(why),
-            (None, Some(review)) => {
-                review.point.clone().map_or(Fate::LeftOut(LeftOut::ByReviewer), Fate::At)
-            }
+            (Some(why), _) => Assignment::LeftOut(why),
+            (None, Some(review)) => review
+                .point
+                .clone()
+                .map_or(Assignment::LeftOut(LeftOut::ByReviewer), Assignment::At),
             (None, None) => locate(
                 visit,
                 visit.setup().point.as_ref().and_then(|id| by_id.get(id).copied()),
@@ -72,7 +73,7 @@ pub(crate) fn fates(setup: &Setup, visits: &Visits, reviews: &[Review]) -> Vec<F
             ),
         }
     };
-    visits.all.iter().map(fate).collect()
+    visits.all.iter().map(assignment).collect()
 }
 
 fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
@@ -102,7 +103,7 @@ fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
 }
 
 /// `named` is the point that the visit says it is of.
-fn locate(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Fate {
+fn locate(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Assignment {
     let position = visit.stood_at();
     let metres = |place: &Place, here: Position| {
         here.metres_to(place.destination()).min(here.metres_to(place.position))
@@ -111,9 +112,9 @@ fn locate(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Fate
     if let Some(place) = named.filter(|place| {
         visit.setup().plan.is_some() || position.is_none_or(|here| metres(place, here) <= NEARBY_M)
     }) {
-        return Fate::At(place.id.clone());
+        return Assignment::At(place.id.clone());
     }
-    let Some(here) = position else { return Fate::Ambiguous(Vec::new()) };
+    let Some(here) = position else { return Assignment::Ambiguous(Vec::new()) };
     // A tenth of a degree is 11 km: most points need no closer look.
     let nearby = places
         .iter()
@@ -126,9 +127,9 @@ fn locate(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Fate
     let candidates: Vec<_> =
         near.into_iter().map(|(_, id)| id).chain(named.map(|place| &place.id)).cloned().collect();
     match &candidates[..] {
-        _ if visit.is_placed_by_an_old_fix() => Fate::Ambiguous(candidates),
-        [] => Fate::LeftOut(LeftOut::NoPointNear),
-        [id] if at_the_stop == 1 => Fate::At(id.clone()),
-        _ => Fate::Ambiguous(candidates),
+        _ if visit.is_placed_by_an_old_fix() => Assignment::Ambiguous(candidates),
+        [] => Assignment::LeftOut(LeftOut::NoPointNear),
+        [id] if at_the_stop == 1 => Assignment::At(id.clone()),
+        _ => Assignment::Ambiguous(candidates),
     }
 }

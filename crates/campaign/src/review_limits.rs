@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use journal::Batch;
 use method::{Moment, OperatorId, PointId, ReviewStatus};
 
-use crate::{Act, Campaign, Error, Fate, Ground, LeftOut, Point, Review};
+use crate::{Act, Assignment, Campaign, Error, Ground, LeftOut, Point, Review};
 
 const MAX_NAME_LENGTH: usize = 200;
 const MAX_REASON_LENGTH: usize = 2000;
@@ -66,8 +66,13 @@ impl Campaign {
 
     fn allow_assigning(&self, review: Review) -> Result<Review, Error> {
         let id = review.visit.as_deref().unwrap_or_default();
-        match self.visits.iter().position(|visit| visit.id == id).map(|index| &self.fates[index]) {
-            Some(Fate::Ambiguous(_) | Fate::LeftOut(LeftOut::NoPointNear)) => {
+        match self
+            .visits
+            .iter()
+            .position(|visit| visit.id == id)
+            .map(|index| &self.assignments[index])
+        {
+            Some(Assignment::Ambiguous(_) | Assignment::LeftOut(LeftOut::NoPointNear)) => {
                 Ok(Review { operator: None, ..review })
             }
             Some(_) => Err(Error::VisitNeedsNoDecision(id.into())),

@@ -9,7 +9,7 @@ use method::{
 };
 use serde::Serialize;
 
-use crate::{Campaign, Fate};
+use crate::{Assignment, Campaign};
 
 pub struct Server {
     logs: Vec<ServerLog>,
@@ -92,8 +92,8 @@ fn visit_downloads(visit: &StoredVisit) -> VisitDownloads<'_> {
 impl Campaign {
     /// The runs that made a try in the visits that count, each with what the logs say of it.
     fn matched_runs(&self) -> impl Iterator<Item = (&StoredRun, &ServerLogMatch)> {
-        let counted =
-            (0..self.visits.len()).filter(|&visit| matches!(self.fates[visit], Fate::At(_)));
+        let counted = (0..self.visits.len())
+            .filter(|&visit| matches!(self.assignments[visit], Assignment::At(_)));
         counted.flat_map(|visit| {
             let (runs, said) = (&self.visits[visit].runs, self.server.matches(visit));
             runs.iter().filter_map(|run| Some((run, said.get(&run.number)?)))

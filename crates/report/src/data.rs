@@ -1,6 +1,6 @@
 //! The campaign as data: XLSX, CSV and GeoJSON. Its names are those of the JSON, in every language.
 
-use campaign::{Campaign, Fate, table};
+use campaign::{Assignment, Campaign, table};
 use rust_xlsxwriter::{DocProperties, ExcelDateTime, Format, Workbook, XlsxError};
 use serde_json::{Map, Value, json};
 
@@ -70,8 +70,8 @@ fn amendments(campaign: &Campaign) -> Rows {
 }
 
 fn left_out(campaign: &Campaign) -> Rows {
-    rows(campaign.visits.iter().zip(&campaign.fates).filter_map(|(visit, fate)| match fate {
-        Fate::LeftOut(why) => Some(
+    rows(campaign.visits.iter().zip(&campaign.assignments).filter_map(|(visit, assignment)| match assignment {
+        Assignment::LeftOut(why) => Some(
             json!({ "visit": visit.id, "started": format!("{:.0}", visit.started), "why": why }),
         ),
         _ => None,

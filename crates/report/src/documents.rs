@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use archive::Archive;
-use campaign::{Campaign, Fate, LeftOut, package};
+use campaign::{Assignment, Campaign, LeftOut, package};
 use strum::VariantArray;
 
 use crate::{Language, terminal};
@@ -38,9 +38,9 @@ pub async fn write(
     if *packages {
         package::check_closed(&campaign)?;
         let others = campaign
-            .fates
+            .assignments
             .iter()
-            .filter(|&fate| *fate == Fate::LeftOut(LeftOut::OtherPlan))
+            .filter(|&assignment| *assignment == Assignment::LeftOut(LeftOut::OtherPlan))
             .count();
         if others > 0 {
             terminal::note(format_args!(

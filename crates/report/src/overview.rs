@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use campaign::{Campaign, Case, Fate};
+use campaign::{Assignment, Campaign, Case};
 use journal::StoredRun;
 use maud::{Markup, html};
 use method::{Coverage, Doubt, Operator, Standstill};
@@ -207,8 +207,8 @@ impl Report<'_> {
 
     fn left_out(&self) -> Markup {
         let mut counts: BTreeMap<_, usize> = BTreeMap::new();
-        for fate in &self.campaign.fates {
-            if let Fate::LeftOut(why) = fate {
+        for assignment in &self.campaign.assignments {
+            if let Assignment::LeftOut(why) = assignment {
                 *counts.entry(why).or_default() += 1;
             }
         }

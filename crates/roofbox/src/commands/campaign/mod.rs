@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use archive::{Archive, Remark};
 use campaign::obligations::Obligations;
-use campaign::{Campaign, Fate, LeftOut, Options, Setup};
+use campaign::{Assignment, Campaign, LeftOut, Options, Setup};
 use files::UsageError;
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -132,9 +132,9 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
     let left_out: BTreeMap<_, _> = campaign
         .visits
         .iter()
-        .zip(&campaign.fates)
-        .filter_map(|(visit, fate)| match fate {
-            Fate::LeftOut(why) => Some((&visit.id, why)),
+        .zip(&campaign.assignments)
+        .filter_map(|(visit, assignment)| match assignment {
+            Assignment::LeftOut(why) => Some((&visit.id, why)),
             _ => None,
         })
         .collect();
@@ -205,7 +205,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
         text.extend(
             left_out.iter().map(|(visit, why)| format!("Left out: {visit} ({}).\n", words(why))),
         );
-        if campaign.fates.contains(&Fate::LeftOut(LeftOut::OtherSettings)) {
+        if campaign.assignments.contains(&Assignment::LeftOut(LeftOut::OtherSettings)) {
             text += "With other settings, a van had another `buffer` than the plan, or another speed or other codes for an \
                      operator. Give it a work list and the campaign's obligations before it measures on.\n";
         }
