@@ -31,7 +31,7 @@ use method::{
 };
 use office::OfficeRecords;
 use plan::places::Place;
-pub use review::{Act, Ground, Review};
+pub use review::{Ground, Review, ReviewAction};
 use serde::{Deserialize, Serialize};
 pub use server::{Server, ServerTally};
 pub use setup::{Options, Setup};
@@ -138,7 +138,8 @@ impl Campaign {
     fn settle_points(&mut self) {
         let mut all = attempts::points(self);
         let mut reserve = all.split_off(self.setup.points.len()).into_iter();
-        for review in self.reviews.iter().filter(|review| review.act == Act::Unmeasurable) {
+        for review in self.reviews.iter().filter(|review| review.act == ReviewAction::Unmeasurable)
+        {
             let Some(index) =
                 all.iter().position(|point| Some(&point.place.id) == review.point.as_ref())
             else {

@@ -8,7 +8,7 @@ use method::{PointId, Position, in_belgium};
 use plan::places::Place;
 use serde::Serialize;
 
-use crate::{Act, Review, Setup};
+use crate::{Review, ReviewAction, Setup};
 
 /// A visit this near to one point's stop, and to no other's, is of that point.
 const AT_THE_STOP_M: f64 = 150.0;
@@ -51,9 +51,10 @@ pub enum LeftOut {
 
 pub(crate) fn assignments(setup: &Setup, visits: &Visits, reviews: &[Review]) -> Vec<Assignment> {
     let by_id: BTreeMap<_, _> = setup.places().map(|place| (&place.id, place)).collect();
-    let closings = reviews.iter().filter(|review| review.act == Act::Unmeasurable).count();
+    let closings = reviews.iter().filter(|review| review.act == ReviewAction::Unmeasurable).count();
     let in_use: Vec<_> = setup.places().take(setup.points.len() + closings).collect();
-    let by_reviewer: Vec<_> = reviews.iter().filter(|review| review.act == Act::Assigned).collect();
+    let by_reviewer: Vec<_> =
+        reviews.iter().filter(|review| review.act == ReviewAction::Assigned).collect();
     let assignment = |visit: &StoredVisit| {
         let assigned = by_reviewer.iter().find(|review| review.visit.as_ref() == Some(&visit.id));
         match (

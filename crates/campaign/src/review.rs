@@ -12,7 +12,7 @@ pub struct Review {
     pub reviewer: String,
     pub reason: String,
     #[serde(flatten)]
-    pub act: Act,
+    pub act: ReviewAction,
     pub point: Option<PointId>,
     pub operator: Option<OperatorId>,
     /// A decision on a result is on that visit's result, and on no other that may come to count.
@@ -29,7 +29,7 @@ impl Entry for Review {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(tag = "decision", rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
-pub enum Act {
+pub enum ReviewAction {
     Confirmed,
     MeasureAgain {
         ground: Ground,
@@ -56,10 +56,10 @@ impl Review {
     pub(crate) fn decision_on(&self, result: &OperatorResult) -> Option<Decision> {
         let is_news = |doubt: &Doubt| doubt.can_arise_later() && !self.doubts.contains(doubt);
         match self.act {
-            Act::Confirmed if result.doubts.iter().any(is_news) => None,
-            Act::Confirmed => Some(Decision::Confirmed),
-            Act::MeasureAgain { .. } => Some(Decision::MeasureAgain),
-            Act::Unmeasurable | Act::Assigned => None,
+            ReviewAction::Confirmed if result.doubts.iter().any(is_news) => None,
+            ReviewAction::Confirmed => Some(Decision::Confirmed),
+            ReviewAction::MeasureAgain { .. } => Some(Decision::MeasureAgain),
+            ReviewAction::Unmeasurable | ReviewAction::Assigned => None,
         }
     }
 }

@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use journal::Batch;
 use method::{Moment, OperatorId, PointId, ReviewStatus};
 
-use crate::{Act, Assignment, Campaign, Error, Ground, LeftOut, Point, Review};
+use crate::{Assignment, Campaign, Error, Ground, LeftOut, Point, Review, ReviewAction};
 
 const MAX_NAME_LENGTH: usize = 200;
 const MAX_REASON_LENGTH: usize = 2000;
@@ -55,9 +55,9 @@ impl Campaign {
         };
         let review = Review { reviewer, reason, ..review };
         match (review.act, review.point.as_ref().map(find).transpose()?) {
-            (Act::Assigned, _) => self.allow_assigning(review),
+            (ReviewAction::Assigned, _) => self.allow_assigning(review),
             (_, None) => Err(Error::PointNeeded),
-            (Act::Unmeasurable, Some(point)) => {
+            (ReviewAction::Unmeasurable, Some(point)) => {
                 self.allow_closing(point).map(|()| Review { operator: None, visit: None, ..review })
             }
             (_, Some(point)) => self.allow_deciding(point, review),
@@ -108,8 +108,12 @@ impl Campaign {
             _ if review.visit.as_ref().is_some_and(|seen| seen != visit) => {
                 Err(Error::ResultReplaced)
             }
-            Act::MeasureAgain { .. } if case.measured_again => Err(Error::AlreadyMeasuredAgain),
-            Act::MeasureAgain { ground: Ground::Doubt } if attempt.result.doubts.is_empty() => {
+            ReviewAction::MeasureAgain { .. } if case.measured_again => {
+                Err(Error::AlreadyMeasuredAgain)
+            }
+            ReviewAction::MeasureAgain { ground: Ground::Doubt }
+                if attempt.result.doubts.is_empty() =>
+            {
                 Err(Error::NoDoubt)
             }
             _ => Ok(Review {

@@ -12,7 +12,7 @@ use axum::http::{HeaderMap, Method, StatusCode, header};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::get;
-use campaign::{Act, Campaign, Ground, Review};
+use campaign::{Campaign, Ground, Review, ReviewAction};
 use jiff::Timestamp;
 use serde::Deserialize;
 use tokio::net::TcpListener;
@@ -116,10 +116,10 @@ async fn decide(
 async fn record(page: Arc<Page>, decision: Arc<Decision>) -> Result<()> {
     let Decision { act, reviewer, reason, point, operator, visit } = &*decision;
     let act = match act.as_str() {
-        "confirmed" => Act::Confirmed,
-        "unmeasurable" => Act::Unmeasurable,
-        "assigned" => Act::Assigned,
-        ground => Act::MeasureAgain {
+        "confirmed" => ReviewAction::Confirmed,
+        "unmeasurable" => ReviewAction::Unmeasurable,
+        "assigned" => ReviewAction::Assigned,
+        ground => ReviewAction::MeasureAgain {
             ground: ground.parse::<Ground>().context("press one of the buttons")?,
         },
     };

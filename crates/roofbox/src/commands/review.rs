@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 use archive::Archive;
-use campaign::{Act, Campaign, Ground, Review};
+use campaign::{Campaign, Ground, Review, ReviewAction};
 use files::UsageError;
 use jiff::Timestamp;
 use method::{OperatorId, PointId};
@@ -109,19 +109,19 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
             }
             Command::Serve { port } => return serve(archive, port, printer).await,
             Command::Confirm { point, operator, signed } => {
-                (Act::Confirmed, Some(point), Some(operator), None, signed)
+                (ReviewAction::Confirmed, Some(point), Some(operator), None, signed)
             }
             Command::Again { point, operator, ground, signed } => {
-                (Act::MeasureAgain { ground }, Some(point), Some(operator), None, signed)
+                (ReviewAction::MeasureAgain { ground }, Some(point), Some(operator), None, signed)
             }
             Command::Unmeasurable { point, signed } => {
-                (Act::Unmeasurable, Some(point), None, None, signed)
+                (ReviewAction::Unmeasurable, Some(point), None, None, signed)
             }
             Command::Assign { point: None, none: false, .. } => {
                 bail!(UsageError("give --point ID, or --none".into()))
             }
             Command::Assign { visit, point, signed, .. } => {
-                (Act::Assigned, point, None, Some(visit), signed)
+                (ReviewAction::Assigned, point, None, Some(visit), signed)
             }
         };
     let review = Review {

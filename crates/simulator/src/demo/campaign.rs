@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use archive::Archive;
 use campaign::obligations::Obligations;
-use campaign::{Act, Campaign, Ground, Options, Review, Setup, Verdicts};
+use campaign::{Campaign, Ground, Options, Review, ReviewAction, Setup, Verdicts};
 use evidence::Key;
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
@@ -224,15 +224,15 @@ impl Demo {
             let doubts = case.counting().map_or(&[][..], |attempt| &attempt.result.doubts);
             let decision = match (self.round, index) {
                 _ if doubts.contains(&Doubt::ServerLoaded) => review(
-                    Act::MeasureAgain { ground: Ground::Doubt },
+                    ReviewAction::MeasureAgain { ground: Ground::Doubt },
                     "Simulated: our server was loaded.",
                 ),
                 (1, 2) => review(
-                    Act::MeasureAgain { ground: Ground::Temporary },
+                    ReviewAction::MeasureAgain { ground: Ground::Temporary },
                     "Simulated: works on the nearest mast that day.",
                 ),
                 _ => review(
-                    Act::Confirmed,
+                    ReviewAction::Confirmed,
                     "Simulated: the rig was sound, and the server could be reached.",
                 ),
             };
@@ -246,7 +246,7 @@ impl Demo {
             campaign.setup.points.last().map(|place| place.id.clone()).filter(|_| self.round == 1);
         reviews.extend(gated.map(|id| Review {
             point: Some(id),
-            ..review(Act::Unmeasurable, "simulated, on closed ground")
+            ..review(ReviewAction::Unmeasurable, "simulated, on closed ground")
         }));
         Ok(campaign.record(&mut self.archive, reviews).await.map(drop)?)
     }
