@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use jiff::Timestamp;
-use method::{Machine, Vitals};
+use method::{Machine, ServerMetrics};
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
@@ -32,7 +32,7 @@ pub struct Line {
 
 pub(crate) enum Event {
     Server(Box<Start>),
-    Beat(Vitals),
+    Heartbeat(ServerMetrics),
     Test(Test),
     /// Kept for people to read.
     End,
@@ -122,7 +122,7 @@ impl Line {
         let Heading { kind, log, seq, time } = serde_json::from_str(text)?;
         let event = match kind {
             "server" => Event::Server(serde_json::from_str(text)?),
-            "beat" => Event::Beat(serde_json::from_str(text)?),
+            "beat" => Event::Heartbeat(serde_json::from_str(text)?),
             "test" => Event::Test(serde_json::from_str(text)?),
             "end" => Event::End,
             _ => return Err(serde::de::Error::custom(format!("unknown kind {kind:?}"))),

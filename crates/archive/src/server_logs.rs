@@ -121,8 +121,8 @@ impl ServerLogs {
             }
             due = u64::from(*seq) + 1;
             match event {
-                Event::Beat(vitals) => {
-                    log.add_beat(*time, vitals.clone(), std::mem::replace(&mut whole, true));
+                Event::Heartbeat(metrics) => {
+                    log.add_heartbeat(*time, metrics.clone(), std::mem::replace(&mut whole, true));
                 }
                 Event::Test(Test { port, cookie }) => {
                     log.tests.push(ServedTest { time: *time, port: *port, cookie: cookie.clone() });

@@ -51,7 +51,7 @@ pub use result::{
 pub use review_status::{CompleteResult, Decision, ReviewStatus};
 pub use rules::{Rules, UnknownRules};
 pub use run::{Download, Evidence, Exit, Witness};
-pub use server::{Beat, Machine, Period, ServedTest, ServerLog, Vitals};
+pub use server::{Heartbeat, Machine, Period, ServedTest, ServerLog, ServerMetrics};
 pub use snapshot::{
     Battery, Cell, Heat, PhoneSnapshot, Radio, Reading, Route, Sim, Technology, Transport,
 };

@@ -9,7 +9,7 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::server::cover;
-use crate::{Beat, Fix, Moment, Parameters, Period, ServedTest, ServerLog};
+use crate::{Fix, Heartbeat, Moment, Parameters, Period, ServedTest, ServerLog};
 
 /// How far a run's place on the server's clock may be off: by a slow greeting, or by the leap
 /// seconds that a receiver lacks after a cold start.
@@ -217,12 +217,12 @@ impl<'a> LogIndex<'a> {
         };
         let around = period.widened(MARGIN);
         for (position, log) in self.logs_of(visit_downloads, around) {
-            let is_open = |beat: &&Beat| {
+            let is_open = |beat: &&Heartbeat| {
                 beat.online
                     && log.machine.ports.contains(&download.port)
                     && !beat.closed.contains(&download.port)
             };
-            let beats = log.beats_in(around).map(|(_, beat)| beat);
+            let beats = log.heartbeats_in(around).map(|(_, beat)| beat);
             let beats: Vec<_> = beats.filter(|beat| beat.clock_kept || !clock.by_gps).collect();
             // By their middles, so that the load of the run before is not laid on this one.
             for beat in beats.iter().filter(|beat| period.contains(beat.period.middle())) {
@@ -253,13 +253,13 @@ impl ServerLog {
         // By their place in the log: whether they lie in a period, and not only near one.
         let mut within: BTreeMap<usize, bool> = BTreeMap::new();
         for period in periods {
-            for (position, beat) in self.beats_in(period.widened(MARGIN)) {
+            for (position, beat) in self.heartbeats_in(period.widened(MARGIN)) {
                 *within.entry(position).or_default() |= period.contains(beat.period.middle());
             }
         }
         let told = |(position, within): (usize, bool)| {
             let beat = &self.beats[position];
-            Beat { loaded: beat.loaded && within, ..beat.clone() }
+            Heartbeat { loaded: beat.loaded && within, ..beat.clone() }
         };
         Self {
             id: self.id.clone(),

@@ -83,7 +83,7 @@ fn before(time: Timestamp, by: Duration) -> Timestamp {
 
 /// How the server fared since its last beat, as it logs that.
 #[derive(Clone, Debug, Deserialize)]
-pub struct Vitals {
+pub struct ServerMetrics {
     pub ms: u32,
     /// In percent.
     pub cpu: u8,
@@ -100,7 +100,7 @@ pub struct Vitals {
 
 /// A stretch of which no line of the log is missing.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Beat {
+pub struct Heartbeat {
     #[serde(flatten)]
     pub period: Period,
     pub loaded: bool,
@@ -127,14 +127,14 @@ pub struct ServerLog {
     pub outages: Vec<Period>,
     pub tests: Vec<ServedTest>,
     /// By their ends.
-    pub beats: Vec<Beat>,
+    pub beats: Vec<Heartbeat>,
 }
 
 impl ServerLog {
     /// Takes in the beat that ends at `until`. Unless it is `whole`, a line before it is missing:
     /// that may have been a test, so the beat then covers nothing.
-    pub fn add_beat(&mut self, until: Timestamp, vitals: Vitals, whole: bool) {
-        let Vitals { ms, cpu, mbps, online, clock_ms, tests, closed } = vitals;
+    pub fn add_heartbeat(&mut self, until: Timestamp, metrics: ServerMetrics, whole: bool) {
+        let ServerMetrics { ms, cpu, mbps, online, clock_ms, tests, closed } = metrics;
         let length = Duration::from_millis(ms.into());
         let period = Period { from: before(until, length), until };
         if length > MAX_HEARTBEAT_INTERVAL {
@@ -144,12 +144,16 @@ impl ServerLog {
                 || 100 * u64::from(mbps) >= LOADED_PERCENT * u64::from(self.machine.mbps);
             let clock_kept = clock_ms.is_some_and(|error| error <= CLOCK_ERROR_MS);
             let place = self.beats.partition_point(|beat| beat.period.until <= until);
-            self.beats.insert(place, Beat { period, loaded, online, clock_kept, tests, closed });
+            self.beats
+                .insert(place, Heartbeat { period, loaded, online, clock_kept, tests, closed });
         }
     }
 
     /// Each with its index.
-    pub(crate) fn beats_in(&self, period: Period) -> impl Iterator<Item = (usize, &Beat)> {
+    pub(crate) fn heartbeats_in(
+        &self,
+        period: Period,
+    ) -> impl Iterator<Item = (usize, &Heartbeat)> {
         let first = self.beats.partition_point(|beat| beat.period.until < period.from);
         let last_end = period.widened(MAX_HEARTBEAT_INTERVAL).until;
         let later = (first..).zip(&self.beats[first..]);
@@ -159,7 +163,7 @@ impl ServerLog {
 }
 
 /// Whether `beats`, in order, leave no gap in `period`.
-pub(crate) fn cover(beats: &[&Beat], period: Period) -> bool {
+pub(crate) fn cover(beats: &[&Heartbeat], period: Period) -> bool {
     let reached = beats.iter().try_fold(period.from, |reached, beat| {
         (before(beat.period.from, SLACK) <= reached).then_some(beat.period.until)
     });
