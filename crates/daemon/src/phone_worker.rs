@@ -47,7 +47,7 @@ pub enum Report {
     Samples(Vec<Speed>),
     Downloaded {
         download: Box<Download>,
-        quiet_at: Moment,
+        downloads_end_by: Moment,
     },
     Repaired {
         step: Repair,
@@ -123,11 +123,11 @@ impl PhoneWorker {
                 let _in_use = self.shared.bus.read().await;
                 let (index, report) = (self.index, &self.shared.report);
                 let tell = |samples| report(index, Report::Samples(samples));
-                let (download, quiet_at) = self
+                let (download, downloads_end_by) = self
                     .phone
                     .download_and_tell(server, parameters, async { _ = stop.await }, tell)
                     .await;
-                self.report(Report::Downloaded { download: Box::new(download), quiet_at });
+                self.report(Report::Downloaded { download: Box::new(download), downloads_end_by });
             }
             Job::Reregister => self.apply_repair(Repair::ToggleRadio, None).await,
             Job::Repair(cause) => self.repair(cause).await,

@@ -139,7 +139,7 @@ impl StoredVisit {
 
     /// Whether all that is known of its place is a fix from long before, which may be anywhere.
     pub fn is_placed_by_an_old_fix(&self) -> bool {
-        let old = self.setup().fix.filter(|fix| !fix.tells_the_place(self.moment));
+        let old = self.setup().fix.filter(|fix| !fix.shows_current_place(self.moment));
         old.is_some_and(|fix| Some(fix.position) == self.stood_at())
     }
 

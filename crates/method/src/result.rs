@@ -221,7 +221,7 @@ impl OwnRuns<'_> {
             })
         };
         vec![
-            (pair.iter().any(|&index| self.stands_alone(index)), Doubt::NoNearbyWitness),
+            (pair.iter().any(|&index| self.has_no_nearby_witness(index)), Doubt::NoNearbyWitness),
             (either(was_cut), Doubt::RunCut),
             (team.operator.mbps.is_reached_by(without_silence), Doubt::RunFellSilent),
             (a.max(b) > DISAGREEMENT_FACTOR * a.min(b), Doubt::PhonesDisagree),
@@ -241,7 +241,7 @@ impl OwnRuns<'_> {
     }
 
     /// Whether neither the download just before this run nor the one just after it reached the server.
-    fn stands_alone(&self, index: usize) -> bool {
+    fn has_no_nearby_witness(&self, index: usize) -> bool {
         let before = self
             .contacts
             .iter()

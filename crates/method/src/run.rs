@@ -79,7 +79,7 @@ impl Download {
         self.capture.ending == Ending::Refused && !timed_out
     }
 
-    fn was_turned_away(&self, parameters: Parameters) -> bool {
+    fn was_busy_or_refused(&self, parameters: Parameters) -> bool {
         self.capture.ending == Ending::Busy || self.was_refused(parameters)
     }
 
@@ -105,7 +105,7 @@ impl Evidence {
         let capture = self.downloads.last().map(|download| &download.capture);
         let observed = Observed {
             ending: capture.map(|capture| capture.ending),
-            error: self.raw_words(),
+            error: self.error_text(),
             standstill: self.standstill(setup),
             bytes: self
                 .downloads
@@ -150,7 +150,7 @@ impl Evidence {
             return false;
         };
         let (mut since, mut tries) = (self.started.max(first.at), &self.downloads[..]);
-        let answered = tries.iter().rposition(|download| download.was_turned_away(parameters));
+        let answered = tries.iter().rposition(|download| download.was_busy_or_refused(parameters));
         if let Some(index) = answered.filter(|index| index + 1 < tries.len()) {
             (since, tries) = (tries[index].ended, &tries[index + 1..]);
         }
@@ -165,7 +165,7 @@ impl Evidence {
     }
 
     /// iperf3's error, or else the end of what it printed in place of a test, or else adb's words.
-    fn raw_words(&self) -> Option<String> {
+    fn error_text(&self) -> Option<String> {
         const MAX_LENGTH: usize = 300;
         let of_iperf = self.downloads.last().and_then(|Download { capture, raw, .. }| {
             let tail = String::from_utf8_lossy(&raw[raw.len().saturating_sub(MAX_LENGTH)..]);
@@ -214,13 +214,13 @@ impl Evidence {
     }
 
     fn without_connection(&self, codes: &[Plmn], parameters: Parameters) -> Result<Counted, Cause> {
-        let turned_away =
-            self.downloads.last().is_some_and(|last| last.was_turned_away(parameters));
-        if turned_away
+        let busy_or_refused =
+            self.downloads.last().is_some_and(|last| last.was_busy_or_refused(parameters));
+        if busy_or_refused
             && self.downloads.iter().any(|download| download.capture.ending == Ending::Busy)
         {
             Err(Cause::ServerBusy)
-        } else if turned_away {
+        } else if busy_or_refused {
             Err(Cause::ServerRefused)
         } else if !self.has_tried_enough(codes, parameters) {
             Err(Cause::Unknown)

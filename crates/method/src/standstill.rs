@@ -35,7 +35,7 @@ impl Fix {
     }
 
     /// Whether a vehicle that has lost GPS since is taken to be there still: it has had time to park.
-    pub fn tells_the_place(&self, now: Moment) -> bool {
+    pub fn shows_current_place(&self, now: Moment) -> bool {
         now.since(self.at) <= TIME_TO_PARK
     }
 

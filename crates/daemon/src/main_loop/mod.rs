@@ -208,8 +208,8 @@ impl Daemon {
                     .iter_mut()
                     .for_each(|active_visit| active_visit.samples.clone_from(&samples));
             }
-            Report::Downloaded { download, quiet_at } => {
-                self.tell_visit(method::Event::Downloaded { download, quiet_at }).await;
+            Report::Downloaded { download, downloads_end_by } => {
+                self.tell_visit(method::Event::Downloaded { download, downloads_end_by }).await;
             }
             Report::Repaired { step, cause, failure } => {
                 tracing::info!("{phone}: {step}: {}", failure.as_deref().unwrap_or("done"));

@@ -94,7 +94,7 @@ impl Daemon {
     /// names, or else of none, and then a reviewer decides.
     fn task_for(&self, start: &Start) -> Result<Option<&Task>, Refusal> {
         let Some(route) = self.health.route(&self.writer.journal_state) else { return Ok(None) };
-        let fix = self.health.last_fix.filter(|fix| fix.tells_the_place(clock::now()));
+        let fix = self.health.last_fix.filter(|fix| fix.shows_current_place(clock::now()));
         let here = fix.map(|fix| fix.position);
         let task = match &start.point {
             Some(point) => Some(self.due(point)?),
@@ -120,7 +120,7 @@ impl Daemon {
             (0..self.settings.phones.len()).any(|phone| self.health.identity(phone).is_none());
         if unseen && self.writer.found_open_visit {
             let over = Moment(0) + parameters.connect_timeout() + parameters.duration();
-            ports.quiet_at = ports.quiet_at.max(over);
+            ports.downloads_end_by = ports.downloads_end_by.max(over);
         }
         ports
     }

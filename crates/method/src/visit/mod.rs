@@ -39,10 +39,10 @@ pub enum Event {
         phone: PhoneName,
         snapshot: Box<PhoneSnapshot>,
     },
-    /// `quiet_at` lies ahead where the phone could not confirm that its download has stopped.
+    /// `downloads_end_by` lies ahead where the phone could not confirm that its download has stopped.
     Downloaded {
         download: Box<Download>,
-        quiet_at: Moment,
+        downloads_end_by: Moment,
     },
     Abort,
     /// The controller is stopping.
@@ -163,10 +163,12 @@ impl VisitMachine {
             Event::Tick => {}
             Event::Fix(fix) => self.on_fix(now, fix),
             Event::SnapshotTaken { phone, snapshot } => self.on_snapshot(now, &phone, *snapshot),
-            Event::Downloaded { download, quiet_at } => self.on_download(now, *download, quiet_at),
-            Event::Abort => self.halt(now, VisitEnd::Aborted, Cause::Aborted),
-            Event::Shutdown => self.halt(now, VisitEnd::Restarted, Cause::ControllerRestarted),
-            Event::DiskFailed => self.halt(now, VisitEnd::Restarted, Cause::DiskFailed),
+            Event::Downloaded { download, downloads_end_by } => {
+                self.on_download(now, *download, downloads_end_by)
+            }
+            Event::Abort => self.end_early(now, VisitEnd::Aborted, Cause::Aborted),
+            Event::Shutdown => self.end_early(now, VisitEnd::Restarted, Cause::ControllerRestarted),
+            Event::DiskFailed => self.end_early(now, VisitEnd::Restarted, Cause::DiskFailed),
         }
         while self.record_a_turn(now) || self.advance(now) {}
         mem::take(&mut self.actions)
@@ -183,7 +185,7 @@ impl VisitMachine {
             Some(_) => None,
             None => match self.next_slot() {
                 Some(index) => Some(self.start_at(&self.waiting[index])),
-                None => self.turns.is_empty().then_some(self.ports.quiet_at),
+                None => self.turns.is_empty().then_some(self.ports.downloads_end_by),
             },
         }
     }
@@ -215,13 +217,13 @@ impl VisitMachine {
 
     fn on_fix(&mut self, now: Moment, fix: Fix) {
         self.last_fix = Some(fix);
-        let track = match self.turns.back_mut().filter(|turn| turn.holds_the_air()) {
+        let track = match self.turns.back_mut().filter(|turn| turn.blocks_other_downloads()) {
             Some(turn) => &mut turn.evidence.track,
             None => &mut self.between,
         };
         track.push(fix);
         if self.setup.declaration.is_none() && track.has_driven_off() {
-            self.halt(now, VisitEnd::Moved, Cause::VehicleMoved);
+            self.end_early(now, VisitEnd::Moved, Cause::VehicleMoved);
         }
     }
 
@@ -237,22 +239,23 @@ impl VisitMachine {
         }
     }
 
-    fn on_download(&mut self, now: Moment, download: Download, quiet_at: Moment) {
+    fn on_download(&mut self, now: Moment, download: Download, downloads_end_by: Moment) {
         self.ports.learn_from(&download);
-        self.ports.quiet_at = quiet_at;
+        self.ports.downloads_end_by = downloads_end_by;
         if let Some(phone) = self.search.asked.take() {
             let witness = Witness::new(phone, &download.capture);
             self.search.witnesses.push(witness.clone());
             self.search.tries.push(download.clone());
             self.actions.push(Action::RecordWitness { witness, download: Box::new(download) });
         } else if let Some(turn) = self.current() {
-            self.last_download = Some((turn.slot.team.operator.id.clone(), now.max(quiet_at)));
+            self.last_download =
+                Some((turn.slot.team.operator.id.clone(), now.max(downloads_end_by)));
             self.drive_current(now, |turn, context| turn.on_download(download, context));
         }
     }
 
     /// Ends the visit early. The run under way is void; finished runs stand.
-    fn halt(&mut self, now: Moment, end: VisitEnd, cause: Cause) {
+    fn end_early(&mut self, now: Moment, end: VisitEnd, cause: Cause) {
         if self.end.is_some() {
             return;
         }
@@ -270,8 +273,8 @@ impl VisitMachine {
         let Self { turns, ports, actions, setup, .. } = self;
         let turn = &mut turns[index];
         step(turn, Context { now, parameters: setup.parameters, ports, actions });
-        if !turn.holds_the_air() && turn.evidence.standstill(setup) == Standstill::Moved {
-            self.halt(now, VisitEnd::Moved, Cause::VehicleMoved);
+        if !turn.blocks_other_downloads() && turn.evidence.standstill(setup) == Standstill::Moved {
+            self.end_early(now, VisitEnd::Moved, Cause::VehicleMoved);
         }
     }
 
@@ -280,7 +283,7 @@ impl VisitMachine {
     }
 
     fn current(&self) -> Option<&Turn> {
-        self.turns.back().filter(|turn| turn.holds_the_air())
+        self.turns.back().filter(|turn| turn.blocks_other_downloads())
     }
 
     /// Judges the oldest turn if its evidence is whole, and queues its repeat if it is void.
@@ -321,7 +324,7 @@ impl VisitMachine {
         } else if let Some(slot) = self.next_slot().filter(|_| due) {
             self.begin(now, slot);
         } else {
-            self.wind_up(now);
+            self.finish_if_done(now);
             return false;
         }
         true
@@ -351,7 +354,7 @@ impl VisitMachine {
 
     fn start_at(&self, slot: &Slot) -> Moment {
         let apart = self.own_last_download(slot).map(|ended| ended + BETWEEN_OWN_RUNS);
-        apart.unwrap_or(Moment::LONG_AGO).max(self.ports.quiet_at)
+        apart.unwrap_or(Moment::LONG_AGO).max(self.ports.downloads_end_by)
     }
 
     fn begin(&mut self, now: Moment, index: usize) {
@@ -376,7 +379,7 @@ impl VisitMachine {
     }
 
     /// After the last run: finds a witness if a result needs one, then finishes.
-    fn wind_up(&mut self, now: Moment) {
+    fn finish_if_done(&mut self, now: Moment) {
         if !self.waiting.is_empty() || !self.turns.is_empty() || self.search.asked.is_some() {
             return;
         }
@@ -385,7 +388,7 @@ impl VisitMachine {
         let mut shortfalls = conclusion.operators.values().map(|result| result.shortfall);
         let wanted = self.end.is_none() && shortfalls.any(|why| why == Some(Shortfall::NoWitness));
         match self.search.candidate(&self.runs).filter(|_| wanted).cloned() {
-            Some(_) if now < self.ports.quiet_at => {}
+            Some(_) if now < self.ports.downloads_end_by => {}
             Some(phone) => {
                 let port = self.ports.pick(now, &self.search.tries);
                 let parameters = self.setup.parameters.for_witness();

@@ -16,14 +16,14 @@ pub struct Ports {
     /// Each port with the end of its rest, the least recently used first.
     rotation: VecDeque<(u16, Moment)>,
     /// Until then, a phone that was lost from sight may still be downloading.
-    pub quiet_at: Moment,
+    pub downloads_end_by: Moment,
 }
 
 impl Ports {
     pub fn new(first: u16, others: &[u16]) -> Self {
         let ports = [first].into_iter().chain(others.iter().copied());
         let rotation = ports.map(|port| (port, Moment::LONG_AGO)).collect();
-        Self { rotation, quiet_at: Moment::LONG_AGO }
+        Self { rotation, downloads_end_by: Moment::LONG_AGO }
     }
 
     pub(super) fn count(&self) -> usize {

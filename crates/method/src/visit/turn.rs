@@ -51,7 +51,7 @@ pub(super) struct Context<'a> {
 
 impl Turn {
     /// Whether no other phone may download yet.
-    pub(super) fn holds_the_air(&self) -> bool {
+    pub(super) fn blocks_other_downloads(&self) -> bool {
         !matches!(self.step, Step::Closing | Step::Done)
     }
 
@@ -80,7 +80,7 @@ impl Turn {
             actions.push(Action::Reregister { phone });
             Step::Resting(now + PAUSE)
         } else if self.evidence.has_tried_enough(codes, parameters)
-            || self.server_is_shut(ports, parameters)
+            || self.server_refuses_all(ports, parameters)
         {
             Step::Done
         } else if foreign {
@@ -94,7 +94,7 @@ impl Turn {
 
     pub(super) fn on_download(&mut self, download: Download, context: Context<'_>) {
         let Context { now, ports, actions, .. } = context;
-        let turned_away = matches!(download.capture.ending, Ending::Busy | Ending::Refused);
+        let busy_or_refused = matches!(download.capture.ending, Ending::Busy | Ending::Refused);
         let (started, try_again) = (download.started, download.never_connected());
         self.evidence.downloads.push(download);
         self.evidence.ended = now;
@@ -103,7 +103,7 @@ impl Turn {
         } else if !try_again {
             actions.push(Action::TakeSnapshot { phone: self.slot.phone.clone() });
             Step::Closing
-        } else if turned_away && self.evidence.downloads.len() < ports.count() {
+        } else if busy_or_refused && self.evidence.downloads.len() < ports.count() {
             Step::Resting(now)
         } else {
             Step::Resting(started + PAUSE)
@@ -121,7 +121,7 @@ impl Turn {
     }
 
     /// Whether every port has refused twice. A server that is only busy gets the whole time.
-    fn server_is_shut(&self, ports: &Ports, parameters: Parameters) -> bool {
+    fn server_refuses_all(&self, ports: &Ports, parameters: Parameters) -> bool {
         let tries = &self.evidence.downloads;
         tries.len() >= 2 * ports.count()
             && tries.iter().all(|download| download.was_refused(parameters))

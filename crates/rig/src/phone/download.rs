@@ -68,7 +68,7 @@ impl Phone {
         };
         let ended = clock::now();
         let exit = self.blame(exit).await;
-        let quiet_at =
+        let downloads_end_by =
             match may_go_on && timeout(RECONNECT_TIMEOUT, self.end_stray()).await.is_err() {
                 true => over_by,
                 false => ended,
@@ -78,7 +78,7 @@ impl Phone {
         }
         let raw = [output.stdout, output.stderr].concat();
         let capture = parsers::iperf::read(&raw, Rules::NEWEST);
-        (Download { port: server.port(), started, ended, exit, raw, capture }, quiet_at)
+        (Download { port: server.port(), started, ended, exit, raw, capture }, downloads_end_by)
     }
 
     async fn start(

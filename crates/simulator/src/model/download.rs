@@ -40,7 +40,7 @@ pub(super) struct Order {
 pub(super) struct Played {
     pub download: Download,
     pub on_air_until: Moment,
-    pub quiet_at: Moment,
+    pub downloads_end_by: Moment,
     pub leaves_port_stuck: bool,
 }
 
@@ -57,12 +57,12 @@ impl Order {
         }
         let End(ended, exit, error_kind) = end;
         let begun = transcript.setup.is_some();
-        let (mut on_air_until, mut quiet_at) = (ended, ended);
+        let (mut on_air_until, mut downloads_end_by) = (ended, ended);
         if begun && matches!(exit, Exit::Lost(_)) {
             // Its output is lost, and it goes on downloading unseen.
             transcript = Transcript::default();
             on_air_until = self.started + SETTING_UP + self.parameters.duration();
-            quiet_at =
+            downloads_end_by =
                 self.started + self.parameters.connect_timeout() + self.parameters.duration();
         }
         let capture = Capture::new(Transcript { error_kind, ..transcript });
@@ -76,7 +76,7 @@ impl Order {
         };
         let leaves_port_stuck =
             begun && matches!(error_kind, Some(IperfError::LinkDown | IperfError::BrokenPipe));
-        Played { download, on_air_until, quiet_at, leaves_port_stuck }
+        Played { download, on_air_until, downloads_end_by, leaves_port_stuck }
     }
 
     /// Whether its traffic goes another way than over its operator's network.

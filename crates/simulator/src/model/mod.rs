@@ -180,13 +180,13 @@ impl<'a> Van<'a> {
     }
 
     fn finish(&mut self, order: &download::Order) -> Event {
-        let download::Played { download, on_air_until, quiet_at, leaves_port_stuck } =
+        let download::Played { download, on_air_until, downloads_end_by, leaves_port_stuck } =
             order.play(self.truth);
         self.played.air_time.push((order.phone.clone(), order.started, on_air_until));
         if leaves_port_stuck {
             self.stuck_ports.insert(order.port, order.started + Duration::from_secs(70));
         }
-        Event::Downloaded { download: Box::new(download), quiet_at }
+        Event::Downloaded { download: Box::new(download), downloads_end_by }
     }
 
     fn fix(&self) -> Option<Fix> {

@@ -67,8 +67,8 @@ fn it_catches_a_rig_that_overlooks_flight_mode() {
 #[test]
 fn it_catches_a_rig_that_forgets_a_lost_phones_download() {
     let hasty = |event: &mut Event| {
-        if let Event::Downloaded { download, quiet_at } = event {
-            *quiet_at = download.ended;
+        if let Event::Downloaded { download, downloads_end_by } = event {
+            *downloads_end_by = download.ended;
         }
     };
     let caught = (0..10_000).find_map(|seed| examine(seed, &mut Tally::default(), hasty).err());
