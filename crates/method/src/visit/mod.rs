@@ -13,7 +13,7 @@ use std::time::Duration;
 
 pub use ports::Ports;
 use turn::{Context, Slot, Step, Turn};
-use witness::Search;
+use witness::WitnessSearch;
 
 use crate::{
     Cause, Conclusion, Download, Evidence, Fix, MAX_ATTEMPTS, Moment, OperatorId, Parameters,
@@ -108,7 +108,7 @@ pub struct VisitMachine {
     /// Begun but not yet recorded, oldest first. Only the newest can hold the air.
     turns: VecDeque<Turn>,
     runs: Vec<Run>,
-    search: Search,
+    search: WitnessSearch,
     /// The look at the next phone, taken while another downloads.
     ahead: NextSnapshot,
     /// The operator that downloaded last, and when that ended.
@@ -145,7 +145,7 @@ impl VisitMachine {
             ports,
             turns: VecDeque::new(),
             runs: Vec::new(),
-            search: Search::default(),
+            search: WitnessSearch::default(),
             ahead: NextSnapshot::NotAsked,
             last_download: None,
             between: Track::default(),

@@ -5,14 +5,14 @@ use crate::{Download, PhoneName, Run, Witness};
 const MAX_TRIES: usize = 4;
 
 #[derive(Debug, Default)]
-pub(super) struct Search {
+pub(super) struct WitnessSearch {
     pub witnesses: Vec<Witness>,
     pub tries: Vec<Download>,
     /// The phone that is downloading.
     pub asked: Option<PhoneName>,
 }
 
-impl Search {
+impl WitnessSearch {
     /// The phone to try next: those whose link was alive at their last run, the latest first.
     pub(super) fn candidate<'a>(&self, runs: &'a [Run]) -> Option<&'a PhoneName> {
         let mut worked: Vec<_> =
