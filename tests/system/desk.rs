@@ -10,7 +10,7 @@ use serde_json::Value;
 use simulator::model::{Logbook, Network, Served as Test, Truth};
 use tempfile::TempDir;
 
-use crate::program::{ROOFBOX, Ran, eventually, sh, tethered};
+use crate::program::{ROOFBOX, Ran, child_command, eventually, sh};
 
 pub(crate) struct Desk(TempDir);
 
@@ -140,7 +140,7 @@ impl Desk {
 
     /// Serves `archive.db` on a loopback port.
     pub(crate) fn serve(&self, port: u16, options: &[&str]) -> Served {
-        let mut command = tethered();
+        let mut command = child_command();
         command
             .args(["archive", "serve", "--listen", &format!("127.0.0.1:{port}")])
             .args(options)

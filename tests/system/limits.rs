@@ -15,7 +15,7 @@ use crate::desk::{Desk, Served};
 use crate::office::Office;
 use crate::ordinary_files::xlsx;
 use crate::osm::Pbf;
-use crate::program::{ROOFBOX, Ran, eventually, tethered};
+use crate::program::{ROOFBOX, Ran, child_command, eventually};
 use crate::sectors::{self, DRAW, geojson, in_lambert_72};
 use crate::van::Van;
 
@@ -320,7 +320,7 @@ fn the_console_refuses_what_is_too_large_or_too_many() {
 #[test]
 fn the_review_page_refuses_what_is_too_large() {
     let office = Office::new(1, "--rehearsal");
-    let mut command = tethered();
+    let mut command = child_command();
     command.args(["review", "serve"]).current_dir(office.path("")).stdout(Stdio::piped());
     let mut served = Served(command.spawn().unwrap());
     cap(served.0.id());

@@ -13,7 +13,7 @@ use strum::VariantArray;
 
 use crate::desk::{Desk, Served, journal, setup};
 use crate::office::march;
-use crate::program::{in_repository, roofbox, sh, tethered};
+use crate::program::{child_command, in_repository, roofbox, sh};
 use crate::sectors::{self, position, rows};
 use crate::van::Van;
 
@@ -43,7 +43,7 @@ fn follow(desk: &Desk, block: String, instead: &[(&str, &str)]) {
     desk.sh(&format!("roofbox() {{ \"$ROOFBOX\" \"$@\"; }}\n{}", rest.join("\n")));
     for line in servers {
         let words = line.split_whitespace().skip(1).take_while(|&word| word != "#");
-        let mut command = tethered();
+        let mut command = child_command();
         command.args(words).current_dir(desk.path("")).stdout(Stdio::piped());
         let mut served = Served(command.spawn().unwrap());
         let mut greeting = BufReader::new(served.0.stdout.take().unwrap()).lines();

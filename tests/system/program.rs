@@ -71,7 +71,7 @@ pub(crate) fn sh(folder: impl AsRef<Path>, script: &str) -> String {
 }
 
 /// The program as a child that does not outlive the test.
-pub(crate) fn tethered() -> Command {
+pub(crate) fn child_command() -> Command {
     let mut command = Command::new("setpriv");
     command.args(["--pdeathsig", "KILL", ROOFBOX]).stdin(Stdio::null());
     command

@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::browser::Browser;
 use crate::desk::Served;
 use crate::office::Office;
-use crate::program::{assert_has, tethered};
+use crate::program::{assert_has, child_command};
 
 #[test]
 fn a_reviewer_works_the_queue_in_chromium_and_no_other_page_can() {
@@ -15,7 +15,7 @@ fn a_reviewer_works_the_queue_in_chromium_and_no_other_page_can() {
     office.measure("02T10:00", 2, 1.5);
     office.bring_in("van-1");
     let mut served = Served(
-        tethered()
+        child_command()
             .args(["review", "serve"])
             .current_dir(office.path(""))
             .stdout(Stdio::piped())

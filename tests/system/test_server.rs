@@ -20,7 +20,7 @@ fn install(desk: &Desk, options: &str) -> Ran {
     Ran::of(script.args(["--root", "root"]).args(options.split(' ')).current_dir(desk.path("")))
 }
 
-fn tethered(desk: &Desk, line: &str) -> Command {
+fn child_command(desk: &Desk, line: &str) -> Command {
     let mut command = Command::new("setpriv");
     command.args(["--pdeathsig", "TERM"]).args(line.split_whitespace()).current_dir(desk.path(""));
     command.env("PATH", format!("{}:/usr/bin:/bin", desk.path("").display())).stdin(Stdio::null());
@@ -65,7 +65,8 @@ impl Pool {
         let unit =
             self.desk.sh("sed -n s/^ExecStart=//p root/etc/systemd/system/roofbox-server.service");
         let line = unit.replace("/usr/local", "root/usr/local").replace("@/", "@root/");
-        let mut command = tethered(&self.desk, &format!("{line} --logs logs --beat 1 {options}"));
+        let mut command =
+            child_command(&self.desk, &format!("{line} --logs logs --beat 1 {options}"));
         self.supervisor = Some(Served(command.stderr(Stdio::null()).spawn().unwrap()));
     }
 
@@ -99,7 +100,7 @@ impl Pool {
     }
 
     fn client(&self, port: u16, options: &str) -> Command {
-        tethered(
+        child_command(
             &self.desk,
             &format!("iperf3 -c 127.0.0.1 -p {port} -R -P 5 -l 8192 -b 2M -J {options}"),
         )

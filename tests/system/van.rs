@@ -9,7 +9,7 @@ use serde_json::Value;
 use simulator::{PhoneFault, RigFault, Scene, Simulator};
 use tempfile::TempDir;
 
-use crate::program::{ROOFBOX, Ran, eventually, tethered};
+use crate::program::{ROOFBOX, Ran, child_command, eventually};
 
 pub(crate) struct Van {
     daemon: Option<Child>,
@@ -51,7 +51,7 @@ impl Van {
     }
 
     pub(crate) fn start_daemon(&mut self) {
-        self.start_daemon_with(tethered());
+        self.start_daemon_with(child_command());
     }
 
     /// Starts the daemon of another build of the program.

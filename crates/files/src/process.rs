@@ -16,7 +16,7 @@ pub fn find(program: &str) -> Option<PathBuf> {
 /// A command whose process ends when its handle is dropped, and also when we are killed outright.
 ///
 /// The kernel ties it to the calling thread, so spawn it from one that lasts.
-pub fn tethered(program: &Path) -> Command {
+pub fn child_command(program: &Path) -> Command {
     let mut command = match find("setpriv") {
         Some(setpriv) => {
             let mut command = Command::new(setpriv);

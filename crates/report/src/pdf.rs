@@ -52,7 +52,7 @@ async fn print_page(browser: &Path, html: &[u8], scratch: &Path) -> Result<Vec<u
     ];
     let (page, pdf) = (scratch.join("page.html"), scratch.join("page.pdf"));
     fs::write(&page, html)?;
-    let mut command = files::process::tethered(browser);
+    let mut command = files::process::child_command(browser);
     command
         .args([
             "--headless",

@@ -16,7 +16,7 @@ pub(crate) fn path(program: &str) -> io::Result<PathBuf> {
 }
 
 pub(crate) fn command(program: &str) -> io::Result<Command> {
-    Ok(files::process::tethered(&path(program)?))
+    Ok(files::process::child_command(&path(program)?))
 }
 
 /// Signals a child by its id, which is `None` once it has been reaped.

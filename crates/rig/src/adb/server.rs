@@ -192,7 +192,7 @@ impl Supervisor {
         let _ = std::fs::remove_file(log);
         // A full disk must not keep the phones away.
         let log = File::create_new(log).ok();
-        let mut command = process::tethered(&adb);
+        let mut command = process::child_command(&adb);
         // Under sudo, adb would make a key that the service cannot read, and the phones would
         // have authorised that one.
         if let Some((user, group)) = self.service_user() {

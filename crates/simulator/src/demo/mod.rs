@@ -106,7 +106,7 @@ pub async fn run(options: Options, show: Show, stop: impl Future<Output = ()>) -
 fn start_daemon(config: &std::path::Path) -> Result<Child> {
     let log =
         File::options().create(true).append(true).open(config.with_file_name("daemon.log"))?;
-    let mut daemon = files::process::tethered(&std::env::current_exe()?);
+    let mut daemon = files::process::child_command(&std::env::current_exe()?);
     daemon.args(["run", "--config"]).arg(config).stdout(Stdio::null()).stderr(log);
     daemon.spawn().context("cannot start the daemon")
 }
