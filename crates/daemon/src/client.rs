@@ -26,7 +26,7 @@ pub async fn follow(mut reply: Reply, mut call: Call) -> Result<VisitOutcome> {
                 warn(&warnings);
                 terminal::note("Measuring. Keep the vehicle still.");
             }
-            Reply::Turn { phone, seconds_left } => terminal::passing(format_args!(
+            Reply::Turn { phone, seconds_left } => terminal::progress(format_args!(
                 "  {phone} is measuring; about {seconds_left} s to go"
             )),
             Reply::Run(run) => terminal::note(format_args!(
@@ -102,7 +102,7 @@ async fn sync_directly(settings: &Settings, office: &Office) -> Result<Outstandi
             Err(error) => return Err(error.into()),
         };
         journal.append(&batch(None).with(None, &receipt)).await?;
-        terminal::passing(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
+        terminal::progress(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
     };
     if let Some(entry) = sender.fetch_work(JournalState::load(state_dir).await?.assigned).await? {
         journal.append(&batch(None).with(None, &entry)).await?;

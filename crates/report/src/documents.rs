@@ -75,7 +75,7 @@ pub async fn write(
 
     let mut names: Vec<_> = files.iter().map(|(name, _)| name.clone()).collect();
     for operator in campaign.setup.operators.iter().filter(|_| *packages) {
-        terminal::passing(format_args!("Writing the package of {}", operator.name));
+        terminal::progress(format_args!("Writing the package of {}", operator.name));
         // Without the PDFs, whose bytes differ each time.
         let own = |(name, _): &&(String, _)| {
             Language::VARIANTS

@@ -29,7 +29,7 @@ pub(crate) async fn print_all(files: &[(String, Vec<u8>)]) -> Result<Vec<(String
     for (stem, html) in
         files.iter().filter_map(|(name, html)| Some((name.strip_suffix(".html")?, html)))
     {
-        terminal::passing(format_args!("Printing {stem}.pdf"));
+        terminal::progress(format_args!("Printing {stem}.pdf"));
         let pdf = print_page(&browser, html, scratch.path()).await;
         pdfs.push((
             format!("{stem}.pdf"),

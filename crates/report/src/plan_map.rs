@@ -35,7 +35,7 @@ fn plan_map(plan: &Plan, drawn: &Drawn) -> String {
 
 /// Draws a plan, and writes it to its folder together with its map.
 pub async fn draw_into(folder: &Folder, order: &Order) -> Result<Plan, plan::Error> {
-    let drawn = plan::draw(order, &|step| terminal::passing(step)).await?;
+    let drawn = plan::draw(order, &|step| terminal::progress(step)).await?;
     let plan = Plan::new(&drawn, &order.sectors, &order.population);
     folder.write(&plan, &drawn, &plan_map(&plan, &drawn))?;
     Ok(plan)

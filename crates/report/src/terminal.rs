@@ -5,30 +5,30 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
 
 const CLEAR_LINE: &str = "\r\x1b[K";
-static PASSING: Mutex<String> = Mutex::new(String::new());
+static PROGRESS: Mutex<String> = Mutex::new(String::new());
 
 /// A line of progress or a warning.
 pub fn note(line: impl Display) {
-    let line = harmless(&line.to_string());
+    let line = without_control_characters(&line.to_string());
     let _ = match io::stderr().is_terminal() {
         true => write!(
             io::stderr(),
             "{CLEAR_LINE}{line}\n{}",
-            PASSING.lock().as_deref().map_or("", |line| line)
+            PROGRESS.lock().as_deref().map_or("", |line| line)
         ),
         false => writeln!(io::stderr(), "{line}"),
     };
 }
 
 /// Keeps a line below the notes until the next one replaces it. Only on a terminal.
-pub fn passing(line: impl Display) {
-    if let (true, Ok(mut passing)) = (io::stderr().is_terminal(), PASSING.lock()) {
-        *passing = harmless(&line.to_string());
-        let _ = write!(io::stderr(), "{CLEAR_LINE}{passing}");
+pub fn progress(line: impl Display) {
+    if let (true, Ok(mut progress)) = (io::stderr().is_terminal(), PROGRESS.lock()) {
+        *progress = without_control_characters(&line.to_string());
+        let _ = write!(io::stderr(), "{CLEAR_LINE}{progress}");
     }
 }
 
 /// Text from phones, files and people must not steer the terminal.
-pub fn harmless(text: &str) -> String {
+pub fn without_control_characters(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
 }

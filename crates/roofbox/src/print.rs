@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 
 use anyhow::{Result, bail};
-use report::terminal::{harmless, passing};
+use report::terminal::{progress, without_control_characters};
 use serde::Serialize;
 
 #[derive(Clone, Copy)]
@@ -22,13 +22,13 @@ impl Printer {
         value: &impl Serialize,
         text: impl FnOnce() -> String,
     ) -> Result<()> {
-        passing("");
+        progress("");
         let mut out = BufWriter::new(io::stdout().lock());
         let written = match self.json {
             true => serde_json::to_writer_pretty(&mut out, value)
                 .map_err(io::Error::from)
                 .and_then(|()| writeln!(out)),
-            false => write!(out, "{}", harmless(&text())),
+            false => write!(out, "{}", without_control_characters(&text())),
         };
         check_stdout(written.and_then(|()| out.flush()))
     }

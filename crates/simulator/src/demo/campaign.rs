@@ -138,7 +138,7 @@ impl Demo {
             let (vehicle, state_dir): (VehicleId, _) = (id.parse()?, self.folder.join(id));
             let mut logbook = Logbook::open(&state_dir, &vehicle).await?;
             for (index, place) in own.iter().enumerate() {
-                terminal::passing(format_args!("{id} is at point {}", place.id));
+                terminal::progress(format_args!("{id} is at point {}", place.id));
                 let time = self.now
                     + VISIT / 2 * turn
                     + DAY * (index / VISITS_TO_A_DAY) as i32

@@ -58,10 +58,10 @@ impl Terminal {
 
     async fn read(&mut self, prompt: &str) -> Option<String> {
         let input = self.0.as_mut()?;
-        terminal::passing(prompt);
+        terminal::progress(prompt);
         let mut line = Vec::new();
         let length = input.read_until(b'\n', &mut line).await.unwrap_or(0);
-        terminal::passing("");
+        terminal::progress("");
         if length == 0 {
             self.0 = None;
             return None;

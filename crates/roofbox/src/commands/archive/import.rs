@@ -68,12 +68,12 @@ pub(super) async fn run(
     }
     let mut bundles = Vec::new();
     for (folder, number) in folders.iter().zip(1..) {
-        terminal::passing(format_args!("Verifying bundle {number} of {}", folders.len()));
+        terminal::progress(format_args!("Verifying bundle {number} of {}", folders.len()));
         bundles.push(Entry::new(folder, archive.import(folder).await));
     }
     let mut server_logs = Vec::new();
     for (file, number) in files.iter().zip(1..) {
-        terminal::passing(format_args!("Reading server log {number} of {}", files.len()));
+        terminal::progress(format_args!("Reading server log {number} of {}", files.len()));
         server_logs.push(Entry::new(file, archive.import_server_log(file).await));
     }
     let overview = archive.overview().await?;

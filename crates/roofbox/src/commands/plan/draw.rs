@@ -9,8 +9,8 @@ use report::text::{Table, count};
 use report::{draw_into, terminal};
 use serde_json::json;
 
-use super::progress;
 use crate::print::Printer;
+use report::terminal::progress;
 
 /// A shorter seed could be found by trying seeds against the fingerprint.
 const SAFE_SEED_LENGTH: usize = 24;
@@ -125,7 +125,8 @@ pub(super) async fn verify(args: VerifyArgs, printer: Printer) -> Result<()> {
     let folder = Folder(args.plan);
     let published = args.fingerprint.as_deref();
     let Plan { fingerprint, terms, .. } =
-        plan::verify(&folder, [args.sectors, args.population], published, &progress).await?;
+        plan::verify(&folder, [args.sectors, args.population], published, &|step| progress(step))
+            .await?;
     let points = terms.points;
     let published = args.fingerprint.is_some();
     printer.report(&json!({ "ok": true, "points": points, "fingerprint": fingerprint, "published": published }), || {

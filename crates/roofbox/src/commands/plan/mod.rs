@@ -38,10 +38,6 @@ pub(crate) async fn run(command: Command, printer: Printer) -> Result<()> {
         Command::Roads(args) => roads::run(args, printer),
         Command::Route(args) => route::run(args, printer),
     };
-    terminal::passing("");
+    terminal::progress("");
     done
-}
-
-fn progress(step: &str) {
-    terminal::passing(step);
 }

@@ -8,8 +8,8 @@ use report::terminal;
 use report::text::count;
 use serde_json::json;
 
-use super::progress;
 use crate::print::Printer;
+use report::terminal::progress;
 
 /// No place in Belgium is this far from a road.
 const BEYOND_THE_MAP_M: f64 = 5000.0;
@@ -41,7 +41,7 @@ pub(super) fn run(Args { osm, plan, points, out }: Args, printer: Printer) -> Re
     };
     jobs.iter().try_for_each(|(_, to)| plan::refuse_existing(to))?;
     let tables = jobs.iter().map(|(from, _)| Places::read(from)).collect::<Result<Vec<_>, _>>()?;
-    let roads = Roads::read(&osm, &progress)?;
+    let roads = Roads::read(&osm, &|step| progress(step))?;
     let (stops, tables): (Vec<_>, Vec<_>) = tables.iter().map(|places| roads.stops(places)).unzip();
     write_private(&jobs.iter().map(|(_, to)| to.clone()).zip(tables).collect::<Vec<_>>())?;
 

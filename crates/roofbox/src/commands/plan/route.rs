@@ -11,8 +11,8 @@ use report::terminal;
 use report::text::{Table, count};
 use serde_json::json;
 
-use super::progress;
 use crate::print::Printer;
+use report::terminal::progress;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
