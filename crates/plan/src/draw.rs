@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 
 use crate::join::{Joined, Sector, join};
 use crate::shapes::{self, Shape};
-use crate::{Crs, Error, Order, Outline, Progress, Summary, population};
+use crate::{Crs, DrawRequest, Error, Outline, Progress, Summary, population};
 
 pub const MAX_POINTS: u32 = 100_000;
 /// The points after the last, which take the place of any that cannot be measured.
@@ -70,31 +70,31 @@ pub fn random_seed() -> String {
     hex::encode(bytes)
 }
 
-pub async fn draw(order: &Order, progress: Progress<'_>) -> Result<Drawn, Error> {
-    let shape_files = shapes::files(&order.sectors)?;
+pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<Drawn, Error> {
+    let shape_files = shapes::files(&request.sectors)?;
     progress("Reading the population");
     // It is read twice, which a pipe cannot be.
-    files::text::open(&order.population, u64::MAX)?;
-    let rows = population::read(&order.population)?;
+    files::text::open(&request.population, u64::MAX)?;
+    let rows = population::read(&request.population)?;
     let hashing = std::thread::spawn(move || {
         shape_files.iter().map(|file| sha256(file)).collect::<Result<Vec<_>, _>>()
     });
-    let shapes = shapes::read(&order.sectors, order.crs, progress).await?;
+    let shapes = shapes::read(&request.sectors, request.crs, progress).await?;
     let terms = Terms {
         sectors_sha256: hashing.join().expect("hashing does not panic")?.join(" "),
-        population_sha256: sha256(&order.population)?,
+        population_sha256: sha256(&request.population)?,
         crs: shapes.crs,
-        national: !order.partial,
-        points: order.points,
-        buffer: order.buffer,
-        seed: order.seed.clone(),
+        national: !request.partial,
+        points: request.points,
+        buffer: request.buffer,
+        seed: request.seed.clone(),
     };
-    let Joined { sectors, summary, left_out } = join(shapes, rows, order)?;
+    let Joined { sectors, summary, left_out } = join(shapes, rows, request)?;
 
     progress("Drawing the points");
     let (mut points, outline) =
         rayon::join(|| points(&terms, &sectors), || Outline::of(&sectors, terms.crs));
-    let reserve = points.split_off(order.points as usize);
+    let reserve = points.split_off(request.points as usize);
     Ok(Drawn { terms, summary, points, reserve, outline, left_out: left_out.into_bytes() })
 }
 

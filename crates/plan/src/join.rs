@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::population::Row;
 use crate::shapes::{Shape, Shapes, is_unplaced};
-use crate::{Crs, Error, Order};
+use crate::{Crs, DrawRequest, Error};
 
 /// Of the people, one in so many may lack a shape: 0.05%.
 const PEOPLE_WITHOUT_SHAPE: u64 = 2000;
@@ -50,20 +50,20 @@ pub(crate) struct Joined {
 pub(crate) fn join(
     shapes: Shapes,
     mut rows: BTreeMap<String, Row>,
-    order: &Order,
+    request: &DrawRequest,
 ) -> Result<Joined, Error> {
     let remedy = "which has five digits and then four characters, as in 11001A00-";
     if let Some((code, row)) = garbled(&rows, &shapes.by_code) {
         return Err(Error(format!(
             "{}, row {}: {code:?} is no sector code, {remedy}. Mend it, or download the file again",
-            order.population.display(),
+            request.population.display(),
             row.number
         )));
     }
     if let Some((code, _)) = garbled(&shapes.by_code, &rows) {
         let words =
             format!("{code:?} is no sector code, {remedy}. Mend it, or download the file again");
-        return Err(Error::in_file(&order.sectors, words));
+        return Err(Error::in_file(&request.sectors, words));
     }
     let area: f64 = shapes.by_code.values().map(|shape| shape.area).sum();
     let mut summary = Summary {
@@ -119,7 +119,7 @@ pub(crate) fn join(
 
     let largest =
         without_shape.iter().max_by_key(|(_, row)| row.people).map_or("", |(code, _)| code);
-    check(&summary, order.partial, without_row.first().map_or("", String::as_str), largest)
+    check(&summary, request.partial, without_row.first().map_or("", String::as_str), largest)
         .map_err(Error)?;
     Ok(Joined { sectors, summary, left_out })
 }

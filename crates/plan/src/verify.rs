@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::{Error, Folder, Order, Plan, Progress, draw};
+use crate::{DrawRequest, Error, Folder, Plan, Progress, draw};
 
 /// Repeats the draw, and checks it against the plan's files and the `published` fingerprint.
 ///
@@ -27,7 +27,7 @@ pub async fn verify(
         ))),
         given => Ok(given.unwrap_or_else(|| used.into())),
     };
-    let order = Order {
+    let request = DrawRequest {
         sectors: find(sectors, sectors_file, "--sectors")?,
         population: find(population, population_file, "--population")?,
         points: terms.points,
@@ -36,10 +36,10 @@ pub async fn verify(
         partial: !terms.national,
         crs: Some(terms.crs),
     };
-    let drawn = draw(&order, progress).await?;
+    let drawn = draw(&request, progress).await?;
     for (file, found, fixed) in [
-        (&order.sectors, &drawn.terms.sectors_sha256, &terms.sectors_sha256),
-        (&order.population, &drawn.terms.population_sha256, &terms.population_sha256),
+        (&request.sectors, &drawn.terms.sectors_sha256, &terms.sectors_sha256),
+        (&request.population, &drawn.terms.population_sha256, &terms.population_sha256),
     ] {
         if found != fixed {
             return Err(Error(format!(

@@ -1,5 +1,5 @@
 use maud::html;
-use plan::{Drawn, Folder, Order, Plan};
+use plan::{DrawRequest, Drawn, Folder, Plan};
 
 use crate::map::Frame;
 use crate::page::page;
@@ -34,9 +34,9 @@ fn plan_map(plan: &Plan, drawn: &Drawn) -> String {
 }
 
 /// Draws a plan, and writes it to its folder together with its map.
-pub async fn draw_into(folder: &Folder, order: &Order) -> Result<Plan, plan::Error> {
-    let drawn = plan::draw(order, &|step| terminal::progress(step)).await?;
-    let plan = Plan::new(&drawn, &order.sectors, &order.population);
+pub async fn draw_into(folder: &Folder, request: &DrawRequest) -> Result<Plan, plan::Error> {
+    let drawn = plan::draw(request, &|step| terminal::progress(step)).await?;
+    let plan = Plan::new(&drawn, &request.sectors, &request.population);
     folder.write(&plan, &drawn, &plan_map(&plan, &drawn))?;
     Ok(plan)
 }

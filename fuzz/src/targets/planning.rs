@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use plan::places::Places;
 use plan::roads::Roads;
-use plan::{Order, Plan};
+use plan::{DrawRequest, Plan};
 
 use super::{Scratch, assert_on_earth, assert_survives_json, block_on, in_repository};
 
@@ -89,8 +89,9 @@ fn draw_in(sectors: impl FnOnce(&Scratch) -> PathBuf) -> Option<()> {
 /// Every point falls in or near Belgium, and nobody is lost on the way.
 fn draw(sectors: PathBuf, population: PathBuf) -> Option<()> {
     let (seed, buffer) = ("seed".into(), method::Buffer::Length);
-    let order = Order { sectors, population, points: 3, seed, buffer, partial: true, crs: None };
-    let drawn = block_on(plan::draw(&order, &|_| {})).ok()?;
+    let request =
+        DrawRequest { sectors, population, points: 3, seed, buffer, partial: true, crs: None };
+    let drawn = block_on(plan::draw(&request, &|_| {})).ok()?;
     assert_eq!(drawn.points.len(), 3);
     for method::Position { lat, lon } in drawn.points.iter().map(|point| point.position) {
         assert!((49.0..52.0).contains(&lat) && (2.0..7.0).contains(&lon), "{lat}, {lon}");

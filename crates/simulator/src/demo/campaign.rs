@@ -15,7 +15,7 @@ use method::{
     Buffer, Doubt, Fix, Moment, Operator, Parameters, Period, Position, Team, VehicleId, VisitSetup,
 };
 use plan::places::Place;
-use plan::{Folder, Order};
+use plan::{DrawRequest, Folder};
 use report::{documents, draw_into, terminal};
 use serde_json::json;
 
@@ -85,7 +85,7 @@ pub async fn run(points: u32, out: Option<PathBuf>, pdf: bool) -> Result<(PathBu
 }
 
 /// Square sectors in a rough oval, with provinces in patches and three towns.
-fn invent_country(folder: &Path, points: u32) -> Result<Order> {
+fn invent_country(folder: &Path, points: u32) -> Result<DrawRequest> {
     const PROVINCES: [[u8; 5]; 2] = [[51, 25, 91, 81, 61], [31, 41, 23, 11, 71]];
     let (mut features, mut people) = (Vec::new(), String::from("CD_SECTOR,TOTAL\n"));
     for (x, y) in (0..40u8).flat_map(|x| (0..24u8).map(move |y| (x, y))) {
@@ -107,7 +107,7 @@ fn invent_country(folder: &Path, points: u32) -> Result<Order> {
         (folder.join("invented-sectors.geojson"), folder.join("invented-population.csv"));
     fs::write(&sectors, json!({ "type": "FeatureCollection", "features": features }).to_string())?;
     fs::write(&population, people)?;
-    Ok(Order {
+    Ok(DrawRequest {
         sectors,
         population,
         points,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use method::Buffer;
-use plan::{Crs, Folder, MAX_POINTS, Order, Plan, Summary};
+use plan::{Crs, DrawRequest, Folder, MAX_POINTS, Plan, Summary};
 use report::text::{Table, count};
 use report::{draw_into, terminal};
 use serde_json::json;
@@ -68,7 +68,7 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
     let Args { sectors, population, points, seed, partial, buffer, crs, out } = args;
     let folder = Folder(out);
     folder.check_unused()?;
-    let order = Order {
+    let request = DrawRequest {
         sectors,
         population,
         points,
@@ -77,9 +77,9 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
         partial,
         crs,
     };
-    let plan = draw_into(&folder, &order).await?;
+    let plan = draw_into(&folder, &request).await?;
 
-    if order.seed.len() < SAFE_SEED_LENGTH {
+    if request.seed.len() < SAFE_SEED_LENGTH {
         terminal::note(
             "WARNING: this seed is short enough to be guessed from the fingerprint. For a real campaign, leave --seed out or make it longer.",
         );

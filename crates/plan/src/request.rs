@@ -7,7 +7,7 @@ use method::Buffer;
 use crate::Crs;
 
 /// What to draw.
-pub struct Order {
+pub struct DrawRequest {
     pub sectors: PathBuf,
     pub population: PathBuf,
     pub points: u32,
