@@ -32,7 +32,7 @@ pub use receiver::START;
 use tokio::sync::mpsc;
 pub use tools::free_port;
 pub use world::Wiring;
-use world::{Order, World};
+use world::{Instruction, World};
 
 /// What to simulate.
 #[derive(Clone, Debug)]
@@ -80,14 +80,14 @@ impl Scene {
 /// A running simulation, on a thread of its own. Dropping it ends every process that it started.
 pub struct Simulator {
     pub wiring: Wiring,
-    orders: Option<mpsc::UnboundedSender<(Order, blocking::Sender<io::Result<()>>)>>,
+    instructions: Option<mpsc::UnboundedSender<(Instruction, blocking::Sender<io::Result<()>>)>>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Simulator {
     /// Starts the stand-ins, with their files in `folder`.
     pub fn start(scene: Scene, folder: &Path) -> io::Result<Self> {
-        let (orders, mut inbox) = mpsc::unbounded_channel::<(_, blocking::Sender<_>)>();
+        let (instructions, mut inbox) = mpsc::unbounded_channel::<(_, blocking::Sender<_>)>();
         let (announce, started) = blocking::channel();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let folder = PathBuf::from(folder);
@@ -99,49 +99,51 @@ impl Simulator {
                 };
                 let _ = announce.send(Ok(world.wiring.clone()));
                 loop {
-                    let (order, answer) = tokio::select! {
-                        Some(()) = world.mid_run.recv() => (Order::MidRun, None),
-                        order = inbox.recv() => match order {
-                            Some((order, answer)) => (order, Some(answer)),
+                    let (instruction, answer) = tokio::select! {
+                        Some(()) = world.mid_run.recv() => (Instruction::MidRun, None),
+                        instruction = inbox.recv() => match instruction {
+                            Some((instruction, answer)) => (instruction, Some(answer)),
                             None => break,
                         },
                     };
-                    let done = world.obey(order).await;
+                    let done = world.execute(instruction).await;
                     let _ = answer.map(|answer| answer.send(done));
                 }
                 world.stop().await;
             });
         });
         let wiring = started.recv().map_err(io::Error::other)??;
-        Ok(Self { wiring, orders: Some(orders), thread: Some(thread) })
+        Ok(Self { wiring, instructions: Some(instructions), thread: Some(thread) })
     }
 
     pub fn press(&self) -> io::Result<()> {
-        self.order(Order::Button("press"))
+        self.instruction(Instruction::Button("press"))
     }
 
     /// As a panel tells of a button that stays down.
     pub fn hold(&self) -> io::Result<()> {
-        self.order(Order::Button("press\r\nhold"))
+        self.instruction(Instruction::Button("press\r\nhold"))
     }
 
     /// Sets off in a straight line, at this many metres a second.
     pub fn drive_to(&self, there: method::Position, mps: f64) -> io::Result<()> {
-        self.order(Order::DriveTo(there, mps))
+        self.instruction(Instruction::DriveTo(there, mps))
     }
 
     pub fn set_phone(&self, phone: &str, fault: PhoneFault, on: bool) -> io::Result<()> {
-        self.order(Order::Phone(phone.into(), fault, on))
+        self.instruction(Instruction::Phone(phone.into(), fault, on))
     }
 
     pub fn set_rig(&self, fault: RigFault, on: bool) -> io::Result<()> {
-        self.order(Order::Rig(fault, on))
+        self.instruction(Instruction::Rig(fault, on))
     }
 
     /// Returns once the order has taken effect.
-    fn order(&self, order: Order) -> io::Result<()> {
+    fn instruction(&self, instruction: Instruction) -> io::Result<()> {
         let (answer, answered) = blocking::channel();
-        self.orders.iter().for_each(|orders| _ = orders.send((order.clone(), answer.clone())));
+        self.instructions
+            .iter()
+            .for_each(|instructions| _ = instructions.send((instruction.clone(), answer.clone())));
         drop(answer);
         answered.recv().map_err(io::Error::other)?
     }
@@ -149,7 +151,7 @@ impl Simulator {
 
 impl Drop for Simulator {
     fn drop(&mut self) {
-        self.orders = None;
+        self.instructions = None;
         let _ = self.thread.take().map(JoinHandle::join);
     }
 }

@@ -21,7 +21,7 @@ use crate::servers::Servers;
 use crate::{Links, PhoneFault, PhoneSpec, RigFault, Scene, free_port};
 
 #[derive(Clone, Debug)]
-pub(crate) enum Order {
+pub(crate) enum Instruction {
     /// A line from the panel.
     Button(&'static str),
     DriveTo(Position, f64),
@@ -148,21 +148,21 @@ impl World {
         })
     }
 
-    pub(crate) async fn obey(&mut self, order: Order) -> io::Result<()> {
-        match order {
-            Order::Button(word) => self.panel.send(word),
-            Order::DriveTo(there, mps) => {
+    pub(crate) async fn execute(&mut self, instruction: Instruction) -> io::Result<()> {
+        match instruction {
+            Instruction::Button(word) => self.panel.send(word),
+            Instruction::DriveTo(there, mps) => {
                 self.receiver.sky.send_modify(|sky| sky.trip = Some((there, mps)))
             }
-            Order::Phone(name, fault, on) => {
+            Instruction::Phone(name, fault, on) => {
                 let phone =
                     self.phones.iter().find(|phone| phone.spec.name.eq_ignore_ascii_case(&name));
                 phone
                     .ok_or_else(|| io::Error::other(format!("there is no phone {name}")))?
                     .set(fault, on);
             }
-            Order::Rig(fault, on) => self.set(fault, on).await?,
-            Order::MidRun => {
+            Instruction::Rig(fault, on) => self.set(fault, on).await?,
+            Instruction::MidRun => {
                 while let Some(fault) = self.armed.pop_first() {
                     self.strike(fault).await?;
                 }

@@ -35,11 +35,11 @@ pub enum ServerState {
 pub struct Server {
     pub client: Client,
     pub state: watch::Receiver<ServerState>,
-    orders: mpsc::UnboundedSender<Order>,
+    instructions: mpsc::UnboundedSender<Instruction>,
 }
 
 #[derive(Debug)]
-enum Order {
+enum Instruction {
     Restart,
     Stop(oneshot::Sender<()>),
 }
@@ -48,12 +48,12 @@ impl Server {
     /// Starts the server, with its key and log in `home`. One that already answers on the port is
     /// used but never ended, since it is not ours.
     pub fn start(port: u16, home: &Path) -> Self {
-        let (orders, inbox) = mpsc::unbounded_channel();
+        let (instructions, inbox) = mpsc::unbounded_channel();
         let (announce, state) = watch::channel(ServerState::Starting);
         let client = Client::new(port);
         let supervisor = Supervisor { client, home: home.into(), child: None, announce };
         tokio::spawn(supervisor.run(inbox));
-        Self { client, state, orders }
+        Self { client, state, instructions }
     }
 
     /// Waits a little for a server that is starting, and returns since when it has been up.
@@ -87,19 +87,19 @@ impl Server {
     pub async fn restart(&self) -> Result<(), String> {
         let mut state = self.state.clone();
         state.mark_unchanged();
-        let _ = self.orders.send(Order::Restart);
+        let _ = self.instructions.send(Instruction::Restart);
         let _ = timeout(START_TIMEOUT, state.changed()).await;
         self.up_since().await.map(drop)
     }
 
     /// Completes when the task that keeps the server running has ended, by a stop or a panic.
     pub async fn task_ended(&self) {
-        self.orders.closed().await;
+        self.instructions.closed().await;
     }
 
     pub async fn stop(&self) {
         let (done, stopped) = oneshot::channel();
-        let _ = self.orders.send(Order::Stop(done));
+        let _ = self.instructions.send(Instruction::Stop(done));
         let _ = stopped.await;
     }
 }
@@ -112,20 +112,20 @@ struct Supervisor {
 }
 
 impl Supervisor {
-    async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Order>) {
+    async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Instruction>) {
         let stop = loop {
-            let order = tokio::select! {
-                order = inbox.recv() => order,
+            let instruction = tokio::select! {
+                instruction = inbox.recv() => instruction,
                 () = self.keep_up() => continue,
             };
-            match order {
-                Some(Order::Restart) => self.end().await,
+            match instruction {
+                Some(Instruction::Restart) => self.end().await,
                 stop => break stop,
             }
         };
         self.end().await;
         self.announce.send_replace(ServerState::Down("the adb server was stopped".into()));
-        if let Some(Order::Stop(done)) = stop {
+        if let Some(Instruction::Stop(done)) = stop {
             let _ = done.send(());
         }
     }

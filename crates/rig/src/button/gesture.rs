@@ -69,7 +69,7 @@ impl Button {
     pub fn hear(&mut self, now: Moment, byte: u8) -> Vec<Gesture> {
         if b"\r\n".contains(&byte) {
             let line = std::mem::take(&mut self.line);
-            return self.obey(now, &line);
+            return self.handle_line(now, &line);
         }
         if byte.is_ascii() && byte != 0 && self.line.len() < MAX_LINE_LENGTH {
             self.line.push(byte);
@@ -78,7 +78,7 @@ impl Button {
     }
 
     /// A panel times a hold by itself. A `hold` that follows no `press` is both.
-    fn obey(&mut self, now: Moment, line: &[u8]) -> Vec<Gesture> {
+    fn handle_line(&mut self, now: Moment, line: &[u8]) -> Vec<Gesture> {
         match &line.trim_ascii().to_ascii_lowercase()[..] {
             b"press" => self.press(now).into_iter().collect(),
             b"hold" => match self.last_down.take().is_some_and(|down| now.since(down) < 2 * HOLD) {
@@ -130,9 +130,9 @@ mod tests {
     #[test]
     fn a_panel_may_send_hold_with_or_without_its_press() {
         let mut button = Button::default();
-        assert_eq!(button.obey(Moment(0), b" Press"), [Press]);
-        assert_eq!(button.obey(Moment(3000), b"hold"), [Hold]);
-        assert_eq!(button.obey(Moment(4000), b"HOLD"), [Press, Hold]);
-        assert_eq!(button.obey(Moment(5000), b"lamps 1 0 0 ready"), []);
+        assert_eq!(button.handle_line(Moment(0), b" Press"), [Press]);
+        assert_eq!(button.handle_line(Moment(3000), b"hold"), [Hold]);
+        assert_eq!(button.handle_line(Moment(4000), b"HOLD"), [Press, Hold]);
+        assert_eq!(button.handle_line(Moment(5000), b"lamps 1 0 0 ready"), []);
     }
 }

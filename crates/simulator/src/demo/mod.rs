@@ -144,7 +144,7 @@ impl Demo {
                 }
                 continue;
             };
-            match self.obey(&line).await {
+            match self.handle_line(&line).await {
                 Ok(true) => {}
                 Ok(false) => return Ok(()),
                 Err(error) => terminal::note(format_args!("{error:#}")),
@@ -153,7 +153,7 @@ impl Demo {
     }
 
     /// Says whether to go on.
-    async fn obey(&mut self, line: &str) -> Result<bool> {
+    async fn handle_line(&mut self, line: &str) -> Result<bool> {
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             ["press"] => {
                 let (visit, show) =
