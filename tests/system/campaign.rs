@@ -2,7 +2,7 @@
 
 use method::{Buffer, Moment};
 use serde_json::{Value, json};
-use simulator::model::{Fault, Mishap, Network};
+use simulator::model::{Fault, FaultKind, Network};
 
 use crate::office::{Office, march};
 use crate::program::assert_has;
@@ -70,7 +70,8 @@ fn an_earlier_result_that_arrives_late_can_still_have_the_second_chance() {
 #[test]
 fn a_visit_without_any_result_does_not_set_the_obligations_day() {
     let office = Office::new(2, "--rehearsal");
-    let silence = Fault { mishap: Mishap::ServerSilent, from: Moment(0), until: Moment(3_600_000) };
+    let silence =
+        Fault { kind: FaultKind::ServerSilent, from: Moment(0), until: Moment(3_600_000) };
     office
         .visit("van-1", "02T09:00", 1, Network::Steady(9.0), |_, truth| truth.faults.push(silence));
     office.measure("03T09:00", 1, 20.0);
@@ -155,7 +156,8 @@ fn visits_that_do_not_fit_are_listed_and_a_doubtful_place_goes_to_a_reviewer() {
 #[test]
 fn another_vehicle_shows_that_the_server_was_up() {
     let office = Office::new(2, "--rehearsal");
-    let silence = Fault { mishap: Mishap::ServerSilent, from: Moment(0), until: Moment(3_600_000) };
+    let silence =
+        Fault { kind: FaultKind::ServerSilent, from: Moment(0), until: Moment(3_600_000) };
     office
         .visit("van-1", "02T09:00", 1, Network::Steady(9.0), |_, truth| truth.faults.push(silence));
     office.bring_in("van-1");
@@ -172,7 +174,7 @@ fn two_vehicles_that_hang_on_one_dead_server_do_not_vouch_for_it() {
     let office = Office::new(2, "--rehearsal");
     // It goes silent in the last run of both.
     let silence =
-        Fault { mishap: Mishap::ServerSilent, from: Moment(95_000), until: Moment(3_600_000) };
+        Fault { kind: FaultKind::ServerSilent, from: Moment(95_000), until: Moment(3_600_000) };
     for (van, point) in [("van-1", 1), ("van-2", 2)] {
         office.visit(van, "02T09:00", point, Network::Steady(7.0), |setup, truth| {
             setup.parameters.seconds = 30;
@@ -205,7 +207,7 @@ fn an_old_fix_does_not_settle_a_visits_point() {
     office.visit("van-1", "02T09:00", 1, Network::NoService, |setup, truth| {
         setup.fix.iter_mut().for_each(|fix| fix.at = Moment(-600_000));
         truth.faults.push(Fault {
-            mishap: Mishap::NoFix,
+            kind: FaultKind::NoFix,
             from: Moment(0),
             until: Moment(3_600_000),
         });

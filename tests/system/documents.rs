@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use method::{Cause, Moment, Period};
-use simulator::model::{Fault, Mishap, Network, Server};
+use simulator::model::{Fault, FaultKind, Network, Server};
 
 use crate::desk::Desk;
 use crate::office::{Office, PROXIMUS_MBPS, march};
@@ -81,7 +81,7 @@ fn a_dossier_shows_how_a_void_run_went_and_packages_warn_of_another_plans_visits
     office.visit("van-1", "02T09:00", 1, Network::Steady(2.5), |setup, truth| {
         setup.parameters.seconds = 30;
         truth.faults.push(Fault {
-            mishap: Mishap::Phone("O1".parse().unwrap(), Cause::Overheated),
+            kind: FaultKind::Phone("O1".parse().unwrap(), Cause::Overheated),
             from: Moment(45_000),
             until: Moment(70_000),
         });

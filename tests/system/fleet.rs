@@ -7,7 +7,7 @@ use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 use method::work::Task;
 use method::{Moment, Period, PointId, VisitSetup};
-use simulator::model::{Ailment, Fault, Logbook, Mishap, Server, Terrain};
+use simulator::model::{Fault, FaultKind, Logbook, Server, ServerFault, Terrain};
 
 use crate::desk::{Desk, setup};
 
@@ -73,7 +73,7 @@ impl<'a> Fleet<'a> {
                     let until = logbook.visit(&setup, &truth, now).await.unwrap();
                     let visit = Period { from: now, until };
                     server
-                        .ailments
+                        .faults
                         .extend(truth.faults.iter().filter_map(|fault| ailment(fault, visit)));
                     now = until + PAUSE;
                 }
@@ -104,11 +104,11 @@ impl<'a> Fleet<'a> {
 }
 
 /// What the server's own log shows of a fault in a `visit`.
-fn ailment(fault: &Fault, visit: Period) -> Option<(Ailment, Period)> {
+fn ailment(fault: &Fault, visit: Period) -> Option<(ServerFault, Period)> {
     let at = |moment: Moment| visit.until.min(visit.from + moment.since(Moment(0)));
-    let ailment = match fault.mishap {
-        Mishap::ServerSilent => Ailment::Offline,
-        Mishap::ServerGone | Mishap::ServerFrozen => Ailment::PortsClosed,
+    let ailment = match fault.kind {
+        FaultKind::ServerSilent => ServerFault::Offline,
+        FaultKind::ServerGone | FaultKind::ServerFrozen => ServerFault::PortsClosed,
         _ => return None,
     };
     Some((ailment, Period { from: at(fault.from), until: at(fault.until) }))

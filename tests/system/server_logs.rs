@@ -3,7 +3,7 @@
 use jiff::SignedDuration;
 use method::{Period, VisitSetup};
 use serde_json::{Value, json};
-use simulator::model::{Ailment, Network, Server, Truth};
+use simulator::model::{Network, Server, ServerFault, Truth};
 
 use crate::office::{Office, march};
 use crate::program::assert_has;
@@ -55,9 +55,9 @@ fn with_logs(office: &Office, name: &str, line: &str) -> Value {
     office.json(&format!("{line} --archive {name}.db"))
 }
 
-fn ails(ailment: Ailment, from: &str, until: &str) -> impl FnOnce(&mut Server) {
+fn ails(ailment: ServerFault, from: &str, until: &str) -> impl FnOnce(&mut Server) {
     let period = period(from, until);
-    move |server| server.ailments.push((ailment, period))
+    move |server| server.faults.push((ailment, period))
 }
 
 #[test]
@@ -66,10 +66,10 @@ fn a_log_settles_a_visit_only_where_it_shows_that_the_server_could_be_reached() 
     assert_has(&office.orange(), &json!({ "missing": 1, "not_covered": 0 }), "without a log");
     let middle = march("02T09:10");
     log(&office, "sound", |_| {});
-    log(&office, "offline", ails(Ailment::Offline, "09:10", "09:13"));
-    log(&office, "closed", ails(Ailment::PortsClosed, "09:10", "09:13"));
-    log(&office, "busy", ails(Ailment::Busy, "09:10", "09:13"));
-    log(&office, "adrift", ails(Ailment::Adrift, "08:00", "10:00"));
+    log(&office, "offline", ails(ServerFault::Offline, "09:10", "09:13"));
+    log(&office, "closed", ails(ServerFault::PortsClosed, "09:10", "09:13"));
+    log(&office, "busy", ails(ServerFault::Busy, "09:10", "09:13"));
+    log(&office, "adrift", ails(ServerFault::Adrift, "08:00", "10:00"));
     log(&office, "another", |server| server.address = "127.0.0.2");
     log(&office, "firewall-opened", |server| server.tests.retain(|test| test.period.from > middle));
     log(&office, "firewall-shut", |server| server.tests.retain(|test| test.period.from < middle));
@@ -111,15 +111,15 @@ fn a_loaded_or_down_server_puts_a_doubt_on_a_failure_whatever_its_clock_says() {
     visit(&office, "09:10", 2, 20.0, |_, _| {});
     office.bring_in("van-1");
     log(&office, "busy", |server| {
-        ails(Ailment::Busy, "09:00", "09:30")(server);
-        ails(Ailment::Adrift, "08:00", "10:00")(server);
+        ails(ServerFault::Busy, "09:00", "09:30")(server);
+        ails(ServerFault::Adrift, "08:00", "10:00")(server);
         server.clock_ahead = SignedDuration::from_hours(-5);
     });
-    log(&office, "offline", ails(Ailment::Offline, "09:00", "09:01"));
+    log(&office, "offline", ails(ServerFault::Offline, "09:00", "09:01"));
     log(&office, "full", |server| server.tests[1].mbps = 800.0);
     log(&office, "nearly-full", |server| server.tests[1].mbps = 799.0);
     log(&office, "full-just-before", |server| server.tests[0].mbps = 1000.0);
-    log(&office, "busy-later", ails(Ailment::Busy, "09:03", "09:30"));
+    log(&office, "busy-later", ails(ServerFault::Busy, "09:03", "09:30"));
     let server = Server::new(office.served.borrow().clone());
     server.write(&office.path("restart"), period("08:55", "09:01")).unwrap();
     let restarted = Server { down_since: Some(march("02T09:01")), ..server };
@@ -189,7 +189,7 @@ fn logs_give_the_same_twice_overlapping_cut_off_and_in_any_order() {
 #[test]
 fn an_edited_line_is_left_out_and_two_versions_of_a_line_prove_nothing() {
     let office = dead_spot(nothing_through);
-    log(&office, "offline", ails(Ailment::Offline, "09:10", "09:13"));
+    log(&office, "offline", ails(ServerFault::Offline, "09:10", "09:13"));
     office.sh(
         r#"sed 's/"online":false/"online":true/' offline/* >edited
         sum() { sed 's/,"sum".*//' | while read -r line; do

@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use method::{Cause, Event, Period, Position, VisitSetup};
 use rustix::process::Signal;
 use serde_json::{Value, json};
-use simulator::model::{Ailment, Logbook, Mishap, Network, Served, Server, Truth};
+use simulator::model::{FaultKind, Logbook, Network, Served, Server, ServerFault, Truth};
 use simulator::{PhoneFault, free_port};
 
 use super::VANS;
@@ -139,11 +139,11 @@ impl Recorder {
         self.play("van-2", at(37), &all_ports().again());
         let mut server = Server::new(self.served.clone());
         server.down_since = Some(at(-20));
-        server.ailments = vec![
-            (Ailment::Busy, during(10)),
-            (Ailment::Offline, during(15)),
-            (Ailment::PortsClosed, during(20)),
-            (Ailment::Adrift, during(30)),
+        server.faults = vec![
+            (ServerFault::Busy, during(10)),
+            (ServerFault::Offline, during(15)),
+            (ServerFault::PortsClosed, during(20)),
+            (ServerFault::Adrift, during(30)),
         ];
         server
             .write(&self.desk.path("server-logs"), Period { from: at(-2), until: at(42) })
@@ -156,7 +156,7 @@ impl Recorder {
 
     /// Plays the scenes that span several days, and those of the points that will be closed.
     fn late_scenes(&mut self) {
-        let missing = Mishap::Phone("O2".parse().unwrap(), Cause::PhoneMissing);
+        let missing = FaultKind::Phone("O2".parse().unwrap(), Cause::PhoneMissing);
         for (day, same_point) in [("07T09:00", false), ("08T09:00", true), ("09T09:00", true)] {
             let broken = scene("O2 is missing every day", FAST).fault(missing.clone(), 0, i64::MAX);
             self.play("van-2", march(day), &Scene { same_point, ..broken });

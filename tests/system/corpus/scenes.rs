@@ -8,7 +8,7 @@ use std::time::Duration;
 use jiff::SignedDuration;
 use method::{Buffer, Cause, Declaration, Download, Event, Exit, Moment, Position, VisitSetup};
 use serde_json::{Value, json};
-use simulator::model::{Fault, Mishap, Network, Truth};
+use simulator::model::{Fault, FaultKind, Network, Truth};
 
 use crate::program::in_repository;
 
@@ -42,8 +42,8 @@ fn north(from: Position, metres: f64) -> Position {
     Position { lat: from.lat + metres / 111_195.0, ..from }
 }
 
-fn of_o1(cause: Cause) -> Mishap {
-    Mishap::Phone("O1".parse().unwrap(), cause)
+fn of_o1(cause: Cause) -> FaultKind {
+    FaultKind::Phone("O1".parse().unwrap(), cause)
 }
 
 impl Scene {
@@ -62,8 +62,8 @@ impl Scene {
     }
 
     /// Adds a fault that lasts between two moments, in milliseconds.
-    pub(super) fn fault(self, mishap: Mishap, from: i64, until: i64) -> Self {
-        let fault = Fault { mishap, from: Moment(from), until: Moment(until) };
+    pub(super) fn fault(self, kind: FaultKind, from: i64, until: i64) -> Self {
+        let fault = Fault { kind, from: Moment(from), until: Moment(until) };
         self.with(move |_, truth| truth.faults.push(fault.clone()))
     }
 
@@ -231,30 +231,25 @@ fn causes() -> Vec<Scene> {
         Unknown,
     ];
     let of_the_rig = [
-        Mishap::Strays("O1".parse().unwrap()),
-        Mishap::AdbDown,
-        Mishap::ServerGone,
-        Mishap::ServerSilent,
-        Mishap::ServerFrozen,
-        Mishap::ServerBusy,
-        Mishap::PortBusy(5202),
-        Mishap::PortDeaf(5202),
-        Mishap::Driving,
-        Mishap::NoFix,
-        Mishap::Abort,
-        Mishap::Shutdown,
+        FaultKind::Strays("O1".parse().unwrap()),
+        FaultKind::AdbDown,
+        FaultKind::ServerGone,
+        FaultKind::ServerSilent,
+        FaultKind::ServerFrozen,
+        FaultKind::ServerBusy,
+        FaultKind::PortBusy(5202),
+        FaultKind::PortDeaf(5202),
+        FaultKind::Driving,
+        FaultKind::NoFix,
+        FaultKind::Abort,
+        FaultKind::Shutdown,
     ];
     let mut scenes = Vec::new();
-    for mishap in of_phones.map(of_o1).into_iter().chain(of_the_rig) {
-        scenes.push(scene(format!("{mishap:?} throughout"), FAST).fault(
-            mishap.clone(),
-            0,
-            FOREVER,
-        ));
-        scenes
-            .push(scene(format!("{mishap:?} in a run"), SLOW).again().fault(mishap, 7_000, 12_000));
+    for kind in of_phones.map(of_o1).into_iter().chain(of_the_rig) {
+        scenes.push(scene(format!("{kind:?} throughout"), FAST).fault(kind.clone(), 0, FOREVER));
+        scenes.push(scene(format!("{kind:?} in a run"), SLOW).again().fault(kind, 7_000, 12_000));
     }
-    scenes.push(scene("the disk fails", FAST).fault(Mishap::Abort, 7_000, FOREVER).edit(
+    scenes.push(scene("the disk fails", FAST).fault(FaultKind::Abort, 7_000, FOREVER).edit(
         |event, _| {
             if matches!(event, Event::Abort) {
                 *event = Event::DiskFailed;
@@ -448,13 +443,13 @@ fn standstill() -> Vec<Scene> {
     }
     for until in [8_000, 9_000] {
         let gap = scene(format!("no fix from 6000 to {until} ms"), SLOW);
-        scenes.push(gap.fault(Mishap::NoFix, 6_000, until));
+        scenes.push(gap.fault(FaultKind::NoFix, 6_000, until));
     }
     scenes.extend([
-        scene("a declared pass", FAST).declared().fault(Mishap::NoFix, 0, FOREVER),
+        scene("a declared pass", FAST).declared().fault(FaultKind::NoFix, 0, FOREVER),
         scene("a declared failure", SLOW).declared(),
         scene("declared while driving", Network::Steady(90.0)).declared().fault(
-            Mishap::Driving,
+            FaultKind::Driving,
             0,
             FOREVER,
         ),
@@ -473,7 +468,7 @@ fn places() -> Vec<Scene> {
     }
     for age in [119, 121] {
         let old = scene(format!("no list, and a fix of {age} s old"), FAST).unlisted().declared();
-        scenes.push(old.fault(Mishap::NoFix, 0, FOREVER).with(move |setup, _| {
+        scenes.push(old.fault(FaultKind::NoFix, 0, FOREVER).with(move |setup, _| {
             for fix in setup.fix.iter_mut() {
                 let age = Duration::from_secs(age);
                 (fix.at, fix.time) = (fix.at - age, fix.time.map(|time| time - age));
@@ -490,7 +485,7 @@ fn places() -> Vec<Scene> {
         scene("no position at all", FAST)
             .unlisted()
             .declared()
-            .fault(Mishap::NoFix, 0, FOREVER)
+            .fault(FaultKind::NoFix, 0, FOREVER)
             .with(|setup, _| setup.fix = None),
         scene("another plan", FAST).with(|setup, _| setup.plan = Some("0".repeat(64))),
     ]);
@@ -498,14 +493,16 @@ fn places() -> Vec<Scene> {
 }
 
 fn attempts() -> Vec<Scene> {
-    let twin = Mishap::Phone("O2".parse().unwrap(), Cause::PhoneMissing);
+    let twin = FaultKind::Phone("O2".parse().unwrap(), Cause::PhoneMissing);
     let mut scenes = Vec::new();
-    for (mishap, from) in
-        [(Mishap::Abort, 7_000), (Mishap::Shutdown, 7_000), (Mishap::Shutdown, 11_000), (twin, 0)]
-    {
+    for (kind, from) in [
+        (FaultKind::Abort, 7_000),
+        (FaultKind::Shutdown, 7_000),
+        (FaultKind::Shutdown, 11_000),
+        (twin, 0),
+    ] {
         scenes.push(
-            scene(format!("a slow run, {mishap:?} at {from} ms"), SLOW)
-                .fault(mishap, from, FOREVER),
+            scene(format!("a slow run, {kind:?} at {from} ms"), SLOW).fault(kind, from, FOREVER),
         );
         scenes.push(scene("and then a pass", FAST).again());
     }

@@ -19,7 +19,7 @@ use plan::{DrawRequest, Folder};
 use report::{documents, draw_into, terminal};
 use serde_json::json;
 
-use crate::model::{Ailment, Fault, Logbook, Mishap, Network, Server, Truth};
+use crate::model::{Fault, FaultKind, Logbook, Network, Server, ServerFault, Truth};
 
 const VEHICLES: [&str; 2] = ["demo-van-1", "demo-van-2"];
 /// 2 November 2026, 08:00 in Belgium.
@@ -149,10 +149,10 @@ impl Demo {
                 match (self.round, number(&setup)) {
                     (0, SERVER_OFFLINE_AT) => {
                         let (from, until) = (Moment(0), Moment(0) + VISIT.unsigned_abs() / 2);
-                        truth.faults.push(Fault { mishap: Mishap::ServerSilent, from, until });
-                        server.ailments.push((Ailment::Offline, period));
+                        truth.faults.push(Fault { kind: FaultKind::ServerSilent, from, until });
+                        server.faults.push((ServerFault::Offline, period));
                     }
-                    (0, SERVER_BUSY_AT) => server.ailments.push((Ailment::Busy, period)),
+                    (0, SERVER_BUSY_AT) => server.faults.push((ServerFault::Busy, period)),
                     _ => {}
                 }
                 logbook.visit(&setup, &truth, time).await?;
@@ -197,7 +197,7 @@ impl Demo {
             let from = Moment(rng.i64(0..200_000));
             let cause = if rng.bool() { method::Cause::UsbLost } else { method::Cause::Overheated };
             truth.faults.push(Fault {
-                mishap: Mishap::Phone(phone.clone(), cause),
+                kind: FaultKind::Phone(phone.clone(), cause),
                 from,
                 until: from + std::time::Duration::from_secs(150),
             });

@@ -7,7 +7,7 @@ use method::{
     TestSettings, Transcript,
 };
 
-use super::{Mishap, Network, Truth};
+use super::{FaultKind, Network, Truth};
 
 /// Faults under which the controller cannot talk to the phone.
 pub(super) const OUT_OF_SIGHT: [Cause; 6] = [
@@ -88,7 +88,7 @@ impl Order {
     /// The end of a download in which no test begins.
     fn connect(&self, truth: &Truth) -> Option<End> {
         let has = |cause| truth.phone_has(&self.phone, cause, self.started);
-        let rig = |mishap| truth.has(&mishap, self.started);
+        let rig = |kind| truth.has(&kind, self.started);
         let soon = self.started + SETTING_UP;
         let fails = |at, error_kind| Some(End(at, Exit::Status(0), Some(error_kind)));
         let own = Some(truth.networks[&self.phone]).filter(|_| !self.goes_elsewhere(truth));
@@ -101,15 +101,18 @@ impl Order {
         } else if RADIO_OFF.into_iter().any(has) || own == Some(Network::NoService) {
             fails(soon, IperfError::LinkDown)
         } else if own == Some(Network::NothingThrough)
-            || rig(Mishap::ServerSilent)
-            || rig(Mishap::PortDeaf(self.port))
+            || rig(FaultKind::ServerSilent)
+            || rig(FaultKind::PortDeaf(self.port))
         {
             fails(self.started + self.parameters.connect_timeout(), IperfError::LinkDown)
-        } else if rig(Mishap::ServerGone) {
+        } else if rig(FaultKind::ServerGone) {
             fails(soon, IperfError::Refused)
-        } else if rig(Mishap::ServerFrozen) {
+        } else if rig(FaultKind::ServerFrozen) {
             Some(self.hang())
-        } else if self.port_stuck || rig(Mishap::ServerBusy) || rig(Mishap::PortBusy(self.port)) {
+        } else if self.port_stuck
+            || rig(FaultKind::ServerBusy)
+            || rig(FaultKind::PortBusy(self.port))
+        {
             fails(soon, IperfError::Busy)
         } else {
             None
@@ -132,7 +135,7 @@ impl Order {
         for second in 0..self.parameters.seconds {
             now = now + SECOND;
             let has = |cause| truth.phone_has(&self.phone, cause, now);
-            let rig = |mishap| truth.has(&mishap, now);
+            let rig = |kind| truth.has(&kind, now);
             let noticed =
                 matches!(network, Network::Dies { after, noticed: true, .. } if second >= after);
             if let Some(cause) = OUT_OF_SIGHT.into_iter().find(|&cause| has(cause)) {
@@ -143,18 +146,18 @@ impl Order {
                     Interval { start, end: f64::from(second + 1), bytes: 0, speed: Speed::ZERO };
                 transcript.intervals.extend((start < f64::from(second)).then_some(overdue));
                 return End(now, Exit::Status(0), Some(IperfError::LinkDown));
-            } else if rig(Mishap::ServerGone) && network.at(second) > 0.0 {
+            } else if rig(FaultKind::ServerGone) && network.at(second) > 0.0 {
                 return End(now, Exit::Status(0), Some(IperfError::Closed));
             }
             // A few metres do not change the speed; three seconds of driving may.
-            let far = rig(Mishap::Driving) && truth.has(&Mishap::Driving, now - 4 * SECOND);
+            let far = rig(FaultKind::Driving) && truth.has(&FaultKind::Driving, now - 4 * SECOND);
             let hampered = one_stream
                 || far
                 || has(Cause::Overheated)
                 || has(Cause::OnVpn)
                 || has(Cause::PhoneStalled);
             let mbps = match () {
-                _ if rig(Mishap::ServerSilent) || rig(Mishap::ServerFrozen) => 0.0,
+                _ if rig(FaultKind::ServerSilent) || rig(FaultKind::ServerFrozen) => 0.0,
                 _ if hampered => network.at(second) / 10.0,
                 _ => network.at(second),
             };
@@ -172,9 +175,11 @@ impl Order {
             }
         }
 
-        if network.at(self.parameters.seconds - 1) == 0.0 || truth.has(&Mishap::ServerSilent, now) {
+        if network.at(self.parameters.seconds - 1) == 0.0
+            || truth.has(&FaultKind::ServerSilent, now)
+        {
             End(now + self.parameters.send_timeout(), Exit::Status(0), Some(IperfError::BrokenPipe))
-        } else if truth.has(&Mishap::ServerFrozen, now) {
+        } else if truth.has(&FaultKind::ServerFrozen, now) {
             // SIGTERM loses the last sample.
             transcript.intervals.pop();
             self.hang()

@@ -17,9 +17,9 @@ use method::{
     PhoneSnapshot, Ports, Position, Radio, Reading, Route, Run, Sim, Technology, Transport,
     VisitMachine, VisitSetup, Witness,
 };
-pub use server::{Ailment, Served, Server};
+pub use server::{Served, Server, ServerFault};
 pub use terrain::Terrain;
-pub use truth::{Fault, Mishap, Network, Truth};
+pub use truth::{Fault, FaultKind, Network, Truth};
 
 const SNAPSHOT_TIME: Duration = Duration::from_millis(400);
 const DRIVING_MPS: f64 = 10.0;
@@ -95,9 +95,9 @@ impl<'a> Van<'a> {
         };
         van.plan(Moment(500), Due::Fix);
         for fault in &truth.faults {
-            match fault.mishap {
-                Mishap::Abort => van.plan(fault.from, Due::Event(Event::Abort)),
-                Mishap::Shutdown => van.plan(fault.from, Due::Event(Event::Shutdown)),
+            match fault.kind {
+                FaultKind::Abort => van.plan(fault.from, Due::Event(Event::Abort)),
+                FaultKind::Shutdown => van.plan(fault.from, Due::Event(Event::Shutdown)),
                 _ => {}
             }
         }
@@ -190,21 +190,21 @@ impl<'a> Van<'a> {
     }
 
     fn fix(&self) -> Option<Fix> {
-        let driving = self.truth.faults.iter().filter(|fault| fault.mishap == Mishap::Driving);
+        let driving = self.truth.faults.iter().filter(|fault| fault.kind == FaultKind::Driving);
         let seconds: f64 =
             driving.map(|fault| self.now.min(fault.until).since(fault.from).as_secs_f64()).sum();
         let Position { lat, lon } = self.truth.position;
         let position = Position { lat: lat + seconds * DRIVING_MPS / 111_195.0, lon };
         let speed =
-            Some(if self.truth.has(&Mishap::Driving, self.now) { DRIVING_MPS } else { 0.0 });
+            Some(if self.truth.has(&FaultKind::Driving, self.now) { DRIVING_MPS } else { 0.0 });
         let fix = Fix { at: self.now, stamp: self.now.0, time: None, position, speed };
-        (!self.truth.has(&Mishap::NoFix, self.now)).then_some(fix)
+        (!self.truth.has(&FaultKind::NoFix, self.now)).then_some(fix)
     }
 
     fn is_foreign(&self, phone: &PhoneName) -> bool {
         let since = self.reregistered.get(phone).copied().unwrap_or(Moment::LONG_AGO);
         let strayed = |fault: &Fault| {
-            fault.mishap == Mishap::Strays(phone.clone())
+            fault.kind == FaultKind::Strays(phone.clone())
                 && (since..=self.now).contains(&fault.from)
         };
         self.truth.networks[phone] == Network::Foreign || self.truth.faults.iter().any(strayed)

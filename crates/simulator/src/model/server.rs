@@ -22,7 +22,7 @@ pub struct Served {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Ailment {
+pub enum ServerFault {
     /// It runs, and its network does not.
     Offline,
     /// Something else takes its processor.
@@ -41,7 +41,7 @@ pub struct Server {
     /// When it last ran before.
     pub down_since: Option<Timestamp>,
     pub tests: Vec<Served>,
-    pub ailments: Vec<(Ailment, Period)>,
+    pub faults: Vec<(ServerFault, Period)>,
 }
 
 impl Server {
@@ -54,7 +54,7 @@ impl Server {
             clock_ahead: SignedDuration::ZERO,
             down_since: None,
             tests,
-            ailments: Vec::new(),
+            faults: Vec::new(),
         }
     }
 
@@ -100,14 +100,14 @@ impl Server {
     /// All of a beat is as its `middle` is.
     fn beat(&self, tests: &[&Served], ports: &[u16], middle: Timestamp) -> Value {
         let has =
-            |wanted| self.ailments.iter().any(|(own, at)| *own == wanted && at.contains(middle));
+            |wanted| self.faults.iter().any(|(own, at)| *own == wanted && at.contains(middle));
         let going = || tests.iter().filter(|test| test.period.contains(middle));
         let mbps = going().map(|test| test.mbps).sum::<f64>().min(MBPS);
         json!({
             "kind": "beat", "ms": BEAT.as_millis() as u32, "mbps": mbps as u32, "tests": going().count(),
-            "cpu": if has(Ailment::Busy) { 100 } else { 1 + (mbps / 25.0) as u32 },
-            "online": !has(Ailment::Offline), "clock_ms": (!has(Ailment::Adrift)).then_some(3),
-            "closed": if has(Ailment::PortsClosed) { ports } else { &[] },
+            "cpu": if has(ServerFault::Busy) { 100 } else { 1 + (mbps / 25.0) as u32 },
+            "online": !has(ServerFault::Offline), "clock_ms": (!has(ServerFault::Adrift)).then_some(3),
+            "closed": if has(ServerFault::PortsClosed) { ports } else { &[] },
         })
     }
 }

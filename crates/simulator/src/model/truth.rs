@@ -37,13 +37,13 @@ pub enum Network {
 
 #[derive(Clone, Debug)]
 pub struct Fault {
-    pub mishap: Mishap,
+    pub kind: FaultKind,
     pub from: Moment,
     pub until: Moment,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Mishap {
+pub enum FaultKind {
     Phone(PhoneName, Cause),
     /// The phone goes to a foreign network, until it is made to register again.
     Strays(PhoneName),
@@ -141,27 +141,27 @@ impl Fault {
             Unknown,
         ];
         let port = ports[rng.usize(..ports.len())];
-        let mishap = match rng.usize(..OF_PHONES.len() + 12).checked_sub(OF_PHONES.len()) {
-            None => Mishap::Phone(phone, OF_PHONES[rng.usize(..OF_PHONES.len())]),
-            Some(0) => Mishap::Strays(phone),
-            Some(1) => Mishap::AdbDown,
-            Some(2) => Mishap::ServerGone,
-            Some(3) => Mishap::ServerSilent,
-            Some(4) => Mishap::ServerFrozen,
-            Some(5) => Mishap::ServerBusy,
-            Some(6) => Mishap::PortBusy(port),
-            Some(7) => Mishap::PortDeaf(port),
-            Some(8) => Mishap::Driving,
-            Some(9) => Mishap::NoFix,
-            Some(10) => Mishap::Abort,
-            Some(_) => Mishap::Shutdown,
+        let kind = match rng.usize(..OF_PHONES.len() + 12).checked_sub(OF_PHONES.len()) {
+            None => FaultKind::Phone(phone, OF_PHONES[rng.usize(..OF_PHONES.len())]),
+            Some(0) => FaultKind::Strays(phone),
+            Some(1) => FaultKind::AdbDown,
+            Some(2) => FaultKind::ServerGone,
+            Some(3) => FaultKind::ServerSilent,
+            Some(4) => FaultKind::ServerFrozen,
+            Some(5) => FaultKind::ServerBusy,
+            Some(6) => FaultKind::PortBusy(port),
+            Some(7) => FaultKind::PortDeaf(port),
+            Some(8) => FaultKind::Driving,
+            Some(9) => FaultKind::NoFix,
+            Some(10) => FaultKind::Abort,
+            Some(_) => FaultKind::Shutdown,
         };
         let lasts = match rng.u8(..3) {
             0 => Duration::from_millis(rng.u64(1_000..20_000)),
             1 => Duration::from_millis(rng.u64(20_000..150_000)),
             _ => Duration::from_secs(86_400),
         };
-        Self { mishap, from, until: from + lasts }
+        Self { kind, from, until: from + lasts }
     }
 
     pub fn overlaps(&self, from: Moment, until: Moment) -> bool {
@@ -189,18 +189,18 @@ impl Truth {
             (0..rng.usize(..=4)).map(|_| Fault::draw(rng, setup, &ports)).collect();
         // A phone that strays again after registering anew is stuck, which `Network::Foreign` is for.
         let mut strayed = BTreeSet::new();
-        faults.retain(|fault| !matches!(&fault.mishap, Mishap::Strays(phone) if !strayed.insert(phone.clone())));
+        faults.retain(|fault| !matches!(&fault.kind, FaultKind::Strays(phone) if !strayed.insert(phone.clone())));
         Self { position: Position { lat: 50.84, lon: 4.35 }, ports, networks, faults }
     }
 
-    pub(super) fn has(&self, mishap: &Mishap, at: Moment) -> bool {
-        self.faults.iter().any(|fault| fault.overlaps(at, at) && fault.mishap == *mishap)
+    pub(super) fn has(&self, kind: &FaultKind, at: Moment) -> bool {
+        self.faults.iter().any(|fault| fault.overlaps(at, at) && fault.kind == *kind)
     }
 
     pub(super) fn phone_has(&self, phone: &PhoneName, cause: Cause, at: Moment) -> bool {
-        self.faults.iter().filter(|fault| fault.overlaps(at, at)).any(|fault| match &fault.mishap {
-            Mishap::Phone(own, own_cause) => (own, *own_cause) == (phone, cause),
-            Mishap::AdbDown => cause == Cause::AdbLost,
+        self.faults.iter().filter(|fault| fault.overlaps(at, at)).any(|fault| match &fault.kind {
+            FaultKind::Phone(own, own_cause) => (own, *own_cause) == (phone, cause),
+            FaultKind::AdbDown => cause == Cause::AdbLost,
             _ => false,
         })
     }

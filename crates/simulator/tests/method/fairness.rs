@@ -9,7 +9,7 @@ use fastrand::Rng;
 use method::{
     Cause, Coverage, Event, Evidence, Moment, Outcome, Run, Shortfall, Standstill, Team, VisitSetup,
 };
-use roofbox_simulator::model::{self, Fault, Mishap, Played, Truth};
+use roofbox_simulator::model::{self, Fault, FaultKind, Played, Truth};
 
 use crate::{setting, setup};
 
@@ -201,13 +201,13 @@ fn check_runs(setup: &VisitSetup, truth: &Truth, played: &Played) -> Result<(), 
 
 /// Whether a fault could have had any part in this run.
 fn touches(fault: &Fault, run: &Run, from: Moment, until: Moment) -> bool {
-    match &fault.mishap {
-        Mishap::Phone(phone, _) => *phone == run.phone && fault.overlaps(from, until),
-        Mishap::Strays(phone) => *phone == run.phone && fault.from <= until,
+    match &fault.kind {
+        FaultKind::Phone(phone, _) => *phone == run.phone && fault.overlaps(from, until),
+        FaultKind::Strays(phone) => *phone == run.phone && fault.from <= until,
         // A run begins with the last fix before it.
-        Mishap::Driving => fault.overlaps(from - method::Fix::MAX_AGE, until),
-        Mishap::NoFix => false,
-        Mishap::Abort | Mishap::Shutdown => fault.from <= until,
+        FaultKind::Driving => fault.overlaps(from - method::Fix::MAX_AGE, until),
+        FaultKind::NoFix => false,
+        FaultKind::Abort | FaultKind::Shutdown => fault.from <= until,
         _ => fault.overlaps(from, until),
     }
 }
@@ -219,14 +219,14 @@ fn excuse(team: &Team, truth: &Truth, played: &Played) -> Option<Exception> {
     counting.into_iter().find_map(|(_, run, evidence)| {
         let mut during =
             truth.faults.iter().filter(|fault| fault.overlaps(evidence.started, evidence.ended));
-        during.find_map(|fault| match &fault.mishap {
-            Mishap::ServerSilent | Mishap::ServerFrozen if fault.until <= played.ended => {
+        during.find_map(|fault| match &fault.kind {
+            FaultKind::ServerSilent | FaultKind::ServerFrozen if fault.until <= played.ended => {
                 Some(Exception::ServerBlinked)
             }
-            Mishap::Phone(phone, _) if *phone == run.phone && between_looks(fault, evidence) => {
+            FaultKind::Phone(phone, _) if *phone == run.phone && between_looks(fault, evidence) => {
                 Some(Exception::PhoneBlinked)
             }
-            Mishap::Driving
+            FaultKind::Driving
                 if run.observed.standstill == Standstill::Unproven && lost_fix(truth, evidence) =>
             {
                 Some(Exception::DroveUnseen)
@@ -242,6 +242,6 @@ fn between_looks(fault: &Fault, evidence: &Evidence) -> bool {
 
 fn lost_fix(truth: &Truth, evidence: &Evidence) -> bool {
     truth.faults.iter().any(|fault| {
-        fault.mishap == Mishap::NoFix && fault.overlaps(evidence.started, evidence.ended)
+        fault.kind == FaultKind::NoFix && fault.overlaps(evidence.started, evidence.ended)
     })
 }

@@ -7,7 +7,7 @@ use method::{
     Buffer, Cause, Coverage, Declaration, Doubt, Moment, OperatorResult, Outcome, Position,
     Shortfall, SlowStreak, Standstill, VisitEnd, VisitSetup,
 };
-use roofbox_simulator::model::{self, Fault, Mishap, Network, Played, Truth};
+use roofbox_simulator::model::{self, Fault, FaultKind, Network, Played, Truth};
 
 use crate::{HERE, setup};
 
@@ -35,9 +35,9 @@ impl Story {
     }
 
     /// From one second of the visit to another.
-    fn fault(mut self, mishap: Mishap, from: i64, until: i64) -> Self {
+    fn fault(mut self, kind: FaultKind, from: i64, until: i64) -> Self {
         self.truth.faults.push(Fault {
-            mishap,
+            kind,
             from: Moment(from * 1000),
             until: Moment(until * 1000),
         });
@@ -45,7 +45,7 @@ impl Story {
     }
 
     fn phone_fault(self, phone: &str, cause: Cause, from: i64, until: i64) -> Self {
-        self.fault(Mishap::Phone(phone.parse().expect("a name"), cause), from, until)
+        self.fault(FaultKind::Phone(phone.parse().expect("a name"), cause), from, until)
     }
 
     fn tell(&self) -> Told {
@@ -143,7 +143,7 @@ fn no_service_takes_thirty_seconds_of_trying_on_ever_other_ports() {
 
 #[test]
 fn a_connection_within_that_time_starts_a_normal_run() {
-    let told = Story::new(3).fault(Mishap::ServerSilent, 0, 20).tell();
+    let told = Story::new(3).fault(FaultKind::ServerSilent, 0, 20).tell();
     assert_eq!(told.of("P").mbps.map(|speed| speed.mbps()), Some(20.0));
 }
 
@@ -173,7 +173,7 @@ fn the_last_phone_gets_a_witness_that_counts_for_nothing() {
 fn a_server_that_dies_for_good_fails_nobody() {
     let told = Story::new(3)
         .network(&["O1", "T1"], Network::Steady(7.0))
-        .fault(Mishap::ServerSilent, 125, FOR_GOOD)
+        .fault(FaultKind::ServerSilent, 125, FOR_GOOD)
         .tell();
     assert_eq!(told.results(), [Covered, Incomplete, Incomplete]);
     assert_eq!(told.of("T").shortfall, Some(Shortfall::NoWitness));
@@ -200,7 +200,7 @@ fn the_missing_seconds_of_a_cut_run_are_zeros() {
 fn silent_seconds_count_as_zeros_and_raise_a_doubt_where_they_decide() {
     let paused = |mbps| {
         let story = Story::new(3).network(&["O1", "O2"], Network::Steady(mbps));
-        let told = story.fault(Mishap::ServerFrozen, 40, 52).tell();
+        let told = story.fault(FaultKind::ServerFrozen, 40, 52).tell();
         (told.of("O").result, told.of("O").doubts.clone())
     };
     assert_eq!(paused(6.5), (NotCovered, vec![Doubt::RunFellSilent]));
@@ -210,7 +210,7 @@ fn silent_seconds_count_as_zeros_and_raise_a_doubt_where_they_decide() {
 
 #[test]
 fn driving_off_voids_the_run_under_way_and_ends_the_visit() {
-    let told = Story::new(3).fault(Mishap::Driving, 130, FOR_GOOD).tell();
+    let told = Story::new(3).fault(FaultKind::Driving, 130, FOR_GOOD).tell();
     assert_eq!(
         (told.order().as_str(), told.results()),
         ("P1 O1 T1 P2 O2!", [Covered, Incomplete, Incomplete])
@@ -223,8 +223,11 @@ fn driving_off_voids_the_run_under_way_and_ends_the_visit() {
 
 #[test]
 fn under_a_declaration_gps_voids_nothing() {
-    let mut story =
-        Story::new(3).network(&["O1", "O2"], Network::Steady(1.0)).fault(Mishap::Driving, 130, 133);
+    let mut story = Story::new(3).network(&["O1", "O2"], Network::Steady(1.0)).fault(
+        FaultKind::Driving,
+        130,
+        133,
+    );
     story.setup.declaration = Some(Declaration { reason: "under trees".into(), fix_age_ms: None });
     let told = story.tell();
     assert_eq!(
@@ -282,7 +285,8 @@ fn a_card_that_stays_slow_beside_its_twin_may_be_capped_until_it_is_fast_again()
 
 #[test]
 fn one_busy_answer_does_not_void_a_network_that_then_gives_nothing() {
-    let story = Story::new(3).fault(Mishap::ServerBusy, 0, 1).fault(Mishap::ServerSilent, 1, 40);
+    let story =
+        Story::new(3).fault(FaultKind::ServerBusy, 0, 1).fault(FaultKind::ServerSilent, 1, 40);
     let told = story.tell();
     let (_, run, evidence) = &told.0.runs[0];
     assert_eq!(run.finding.outcome(), Outcome::NoService);
@@ -291,7 +295,7 @@ fn one_busy_answer_does_not_void_a_network_that_then_gives_nothing() {
 
 #[test]
 fn a_phone_that_strays_again_in_its_download_is_void_and_not_without_service() {
-    let o1 = || Mishap::Strays("O1".parse().unwrap());
+    let o1 = || FaultKind::Strays("O1".parse().unwrap());
     let told = Story::new(3).fault(o1(), 0, 1).fault(o1(), 45, 46).tell();
     assert_eq!((told.order().as_str(), told.results()), ("P1 O1! T1 P2 O2 T2 O1", [Covered; 3]));
 }
