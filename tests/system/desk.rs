@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 use jiff::{SignedDuration, Timestamp};
 use method::{Fix, Moment, Operator, Parameters, Position, Speed, Team, VisitSetup};
 use serde_json::Value;
-use simulator::model::{Logbook, Network, Served as Test, Truth};
+use simulator::model::{JournalRecorder, Network, Served as Test, Truth};
 use tempfile::TempDir;
 
 use crate::program::{ROOFBOX, Ran, child_command, eventually, sh};
@@ -51,12 +51,13 @@ pub(crate) fn journal(
     visits: impl IntoIterator<Item = (VisitSetup, Truth)>,
 ) -> Vec<Test> {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
-        let mut logbook = Logbook::open(state_dir, &vehicle.parse().unwrap()).await.unwrap();
+        let mut recorder =
+            JournalRecorder::open(state_dir, &vehicle.parse().unwrap()).await.unwrap();
         for ((setup, truth), n) in visits.into_iter().zip(0..) {
-            logbook.visit(&setup, &truth, start + SignedDuration::from_mins(5 * n)).await.unwrap();
+            recorder.visit(&setup, &truth, start + SignedDuration::from_mins(5 * n)).await.unwrap();
         }
-        let served = std::mem::take(&mut logbook.served);
-        logbook.close().await.unwrap();
+        let served = std::mem::take(&mut recorder.served);
+        recorder.close().await.unwrap();
         served
     })
 }

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 use method::work::Task;
 use method::{Moment, Period, PointId, VisitSetup};
-use simulator::model::{Fault, FaultKind, Logbook, Server, ServerFault, Terrain};
+use simulator::model::{Fault, FaultKind, JournalRecorder, Server, ServerFault, Terrain};
 
 use crate::desk::{Desk, setup};
 
@@ -64,21 +64,23 @@ impl<'a> Fleet<'a> {
             let briefs = self.open_points(van);
             visits += briefs.len();
             runtime.block_on(async {
-                let mut logbook =
-                    Logbook::open(&self.desk.path(van), &van.parse().unwrap()).await.unwrap();
+                let mut recorder =
+                    JournalRecorder::open(&self.desk.path(van), &van.parse().unwrap())
+                        .await
+                        .unwrap();
                 for mut setup in briefs {
                     setup.fix.iter_mut().for_each(|fix| fix.time = Some(now));
                     let terrain = &self.terrain[setup.point.as_ref().unwrap()];
                     let truth = terrain.truth(&mut self.rng, &setup, FAULTY_RUNS);
-                    let until = logbook.visit(&setup, &truth, now).await.unwrap();
+                    let until = recorder.visit(&setup, &truth, now).await.unwrap();
                     let visit = Period { from: now, until };
                     server
                         .faults
                         .extend(truth.faults.iter().filter_map(|fault| ailment(fault, visit)));
                     now = until + PAUSE;
                 }
-                server.tests.append(&mut logbook.served);
-                logbook.close().await.unwrap();
+                server.tests.append(&mut recorder.served);
+                recorder.close().await.unwrap();
             });
         }
         server

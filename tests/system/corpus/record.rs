@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use method::{Cause, Event, Period, Position, VisitSetup};
 use rustix::process::Signal;
 use serde_json::{Value, json};
-use simulator::model::{FaultKind, Logbook, Network, Served, Server, ServerFault, Truth};
+use simulator::model::{FaultKind, JournalRecorder, Network, Served, Server, ServerFault, Truth};
 use simulator::{PhoneFault, free_port};
 
 use super::VANS;
@@ -109,7 +109,8 @@ impl Recorder {
         };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         runtime.block_on(async {
-            let mut log = Logbook::open(&self.desk.path(van), &van.parse().unwrap()).await.unwrap();
+            let mut log =
+                JournalRecorder::open(&self.desk.path(van), &van.parse().unwrap()).await.unwrap();
             log.edited_visit(&setup, &truth, time, edit).await.unwrap();
             self.served.append(&mut log.served);
             log.close().await.unwrap();

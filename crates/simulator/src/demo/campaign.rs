@@ -19,7 +19,7 @@ use plan::{DrawRequest, Folder};
 use report::{documents, draw_into, terminal};
 use serde_json::json;
 
-use crate::model::{Fault, FaultKind, Logbook, Network, Server, ServerFault, Truth};
+use crate::model::{Fault, FaultKind, JournalRecorder, Network, Server, ServerFault, Truth};
 
 const VEHICLES: [&str; 2] = ["demo-van-1", "demo-van-2"];
 /// 2 November 2026, 08:00 in Belgium.
@@ -136,7 +136,7 @@ impl Demo {
         let mut server = Server::new(Vec::new());
         for ((own, id), turn) in places.chunks(share).zip(VEHICLES).zip(0..) {
             let (vehicle, state_dir): (VehicleId, _) = (id.parse()?, self.folder.join(id));
-            let mut logbook = Logbook::open(&state_dir, &vehicle).await?;
+            let mut recorder = JournalRecorder::open(&state_dir, &vehicle).await?;
             for (index, place) in own.iter().enumerate() {
                 terminal::progress(format_args!("{id} is at point {}", place.id));
                 let time = self.now
@@ -155,10 +155,10 @@ impl Demo {
                     (0, SERVER_BUSY_AT) => server.faults.push((ServerFault::Busy, period)),
                     _ => {}
                 }
-                logbook.visit(&setup, &truth, time).await?;
+                recorder.visit(&setup, &truth, time).await?;
             }
-            server.tests.append(&mut logbook.served);
-            logbook.close().await?;
+            server.tests.append(&mut recorder.served);
+            recorder.close().await?;
             let exported =
                 evidence::bundle::export(&state_dir, &vehicle, &self.folder.join("stick"), None)
                     .await?;

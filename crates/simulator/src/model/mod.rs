@@ -2,8 +2,8 @@
 //! runs thousands of faulty visits in a second.
 
 mod download;
-mod logbook;
 mod raw;
+mod recorder;
 mod server;
 mod terrain;
 mod truth;
@@ -11,12 +11,12 @@ mod truth;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-pub use logbook::Logbook;
 use method::{
     Action, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Moment, PhoneName,
     PhoneSnapshot, Ports, Position, Radio, Reading, Route, Run, Sim, Technology, Transport,
     VisitMachine, VisitSetup, Witness,
 };
+pub use recorder::JournalRecorder;
 pub use server::{Served, Server, ServerFault};
 pub use terrain::Terrain;
 pub use truth::{Fault, FaultKind, Network, Truth};

@@ -9,7 +9,7 @@ use parsers::identity::{Identity, Iperf};
 
 use super::{Served, Truth, play_with, raw};
 
-pub struct Logbook {
+pub struct JournalRecorder {
     vehicle: VehicleId,
     journal: Journal,
     _lock: Lock,
@@ -17,7 +17,7 @@ pub struct Logbook {
     pub served: Vec<Served>,
 }
 
-impl Logbook {
+impl JournalRecorder {
     pub async fn open(state_dir: &Path, vehicle: &VehicleId) -> Result<Self, Error> {
         let lock = Lock::take(state_dir)?;
         Ok(Self {
