@@ -11,7 +11,7 @@ fn check(dump: &str, expected: &Value, name: &str) {
     let found = inspect("radio", dump);
     assert_has(&found, expected, name);
     assert_eq!(inspect("radio", dump.replace('\n', "\r\n")), found, "{name}");
-    assert_eq!(inspect("radio", parsers::android::keep(dump)), found, "{name}");
+    assert_eq!(inspect("radio", parsers::android::relevant_lines(dump)), found, "{name}");
 }
 
 #[test]
@@ -42,7 +42,7 @@ local logs:
         "cell_id": null, "rsrp": -101, "rsrq": null, "sinr": 12.4, "sim_plmn": "206-10", "flight_mode": false,
     });
     check(dump, &expected, "dump");
-    let kept = parsers::android::keep(dump);
+    let kept = parsers::android::relevant_lines(dump);
     assert!(!kept.contains("9999999") && !kept.contains("0000000"), "{kept}");
 }
 
@@ -115,7 +115,7 @@ fn the_shared_dumps_give_their_listed_values() {
     for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
         let (name, dump) =
             (entry.file_name().into_string().unwrap(), fs::read_to_string(entry.path()).unwrap());
-        assert!(!parsers::android::keep(&dump).contains("imsi"));
+        assert!(!parsers::android::relevant_lines(&dump).contains("imsi"));
         match &name[..2] {
             "ex" => {}
             "30" => assert_eq!(

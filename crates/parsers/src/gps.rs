@@ -12,7 +12,7 @@ use serde::de::IgnoredAny;
 const DAY_MS: i64 = 86_400_000;
 const MPS_PER_KNOT: f64 = 1852.0 / 3600.0;
 /// gpsd's statuses for dead-reckoned, surveyed and simulated fixes.
-const NOT_FROM_THE_SKY: std::ops::RangeInclusive<i32> = 5..=8;
+const NON_SATELLITE_STATUSES: std::ops::RangeInclusive<i32> = 5..=8;
 
 /// What a receiver has reported.
 pub enum Report {
@@ -45,7 +45,7 @@ pub struct Decoder {
 }
 
 /// A position that a sentence or report vouches for.
-struct Sighting {
+struct RawFix {
     ms_of_day: i64,
     time: Option<Timestamp>,
     position: Position,
@@ -89,7 +89,7 @@ impl Decoder {
                     Some(Fix { at: now, speed: Some(from_knots(vtg.speed_over_ground?)), ..last })
                 })
             }
-            parsed => from_nmea(parsed).map(|sighting| self.stamp(sighting, now)),
+            parsed => from_nmea(parsed).map(|raw| self.stamp(raw, now)),
         };
         Some((sentence.len(), fix.map(Report::Fix)))
     }
@@ -111,7 +111,7 @@ impl Decoder {
             "TPV" => serde_json::from_slice(json)
                 .ok()
                 .and_then(from_gpsd)
-                .map(|sighting| Report::Fix(self.stamp(sighting, now))),
+                .map(|raw| Report::Fix(self.stamp(raw, now))),
             "SKY" => used
                 .or_else(|| Some(listed()?.iter().filter(|satellite| satellite.used).count()))
                 .map(Report::Satellites),
@@ -122,8 +122,8 @@ impl Decoder {
 
     /// Stamps by the time of day, counted on through midnight: dates can be 1024 weeks off, and
     /// most sentences have none.
-    fn stamp(&mut self, sighting: Sighting, now: Moment) -> Fix {
-        let Sighting { ms_of_day, time, position, speed } = sighting;
+    fn stamp(&mut self, raw: RawFix, now: Moment) -> Fix {
+        let RawFix { ms_of_day, time, position, speed } = raw;
         let previous = self.last.map_or(ms_of_day, |last| last.stamp);
         let stamp = previous + (ms_of_day - previous + DAY_MS / 2).rem_euclid(DAY_MS) - DAY_MS / 2;
         let known = self.last.filter(|last| last.stamp == stamp).and_then(|last| last.speed);
@@ -132,13 +132,14 @@ impl Decoder {
     }
 }
 
-fn from_gpsd(tpv: Tpv) -> Option<Sighting> {
-    if matches!(tpv.mode, Mode::NoFix) || tpv.status.is_some_and(|s| NOT_FROM_THE_SKY.contains(&s))
+fn from_gpsd(tpv: Tpv) -> Option<RawFix> {
+    if matches!(tpv.mode, Mode::NoFix)
+        || tpv.status.is_some_and(|s| NON_SATELLITE_STATUSES.contains(&s))
     {
         return None;
     }
     let time: Timestamp = tpv.time?.parse().ok()?;
-    Some(Sighting {
+    Some(RawFix {
         ms_of_day: time.as_millisecond().rem_euclid(DAY_MS),
         time: Some(time),
         position: position(tpv.lat, tpv.lon)?,
@@ -146,7 +147,7 @@ fn from_gpsd(tpv: Tpv) -> Option<Sighting> {
     })
 }
 
-fn from_nmea(parsed: ParseResult) -> Option<Sighting> {
+fn from_nmea(parsed: ParseResult) -> Option<RawFix> {
     let real = |mode: Option<FaaMode>| {
         use FaaMode::*;
         !matches!(mode, Some(DataNotValid | Estimated | Manual | Simulator))
@@ -170,7 +171,7 @@ fn from_nmea(parsed: ParseResult) -> Option<Sighting> {
     };
     // Without a date, any day gives the time of day.
     let millis = date.unwrap_or_default().and_time(clock?).and_utc().timestamp_millis();
-    Some(Sighting {
+    Some(RawFix {
         ms_of_day: millis.rem_euclid(DAY_MS),
         time: date.and(Timestamp::from_millisecond(millis).ok()),
         position: position(lat, lon)?,

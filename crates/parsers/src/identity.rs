@@ -10,7 +10,7 @@ use crate::iperf::Version;
 use crate::usb::UsbPort;
 
 /// The SHA-256 of no bytes, which is what a file that cannot be read gives.
-const OF_NOTHING: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
+const EMPTY_SHA256: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Identity {
@@ -91,7 +91,7 @@ impl Iperf {
         Self {
             starts: status == Some(0) || version.is_some(),
             version,
-            sha256: words().find(is_hash).filter(|&hash| hash != OF_NOTHING).map(String::from),
+            sha256: words().find(is_hash).filter(|&hash| hash != EMPTY_SHA256).map(String::from),
         }
     }
 
@@ -120,6 +120,6 @@ mod tests {
 
     #[test]
     fn a_file_that_cannot_be_read_has_no_hash() {
-        assert_eq!(read(&format!("{OF_NOTHING}  -\niperf 3.12\n")).sha256, None);
+        assert_eq!(read(&format!("{EMPTY_SHA256}  -\niperf 3.12\n")).sha256, None);
     }
 }

@@ -34,8 +34,12 @@ pub(super) fn iperf3(bytes: &[u8]) -> Option<()> {
 
 pub(super) fn android(bytes: &[u8]) -> Option<()> {
     let dumps = String::from_utf8_lossy(bytes);
-    let kept = parsers::android::keep(&dumps);
-    assert_eq!(parsers::android::keep(&kept), kept, "a finding rests on the stored lines alone");
+    let kept = parsers::android::relevant_lines(&dumps);
+    assert_eq!(
+        parsers::android::relevant_lines(&kept),
+        kept,
+        "a finding rests on the stored lines alone"
+    );
     for line in kept.lines().filter(|line| !line.starts_with("[ro.")) {
         let mut numbers = line.split(|c: char| !c.is_ascii_digit());
         assert!(numbers.all(|number| number.len() < 12), "this could be an IMSI: {line}");

@@ -1,19 +1,19 @@
 //! What Android says about itself without root.
 //!
-//! [`keep`] picks the lines that matter out of any mix of dumps, and [`read`] parses those alone.
+//! [`relevant_lines`] picks the lines that matter out of any mix of dumps, and [`read`] parses those alone.
 //! So every finding rests on lines that are stored, and nothing else is stored: whole dumps hold
 //! the IMSI and callers' numbers.
 
 mod bands;
 mod fields;
-mod keep;
+mod filter;
 mod power;
 mod properties;
 mod registry;
 mod route;
 mod signal;
 
-pub use keep::keep;
+pub use filter::relevant_lines;
 use method::{Reading, Rules, Sim};
 pub use properties::Properties;
 
@@ -21,7 +21,7 @@ pub use properties::Properties;
 pub fn read(dumps: &str, rules: Rules) -> Reading {
     // Both versions read the dumps alike.
     let (Rules::V1 | Rules::V2) = rules;
-    let kept = keep(dumps);
+    let kept = relevant_lines(dumps);
     let properties = Properties::new(&kept);
     let slot = registry::data_slot(&kept, |slot| properties.sim(slot) == Some(Sim::Ready));
     let index = slot.as_ref().and_then(|slot| slot.index).unwrap_or_else(|| properties.data_slot());

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use method::{Battery, Heat};
 
 use super::fields::{number, value};
-use super::keep::BATTERY_HEADING;
+use super::filter::BATTERY_HEADING;
 
 pub(super) fn heat(kept: &str) -> Heat {
     let hottest = |kind: &str| {

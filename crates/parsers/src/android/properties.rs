@@ -32,7 +32,7 @@ fn split(line: &str) -> Option<(&str, &str)> {
 pub struct Properties<'a>(&'a str);
 
 impl<'a> Properties<'a> {
-    /// Over lines that [`keep`](super::keep) has kept.
+    /// Over lines that [`relevant_lines`](super::filter) has kept.
     pub fn new(kept: &'a str) -> Self {
         Self(kept)
     }

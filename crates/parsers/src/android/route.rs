@@ -2,7 +2,7 @@
 
 use method::{Route, Transport};
 
-use super::keep::is_route;
+use super::filter::is_route;
 
 pub(super) fn read(kept: &str) -> Option<Route> {
     let networks = || kept.lines().filter(|line| line.starts_with("NetworkAgentInfo{"));

@@ -44,7 +44,8 @@ impl Source {
     /// Reports fixes for ever, and connects again after an end of file or a silence.
     pub async fn watch(self, report: impl Fn(Event)) {
         // Both outlive a connection, so that a stuck receiver gains nothing by reconnecting.
-        let mut feed = Feed { decoder: Decoder::default(), advance: Advance::default(), report };
+        let mut feed =
+            Feed { decoder: Decoder::default(), freshness: FreshnessFilter::default(), report };
         loop {
             let Err(error) = self.connect(&mut feed).await;
             (feed.report)(Event::Lost(error.to_string()));
@@ -75,7 +76,7 @@ impl fmt::Display for Source {
 
 struct Feed<F> {
     decoder: Decoder,
-    advance: Advance,
+    freshness: FreshnessFilter,
     report: F,
 }
 
@@ -92,7 +93,7 @@ impl<F: Fn(Event)> Feed<F> {
             let line = timeout(SILENCE_TIMEOUT, lines.next()).await.map_err(silent)??;
             self.decoder.decode(&line, clock::now(), |event| {
                 let event = match event {
-                    Report::Fix(fix) => self.advance.admit(fix).map(Event::Fix),
+                    Report::Fix(fix) => self.freshness.admit(fix).map(Event::Fix),
                     Report::Satellites(used) => Some(Event::Satellites(used)),
                 };
                 event.into_iter().for_each(&self.report);
@@ -103,12 +104,12 @@ impl<F: Fn(Event)> Feed<F> {
 
 /// Lets a fix be fresh only while GPS time advances.
 #[derive(Default)]
-struct Advance {
+struct FreshnessFilter {
     /// The last time stamp, and when it first arrived.
     last: Option<(i64, Moment)>,
 }
 
-impl Advance {
+impl FreshnessFilter {
     fn admit(&mut self, fix: Fix) -> Option<Fix> {
         match self.last {
             Some((stamp, at)) if fix.stamp == stamp => Some(Fix { at, ..fix }),
@@ -133,7 +134,7 @@ mod tests {
     use super::*;
 
     fn admitted(stamps: &[i64]) -> Vec<Option<i64>> {
-        let mut advance = Advance::default();
+        let mut freshness = FreshnessFilter::default();
         let position = Position { lat: 50.0, lon: 4.0 };
         let fix = |at: i64, stamp| Fix {
             at: Moment(at * 1000),
@@ -143,7 +144,7 @@ mod tests {
             speed: None,
         };
         let arrivals = stamps.iter().zip(0..);
-        arrivals.map(|(&stamp, at)| Some(advance.admit(fix(at, stamp))?.at.0 / 1000)).collect()
+        arrivals.map(|(&stamp, at)| Some(freshness.admit(fix(at, stamp))?.at.0 / 1000)).collect()
     }
 
     #[test]

@@ -162,7 +162,8 @@ impl Phone {
     pub async fn identify(&self) -> Option<Identity> {
         let (_, device) = self.find().await.ok()?;
         let iperf3 = self.query_iperf3(&device).await.ok()?;
-        let raw = android::keep(&self.adb.client.run(&device, "getprop").await.ok()?.text());
+        let raw =
+            android::relevant_lines(&self.adb.client.run(&device, "getprop").await.ok()?.text());
         Some(Identity::new(as_listed(&device, iperf3), &raw, &android::read(&raw, Rules::NEWEST)))
     }
 
@@ -193,7 +194,7 @@ impl Phone {
         let dumps = shell.output.text();
         let uptime = dumps.lines().next().and_then(|line| line.trim().parse().ok());
         let uptime = uptime.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let raw = android::keep(&dumps);
+        let raw = android::relevant_lines(&dumps);
         let reading = android::read(&raw, Rules::NEWEST);
 
         let identity = Identity::new(as_listed(&device, iperf3), &raw, &reading);

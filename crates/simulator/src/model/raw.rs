@@ -23,7 +23,7 @@ pub(super) fn print(event: &mut Event) {
 pub(super) fn parse(event: &mut Event, rules: Rules) {
     match event {
         Event::SnapshotTaken { snapshot, .. } if snapshot.trouble.is_none() => {
-            snapshot.raw = parsers::android::keep(&snapshot.raw);
+            snapshot.raw = parsers::android::relevant_lines(&snapshot.raw);
             snapshot.reading = parsers::android::read(&snapshot.raw, rules);
         }
         Event::Downloaded { download, .. } => {

@@ -42,7 +42,7 @@ enum Section {
 }
 
 /// The lines of `dumps` that matter, without their indentation. Keeping twice changes nothing.
-pub fn keep(dumps: &str) -> String {
+pub fn relevant_lines(dumps: &str) -> String {
     let mut kept = String::new();
     let mut section = Section::Other;
     for line in dumps.lines().map(str::trim) {
