@@ -110,7 +110,7 @@ fn the_dashboard_card_shows_each_signal_with_its_true_rhythm() {
     for signal in Signal::VARIANTS {
         let three_seconds = |beats: &str| beats.chars().cycle().take(24).collect::<String>();
         let [green, red, _] =
-            signal.rhythm().map(|beats| three_seconds(beats).replace('#', "█").replace('.', "·"));
+            signal.pattern().map(|beats| three_seconds(beats).replace('#', "█").replace('.', "·"));
         let row = format!("<tr id=\"{signal}\"><td><pre>{green}\n{red}</pre>");
         assert!(card.contains(&row), "the card lacks:\n{row}");
     }

@@ -91,7 +91,7 @@ async fn sync_directly(settings: &Settings, office: &Office) -> Result<Outstandi
     let Settings { state_dir, vehicle, .. } = settings;
     let (mut journal, _lock) = open_journal(settings).await?;
     let phones = settings.usb_ports();
-    let uplink = |remote| rig::uplink::towards(remote, &phones);
+    let uplink = |remote| rig::uplink::local_address_for(remote, &phones);
     let mut sender = Sender::new(state_dir, vehicle, office, &uplink).await?;
     let sent = loop {
         let receipt = match sender.send_next().await {

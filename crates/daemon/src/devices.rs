@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rig::lamps::{self, Leds, Lit, Signal};
+use rig::lamps::{self, LampState, Leds, Signal};
 use rig::phone::Phone;
 use rig::{adb, button, gps};
 use tokio::sync::{mpsc, watch};
@@ -62,7 +62,7 @@ impl Devices {
             .spawn("the server's name", resolve(settings.server.clone(), resolved, report.clone()));
         tasks.spawn("GPS", settings.gps.clone().watch(forward(&report, Event::Gps)));
         let ((signal, signalled), (light, lit)) =
-            (watch::channel(Signal::default()), watch::channel(Lit::default()));
+            (watch::channel(Signal::default()), watch::channel(LampState::default()));
         if let Some(button) = &settings.button {
             tasks.spawn(
                 "the button",
@@ -136,7 +136,7 @@ impl Devices {
 
     pub async fn stop(mut self) {
         self.tasks.shutdown().await;
-        self.leds.set(Lit::default()).await;
+        self.leds.set(LampState::default()).await;
         self.adb.stop().await;
     }
 }

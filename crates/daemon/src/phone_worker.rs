@@ -125,7 +125,7 @@ impl PhoneWorker {
                 let tell = |samples| report(index, Report::Samples(samples));
                 let (download, downloads_end_by) = self
                     .phone
-                    .download_and_tell(server, parameters, async { _ = stop.await }, tell)
+                    .download_with_progress(server, parameters, async { _ = stop.await }, tell)
                     .await;
                 self.report(Report::Downloaded { download: Box::new(download), downloads_end_by });
             }
@@ -141,7 +141,7 @@ impl PhoneWorker {
         if !due && was_connected && self.phone.is_still_connected().await {
             return;
         }
-        self.phone.doubt_iperf3();
+        self.phone.invalidate_iperf3();
         self.snapshot(None).await;
         if let Some(cause) = self.fault.filter(|_| self.shared.role == Role::Daemon) {
             self.repair(cause).await;

@@ -118,7 +118,7 @@ impl SyncLoop {
             tell(SyncEvent::Counted(backlog.outstanding()));
             return Ok(backlog.close().await?);
         };
-        let uplink = |remote| rig::uplink::towards(remote, &self.phones);
+        let uplink = |remote| rig::uplink::local_address_for(remote, &self.phones);
         let mut sender = Sender::new(state_dir, vehicle, office, &uplink).await?;
         let sent = loop {
             tell(SyncEvent::Counted(sender.outstanding()));

@@ -13,7 +13,7 @@ const READ_MOBILE_DATA: &str = "d=$(settings get global mobile_data$(settings ge
      case $d in [01]) ;; *) d=$(settings get global mobile_data);; esac";
 
 /// The shell commands whose output [`parsers::android::read`] understands. A phone may lack any of them.
-pub(crate) fn survey(server: Option<IpAddr>) -> String {
+pub(crate) fn state_script(server: Option<IpAddr>) -> String {
     let route = server.map(|server| format!("ip route get {server} 2>&1;")).unwrap_or_default();
     format!(
         "getprop; {route} \

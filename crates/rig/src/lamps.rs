@@ -33,7 +33,7 @@ pub enum Signal {
 
 impl Signal {
     /// The green lamp's beats and the red one's, which repeat, and the buzzer's, which sound once.
-    pub fn rhythm(self) -> [&'static str; 3] {
+    pub fn pattern(self) -> [&'static str; 3] {
         match self {
             Self::Starting => ["#######.", "#######.", ""],
             Self::Drive => ["#.......................", ".", ""],
@@ -50,16 +50,16 @@ impl Signal {
         }
     }
 
-    fn at(self, beat: usize) -> Lit {
-        let [green, red, buzzer] = self.rhythm().map(str::as_bytes);
+    fn at(self, beat: usize) -> LampState {
+        let [green, red, buzzer] = self.pattern().map(str::as_bytes);
         let [green, red] = [green, red].map(|beats| beats[beat % beats.len()] == b'#');
-        Lit { signal: self, green, red, buzzer: buzzer.get(beat) == Some(&b'#') }
+        LampState { signal: self, green, red, buzzer: buzzer.get(beat) == Some(&b'#') }
     }
 }
 
 /// What is on at one moment.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Lit {
+pub struct LampState {
     pub signal: Signal,
     pub green: bool,
     pub red: bool,
@@ -67,7 +67,7 @@ pub struct Lit {
 }
 
 /// Plays each signal from its first beat, until there are no more.
-pub async fn play(mut signal: watch::Receiver<Signal>, lit: watch::Sender<Lit>) {
+pub async fn play(mut signal: watch::Receiver<Signal>, lit: watch::Sender<LampState>) {
     let (mut beats, mut beat) = (interval(BEAT), 0);
     beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
@@ -97,7 +97,11 @@ impl Leds {
     }
 
     /// Follows `lit` for ever, and reports each time that what is wrong with them changes.
-    pub async fn follow(self, mut lit: watch::Receiver<Lit>, report: impl Fn(Option<String>)) {
+    pub async fn follow(
+        self,
+        mut lit: watch::Receiver<LampState>,
+        report: impl Fn(Option<String>),
+    ) {
         let mut trouble = None;
         while lit.changed().await.is_ok() {
             let now = *lit.borrow();
@@ -109,7 +113,7 @@ impl Leds {
     }
 
     /// Sets all that it can, and says why any could not be.
-    pub async fn set(&self, lit: Lit) -> Option<String> {
+    pub async fn set(&self, lit: LampState) -> Option<String> {
         let mut trouble = None;
         for (led, on) in
             [(&self.green, lit.green), (&self.red, lit.red), (&self.buzzer, lit.buzzer)]

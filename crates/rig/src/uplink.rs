@@ -11,7 +11,7 @@ use crate::usb;
 
 /// The local address from which `remote` is reached, unless that is over the USB tethering of one
 /// of these `phones`, or of any device that offers ADB.
-pub fn towards(remote: SocketAddr, phones: &[UsbPort]) -> io::Result<IpAddr> {
+pub fn local_address_for(remote: SocketAddr, phones: &[UsbPort]) -> io::Result<IpAddr> {
     let any: IpAddr =
         if remote.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
     // Connecting a UDP socket only looks the route up.

@@ -16,7 +16,7 @@ use tokio::sync::watch;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 use tokio_serial::{SerialPort, SerialStream};
 
-use crate::lamps::Lit;
+use crate::lamps::LampState;
 use crate::{clock, serial};
 
 const BAUD: u32 = 9600;
@@ -41,7 +41,7 @@ pub enum Event {
 
 impl Source {
     /// Reports gestures for ever, and opens the device again when it was unplugged.
-    pub async fn watch(self, mut lamps: watch::Receiver<Lit>, report: impl Fn(Event)) {
+    pub async fn watch(self, mut lamps: watch::Receiver<LampState>, report: impl Fn(Event)) {
         loop {
             let Err(error) = match &self {
                 Self::Serial { path, modem_lines } => {
@@ -65,7 +65,7 @@ impl fmt::Display for Source {
 async fn watch_serial(
     path: &Path,
     modem_lines: bool,
-    lamps: &mut watch::Receiver<Lit>,
+    lamps: &mut watch::Receiver<LampState>,
     report: impl Fn(Event),
 ) -> io::Result<Infallible> {
     enum Input {
@@ -104,7 +104,7 @@ async fn watch_serial(
     }
 }
 
-fn light(port: &mut SerialStream, lit: Lit, modem_lines: bool) -> io::Result<()> {
+fn light(port: &mut SerialStream, lit: LampState, modem_lines: bool) -> io::Result<()> {
     let [green, red, buzzer] = [lit.green, lit.red, lit.buzzer].map(u8::from);
     // A panel that reads nothing must not hold up its button. The next line says it all again.
     let _ = port.try_write(format!("lamps {green} {red} {buzzer} {}\n", lit.signal).as_bytes());

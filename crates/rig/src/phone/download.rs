@@ -6,7 +6,7 @@ use std::time::Duration;
 use method::{Cause, Download, Exit, Moment, Parameters, Rules, Speed};
 use tokio::time::{sleep, timeout};
 
-use super::{POLL, Phone, Trouble};
+use super::{POLL, Phone, PhoneError};
 use crate::adb::{Device, Output, Shell, quote};
 use crate::{clock, iperf};
 
@@ -39,11 +39,11 @@ impl Phone {
         parameters: Parameters,
         stop: impl Future<Output = ()>,
     ) -> (Download, Moment) {
-        self.download_and_tell(server, parameters, stop, drop).await
+        self.download_with_progress(server, parameters, stop, drop).await
     }
 
     /// The same, and tells `progress` the samples so far, where iperf3 prints them as it goes.
-    pub async fn download_and_tell(
+    pub async fn download_with_progress(
         &mut self,
         server: SocketAddr,
         parameters: Parameters,
@@ -55,7 +55,7 @@ impl Phone {
         let over_by = clock::now() + parameters.connect_timeout() + parameters.duration();
         let (exit, output, may_go_on) = match launched {
             Ok((device, mut shell)) => {
-                let exit = self.attend(&device, &mut shell, parameters, stop, progress).await;
+                let exit = self.supervise(&device, &mut shell, parameters, stop, progress).await;
                 let may_go_on = shell.output.status.is_none();
                 (exit, shell.output, may_go_on)
             }
@@ -67,14 +67,15 @@ impl Phone {
             }
         };
         let ended = clock::now();
-        let exit = self.blame(exit).await;
-        let downloads_end_by =
-            match may_go_on && timeout(RECONNECT_TIMEOUT, self.end_stray()).await.is_err() {
-                true => over_by,
-                false => ended,
-            };
+        let exit = self.explain_loss(exit).await;
+        let downloads_end_by = match may_go_on
+            && timeout(RECONNECT_TIMEOUT, self.stop_stray_download()).await.is_err()
+        {
+            true => over_by,
+            false => ended,
+        };
         if matches!(exit, Exit::Status(126 | 127)) {
-            self.doubt_iperf3();
+            self.invalidate_iperf3();
         }
         let raw = [output.stdout, output.stderr].concat();
         let capture = parsers::iperf::read(&raw, Rules::NEWEST);
@@ -85,7 +86,7 @@ impl Phone {
         &self,
         server: SocketAddr,
         parameters: Parameters,
-    ) -> Result<(Device, Shell), Trouble> {
+    ) -> Result<(Device, Shell), PhoneError> {
         let (_, device) = self.find().await?;
         let version = self.identity.as_ref().and_then(|identity| identity.iperf3.number());
         let arguments = iperf::arguments(server.ip(), server.port(), parameters, version);
@@ -100,7 +101,7 @@ impl Phone {
         Ok((device, shell))
     }
 
-    async fn attend(
+    async fn supervise(
         &self,
         device: &Device,
         shell: &mut Shell,
@@ -124,7 +125,7 @@ impl Phone {
     }
 
     /// A connection also breaks when the adb server dies, which is not the cable's fault.
-    async fn blame(&self, exit: Exit) -> Exit {
+    async fn explain_loss(&self, exit: Exit) -> Exit {
         if exit != Exit::Lost(Cause::UsbLost) {
             return exit;
         }
@@ -137,7 +138,7 @@ impl Phone {
     }
 
     /// Returns once the phone confirms that its last download is gone. The caller sets the deadline.
-    async fn end_stray(&self) {
+    async fn stop_stray_download(&self) {
         loop {
             if let Ok((_, device)) = self.find().await
                 && let Ok(false) = self.signal(&device, "KILL").await
@@ -149,7 +150,7 @@ impl Phone {
     }
 
     /// Signals the last download if it is still there, and says whether it was.
-    pub(super) async fn signal(&self, device: &Device, signal: &str) -> Result<bool, Trouble> {
+    pub(super) async fn signal(&self, device: &Device, signal: &str) -> Result<bool, PhoneError> {
         let script = format!("{}; echo $found", self.signal_script(signal));
         let output = self.adb.client.run(device, &script).await?;
         Ok(output.text().trim() == "1")

@@ -18,7 +18,7 @@ use crate::adb::{self, Device, HANDSHAKE_TIME, Output, Server, State, USB_ENUMER
 use crate::{clock, iperf};
 
 /// For all of a phone's dumps together. What has not arrived by then is unknown.
-const SURVEY_TIMEOUT: Duration = Duration::from_secs(10);
+const READ_STATE_TIMEOUT: Duration = Duration::from_secs(10);
 const POLL: Duration = Duration::from_millis(50);
 
 /// How the settings name a phone.
@@ -57,24 +57,24 @@ impl fmt::Display for Address {
 /// Why a phone cannot be used, with the raw words for it.
 #[derive(Debug, thiserror::Error)]
 #[error("{detail}")]
-pub struct Trouble {
+pub struct PhoneError {
     pub cause: Cause,
     detail: String,
 }
 
-impl Trouble {
+impl PhoneError {
     fn new(cause: Cause, detail: impl Into<String>) -> Self {
         Self { cause, detail: detail.into() }
     }
 }
 
-impl From<Trouble> for String {
-    fn from(trouble: Trouble) -> Self {
+impl From<PhoneError> for String {
+    fn from(trouble: PhoneError) -> Self {
         trouble.detail
     }
 }
 
-impl From<adb::Error> for Trouble {
+impl From<adb::Error> for PhoneError {
     fn from(error: adb::Error) -> Self {
         let cause = match &error {
             adb::Error::NoServer(_) => Cause::AdbLost,
@@ -132,7 +132,7 @@ impl Phone {
     }
 
     /// Has the next look ask iperf3 for its version and hash again.
-    pub fn doubt_iperf3(&mut self) {
+    pub fn invalidate_iperf3(&mut self) {
         self.identified_on = None;
     }
 
@@ -146,7 +146,7 @@ impl Phone {
 
     /// Reads the phone's state, and its route to `server`. Uses no mobile data.
     pub async fn snapshot(&mut self, server: Option<IpAddr>) -> PhoneSnapshot {
-        let snapshot = self.survey(server).await.unwrap_or_else(|trouble| PhoneSnapshot {
+        let snapshot = self.read_state(server).await.unwrap_or_else(|trouble| PhoneSnapshot {
             trouble: Some(trouble.cause),
             raw: trouble.detail,
             ..PhoneSnapshot::default()
@@ -172,7 +172,7 @@ impl Phone {
         Ok(Iperf::read(&output.text(), output.status))
     }
 
-    async fn survey(&mut self, server: Option<IpAddr>) -> Result<PhoneSnapshot, Trouble> {
+    async fn read_state(&mut self, server: Option<IpAddr>) -> Result<PhoneSnapshot, PhoneError> {
         let (since, device) = self.find().await?;
         let connection = Some((since, device.transport));
         let iperf3 = match self.identity.as_ref().filter(|_| self.identified_on == connection) {
@@ -184,9 +184,10 @@ impl Phone {
             }
         };
 
-        let script = format!("read u _ </proc/uptime; echo $u; {}", crate::android::survey(server));
+        let script =
+            format!("read u _ </proc/uptime; echo $u; {}", crate::android::state_script(server));
         let mut shell = self.adb.client.shell(&device, &script).await?;
-        match timeout(SURVEY_TIMEOUT, shell.finish()).await {
+        match timeout(READ_STATE_TIMEOUT, shell.finish()).await {
             Ok(ended) => _ = ended.map_err(adb::Error::from)?,
             // One service that hangs is an unknown reading, as long as the phone still answers.
             Err(_) => _ = self.adb.client.run(&device, "echo").await?,
@@ -200,7 +201,7 @@ impl Phone {
         let identity = Identity::new(as_listed(&device, iperf3), &raw, &reading);
         if let Some(first) = self.identity.as_ref().filter(|first| first.is_other_than(&identity)) {
             let words = format!("{identity} stands in the place of {first}");
-            return Err(Trouble::new(Cause::PhoneSwapped, words));
+            return Err(PhoneError::new(Cause::PhoneSwapped, words));
         }
         let trouble = (!identity.iperf3.is_usable()).then_some(Cause::IperfMissing);
         self.usb_port = device.usb_port.or(self.usb_port.take());
@@ -211,24 +212,24 @@ impl Phone {
     }
 
     /// Runs a short command on it.
-    async fn ask(&self, command: &str) -> Result<Output, Trouble> {
+    async fn ask(&self, command: &str) -> Result<Output, PhoneError> {
         let (_, device) = self.find().await?;
         Ok(self.adb.client.run(&device, command).await?)
     }
 
     /// The phone's entry in adb's list, ready for use, and since when the adb server has been up.
-    async fn find(&self) -> Result<(Moment, Device), Trouble> {
+    async fn find(&self) -> Result<(Moment, Device), PhoneError> {
         let begun = clock::now();
         let mut dialled = false;
         loop {
             let since =
-                self.adb.up_since().await.map_err(|why| Trouble::new(Cause::AdbLost, why))?;
+                self.adb.up_since().await.map_err(|why| PhoneError::new(Cause::AdbLost, why))?;
             let patient = clock::now().since(begun) < USB_ENUMERATION_TIME;
             let device = match self.listed().await {
                 Err(trouble) if trouble.cause == Cause::AdbLost && patient => None,
                 listed => listed?,
             };
-            let missing = |words: &str| Err(Trouble::new(Cause::PhoneMissing, words));
+            let missing = |words: &str| Err(PhoneError::new(Cause::PhoneMissing, words));
             let state = device.as_ref().map(|device| device.state);
             let awaited = device.as_ref().is_some_and(Device::may_be_on_its_way)
                 && (patient || clock::now().since(since) < HANDSHAKE_TIME);
@@ -237,7 +238,7 @@ impl Phone {
             }
             match (state, &self.address) {
                 (Some(State::Unauthorised), _) => {
-                    return Err(Trouble::new(
+                    return Err(PhoneError::new(
                         Cause::PhoneUnauthorised,
                         "adb lists it as unauthorized",
                     ));
@@ -267,11 +268,11 @@ impl Phone {
         }
     }
 
-    async fn listed(&self) -> Result<Option<Device>, Trouble> {
-        let lost = |error: adb::Error| Trouble::new(Cause::AdbLost, error.to_string());
+    async fn listed(&self) -> Result<Option<Device>, PhoneError> {
+        let lost = |error: adb::Error| PhoneError::new(Cause::AdbLost, error.to_string());
         let mut devices = self.adb.client.devices().await.map_err(lost)?;
         devices.retain(|device| self.address.names(device));
-        let swapped = |words| Err(Trouble::new(Cause::PhoneSwapped, words));
+        let swapped = |words| Err(PhoneError::new(Cause::PhoneSwapped, words));
         if devices.iter().filter(|device| device.state == State::Ready).count() > 1 {
             return swapped("two phones share this serial: name them by `usb_port`");
         }

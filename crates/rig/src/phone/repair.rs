@@ -6,7 +6,7 @@ use method::Repair;
 use parsers::usb::UsbPort;
 use tokio::time::{sleep, timeout};
 
-use super::{Address, Phone, Trouble};
+use super::{Address, Phone, PhoneError};
 use crate::{clock, usb};
 
 /// Long enough for the modem to leave its network.
@@ -35,9 +35,9 @@ impl Phone {
     /// Takes one step, or says why it could not.
     pub async fn repair(&mut self, step: Repair) -> Result<(), String> {
         let done = match step {
-            Repair::LeaveFlightMode => self.throw(FLIGHT_MODE_OFF).await,
-            Repair::EnableData => self.throw(DATA_ON).await,
-            Repair::DisableWifi => self.throw(WIFI_OFF).await,
+            Repair::LeaveFlightMode => self.set_switch(FLIGHT_MODE_OFF).await,
+            Repair::EnableData => self.set_switch(DATA_ON).await,
+            Repair::DisableWifi => self.set_switch(WIFI_OFF).await,
             Repair::Reconnect => self.reconnect().await.map_err(String::from),
             Repair::ToggleRadio => self.toggle_radio().await,
             Repair::RestartAdb => self.adb.restart().await,
@@ -52,7 +52,7 @@ impl Phone {
         done
     }
 
-    async fn throw(&self, switch: Switch) -> Result<(), String> {
+    async fn set_switch(&self, switch: Switch) -> Result<(), String> {
         let output = self.ask(&switch.script()).await?;
         match output.status {
             Some(0) => Ok(()),
@@ -61,18 +61,18 @@ impl Phone {
     }
 
     async fn toggle_radio(&self) -> Result<(), String> {
-        let off = self.throw(FLIGHT_MODE_ON).await;
+        let off = self.set_switch(FLIGHT_MODE_ON).await;
         if off.is_ok() {
             sleep(RADIO_OFF).await;
         }
         // Whatever went wrong, the radio may not stay off.
-        let on = self.throw(FLIGHT_MODE_OFF).await;
+        let on = self.set_switch(FLIGHT_MODE_OFF).await;
         // Android reports the radio as on a moment after the switch.
         sleep(RADIO_OFF).await;
         off.and(on)
     }
 
-    async fn reconnect(&self) -> Result<(), Trouble> {
+    async fn reconnect(&self) -> Result<(), PhoneError> {
         let client = self.adb.client;
         if let Address::Tcp(address) = &self.address {
             // Fails if adb has already dropped it.
@@ -81,11 +81,11 @@ impl Phone {
         }
         match self.listed().await? {
             Some(device) => Ok(client.reconnect(&device).await?),
-            None => Err(Trouble::new(method::Cause::PhoneMissing, "adb does not list it")),
+            None => Err(PhoneError::new(method::Cause::PhoneMissing, "adb does not list it")),
         }
     }
 
-    async fn reboot(&self) -> Result<(), Trouble> {
+    async fn reboot(&self) -> Result<(), PhoneError> {
         let (_, device) = self.find().await?;
         Ok(self.adb.client.reboot(&device).await?)
     }

@@ -6,7 +6,7 @@ use parsers::identity::Iperf;
 use parsers::iperf::Version;
 use tokio::time::sleep;
 
-use super::{Phone, Trouble};
+use super::{Phone, PhoneError};
 use crate::adb::quote;
 use crate::android::Setting;
 
@@ -35,13 +35,13 @@ impl Phone {
         ]
         .map(|path| quote(&path));
         let clear = format!("rm -rf -- {new} {new_folder}");
-        self.doubt_iperf3();
-        self.must(&clear).await?;
+        self.invalidate_iperf3();
+        self.run_checked(&clear).await?;
         if let Err(why) = self.stage(&staged, program, companions, sha256).await {
-            let _ = self.must(&clear).await;
+            let _ = self.run_checked(&clear).await;
             return Err(why);
         }
-        self.must(&format!(
+        self.run_checked(&format!(
             "rm -f -- {old} && rm -rf -- {old_folder} \
              && {{ [ ! -d {new_folder} ] || mv -- {new_folder} {old_folder}; }} && mv -- {new} {old}"
         ))
@@ -50,7 +50,7 @@ impl Phone {
     }
 
     /// Gives the setting its value. Returns what the phone then says it is, `None` for nothing.
-    pub async fn apply(&mut self, setting: &Setting) -> Result<Option<String>, Trouble> {
+    pub async fn apply(&mut self, setting: &Setting) -> Result<Option<String>, PhoneError> {
         let mut found = self.read(setting).await?;
         if found.as_ref() == Some(&setting.value) {
             return Ok(found);
@@ -70,7 +70,7 @@ impl Phone {
         Ok(found)
     }
 
-    async fn read(&self, setting: &Setting) -> Result<Option<String>, Trouble> {
+    async fn read(&self, setting: &Setting) -> Result<Option<String>, PhoneError> {
         let output = self.ask(&setting.read()).await?;
         let value = output.text().trim().to_owned();
         Ok((output.status == Some(0) && !["", "null"].contains(&value.as_str())).then_some(value))
@@ -117,7 +117,7 @@ impl Phone {
         }
     }
 
-    async fn must(&self, command: &str) -> Result<(), String> {
+    async fn run_checked(&self, command: &str) -> Result<(), String> {
         let output = self.ask(command).await?;
         match output.status {
             Some(0) => Ok(()),

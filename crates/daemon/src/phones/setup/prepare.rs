@@ -3,7 +3,7 @@
 use method::Cause;
 use report::terminal;
 use report::text::or_dash;
-use rig::phone::{Phone, Trouble};
+use rig::phone::{Phone, PhoneError};
 
 use super::Setup;
 use super::profile::Wanted;
@@ -77,7 +77,11 @@ impl Setup<'_> {
         }
     }
 
-    async fn apply_profile(&self, phone: &mut Phone, outcome: &mut Outcome) -> Result<(), Trouble> {
+    async fn apply_profile(
+        &self,
+        phone: &mut Phone,
+        outcome: &mut Outcome,
+    ) -> Result<(), PhoneError> {
         for Wanted { setting, by_hand } in &self.profile.settings {
             let found = phone.apply(setting).await?;
             let wanted = setting.value.clone();
