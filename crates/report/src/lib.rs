@@ -26,6 +26,6 @@ pub use data::data_files;
 pub use dossier::operator_report;
 pub use overview::campaign_report;
 pub use plan_map::draw_into;
-pub use queue::{Desk, review_page};
+pub use queue::{FormState, review_page};
 pub use translations::{Language, Translations};
 pub use verdict::sentence;

@@ -12,7 +12,7 @@ use crate::page::page;
 use crate::{Language, verdict};
 
 /// What the page carries from one request to the next.
-pub struct Desk<'a> {
+pub struct FormState<'a> {
     pub language: Language,
     /// How many of the waiting items to pass over.
     pub skip: usize,
@@ -22,25 +22,24 @@ pub struct Desk<'a> {
     pub refusal: Option<&'a str>,
 }
 
-pub fn review_page(campaign: &Campaign, desk: &Desk<'_>) -> String {
-    let (language, dossiers) = (desk.language, Dossiers::new(campaign, desk.language));
+pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
+    let (language, dossiers) = (form_state.language, Dossiers::new(campaign, form_state.language));
     let say = |key| language.say("review", key);
     let visits = campaign.ambiguous().count();
     let waiting = visits + campaign.queue().count();
-    let at = desk.skip % waiting.max(1);
+    let at = form_state.skip % waiting.max(1);
     let item = match campaign.ambiguous().nth(at) {
-        Some((visit, candidates)) => Some(desk.visit(campaign, &dossiers, visit, candidates)),
-        None => campaign
-            .queue()
-            .nth(at - visits)
-            .map(|(point, operator, case)| desk.result(campaign, &dossiers, point, operator, case)),
+        Some((visit, candidates)) => Some(form_state.visit(campaign, &dossiers, visit, candidates)),
+        None => campaign.queue().nth(at - visits).map(|(point, operator, case)| {
+            form_state.result(campaign, &dossiers, point, operator, case)
+        }),
     };
     let unmeasured: Vec<_> = campaign.points.iter().filter(|point| point.is_unmeasured()).collect();
     let body = html! {
         (verdict::banners(language, campaign))
         nav { @for other in Language::VARIANTS { a href={ "?language=" (other) "&skip=" (at) } hreflang=(other) { (other.to_string().to_uppercase()) } " " } }
         h1 { (say("title")) }
-        @if let Some(why) = desk.refusal { p.banner role="alert" { (say("refused")) " " span lang="en" { (why) } } }
+        @if let Some(why) = form_state.refusal { p.banner role="alert" { (say("refused")) " " span lang="en" { (why) } } }
         p #waiting {
             @if waiting == 0 { (say("empty")) } @else { (language.fill("review", "waiting", &[("count", &waiting)])) }
             @if waiting > 1 { " " a href={ "?language=" (language) "&skip=" (at + 1) } { (say("skip")) } }
@@ -50,8 +49,8 @@ pub fn review_page(campaign: &Campaign, desk: &Desk<'_>) -> String {
         @if !unmeasured.is_empty() {
             details open[waiting == 0 && campaign.skips().next().is_some()] {
                 summary { (say("close")) }
-                (desk.remarks(campaign.skips()))
-                (desk.form(html! {
+                (form_state.remarks(campaign.skips()))
+                (form_state.form(html! {
                     label { (say("point")) select name="point" { @for point in unmeasured { option value=(point.place.id) { (point.place.id) } } } }
                     button name="act" value="unmeasurable" { (language.say("act", "unmeasurable")) }
                 }))
@@ -61,7 +60,7 @@ pub fn review_page(campaign: &Campaign, desk: &Desk<'_>) -> String {
     page(language, say("title"), campaign.setup.rehearsal, body)
 }
 
-impl Desk<'_> {
+impl FormState<'_> {
     fn remarks<'a>(&self, remarks: impl Iterator<Item = &'a Remark>) -> Markup {
         html! {
             @for Remark { time, vehicle, point, skipped, text, .. } in remarks {

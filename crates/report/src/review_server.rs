@@ -18,7 +18,7 @@ use serde::Deserialize;
 use tokio::net::TcpListener;
 use tokio::sync::Mutex;
 
-use crate::{Desk, Language, http};
+use crate::{FormState, Language, http};
 
 const MAX_FORM_BYTES: usize = 64 * 1024;
 
@@ -150,7 +150,7 @@ async fn render(
 ) -> Response {
     let (archive, reviewer) = &mut *page.archive.lock().await;
     let (refusal, reason) = refused.unzip();
-    let desk = Desk {
+    let form_state = FormState {
         language: view.language(headers),
         skip: view.skip,
         reviewer,
@@ -158,7 +158,7 @@ async fn render(
         refusal,
     };
     match Campaign::load(archive, true).await {
-        Ok(campaign) => Html(crate::review_page(&campaign, &desk)).into_response(),
+        Ok(campaign) => Html(crate::review_page(&campaign, &form_state)).into_response(),
         Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response(),
     }
 }
