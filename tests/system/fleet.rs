@@ -13,7 +13,7 @@ use crate::desk::{Desk, setup};
 
 pub(crate) const VANS: [&str; 3] = ["van-1", "van-2", "van-3"];
 const FAULTY_RUNS: f64 = 0.02;
-const VISITS_TO_A_DAY: usize = 30;
+const VISITS_PER_DAY: usize = 30;
 const PAUSE: SignedDuration = SignedDuration::from_mins(1);
 
 pub(crate) struct Fleet<'a> {
@@ -99,7 +99,7 @@ impl<'a> Fleet<'a> {
             let plan = work["work"]["plan"].as_str().map(String::from);
             VisitSetup { point: Some(task.point), stop: task.stop, plan, ..setup }
         };
-        open.take(VISITS_TO_A_DAY)
+        open.take(VISITS_PER_DAY)
             .map(|task| at(serde_json::from_value(task.clone()).unwrap()))
             .collect()
     }

@@ -94,7 +94,7 @@ impl VisitCollector {
         self.visits
             .all
             .extend(self.seen.into_values().filter_map(|(_, assembler)| assembler?.finish()));
-        self.visits.all.iter_mut().for_each(StoredVisit::check_its_clock);
+        self.visits.all.iter_mut().for_each(StoredVisit::correct_time_by_gps);
         self.visits.all.sort_by(|a, b| (a.started, &a.id).cmp(&(b.started, &b.id)));
         self.visits.remarks.sort_by_key(|remark| remark.time);
         self.visits

@@ -46,7 +46,7 @@ impl Case {
     }
 
     /// Whether a review or a new measurement could still turn it.
-    pub(crate) fn could_turn(&self) -> bool {
+    pub(crate) fn could_change(&self) -> bool {
         !matches!(self.status, ReviewStatus::Settled(_))
     }
 }

@@ -207,7 +207,7 @@ impl Campaign {
             let (mut count, mut first) = (Count::default(), Count::default());
             let is_covered = |attempt: &Attempt| attempt.result.result == Coverage::Covered;
             for (point, case) in self.cases(&operator.id) {
-                count.add(case.counting().map(is_covered), point.contested || case.could_turn());
+                count.add(case.counting().map(is_covered), point.contested || case.could_change());
                 first.add(case.first().map(is_covered), point.contested);
             }
             let [judgement, first_results] =
@@ -224,7 +224,7 @@ impl Campaign {
 
     /// Whether anything is still to be measured, reviewed or decided.
     pub fn is_open(&self) -> bool {
-        self.points.iter().flat_map(|point| point.cases.values()).any(Case::could_turn)
+        self.points.iter().flat_map(|point| point.cases.values()).any(Case::could_change)
             || self
                 .assignments
                 .iter()

@@ -22,18 +22,18 @@ pub(crate) async fn with_adb<T>(
     let done = async {
         let settled = adb.settle().await;
         // At once: the work may be broken off after a phone has come to trust the key.
-        hand_over(&draft.state_dir)?;
+        chown_to_owner(&draft.state_dir)?;
         settled.map_err(|why| anyhow!("{why}"))?;
         work(&adb).await
     }
     .await;
     adb.stop().await;
-    let handed_over = hand_over(&draft.state_dir);
-    done.and_then(|done| handed_over.map(|()| done))
+    let chowned = chown_to_owner(&draft.state_dir);
+    done.and_then(|done| chowned.map(|()| done))
 }
 
 /// As root, gives adb's files to the owner of the state folder.
-pub(crate) fn hand_over(state_dir: &Path) -> Result<()> {
+pub(crate) fn chown_to_owner(state_dir: &Path) -> Result<()> {
     let home = state_dir.join(ADB_HOME);
     if !rustix::process::geteuid().is_root() || !home.exists() {
         return Ok(());

@@ -111,7 +111,7 @@ impl JournalState {
             self.slow_streaks.insert(phone.clone(), SlowStreak::after(setup, &runs, phone));
         }
         for method::Run { finding, observed, .. } in &runs {
-            match finding.cause().filter(|cause| cause.is_the_servers()) {
+            match finding.cause().filter(|cause| cause.is_server_fault()) {
                 Some(cause) => self.server_trouble = Some(cause),
                 None if observed.reached_server => {
                     (self.server_reached, self.server_trouble) = (Some(visit.started), None)

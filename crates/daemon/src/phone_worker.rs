@@ -137,7 +137,7 @@ impl PhoneWorker {
     async fn check_health(&mut self) {
         let every = if self.fault.is_some() { FAULTY_SNAPSHOT_INTERVAL } else { SNAPSHOT_INTERVAL };
         let due = clock::now().since(self.snapshot_at) >= every;
-        let was_connected = !self.fault.is_some_and(Cause::is_out_of_reach);
+        let was_connected = !self.fault.is_some_and(Cause::means_phone_unreachable);
         if !due && was_connected && self.phone.is_still_connected().await {
             return;
         }

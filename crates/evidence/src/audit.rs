@@ -112,7 +112,7 @@ impl<'a> Auditor<'a> {
         }
         if matches!(record.kind, Kind::Unknown(_)) {
             self.audit.unknown_records += 1;
-        } else if record.visit.is_some() != record.kind.is_of_a_visit() {
+        } else if record.visit.is_some() != record.kind.belongs_to_a_visit() {
             return Err(record.problem("names a visit, or none, against its kind").into());
         }
         if record.visit.as_ref().is_some_and(|id| !record.vehicle_owns(id)) {
@@ -130,7 +130,7 @@ impl<'a> Auditor<'a> {
         if ends_span {
             visits.extend(std::mem::take(&mut self.assembler).finish());
         }
-        visits.iter().try_for_each(|visit| self.take_in(visit))?;
+        visits.iter().try_for_each(|visit| self.check_visit(visit))?;
         Ok(visits)
     }
 
@@ -149,7 +149,7 @@ impl<'a> Auditor<'a> {
         }
     }
 
-    fn take_in(&mut self, visit: &StoredVisit) -> Result<(), Error> {
+    fn check_visit(&mut self, visit: &StoredVisit) -> Result<(), Error> {
         let once = self
             .visit_ids
             .insert(visit.id.to_lowercase())

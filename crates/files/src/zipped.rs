@@ -49,7 +49,7 @@ pub(crate) fn names(archive: impl Read + Seek) -> io::Result<Vec<String>> {
 }
 
 /// The size that it really unpacks to, whatever it claims; or anything above `limit`.
-pub(crate) fn weigh(archive: &[u8], limit: u64) -> io::Result<u64> {
+pub(crate) fn unpacked_size(archive: &[u8], limit: u64) -> io::Result<u64> {
     let (mut zip, mut size) = (open(Cursor::new(archive), MAX_FILES)?, 0);
     for index in 0..zip.len() {
         let entry = zip.by_index(index).map_err(damaged)?;

@@ -17,7 +17,7 @@ use crate::random::random_hex;
 use crate::{Backlog, Depth, Error, FILE, Lock, Reader, Record, Span, store};
 
 /// Up to this size a start checks every page. Beyond it, that would keep the technician waiting.
-const CHECKED_WHOLE: u64 = 64 << 20;
+const MAX_FULL_CHECK_BYTES: u64 = 64 << 20;
 /// Of a larger journal, this many of the last records are checked: a power cut hurts the tail,
 /// and an export checks the rest.
 const TAIL: i64 = 3000;
@@ -75,7 +75,7 @@ async fn examine(state_dir: &Path) -> Result<(), Error> {
         opened => opened,
     };
     let Some(mut journal) = opened? else { return Ok(()) };
-    let checked = check(&mut journal, size(path) <= CHECKED_WHOLE).await;
+    let checked = check(&mut journal, size(path) <= MAX_FULL_CHECK_BYTES).await;
     journal.close().await.and(checked)?;
     Backlog::open(state_dir).await?.close().await
 }

@@ -52,7 +52,7 @@ pub enum Error {
     Record { seq: i64, problem: String },
     #[error("{}: {reason}", path.display())]
     Io { path: PathBuf, reason: io::Error },
-    #[error("SQLite: {}", sqlite_words(.0))]
+    #[error("SQLite: {}", sqlite_message(.0))]
     Sqlite(sqlx::Error),
 }
 
@@ -114,7 +114,7 @@ fn code(error: &sqlx::Error) -> i32 {
     error.as_database_error().and_then(|error| error.code()?.parse().ok()).unwrap_or(0)
 }
 
-fn sqlite_words(error: &sqlx::Error) -> String {
+fn sqlite_message(error: &sqlx::Error) -> String {
     let Some(own) = error.as_database_error() else { return error.to_string() };
     let remedy = match code(error) & 0xff {
         BUSY => ": another program is writing it. Let that finish, or close it",

@@ -53,7 +53,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub fn is_of_a_visit(&self) -> bool {
+    pub fn belongs_to_a_visit(&self) -> bool {
         use Kind::*;
         matches!(
             self,

@@ -131,7 +131,7 @@ impl StoredVisit {
     }
 
     /// One van's wrong clock would otherwise decide which visit is first, and which obligation applies.
-    pub fn check_its_clock(&mut self) {
+    pub fn correct_time_by_gps(&mut self) {
         let clock = self.started;
         self.started = self.started_by_gps().map_or(clock, |gps| true_time(clock, gps));
         self.wrong_clock = clock != self.started;

@@ -64,20 +64,21 @@ impl Cause {
     }
 
     /// Whether the phone could not be asked anything at all.
-    pub fn is_out_of_reach(self) -> bool {
+    pub fn means_phone_unreachable(self) -> bool {
         use Cause::*;
         matches!(self, PhoneMissing | PhoneUnauthorised | PhoneFrozen | UsbLost | AdbLost)
     }
 
-    pub fn is_the_servers(self) -> bool {
+    pub fn is_server_fault(self) -> bool {
         use Cause::*;
         matches!(self, ServerBusy | ServerRefused | ServerLost | ServerFrozen)
     }
 
     /// Whether it may go away within seconds, by itself or by a repair. A repeat waits for that.
-    pub(crate) fn may_pass(self) -> bool {
+    pub(crate) fn may_be_temporary(self) -> bool {
         use Cause::*;
-        self.is_out_of_reach() || matches!(self, FlightMode | MobileDataOff | OnWifi | Overheated)
+        self.means_phone_unreachable()
+            || matches!(self, FlightMode | MobileDataOff | OnWifi | Overheated)
     }
 
     fn words(self) -> (&'static str, &'static str) {

@@ -98,11 +98,11 @@ name!(
     PointId,
     |text| line(text, 200),
     "a point's id: use 1 to 200 characters on one line, as in \"0042\"",
-    as_spreadsheets_leave_them
+    compare_ignoring_zeros_and_case
 );
 
 /// A spreadsheet makes 42 of 0042, and a typist a1 of A1. Numbers sort as numbers.
-fn as_spreadsheets_leave_them(a: &str, b: &str) -> Ordering {
+fn compare_ignoring_zeros_and_case(a: &str, b: &str) -> Ordering {
     let [a, b] =
         [a, b].map(|id| id.trim_start_matches('0').bytes().map(|b| b.to_ascii_lowercase()));
     a.len().cmp(&b.len()).then_with(|| a.cmp(b))

@@ -129,7 +129,7 @@ fn borders(
 
 /// Through the middle of each edge, which takes the steps out.
 fn rings(mut edges: BTreeMap<Corner, Vec<Corner>>) -> Vec<Vec<Corner>> {
-    const SPECK: usize = 8;
+    const MIN_RING_SIZE: usize = 8;
     let mut rings = Vec::new();
     for start in edges.keys().copied().collect::<Vec<_>>() {
         let (mut ring, mut here) = (Vec::<Corner>::new(), start);
@@ -144,7 +144,8 @@ fn rings(mut edges: BTreeMap<Corner, Vec<Corner>>) -> Vec<Vec<Corner>> {
             here = next;
         }
         rings.extend(
-            Some(ring).filter(|ring| ring.len() > SPECK || rings.is_empty() && ring.len() > 2),
+            Some(ring)
+                .filter(|ring| ring.len() > MIN_RING_SIZE || rings.is_empty() && ring.len() > 2),
         );
     }
     rings

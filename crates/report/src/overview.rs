@@ -12,7 +12,7 @@ use crate::map::{Frame, cross};
 use crate::page::page;
 use crate::{Language, amendments, charts, server, verdict};
 
-const OURS: [&str; 11] = [
+const OWN_READINGS: [&str; 11] = [
     "digi",
     "plan",
     "order",
@@ -54,7 +54,7 @@ pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
         (amendments::section(language, campaign, None))
         h2 { (say("departures")) } ul { @for departure in report.departures().into_iter().chain(server::departures(language, &tally)) { li { (departure) } } }
         h2 { (say("ours")) }
-        ul { li { (language.say("buffer", campaign.setup.plan.terms.buffer)) } @for key in OURS { li { (language.say("ours", key)) } } }
+        ul { li { (language.say("buffer", campaign.setup.plan.terms.buffer)) } @for key in OWN_READINGS { li { (language.say("ours", key)) } } }
     };
     page(language, say("title"), campaign.setup.rehearsal, body)
 }

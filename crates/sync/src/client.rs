@@ -26,7 +26,7 @@ use super::{Pin, tls};
 use crate::Error;
 
 /// About two visits, and 100 kB on the wire: little to lose when a link breaks.
-const RECORDS_TO_A_REQUEST: i64 = 80;
+const RECORDS_PER_REQUEST: i64 = 80;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 /// A work list of 10,000 points is 2 MB.
@@ -97,7 +97,7 @@ impl<'a> Sender<'a> {
             loop {
                 let linked = self
                     .backlog
-                    .linked_span(&stretch, from, stretch.span.last.min(from + RECORDS_TO_A_REQUEST))
+                    .linked_span(&stretch, from, stretch.span.last.min(from + RECORDS_PER_REQUEST))
                     .await?;
                 match self.send(&stretch, &linked).await? {
                     Answer::Receipt(receipt) => {
@@ -113,7 +113,7 @@ impl<'a> Sender<'a> {
                             "it asks for records that it was just sent".into(),
                         ));
                     }
-                    other => return Err(out_of_turn(other)),
+                    other => return Err(unexpected_answer(other)),
                 }
             }
         }
@@ -128,7 +128,7 @@ impl<'a> Sender<'a> {
             match self.ask(wire::WORK_PATH, Purpose::Work, &query, Vec::new()).await? {
                 Answer::NoNewWorkList => return Ok(None),
                 Answer::WorkList { body, signature } => (body, signature),
-                other => return Err(out_of_turn(other)),
+                other => return Err(unexpected_answer(other)),
             };
         let signed = wire::work_list_as_signed(self.vehicle, &body);
         let signer = PublicKey::that_signed(Purpose::Work, &signed, signature.as_bytes());
@@ -256,7 +256,7 @@ impl<'a> Sender<'a> {
     }
 }
 
-fn out_of_turn(answer: Answer) -> Error {
+fn unexpected_answer(answer: Answer) -> Error {
     match answer {
         Answer::Error(why) if why.contains(wire::UPGRADE) => Error::OfficeOutdated(why),
         Answer::Error(why) => Error::Office(why),

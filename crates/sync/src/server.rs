@@ -103,7 +103,7 @@ impl Server {
         Ok((text, signature))
     }
 
-    async fn hand_out(&self, headers: &HeaderMap) -> Result<Answer, Refusal> {
+    async fn send_work_list(&self, headers: &HeaderMap) -> Result<Answer, Refusal> {
         let parse = |text: &str| {
             serde_json::from_str::<WorkQuery>(text)
                 .map_err(|_| Error::MalformedRequest("it is not a request for a work list"))
@@ -204,7 +204,7 @@ async fn sync(State(server): State<Arc<Server>>, request: Request) -> impl IntoR
 }
 
 async fn work(State(server): State<Arc<Server>>, headers: HeaderMap) -> impl IntoResponse {
-    respond(server.hand_out(&headers).await)
+    respond(server.send_work_list(&headers).await)
 }
 
 fn respond(answer: Result<Answer, Refusal>) -> impl IntoResponse {

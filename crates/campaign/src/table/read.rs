@@ -46,9 +46,7 @@ fn points<'a>(
     let speeds_at = SPEEDS.map(|names| table.required(names));
     let numbers = table.numbers(&speeds_at);
     let names: BTreeMap<_, _> = (operators.iter().enumerate())
-        .flat_map(|(index, own)| {
-            [own.id.as_str(), &own.name].map(|name| (as_it_looks(name), index))
-        })
+        .flat_map(|(index, own)| [own.id.as_str(), &own.name].map(|name| (normalised(name), index)))
         .collect();
     let mut points: BTreeMap<PointId, Results<'_>> = BTreeMap::new();
     for row in &table.rows {
@@ -56,9 +54,9 @@ fn points<'a>(
         if point.is_empty() {
             return Err(table.problem(row, "it has no point: fill it in, or remove the row"));
         }
-        let id = point.parse::<PointId>().and_then(|_| as_it_looks(point).parse());
+        let id = point.parse::<PointId>().and_then(|_| normalised(point).parse());
         let id = id.map_err(|why| table.problem(row, why))?;
-        let &index = names.get(&as_it_looks(name)).ok_or_else(|| {
+        let &index = names.get(&normalised(name)).ok_or_else(|| {
             let known: Vec<_> = operators.iter().map(|operator| operator.id.as_str()).collect();
             table.problem(
                 row,
@@ -100,7 +98,7 @@ fn speed(cell: &str, numbers: Numbers) -> Result<Option<Speed>, String> {
 }
 
 /// Ids that differ only in letter case, in the kind of space, or in how an accent is stored, are one.
-fn as_it_looks(id: &str) -> String {
+fn normalised(id: &str) -> String {
     id.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase().nfc().collect()
 }
 
@@ -110,8 +108,8 @@ fn refuse_look_alikes(table: &Table, points: &BTreeMap<PointId, Results<'_>>) ->
     let at = table.required(POINT);
     let mut seen = BTreeMap::new();
     for (id, results) in points {
-        for skeleton in skeletons(id.as_str()) {
-            let other: &Results<'_> = seen.entry(skeleton).or_insert(results);
+        for simplified in simplified_forms(id.as_str()) {
+            let other: &Results<'_> = seen.entry(simplified).or_insert(results);
             let rows = [results, other].map(|results| results.values().next().map(|own| own.0));
             if let [Some(row), Some(like)] = rows
                 && !results.keys().any(|operator| other.contains_key(operator))
@@ -129,7 +127,7 @@ fn refuse_look_alikes(table: &Table, points: &BTreeMap<PointId, Results<'_>>) ->
 
 /// What is left of an id whatever an encoding, a typist or a number format did to it: once without
 /// its accents, and once without its accented letters.
-fn skeletons(id: &str) -> [String; 2] {
+fn simplified_forms(id: &str) -> [String; 2] {
     let without_accents: String = id.nfd().filter(|&c| !is_combining_mark(c)).collect();
     [without_accents.as_str(), id].map(|id| {
         let whole = id.rsplit_once(['.', ',']).filter(|(_, rest)| ["0", "00"].contains(rest));

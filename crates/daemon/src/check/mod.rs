@@ -61,7 +61,7 @@ pub async fn run(settings: Settings) -> Result<Report> {
                     observed = observe(&settings, &supervisor) => observed,
                 }
             };
-            if let Err(error) = adb_key::hand_over(&settings.state_dir) {
+            if let Err(error) = adb_key::chown_to_owner(&settings.state_dir) {
                 report.add("adb", Level::Fault, format!("{error:#}"));
             }
             (status, Some(devices))

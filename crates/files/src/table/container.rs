@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use super::grid::{Failure, Fits, Grid, MAX_BYTES, Taken};
+use super::grid::{Failure, Grid, HeaderTest, LimitUsage, MAX_BYTES};
 use super::{delimited, workbook};
 use crate::{text, zipped};
 
@@ -10,28 +10,32 @@ use crate::{text, zipped};
 const MAX_UNPACKED_BYTES: u64 = 128 << 20;
 
 /// Every grid in the file.
-pub(super) fn read(bytes: &[u8], fits: Fits<'_>) -> Result<Vec<Grid>, Failure> {
-    let mut taken = Taken::default();
+pub(super) fn read(bytes: &[u8], fits: HeaderTest<'_>) -> Result<Vec<Grid>, Failure> {
+    let mut usage = LimitUsage::default();
     if !zipped::is_zip(bytes) || workbook::is_one(bytes)? {
-        return read_one(bytes, fits, &mut taken);
+        return read_one(bytes, fits, &mut usage);
     }
     let (folder, mut grids) = (tempfile::tempdir()?, Vec::new());
     let kinds = ["txt", "csv", "tsv", "xlsx"];
     for file in zipped::unpack(Cursor::new(bytes), &kinds, folder.path(), MAX_BYTES)? {
         let name = file.file_name().unwrap_or_default().to_string_lossy();
-        let inner = read_one(&text::read_bytes(&file, MAX_BYTES)?, fits, &mut taken)?;
+        let inner = read_one(&text::read_bytes(&file, MAX_BYTES)?, fits, &mut usage)?;
         grids
             .extend(inner.into_iter().map(|grid| Grid { part: Some(name.clone().into()), ..grid }));
     }
     Ok(grids)
 }
 
-fn read_one(bytes: &[u8], fits: Fits<'_>, taken: &mut Taken) -> Result<Vec<Grid>, Failure> {
+fn read_one(
+    bytes: &[u8],
+    fits: HeaderTest<'_>,
+    usage: &mut LimitUsage,
+) -> Result<Vec<Grid>, Failure> {
     if zipped::is_zip(bytes) && workbook::is_one(bytes)? {
-        taken.unpacked += zipped::weigh(bytes, MAX_UNPACKED_BYTES - taken.unpacked)?;
-        return match taken.unpacked > MAX_UNPACKED_BYTES {
+        usage.unpacked += zipped::unpacked_size(bytes, MAX_UNPACKED_BYTES - usage.unpacked)?;
+        return match usage.unpacked > MAX_UNPACKED_BYTES {
             true => Err(zipped::too_large(MAX_UNPACKED_BYTES).into()),
-            false => workbook::read(bytes, taken),
+            false => workbook::read(bytes, usage),
         };
     }
     match bytes {
@@ -39,6 +43,6 @@ fn read_one(bytes: &[u8], fits: Fits<'_>, taken: &mut Taken) -> Result<Vec<Grid>
             Err("this is an old or a protected Excel file: save it as .xlsx or .csv".into())
         }
         [0x1f, 0x8b, ..] => Err("it is packed with gzip: unpack it, or give it as a zip".into()),
-        _ => Ok(delimited::read(&text::decode(bytes), fits, taken)?.into_iter().collect()),
+        _ => Ok(delimited::read(&text::decode(bytes), fits, usage)?.into_iter().collect()),
     }
 }

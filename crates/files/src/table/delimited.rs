@@ -3,17 +3,21 @@
 use std::io::Read;
 
 use super::HEADER_WITHIN;
-use super::grid::{Failure, Fits, Grid, Taken};
+use super::grid::{Failure, Grid, HeaderTest, LimitUsage};
 
 pub(super) const SEPARATORS: [u8; 4] = *b",;\t|";
 const MAX_ROW_LENGTH: u64 = 1 << 20;
 
 /// Split at the first separator with which it `fits`.
-pub(super) fn read(text: &str, fits: Fits<'_>, taken: &mut Taken) -> Result<Option<Grid>, Failure> {
+pub(super) fn read(
+    text: &str,
+    fits: HeaderTest<'_>,
+    usage: &mut LimitUsage,
+) -> Result<Option<Grid>, Failure> {
     let mut failure = None;
     // A stray quote in a title swallows the header.
     for (quoting, separator) in [true, false].into_iter().flat_map(|q| SEPARATORS.map(|s| (q, s))) {
-        let needed = match split(text, separator, quoting, HEADER_WITHIN, &mut taken.clone()) {
+        let needed = match split(text, separator, quoting, HEADER_WITHIN, &mut usage.clone()) {
             Ok(top) => fits(&top),
             Err(why) => {
                 failure.get_or_insert(why);
@@ -21,7 +25,7 @@ pub(super) fn read(text: &str, fits: Fits<'_>, taken: &mut Taken) -> Result<Opti
             }
         };
         let Some(needed) = needed else { continue };
-        let before = *taken;
+        let before = *usage;
         // One further down swallows the rows after it into one cell.
         let is_row = |line: &str| {
             line.split(char::from(separator)).count() >= needed
@@ -32,12 +36,12 @@ pub(super) fn read(text: &str, fits: Fits<'_>, taken: &mut Taken) -> Result<Opti
         if quoting
             && text.contains('"')
             && let Some(grid) =
-                split(text, separator, true, usize::MAX, taken).ok().filter(is_sound)
+                split(text, separator, true, usize::MAX, usage).ok().filter(is_sound)
         {
             return Ok(Some(grid));
         }
-        *taken = before;
-        return split(text, separator, false, usize::MAX, taken).map(Some);
+        *usage = before;
+        return split(text, separator, false, usize::MAX, usage).map(Some);
     }
     failure.map_or(Ok(None), Err)
 }
@@ -47,7 +51,7 @@ fn split(
     separator: u8,
     quoting: bool,
     max_rows: usize,
-    taken: &mut Taken,
+    usage: &mut LimitUsage,
 ) -> Result<Grid, Failure> {
     let mut builder = csv::ReaderBuilder::new();
     builder.has_headers(false).flexible(true).delimiter(separator).quoting(quoting);
@@ -71,7 +75,7 @@ fn split(
             break;
         }
         for (column, cell) in record.iter().enumerate().filter(|(_, cell)| !cell.is_empty()) {
-            grid.put((number, column), cell, taken)?;
+            grid.put((number, column), cell, usage)?;
         }
         if let Some(row) = grid.rows.last_mut().filter(|row| row.number == number) {
             row.written = record.len();

@@ -13,7 +13,7 @@ const MAX_CELLS: usize = 10_000_000;
 
 pub(super) type Failure = Box<dyn Error>;
 /// For a grid that has the header: how many cells a row needs to reach every required column.
-pub(super) type Fits<'a> = &'a dyn Fn(&Grid) -> Option<usize>;
+pub(super) type HeaderTest<'a> = &'a dyn Fn(&Grid) -> Option<usize>;
 
 /// The rows that are not empty.
 #[derive(Default)]
@@ -28,7 +28,7 @@ pub(super) struct Grid {
 
 /// What all the sheets and files in one file have taken of the limits.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Taken {
+pub(super) struct LimitUsage {
     rows: usize,
     cells: usize,
     text: u64,
@@ -46,7 +46,7 @@ impl Grid {
         &mut self,
         (number, column): (usize, usize),
         cell: &str,
-        taken: &mut Taken,
+        usage: &mut LimitUsage,
     ) -> Result<(), Failure> {
         let cell = tidy(cell);
         if cell.is_empty() {
@@ -56,16 +56,16 @@ impl Grid {
         let before = self.rows.len() * self.widest;
         if self.rows.last().is_none_or(|row| row.number != number) {
             self.rows.push(Row { number, cells: Vec::new(), written: 0 });
-            taken.rows += 1;
+            usage.rows += 1;
         }
         self.widest = self.widest.max(column + 1);
-        taken.cells += self.rows.len() * self.widest - before;
-        taken.text += cell.len() as u64;
+        usage.cells += self.rows.len() * self.widest - before;
+        usage.text += cell.len() as u64;
         let past = match () {
             _ if column >= MAX_COLUMNS => Some(format!("{MAX_COLUMNS} columns")),
-            _ if taken.rows > MAX_ROWS => Some(format!("{MAX_ROWS} rows")),
-            _ if taken.cells > MAX_CELLS => Some(format!("{MAX_CELLS} cells")),
-            _ if taken.text > MAX_BYTES => Some(format!("{} MB of text", MAX_BYTES >> 20)),
+            _ if usage.rows > MAX_ROWS => Some(format!("{MAX_ROWS} rows")),
+            _ if usage.cells > MAX_CELLS => Some(format!("{MAX_CELLS} cells")),
+            _ if usage.text > MAX_BYTES => Some(format!("{} MB of text", MAX_BYTES >> 20)),
             _ => None,
         };
         if let Some(limit) = past {

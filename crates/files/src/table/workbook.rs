@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use calamine::{DataRef, Reader, Xlsx, XlsxError};
 
-use super::grid::{Failure, Grid, Taken};
+use super::grid::{Failure, Grid, LimitUsage};
 use crate::zipped;
 
 const MAX_SHEETS: usize = 100;
@@ -20,7 +20,7 @@ pub(super) fn is_one(bytes: &[u8]) -> Result<bool, Failure> {
 }
 
 /// Cell by cell: a range would take memory for all the empty space up to a far corner.
-pub(super) fn read(bytes: &[u8], taken: &mut Taken) -> Result<Vec<Grid>, Failure> {
+pub(super) fn read(bytes: &[u8], usage: &mut LimitUsage) -> Result<Vec<Grid>, Failure> {
     let damaged = |why| format!("this workbook is damaged ({why}): save it again from Excel");
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let (sheets, mut grids) = (workbook.sheet_names(), Vec::new());
@@ -47,7 +47,7 @@ pub(super) fn read(bytes: &[u8], taken: &mut Taken) -> Result<Vec<Grid>, Failure
                 }
                 other => calamine::Data::from(other).to_string(),
             };
-            grid.put((cell.pos.0 as usize + 1, cell.pos.1 as usize), &text, taken)?;
+            grid.put((cell.pos.0 as usize + 1, cell.pos.1 as usize), &text, usage)?;
         }
         grids.push(grid);
     }

@@ -65,7 +65,7 @@ impl Turn {
         let (phone, codes) = (self.slot.phone.clone(), &self.slot.team.operator.codes);
         let (fault, foreign) = (snapshot.fault(codes), snapshot.reading.is_foreign(codes));
         let may_wait = self.evidence.snapshots.is_empty() && now < self.slot.wait_until;
-        if let Some(cause) = fault.filter(|cause| may_wait && cause.may_pass()) {
+        if let Some(cause) = fault.filter(|cause| may_wait && cause.may_be_temporary()) {
             actions.push(Action::Repair { phone, cause });
             self.step = Step::Resting(now + PAUSE);
             return;

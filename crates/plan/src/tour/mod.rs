@@ -15,12 +15,12 @@ use rstar::primitives::GeomWithData;
 
 const NEAREST: usize = 6;
 /// Also this many in each quarter of the compass, or towns would have no way out.
-const TO_A_QUARTER: usize = 1;
-const KICKS_TO_A_POINT: usize = 300;
+const NEIGHBOURS_PER_QUADRANT: usize = 1;
+const KICKS_PER_POINT: usize = 300;
 /// About five seconds.
 const MAX_WORK: u64 = 1_500_000_000;
 /// What trying a move costs beside moving a point.
-const WORK_OF_A_TRY: u64 = 6;
+const WORK_PER_TRY: u64 = 6;
 /// Searches from different seeds, of which the best counts.
 const SEARCHES: u64 = 2;
 
@@ -89,7 +89,7 @@ impl Map {
             let quarter = &mut quarters[2 * usize::from(positions[other].lat > here.lat)
                 + usize::from(positions[other].lon > here.lon)];
             *quarter += 1;
-            rank < NEAREST || *quarter <= TO_A_QUARTER
+            rank < NEAREST || *quarter <= NEIGHBOURS_PER_QUADRANT
         });
         chosen.map(|(_, other)| (other, self.distance(point, other))).collect()
     }
@@ -131,7 +131,7 @@ impl<'a> Search<'a> {
     fn run(mut self, seed: u64) -> (i64, Vec<usize>) {
         let (mut rng, count) = (Rng::with_seed(seed), self.cycle.order.len());
         self.settle();
-        let (mut best, kicks) = ((self.length, self.cycle.order.clone()), KICKS_TO_A_POINT * count);
+        let (mut best, kicks) = ((self.length, self.cycle.order.clone()), KICKS_PER_POINT * count);
         self.cycle.work = 0;
         for kick in 0..kicks {
             let progress =
@@ -231,7 +231,7 @@ impl<'a> Search<'a> {
     ) -> bool {
         let map = self.map;
         for &(t5, added) in map.neighbours[t4].iter().take_while(|&&(_, added)| added < gain) {
-            self.cycle.work += WORK_OF_A_TRY;
+            self.cycle.work += WORK_PER_TRY;
             let gains = |t6| gain - added + map.distance(t5, t6) > map.distance(t6, t1);
             let (after, before) = (self.cycle.next(t5, forward), self.cycle.next(t5, !forward));
             if t5 == t3 || t5 == t1 {

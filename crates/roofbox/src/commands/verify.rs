@@ -15,7 +15,7 @@ use serde_json::json;
 use crate::failure::Reported;
 use crate::print::Printer;
 
-const VOUCHES_FOR_ITSELF: &str = "It only vouches for itself: anyone can sign with a key of their own. Compare the fingerprint with one that you got another way, or use --signers FILE.";
+const UNVERIFIED_KEY_NOTE: &str = "It only vouches for itself: anyone can sign with a key of their own. Compare the fingerprint with one that you got another way, or use --signers FILE.";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -106,7 +106,7 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
     let notes = [
         statement.rehearsal.then(|| "This is a REHEARSAL, and no real verdict.".into()),
         Some(format!("The campaign is judged under version {} of the rules.", statement.rules)),
-        (!trusted).then(|| VOUCHES_FOR_ITSELF.into()),
+        (!trusted).then(|| UNVERIFIED_KEY_NOTE.into()),
         (*gaps > 0).then(|| format!("The vehicles' journals have {} in it.", count(gaps, "gap"))),
         Some(format!(
             "The office's excerpt of the server's logs tells of {logged_runs} of {}.",
@@ -167,7 +167,7 @@ fn notes(
 ) -> Result<Vec<String>> {
     let mut notes = Vec::new();
     if !trusted {
-        notes.push(VOUCHES_FOR_ITSELF.into());
+        notes.push(UNVERIFIED_KEY_NOTE.into());
     }
     for signed in &manifest.spans {
         let Span { journal, first, last } = &signed.span;

@@ -24,7 +24,7 @@ use crate::model::{Fault, FaultKind, JournalRecorder, Network, Server, ServerFau
 const VEHICLES: [&str; 2] = ["demo-van-1", "demo-van-2"];
 /// 2 November 2026, 08:00 in Belgium.
 const START: Timestamp = Timestamp::constant(1_793_602_800, 0);
-const VISITS_TO_A_DAY: usize = 40;
+const VISITS_PER_DAY: usize = 40;
 const DAY: SignedDuration = SignedDuration::from_hours(24);
 /// For each of Table 1's operators, every so manyth point fails.
 const FAILS_EVERY: [usize; 4] = [usize::MAX, 95, 33, 9];
@@ -141,8 +141,8 @@ impl Demo {
                 terminal::progress(format_args!("{id} is at point {}", place.id));
                 let time = self.now
                     + VISIT / 2 * turn
-                    + DAY * (index / VISITS_TO_A_DAY) as i32
-                    + VISIT * (index % VISITS_TO_A_DAY) as i32;
+                    + DAY * (index / VISITS_PER_DAY) as i32
+                    + VISIT * (index % VISITS_PER_DAY) as i32;
                 let setup = setup(campaign, place, time)?;
                 let (mut truth, period) =
                     (self.truth(&setup), Period { from: time, until: time + VISIT / 2 });
@@ -166,8 +166,8 @@ impl Demo {
             self.archive.import(&exported.bundle).await?;
         }
         // The server is switched on for each working day.
-        for done in (0..share).step_by(VISITS_TO_A_DAY) {
-            let until = self.now + VISIT * (share - done).min(VISITS_TO_A_DAY) as i32;
+        for done in (0..share).step_by(VISITS_PER_DAY) {
+            let until = self.now + VISIT * (share - done).min(VISITS_PER_DAY) as i32;
             let life = Period { from: self.now - VISIT, until };
             let log = server.write(&self.folder.join("server-logs"), life)?;
             self.archive.import_server_log(&log).await?;

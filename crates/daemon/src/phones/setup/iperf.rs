@@ -59,7 +59,7 @@ impl Program {
     }
 
     /// Whether what really measures lies elsewhere, where the journalled hash does not cover it.
-    fn is_only_a_front(&self) -> bool {
+    fn is_wrapper_only(&self) -> bool {
         let links = self.bytes.windows(11).any(|window| window == b"libiperf.so");
         self.companions.is_empty() && (links || self.bytes.starts_with(b"#!"))
     }
@@ -109,7 +109,7 @@ impl Setup<'_> {
         if self.program.is_none() && is_built() {
             self.program = Some(Program::read(&folder)?);
         }
-        if let Some(front) = self.program.as_ref().filter(|program| program.is_only_a_front()) {
+        if let Some(front) = self.program.as_ref().filter(|program| program.is_wrapper_only()) {
             terminal::note(format_args!(
                 "WARNING: {0} needs other files, which the journalled hash will not cover. Put them in {0}.d.",
                 front.path.display()

@@ -37,7 +37,7 @@ impl Setup<'_> {
                 or_dash(snapshot.reading.sim_plmn.as_ref()),
                 own.operator.id,
             )),
-            Some(cause) if cause.is_out_of_reach() => outcome.add_fault(format!("{} {RETRY}", cause.sentence())),
+            Some(cause) if cause.means_phone_unreachable() => outcome.add_fault(format!("{} {RETRY}", cause.sentence())),
             Some(cause) => outcome.add_fault(format!("{} {}", cause.sentence(), cause.remedy())),
             None => {}
         }
