@@ -8,7 +8,7 @@ use crate::console_view::ConsoleView;
 use crate::control::{Reply, ReplySender, Request};
 
 /// The daemon's end.
-pub struct ConsoleLink {
+pub(crate) struct ConsoleLink {
     view: watch::Sender<Option<Arc<ConsoleView>>>,
     pub(crate) calls: mpsc::UnboundedReceiver<(Request, ReplySender)>,
     /// Why the console is not being served.
@@ -16,14 +16,14 @@ pub struct ConsoleLink {
 }
 
 /// The console's end.
-pub struct DaemonLink {
+pub(crate) struct DaemonLink {
     pub view: watch::Receiver<Option<Arc<ConsoleView>>>,
     calls: mpsc::UnboundedSender<(Request, ReplySender)>,
     pub trouble: watch::Sender<Option<String>>,
 }
 
 impl ConsoleLink {
-    pub fn new() -> (Self, DaemonLink) {
+    pub(crate) fn new() -> (Self, DaemonLink) {
         let (show, shown) = watch::channel(None);
         let (call, calls) = mpsc::unbounded_channel();
         let (complain, trouble) = watch::channel(None);

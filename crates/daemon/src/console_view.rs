@@ -16,7 +16,7 @@ use crate::{Notice, Refusal};
 const OFFERED: usize = 40;
 
 /// All that the console shows.
-pub struct ConsoleView {
+pub(crate) struct ConsoleView {
     /// When the daemon's loop made it. An old one is not shown.
     pub at: Moment,
     pub status: Status,

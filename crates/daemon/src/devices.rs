@@ -17,7 +17,7 @@ use crate::supervisor::{Supervisor, TaskFailure, Tasks};
 const RESOLVE_PAUSE: Duration = Duration::from_secs(5);
 
 #[derive(Debug)]
-pub enum Event {
+pub(crate) enum Event {
     Gps(gps::Event),
     Button(button::Event),
     /// What is wrong with the LEDs now.
@@ -27,7 +27,7 @@ pub enum Event {
     Resolved(Result<IpAddr, String>),
 }
 
-pub struct Devices {
+pub(crate) struct Devices {
     pub events: mpsc::UnboundedReceiver<Event>,
     pub adb: adb::Server,
     jobs: Vec<mpsc::UnboundedSender<(u64, Job)>>,
@@ -39,7 +39,7 @@ pub struct Devices {
 }
 
 impl Devices {
-    pub fn start(
+    pub(crate) fn start(
         settings: &Settings,
         journal_state: &JournalState,
         role: Role,
@@ -134,7 +134,7 @@ impl Devices {
         self.signal.send_if_modified(|was| std::mem::replace(was, signal) != signal);
     }
 
-    pub async fn stop(mut self) {
+    pub(crate) async fn stop(mut self) {
         self.tasks.shutdown().await;
         self.leds.set(LampState::default()).await;
         self.adb.stop().await;

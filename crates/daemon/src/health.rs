@@ -21,7 +21,7 @@ use crate::{JournalState, Notice, today};
 
 const LOW_DISK_BYTES: u64 = 200_000_000;
 
-pub struct Health {
+pub(crate) struct Health {
     settings: Arc<Settings>,
     adb: watch::Receiver<adb::ServerState>,
     phones: Vec<Phone>,
@@ -50,7 +50,7 @@ struct Phone {
 }
 
 impl Health {
-    pub fn new(settings: Arc<Settings>, adb: &adb::Server) -> Self {
+    pub(crate) fn new(settings: Arc<Settings>, adb: &adb::Server) -> Self {
         Self {
             adb: adb.state.clone(),
             phones: vec![Phone::default(); settings.phones.len()],
@@ -72,7 +72,7 @@ impl Health {
         }
     }
 
-    pub fn observe(&mut self, event: &Event) {
+    pub(crate) fn observe(&mut self, event: &Event) {
         match event {
             Event::Gps(gps::Event::Fix(fix)) => self.take_fix(*fix),
             Event::Gps(gps::Event::Connected) => self.gps_error = None,
@@ -112,7 +112,7 @@ impl Health {
     }
 
     /// Whether every phone has had its first look.
-    pub fn has_started(&self) -> bool {
+    pub(crate) fn has_started(&self) -> bool {
         self.phones.iter().all(|phone| phone.snapshot.is_some()) && self.server.is_some()
     }
 
@@ -255,7 +255,7 @@ impl Health {
     }
 
     /// Returns the status of the rig. `lacks` is passed on to [`Phase::of`].
-    pub fn status(
+    pub(crate) fn status(
         &self,
         journal_state: &JournalState,
         visit: Option<status::VisitProgress>,

@@ -33,7 +33,7 @@ pub(crate) struct JournalWriter {
 }
 
 /// An empty batch, stamped with both clocks.
-pub fn batch(visit: Option<&str>) -> Batch {
+pub(crate) fn batch(visit: Option<&str>) -> Batch {
     Batch::new(Timestamp::now(), clock::now(), visit)
 }
 

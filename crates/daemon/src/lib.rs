@@ -9,8 +9,8 @@ mod adb_key;
 pub mod check;
 pub mod client;
 pub mod console;
-pub mod console_link;
-pub mod console_view;
+mod console_link;
+mod console_view;
 pub mod control;
 mod devices;
 pub mod export;
@@ -21,26 +21,40 @@ mod main_loop;
 mod notice;
 mod phone_worker;
 pub mod phones;
-pub mod recent_activity;
+mod recent_activity;
 mod refusal;
 pub mod settings;
 pub mod status;
 pub mod stick;
-pub mod supervisor;
+mod supervisor;
 mod sync_task;
 pub mod text;
 
-pub use devices::Devices;
-pub use health::Health;
+use devices::Devices;
+use health::Health;
 pub use journal_state::JournalState;
-pub use journal_writer::batch;
-pub use main_loop::Daemon;
-pub use notice::{Notice, Part};
-pub use phone_worker::Role;
+use journal_writer::batch;
+use main_loop::Daemon;
+pub use notice::Notice;
+use notice::Part;
+use phone_worker::Role;
 pub use refusal::Refusal;
 
 /// As it is journalled.
 const PROGRAM: &str = concat!("roofbox ", env!("CARGO_PKG_VERSION"));
+
+/// Runs the daemon and its console until `stop` completes. It calls `on_ready` once it takes requests.
+pub async fn run(
+    settings: settings::Settings,
+    on_ready: impl FnOnce(),
+    stop: impl Future<Output = ()>,
+) -> anyhow::Result<()> {
+    let (console_link, daemon_link) = console_link::ConsoleLink::new();
+    let daemon = Daemon::start(settings.clone(), console_link).await?;
+    console::start(settings, daemon_link, daemon.supervisor.clone())?;
+    on_ready();
+    Ok(daemon.run(stop).await?)
+}
 
 /// In Belgium.
 pub fn today() -> jiff::civil::Date {

@@ -38,7 +38,7 @@ pub enum Notice {
 
 /// The parts of the rig.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Part {
+pub(crate) enum Part {
     Gps,
     Phones,
     Phone(PhoneName),
@@ -73,7 +73,7 @@ impl Notice {
         std::mem::discriminant(self) == std::mem::discriminant(other) && self.part() == other.part()
     }
 
-    pub fn part(&self) -> Part {
+    pub(crate) fn part(&self) -> Part {
         use Notice::*;
         match self {
             GpsLost { .. } | NoFix | Moving => Part::Gps,

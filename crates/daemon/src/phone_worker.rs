@@ -36,7 +36,7 @@ pub(crate) enum Job {
 }
 
 #[derive(Debug)]
-pub enum Report {
+pub(crate) enum Report {
     /// `visit` is that of the job, and `None` for a look between visits.
     SnapshotTaken {
         visit: Option<u64>,
@@ -57,7 +57,7 @@ pub enum Report {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub(crate) enum Role {
     Daemon,
     /// Looks, and repairs nothing: there is no journal to record it in.
     Observer,

@@ -15,7 +15,7 @@ const MAX_LINES: usize = 150;
 pub struct RecentActivity(VecDeque<(Timestamp, Activity)>);
 
 #[derive(Clone)]
-pub enum Activity {
+pub(crate) enum Activity {
     /// A visit that has ended, without its evidence.
     Visit(Arc<StoredVisit>),
     Skip(entry::Skip),

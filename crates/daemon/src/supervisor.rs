@@ -12,17 +12,17 @@ use tokio::task::JoinSet;
 /// A task has panicked, or has ended although it should run for as long as the daemon does.
 #[derive(Debug, thiserror::Error)]
 #[error("the task for {task} failed ({reason}). Start roofbox again, and report this as a bug")]
-pub struct TaskFailure {
+pub(crate) struct TaskFailure {
     pub task: String,
     pub reason: String,
 }
 
 /// Sends the failures of tasks to the daemon's main loop.
 #[derive(Clone)]
-pub struct Supervisor(mpsc::UnboundedSender<TaskFailure>);
+pub(crate) struct Supervisor(mpsc::UnboundedSender<TaskFailure>);
 
 impl Supervisor {
-    pub fn new() -> (Self, mpsc::UnboundedReceiver<TaskFailure>) {
+    pub(crate) fn new() -> (Self, mpsc::UnboundedReceiver<TaskFailure>) {
         let (sender, failures) = mpsc::unbounded_channel();
         (Self(sender), failures)
     }
@@ -52,7 +52,7 @@ pub(crate) async fn catch_panic<T>(
 }
 
 /// A set of supervised tasks. Dropping the set ends them.
-pub struct Tasks {
+pub(crate) struct Tasks {
     supervisor: Supervisor,
     running: JoinSet<()>,
 }

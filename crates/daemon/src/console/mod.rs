@@ -44,7 +44,7 @@ struct Console {
 }
 
 /// Serves for as long as the program runs.
-pub fn start(
+pub(crate) fn start(
     settings: Settings,
     daemon: DaemonLink,
     supervisor: Supervisor,

@@ -14,7 +14,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use journal::entry;
 use method::{PhoneName, PointId, Run};
-pub use rate_limiter::RateLimiter;
+pub(crate) use rate_limiter::RateLimiter;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, Lines};
 use tokio::net::{UnixListener, UnixStream};
@@ -101,7 +101,7 @@ pub enum Reply {
 
 /// Where replies go. It never blocks, so a stuck client cannot delay a visit.
 #[derive(Clone, Debug)]
-pub struct ReplySender(mpsc::UnboundedSender<Reply>);
+pub(crate) struct ReplySender(mpsc::UnboundedSender<Reply>);
 
 impl ReplySender {
     /// Returns a caller, and the receiver of its replies.

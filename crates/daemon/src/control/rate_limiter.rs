@@ -14,7 +14,7 @@ const PERIOD: Duration = Duration::from_secs(60);
 
 /// When the last requests were let through.
 #[derive(Default)]
-pub struct RateLimiter(Mutex<VecDeque<Moment>>);
+pub(crate) struct RateLimiter(Mutex<VecDeque<Moment>>);
 
 impl RateLimiter {
     /// Starting and aborting a visit are never held back.

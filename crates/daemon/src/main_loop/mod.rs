@@ -35,7 +35,7 @@ use crate::sync_task::{self, SyncTask};
 
 const HOUSEKEEPING: Duration = Duration::from_secs(1);
 
-pub struct Daemon {
+pub(crate) struct Daemon {
     settings: Arc<Settings>,
     writer: JournalWriter,
     listener: Listener,
@@ -65,7 +65,7 @@ enum Input {
 }
 
 impl Daemon {
-    pub async fn start(settings: Settings, console: ConsoleLink) -> Result<Self> {
+    pub(crate) async fn start(settings: Settings, console: ConsoleLink) -> Result<Self> {
         let lock = Lock::take(&settings.state_dir)?;
         let started = entry::Started {
             program: PROGRAM.into(),
@@ -118,7 +118,7 @@ impl Daemon {
     /// Serves until `stop` completes, then ends any visit in good order.
     ///
     /// If a task fails, this journals why and returns at once. The next start closes the open visit.
-    pub async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), TaskFailure> {
+    pub(crate) async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), TaskFailure> {
         let served = catch_panic("the main loop", self.serve(stop)).await.flatten();
         if let Err(TaskFailure { task, reason }) = &served {
             let entry =

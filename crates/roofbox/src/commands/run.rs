@@ -1,16 +1,11 @@
-use anyhow::Result;
-use daemon::console_link::ConsoleLink;
-use daemon::settings::Settings;
-use daemon::{Daemon, console};
+//! `run`.
 
-use crate::service::{self, stop_signal};
+use anyhow::Result;
+use daemon::settings::Settings;
+
+use crate::service;
 
 pub(crate) async fn run(settings: Settings) -> Result<()> {
     service::start_log();
-    let stop = stop_signal()?;
-    let (console_link, line) = ConsoleLink::new();
-    let daemon = Daemon::start(settings.clone(), console_link).await?;
-    console::start(settings, line, daemon.supervisor.clone())?;
-    service::notify_ready();
-    Ok(daemon.run(stop).await?)
+    daemon::run(settings, service::notify_ready, service::stop_signal()?).await
 }
