@@ -34,6 +34,7 @@ pub async fn write(
         );
     }
     let mut archive = Archive::open(archive).await?;
+    terminal::progress("Reading the archive");
     let campaign = Campaign::load(&mut archive, true).await?;
     if *packages {
         package::check_closed(&campaign)?;

@@ -2,30 +2,51 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
-const CLEAR_LINE: &str = "\r\x1b[K";
-static PROGRESS: Mutex<String> = Mutex::new(String::new());
+use indicatif::{ProgressBar, ProgressStyle};
 
-/// A line of progress or a warning.
-pub fn note(line: impl Display) {
-    let line = without_control_characters(&line.to_string());
-    let _ = match io::stderr().is_terminal() {
-        true => write!(
-            io::stderr(),
-            "{CLEAR_LINE}{line}\n{}",
-            PROGRESS.lock().as_deref().map_or("", |line| line)
-        ),
-        false => writeln!(io::stderr(), "{line}"),
-    };
+const REDRAW_INTERVAL: Duration = Duration::from_millis(200);
+
+/// The progress line that is being shown, if one is.
+fn bar() -> MutexGuard<'static, Option<ProgressBar>> {
+    static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
+    BAR.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Keeps a line below the notes until the next one replaces it. Only on a terminal.
+/// Prints a remark or a warning above the progress line.
+pub fn note(line: impl Display) {
+    let print = || _ = writeln!(io::stderr(), "{}", without_control_characters(&line.to_string()));
+    bar().as_ref().map_or_else(print, |bar| bar.suspend(print));
+}
+
+/// Shows what a long command is doing, with a spinner. It shows nothing unless stderr is a terminal.
 pub fn progress(line: impl Display) {
-    if let (true, Ok(mut progress)) = (io::stderr().is_terminal(), PROGRESS.lock()) {
-        *progress = without_control_characters(&line.to_string());
-        let _ = write!(io::stderr(), "{CLEAR_LINE}{progress}");
+    show(line, "{spinner} {wide_msg} {elapsed}", (0, 0));
+}
+
+/// Does the same as [`progress`], with a bar that shows how many of `total` steps are `done`.
+pub fn progress_of(done: usize, total: usize, line: impl Display) {
+    show(line, "{bar:24} {pos}/{len} {wide_msg} {elapsed}", (done, total));
+}
+
+/// Removes the progress line.
+pub fn end_progress() {
+    bar().take().inspect(ProgressBar::finish_and_clear);
+}
+
+fn show(line: impl Display, template: &str, (done, total): (usize, usize)) {
+    if !io::stderr().is_terminal() {
+        return;
     }
+    let mut shown = bar();
+    let bar = shown.get_or_insert_with(ProgressBar::new_spinner);
+    bar.set_style(ProgressStyle::with_template(template).expect("both templates are valid"));
+    bar.set_length(total as u64);
+    bar.set_position(done as u64);
+    bar.set_message(without_control_characters(&line.to_string()));
+    bar.enable_steady_tick(REDRAW_INTERVAL);
 }
 
 /// Text from phones, files and people must not steer the terminal.

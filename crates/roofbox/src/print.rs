@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 
 use anyhow::{Result, bail};
-use report::terminal::{progress, without_control_characters};
+use report::terminal::{end_progress, without_control_characters};
 use serde::Serialize;
 
 #[derive(Clone, Copy)]
@@ -22,7 +22,7 @@ impl Printer {
         value: &impl Serialize,
         text: impl FnOnce() -> String,
     ) -> Result<()> {
-        progress("");
+        end_progress();
         let mut out = BufWriter::new(io::stdout().lock());
         let written = match self.json {
             true => serde_json::to_writer_pretty(&mut out, value)

@@ -44,6 +44,7 @@ pub(crate) async fn run(Args { bundle, signers }: Args, printer: Printer) -> Res
         .transpose()
         .map_err(|error| UsageError(error.to_string()))?;
     let trusted = signers.is_some();
+    terminal::progress("Checking the evidence");
     match check(&bundle, signers.as_ref()).await {
         Ok(Checked::Bundle(verified)) => describe_bundle(verified, trusted, printer),
         Ok(Checked::Package(verified)) => describe_package(&verified, trusted, printer),

@@ -138,7 +138,11 @@ impl Demo {
             let (vehicle, state_dir): (VehicleId, _) = (id.parse()?, self.folder.join(id));
             let mut recorder = JournalRecorder::open(&state_dir, &vehicle).await?;
             for (index, place) in own.iter().enumerate() {
-                terminal::progress(format_args!("{id} is at point {}", place.id));
+                terminal::progress_of(
+                    index,
+                    own.len(),
+                    format_args!("{id} is at point {}", place.id),
+                );
                 let time = self.now
                     + VISIT / 2 * turn
                     + DAY * (index / VISITS_PER_DAY) as i32

@@ -1,7 +1,7 @@
 //! Questions to the person at the terminal, if there is one.
 
 use std::fmt::Display;
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 
 use report::terminal;
 use tokio::io::{AsyncBufReadExt, BufReader, Stdin};
@@ -58,10 +58,9 @@ impl Terminal {
 
     async fn read(&mut self, prompt: &str) -> Option<String> {
         let input = self.0.as_mut()?;
-        terminal::progress(prompt);
+        let _ = write!(io::stderr(), "{}", terminal::without_control_characters(prompt));
         let mut line = Vec::new();
         let length = input.read_until(b'\n', &mut line).await.unwrap_or(0);
-        terminal::progress("");
         if length == 0 {
             self.0 = None;
             return None;

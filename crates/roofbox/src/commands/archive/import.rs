@@ -67,13 +67,13 @@ pub(super) async fn run(
         files.extend(found.logs);
     }
     let mut bundles = Vec::new();
-    for (folder, number) in folders.iter().zip(1..) {
-        terminal::progress(format_args!("Verifying bundle {number} of {}", folders.len()));
+    for (done, folder) in folders.iter().enumerate() {
+        terminal::progress_of(done, folders.len(), "Verifying the bundles");
         bundles.push(Entry::new(folder, archive.import(folder).await));
     }
     let mut server_logs = Vec::new();
-    for (file, number) in files.iter().zip(1..) {
-        terminal::progress(format_args!("Reading server log {number} of {}", files.len()));
+    for (done, file) in files.iter().enumerate() {
+        terminal::progress_of(done, files.len(), "Reading the server's logs");
         server_logs.push(Entry::new(file, archive.import_server_log(file).await));
     }
     let overview = archive.overview().await?;

@@ -5,7 +5,6 @@ mod roads;
 mod route;
 
 use anyhow::Result;
-use report::terminal;
 
 use crate::print::Printer;
 
@@ -32,12 +31,10 @@ pub(crate) enum Command {
 }
 
 pub(crate) async fn run(command: Command, printer: Printer) -> Result<()> {
-    let done = match command {
+    match command {
         Command::Draw(args) => draw::run(args, printer).await,
         Command::Verify(args) => draw::verify(args, printer).await,
         Command::Roads(args) => roads::run(args, printer),
         Command::Route(args) => route::run(args, printer),
-    };
-    terminal::progress("");
-    done
+    }
 }
