@@ -156,3 +156,20 @@ fn the_window_reading_of_the_buffer_is_used_and_recorded() {
             .contains(&json!("window_limited"))
     );
 }
+
+#[test]
+fn the_log_names_the_visit_and_the_phone_and_has_details_only_on_request() {
+    let mut van = Van::parked(Scene::new(&[[12.0; 2]]), 1).started();
+    let id = van.measure().0["id"].clone();
+    van.stop_daemon(Signal::TERM);
+    let log = || std::fs::read_to_string(van.path("daemon.log")).unwrap();
+    assert!(log().contains(&format!("visit{{visit={id}}}:phone{{phone=P1}}: ")), "{}", log());
+    assert!(!log().contains("DEBUG"));
+
+    let mut verbose = van.command(&["run", "--log-level", "debug"]);
+    let file = std::fs::File::create(van.path("daemon.log")).unwrap();
+    let _daemon = crate::desk::Served(verbose.stderr(file).spawn().unwrap());
+    crate::program::eventually("a debug entry", || {
+        log().contains("DEBUG phone{phone=P2}").then_some(())
+    });
+}

@@ -7,10 +7,11 @@ use journal::{StoredVisit, entry};
 use method::{Action, Event, Moment, PhoneName, Run, Speed, Track, VisitMachine};
 use rig::clock;
 use tokio::sync::oneshot;
+use tracing::Span;
 
 use crate::control::{Reply, ReplySender};
 use crate::journal_writer::{JournalWriter, batch};
-use crate::phone_worker::Job;
+use crate::phone_worker::{Job, phone_span};
 use crate::settings::Settings;
 use crate::{Devices, Health, status, text};
 
@@ -19,6 +20,8 @@ const MAX_REPAIR_TIME: Duration = Duration::from_secs(120);
 
 pub(crate) struct ActiveVisit {
     pub id: String,
+    /// Adds the visit's id to the log entries that are made within it.
+    pub span: Span,
     pub visit: VisitMachine,
     pub reply_to_all: Vec<ReplySender>,
     pub abort_reason: Option<String>,
@@ -44,6 +47,8 @@ pub(crate) struct VisitContext<'a> {
 impl ActiveVisit {
     pub(crate) fn new(id: String, visit: VisitMachine, server: IpAddr) -> Self {
         Self {
+            // A span has the highest level, so that no `--log-level` hides it.
+            span: tracing::error_span!(parent: None, "visit", visit = id),
             id,
             visit,
             reply_to_all: Vec::new(),
@@ -146,12 +151,8 @@ impl ActiveVisit {
                 self.tracks.push(evidence.track.clone());
                 let identity = index(&run.phone).and_then(|index| health.identity(index)).cloned();
                 if writer.store(batch.with_run(number, run.clone(), *evidence, identity)).await {
-                    tracing::info!(
-                        visit = self.id,
-                        "{}: {}",
-                        run.phone,
-                        text::visit::outcome(&run.finding)
-                    );
+                    let _phone = phone_span(&run.phone).entered();
+                    tracing::info!("{}", text::visit::outcome(&run.finding));
                     self.tell(&Reply::Run(Box::new(run.clone())));
                     self.stored.push(run);
                 }

@@ -8,9 +8,10 @@ use rig::lamps::{self, LampState, Leds, Signal};
 use rig::phone::Phone;
 use rig::{adb, button, gps};
 use tokio::sync::{mpsc, watch};
+use tracing::Instrument;
 
 use crate::JournalState;
-use crate::phone_worker::{Job, PhoneWorker, Report, Role, WorkerContext};
+use crate::phone_worker::{Job, PhoneWorker, Report, Role, WorkerContext, phone_span};
 use crate::settings::Settings;
 use crate::supervisor::{Supervisor, TaskFailure, Tasks};
 
@@ -99,7 +100,8 @@ impl Devices {
             tasks.spawn(
                 &format!("phone {}", own.name),
                 PhoneWorker::new(index, phone, own.operator.codes.clone(), shared.clone())
-                    .run(inbox),
+                    .run(inbox)
+                    .instrument(phone_span(&own.name)),
             );
             jobs.push(sender);
         }

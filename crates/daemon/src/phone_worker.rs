@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use method::{
-    Cause, Download, Moment, Parameters, PhoneSnapshot, Plmn, Repair, RepairOptions,
+    Cause, Download, Moment, Parameters, PhoneName, PhoneSnapshot, Plmn, Repair, RepairOptions,
     RepairSequence, Speed,
 };
 use parsers::identity::Identity;
@@ -87,6 +87,11 @@ pub(crate) struct PhoneWorker {
     snapshot_at: Moment,
 }
 
+/// Returns a span that adds the phone's name to the log entries that are made within it.
+pub(crate) fn phone_span(phone: &PhoneName) -> tracing::Span {
+    tracing::error_span!("phone", %phone)
+}
+
 impl PhoneWorker {
     pub(crate) fn new(index: usize, phone: Phone, codes: Vec<Plmn>, shared: WorkerContext) -> Self {
         Self {
@@ -127,6 +132,8 @@ impl PhoneWorker {
                     .phone
                     .download_with_progress(server, parameters, async { _ = stop.await }, tell)
                     .await;
+                let Download { port, exit, capture, .. } = &download;
+                tracing::debug!(port, ?exit, ending = %capture.ending, "a download has ended");
                 self.report(Report::Downloaded { download: Box::new(download), downloads_end_by });
             }
             Job::Reregister => self.apply_repair(Repair::ToggleRadio, None).await,
@@ -153,6 +160,7 @@ impl PhoneWorker {
         let server = *self.shared.server.borrow();
         let snapshot = self.phone.snapshot(server).await;
         (self.fault, self.snapshot_at) = (snapshot.fault(&self.codes), snapshot.at);
+        tracing::debug!(fault = ?self.fault, "read the phone's state");
         if self.fault.is_none() {
             self.repairs.reset(snapshot.at);
         }

@@ -8,8 +8,16 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::filter::LevelFilter;
 use tracing_subscriber::prelude::*;
 
+/// The options of a command that keeps a log.
+#[derive(clap::Args)]
+pub(crate) struct LogArgs {
+    /// The least severe entries that are logged: error, warn, info or debug
+    #[arg(long, value_name = "LEVEL", default_value_t = LevelFilter::INFO)]
+    log_level: LevelFilter,
+}
+
 /// Logs to journald, with each event's fields, where that is where stderr goes; else to stderr.
-pub(crate) fn start_log() {
+pub(crate) fn start_log(LogArgs { log_level }: LogArgs) {
     let journald = stderr_is_journald().then(tracing_journald::layer).and_then(Result::ok);
     // A log that cannot be written, as on a full disk, must not end the program.
     let text = journald.is_none().then(|| {
@@ -19,7 +27,7 @@ pub(crate) fn start_log() {
             .log_internal_errors(false)
     });
     let journald = journald.map(|layer| layer.with_field_prefix(Some("ROOFBOX".into())));
-    tracing_subscriber::registry().with(LevelFilter::INFO).with(journald).with(text).init();
+    tracing_subscriber::registry().with(log_level).with(journald).with(text).init();
 }
 
 /// The variable alone does not tell: a child inherits it, whatever its stderr is.

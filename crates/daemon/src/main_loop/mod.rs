@@ -19,6 +19,7 @@ use sd_notify::NotifyState;
 use technician::DisplayState;
 use tokio::sync::mpsc;
 use tokio::time::{MissedTickBehavior, interval};
+use tracing::{Instrument, Span};
 
 use super::control::{Listener, Reply, ReplySender, Request};
 use super::devices::Event;
@@ -29,7 +30,7 @@ use crate::PROGRAM;
 use crate::active_visit::{ActiveVisit, VisitContext};
 use crate::console_link::ConsoleLink;
 use crate::journal_writer::{JournalWriter, batch};
-use crate::phone_worker::Report;
+use crate::phone_worker::{Report, phone_span};
 use crate::settings::Settings;
 use crate::sync_task::{self, SyncTask};
 
@@ -156,22 +157,28 @@ impl Daemon {
             // Fixes come many to a second, and housekeeping shows them soon enough.
             let shows =
                 !matches!(input, Input::Device(Event::Gps(_)) | Input::Call(Request::Status, ..));
-            match input {
-                Input::Device(event) => self.on_device(event).await,
-                Input::Call(request, reply_to, by) => self.on_call(request, reply_to, by).await,
-                Input::SyncTask(news) => self.on_sync_event(news).await,
-                Input::VisitDue => self.tell_visit(method::Event::Tick).await,
-                Input::Housekeeping => self.housekeeping_tick().await,
-                Input::Stop => {
-                    self.stopping = true;
-                    self.tell_visit(method::Event::Shutdown).await;
-                }
-            }
+            let span =
+                self.active_visit.as_ref().map_or_else(Span::none, |visit| visit.span.clone());
+            self.handle(input).instrument(span).await;
             if shows {
                 self.show();
             }
         }
         Ok(())
+    }
+
+    async fn handle(&mut self, input: Input) {
+        match input {
+            Input::Device(event) => self.on_device(event).await,
+            Input::Call(request, reply_to, by) => self.on_call(request, reply_to, by).await,
+            Input::SyncTask(news) => self.on_sync_event(news).await,
+            Input::VisitDue => self.tell_visit(method::Event::Tick).await,
+            Input::Housekeeping => self.housekeeping_tick().await,
+            Input::Stop => {
+                self.stopping = true;
+                self.tell_visit(method::Event::Shutdown).await;
+            }
+        }
     }
 
     async fn on_device(&mut self, event: Event) {
@@ -212,7 +219,8 @@ impl Daemon {
                 self.tell_visit(method::Event::Downloaded { download, downloads_end_by }).await;
             }
             Report::Repaired { step, cause, failure } => {
-                tracing::info!("{phone}: {step}: {}", failure.as_deref().unwrap_or("done"));
+                let outcome = failure.as_deref().unwrap_or("done");
+                phone_span(&phone).in_scope(|| tracing::info!("repair {step}: {outcome}"));
                 let entry = entry::Repair { phone, step, cause, failure };
                 self.writer.store(batch(None).with(Some(&own.operator.id), &entry)).await;
             }
@@ -273,11 +281,7 @@ impl Daemon {
             Some(visit) => {
                 let results =
                     visit.results.iter().map(|(id, result)| format!("{id} {}", result.result));
-                tracing::info!(
-                    visit = visit.id,
-                    "ended: {}",
-                    results.collect::<Vec<_>>().join(", ")
-                );
+                tracing::info!("ended: {}", results.collect::<Vec<_>>().join(", "));
                 Reply::Finished { visit: Box::new((&visit).into()), warnings: self.warnings() }
             }
             None => Reply::Failed(format!("the visit has no result. {}", self.journal_failure())),

@@ -26,7 +26,7 @@ impl Daemon {
                 .iter()
                 .for_each(|reply_to| reply_to.send(&Reply::Refused(refusal.clone())));
         })?;
-        tracing::info!(visit = active_visit.id, "started");
+        active_visit.span.in_scope(|| tracing::info!("started"));
         active_visit.reply_to_all = reply_to_all;
         active_visit
             .tell(&Reply::Started { id: active_visit.id.clone(), warnings: self.warnings() });

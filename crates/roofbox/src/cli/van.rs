@@ -13,7 +13,7 @@ use crate::print::Printer;
 pub(super) enum VanCommand {
     /// Run the daemon in the vehicle
     #[command(after_help = "Example:\n  roofbox run --config rig.toml")]
-    Run,
+    Run(crate::service::LogArgs),
     /// Show whether a visit can start, and how the rig is
     #[command(after_help = "Example:\n  roofbox status --json")]
     Status,
@@ -59,7 +59,7 @@ impl VanCommand {
     pub(super) async fn run(self, config: &Path, printer: Printer) -> Result<()> {
         let settings = || Settings::read(config);
         match self {
-            Self::Run => run::run(settings()?).await,
+            Self::Run(log) => run::run(log, settings()?).await,
             Self::Status => status::run(&settings()?, printer).await,
             Self::Start(args) => start::run(args, &settings()?, printer).await,
             Self::Abort(args) => start::abort(args, &settings()?, printer).await,

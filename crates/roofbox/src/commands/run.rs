@@ -5,7 +5,7 @@ use daemon::settings::Settings;
 
 use crate::service;
 
-pub(crate) async fn run(settings: Settings) -> Result<()> {
-    service::start_log();
+pub(crate) async fn run(log: service::LogArgs, settings: Settings) -> Result<()> {
+    service::start_log(log);
     daemon::run(settings, service::notify_ready, service::stop_signal()?).await
 }

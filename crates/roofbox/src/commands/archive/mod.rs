@@ -72,6 +72,8 @@ struct ServeArgs {
     /// That certificate's private key (PEM)
     #[arg(long, value_name = "FILE", requires = "certificate")]
     key: Option<PathBuf>,
+    #[command(flatten)]
+    log: service::LogArgs,
 }
 
 pub(crate) async fn run(
@@ -133,7 +135,7 @@ async fn revoke(archive: &mut Archive, vehicle: &VehicleId, printer: Printer) ->
 }
 
 async fn serve(args: ServeArgs, archive: Archive, printer: Printer) -> Result<()> {
-    service::start_log();
+    service::start_log(args.log);
     let stop = stop_signal()?;
     let certificate = match args.certificate.zip(args.key) {
         Some((chain, key)) => Certificate::read(&chain, &key)?,
