@@ -1,10 +1,10 @@
-# What building and the demo need, and what the tests need beyond that: Debian's packages.
+# The Debian packages that the build and the demo need, and those that the tests need as well.
 DEMO_PACKAGES = gcc libc6-dev pkg-config libusb-1.0-0-dev adb iperf3 gpsd
 TEST_PACKAGES = $(DEMO_PACKAGES) chromium chromium-driver curl device-tree-compiler e2fsprogs iproute2 mount openssh-client openssl poppler-utils python3 python3-venv qemu-user shellcheck sqlite3 systemd time unzip xz-utils zbar-tools zip
 DEB_PACKAGES = $(DEMO_PACKAGES) debhelper dpkg-dev lintian mmdebstrap
 VM_PACKAGES = dosfstools e2fsprogs mtools python3 qemu-system-x86
 
-# The system tests mostly wait for downloads, so more of them than there are cores run at once.
+# The system tests mostly wait for downloads, so more tests run at once than there are cores.
 THREADS = 10
 
 .PHONY: build demo deb test test-vm test-arm64 test-from-git test-release-1 corpus lint bench fairness calibration rehearsal fuzz power-cuts mutants setup
@@ -13,8 +13,11 @@ build:
 	@scripts/install-packages $(DEMO_PACKAGES)
 	cargo build --release --locked
 
-demo: build
-	@cargo run --release --locked --quiet -- demo
+# The demo has a profile of its own, which compiles in a fraction of a release build's time.
+demo:
+	@scripts/install-packages $(DEMO_PACKAGES)
+	cargo build --profile demo --locked
+	@target/demo/roofbox demo $(ARGS)
 
 setup:
 	@scripts/install-packages $(TEST_PACKAGES)
@@ -22,13 +25,13 @@ setup:
 test: setup
 	cargo test --workspace --locked -- --test-threads $(THREADS)
 
-# The packages, in target/deb. One for another architecture than this computer's needs root.
+# Builds the packages in target/deb. Building for another architecture needs root.
 deb: deb-amd64 deb-arm64
 deb-%:
 	@scripts/install-packages $(DEB_PACKAGES)
 	scripts/build-deb $*
 
-# The package in a virtual machine, as root.
+# Tests the package in a virtual machine. This needs root.
 test-vm: deb-amd64 target/vm/base.img
 	@scripts/install-packages $(VM_PACKAGES)
 	python3 -B tests/vm/run.py target/vm target/deb/roofbox_*_amd64.deb
@@ -59,7 +62,7 @@ target/release-1/debug/roofbox: | setup
 corpus: setup
 	cargo test --workspace --locked --test system corpus::record -- --ignored
 
-# Python tools, kept apart from the system's.
+# The Python tools are installed in the build folder, apart from the system's.
 target/python/%: | setup
 	python3 -m venv target/python
 	target/python/bin/pip install --quiet $(PYTHON_$*)
@@ -68,10 +71,27 @@ PYTHON_linters = ruff mypy
 PYTHON_peers = geopandas
 TYPED_PYTHON = $$(scripts/sources-in python | grep -v ^tests/)
 
-lint: setup target/python/linters
+# Cargo's plugins are kept in the build folder too. conda-forge has cargo-deny ready-built.
+export PATH := $(CURDIR)/target/tools/bin:$(PATH)
+target/tools/bin/cargo-deny:
+	micromamba create --quiet --yes --prefix $(CURDIR)/target/cargo-deny --channel conda-forge cargo-deny \
+		&& install -D target/cargo-deny/bin/cargo-deny $@ \
+		|| cargo install --locked --root target/tools cargo-deny
+target/tools/bin/cargo-mutants:
+	cargo install --locked --debug --root target/tools cargo-mutants
+
+ADVISORIES = https://github.com/RustSec/advisory-db
+
+lint: setup target/python/linters target/tools/bin/cargo-deny
 	cargo fmt --all --check
 	scripts/check-imports
 	cargo clippy --workspace --all-targets --locked -- --deny warnings
+	cargo clippy --package roofbox --no-default-features --locked -- --deny warnings
+	! cargo tree --package roofbox --no-default-features --locked --edges normal | grep -E 'rusb|evdev|tokio-serial'
+	RUSTDOCFLAGS='--deny warnings' cargo doc --workspace --no-deps --locked
+	cargo deny --locked check --deny warnings licenses bans sources
+	if timeout 20 git ls-remote $(ADVISORIES) >/dev/null 2>&1; then cargo deny --locked check advisories; \
+		else echo 'The advisories were not checked, because their database cannot be reached.'; fi
 	shellcheck $$(scripts/sources-in shell)
 	target/python/bin/ruff check --no-cache $$(scripts/sources-in python)
 	target/python/bin/ruff check --no-cache --select ANN $(TYPED_PYTHON)
@@ -80,15 +100,15 @@ lint: setup target/python/linters
 bench: setup target/python/peers
 	cargo bench --locked --bench figures -- $(ONLY)
 
-# A million faulty visits on the virtual clock.
+# Simulates a million visits with faults on the virtual clock.
 fairness:
 	VISITS=1000000 cargo test --release --locked -p roofbox-simulator --test method no_fault -- --nocapture
 
-# Two thousand campaigns under a faulty rig, beside a perfect one.
+# Simulates two thousand campaigns with a faulty rig, and compares them with a perfect rig.
 calibration:
 	CAMPAIGNS=2000 cargo test --release --locked -p roofbox-simulator --test method calibration -- --nocapture
 
-# A campaign of 1,000 points with a known truth, from the draw to the operators' packages.
+# Simulates a campaign of 1,000 points with a known truth, from the draw to the operators' packages.
 rehearsal: setup
 	POINTS=1000 cargo test --release --locked --test system three_virtual_vans -- --nocapture
 
@@ -96,10 +116,11 @@ fuzz:
 	@scripts/install-packages $(DEMO_PACKAGES) g++
 	scripts/fuzz
 
-# A thousand power cuts, as root.
+# Simulates a thousand power cuts. This needs root.
 power-cuts: setup
 	CUTS=1000 cargo test --release --locked --test system power:: -- --nocapture
 
-# Breaks rules on purpose, to show that the tests notice.
-mutants: setup
-	scripts/mutants
+# Changes the rules in `method` in many small ways, and lists the changes that no test notices.
+# All of them take hours, so ARGS='--shard 0/40' takes a sample.
+mutants: setup target/tools/bin/cargo-mutants
+	cargo mutants --output target $(ARGS)
