@@ -1,5 +1,7 @@
-//! The provinces' outlines, as a background for maps. They are traced from the sectors on a grid,
-//! so they are good for a picture and for nothing else.
+//! The outlines of the provinces, as a background for maps.
+//!
+//! The outlines are traced from the sectors on a coarse grid, so they are accurate enough only for
+//! display.
 
 use std::collections::BTreeMap;
 
@@ -12,29 +14,41 @@ use crate::shapes::Bounds;
 
 const CELLS_ACROSS: usize = 500;
 
-/// Brussels is in no province, and stands beside them.
+/// A Belgian province. Brussels belongs to no province, so it has a variant of its own.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::Display,
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "kebab-case")]
 pub enum Province {
+    /// Antwerp, whose NIS codes begin with 1.
     Antwerp,
+    /// The Brussels-Capital Region, whose NIS codes begin with 21.
     Brussels,
+    /// East Flanders, whose NIS codes begin with 4.
     EastFlanders,
+    /// Flemish Brabant, whose NIS codes begin with 23 or 24.
     FlemishBrabant,
+    /// Hainaut, whose NIS codes begin with 5.
     Hainaut,
+    /// Liège, whose NIS codes begin with 6.
     Liege,
+    /// Limburg, whose NIS codes begin with 7.
     Limburg,
+    /// Luxembourg, whose NIS codes begin with 8.
     Luxembourg,
+    /// Namur, whose NIS codes begin with 9.
     Namur,
+    /// Walloon Brabant, whose NIS codes begin with 25.
     WalloonBrabant,
+    /// West Flanders, whose NIS codes begin with 3.
     WestFlanders,
+    /// The municipality's code is empty or belongs to no known province.
     Unknown,
 }
 
 impl Province {
-    /// From a municipality's NIS code.
+    /// Returns the province of the municipality that has this NIS code.
     pub fn of(municipality: &str) -> Self {
         match municipality.as_bytes() {
             [b'1', ..] => Self::Antwerp,
@@ -53,7 +67,7 @@ impl Province {
     }
 }
 
-/// Each province's rings, as latitude and longitude.
+/// The border of each province, as closed rings of `[latitude, longitude]` pairs.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Outline(pub BTreeMap<Province, Vec<Vec<[f32; 2]>>>);
 
@@ -80,7 +94,7 @@ impl Outline {
         }
 
         let to_wgs84 = crs.to_wgs84();
-        // Corners count half cells.
+        // The coordinates of these corners are in units of half a cell.
         let place = |corner: Corner| {
             to_wgs84(
                 [0, 1].map(|axis| bounds.low[axis] + f64::from(corner[axis]) * step[axis] / 2.0),
@@ -100,7 +114,8 @@ impl Outline {
     }
 }
 
-/// For each province, the cell edges around it: from each corner to the next, anticlockwise.
+/// Returns, for each province, the cell edges that form its border. The edges are stored as a map
+/// from each corner to the corners that follow it, going anticlockwise.
 fn borders(
     grid: &[[Option<Province>; CELLS_ACROSS]],
 ) -> BTreeMap<Province, BTreeMap<Corner, Vec<Corner>>> {
@@ -127,7 +142,8 @@ fn borders(
     borders
 }
 
-/// Through the middle of each edge, which takes the steps out.
+/// Joins the edges into rings. A ring passes through the middle of each edge, which smooths the
+/// staircase pattern of the grid.
 fn rings(mut edges: BTreeMap<Corner, Vec<Corner>>) -> Vec<Vec<Corner>> {
     const MIN_RING_SIZE: usize = 8;
     let mut rings = Vec::new();

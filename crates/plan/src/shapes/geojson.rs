@@ -1,4 +1,5 @@
-//! GeoJSON, a feature at a time: Statbel's is too large to hold as a tree of values.
+//! Reads GeoJSON one feature at a time, because Statbel's file is too large to hold in memory as a
+//! tree of JSON values.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -15,7 +16,7 @@ use crate::Progress;
 
 const CHUNK: u64 = 4 << 20;
 const MAX_CRS_BYTES: usize = 64 << 10;
-/// Text in another encoding than UTF-8 is held whole.
+/// The maximum size of a file that is not in UTF-8. Such a file is converted entirely in memory.
 const MAX_RECODED_BYTES: u64 = 512 << 20;
 
 #[derive(Deserialize)]
@@ -33,10 +34,16 @@ struct Geometry {
 
 pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
     let size = std::fs::metadata(path)?.len().max(1);
-    let told = |read: u64| progress(&format!("Reading the shapes: {}%", 100 * read / size));
-    let mut reader =
-        Reader { source: open(path)?, buffer: Vec::new(), at: 0, passed: 0, told: &told };
-    // One thread finds the features, and another reads their numbers.
+    let report_progress =
+        |read: u64| progress(&format!("Reading the shapes: {}%", 100 * read / size));
+    let mut reader = Reader {
+        source: open(path)?,
+        buffer: Vec::new(),
+        at: 0,
+        passed: 0,
+        report_progress: &report_progress,
+    };
+    // This thread splits the file into features, while a second thread parses their coordinates.
     let (send, features) = mpsc::sync_channel::<Feature>(32);
     std::thread::scope(|scope| {
         let shapes = scope.spawn(|| {
@@ -47,14 +54,15 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<Found, Failure
         let found = shapes.join().map_err(|_| "reading its shapes failed")??;
         let not_geojson = |why| {
             format!(
-                "it is no GeoJSON, shapefile, GeoPackage or SQLite file, or it is cut short ({why}): download it again"
+                "it is not a GeoJSON, shapefile, GeoPackage or SQLite file, or it is cut short ({why}): download it again"
             )
         };
         Ok(Found { crs_name: crs_name.map_err(not_geojson)?, ..found })
     })
 }
 
-/// As UTF-8, whatever an editor has made of it.
+/// Opens the file as UTF-8 without a byte order mark, even if an editor saved it in another
+/// encoding.
 fn open(path: &Path) -> Result<Box<dyn Read>, Failure> {
     let mut start = Vec::new();
     let mut file = File::open(path)?;
@@ -90,9 +98,10 @@ impl Feature {
     }
 }
 
-/// From valid JSON whose numbers lie `depth` arrays deep. Heights are left out.
+/// Parses the `coordinates` of a geometry into rings, and drops any heights. `text` must be valid
+/// JSON, whose numbers are expected inside `depth` nested arrays.
 fn rings(text: &str, depth: usize) -> Result<Vec<Ring>, String> {
-    let malformed = || "its coordinates are not nested as a polygon's".to_owned();
+    let malformed = || "its coordinates are not nested as a polygon's must be".to_owned();
     let (mut rings, mut corners, mut level, mut is_hole) = (Vec::new(), Vec::new(), 0, false);
     let (mut corner, mut axis) = ([0.0; 2], 0);
     let mut rest = text.as_bytes();
@@ -127,17 +136,17 @@ fn rings(text: &str, depth: usize) -> Result<Vec<Ring>, String> {
     Ok(rings)
 }
 
-/// Walks the outermost object, with only a few megabytes of it in memory.
+/// A streaming parser for the top-level JSON object. It keeps only a few megabytes in memory.
 struct Reader<'a> {
     source: Box<dyn Read>,
     buffer: Vec<u8>,
     at: usize,
     passed: u64,
-    told: &'a dyn Fn(u64),
+    report_progress: &'a dyn Fn(u64),
 }
 
 impl Reader<'_> {
-    /// Hands features to `take` for as long as it wants them, and returns the name of the CRS.
+    /// Passes each feature to `take` until that returns false, and returns the name of the CRS.
     fn collection(
         &mut self,
         mut take: impl FnMut(Feature) -> bool,
@@ -174,9 +183,10 @@ impl Reader<'_> {
             let mut values =
                 serde_json::Deserializer::from_slice(&self.buffer[self.at..]).into_iter();
             let (value, end) = (values.next(), self.at + values.byte_offset());
-            // A value that fails, or ends where the buffer does, may go on in what is still unread.
-            let is_whole = matches!(value, Some(Ok(_))) && end < self.buffer.len();
-            if is_whole || !self.fill()? {
+            // A value that fails to parse, or that ends exactly at the end of the buffer, may
+            // continue in the part of the file that has not been read yet.
+            let is_complete = matches!(value, Some(Ok(_))) && end < self.buffer.len();
+            if is_complete || !self.fill()? {
                 self.at = end.min(self.buffer.len());
                 let broken =
                     |error| format!("after byte {}: {error}", self.passed + self.at as u64);
@@ -191,7 +201,7 @@ impl Reader<'_> {
             .ok_or_else(|| format!("a {} is missing", char::from(byte)).into())
     }
 
-    /// Passes `byte` if it is the next that is not white space.
+    /// Skips white space, and then consumes `byte` if it comes next. Returns whether it did.
     fn skip(&mut self, byte: u8) -> Result<bool, Failure> {
         loop {
             self.at = self.buffer.len() - self.buffer[self.at..].trim_ascii_start().len();
@@ -205,7 +215,8 @@ impl Reader<'_> {
         }
     }
 
-    /// Reads more, and says whether there was any. The buffer at least doubles.
+    /// Reads more of the file into the buffer, and returns whether there was more. The unparsed
+    /// part of the buffer at least doubles, up to the size limit of a feature.
     fn fill(&mut self) -> Result<bool, Failure> {
         let unread = self.buffer.len() - self.at;
         let mut more = Vec::new();
@@ -224,7 +235,7 @@ impl Reader<'_> {
         self.passed += self.at as u64;
         self.buffer.drain(..std::mem::take(&mut self.at));
         self.buffer.append(&mut more);
-        (self.told)(self.passed);
+        (self.report_progress)(self.passed);
         Ok(true)
     }
 }

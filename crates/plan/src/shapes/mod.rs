@@ -1,4 +1,4 @@
-//! The sectors' shapes, from any of the layouts that Statbel offers.
+//! Reads the shapes of the sectors, from any of the file formats that Statbel offers.
 
 mod geojson;
 mod shape;
@@ -16,11 +16,11 @@ pub(crate) use shape::{Bounds, Ring, Shape};
 use crate::crs::is_in_belgium;
 use crate::{Crs, Error, Progress};
 
-/// Statbel's GeoJSON is 227 MB.
+/// The maximum size of a file of shapes. Statbel's GeoJSON file is 227 MB.
 const MAX_BYTES: u64 = 2 << 30;
-/// A sector is 11 kB of it on average.
+/// The maximum size of one sector in the file. In Statbel's GeoJSON, the average is 11 kB.
 const MAX_FEATURE_BYTES: usize = 16 << 20;
-/// Belgium has about 20,000 sectors, with 6 million corners in all.
+/// The maximum number of shapes. Belgium has about 20,000 sectors, with 6 million corners in total.
 const MAX_SHAPES: usize = 200_000;
 const MAX_CORNERS: usize = 50_000_000;
 const MAX_CORNERS_IN_ONE: usize = 250_000;
@@ -28,11 +28,11 @@ const MAIN_EXTENSIONS: [&str; 6] = ["geojson", "json", "shp", "gpkg", "sqlite", 
 
 pub(crate) struct Shapes {
     pub crs: Crs,
-    /// By sector code, in capitals.
+    /// The shapes by sector code, in upper case.
     pub by_code: BTreeMap<String, Shape>,
 }
 
-/// What a reader has found so far.
+/// The shapes and the CRS name that have been read from a file so far.
 #[derive(Default)]
 struct Found {
     crs_name: Option<String>,
@@ -50,7 +50,7 @@ impl Found {
         self.corners += corners;
         if self.count > MAX_SHAPES || self.corners > MAX_CORNERS || corners > MAX_CORNERS_IN_ONE {
             return Err(format!(
-                "shape {} passes the limit of {MAX_SHAPES} shapes, {MAX_CORNERS_IN_ONE} corners in one and {MAX_CORNERS} in all: check that these are the statistical sectors",
+                "shape {} exceeds the limit of {MAX_SHAPES} shapes, {MAX_CORNERS_IN_ONE} corners in one shape or {MAX_CORNERS} corners in total: check that these are the statistical sectors",
                 self.count
             )
             .into());
@@ -68,10 +68,10 @@ impl Found {
             return Ok(());
         }
         let shape = rings.and_then(Shape::new);
-        let shape = shape.map_err(|why| format!("sector {code} has a broken shape: {why}. Download the file again, or mend it with QGIS's \"Fix geometries\""))?;
+        let shape = shape.map_err(|why| format!("sector {code} has a broken shape: {why}. Download the file again, or repair it with QGIS's \"Fix geometries\""))?;
         match self.by_code.insert(code.clone(), shape) {
             Some(_) => Err(format!(
-                "sector {code} has two shapes: keep one, or merge them into one of several parts"
+                "sector {code} has two shapes: keep one, or merge them into one multi-part shape"
             )
             .into()),
             None => Ok(()),
@@ -79,19 +79,21 @@ impl Found {
     }
 }
 
-/// Whether the code is one under which Statbel counts people whom it places in no sector.
+/// Returns whether Statbel uses this code for people whom it places in no sector.
 pub(crate) fn is_unplaced(code: &str) -> bool {
     code.ends_with("ZZZZ")
 }
 
-/// Whether a field holds the sector's code. In a shapefile it is named after its date, as CS01012022.
+/// Returns whether the field with this name holds the sector code. In a shapefile, the field's name
+/// contains a date, such as CS01012022.
 fn is_code_field(name: &str) -> bool {
     let dated =
         name.len() == 10 && name.get(..6).is_some_and(|start| start.eq_ignore_ascii_case("CS0101"));
     dated || name.eq_ignore_ascii_case("cd_sector")
 }
 
-/// The files that a shape file consists of, each of them ordinary and within the limit.
+/// Returns the files that hold the shapes: `path` itself and, for a shapefile, its `.dbf` and
+/// `.prj`. Fails unless each is a regular file within the size limit.
 pub(crate) fn files(path: &Path) -> Result<Vec<PathBuf>, Error> {
     let others = if zipped::extension(path) == "shp" { &["dbf", "prj"][..] } else { &[] };
     [path.into()]
@@ -101,7 +103,8 @@ pub(crate) fn files(path: &Path) -> Result<Vec<PathBuf>, Error> {
         .collect()
 }
 
-/// `stated` is for a file that does not say what its coordinates are.
+/// Reads the shapes and checks that they lie in Belgium. `stated` is the coordinate system that the
+/// user gave, for a file that does not state its own.
 pub(crate) async fn read(
     path: &Path,
     stated: Option<Crs>,
@@ -158,7 +161,7 @@ async fn find(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
     }
 }
 
-/// The first bytes, which tell what kind of file it is.
+/// Returns the first bytes of the file, which identify its format.
 fn magic(path: &Path) -> std::io::Result<Vec<u8>> {
     let mut magic = Vec::new();
     File::open(path)?.take(16).read_to_end(&mut magic)?;

@@ -1,10 +1,13 @@
-//! One sector's shape: rings, of which an odd number lie around any place inside it.
+//! The shape of one sector, as a set of rings. A place is inside the shape if an odd number of
+//! rings surround it (the even-odd rule).
 
-/// How many lines are laid across a shape to see that it is sound.
+/// The number of horizontal scan lines that are used to check that a shape is valid.
 const LINES: usize = 32;
-/// Real files have slivers where rings touch. More than this share is a broken shape.
+/// The share of a shape in which its rings may overlap. Real files have thin overlaps where rings
+/// touch. A shape with more overlap than this is invalid.
 const TOLERANCE: f64 = 0.01;
-/// A shape that fills less of its rings' boxes would take too many tries to hit.
+/// The minimum share of its rings' bounding boxes that a shape must fill. With less, the draw would
+/// need too many attempts to find a place inside the shape.
 const MIN_FILL: f64 = 1e-5;
 
 pub(crate) struct Ring {
@@ -19,10 +22,10 @@ pub(crate) struct Bounds {
 }
 
 pub(crate) struct Shape {
-    /// In the file's order, each with its box.
+    /// The rings in the order of the file, each with its bounding box.
     pub rings: Vec<(Box<[[f64; 2]]>, Bounds)>,
     pub bounds: Bounds,
-    /// In the square of the file's unit.
+    /// The area, in square metres or square degrees, depending on the file's coordinates.
     pub area: f64,
 }
 
@@ -94,8 +97,10 @@ impl Shape {
         edges.filter(|edge| crossing(edge, y).is_some_and(|at| x < at)).count() % 2 == 1
     }
 
-    /// Where its edges cross the lines y = `first` + n × `step`: n, x, the ring, and whether the
-    /// edge rises. Sorted by line, and then from west to east.
+    /// Returns where the shape's edges cross the scan lines y = `first` + n × `step`.
+    ///
+    /// Each crossing holds n, x, the index of the ring, and whether the edge goes up. The crossings
+    /// are sorted by scan line, and then from west to east.
     pub(crate) fn crossings(&self, first: f64, step: f64) -> Vec<(usize, f64, usize, bool)> {
         let mut found = Vec::new();
         for (ring, (corners, _)) in self.rings.iter().enumerate() {
@@ -115,34 +120,37 @@ impl Shape {
         found
     }
 
-    /// Along any line, a sound shape is wound around once or not at all. `turns` is what a
-    /// rising edge of each ring adds to that.
+    /// Returns whether the rings cross or overlap by more than the tolerance.
+    ///
+    /// In a valid shape, the winding number is 0 or 1 everywhere along a scan line. `turns` holds,
+    /// for each ring, what an upward edge adds to the winding number.
     fn crosses_itself(&self, turns: &[i32]) -> bool {
         let step = self.bounds.size(1) / LINES as f64;
         if step <= 0.0 {
             return false;
         }
-        let (mut winding, mut sound, mut unsound) = (0, 0.0, 0.0);
+        let (mut winding, mut valid, mut invalid) = (0, 0.0, 0.0);
         for pair in self.crossings(self.bounds.low[1] + step / 2.0, step).windows(2) {
             let (_, x, ring, rises) = pair[0];
             winding += if rises { turns[ring] } else { -turns[ring] };
             match winding {
                 0 => {}
-                1 => sound += pair[1].1 - x,
-                _ => unsound += pair[1].1 - x,
+                1 => valid += pair[1].1 - x,
+                _ => invalid += pair[1].1 - x,
             }
         }
-        unsound > TOLERANCE * sound
+        invalid > TOLERANCE * valid
     }
 }
 
-/// Where an edge crosses the line at `y`.
+/// Returns the x at which an edge crosses the horizontal line at `y`, if it crosses that line.
 fn crossing(edge: &[[f64; 2]], y: f64) -> Option<f64> {
     let ([x0, y0], [x1, y1]) = (edge[0], edge[1]);
     ((y0 > y) != (y1 > y)).then(|| x0 + (y - y0) * (x1 - x0) / (y1 - y0))
 }
 
-/// Positive for a ring that runs anticlockwise.
+/// Returns the area of a ring, which is positive if the ring runs anticlockwise and negative if it
+/// runs clockwise.
 fn signed_area(corners: &[[f64; 2]]) -> f64 {
     let base = corners[0][0];
     corners

@@ -1,4 +1,4 @@
-//! A shapefile: `.shp` with its `.dbf` and `.prj`.
+//! Reads a shapefile: a `.shp` file with its `.dbf` and `.prj` files.
 
 use std::fs::File;
 use std::io::BufReader;
@@ -20,7 +20,8 @@ pub(super) fn sibling(path: &Path, extension: &str) -> Option<PathBuf> {
 pub(super) fn read(path: &Path) -> Result<Found, Failure> {
     let table = sibling(path, "dbf")
         .ok_or("its .dbf file, which holds the sector codes, must be beside it")?;
-    // Codes are ASCII, so the encoding of the names does not matter.
+    // Only the sector codes are used, and they are ASCII, so the encoding of the place names does
+    // not matter.
     let mut table = dbase::ReaderBuilder::new().with_encoding(dbase::UnicodeLossy).open(table)?;
     let field = table
         .fields()
@@ -55,7 +56,7 @@ pub(super) fn read(path: &Path) -> Result<Found, Failure> {
 }
 
 fn rings(rings: &[PolygonRing<impl HasXY>]) -> Vec<Ring> {
-    // A lone ring is no hole, whichever way it runs.
+    // If a shape has no outer ring, its rings are not holes, whatever their direction.
     let has_outer = rings.iter().any(|ring| matches!(ring, PolygonRing::Outer(_)));
     let ring = |ring: &PolygonRing<_>| Ring {
         corners: ring.points().iter().map(|point| [HasXY::x(point), HasXY::y(point)]).collect(),

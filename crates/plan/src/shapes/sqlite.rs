@@ -1,4 +1,4 @@
-//! GeoPackage, SpatiaLite, and GDAL's plain SQLite.
+//! Reads shapes from a GeoPackage, a SpatiaLite database, or GDAL's plain SQLite format.
 
 use std::path::Path;
 
@@ -11,7 +11,8 @@ use sqlx::{AssertSqlSafe, ConnectOptions, Connection, SqliteConnection};
 
 use super::{Failure, Found, MAX_FEATURE_BYTES, Ring, is_code_field};
 
-/// Each layer's table, geometry column and CRS, in the two ways to list them. Views are left out.
+/// Queries that list the table, geometry column and CRS of each layer. The first is for GeoPackage
+/// and the second for the other formats. Layers that are views are left out.
 const LAYERS: [&str; 2] = [
     "SELECT name, column_name, (SELECT 'EPSG:' || organization_coordsys_id FROM gpkg_spatial_ref_sys s WHERE s.srs_id = g.srs_id AND upper(organization) = 'EPSG')
      FROM gpkg_geometry_columns g JOIN sqlite_schema ON type = 'table' AND name = table_name",
@@ -19,7 +20,7 @@ const LAYERS: [&str; 2] = [
      FROM geometry_columns g JOIN sqlite_schema ON type = 'table' AND lower(name) = lower(f_table_name)",
 ];
 
-/// Whether any of those lists is a view.
+/// A query that returns whether any of the metadata tables that `LAYERS` reads is a view.
 const VIEWS: &str = "SELECT count(*) > 0 FROM sqlite_schema WHERE type = 'view' AND lower(name) IN
     ('gpkg_geometry_columns', 'gpkg_spatial_ref_sys', 'geometry_columns', 'spatial_ref_sys')";
 
@@ -36,7 +37,7 @@ pub(super) async fn read(path: &Path) -> Result<Found, Failure> {
 }
 
 async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
-    // A view could go on for ever.
+    // A query on a view might never finish, so metadata that is a view is not read.
     let has_view: bool = sqlx::query_scalar(VIEWS).fetch_one(&mut *db).await?;
     let mut fitting = Vec::new();
     for query in LAYERS.into_iter().filter(|_| !has_view) {
@@ -47,7 +48,8 @@ async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
                 .bind(&table)
                 .fetch_all(&mut *db)
                 .await?;
-            // Columns that are computed, and so could be of any size, are not among the fields.
+            // A generated column could produce values of any size. `pragma_table_info` does not
+            // list such columns, so this check excludes them.
             let is_stored = fields.iter().any(|name| name.eq_ignore_ascii_case(&geometry));
             fitting.extend(
                 fields
@@ -79,7 +81,7 @@ async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
 }
 
 fn rings(blob: &[u8]) -> Result<Vec<Ring>, String> {
-    /// SpatiaLite ends its box with this byte.
+    /// The byte that follows the bounding box in a SpatiaLite geometry.
     const BOX_END: u8 = 0x7c;
     if blob.len() == MAX_FEATURE_BYTES {
         return Err(format!("it is larger than {} MB, the limit", MAX_FEATURE_BYTES >> 20));
@@ -87,7 +89,7 @@ fn rings(blob: &[u8]) -> Result<Vec<Ring>, String> {
     let dialect = match blob {
         [b'G', b'P', ..] => WkbDialect::Geopackage,
         [0, .., 0xfe] if blob.get(38) == Some(&BOX_END) => WkbDialect::SpatiaLite,
-        // GDAL marks heights by the top bit of the type, as PostGIS does.
+        // GDAL sets the top bit of the geometry type if there are heights, as PostGIS does.
         [1, _, _, _, 0x80, ..] => WkbDialect::Ewkb,
         _ => WkbDialect::Wkb,
     };
@@ -104,7 +106,8 @@ struct Collector {
 }
 
 impl GeomProcessor for Collector {
-    /// The reader recurses, and would run out of stack.
+    /// Refuses nested collections. The WKB reader is recursive, so deep nesting would overflow the
+    /// stack.
     fn geometrycollection_begin(&mut self, _: usize, _: usize) -> geozero::error::Result<()> {
         match std::mem::replace(&mut self.in_collection, true) {
             true => Err(GeozeroError::Geometry("a collection within a collection".into())),
