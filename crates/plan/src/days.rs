@@ -7,27 +7,33 @@ use serde::Serialize;
 use crate::places::Place;
 use crate::{Error, Plan, formats, tour};
 
-/// Roads are about this much longer than the straight line (ours).
+/// The estimated ratio of the distance by road to the distance in a straight line (ours).
 pub const DETOUR: f64 = 1.3;
 
-/// How a day is worked.
+/// The assumptions about a working day, from which the days of a route are planned.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Shift {
+    /// The place where each day begins and ends.
     pub depot: Position,
+    /// The maximum length of a day in hours, including both driving and visits.
     pub hours: f64,
+    /// The time spent at each point, in minutes.
     pub visit_minutes: f64,
-    /// On average, stops for traffic included.
+    /// The average driving speed in km/h, including stops for traffic.
     pub speed_kmh: f64,
 }
 
+/// One working day of a vehicle: a round trip from the depot.
 #[derive(Debug, Serialize)]
 pub struct Day {
-    /// Indices of places, in driving order.
+    /// The day's points in driving order, as indices into the places given to [`Shift::share_out`].
     #[serde(skip)]
     pub places: Vec<usize>,
+    /// The number of points that are visited on this day.
     pub points: usize,
-    /// Both are estimates.
+    /// The estimated distance by road, in kilometres.
     pub km: f64,
+    /// The estimated length of the day in hours, including both driving and visits.
     pub hours: f64,
 }
 
@@ -36,13 +42,18 @@ impl Shift {
         DETOUR * from.metres_to(to) / 1000.0 / self.speed_kmh
     }
 
-    /// Cuts one tour through all `places` into the days that take the least time together, and
-    /// gives each of `vehicles` an equal run of them.
+    /// Plans the working days for `places`, and returns one list of days for each of the
+    /// `vehicles`.
+    ///
+    /// One tour through all places is cut into days so that the total time is as short as possible.
+    /// Each vehicle gets consecutive days, and their numbers of days differ by at most one. Fails
+    /// if a single point does not fit in a day.
     pub fn share_out(self, places: &[Place], vehicles: usize) -> Result<Vec<Vec<Day>>, Error> {
         let stops: Vec<_> =
             [self.depot].into_iter().chain(places.iter().map(Place::destination)).collect();
         let order = tour(&stops).split_off(1);
-        // For each count of stops done: the least hours, and where the last of those days begins.
+        // `best[n]` holds the minimum hours for the first n stops of the tour, and the index at
+        // which the last of those days begins.
         let mut best = vec![(f64::INFINITY, 0); order.len() + 1];
         best[0].0 = 0.0;
         for first in 0..order.len() {
@@ -78,7 +89,8 @@ impl Shift {
             .collect())
     }
 
-    /// A day has its own best order, since it begins and ends at the depot.
+    /// Builds the day that visits the `chosen` stops. A day begins and ends at the depot, so its
+    /// best order can differ from the order in the whole tour.
     fn day(self, stops: &[Position], chosen: &[usize]) -> Day {
         let own: Vec<_> = [0].iter().chain(chosen).map(|&stop| stops[stop]).collect();
         let orders = [(0..own.len()).collect(), tour(&own)]
@@ -95,7 +107,8 @@ impl Shift {
         }
     }
 
-    /// A route for each day, for a navigator.
+    /// Returns a GPX file for a navigation device, with a waypoint for each stop and a route for
+    /// each day.
     pub fn gpx(self, vehicle: &VehicleId, places: &[Place], days: &[Day]) -> Vec<u8> {
         let stops = |day: &Day| {
             day.places
@@ -113,12 +126,15 @@ impl Shift {
 
 /// One row of a work list.
 pub struct Task<'a> {
+    /// The point to measure, with its stop.
     pub place: &'a Place,
-    /// The working day, from 1.
+    /// The number of the working day, counted from 1. It is `None` if no day is planned.
     pub day: Option<usize>,
 }
 
-/// Every row carries the plan's fingerprint and the campaign's settings, so that they survive
+/// Returns a work list as CSV. `rules` is the version of the rules to measure under.
+///
+/// Every row repeats the plan's fingerprint and the campaign's settings, so that they survive
 /// sorting and filtering in a spreadsheet.
 pub fn work_list<'a>(plan: &Plan, rules: u32, tasks: impl Iterator<Item = Task<'a>>) -> Vec<u8> {
     let headings = "point day lat lon stop_lat stop_lon road flags not_before fingerprint seconds buffer rules";

@@ -1,4 +1,5 @@
-//! A table of points, from a plan or from anywhere else, with whatever other columns it has.
+//! Reads and writes tables of points. A table may come from a plan or from any other source, and
+//! its extra columns are preserved.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -17,22 +18,31 @@ pub(crate) const LON: Names = &["lon", "longitude", "lng", "long"];
 const STOP_LAT: Names = &["stop_lat", "stop_latitude"];
 const STOP_LON: Names = &["stop_lon", "stop_longitude", "stop_lng", "stop_long"];
 
+/// One row of a table of points.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Place {
+    /// The point's id, which is unique within the table.
     pub id: PointId,
+    /// The position of the point itself.
     pub position: Position,
+    /// The nearest place on a drivable road. It is `None` if the table gives no stop.
     pub stop: Option<Position>,
-    /// For a point that is to be measured again on a later day.
+    /// The earliest day on which the point may be measured. It is set for a point that must be
+    /// measured again on a later day.
     pub not_before: Option<Date>,
-    /// These are empty where the table does not have them.
+    /// The code of the statistical sector. It is empty if the table does not give one.
     pub sector: String,
+    /// The NIS code of the municipality. It is empty if the table does not give one.
     pub municipality: String,
+    /// The name of the road at the stop. It is empty if the table does not give one.
     pub road: String,
+    /// Warnings about the stop, separated by spaces, such as `far` and `track_nearer`. It is empty
+    /// if the table gives none.
     pub flags: String,
 }
 
 impl Place {
-    /// Where the vehicle goes.
+    /// Returns where the vehicle must drive: the stop if there is one, and otherwise the point.
     pub fn destination(&self) -> Position {
         self.stop.unwrap_or(self.position)
     }
@@ -51,14 +61,18 @@ pub fn first_unknown<'a, 'b>(
     points.find(is_unknown).map(|(id, _)| id)
 }
 
+/// A table of points. It keeps the original cells, so that it can be written again with more
+/// columns.
 pub struct Places {
+    /// The points, in the order of the table's rows.
     pub places: Vec<Place>,
     headings: Vec<String>,
-    /// With their coordinates written plainly.
+    /// The original cells of each row, with the coordinates normalised to use a decimal point.
     rows: Vec<Vec<String>>,
 }
 
 impl Places {
+    /// Reads a table of points. Fails if an id occurs twice or a position lies outside Belgium.
     pub fn read(path: &Path) -> Result<Self, Error> {
         Self::of(&Table::read(path, &[POINT, LAT, LON])?)
     }
@@ -130,8 +144,10 @@ impl Places {
         Ok(Self { places, headings: table.headings.clone(), rows })
     }
 
-    /// The same rows in this `order`, each followed by its cells under the `added` headings, which
-    /// replace any columns of those names.
+    /// Returns the table as CSV, with its rows in the given `order` and with extra columns.
+    ///
+    /// `added` holds the headings of the extra columns, and `cells` returns their values for the
+    /// row with a given index. An existing column with one of those headings is left out.
     pub fn to_csv(
         &self,
         order: impl Iterator<Item = usize>,
@@ -155,7 +171,8 @@ impl Places {
     }
 }
 
-/// Also gives the `cells` a decimal point. A coordinate has no thousands, so any mark is decimal.
+/// Parses the position in two columns of a row, and rewrites those `cells` with a decimal point. A
+/// coordinate never has a thousands separator, so a comma is always a decimal mark.
 fn position(
     table: &Table,
     row: &Row,
@@ -168,11 +185,11 @@ fn position(
     });
     let [lat_text, lon_text] = columns.map(|column| &row.cells[column]);
     let remedy =
-        "give degrees in WGS 84, as in 50.8467 and 4.3525, and see that the two are not swapped";
+        "give degrees in WGS 84, as in 50.8467 and 4.3525, and check that the two are not swapped";
     let problem = |what| {
         table.problem(row, format!("lat {lat_text:?} and lon {lon_text:?} {what}: {remedy}")).into()
     };
-    let position = Position::new(lat, lon).ok_or_else(|| problem("are no position"))?;
+    let position = Position::new(lat, lon).ok_or_else(|| problem("are not a position"))?;
     crate::crs::is_in_belgium(position)
         .then_some(position)
         .ok_or_else(|| problem("lie outside Belgium"))

@@ -1,4 +1,4 @@
-//! Reads a work list back, as `plan route` wrote it or a spreadsheet saved it since.
+//! Reads a work list, either as `plan route` wrote it or as a spreadsheet saved it later.
 
 use std::path::Path;
 use std::str::FromStr;
@@ -14,10 +14,12 @@ const FINGERPRINT: Names = &["fingerprint"];
 const SECONDS: Names = &["seconds"];
 const BUFFER: Names = &["buffer"];
 const RULES: Names = &["rules"];
-/// Ten times a campaign.
+/// The maximum number of rows in a work list, which is ten times the size of a campaign.
 const MAX_TASKS: usize = 10_000;
 const MAX_ROAD_LENGTH: usize = 100;
 
+/// Reads a work list. Every row must have the same fingerprint and the same settings. A list
+/// without a `rules` column uses version 1 of the rules.
 pub fn read(path: &Path) -> Result<WorkList, Error> {
     let mut table =
         Table::read(path, &[POINT, LAT, LON, FINGERPRINT, SECONDS, BUFFER]).map_err(|why| {
@@ -42,7 +44,9 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
     let mut tasks = Vec::new();
     for (place, row) in places.into_iter().zip(&table.rows) {
         let day = day_at.map(|at| &row.cells[at]).filter(|text| !text.is_empty()).map(|text| {
-            let words = format!("{text:?} is no working day: count them from 1, or leave it empty");
+            let words = format!(
+                "{text:?} is not a working day: number the days from 1, or leave the cell empty"
+            );
             tidy(text).parse().map_err(|_| table.problem(row, words))
         });
         tasks.push(Task {
@@ -73,7 +77,8 @@ fn rules_in(table: &Table) -> Result<Option<u32>, Error> {
     table.column(RULES)?.map(|_| on_every_row(table, RULES, |&number| number > 0)).transpose()
 }
 
-/// The vehicle has no plan to look an id up in, so one that was damaged would be measured in vain.
+/// Restores the point ids that a spreadsheet reformatted, and refuses other damaged ids. The
+/// vehicle has no plan to check an id against, so a visit under a damaged id would be wasted.
 fn repair_ids(table: &mut Table) -> Result<(), Error> {
     let at = table.required(POINT);
     let numbers = table.numbers(&[at]);
@@ -83,16 +88,17 @@ fn repair_ids(table: &mut Table) -> Result<(), Error> {
         if id.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {
             continue;
         }
-        // As a spreadsheet shows numbers: 42.00, or 1,000.
+        // A spreadsheet may have formatted the id as a number, such as 42.00 or 1,000.
         let number = numbers.whole(id).map_err(|_| {
-            table.problem(row, format!("{id:?} is no id that a plan gives: type it again"))
+            table.problem(row, format!("{id:?} is not a valid point id: type it again"))
         })?;
         table.rows[index].cells[at] = format!("{number:04}");
     }
     Ok(())
 }
 
-/// In lower case, and without the decimals that a spreadsheet gives a whole number.
+/// Returns the cell in lower case, without the zero decimals that a spreadsheet adds to a whole
+/// number.
 fn tidy(cell: &str) -> String {
     let whole = cell
         .split_once(['.', ','])
@@ -100,7 +106,8 @@ fn tidy(cell: &str) -> String {
     whole.map_or(cell, |(whole, _)| whole).to_lowercase()
 }
 
-/// A setting of the campaign. The table has at least one row.
+/// Reads a setting of the campaign from a column that must have the same value in every row. The
+/// table must have at least one row.
 fn on_every_row<T: FromStr>(
     table: &Table,
     column: Names,
@@ -110,13 +117,13 @@ fn on_every_row<T: FromStr>(
     let text = tidy(&first.cells[at]);
     if let Some(row) = table.rows.iter().find(|row| tidy(&row.cells[at]) != text) {
         let words = format!(
-            "its {name} is not that of row {}: a work list is of one plan, so write it anew",
+            "its {name} is not that of row {}: a work list belongs to one plan, so write the list again",
             first.number
         );
         return Err(table.problem(row, words).into());
     }
     text.parse().ok().filter(is_valid).ok_or_else(|| {
-        let words = format!("{text:?} is no {name} that a plan gives: write the list anew");
+        let words = format!("{text:?} is not a valid value for {name}: write the list again");
         table.problem(first, words).into()
     })
 }

@@ -1,5 +1,5 @@
-//! Which ways of OpenStreetMap are drivable (§59, ours): the public may use them with a van, and
-//! stop on them outdoors.
+//! Decides which OpenStreetMap ways are drivable (§59, ours). A way is drivable if the public may
+//! use it with a van and can stop on it outdoors.
 
 const DRIVABLE: [&str; 13] = [
     "trunk",
@@ -16,13 +16,15 @@ const DRIVABLE: [&str; 13] = [
     "service",
     "road",
 ];
-/// No stop, but worth telling the technician of when it is nearer.
+/// A track is never used as a stop, but the technician is told if one is nearer than the stop.
 pub(super) const TRACK: &str = "track";
-/// From the most particular to the most general. The first that a way has decides.
+/// The access tags, from the most specific to the most general. The first one that a way has
+/// decides whether the way is open.
 const ACCESS: [&str; 4] = ["motorcar", "motor_vehicle", "vehicle", "access"];
 const OPEN: [&str; 6] = ["yes", "permissive", "destination", "designated", "public", "unknown"];
 
-/// The way's `highway`, if it is drivable or a track.
+/// Returns the value of the way's `highway` tag, if the way is drivable or a track. `tag` looks up
+/// one of the way's tags.
 pub(super) fn kind<'a>(tag: impl Fn(&str) -> Option<&'a str>) -> Option<&'static str> {
     let highway = tag("highway")?;
     let kind = DRIVABLE.into_iter().chain([TRACK]).find(|&kind| kind == highway)?;

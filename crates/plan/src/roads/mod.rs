@@ -1,4 +1,5 @@
-//! Each point's stop: the nearest place on a drivable road (§59–60). The point itself never moves.
+//! Finds each point's stop: the nearest place on a drivable road (§59–60). The point itself is
+//! never moved.
 
 mod kinds;
 mod pbf;
@@ -15,37 +16,45 @@ use rstar::primitives::{GeomWithData, Rectangle};
 use crate::places::Places;
 use crate::{Error, Progress};
 
-/// A stop further from its point is flagged (ours).
+/// A stop that is more than this many metres from its point is flagged as `far` (ours).
 pub const FAR_M: f64 = 200.0;
-/// The least that a degree of latitude and of longitude measure in Belgium. In these units, the
-/// distance to a road's box is never more than that to the road.
+/// Lower bounds on the length of a degree of latitude and of longitude in Belgium, in metres. With
+/// this scale, the distance to a road's bounding box never exceeds the true distance to the road.
 const MIN_METRES: [f64; 2] = [111_000.0, 66_000.0];
 
+/// The place on a drivable road that is nearest to a point.
 pub struct Stop {
+    /// The position on the road.
     pub position: Position,
+    /// The distance from the point to the stop, in metres.
     pub metres: f64,
+    /// The road's name, or else its number. It is `None` if OpenStreetMap has neither.
     pub road: Option<String>,
-    /// OpenStreetMap's `highway`.
+    /// The value of the road's `highway` tag in OpenStreetMap, such as `residential`.
     pub kind: &'static str,
-    /// The distance to a track that is nearer.
+    /// The distance from the point to the nearest track, in metres. It is `None` unless that track
+    /// is nearer than the stop.
     pub track_metres: Option<f64>,
 }
 
 impl Stop {
+    /// Returns whether the stop is more than [`FAR_M`] from its point.
     pub fn is_far(&self) -> bool {
         self.metres > FAR_M
     }
 }
 
+/// The drivable roads and the tracks of an OpenStreetMap file, with a spatial index.
 pub struct Roads {
     roads: Vec<Road>,
     boxes: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
 }
 
 impl Roads {
+    /// Reads the roads from an `.osm.pbf` file. Fails if the file has no drivable road.
     pub fn read(path: &Path, progress: Progress<'_>) -> Result<Self, Error> {
         let remedy =
-            "Name a whole OpenStreetMap file that ends in .osm.pbf, of Belgium or a part of it";
+            "Name a complete OpenStreetMap file that ends in .osm.pbf, of Belgium or a part of it";
         files::text::open(path, pbf::MAX_BYTES)?;
         let roads = pbf::read(path, progress)
             .map_err(|error| Error::in_file(path, format!("{error}. {remedy}")))?;
@@ -62,7 +71,8 @@ impl Roads {
         Ok(Self { roads, boxes: RTree::bulk_load(boxes) })
     }
 
-    /// The stops, and the table of `places` with them added.
+    /// Finds the stop of each place. Returns the stops in the order of `places`, and the table of
+    /// `places` as CSV with extra columns for the stops.
     pub fn stops(&self, places: &Places) -> (Vec<Stop>, Vec<u8>) {
         let stops: Vec<_> =
             places.places.par_iter().map(|place| self.stop(place.position)).collect();
@@ -127,7 +137,8 @@ fn in_metres(Position { lat, lon }: Position) -> [f64; 2] {
     [lat * MIN_METRES[0], lon * MIN_METRES[1]]
 }
 
-/// On a flat map that is true to scale at the point.
+/// Returns the position on a segment that is nearest to `point`. The calculation uses a flat
+/// projection that is true to scale at `point`.
 fn nearest_on([from, to]: [Position; 2], point: Position) -> Position {
     let shrink = point.lat.to_radians().cos();
     let towards = |place: Position| [place.lat - from.lat, (place.lon - from.lon) * shrink];

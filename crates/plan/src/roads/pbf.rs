@@ -1,7 +1,9 @@
-//! The roads in an OpenStreetMap `.pbf`.
+//! Reads the roads from an OpenStreetMap `.pbf` file.
 //!
-//! Ways name their nodes, and come after them. So the file is read from its end for the ways, and
-//! then from its start for just their nodes: in a sorted file, no block is unpacked twice.
+//! A way refers to its nodes by id, and the ways come after the nodes in the file. So a first pass
+//! reads the ways, starting from the end of the file. A second pass reads the earlier blocks, and
+//! keeps only the nodes that those ways use. In a sorted file, the first pass stops at the first
+//! batch of blocks that contains nodes, so few blocks are decompressed twice.
 
 use std::fs::File;
 use std::io::BufReader;
@@ -15,21 +17,22 @@ use rayon::prelude::*;
 use super::kinds;
 use crate::Progress;
 
-/// A node that the file does not have, as at the edge of an extract.
+/// Marks a node that is not in the file, which happens at the edge of an extract.
 const ABSENT: u64 = u64::MAX;
 const BLOCKS_AT_ONCE: usize = 16;
-/// Belgium is under 1 GB.
+/// The maximum size of the file. The extract of Belgium is smaller than 1 GB.
 pub(super) const MAX_BYTES: u64 = 4 << 30;
 const MAX_BLOCKS: usize = 200_000;
 const MAX_ROADS: usize = 10_000_000;
 const MAX_NODES: usize = 100_000_000;
-/// OpenStreetMap's own limit.
+/// The maximum length of a road's name, which is also OpenStreetMap's limit.
 const MAX_NAME_LENGTH: usize = 255;
 
 pub(super) struct Road {
     pub kind: &'static str,
     pub name: Option<Box<str>>,
-    /// Ids at first, and packed positions in the end.
+    /// The road's nodes. These are node ids after the first pass, and the second pass replaces them
+    /// with positions: the latitude in the high 32 bits and the longitude in the low 32 bits.
     nodes: Box<[u64]>,
 }
 
@@ -72,7 +75,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
             roads.extend(found);
             if roads.len() > MAX_ROADS || nodes > MAX_NODES {
                 let limit = format!("{MAX_ROADS} roads with {MAX_NODES} nodes");
-                return Err(refusal(format!("it passes the limit of {limit}")));
+                return Err(refusal(format!("it exceeds the limit of {limit}")));
             }
             with_nodes.extend(has_nodes.then_some(offset));
         }
@@ -103,7 +106,11 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
                 .nodes()
                 .for_each(|node| place(node.id(), node.decimicro_lat(), node.decimicro_lon()));
         }
-        on_earth.then_some(()).ok_or_else(|| refusal("a node lies nowhere on Earth".into()))
+        on_earth.then_some(()).ok_or_else(|| {
+            refusal(
+                "a node lies nowhere on Earth: its latitude or longitude is out of range".into(),
+            )
+        })
     })?;
     roads.par_iter_mut().for_each(|road| {
         let mut finder = Finder { ids: &ids, at: 0 };
@@ -122,17 +129,18 @@ fn open(path: &Path) -> osmpbf::Result<BlobReader<BufReader<File>>> {
     BlobReader::seekable_from_path(path)
 }
 
-/// Where each block of data begins, and whether the file says that its nodes come first.
+/// Returns the offset of each data block, and whether the file's header declares that the nodes
+/// come first.
 fn blocks(path: &Path) -> osmpbf::Result<(Vec<ByteOffset>, bool)> {
     let (mut reader, mut offsets, mut sorted) = (open(path)?, Vec::new(), false);
     while let Some((header, offset)) = reader.next_header_skip_blob().transpose()? {
-        // A negative size would lead back to the same header for ever.
+        // A negative size would make the reader seek back to the same header, in an endless loop.
         if !u64::try_from(header.get_blob_size()).is_ok_and(|size| size <= MAX_BLOB_MESSAGE_SIZE) {
             let limit = MAX_BLOB_MESSAGE_SIZE >> 20;
             return Err(refusal(format!("a block's size is not within the limit of {limit} MB")));
         }
         if offsets.len() == MAX_BLOCKS {
-            return Err(refusal(format!("it passes the limit of {MAX_BLOCKS} blocks")));
+            return Err(refusal(format!("it exceeds the limit of {MAX_BLOCKS} blocks")));
         }
         match (header.blob_type(), offset) {
             (osmpbf::BlobType::OsmData, Some(offset)) => offsets.push(offset),
@@ -171,7 +179,8 @@ fn roads_in(block: &PrimitiveBlock) -> Vec<Road> {
     block.groups().flat_map(|group| group.ways().filter_map(road).collect::<Vec<_>>()).collect()
 }
 
-/// Finds ids in a sorted list. They mostly come in order, so it looks where it left off first.
+/// Finds ids in a sorted list. The ids are mostly requested in ascending order, so it checks the
+/// position after the previous search before it does a binary search.
 struct Finder<'a> {
     ids: &'a [u64],
     at: usize,

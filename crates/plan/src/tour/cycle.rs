@@ -1,13 +1,14 @@
-//! A closed tour that can be changed two edges at a time, and changed back.
+//! A closed tour that can be changed by exchanging two edges at a time, with undo.
 
 #[derive(Clone)]
 pub(super) struct Cycle {
     pub order: Vec<usize>,
-    /// Where each point is in `order`.
+    /// The index of each point in `order`.
     pub place: Vec<usize>,
-    /// The stretches reversed since [`Cycle::keep`], by start and length.
+    /// The start and length of each section that was reversed since the last call of `keep`.
     reversed: Vec<(usize, usize)>,
-    /// How many points have been moved, as a measure of time that is the same on every computer.
+    /// The effort spent so far, counted in moves of points. Unlike elapsed time, this measure is
+    /// the same on every computer.
     pub work: u64,
 }
 
@@ -27,20 +28,21 @@ impl Cycle {
         }]
     }
 
-    /// Whether the way from `from` to `to` passes `point`, ends included.
+    /// Returns whether `point` lies on the path from `from` to `to`, including both ends.
     pub(super) fn between(&self, from: usize, point: usize, to: usize, forward: bool) -> bool {
         let [from, point, to] = if forward { [from, point, to] } else { [to, point, from] }
             .map(|point| self.place[point]);
         if from <= to { from <= point && point <= to } else { from <= point || point <= to }
     }
 
-    /// Replaces the edges a–b and c–d, which run the same way, by a–c and b–d.
+    /// Replaces the edges a–b and c–d with a–c and b–d. The two old edges must have the same
+    /// direction in the tour.
     pub(super) fn exchange(&mut self, a: usize, b: usize, c: usize, d: usize) {
         let count = self.order.len();
         let (from, to) = if self.next(a, true) == b { (b, c) } else { (a, d) };
         let (start, length) =
             (self.place[from], (self.place[to] + count - self.place[from]) % count + 1);
-        // Reversing the rest gives the same tour.
+        // Reversing the rest of the cycle gives the same tour, so the shorter part is reversed.
         let stretch = if 2 * length > count {
             ((start + length) % count, count - length)
         } else {

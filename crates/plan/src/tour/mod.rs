@@ -1,6 +1,10 @@
-//! A short closed tour: 3-opt over near neighbours, kicked again and again by a local double bridge.
+//! Finds a short closed tour through a set of points, by iterated local search.
 //!
-//! The effort is counted in steps, not in seconds, so the same points give the same tour anywhere.
+//! The local search makes 3-opt moves between near neighbours. Each iteration first perturbs the
+//! tour with a "kick": a double-bridge move between points that are close together.
+//!
+//! The effort is limited in steps, not in seconds, so the same points give the same tour on every
+//! computer.
 
 mod cycle;
 
@@ -14,23 +18,25 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
 const NEAREST: usize = 6;
-/// Also this many in each quarter of the compass, or towns would have no way out.
+/// The minimum number of neighbours in each compass quadrant, in addition to the nearest ones.
+/// Without these, all the neighbours of a point in a town would lie in that same town.
 const NEIGHBOURS_PER_QUADRANT: usize = 1;
 const KICKS_PER_POINT: usize = 300;
-/// About five seconds.
+/// The limit on the effort of one search, which corresponds to about five seconds.
 const MAX_WORK: u64 = 1_500_000_000;
-/// What trying a move costs beside moving a point.
+/// The effort of evaluating one move, relative to the effort of moving one point.
 const WORK_PER_TRY: u64 = 6;
-/// Searches from different seeds, of which the best counts.
+/// The number of independent searches, each with its own seed. The shortest tour is used.
 const SEARCHES: u64 = 2;
 
-/// The length of the closed tour through `positions` in this order.
+/// Returns the length in kilometres of the closed tour that visits `positions` in this `order`,
+/// measured in straight lines.
 pub fn length_km(positions: &[Position], order: &[usize]) -> f64 {
     let legs = order.iter().zip(order.iter().cycle().skip(1));
     legs.map(|(&from, &to)| positions[from].metres_to(positions[to])).sum::<f64>() / 1000.0
 }
 
-/// An order of `positions` that begins with the first.
+/// Returns a short closed tour, as indices into `positions`. The tour begins with index 0.
 pub fn tour(positions: &[Position]) -> Vec<usize> {
     if positions.len() < 4 {
         return (0..positions.len()).collect();
@@ -50,9 +56,10 @@ pub fn tour(positions: &[Position]) -> Vec<usize> {
 type Entry = GeomWithData<[f64; 3], usize>;
 
 struct Map {
-    /// In space, in centimetres. Across Belgium a chord is its arc within 0.01%.
+    /// The points as three-dimensional Cartesian coordinates, in centimetres. Across Belgium, the
+    /// straight distance between two points is within 0.01% of the distance over the surface.
     points: Vec<[f64; 3]>,
-    /// Each with its distance, the nearest first.
+    /// The neighbours of each point with their distances, nearest first.
     neighbours: Vec<Vec<(usize, i64)>>,
     tree: RTree<Entry>,
 }
@@ -114,7 +121,7 @@ struct Search<'a> {
     map: &'a Map,
     cycle: Cycle,
     length: i64,
-    /// The points near which the tour has changed.
+    /// The points that must be examined again, because the tour has changed near them.
     queue: VecDeque<usize>,
     queued: Vec<bool>,
 }
@@ -143,7 +150,8 @@ impl<'a> Search<'a> {
             self.cycle.keep();
             self.kick(&mut rng);
             self.settle();
-            // A slightly longer tour is taken too, ever less so, to get out of a dead end.
+            // A slightly longer tour is accepted too, to escape from a local minimum. The allowed
+            // increase shrinks as the search progresses.
             let slack = (1.0 - progress) * rng.f64() * 0.4 * before as f64 / count as f64;
             if self.length > before + slack as i64 {
                 self.cycle.undo();
@@ -168,7 +176,8 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Cuts the tour at four points near each other, and joins A B C D as A D C B.
+    /// Makes a double-bridge move: cuts the tour at four points that are close together, and
+    /// reconnects the sections A B C D as A D C B.
     fn kick(&mut self, rng: &mut Rng) {
         let mut point = rng.usize(..self.queued.len());
         let steps = rng.usize(2..12);
@@ -197,8 +206,11 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Makes the first move that shortens the tour by replacing the edge from `t1` and one or two
-    /// others. As in Lin and Kernighan's paper, t1–t2, t3–t4 and t5–t6 go, and t2–t3, t4–t5 and t6–t1 come.
+    /// Makes the first move found that shortens the tour by replacing the edge from `t1` and one or
+    /// two other edges. Returns whether it found one.
+    ///
+    /// The names follow Lin and Kernighan's paper: the edges t1–t2, t3–t4 and t5–t6 are removed,
+    /// and t2–t3, t4–t5 and t6–t1 are added.
     fn improve(&mut self, t1: usize, forward: bool) -> bool {
         let (map, t2) = (self.map, self.cycle.next(t1, forward));
         let removed = map.distance(t1, t2);
@@ -221,7 +233,8 @@ impl<'a> Search<'a> {
         false
     }
 
-    /// `closes` says whether t4–t1 would already make a tour.
+    /// Tries to complete a 3-opt move by choosing the third edge to remove, and returns whether
+    /// that shortened the tour. `closes` says whether adding t4–t1 would already give a valid tour.
     fn third_edge(
         &mut self,
         [t1, t2, t3, t4]: [usize; 4],
