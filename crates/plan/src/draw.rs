@@ -1,7 +1,8 @@
-//! The draw (§56–58): a sector by its population, and then a place uniformly within it.
+//! The random draw of the points (§56–58). For each point, a sector is chosen with a probability
+//! proportional to its population, and then a uniformly random place within that sector.
 //!
-//! docs/draw.md specifies every step, so that an operator can repeat it with code of its own.
-//! Any change here is a new plan format.
+//! docs/draw.md specifies every step, so that an operator can repeat the draw with its own code.
+//! Any change to these steps requires a new plan format.
 
 use std::fs::File;
 use std::io;
@@ -16,25 +17,35 @@ use crate::join::{Joined, Sector, join};
 use crate::shapes::{self, Shape};
 use crate::{Crs, DrawRequest, Error, Outline, Progress, Summary, population};
 
+/// The maximum number of points in a plan, or in any table of points.
 pub const MAX_POINTS: u32 = 100_000;
-/// The points after the last, which take the place of any that cannot be measured.
+/// The number of reserve points. They are drawn after the last regular point, and replace points
+/// that cannot be measured.
 const RESERVE: u32 = 200;
 
-/// All that decides a plan, and that its fingerprint fixes.
+/// All the inputs that determine a plan. The plan's fingerprint is a hash of them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Terms {
-    /// Of a shapefile: those of its .shp, .dbf and .prj, with spaces between.
+    /// The SHA-256 of the file of sector shapes, in hexadecimal. For a shapefile, this holds the
+    /// hashes of its .shp, .dbf and .prj files, separated by spaces.
     pub sectors_sha256: String,
+    /// The SHA-256 of the population file, in hexadecimal.
     pub population_sha256: String,
+    /// The coordinate system in which the shapes were read.
     pub crs: Crs,
+    /// Whether the plan is for the whole country. It is false for a draw with `--partial`.
     pub national: bool,
+    /// The number of points (N), without the reserve.
     pub points: u32,
+    /// The reading of "TCP buffer of 8192 bytes" that the campaign uses.
     pub buffer: Buffer,
+    /// The text from which all the random numbers are derived.
     pub seed: String,
 }
 
 impl Terms {
-    /// It gives away nothing for as long as the seed cannot be guessed.
+    /// Returns the SHA-256 of the terms, in hexadecimal. The fingerprint reveals nothing about the
+    /// points, as long as the seed cannot be guessed.
     pub fn fingerprint(&self) -> String {
         let Self { sectors_sha256, population_sha256, crs, national, points, buffer, seed } = self;
         let text = format!(
@@ -44,36 +55,49 @@ impl Terms {
     }
 }
 
+/// One point as the draw produced it.
 #[derive(Clone, Debug)]
 pub struct Point {
+    /// The point's number in the draw, counted from 1 and padded with zeros to four digits.
     pub id: String,
+    /// The code of the statistical sector in which the point lies.
     pub sector: String,
+    /// The NIS code of the sector's municipality.
     pub municipality: String,
+    /// The point's position in WGS 84, rounded to nine decimals.
     pub position: Position,
-    /// In the shapes' own coordinates.
+    /// The same position as `[x, y]` in the coordinate system of the shapes.
     pub place: [f64; 2],
 }
 
+/// The result of a draw, before it is written to a [`Folder`](crate::Folder).
 pub struct Drawn {
+    /// The inputs that determined this draw.
     pub terms: Terms,
+    /// The counts that show how well the population matched the shapes.
     pub summary: Summary,
+    /// The regular points, in the order in which they were drawn.
     pub points: Vec<Point>,
+    /// The reserve points, whose numbers follow those of the regular points.
     pub reserve: Vec<Point>,
+    /// The outlines of the provinces, for use as the background of maps.
     pub outline: Outline,
     pub(crate) left_out: Vec<u8>,
 }
 
-/// 128 bits from the operating system.
+/// Returns a new seed: 128 random bits from the operating system, in hexadecimal.
 pub fn random_seed() -> String {
     let mut bytes = [0; 16];
-    getrandom::fill(&mut bytes).expect("Linux always has randomness to give");
+    getrandom::fill(&mut bytes).expect("Linux can always supply random bytes");
     hex::encode(bytes)
 }
 
+/// Reads Statbel's files and draws the points and the reserve. The same files and the same request
+/// always give the same points.
 pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<Drawn, Error> {
     let shape_files = shapes::files(&request.sectors)?;
     progress("Reading the population");
-    // It is read twice, which a pipe cannot be.
+    // The file is read twice, to parse it and to hash it, so this check refuses a pipe.
     files::text::open(&request.population, u64::MAX)?;
     let rows = population::read(&request.population)?;
     let hashing = std::thread::spawn(move || {
@@ -120,7 +144,7 @@ fn points(terms: &Terms, sectors: &[Sector]) -> Vec<Point> {
         let mut tries = (1..).map(|attempt| block(&terms.seed, number, attempt).map(fraction));
         let place = tries
             .find_map(|fractions| try_place(shape, terms.crs, fractions))
-            .expect("the tries have no end");
+            .expect("the iterator of attempts is endless");
         let position = rounded(to_wgs84(place));
         Point {
             id: format!("{number:04}"),
@@ -136,7 +160,8 @@ fn points(terms: &Terms, sectors: &[Sector]) -> Vec<Point> {
         .collect()
 }
 
-/// Each point has its own random numbers, so a longer draw begins with the shorter one.
+/// Returns the four random words for one attempt at one point. Each point has its own random
+/// numbers, so a draw of more points begins with the same points as a draw of fewer.
 fn block(seed: &str, point: u32, attempt: u64) -> [u64; 4] {
     let hash: [u8; 32] =
         Sha256::digest(format!("roofbox-draw-1\n{seed}\n{point}\n{attempt}\n")).into();
@@ -144,13 +169,17 @@ fn block(seed: &str, point: u32, attempt: u64) -> [u64; 4] {
     [0, 1, 2, 3].map(|index| u64::from_be_bytes(words[index]))
 }
 
-/// From 0 up to 1, exactly.
+/// Converts a random word to a number that is at least 0 and less than 1. The conversion uses the
+/// top 53 bits, so it has no rounding error.
 fn fraction(word: u64) -> f64 {
     (word >> 11) as f64 / (1u64 << 53) as f64
 }
 
-/// A place in one of the rings' boxes, if it is in the shape. Every place in the shape has the same
-/// chance: a box is chosen by its area, and where boxes overlap only the first counts.
+/// Makes one attempt of rejection sampling: picks a place in the bounding box of one of the rings,
+/// and returns it if it lies in the shape.
+///
+/// Every place in the shape has the same probability. A box is chosen in proportion to its area,
+/// and a place where boxes overlap is accepted only from the first of those boxes.
 fn try_place(shape: &Shape, crs: Crs, [which, east, north, keep]: [f64; 4]) -> Option<[f64; 2]> {
     let boxes = || shape.rings.iter().map(|(_, bounds)| bounds);
     let target = which * boxes().fold(0.0, |sum, bounds| sum + bounds.area());
@@ -161,7 +190,8 @@ fn try_place(shape: &Shape, crs: Crs, [which, east, north, keep]: [f64; 4]) -> O
     })?;
     let bounds = &shape.rings[chosen].1;
     let place = [bounds.low[0] + east * bounds.size(0), bounds.low[1] + north * bounds.size(1)];
-    // A square degree shrinks towards the north.
+    // A square degree covers less ground further north, so in WGS 84 a place is kept with a
+    // probability equal to the cosine of its latitude.
     let true_area = crs != Crs::Wgs84 || keep < place[1].to_radians().cos();
     (true_area
         && !boxes().take(chosen).any(|earlier| earlier.contains(place))
@@ -169,7 +199,8 @@ fn try_place(shape: &Shape, crs: Crs, [which, east, north, keep]: [f64; 4]) -> O
     .then_some(place)
 }
 
-/// To a tenth of a millimetre, well above what differs between computers' sines.
+/// Rounds a position to nine decimals, about a tenth of a millimetre. That is much more than the
+/// differences between the trigonometric functions of different computers.
 fn rounded(position: Option<Position>) -> Position {
     let Position { lat, lon } =
         position.expect("a shape's corners were converted when it was read");

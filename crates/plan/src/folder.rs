@@ -1,5 +1,7 @@
-//! A plan's folder. It is secret until the campaign ends (§31): its files are private to their
-//! owner, and none is ever overwritten.
+//! Reads and writes the folder that holds a plan.
+//!
+//! A plan is secret until the campaign ends (§31). Only their owner can read its files, and no file
+//! is ever overwritten.
 
 use std::path::{Path, PathBuf};
 
@@ -15,19 +17,27 @@ const PLAN: &str = "plan.json";
 const OUTLINE: &str = "outline.json";
 const MAX_JSON_BYTES: u64 = 16 << 20;
 
-/// `plan.json`: all that it takes to repeat the draw, but for Statbel's files themselves.
+/// The contents of `plan.json`: everything that is needed to repeat the draw, except Statbel's
+/// files themselves.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Plan {
+    /// The version of the plan format.
     pub format: u32,
+    /// The hash of the terms, as [`Terms::fingerprint`] returns it.
     pub fingerprint: String,
+    /// The inputs that determine the points.
     #[serde(flatten)]
     pub terms: Terms,
+    /// The path from which the draw read the shapes. It is not part of the fingerprint.
     pub sectors_file: PathBuf,
+    /// The path from which the draw read the population. It is not part of the fingerprint.
     pub population_file: PathBuf,
+    /// The counts that show how well the population matched the shapes.
     pub join: Summary,
 }
 
 impl Plan {
+    /// Creates the plan that describes a finished draw, given the paths of its two input files.
     pub fn new(drawn: &Drawn, sectors_file: &Path, population_file: &Path) -> Self {
         let [sectors_file, population_file] =
             [sectors_file, population_file].map(|path| path.to_string_lossy().as_ref().into());
@@ -42,12 +52,14 @@ impl Plan {
         }
     }
 
+    /// Parses the text of `plan.json`. Fails if its format is newer than this roofbox can read, or
+    /// if its terms do not match its fingerprint.
     pub fn parse(json: &str) -> Result<Self, String> {
         #[derive(Deserialize)]
         struct Version {
             format: u32,
         }
-        let unreadable = |error| format!("it is no plan of roofbox: {error}");
+        let unreadable = |error| format!("it is not a roofbox plan: {error}");
         let Version { format } = serde_json::from_str(json).map_err(unreadable)?;
         if format > FORMAT {
             return Err(format!(
@@ -55,26 +67,31 @@ impl Plan {
             ));
         }
         let plan: Self = serde_json::from_str(json).map_err(unreadable)?;
-        let sound = plan.terms.fingerprint() == plan.fingerprint
+        let is_valid = plan.terms.fingerprint() == plan.fingerprint
             && (1..=crate::MAX_POINTS).contains(&plan.terms.points);
-        sound
+        is_valid
             .then_some(plan)
             .ok_or("it does not match its own fingerprint: it was changed after the draw".into())
     }
 }
 
+/// The path of the folder that holds a plan's files.
 pub struct Folder(pub PathBuf);
 
 impl Folder {
-    /// The names of the table of points and of the reserve, before and after `plan roads`.
+    /// The file names of the table of points and the table of reserve points, as `plan draw` writes
+    /// them.
     pub const POINTS: [&str; 2] = ["points.csv", "reserve.csv"];
+    /// The file names of the same two tables with their stops, as `plan roads` writes them.
     pub const STOPS: [&str; 2] = ["stops.csv", "reserve-stops.csv"];
 
-    /// Fails early where [`Folder::write`] would at the end.
+    /// Fails if the folder already holds a plan. Call this before the draw, which is slow, because
+    /// [`Folder::write`] would report the same problem only afterwards.
     pub fn check_unused(&self) -> Result<(), Error> {
         [PLAN, Self::POINTS[0]].iter().try_for_each(|name| refuse_existing(&self.0.join(name)))
     }
 
+    /// Writes all the files of a new plan. `map` is the HTML page that shows the points.
     pub fn write(&self, plan: &Plan, drawn: &Drawn, map: &str) -> Result<(), Error> {
         let waypoints: Vec<_> =
             drawn.points.iter().map(|point| (point.id.as_str(), point.position)).collect();
@@ -90,12 +107,13 @@ impl Folder {
             ("left-out.csv", drawn.left_out.clone()),
             (OUTLINE, to_json(serde_json::to_string(&drawn.outline))?),
             ("fingerprint.txt", format!("{}\n", plan.fingerprint).into()),
-            // Last: a folder with this file is whole.
+            // This file is written last, so a folder that contains it is complete.
             (PLAN, to_json(serde_json::to_string_pretty(plan))?),
         ];
         write_private(&files.map(|(name, contents)| (self.0.join(name), contents)))
     }
 
+    /// Reads `plan.json` and checks it against its fingerprint.
     pub fn plan(&self) -> Result<Plan, Error> {
         let path = self.0.join(PLAN);
         let json = text::read(&path, MAX_JSON_BYTES).map_err(|error| {
@@ -104,7 +122,8 @@ impl Folder {
         Plan::parse(&json).map_err(|why| Error::in_file(&path, why))
     }
 
-    /// The plan's own files that an operator needs to repeat the draw, as they would be written.
+    /// Returns the names and contents of the plan's files that an operator needs to repeat the
+    /// draw. Nothing is written to disk.
     pub fn essentials(plan: &Plan, points: &[Place]) -> [(&'static str, Vec<u8>); 2] {
         let mut sheet = Sheet::new(["point", "sector", "lat", "lon"]);
         for Place { id, sector, position, .. } in points {
@@ -121,20 +140,23 @@ impl Folder {
         ]
     }
 
+    /// Reads the outlines of the provinces from `outline.json`.
     pub fn outline(&self) -> Result<Outline, Error> {
         let path = self.0.join(OUTLINE);
         serde_json::from_str(&text::read(&path, MAX_JSON_BYTES)?)
             .map_err(|error| Error::in_file(&path, error))
     }
 
-    /// The points and the reserve, with their stops if those have been found.
+    /// Reads the table of points and the table of reserve points, in that order. They include the
+    /// stops if `plan roads` has written those.
     pub fn places(&self) -> Result<[Places; 2], Error> {
         let [points, reserve] =
             if self.0.join(Self::STOPS[0]).exists() { Self::STOPS } else { Self::POINTS };
         Ok([Places::read(&self.0.join(points))?, Places::read(&self.0.join(reserve))?])
     }
 
-    /// Checks that each table of points here holds exactly those of the draw.
+    /// Checks that each table of points in the folder holds exactly the points of `drawn`, in the
+    /// same order and to within a centimetre.
     pub fn compare(&self, drawn: &Drawn) -> Result<(), Error> {
         const A_CENTIMETRE: f64 = 0.01;
         let tables = [Self::POINTS, Self::STOPS]
@@ -159,7 +181,7 @@ impl Folder {
                     return Err(Error::in_file(
                         &path,
                         format!(
-                            "point {} is not the draw's, which has {id} in {sector} at {position}",
+                            "point {} is not the draw's: the draw has {id} in {sector} at {position}",
                             place.id
                         ),
                     ));
@@ -170,6 +192,7 @@ impl Folder {
     }
 }
 
+/// Fails if anything exists at `path`, even a broken symbolic link.
 pub fn refuse_existing(path: &Path) -> Result<(), Error> {
     match path.symlink_metadata() {
         Ok(_) => Err(Error::in_file(
@@ -180,7 +203,8 @@ pub fn refuse_existing(path: &Path) -> Result<(), Error> {
     }
 }
 
-/// Writes new files that only their owner can read, and none if any is there already.
+/// Writes new files that only their owner can read. If any of the files already exists, none is
+/// written.
 pub fn write_private(files: &[(PathBuf, Vec<u8>)]) -> Result<(), Error> {
     files.iter().try_for_each(|(path, _)| refuse_existing(path))?;
     for (path, contents) in files {

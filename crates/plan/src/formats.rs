@@ -1,4 +1,4 @@
-//! Points as CSV, GeoJSON and GPX.
+//! Writes points as CSV, GeoJSON and GPX.
 
 use files::sheet::{Cell, Sheet};
 use method::Position;
@@ -28,7 +28,7 @@ pub(crate) fn geojson(points: &[Point]) -> Vec<u8> {
     )
 }
 
-/// A place with its name.
+/// A named position in a GPX file.
 pub(crate) type Waypoint<'a> = (&'a str, Position);
 
 pub(crate) fn gpx(waypoints: &[Waypoint<'_>], routes: &[(String, Vec<Waypoint<'_>>)]) -> Vec<u8> {

@@ -1,4 +1,7 @@
-//! Joins people to shapes, and loses nobody silently. The limits are ours.
+//! Joins the rows of the population file to the shapes, by sector code.
+//!
+//! Everyone who is left out of the draw is counted and listed. The limits on how much may fail to
+//! match are our own choice (ours).
 
 use std::collections::BTreeMap;
 
@@ -9,9 +12,9 @@ use crate::population::Row;
 use crate::shapes::{Shape, Shapes, is_unplaced};
 use crate::{Crs, DrawRequest, Error};
 
-/// Of the people, one in so many may lack a shape: 0.05%.
+/// At most one person in this many (0.05%) may live in a sector that has no shape.
 const PEOPLE_WITHOUT_SHAPE: u64 = 2000;
-/// Of the shapes, one in so many may lack a row: 10%.
+/// At most one shape in this many (10%) may have no row in the population file.
 const SHAPES_WITHOUT_ROW: usize = 10;
 
 pub(crate) struct Sector {
@@ -21,29 +24,37 @@ pub(crate) struct Sector {
     pub shape: Shape,
 }
 
+/// The counts that show how well the population file matched the shapes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
+    /// The number of sector rows in the population file.
     pub rows: usize,
+    /// The total number of people in the population file.
     pub people: u64,
+    /// The number of sectors that have a shape.
     pub shapes: usize,
-    /// Where the shapes are in metres.
+    /// The total area of the shapes in km². It is `None` if their coordinates are in degrees.
     pub area_km2: Option<f64>,
-    /// Those from whom the points are drawn.
+    /// The number of people who live in a sector that has a shape. The draw is based on these
+    /// people.
     pub people_in_plan: u64,
-    /// In the `ZZZZ` rows, which Statbel places in no sector.
+    /// The number of people in the `ZZZZ` rows, whom Statbel places in no sector.
     pub people_unplaced: u64,
+    /// The number of people whose sector has no shape, not counting the `ZZZZ` rows.
     pub people_without_shape: u64,
+    /// The number of rows whose sector has no shape, not counting the `ZZZZ` rows.
     pub rows_without_shape: usize,
+    /// The number of shapes that have no row in the population file.
     pub shapes_without_row: usize,
-    /// With a row that says 0.
+    /// The number of shapes whose row gives a population of 0.
     pub shapes_without_people: usize,
 }
 
 pub(crate) struct Joined {
-    /// Every shape, by code.
+    /// Every sector that has a shape, sorted by code.
     pub sectors: Vec<Sector>,
     pub summary: Summary,
-    /// Each sector that no point can fall in, and why.
+    /// The table of sectors in which no point can fall, each with the reason.
     pub left_out: Sheet,
 }
 
@@ -55,14 +66,15 @@ pub(crate) fn join(
     let remedy = "which has five digits and then four characters, as in 11001A00-";
     if let Some((code, row)) = garbled(&rows, &shapes.by_code) {
         return Err(Error(format!(
-            "{}, row {}: {code:?} is no sector code, {remedy}. Mend it, or download the file again",
+            "{}, row {}: {code:?} is not a sector code, {remedy}. Correct it, or download the file again",
             request.population.display(),
             row.number
         )));
     }
     if let Some((code, _)) = garbled(&shapes.by_code, &rows) {
-        let words =
-            format!("{code:?} is no sector code, {remedy}. Mend it, or download the file again");
+        let words = format!(
+            "{code:?} is not a sector code, {remedy}. Correct it, or download the file again"
+        );
         return Err(Error::in_file(&request.sectors, words));
     }
     let area: f64 = shapes.by_code.values().map(|shape| shape.area).sum();
@@ -124,8 +136,9 @@ pub(crate) fn join(
     Ok(Joined { sectors, summary, left_out })
 }
 
-/// A code that does not have Statbel's form, where all those of the `other` file do. Its people
-/// would pass for the few that have no shape.
+/// Finds a code in `own` that does not have Statbel's format, provided that all the codes in the
+/// `other` file do have it. Without this check, the people of a damaged code would be counted among
+/// the few who are allowed to have no shape.
 fn garbled<'a, T, U>(
     own: &'a BTreeMap<String, T>,
     other: &BTreeMap<String, U>,
@@ -139,7 +152,8 @@ fn garbled<'a, T, U>(
     suspect.filter(|_| other.keys().all(|code| has_form(code) || is_unplaced(code)))
 }
 
-/// The codes are examples of a shape without a row, and of a row without a shape.
+/// Checks the summary against the limits. For the error messages, `shape` is the code of a shape
+/// without a row, and `row` is the code of a row without a shape.
 fn check(summary: &Summary, partial: bool, shape: &str, row: &str) -> Result<(), String> {
     let &Summary { shapes, shapes_without_row, people_without_shape, people_in_plan, .. } = summary;
     let placed = people_in_plan + people_without_shape;
@@ -150,12 +164,12 @@ fn check(summary: &Summary, partial: bool, shape: &str, row: &str) -> Result<(),
         ))
     } else if !partial && people_without_shape * PEOPLE_WITHOUT_SHAPE > placed {
         Err(format!(
-            "{people_without_shape} people ({:.2}%) live in sectors that have no shape, such as {row}, and at most 0.05% may. \
+            "{people_without_shape} people ({:.2}%) live in sectors that have no shape, such as {row}, and the limit is 0.05%. \
              Use the national shapes of the population's year, or add --partial to plan a region",
             100.0 * people_without_shape as f64 / placed as f64
         ))
     } else if people_in_plan == 0 {
-        Err("nobody lives in these shapes: check that both files are of the same area".into())
+        Err("nobody lives in these shapes: check that both files cover the same area".into())
     } else {
         Ok(())
     }

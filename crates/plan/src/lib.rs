@@ -1,4 +1,20 @@
-//! A campaign's plan (§56–60): sectors and their people, the draw, stops on roads, and routes.
+//! Makes the plan of a campaign (§56–60): the random points, their stops on roads, and the routes.
+//!
+//! The steps, in order:
+//!
+//! - [`draw()`] takes a [`DrawRequest`], reads Statbel's sector shapes and population, and returns
+//!   the points as [`Drawn`]. The same [`Terms`] always give the same points.
+//! - [`Folder`] stores the points with their [`Plan`], and [`verify()`] repeats the draw to check
+//!   them.
+//! - [`roads::Roads`] finds each point's stop on a drivable road in OpenStreetMap.
+//! - [`tour()`] orders the stops. [`days::Shift`] splits the tour into working days, and
+//!   [`days::work_list`] writes a vehicle's work list, which [`work::read`] reads back.
+//!
+//! The steps after the draw exchange tables of points, which are read as [`places::Places`].
+//!
+//! This crate builds on `method` for the basic types and on `files` for tables and durable writes.
+//! The `roofbox plan` commands call it, `campaign` judges visits against its points, and `report`
+//! draws its maps.
 
 mod crs;
 pub mod days;
@@ -28,7 +44,7 @@ pub use request::DrawRequest;
 pub use tour::{length_km, tour};
 pub use verify::verify;
 
-/// What is wrong, where, and what to do.
+/// An error message for the user, which says what is wrong, where, and what to do.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);
@@ -51,5 +67,5 @@ impl From<files::text::Error> for Error {
     }
 }
 
-/// Is told what a long step is doing.
+/// A callback that receives progress messages from a slow step, such as "Reading the roads: 40%".
 pub type Progress<'a> = &'a (dyn Fn(&str) + Sync);

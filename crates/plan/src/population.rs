@@ -1,4 +1,4 @@
-//! Statbel's population by statistical sector.
+//! Reads Statbel's table of the population of each statistical sector.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -10,17 +10,17 @@ use crate::Error;
 const CODE: Names = &["CD_SECTOR"];
 const COUNT: Names = &["TOTAL", "POPULATION", "MS_POPULATION"];
 const MUNICIPALITY: Names = &["CD_REFNIS", "CD_MUNTY_REFNIS"];
-/// No sector has nearly so many.
+/// The maximum population of one sector. No real sector comes near it.
 const MAX_PEOPLE: u64 = 100_000_000;
 
 pub(crate) struct Row {
     pub people: u64,
-    /// Its NIS code. A sector's own code does not always begin with it.
+    /// The NIS code of the sector's municipality. The sector's code does not always begin with it.
     pub municipality: String,
     pub number: usize,
 }
 
-/// By sector code, in capitals.
+/// Reads the population file, and returns its rows by sector code in upper case.
 pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
     let table = Table::read(path, &[CODE, COUNT])?;
     let (code_at, count_at, municipality_at) =
@@ -33,11 +33,11 @@ pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
         let problem = |words: String| Error::from(table.problem(row, words));
         let people =
             numbers.whole(&row.cells[count_at]).and_then(|people| match people > MAX_PEOPLE {
-                true => Err(format!("{people} is more than Belgium has")),
+                true => Err(format!("{people} is more than the population of Belgium")),
                 false => Ok(people),
             });
         if code.is_empty() || code.contains("TOTA") {
-            // A row that a user added below the table, with its sum.
+            // A row that holds the sum of the rows above it is a total that a user added.
             if people == Ok(sum) {
                 continue;
             }
@@ -46,7 +46,8 @@ pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
         let people = people.map_err(|why| {
             problem(format!("the count of sector {code}: {why}. Give its number of people"))
         })?;
-        // 560 real codes, such as 11002E122, look like numbers.
+        // Spreadsheets mistake 560 real codes, such as 11002E122, for numbers in scientific
+        // notation.
         if code.contains("E+")
             || (code.contains('E') && code.get(1..2).is_some_and(|mark| ".,".contains(mark)))
         {
@@ -54,14 +55,14 @@ pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
                 "a spreadsheet has turned this sector's code into the number {code}. Use Statbel's file as it was downloaded"
             )));
         }
-        let municipality = match municipality_at
-            .map(|at| &row.cells[at])
-            .filter(|own| !own.is_empty())
-        {
-            Some(cell) => (municipalities.whole(cell).map(|number| format!("{number:05}")))
-                .map_err(|_| problem(format!("{cell:?} is no municipality's code, as in 11001")))?,
-            None => code.chars().take(5).collect(),
-        };
+        let municipality =
+            match municipality_at.map(|at| &row.cells[at]).filter(|own| !own.is_empty()) {
+                Some(cell) => (municipalities.whole(cell).map(|number| format!("{number:05}")))
+                    .map_err(|_| {
+                        problem(format!("{cell:?} is not a municipality's code, such as 11001"))
+                    })?,
+                None => code.chars().take(5).collect(),
+            };
         if let Some(earlier) =
             rows.insert(code.clone(), Row { people, municipality, number: row.number })
         {

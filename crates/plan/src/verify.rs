@@ -6,7 +6,8 @@ use crate::{DrawRequest, Error, Folder, Plan, Progress, draw};
 
 /// Repeats the draw, and checks it against the plan's files and the `published` fingerprint.
 ///
-/// `sectors` and `population` name Statbel's files if they are no longer where the draw read them.
+/// `sectors` and `population` are the paths of Statbel's files. They are needed only if the files
+/// are no longer where the draw read them.
 pub async fn verify(
     folder: &Folder,
     [sectors, population]: [Option<PathBuf>; 2],
@@ -22,7 +23,7 @@ pub async fn verify(
     }
     let find = |given: Option<PathBuf>, used: &Path, option: &str| match given {
         None if !used.is_file() => Err(Error(format!(
-            "the draw read {}, which is not here: name it with {option} FILE",
+            "the draw read {}, which is no longer there: give its path with {option} FILE",
             used.display()
         ))),
         given => Ok(given.unwrap_or_else(|| used.into())),
@@ -43,7 +44,7 @@ pub async fn verify(
     ] {
         if found != fixed {
             return Err(Error(format!(
-                "{} is not the file that the fingerprint fixes, whose SHA-256 is {fixed}",
+                "{} is not the file that the plan was drawn from, whose SHA-256 is {fixed}",
                 file.display()
             )));
         }
