@@ -1,4 +1,5 @@
-//! The operators and their obligations: Table 1, or a file that replaces it.
+//! Reads the operators and their obligations, from Table 1 of the decision or from a file that
+//! replaces it.
 
 use std::path::Path;
 
@@ -8,6 +9,7 @@ use method::{Operator, OperatorId, Plmn, Share, Speed, Step};
 use serde::Deserialize;
 use toml::Spanned;
 
+/// The maximum number of operators in a file of obligations.
 pub const MAX_OPERATORS: usize = 50;
 const MAX_SHARES: usize = 100;
 
@@ -31,12 +33,12 @@ struct Entry {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct ShareEntry {
-    /// A TOML date, or one in quotes.
+    /// The first day on which the share applies, as a TOML date or as a date in quotes.
     from: toml::Value,
     percent: f64,
 }
 
-/// The operators with their obligations, and where those come from.
+/// The operators with their obligations, and whether those differ from Table 1.
 pub struct Obligations {
     /// Every operator that the obligations list.
     pub operators: Vec<Operator>,
@@ -45,7 +47,7 @@ pub struct Obligations {
 }
 
 impl Obligations {
-    /// Reads Table 1, or the file at `path` in its place.
+    /// Reads the obligations from the file at `path`, or the built-in Table 1 if `path` is `None`.
     pub fn read(path: Option<&Path>) -> Result<Self, UsageError> {
         let operators = read(path)?;
         Ok(Self { replaced: operators != read(None)?, operators })
@@ -57,7 +59,7 @@ impl Obligations {
     }
 }
 
-/// Table 1, or the file at `path` in its place.
+/// Reads the operators from the file at `path`, or from the built-in Table 1 if `path` is `None`.
 pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
     let source = match path {
         Some(path) => Source::read(path, "Check the path of the obligations.")?,
@@ -74,7 +76,7 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
         if operators.iter().any(|earlier| earlier.id == *id.get_ref()) {
             return Err(source.problem(id.span(), "this operator is listed twice: remove one"));
         }
-        // A table of results may name an operator either way.
+        // A table of results may give an operator's id or its name, so both must be unique.
         let is_taken = |word: &str| {
             let words = operators.iter().flat_map(|other| [other.id.as_str(), &other.name]);
             words.map(str::to_lowercase).any(|other| other == word.trim().to_lowercase())
@@ -82,10 +84,10 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
         let name = source.require(
             name,
             |name| !name.trim().is_empty() && !is_taken(name) && !is_taken(id.get_ref().as_str()),
-            "give it a name and an id that no other operator has as either",
+            "give it a name and an id that no other operator has as its name or id",
         )?;
         if *mbps.get_ref() == Speed::ZERO {
-            return Err(source.problem(mbps.span(), "give the least speed in Mbit/s, above 0"));
+            return Err(source.problem(mbps.span(), "give the minimum speed in Mbit/s, above 0"));
         }
         let codes = self::codes(&source, codes)?;
         let mut steps: Vec<Step> = Vec::new();
@@ -110,6 +112,7 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
     Ok(operators)
 }
 
+/// Returns an operator's network codes from a TOML file. Fails if the list is empty.
 pub fn codes(source: &Source, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, UsageError> {
     source.require(
         codes,
@@ -126,7 +129,8 @@ fn step(entry: &ShareEntry) -> Result<Step, &'static str> {
     let from = date
         .and_then(|date| files::table::date(&date).ok())
         .ok_or("write `from` as year-month-day, as in 2028-09-01")?;
-    // No obligation is 1% or less, so such a number is a fraction written by mistake.
+    // No obligation is 1% or less, so such a number is probably a fraction, such as 0.998, written
+    // in place of a percentage.
     let share = Share::from_percent(entry.percent).filter(|_| entry.percent > 1.0);
     Ok(Step {
         from,

@@ -1,4 +1,5 @@
-//! An operator's package (§42): signed by the office, and enough to derive its verdict again.
+//! Writes and verifies an operator's package (§42). The office signs the package, which holds
+//! everything that is needed to derive the operator's verdict again.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -15,47 +16,66 @@ use crate::amendment::Amendment;
 use crate::office::OfficeRecords;
 use crate::{Campaign, Error, OperatorVerdict, Verdicts, table};
 
-/// Release 1 verifies format 1. A package that it would judge wrongly has format 2.
+/// The newest package format. Release 1 of roofbox can verify only format 1, so a package that it
+/// would judge wrongly is written as format 2.
 const FORMAT: i64 = 2;
-/// A folder with this file is a package, and not a bundle.
+/// The name of the file that holds the [`Statement`]. A signed folder that has this file is a
+/// package, not a bundle.
 pub const STATEMENT: &str = "verdict.json";
-/// An excerpt that the office makes. Results are derived from it, and it from nothing in the package.
+/// The name of the file with the office's excerpt of the server's logs. Results are derived from
+/// this file, but the file itself cannot be derived from anything else in the package.
 const SERVER_LOGS: &str = "server-logs.json";
 const RESULTS: &str = "results.csv";
-/// Every package has at least the columns that release 1 wrote. A new column goes at the end.
+/// The number of columns that release 1 wrote in `results.csv`. Every package has at least these,
+/// and a new column must be added at the end.
 const FIRST_RESULT_COLUMNS: usize = 15;
 const README: &str = "README.txt";
-/// Documents for people. They are signed, but not derived again.
+/// The folder of human-readable documents. They are signed, but verification does not derive them
+/// again.
 const DOCUMENTS: &str = "documents/";
 
+/// The contents of a package's `verdict.json`: the verdict as the office states it.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Statement {
+    /// The version of the package format.
     pub format: i64,
+    /// The operator that the package is for.
     pub operator: OperatorId,
+    /// Whether the campaign is a rehearsal.
     pub rehearsal: bool,
+    /// The fingerprint of the campaign's plan.
     pub plan: String,
-    /// The version of the rules that gave the verdict. Release 1 stated none, and had version 1.
+    /// The version of the rules that gave the verdict. Packages from release 1 lack this field, and
+    /// used version 1.
     #[serde(default)]
     pub rules: Rules,
     /// The day whose obligations apply.
     pub on: jiff::civil::Date,
-    /// Points closed as unmeasurable that count all the same, for another operator's result there.
+    /// The points that were closed as unmeasurable but still count. They are stated because the
+    /// result that reopened a point may be another operator's, which the package does not show.
     pub reopened: BTreeSet<PointId>,
+    /// The operator's verdict.
     pub verdict: OperatorVerdict,
 }
 
+/// What [`verify`] found in a package that passed all its checks.
 #[derive(Debug, Serialize)]
 pub struct Verified {
+    /// The package's statement, which agrees with the verdict that was derived again.
     #[serde(flatten)]
     pub statement: Statement,
+    /// The fingerprint of the key that signed the package.
     pub fingerprint: String,
+    /// The number of records in the package whose predecessor in the hash chain is missing.
     pub gaps: u64,
-    /// The campaign's version of the rules, and those that its visits were recorded under.
+    /// The campaign's version of the rules, and the versions under which its visits were recorded.
     #[serde(skip)]
     pub all_rules: BTreeSet<Rules>,
-    /// How many of the operator's runs tried the server, and how many of them its logs tell of.
+    /// The number of the operator's runs that tried to reach the server, in visits that count.
     pub runs: u64,
+    /// The number of those runs that the server's logs cover.
     pub logged_runs: u64,
+    /// The files that an operating system added to the folder, which were not checked.
     pub ignored: Vec<String>,
     /// The campaign's amendments, each with the changes to this operator's results.
     pub amendments: Vec<Amendment>,
@@ -78,7 +98,7 @@ fn statement(campaign: &Campaign, operator: &OperatorId) -> Result<Statement, Er
     })
 }
 
-/// The files that follow from the package's journal.
+/// Returns the names and contents of the files that can be derived from the package's journal.
 fn derived(campaign: &Campaign, operator: &OperatorId) -> Vec<(String, Vec<u8>)> {
     let plan = Folder::essentials(&campaign.setup.plan, &campaign.setup.points)
         .map(|(name, contents)| (format!("plan/{name}"), contents));
@@ -87,6 +107,7 @@ fn derived(campaign: &Campaign, operator: &OperatorId) -> Vec<(String, Vec<u8>)>
         .collect()
 }
 
+/// Fails if the campaign is still open, because a package would then reveal its secret points.
 pub fn check_closed(campaign: &Campaign) -> Result<(), Error> {
     if campaign.is_open() {
         return Err(Error::StillOpen);
@@ -94,7 +115,8 @@ pub fn check_closed(campaign: &Campaign) -> Result<(), Error> {
     Ok(())
 }
 
-/// Adds the package to `folder`, with these `documents` by name.
+/// Writes an operator's package as a new folder inside `folder`, and returns its path. `documents`
+/// holds the name and contents of each human-readable document to include.
 pub async fn write(
     campaign: &Campaign,
     archive: &mut Archive,
@@ -125,7 +147,8 @@ pub async fn write(
     Ok(writer.finish(&key, OFFICE, &format!("package-{operator}"))?)
 }
 
-/// Derives the verdict again from the package alone.
+/// Checks the package's signer and files, and derives the verdict again from the package alone.
+/// Fails if that verdict differs from the stated one.
 pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<Verified, Error> {
     signed.check_signer(OFFICE, trusted)?;
     let json: serde_json::Value =
@@ -149,7 +172,8 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
     let campaign = Campaign::new(office, disclosed.visits, logs, Some(&stated));
 
     let mut own = statement(&campaign, &stated.operator)?;
-    // The p-value's last digits may differ between computers. The reading that rests on it may not.
+    // The last digits of a p-value may differ between computers, so a tiny difference is accepted.
+    // The verdict that follows from the p-value must still be the same.
     let pairs = [
         (&mut own.verdict.judgement, &stated.verdict.judgement),
         (&mut own.verdict.first_results, &stated.verdict.first_results),

@@ -1,4 +1,5 @@
-//! Tables of results: those from other systems, and the campaign's own.
+//! Writes the campaign's results as a table, and judges tables of results, which may also come from
+//! other systems.
 
 mod read;
 
@@ -11,7 +12,8 @@ use serde_json::{Map, Value, json};
 use crate::{Campaign, Case, Point};
 
 impl Campaign {
-    /// A row for each point and each of `operators`. `verdict --results` reads it back.
+    /// Returns a row for each combination of a point and one of `operators`. `roofbox verdict
+    /// --results` can read the resulting table.
     pub fn result_rows(&self, operators: &[&OperatorId]) -> Vec<Map<String, Value>> {
         let cases = self.points.iter().flat_map(|point| {
             operators.iter().filter_map(move |&id| Some((point, id, point.cases.get(id)?)))
@@ -49,7 +51,7 @@ impl Campaign {
         row.as_object().cloned().unwrap_or_default()
     }
 
-    /// The two runs of the result that counts.
+    /// Returns the two runs of the result that counts in this case, or no runs if no result counts.
     pub fn counting_runs<'a>(
         &'a self,
         operator: &'a OperatorId,
@@ -60,7 +62,7 @@ impl Campaign {
     }
 }
 
-/// Rows that all have the same keys.
+/// Returns `rows` as CSV. All the rows must have the same keys, which become the headings.
 pub fn csv(rows: &[Map<String, Value>]) -> Vec<u8> {
     let mut sheet = Sheet::new(rows.first().into_iter().flat_map(Map::keys));
     rows.iter().for_each(|row| sheet.row(row.values().map(Cell::of_json)));

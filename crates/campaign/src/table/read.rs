@@ -1,4 +1,6 @@
-//! Judging a table of results. Every id in it counts towards N, so none may be doubtful.
+//! Calculates verdicts from a table of results.
+//!
+//! Every distinct point id in the table counts towards N, so ids that may be damaged are refused.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -14,13 +16,16 @@ use crate::{OperatorVerdict, Verdicts};
 const POINT: Names = &["point"];
 const OPERATOR: Names = &["operator"];
 const SPEEDS: [Names; 2] = [&["mbps_1"], &["mbps_2"]];
-/// No phone is so fast. Such a number is in another unit, a date, or has lost its decimal mark.
+/// The highest speed that is accepted, which no phone reaches. A larger number is in another unit,
+/// is really a date, or has lost its decimal mark.
 const MAX_MBPS: f64 = 10_000.0;
 
-/// By the operator's index: the row, and whether the point is covered.
+/// The results at one point, by operator index. Each holds the table's row and whether the point is
+/// covered, which is `None` if a speed is missing.
 type Results<'a> = BTreeMap<usize, (&'a Row, Option<bool>)>;
 
-/// The verdicts of the operators in a table, whose results are taken as reviewed.
+/// Reads a table of results, and returns the verdict of each operator that occurs in it. The
+/// results are treated as already reviewed. `on` is the day whose obligations apply.
 pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdicts, Error> {
     let table = Table::read(path, &[POINT, OPERATOR, SPEEDS[0], SPEEDS[1]])?;
     let points = points(&table, operators)?;
@@ -91,19 +96,22 @@ fn speed(cell: &str, numbers: Numbers) -> Result<Option<Speed>, String> {
     }
     match numbers.decimal(cell)? {
         mbps if mbps > MAX_MBPS => Err(format!(
-            "{cell:?} is more than any phone reaches: is it in another unit, or has a spreadsheet dropped its decimal mark or made a date of it?"
+            "{cell:?} is more than any phone reaches: is it in another unit, or has a spreadsheet dropped its decimal mark or turned it into a date?"
         )),
         mbps => Speed::from_mbps(mbps).map(Some).ok_or(format!("{cell:?} is negative")),
     }
 }
 
-/// Ids that differ only in letter case, in the kind of space, or in how an accent is stored, are one.
+/// Normalises an id, so that ids are equal if they differ only in letter case, in white space, or
+/// in the Unicode encoding of an accent.
 fn normalised(id: &str) -> String {
     id.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase().nfc().collect()
 }
 
-/// A damaged id splits a point in two, each with the results that the other lacks. Two that both
-/// have a row for some operator are meant to differ.
+/// Fails if two ids look like damaged versions of each other.
+///
+/// A damaged id splits one point into two, each of which has the results that the other lacks. If
+/// both ids have a row for the same operator, they are taken to be different points.
 fn refuse_look_alikes(table: &Table, points: &BTreeMap<PointId, Results<'_>>) -> Result<(), Error> {
     let at = table.required(POINT);
     let mut seen = BTreeMap::new();
@@ -115,7 +123,7 @@ fn refuse_look_alikes(table: &Table, points: &BTreeMap<PointId, Results<'_>>) ->
                 && !results.keys().any(|operator| other.contains_key(operator))
             {
                 let words = format!(
-                    "point {:?} may be {:?} of row {}: write them alike. If they are two points, give each a row for every operator",
+                    "point {:?} may be {:?} of row {}: spell them the same. If they are two points, give each a row for every operator",
                     row.cells[at], like.cells[at], like.number
                 );
                 return Err(table.problem(row, words));
@@ -125,8 +133,9 @@ fn refuse_look_alikes(table: &Table, points: &BTreeMap<PointId, Results<'_>>) ->
     Ok(())
 }
 
-/// What is left of an id whatever an encoding, a typist or a number format did to it: once without
-/// its accents, and once without its accented letters.
+/// Returns two simplified forms of an id, which survive the damage that a wrong encoding, a typist
+/// or a number format can do. The first form drops the accents, and the second drops the accented
+/// letters.
 fn simplified_forms(id: &str) -> [String; 2] {
     let without_accents: String = id.nfd().filter(|&c| !is_combining_mark(c)).collect();
     [without_accents.as_str(), id].map(|id| {
@@ -136,7 +145,8 @@ fn simplified_forms(id: &str) -> [String; 2] {
     })
 }
 
-/// Our own tables say so when they are of a rehearsal. A spreadsheet translates the word.
+/// Returns whether the table's `rehearsal` column, which roofbox writes in its own tables, is true
+/// in any row. A spreadsheet may have translated "true" and "false".
 fn is_rehearsal(table: &Table) -> Result<bool, Error> {
     let Some(at) = table.column(&["rehearsal"])? else { return Ok(false) };
     table.rows.iter().try_fold(false, |any, row| match row.cells[at].to_lowercase().as_str() {
