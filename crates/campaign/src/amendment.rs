@@ -21,22 +21,22 @@ pub struct Terms {
 /// A recorded change of a campaign's [`Terms`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Amendment {
-    /// When it was recorded.
+    /// The time at which the amendment was made.
     pub time: Timestamp,
-    /// The name of the person who made it.
+    /// The name of the person who made the amendment.
     pub by: String,
-    /// Why it was made. Every operator will read this.
+    /// The reason for the amendment. Every operator will read this.
     pub reason: String,
-    /// The terms until then.
+    /// The terms that applied before the amendment.
     pub before: Terms,
-    /// The terms from then on.
+    /// The terms that apply from the amendment onwards.
     pub after: Terms,
-    /// The obligations of the operators that the campaign never had before.
+    /// The operators that are new to the campaign, with their obligations.
     pub added: Vec<Operator>,
-    /// Whether any of those obligations differs from Table 1.
+    /// Whether the added operators come from obligations that replace Table 1.
     pub obligations_replaced: bool,
-    /// The results that it changed when it was made. Each operator's changes are stored in a
-    /// record of their own, so that a package can withhold those of competitors.
+    /// The results that the amendment changed at the time it was made. Each operator's changes are
+    /// stored in a separate record, so that a package can withhold the changes of competitors.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub changed: Vec<Change>,
 }
@@ -48,16 +48,16 @@ pub struct Change {
     pub point: PointId,
     /// The operator whose result changed.
     pub operator: OperatorId,
-    /// The result that counted before, if one did.
+    /// The result that counted before the amendment, or `None` if no result counted.
     pub before: Option<CountingResult>,
-    /// The result that counts afterwards, if one does.
+    /// The result that counts after the amendment, or `None` if no result counts.
     pub after: Option<CountingResult>,
 }
 
 /// The result that counts for an operator at a point.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CountingResult {
-    /// The id of the visit that gave it.
+    /// The id of the visit that produced the result.
     pub visit: String,
     /// Whether the point is covered.
     pub result: Coverage,
@@ -67,7 +67,7 @@ pub struct CountingResult {
     pub doubts: Vec<Doubt>,
 }
 
-/// The record that follows an amendment with one operator's changed results.
+/// A record that follows an amendment in the chain, and holds one operator's changed results.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Changes(pub Vec<Change>);
 

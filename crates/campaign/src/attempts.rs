@@ -1,5 +1,7 @@
-//! Each operator's attempts at each point, judged again with all that the office knows: the stop,
-//! other vehicles' earlier attempts, their word that the server was up, and the server's own.
+//! Judges each operator's attempts at each point again, with everything that the office knows.
+//!
+//! A vehicle may not have known the point's stop, the earlier attempts of other vehicles, whether
+//! another vehicle reached the server at the same moment, or what the server logged.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,23 +14,27 @@ use plan::places::Place;
 use crate::corroboration::Downloads;
 use crate::{Assignment, Campaign, Point, Review};
 
-/// One operator at one visit.
+/// One operator's result at one visit, as the office judges it.
 pub struct Attempt {
-    /// An index into the campaign's visits.
+    /// The index of the visit in [`Campaign::visits`].
     pub visit: usize,
+    /// The result, with its speed and its doubts. It may be incomplete.
     pub result: OperatorResult,
-    /// Whether it is complete only because another vehicle reached the server at that moment.
+    /// Whether the result is complete only because another vehicle reached the server at that
+    /// moment.
     pub corroborated: bool,
-    /// Whether it is complete only because the server's log shows that it could be reached.
+    /// Whether the result is complete only because the server's log shows that the server was
+    /// reachable.
     pub settled_by_log: bool,
 }
 
-/// One operator at one point.
+/// All of one operator's attempts at one point, and the state of their review.
 pub struct Case {
-    /// In the order of their starts.
+    /// The attempts, sorted by the start of their visits.
     pub attempts: Vec<Attempt>,
+    /// Which result counts, and whether a measurement or a review is still needed.
     pub status: ReviewStatus,
-    /// Whether its one second chance has been given.
+    /// Whether a reviewer has ordered a second measurement. That is allowed only once.
     pub measured_again: bool,
 }
 
@@ -37,21 +43,23 @@ impl Case {
         self.attempts.iter().filter(|attempt| attempt.result.result != Coverage::Incomplete)
     }
 
+    /// Returns the first attempt that has a complete result.
     pub fn first(&self) -> Option<&Attempt> {
         self.complete().next()
     }
 
+    /// Returns the attempt whose result counts for the verdict, if there is one yet.
     pub fn counting(&self) -> Option<&Attempt> {
         self.complete().nth(self.status.counting()?)
     }
 
-    /// Whether a review or a new measurement could still turn it.
+    /// Returns whether a review or a new measurement could still change the result.
     pub(crate) fn could_change(&self) -> bool {
         !matches!(self.status, ReviewStatus::Settled(_))
     }
 }
 
-/// Every drawn point, and then the whole reserve.
+/// Returns every regular point and then every reserve point, each with its cases.
 pub(crate) fn points(campaign: &Campaign) -> Vec<Point> {
     let mut visits_at: BTreeMap<_, Vec<usize>> = BTreeMap::new();
     for (index, assignment) in campaign.assignments.iter().enumerate() {
@@ -77,7 +85,7 @@ pub(crate) fn points(campaign: &Campaign) -> Vec<Point> {
     campaign.setup.places().map(point).collect()
 }
 
-/// `visits` and `reviews` are those of this place.
+/// Builds one operator's case at `place`. `visits` and `reviews` must be those of that place.
 fn case(
     campaign: &Campaign,
     downloads: &Downloads<'_>,
@@ -105,7 +113,8 @@ fn case(
     };
     let case = Case { attempts, status: ReviewStatus::Missing, measured_again: false };
     let results: Vec<_> = case.complete().map(complete).collect();
-    // A chance that was given on a result is not used up if an earlier result then arrives.
+    // If the second measurement was ordered for a result that is no longer the first, because an
+    // earlier result arrived later, then a second measurement may be ordered again.
     let measured_again =
         results.first().is_some_and(|first| first.review == Some(Decision::MeasureAgain));
     Case { status: ReviewStatus::of(&results), measured_again, ..case }

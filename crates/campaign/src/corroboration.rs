@@ -1,16 +1,16 @@
-//! Another vehicle's word that the server was up.
+//! Uses the downloads of other vehicles to corroborate that the server was up.
 
 use std::time::Duration;
 
 use jiff::Timestamp;
 use journal::{StoredRun, StoredVisit};
 
-/// The gap between two of another vehicle's downloads.
+/// The time allowed for the pause between two consecutive downloads of another vehicle.
 const BETWEEN_RUNS: Duration = Duration::from_secs(5);
 
-/// All the downloads that reached a server.
+/// An index of all the downloads that reached a server.
 pub(crate) struct Downloads<'a> {
-    /// In order.
+    /// The start of each download with its visit, sorted by time.
     starts: Vec<(Timestamp, &'a StoredVisit)>,
     longest: Duration,
 }
@@ -30,8 +30,11 @@ impl<'a> Downloads<'a> {
         Self { starts, longest: visits.iter().map(run_length).max().unwrap_or_default() }
     }
 
-    /// Whether another vehicle's next download, after this run's last try, reached the same server.
-    /// One that was under way proves nothing: it may have hung on the same dead server.
+    /// Returns whether another vehicle reached the same server with its next download after this
+    /// run's last try.
+    ///
+    /// A download that was already in progress proves nothing, because it may have been hanging on
+    /// the same dead server.
     pub(crate) fn corroborate(&self, visit: &StoredVisit, run: &StoredRun) -> bool {
         let Some(own) = visit.contacts.iter().find(|contact| contact.number == Some(run.number))
         else {

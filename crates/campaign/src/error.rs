@@ -1,8 +1,9 @@
-//! Why a campaign could not be read, or refused a review, an amendment or a package.
+//! The errors of this crate.
 
 use method::{OperatorId, PointId};
 
-/// An error of a campaign.
+/// The reason why a campaign could not be read, or why it refused a review, an amendment or a
+/// package.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     /// The archive could not be used, or evidence did not pass its checks.
@@ -15,14 +16,19 @@ pub enum Error {
     #[error(
         "the plan was drawn with {drawn} points, and its table has {listed}: see `roofbox plan verify`"
     )]
-    PointsDiffer { drawn: u32, listed: usize },
+    PointsDiffer {
+        /// The number of points that `plan.json` states.
+        drawn: u32,
+        /// The number of points in the table.
+        listed: usize,
+    },
     /// `campaign init` has not been run on the archive.
     #[error("this archive has no campaign yet: begin one with `roofbox campaign init`")]
     NoCampaign,
     /// An archive holds only one campaign.
-    #[error("this archive has its campaign: make a new archive for another")]
+    #[error("this archive already has a campaign: make a new archive for another campaign")]
     AlreadyBegun,
-    /// Packages are refused while points are still secret.
+    /// A package was requested while the campaign is open and its points are still secret.
     #[error(
         "the campaign is still open, and a package would give away its points: `roofbox campaign status` says what is left"
     )]
@@ -32,7 +38,12 @@ pub enum Error {
     NotInCampaign(OperatorId),
     /// A JSON file in a package cannot be parsed.
     #[error("{name} cannot be read: {reason}")]
-    BadPackageFile { name: &'static str, reason: serde_json::Error },
+    BadPackageFile {
+        /// The name of the file.
+        name: &'static str,
+        /// The parser's error.
+        reason: serde_json::Error,
+    },
     /// An amendment would change nothing.
     #[error("the campaign already has these terms, so nothing was recorded")]
     NothingToAmend,
@@ -46,25 +57,32 @@ pub enum Error {
     ObligationsNeeded(OperatorId),
     /// The name or the reason is empty or too long.
     #[error("give your name, in up to {max_name} characters, and a reason, in up to {max_reason}")]
-    BadNameOrReason { max_name: usize, max_reason: usize },
+    BadNameOrReason {
+        /// The maximum length of a name, in characters.
+        max_name: usize,
+        /// The maximum length of a reason, in characters.
+        max_reason: usize,
+    },
     /// A review names a point that is not in use.
     #[error("the campaign has no point {0} in use: `roofbox review` lists what awaits a decision")]
     UnknownPoint(PointId),
     /// A review of a result or a point names no point.
     #[error("name the point")]
     PointNeeded,
-    /// A review of a result names none of these operators.
+    /// A review of a result does not name one of the campaign's operators. The value lists them.
     #[error("name one of the campaign's operators: {0}")]
     OperatorNeeded(String),
     /// A review names a visit that the archive does not have.
     #[error("the archive has no visit {0}: see `roofbox review`")]
     UnknownVisit(String),
     /// A review assigns a visit that is not waiting for a point.
-    #[error("visit {0} needs no decision: it has its point, or is left out for another reason")]
+    #[error(
+        "visit {0} needs no decision: it already belongs to a point, or is left out for another reason"
+    )]
     VisitNeedsNoDecision(String),
     /// A point that has been measured cannot be closed as unmeasurable.
     #[error(
-        "point {0} has a complete result, or a visit that may be its own, so it is not unmeasurable"
+        "point {0} has a complete result, or a visit that may belong to it, so it cannot be closed as unmeasurable"
     )]
     NotUnmeasurable(PointId),
     /// No reserve point is left to replace an unmeasurable one.
@@ -72,25 +90,25 @@ pub enum Error {
         "the plan's reserve is used up, so this point stays in N as missing until it is measured"
     )]
     ReserveUsedUp,
-    /// The result is not in the review queue, for this reason.
+    /// The result is not in the review queue. The value says why.
     #[error("this result does not await a review: {0}")]
     NotAwaitingReview(&'static str),
     /// The reviewer looked at a result that no longer counts.
-    #[error("another result has come to count here: look at it first")]
+    #[error("a different result now counts at this point: review that result first")]
     ResultReplaced,
-    /// The result has had its one second chance.
+    /// The point has already been measured again for this operator.
     #[error(
         "a point is measured again only once for an operator: this result can only be confirmed"
     )]
     AlreadyMeasuredAgain,
     /// A result without a doubt cannot be measured again on the ground of a doubt.
     #[error(
-        "this result has no doubt. Only a temporary circumstance (§41) is then a ground, and network load never is (§33)"
+        "this result has no doubt. Only a temporary circumstance (§41) can then be a ground for measuring again, and network load never is (§33)"
     )]
     NoDoubt,
 }
 
-/// Lets `?` convert every error that the crate below this one can convert.
+/// Lets `?` convert every error that converts to an [`archive::Error`].
 impl<E: Into<archive::Error>> From<E> for Error {
     fn from(error: E) -> Self {
         Self::Archive(error.into())

@@ -1,6 +1,19 @@
-//! A campaign in the archive: which visit is of which point, which result counts, the reviews, and
-//! each operator's verdict. All of it is derived from the records, so the order of imports is
-//! nothing to it.
+//! Derives the state of a campaign from the archive: which point each visit belongs to, which
+//! result counts, and each operator's verdict.
+//!
+//! [`Setup`] is what was fixed when the campaign began. [`Campaign::load`] combines it with the
+//! visits, the reviews and the server's logs. Each visit gets an [`Assignment`], and each [`Point`]
+//! gets a [`Case`] for each operator, which lists that operator's [`Attempt`]s.
+//! [`Campaign::verdicts`] counts the cases and returns the [`Verdicts`]. All of this is derived
+//! from the records each time, so the order in which they were imported does not matter.
+//!
+//! Decisions are appended to the office's own chain of records: a [`Review`] through
+//! [`Campaign::record`], and an amendment through [`proposal::Proposal`]. The [`package`] module
+//! writes and verifies an operator's signed package, and [`table`] handles tables of results.
+//!
+//! This crate takes its rules from `method`, its records from `archive` and its points from `plan`.
+//! The `report` crate presents it, and the command line calls it. The `daemon` crate uses its
+//! [`obligations`].
 
 pub mod amendment;
 mod attempts;
@@ -36,63 +49,83 @@ use serde::{Deserialize, Serialize};
 pub use server::{Server, ServerTally};
 pub use setup::{Options, Setup};
 
+/// The state of a campaign, derived from the archive at one moment.
 pub struct Campaign {
     /// The setup with every amendment applied.
     pub setup: Setup,
     /// The amendments, oldest first.
     pub amendments: Vec<amendment::Amendment>,
+    /// The reviews, in the order in which they were recorded.
     pub reviews: Vec<Review>,
-    /// By their start.
+    /// All the visits in the archive, including those that are left out, sorted by start time.
     pub visits: Vec<StoredVisit>,
-    /// What became of each of the visits.
+    /// The assignment of each visit, at the same index as in `visits`.
     pub assignments: Vec<Assignment>,
+    /// The technicians' notes, and their reasons for skipping points.
     pub remarks: Vec<Remark>,
+    /// The test server's logs, matched with the visits.
     pub server: Server,
-    /// The N points that count, in drawn order.
+    /// The N points that count, in the order of the draw.
     pub points: Vec<Point>,
-    /// Each unmeasurable point's closing review, and the point that took its place.
+    /// For each unmeasurable point, the review that closed it and the id of the reserve point that
+    /// replaced it.
     pub replaced: Vec<(Review, PointId)>,
-    /// Points that were closed as unmeasurable, but had a complete result by then after all.
+    /// The points that were closed as unmeasurable but still count, because a visit from before the
+    /// closing turned out to have a complete result.
     pub reopened: BTreeSet<PointId>,
-    /// In a package: the first day as the office states it. Another operator's result may have set it.
+    /// The day whose obligations apply, as a package states it. It is `None` outside a package. The
+    /// package cannot derive this day alone, because another operator's result may have set it.
     stated_day: Option<Date>,
-    /// How many records the office's chain has.
+    /// The number of records in the office's chain when the campaign was read.
     office_records: usize,
 }
 
+/// A test point with every operator's results there.
 pub struct Point {
+    /// The point's id, position and stop, from the plan.
     pub place: Place,
+    /// The case of each of the campaign's operators.
     pub cases: BTreeMap<OperatorId, Case>,
-    /// Whether a visit that awaits a reviewer's decision may be of this point.
+    /// Whether a visit that a reviewer has yet to assign may belong to this point.
     pub contested: bool,
 }
 
 impl Point {
-    /// Whether no operator has a complete result here.
+    /// Returns whether no operator has a complete result at this point.
     pub fn is_unmeasured(&self) -> bool {
         self.cases.values().all(|case| case.first().is_none())
     }
 }
 
+/// One operator's verdict over the whole campaign.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct OperatorVerdict {
+    /// The verdict and its figures, based on the results that count.
     #[serde(flatten)]
     pub judgement: Judgement,
-    /// Second chances favour the operator, so this is given too.
+    /// The same calculation on first results alone. It is reported too, because second measurements
+    /// favour the operator.
     pub first_results: Judgement,
 }
 
+/// The verdicts of all the operators in a campaign, or in a table of results.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Verdicts {
     /// The day whose obligations apply.
     pub on: Date,
+    /// Whether these verdicts come from a rehearsal, and so are not real.
     pub rehearsal: bool,
     /// The version of the rules that gave these verdicts.
     pub rules: Rules,
+    /// The verdict of each operator.
     pub operators: BTreeMap<OperatorId, OperatorVerdict>,
 }
 
 impl Campaign {
+    /// Reads the archive and derives the campaign from it.
+    ///
+    /// With `with_evidence`, the runs also carry their evidence, such as the phone snapshots that a
+    /// dossier shows.
     pub async fn load(archive: &mut Archive, with_evidence: bool) -> Result<Self, Error> {
         let office = OfficeRecords::read(&archive.office_records().await?)?;
         Self::derive(archive, office, with_evidence).await
@@ -108,7 +141,10 @@ impl Campaign {
         Ok(Self::new(office, visits, logs, None))
     }
 
-    /// With `only`, from one operator's records. The statement adds what rests on others' results.
+    /// Derives the campaign from records.
+    ///
+    /// To verify a package, `only` is its statement. The campaign then has just that operator, and
+    /// takes from the statement the facts that depend on other operators' results.
     fn new(
         OfficeRecords { mut setup, amendments, reviews, count, .. }: OfficeRecords,
         visits: Visits,
@@ -145,7 +181,8 @@ impl Campaign {
             else {
                 continue;
             };
-            // A result that only reached the office later must not be lost to the closing.
+            // A result that was measured before the closing still counts, even if it reached the
+            // office afterwards.
             let firsts = all[index].cases.values().filter_map(Case::first);
             if firsts.into_iter().any(|attempt| self.visits[attempt.visit].started <= review.time) {
                 self.reopened.insert(all[index].place.id.clone());
@@ -167,9 +204,11 @@ impl Campaign {
         self.points = all;
     }
 
-    /// The day whose obligations apply (ours): that of the first visit that gave any operator a
-    /// complete result, and until then the day on which the campaign was begun. A clock that GPS
-    /// has not checked sets it only if no other does.
+    /// Returns the day whose obligations apply (ours).
+    ///
+    /// This is the day of the first visit that gave any operator a complete result. Until there is
+    /// such a visit, it is the day on which the campaign was begun. A visit whose clock was not
+    /// checked against GPS sets the day only if no visit with a checked clock does.
     pub fn on(&self) -> Date {
         let day = |visit: &StoredVisit| {
             (visit.started_by_gps().is_none(), in_belgium(visit.started).date())
@@ -185,6 +224,7 @@ impl Campaign {
             .map_or(self.setup.begun, |(_, day)| day)
     }
 
+    /// Returns the visits that belong to a point in use, sorted by start time.
     pub fn counted_visits(&self) -> impl DoubleEndedIterator<Item = &StoredVisit> {
         self.visits
             .iter()
@@ -193,7 +233,7 @@ impl Campaign {
             .map(|(visit, _)| visit)
     }
 
-    /// Each point with this operator's case at it.
+    /// Returns each point together with this operator's case at that point.
     pub fn cases<'a>(
         &'a self,
         operator: &'a OperatorId,
@@ -201,6 +241,7 @@ impl Campaign {
         self.points.iter().filter_map(move |point| Some((point, point.cases.get(operator)?)))
     }
 
+    /// Calculates every operator's verdict from the current results.
     pub fn verdicts(&self) -> Verdicts {
         let on = self.on();
         let verdict = |operator: &Operator| {
@@ -222,7 +263,7 @@ impl Campaign {
         }
     }
 
-    /// Whether anything is still to be measured, reviewed or decided.
+    /// Returns whether anything still has to be measured, reviewed or assigned.
     pub fn is_open(&self) -> bool {
         self.points.iter().flat_map(|point| point.cases.values()).any(Case::could_change)
             || self
@@ -231,11 +272,13 @@ impl Campaign {
                 .any(|assignment| matches!(assignment, Assignment::Ambiguous(_)))
     }
 
-    /// The points that need another visit, each with the first day on which it may be made.
+    /// Returns the points that still need a visit. Where the visit must wait for a later day,
+    /// `not_before` holds that day.
     pub fn to_measure(&self) -> Vec<Place> {
         let day_after = |visit: &StoredVisit| in_belgium(visit.started).date().tomorrow().ok();
-        // A vehicle takes such a point for done, until a list asks for a later result.
-        let mut in_vain = BTreeMap::new();
+        // A vehicle considers a point done after a visit, even if the office leaves that visit out
+        // or judges it differently. It goes back only if a work list asks for a later result.
+        let mut rejected_visits = BTreeMap::new();
         for (visit, assignment) in self.visits.iter().zip(&self.assignments) {
             let is_left_out = matches!(
                 assignment,
@@ -244,7 +287,7 @@ impl Campaign {
                 )
             );
             if is_left_out || visit.runs.iter().any(|run| run.rules_differ) {
-                in_vain.insert(visit.setup().point.as_ref(), day_after(visit));
+                rejected_visits.insert(visit.setup().point.as_ref(), day_after(visit));
             }
         }
         let task = |point: &Point| {
@@ -253,14 +296,15 @@ impl Campaign {
                 .values()
                 .filter(|case| matches!(case.status, ReviewStatus::ToMeasureAgain(_)));
             let again = again.filter_map(|case| day_after(&self.visits[case.first()?.visit])).max();
-            let not_before = again.max(in_vain.get(&Some(&point.place.id)).copied().flatten());
+            let not_before =
+                again.max(rejected_visits.get(&Some(&point.place.id)).copied().flatten());
             let missing = point.cases.values().any(|case| case.status == ReviewStatus::Missing);
             (missing || again.is_some()).then(|| Place { not_before, ..point.place.clone() })
         };
         self.points.iter().filter_map(task).collect()
     }
 
-    /// What technicians said at this point, or of a visit that is of it.
+    /// Returns the technicians' remarks about this point, and about the visits that belong to it.
     pub fn remarks_on<'a>(&'a self, point: &'a Point) -> impl Iterator<Item = &'a Remark> {
         let visits = move || point.cases.values().flat_map(|case| &case.attempts);
         self.remarks.iter().filter(move |remark| {
@@ -269,13 +313,13 @@ impl Campaign {
         })
     }
 
-    /// The reasons for which points that have no result yet were passed over.
+    /// Returns the remarks with which technicians skipped points that still have no result.
     pub fn skips(&self) -> impl Iterator<Item = &Remark> {
         let remarks = self.points.iter().filter(|point| point.is_unmeasured());
         remarks.flat_map(|point| self.remarks_on(point)).filter(|remark| remark.skipped)
     }
 
-    /// The results that await a reviewer, in drawn order.
+    /// Returns the cases that await a review, in the order of the draw.
     pub fn queue(&self) -> impl Iterator<Item = (&Point, &OperatorId, &Case)> {
         let cases = self
             .points
@@ -284,7 +328,7 @@ impl Campaign {
         cases.filter(|(.., case)| matches!(case.status, ReviewStatus::ToReview(_)))
     }
 
-    /// The visits that a reviewer must give to a point, each with the points that it may be of.
+    /// Returns the visits that a reviewer must assign to a point, each with its candidate points.
     pub fn ambiguous(&self) -> impl Iterator<Item = (&StoredVisit, &[PointId])> {
         self.visits.iter().zip(&self.assignments).filter_map(|(visit, assignment)| match assignment
         {

@@ -1,4 +1,5 @@
-//! Which point a visit is of, if it is of this campaign at all. The distances are ours.
+//! Decides whether a visit belongs to this campaign, and if so to which point. The distances are
+//! our own choice (ours).
 
 use std::collections::BTreeMap;
 
@@ -10,19 +11,25 @@ use serde::Serialize;
 
 use crate::{Review, ReviewAction, Setup};
 
-/// A visit this near to one point's stop, and to no other's, is of that point.
+/// A visit within this many metres of one point or its stop, and of no other, belongs to that
+/// point.
 const AT_THE_STOP_M: f64 = 150.0;
-/// One that is nearer than this may be of it.
+/// A point is a candidate for a visit that lies within this many metres of the point or its stop.
 const NEARBY_M: f64 = 1000.0;
 
+/// The point that a visit belongs to, or the reason why it has none.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Assignment {
+    /// The visit belongs to this point.
     At(PointId),
-    /// A reviewer decides between these, or none.
+    /// A reviewer must assign the visit to a point, or to none. The list holds the candidates, and
+    /// can be empty, for example if the visit has no position.
     Ambiguous(Vec<PointId>),
+    /// The visit does not count, for this reason.
     LeftOut(LeftOut),
 }
 
+/// The reason why a visit does not count in the campaign.
 #[derive(
     Clone,
     Copy,
@@ -38,14 +45,22 @@ pub enum Assignment {
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum LeftOut {
+    /// The visit is a rehearsal, and the campaign is not.
     Rehearsal,
+    /// The visit used a different buffer from the campaign, or a different minimum speed or
+    /// different network codes for an operator.
     OtherSettings,
+    /// The visit was made from the work list of another plan.
     OtherPlan,
+    /// The visit started before the campaign's first day.
     BeforeTheCampaign,
+    /// The archive has received two conflicting versions of the visit from its vehicle.
     TwoHistories,
+    /// No point in use lies within a kilometre of the visit.
     NoPointNear,
+    /// A reviewer decided that the visit belongs to no point.
     ByReviewer,
-    /// Its point is unmeasurable, or still in reserve.
+    /// The visit's point was closed as unmeasurable, or is still in reserve.
     PointNotInUse,
 }
 
@@ -58,7 +73,7 @@ pub(crate) fn assignments(setup: &Setup, visits: &Visits, reviews: &[Review]) ->
     let assignment = |visit: &StoredVisit| {
         let assigned = by_reviewer.iter().find(|review| review.visit.as_ref() == Some(&visit.id));
         match (
-            unfit(setup, visit)
+            exclusion_reason(setup, visit)
                 .or(visits.disputed.contains(&visit.id).then_some(LeftOut::TwoHistories)),
             assigned,
         ) {
@@ -77,9 +92,9 @@ pub(crate) fn assignments(setup: &Setup, visits: &Visits, reviews: &[Review]) ->
     visits.all.iter().map(assignment).collect()
 }
 
-fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
+fn exclusion_reason(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
     let visit_setup = visit.setup();
-    let held_to_other_terms = visit_setup.teams.iter().any(|team| {
+    let has_other_obligations = visit_setup.teams.iter().any(|team| {
         let theirs = &team.operator;
         setup.operators.iter().filter(|own| own.id == theirs.id).any(|own| {
             own.mbps != theirs.mbps
@@ -94,7 +109,7 @@ fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
             LeftOut::OtherPlan,
         ),
         (
-            visit_setup.parameters.buffer != setup.plan.terms.buffer || held_to_other_terms,
+            visit_setup.parameters.buffer != setup.plan.terms.buffer || has_other_obligations,
             LeftOut::OtherSettings,
         ),
         (Some(in_belgium(visit.started).date()) < setup.from, LeftOut::BeforeTheCampaign),
@@ -103,20 +118,21 @@ fn unfit(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
     .find_map(|(applies, why)| applies.then_some(why))
 }
 
-/// `named` is the point that the visit says it is of.
+/// Finds the point that a visit belongs to. `named` is the point that the visit's setup names.
 fn locate(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Assignment {
     let position = visit.stood_at();
     let metres = |place: &Place, here: Position| {
         here.metres_to(place.destination()).min(here.metres_to(place.position))
     };
-    // A work list vouches for its id. One that was typed must also fit the position.
+    // An id from a work list is trusted. An id that the technician typed must also agree with the
+    // visit's position, if it has one.
     if let Some(place) = named.filter(|place| {
         visit.setup().plan.is_some() || position.is_none_or(|here| metres(place, here) <= NEARBY_M)
     }) {
         return Assignment::At(place.id.clone());
     }
     let Some(here) = position else { return Assignment::Ambiguous(Vec::new()) };
-    // A tenth of a degree is 11 km: most points need no closer look.
+    // A tenth of a degree of latitude is 11 km, so this cheap test rules out most points.
     let nearby = places
         .iter()
         .filter(|place| (place.position.lat - here.lat).abs() < 0.1)

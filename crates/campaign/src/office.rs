@@ -13,7 +13,8 @@ use crate::{Error, Review, Setup};
 pub(crate) struct OfficeRecords {
     /// The setup with every amendment applied.
     pub setup: Setup,
-    /// Every operator that the campaign has had. One that is added again keeps its obligations.
+    /// Every operator that the campaign has ever had. An operator that is removed and added again
+    /// keeps its obligations.
     pub all_operators: Vec<Operator>,
     pub amendments: Vec<Amendment>,
     pub reviews: Vec<Review>,
@@ -69,7 +70,8 @@ impl OfficeRecords {
 }
 
 impl Setup {
-    /// Reads the archive's setup with its amendments applied. It is `None` before `campaign init`.
+    /// Reads the archive's setup with its amendments applied. Returns `None` before `campaign
+    /// init`.
     pub async fn load(archive: &mut Archive) -> Result<Option<Self>, Error> {
         let records = archive.office_records().await?;
         (!records.is_empty()).then(|| Ok(OfficeRecords::read(&records)?.setup)).transpose()

@@ -14,7 +14,7 @@ use crate::office::OfficeRecords;
 use crate::review_limits::check_name_and_reason;
 use crate::{Campaign, Error, Setup, Verdicts};
 
-/// What a user asks to change. A field that is `None` or empty stays as it is.
+/// The changes that a user asks for. A field that is `None` or empty leaves that term unchanged.
 pub struct Request {
     /// The new version of the rules.
     pub rules: Option<Rules>,
@@ -22,7 +22,7 @@ pub struct Request {
     pub from: Option<Date>,
     /// All the operators that are measured from now on.
     pub operators: Vec<OperatorId>,
-    /// The obligations from which an operator that is new to the campaign is taken.
+    /// The obligations in which to look up an operator that is new to the campaign.
     pub obligations: Obligations,
 }
 
@@ -67,7 +67,7 @@ impl Proposal {
         Ok(Self { amendment, verdicts, office_records: before.office_records })
     }
 
-    /// Appends the amendment to the office's chain, with the name of who made it and the reason.
+    /// Appends the amendment to the office's chain, with its author's name and the reason.
     pub async fn record(
         &mut self,
         archive: &mut Archive,

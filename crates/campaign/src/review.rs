@@ -6,18 +6,28 @@ use journal::entry::Entry;
 use method::{Decision, Doubt, OperatorId, OperatorResult, PointId};
 use serde::{Deserialize, Serialize};
 
+/// One recorded decision of a reviewer, about a result, a point or a visit.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Review {
+    /// The time at which the decision was made.
     pub time: Timestamp,
+    /// The name of the person who made the decision.
     pub reviewer: String,
+    /// The reason that the reviewer gave.
     pub reason: String,
+    /// What the reviewer decided.
     #[serde(flatten)]
     pub act: ReviewAction,
+    /// The point that the decision is about. It is `None` if a visit is assigned to no point.
     pub point: Option<PointId>,
+    /// The operator whose result was reviewed. It is `None` if the review closes a point or assigns
+    /// a visit.
     pub operator: Option<OperatorId>,
-    /// A decision on a result is on that visit's result, and on no other that may come to count.
+    /// The id of the visit that was assigned, or whose result was reviewed. A decision on a result
+    /// applies only to this visit's result, and not to another result that counts later.
     pub visit: Option<String>,
-    /// Those that the result had then. They are filled in when the review is recorded.
+    /// The doubts that the result had at the time of the review. They are filled in when the review
+    /// is recorded.
     #[serde(default)]
     pub doubts: Vec<Doubt>,
 }
@@ -26,37 +36,46 @@ impl Entry for Review {
     const KIND: Kind = Kind::Review;
 }
 
+/// The decisions that a reviewer can make.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(tag = "decision", rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum ReviewAction {
+    /// The result stands.
     Confirmed,
+    /// The point must be measured again for this operator, on a later day.
     MeasureAgain {
+        /// The ground on which the second measurement is allowed.
         ground: Ground,
     },
+    /// The point cannot be measured. The next reserve point replaces it for all operators.
     Unmeasurable,
-    /// A visit is given to a point, or to none.
+    /// The visit is assigned to a point, or to no point.
     Assigned,
 }
 
-/// Network load is no ground (§33).
+/// A permitted ground for measuring a point again. Network load is not one (§33).
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case", ascii_case_insensitive)]
 pub enum Ground {
+    /// The result has a doubt.
     Doubt,
-    /// A temporary circumstance (§41).
+    /// A temporary circumstance affected the result (§41).
     Temporary,
 }
 
 impl Review {
-    /// A confirmation lapses once the result gains a doubt that the reviewer did not see.
+    /// Returns the decision that this review makes on `result`, if it makes one.
+    ///
+    /// A confirmation lapses once the result gains a doubt that the reviewer did not see. Only the
+    /// doubts that can arise after a review are compared.
     pub(crate) fn decision_on(&self, result: &OperatorResult) -> Option<Decision> {
-        let is_news = |doubt: &Doubt| doubt.can_arise_later() && !self.doubts.contains(doubt);
+        let is_new = |doubt: &Doubt| doubt.can_arise_later() && !self.doubts.contains(doubt);
         match self.act {
-            ReviewAction::Confirmed if result.doubts.iter().any(is_news) => None,
+            ReviewAction::Confirmed if result.doubts.iter().any(is_new) => None,
             ReviewAction::Confirmed => Some(Decision::Confirmed),
             ReviewAction::MeasureAgain { .. } => Some(Decision::MeasureAgain),
             ReviewAction::Unmeasurable | ReviewAction::Assigned => None,

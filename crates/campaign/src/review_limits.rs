@@ -1,4 +1,4 @@
-//! Records reviews, within the method's limits on them (§33, §41; ours).
+//! Records reviews, after checking that the method allows them (§33, §41; ours).
 
 use archive::Archive;
 use jiff::Timestamp;
@@ -24,8 +24,12 @@ pub(crate) fn check_name_and_reason(name: &str, reason: &str) -> Result<[String;
 }
 
 impl Campaign {
-    /// Appends `reviews` if the method allows each, and returns them as they were recorded. This
-    /// campaign is then out of date, so no two may be on the same thing.
+    /// Appends `reviews` to the archive if the method allows all of them, and returns them as they
+    /// were recorded.
+    ///
+    /// Each review is checked against this `Campaign`, which is not updated. So no two of the
+    /// reviews may be about the same result, point or visit, and the campaign must be loaded again
+    /// afterwards.
     pub async fn record(
         &self,
         archive: &mut Archive,
@@ -99,7 +103,9 @@ impl Campaign {
         let attempt = match (case.status, case.counting()) {
             (ReviewStatus::ToReview(_), Some(attempt)) => Ok(attempt),
             (ReviewStatus::ToMeasureAgain(_), _) => Err("it is to be measured again first"),
-            (ReviewStatus::Settled(_), _) => Err("it needs none, or has had one"),
+            (ReviewStatus::Settled(_), _) => {
+                Err("it needs no review, or has already been reviewed")
+            }
             _ => Err("it is still to be measured"),
         };
         let attempt = attempt.map_err(Error::NotAwaitingReview)?;

@@ -1,4 +1,4 @@
-//! The test server's logs, held against the archive's visits.
+//! Compares the test server's logs with the visits in the archive.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,42 +11,54 @@ use serde::Serialize;
 
 use crate::{Assignment, Campaign};
 
+/// The test server's logs, and how they match the runs of each visit.
 pub struct Server {
     logs: Vec<ServerLog>,
     correlation: Correlation,
 }
 
-/// What the logs say of the runs in the visits that count. Runs that made no try are not among them.
+/// A summary of what the server's logs say about the runs in the visits that count. Runs that made
+/// no try are not included.
 #[derive(Debug, Default, Serialize)]
 pub struct ServerTally {
+    /// The number of runs that tried to reach the server.
     pub runs: u64,
-    /// Those of which no log tells.
+    /// The number of runs that no log covers.
     pub unlogged: u64,
+    /// The number of runs whose test the server logged.
     pub seen: u64,
+    /// The number of runs that received data, although a log without gaps does not have their test.
     pub never_seen: u64,
+    /// The number of runs during which the server was loaded.
     pub loaded: u64,
+    /// The number of runs during which the server was down or cut off.
     pub down: u64,
-    /// Those during which the server held more than one test.
+    /// The number of runs during which the server had more than one test open.
     pub shared: u64,
-    /// Tests between the first and the last of these runs that no visit in the archive explains.
+    /// The number of logged tests that match no visit in the archive, between the first and the
+    /// last of these runs.
     pub strangers: u64,
-    /// Operators' results at a visit that are complete only by the logs.
+    /// The number of results (one operator at one visit) that are complete only because of the
+    /// logs.
     pub settled: u64,
+    /// The server machines whose logs cover these runs.
     pub machines: BTreeSet<Machine>,
 }
 
 impl Server {
+    /// Matches the tests in `logs` with the downloads of `visits`.
     pub fn new(logs: Vec<ServerLog>, visits: &[StoredVisit]) -> Self {
         let correlation = correlate(&logs, &visits.iter().map(visit_downloads).collect::<Vec<_>>());
         Self { logs, correlation }
     }
 
-    /// Of the visit with this index, by the run's number.
+    /// Returns what the logs say about each run of the visit with this index, by run number.
     pub fn matches(&self, visit: usize) -> &BTreeMap<usize, ServerLogMatch> {
         &self.correlation.matches[visit]
     }
 
-    /// What someone should look into, given the same `visits`.
+    /// Returns warnings about logs that no visit used and runs that the server never saw. `visits`
+    /// must be the same as those given to [`Server::new`].
     pub fn warnings(&self, visits: &[StoredVisit]) -> Vec<String> {
         let used: BTreeSet<_> = visits.iter().map(|visit| &visit.opening.server).collect();
         let addresses = self.logs.iter().map(|log| &log.machine.addresses);
@@ -56,13 +68,14 @@ impl Server {
             let addresses = addresses.join(" or ");
             format!("No visit in the archive used the server at {addresses}, so its logs prove nothing yet.")
         });
-        let unseen = visits.iter().zip(&self.correlation.matches).filter_map(|(visit, said)| {
-            let runs = said.iter().filter(|(_, log_match)| log_match.never_seen);
-            let runs: Vec<_> = runs.map(|(number, _)| number.to_string()).collect();
-            (!runs.is_empty()).then(|| {
-                format!("The server never saw run {} of visit {}.", runs.join(", "), visit.id)
-            })
-        });
+        let unseen =
+            visits.iter().zip(&self.correlation.matches).filter_map(|(visit, log_matches)| {
+                let runs = log_matches.iter().filter(|(_, log_match)| log_match.never_seen);
+                let runs: Vec<_> = runs.map(|(number, _)| number.to_string()).collect();
+                (!runs.is_empty()).then(|| {
+                    format!("The server never saw run {} of visit {}.", runs.join(", "), visit.id)
+                })
+            });
         unused.chain(unseen).collect()
     }
 }
@@ -90,22 +103,25 @@ fn visit_downloads(visit: &StoredVisit) -> VisitDownloads<'_> {
 }
 
 impl Campaign {
-    /// The runs that made a try in the visits that count, each with what the logs say of it.
+    /// Returns each run that made a try in a visit that counts, with what the logs say about it.
     fn matched_runs(&self) -> impl Iterator<Item = (&StoredRun, &ServerLogMatch)> {
         let counted = (0..self.visits.len())
             .filter(|&visit| matches!(self.assignments[visit], Assignment::At(_)));
         counted.flat_map(|visit| {
-            let (runs, said) = (&self.visits[visit].runs, self.server.matches(visit));
-            runs.iter().filter_map(|run| Some((run, said.get(&run.number)?)))
+            let (runs, log_matches) = (&self.visits[visit].runs, self.server.matches(visit));
+            runs.iter().filter_map(|run| Some((run, log_matches.get(&run.number)?)))
         })
     }
 
+    /// Counts what the server's logs say about the runs in the visits that count.
     pub fn server_tally(&self) -> ServerTally {
-        let said: Vec<_> = self.matched_runs().map(|(_, log_match)| log_match).collect();
-        let count =
-            |test: fn(&ServerLogMatch) -> bool| said.iter().filter(|own| test(own)).count() as u64;
-        let logs: BTreeSet<_> = said.iter().filter_map(|log_match| log_match.log).collect();
-        let span = said.iter().filter_map(|log_match| log_match.period).reduce(Period::joined);
+        let log_matches: Vec<_> = self.matched_runs().map(|(_, log_match)| log_match).collect();
+        let count = |test: fn(&ServerLogMatch) -> bool| {
+            log_matches.iter().filter(|own| test(own)).count() as u64
+        };
+        let logs: BTreeSet<_> = log_matches.iter().filter_map(|log_match| log_match.log).collect();
+        let span =
+            log_matches.iter().filter_map(|log_match| log_match.period).reduce(Period::joined);
         let strangers = self.server.correlation.strangers.iter().filter(|(log, time)| {
             let machine = |&log: &usize| &self.server.logs[log].machine;
             logs.iter().any(|own| machine(own) == machine(log))
@@ -114,7 +130,7 @@ impl Campaign {
         let cases = self.points.iter().flat_map(|point| point.cases.values());
         let settled = cases.flat_map(|case| &case.attempts).filter(|own| own.settled_by_log);
         ServerTally {
-            runs: said.len() as u64,
+            runs: log_matches.len() as u64,
             unlogged: count(|own| own.log.is_none() && !own.down),
             seen: count(|own| own.seen),
             never_seen: count(|own| own.never_seen),
@@ -127,12 +143,12 @@ impl Campaign {
         }
     }
 
-    /// All of the logs that this operator's results rest on.
+    /// Returns the parts of the server's logs that this operator's results depend on.
     pub(crate) fn server_excerpt(&self, operator: &OperatorId) -> Vec<ServerLog> {
         let mut periods = Vec::new();
-        for (visit, said) in self.visits.iter().zip(&self.server.correlation.matches) {
+        for (visit, log_matches) in self.visits.iter().zip(&self.server.correlation.matches) {
             let own = visit.runs.iter().filter(|stored| stored.run.operator == *operator);
-            periods.extend(own.filter_map(|stored| said.get(&stored.number)?.period));
+            periods.extend(own.filter_map(|stored| log_matches.get(&stored.number)?.period));
         }
         let contacts = self.visits.iter().flat_map(|visit| &visit.contacts);
         let cookies: BTreeSet<_> = contacts.filter_map(|own| own.cookie.as_deref()).collect();

@@ -1,3 +1,5 @@
+//! The setup of a campaign, and how a campaign is begun.
+
 use archive::Archive;
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -12,24 +14,30 @@ use serde::{Deserialize, Serialize};
 use crate::Error;
 use crate::obligations::Obligations;
 
-/// All that is fixed when a campaign begins: the first record of the office's chain.
+/// Everything that is fixed when a campaign begins. It is the first record of the office's chain.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Setup {
+    /// The plan's terms and fingerprint.
     pub plan: Plan,
+    /// The plan's N regular points, in the order of the draw.
     pub points: Vec<Place>,
+    /// The reserve points, in the order in which they replace unmeasurable points.
     pub reserve: Vec<Place>,
+    /// The outlines of the provinces, for the maps in reports.
     pub outline: Outline,
-    /// Those that are measured, with their obligations.
+    /// The operators that are measured, with their obligations.
     pub operators: Vec<Operator>,
-    /// Whether those obligations are other than Table 1's.
+    /// Whether the obligations differ from Table 1.
     pub obligations_replaced: bool,
-    /// A rehearsal takes rehearsals, and every page says so.
+    /// Whether the campaign is a rehearsal. If so, rehearsal visits count in it, and every page of
+    /// its documents says that it is a rehearsal.
     pub rehearsal: bool,
-    /// The day of this record.
+    /// The day on which the campaign was begun, in Belgian time.
     pub begun: Date,
-    /// Visits before this day are not of this campaign.
+    /// The first day. Earlier visits are left out. With `None`, no visit is too early.
     pub from: Option<Date>,
-    /// The version of the rules that judges every visit. Release 1 stored none, and had version 1.
+    /// The version of the rules under which every visit is judged. Records from release 1 lack this
+    /// field, and used version 1.
     #[serde(default)]
     pub rules: Rules,
 }
@@ -88,23 +96,23 @@ impl Setup {
         Ok(setup)
     }
 
-    /// Says why the visits from a work list would be left out of this campaign, if they would. The
-    /// text continues a sentence that begins with the list's name.
+    /// Returns the reason why visits made from this work list would be left out of the campaign, or
+    /// `None` if they would count. The text completes a sentence that begins with the list's name.
     pub fn fault_in(&self, list: &WorkList) -> Option<String> {
         let points = list.tasks.iter().map(|task| (&task.point, task.position));
         if list.plan != self.plan.fingerprint {
-            Some("belongs to another plan than the campaign's".into())
+            Some("belongs to another plan, not to the campaign's".into())
         } else if list.parameters.buffer != self.plan.terms.buffer {
-            Some("has another buffer than its plan".into())
+            Some("has a different buffer from its plan".into())
         } else if !list.parameters.follow_the_decision() && !self.rehearsal {
-            Some("would make rehearsals".into())
+            Some("has settings that would make its visits rehearsals".into())
         } else {
             first_unknown(self.places(), points)
-                .map(|id| format!("has a point {id} that is not the plan's"))
+                .map(|id| format!("has a point {id} that does not match the plan"))
         }
     }
 
-    /// The drawn points, and then the reserve.
+    /// Returns the regular points, followed by the reserve points.
     pub fn places(&self) -> impl Iterator<Item = &Place> {
         self.points.iter().chain(&self.reserve)
     }
