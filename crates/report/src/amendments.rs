@@ -7,7 +7,8 @@ use method::OperatorId;
 
 use crate::Language;
 
-/// Says which terms an amendment changes, as in "the version of the rules from 1 to 2".
+/// Returns a phrase that says which terms an amendment changes, such as "the version of the rules
+/// from 1 to 2".
 pub fn changed_terms(language: Language, amendment: &Amendment) -> String {
     let describe = |terms: &Terms| {
         let operators: Vec<_> = terms.operators.iter().map(OperatorId::as_str).collect();
@@ -24,7 +25,8 @@ pub fn changed_terms(language: Language, amendment: &Amendment) -> String {
     changed.collect::<Vec<_>>().join("; ")
 }
 
-/// Says who amended what, when and why, and how many results that `changed`.
+/// Returns a text that says who amended what, when and why. `changed` is the number of changed
+/// results to mention.
 pub fn amendment_sentence(language: Language, amendment: &Amendment, changed: usize) -> String {
     language.fill(
         "amendment",
@@ -39,7 +41,8 @@ pub fn amendment_sentence(language: Language, amendment: &Amendment, changed: us
     )
 }
 
-/// Lists each amendment with the results that it changed: all of them, or `only` one operator's.
+/// Renders the section that lists each amendment with the results that it changed. With `only`, it
+/// lists the changed results of that operator alone.
 pub(crate) fn section(
     language: Language,
     campaign: &Campaign,

@@ -1,4 +1,5 @@
-//! Charts in SVG. Shape and text carry what colour does.
+//! Draws charts in SVG. No chart depends on colour alone: shapes and text give the same
+//! information.
 
 use maud::{Markup, html};
 use method::{Judgement, PhoneName, Speed};
@@ -9,8 +10,10 @@ fn round(value: f64) -> f64 {
     (value * 10.0).round() / 10.0
 }
 
-/// Coverage with its margin, against the limit and the obligation. While results are missing, it
-/// is the range that coverage can still take: a point not yet visited is no failure.
+/// Draws the coverage with its margin, next to the limit and the obligation.
+///
+/// While results are missing, the chart shows the range in which the coverage can still end up,
+/// because a point that has not been visited yet is not a failure.
 pub(crate) fn coverage(language: Language, id: &str, judgement: &Judgement) -> Markup {
     let &Judgement { count, coverage, margin, required, limit, .. } = judgement;
     let (low, high) = match count.missing {
@@ -48,7 +51,8 @@ pub(crate) fn coverage(language: Language, id: &str, judgement: &Judgement) -> M
     }
 }
 
-/// How many points had which mean speed. One bound is the operator's own speed.
+/// Draws a histogram of the points' mean speeds. The operator's minimum speed, `needed`, is one of
+/// the boundaries between the bars.
 pub(crate) fn spread(language: Language, name: &str, speeds: &[Speed], needed: Speed) -> Markup {
     let needed = needed.mbps();
     let above = [10.0, 20.0, 50.0, 100.0, 200.0].into_iter().filter(|&bound| bound > needed);
@@ -74,7 +78,7 @@ pub(crate) fn spread(language: Language, name: &str, speeds: &[Speed], needed: S
     }
 }
 
-/// Two phones' samples against the operator's speed.
+/// Draws the one-second samples of two phones, with a line at the operator's minimum speed.
 pub(crate) fn samples(
     language: Language,
     runs: &[(&PhoneName, &[Speed])],
@@ -101,7 +105,7 @@ pub(crate) fn samples(
             @for mbps in [0.0, needed.mbps(), most] { text.faint x="38" y=(y(mbps) + 4.0) text-anchor="end" { (language.decimal(mbps)) } }
             @for second in (0..=seconds).step_by(usize::from(seconds / 6).max(1)) { text.faint x=(x(second.into())) y="139" text-anchor="middle" { (second) " s" } }
             @for (index, (phone, samples)) in runs.iter().enumerate() {
-                // A phone without service has no samples, and counts as 0 throughout.
+                // A phone without service has no samples, so it is drawn at 0 for the whole run.
                 @let at = |second: u16| [x(f64::from(second) + 0.5), y(samples.get(usize::from(second)).map_or(0.0, |sample| sample.mbps()))];
                 polyline.line points=((0..seconds).map(at).map(|[x, y]| format!("{x},{y} ")).collect::<String>()) {}
                 @for second in 0..seconds { (marker(index > 0, at(second))) }

@@ -1,4 +1,5 @@
-//! The campaign as data: XLSX, CSV and GeoJSON. Its names are those of the JSON, in every language.
+//! Exports the campaign as data files: XLSX, CSV and GeoJSON. The column names are the same as in
+//! the JSON output, and are not translated.
 
 use campaign::{Assignment, Campaign, table};
 use rust_xlsxwriter::{DocProperties, ExcelDateTime, Format, Workbook, XlsxError};
@@ -8,7 +9,7 @@ use crate::{Language, changed_terms};
 
 type Rows = Vec<Map<String, Value>>;
 
-/// Each file with its name.
+/// Returns the name and the contents of each data file. A table without rows gets no CSV file.
 pub fn data_files(campaign: &Campaign) -> Result<Vec<(String, Vec<u8>)>, XlsxError> {
     let results = campaign.result_rows(
         &campaign.setup.operators.iter().map(|operator| &operator.id).collect::<Vec<_>>(),
@@ -54,7 +55,8 @@ fn reviews(campaign: &Campaign) -> Rows {
     }))
 }
 
-/// Each amendment has a row for each result that it changed, or a single row if it changed none.
+/// Returns a row for each result that an amendment changed, and a single row for an amendment that
+/// changed none.
 fn amendments(campaign: &Campaign) -> Rows {
     rows(campaign.amendments.iter().flat_map(|amendment| {
         let changes = amendment.changed.iter().map(|change| json!(change));
@@ -80,7 +82,8 @@ fn left_out(campaign: &Campaign) -> Rows {
 
 fn workbook(sheets: &[(&str, Rows)]) -> Result<Vec<u8>, XlsxError> {
     let (mut workbook, bold) = (Workbook::new(), Format::new().set_bold());
-    // The decision's date, so that the same archive gives the same bytes.
+    // The creation date is fixed to the date of the decision, so that the same archive gives the
+    // same bytes.
     workbook.set_properties(
         &DocProperties::new().set_creation_datetime(&ExcelDateTime::from_ymd(2026, 3, 31)?),
     );
@@ -92,7 +95,8 @@ fn workbook(sheets: &[(&str, Rows)]) -> Result<Vec<u8>, XlsxError> {
         for (row, number) in rows.iter().zip(1..) {
             for (value, column) in row.values().zip(0..) {
                 match value {
-                    // A string cell is never a formula.
+                    // A spreadsheet never evaluates a string cell as a formula, so the text needs
+                    // no escaping.
                     Value::String(text) => sheet.write_string(number, column, text)?,
                     Value::Bool(flag) => sheet.write_boolean(number, column, *flag)?,
                     Value::Number(value) => {

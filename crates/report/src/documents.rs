@@ -12,9 +12,9 @@ use crate::{Language, terminal};
 
 /// Which documents to write, and where.
 pub struct Options {
-    /// A new or empty folder.
+    /// The folder to write to, which must be new or empty.
     pub out: PathBuf,
-    /// The languages. If this is empty, all three are written.
+    /// The languages to write. If this is empty, all three are written.
     pub language: Vec<Language>,
     /// Whether to write each operator's signed package too.
     pub packages: bool,
@@ -22,7 +22,8 @@ pub struct Options {
     pub pdf: bool,
 }
 
-/// Returns the names of what it wrote.
+/// Writes the documents of the campaign in `archive`, and returns the sorted names of the files and
+/// folders that it wrote.
 pub async fn write(
     archive: &Path,
     Options { out, language, packages, pdf }: &Options,
@@ -77,7 +78,7 @@ pub async fn write(
     let mut names: Vec<_> = files.iter().map(|(name, _)| name.clone()).collect();
     for operator in campaign.setup.operators.iter().filter(|_| *packages) {
         terminal::progress(format_args!("Writing the package of {}", operator.name));
-        // Without the PDFs, whose bytes differ each time.
+        // A package gets no PDF files, because their bytes differ each time they are printed.
         let own = |(name, _): &&(String, _)| {
             Language::VARIANTS
                 .iter()

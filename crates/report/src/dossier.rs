@@ -1,4 +1,5 @@
-//! All the evidence on one operator at one point (§33). It shows no competitor's speed.
+//! Renders dossiers. A dossier holds all the evidence about one operator at one point (§33), and
+//! shows no speed of any competitor.
 
 use campaign::{Attempt, Campaign, Case, Point};
 use journal::{StoredRun, StoredVisit};
@@ -12,7 +13,8 @@ use crate::{Language, amendments, charts, overview, server, verdict};
 
 const COUNTRY: [f64; 2] = [400.0, 210.0];
 
-/// An operator's verdict, and a dossier for each point that failed, or at first did.
+/// Returns an operator's report as HTML: its verdict, and a dossier for each point that is not
+/// covered or whose first result was not covered.
 pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Language) -> String {
     let failed = |attempt: Option<&Attempt>| {
         attempt.is_some_and(|attempt| attempt.result.result == Coverage::NotCovered)
@@ -58,7 +60,8 @@ impl<'a> Dossiers<'a> {
         }
     }
 
-    /// The outline that every dossier's small map refers to. Once in a page.
+    /// Renders the hidden outline of the country that the small map in every dossier refers to. A
+    /// page must include it exactly once.
     pub(crate) fn country(&self) -> Markup {
         html! { svg.map.unseen aria-hidden="true" { defs { g #country { (self.country.land(&self.campaign.setup.outline)) } } } }
     }
@@ -88,7 +91,8 @@ impl<'a> Dossiers<'a> {
         }
     }
 
-    /// Where in the country, and close up.
+    /// Renders two maps: one that locates the points in the country, and a close-up with the
+    /// points, their stops and the positions of the vehicles.
     pub(crate) fn maps<'v>(
         &self,
         points: &[&Point],
@@ -118,17 +122,17 @@ impl<'a> Dossiers<'a> {
         operator: &Operator,
         counts: bool,
     ) -> Markup {
-        let said = self.campaign.server.matches(*visit);
+        let log_matches = self.campaign.server.matches(*visit);
         let (language, visit) = (self.language, &self.campaign.visits[*visit]);
         let say = |key| language.say("dossier", key);
         let runs: Vec<_> =
             visit.runs.iter().filter(|stored| stored.run.operator == operator.id).collect();
         let counting = visit.counting_runs(&operator.id).into_iter().map(|stored| &stored.run);
         let samples: Vec<_> = counting.map(|run| (&run.phone, run.finding.samples())).collect();
-        let heard: Vec<_> = runs
+        let log_summaries: Vec<_> = runs
             .iter()
             .filter_map(|stored| {
-                let words = server::log_match(language, said.get(&stored.number)?);
+                let words = server::log_match(language, log_matches.get(&stored.number)?);
                 Some(format!("{}.\u{a0}{} ({words})", stored.number, stored.run.phone))
             })
             .collect();
@@ -157,7 +161,7 @@ impl<'a> Dossiers<'a> {
                     }
                     "." @if *corroborated { " " (say("vouched")) }
                 }
-                @if !heard.is_empty() { p { (say("server")) " " (heard.join(", ")) "." @if *settled_by_log { " " (say("settled")) } } }
+                @if !log_summaries.is_empty() { p { (say("server")) " " (log_summaries.join(", ")) "." @if *settled_by_log { " " (say("settled")) } } }
                 @if let Some(declaration) = &visit.setup().declaration { p { (language.fill("dossier", "declared", &[("reason", &declaration.reason)])) } }
                 @if let Some(reason) = visit.ended.as_ref().and_then(|ended| ended.reason.as_ref()) { p { (language.fill("dossier", "aborted", &[("reason", reason)])) } }
                 @if !doubts.is_empty() { p { strong { (say("doubts")) } " " (doubts.join("; ")) "." } }

@@ -1,4 +1,4 @@
-//! Serving pages to browsers, within limits.
+//! A small HTTP server for browsers, with limits on connections, header size and waiting time.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -13,13 +13,15 @@ use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tokio::time::sleep;
 
-/// A browser keeps up to six open.
+/// The maximum number of open connections. One browser keeps up to six connections open.
 const MAX_CONNECTIONS: usize = 64;
 const MAX_HEADERS_BYTES: usize = 16 * 1024;
-/// For a request to arrive, and for a browser to take what it is sent.
+/// The time allowed for a request to arrive, and for a browser to accept the data sent to it.
 pub const TIMEOUT: Duration = Duration::from_secs(20);
 
-/// Never ends, and may be cancelled. Each request carries the address at which it arrived.
+/// Serves `routes` on `listener`. It never returns, and may be cancelled.
+///
+/// Each request has an `Extension<SocketAddr>` with the local address at which it arrived.
 pub async fn serve(listener: TcpListener, routes: Router) {
     let connections = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     while let Ok(permit) = connections.clone().acquire_owned().await {

@@ -1,6 +1,17 @@
-//! Maps, charts and documents: single HTML files that need no network, and print well.
+//! Presents plans and campaigns to people: reports, dossiers, maps, data files and the review page.
 //!
-//! Nothing here reads a clock, so the same archive gives the same bytes.
+//! - [`campaign_report`] and [`operator_report`] render the documents in a [`Language`], and
+//!   [`data_files`] exports the results. [`documents::write`] writes all of them to a folder.
+//! - [`review_page`] renders the reviewer's page, and [`review_server`] serves it.
+//! - [`draw_into`] draws a plan and writes it with its map.
+//! - [`text`], [`terminal`], [`http`] and [`Translations`] are also used by the crates above this
+//!   one.
+//!
+//! Each document is a single HTML file that needs no network and prints well. Rendering never reads
+//! a clock, so the same archive always gives the same HTML and data files.
+//!
+//! This crate builds on `campaign` and `plan`, which derive the results that it shows. The command
+//! line and the `daemon` crate call it.
 
 mod amendments;
 mod charts;

@@ -1,4 +1,4 @@
-//! A map in SVG, without tiles.
+//! Draws maps in SVG, without map tiles.
 
 use std::fmt::Write;
 
@@ -9,7 +9,7 @@ use plan::Outline;
 const METRES_PER_DEGREE: f64 = 111_195.0;
 const MARGIN: f64 = 28.0;
 
-/// From positions to the picture, true to scale at its middle.
+/// A projection from positions to the coordinates of a picture. It is true to scale at the centre.
 pub(crate) struct Frame {
     size: [f64; 2],
     middle: Position,
@@ -17,7 +17,8 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
-    /// Holds all `positions`, and at least so many metres across.
+    /// Returns a frame that contains all `positions` and spans at least `least_metres` in each
+    /// direction.
     pub(crate) fn around(
         positions: impl Iterator<Item = Position>,
         least_metres: f64,
@@ -38,7 +39,7 @@ impl Frame {
         }
     }
 
-    /// Around an outline, or where that is empty, around the `points`.
+    /// Returns a frame that contains both the outline and the `points`. The outline may be empty.
     pub(crate) fn of_country(
         outline: &Outline,
         points: impl Iterator<Item = Position>,
@@ -47,7 +48,7 @@ impl Frame {
         Self::around(outline.0.values().flatten().flatten().map(corner).chain(points), 1000.0, size)
     }
 
-    /// To a tenth of a unit.
+    /// Returns the picture coordinates of a position, rounded to a tenth of a unit.
     pub(crate) fn at(&self, Position { lat, lon }: Position) -> [f64; 2] {
         let degrees =
             [(lon - self.middle.lon) * self.middle.lat.to_radians().cos(), self.middle.lat - lat];
@@ -59,7 +60,7 @@ impl Frame {
         })
     }
 
-    /// The land, the `marks` on it, and a scale bar. North is up.
+    /// Draws the land, the `marks` on top of it, and a scale bar. North is up.
     pub(crate) fn draw(&self, label: &str, outline: &Outline, marks: Markup) -> Markup {
         let [width, height] = self.size;
         let about = self.metres_per_unit * width / 5.0;
@@ -89,7 +90,7 @@ impl Frame {
             let mut last = [f64::INFINITY; 2];
             path.push('M');
             for [x, y] in ring.iter().map(|place| self.at(corner(place))) {
-                // What the eye cannot tell apart only makes the file larger.
+                // Corners that are too close together to see are skipped, to keep the file small.
                 if (x - last[0]).hypot(y - last[1]) >= 2.0 {
                     let _ = write!(path, "{x} {y} ");
                     last = [x, y];

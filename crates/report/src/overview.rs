@@ -1,4 +1,4 @@
-//! The campaign's report.
+//! Renders the report on the whole campaign.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -26,6 +26,7 @@ const OWN_READINGS: [&str; 11] = [
     "verdicts",
 ];
 
+/// Returns the campaign's report as HTML, with the verdicts and figures of all the operators.
 pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
     let (verdicts, say) = (campaign.verdicts(), |key| language.say("report", key));
     let judged: Vec<_> = campaign
@@ -73,7 +74,8 @@ impl Report<'_> {
         self.campaign.counted_visits().flat_map(|visit| &visit.runs)
     }
 
-    /// A row for each of `rows`, and a column for each operator.
+    /// Renders a table with a row for each of `rows` and a column for each operator. `corner` is
+    /// the translation key of the first column's heading.
     fn by_operator<K>(
         &self,
         corner: &str,
@@ -284,7 +286,7 @@ impl Report<'_> {
     }
 }
 
-/// Each unmeasurable point, with the one that took its place.
+/// Returns a sentence for each unmeasurable point, which names the point that replaced it.
 pub(crate) fn replacements(
     campaign: &Campaign,
     language: Language,

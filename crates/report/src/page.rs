@@ -1,8 +1,11 @@
+//! The HTML skeleton and style sheet that all the documents share.
+
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::Language;
 
-/// A whole document. It may load nothing and run nothing.
+/// Wraps `body` in a complete HTML document. Its content security policy forbids scripts and
+/// external resources.
 pub(crate) fn page(language: Language, title: &str, rehearsal: bool, body: Markup) -> String {
     let document = html! {
         (DOCTYPE)
@@ -14,7 +17,7 @@ pub(crate) fn page(language: Language, title: &str, rehearsal: bool, body: Marku
                 title { (title) }
                 style {
                     (PreEscaped(include_str!("page.css")))
-                    // At the foot of every printed page.
+                    // This rule puts the rehearsal notice at the foot of every printed page.
                     @if rehearsal { (PreEscaped(format!("@page {{ @bottom-left {{ content: \"{}\"; font: bold 8pt sans-serif; }} }}", language.say("page", "rehearsal")))) }
                 }
             }

@@ -12,7 +12,8 @@ use crate::terminal;
 const BROWSERS: [&str; 3] = ["chromium", "chromium-browser", "google-chrome"];
 const PDF_TIMEOUT: Duration = Duration::from_secs(300);
 
-/// Returns a PDF for each HTML file among `files`. Without Chromium it warns and returns none.
+/// Returns a PDF for each HTML file among `files`. If Chromium is missing, it prints a warning and
+/// returns no files.
 pub(crate) async fn print_all(files: &[(String, Vec<u8>)]) -> Result<Vec<(String, Vec<u8>)>> {
     let Some(browser) = BROWSERS.into_iter().find_map(files::process::find) else {
         terminal::note(
@@ -34,7 +35,10 @@ pub(crate) async fn print_all(files: &[(String, Vec<u8>)]) -> Result<Vec<(String
         pdfs.push((
             format!("{stem}.pdf"),
             pdf.with_context(|| {
-                format!("{} could not print {stem}; --no-pdf goes without", browser.display())
+                format!(
+                    "{} could not print {stem}; add --no-pdf to skip the PDF files",
+                    browser.display()
+                )
             })?,
         ));
     }
@@ -62,7 +66,7 @@ async fn print_page(browser: &Path, html: &[u8], scratch: &Path) -> Result<Vec<u
             "--user-data-dir=profile",
         ])
         .args(OFFLINE);
-    // As root it does not start with its sandbox.
+    // Chromium refuses to start as root unless its sandbox is turned off.
     command.args(rustix::process::geteuid().is_root().then_some("--no-sandbox")).arg(&page);
     let status = command
         .current_dir(scratch)

@@ -1,3 +1,5 @@
+//! Draws a plan and writes it to its folder, together with a map of its points.
+
 use maud::html;
 use plan::{DrawRequest, Drawn, Folder, Plan};
 
@@ -5,7 +7,7 @@ use crate::map::Frame;
 use crate::page::page;
 use crate::terminal;
 
-/// The page that shows a plan's points.
+/// Returns the HTML page that shows a plan's points on a map.
 fn plan_map(plan: &Plan, drawn: &Drawn) -> String {
     let frame = Frame::of_country(
         &drawn.outline,

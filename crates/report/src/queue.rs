@@ -1,4 +1,5 @@
-//! The reviewer's page: one result at a time, with all its evidence. It runs no script.
+//! Renders the reviewer's page, which shows one result at a time with all its evidence. The page
+//! uses no JavaScript.
 
 use archive::Remark;
 use campaign::{Campaign, Case, Point};
@@ -11,17 +12,23 @@ use crate::dossier::Dossiers;
 use crate::page::page;
 use crate::{Language, verdict};
 
-/// What the page carries from one request to the next.
+/// The state that the review page keeps from one request to the next.
 pub struct FormState<'a> {
+    /// The language of the page.
     pub language: Language,
-    /// How many of the waiting items to pass over.
+    /// The number of waiting items that the reviewer has skipped.
     pub skip: usize,
+    /// The name to fill in as the reviewer's. It is empty if none has been typed yet.
     pub reviewer: &'a str,
-    /// After a refusal, so that what was typed is not lost.
+    /// The reason to fill in again after a decision was refused, so that the typed text is not
+    /// lost.
     pub reason: &'a str,
+    /// The error message, if the last decision was refused.
     pub refusal: Option<&'a str>,
 }
 
+/// Returns the review page as HTML. It shows one waiting item: first the visits that must be
+/// assigned to a point, and then the results that await a review.
 pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
     let (language, dossiers) = (form_state.language, Dossiers::new(campaign, form_state.language));
     let say = |key| language.say("review", key);
@@ -78,7 +85,8 @@ impl FormState<'_> {
         let say = |key| self.language.say("review", key);
         html! {
             form method="post" action={ "?language=" (self.language) "&skip=" (self.skip) } {
-                // The first button is the one that Enter presses, and a decision is final.
+                // The Enter key presses a form's first button. A decision is final, so that button
+                // is disabled to prevent an accidental decision.
                 button disabled hidden {}
                 label { (say("name")) input name="reviewer" required maxlength="200" value=(self.reviewer); }
                 label { (say("reason")) textarea name="reason" required maxlength="2000" rows="2" { (self.reason) } }
@@ -117,7 +125,8 @@ impl FormState<'_> {
         }
     }
 
-    /// Without the visit's results, which must not sway which point it is given to.
+    /// Renders the form that assigns a visit to a point. It does not show the visit's results,
+    /// because they must not influence the choice.
     fn visit(
         &self,
         campaign: &Campaign,
@@ -128,7 +137,7 @@ impl FormState<'_> {
         let say = |key| self.language.say("review", key);
         let points: Vec<_> =
             campaign.points.iter().filter(|point| candidates.contains(&point.place.id)).collect();
-        // A visit without a position could be of any.
+        // A visit without a position has no candidates, and could belong to any point.
         let choices: Vec<_> =
             if candidates.is_empty() { campaign.points.iter().collect() } else { points.clone() };
         html! {

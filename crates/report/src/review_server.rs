@@ -1,5 +1,7 @@
-//! The reviewer's page. It listens on loopback, at a path that only the reviewer is told, and takes
-//! no request that names another host or comes from another page.
+//! Serves the reviewer's page.
+//!
+//! The server listens on the loopback interface, at a random path that only the reviewer is given.
+//! It refuses a request that names another host, and a form that was posted from another origin.
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
@@ -24,7 +26,7 @@ const MAX_FORM_BYTES: usize = 64 * 1024;
 
 struct Page {
     address: SocketAddr,
-    /// With the last reviewer's name, so that it is typed only once.
+    /// The archive, and the name of the last reviewer so that it has to be typed only once.
     archive: Mutex<(Archive, String)>,
 }
 
@@ -46,8 +48,8 @@ struct Decision {
     visit: Option<String>,
 }
 
-/// Listens on `port`, or on a free one for 0. Returns the page's secret address, and a future that
-/// serves it for ever.
+/// Listens on `port`, or on a free port if `port` is 0. Returns the page's secret URL, and a future
+/// that serves the page and never ends.
 pub async fn bind(archive: Archive, port: u16) -> Result<(String, impl Future<Output = ()>)> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
         .await
@@ -72,7 +74,7 @@ async fn guard(State(page): State<Arc<Page>>, request: Request, next: Next) -> R
     let from_here = request.method() == Method::GET
         || is(request.headers(), header::ORIGIN, format!("http://{}", page.address));
     if !is(request.headers(), header::HOST, page.address.to_string()) || !from_here {
-        return (StatusCode::FORBIDDEN, "This page takes requests only from itself.")
+        return (StatusCode::FORBIDDEN, "This page accepts requests only from itself.")
             .into_response();
     }
     let headers = [
@@ -98,7 +100,8 @@ async fn decide(
     Form(decision): Form<Decision>,
 ) -> Response {
     let decision = Arc::new(decision);
-    // On a task of its own: a browser that hangs up must not cancel a transaction halfway.
+    // The review is recorded in a separate task, so that a browser that disconnects cannot cancel
+    // the transaction halfway.
     let recorded = tokio::spawn(record(page.clone(), decision.clone())).await;
     match recorded.map_err(anyhow::Error::from).flatten() {
         Ok(()) => {
@@ -141,7 +144,8 @@ async fn record(page: Arc<Page>, decision: Arc<Decision>) -> Result<()> {
     Ok(())
 }
 
-/// `refused` is why a decision was not recorded, with the reason that was typed for it.
+/// Renders the page from the current state of the archive. If a decision was not recorded,
+/// `refused` holds the error message and the reason that the reviewer typed.
 async fn render(
     page: &Page,
     view: &View,

@@ -1,5 +1,7 @@
-//! What the test server's logs say (§65). Of load they give only the word, never a figure: that
-//! would hint at a competitor's speed.
+//! Renders what the test server's logs say (§65).
+//!
+//! The documents say only whether the server was loaded, and never give a figure for the load,
+//! because that would hint at a competitor's speed.
 
 use campaign::ServerTally;
 use maud::{Markup, html};
@@ -7,7 +9,7 @@ use method::ServerLogMatch;
 
 use crate::Language;
 
-/// The report's section.
+/// Renders the report's section about the test server.
 pub(crate) fn section(language: Language, tally: &ServerTally) -> Markup {
     let say = |key| language.say("server", key);
     let rows = [
@@ -36,7 +38,8 @@ pub(crate) fn section(language: Language, tally: &ServerTally) -> Markup {
     }
 }
 
-/// Where the server was not the one that §65 names, or is not known to be.
+/// Returns a sentence for each way in which the server differs from the one that §65 names. If
+/// there are no logs, it returns one sentence that says the server is not confirmed.
 pub(crate) fn other_machines(language: Language, tally: &ServerTally) -> Vec<String> {
     if tally.machines.is_empty() {
         return vec![language.say("departure", "server").into()];
@@ -55,7 +58,7 @@ pub(crate) fn other_machines(language: Language, tally: &ServerTally) -> Vec<Str
     found
 }
 
-/// From §65, and what the logs leave open.
+/// Returns a sentence for each departure from §65, and for what the logs do not confirm.
 pub(crate) fn departures(language: Language, tally: &ServerTally) -> Vec<String> {
     let mut found = other_machines(language, tally);
     let counts = [
@@ -73,19 +76,20 @@ pub(crate) fn departures(language: Language, tally: &ServerTally) -> Vec<String>
     found
 }
 
-/// Of one run, for a dossier.
-pub(crate) fn log_match(language: Language, said: &ServerLogMatch) -> String {
+/// Returns a phrase for a dossier, which says what the logs show about one run.
+pub(crate) fn log_match(language: Language, log_match: &ServerLogMatch) -> String {
     let facts = [
-        ("seen", said.seen),
-        ("never_seen", said.never_seen),
-        ("no_test", said.log.is_some() && !said.seen && !said.never_seen),
-        ("unlogged", said.log.is_none() && !said.down),
-        ("down", said.down),
-        ("loaded", said.loaded),
-        ("reachable", said.reachable && !said.seen),
-        ("shared", said.tests > 1),
+        ("seen", log_match.seen),
+        ("never_seen", log_match.never_seen),
+        ("no_test", log_match.log.is_some() && !log_match.seen && !log_match.never_seen),
+        ("unlogged", log_match.log.is_none() && !log_match.down),
+        ("down", log_match.down),
+        ("loaded", log_match.loaded),
+        ("reachable", log_match.reachable && !log_match.seen),
+        ("shared", log_match.tests > 1),
     ];
     let words = facts.into_iter().filter(|fact| fact.1);
-    let words = words.map(|(key, _)| language.fill("testimony", key, &[("count", &said.tests)]));
+    let words =
+        words.map(|(key, _)| language.fill("testimony", key, &[("count", &log_match.tests)]));
     words.collect::<Vec<_>>().join(", ")
 }

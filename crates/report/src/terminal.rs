@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 const REDRAW_INTERVAL: Duration = Duration::from_millis(200);
 
-/// The progress line that is being shown, if one is.
+/// Locks and returns the progress line, which is `None` while none is shown.
 fn bar() -> MutexGuard<'static, Option<ProgressBar>> {
     static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
     BAR.lock().unwrap_or_else(PoisonError::into_inner)
@@ -21,7 +21,8 @@ pub fn note(line: impl Display) {
     bar().as_ref().map_or_else(print, |bar| bar.suspend(print));
 }
 
-/// Shows what a long command is doing, with a spinner. It shows nothing unless stderr is a terminal.
+/// Shows what a long command is doing, with a spinner. It shows nothing unless stderr is a
+/// terminal.
 pub fn progress(line: impl Display) {
     show(line, "{spinner} {wide_msg} {elapsed}", (0, 0));
 }
@@ -49,7 +50,8 @@ fn show(line: impl Display, template: &str, (done, total): (usize, usize)) {
     bar.enable_steady_tick(REDRAW_INTERVAL);
 }
 
-/// Text from phones, files and people must not steer the terminal.
+/// Replaces every control character except the newline with U+FFFD, so that text from phones, files
+/// and people cannot send escape sequences to the terminal.
 pub fn without_control_characters(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
 }

@@ -1,4 +1,4 @@
-//! The three languages, and how each writes numbers and dates.
+//! The texts in Dutch, French and English, and the way each language writes numbers and dates.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
@@ -11,24 +11,30 @@ use method::{Speed, in_belgium};
 static TRANSLATIONS: LazyLock<Translations> =
     LazyLock::new(|| Translations::parse(include_str!("translations.toml")));
 
-/// Texts in groups, each in Dutch, French and English.
+/// A table of texts, by group and key. Each text is given in Dutch, French and English.
 pub struct Translations(BTreeMap<String, BTreeMap<String, [String; 3]>>);
 
+/// A language in which roofbox writes documents and pages. It is displayed as its two-letter code.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantArray,
 )]
 #[strum(serialize_all = "lowercase", ascii_case_insensitive)]
 pub enum Language {
+    /// Dutch.
     Nl,
+    /// French.
     Fr,
+    /// English.
     En,
 }
 
 impl Translations {
-    /// For a table that is compiled in. Panics on a text that is empty, or that has other `{names}`
-    /// in one language than in another.
+    /// Parses a TOML table of texts that is compiled into the program.
+    ///
+    /// Panics if the TOML is invalid, if a text is empty, or if a text does not have the same
+    /// `{name}` placeholders in all three languages.
     pub fn parse(table: &str) -> Self {
-        let words = Self(toml::from_str(table).expect("a test reads every table of words"));
+        let words = Self(toml::from_str(table).expect("a test reads every table of translations"));
         let names = |text: &String| -> BTreeSet<String> {
             text.split('{')
                 .skip(1)
@@ -42,17 +48,21 @@ impl Translations {
         words
     }
 
+    /// Returns the keys of the texts in a group, or no keys if the group does not exist.
     pub fn keys(&self, group: &str) -> BTreeSet<String> {
         self.0.get(group).into_iter().flat_map(BTreeMap::keys).cloned().collect()
     }
 
+    /// Returns the text with this group and key in `language`. Panics if there is no such text.
     pub fn say(&self, language: Language, group: &str, key: impl Display) -> &str {
         let key = key.to_string();
         let found = self.0.get(group).and_then(|texts| texts.get(&key));
-        &found.unwrap_or_else(|| panic!("the words lack {group}.{key}"))[language as usize]
+        &found.unwrap_or_else(|| panic!("there is no translation for {group}.{key}"))
+            [language as usize]
     }
 
-    /// With each `{name}` filled in. A value is never searched for further names.
+    /// Returns a text with each `{name}` placeholder replaced by its entry in `values`. Braces
+    /// inside a value are not treated as placeholders. Panics if the text or a value is missing.
     pub fn fill(
         &self,
         language: Language,
@@ -71,7 +81,8 @@ impl Translations {
 }
 
 impl Language {
-    /// The one of ours that an `Accept-Language` header likes best, or else English.
+    /// Returns the supported language that an `Accept-Language` header prefers most, or English if
+    /// the header accepts none of them.
     pub fn accepted(header: &str) -> Self {
         let weigh = |choice: &str| {
             let (tag, weight) = choice.split_once(';').unwrap_or((choice, "q=1"));
@@ -82,7 +93,7 @@ impl Language {
         best.map_or(Self::En, |(language, _)| language)
     }
 
-    /// A text of the documents.
+    /// Returns a text from `translations.toml`, the table for documents. Panics if it is missing.
     pub fn say(self, group: &str, key: impl Display) -> &'static str {
         TRANSLATIONS.say(self, group, key)
     }
@@ -96,11 +107,13 @@ impl Language {
         TRANSLATIONS.fill(self, group, key, values)
     }
 
-    /// A number that was written with a decimal point.
+    /// Formats a number with this language's decimal mark. `number` must display with a decimal
+    /// point.
     pub fn decimal(self, number: impl Display) -> String {
         number.to_string().replace('.', if self == Self::En { "." } else { "," })
     }
 
+    /// Formats a whole number with this language's thousands separator.
     pub fn whole(self, number: u64) -> String {
         let digits = number.to_string();
         let groups: Vec<_> =
@@ -108,7 +121,7 @@ impl Language {
         groups.join([".", "\u{202f}", ","][self as usize])
     }
 
-    /// With two decimals, as Table 2 has them.
+    /// Formats a fraction as a percentage with two decimals, as Table 2 does.
     pub(crate) fn percent(self, share: f64) -> String {
         self.percent_to(2, share)
     }
@@ -118,10 +131,12 @@ impl Language {
             + if self == Self::Fr { "\u{a0}%" } else { "%" }
     }
 
+    /// Formats a speed in Mbit/s without its unit, or returns a dash for `None`.
     pub fn speed(self, speed: Option<Speed>) -> String {
         speed.map_or("–".into(), |speed| self.decimal(speed))
     }
 
+    /// Formats a date as "31 March 2026" in English, and as "31/03/2026" in Dutch and French.
     pub fn date(self, date: Date) -> String {
         date.strftime(if self == Self::En { "%-d %B %Y" } else { "%d/%m/%Y" }).to_string()
     }

@@ -1,4 +1,5 @@
-//! Verdicts in words and figures, for the campaign's report and for each operator's own.
+//! Renders verdicts as sentences and figures, for the campaign's report and for each operator's
+//! report.
 
 use campaign::{Campaign, OperatorVerdict};
 use maud::{Markup, html};
@@ -8,11 +9,12 @@ use crate::{Language, charts};
 
 pub(crate) type Judged<'a> = (&'a Operator, &'a OperatorVerdict);
 
-/// An operator's verdict in one sentence.
+/// Returns an operator's verdict as one sentence. `name` is the operator's name.
 pub fn sentence(language: Language, name: &str, judgement: &Judgement) -> String {
     let shares = [Some(judgement.coverage), judgement.required, judgement.limit]
         .map(|share| share.unwrap_or(0.0));
-    // Enough decimals that 99.50% is never said to be below 99.50%.
+    // The sentence uses enough decimals to show a difference, so that it never says that 99.50% is
+    // below 99.50%.
     let tells_apart = |&decimals: &usize| {
         let written = |share| language.percent_to(decimals, share);
         shares[1..]
@@ -64,7 +66,7 @@ pub(crate) fn banners(language: Language, campaign: &Campaign) -> Markup {
     }
 }
 
-/// Each sentence with its chart.
+/// Renders each operator's verdict as a sentence with its chart.
 pub(crate) fn verdicts(language: Language, judged: &[Judged<'_>]) -> Markup {
     html! {
         @for (operator, OperatorVerdict { judgement, .. }) in judged {

@@ -1,13 +1,17 @@
+//! A plain-text table with aligned columns.
+
 use std::fmt;
 
-/// Columns of text that line up. A heading that starts with `>` aligns its column to the right.
+/// A table whose columns are aligned when it is displayed. A heading that starts with `>` aligns
+/// its column to the right.
 pub struct Table {
     to_the_right: Vec<bool>,
     rows: Vec<Vec<String>>,
 }
 
 impl Table {
-    /// Where all headings are empty, the table has no heading row.
+    /// Creates a table with one column for each heading. If all the headings are empty, the table
+    /// has no heading row.
     pub fn new(headings: &[&str]) -> Self {
         let row: Vec<String> =
             headings.iter().map(|heading| heading.trim_start_matches('>').into()).collect();
@@ -17,6 +21,7 @@ impl Table {
         }
     }
 
+    /// Adds a row. Line breaks in a cell are replaced with spaces.
     pub fn row(&mut self, cells: impl IntoIterator<Item = impl ToString>) {
         self.rows.push(cells.into_iter().map(|cell| cell.to_string().replace('\n', " ")).collect());
     }
