@@ -1,4 +1,4 @@
-//! The line between the daemon and its console. Nothing on it makes the daemon wait.
+//! The channels between the main loop and the console. None of them can make the main loop wait.
 
 use std::sync::Arc;
 
@@ -7,15 +7,15 @@ use tokio::sync::{mpsc, watch};
 use crate::console_view::ConsoleView;
 use crate::control::{Reply, ReplySender, Request};
 
-/// The daemon's end.
+/// The main loop's end of the link.
 pub(crate) struct ConsoleLink {
     view: watch::Sender<Option<Arc<ConsoleView>>>,
     pub(crate) calls: mpsc::UnboundedReceiver<(Request, ReplySender)>,
-    /// Why the console is not being served.
+    /// The reason why the console cannot be served, or `None` if there is no problem.
     pub(crate) trouble: watch::Receiver<Option<String>>,
 }
 
-/// The console's end.
+/// The console's end of the link.
 pub(crate) struct DaemonLink {
     pub view: watch::Receiver<Option<Arc<ConsoleView>>>,
     calls: mpsc::UnboundedSender<(Request, ReplySender)>,
@@ -39,7 +39,8 @@ impl ConsoleLink {
 }
 
 impl DaemonLink {
-    /// The daemon's first reply; `None` once it has stopped.
+    /// Sends a request to the daemon and returns its first reply. Returns `None` if the daemon has
+    /// stopped.
     pub(crate) async fn ask(&self, request: Request) -> Option<Reply> {
         let (reply_to, mut replies) = ReplySender::new();
         self.calls.send((request, reply_to)).ok()?;

@@ -1,5 +1,5 @@
-//! What the technician is told: where next, may I press, may I drive on. The screen and the lamps
-//! both follow from this, so they cannot disagree.
+//! The data that tells the technician where to go next, whether to press the button, and whether to
+//! drive on. The screen and the lamps are both derived from it, so they cannot disagree.
 
 use std::sync::Arc;
 
@@ -12,22 +12,25 @@ use crate::recent_activity::RecentActivity;
 use crate::status::{self, Phase, State, Status, StickState};
 use crate::{Notice, Refusal};
 
-/// How many of the points ahead the console offers.
+/// The largest number of upcoming points that the console offers for each stage.
 const OFFERED: usize = 40;
 
-/// All that the console shows.
+/// Everything that the console shows at one moment.
 pub(crate) struct ConsoleView {
-    /// When the daemon's loop made it. An old one is not shown.
+    /// The moment at which the main loop made this view. The console does not show an outdated
+    /// view.
     pub at: Moment,
     pub status: Status,
     pub teams: Vec<Team>,
-    /// The visit that was made where the vehicle still stands.
+    /// The last visit, as long as the vehicle is still at the place where it was made.
     pub here: Option<Arc<StoredVisit>>,
-    /// Why the last press of the button started nothing, for a few seconds.
+    /// The reason why the last press of the button started no visit. It is set for a few seconds
+    /// only.
     pub refusal: Option<Refusal>,
-    /// Whether the status's stick is news to the technician.
+    /// Whether the message about the USB stick in `status` is still new to the technician.
     pub stick_is_unseen: bool,
-    /// The points that can be chosen, in driving order.
+    /// The points that the console lists: first the open ones, then the skipped ones, then those
+    /// for a later day. Each group is in driving order.
     pub offered: Vec<(Task, Stage)>,
     pub recent_activity: Arc<RecentActivity>,
 }
@@ -41,7 +44,7 @@ impl ConsoleView {
         method::in_belgium(self.status.clock.time).date()
     }
 
-    /// Whether a declaration would let a visit start that cannot now.
+    /// Returns whether only GPS prevents a visit, so that a declared standstill would let it start.
     pub(crate) fn only_gps_blocks(&self) -> bool {
         self.status.state == State::Blocked && only_gps_blocks(&self.status.notices)
     }

@@ -1,4 +1,5 @@
-//! Who may use the console. It shows secret points (§31), and can start visits.
+//! Decides who may use the console. Access is restricted because the console shows secret test
+//! points (§31) and can start visits.
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
@@ -25,16 +26,21 @@ const COOKIE: &str = "roofbox=";
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
                       img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
-/// The file that holds it. It is read for each request, so that a new one counts at once.
+/// The console's access token, represented by the path of the file that holds it.
+///
+/// The file is read for each request, so a new token takes effect immediately.
 pub struct Token(PathBuf);
 
 impl Token {
-    /// `None` where the console listens on loopback alone.
+    /// Returns the token that browsers must present, or `None` if the console listens only on a
+    /// loopback address and needs no token.
     pub fn demanded(settings: &Settings) -> Option<Self> {
         let is_open = !settings.console.ip().to_canonical().is_loopback();
         is_open.then(|| Self(settings.state_dir.join("console_token")))
     }
 
+    /// Returns the token's text. It first creates a new token if there is no valid one, or if
+    /// `anew` is set. A new token unpairs all browsers that used the old one.
     pub fn read_or_make(&self, anew: bool) -> io::Result<String> {
         if self.0.try_exists()? && (anew || self.read().is_none()) {
             fs::remove_file(&self.0)?;
@@ -50,7 +56,8 @@ impl Token {
         fs::read_to_string(&self.0).ok().filter(|token| token.len() == 32)
     }
 
-    /// Digests are compared, so that the time it takes tells nothing.
+    /// Returns whether `given` is the token. It compares digests, so that the duration of the
+    /// comparison reveals nothing about the token.
     fn is(&self, given: &str) -> bool {
         self.read().is_some_and(|token| Sha256::digest(token) == Sha256::digest(given))
     }
@@ -94,7 +101,10 @@ pub(super) async fn guard(
     (headers, response).into_response()
 }
 
-/// A name other than `localhost` could be a stranger's, pointed at this computer.
+/// Returns whether the request comes from the console's own page, or directly from the user.
+///
+/// The only host name that is accepted is `localhost`. Any other name could belong to an attacker
+/// who has pointed it at this computer (DNS rebinding).
 fn is_from_itself(request: &Request, reached_at: IpAddr) -> bool {
     let header = |name| text(request.headers(), &HeaderName::from_static(name));
     let Some(host) = header("host") else { return false };
@@ -104,7 +114,7 @@ fn is_from_itself(request: &Request, reached_at: IpAddr) -> bool {
     };
     let reads = [Method::GET, Method::HEAD].contains(request.method());
     let same_origin = header("origin").map_or(reads, |origin| origin == format!("http://{host}"));
-    // Another page may link here, and no more than that.
+    // Another site may link to the console, but may not embed it or fetch from it.
     let embedded = matches!(header("sec-fetch-site"), Some("cross-site" | "same-site"))
         && header("sec-fetch-dest") != Some("document");
     let known =
@@ -118,7 +128,8 @@ pub(super) struct Pairing {
     token: String,
 }
 
-/// Trades the QR code's address for a cookie, so that the token does not stay on show.
+/// Exchanges the token in the QR code's URL for a cookie, and redirects the browser so that the
+/// token does not stay visible.
 pub(super) async fn pair(
     State(console): State<Arc<Console>>,
     Query(Pairing { token }): Query<Pairing>,

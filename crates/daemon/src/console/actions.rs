@@ -1,4 +1,5 @@
-//! The console's buttons. The answer is a line for the technician, or empty where the state shows it.
+//! Handles the console's buttons. The response is one line of text for the technician, or is empty
+//! if the page's state already shows the effect.
 
 use std::sync::Arc;
 
@@ -26,10 +27,11 @@ pub(super) enum Action {
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Fields {
-    /// The point that the screen showed, which is the one that the technician means.
+    /// The point that the screen showed. The action applies to it, because it is the point that the
+    /// technician means.
     point: String,
     anyway: bool,
-    /// One of the reasons that need no keyboard.
+    /// The preset reason that the technician tapped. Presets need no keyboard.
     reason: String,
     text: String,
 }

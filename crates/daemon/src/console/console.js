@@ -1,13 +1,15 @@
-// Keeps the page true to the daemon's events, and sends its forms. All words come from the daemon.
+// Updates the page from the daemon's events, and submits the page's forms. All text that the user
+// sees comes from the daemon.
 "use strict";
 
-// The daemon gives a sign of life every second.
+// The daemon sends a heartbeat every second. A silence this long counts as a lost connection.
 const SILENCE_MS = 3000;
 const root = document.documentElement;
 const answer = document.getElementById("answer");
 const inLanguage = (path) => `${path}?language=${root.lang}`;
 
-// Changes `old` into `fresh` in place, so that focus, a finger on a button and an open detail all last.
+// Changes the children of `old` in place to match those of `fresh`. Reusing the nodes preserves the
+// focus, a touch on a button, and any open <details> element.
 function morph(old, fresh) {
   let have = old.firstChild;
   for (const want of [...fresh.childNodes]) {
@@ -63,14 +65,15 @@ function listen() {
   };
   events.onerror = async () => {
     lose();
-    // A tablet that is no longer paired is told so by the page itself.
+    // If the tablet is no longer paired, reloading shows the page that says so.
     if (events.readyState !== EventSource.CLOSED) return;
     const page = await fetch("/", { method: "HEAD" }).catch(() => null);
     if (page?.status === 401) location.reload();
   };
 }
 
-// A link that died without a word gives no error, and a tablet that slept has missed all.
+// Reconnects after a silence. A connection that dies silently raises no error, and a tablet that
+// was asleep has missed all events.
 function watch() {
   if (Math.abs(Date.now() - heard) < SILENCE_MS) return;
   heard = Date.now();
@@ -90,7 +93,7 @@ document.addEventListener("submit", async (event) => {
   const { target: form, submitter } = event;
   if (submitter?.formMethod === "dialog") return;
   event.preventDefault();
-  // A van shakes, and a finger lands twice.
+  // In a shaking van a finger can tap twice, so a second submit is ignored.
   if (form.sending) return;
   form.sending = true;
   const body = new URLSearchParams(new FormData(form));
@@ -123,7 +126,7 @@ document.addEventListener("click", (event) => {
     dialog.querySelector(".problem").textContent = "";
     dialog.showModal();
   }
-  // Apple's systems do not know geo: links.
+  // Apple's systems do not support geo: links.
   const link = event.target.closest("#navigate");
   if (link && /iPad|iPhone|Macintosh/.test(navigator.userAgent)) {
     event.preventDefault();
@@ -131,7 +134,7 @@ document.addEventListener("click", (event) => {
   }
 });
 
-// The tablet's own setting, until the technician chooses otherwise.
+// Night mode follows the tablet's own setting, until the technician chooses otherwise.
 const dusk = matchMedia("(prefers-color-scheme: dark)");
 const night = document.getElementById("night");
 

@@ -1,4 +1,5 @@
-//! An export to the tablet: the signed bundle that a stick would get, as one zip file.
+//! Exports to the tablet. The download is the same signed bundle that a USB stick gets, packed as
+//! one zip file.
 
 use std::fs;
 use std::path::PathBuf;
@@ -16,19 +17,20 @@ use super::Console;
 use super::translations::Translator;
 use crate::settings::Settings;
 
-/// Holds the last one only: the journal has it all.
+/// Returns the folder for the export. It holds only the latest export, because the journal still
+/// has all the data.
 fn folder(settings: &Settings) -> PathBuf {
     settings.state_dir.join("console-export")
 }
 
-/// Answers with the file's address in `Location`.
+/// Creates the export, and answers with the URL of the zip file in the `Location` header.
 pub(super) async fn make(State(console): State<Arc<Console>>, translator: Translator) -> Response {
     let measuring =
         console.daemon.view.borrow().as_ref().is_some_and(|view| view.status.visit.is_some());
     let (Ok(turn), false) = (console.exporting.clone().try_lock_owned(), measuring) else {
         return (StatusCode::CONFLICT, translator.say("export_busy")).into_response();
     };
-    // On a thread of its own, so that the events go on.
+    // The export runs on its own thread, so that the console keeps sending events.
     let written = tokio::task::spawn_blocking(move || {
         let _turn = turn;
         tokio::runtime::Handle::current().block_on(write(&console.settings))
@@ -61,7 +63,7 @@ pub(super) async fn fetch(
     State(console): State<Arc<Console>>,
     Path(name): Path<String>,
 ) -> Result<Response, StatusCode> {
-    // Found by listing, so that no name can lead elsewhere.
+    // The file is looked up in the folder's listing, so that no name can lead outside the folder.
     let mut listed = fs::read_dir(folder(&console.settings)).into_iter().flatten().flatten();
     let entry = listed.find(|entry| entry.file_name() == *name).ok_or(StatusCode::NOT_FOUND)?;
     let file = tokio::fs::File::open(entry.path()).await.map_err(|_| StatusCode::NOT_FOUND)?;

@@ -1,4 +1,4 @@
-//! The page, and the events that keep it true.
+//! Serves the page, and the server-sent events that keep it up to date.
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
@@ -18,7 +18,8 @@ use super::translations::Translator;
 use super::{Console, access};
 use crate::console_view::ConsoleView;
 
-/// The daemon's loop makes a new one at least every second, and the page waits three.
+/// The greatest age of a view that is still shown. The main loop makes a new view at least every
+/// second, and the page reports a lost connection after three seconds without an event.
 const FRESH: Duration = Duration::from_secs(2);
 
 fn fresh(view: &mut watch::Receiver<Option<Arc<ConsoleView>>>) -> Option<Arc<ConsoleView>> {
@@ -33,7 +34,8 @@ pub(super) async fn page(
     Html(page::whole(translator, console.settings.vehicle.as_str(), view.as_deref()))
 }
 
-/// Each event holds the regions that changed, by their ids. One without any is a sign of life.
+/// Streams events to one browser. Each event holds the page regions that have changed, keyed by
+/// their ids. An event without any region is a heartbeat.
 pub(super) async fn events(
     State(console): State<Arc<Console>>,
     translator: Translator,
@@ -57,7 +59,8 @@ struct Browser {
 }
 
 impl Browser {
-    /// `None` once the daemon has stopped, or this browser is no longer paired.
+    /// Waits for the next fresh view, and returns the regions that have changed. Returns `None`
+    /// once the daemon has stopped, or when this browser is no longer paired.
     async fn next(&mut self) -> Option<BTreeMap<&'static str, String>> {
         loop {
             self.view.changed().await.ok()?;

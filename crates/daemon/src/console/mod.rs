@@ -1,7 +1,8 @@
-//! The technician's console. The daemon renders it, and sends each browser the parts that change.
+//! The technician's web console. The daemon renders the page, and sends each browser the parts that
+//! change.
 //!
-//! It has a thread of its own, and only ever reads the latest [`ConsoleView`](crate::vehicle::cab::Cab),
-//! so no browser can delay a visit.
+//! The console runs on its own thread and only reads the latest `ConsoleView`, so no browser can
+//! delay a visit.
 
 mod access;
 mod actions;
@@ -32,18 +33,18 @@ use crate::settings::Settings;
 use crate::supervisor::Supervisor;
 
 const MAX_FORM_BYTES: usize = 16 * 1024;
-/// The van's network may come up after the daemon.
+/// The pause between attempts to listen. The van's network may come up later than the daemon.
 const BIND_PAUSE: Duration = Duration::from_secs(2);
 
 struct Console {
     settings: Settings,
     daemon: DaemonLink,
     limiter: RateLimiter,
-    /// Held while an export is written.
+    /// The lock that is held while an export is being written.
     exporting: Arc<Mutex<()>>,
 }
 
-/// Serves for as long as the program runs.
+/// Starts the console's thread, which serves for as long as the program runs.
 pub(crate) fn start(
     settings: Settings,
     daemon: DaemonLink,

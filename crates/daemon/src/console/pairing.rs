@@ -1,4 +1,4 @@
-//! The addresses at which a tablet can reach the console.
+//! Finds the addresses at which a tablet can reach the console.
 
 use std::net::IpAddr;
 

@@ -1,4 +1,4 @@
-//! The console in the technician's language.
+//! Translates the console's texts into the technician's language.
 
 use std::convert::Infallible;
 use std::fmt::Display;
@@ -22,7 +22,8 @@ type Values<'a> = &'a [(&'a str, &'a dyn Display)];
 #[derive(Clone, Copy)]
 pub(super) struct Translator(pub Language);
 
-/// The switch's `?language=`, or else the browser's own wish.
+/// Takes the language from `?language=`, which the page's language switch sets. Without it, the
+/// browser's `Accept-Language` header decides.
 impl<S: Sync> FromRequestParts<S> for Translator {
     type Rejection = Infallible;
 
@@ -63,7 +64,7 @@ impl Translator {
         if self.0 == Language::Fr { text.replace('B', "o") } else { text }
     }
 
-    /// What happened, and what to do.
+    /// Returns a text that says what happened and what to do about it.
     pub(super) fn cause(self, cause: Cause) -> String {
         format!("{}. {}", self.0.say("cause", cause), self.of("remedy", cause))
     }
@@ -132,7 +133,7 @@ mod tests {
         all.into_iter().map(|name| name.to_string()).collect()
     }
 
-    /// Reading the table has already checked that each text is there in all three languages.
+    /// Parsing the table has already checked that each text exists in all three languages.
     #[test]
     fn every_state_notice_and_cause_is_translated() {
         assert_eq!(TRANSLATIONS.keys("phase"), names(Phase::VARIANTS));

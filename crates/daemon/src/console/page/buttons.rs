@@ -1,4 +1,5 @@
-//! What can be done now. Each reason can be given with one touch, so a day needs no keyboard.
+//! Renders the buttons for the actions that are possible now. Each reason can be given with one
+//! tap, so the technician needs no keyboard during the day.
 
 use maud::{Markup, html};
 use method::PointId;
@@ -15,7 +16,7 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     let unfinished = view.here.as_ref().filter(|_| status.phase == Phase::Stay);
     let point = unfinished.map_or(next, |visit| visit.point());
     let may_start = status.reasons.is_empty();
-    // Under a poor sky a parked receiver has no fix, or seems to move.
+    // With poor GPS reception, a parked receiver has no fix or appears to move.
     let may_be_there = matches!(status.phase, Phase::Blocked | Phase::StopHere | Phase::Stay)
         || status.work.is_none();
     let start = |label: &str, anyway: bool| {
@@ -58,7 +59,8 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     }
 }
 
-/// The dialog keeps the point that it was opened for, whatever becomes the next meanwhile.
+/// Renders a button that opens a dialog. The dialog keeps the point for which it was opened, even
+/// if another point becomes the next one in the meantime.
 fn opener(translator: Translator, dialog: &str, label: &str, point: Option<&PointId>) -> Markup {
     let title = point.map(|_| point_name(translator, point));
     html! {

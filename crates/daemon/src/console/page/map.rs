@@ -1,4 +1,5 @@
-//! The stop, its point and the vehicle, to scale. It has no streets: those would come from outside.
+//! Renders a map of the stop, its test point and the vehicle, to scale. The map has no streets,
+//! because those would have to come from an external source.
 
 use maud::{Markup, html};
 use method::Position;
@@ -8,14 +9,14 @@ use crate::console::translations::Translator;
 
 const HALF_WIDTH: f64 = 200.0;
 const HALF_HEIGHT: f64 = 110.0;
-/// Kept clear at the edge, for labels.
+/// The width of the border that is kept free for labels.
 const MARGIN: f64 = 30.0;
 
 pub(super) fn of(translator: Translator, task: &Task, van: Option<Position>) -> Markup {
     let stop = task.destination();
     let to_point = stop.metres_to(task.position);
     let per_metre = (HALF_HEIGHT - MARGIN) / to_point.max(1.3 * REACH_M);
-    // A vehicle beyond the edge is drawn on it, in its true direction.
+    // A vehicle that is outside the map is drawn at its edge, in the correct direction.
     let place = |there: Position| {
         let (length, angle) =
             (per_metre * stop.metres_to(there), stop.bearing_to(there).to_radians());
@@ -28,7 +29,7 @@ pub(super) fn of(translator: Translator, task: &Task, van: Option<Position>) -> 
     let away = |y: f64| if y > 0.0 { y + 22.0 } else { y - 13.0 };
     let steps = [5000.0, 2000.0, 1000.0, 500.0, 200.0, 100.0];
     let bar = steps.into_iter().find(|metres| metres * per_metre <= 90.0).unwrap_or(100.0);
-    // The scale and the north arrow keep to the side where the vehicle is not.
+    // The scale bar and the north arrow are drawn on the side opposite the vehicle.
     let side = if van.is_some_and(|van| place(van).0 > 0.0) { -1.0 } else { 1.0 };
     let view = format!("-{HALF_WIDTH} -{HALF_HEIGHT} {} {}", 2.0 * HALF_WIDTH, 2.0 * HALF_HEIGHT);
     html! {

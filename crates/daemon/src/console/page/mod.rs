@@ -1,4 +1,5 @@
-//! The page: a frame that never changes, around regions that the events replace.
+//! Renders the page. The page is a fixed frame around regions, and the server-sent events replace
+//! the contents of those regions.
 
 mod buttons;
 mod map;
@@ -24,7 +25,7 @@ use crate::recent_activity::RecentActivity;
 
 type Region = fn(Translator, &ConsoleView) -> Markup;
 
-/// By their ids, in reading order.
+/// The page's regions in reading order, each with its HTML id and the function that renders it.
 const REGIONS: [(&str, Region); 7] = [
     ("state", state::region),
     ("buttons", buttons::region),
@@ -35,11 +36,12 @@ const REGIONS: [(&str, Region); 7] = [
     ("today", today::region),
 ];
 
-/// What one browser has been sent.
+/// The regions as they were last sent to one browser.
 pub(super) struct Regions {
     translator: Translator,
     sent: BTreeMap<&'static str, String>,
-    /// The day's list is long and seldom changes, so it is only made when it has.
+    /// The activity and the day from which today's list was last rendered. The list is long and
+    /// seldom changes, so it is rendered again only when one of these has changed.
     recent_activity: Option<(Arc<RecentActivity>, Date)>,
 }
 
@@ -48,7 +50,7 @@ impl Regions {
         Self { translator, sent: BTreeMap::new(), recent_activity: None }
     }
 
-    /// Those that have changed.
+    /// Returns the HTML of the regions that have changed since the last call, keyed by their ids.
     pub(super) fn update(&mut self, view: &ConsoleView) -> BTreeMap<&'static str, String> {
         let before = self.recent_activity.replace((view.recent_activity.clone(), view.day()));
         let same_activity = before.is_some_and(|(old, day)| {
@@ -63,7 +65,7 @@ impl Regions {
     }
 }
 
-/// Without a `view`, the page waits for the daemon.
+/// Renders the complete page. Without a `view`, the page shows that it is waiting for the daemon.
 pub(super) fn whole(translator: Translator, vehicle: &str, view: Option<&ConsoleView>) -> String {
     let region = |(id, region): (&str, Region)| {
         html! { div id=(id) { @if let Some(view) = view { (region(translator, view)) } } }
@@ -128,7 +130,8 @@ fn document(translator: Translator, body: Markup) -> String {
     document.into_string()
 }
 
-/// Strokes on a square of 24. Drawn, since a tablet's fonts may lack a symbol.
+/// Renders an icon from an SVG path on a 24 by 24 grid. Icons are drawn, because a tablet's fonts
+/// may lack a symbol.
 fn icon(path: &'static str) -> Markup {
     html! { svg.icon viewBox="0 0 24 24" aria-hidden="true" { path d=(PreEscaped(path)) {} } }
 }

@@ -1,4 +1,4 @@
-//! The next point, and the others that can be chosen.
+//! Renders the next point, and the other points that the technician can choose.
 
 use maud::{Markup, html};
 use method::work::{Stage, Task};

@@ -1,4 +1,4 @@
-//! Each phone, and the rest of the rig.
+//! Renders the state of each phone and of the other parts of the rig.
 
 use maud::{Markup, html};
 use method::{Outcome, Radio, in_belgium};

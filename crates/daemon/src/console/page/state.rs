@@ -1,4 +1,4 @@
-//! The one large state, and what else the technician should know now.
+//! Renders the large panel that shows the current phase, and the alerts below it.
 
 use maud::{Markup, html};
 
@@ -22,7 +22,7 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     html! {
         section.state.(phase) {
             (icon(symbol(phase)))
-            // A screen reader hears each change of state, and not each second of a countdown.
+            // A screen reader announces each change of phase, but not each second of the countdown.
             div aria-live="polite" aria-atomic="true" {
                 h1 { (translator.of("phase", phase)) }
                 p {
@@ -75,7 +75,8 @@ fn advice(translator: Translator, view: &ConsoleView) -> Vec<String> {
     }
 }
 
-/// What blocks, and the phones that are behind it.
+/// Returns the notices that block a visit, apart from `Moving`. If no operator can measure, the
+/// result includes the notices about the faulty phones.
 fn remedies(view: &ConsoleView) -> impl Iterator<Item = &Notice> {
     let no_operator = view.status.notices.contains(&Notice::NoOperator);
     let explains = move |notice: &&Notice| match notice {

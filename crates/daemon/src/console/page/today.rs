@@ -1,4 +1,4 @@
-//! Today's visits, skips and notes, newest first.
+//! Renders today's visits, skips and notes, newest first.
 
 use journal::StoredVisit;
 use maud::{Markup, html};

@@ -1,4 +1,5 @@
-//! A visit: its runs so far while it is under way, and its results afterwards.
+//! Renders a visit. While the visit is under way this shows its runs so far, and afterwards its
+//! results.
 
 use std::collections::BTreeSet;
 
@@ -91,7 +92,7 @@ pub(super) fn result(translator: Translator, coverage: Coverage, label: &str) ->
     html! { span.result.(coverage) { (icon(symbol)) (label) @if label != in_words { span.unseen { " " (in_words) } } } }
 }
 
-/// Why results are missing, with the remedies.
+/// Returns the reasons why results are missing, with their remedies.
 pub(super) fn troubles(
     translator: Translator,
     view: &ConsoleView,
@@ -110,7 +111,8 @@ pub(super) fn troubles(
         .collect()
 }
 
-/// A line for each cause, and whether it still stands because no repeat has counted.
+/// Returns one line for each cause of a void run. The flag is true if the cause is unresolved,
+/// which means that an affected phone has no valid repeat.
 fn voids(translator: Translator, runs: &[Run]) -> Vec<(String, bool)> {
     let causes: BTreeSet<Cause> = runs.iter().filter_map(|run| run.finding.cause()).collect();
     let line = |cause| {
@@ -156,7 +158,8 @@ fn mbps(translator: Translator, speed: Speed) -> String {
     format!("{}\u{a0}Mbit/s", translator.0.speed(Some(speed)))
 }
 
-/// One for each second, in room for this many.
+/// Renders a bar chart with one bar for each second. The chart is `room` seconds wide, and at least
+/// 30.
 fn bars(translator: Translator, samples: &[Speed], room: usize) -> Markup {
     let top = samples.iter().map(|speed| speed.mbps()).fold(10.0, f64::max).ceil();
     let bar = |(second, speed): (usize, &Speed)| {
