@@ -1,5 +1,7 @@
-//! The phones trust the adb key in the state folder. Where root has adb make that key, the
-//! service's user must get it, or the service finds every phone unauthorised.
+//! Keeps the adb key accessible to the service's user.
+//!
+//! The phones trust the adb key in the state folder. If root makes adb create that key, the key
+//! must be handed over to the service's user. Otherwise the service finds every phone unauthorised.
 
 use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::Path;
@@ -10,10 +12,10 @@ use rig::adb;
 
 use crate::settings::Draft;
 
-/// In the state folder: adb's key and its log.
+/// The subfolder of the state folder that holds adb's key and its log.
 const ADB_HOME: &str = "adb";
 
-/// Does `work` with the adb server that the daemon would use, and then ends it.
+/// Starts the adb server that the daemon would use, runs `work` with it, and then stops the server.
 pub(crate) async fn with_adb<T>(
     draft: &Draft,
     work: impl AsyncFnOnce(&adb::Server) -> Result<T>,
@@ -21,7 +23,8 @@ pub(crate) async fn with_adb<T>(
     let adb = adb::Server::start(draft.adb_port, &draft.state_dir.join(ADB_HOME));
     let done = async {
         let settled = adb.settle().await;
-        // At once: the work may be broken off after a phone has come to trust the key.
+        // The key is handed over before the work starts, because the work may be interrupted after
+        // a phone has already accepted the key.
         chown_to_owner(&draft.state_dir)?;
         settled.map_err(|why| anyhow!("{why}"))?;
         work(&adb).await
@@ -32,7 +35,8 @@ pub(crate) async fn with_adb<T>(
     done.and_then(|done| chowned.map(|()| done))
 }
 
-/// As root, gives adb's files to the owner of the state folder.
+/// Makes the owner of the state folder the owner of adb's files. Does nothing unless it runs as
+/// root.
 pub(crate) fn chown_to_owner(state_dir: &Path) -> Result<()> {
     let home = state_dir.join(ADB_HOME);
     if !rustix::process::geteuid().is_root() || !home.exists() {
@@ -44,7 +48,8 @@ pub(crate) fn chown_to_owner(state_dir: &Path) -> Result<()> {
     })
 }
 
-/// Follows no link: the folder's owner could have aimed one at anything.
+/// Changes the owner of `path` and of everything below it. It follows no links, because the
+/// folder's owner could have pointed a link at any file.
 fn give(path: &Path, user: u32, group: u32) -> io::Result<()> {
     let found = path.symlink_metadata()?;
     if found.is_dir() {

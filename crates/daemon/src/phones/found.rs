@@ -1,4 +1,4 @@
-//! The phones that adb lists, matched to those in the settings.
+//! Finds the phones that adb lists, and matches them to the phones in the settings.
 
 use anyhow::Result;
 use method::{Operator, OperatorId};
@@ -15,12 +15,12 @@ pub(super) const NONE: &str =
 
 #[derive(Serialize)]
 pub(super) struct Found {
-    /// Its name in the settings, or one that is free.
+    /// The phone's name in the settings. For a new phone, this is a name that is not in use yet.
     pub name: String,
     pub configured: bool,
-    /// From the settings, or from its SIM card.
+    /// The phone's operator according to the settings, or else according to its SIM card.
     pub operator: Option<OperatorId>,
-    /// How the settings can name it apart from the others.
+    /// The address by which the settings can distinguish this phone from the others.
     #[serde(skip)]
     pub address: Address,
     #[serde(flatten)]
@@ -28,7 +28,8 @@ pub(super) struct Found {
     pub device: Option<Identity>,
 }
 
-/// Those of the settings come first, in their order.
+/// Returns the phones that adb lists. The phones that are in the settings come first, in the order
+/// of the settings.
 pub(super) async fn find(draft: &Draft, adb: &adb::Server) -> Result<Vec<Found>> {
     for phone in &draft.phones {
         if let Address::Tcp(address) = &phone.address {
@@ -67,7 +68,7 @@ pub(super) async fn connect(adb: &adb::Server, address: &str) -> Result<()> {
     let is_listed = async || -> Result<bool> {
         Ok(adb.client.devices().await?.iter().any(|device| device.serial == address))
     };
-    // One that asks for authorisation gives an error too, but is listed.
+    // A phone that asks for authorisation also gives an error, but adb then lists it.
     if !is_listed().await?
         && let Err(error) = adb.client.connect(address).await
         && !is_listed().await?
@@ -77,7 +78,8 @@ pub(super) async fn connect(adb: &adb::Server, address: &str) -> Result<()> {
     Ok(())
 }
 
-/// Where it is plugged in, which holds also without a serial of its own.
+/// Returns the phone's address by USB port, which also works if its serial is not unique. A phone
+/// without a USB port is addressed by its serial.
 pub(super) fn place(listed: &Device) -> Address {
     listed.usb_port.clone().map_or_else(|| Address::from_serial(&listed.serial), Address::Usb)
 }
@@ -86,13 +88,13 @@ pub(super) fn phone(listed: &Device, draft: &Draft, adb: &adb::Server) -> Phone 
     Phone::new(place(listed), Vec::new(), adb.clone(), draft.iperf3.clone())
 }
 
-/// The operator whose SIM card it has.
+/// Returns the operator to which the phone's SIM card belongs.
 pub(super) fn by_sim<'a>(device: &Identity, draft: &'a Draft) -> Option<&'a Operator> {
     let code = device.sim_plmn.as_ref()?;
     draft.operators.iter().find(|operator| operator.codes.contains(code))
 }
 
-/// P1, P2, O1 and so on.
+/// Returns the first unused name made of the operator's initial and a number, such as P1, P2 or O1.
 pub(super) fn free_name(operator: Option<&OperatorId>, draft: &Draft, found: &[Found]) -> String {
     let letter = operator.map_or("X".into(), |id| id.as_str()[..1].to_uppercase());
     let taken = |name: &String| {
@@ -102,7 +104,7 @@ pub(super) fn free_name(operator: Option<&OperatorId>, draft: &Draft, found: &[F
     (1..).map(|number| format!("{letter}{number}")).find(|name| !taken(name)).unwrap_or(letter)
 }
 
-/// The key and the value by which a `[[phone]]` gives this address.
+/// Returns the key and the value with which a `[[phone]]` table specifies this address.
 pub(super) fn in_settings(address: &Address) -> (&'static str, String) {
     match address {
         Address::Serial(serial) | Address::Tcp(serial) => ("serial", serial.clone()),

@@ -1,4 +1,5 @@
-//! `phones list`: what is plugged in where, and the settings for it.
+//! Implements `roofbox phones list`, which shows what is plugged into each port and prints the
+//! settings for the phones.
 
 use std::path::Path;
 
@@ -13,12 +14,13 @@ use super::found::{self, Found};
 use crate::adb_key;
 use crate::settings::Draft;
 
+/// The phones and other USB devices that are connected. [`describe`] formats it for a terminal.
 #[derive(Serialize)]
 pub struct Listing {
     phones: Vec<Found>,
-    /// USB devices that adb does not list.
+    /// The USB devices that adb does not list.
     other_usb: Vec<usb::Plugged>,
-    /// The `[[phone]]` tables.
+    /// The `[[phone]]` tables for these phones, as TOML text.
     settings: String,
 }
 
@@ -47,7 +49,9 @@ fn table(Found { name, operator, address, .. }: &Found, draft: &Draft) -> String
     let (key, address) = found::in_settings(address);
     let operator = operator
         .as_ref()
-        .map_or("\"\" # fill in: its SIM card does not tell".into(), |id| quoted(id.as_str()));
+        .map_or("\"\" # fill in: its SIM card does not identify the operator".into(), |id| {
+            quoted(id.as_str())
+        });
     let plan = own
         .and_then(|own| own.data_plan.as_deref())
         .map(|plan| format!("data_plan = {}\n", quoted(plan)));
@@ -82,9 +86,9 @@ pub fn describe(Listing { phones, other_usb, settings }: &Listing) -> String {
     }
     for usb::Plugged { port, id, offers_adb } in other_usb {
         let state = if *offers_adb {
-            "another adb server holds it: stop that one"
+            "in use by another adb server: stop that server"
         } else {
-            "no phone, or its USB debugging is off"
+            "not a phone, or its USB debugging is off"
         };
         table.row(["-", &port.to_string(), "-", id, "-", state]);
     }

@@ -1,4 +1,5 @@
-//! The part of the settings that finding phones needs. It holds also while they are not whole yet.
+//! Reads the part of the settings that is needed to find phones. This works even while the settings
+//! are incomplete.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -14,17 +15,24 @@ const DEFAULT_STATE_DIR: &str = "/var/lib/roofbox";
 const DEFAULT_ADB_PORT: u16 = 5038;
 const DEFAULT_IPERF3: &str = "/data/local/tmp/iperf3";
 
+/// The settings that `roofbox phones list` and `roofbox phones setup` need. Unlike
+/// [`Settings`](super::Settings), a draft needs no vehicle, test server or complete teams.
 pub struct Draft {
+    /// The folder that holds the journal, the keys and the control socket.
     pub state_dir: PathBuf,
+    /// The port of roofbox's own adb server.
     pub adb_port: u16,
+    /// The path of iperf3 on the phones.
     pub iperf3: String,
+    /// The operators from the obligations, with any network codes that `[codes]` overrides.
     pub operators: Vec<Operator>,
-    /// Perhaps not two for each operator.
+    /// The phones, in the order of the file. An operator may have fewer or more than two.
     pub phones: Vec<Phone>,
 }
 
 impl Draft {
-    /// A file that is not there yet gives the defaults.
+    /// Reads the draft from the settings file. If the file does not exist yet, it returns the
+    /// defaults.
     pub fn read(path: &Path) -> Result<Self, UsageError> {
         let source = match path.exists() {
             true => Source::read(path, WHERE)?,

@@ -1,4 +1,4 @@
-//! `rig.toml` as it is written.
+//! The structure of `rig.toml` as it is deserialised, before its values are checked.
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;

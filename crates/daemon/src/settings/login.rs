@@ -1,4 +1,5 @@
-//! The test server's login. The password has a file of its own, since the settings are journalled.
+//! Reads the login for the test server. The password is in a separate file, because the settings
+//! are written to the journal.
 
 use std::path::PathBuf;
 
@@ -21,7 +22,7 @@ pub(super) fn read(source: &Source, server: &Server) -> Result<Option<Login>, Us
                 return Err(source.problem(server.address.span(), words));
             }
         };
-    // iperf3's server reads each up to the first blank.
+    // The iperf3 server reads the user name and the password only up to the first whitespace.
     let is_word = |text: &str| {
         (1..=100).contains(&text.len())
             && !text.contains(|c: char| c.is_control() || c.is_whitespace())
@@ -33,7 +34,10 @@ pub(super) fn read(source: &Source, server: &Server) -> Result<Option<Login>, Us
         let remedy = format!("copy {what} from the test server, readable for the daemon's user");
         match files::text::read(&source.resolve(path.get_ref()), MAX_FILE_BYTES) {
             Ok(text) if is_valid(text.trim()) => Ok(text.trim().to_owned()),
-            Ok(_) => Err(source.problem(path.span(), format!("this is another file: {remedy}"))),
+            Ok(_) => Err(source.problem(
+                path.span(),
+                format!("this file does not have the expected contents: {remedy}"),
+            )),
             Err(why) => Err(source.problem(path.span(), format!("{why}: {remedy}"))),
         }
     };
@@ -41,7 +45,7 @@ pub(super) fn read(source: &Source, server: &Server) -> Result<Option<Login>, Us
         username: source.require(
             username.clone(),
             |name| is_word(name) && !name.contains(','),
-            "give the server's user, which has no blank or comma",
+            "give the user name for the test server, without spaces or commas",
         )?,
         password: file(password, &is_word, "`password`, which is one word,")?,
         public_key: file(key, &is_key, "`public.pem`")?,

@@ -1,4 +1,5 @@
-//! The vehicle's settings, checked once so that the rest can trust them.
+//! Reads the vehicle's settings from `rig.toml`. They are validated once, so that the rest of the
+//! code can rely on them.
 
 mod draft;
 mod file;
@@ -23,32 +24,50 @@ const DEFAULT_GPSD: &str = "127.0.0.1:2947";
 const DEFAULT_BAUD: u32 = 9600;
 const DEFAULT_CONSOLE: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
 
+/// The vehicle's complete and validated settings, with defaults filled in.
 #[derive(Clone, Debug)]
 pub struct Settings {
-    /// The file as it was written.
+    /// The original text of the file, which the daemon journals when it starts.
     pub text: String,
+    /// The id of this vehicle.
     pub vehicle: VehicleId,
+    /// The folder that holds the journal, the keys and the control socket.
     pub state_dir: PathBuf,
-    /// An address or a name.
+    /// The test server's IP address or host name.
     pub server: String,
-    /// At least one.
+    /// The test server's ports. There is at least one, and none is listed twice.
     pub ports: Vec<u16>,
+    /// The login for the test server, or `None` if the server needs none.
     pub login: Option<rig::iperf::Login>,
+    /// The source of GPS fixes: gpsd or a serial receiver.
     pub gps: gps::Source,
+    /// The device of the start button, or `None` if the rig has no button.
     pub button: Option<button::Source>,
+    /// The LED devices for the green lamp, the red lamp and the buzzer.
     pub leds: Leds,
+    /// The address on which the console listens.
     pub console: SocketAddr,
+    /// The office to sync with, or `None` if the settings have no `[sync]` table.
     pub office: Option<Office>,
+    /// The port of roofbox's own adb server.
     pub adb_port: u16,
+    /// The path of iperf3 on the phones.
     pub iperf3: String,
+    /// The measurement parameters. A loaded work list overrides them.
     pub parameters: Parameters,
+    /// Whether the settings mark every visit as a rehearsal.
     pub rehearsal: bool,
+    /// All operators from the obligations, including those for which this vehicle has no phones.
     pub operators: Vec<Operator>,
+    /// The phones, in the order of the file.
     pub phones: Vec<Phone>,
+    /// The operators that this vehicle measures, each with its two phones, in the order of their
+    /// turns.
     pub teams: Vec<Team>,
 }
 
 impl Settings {
+    /// Reads and validates the settings file. An error says where the problem is and how to fix it.
     pub fn read(path: &Path) -> Result<Self, UsageError> {
         let source = Source::read(path, WHERE)?;
         let file: file::File = source.parse()?;
@@ -66,7 +85,7 @@ impl Settings {
         let seconds = source.require_if_set(
             file.method.seconds,
             |seconds| (1..=Parameters::MAX_SECONDS).contains(seconds),
-            &format!("give 1 to {} seconds; the method's is 30", Parameters::MAX_SECONDS),
+            &format!("give 1 to {} seconds; the method prescribes 30", Parameters::MAX_SECONDS),
         )?;
         let buffer =
             file.method.buffer.map_or(Ok(Buffer::default()), |word| buffer(&source, &word))?;
@@ -103,7 +122,7 @@ impl Settings {
         })
     }
 
-    /// The ports that phones are named by.
+    /// Returns the USB ports of the phones that the settings identify by port.
     pub fn usb_ports(&self) -> Vec<parsers::usb::UsbPort> {
         let port = |phone: &Phone| match &phone.address {
             rig::phone::Address::Usb(port) => Some(port.clone()),
@@ -117,12 +136,13 @@ impl Settings {
     }
 }
 
+/// Returns whether `text` has the form of an IP address or a host name, without a port.
 pub fn is_host(text: &str) -> bool {
     let name = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte));
     text.parse::<IpAddr>().is_ok() || (name && text.contains(|c: char| c.is_ascii_alphabetic()))
 }
 
-/// In any letter case.
+/// Parses the `buffer` setting, in any letter case.
 fn buffer(source: &Source, word: &Spanned<String>) -> Result<Buffer, UsageError> {
     let given = word.get_ref().trim();
     given.parse().map_err(|_| {

@@ -1,4 +1,4 @@
-//! The `[[phone]]` tables, checked and paired into teams.
+//! Validates the `[[phone]]` tables, and pairs the phones into teams.
 
 use std::ops::Range;
 
@@ -11,11 +11,16 @@ use toml::Spanned;
 
 use super::file;
 
+/// A phone as the settings describe it.
 #[derive(Clone, Debug)]
 pub struct Phone {
+    /// The phone's unique name in this vehicle, such as P1.
     pub name: PhoneName,
+    /// The operator that the phone measures.
     pub operator: Operator,
+    /// The serial, USB port or TCP address by which adb finds the phone.
     pub address: Address,
+    /// The declared data plan of the SIM card (§62), or `None` if none is declared.
     pub data_plan: Option<String>,
 }
 
@@ -39,7 +44,7 @@ pub(super) fn check(
         }
         if let Some(index) = phones.iter().position(|other| other.address == address) {
             let words = format!(
-                "{address} is used twice, also by {} on line {}: give each phone its own, as `roofbox phones list` prints them",
+                "{address} is used twice, also by {} on line {}: give each phone its own serial or USB port, as `roofbox phones list` prints them",
                 phones[index].name,
                 line_of(index)
             );
@@ -57,7 +62,7 @@ pub(super) fn check(
     Ok(phones)
 }
 
-/// The index of the operator with this id.
+/// Returns the index of the operator with this id, or an error that suggests the nearest id.
 pub(super) fn find_operator(
     source: &Source,
     operators: &[Operator],
@@ -71,7 +76,7 @@ pub(super) fn find_operator(
         source.problem(
             span,
             format!(
-                "unknown operator `{id}`: did you mean `{guess}`? The obligations know {known}"
+                "unknown operator `{id}`: did you mean `{guess}`? The obligations list these operators: {known}"
             ),
         )
     })
@@ -88,8 +93,10 @@ fn address(
             {
                 Ok((Address::from_serial(text), serial.span()))
             }
-            _ => Err(source
-                .problem(serial.span(), "this is no serial: copy it from `roofbox phones list`")),
+            _ => Err(source.problem(
+                serial.span(),
+                "this is not a valid serial: copy it from `roofbox phones list`",
+            )),
         },
         (None, Some(port)) => Ok((Address::Usb(port.get_ref().clone()), port.span())),
         _ => Err(source
@@ -97,7 +104,8 @@ fn address(
     }
 }
 
-/// Operators take turns in order of first appearance.
+/// Pairs the phones into one team for each operator. The operators take turns in the order in which
+/// they first appear in the settings.
 pub(super) fn teams(
     source: &Source,
     tables: &[Spanned<file::Phone>],

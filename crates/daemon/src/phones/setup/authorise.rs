@@ -1,4 +1,4 @@
-//! Getting each phone to trust this computer.
+//! Gets each phone to authorise this computer for USB debugging.
 
 use std::time::Duration;
 
@@ -15,10 +15,10 @@ use super::Setup;
 use crate::phones::found::{self, Found};
 
 const POLL: Duration = Duration::from_millis(200);
-/// How long a phone may take to show in adb's list as it now is.
+/// How long adb's device list may take to show a phone's current state.
 const SETTLE: Duration = Duration::from_secs(3);
 
-/// What keeps a phone in this state from being used.
+/// Returns a text that says why a phone in this state cannot be used, and what to do.
 pub(super) fn remedy(state: State) -> &'static str {
     match state {
         State::Unauthorised => {
@@ -33,7 +33,7 @@ pub(super) fn remedy(state: State) -> &'static str {
 }
 
 impl Setup<'_> {
-    /// The phones that are there, once each has had its chance to be authorised.
+    /// Returns the connected phones, after giving the user a chance to authorise each of them.
     pub(super) async fn gather(&mut self, adb: &adb::Server) -> Result<Vec<Found>> {
         for address in &self.options.connect {
             if !matches!(Address::from_serial(address), Address::Tcp(_)) {
@@ -59,7 +59,7 @@ impl Setup<'_> {
             self.authorise(&found.listed, adb).await?;
         }
         let mut phones = found::find(&self.draft, adb).await?;
-        // Over TCP, adb goes on listing a phone that is gone.
+        // adb keeps listing a TCP phone after the phone has gone.
         phones.retain(|Found { configured, address, listed, .. }| {
             let gone = matches!(listed.state, State::Offline | State::Connecting);
             !(*configured && gone && matches!(address, Address::Tcp(_)))
@@ -94,7 +94,8 @@ impl Setup<'_> {
             if !waiting && !self.terminal.wait_for_enter().await {
                 return Ok(());
             }
-            // This brings back a prompt that was dismissed, but also takes away one that is showing.
+            // Reconnecting brings back a debugging prompt that was dismissed, but it also removes a
+            // prompt that is on the screen.
             let now = state().await?;
             if now == State::Offline || (now == State::Unauthorised && !waiting) {
                 let _ = phone.repair(Repair::Reconnect).await;
@@ -111,7 +112,7 @@ fn note_held_elsewhere(phones: &[Found]) {
     for usb::Plugged { port, offers_adb, .. } in usb::plugged().unwrap_or_default() {
         if offers_adb && !phones.iter().any(|found| found.listed.usb_port.as_ref() == Some(&port)) {
             terminal::note(format_args!(
-                "Another adb server holds the phone on USB port {port}: end it with `adb kill-server`."
+                "Another adb server is using the phone on USB port {port}: stop that server with `adb kill-server`."
             ));
         }
     }

@@ -1,4 +1,5 @@
-//! What the settings need beside phones: the vehicle's id and the test server.
+//! Fills in the settings that are needed apart from the phones: the vehicle's id and the test
+//! server.
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
@@ -14,9 +15,11 @@ use super::Options;
 use super::document::Document;
 use super::prompt::Terminal;
 
-/// Far above any pool, and below what a slip such as `5201-52080` gives.
+/// The largest number of ports that is accepted. It is far more than any test server has, and less
+/// than what a typing error such as `5201-52080` gives.
 const MAX_PORTS: usize = 256;
 
+/// The test server's IP address or host name, without a port. Parsing checks its form.
 #[derive(Clone)]
 pub struct Host(String);
 
@@ -32,6 +35,7 @@ impl FromStr for Host {
     }
 }
 
+/// A set of 1 to 256 ports of the test server, parsed from text such as `5201-5208` or `5201,5202`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PortList(BTreeSet<u16>);
 
@@ -44,7 +48,7 @@ impl FromStr for PortList {
             let (first, last) = part.split_once('-').unwrap_or((part, part));
             Some(port(first)?..=port(last)?).filter(|range| !range.is_empty())
         };
-        // A list may be pasted from other settings.
+        // Brackets are accepted, because the list may be pasted from another settings file.
         let parts = text.split([',', ' ', '[', ']']).filter(|part| !part.is_empty());
         let ranges: Option<Vec<_>> = parts.map(range).collect();
         let ports: BTreeSet<u16> = ranges.into_iter().flatten().flatten().collect();
@@ -55,8 +59,8 @@ impl FromStr for PortList {
     }
 }
 
-/// Sets what the flags give, and asks for what is still lacking. Returns the vehicle's former id,
-/// if it gets another.
+/// Sets the values that the flags give, and asks for those that are still missing. Returns the
+/// vehicle's former id if the id has changed.
 pub(super) async fn complete(
     document: &mut Document,
     options: &Options,
@@ -85,7 +89,7 @@ pub(super) async fn complete(
     if !form.lacking.is_empty() {
         let flags = form.lacking.join(" ");
         bail!(UsageError(format!(
-            "the settings are not whole: give {flags}, or answer at a terminal"
+            "the settings are not complete: give {flags}, or answer at a terminal"
         )));
     }
 
@@ -106,7 +110,8 @@ pub(super) async fn complete(
     Ok(former.filter(|former| vehicle.is_some_and(|vehicle| vehicle.as_str() != former)))
 }
 
-/// A journal keeps its vehicle's id for good, and the daemon would not start with another.
+/// Refuses to change the vehicle's id if the vehicle has a journal. A journal keeps its vehicle's
+/// id permanently, and the daemon would not start with another id.
 pub(super) fn keep_vehicle(former: Option<String>, state_dir: &Path) -> Result<()> {
     match former.filter(|_| state_dir.join(journal::FILE).exists()) {
         Some(former) => bail!(UsageError(format!(
@@ -120,12 +125,13 @@ pub(super) fn keep_vehicle(former: Option<String>, state_dir: &Path) -> Result<(
 struct Form<'a> {
     document: &'a Document,
     terminal: &'a mut Terminal,
-    /// The flags for what nobody answered.
+    /// The flags for the values that are missing and that nobody supplied at the terminal.
     lacking: Vec<&'static str>,
 }
 
 impl Form<'_> {
-    /// The new value for a key, if it is to get one.
+    /// Returns the new value for a key, from its flag or else from the terminal. Returns `None` if
+    /// the key keeps its existing value or nobody answers.
     async fn fill<T: Clone + FromStr<Err: Display>>(
         &mut self,
         given: &Option<T>,

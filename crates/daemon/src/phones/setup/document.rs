@@ -1,4 +1,4 @@
-//! `rig.toml`, changed in place: comments, order and other keys stay as the user wrote them.
+//! Edits `rig.toml` in place. Comments, order and other keys stay as the user wrote them.
 
 use std::fs;
 use std::io::{self, Write};
@@ -20,25 +20,26 @@ const NEW_MODE: u32 = 0o644;
 pub(super) struct Document {
     path: PathBuf,
     toml: DocumentMut,
-    /// What the file held when it was last read or written.
+    /// The contents of the file when it was last read or written.
     on_disk: String,
-    /// `toml` at that moment. It can differ from the file in spacing.
+    /// The text of `toml` when the file was last read or written. Its spacing can differ from that
+    /// of the file.
     saved: String,
     written: bool,
 }
 
 impl Document {
-    /// A file that is not there yet is empty.
+    /// Opens the settings file. A file that does not exist yet is treated as empty.
     pub(super) fn open(path: &Path) -> Result<Self> {
         let on_disk = read(path)?;
         let toml: DocumentMut = on_disk.parse().or_else(|error| {
-            // The settings' own reader says it better.
+            // The settings reader gives a clearer error message, so it is tried first.
             Draft::read(path)?;
             bail!(UsageError(format!("{}: {error}", path.display())))
         })?;
         let document =
             Self { path: path.into(), saved: toml.to_string(), toml, on_disk, written: false };
-        // Before any question is asked.
+        // This checks that the folder is writable before the user is asked any question.
         document.beside(path)?;
         Ok(document)
     }
@@ -88,7 +89,7 @@ impl Document {
         self.set_phone(index, key, &address)
     }
 
-    /// The settings as they would be if they were saved now.
+    /// Returns the settings as they would be if they were saved now.
     pub(super) fn draft(&self) -> Result<Draft> {
         let mut trial = self.beside(&self.path)?;
         trial.write_all(self.toml.to_string().as_bytes()).with_context(|| self.unwritable())?;
@@ -98,14 +99,18 @@ impl Document {
         })
     }
 
-    /// Writes the changes, if there are any. The file is at all times the old one or the new one.
+    /// Writes the changes, if there are any. The write is atomic, so the file always holds either
+    /// the old or the new contents.
     pub(super) fn save(&mut self) -> Result<()> {
         let text = self.toml.to_string();
         if text == self.saved {
             return Ok(());
         }
         if read(&self.path)? != self.on_disk {
-            bail!("{} was edited meanwhile, and is left so: run this again", self.path.display());
+            bail!(
+                "{} was edited meanwhile, so it has not been overwritten: run this again",
+                self.path.display()
+            );
         }
         match self.path.canonicalize() {
             Ok(real) => replace(&real, self.beside(&real)?, &text),
@@ -120,7 +125,8 @@ impl Document {
         self.written
     }
 
-    /// As text: toml_edit would put a new table above the comments that end the file.
+    /// Appends a table as text, because `toml_edit` would put a new table above the comments at the
+    /// end of the file.
     fn append(&mut self, table: &str) -> Result<()> {
         let text = self.toml.to_string();
         let gap = if text.trim().is_empty() { "" } else { "\n\n" };
@@ -133,7 +139,8 @@ impl Document {
         table.and_then(Item::as_table_like_mut).context("the settings have no such [[phone]]")
     }
 
-    /// A passing file in the same folder, from which relative paths mean the same.
+    /// Creates a temporary file in the same folder as `path`, so that relative paths in it have the
+    /// same meaning.
     fn beside(&self, path: &Path) -> Result<NamedTempFile> {
         let folder = durable::parent(path);
         durable::create_folder(folder, 0o755)
@@ -156,7 +163,8 @@ fn read(path: &Path) -> Result<String> {
     }
 }
 
-/// Keeps the comment behind the old value, and its spelling if it is the same.
+/// Sets a key, and keeps the comment after the old value. If the value is unchanged, its spelling
+/// is kept too.
 fn put(table: &mut dyn TableLike, key: &str, mut value: Value) {
     let plain = |value: &Value| value.to_string().trim().parse::<toml::Value>().ok();
     match table.get_mut(key).and_then(Item::as_value_mut) {
@@ -169,7 +177,7 @@ fn put(table: &mut dyn TableLike, key: &str, mut value: Value) {
     }
 }
 
-/// Readable for the service, whatever the umask.
+/// Creates the file so that the service can read it, regardless of the umask.
 fn create(path: &Path, text: &str) -> io::Result<()> {
     durable::create_file(path, text.as_bytes(), NEW_MODE)?;
     fs::set_permissions(path, fs::Permissions::from_mode(NEW_MODE))
@@ -189,7 +197,8 @@ fn replace(path: &Path, mut new: NamedTempFile, text: &str) -> io::Result<()> {
 mod tests {
     use super::*;
 
-    /// The file after a vehicle and a phone have been written into `text`.
+    /// Returns the contents of a file that held `text`, after a vehicle and a phone have been
+    /// added.
     fn completed(text: Option<&str>) -> String {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("etc/rig.toml");

@@ -1,4 +1,4 @@
-//! Giving a phone its operator and its place in the settings.
+//! Assigns an operator to a phone, and adds the phone to the settings.
 
 use std::str::FromStr;
 
@@ -13,10 +13,10 @@ use super::{Setup, authorise};
 use crate::phones::found::{self, Found};
 use crate::settings::{self, Draft};
 
-/// `PHONE=OPERATOR`.
+/// The assignment of a phone to an operator, parsed from `PHONE=OPERATOR`.
 #[derive(Clone)]
 pub struct Assignment {
-    /// A serial or a USB port.
+    /// The phone's serial or USB port.
     phone: String,
     operator: String,
 }
@@ -39,7 +39,8 @@ impl Assignment {
 
 pub(super) enum Enrolment {
     As(Box<settings::Phone>),
-    /// Why, with the remedy. The phone is left as it is.
+    /// The phone cannot be enrolled, and is left unchanged. The text gives the reason and the
+    /// remedy.
     Refused(String),
     Skipped,
 }
@@ -49,18 +50,18 @@ pub(super) fn is_absent(own: &settings::Phone, phones: &[Found]) -> bool {
 }
 
 impl Setup<'_> {
-    /// Refuses a flag that would otherwise do nothing, before any phone is changed.
+    /// Rejects any flag that would have no effect. This runs before any phone is changed.
     pub(super) fn check_flags(&self, phones: &[Found]) -> Result<()> {
         for assignment in &self.options.operator {
             let id = &operator(&assignment.operator, &self.draft).map_err(UsageError)?.id;
             let given = &assignment.phone;
             let Some(found) = phones.iter().find(|found| assignment.names(&found.listed)) else {
-                bail!(UsageError(format!("no phone is {given:?}: see `roofbox phones list`")));
+                bail!(UsageError(format!("no phone matches {given:?}: see `roofbox phones list`")));
             };
             if found.configured && found.operator.as_ref() != Some(id) {
                 let name = &found.name;
                 bail!(UsageError(format!(
-                    "{given} is {name} already: change its `operator` in the settings"
+                    "{given} is already in the settings as {name}: change its `operator` in the settings"
                 )));
             }
         }
@@ -74,7 +75,8 @@ impl Setup<'_> {
         Ok(())
     }
 
-    /// Saves at once, so that breaking off loses no answer.
+    /// Finds the phone in the settings or adds it, and fills in its data plan. Each change is saved
+    /// immediately, so an interruption loses no answer.
     pub(super) async fn enrol(&mut self, found: &Found, all: &[Found]) -> Result<Enrolment> {
         let Some(device) = &found.device else {
             return Ok(Enrolment::Refused(authorise::remedy(found.listed.state).into()));
@@ -146,10 +148,11 @@ impl Setup<'_> {
     ) -> Result<OperatorId, Enrolment> {
         let draft = &self.draft;
         let by_sim = found::by_sim(device, draft).map(|operator| &operator.id);
-        // Every run would be void.
+        // An operator that does not match the SIM card is rejected, because every run would be
+        // void.
         let fitting = |text: &str| match (&operator(text, draft)?.id, by_sim) {
             (id, Some(card)) if id != card => {
-                Err(format!("Its SIM card is of {card}, not of {id}. Put in the right card."))
+                Err(format!("Its SIM card belongs to {card}, not to {id}. Put in the right card."))
             }
             (id, _) => Ok(id.clone()),
         };
@@ -165,7 +168,7 @@ impl Setup<'_> {
             Some(answer) => answer.ok_or(Enrolment::Skipped),
             None => by_sim.cloned().ok_or_else(|| {
                 Enrolment::Refused(format!(
-                    "Its SIM card does not tell its operator. Put one in and unlock it, or give --operator {}=OPERATOR.",
+                    "Its SIM card does not identify its operator. Put a card in and unlock it, or give --operator {}=OPERATOR.",
                     found::in_settings(&found.address).1
                 ))
             }),
@@ -189,13 +192,13 @@ impl Setup<'_> {
     }
 }
 
-/// By its id or its name.
+/// Returns the operator whose id or name is `text`.
 fn operator<'a>(text: &str, draft: &'a Draft) -> Result<&'a Operator, String> {
     let text = text.trim();
     let is = |name: &str| name.eq_ignore_ascii_case(text) || name == Operator::resolve_alias(text);
     let found =
         draft.operators.iter().find(|operator| is(operator.id.as_str()) || is(&operator.name));
-    found.ok_or_else(|| format!("{text:?} is no operator: choose from {}", ids(draft)))
+    found.ok_or_else(|| format!("{text:?} is not a known operator: choose from {}", ids(draft)))
 }
 
 fn ids(draft: &Draft) -> String {

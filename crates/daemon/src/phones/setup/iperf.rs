@@ -1,4 +1,5 @@
-//! The iperf3 that goes on the phones: the user's own, or one built from Debian's packages.
+//! Provides the iperf3 that is installed on the phones. It is either the user's own file, or is
+//! built from Debian's packages.
 
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
@@ -14,17 +15,19 @@ use super::Setup;
 use crate::phones::found::Found;
 
 const BUILDER: &str = include_str!("../../../../../scripts/phone-iperf3");
-/// In the state folder. The builder's own default is the same.
+/// The subfolder of the state folder that holds the built iperf3. The build script uses the same
+/// default.
 const BUILT: &str = "phone-iperf3";
-/// For all files together. Debian's are 7 MB.
+/// The size limit for iperf3 and its companion files together. Debian's files are 7 MB.
 const MAX_BYTES: u64 = 64 << 20;
 
 pub(super) struct Program {
     pub path: PathBuf,
     pub bytes: Vec<u8>,
-    /// The files in the folder beside it, in order of name.
+    /// The names and contents of the files in the `.d` folder next to the program, sorted by name.
     pub companions: Vec<(String, Vec<u8>)>,
-    /// Of all those bytes in a row, as the phone takes it.
+    /// The SHA-256 of the program followed by its companion files. The phone calculates its hash in
+    /// the same way.
     pub sha256: String,
 }
 
@@ -58,14 +61,16 @@ impl Program {
         Ok(Self { path, bytes, companions, sha256: format!("{:x}", hash.finalize()) })
     }
 
-    /// Whether what really measures lies elsewhere, where the journalled hash does not cover it.
+    /// Returns whether the file is a script or needs `libiperf.so`, and has no companion files. The
+    /// code that really measures is then elsewhere, and the journalled hash does not cover it.
     fn is_wrapper_only(&self) -> bool {
         let links = self.bytes.windows(11).any(|window| window == b"libiperf.so");
         self.companions.is_empty() && (links || self.bytes.starts_with(b"#!"))
     }
 }
 
-/// As the phone's shell lists them for `*`.
+/// Returns the names of the files in `folder` as the phone's shell expands `*`: sorted, and without
+/// hidden files.
 fn names(folder: &Path) -> Result<Vec<String>> {
     let entries = match fs::read_dir(folder) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
@@ -78,7 +83,7 @@ fn names(folder: &Path) -> Result<Vec<String>> {
             Some(name) if name.starts_with('.') => {}
             Some(name) if name.is_ascii() && path.is_file() => names.push(name.to_owned()),
             _ => bail!(UsageError(format!(
-                "only files with ASCII names can go with iperf3: take {} away",
+                "only files with ASCII names can be installed with iperf3: remove {}",
                 path.display()
             ))),
         }
@@ -88,7 +93,8 @@ fn names(folder: &Path) -> Result<Vec<String>> {
 }
 
 impl Setup<'_> {
-    /// Without one, a phone keeps the iperf3 that it has.
+    /// Chooses the iperf3 to install, and builds it if the user wants that. If none is chosen, each
+    /// phone keeps the iperf3 that it has.
     pub(super) async fn choose_program(&mut self, phones: &[Found]) -> Result<()> {
         let folder = self.draft.state_dir.join(BUILT);
         let is_built = || folder.join("iperf3").exists();
@@ -124,7 +130,7 @@ async fn build(folder: &Path) -> Result<()> {
     shell.args(["-c", BUILDER, "roofbox-phone-iperf3"]).arg(folder);
     let status = shell.stdin(Stdio::null()).stdout(io::stderr()).status().await;
     if !status.context("cannot start sh")?.success() {
-        bail!("iperf3 was not built: mend the above, or bring your own with --iperf3 FILE");
+        bail!("iperf3 was not built: fix the error above, or supply your own with --iperf3 FILE");
     }
     Ok(())
 }

@@ -1,4 +1,5 @@
-//! `phones setup`: from phones on a hub to settings that the daemon can start with.
+//! Implements `roofbox phones setup`, which prepares the connected phones and writes settings with
+//! which the daemon can start.
 
 mod authorise;
 mod basics;
@@ -31,7 +32,7 @@ use super::found;
 use crate::adb_key;
 use crate::settings::{Draft, Settings};
 
-/// The answers that are given in advance. The set-up asks for the others at a terminal.
+/// The answers that are given in advance. The set-up asks for the other answers at the terminal.
 pub struct Options {
     /// The vehicle's id.
     pub vehicle: Option<VehicleId>,
@@ -39,36 +40,40 @@ pub struct Options {
     pub server: Option<Host>,
     /// The test server's ports, as in 5201-5208 or 5201,5202.
     pub ports: Option<PortList>,
-    /// The operator of a new phone, by its serial or USB port.
+    /// The operators of new phones. Each phone is identified by its serial or USB port.
     pub operator: Vec<Assignment>,
-    /// Let a new phone take the place of this one, which is no longer plugged in.
+    /// The phones in the settings that are no longer plugged in, and that a new phone may replace.
     pub replace: Vec<PhoneName>,
-    /// The data plan of each SIM card that has none declared (§62).
+    /// The data plan to declare for each SIM card that has none yet (§62).
     pub data_plan: Option<String>,
-    /// The iperf3 to put on the phones, with all in FILE.d.
+    /// The iperf3 file to install on the phones. For a file `FILE`, everything in the folder
+    /// `FILE.d` is installed with it.
     pub iperf3: Option<PathBuf>,
-    /// Build iperf3 for arm64 phones from Debian's packages first; this needs the network.
+    /// Whether to first build iperf3 for arm64 phones from Debian's packages. This needs network
+    /// access.
     pub build_iperf3: bool,
-    /// The phone profile, in place of the built-in one.
+    /// The phone profile to use instead of the built-in one.
     pub profile: Option<PathBuf>,
-    /// Also take this phone, over TCP.
+    /// The `HOST:PORT` addresses of additional phones to connect to over TCP.
     pub connect: Vec<String>,
-    /// Where nothing can be asked: how long to wait for each phone's prompt to be accepted.
+    /// How many seconds to wait for each phone's debugging prompt to be accepted, when the set-up
+    /// cannot ask questions.
     pub wait: u16,
-    /// Ask nothing, even at a terminal.
+    /// Whether to ask no questions, even at a terminal.
     pub batch: bool,
 }
 
-/// What each step works with.
+/// The state that all steps of the set-up share.
 struct Setup<'a> {
     options: &'a Options,
     terminal: Terminal,
     document: Document,
-    /// The settings as last saved.
+    /// The settings as they were last saved.
     draft: Draft,
     profile: Profile,
     program: Option<Program>,
-    /// The last one typed, which is likely to be the next card's too.
+    /// The last data plan that was entered. It is the default for the next SIM card, which probably
+    /// has the same plan.
     data_plan: Option<String>,
 }
 
@@ -81,10 +86,11 @@ pub async fn run(options: &Options, config: &Path) -> Result<Report> {
     let former_vehicle = basics::complete(&mut document, options, &mut terminal).await?;
     let draft = document.draft()?;
 
-    // Held to the end, so that no daemon starts to measure on a phone that is being changed.
+    // The lock is held until the end, so that no daemon starts to measure on a phone that is being
+    // changed.
     let _lock = match Lock::take(&draft.state_dir) {
         Err(journal::Error::Locked(folder)) => bail!(
-            "another roofbox is at work in {}, and may be measuring with these phones. Stop it \
+            "another roofbox is running in {}, and may be measuring with these phones. Stop it \
              between visits with `sudo systemctl stop roofbox`, and run this again",
             folder.display()
         ),
@@ -109,7 +115,8 @@ impl Setup<'_> {
         let mut phones = self.gather(adb).await?;
         self.check_flags(&phones)?;
         self.choose_program(&phones).await?;
-        // Operators take turns in order of first appearance, which should be that of §66.
+        // Operators take turns in the order in which they first appear in the settings. New phones
+        // are sorted so that this is the order of §66.
         phones.sort_by_key(|found| {
             let mut ids = self.draft.operators.iter().map(|operator| Some(&operator.id));
             let rank = ids.position(|id| id == found.operator.as_ref()).unwrap_or(usize::MAX);

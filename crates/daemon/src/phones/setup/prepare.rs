@@ -1,4 +1,5 @@
-//! The work on one phone: iperf3, the profile, and a last look as the daemon would take it.
+//! Prepares one phone. It installs iperf3, applies the profile, and then checks a snapshot of the
+//! phone as the daemon would.
 
 use method::Cause;
 use report::terminal;
@@ -10,7 +11,8 @@ use super::profile::Wanted;
 use super::summary::{Outcome, ReadBack};
 use crate::settings;
 
-/// The daemon's remedies would have the user wait for its repairs.
+/// The remedy for a phone that cannot be reached. The usual remedies tell the user to wait for the
+/// daemon's repairs, but the daemon does not run during the set-up.
 const RETRY: &str = "Check its cable, and restart it if it does not answer.";
 
 impl Setup<'_> {
@@ -27,13 +29,13 @@ impl Setup<'_> {
 
         let mut snapshot = phone.snapshot(None).await;
         outcome.iperf3 = phone.identity().map(|identity| identity.iperf3.clone());
-        // That has been said, and would hide the next fault.
+        // A missing iperf3 has already been reported, and would hide the next fault.
         if !outcome.to_mend.is_empty() {
             snapshot.trouble = snapshot.trouble.filter(|&cause| cause != Cause::IperfMissing);
         }
         match snapshot.fault(&own.operator.codes) {
             Some(Cause::WrongSim) => outcome.add_fault(format!(
-                "Its SIM card's code {} is not of {}. Put in the right card, or add the code to `[codes]`.",
+                "Its SIM card's code {} does not belong to {}. Put in the right card, or add the code to `[codes]`.",
                 or_dash(snapshot.reading.sim_plmn.as_ref()),
                 own.operator.id,
             )),
@@ -49,7 +51,7 @@ impl Setup<'_> {
             ));
         }
         if own.data_plan.is_none() {
-            let step = "See that its SIM card is truly unlimited (§62), and declare its plan with --data-plan.";
+            let step = "Check that its SIM card is truly unlimited (§62), and declare its plan with --data-plan.";
             outcome.by_hand.push(step.into());
         }
         let maker = phone.identity().and_then(|identity| identity.maker.as_deref());
@@ -64,7 +66,7 @@ impl Setup<'_> {
                 match phone.install_iperf3(&program.bytes, &program.companions, &program.sha256).await {
                     Ok(()) => {
                         outcome.pushed = true;
-                        terminal::note("  iperf3 is pushed: its SHA-256 is right, and it starts.");
+                        terminal::note("  iperf3 is installed: its SHA-256 is right, and it starts.");
                     }
                     Err(why) => outcome.add_fault(format!("iperf3 was not put on it: {why}.")),
                 }
@@ -95,7 +97,9 @@ impl Setup<'_> {
         }
         let taken = outcome.profile.iter().filter(|read| read.found.as_ref() == Some(&read.wanted));
         let (taken, all) = (taken.count(), outcome.profile.len());
-        terminal::note(format_args!("  {taken} of the profile's {all} settings read back right."));
+        terminal::note(format_args!(
+            "  {taken} of the profile's {all} settings have the right value."
+        ));
         Ok(())
     }
 }

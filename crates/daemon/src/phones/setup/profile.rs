@@ -1,4 +1,5 @@
-//! The phone profile: what is set on each phone, and what is left to do by hand.
+//! The phone profile, which lists the Android settings to apply to each phone and the steps that a
+//! person must do by hand.
 
 use std::path::Path;
 
@@ -22,7 +23,7 @@ pub(super) struct Profile {
 #[serde(try_from = "Written")]
 pub(super) struct Wanted {
     pub setting: Setting,
-    /// What to do on a phone that does not take it.
+    /// The manual step for a phone that does not accept the setting.
     pub by_hand: String,
 }
 
@@ -39,7 +40,7 @@ struct Written {
 #[serde(deny_unknown_fields)]
 struct ByHand {
     text: String,
-    /// Empty for all.
+    /// The manufacturers to whose phones the step applies. An empty list means all phones.
     #[serde(default)]
     makers: Vec<String>,
 }
@@ -53,9 +54,12 @@ impl TryFrom<Written> for Wanted {
             toml::Value::Integer(number) => number.to_string(),
             _ => return Err(format!("give the value of `{key}` as text or as a whole number")),
         };
-        let table: Table = toml::Value::String(table.trim().to_lowercase())
-            .try_into()
-            .map_err(|_| format!("{table:?} is no table: write global, secure or system"))?;
+        let table: Table =
+            toml::Value::String(table.trim().to_lowercase()).try_into().map_err(|_| {
+                format!(
+                    "{table:?} is not an Android settings table: write global, secure or system"
+                )
+            })?;
         let by_hand = by_hand.unwrap_or_else(|| "Set it in the phone's own settings.".into());
         Ok(Self { setting: Setting::new(table, key, value)?, by_hand })
     }

@@ -1,4 +1,4 @@
-//! Questions to the person at the terminal, if there is one.
+//! Asks questions at the terminal, if a person is there to answer them.
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
@@ -6,7 +6,7 @@ use std::io::{self, IsTerminal, Write};
 use report::terminal;
 use tokio::io::{AsyncBufReadExt, BufReader, Stdin};
 
-/// `None` where nobody answers, and once the input has ended.
+/// The terminal's input. It is `None` if nobody is there to answer, and after the input has ended.
 pub(super) struct Terminal(Option<BufReader<Stdin>>);
 
 impl Terminal {
@@ -19,7 +19,8 @@ impl Terminal {
         self.0.is_some()
     }
 
-    /// Asks until `parse` takes the answer. Enter alone gives it `default`, or else nothing.
+    /// Repeats the question until `parse` accepts the answer. An empty answer is replaced by
+    /// `default`, if there is one. Returns `None` if nobody answers.
     pub(super) async fn ask<T, E: Display>(
         &mut self,
         question: &str,
@@ -46,7 +47,8 @@ impl Terminal {
         self.ask(question, Some(if default { "yes" } else { "no" }), parse).await
     }
 
-    /// Waits for something to be done, and says whether it was.
+    /// Waits until the user has done something and presses Enter. Returns false if the user skips
+    /// the step or nobody answers.
     pub(super) async fn wait_for_enter(&mut self) -> bool {
         let parse = |answer: &str| match answer.to_lowercase().as_str() {
             "" => Ok(true),

@@ -1,4 +1,4 @@
-//! What became of each phone, and what is left to do.
+//! Reports the result of the set-up for each phone, and what is left to do.
 
 use std::fmt::Write;
 use std::path::Path;
@@ -12,30 +12,31 @@ use serde::Serialize;
 use crate::phones::found::{self, Found};
 use crate::settings;
 
+/// The result of `roofbox phones setup`.
 #[derive(Serialize)]
 pub struct Report {
-    /// The settings are whole, and no phone has anything to mend.
+    /// Whether the settings are complete and no phone has a fault to fix.
     pub ok: bool,
     settings: String,
     written: bool,
-    /// Why the daemon cannot start with these settings yet.
+    /// The reason why the daemon cannot start with these settings yet.
     unfinished: Option<String>,
     phones: Vec<Outcome>,
 }
 
 #[derive(Default, Serialize)]
 pub(super) struct Outcome {
-    /// `None` for a phone that is not in the settings.
+    /// The phone's name, or `None` if the phone is not in the settings.
     name: Option<PhoneName>,
     operator: Option<OperatorId>,
-    /// For people to know it by.
+    /// A description by which a person can recognise the phone, such as its model and USB port.
     pub place: String,
     pub iperf3: Option<Iperf>,
     pub pushed: bool,
     pub profile: Vec<ReadBack>,
-    /// What is known to be wrong, each with its remedy.
+    /// The faults that were found, each with its remedy.
     pub to_mend: Vec<String>,
-    /// What only a person can do or confirm.
+    /// The steps that only a person can do or confirm.
     pub by_hand: Vec<String>,
 }
 
@@ -72,7 +73,7 @@ impl Outcome {
         (self.name, self.operator) = (Some(own.name.clone()), Some(own.operator.id.clone()));
     }
 
-    /// Says it now, and again at the end.
+    /// Prints a fault now, and keeps it for the final report.
     pub(super) fn add_fault(&mut self, words: impl Into<String>) {
         let words = words.into();
         terminal::note(format_args!("  {words}"));
@@ -95,6 +96,8 @@ impl Report {
         Self { ok, settings: config.display().to_string(), written, unfinished, phones }
     }
 
+    /// Returns the report for a terminal: a table of the phones, the remaining steps, and what to
+    /// run next.
     pub fn text(&self) -> String {
         let mut table = Table::new(&["Name", "Operator", "Phone", "iperf3", "SHA-256", "State"]);
         for phone in &self.phones {
@@ -105,12 +108,12 @@ impl Report {
                 phone.place.clone(),
                 or_dash(iperf3.version),
                 format!("{:.12}", or_dash(iperf3.sha256)),
-                if phone.to_mend.is_empty() { "set up" } else { "TO MEND" }.into(),
+                if phone.to_mend.is_empty() { "set up" } else { "TO FIX" }.into(),
             ]);
         }
         let mut text = if self.phones.is_empty() { String::new() } else { format!("\n{table}") };
         text += &self.steps("By hand", |phone| &phone.by_hand);
-        text += &self.steps("To mend", |phone| &phone.to_mend);
+        text += &self.steps("To fix", |phone| &phone.to_mend);
         let state = if self.written { "is written" } else { "is unchanged" };
         let _ = writeln!(text, "\n{} {state}.", self.settings);
         if let Some(why) = &self.unfinished {
@@ -119,11 +122,12 @@ impl Report {
         text + match self.ok {
             true if rustix::process::geteuid().is_root() => "Next, run `sudo roofbox check`.\n",
             true => "Next, run `roofbox check`.\n",
-            false => "Mend that, and run this again.\n",
+            false => "Fix the problems above, and run this again.\n",
         }
     }
 
-    /// Each step once, under the phones that need it.
+    /// Formats the steps that `of` selects. Each step is listed once, under the names of the phones
+    /// that need it.
     fn steps(&self, heading: &str, of: impl Fn(&Outcome) -> &Vec<String>) -> String {
         let mut groups: Vec<(String, Vec<&String>)> = Vec::new();
         for step in self.phones.iter().flat_map(&of) {
