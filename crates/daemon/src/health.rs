@@ -1,4 +1,5 @@
-//! What the devices last reported, and what follows from it: whether a visit can start.
+//! Keeps the latest reports of the devices, and derives from them the rig's status and whether a
+//! visit can start.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -29,7 +30,7 @@ pub(crate) struct Health {
     pub(crate) last_fix: Option<Fix>,
     gps_error: Option<String>,
     satellites: Option<usize>,
-    /// `None` until the first try to open it.
+    /// The result of opening the button's device, or `None` before the first attempt.
     button: Option<Result<(), String>>,
     pub(crate) server: Option<Result<IpAddr, String>>,
     pub(crate) clock_offset: Option<i64>,
@@ -101,7 +102,7 @@ impl Health {
         self.last_fix = self.recent_fixes.fixes().last().copied();
         self.recent_fixes.keep_fresh(clock::now());
         if let Some(time) = fix.time {
-            // The fix may have waited its turn.
+            // The fix may have waited in the event queue, so the time of its arrival is calculated.
             let arrived = Timestamp::now() - clock::now().since(fix.at);
             self.clock_offset = Some(seconds_ahead(arrived, time));
         }
@@ -111,7 +112,8 @@ impl Health {
         self.phones[phone].identity.as_ref()
     }
 
-    /// Whether every phone has had its first look.
+    /// Returns whether start-up is complete: every phone has had its first snapshot, and the first
+    /// lookup of the server's name has ended.
     pub(crate) fn has_started(&self) -> bool {
         self.phones.iter().all(|phone| phone.snapshot.is_some()) && self.server.is_some()
     }
@@ -128,7 +130,7 @@ impl Health {
         journal_state.work.route(today(), &self.settings.teams, self.is_rehearsal(journal_state))
     }
 
-    /// Of the last good fix.
+    /// Returns the position of the last good fix.
     pub(crate) fn position(&self) -> Option<Position> {
         self.last_fix.map(|fix| fix.position)
     }
@@ -137,7 +139,7 @@ impl Health {
         self.recent_fixes.has_driven_off()
     }
 
-    /// What blocks a visit comes first.
+    /// Returns all current notices. Those that block a visit come first.
     pub(crate) fn notices(&self, journal_state: &JournalState) -> Vec<Notice> {
         let mut notices = Vec::new();
         notices.extend(self.gps_notice());
@@ -198,8 +200,8 @@ impl Health {
     }
 
     fn disk_notice(&self, journal_state: &JournalState) -> Option<Notice> {
-        // A visit needs room for every attempt by every phone. A run writes 2 kB a second to the
-        // journal, and the same again to the journal's write-ahead log.
+        // A visit needs disk space for every attempt by every phone. A run writes 2 kB a second to
+        // the journal, and the same again to the journal's write-ahead log.
         let seconds = (method::MAX_ATTEMPTS * self.phones.len()) as u64
             * u64::from(journal_state.parameters(&self.settings).seconds);
         match self.free_bytes()? {

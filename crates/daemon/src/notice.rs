@@ -1,4 +1,5 @@
-//! What the technician should know about the rig: what, where, and what to do.
+//! The notices that tell the technician about a problem with the rig. Each says what is wrong,
+//! where, and what to do.
 
 use std::fmt;
 
@@ -6,37 +7,118 @@ use method::{Cause, PhoneName};
 use report::text::megabytes;
 use serde::{Deserialize, Serialize};
 
+/// A problem with the rig. Some notices block a visit (see [`Notice::blocks`]), and the others are
+/// warnings. `Display` gives the English message with its remedy.
 #[derive(
     Clone, Debug, PartialEq, Serialize, Deserialize, strum::IntoStaticStr, strum::VariantNames,
 )]
 #[serde(tag = "notice", rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Notice {
-    GpsLost { source: String, error: String },
+    /// There is no fresh fix, and the GPS source does not answer.
+    GpsLost {
+        /// The gpsd address or serial device, as text for people.
+        source: String,
+        /// The reason why the source cannot be read.
+        error: String,
+    },
+    /// There is no fresh GPS fix, although the GPS source reports no error.
     NoFix,
+    /// GPS shows that the vehicle is moving.
     Moving,
+    /// No operator has two phones that can measure.
     NoOperator,
-    AdbDown { error: String },
-    ServerUnresolved { name: String, error: String },
-    DiskFull { free_bytes: u64 },
-    JournalFailed { error: String },
-    Phone { phone: PhoneName, address: String, cause: Cause, detail: Option<String> },
-    SimMayBeCapped { phone: PhoneName },
-    NotCharging { phone: PhoneName },
-    ServerTrouble { cause: Cause },
-    JournalSetAside { folder: String },
+    /// The adb server is not running.
+    AdbDown {
+        /// The reason why the server is not running.
+        error: String,
+    },
+    /// The test server's name cannot be resolved to an IP address.
+    ServerUnresolved {
+        /// The server's name in the settings.
+        name: String,
+        /// The error of the last lookup.
+        error: String,
+    },
+    /// The disk has too little free space for a visit.
+    DiskFull {
+        /// The free disk space, in bytes.
+        free_bytes: u64,
+    },
+    /// The journal cannot be written.
+    JournalFailed {
+        /// The error of the last attempt to write or open the journal.
+        error: String,
+    },
+    /// A phone cannot measure.
+    Phone {
+        /// The phone's name in the settings.
+        phone: PhoneName,
+        /// The phone's serial, USB port or TCP address, as text for people.
+        address: String,
+        /// The fault that prevents the phone from measuring.
+        cause: Cause,
+        /// Further information for some causes, such as the code of a wrong SIM card.
+        detail: Option<String>,
+    },
+    /// A phone stays slow for no visible reason, so its SIM card may be capped (§62).
+    SimMayBeCapped {
+        /// The phone that is slow.
+        phone: PhoneName,
+    },
+    /// A phone is running on its battery.
+    NotCharging {
+        /// The phone that has no external power.
+        phone: PhoneName,
+    },
+    /// The test server has had a fault, and no phone has reached it since.
+    ServerTrouble {
+        /// The server's latest fault.
+        cause: Cause,
+    },
+    /// The journal was damaged. It has been moved away, and a new journal has been started.
+    JournalSetAside {
+        /// The folder that now holds the damaged journal.
+        folder: String,
+    },
+    /// The office holds records of this journal that the van's copy does not have.
     OtherHistory,
+    /// The journal holds records that only a newer roofbox can read.
     NewerRecords,
+    /// The work list asks for a newer version of the rules than this roofbox has.
     NewerWorkList,
+    /// The office's roofbox is too old for this van's records.
     OfficeOutdated,
-    ButtonLost { device: String, error: String },
-    LampsLost { error: String },
-    ConsoleDown { error: String },
-    DiskLow { free_bytes: u64 },
-    ClockDiffers { seconds: i64 },
+    /// The button's device cannot be read.
+    ButtonLost {
+        /// The button's device, as text for people.
+        device: String,
+        /// The reason why the device cannot be read.
+        error: String,
+    },
+    /// A lamp cannot be switched.
+    LampsLost {
+        /// The reason why the lamp cannot be switched.
+        error: String,
+    },
+    /// The console cannot listen on its address.
+    ConsoleDown {
+        /// The address, and the reason why the console cannot listen on it.
+        error: String,
+    },
+    /// The disk is low on space, but still has enough for a visit.
+    DiskLow {
+        /// The free disk space, in bytes.
+        free_bytes: u64,
+    },
+    /// The computer's clock differs from GPS time by more than the tolerance.
+    ClockDiffers {
+        /// The number of seconds by which the clock is ahead, or negative if it is behind.
+        seconds: i64,
+    },
 }
 
-/// The parts of the rig.
+/// The part of the rig to which a notice applies.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Part {
     Gps,
@@ -50,7 +132,7 @@ pub(crate) enum Part {
 }
 
 impl Notice {
-    /// Whether no visit can start.
+    /// Returns whether this notice prevents a visit from starting.
     pub fn blocks(&self) -> bool {
         use Notice::*;
         self.is_waived_by_declaration()
@@ -68,7 +150,8 @@ impl Notice {
         self.part() == Part::Gps
     }
 
-    /// Whether both tell of the same trouble, whatever their figures.
+    /// Returns whether both notices report the same problem with the same part, regardless of
+    /// details such as figures.
     pub(crate) fn is_like(&self, other: &Self) -> bool {
         std::mem::discriminant(self) == std::mem::discriminant(other) && self.part() == other.part()
     }
@@ -99,7 +182,8 @@ impl Notice {
 
 impl fmt::Display for Notice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const DECLARE: &str = "Under a poor sky, start with `roofbox start --declare REASON`.";
+        const DECLARE: &str =
+            "If GPS reception is poor, start with `roofbox start --declare REASON`.";
         match self {
             Self::GpsLost { source, error } => {
                 write!(
@@ -108,9 +192,9 @@ impl fmt::Display for Notice {
                 )
             }
             Self::NoFix => write!(f, "No GPS fix. Wait for one, or move into the open. {DECLARE}"),
-            Self::Moving => write!(f, "The vehicle is moving, says GPS. Stop first. {DECLARE}"),
+            Self::Moving => write!(f, "GPS shows that the vehicle is moving. Stop first. {DECLARE}"),
             Self::NoOperator => f.write_str(
-                "No operator has both its phones. Mend the phones that are named below.",
+                "No operator has both its phones. Fix the phones that are named below.",
             ),
             Self::AdbDown { error } => write!(f, "The adb server is down: {error}."),
             Self::ServerUnresolved { name, error } => {
@@ -158,7 +242,7 @@ impl fmt::Display for Notice {
             Self::JournalSetAside { folder } => {
                 write!(f, "The journal was damaged, and is kept in {folder}. What could be read of it goes into the next export. Tell the office.")
             }
-            Self::OtherHistory => f.write_str("The office holds records of this journal that are not in it: its tail was cut off, or a backup was put back. Tell the office."),
+            Self::OtherHistory => f.write_str("The office holds records of this journal that this van does not have: its tail was cut off, or a backup was restored. Tell the office."),
             Self::NewerRecords => f.write_str("The journal holds records from a newer roofbox. They are kept and go to the office, but this version cannot show them. Install the newer roofbox again."),
             Self::NewerWorkList => f.write_str("The work list asks for newer rules than this roofbox has. Go on measuring, because the office judges each visit again. Have this van upgraded."),
             Self::OfficeOutdated => f.write_str("The office must be upgraded: its roofbox is too old for this van's records. Nothing is lost, so go on measuring, and tell the office."),
@@ -185,7 +269,7 @@ impl fmt::Display for Notice {
                 let side = if *seconds > 0 { "ahead of" } else { "behind" };
                 write!(
                     f,
-                    "This computer's clock is {} s {side} GPS time. Set it: both are journalled meanwhile.",
+                    "This computer's clock is {} s {side} GPS time. Set the clock. Until then, both times are journalled.",
                     seconds.unsigned_abs()
                 )
             }

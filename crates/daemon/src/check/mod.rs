@@ -19,7 +19,7 @@ use crate::status::{self, State, Status};
 use crate::supervisor::Supervisor;
 use crate::{Devices, Health, JournalState, Notice, Part, Role, adb_key, text};
 
-/// How long to wait for a fix once the phones have been looked at.
+/// How long the check waits for a GPS fix after it has taken a snapshot of each phone.
 const FIX_WAIT: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, strum::Display)]
@@ -28,7 +28,7 @@ const FIX_WAIT: Duration = Duration::from_secs(5);
 enum Level {
     #[strum(serialize = "ok")]
     Ok,
-    /// Only a person can tell.
+    /// The software cannot check this item, so a person must confirm it.
     Confirm,
     Warning,
     Fault,
@@ -38,12 +38,14 @@ enum Level {
 struct Finding {
     part: String,
     level: Level,
-    /// With the remedy, where there is something to mend.
+    /// What the check found. If something needs fixing, the text includes the remedy.
     text: String,
 }
 
+/// The findings of `roofbox check`, for each part of the rig.
 #[derive(Default, Serialize)]
 pub struct Report {
+    /// Whether the check found no fault. Warnings and items to confirm do not count as faults.
     pub ok: bool,
     checks: Vec<Finding>,
 }
@@ -102,9 +104,9 @@ async fn from_daemon(settings: &Settings) -> Result<Status> {
     }
 }
 
-/// Looks at the devices as the daemon would, without repairing them.
+/// Reads the state of the devices as the daemon would, but does not repair them.
 async fn observe(settings: &Arc<Settings>, supervisor: &Supervisor) -> (Status, Devices) {
-    terminal::note("The daemon is not running, so this looks at the rig itself.");
+    terminal::note("The daemon is not running, so this command checks the rig directly.");
     let journal_state = JournalState::default();
     let mut devices = Devices::start(settings, &journal_state, Role::Observer, supervisor);
     let mut health = Health::new(settings.clone(), &devices.adb);
@@ -129,7 +131,8 @@ impl Report {
         self.checks.push(Finding { part: part.to_string(), level, text: text.to_string() });
     }
 
-    /// The notices about a part, or else what is `well` with it.
+    /// Adds a finding for each notice about `part`. If there is no such notice, it adds the text
+    /// `well` as an "ok" finding.
     fn part(&mut self, name: &str, part: &Part, status: &Status, well: String) {
         let before = self.checks.len();
         for notice in status.notices.iter().filter(|notice| notice.part() == *part) {
@@ -214,13 +217,13 @@ impl Report {
                 name,
                 Level::Confirm,
                 format!(
-                    "The phone does not tell whose SIM card it has. See that it is of {}.",
+                    "The phone does not report the operator of its SIM card. Check that the card belongs to {}.",
                     phone.operator
                 ),
             );
         }
         if reading.radio.network_locked == Some(false) {
-            self.add(name, Level::Warning, "It may stray to other networks. Turn off automatic network selection, and choose its own.");
+            self.add(name, Level::Warning, "The phone may switch to other networks. Turn off automatic network selection, and choose its operator's network.");
         }
     }
 
@@ -261,6 +264,7 @@ impl Report {
         self.checks.iter().filter(|finding| finding.level == level).count()
     }
 
+    /// Returns the findings as a table, followed by a one-line conclusion.
     pub fn text(&self) -> String {
         let mut table = Table::new(&["", "", ""]);
         self.checks.iter().for_each(|finding| {
@@ -268,7 +272,7 @@ impl Report {
         });
         match self.count(Level::Fault) {
             0 => format!("{table}\nThe rig can measure.\n"),
-            faults => format!("{table}\nFaults to mend: {faults}.\n"),
+            faults => format!("{table}\nFaults to fix: {faults}.\n"),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Whether the test server's ports answer.
+//! Checks whether the test server's ports answer.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -16,7 +16,9 @@ use crate::status::{State, Status};
 
 const PART: &str = "Server";
 
-/// `adb` is given where no daemon runs, so that a phone may be used.
+/// Tries each port of the test server, and adds the findings to `report`.
+///
+/// `adb` is given only if no daemon is running. The check may then use a phone.
 pub(super) async fn check(
     report: &mut Report,
     settings: &Settings,
@@ -36,10 +38,10 @@ pub(super) async fn check(
     let probe = |&port| async move { (port, iperf::probe(SocketAddr::new(server, port)).await) };
     let mut ports = settings.ports.iter().map(probe).collect::<JoinSet<_>>().join_all().await;
 
-    // The vehicle's computer need not be online: it is the phones that must get through.
+    // The vehicle's computer does not have to be online. Only the phones must reach the server.
     if ports.iter().all(|(_, state)| *state == PortState::Unreachable) {
         let Some(adb) = adb else {
-            let text = "This computer cannot reach it, which the phones still may. Stop the daemon and check again to try through a phone.";
+            let text = "This computer cannot reach the server, but the phones may still be able to. To test through a phone, stop the daemon and check again.";
             return report.add(PART, Level::Warning, text);
         };
         if let Some(tried) = through_a_phone(settings, status, adb, server).await {
@@ -77,7 +79,8 @@ pub(super) async fn check(
     }
 }
 
-/// Downloads for a second from each port, on the first phone that is fit and registered.
+/// Downloads for one second from each port, on the first phone that can measure and is registered
+/// on a network. Returns `None` if there is no such phone.
 async fn through_a_phone(
     settings: &Settings,
     status: &Status,

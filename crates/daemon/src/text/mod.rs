@@ -1,4 +1,4 @@
-//! The van's status and its visits as plain text, for a terminal.
+//! Formats the van's status and its visits as plain text, for a terminal.
 
 pub mod status;
 pub mod visit;

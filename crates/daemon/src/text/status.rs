@@ -1,10 +1,12 @@
-//! The rig's state, for a technician to read.
+//! Formats the state of the rig for a technician to read.
 
 use method::Reading;
 use report::text::{Table, count, local_time, megabytes, or_dash, words};
 
 use crate::status::{Status, VisitProgress, Work};
 
+/// Returns the text of `roofbox status`: the state, its reasons and warnings, a table of the
+/// phones, and the other parts of the rig.
 pub fn summary(status: &Status) -> String {
     let rehearsal = if status.rehearsal { " (rehearsal)" } else { "" };
     let mut text =
@@ -54,7 +56,7 @@ pub fn summary(status: &Status) -> String {
     format!("{text}\n{phones}\n{rest}")
 }
 
-/// As in `206-01 LTE B28 -88 dBm`.
+/// Describes a phone's network and signal, as in `206-01 LTE B28 -88 dBm`.
 pub fn network(Reading { radio, .. }: &Reading) -> String {
     let parts = [
         (radio.in_service == Some(false)).then(|| "no service".into()),
@@ -67,6 +69,7 @@ pub fn network(Reading { radio, .. }: &Reading) -> String {
     or_dash(parts.into_iter().flatten().reduce(|text, part| format!("{text} {part}")))
 }
 
+/// Describes the position and movement of the vehicle, or how long there has been no fix.
 pub fn gps(Status { gps, .. }: &Status) -> String {
     let satellites = gps.satellites.map(|used| format!(", {used} satellites")).unwrap_or_default();
     match (gps.position, gps.age_seconds) {
@@ -85,10 +88,12 @@ fn server(Status { server, .. }: &Status) -> String {
     format!("{}, {} ports; {reached}", server.name, server.ports.len())
 }
 
+/// Describes the free disk space.
 pub fn disk(status: &Status) -> String {
     format!("{} free", or_dash(status.disk.free_bytes.map(megabytes)))
 }
 
+/// Describes the time in Belgium, and how far the clock differs from GPS time.
 pub fn clock(Status { clock, .. }: &Status) -> String {
     let against = clock
         .offset_seconds
@@ -110,6 +115,7 @@ pub(crate) fn office(Status { office, .. }: &Status) -> String {
     }
 }
 
+/// Describes the progress on the work list, and names the next point.
 pub fn work(Work { points, open, later, skipped, done, next, .. }: &Work) -> String {
     let next = next.as_ref().map(|next| {
         let far = next.metres.map(|metres| format!(", {metres:.0} m away")).unwrap_or_default();

@@ -1,4 +1,4 @@
-//! A visit, for a technician to read.
+//! Formats a visit for a technician to read.
 
 use std::collections::BTreeSet;
 
@@ -6,7 +6,7 @@ use journal::view::{RunReport, VisitReport};
 use method::{Cause, Coverage, Finding, NoService, OperatorId, Outcome, Shortfall, VisitEnd};
 use report::text::{Table, coverage, local_time, or_dash, words};
 
-/// A run's outcome in a few words.
+/// Describes a run's outcome in a few words.
 pub fn outcome(finding: &Finding) -> String {
     match finding {
         Finding::Measured { mbps, .. } => format!("{mbps} Mbit/s"),
@@ -19,7 +19,8 @@ pub fn outcome(finding: &Finding) -> String {
     }
 }
 
-/// The results, what is behind them, and whether to drive on.
+/// Returns the visit's heading, a table of the operators' results, and remarks on void runs and
+/// doubts.
 pub fn summary(visit: &VisitReport) -> String {
     let mut text = heading(visit);
     let mut table = Table::new(&["Operator", "Phones (Mbit/s)", "", ">Mean", ">Needs", "Result"]);
@@ -47,19 +48,19 @@ pub fn summary(visit: &VisitReport) -> String {
     text
 }
 
-/// What to do now that the visit is over.
+/// Tells the technician whether to drive on or to measure again, now that the visit has ended.
 pub fn advice(visit: &VisitReport) -> String {
     let incomplete =
         in_turn(visit).into_iter().filter(|id| visit.operators[*id].result == Coverage::Incomplete);
     match incomplete.map(OperatorId::as_str).collect::<Vec<_>>().join(", ").as_str() {
         "" => "Every operator has its result. You may drive on.".into(),
         lacking => format!(
-            "STAY: there is no result for {lacking}. Mend what is named above, and measure again."
+            "STAY: there is no result for {lacking}. Fix the problems named above, and measure again."
         ),
     }
 }
 
-/// Every run, with the radio before it.
+/// Returns a table of all runs, each with the phone's network just before the run.
 pub fn runs(visit: &VisitReport) -> Table {
     let mut table = Table::new(&[">Run", "Phone", "Outcome", ">Mbit/s", "Network", "Cause"]);
     for run in &visit.runs {
@@ -100,7 +101,7 @@ fn heading(visit: &VisitReport) -> String {
     }
 }
 
-/// The operators in the order of their turns, and then those whose turn never came.
+/// Returns the operators in the order of their turns, followed by those that never had a turn.
 fn in_turn(visit: &VisitReport) -> Vec<&OperatorId> {
     let mut ids: Vec<_> = visit.operators.keys().collect();
     ids.sort_by_key(|&id| {
@@ -109,7 +110,7 @@ fn in_turn(visit: &VisitReport) -> Vec<&OperatorId> {
     ids
 }
 
-/// The last run of each of an operator's phones.
+/// Returns the last run of each of the operator's phones.
 fn last_runs<'a>(
     visit: &'a VisitReport,
     operator: &'a OperatorId,
