@@ -1,4 +1,5 @@
-//! The visit under way: carries out its state machine's actions, in order.
+//! Drives the visit that is under way. It passes events to the visit's state machine, and carries
+//! out the resulting actions in order.
 
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
@@ -15,7 +16,8 @@ use crate::phone_worker::{Job, phone_span};
 use crate::settings::Settings;
 use crate::{Devices, Health, status, text};
 
-/// With the looks before and after it, each at its deadline.
+/// The longest time that a repair can take. It includes the phone snapshots before and after the
+/// repair, when each of these steps runs until its timeout.
 const MAX_REPAIR_TIME: Duration = Duration::from_secs(120);
 
 pub(crate) struct ActiveVisit {
@@ -25,18 +27,18 @@ pub(crate) struct ActiveVisit {
     pub visit: VisitMachine,
     pub reply_to_all: Vec<ReplySender>,
     pub abort_reason: Option<String>,
-    /// Of the download under way. They are for show, and never stored.
+    /// The speed samples of the download under way. They are only displayed, and never stored.
     pub samples: Vec<Speed>,
     server: IpAddr,
-    /// Dropping it stops the download.
+    /// The handle of the download under way. Dropping it stops the download.
     download: Option<oneshot::Sender<()>>,
-    /// The runs that are on disk. No other is ever shown.
+    /// The runs that have been written to disk. Only these runs are ever shown.
     stored: Vec<Run>,
     tracks: Vec<Track>,
     last_action: Moment,
 }
 
-/// What a visit works with.
+/// The parts of the daemon that a visit needs to carry out its actions.
 pub(crate) struct VisitContext<'a> {
     pub settings: &'a Settings,
     pub devices: &'a Devices,
@@ -47,7 +49,7 @@ pub(crate) struct VisitContext<'a> {
 impl ActiveVisit {
     pub(crate) fn new(id: String, visit: VisitMachine, server: IpAddr) -> Self {
         Self {
-            // A span has the highest level, so that no `--log-level` hides it.
+            // The span has the highest level, so that no `--log-level` hides it.
             span: tracing::error_span!(parent: None, "visit", visit = id),
             id,
             visit,
@@ -62,13 +64,15 @@ impl ActiveVisit {
         }
     }
 
-    /// Hands the event to the state machine, and says whether that ended the visit.
+    /// Passes the event to the state machine and carries out its actions. Returns whether the visit
+    /// has ended.
     pub(crate) async fn handle(
         &mut self,
         mut event: Event,
         context: &mut VisitContext<'_>,
     ) -> bool {
-        // The phones' tasks parse under the newest rules, and this visit may follow older ones.
+        // The phone workers parse under the newest rules, but this visit may follow older rules.
+        // The raw output is therefore parsed again.
         let rules = self.visit.setup().rules;
         match &mut event {
             Event::SnapshotTaken { snapshot, .. } => {
@@ -91,7 +95,8 @@ impl ActiveVisit {
         self.reply_to_all.iter().for_each(|reply_to| reply_to.send(reply));
     }
 
-    /// Whether it has done nothing for longer than any download, wait or repair can take.
+    /// Returns whether the visit has taken no action for longer than any download, wait or repair
+    /// can take.
     pub(crate) fn is_stuck(&self) -> bool {
         let parameters = self.visit.setup().parameters;
         clock::now().since(self.last_action)

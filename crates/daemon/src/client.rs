@@ -1,4 +1,5 @@
-//! What commands ask of the van. Some requests also work while the daemon is stopped.
+//! Sends the requests of the command line to the daemon. Some requests also work while the daemon
+//! is stopped.
 
 use anyhow::{Result, bail};
 use files::UsageError;
@@ -50,7 +51,7 @@ pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| terminal::note(format_args!("WARNING: {warning}")));
 }
 
-/// Makes the van work from this list, or from none.
+/// Loads `list` as the van's work list. `None` makes the van work without a list.
 pub async fn load_work_list(list: Option<WorkList>, settings: &Settings) -> Result<()> {
     let entry = entry::WorkList { list, via: Via::Command };
     match Call::once(&settings.state_dir, &Request::Load(entry.clone())).await {
@@ -63,7 +64,8 @@ pub async fn load_work_list(list: Option<WorkList>, settings: &Settings) -> Resu
     }
 }
 
-/// Sends the office all that it lacks, fetches the work list, and returns what is still unconfirmed.
+/// Sends the office the records that it does not have yet, and fetches the work list. Returns what
+/// the office has still not confirmed.
 pub async fn sync(settings: &Settings) -> Result<Outstanding> {
     let remedy = "the settings have no [sync]: add the one that `roofbox archive init` prints";
     let office = settings.office.as_ref().ok_or_else(|| UsageError(remedy.into()))?;
@@ -97,7 +99,7 @@ async fn sync_directly(settings: &Settings, office: &Office) -> Result<Outstandi
         let receipt = match sender.send_next().await {
             Ok(Some(receipt)) => receipt,
             Ok(None) => break Ok(()),
-            // Such an office still hands out work lists.
+            // An outdated office can still provide work lists.
             Err(error @ sync::Error::OfficeOutdated(_)) => break Err(error),
             Err(error) => return Err(error.into()),
         };

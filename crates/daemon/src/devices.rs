@@ -21,9 +21,9 @@ const RESOLVE_PAUSE: Duration = Duration::from_secs(5);
 pub(crate) enum Event {
     Gps(gps::Event),
     Button(button::Event),
-    /// What is wrong with the LEDs now.
+    /// The current error of the LEDs, or `None` if they work.
     Lamps(Option<String>),
-    /// From the phone with this index in the settings.
+    /// A report from the phone that has this index in the settings.
     Phone(usize, Report),
     Resolved(Result<IpAddr, String>),
 }
@@ -108,7 +108,8 @@ impl Devices {
         Self { events, adb, jobs, visit, visits_begun: 0, signal, leds, tasks }
     }
 
-    /// Health checks and repairs that touch other phones wait until [`Self::end_visit`].
+    /// Tells the phone workers that a visit has begun. Health checks, and repairs that affect other
+    /// phones, then wait until [`Self::end_visit`].
     pub(crate) fn begin_visit(&mut self) {
         self.visits_begun += 1;
         self.visit.send_replace(Some(self.visits_begun));
@@ -118,12 +119,14 @@ impl Devices {
         self.visit.send_replace(None);
     }
 
-    /// Shows the number of the visit under way.
+    /// Returns a receiver for the number of the visit under way. Its value is `None` between
+    /// visits.
     pub(crate) fn visit_watch(&self) -> watch::Receiver<Option<u64>> {
         self.visit.subscribe()
     }
 
-    /// Whether an answer to a job of this visit is still wanted.
+    /// Returns whether `visit` is the visit under way, so that the result of one of its jobs is
+    /// still wanted.
     pub(crate) fn is_current(&self, visit: Option<u64>) -> bool {
         visit.is_some() && visit == *self.visit.borrow()
     }
@@ -148,7 +151,8 @@ fn forward<T>(events: &mpsc::UnboundedSender<Event>, wrap: fn(T) -> Event) -> im
     move |event| _ = events.send(wrap(event))
 }
 
-/// Static builds of iperf3 have no DNS on Android, so the phones are given an address.
+/// Resolves the test server's name, and retries until that succeeds. The phones are given the IP
+/// address, because static builds of iperf3 have no DNS on Android.
 async fn resolve(
     server: String,
     resolved: watch::Sender<Option<IpAddr>>,

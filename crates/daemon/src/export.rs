@@ -1,4 +1,4 @@
-//! Exports the van's journal as a bundle, with remedies that a technician can follow.
+//! Exports the van's journal as a bundle. Its errors include a remedy that a technician can follow.
 
 use std::io::ErrorKind;
 use std::path::Path;
@@ -29,9 +29,9 @@ pub async fn export(settings: &Settings, to: &Path, day: Option<Date>) -> Result
 }
 
 fn remedy(error: &evidence::Error) -> Option<&'static str> {
-    const FULL: &str = "there is no room. Free some, or take another stick";
+    const FULL: &str = "there is no room. Free some space, or use another stick";
     const BROKEN: &str =
-        "the stick or disk was pulled or is failing. Plug it in again, or take another";
+        "the stick or disk was removed or is failing. Plug it in again, or use another one";
     let evidence::Error::Journal(error) = error else { return None };
     match error {
         Error::Io { reason, .. } => match reason.kind() {
@@ -39,11 +39,11 @@ fn remedy(error: &evidence::Error) -> Option<&'static str> {
             ErrorKind::ReadOnlyFilesystem => {
                 Some("it is read-only. Check its lock switch, or take another stick")
             }
-            ErrorKind::PermissionDenied => {
-                Some("this user is not allowed. Run it as the daemon's user, or with sudo")
-            }
+            ErrorKind::PermissionDenied => Some(
+                "this user does not have permission. Run the export as the daemon's user, or with sudo",
+            ),
             ErrorKind::NotADirectory | ErrorKind::AlreadyExists => {
-                Some("a file is in the way. Name a folder")
+                Some("the path names an existing file. Give a folder")
             }
             _ => Some(BROKEN),
         },

@@ -1,4 +1,4 @@
-//! What the daemon remembers of earlier visits. All of it comes from the journal.
+//! The state that the daemon keeps about earlier visits. All of it is derived from the journal.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -21,20 +21,26 @@ use crate::settings::Settings;
 
 const SAME_PLACE_M: f64 = 50.0;
 
+/// A summary of the journal, which is loaded at start-up and then updated as records are added.
 #[derive(Default)]
 pub struct JournalState {
-    /// What each SIM card has downloaded (§62).
+    /// The number of bytes that each phone's SIM card has downloaded (§62).
     pub bytes: BTreeMap<PhoneName, u64>,
+    /// Each phone's current streak of slow results, which can indicate a capped SIM card.
     pub slow_streaks: BTreeMap<PhoneName, SlowStreak>,
-    /// Where each phone was last plugged in.
+    /// The USB port in which each phone was last seen.
     pub usb_ports: BTreeMap<PhoneName, UsbPort>,
+    /// The start time of the last visit in which a phone reached the test server.
     pub server_reached: Option<Timestamp>,
-    /// What the server did wrong since it was last reached.
+    /// The latest fault of the test server since a phone last reached it.
     pub server_trouble: Option<Cause>,
+    /// The records and visits that the office has not confirmed yet.
     pub outstanding: Outstanding,
+    /// The work list, and the progress on it.
     pub work: Work,
-    /// When the last work list that came by sync was assigned.
+    /// The time at which the office assigned the last work list that arrived by sync.
     pub assigned: Option<Timestamp>,
+    /// The latest visits, skips and notes, for the console.
     pub recent_activity: Arc<RecentActivity>,
     /// Whether the journal holds records that only a newer roofbox can read.
     pub has_newer_records: bool,
@@ -43,6 +49,7 @@ pub struct JournalState {
 }
 
 impl JournalState {
+    /// Builds the state by reading the journal in `state_dir`.
     pub async fn load(state_dir: &Path) -> Result<Self, journal::Error> {
         let journal_state = RefCell::new(Self::default());
         let mut backlog = Backlog::open(state_dir).await?;
@@ -55,7 +62,7 @@ impl JournalState {
         Ok(Self { outstanding, has_newer_records: newer > 0, ..journal_state.into_inner() })
     }
 
-    /// Takes in a record that is of no visit.
+    /// Updates the state with a record that belongs to no visit.
     pub(crate) fn read(&mut self, record: &Record) -> Result<(), journal::Error> {
         match record.kind {
             Kind::Phone => {
@@ -82,12 +89,13 @@ impl JournalState {
         Ok(())
     }
 
-    /// Whether this list has been in use before, by whatever way it came.
+    /// Returns whether this work list has been loaded before, regardless of how it arrived.
     pub(crate) fn has_loaded(&self, entry: &entry::WorkList) -> bool {
         self.lists.contains(&digest(entry))
     }
 
-    /// A work list's go before the vehicle's own.
+    /// Returns the measurement parameters to use. Those in the work list override those in
+    /// `rig.toml`.
     pub fn parameters(&self, settings: &Settings) -> Parameters {
         self.work.list().map_or(settings.parameters, |list| list.parameters)
     }
@@ -134,7 +142,8 @@ impl JournalState {
         }
     }
 
-    /// What became of the attempts before this `setup`: at its point, or without one, at its place.
+    /// Returns the outcome of the earlier visits to the same point as `setup`. If `setup` has no
+    /// point, the earlier visits at the same place count instead.
     pub(crate) fn earlier(&self, setup: &VisitSetup) -> Earlier {
         let is_here = |attempt: &&PlaceHistory| {
             let near = attempt
@@ -157,7 +166,7 @@ struct PlaceHistory {
     point: Option<PointId>,
     position: Option<Position>,
     rehearsal: bool,
-    /// It and all before it there.
+    /// The combined outcome of this visit and of all earlier visits to the same point or place.
     earlier: Earlier,
 }
 

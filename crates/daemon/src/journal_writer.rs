@@ -1,5 +1,5 @@
-//! Keeps the journal, also through a disk that is full or failing: what cannot be written waits in
-//! memory, unshown, until it can.
+//! Writes the journal, and copes with a disk that is full or failing. Records that cannot be
+//! written wait in memory until they can, and are not shown in the meantime.
 
 use std::collections::VecDeque;
 
@@ -14,31 +14,34 @@ use crate::JournalState;
 pub(crate) struct JournalWriter {
     lock: Lock,
     vehicle: VehicleId,
-    /// A new journal begins with it, also one that replaces a damaged one.
+    /// The first record of a new journal, including a journal that replaces a damaged one.
     started: entry::Started,
     has_journalled_start: bool,
-    /// Found while the journal was in use, and not dealt with yet.
+    /// The description of damage that was found while the journal was in use, and that has not been
+    /// handled yet.
     damage: Option<String>,
-    /// `None` from a failure until [`JournalWriter::recover`] succeeds.
+    /// The open journal. It is `None` from a failure until [`JournalWriter::recover`] succeeds.
     journal: Option<Journal>,
     retry_at: Moment,
     unsaved: VecDeque<Batch>,
-    /// Why the journal cannot be written.
+    /// The reason why the journal cannot be written, or `None` if it can.
     pub error: Option<String>,
-    /// Where a damaged journal was put.
+    /// The folder to which a damaged journal was moved.
     pub set_aside: Option<String>,
     pub journal_state: JournalState,
-    /// Whether a visit was found open, so that a download of it may still be going.
+    /// Whether the journal had a visit that was never ended. A download of that visit may still be
+    /// running on a phone.
     pub found_open_visit: bool,
 }
 
-/// An empty batch, stamped with both clocks.
+/// Returns an empty batch, stamped with the wall clock and the monotonic clock.
 pub(crate) fn batch(visit: Option<&str>) -> Batch {
     Batch::new(Timestamp::now(), clock::now(), visit)
 }
 
 impl JournalWriter {
-    /// Fails only where trying again cannot help.
+    /// Opens the journal. Fails only if retrying cannot help: the journal is from a newer roofbox,
+    /// or belongs to another vehicle.
     pub(crate) async fn open(
         lock: Lock,
         vehicle: VehicleId,
@@ -70,10 +73,11 @@ impl JournalWriter {
         Ok(writer)
     }
 
-    /// Whether the batch is on disk. If not, it will be once the disk allows.
+    /// Writes the batch, and returns whether it is on disk. If it is not, the batch is queued and
+    /// written once the disk works again.
     pub(crate) async fn store(&mut self, batch: Batch) -> bool {
-        // Ahead of the note of any trouble that it meets: the journal can tell only of its last
-        // batch that it already has it.
+        // The batch is queued ahead of the trouble record that its own failure adds. The write may
+        // have succeeded after all, and the journal recognises a duplicate only of its last batch.
         let place = self.unsaved.len();
         let stored = self.try_store(&batch).await;
         if !stored {
@@ -90,14 +94,16 @@ impl JournalWriter {
         self.journal.is_some()
     }
 
-    /// For what the technician is told has been recorded, or else has not.
+    /// Writes the entry and applies it to the journal state. Returns whether that succeeded.
+    ///
+    /// A failed entry is not queued, because the technician is told that it was not recorded.
     pub(crate) async fn store_and_apply(&mut self, entry: &impl entry::Entry) -> bool {
         let batch = batch(None).with(None, entry);
         self.try_store(&batch).await
             && batch.records().iter().all(|record| self.journal_state.read(record).is_ok())
     }
 
-    /// Reads back the visit that has just ended, and remembers it.
+    /// Reads back the visit that has just ended, and adds it to the journal state.
     pub(crate) async fn read_last_visit(&mut self) -> Option<StoredVisit> {
         match self.journal.as_mut()?.last_visit().await {
             Ok(visit) => visit.inspect(|visit| self.journal_state.add(visit)),
@@ -108,7 +114,7 @@ impl JournalWriter {
         }
     }
 
-    /// Tries again after a failure. Only between visits.
+    /// Tries to reopen the journal after a failure. Call this only between visits.
     pub(crate) async fn recover(&mut self) {
         let begun = clock::now();
         if self.journal.is_none()
@@ -116,7 +122,8 @@ impl JournalWriter {
             && let Err(error) = self.reopen().await
         {
             self.error = Some(error.to_string());
-            // A try can take seconds, and the daemon must have most of its time for all else.
+            // An attempt can take seconds, and the daemon needs most of its time for other work.
+            // The pause is therefore twice as long as the attempt.
             self.retry_at = clock::now() + 2 * clock::now().since(begun);
         }
     }
@@ -166,7 +173,8 @@ impl JournalWriter {
             journal.append(&open.close(batch(Some(&open.id)))).await?;
         }
         self.journal_state = JournalState::load(&self.lock.folder).await?;
-        // Measuring needs no key. Export and sync say what is wrong with it.
+        // Measuring does not need the signing key, so a problem with it is only logged. Export and
+        // sync report the problem to the user.
         if let Err(error) = Key::of_vehicle(&self.lock.folder, &self.vehicle) {
             tracing::error!("{error}");
         }
@@ -176,12 +184,12 @@ impl JournalWriter {
 
     async fn fail(&mut self, error: &Error) {
         tracing::error!("the journal cannot be written: {error}");
-        // A fresh connection is in no half-finished transaction.
+        // The connection is closed, because a new one cannot be in a half-finished transaction.
         if let Some(journal) = self.journal.take() {
             let _ = journal.close().await;
         }
         self.error = Some(error.to_string());
-        // Once only: a new journal that fails too is the disk's fault.
+        // A journal is set aside only once. If the new journal fails too, the disk is at fault.
         self.damage = self.error.clone().filter(|_| error.is_damage() && self.set_aside.is_none());
         self.unsaved.push_back(
             batch(None).with(

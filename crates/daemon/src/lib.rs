@@ -1,8 +1,21 @@
-//! The daemon in the vehicle.
+//! The daemon that runs in the vehicle, and the code behind the van's commands.
 //!
-//! `devices` turns the hardware into events. `daemon` hands those to the visit's state machine,
-//! carries out its actions and has the `writer` journal them. `control` is how commands reach it,
-//! and `console_link` how the console does. `view` is what the technician is told.
+//! [`run`] starts the daemon with the [`settings::Settings`] from `rig.toml`. One task for each
+//! device turns the hardware into events. The main loop passes those events to the visit's state
+//! machine, carries out the resulting actions, and writes the results to the journal. Between
+//! visits, the daemon repairs phones and syncs with the office.
+//!
+//! - [`control`] is the socket protocol through which commands reach the daemon, and [`client`]
+//!   builds on it. A [`Refusal`] says why the daemon declined a request.
+//! - [`status::Status`] is the state of the rig, and a [`Notice`] is one of its problems.
+//!   [`console`] shows them in a browser, and [`text`] formats them for a terminal.
+//! - [`JournalState`] is what the daemon knows about earlier visits.
+//! - [`check`], [`phones`], [`export`] and [`stick`] implement the commands that check the rig, set
+//!   up the phones and export the journal.
+//!
+//! The `roofbox` command line and the simulator use this crate. It builds on `method` for the
+//! rules, `rig` for the hardware, `journal` for storage, and `evidence` and `sync` for delivery to
+//! the office.
 
 mod active_visit;
 mod adb_key;
@@ -40,10 +53,11 @@ use notice::Part;
 use phone_worker::Role;
 pub use refusal::Refusal;
 
-/// As it is journalled.
+/// The program's name and version, as they are written to the journal.
 const PROGRAM: &str = concat!("roofbox ", env!("CARGO_PKG_VERSION"));
 
-/// Runs the daemon and its console until `stop` completes. It calls `on_ready` once it takes requests.
+/// Runs the daemon and its console until `stop` completes. Calls `on_ready` once the daemon accepts
+/// requests.
 pub async fn run(
     settings: settings::Settings,
     on_ready: impl FnOnce(),
@@ -56,7 +70,7 @@ pub async fn run(
     Ok(daemon.run(stop).await?)
 }
 
-/// In Belgium.
+/// Returns today's date in Belgium.
 pub fn today() -> jiff::civil::Date {
     method::in_belgium(jiff::Timestamp::now()).date()
 }

@@ -1,5 +1,5 @@
-//! The task that attends one phone: it does a visit's jobs in order, and between visits watches the
-//! phone's health and repairs it.
+//! The task that manages one phone. During a visit it carries out the visit's jobs in order.
+//! Between visits it monitors the phone's health and repairs it.
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -15,17 +15,18 @@ use rig::{adb, clock};
 use tokio::sync::{RwLock, mpsc, oneshot, watch};
 use tokio::time::sleep;
 
-/// Asking adb for its list costs the phone nothing; a whole look costs it a little heat.
+/// How often the worker checks that adb still lists the phone. This costs the phone nothing,
+/// whereas a full snapshot warms it a little and is therefore taken less often.
 const LIST_INTERVAL: Duration = Duration::from_secs(1);
 const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(10);
 const FAULTY_SNAPSHOT_INTERVAL: Duration = Duration::from_secs(2);
-/// One restart of adb serves all the phones that want it.
+/// The shortest time between two restarts of adb. One restart serves all phones that need it.
 const MIN_ADB_RESTART_INTERVAL: Duration = Duration::from_secs(60);
 
 #[derive(Debug)]
 pub(crate) enum Job {
     TakeSnapshot,
-    /// Dropping the other end of `stop` ends the download.
+    /// Runs iperf3. Dropping the sender of `stop` ends the download.
     Download {
         server: SocketAddr,
         parameters: Parameters,
@@ -37,13 +38,14 @@ pub(crate) enum Job {
 
 #[derive(Debug)]
 pub(crate) enum Report {
-    /// `visit` is that of the job, and `None` for a look between visits.
+    /// A snapshot of the phone has been taken. `visit` is the number of the visit that asked for
+    /// it, or `None` for a snapshot between visits.
     SnapshotTaken {
         visit: Option<u64>,
         snapshot: Box<PhoneSnapshot>,
         identity: Option<Box<Identity>>,
     },
-    /// Of the download under way, so far.
+    /// The speed samples so far of the download under way.
     Samples(Vec<Speed>),
     Downloaded {
         download: Box<Download>,
@@ -59,21 +61,24 @@ pub(crate) enum Report {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
     Daemon,
-    /// Looks, and repairs nothing: there is no journal to record it in.
+    /// The worker takes snapshots but repairs nothing, because there is no journal in which to
+    /// record a repair.
     Observer,
 }
 
-/// What all attendants share.
+/// The state that all phone workers share.
 #[derive(Clone)]
 pub(crate) struct WorkerContext {
     pub role: Role,
     pub adb: adb::Server,
-    /// Passes on a report from the phone with this index in the settings.
+    /// The callback that passes on a report. Its first argument is the phone's index in the
+    /// settings.
     pub report: Arc<dyn Fn(usize, Report) + Send + Sync>,
     pub server: watch::Receiver<Option<IpAddr>>,
-    /// The number of the visit under way.
+    /// The number of the visit under way, or `None` between visits.
     pub visit: watch::Receiver<Option<u64>>,
-    /// Held for reading while a phone is in use, and for writing by a repair that touches others.
+    /// The lock on the USB bus and adb. A worker holds it for reading while it uses its phone, and
+    /// for writing during a repair that affects other phones.
     pub bus: Arc<RwLock<()>>,
 }
 
@@ -184,7 +189,7 @@ impl PhoneWorker {
             true => (Some(bus.write().await), None),
             false => (None, Some(bus.read().await)),
         };
-        // A visit may have begun while this waited for the bus.
+        // A visit may have begun while this worker was waiting for the lock.
         let too_late = step.touches_others() && self.during_visit();
         let fresh_adb = matches!(*self.shared.adb.state.borrow(), adb::ServerState::Up { since } if clock::now().since(since) < MIN_ADB_RESTART_INTERVAL);
         if too_late || (step == Repair::RestartAdb && fresh_adb) {

@@ -1,4 +1,4 @@
-//! The last day's visits, skips and notes, as the console shows them.
+//! Keeps the most recent visits, skips and notes, from which the console shows today's list.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use jiff::civil::Date;
 use journal::{StoredVisit, entry};
 use method::in_belgium;
 
-/// Three times a busy day.
+/// The number of entries that are kept. It is three times the number of a busy day.
 const MAX_LINES: usize = 150;
 
 #[derive(Clone, Default)]
@@ -30,7 +30,7 @@ impl RecentActivity {
         self.0.push_back((time, line));
     }
 
-    /// Newest first.
+    /// Returns the entries of `day`, newest first.
     pub(crate) fn of(&self, day: Date) -> impl Iterator<Item = &(Timestamp, Activity)> {
         self.0.iter().rev().filter(move |(time, _)| in_belgium(*time).date() == day)
     }

@@ -1,4 +1,4 @@
-//! What happens when a USB stick with the label ROOFBOX is plugged in.
+//! Handles a USB stick with the label ROOFBOX when it is plugged in.
 
 use std::fs::DirEntry;
 use std::path::Path;
@@ -20,8 +20,8 @@ use crate::status::{Stick, StickState, Taken};
 const LABEL: &str = "ROOFBOX";
 const FILE_SYSTEMS: [&str; 3] = ["vfat", "exfat", "ext4"];
 
-/// Mounts the stick, takes its work list, exports to it and unmounts it. Returns the export, and a
-/// message for the technician.
+/// Mounts the stick, loads its work list, exports the journal to it and unmounts it. Returns the
+/// export, and a message for the technician.
 pub async fn run(device: &Path, settings: &Settings) -> Result<(Exported, String)> {
     if probe(device, "LABEL")? != LABEL {
         bail!("{} is not labelled {LABEL}, and is left alone", device.display());
@@ -63,20 +63,21 @@ async fn write(device: &Path, settings: &Settings) -> Result<(Exported, Option<T
             "the stick is formatted as {kind}: format it as FAT32 or exFAT, with the label {LABEL}"
         );
     }
-    // Not removed with its contents when dropped: those could be a stick that is still mounted.
+    // The folder must not be removed recursively when it is dropped, because the stick could still
+    // be mounted on it.
     let folder = tempfile::Builder::new().prefix("roofbox-stick-").tempdir()?.keep();
     let exported = async {
-        // Nothing on it can be run, or lead anywhere else.
+        // These flags ensure that no file on the stick can be executed or can lead outside it.
         let flags =
             MountFlags::NOEXEC | MountFlags::NOSUID | MountFlags::NODEV | MountFlags::NOSYMFOLLOW;
         mount(device, &folder, kind.as_str(), flags, None).map_err(|error| match error {
             Errno::ACCESS | Errno::ROFS => {
-                anyhow!("the stick is read-only: check its lock switch, or take another")
+                anyhow!("the stick is read-only: check its lock switch, or use another stick")
             }
             Errno::PERM => anyhow!("only root may mount a stick: run this with sudo"),
-            other => anyhow!(
-                "the stick cannot be mounted ({other}): plug it in again, or format it anew"
-            ),
+            other => {
+                anyhow!("the stick cannot be mounted ({other}): plug it in again, or reformat it")
+            }
         })?;
         let list = take_work_list(&folder, settings).await;
         let exported = export(settings, &folder, None).await;
@@ -91,7 +92,8 @@ async fn write(device: &Path, settings: &Settings) -> Result<(Exported, Option<T
     exported
 }
 
-/// A table that is named after the vehicle, at the stick's top. `None` if there is no new one.
+/// Loads the work list from the stick's top folder. The list is a CSV or XLSX file that is named
+/// after the vehicle. Returns `None` if there is no new list.
 async fn take_work_list(top: &Path, settings: &Settings) -> Option<Taken> {
     let is_ours = |entry: &DirEntry| {
         let name = entry.file_name().to_string_lossy().to_lowercase();
@@ -100,7 +102,9 @@ async fn take_work_list(top: &Path, settings: &Settings) -> Option<Taken> {
     };
     let found: Vec<_> = top.read_dir().ok()?.flatten().filter(is_ours).collect();
     let take = async {
-        let [file] = &found[..] else { bail!("it has two for this vehicle: remove the older") };
+        let [file] = &found[..] else {
+            bail!("the stick has two work lists for this vehicle: remove the older one")
+        };
         let list = plan::work::read(&file.path())?;
         let points = list.tasks.len();
         let request = Request::Load(entry::WorkList { list: Some(list), via: Via::Stick });
@@ -113,7 +117,7 @@ async fn take_work_list(top: &Path, settings: &Settings) -> Option<Taken> {
     })
 }
 
-/// Reads a tag from the device itself, not from a cache.
+/// Reads a file system tag, such as the label, from the device itself and not from blkid's cache.
 fn probe(device: &Path, tag: &str) -> Result<String> {
     std::fs::File::open(device).with_context(|| format!("cannot read {}", device.display()))?;
     let blkid =
@@ -125,7 +129,8 @@ fn probe(device: &Path, tag: &str) -> Result<String> {
     Ok(String::from_utf8_lossy(&output.stdout).trim().into())
 }
 
-/// The daemon shows it to the technician. The export does not need the daemon.
+/// Reports the export's state to the daemon, which shows it to the technician. Errors are ignored,
+/// because the export does not need the daemon.
 async fn tell(settings: &Settings, state: StickState, message: &str, work_list: Option<Taken>) {
     let stick = Stick { state, message: message.into(), work_list, time: Timestamp::now() };
     let _ = Call::make(&settings.state_dir, &Request::Stick(stick)).await;

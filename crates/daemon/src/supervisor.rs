@@ -1,7 +1,7 @@
-//! Notices when one of the daemon's long-lived tasks panics.
+//! Detects when one of the daemon's long-lived tasks panics.
 //!
-//! A daemon that carried on without a device's task would show stale readings, or wait for ever in
-//! a visit. So it journals the reason and exits, and systemd starts it again.
+//! If the daemon continued without a device's task, it would show stale readings or wait for ever
+//! in a visit. It therefore journals the reason and exits, and systemd restarts it.
 
 use std::panic::AssertUnwindSafe;
 
@@ -62,7 +62,7 @@ impl Tasks {
         Self { supervisor: supervisor.clone(), running: JoinSet::new() }
     }
 
-    /// Starts a task. Its name completes the words "the task for".
+    /// Starts a task. The name `task` follows the words "the task for" in an error message.
     pub(crate) fn spawn(&mut self, task: &str, future: impl Future<Output = ()> + Send + 'static) {
         self.running.spawn(self.supervisor.clone().run(task.into(), future));
     }

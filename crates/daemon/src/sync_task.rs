@@ -1,4 +1,5 @@
-//! Sends the office what is new and fetches the work list, whenever it can, and never during a visit.
+//! The background task that sends new records to the office and fetches the work list. It syncs
+//! whenever it can, but never during a visit.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,28 +20,30 @@ use crate::supervisor::{Supervisor, Tasks};
 pub(crate) const NOT_DURING_A_VISIT: &str =
     "nothing is sent during a visit; the daemon syncs by itself once it is over";
 const IDLE_INTERVAL: Duration = Duration::from_secs(60);
-/// After a failure. It doubles each time that nothing gets through.
+/// The pause after the first failed sync. The pause doubles after each further attempt in which
+/// nothing is delivered.
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
 const MAX_PAUSE: Duration = Duration::from_secs(300);
 
 pub(crate) enum SyncEvent {
-    /// To be journalled.
+    /// The office has sent a receipt, which the main loop must journal.
     Receipt(Receipt),
     WorkList(WorkList),
     Counted(Outstanding),
-    /// The office has answered. This says whether it is too old for the records.
+    /// The office has answered. The value says whether its roofbox is too old for this van's
+    /// records.
     OfficeIsOutdated(bool),
-    /// A round is over, for these who asked for it.
+    /// A round of syncing has ended. `reply_to_all` holds the clients that asked for it.
     Done {
         error: Option<String>,
         reply_to_all: Vec<ReplySender>,
     },
 }
 
-/// Dropping it ends its task.
+/// The main loop's handle to the sync task. Dropping it ends the task.
 pub(crate) struct SyncTask {
     pub news: mpsc::UnboundedReceiver<SyncEvent>,
-    /// When the last work list from the office that is in the journal was assigned.
+    /// The time at which the office assigned the latest synced work list that is in the journal.
     pub has_list: watch::Sender<Option<Timestamp>>,
     calls: mpsc::UnboundedSender<ReplySender>,
     _task: Tasks,
@@ -102,13 +105,16 @@ impl SyncLoop {
                 .send(SyncEvent::Done { error, reply_to_all: std::mem::take(&mut reply_to_all) });
             tokio::select! {
                 () = sleep(pause) => {}
-                // The van has moved on, perhaps into reach.
+                // A visit means that the van has moved, so the office may be reachable now.
                 _ = visit.changed() => {}
                 Some(reply_to) = called.recv() => reply_to_all.push(reply_to),
             }
         }
     }
 
+    /// Sends all new records, and fetches the work list. If no office is configured, it only counts
+    /// the unconfirmed records.
+    ///
     /// May be cancelled.
     async fn round(&mut self) -> Result<(), Error> {
         let Settings { state_dir, vehicle, office, .. } = &*self.settings;
@@ -125,7 +131,7 @@ impl SyncLoop {
             match sender.send_next().await {
                 Ok(Some(receipt)) => tell(SyncEvent::Receipt(receipt)),
                 Ok(None) => break Ok(()),
-                // Such an office still hands out work lists.
+                // An outdated office can still provide work lists.
                 Err(error @ Error::OfficeOutdated(_)) => break Err(error),
                 Err(error) => return Err(error),
             }

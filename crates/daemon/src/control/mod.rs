@@ -1,5 +1,7 @@
-//! How commands talk to the daemon: a line of JSON each way, over a socket in the state folder.
-//! Only this program speaks it.
+//! The protocol between the command line and the daemon.
+//!
+//! Each request and each reply is one line of JSON, sent over a Unix socket in the state folder.
+//! The protocol is internal to roofbox.
 
 mod rate_limiter;
 
@@ -26,46 +28,64 @@ use super::status::{Status, Stick};
 use super::supervisor::{Supervisor, Tasks};
 
 const SOCKET: &str = "control.sock";
-/// A work list of 10,000 points is 2 MB.
+/// The size limit of a request, in bytes. For comparison, a work list of 10,000 points is 2 MB.
 const MAX_REQUEST_LENGTH: u64 = 8 << 20;
 const MAX_CONNECTIONS: usize = 32;
 pub(crate) const MAX_TEXT_LENGTH: usize = 1000;
 const TIMEOUT: Duration = Duration::from_secs(20);
 
+/// A request to the daemon, from a command or from the console.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
+    /// Asks for the state of the rig. The daemon answers with [`Reply::Status`].
     Status,
-    /// Answered with `Started` and all that follows, or with `Refused`.
+    /// Starts a visit. The daemon answers with [`Reply::Started`] followed by the visit's progress
+    /// and result, or with [`Reply::Refused`].
     Start(Start),
-    /// Answered with the rest of the visit under way, or with `Refused`.
+    /// Aborts the visit under way. The daemon answers with [`Reply::Noted`] followed by the
+    /// remaining replies of that visit, or with [`Reply::Refused`].
     Abort {
+        /// The technician's reason for aborting, which is journalled.
         reason: Option<String>,
     },
-    /// Answered with `Noted`, and then as the next press of the button is.
+    /// Waits for the next press of the button. The daemon answers with [`Reply::Noted`], and after
+    /// the press with the same replies as for [`Request::Start`].
     Watch,
-    /// Answered in the end with `Synced` or `Failed`.
+    /// Syncs with the office now. The daemon's last reply is [`Reply::Synced`] or
+    /// [`Reply::Failed`].
     Sync,
-    /// How the export to a stick is going.
+    /// Reports the progress of an export to a USB stick, so that the daemon can show it.
     Stick(Stick),
-    /// Answered with `Loaded`.
+    /// Loads or clears the work list. The daemon answers with [`Reply::Loaded`].
     Load(entry::WorkList),
+    /// Makes this point of the work list the next one.
     Choose(PointId),
+    /// Skips a point of the work list, and journals the skip.
     Skip {
+        /// The point to skip.
         point: PointId,
+        /// The technician's reason for skipping the point.
         reason: String,
     },
+    /// Adds a note from the technician to the journal.
     Note(String),
 }
 
+/// The options for starting a visit. The default is the same as a press of the button.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Start {
+    /// The point to measure. With `None`, the daemon takes the work list's next point if that is in
+    /// reach.
     pub point: Option<PointId>,
+    /// The technician's reason for declaring a standstill that GPS cannot confirm. `None` means
+    /// that no standstill is declared.
     pub declare: Option<String>,
-    /// Also with no point near.
+    /// Whether the visit should start even if no point of the work list is near.
     pub anyway: bool,
 }
 
-/// A technician's own words for the record.
+/// Checks a text that the technician wants to journal, such as a note or a reason. Returns the
+/// trimmed text, or an error message if it is empty or too long.
 pub fn words(text: &str) -> Result<String, String> {
     match text.trim() {
         text if (1..=MAX_TEXT_LENGTH).contains(&text.chars().count()) => Ok(text.into()),
@@ -73,38 +93,54 @@ pub fn words(text: &str) -> Result<String, String> {
     }
 }
 
+/// A reply from the daemon. Some requests get several replies.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Reply {
+    /// The current state of the rig.
     Status(Box<Status>),
+    /// The daemon did not carry out the request, for this reason.
     Refused(Refusal),
+    /// The daemon has accepted the request.
     Noted,
-    /// Whether the work list was new.
+    /// The work list has been handled. The value is false if the list was ignored, because it came
+    /// from a USB stick and had been loaded before.
     Loaded(bool),
+    /// A visit has started.
     Started {
+        /// The id of the visit.
         id: String,
+        /// The problems of the rig that did not prevent the start.
         warnings: Vec<String>,
     },
+    /// A phone has begun its run.
     Turn {
+        /// The phone that is measuring now.
         phone: PhoneName,
+        /// The estimated time until the end of the visit, in seconds.
         seconds_left: u64,
     },
-    /// A run that is on disk.
+    /// A run has ended and has been written to disk.
     Run(Box<Run>),
-    /// The visit as it was read back from the journal.
+    /// The visit has ended.
     Finished {
+        /// The visit as it was read back from the journal.
         visit: Box<journal::view::VisitReport>,
+        /// The current problems of the rig that do not block a visit.
         warnings: Vec<String>,
     },
+    /// The sync has succeeded. The value is what the office has still not confirmed.
     Synced(journal::Outstanding),
+    /// The request has failed, with this error message.
     Failed(String),
 }
 
-/// Where replies go. It never blocks, so a stuck client cannot delay a visit.
+/// The channel for the replies to one request. Sending never blocks, so a stuck client cannot delay
+/// a visit.
 #[derive(Clone, Debug)]
 pub(crate) struct ReplySender(mpsc::UnboundedSender<Reply>);
 
 impl ReplySender {
-    /// Returns a caller, and the receiver of its replies.
+    /// Returns a sender, and the receiver of the replies that are sent through it.
     pub(super) fn new() -> (Self, mpsc::UnboundedReceiver<Reply>) {
         let (reply_to, replies) = mpsc::unbounded_channel();
         (Self(reply_to), replies)
@@ -119,7 +155,7 @@ impl ReplySender {
     }
 }
 
-/// The daemon's end. The socket's file goes when this is dropped.
+/// The daemon's end of the control socket. Dropping it removes the socket file.
 pub(super) struct Listener {
     pub calls: mpsc::UnboundedReceiver<(Request, ReplySender)>,
     path: PathBuf,
@@ -127,7 +163,8 @@ pub(super) struct Listener {
 }
 
 impl Listener {
-    /// Only for the holder of the folder's lock, since it replaces a socket that was left behind.
+    /// Creates the socket and starts to accept connections. The caller must hold the lock of the
+    /// state folder, because this replaces any socket file that was left behind.
     pub(super) fn bind(state_dir: &Path, supervisor: &Supervisor) -> io::Result<Self> {
         let path = state_dir.join(SOCKET);
         let _ = std::fs::remove_file(&path);
@@ -146,7 +183,7 @@ impl Listener {
                 };
                 let Ok(permit) = connections.clone().try_acquire_owned() else {
                     let why = format!(
-                        "the daemon serves {MAX_CONNECTIONS} commands at once, the limit: end some"
+                        "the daemon serves {MAX_CONNECTIONS} commands at once, which is the limit: end some of them"
                     );
                     let _ = write_reply(&mut stream, &Reply::Failed(why)).await;
                     continue;
@@ -183,7 +220,8 @@ async fn answer(
     let (reply_to, mut replies) = ReplySender::new();
     let _ = forward.send((request, reply_to));
     loop {
-        // A command says no more after its request, so anything else means that it has gone.
+        // A command sends nothing after its request, so any result of this read means that the
+        // command has disconnected.
         let reply =
             tokio::select! { reply = replies.recv() => reply, _ = stream.read_u8() => None };
         let Some(reply) = reply else { return Ok(()) };
@@ -196,8 +234,9 @@ fn admit(line: Vec<u8>, limiter: &RateLimiter) -> Result<Request, String> {
         let limit = MAX_REQUEST_LENGTH >> 20;
         return Err(format!("the request is larger than {limit} MB, the limit: give fewer points"));
     }
-    let request = serde_json::from_slice(&line)
-        .map_err(|_| "the daemon does not know this request: restart it, if it is older")?;
+    let request = serde_json::from_slice(&line).map_err(
+        |_| "the daemon does not know this request: restart the daemon if it runs an older version",
+    )?;
     if let Request::Note(text)
     | Request::Skip { reason: text, .. }
     | Request::Abort { reason: Some(text) }
@@ -214,20 +253,26 @@ async fn write_reply(stream: &mut UnixStream, reply: &Reply) -> io::Result<()> {
     timeout(TIMEOUT, stream.write_all(line.as_bytes())).await?
 }
 
-/// A socket's path holds only 107 bytes, so this one goes through the open folder.
+/// Returns a path to the socket that goes through the open folder's file descriptor. The real path
+/// may be too long, because a socket's path is limited to 107 bytes.
 fn short_path(folder: &File) -> String {
     format!("/proc/self/fd/{}/{SOCKET}", folder.as_raw_fd())
 }
 
+/// The error when no daemon is listening in the given state folder.
 #[derive(Debug, thiserror::Error)]
 #[error("the daemon is not running on {}: start it with `roofbox run`", .0.display())]
 pub struct NotRunning(PathBuf);
 
-/// A command's end of one request.
+/// A command's connection to the daemon, for one request and its replies.
 pub struct Call(Lines<BufReader<UnixStream>>);
 
 impl Call {
-    /// Sends the request, and returns the first reply, unless it is `Failed`, with the call for others.
+    /// Sends the request. Returns the first reply, and the connection from which further replies
+    /// can be read.
+    ///
+    /// A first reply of [`Reply::Failed`] is returned as an error. If no daemon is listening, the
+    /// error is [`NotRunning`].
     pub async fn make(state_dir: &Path, request: &Request) -> Result<(Reply, Self)> {
         let connect = async { UnixStream::connect(short_path(&File::open(state_dir)?)).await };
         let mut stream = match connect.await {
@@ -248,7 +293,8 @@ impl Call {
         };
         let line = serde_json::to_string(request)? + "\n";
         let exchange = async {
-            // A daemon that refuses stops reading, and says why.
+            // A write error is ignored, because a daemon that rejects the request stops reading but
+            // still sends the reason.
             let _ = stream.write_all(line.as_bytes()).await;
             let mut call = Self(BufReader::new(stream).lines());
             match call.next().await? {
@@ -259,13 +305,16 @@ impl Call {
         timeout(TIMEOUT, exchange).await.context("the daemon does not answer: restart it")?
     }
 
+    /// Waits for the next reply. Fails if the daemon has closed the connection.
     pub async fn next(&mut self) -> Result<Reply> {
         let gone = "the daemon stopped before it answered: see `roofbox visits` for what it stored";
         let line = self.0.next_line().await.ok().flatten().context(gone)?;
-        serde_json::from_str(&line).context("the daemon is of another version: restart it")
+        serde_json::from_str(&line)
+            .context("the daemon runs another version of roofbox: restart it")
     }
 
-    /// For a request that has one reply. A refusal is an error.
+    /// Sends a request that has only one reply, and returns that reply. A refusal is returned as an
+    /// error.
     pub async fn once(state_dir: &Path, request: &Request) -> Result<Reply> {
         match Self::make(state_dir, request).await?.0 {
             Reply::Refused(refusal) => bail!(refusal.reasons().join(" ")),
@@ -273,10 +322,11 @@ impl Call {
         }
     }
 
+    /// Asks the daemon for the state of the rig.
     pub async fn status(state_dir: &Path) -> Result<Status> {
         match Self::make(state_dir, &Request::Status).await?.0 {
             Reply::Status(status) => Ok(*status),
-            other => bail!("the daemon answered out of turn: {other:?}"),
+            other => bail!("the daemon gave an unexpected reply: {other:?}"),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! How often a client may add to the journal, from which nothing is ever removed.
+//! Limits how often clients may add to the journal, because nothing is ever removed from it.
 
 use std::collections::VecDeque;
 use std::sync::{Mutex, PoisonError};
@@ -8,16 +8,18 @@ use method::Moment;
 
 use super::Request;
 
-/// A technician gives a few in an hour.
+/// The number of requests that are allowed in each `PERIOD`. A technician makes only a few in an
+/// hour.
 const MAX_REQUESTS: usize = 120;
 const PERIOD: Duration = Duration::from_secs(60);
 
-/// When the last requests were let through.
+/// A rate limiter, which holds the times at which it allowed the recent requests.
 #[derive(Default)]
 pub(crate) struct RateLimiter(Mutex<VecDeque<Moment>>);
 
 impl RateLimiter {
-    /// Starting and aborting a visit are never held back.
+    /// Counts a note, skip or work list, and returns an error message if it exceeds the limit.
+    /// Other requests, such as starting and aborting a visit, are never limited.
     pub(crate) fn take(&self, request: &Request, now: Moment) -> Result<(), String> {
         if !matches!(request, Request::Note(_) | Request::Skip { .. } | Request::Load(_)) {
             return Ok(());
@@ -26,7 +28,7 @@ impl RateLimiter {
         recent.retain(|&then| now.since(then) < PERIOD);
         if recent.len() == MAX_REQUESTS {
             return Err(format!(
-                "more than {MAX_REQUESTS} notes, skips and work lists in a minute is past the limit: wait a minute"
+                "the limit of {MAX_REQUESTS} notes, skips and work lists in a minute has been reached: wait a minute"
             ));
         }
         recent.push_back(now);

@@ -1,4 +1,5 @@
-//! The daemon's loop: it picks the next event, and then does the work that follows from it.
+//! The daemon's main loop. It waits for the next event, and then does the work that follows from
+//! it.
 
 mod requests;
 mod start;
@@ -47,7 +48,7 @@ pub(crate) struct Daemon {
     health: Health,
     ports: Ports,
     active_visit: Option<ActiveVisit>,
-    /// Those who wait for the next press of the button.
+    /// The clients that are waiting for the next press of the button.
     watchers: Vec<ReplySender>,
     journalled_clock_offset: Option<i64>,
     logged: (State, Vec<Notice>),
@@ -116,9 +117,10 @@ impl Daemon {
         })
     }
 
-    /// Serves until `stop` completes, then ends any visit in good order.
+    /// Runs the main loop until `stop` completes, and then ends any visit cleanly.
     ///
-    /// If a task fails, this journals why and returns at once. The next start closes the open visit.
+    /// If a task fails, this journals the reason and returns immediately. The next start of the
+    /// daemon closes the open visit.
     pub(crate) async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), TaskFailure> {
         let served = catch_panic("the main loop", self.serve(stop)).await.flatten();
         if let Err(TaskFailure { task, reason }) = &served {
@@ -154,7 +156,8 @@ impl Daemon {
                 _ = housekeeping.tick() => Input::Housekeeping,
                 () = &mut stop, if !self.stopping => Input::Stop,
             };
-            // Fixes come many to a second, and housekeeping shows them soon enough.
+            // GPS events do not refresh the display. Several fixes can arrive each second, and the
+            // next housekeeping tick shows them soon enough.
             let shows =
                 !matches!(input, Input::Device(Event::Gps(_)) | Input::Call(Request::Status, ..));
             let span =
@@ -233,7 +236,7 @@ impl Daemon {
                 _ = self.writer.store(batch(None).with(None, &receipt)).await
             }
             sync_task::SyncEvent::WorkList(entry) => {
-                // One that could not be journalled is fetched again.
+                // If the work list cannot be journalled, the sync task fetches it again.
                 let _ = self.load(entry).await;
                 self.sync_task.has_list.send_replace(self.writer.journal_state.assigned);
             }
@@ -309,7 +312,7 @@ impl Daemon {
             self.writer.recover().await;
         }
         let Status { state, notices, reasons, .. } = self.status();
-        // A visit that is stuck starves the watchdog, as a loop that is stuck does.
+        // A stuck visit stops the heartbeats to systemd's watchdog, just as a stuck main loop does.
         if !self.active_visit.as_ref().is_some_and(ActiveVisit::is_stuck) {
             notify_watchdog(&[vec![state.to_string()], reasons].concat().join(". "));
         }
@@ -325,7 +328,7 @@ impl Daemon {
     }
 }
 
-/// Feeds the watchdog, and sets the line that `systemctl status` shows.
+/// Sends a heartbeat to systemd's watchdog, and sets the line that `systemctl status` shows.
 fn notify_watchdog(status: &str) {
     let line = status.replace(char::is_control, " ");
     let _ = sd_notify::notify(&[NotifyState::Watchdog, NotifyState::Status(&line)]);

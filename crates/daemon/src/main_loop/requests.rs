@@ -1,4 +1,4 @@
-//! What commands and the console ask of the daemon.
+//! Handles the requests from commands and from the console.
 
 use journal::entry::{self, Trigger, Via};
 use method::PointId;
@@ -56,9 +56,10 @@ impl Daemon {
         self.tell_visit(method::Event::Abort).await;
     }
 
-    /// Says whether the list was taken. A visit under way keeps the terms that it began with.
+    /// Loads a work list, and returns whether it was taken into use. A visit under way keeps the
+    /// setup with which it began.
     pub(super) async fn load(&mut self, entry: entry::WorkList) -> Result<bool, Refusal> {
-        // A stick keeps its old list, which must not push a later one aside.
+        // An old work list stays on a USB stick, and must not replace a list that was loaded later.
         if entry.via == Via::Stick && self.writer.journal_state.has_loaded(&entry) {
             return Ok(false);
         }
@@ -68,7 +69,7 @@ impl Daemon {
         Ok(true)
     }
 
-    /// A listed point that may be measured today.
+    /// Returns the work list's task for `point`, provided that the point may be measured today.
     pub(super) fn due(&self, point: &PointId) -> Result<&Task, Refusal> {
         match self.listed(point)? {
             (Task { not_before: Some(day), .. }, Stage::Later) => {

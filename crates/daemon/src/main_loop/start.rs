@@ -1,4 +1,5 @@
-//! Starting a visit: whether one may start, which point it is of, and its first record.
+//! Starts a visit. This decides whether the visit may start and to which point it belongs, and
+//! writes its first record.
 
 use jiff::Timestamp;
 use journal::Batch;
@@ -38,7 +39,7 @@ impl Daemon {
         Ok(())
     }
 
-    /// Journals the start of a visit, or says why there can be none.
+    /// Journals the start of a visit, or returns the reason why no visit can start.
     async fn open_visit(&mut self, trigger: Trigger, start: Start) -> Result<ActiveVisit, Refusal> {
         if self.active_visit.is_some() {
             return Err(Refusal::Measuring);
@@ -90,8 +91,11 @@ impl Daemon {
         Ok(VisitSetup { earlier: journal_state.earlier(&setup), ..setup })
     }
 
-    /// Out of reach of a stop, roofbox never guesses: the visit is of the point that the technician
-    /// names, or else of none, and then a reviewer decides.
+    /// Returns the work list's task that the visit will measure.
+    ///
+    /// If the vehicle is out of reach of a stop, roofbox never guesses. The visit then belongs to
+    /// the point that the technician names. If none is named, the visit belongs to no point, and a
+    /// reviewer decides.
     fn task_for(&self, start: &Start) -> Result<Option<&Task>, Refusal> {
         let Some(route) = self.health.route(&self.writer.journal_state) else { return Ok(None) };
         let fix = self.health.last_fix.filter(|fix| fix.shows_current_place(clock::now()));
@@ -105,7 +109,7 @@ impl Daemon {
         };
         match () {
             _ if task.zip(here).is_some_and(|(task, here)| task.is_in_reach_of(here)) => Ok(task),
-            // Without a fresh fix, the technician knows better where the vehicle is.
+            // Without a fresh fix, the technician knows better than GPS where the vehicle is.
             _ if start.anyway || (start.declare.is_some() && !self.health.has_fix()) => {
                 Ok(task.filter(|_| start.point.is_some()))
             }
@@ -113,7 +117,11 @@ impl Daemon {
         }
     }
 
-    /// A phone's first look ends a download that the last daemon left. Without one, it is waited out.
+    /// Returns the port rotation for a new visit.
+    ///
+    /// The previous daemon may have left a download running, which the first snapshot of that phone
+    /// stops. If a phone has not been identified yet, the visit waits until such a download must
+    /// have ended.
     fn ports_for(&self, VisitSetup { parameters, .. }: &VisitSetup) -> Ports {
         let mut ports = self.ports.clone();
         let unseen =

@@ -1,5 +1,5 @@
-//! The daemon's dealings with the technician: the button's gestures, and keeping the screen and
-//! the lamps up to date.
+//! Handles the interaction with the technician. It acts on the button's gestures, and keeps the
+//! screen and the lamps up to date.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,34 +18,38 @@ use crate::control::Start;
 use crate::status::{Status, StickState};
 use crate::{Refusal, today};
 
-/// Until after a press has become a hold.
+/// How long a refusal is shown. It is longer than the time after which a press becomes a hold.
 const REFUSAL_DISPLAY_TIME: Duration = Duration::from_secs(4);
-/// Without a fix nothing tells when the vehicle has left, and "drive on" must not follow it.
+/// How long a result is shown without a GPS fix. The daemon then cannot tell when the vehicle has
+/// left, and must not keep showing "drive on" at the next place.
 const RESULT_DISPLAY_TIME_WITHOUT_FIX: Duration = Duration::from_secs(60);
 const HOLD_REASON: &str = "the button was held";
 
-/// What the technician is being shown beyond the rig's state.
+/// What the technician is shown in addition to the state of the rig.
 #[derive(Default)]
 pub(super) struct DisplayState {
-    /// The last visit, until the vehicle is seen to leave.
+    /// The last visit. It is cleared when GPS shows that the vehicle has left.
     here: Option<Arc<StoredVisit>>,
-    /// When it ended, if that was since the daemon started.
+    /// The moment at which that visit ended, or `None` if it ended before the daemon started.
     ended: Option<Moment>,
     pub stick_is_unseen: bool,
-    /// Why the last press started nothing.
+    /// The reason why the last press started no visit, and the moment of that refusal.
     refused: Option<(Refusal, Moment)>,
 }
 
 impl DisplayState {
-    /// The technician has gone on to something else.
+    /// Clears the last result and refusal, because the technician has moved on to something else.
     pub(super) fn leave(&mut self) {
         (self.here, self.refused) = (None, None);
     }
 }
 
 impl Daemon {
-    /// A press starts a visit. Holding insists where that press was refused: it aborts the visit
-    /// under way, declares a standstill that GPS cannot see, or measures with no point near.
+    /// Handles a gesture on the button. A press starts a visit.
+    ///
+    /// If that press was refused, holding the button overrides the refusal. Depending on the
+    /// refusal, it aborts the visit under way, declares a standstill that GPS cannot confirm, or
+    /// measures although no point is near.
     pub(super) async fn on_gesture(&mut self, gesture: Gesture) {
         self.dismiss_stick();
         let refused = self.display.refused.clone().map(|(refusal, _)| refusal);
@@ -70,7 +74,7 @@ impl Daemon {
         self.display.refused = refusal.map(|refusal| (refusal, clock::now()));
     }
 
-    /// A result and a stick's message stay on show until the vehicle drives off.
+    /// Clears the last result and the message about the USB stick once the vehicle drives off.
     pub(super) fn on_fix(&mut self, fix: Fix) {
         let is_far = |there: method::Position| there.metres_to(fix.position) > REACH_M;
         if self.health.has_driven_off() {
@@ -89,7 +93,8 @@ impl Daemon {
     pub(super) fn status(&self) -> Status {
         let visit = self.active_visit.as_ref().map(ActiveVisit::status);
         let lacks = self.here().map(|visit| {
-            // Two visits together may have given every operator its result.
+            // The work list is consulted too, because two visits together may have given every
+            // operator a result.
             let route = self.health.route(&self.writer.journal_state);
             let listed = route.zip(visit.point()).and_then(|(route, point)| route.find(point));
             visit.results.values().any(|own| own.result == Coverage::Incomplete)
@@ -98,7 +103,7 @@ impl Daemon {
         self.health.status(&self.writer.journal_state, visit, lacks)
     }
 
-    /// The visit that was made where the vehicle still stands.
+    /// Returns the last visit, if the vehicle is still at the place where it was made.
     pub(super) fn here(&self) -> Option<&Arc<StoredVisit>> {
         let recent = self
             .display
@@ -107,7 +112,8 @@ impl Daemon {
         self.display.here.as_ref().filter(|_| recent || self.health.has_fix())
     }
 
-    /// Never waits: the lamps and each browser take the latest when they are ready for it.
+    /// Publishes the current view to the lamps and the console. It never waits, because the lamps
+    /// and each browser take the latest view when they are ready for it.
     pub(super) fn show(&self) {
         let (journal_state, at) = (&self.writer.journal_state, clock::now());
         let refused = self.display.refused.as_ref();
@@ -131,7 +137,8 @@ impl Daemon {
         self.console.show(view);
     }
 
-    /// After a visit, and after a restart, which may have cut one short.
+    /// Shows the result of today's last visit. This is called after a visit, and also at start-up,
+    /// because a restart may have interrupted a visit.
     pub(super) fn show_last_visit(&mut self, ended: Option<Moment>) {
         (self.display.ended, self.display.refused) = (ended, None);
         self.display.here = self.writer.journal_state.recent_activity.last_visit(today());

@@ -1,4 +1,5 @@
-//! No input from outside is known to make a task panic, so these tests do it from within.
+//! Tests how the main loop handles a failed task. No external input is known to make a task panic,
+//! so these tests cause the panic from inside the daemon.
 
 use std::future::pending;
 
