@@ -1,5 +1,6 @@
-//! Gives libFuzzer's inputs to the target that `TARGET` names. With `SOW=FOLDER` it only writes
-//! each target's seeds there, and prints the targets' names.
+//! The fuzzer. It passes libFuzzer's inputs to the target that the environment variable `TARGET`
+//! names. With `SOW=FOLDER` it only writes each target's seed inputs to that folder, and prints the
+//! targets' names.
 #![no_main]
 
 mod targets;

@@ -1,4 +1,5 @@
-//! What the vehicle's devices print.
+//! Fuzz targets for the output of the vehicle's devices: phones, adb, the GPS receiver and the
+//! panel.
 
 use method::{Ending, Moment, Rules};
 use rig::adb::{Output, State, parse_devices};
@@ -6,7 +7,8 @@ use rig::button::{Button, Gesture};
 
 use super::{assert_on_earth, assert_survives_json, files_in, fixture, in_repository};
 
-/// The real captures, cut short so that mangling hits more than intervals, and one that is whole.
+/// Returns the real iperf3 captures as seeds. One is complete. The others are truncated, so that
+/// mutations also hit other parts than the long list of intervals.
 pub(super) fn captures() -> Vec<Vec<u8>> {
     let mut captures = files_in(&in_repository("tests/fixtures/iperf3"));
     captures.iter_mut().for_each(|capture| capture.truncate(6000));
@@ -80,7 +82,8 @@ pub(super) fn adb_shell(bytes: &[u8]) -> Option<()> {
     whole.status.map(drop)
 }
 
-/// A mangled sentence would fail its checksum, so a line that ends in a bare `*` is given one.
+/// Checks the GPS parser. A mutated NMEA sentence would fail its checksum, so this function adds a
+/// correct checksum to each sentence that ends in a bare `*`.
 pub(super) fn gps(bytes: &[u8]) -> Option<()> {
     let with_checksum = |line: &[u8]| match line {
         [b'$', fields @ .., b'*'] => {

@@ -1,4 +1,5 @@
-//! What reaches the office or an operator, and may come from anyone.
+//! Fuzz targets for the data that reaches the office or an operator. Anyone may have written that
+//! data.
 
 use std::collections::BTreeSet;
 use std::io::{Read, Write};
@@ -21,10 +22,10 @@ use sync::wire;
 use super::{Scratch, assert_survives_json, block_on, fixture, in_repository};
 
 const PAGE: usize = 4096;
-/// Between the records of a [`script`].
+/// The byte that separates the records in a [`script`].
 const SEPARATOR: u8 = 0x1e;
 
-/// Those of the journal in `tests/fixtures/format-1`.
+/// The records of the journal in `tests/fixtures/format-1`.
 static RECORDS: LazyLock<Vec<Record>> =
     LazyLock::new(|| wire::unpack(&fixture("format-1/body")).unwrap());
 
@@ -63,7 +64,7 @@ pub(super) fn signed_receipt() -> Vec<u8> {
     record.unwrap().body.clone().unwrap()
 }
 
-/// The archive's signature holds for no other statement.
+/// Checks that the archive's signature is not accepted for any statement but the one it signed.
 pub(super) fn receipt(bytes: &[u8]) -> Option<()> {
     let receipt: Receipt = serde_json::from_slice(bytes).ok()?;
     let (statement, signer) = (receipt.statement().ok()?, evidence::receipt::signer(&receipt)?);
@@ -80,7 +81,7 @@ pub(super) fn sync_body() -> Vec<u8> {
     body
 }
 
-/// The input is the body before it is packed.
+/// Checks the parser of a sync request's body. The input is the body before compression.
 pub(super) fn sync(bytes: &[u8]) -> Option<()> {
     let mut packed = GzEncoder::new(Vec::new(), Compression::none());
     packed.write_all(bytes).unwrap();
@@ -96,7 +97,8 @@ fn assert_only_real_ones_check(records: &[Record]) {
     }
 }
 
-/// The journal without its hashes: for each record its kind, its operator and its body.
+/// Returns the fixture's journal without its hashes. The result holds the kind, the operator and
+/// the body of each record.
 pub(super) fn script() -> Vec<u8> {
     let part = |Record { kind, operator, body, .. }: &Record| {
         let heading = format!("{kind} {} ", operator.as_deref().unwrap_or_default());
@@ -105,7 +107,7 @@ pub(super) fn script() -> Vec<u8> {
     RECORDS.iter().map(part).collect::<Vec<_>>().join(&SEPARATOR)
 }
 
-/// Makes a sound chain of a [`script`], as a vehicle that lies would.
+/// Turns a [`script`] into records with a valid hash chain, as a dishonest vehicle could.
 fn chain(script: &[u8]) -> Option<Vec<Record>> {
     let (first, mut records) = (RECORDS[0].heading(), Vec::<Record>::new());
     for (part, seq) in script.split(|&byte| byte == SEPARATOR).zip(1..) {
@@ -129,7 +131,8 @@ fn chain(script: &[u8]) -> Option<Vec<Record>> {
     Some(records)
 }
 
-/// Whatever the bodies say, a result that passes the audit follows from its speed.
+/// Checks that a result that passes the audit follows from its speeds, whatever the records' bodies
+/// contain.
 pub(super) fn records(bytes: &[u8]) -> Option<()> {
     let records = chain(bytes)?;
     let last = records.last()?.heading();
@@ -161,7 +164,8 @@ pub(super) fn records(bytes: &[u8]) -> Option<()> {
     Some(())
 }
 
-/// The input is a bundle's journal, which is signed anew with the bundle's other files.
+/// Checks the verification of a bundle. The input replaces the bundle's journal, and the bundle is
+/// then signed again.
 pub(super) fn bundle(bytes: &[u8]) -> Option<()> {
     static REAL: LazyLock<SignedFolder> = LazyLock::new(|| {
         SignedFolder::open(&in_repository("tests/fixtures/format-1/bundle")).unwrap()
@@ -183,7 +187,7 @@ pub(super) fn carver(bytes: &[u8]) -> Option<()> {
     carve(bytes, &[])
 }
 
-/// The whole journal as a log, in which each page is a commit.
+/// Returns the fixture's whole journal as a SQLite write-ahead log, in which each page is a commit.
 pub(super) fn write_ahead_log() -> Vec<u8> {
     let journal = fixture("format-1/journal.db");
     let frames = journal.chunks(PAGE).zip(1u32..).flat_map(|(page, number)| {
@@ -196,7 +200,7 @@ pub(super) fn carver_log(bytes: &[u8]) -> Option<()> {
     carve(&[], bytes)
 }
 
-/// Nothing false is picked.
+/// Checks that every record that the carver recovers from a damaged file is a genuine one.
 fn carve(journal: &[u8], log: &[u8]) -> Option<()> {
     let scratch = Scratch::new();
     scratch.file("journal.db-wal", log);
@@ -209,7 +213,8 @@ fn carve(journal: &[u8], log: &[u8]) -> Option<()> {
     (places.len() == RECORDS.len()).then_some(())
 }
 
-/// A line that ends in a comma is given its checksum.
+/// Checks the parser of the test server's log. This function adds a correct checksum to each line
+/// that ends in a comma.
 pub(super) fn server_log(bytes: &[u8]) -> Option<()> {
     let with_sum = |line: &str| match line.strip_suffix(',') {
         Some(fields) => format!("{line}\"sum\":\"{:.16}\"}}\n", sha256(fields.as_bytes())),

@@ -1,5 +1,6 @@
-//! Every parser of ours, as a function over bytes that asserts what holds of any input. libFuzzer
-//! and `tests/system/mangled.rs` both work from this list.
+//! The fuzz targets. Each of roofbox's parsers has one: a function that takes bytes, and asserts
+//! the properties that must hold for any input. Both libFuzzer and `tests/system/mangled.rs` use
+//! this list.
 
 mod devices;
 mod evidence;
@@ -15,12 +16,13 @@ use serde::de::DeserializeOwned;
 
 pub(crate) struct Target {
     pub name: &'static str,
-    /// Returns `None` where the parser refuses the input, or finds nothing in it.
+    /// The function that checks one input. It returns `None` if the parser refuses the input or
+    /// finds nothing in it.
     pub check: fn(&[u8]) -> Option<()>,
     from_fixtures: fn() -> Vec<Vec<u8>>,
 }
 
-/// Names each target after its function.
+/// Builds the list of targets, and names each target after its function.
 macro_rules! targets {
     ($($module:ident::$name:ident: $from_fixtures:expr,)*) => {
         &[$(Target { name: stringify!($name), check: $module::$name, from_fixtures: $from_fixtures }),*]
@@ -63,7 +65,8 @@ pub(crate) const TARGETS: &[Target] = targets![
 ];
 
 impl Target {
-    /// What mangling starts from. `fuzz/seeds/NAME` has examples, and every input that once failed.
+    /// Returns the inputs from which mutation starts. They come from the fixtures and from
+    /// `fuzz/seeds/NAME`, which holds examples and every input that once failed.
     pub(crate) fn seeds(&self) -> Vec<Vec<u8>> {
         let kept = files_in(&in_repository("fuzz/seeds").join(self.name));
         [(self.from_fixtures)(), kept].concat()
@@ -79,7 +82,7 @@ fn fixture(name: &str) -> Vec<u8> {
     fs::read(in_repository("tests/fixtures").join(name)).unwrap()
 }
 
-/// In the order of their names.
+/// Returns the contents of the files in `folder`, in the order of their names.
 fn files_in(folder: &Path) -> Vec<Vec<u8>> {
     let entries = fs::read_dir(folder).into_iter().flatten();
     let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
@@ -87,7 +90,7 @@ fn files_in(folder: &Path) -> Vec<Vec<u8>> {
     paths.iter().map(|path| fs::read(path).unwrap()).collect()
 }
 
-/// A folder for the parsers that read files.
+/// A temporary folder for the parsers that read files.
 struct Scratch(tempfile::TempDir);
 
 impl Scratch {
@@ -111,7 +114,8 @@ fn assert_on_earth(position: Position) {
     assert_eq!(Position::new(position.lat, position.lon), Some(position));
 }
 
-/// What is journalled must read back the same, or `verify` would derive another result from it.
+/// Asserts that a value is unchanged after a round trip through JSON. Otherwise `verify` would
+/// derive a different result from the journal.
 #[track_caller]
 fn assert_survives_json<T>(value: &T)
 where

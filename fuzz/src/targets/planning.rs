@@ -1,4 +1,5 @@
-//! The files that a campaign is planned from, and those that planning writes.
+//! Fuzz targets for the files from which a campaign is planned, and for the files that planning
+//! writes.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -11,7 +12,7 @@ use plan::{DrawRequest, Plan};
 
 use super::{Scratch, assert_on_earth, assert_survives_json, block_on, in_repository};
 
-/// For the shapes in `tests/fixtures/sectors`.
+/// A population table that matches the shapes in `tests/fixtures/sectors`.
 pub(super) const POPULATION: &str = "CD_REFNIS|CD_SECTOR|TOTAL\n11001|11001A00-|5000\n\
     11002|11002E122|3000\n21004|21004A01-|1900\n21004|21004A02-|100\n62063|62063B1MJ|0\n\
     11001|11001ZZZZ|7\n";
@@ -20,7 +21,7 @@ const PAGE: usize = 4096;
 static SHP: LazyLock<Vec<u8>> = LazyLock::new(|| unzipped("shapefile", "shp"));
 static DBF: LazyLock<Vec<u8>> = LazyLock::new(|| unzipped("shapefile", "dbf"));
 static PRJ: LazyLock<Vec<u8>> = LazyLock::new(|| unzipped("shapefile", "prj"));
-/// With the place of the page that holds its shapes.
+/// The fixture's GeoPackage file, and the offset of the page that holds its shapes.
 static GEOPACKAGE: LazyLock<(Vec<u8>, usize)> = LazyLock::new(|| {
     let file = unzipped("geopackage", "gpkg");
     let at = file.windows(9).position(|bytes| bytes == b"11001A00-").unwrap();
@@ -68,7 +69,8 @@ pub(super) fn sqlite(bytes: &[u8]) -> Option<()> {
     draw_in(|scratch| scratch.file("sectors.sqlite", bytes))
 }
 
-/// Mangling a whole database seldom hits a shape, so the input is only their page.
+/// Checks the parser of well-known binary shapes. A mutation of a whole database seldom hits a
+/// shape, so the input replaces only the page that holds the shapes.
 pub(super) fn wkb(bytes: &[u8]) -> Option<()> {
     let (mut file, page) = GEOPACKAGE.clone();
     file[page..][..PAGE].iter_mut().zip(bytes).for_each(|(old, new)| *old = *new);
@@ -86,7 +88,8 @@ fn draw_in(sectors: impl FnOnce(&Scratch) -> PathBuf) -> Option<()> {
     draw(sectors(&scratch), scratch.file("population", POPULATION))
 }
 
-/// Every point falls in or near Belgium, and nobody is lost on the way.
+/// Draws three points. Checks that each lies in or near Belgium, and that the totals account for
+/// every inhabitant.
 fn draw(sectors: PathBuf, population: PathBuf) -> Option<()> {
     let (seed, buffer) = ("seed".into(), method::Buffer::Length);
     let request =
@@ -111,13 +114,13 @@ pub(super) fn pbf(bytes: &[u8]) -> Option<()> {
     Some(())
 }
 
-/// What planning writes of a table, it reads back.
+/// Checks that a table of places has the same positions after it is written and read again.
 pub(super) fn places(bytes: &[u8]) -> Option<()> {
     let scratch = Scratch::new();
     let read = Places::read(&scratch.file("points", bytes)).ok()?;
     read.places.iter().for_each(|place| assert_on_earth(place.destination()));
     let written = read.to_csv(0..read.places.len(), &[], |_| Vec::new());
-    // Odd text may be refused, but never moves a point.
+    // The second reading may refuse unusual text, but it must never move a point.
     let again = Places::read(&scratch.file("again", written)).ok()?;
     let positions = |all: &Places| Vec::from_iter(all.places.iter().map(|place| place.position));
     assert_eq!(positions(&again), positions(&read));

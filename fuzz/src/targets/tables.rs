@@ -1,4 +1,4 @@
-//! What people save and type.
+//! Fuzz targets for text that people save or type: tables, numbers, dates and names.
 
 use std::fmt::{Debug, Display};
 use std::str::FromStr;
@@ -28,7 +28,8 @@ pub(super) fn table(bytes: &[u8]) -> Option<()> {
     Some(())
 }
 
-/// Wherever a spreadsheet splits what we wrote, no formula begins.
+/// Checks that no part of a written cell starts a formula, on whichever separator a spreadsheet
+/// splits the text.
 pub(super) fn cell(bytes: &[u8]) -> Option<()> {
     let mut sheet = Sheet::new(["text"]);
     sheet.row([Cell::text(Some(String::from_utf8_lossy(bytes)))]);
@@ -51,7 +52,7 @@ fn read_number(numbers: Numbers, cell: &str) -> Option<()> {
     let (whole, decimal) = (numbers.whole(cell).ok(), numbers.decimal(cell).ok());
     for number in whole.map(|whole| whole as f64).into_iter().chain(decimal) {
         assert!(number.is_finite());
-        // A float holds 15 digits.
+        // An `f64` keeps only 15 decimal digits exactly.
         if cell.len() <= 15 && !cell.contains(['e', 'E']) {
             assert_eq!(digits(&number.to_string()), digits(cell), "{cell:?} became {number}");
         }
@@ -88,7 +89,8 @@ pub(super) fn names(bytes: &[u8]) -> Option<()> {
     reads_back::<PointId>(text).map(drop)
 }
 
-/// Returns the name as it is printed.
+/// Parses `text` as a name, and asserts that its printed form parses to the same name. Returns the
+/// printed form.
 fn reads_back<T: FromStr + Display + PartialEq + Debug>(text: &str) -> Option<String> {
     let name: T = text.parse().ok()?;
     let shown = name.to_string();
