@@ -1,4 +1,5 @@
-//! From a press of the button to the screen and the lamps, with five browsers open.
+//! Measures the delay from a press of the button to the screen and the lamps, with five browsers
+//! open.
 
 use std::time::{Duration, Instant, SystemTime};
 
@@ -12,7 +13,7 @@ use crate::van::Van;
 
 const PRESSES: usize = 20;
 
-/// Notes the time of the first frame that is painted with the state `measuring`.
+/// A script that stores the time at which the browser first paints the state `measuring`.
 const WATCH: &str = "window.shown = null; new MutationObserver((_, observer) => {
     if (!document.querySelector('.state.measuring')) return;
     observer.disconnect();
@@ -41,7 +42,7 @@ pub(crate) fn measure(figures: &mut Figures) {
         let (pressed, at) = (Instant::now(), SystemTime::now());
         van.simulator.press().unwrap();
         lamp = lamp.max(van.lamps_show_since("measuring", pressed) - pressed);
-        // Asking the browsers costs CPU, so they are left alone at first.
+        // Polling the browsers costs CPU time, so the benchmark waits before it starts to poll.
         std::thread::sleep(Duration::from_secs(1));
         for browser in &browsers {
             let shown = eventually("the screen", || browser.script("return window.shown").as_u64());

@@ -1,4 +1,4 @@
-//! Export, verify and import, on journals of full length from the virtual van.
+//! Measures export, verification and import, on journals of realistic size from the virtual van.
 
 use std::time::Instant;
 
@@ -9,7 +9,7 @@ use crate::desk::{Desk, journal, setup};
 use crate::van::Van;
 use crate::{Figures, timed};
 
-/// Visits for four operators, with runs of 30 s.
+/// Writes a journal for the vehicle `id`. Each visit measures four operators, with runs of 30 s.
 fn drive(desk: &Desk, id: &str, visits: usize) {
     desk.vehicle(id);
     let mut rng = fastrand::Rng::with_seed(1);

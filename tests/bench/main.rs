@@ -1,4 +1,5 @@
-//! The figures of docs/figures.md. `make bench` measures all; `make bench ONLY=visit` one part.
+//! The benchmarks that give the figures in docs/figures.md. `make bench` runs all the short parts,
+//! and `make bench ONLY=visit` runs one part.
 #![allow(clippy::unwrap_used, reason = "in a benchmark, a failure should panic")]
 
 #[allow(dead_code, reason = "shared with the tests")]
@@ -39,10 +40,11 @@ const PARTS: &[Part] = &[
     ("verdict", verdict::measure),
 ];
 
-/// These take up to an hour, and are measured only by name.
+/// The parts that take up to an hour. They run only when they are named.
 const LONG_PARTS: &[Part] = &[("soak", soak::measure), ("scale", scale::measure)];
 
-/// Prints each figure beside its target.
+/// The benchmarks' output. It prints each figure beside its target, and remembers whether a target
+/// was missed.
 #[derive(Default)]
 struct Figures {
     missed: bool,
@@ -56,7 +58,8 @@ impl Figures {
     }
 }
 
-/// The seconds and the peak megabytes of a shell command in `folder`.
+/// Runs a shell command in `folder`. Returns its duration in seconds and its peak memory in
+/// megabytes.
 fn timed(folder: impl AsRef<std::path::Path>, command: &str) -> (f64, f64) {
     let figures = program::sh(
         folder,

@@ -1,4 +1,7 @@
-"""What an analyst would write with GeoPandas: read, sample by population, project."""
+"""The draw as an analyst would write it with GeoPandas, for comparison with roofbox.
+
+It reads the sectors, samples points in proportion to population, and converts them to WGS 84.
+"""
 
 import sys
 

@@ -1,4 +1,5 @@
-//! The draw beside GeoPandas, a tour beside LKH's, and stops from a road file of Belgium's size.
+//! Measures the planning commands. It compares the draw with GeoPandas and a tour with that of the
+//! LKH solver, and finds stops in a road file as large as Belgium's.
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
@@ -66,7 +67,7 @@ pub(crate) fn measure(figures: &mut Figures) {
     figures.at_most("Its peak memory", memory, 2000.0, "MB");
 }
 
-/// The same shapes, with 68 corners to each edge.
+/// Writes a more detailed copy of the shapes, in which each edge is split into 68 pieces.
 fn densify(from: &Path, to: &Path) {
     const STEPS: u32 = 68;
     let mut all: Value = serde_json::from_slice(&fs::read(from).unwrap()).unwrap();
@@ -109,7 +110,8 @@ fn densify(from: &Path, to: &Path) {
     writeln!(file, "\n]}}").unwrap();
 }
 
-/// 14 million ways of 8 nodes each, of which one in six is a road and the rest are buildings.
+/// Writes a road file with 14 million ways of 8 nodes each. One way in six is a road, and the
+/// others are buildings.
 fn invent_roads(path: &Path) {
     const BLOCKS: i64 = 14_400;
     const WAYS_TO_A_BLOCK: i64 = 1000;

@@ -1,4 +1,4 @@
-//! What Linux says of a running process.
+//! Reads a running process's use of resources from Linux's `/proc`.
 
 use std::fs;
 
@@ -19,7 +19,7 @@ pub(crate) fn megabytes(pid: u32, field: &str) -> f64 {
     kibibytes.unwrap().parse::<f64>().unwrap() * 1024.0 / 1e6
 }
 
-/// Its children and theirs, those that nobody has waited for included.
+/// Returns the number of descendants of a process, including zombie processes.
 pub(crate) fn descendants(pid: u32) -> usize {
     let parents = fs::read_dir("/proc").unwrap().flatten().filter_map(|entry| {
         let child: u32 = entry.file_name().to_str()?.parse().ok()?;

@@ -1,13 +1,16 @@
-//! Each of the office's commands on a campaign, and on one ten times its size.
+//! Measures how the cost of each of the office's commands grows when a campaign is ten times as
+//! large.
 
 use crate::desk::Desk;
 use crate::{Figures, timed};
 
 const POINTS: [u32; 2] = [1000, 10_000];
-/// Ten times, with room for sorting and for a busy machine.
+/// The largest factor by which time or memory may grow. It is ten, plus a margin for sorting and
+/// for a busy machine.
 const MAX_GROWTH: f64 = 15.0;
 
-/// In this order, in the demo's folder. N is the number of points.
+/// The commands to measure. They run in this order in the demo's folder. N stands for the number of
+/// points.
 const COMMANDS: [&str; 12] = [
     "plan draw --sectors invented-sectors.geojson --population invented-population.csv --partial --points N --out again",
     "plan verify plan --sectors invented-sectors.geojson --population invented-population.csv",
@@ -37,7 +40,7 @@ pub(crate) fn measure(figures: &mut Figures) {
     });
     for ((line, small), large) in COMMANDS.into_iter().zip(small).zip(large) {
         let name: Vec<_> = line.split(' ').take(2).collect();
-        // `time` counts in hundredths of a second.
+        // `time` counts in hundredths of a second, so a very short duration is raised to 0.02 s.
         let costs = [(small.0.max(0.02), large.0, "s"), (small.1, large.1, "MB")];
         for (small, large, unit) in costs {
             let what = format!("{}: from {small:.2} to {large:.2} {unit}", name.join(" "));

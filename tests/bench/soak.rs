@@ -1,4 +1,5 @@
-//! Hundreds of short visits through one daemon, with faults. Nothing may grow.
+//! The soak test: one daemon makes hundreds of short visits, some with faults. Its use of resources
+//! must not grow.
 
 use std::fs;
 use std::time::Instant;
@@ -10,13 +11,14 @@ use crate::process::{descendants, megabytes};
 use crate::van::Van;
 
 const VISITS: usize = 500;
-/// The figures compare the second fifth of the visits, when all has been used once, with the last.
+/// One fifth of the visits. The figures compare the last fifth with the second, because by the
+/// second every fault has occurred once.
 const FIFTH: usize = VISITS / 5;
 const FAULT_EVERY: usize = 10;
 
 #[derive(Clone, Copy, Debug)]
 enum Fault {
-    /// On Orange's first phone.
+    /// A fault of Orange's first phone.
     Phone(PhoneFault),
     Rig(RigFault),
 }
@@ -34,7 +36,7 @@ const FAULTS: [Fault; FIFTH / FAULT_EVERY] = [
     Fault::Phone(PhoneFault::Frozen),
 ];
 
-/// After a visit without a fault.
+/// The daemon's use of resources after a visit without a fault, and the duration of that visit.
 struct Sample {
     megabytes: f64,
     files: usize,

@@ -1,4 +1,4 @@
-//! The office's commands on a simulated campaign of 1,000 points and four operators.
+//! Measures the office's commands on a simulated campaign of 1,000 points and four operators.
 
 use crate::desk::Desk;
 use crate::{Figures, timed};

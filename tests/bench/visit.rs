@@ -1,4 +1,5 @@
-//! A whole visit, beside a plain shell loop of `adb shell iperf3` on the same shaped links.
+//! Compares a complete visit with a plain shell loop of `adb shell iperf3`, on the same
+//! rate-limited links.
 
 use std::fs;
 use std::process::Command;
@@ -16,7 +17,7 @@ pub(crate) fn measure(figures: &mut Figures) {
     if !as_root() {
         return;
     }
-    // With four dumps to a look, each look takes over half a second, as it may on a real phone.
+    // A snapshot consists of four dumps, so it takes over half a second, as it may on a real phone.
     let dump_time = Duration::from_millis(150);
     let speeds = [[50.0, 20.0], [3.0, 7.0], [6.0, 12.0]];
     let mut van =
@@ -30,7 +31,8 @@ pub(crate) fn measure(figures: &mut Figures) {
 
     let (cpu_before, pressed) = (cpu_seconds(van.pid()), Instant::now());
     van.simulator.press().unwrap();
-    // Asking for the status costs the daemon CPU, so the log is watched instead.
+    // Asking for the status would cost the daemon CPU time, so the benchmark watches the log
+    // instead.
     let has_ended =
         || fs::read_to_string(van.path("daemon.log")).unwrap().contains("ended: ").then_some(());
     std::thread::sleep(Duration::from_secs(175));
@@ -56,7 +58,8 @@ pub(crate) fn measure(figures: &mut Figures) {
     figures.at_most("The daemon's CPU during the visit, of one core", 100.0 * cpu, 2.0, "%");
 }
 
-/// Through the daemon's adb server, while the daemon idles.
+/// Runs iperf3 on each phone from a shell loop. The loop uses the daemon's adb server while the
+/// daemon is idle. Returns the total time in seconds, and each phone's speed in Mbit/s.
 fn shell_loop(van: &Van) -> (f64, Vec<f64>) {
     let wiring = &van.simulator.wiring;
     let script = format!(
