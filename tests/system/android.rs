@@ -1,4 +1,4 @@
-//! `inspect radio`, and what adb answers.
+//! Tests of `inspect radio`, and of how adb's answers are handled.
 
 use std::fs;
 
@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use crate::program::{assert_has, inspect, samples};
 
-/// With either line end, and also from the kept lines alone.
+/// Asserts that `dump` gives the expected values. The values must be the same with LF and CRLF line
+/// endings, and also when only the lines that roofbox stores are parsed.
 fn check(dump: &str, expected: &Value, name: &str) {
     let found = inspect("radio", dump);
     assert_has(&found, expected, name);

@@ -1,4 +1,4 @@
-//! The archive, fed by stick.
+//! Tests of importing bundles into the archive from a USB stick.
 
 use serde_json::json;
 
@@ -28,7 +28,8 @@ fn importing_twice_or_in_another_order_gives_the_same_archive() {
     assert_has(&filled, &json!({ "warnings": [] }), "import");
     assert_eq!(filled["bundles"][2]["new_records"], 0);
 
-    // A whole stick, with an export that overlaps the others, and what a power cut left.
+    // The whole stick is imported. It also holds an export that overlaps the others, and a partial
+    // export that a power cut left behind.
     desk.export("van-1", "");
     desk.sh("mkdir stick/.roofbox-partial-x; touch stick/.roofbox-partial-x/journal.db");
     assert_eq!(desk.json("archive import stick --archive other.db")["digest"], filled["digest"]);

@@ -1,4 +1,4 @@
-//! Real Chromium, through WebDriver.
+//! Controls a real Chromium through WebDriver.
 
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
@@ -95,7 +95,7 @@ impl Browser {
             .unwrap();
     }
 
-    /// Waits until the element is there and takes it, as a person would.
+    /// Repeats an action on an element until the element exists and accepts it, as a person would.
     #[track_caller]
     fn act_on(&self, selector: &str, action: &str, body: Value) {
         eventually(selector, || {
@@ -120,7 +120,7 @@ impl Browser {
         self.post("execute/sync", json!({ "script": script, "args": [] }))
     }
 
-    /// What can be seen of an element.
+    /// Returns the text of an element, or an empty string if the element is absent or hidden.
     pub(crate) fn text(&self, selector: &str) -> String {
         let script = format!(
             "const own = document.querySelector({selector:?}); return own?.checkVisibility() && own.innerText"
@@ -128,13 +128,14 @@ impl Browser {
         self.script(&script).as_str().unwrap_or_default().into()
     }
 
-    /// Waits until the page's text has these words.
+    /// Waits until the page's text contains these words.
     #[track_caller]
     pub(crate) fn shows(&self, words: &str) {
         self.shows_in("body", &[words]);
     }
 
-    /// Waits until an element has all these phrases at once, however they are spaced.
+    /// Waits until an element contains all these phrases at the same time. Differences in white
+    /// space are ignored.
     #[track_caller]
     pub(crate) fn shows_in(&self, selector: &str, phrases: &[&str]) {
         let plain = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");

@@ -1,4 +1,4 @@
-//! `export`, and `verify` on what it writes.
+//! Tests of `export`, and of `verify` on the bundles that `export` writes.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;

@@ -1,4 +1,4 @@
-//! Which visit counts, and the reviews' limits.
+//! Tests of which visit counts in a campaign, and of the limits on what a reviewer may decide.
 
 use method::{Buffer, Moment};
 use serde_json::{Value, json};
@@ -34,7 +34,8 @@ fn the_first_complete_result_counts_until_a_reviewer_has_it_measured_again_once(
         [["0001", "2026-03-03"]]
     );
 
-    // In Belgium the first is still 2 March, and the second is not.
+    // These times are in UTC. In Belgian time, the first visit is on 2 March and the second on 3
+    // March.
     office.measure("02T22:50", 1, 20.0);
     office.measure("02T23:10", 1, 1.0);
     office.bring_in("van-1");
@@ -172,7 +173,7 @@ fn another_vehicle_shows_that_the_server_was_up() {
 #[test]
 fn two_vehicles_that_hang_on_one_dead_server_do_not_vouch_for_it() {
     let office = Office::new(2, "--rehearsal");
-    // It goes silent in the last run of both.
+    // The server stops answering during the last run of both vehicles.
     let silence =
         Fault { kind: FaultKind::ServerSilent, from: Moment(95_000), until: Moment(3_600_000) };
     for (van, point) in [("van-1", 1), ("van-2", 2)] {

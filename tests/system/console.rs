@@ -1,4 +1,4 @@
-//! The console, in real Chromium.
+//! Tests of the console in a real Chromium.
 
 use std::fs;
 
@@ -39,7 +39,7 @@ fn a_day_is_worked_on_the_console() {
     browser.shows_in("#state", &["Stop here"]);
     van.drive_to(300.0);
 
-    // A cable comes loose for good in the first run, and the page is reloaded.
+    // A phone is unplugged throughout the first visit, and the page is reloaded during that visit.
     van.fault(&["O2"], PhoneFault::Unplugged, true);
     browser.shows("O2 cannot measure: phone missing. Check its cable");
     browser.click("#start");
@@ -66,7 +66,8 @@ fn a_day_is_worked_on_the_console() {
         json!(["roofbox", 0])
     );
 
-    // The second point is closed off, and the fourth is taken before the third.
+    // The road to the second point is closed, and the technician visits the fourth point before the
+    // third.
     van.drive_to(500.0);
     browser.shows_in("#state", &["Drive", "Point 0002"]);
     browser.click("#open-skip");
@@ -77,7 +78,7 @@ fn a_day_is_worked_on_the_console() {
     browser.shows_in("#state", &["Point 0004"]);
     van.drive_to(1500.0);
 
-    // The daemon dies in mid-visit.
+    // The daemon is killed during a visit.
     van.fault(&["P1"], PhoneFault::NoService, true);
     browser.click("#start");
     van.wait_for("the visit", |status| status["state"] == "measuring");
@@ -90,7 +91,7 @@ fn a_day_is_worked_on_the_console() {
     browser.click("#start");
     browser.shows_in("#state", &["Done: drive on"]);
 
-    // The last point lies under trees.
+    // The last point lies under trees, where there is no GPS fix.
     van.drive_to(1100.0);
     van.rig_fault(RigFault::NoFix, true);
     browser.shows_in("#state", &["Blocked", "No GPS fix"]);
@@ -119,7 +120,8 @@ fn a_day_is_worked_on_the_console() {
 #[test]
 fn a_visit_shows_each_second_is_aborted_by_keyboard_and_a_frozen_daemon_is_noticed() {
     let van = Van::parked(Scene::new(&[[12.0; 2]]), 30);
-    // Debian 12's iperf3 prints nothing until the end, so this phone plays back a newer one's output.
+    // Debian 12's iperf3 prints nothing until the test ends, so this phone plays back the output of
+    // a newer version.
     let recorded =
         fs::read_to_string(in_repository("tests/fixtures/iperf3/3.21_ok_stream.ndjson")).unwrap();
     let start: String = recorded.split_inclusive('\n').take(4).collect();
@@ -147,7 +149,7 @@ fn a_visit_shows_each_second_is_aborted_by_keyboard_and_a_frozen_daemon_is_notic
     browser.shows_in("#visit .live", &["Mbit/s"]);
     assert_eq!(van.json(&["status"])["visit"]["samples"].as_array().unwrap().len(), 3);
 
-    // Focus lasts through the events.
+    // An element must keep the keyboard focus while events update the page.
     browser.type_in("#open-abort", "");
     let countdown = browser.text("#state .figure");
     eventually("a second", || (browser.text("#state .figure") != countdown).then_some(()));

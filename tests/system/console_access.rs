@@ -1,4 +1,4 @@
-//! Who gets to see the console, and in which language.
+//! Tests of who may access the console, and of the language in which it answers.
 
 use std::io::Write;
 use std::net::{TcpListener, TcpStream};
@@ -9,7 +9,7 @@ use crate::browser::Browser;
 use crate::program::sh;
 use crate::van::Van;
 
-/// The status line, the headers and the body.
+/// Requests a path from the console. Returns the response's status line, headers and body.
 fn curl(van: &Van, path: &str, options: &str) -> String {
     let url = format!("{}{path}", van.console());
     sh(van.path(""), &format!("curl --silent --include --noproxy '*' {options} '{url}'"))
@@ -101,7 +101,7 @@ fn browsers_that_read_nothing_or_say_nothing_hold_up_no_visit() {
     let address = ("127.0.0.1", van.simulator.wiring.console_port);
     let mut stuck: Vec<_> = (0..80).map(|_| TcpStream::connect(address).unwrap()).collect();
     for browser in &mut stuck[..40] {
-        // Far more than the socket holds.
+        // The responses to these requests are far larger than the socket's buffer.
         let pages = "GET /console.css HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(1000);
         browser.write_all(pages.as_bytes()).unwrap();
     }

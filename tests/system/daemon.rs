@@ -1,4 +1,4 @@
-//! The daemon's life, and the commands that talk to it.
+//! Tests of starting, running and stopping the daemon, and of the commands that talk to it.
 
 use std::fs;
 use std::path::Path;
@@ -78,7 +78,7 @@ fn an_abort_voids_the_run_under_way_and_casts_doubt_on_the_next_visit() {
     assert_eq!(again["operators"]["proximus"]["doubts"], json!(["earlier_attempt_abandoned"]));
 }
 
-/// The processes whose folder, or whose home, is in `folder`.
+/// Returns the names of the processes whose `HOME` is in `folder`.
 fn processes_in(folder: &Path) -> Vec<String> {
     let belongs = |process: &Path| {
         let environment = fs::read(process.join("environ")).ok()?;

@@ -1,4 +1,4 @@
-//! A damaged journal.
+//! Tests of what roofbox does with a damaged journal.
 
 use std::fs;
 

@@ -1,4 +1,5 @@
-//! A technician's short day, for the tests of the work list, the console and the panel.
+//! Helpers that simulate a technician's short day, for the tests of the work list, the console and
+//! the panel.
 
 use std::time::Instant;
 
@@ -10,12 +11,13 @@ use crate::van::Van;
 
 pub(crate) const PLAN: &str = "5f2c1d0e9a8b7c6d5e4f3a2b1c0d9e8f7a6b5c4d3e2f1a0b9c8d7e6f5a4b3c2d";
 
-/// So many metres north of where the van starts.
+/// Returns the position that lies `metres` north of where the van starts.
 pub(crate) fn north(metres: f64) -> Position {
     Position { lat: START.lat + metres / 111_195.0, ..START }
 }
 
-/// A work list with runs of a second. Each point has its id, its stop, and any first day.
+/// Returns a work list with runs of one second. Each of `points` consists of an id, the stop's
+/// distance north of the start in metres, and the earliest day for a visit, which may be empty.
 pub(crate) fn list(points: &[(&str, f64, &str)]) -> String {
     let row = |&(id, metres, not_before): &(&str, f64, &str)| {
         let (point, stop) = (north(metres + 40.0), north(metres));
@@ -33,7 +35,8 @@ impl Van {
         self.json(&["work", "load", self.path("van-1.csv").to_str().unwrap()]);
     }
 
-    /// Returns once the daemon sees the van stand there.
+    /// Drives to `metres` north of the start, and waits until the daemon sees the van standing
+    /// there.
     pub(crate) fn drive_to(&self, metres: f64) {
         self.park_at(north(metres), 120.0);
     }
@@ -46,7 +49,8 @@ impl Van {
         });
     }
 
-    /// Comes into reach of the stop, and creeps on for two minutes.
+    /// Drives to just outside the range of the stop at `metres`, and then moves slowly through that
+    /// range for two minutes.
     pub(crate) fn approach(&self, metres: f64) {
         self.drive_to(metres - 101.0);
         self.simulator.drive_to(north(metres + 90.0), 1.5).unwrap();
@@ -56,7 +60,8 @@ impl Van {
         format!("http://127.0.0.1:{}", self.simulator.wiring.console_port)
     }
 
-    /// Waits until the panel is told this signal after `since`, and returns when it was.
+    /// Waits until the daemon has sent this signal to the panel after `since`. Returns the time at
+    /// which the panel received it.
     #[track_caller]
     pub(crate) fn lamps_show_since(&self, signal: &str, since: Instant) -> Instant {
         eventually(signal, || {

@@ -1,3 +1,5 @@
+//! Tests of `roofbox demo`.
+
 use std::io::Write;
 use std::process::{Command, Stdio};
 
@@ -8,7 +10,7 @@ fn the_demo_needs_no_root_and_finds_one_operator_not_covered() {
     if !as_root() {
         return;
     }
-    // The checkout may be closed to other users.
+    // Other users may not be able to read the checkout, so the test runs a copy of the program.
     let folder = tempfile::Builder::new()
         .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755))
         .tempdir()

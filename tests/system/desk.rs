@@ -1,4 +1,5 @@
-//! A folder with vehicles' journals from the virtual van, and an office to bring them to.
+//! `Desk`, a temporary folder for tests. It holds journals from the virtual van, and an archive
+//! into which they can be imported.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -14,7 +15,7 @@ use crate::program::{ROOFBOX, Ran, child_command, eventually, sh};
 
 pub(crate) struct Desk(TempDir);
 
-/// A visit for the first so many of Table 1's operators.
+/// Returns the setup of a visit for the first `operators` operators of Table 1.
 pub(crate) fn setup(operators: usize, seconds: u16) -> VisitSetup {
     let team = |(id, mbps, codes): (&str, f64, &str)| Team {
         phones: [1, 2].map(|n| format!("{}{n}", id[..1].to_uppercase()).parse().unwrap()),
@@ -42,8 +43,8 @@ pub(crate) fn setup(operators: usize, seconds: u16) -> VisitSetup {
     }
 }
 
-/// Journals these visits for a vehicle, the first at `start` and each 5 minutes after the last.
-/// Returns the tests that the server saw of them.
+/// Writes these visits to a vehicle's journal. The first begins at `start`, and the others follow
+/// at intervals of 5 minutes. Returns the iperf3 tests that the server saw during them.
 pub(crate) fn journal(
     state_dir: &Path,
     vehicle: &str,
@@ -76,7 +77,7 @@ impl Desk {
         sh(self.0.path(), script)
     }
 
-    /// Runs the program in this folder, with the words of `line`.
+    /// Runs roofbox in this folder, with the words of `line` as its arguments.
     pub(crate) fn run(&self, line: &str) -> Ran {
         Ran::of(Command::new(ROOFBOX).args(line.split(' ')).current_dir(self.0.path()))
     }
@@ -86,7 +87,8 @@ impl Desk {
         self.run(&format!("{line} --json")).exits(0).json()
     }
 
-    /// Writes `ID.toml` if it is not there, with its state in the folder `ID`.
+    /// Writes the vehicle's settings to `ID.toml`, unless that file exists. The vehicle's state
+    /// folder is `ID`.
     pub(crate) fn vehicle(&self, id: &str) {
         let phones = [1, 2]
             .map(|n| {
@@ -101,7 +103,7 @@ impl Desk {
         }
     }
 
-    /// Adds short visits on a day in the past, at which Orange fails.
+    /// Adds short visits on a past day to the vehicle's journal. Orange fails at each of them.
     pub(crate) fn drive(&self, id: &str, day: &str, visits: usize) {
         self.vehicle(id);
         let visit = |n| {
@@ -119,7 +121,7 @@ impl Desk {
         );
     }
 
-    /// Exports, and returns the bundle's path within this folder.
+    /// Exports the vehicle's journal, and returns the bundle's path relative to this folder.
     #[track_caller]
     pub(crate) fn export(&self, id: &str, options: &str) -> String {
         let exported = self.json(format!("export --config {id}.toml --to stick {options}").trim());
@@ -127,7 +129,8 @@ impl Desk {
         format!("stick/{}", bundle.file_name().unwrap().to_str().unwrap())
     }
 
-    /// Makes the archive `name`, with these vehicles enrolled, and returns its `[sync]` table.
+    /// Creates the archive `name` and enrols these vehicles. Returns the `[sync]` table for their
+    /// settings.
     pub(crate) fn archive(&self, name: &str, vehicles: &[&str]) -> String {
         let settings = self.json(&format!("archive init --archive {name}"))["settings"]
             .as_str()
@@ -152,7 +155,7 @@ impl Desk {
     }
 }
 
-/// A server that is killed when dropped.
+/// A child process, usually a server, that is killed when this value is dropped.
 pub(crate) struct Served(pub Child);
 
 impl Drop for Served {

@@ -1,4 +1,4 @@
-//! Small file systems, for tests that run as root.
+//! Small file systems for the tests that run as root.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -6,7 +6,7 @@ use std::process::Command;
 
 use crate::program::Ran;
 
-/// Unmounted when dropped.
+/// A mounted file system, which is unmounted when this value is dropped.
 pub(crate) struct Disk(PathBuf);
 
 impl Disk {
@@ -14,7 +14,8 @@ impl Disk {
         Self::mount(Path::new("tmpfs"), folder, &["-t", "tmpfs", "-o", options])
     }
 
-    /// An ext4 image. It commits only when asked to, so that a copy of it is never torn.
+    /// Mounts an ext4 image. Its commit interval is so long that it commits only when a program
+    /// syncs, so a copy of the image never holds half a commit.
     pub(crate) fn of_image(image: &Path, folder: PathBuf) -> Self {
         Self::mount(image, folder, &["-o", "loop,commit=600"])
     }

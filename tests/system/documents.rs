@@ -1,4 +1,4 @@
-//! `report`, and the operators' packages.
+//! Tests of `report` and of the operators' packages.
 
 use std::process::Command;
 
@@ -11,7 +11,8 @@ use crate::program::{ROOFBOX, Ran, in_repository};
 
 const MARKUP: &str = "=HYPERLINK(\"x\")<script>alert(1)</script>{name}";
 
-/// Orange fails the first of two points. A reviewer with an odd name has confirmed that.
+/// Returns a complete campaign of two points. Orange fails at the first, and a reviewer whose name
+/// contains markup has confirmed that failure.
 fn complete() -> Office {
     let office = Office::new(2, "--rehearsal");
     office.measure("02T09:00", 1, 2.5);
@@ -96,7 +97,7 @@ fn a_dossier_shows_how_a_void_run_went_and_packages_warn_of_another_plans_visits
         .exits(0)
         .says(&["visits of another plan were made (1 in all)"]);
     let dossiers = office.sh("cat report/dossiers-orange-en.html");
-    // The heat came halfway through the run, and slowed the phone.
+    // The phone overheated halfway through the run, which slowed it down.
     assert!(dossiers.contains("void (phone overheated)</td><td>(1.22 until then)"), "{dossiers}");
 }
 
@@ -120,7 +121,8 @@ fn every_page_of_a_rehearsals_pdf_says_so() {
 fn a_package_proves_its_verdict_alone_and_holds_no_competitors_speed() {
     let office = complete();
     office.json("report --out report --packages --no-pdf --language en");
-    // In bit/s or Mbit/s, and not as part of a random hash or of a time.
+    // The pattern matches Proximus's speed in bit/s or Mbit/s, but not the same digits inside a
+    // hash or a time.
     let pattern =
         format!("(^|[^0-9a-f:.])({}|{:.0}[.,]1[23])", PROXIMUS_MBPS * 1e6, PROXIMUS_MBPS.trunc());
     let speeds_in =

@@ -1,4 +1,4 @@
-//! `plan draw` and `plan verify`, on invented sectors.
+//! Tests of `plan draw` and `plan verify` on invented sectors.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -8,13 +8,14 @@ use serde_json::{Value, json};
 use crate::program::{assert_has, in_repository};
 use crate::sectors::{DRAW, cells, desk, geojson, in_lambert_72, population, rows, sectors};
 
-/// Asserts that counts fit their expectations, by a chi-square test at about one in a thousand.
+/// Asserts that observed counts fit their expected values. It uses a chi-square test with a
+/// significance level of about one in a thousand.
 #[track_caller]
 fn assert_fits(pairs: &[(f64, f64)]) {
     let chi_square: f64 =
         pairs.iter().map(|(seen, expected)| (seen - expected).powi(2) / expected).sum();
     let freedom = pairs.len() as f64 - 1.0;
-    // Wilson and Hilferty's approximation of the quantile.
+    // This is Wilson and Hilferty's approximation of the chi-square quantile.
     let limit =
         freedom * (1.0 - 2.0 / (9.0 * freedom) + 3.09 * (2.0 / (9.0 * freedom)).sqrt()).powi(3);
     assert!(chi_square < limit, "{chi_square} for {pairs:?}");
@@ -113,7 +114,8 @@ fn the_points_depend_on_neither_n_nor_the_order_or_layout_of_the_files() {
         ));
         assert!(desk.sh(&format!("cat {n}/points.csv")) == expected, "{shapes} with {people}");
     }
-    // A shapefile turns its rings the other way, which changes no point.
+    // A shapefile lists the corners of its rings in the opposite direction, which must not change
+    // any point.
     desk.json(&format!(
         "plan draw --sectors {} --population population.txt --seed test --points 500 --out shp",
         fixture("shapefile.zip")
@@ -121,7 +123,7 @@ fn the_points_depend_on_neither_n_nor_the_order_or_layout_of_the_files() {
     assert!(desk.sh("cat shp/points.csv") == expected);
 }
 
-/// GDAL's plain SQLite, with shapes as well-known binary.
+/// Writes the sectors in GDAL's plain SQLite format, which stores shapes as well-known binary.
 fn write_sqlite(desk: &crate::desk::Desk) {
     let count = |count: usize| (count as u32).to_le_bytes().to_vec();
     let corner = |&corner: &[f64; 2]| in_lambert_72(corner).map(f64::to_le_bytes).concat();

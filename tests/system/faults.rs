@@ -1,6 +1,8 @@
-//! The fault matrix: one scene for each fault that can be staged with the real adb and iperf3.
+//! The fault matrix. It has one test for each fault that can be reproduced with the real adb and
+//! iperf3.
 //!
-//! Orange's phones get the fault. Proximus is sound, and must come out covered beside it.
+//! Orange's phones get the fault. Proximus's phones keep working, and Proximus must be found
+//! covered in the same visit.
 
 use serde_json::json;
 use simulator::PhoneFault::{self, *};
@@ -12,11 +14,13 @@ use crate::van::{Van, Visit};
 const ORANGE: &[&str] = &["O1", "O2"];
 
 fn with_phone_fault(phones: &[&str], faults: &[PhoneFault]) -> (Van, Visit) {
-    // Long enough to show a stall, and to fall below 6 Mbit/s on a link that dies early.
+    // A run of 3 s is long enough to show a stall, and to fall below 6 Mbit/s on a link that fails
+    // early.
     let van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 3).started();
     faults.iter().for_each(|&fault| van.fault(phones, fault, true));
     if faults.contains(&Swapped) || faults.contains(&Unauthorised) {
-        // Either begins with a new connection, before which the phone is merely missing.
+        // Both faults begin with a new connection. Until adb has made it, the phone is only
+        // reported as missing.
         van.wait_for("the new connection", |status| {
             matches!(
                 status["phones"][1]["cause"].as_str(),
@@ -35,7 +39,8 @@ fn with_rig_fault(fault: RigFault) -> (Van, Visit) {
     (van, visit)
 }
 
-/// The network fails both phones, and nothing is void.
+/// Defines tests in which the network fails both of Orange's phones. No run is void, and Orange is
+/// not covered.
 macro_rules! not_covered {
     ($($test:ident: $fault:ident => $outcome:literal;)*) => { $(
         #[test]
@@ -55,7 +60,8 @@ not_covered! {
     stuck_on_a_foreign_network_is_not_covered: Foreign => "no_service";
 }
 
-/// The rig fails one phone for good: void three times, and no result.
+/// Defines tests in which one phone has a lasting equipment fault. Its run is void three times, and
+/// Orange gets no result.
 macro_rules! incomplete {
     ($($test:ident: $($fault:ident),* => $cause:literal;)*) => { $(
         #[test]
@@ -85,7 +91,8 @@ incomplete! {
     other_parameters_are_void: WrongParameters => "wrong_parameters";
 }
 
-/// The fault passes or is mended, and the result is as on a sound rig.
+/// Defines tests in which the fault passes or is repaired. The result is the same as on a rig
+/// without faults.
 macro_rules! recovers {
     ($($test:ident: $fault:ident => $runs:expr;)*) => { $(
         #[test]

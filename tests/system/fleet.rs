@@ -1,4 +1,5 @@
-//! Three virtual vans that work from the lists in their own journals, against a known truth.
+//! Three virtual vans that follow the work lists in their own journals. The true coverage is known,
+//! so a test can check their results.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -24,7 +25,8 @@ pub(crate) struct Fleet<'a> {
 }
 
 impl<'a> Fleet<'a> {
-    /// `covered` has each point, with whether each of the four operators truly covers it.
+    /// Creates the fleet. `covered` says, for each point and each of the four operators, whether
+    /// the operator really covers the point.
     pub(crate) fn new(
         desk: &'a Desk,
         covered: &BTreeMap<PointId, Vec<bool>>,
@@ -55,8 +57,8 @@ impl<'a> Fleet<'a> {
         }
     }
 
-    /// Each van visits its first open points, and the server writes its log into `server-logs`.
-    /// Returns the number of visits.
+    /// Simulates one day. Each van visits its first open points, and the server writes its log into
+    /// `server-logs`. Returns the number of visits.
     pub(crate) fn work_a_day(&mut self) -> usize {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         let (mut server, mut now, mut visits) = (Server::new(Vec::new()), self.morning + PAUSE, 0);
@@ -105,7 +107,8 @@ impl<'a> Fleet<'a> {
     }
 }
 
-/// What the server's own log shows of a fault in a `visit`.
+/// Returns how a fault during `visit` appears in the server's own log, or `None` if it does not
+/// appear there.
 fn ailment(fault: &Fault, visit: Period) -> Option<(ServerFault, Period)> {
     let at = |moment: Moment| visit.until.min(visit.from + moment.since(Moment(0)));
     let ailment = match fault.kind {

@@ -1,4 +1,4 @@
-//! Bundles that were changed and signed again, by someone with or without the vehicle's key.
+//! Tests with bundles that someone changed and signed again, with or without the vehicle's key.
 
 use std::fs;
 
@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use crate::desk::Desk;
 use crate::program::{Ran, assert_has};
 
-/// A bundle `b` of two visits, and an archive that has its vehicle enrolled.
+/// Returns a folder with a valid bundle of two visits, named `sound`, and an archive in which the
+/// vehicle is enrolled. The tests change a copy of that bundle, named `b`.
 fn desk() -> Desk {
     let desk = Desk::new();
     desk.drive("van-1", "2026-03-02", 2);
@@ -28,8 +29,8 @@ fn sign(desk: &Desk, key: &str) {
     ));
 }
 
-/// Makes the hash chain fit the changed records of a journal, as docs/formats.md describes it.
-/// Returns the number of records and the last link.
+/// Recomputes the hash chain of a journal whose records were changed, as docs/formats.md describes
+/// it. Returns the number of records and the last link.
 pub(crate) fn rehash(desk: &Desk, journal: &str) -> (usize, String) {
     let rows: Vec<Value> =
         serde_json::from_str(&desk.sh(&format!("sqlite3 -json {journal} 'SELECT * FROM records'")))
@@ -58,7 +59,7 @@ pub(crate) fn rehash(desk: &Desk, journal: &str) -> (usize, String) {
     (rows.len(), previous)
 }
 
-/// Makes the hash chain and the manifest of the bundle `b` fit its changed records.
+/// Updates the hash chain and the manifest of the bundle `b` to match its changed records.
 fn chain_again(desk: &Desk) {
     let (last, link) = rehash(desk, "b/journal.db");
     let mut manifest: Value = serde_json::from_str(&desk.sh("cat b/manifest.json")).unwrap();
@@ -66,7 +67,8 @@ fn chain_again(desk: &Desk) {
     fs::write(desk.path("b/manifest.json"), manifest.to_string()).unwrap();
 }
 
-/// Both `verify` and the archive refuse it, and the archive stays empty.
+/// Asserts that both `verify` and the archive refuse the bundle `b`, and that the archive stays
+/// empty.
 #[track_caller]
 fn refused(desk: &Desk, words: &str) -> Ran {
     desk.run("archive import b").exits(1).says(&["REFUSED"]);
@@ -135,7 +137,7 @@ fn an_edited_result_fails_though_the_right_key_signed_it() {
         sign(&desk, "van-1/vehicle_key");
         refused(&desk, words);
     }
-    // The forger's tools themselves are sound.
+    // An unchanged bundle passes after the same steps, so the steps themselves cause no refusal.
     alter(&desk, "true");
     chain_again(&desk);
     sign(&desk, "van-1/vehicle_key");
@@ -172,7 +174,7 @@ fn hostile_contents_get_a_clear_refusal() {
     }
 }
 
-/// Changes the bundle's journal with SQL, and makes its chain and its signature fit again.
+/// Changes the bundle's journal with SQL, recomputes its hash chain, and signs the bundle again.
 fn forge(desk: &Desk, sql: &str) {
     fs::write(desk.path("forge.sql"), sql).unwrap();
     alter(desk, "sqlite3 journal.db <../forge.sql");
@@ -206,7 +208,7 @@ fn an_edited_result_is_intact_and_inconsistent_whichever_version_it_claims() {
         refused(&desk, words);
         assert_eq!(checks(&desk, "b"), json!([false, true, consistent]), "version {rules}");
     }
-    // A broken link is reported also when it comes after an inconsistency.
+    // A broken link in the chain is reported even when it comes after an inconsistency.
     desk.sh("sqlite3 b/journal.db 'UPDATE records SET moment = 7 WHERE seq = 50'");
     sign(&desk, "van-1/vehicle_key");
     assert_eq!(checks(&desk, "b"), json!([false, false, null]));

@@ -1,4 +1,5 @@
-//! What a format once held opens whole for good. A released fixture is never made again.
+//! Tests that data in a released format can always be read completely. A released fixture is never
+//! regenerated.
 
 use serde_json::json;
 use simulator::free_port;
@@ -25,7 +26,7 @@ fn format_1_still_opens() {
         &json!({ "visits": 1, "runs": 4, "records": 26 }),
         "the bundle",
     );
-    // Its receipt is understood: the confirmed visit stays out of an export.
+    // The journal's receipt is understood, so the export leaves out the visit that it confirms.
     assert_eq!(desk.json("export --config van-1.toml --to stick")["visits"], 0);
     assert_has(
         &desk.json("archive status")["vehicles"]["van-1"],

@@ -1,4 +1,4 @@
-//! `inspect gps`, and what gpsd tells beside fixes.
+//! Tests of `inspect gps`, and of gpsd's reports other than fixes.
 
 use rig::gps::{Event, Source};
 use serde_json::json;
@@ -29,7 +29,7 @@ fn a_mix_is_merged_by_time_stamp_through_midnight_and_noise() {
         b"\xb5\x62\x01{$\x00\xff",
         sentence("GNGGA,235958,5030.0000,N,00415.0000,E,1,09,0.9,31.0,M,47.0,M,,").as_bytes(),
         b"{\"class\":\"DEVICE\",\"activated\":0,\"bps\":115200}\n",
-        // A date that is 1024 weeks off.
+        // This date is 1024 weeks too early, as after a GPS week rollover.
         tpv("2007-05-07T23:59:59.000Z", "").as_bytes(),
         tpv("2007-05-07T23:59:59.000Z", ",\"speed\":0.1").as_bytes(),
         rmc("000000", 'A', 0.0, 'D').as_bytes(),
@@ -95,7 +95,8 @@ fn the_shared_logs_give_their_listed_answers() {
     }
 }
 
-/// The first `count` events after the connection, from a gpsd that says this and no more.
+/// Starts a stand-in for gpsd that sends `reports` and then nothing more. Returns the first `count`
+/// events that follow the connection.
 async fn events(reports: &str, count: usize) -> Vec<Event> {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let source = Source::Gpsd(listener.local_addr().unwrap().to_string());

@@ -1,4 +1,5 @@
-//! Between visits: what blocks one, what is repaired, and what `check` and `phones list` say.
+//! Tests of the rig between visits: what blocks a visit, what the daemon repairs, and what `check`
+//! and `phones list` print.
 
 use serde_json::{Value, json};
 use simulator::PhoneFault::*;

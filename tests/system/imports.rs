@@ -1,4 +1,4 @@
-//! `scripts/check-imports`, which `make lint` runs, notices what it should.
+//! Tests that `scripts/check-imports`, which `make lint` runs, reports forbidden imports.
 
 use crate::desk::Desk;
 use crate::program::in_repository;

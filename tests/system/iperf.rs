@@ -1,4 +1,4 @@
-//! `inspect iperf` on real captures and on what may become of them, and the probe of a port.
+//! Tests of `inspect iperf` on real and on damaged captures, and of probing a server's port.
 
 use std::fs;
 use std::path::Path;

@@ -1,4 +1,4 @@
-//! The journal on disk, as SQLite's own tool sees it.
+//! Tests of the journal on disk, as the `sqlite3` command-line tool sees it.
 
 use std::fs;
 use std::io::{Read, Write};
@@ -33,7 +33,7 @@ fn it_holds_raw_evidence_in_a_chain_that_stock_tools_can_check() {
         "0"
     );
 
-    // The very script that the manual gives.
+    // The test runs the exact script that the manual gives.
     let manual = fs::read_to_string(in_repository("docs/formats.md")).unwrap();
     let script = manual.split("```python\n").nth(1).unwrap().split("```").next().unwrap();
     Ran::of(Command::new("python3").args(["-c", script]).current_dir(van.path("state")))
@@ -94,7 +94,8 @@ fn a_full_disk_refuses_a_visit_and_shows_nothing_that_was_not_stored() {
     assert!(!ran.stderr.contains("O1: ") && ran.stdout.is_empty(), "{}", ran.stderr);
     assert_eq!(van.json(&["status"])["state"], "blocked");
 
-    // The run that could not be shown was kept, and is stored now.
+    // The daemon kept the run that it could not store or show. It stores that run once the disk has
+    // room.
     disk.free();
     van.wait_until_ready();
     let visit = eventually("the visit", || van.visits().pop());

@@ -1,4 +1,5 @@
-//! Inputs beyond their limits: each is refused in words, within a cap on memory and CPU time.
+//! Tests with inputs that exceed their limits. roofbox must refuse each with a message, without
+//! exceeding a cap on memory and CPU time.
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -19,7 +20,8 @@ use crate::program::{ROOFBOX, Ran, child_command, eventually};
 use crate::sectors::{self, DRAW, geojson, in_lambert_72};
 use crate::van::Van;
 
-/// A process that passes these dies of a signal.
+/// The options for `prlimit` that cap memory and CPU time. A process that exceeds a cap is ended by
+/// a signal.
 const CAPS: [&str; 2] = ["--data=536870912", "--cpu=60"];
 
 const RESULTS: &str = "verdict --results FILE --on 2026-12-21";
@@ -37,13 +39,14 @@ fn desk() -> Desk {
     desk
 }
 
-/// Asserts that `command` fails with these `words`, where FILE stands for `file`.
+/// Asserts that `command` fails with a message that contains `words`. In `command`, FILE stands for
+/// `file`.
 #[track_caller]
 fn refuses(desk: &Desk, command: &str, file: &str, words: &str) {
     let line = command.replace("FILE", file);
     let mut capped = Command::new("prlimit");
     capped.args(CAPS).arg(ROOFBOX).args(line.split(' ')).current_dir(desk.path(""));
-    // Each thread's stack counts towards the cap.
+    // Each thread's stack counts towards the memory cap, so the number of threads is fixed.
     let ran = Ran::of(capped.env("RAYON_NUM_THREADS", "2"));
     assert!(matches!(ran.code, Some(1 | 2)), "{line}: {:?}\n{:.1000}", ran.code, ran.stderr);
     ran.says(&[words]);
@@ -55,7 +58,7 @@ fn refuses_bytes(desk: &Desk, command: &str, bytes: impl AsRef<[u8]>, words: &st
     refuses(desk, command, "given", words);
 }
 
-/// Makes `given.zip` with Python, whose `z` is the open archive.
+/// Creates `given.zip` by running a Python script, in which `z` is the open ZIP file.
 fn zip(desk: &Desk, mode: char, script: &str) {
     let open =
         format!("import zipfile\nz = zipfile.ZipFile('given.zip', '{mode}', 8, compresslevel=1)");
@@ -162,7 +165,7 @@ fn what_unpacks_to_too_much_is_refused() {
     let workbook = "z.writestr('xl/workbook.xml', b' ' * (129 << 20))";
     zip(&desk, 'w', workbook);
     refuses(&desk, RESULTS, "given.zip", "unpacks to more than 128 MB");
-    // One that claims to be small.
+    // In this ZIP file, the workbook's stated size is far below its real size.
     zip(&desk, 'w', &format!("{workbook}; z.filelist[0].file_size = 100"));
     refuses(&desk, RESULTS, "given.zip", "unpack");
 }
@@ -223,7 +226,7 @@ fn shapes_and_plans_that_are_too_deep_or_too_detailed_are_refused() {
     fs::write(desk.path("plan/plan.json"), format!(r#"{{"format": 1, "a": {deep}}}"#)).unwrap();
     refuses(&desk, "plan verify FILE", "plan", "recursion limit");
 
-    // What roofbox has no use for is passed over, however deep.
+    // roofbox skips the fields that it does not use, however deeply they are nested.
     let sound = geojson(Some("31370"), in_lambert_72).to_string();
     let shapes = sound.replacen('{', &format!(r#"{{"other": {deep},"#), 1);
     fs::write(desk.path("sectors.geojson"), shapes).unwrap();
@@ -236,7 +239,7 @@ fn a_map_with_endless_or_oversized_blocks_is_refused() {
         let header = [b"\x0a\x07OSMData\x18", size].concat();
         [&(header.len() as u32).to_be_bytes()[..], &header].concat()
     };
-    // -24 leads back to the block's own start.
+    // This block's size is -24, which leads back to the start of the same block.
     let backwards = block(b"\xe8\xff\xff\xff\xff\xff\xff\xff\xff\x01");
     for (map, words) in [
         (backwards, "not within the limit of 32 MB"),
@@ -260,7 +263,8 @@ fn capped_van() -> Van {
     van
 }
 
-/// The first line that comes back. A server that refuses may stop reading early.
+/// Sends `request`, and returns the first line of the response. Write errors are ignored, because a
+/// server that refuses a request may stop reading early.
 fn answer(mut stream: impl Read + Write, request: &str) -> String {
     let _ = stream.write_all(request.as_bytes());
     BufReader::new(stream).lines().next().unwrap().unwrap()
@@ -295,7 +299,7 @@ fn the_control_socket_refuses_what_is_too_large_too_deep_or_too_many() {
     assert_eq!(van.measure().of("P1"), ["measured"]);
 }
 
-/// The status of a form that is posted to the page at `url`, with one more header.
+/// Posts a form to `url` with one extra header, and returns the HTTP status.
 fn post(url: &str, header: &str, form: &str) -> u16 {
     let (host, path) = url.strip_prefix("http://").unwrap().split_once('/').unwrap();
     let request = format!(

@@ -1,4 +1,4 @@
-//! A test server that demands a login, with the real iperf3 at both ends.
+//! Tests with a test server that requires a login. Both ends run the real iperf3.
 
 use std::fs;
 use std::process::{Command, Stdio};

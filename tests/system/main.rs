@@ -1,4 +1,4 @@
-//! Whole-system tests: the built program, with the real adb, iperf3, gpsd and SQLite.
+//! The system tests. They run the built program with the real adb, iperf3, gpsd and SQLite.
 #![allow(clippy::unwrap_used, reason = "in a test, a failure should panic")]
 
 mod android;

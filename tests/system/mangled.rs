@@ -1,4 +1,5 @@
-//! Parsers on mangled input, from a seed. `scripts/fuzz` searches the same targets more deeply.
+//! Runs the fuzz targets on inputs that are mutated repeatably from a random seed. `scripts/fuzz`
+//! searches the same targets more deeply.
 
 #[path = "../../fuzz/src/targets/mod.rs"]
 mod targets;
@@ -8,7 +9,7 @@ use std::panic::catch_unwind;
 use fastrand::Rng;
 use targets::{TARGETS, Target};
 
-/// What parsers trip over.
+/// Byte sequences that often cause errors in parsers.
 #[rustfmt::skip]
 const AWKWARD: &[&[u8]] = &[
     b"-", b"0", b"-1", b"1e999", b"nan", b"inf", b"null", b"2147483647", b"99999999999999999999",
@@ -16,10 +17,12 @@ const AWKWARD: &[&[u8]] = &[
     b"\xff\xff\xff\xff", b"\xc3\xa9", b"\xef\xbb\xbf", b"../",
 ];
 
-/// Makes up to three changes. Half of them keep the length, which binary formats need.
+/// Makes one to three random changes. Half of the changes keep the length, because binary formats
+/// need that.
 fn mangle(mut bytes: Vec<u8>, rng: &mut Rng) -> Vec<u8> {
     for _ in 0..rng.usize(1..=3) {
-        // A database is mostly zeros that nothing reads.
+        // A database consists mostly of zeros that are never read, so the change prefers a byte
+        // that is not zero.
         let places = std::iter::repeat_with(|| rng.usize(..=bytes.len())).take(50);
         let at = places.into_iter().find(|&at| bytes.get(at) != Some(&0)).unwrap_or(0);
         let (rest, awkward) = (&bytes[at..], AWKWARD[rng.usize(..AWKWARD.len())]);
@@ -38,7 +41,8 @@ fn mangle(mut bytes: Vec<u8>, rng: &mut Rng) -> Vec<u8> {
     bytes
 }
 
-/// Fewer for the parsers that read files or large inputs.
+/// Returns the number of inputs to try on a target. Parsers that read files or large inputs get
+/// fewer.
 fn rounds(target: &Target) -> u64 {
     match target.name {
         "bundle" | "sqlite" | "carver" | "carver_log" | "sync" => 20,
@@ -59,7 +63,7 @@ fn every_example_and_every_input_that_once_failed_is_read_soundly() {
     }
 }
 
-/// `SEED=n` plays only that one.
+/// Set the environment variable `SEED=n` to run only that seed.
 #[test]
 fn no_mangled_input_makes_a_parser_panic_or_break_its_promise() {
     let only = std::env::var("SEED").ok().map(|seed| seed.parse::<u64>().unwrap());

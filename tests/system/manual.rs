@@ -1,5 +1,5 @@
-//! The manual holds: its commands run, its links lead somewhere, and its tables say what the
-//! program says.
+//! Tests that the manual is correct: its commands run, its links have targets, and its tables match
+//! the program's texts.
 
 use std::fs;
 use std::io::{BufRead, BufReader};
@@ -21,20 +21,22 @@ fn page(name: &str) -> String {
     fs::read_to_string(in_repository(&format!("docs/{name}.md"))).unwrap()
 }
 
-/// Every page's path and text.
+/// Returns the path and the text of every page of the manual.
 fn pages() -> Vec<(PathBuf, String)> {
     let names = sh(in_repository(""), "ls README.md docs/*.md firmware-config/*.md");
     let paths = names.lines().map(in_repository);
     paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
 
-/// Each of a page's blocks for the shell, with one command to a line.
+/// Returns a page's shell code blocks, with continued lines joined so that each command is on one
+/// line.
 fn blocks(text: &str) -> Vec<String> {
     let blocks = text.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     blocks.map(|block| block.replace("\\\n", "")).collect()
 }
 
-/// Runs a block at the desk, with these words in place of the manual's. A server only has to start.
+/// Runs a shell block in the desk's folder, after making the replacements in `instead`. A command
+/// that starts a server passes once the server prints its address.
 #[track_caller]
 fn follow(desk: &Desk, block: String, instead: &[(&str, &str)]) {
     let block = instead.iter().fold(block, |block, (old, new)| block.replace(old, new));
@@ -97,7 +99,8 @@ fn the_vans_commands_work_a_day() {
     assert_eq!(van.visits()[0].0["point"], "0042");
 }
 
-/// Those in running text too, and those that need a whole machine.
+/// This test also covers commands in running text, and commands that could only be run on a fully
+/// installed machine.
 #[test]
 fn every_command_and_flag_that_the_manual_names_exists() {
     let mut checked = 0;

@@ -1,4 +1,4 @@
-//! Data that a newer roofbox wrote is not damage.
+//! Tests that data from a newer version of roofbox is not treated as damage.
 
 use std::fs;
 
@@ -17,7 +17,8 @@ const UNKNOWN_KIND: &str =
     "INSERT INTO records SELECT seq + 1, journal, vehicle, 'weather', time, moment,
     NULL, NULL, previous, digest, link, salt, '{}' FROM records ORDER BY seq DESC LIMIT 1";
 
-/// Changes a journal with SQL and repairs its chain, as if a newer roofbox had written it so.
+/// Changes a journal with SQL and recomputes its hash chain, as if a newer roofbox had written it
+/// that way.
 fn rewrite(desk: &Desk, journal: &str, sql: &str) {
     let script = format!("DROP TRIGGER IF EXISTS records_are_never_changed; {sql};");
     fs::write(desk.path("rewrite.sql"), script).unwrap();
@@ -25,7 +26,7 @@ fn rewrite(desk: &Desk, journal: &str, sql: &str) {
     rehash(desk, journal);
 }
 
-/// The ways in which a later release may change a visit.
+/// Returns SQL statements that each change the first visit in a way that a later release might.
 fn newer_visits() -> [String; 3] {
     [
         ("json_set(body, '$.rules', 99)", "visit"),

@@ -1,4 +1,5 @@
-//! A small campaign for Proximus and Orange, whose visits a test makes up one by one.
+//! `Office`, a small campaign for Proximus and Orange. A test adds simulated visits to it one by
+//! one.
 
 use std::cell::RefCell;
 use std::ops::Deref;
@@ -12,18 +13,19 @@ use crate::desk::{Desk, journal, setup};
 use crate::program::Ran;
 use crate::sectors::{self, DRAW, geojson, position, rows};
 
-/// Proximus's speed at every point, which Orange must never get to see.
+/// Proximus's speed at every point. It must never appear in what Orange receives.
 pub(crate) const PROXIMUS_MBPS: f64 = 47.125;
 
 pub(crate) struct Office {
     desk: Desk,
-    /// The points and then the reserve, many kilometres apart.
+    /// The positions of the plan's points, followed by those of the reserve points. They lie many
+    /// kilometres apart.
     pub places: Vec<Position>,
-    /// The tests that reached the server so far.
+    /// The iperf3 tests that have reached the server so far.
     pub served: RefCell<Vec<Served>>,
 }
 
-/// A time in March 2026, such as `02T09:00`.
+/// Returns a UTC time in March 2026. `time` gives the day, hour and minute, as in `02T09:00`.
 pub(crate) fn march(time: &str) -> Timestamp {
     format!("2026-03-{time}:00Z").parse().unwrap()
 }
@@ -60,7 +62,8 @@ impl Office {
         self.json(format!("campaign init --plan plan --operators proximus,orange --archive {archive} {options}").trim());
     }
 
-    /// Journals a visit by the button at point `number`, at a time in [`march`].
+    /// Writes a visit at point `number` to the van's journal, as if the button had started it.
+    /// `time` has the form that [`march`] takes.
     pub(crate) fn visit(
         &self,
         van: &str,
@@ -81,7 +84,7 @@ impl Office {
         self.served.borrow_mut().extend(served);
     }
 
-    /// By van-1, with this speed for Orange.
+    /// Writes a visit by van-1, in which Orange's phones reach `mbps`.
     pub(crate) fn measure(&self, time: &str, number: usize, mbps: f64) {
         self.visit("van-1", time, number, Network::Steady(mbps), |_, _| {});
     }

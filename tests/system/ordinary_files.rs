@@ -1,4 +1,5 @@
-//! Files as people save and type them: each gives the right value, or a message with the cause.
+//! Tests with files as people really save and type them. Each file must give the right value, or a
+//! message that names the cause.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -13,7 +14,7 @@ use crate::sectors::{self, DRAW, population, rows};
 
 type Saved = (&'static str, Vec<u8>);
 
-/// The same text, from other editors.
+/// Returns `text` in the encodings and with the line endings of various editors.
 fn encodings(text: &str) -> Vec<Saved> {
     let utf16 =
         |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
@@ -33,7 +34,7 @@ fn encodings(text: &str) -> Vec<Saved> {
     ]
 }
 
-/// The same table, from other spreadsheets. No cell of `csv` holds a comma.
+/// Returns the table `csv` as various spreadsheets save it. No cell of `csv` may contain a comma.
 fn tables(csv: &str) -> Vec<Saved> {
     let (header, body) = csv.split_once('\n').unwrap();
     let lines = |change: &dyn Fn(&str) -> String| -> Vec<u8> {
@@ -63,7 +64,8 @@ fn tables(csv: &str) -> Vec<Saved> {
     saved
 }
 
-/// As Excel makes it of `csv`: with numbers and dates, and here from C4 on a second sheet.
+/// Returns the workbook that Excel would make from `csv`, with typed numbers and dates. The table
+/// starts at cell C4 of the second sheet.
 fn workbook(csv: &str) -> Vec<u8> {
     let cell = |at: String, text: &str| {
         let serial = |day: Date| (day - date(1899, 12, 30)).get_days();
@@ -83,7 +85,8 @@ fn workbook(csv: &str) -> Vec<u8> {
     xlsx(&[title, &format!("{title}{rows}")], "Campaign 2026")
 }
 
-/// A workbook from each sheet's rows. It has one `shared` string, and style 1 is a date.
+/// Builds a workbook from the XML of each sheet's rows. `shared` is its only shared string, and
+/// style 1 formats a date.
 pub(crate) fn xlsx(sheets: &[&str], shared: &str) -> Vec<u8> {
     const SCHEMA: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let desk = Desk::new();
@@ -116,7 +119,7 @@ pub(crate) fn xlsx(sheets: &[&str], shared: &str) -> Vec<u8> {
     fs::read(desk.path("book.xlsx")).unwrap()
 }
 
-/// Runs `command` with `file` in place of the word FILE.
+/// Writes `file` to disk, and runs `command` with that file's name in place of the word FILE.
 fn given(desk: &Desk, file: impl AsRef<[u8]>, command: &str) -> Ran {
     fs::write(desk.path("given"), file).unwrap();
     desk.run(&command.replace("FILE", "given"))
@@ -300,7 +303,8 @@ fn the_population_is_counted_in_full_however_it_was_saved() {
         assert!(rows(&desk, &format!("{n}/points.csv")).iter().all(is_right), "{}", saved.0);
     }
 
-    // With --partial, nothing else would notice the people that these lose.
+    // With --partial, no other check would notice that the people in these misspelt sectors are
+    // left out.
     for code in ["21004A02", "21004A02ÿ", "21004 A02-", "21004A02–", "2IOO4A02-", "21004A02-\u{1}"]
     {
         given(&desk, csv.replace("21004A02-", code), &format!("{} --partial", draw(99)))

@@ -1,4 +1,4 @@
-//! Writes OpenStreetMap's `.pbf`, for roads that tests and benchmarks invent.
+//! Writes OpenStreetMap `.pbf` files with the roads that tests and benchmarks invent.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -28,7 +28,8 @@ fn bytes(field: u64, bytes: &[u8]) -> Vec<u8> {
     [&varint(field << 3 | 2)[..], &varint(bytes.len() as u64), bytes].concat()
 }
 
-/// Each as its difference from the last, zigzagged.
+/// Encodes each value as its difference from the previous value, in Protocol Buffers' zigzag
+/// encoding.
 fn deltas(field: u64, values: impl Iterator<Item = i64>) -> Vec<u8> {
     let steps = values.scan(0, |last, value| Some(value - std::mem::replace(last, value)));
     bytes(
@@ -38,7 +39,8 @@ fn deltas(field: u64, values: impl Iterator<Item = i64>) -> Vec<u8> {
 }
 
 impl Pbf {
-    /// `sorted` promises that all nodes come first.
+    /// Creates the file. If `sorted` is true, its header states that all nodes come before the
+    /// ways.
     pub(crate) fn create(path: &Path, sorted: bool) -> Self {
         let mut pbf = Self(BufWriter::new(File::create(path).unwrap()));
         let order = if sorted { bytes(5, b"Sort.Type_then_ID") } else { Vec::new() };
@@ -60,7 +62,8 @@ impl Pbf {
         self.block(&[], &bytes(2, &dense.concat()));
     }
 
-    /// Each way's tags, as in `highway=service,name=A`, and its nodes.
+    /// Writes a block of ways. Each way is given as its tags, such as `highway=service,name=A`, and
+    /// the ids of its nodes.
     pub(crate) fn ways(&mut self, ways: &[(String, Vec<i64>)]) {
         let (mut strings, mut group) = (Vec::new(), Vec::new());
         for (tags, nodes) in ways {

@@ -1,4 +1,5 @@
-//! The units, rules and device settings that the package ships. `make test-vm` puts them to work.
+//! Static checks of the systemd units, udev rules and device settings in the Debian package. `make
+//! test-vm` tests them in a running system.
 
 use std::fs;
 
@@ -18,7 +19,7 @@ fn systemd_finds_no_fault_in_the_units_and_they_run_commands_that_exist() {
     for unit in UNITS {
         let text = read(&format!("systemd/{unit}")).replace("/usr/bin/roofbox", ROOFBOX);
         fs::write(desk.path(unit), &text).unwrap();
-        // An unknown key is only a warning, so the exit status is not enough.
+        // systemd only warns about an unknown key, so checking the exit status is not enough.
         let said = desk.sh(&format!("systemd-analyze verify --man=no ./{unit} 2>&1"));
         assert!(!said.contains("roofbox"), "{said}");
 
@@ -43,7 +44,7 @@ fn the_example_rigs_are_whole_settings() {
         assert_eq!(example.matches("\n[[phone]]").count(), phones);
         let here = example.replace("[vehicle]\n", "[vehicle]\nstate_dir = \"state\"\n");
         fs::write(desk.path("rig.toml"), here).unwrap();
-        // It reads the settings, and touches no device or server.
+        // `visits` reads the settings, but does not contact any device or server.
         assert_eq!(desk.json("visits --config rig.toml"), serde_json::json!([]));
     }
 }

@@ -1,4 +1,4 @@
-//! A van without a screen: a button, two lamps and a buzzer.
+//! Tests of a van without a screen, which has only a button, two lamps and a buzzer.
 
 use std::fs;
 use std::time::Instant;
@@ -11,7 +11,7 @@ use crate::browser::Browser;
 use crate::program::{eventually, in_repository, sh};
 use crate::van::Van;
 
-/// Makes the gesture, and waits for what the lamps make of it.
+/// Presses or holds the button, and waits until the lamps have shown these signals in order.
 #[track_caller]
 fn gesture(van: &Van, gesture: fn(&simulator::Simulator) -> std::io::Result<()>, signals: &[&str]) {
     let mut since = Instant::now();
@@ -51,7 +51,8 @@ fn a_day_is_worked_with_button_and_lamps_alone() {
     van.fault(&["P1"], PhoneFault::NoService, false);
     van = van.started();
     van.lamps_show("stay");
-    // The other point at this stop is still to do, so there is no "drive on" yet.
+    // The other point at this stop still has to be measured, so the lamps do not show "drive on"
+    // yet.
     gesture(&van, press, &["measuring", "ready"]);
     van.rig_fault(RigFault::NoFix, true);
     van.lamps_show("no_gps");

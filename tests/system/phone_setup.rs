@@ -1,4 +1,4 @@
-//! `phones setup`, through the real adb.
+//! Tests of `phones setup` with the real adb.
 
 use std::fs::{self, Permissions};
 use std::io::{Read, Write};
@@ -18,7 +18,7 @@ fn parked(operators: usize) -> Van {
     Van::parked(Scene::new(&vec![[12.0; 2]; operators]), 1)
 }
 
-/// With no vehicle id, server or phones in its settings.
+/// Returns a van whose settings have no vehicle id, server or phones.
 fn new_van(operators: usize) -> Van {
     let van = parked(operators);
     let (adb, gpsd) = (van.simulator.wiring.adb_port, van.simulator.wiring.gpsd_port);
@@ -39,7 +39,8 @@ fn address(van: &Van, name: &str) -> String {
     phones.iter().find(|(spec, _)| spec.name == name).unwrap().1.to_string()
 }
 
-/// Runs it in the van's folder, with these stand-ins plugged in beside those of the settings.
+/// Runs `phones setup` in the van's folder. The simulated `phones` are connected in addition to
+/// those in the settings.
 fn setup(van: &Van, phones: &[&str], flags: &[&str]) -> Ran {
     let mut command = van.command(&["phones", "setup"]);
     command.args(phones.iter().map(|name| format!("--connect={}", address(van, name))));
@@ -50,7 +51,8 @@ fn of_each<'a>(report: &'a Value, key: &str) -> Vec<&'a Value> {
     report["phones"].as_array().unwrap().iter().map(|phone| &phone[key]).collect()
 }
 
-/// Makes a wrapper with its program and a library of several pieces. Returns their hash.
+/// Creates an iperf3 in `folder` that consists of a wrapper script, the program, and a library
+/// large enough to be sent in several pieces. Returns the hash of these files.
 fn make_iperf3(van: &Van, folder: &str) -> String {
     let script = format!(
         "mkdir -p {folder}/iperf3.d; mv phones/P1/iperf3 {folder}/iperf3.d/real; rm -f phones/*/iperf3
@@ -172,7 +174,7 @@ fn each_phone_that_is_not_right_is_named_with_its_remedy() {
 fn an_operator_gets_two_phones_and_a_third_only_in_the_place_of_one() {
     let van = new_van(2);
     van.fault(&["O1"], SimAbsent, true);
-    // Its card is now of Proximus.
+    // O2's SIM card now belongs to Proximus.
     van.fault(&["O2"], WrongSim, true);
     let words = ["does not tell its operator", "--operator"];
     setup(&van, &["P1", "O1"], &BASICS).exits(1).says(&words).says(&["has only one phone"]);
@@ -282,7 +284,8 @@ fn root_leaves_the_key_to_the_folders_owner_and_the_settings_to_theirs() {
     assert!(van.path("rig.toml").is_symlink() && settings(&van).contains("ports = [7]"));
 }
 
-/// The command on a pseudo-terminal. The time limit only keeps a broken test from hanging.
+/// `phones setup`, running on a pseudo-terminal. Its time limit only keeps a broken test from
+/// hanging.
 struct Dialogue(Child);
 
 impl Dialogue {
@@ -294,7 +297,7 @@ impl Dialogue {
         Self(script.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap())
     }
 
-    /// Reads up to `words`, and returns all that it read.
+    /// Reads the output up to and including `words`, and returns everything that was read.
     #[track_caller]
     fn expect(&mut self, words: &str) -> String {
         let (mut seen, mut byte) = (Vec::new(), [0]);
@@ -325,7 +328,7 @@ fn at_a_terminal_it_asks_until_it_has_what_it_needs() {
     dialogue.answer("Its ports", "5201-5202");
     dialogue.expect("accept its debugging prompt");
     van.fault(&["P2"], Unauthorised, false);
-    // It asks again for as long as adb has not seen the change.
+    // The command repeats its question until adb has seen the change.
     while dialogue.expect("skip").contains("press Enter") {
         dialogue.answer(": ", "");
     }
@@ -363,7 +366,8 @@ fn debians_arm64_iperf3_is_built_pushed_and_measures_under_qemu() {
     let built = Ran::of(builder.arg(van.path("built"))).exits(0).stdout;
     assert_eq!(sh("/", apt_state), before);
 
-    // As it is, it arrives whole. But the stand-in has neither Android's shell nor its processor.
+    // The unmodified build arrives intact. It cannot start, because the simulated phone has neither
+    // Android's shell nor an arm64 processor.
     setup(&van, &[], &["--build-iperf3"])
         .exits(1)
         .says(&[&built[built.len() - 65..], "does not start"]);

@@ -1,8 +1,8 @@
-//! Power cuts that lose the page cache, while measuring, exporting and importing.
+//! Tests of power cuts that lose the page cache while roofbox measures, exports and imports.
 //!
-//! The state, the exports and the archive are on a loop-mounted image. At a random moment every
-//! writer is killed and the image is copied while it is mounted: the copy has only what was synced.
-//! `CUTS=1000` makes more of them.
+//! The state folder, the exports and the archive are on a loop-mounted image. At a random moment
+//! the test kills every writer, and copies the image while it is still mounted. The copy holds only
+//! what was synced to disk. Set `CUTS=1000` to make more cuts.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -20,7 +20,8 @@ use crate::van::Van;
 const CUTS_TO_A_DISK: u64 = 5;
 const VANS_AT_ONCE: u64 = 10;
 
-/// Visits, exports and imports, over and over. What they print lands outside the image.
+/// A script that repeats visits, exports and imports until it is killed. It saves their output
+/// outside the image.
 const WORK: &str = r#"
     while :; do $ROOFBOX start --wait --config rig.toml 2>>shown >/dev/null; done &
     while :; do $ROOFBOX export --config rig.toml --to disk/out >>exported; sleep 0.2; done &
@@ -55,7 +56,8 @@ fn nothing_that_was_reported_is_lost() {
     assert!(runs > 0 && exports > 0 && imports > 0);
 }
 
-/// Returns how many runs, exports and imports were reported.
+/// Cuts the power of one disk several times. Returns how many runs, exports and imports were
+/// reported.
 fn cut_one_disk(seed: u64) -> [usize; 3] {
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut van = Van::parked(Scene::new(&[[2.0; 2]; 2]), 1).edit("\"state\"", "\"disk/state\"");
@@ -99,7 +101,8 @@ fn cut_one_disk(seed: u64) -> [usize; 3] {
     counts
 }
 
-/// Whether a process, perhaps in its last write, still has a file on the disk open.
+/// Returns whether any process still has a file on the disk open. Such a process may be finishing
+/// its last write.
 fn is_in_use(van: &Van) -> bool {
     let files = fs::read_dir("/proc")
         .unwrap()
@@ -112,7 +115,7 @@ fn is_in_use(van: &Van) -> bool {
 }
 
 fn lines(van: &Van, file: &str) -> Vec<String> {
-    // The last line may have been cut off.
+    // The last line may be incomplete, so a line without a line ending is dropped.
     fs::read_to_string(van.path(file))
         .unwrap()
         .split_inclusive('\n')
@@ -120,7 +123,7 @@ fn lines(van: &Van, file: &str) -> Vec<String> {
         .collect()
 }
 
-/// The runs that the technician saw, as in `P1: 2.00`.
+/// Returns the runs that were shown to the technician, each in the form `P1: 2.00`.
 fn shown(van: &Van) -> Vec<String> {
     lines(van, "shown")
         .iter()
@@ -151,7 +154,7 @@ fn check(van: &Van, when: &str) -> [usize; 3] {
         lines(van, "exported").iter().filter_map(name).all(|name| bundles.contains(&name)),
         "{when}: a reported export is lost"
     );
-    // The newest are those that this cut could have hurt.
+    // Only the newest bundles could have been damaged by this power cut.
     for bundle in sh(van.path("disk"), "ls -t out | head -n 2").lines() {
         roofbox(["verify", van.path("disk/out").join(bundle).to_str().unwrap()]).exits(0);
     }

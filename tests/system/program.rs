@@ -1,4 +1,4 @@
-//! Running the program, and what tests need from their surroundings.
+//! Helpers that run the program, and that find what the tests need in their environment.
 
 use std::ffi::OsStr;
 use std::io::Write;
@@ -10,12 +10,12 @@ use serde_json::Value;
 
 pub(crate) const ROOFBOX: &str = env!("CARGO_BIN_EXE_roofbox");
 
-/// A path in the repository.
+/// Returns the full path of a file or folder in the repository.
 pub(crate) fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
 }
 
-/// A finished command.
+/// The exit code and the output of a finished command.
 pub(crate) struct Ran {
     pub code: Option<i32>,
     pub stdout: String,
@@ -38,7 +38,7 @@ impl Ran {
         self
     }
 
-    /// Asserts that each phrase is in its output.
+    /// Asserts that each phrase is in the command's standard output or standard error.
     #[track_caller]
     pub(crate) fn says(self, phrases: &[&str]) -> Self {
         for phrase in phrases {
@@ -63,28 +63,28 @@ pub(crate) fn roofbox(args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Ran 
     Ran::of(Command::new(ROOFBOX).args(args))
 }
 
-/// Runs a shell script in `folder`. It must succeed.
+/// Runs a shell script in `folder`, asserts that it succeeds, and returns its standard output.
 #[track_caller]
 pub(crate) fn sh(folder: impl AsRef<Path>, script: &str) -> String {
     let mut shell = Command::new("sh");
     Ran::of(shell.args(["-ec", script]).env("ROOFBOX", ROOFBOX).current_dir(folder)).exits(0).stdout
 }
 
-/// The program as a child that does not outlive the test.
+/// Returns a command that runs roofbox as a child process, which is killed when the test ends.
 pub(crate) fn child_command() -> Command {
     let mut command = Command::new("setpriv");
     command.args(["--pdeathsig", "KILL", ROOFBOX]).stdin(Stdio::null());
     command
 }
 
-/// What `roofbox inspect` makes of these bytes.
+/// Returns the JSON that `roofbox inspect` prints for these bytes.
 pub(crate) fn inspect(kind: &str, bytes: impl AsRef<[u8]>) -> Value {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     file.write_all(bytes.as_ref()).unwrap();
     roofbox(["inspect", kind, "--json", file.path().to_str().unwrap()]).exits(0).json()
 }
 
-/// Polls until `condition` gives something. The limit only keeps a broken test from hanging.
+/// Polls until `condition` returns a value. The time limit only keeps a broken test from hanging.
 #[track_caller]
 pub(crate) fn eventually<T>(what: &str, mut condition: impl FnMut() -> Option<T>) -> T {
     let begun = Instant::now();
@@ -97,7 +97,9 @@ pub(crate) fn eventually<T>(what: &str, mut condition: impl FnMut() -> Option<T>
     }
 }
 
-/// Whether a test can go on. If not it says so, past the harness's capture; in CI it fails.
+/// Returns `there`, which says whether something that the test needs is present. If it is absent,
+/// the test fails in CI. Elsewhere this function prints that the test is skipped, in a way that the
+/// test harness does not capture.
 fn available(there: bool, what: &str) -> bool {
     if !there {
         assert!(std::env::var_os("CI").is_none(), "CI must have {what}");
@@ -111,7 +113,8 @@ pub(crate) fn as_root() -> bool {
     available(rustix::process::geteuid().is_root(), "root")
 }
 
-/// A folder of other people's sample files, which are kept beside the repository.
+/// Returns a folder of third-party sample files, which are kept beside the repository. Returns
+/// `None` if the folder is missing.
 pub(crate) fn samples(folder: &str) -> Option<PathBuf> {
     let path = in_repository("../shared/samples").join(folder);
     available(path.is_dir(), "../shared/samples").then_some(path)

@@ -1,5 +1,6 @@
-//! Whole campaigns with a known truth, by the manual's commands: from the draw to each operator's
-//! check of its package. `make rehearsal` plays the first with 1,000 points.
+//! Tests that run complete campaigns in which the true coverage is known. They use the manual's
+//! commands, from the draw to each operator's verification of its package. `make rehearsal` runs
+//! the first test with 1,000 points.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -16,7 +17,7 @@ use crate::van::Van;
 
 const OPERATORS: [&str; 4] = ["proximus", "orange", "telenet", "citymesh"];
 
-/// Each point, with whether each operator covers it.
+/// The true coverage. For each point, it says whether each operator covers that point.
 type Truth = BTreeMap<PointId, Vec<bool>>;
 
 #[test]
@@ -26,7 +27,8 @@ fn three_virtual_vans_find_the_truth_at_every_point() {
         (number("POINTS", 18), fastrand::Rng::with_seed(number("SEED", 1) as u64));
     let (desk, port) = (planned(points, 0.07), free_port().unwrap());
 
-    // Well above 99.5%, just at it, and below it. Citymesh needs only 30%.
+    // The first three operators are well above 99.5%, exactly at it, and below it. Citymesh needs
+    // only 30%.
     let failures = [points / 1000, points / 200, points / 50 + 1, points / 20 + 1];
     let mut ids = ids(&desk, "plan/points.csv");
     let mut truth: Truth = ids.iter().map(|id| (id.clone(), Vec::new())).collect();
@@ -68,7 +70,7 @@ fn three_virtual_vans_find_the_truth_at_every_point() {
             (days, visits) = (days + 1, visits + made);
             desk.json(&format!("sync --config {by_sync}.toml"));
         }
-        // The archive gets the third van's records twice.
+        // The archive receives the third van's records twice: by sync and by stick.
         [by_stick, by_both].iter().for_each(|van| _ = desk.export(van, ""));
         desk.json(&format!("sync --config {by_both}.toml"));
         assert_eq!(desk.json("archive import stick server-logs")["warnings"], json!([]));
@@ -94,7 +96,7 @@ fn the_real_daemon_takes_a_few_points_the_same_way() {
     let van = van.started();
     desk.json(&format!("archive enrol {}", van.path("state/vehicle_key.pub").display()));
     let _served = desk.serve(port, &[]);
-    // The first try can be one that began before the archive was up.
+    // The first sync may fail, because it can be one that began before the archive was running.
     let sync = || eventually("a sync", || (van.run(&["sync"]).code == Some(0)).then_some(()));
     let assign = |list: &str| {
         let text = fs::read_to_string(desk.path(list)).unwrap();
@@ -141,7 +143,7 @@ fn the_real_daemon_takes_a_few_points_the_same_way() {
     finish(&desk, &truth, &OPERATORS[..2]);
 }
 
-/// A desk with a plan and its stops.
+/// Returns a folder with a plan and its stops.
 fn planned(points: usize, degrees: f64) -> Desk {
     let desk = sectors::country(degrees);
     desk.json(&format!("{DRAW} --points {points} --out plan"));
@@ -153,8 +155,9 @@ fn ids(desk: &Desk, table: &str) -> Vec<PointId> {
     rows(desk, table).iter().map(|row| row["point"].parse().unwrap()).collect()
 }
 
-/// The reviewer does not know the truth: a failure with a doubt is measured again where the method
-/// allows it, and all else is confirmed. Returns how many are measured again.
+/// Works through the review queue without using the true coverage. A failure with a doubt is
+/// measured again where the method allows it, and every other result is confirmed. Returns how many
+/// results are to be measured again.
 fn review(desk: &Desk) -> usize {
     let queue = desk.json("review")["queue"].as_array().unwrap().clone();
     let decide = |item: &&Value| {
@@ -172,7 +175,8 @@ fn review(desk: &Desk) -> usize {
     queue.iter().filter(decide).count()
 }
 
-/// Writes the reports, and holds each operator's verified package against the truth.
+/// Writes the reports, verifies each operator's package, and compares its results with the true
+/// coverage. Returns the verdicts.
 fn finish(desk: &Desk, truth: &Truth, operators: &[&str]) -> Value {
     desk.json("report --out report --packages --no-pdf");
     let verdicts = desk.json("verdict")["operators"].clone();

@@ -1,5 +1,5 @@
-//! Release 1's own program, built from git, in a fleet with this one. `make test-release-1` builds
-//! it and runs these tests.
+//! Tests in which release 1's program, built from git, works together with the current version.
+//! `make test-release-1` builds release 1 and runs these tests.
 
 use std::fs;
 use std::process::{Command, Stdio};
@@ -60,7 +60,7 @@ fn an_old_van_works_for_a_new_office_and_keeps_its_journal_through_upgrade_and_d
         visit["point"].clone()
     };
     assert_eq!(measure_old(&mut van), "A");
-    // Release 1 journalled the list without its version of the rules.
+    // Release 1 wrote the work list to the journal without the list's version of the rules.
     assert_eq!(van.json(&["work"])["work"]["done"], 1);
     desk.json("archive assign van-1.csv");
     van.json(&["sync"]);
@@ -98,7 +98,8 @@ fn a_new_van_loses_nothing_to_an_old_office() {
         });
     };
 
-    // Under the old office's list the van measures under version 1, which that office takes.
+    // With a work list from the old office, the van measures under version 1 of the rules, which
+    // that office accepts.
     assign("A");
     let van = van.started();
     assert_eq!(van.measure().0["rules"], 1);

@@ -1,3 +1,5 @@
+//! Tests of the review page, which `review serve` provides, in a real Chromium.
+
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
@@ -25,7 +27,7 @@ fn a_reviewer_works_the_queue_in_chromium_and_no_other_page_can() {
     let greeting = BufReader::new(served.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     let (url, browser) = (greeting.split(' ').nth(1).unwrap(), Browser::start());
 
-    // Even a page that knows the secret address.
+    // Another page cannot submit a review, even if it knows the secret address.
     let fields = [
         ("act", "confirmed"),
         ("point", "0001"),

@@ -1,4 +1,4 @@
-//! `plan roads`.
+//! Tests of `plan roads`.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -13,7 +13,8 @@ use crate::sectors::{self, DRAW, position, rows};
 
 #[test]
 fn the_stop_is_on_the_nearest_drivable_road_however_the_file_is_sorted() {
-    // Ways from west to east, each further north of the first point.
+    // These ways run from west to east. Each lies further north of the first point than the one
+    // before it.
     let tags = [
         "highway=footway",
         "highway=track",
@@ -25,7 +26,7 @@ fn the_stop_is_on_the_nearest_drivable_road_however_the_file_is_sorted() {
         (id, Position { lat: 50.84 + 0.0002 * (id / 2) as f64, lon: 4.3 + 0.1 * (id % 2) as f64 })
     };
     let nodes: Vec<_> = (2..12).map(node).collect();
-    // Node 99 is beyond the file's edge.
+    // Node 99 is not in the file, as happens to a way that crosses the edge of a map extract.
     let ways: Vec<_> =
         tags.iter().zip(1..).map(|(&tags, n)| (tags.into(), vec![2 * n, 2 * n + 1, 99])).collect();
     for sorted in [true, false] {
@@ -89,7 +90,7 @@ fn on_a_real_village_stops_agree_with_a_brute_force_search() {
         _ => {}
     };
     ElementReader::from_path(&file).unwrap().for_each(visit).unwrap();
-    // Every half metre of every road.
+    // The brute-force search considers a position at every half metre of every road.
     let segments = ways
         .iter()
         .flat_map(|way| way.windows(2))

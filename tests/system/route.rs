@@ -1,4 +1,4 @@
-//! `plan route`.
+//! Tests of `plan route`.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -21,7 +21,7 @@ fn closed_km(places: &[Position]) -> f64 {
 #[test]
 fn a_tour_has_the_same_rows_in_the_shortest_order() {
     let desk = Desk::new();
-    // Forty places on an oval, in a scrambled order.
+    // The forty places lie on an oval, and are listed in a scrambled order.
     let row = |n: i32| {
         let (north, east) = (f64::from(n * 17 % 40) * 9.0).to_radians().sin_cos();
         format!("\"note, {n}\",{},{n:04},{},-{n}\n", 4.5 + east, 50.5 + north / 2.0)

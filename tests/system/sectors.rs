@@ -1,4 +1,4 @@
-//! Invented sectors with awkward shapes, and tables of points.
+//! Invented sectors with awkward shapes, and helpers that read tables of points.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -16,7 +16,8 @@ fn square(x: f64, y: f64, side: f64) -> Vec<[f64; 2]> {
     vec![[x, y], [x + side, y], [x + side, y + side], [x, y + side], [x, y]]
 }
 
-/// Each with its code, people and polygons, in units that are later scaled and moved into Belgium.
+/// Returns each sector's code, population and polygons. The coordinates are in abstract units,
+/// which the callers scale and move into Belgium.
 pub(crate) fn sectors() -> Vec<(&'static str, u64, Vec<Polygon>)> {
     let concave =
         vec![[0.0, 0.0], [4.0, 0.0], [4.0, 1.0], [1.0, 1.0], [1.0, 4.0], [0.0, 4.0], [0.0, 0.0]];
@@ -37,7 +38,7 @@ pub(crate) fn sectors() -> Vec<(&'static str, u64, Vec<Polygon>)> {
     ]
 }
 
-/// The unit squares that make up each sector with people.
+/// Returns the unit squares that make up an inhabited sector.
 pub(crate) fn cells(code: &str) -> Vec<[i32; 2]> {
     let block = |x: i32, y: i32, width: i32, height: i32| {
         (0..width * height).map(move |n| [x + n % width, y + n / width])
@@ -77,7 +78,7 @@ pub(crate) fn population() -> String {
     )
 }
 
-/// A desk with `sectors.geojson` and `population.txt`.
+/// Returns a folder with `sectors.geojson` and `population.txt`.
 pub(crate) fn desk() -> Desk {
     let desk = Desk::new();
     fs::write(desk.path("sectors.geojson"), geojson(Some("31370"), in_lambert_72).to_string())
@@ -86,7 +87,8 @@ pub(crate) fn desk() -> Desk {
     desk
 }
 
-/// The same around the simulator's start, with units of some `degrees`, and with parallel roads in
+/// Returns a folder like that of [`desk`], but with the sectors near the simulator's start. One
+/// unit of the shapes measures `degrees`. The folder also holds parallel roads in
 /// `belgium.osm.pbf`.
 pub(crate) fn country(degrees: f64) -> Desk {
     let desk = desk();
@@ -106,7 +108,7 @@ pub(crate) fn country(degrees: f64) -> Desk {
 pub(crate) const DRAW: &str =
     "plan draw --sectors sectors.geojson --population population.txt --seed test";
 
-/// The rows of a plain CSV file, by heading.
+/// Returns the rows of a plain CSV file. Each row maps the headings to its cells.
 pub(crate) fn rows(desk: &Desk, file: &str) -> Vec<BTreeMap<String, String>> {
     let table = files::table::Table::read(&desk.path(file), &[&["point"]]).unwrap();
     table

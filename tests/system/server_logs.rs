@@ -1,4 +1,4 @@
-//! The server's logs as a second witness.
+//! Tests of the test server's logs as a second witness.
 
 use jiff::SignedDuration;
 use method::{Period, VisitSetup};
@@ -12,7 +12,8 @@ fn period(from: &str, until: &str) -> Period {
     Period { from: march(&format!("02T{from}")), until: march(&format!("02T{until}")) }
 }
 
-/// With runs of full length, which go round all the ports.
+/// Writes a visit by van-1 whose runs have the full duration, and together use all of the server's
+/// ports.
 fn visit(
     office: &Office,
     time: &str,
@@ -31,7 +32,8 @@ fn nothing_through(_: &mut VisitSetup, truth: &mut Truth) {
     truth.networks.values_mut().for_each(|network| *network = Network::NothingThrough);
 }
 
-/// Three points, ten minutes apart. At the second, no phone reaches the server.
+/// Returns a campaign with visits to three points, ten minutes apart. `second` changes the second
+/// visit, usually so that no phone reaches the server.
 fn dead_spot(second: fn(&mut VisitSetup, &mut Truth)) -> Office {
     let office = Office::new(3, "--rehearsal");
     visit(&office, "09:00", 1, 20.0, |_, _| {});
@@ -41,14 +43,14 @@ fn dead_spot(second: fn(&mut VisitSetup, &mut Truth)) -> Office {
     office
 }
 
-/// Writes the log of that morning as the folder `name`.
+/// Writes the server's log for the morning of the visits to the folder `name`.
 fn log(office: &Office, name: &str, change: impl FnOnce(&mut Server)) {
     let mut server = Server::new(office.served.borrow().clone());
     change(&mut server);
     server.write(&office.path(name), period("08:55", "09:30")).unwrap();
 }
 
-/// Runs `line` on a copy of the archive that has taken in the logs at `name`.
+/// Imports the logs at `name` into a copy of the archive, and runs the command `line` on that copy.
 fn with_logs(office: &Office, name: &str, line: &str) -> Value {
     office.sh(&format!("sqlite3 archive.db \"VACUUM INTO '{name}.db'\""));
     office.json(&format!("archive import {name} --archive {name}.db"));
@@ -137,7 +139,7 @@ fn a_loaded_or_down_server_puts_a_doubt_on_a_failure_whatever_its_clock_says() {
         assert_eq!((queue.as_array().unwrap().len(), &queue[0]["doubts"]), (1, &doubts), "{name}");
     }
 
-    // A confirmation that was given without the log is asked for again, once.
+    // A result that was confirmed before the log arrived must be confirmed once more.
     office.review("confirm 0001 orange").exits(0);
     office.json("archive import busy");
     assert_eq!(office.json("campaign status")["open"], true);
@@ -230,7 +232,8 @@ fn documents_name_another_machine_and_a_package_holds_what_its_results_rest_on()
     assert!(dossiers.contains("O2 (no test arrived, server reachable). Only that makes"));
     office.run("verify report/package-orange").exits(0).says(&["66.67%", "tells of 6 of 6 runs"]);
 
-    // Proximus's first run filled the server's line, which only Proximus may learn.
+    // Proximus's first run nearly filled the server's bandwidth. Only Proximus's package may reveal
+    // that.
     let [orange, proximus] = ["orange", "proximus"]
         .map(|id| office.sh(&format!("cat report/package-{id}/server-logs.json")));
     assert!(proximus.contains("\"loaded\":true") && !orange.contains("\"loaded\":true"));

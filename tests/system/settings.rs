@@ -1,4 +1,4 @@
-//! Settings that are wrong exit 2, and name the line and the remedy.
+//! Tests that wrong settings give exit status 2, with a message that names the line and the remedy.
 
 use std::fs;
 
@@ -89,7 +89,7 @@ fn a_command_fails_when_its_output_cannot_be_written_but_not_when_its_reader_lea
             desk.sh(&format!("$ROOFBOX --config van-1.toml {line} 2>&1 >/dev/full || echo $?"));
         assert!(said.contains("could not be written") && said.ends_with("\n1\n"), "{line}: {said}");
     }
-    // The output is larger than a pipe holds.
+    // The output is larger than a pipe's buffer, so the write fails when the reader leaves.
     desk.sh("{ $ROOFBOX visits --json --config van-1.toml; echo $? >status; } | true");
     assert_eq!(desk.sh("cat status"), "0\n");
 }

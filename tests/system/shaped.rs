@@ -1,4 +1,4 @@
-//! A visit over links that the kernel shapes, as the server saw it.
+//! Tests what the server sees of a visit over links whose speed the kernel limits.
 
 use simulator::{Links, Scene};
 
@@ -19,11 +19,11 @@ fn the_server_sees_six_downloads_in_order_and_never_two_at_once() {
     assert!(speed(0) < 6.0 && speed(1) > 6.0, "P1 fails and O1 passes: {}", visit.0);
     assert_eq!(visit.results(), ["covered", "not_covered"]);
 
-    // All ports write to one log, so whatever overlaps is interleaved in it.
+    // All ports write to one log, so tests that overlapped would have interleaved lines in it.
     let log = std::fs::read_to_string(&van.simulator.wiring.server_log).unwrap();
     let tests: Vec<_> = log.split("Accepted connection from ").skip(1).collect();
     let phones: Vec<_> = tests.iter().map(|test| test.split(',').next().unwrap()).collect();
-    // P1, O1, T1, P2, O2 and T2.
+    // These are the addresses of P1, O1, T1, P2, O2 and T2.
     assert_eq!(
         phones,
         ["10.77.1.2", "10.77.2.2", "10.77.3.2", "10.77.4.2", "10.77.5.2", "10.77.6.2"]

@@ -1,4 +1,4 @@
-//! The journal and the archive beside other programs, and at SQLite's edges.
+//! Tests of the journal and the archive while other programs use them, and in SQLite's edge cases.
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
@@ -19,7 +19,7 @@ fn batch() -> Batch {
     Batch::new(jiff::Timestamp::now(), Moment(0), None).with(None, &entry::Stopped {})
 }
 
-/// With one record.
+/// Creates a journal that holds one record.
 async fn journal(folder: &Path) -> (Journal, Lock) {
     let lock = Lock::take(folder).unwrap();
     let mut journal = Journal::open(&lock, &van()).await.unwrap();
@@ -27,14 +27,15 @@ async fn journal(folder: &Path) -> (Journal, Lock) {
     (journal, lock)
 }
 
-/// SQLite's own tool, in a process of its own.
+/// Runs the `sqlite3` command-line tool in a separate process, and returns its output.
 fn sqlite3(folder: &Path, args: &[&str]) -> String {
     let output = Command::new("sqlite3").current_dir(folder).args(args).output().unwrap();
     assert!(output.status.success(), "{output:?}");
     String::from_utf8_lossy(&output.stdout).trim().into()
 }
 
-/// The tool after `begin` and a query, with its transaction open until it is waited for.
+/// Starts `sqlite3`, and makes it run `begin` and a query. Its transaction stays open until the
+/// caller waits for the process.
 fn in_a_transaction(folder: &Path, begin: &str) -> Child {
     let mut command = Command::new("sqlite3");
     command.arg(folder.join(FILE)).stdin(Stdio::piped()).stdout(Stdio::piped());
@@ -44,7 +45,8 @@ fn in_a_transaction(folder: &Path, begin: &str) -> Child {
     tool
 }
 
-/// A tool that finds no lock takes itself for the last user, and deletes the write-ahead log.
+/// Asserts that a record can still be stored after `sqlite3` has opened and closed the journal. If
+/// the tool finds no lock, it assumes that it is the last user, and deletes the write-ahead log.
 async fn assert_loses_nothing_to_a_tool(journal: &mut Journal, folder: &Path) {
     let count = || sqlite3(folder, &[FILE, "SELECT count(*) FROM records"]).parse::<u32>().unwrap();
     let before = count();
@@ -98,7 +100,7 @@ async fn a_repeated_batch_is_not_called_safe_while_a_reader_keeps_it_off_the_dis
 #[tokio::test]
 async fn a_power_cut_in_the_very_first_write_is_rolled_back() {
     let folder = tempfile::tempdir().unwrap();
-    // Too much for the cache, so that the copy has pages that were never committed.
+    // The write is too large for the cache, so the copy holds pages that were never committed.
     let write = "PRAGMA cache_size = 1; BEGIN; CREATE TABLE t AS SELECT zeroblob(200000)";
     let cut = ".system cp new.db journal.db && cp new.db-journal journal.db-journal";
     sqlite3(folder.path(), &["new.db", write, cut]);

@@ -1,4 +1,4 @@
-//! `plan draw` on Statbel's real figures and sectors.
+//! Tests of `plan draw` on Statbel's real population figures and sectors.
 
 use std::fs;
 use std::os::unix::fs::symlink;
@@ -9,7 +9,8 @@ use crate::desk::Desk;
 use crate::program::{assert_has, samples};
 use crate::sectors::{position, rows};
 
-/// A desk with the sample files, under names without spaces.
+/// Returns a folder with links to the sample files, under names without spaces. Returns `None` if
+/// the samples are missing.
 fn desk() -> Option<Desk> {
     let (folder, desk) = (samples("statbel")?, Desk::new());
     for entry in fs::read_dir(folder).unwrap().flatten() {

@@ -1,10 +1,10 @@
-//! `stick`, on loop devices. The udev rule itself needs a machine with USB.
+//! Tests of `roofbox stick` on loop devices. Testing the udev rule itself needs a machine with USB.
 
 use crate::desk::Desk;
 use crate::program::{as_root, in_repository};
 use crate::van::Van;
 
-/// A loop device over a new image, detached when dropped.
+/// A loop device over a new disk image. It is detached when this value is dropped.
 struct Stick<'a>(&'a Desk, String);
 
 impl<'a> Stick<'a> {

@@ -1,4 +1,4 @@
-//! Sync with a real `archive serve`.
+//! Tests of sync with a real `archive serve`.
 
 use std::io::{self, Read};
 use std::net::{Shutdown, TcpListener, TcpStream};
@@ -13,8 +13,8 @@ use crate::desk::{Desk, set_sync};
 use crate::program::{assert_has, eventually};
 use crate::van::Van;
 
-/// A link to `port` that breaks half of its connections after a random number of bytes, either
-/// way. Returns its own port, and how many connections it has had.
+/// Starts a proxy to `port` that breaks about half of its connections, in either direction, after a
+/// random number of bytes. Returns the proxy's port and a counter of its connections.
 fn breaking_link(port: u16) -> (u16, Arc<AtomicUsize>) {
     let (listener, count) =
         (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(AtomicUsize::new(0)));
@@ -24,7 +24,8 @@ fn breaking_link(port: u16) -> (u16, Arc<AtomicUsize>) {
         for vehicle in listener.incoming().flatten() {
             counted.fetch_add(1, Ordering::Relaxed);
             let Ok(office) = TcpStream::connect(("127.0.0.1", port)) else { continue };
-            // An answer is about 2 kB with the handshake, so some break after the archive has committed.
+            // A response is about 2 kB including the handshake, so some connections break after the
+            // archive has committed.
             for (from, to, bytes) in [(&vehicle, &office, 12_000), (&office, &vehicle, 2_000)] {
                 let limit = if rng.u8(..4) == 0 { rng.u64(..bytes) } else { u64::MAX };
                 let (from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
@@ -38,7 +39,8 @@ fn breaking_link(port: u16) -> (u16, Arc<AtomicUsize>) {
     (own, count)
 }
 
-/// A vehicle with two visits, set up for an archive on the returned port.
+/// Returns a folder with an archive and a vehicle that has made two visits. Also returns the
+/// `[sync]` table, and the port on which the vehicle expects the archive.
 fn desk() -> (Desk, String, u16) {
     let (desk, port) = (Desk::new(), free_port().unwrap());
     desk.drive("van-1", "2026-03-02", 2);
@@ -76,7 +78,8 @@ fn three_vehicles_get_each_record_in_once_over_a_breaking_link_and_a_killed_serv
     });
 
     for id in vehicles {
-        // All but its last receipts, which wait for the next records.
+        // The archive holds every record except the last receipts, which are only sent together
+        // with later records.
         let last =
             format!("(SELECT max(seq) FROM records WHERE vehicle = '{id}' AND kind != 'receipt')");
         let query = format!(
@@ -111,7 +114,7 @@ fn the_daemon_syncs_by_itself_but_never_during_a_visit() {
     van.run(&["sync"]).exits(1).says(&["nothing is sent during a visit"]);
     van.wait_for("the visit's end", |status| {
         let sent = connections.load(Ordering::Relaxed) > before;
-        // Asked again afterwards, since the visit may have ended in between.
+        // The test asks for the status again, because the visit may have ended since it was read.
         assert!(!sent || van.json(&["status"])["state"] != "measuring");
         status["state"] == "ready"
     });
@@ -202,7 +205,8 @@ fn a_vehicle_trusts_only_its_pin_or_an_authority_and_its_archives_key() {
     desk.sh("SSL_CERT_FILE=ca.pem $ROOFBOX sync --config van-1.toml");
 }
 
-/// Writes `headers` and `body` for all of a van's journal, as docs/formats.md describes a request.
+/// Writes the files `headers` and `body`, which form a sync request for a van's whole journal as
+/// docs/formats.md describes it.
 pub(crate) fn write_request(desk: &Desk, van: &str, key: &str, change: impl Fn(&mut Value)) {
     let rows = desk.sh(&format!("sqlite3 -json {van}/journal.db 'SELECT * FROM records'"));
     let rows: Vec<Value> = serde_json::from_str(&rows).unwrap();
@@ -225,7 +229,8 @@ pub(crate) fn write_request(desk: &Desk, van: &str, key: &str, change: impl Fn(&
     ));
 }
 
-/// The status and the answer.
+/// Posts the sync request in `headers` and `body`. Returns the response's body, followed by a space
+/// and the HTTP status.
 pub(crate) fn post(desk: &Desk, port: u16) -> String {
     let options = "--silent --insecure --noproxy '*' --write-out ' %{http_code}' --header 'Expect: 100-continue'";
     desk.sh(&format!(
@@ -279,7 +284,8 @@ fn a_van_gets_its_work_list_while_another_vans_upload_is_being_stored() {
     set_sync(&desk.path("van-2.toml"), &table, port);
     desk.sh("$ROOFBOX key --config van-2.toml >key; $ROOFBOX archive enrol key");
     let _served = desk.serve(port, &[]);
-    // SQLite's shell holds the write lock, so van-1's upload cannot end before van-2 is served.
+    // The `sqlite3` tool holds the write lock, so van-1's upload cannot finish before van-2 is
+    // served.
     desk.sh("mkfifo sql; sqlite3 archive.db <sql >locked & exec 3>sql
         echo \".timeout 60000\nBEGIN IMMEDIATE; SELECT 1;\" >&3
         until [ -s locked ]; do sleep 0.1; done

@@ -1,4 +1,5 @@
-//! The test server: its install script in a folder, and its supervisor with the real iperf3.
+//! Tests of the test server. They run its install script into a folder, and its supervisor with the
+//! real iperf3.
 
 use std::fs;
 use std::net::TcpListener;
@@ -51,7 +52,7 @@ impl Pool {
         pool
     }
 
-    /// In the layout of chrony 4.3.
+    /// Installs a stand-in for `chronyc` that reports `status`, in the output format of chrony 4.3.
     fn chrony_says(&self, status: &str) {
         let line = format!(
             "7F000001,127.0.0.1,4,1797878000.1,-0.002,0.0,0.0,0.0,0.0,0.1,0.020,0.0005,64.0,{status}"
@@ -60,7 +61,7 @@ impl Pool {
             .sh(&format!("printf '#!/bin/sh\\necho {line}' >new; chmod +x new; mv new chronyc"));
     }
 
-    /// With the command that the installed unit has.
+    /// Starts the supervisor with the command from the installed systemd unit.
     fn start(&mut self, options: &str) {
         let unit =
             self.desk.sh("sed -n s/^ExecStart=//p root/etc/systemd/system/roofbox-server.service");
@@ -77,7 +78,7 @@ impl Pool {
         }
     }
 
-    /// Waits for a line with these fields.
+    /// Waits until the log has a line with these fields, and returns the last such line.
     #[track_caller]
     fn logs(&self, wanted: Value) -> Value {
         let fits =
@@ -120,7 +121,7 @@ impl Pool {
         client.unwrap()
     }
 
-    /// Tries until one ends this way.
+    /// Repeats a download until one has this `ending`, and returns that download's capture.
     #[track_caller]
     fn download(&self, port: u16, options: &str, password: &str, ending: Ending) -> Capture {
         eventually("a download", || {
@@ -201,7 +202,8 @@ fn a_frozen_port_and_one_that_a_vanished_phone_holds_are_freed() {
     let [a, b] = pool.ports;
     let vanished = pool.long_download(a);
     signal(vanished.0.id(), Signal::STOP);
-    // It may be just leaving, as it does when idle.
+    // An idle iperf3 exits by itself, and may be doing so just now. The test therefore repeats the
+    // signal.
     eventually("a frozen iperf3", || {
         signal(pool.iperf3_on(b), Signal::STOP);
         pool.desk
@@ -213,7 +215,7 @@ fn a_frozen_port_and_one_that_a_vanished_phone_holds_are_freed() {
         pool.logs(json!({ "kind": "end", "port": port, "how": "stuck" }));
     }
     pool.download(a, "", "", Ending::Complete);
-    // The last signal may have met its successor.
+    // The last stop signal may have hit the iperf3 that replaced the frozen one.
     signal(pool.iperf3_on(b), Signal::CONT);
     pool.download(b, "", "", Ending::Complete);
 }

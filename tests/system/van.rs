@@ -1,4 +1,4 @@
-//! A simulated rig with the real daemon.
+//! `Van`, a simulated rig with the real daemon.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -18,12 +18,13 @@ pub(crate) struct Van {
 }
 
 impl Van {
-    /// Proximus and Orange, with 12 Mbit/s on every phone and runs of 2 s, ready to measure.
+    /// Returns a van that is ready to measure Proximus and Orange. Every phone reaches 12 Mbit/s,
+    /// and a run lasts 2 s.
     pub(crate) fn ready() -> Self {
         Self::parked(Scene::new(&[[12.0; 2]; 2]), 2).started()
     }
 
-    /// With its daemon not yet running.
+    /// Returns a van whose daemon is not running yet.
     pub(crate) fn parked(scene: Scene, seconds: u16) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let simulator = Simulator::start(scene, folder.path()).unwrap();
@@ -54,7 +55,7 @@ impl Van {
         self.start_daemon_with(child_command());
     }
 
-    /// Starts the daemon of another build of the program.
+    /// Starts the daemon with `program`, which may be another build of roofbox.
     pub(crate) fn start_daemon_with(&mut self, mut program: Command) {
         let log = File::options().create(true).append(true).open(self.path("daemon.log")).unwrap();
         self.daemon = Some(
@@ -71,7 +72,8 @@ impl Van {
         self.daemon.as_ref().unwrap().id()
     }
 
-    /// Signals the daemon, and returns its exit status.
+    /// Sends a signal to the daemon and waits for it to end. Returns its exit code, or `None` if
+    /// the signal killed it or it was not running.
     pub(crate) fn stop_daemon(&mut self, signal: Signal) -> Option<i32> {
         let mut daemon = self.daemon.take()?;
         kill_process(Pid::from_child(&daemon), signal).unwrap();
@@ -105,7 +107,7 @@ impl Van {
         })
     }
 
-    /// Starts a visit, and waits until so many of its runs are on disk and the next has begun.
+    /// Starts a visit, and waits until `runs` runs are on disk and the next run has begun.
     pub(crate) fn start_and_reach(&self, runs: usize) {
         self.json(&["start"]);
         self.wait_for("a run", |status| {
@@ -131,7 +133,7 @@ impl Van {
         self.simulator.set_rig(fault, on).unwrap();
     }
 
-    /// Runs SQLite's own tool on the journal.
+    /// Runs a statement on the journal with the `sqlite3` command-line tool.
     pub(crate) fn sql(&self, statement: &str) -> Ran {
         Ran::of(
             Command::new("sqlite3")
@@ -141,7 +143,7 @@ impl Van {
         )
     }
 
-    /// The journalled repairs of a phone, in order.
+    /// Returns the repair steps that the journal records for a phone, in order.
     pub(crate) fn repairs(&self, phone: &str) -> Vec<String> {
         let query = format!(
             "SELECT body ->> 'step' FROM records WHERE kind = 'repair' AND body ->> 'phone' = '{phone}'"
@@ -162,7 +164,7 @@ impl Drop for Van {
     }
 }
 
-/// A visit's JSON.
+/// A visit, in the JSON form that roofbox prints.
 pub(crate) struct Visit(pub Value);
 
 impl Visit {
@@ -170,13 +172,14 @@ impl Visit {
         self.0["runs"].as_array().unwrap()
     }
 
-    /// What each of a phone's runs came to: the cause of a void one, and else its outcome.
+    /// Returns one word for each of a phone's runs: its cause if the run is void, and otherwise its
+    /// outcome.
     pub(crate) fn of(&self, phone: &str) -> Vec<&str> {
         let own = self.runs().iter().filter(|run| run["phone"] == phone);
         own.map(|run| run["cause"].as_str().or(run["outcome"].as_str()).unwrap()).collect()
     }
 
-    /// Proximus's result and Orange's.
+    /// Returns the results of Proximus and Orange, in that order.
     pub(crate) fn results(&self) -> [&str; 2] {
         ["proximus", "orange"]
             .map(|operator| self.0["operators"][operator]["result"].as_str().unwrap())

@@ -1,4 +1,4 @@
-//! `verdict` on a table from another system.
+//! Tests of `verdict` on a table of results from another system.
 
 use std::fs;
 
@@ -14,7 +14,8 @@ fn judge(table: impl AsRef<[u8]>, on: &str) -> Ran {
     desk.run(&format!("verdict --results results.csv --on {on} --json"))
 }
 
-/// A thousand points, at which Proximus fails 8 by a hair and passes the rest exactly.
+/// Returns a table of 1,000 points. Proximus is just below its required speed at 8 of them, and
+/// exactly at it everywhere else.
 fn thousand() -> String {
     let row = |n| {
         format!(

@@ -1,4 +1,4 @@
-//! A campaign's version of the rules, and its amendments.
+//! Tests of a campaign's version of the rules, and of amendments to a campaign.
 
 use std::fs;
 
@@ -40,7 +40,7 @@ fn a_campaign_takes_the_newest_rules_and_its_work_lists_name_them() {
 fn a_van_measures_under_its_lists_version_or_else_the_newest() {
     let van = Van::parked(Scene::new(&[[12.0; 2]]), 1).started();
     assert_eq!(van.measure().0["rules"], 2);
-    // Release 1's lists have no column for the version.
+    // This work list has no column for the version, like those of release 1.
     van.load(&[("0001", 0.0, "")]);
     assert_eq!(van.measure().0["rules"], 1);
 
@@ -63,7 +63,8 @@ fn the_office_judges_raw_evidence_under_its_own_version_and_doubts_a_difference(
     office.bring_in("van-1");
     assert_has(&office.json("campaign status"), &json!({ "open": false }), "both versions agree");
 
-    // The two versions do not differ yet, so this stands in for a van that concluded otherwise.
+    // The two versions do not differ yet, so this edit simulates a van that reached a different
+    // conclusion.
     office.sh("sqlite3 archive.db \"DROP TRIGGER records_are_never_changed;
          UPDATE records SET body = json_set(body, '$.mbps', 1.0)
          WHERE kind = 'run' AND operator = 'orange' AND visit LIKE '%T0900%'\"");

@@ -1,4 +1,5 @@
-//! The work list in the vehicle, and its three ways there.
+//! Tests of the vehicle's work list, and of the three ways to deliver it: by command, by sync and
+//! by stick.
 
 use std::fs;
 

@@ -1,7 +1,8 @@
-//! The corpus: evidence that release 1 recorded, with the answers that release 1 gave about it.
+//! Tests against the corpus, which holds evidence that release 1 recorded and the answers that
+//! release 1 gave about it.
 //!
-//! These tests fail when a change turns the same evidence into another result under a released
-//! version of the rules. `docs/development.md` says what to do then.
+//! These tests fail when a change derives a different result from the same evidence under a
+//! released version of the rules. `docs/development.md` says what to do then.
 
 mod record;
 mod scenes;
@@ -34,7 +35,7 @@ fn read_answers(desk: &Desk, file: &str) -> Map<String, Value> {
     serde_json::from_slice(&fs::read(desk.path(file)).unwrap()).unwrap()
 }
 
-/// Asserts that `now` holds all that `then` held. Objects may have gained fields.
+/// Asserts that `now` contains everything that `then` contained. Objects may have gained fields.
 #[track_caller]
 fn assert_keeps(now: &Value, then: &Value, path: &str) {
     match (now, then) {
@@ -145,7 +146,8 @@ fn the_report_of_release_1s_campaign_holds_the_same_results() {
     assert_eq!(now["package"]["verdict"], then["package"]["verdict"]);
 }
 
-/// Version 2 is not released, so this snapshot may be made again: set `INSTA_UPDATE=always`.
+/// Version 2 is not released, so this snapshot may be regenerated. Set `INSTA_UPDATE=always` to do
+/// that.
 #[test]
 fn the_newest_rules_change_only_these_results_of_the_corpus() {
     let amended = release_1().run("campaign amend --rules 2 --dry-run").exits(0);

@@ -23,7 +23,7 @@ use crate::van::Van;
 const FAST: Network = Network::Steady(9.0);
 const SLOW: Network = Network::Steady(2.5);
 const RANDOM_VISITS: usize = 60;
-/// The points that the scenes in this file take, beside those in `scenes.rs`.
+/// The number of points that the scenes in this file use, in addition to those in `scenes.rs`.
 const OTHER_POINTS: usize = 16;
 
 struct Recorder {
@@ -32,7 +32,8 @@ struct Recorder {
     stops: BTreeMap<String, Position>,
     points_used: usize,
     served: Vec<Served>,
-    /// Says which scene each visit shows, for whoever has to explain a changed result.
+    /// A table of the scene that each visit shows. It helps whoever has to explain a changed
+    /// result.
     index: String,
 }
 
@@ -94,7 +95,8 @@ impl Recorder {
         });
         scene.prepare.iter().for_each(|prepare| prepare(&mut setup, &mut truth));
 
-        // A download does not name its phone, but Proximus's phones are the ones at this speed.
+        // A download does not name its phone, but only Proximus's phones have `PROXIMUS_MBPS` as
+        // their speed.
         let edit = |event: &mut Event| {
             let is_orange = match event {
                 Event::SnapshotTaken { phone, .. } => phone.as_str().starts_with('O'),
@@ -118,11 +120,12 @@ impl Recorder {
         self.index += &format!("{van}-{}\t{}\n", time.strftime("%Y%m%dT%H%M%SZ"), scene.name);
     }
 
-    /// Plays the visits that the server's log speaks of, and writes that log.
+    /// Plays the visits that the server's log covers, and writes that log.
     fn server_scenes(&mut self) {
         let at = |minute: i64| march("06T09:00") + SignedDuration::from_mins(minute);
         let during = |minute: i64| Period { from: at(minute - 1), until: at(minute + 2) };
-        // The van's first round of ports shows that they are open, before and after the dead zones.
+        // The van uses every port before and after the dead zones, which shows that the ports were
+        // open.
         let all_ports =
             || scene("every port is used", FAST).with(|_, truth| truth.ports.rotate_left(4));
         self.served.clear();
@@ -155,7 +158,7 @@ impl Recorder {
         self.play("van-3", at(60) + Duration::from_secs(1), &long);
     }
 
-    /// Plays the scenes that span several days, and those of the points that will be closed.
+    /// Plays the scenes that span several days, and the scenes at points that will be closed.
     fn late_scenes(&mut self) {
         let missing = FaultKind::Phone("O2".parse().unwrap(), Cause::PhoneMissing);
         for (day, same_point) in [("07T09:00", false), ("08T09:00", true), ("09T09:00", true)] {
@@ -184,7 +187,8 @@ impl Recorder {
         }
     }
 
-    /// Has the real daemon write van-4's journal, with the kinds of record that only it writes.
+    /// Runs the real daemon to write van-4's journal, because only the daemon writes some kinds of
+    /// record.
     fn real_daemon(&self) {
         let mut van = Van::parked(simulator::Scene::new(&[[12.0; 2], [3.0; 2]]), 1)
             .edit("id = \"van-1\"", "id = \"van-4\"")
@@ -214,7 +218,8 @@ impl Recorder {
         ));
     }
 
-    /// Brings the journals to the office by stick and by sync, and keeps one sync exchange.
+    /// Brings the journals to the office by stick and by sync, and saves one sync request with its
+    /// response.
     fn deliver(&self) {
         let (desk, port) = (&self.desk, free_port().unwrap());
         let table = desk.archive("archive.db", &VANS);
@@ -235,7 +240,7 @@ impl Recorder {
         desk.json("archive import stick server-logs");
         desk.sh("sqlite3 archive.db '.backup open.db'");
 
-        // A campaign that is no rehearsal leaves all of these visits out.
+        // A campaign that is not a rehearsal leaves all of these visits out.
         desk.archive("strict.db", &["van-2"]);
         desk.json("campaign init --plan plan --archive strict.db");
         desk.sh("$ROOFBOX archive import --archive strict.db stick/*van-2*");
@@ -245,7 +250,8 @@ impl Recorder {
         VANS.iter().for_each(|van| _ = self.desk.export(van, ""));
     }
 
-    /// Makes each kind of review, and measures what is left until the campaign is complete.
+    /// Records each kind of review, and measures the remaining points until the campaign is
+    /// complete.
     fn finish_campaign(&mut self) {
         let (last, signed) = (self.points_used, "--by Reviewer --reason corpus");
         let review = |desk: &Desk, line: String| desk.json(&format!("review {line} {signed}"));
@@ -281,7 +287,8 @@ impl Recorder {
         self.desk.json("report --out report --packages --no-pdf --language en");
     }
 
-    /// Writes the files, and what this roofbox answers about them.
+    /// Writes the corpus to `target`. It holds the files, and the answers that this version of
+    /// roofbox gives about them.
     fn save(&self, target: &std::path::Path) {
         let desk = &self.desk;
         let mut commands = vec![
@@ -310,7 +317,8 @@ impl Recorder {
     }
 }
 
-/// Returns what the parsers make of other people's sample files, which stay outside the repository.
+/// Returns the parsers' output for the third-party sample files, which are kept outside the
+/// repository.
 fn sample_answers(desk: &Desk) -> BTreeMap<String, Value> {
     let mut answers = BTreeMap::new();
     for (kind, folder) in

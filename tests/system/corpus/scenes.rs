@@ -1,6 +1,7 @@
 //! The visits that the corpus holds. Each scene happens to Orange, and Proximus is the witness.
 //!
-//! Every threshold of the rules has a scene on either side, so that moving it changes a result.
+//! Every threshold in the rules has a scene on either side of it, so that moving the threshold
+//! changes a result.
 
 use std::fs;
 use std::time::Duration;
@@ -12,7 +13,8 @@ use simulator::model::{Fault, FaultKind, Network, Truth};
 
 use crate::program::in_repository;
 
-/// The length of a run. Orange's first run takes place from about second 5 to second 9.
+/// The duration of a run, in seconds. Orange's first run lasts from about second 5 to second 9 of
+/// the visit.
 pub(super) const SECONDS: u16 = 4;
 const FOREVER: i64 = 86_400_000;
 const SLOW: Network = Network::Steady(2.5);
@@ -21,7 +23,7 @@ const FAST: Network = Network::Steady(9.0);
 type Prepare = Box<dyn Fn(&mut VisitSetup, &mut Truth)>;
 type Edit = Box<dyn Fn(&mut Event, bool)>;
 
-/// One visit.
+/// The description of one visit in the corpus.
 pub(super) struct Scene {
     pub name: String,
     /// The networks of Orange's two phones.
@@ -29,7 +31,8 @@ pub(super) struct Scene {
     /// Whether the visit is another attempt at the point of the scene before it.
     pub same_point: bool,
     pub prepare: Vec<Prepare>,
-    /// Each edit is told whether the event belongs to one of Orange's phones.
+    /// Changes to the visit's events. The second argument of each says whether the event belongs to
+    /// one of Orange's phones.
     pub edits: Vec<Edit>,
 }
 
@@ -61,13 +64,13 @@ impl Scene {
         Self { same_point: true, ..self }
     }
 
-    /// Adds a fault that lasts between two moments, in milliseconds.
+    /// Adds a fault that lasts between two moments of the visit, which are given in milliseconds.
     pub(super) fn fault(self, kind: FaultKind, from: i64, until: i64) -> Self {
         let fault = Fault { kind, from: Moment(from), until: Moment(until) };
         self.with(move |_, truth| truth.faults.push(fault.clone()))
     }
 
-    /// Lets no traffic through for any phone.
+    /// Blocks all traffic of every phone.
     pub(super) fn dead_zone(self) -> Self {
         self.with(|_, truth| {
             truth.networks.values_mut().for_each(|network| *network = Network::NothingThrough)
@@ -87,12 +90,12 @@ impl Scene {
         })
     }
 
-    /// Starts the visit without a work list, so that only its position tells its point.
+    /// Starts the visit without a work list, so that only its position determines its point.
     fn unlisted(self) -> Self {
         self.with(|setup, _| (setup.point, setup.plan, setup.stop) = (None, None, None))
     }
 
-    /// Replaces text in what Orange's phones say about themselves.
+    /// Replaces text in the snapshots of Orange's phones.
     fn dump(self, old: &'static str, new: impl ToString) -> Self {
         let new = new.to_string();
         self.edit(move |event, is_orange| {
@@ -107,7 +110,8 @@ impl Scene {
         self.dump("Thermal Status", format!("{}\nThermal Status", lines.to_string()))
     }
 
-    /// Puts a signal reading before the simulated one, which the parser then ignores.
+    /// Inserts a signal reading before the simulated one, so that the parser ignores the simulated
+    /// one.
     fn signal(self, fields: impl ToString) -> Self {
         self.dump(
             "CellSignalStrengthLte:",
@@ -131,7 +135,8 @@ impl Scene {
         })
     }
 
-    /// Ends iperf3 with `error` after some samples, or with `None` before the test has begun.
+    /// Makes iperf3 end with `error` after the given number of samples. If `samples` is `None`,
+    /// iperf3 fails before the test has begun.
     fn error(self, samples: Option<usize>, error: &'static str) -> Self {
         self.capture(move |capture| {
             capture["intervals"].as_array_mut().unwrap().truncate(samples.unwrap_or(0));
@@ -146,7 +151,7 @@ impl Scene {
         self.download(move |download| download.exit = exit)
     }
 
-    /// Gives the samples these ends, in seconds.
+    /// Replaces the samples with ones that end at these times, in seconds.
     fn sample_ends(self, ends: &'static [f64]) -> Self {
         self.capture(move |capture| {
             let starts = [0.0].iter().chain(ends);
@@ -157,7 +162,7 @@ impl Scene {
         })
     }
 
-    /// Gives the fixes between two moments this speed, and moves them this far north.
+    /// Sets the speed of the GPS fixes in the period `during`, and moves them this far north.
     fn fixes(self, during: std::ops::Range<i64>, mps: f64, metres: f64) -> Self {
         self.edit(move |event, _| match event {
             Event::Fix(fix) if during.contains(&fix.at.0) => {
@@ -260,7 +265,8 @@ fn causes() -> Vec<Scene> {
     scenes
 }
 
-/// At least one message for each phrase that the parser knows, and some that it does not know.
+/// Error messages of iperf3. There is at least one for each phrase that the parser knows, and there
+/// are some that it does not know.
 const ERRORS: [&str; 49] = [
     "the server is busy running a test. try again later",
     "the server has terminated",
