@@ -1,4 +1,7 @@
-"""A van's life, in order. Each check leaves a sound rig for the next, and returns what it saw."""
+"""The checks that run in the virtual machine, in order from installation to removal.
+
+Each check leaves a working rig for the next one, and returns a summary of what it observed.
+"""
 
 import json
 import re
@@ -15,7 +18,8 @@ ARCHIVE = "runuser -u roofbox-archive -- roofbox archive --archive /var/lib/roof
 
 
 def measured(visit: Any) -> int:
-    """How many phones of a finished visit gave a speed. Each must have."""
+    """Asserts that all four phones of a finished visit measured a speed, and returns their number.
+    """
     phones = {run["phone"] for run in visit["runs"] if run["outcome"] == "measured"}
     assert len(phones) == 4, visit
     assert all(result["mbps"] > 0 for result in visit["operators"].values()), visit
@@ -75,7 +79,7 @@ def udev_names_the_devices_and_keeps_them_awake(van: Van) -> str:
         assert "ID_MM_DEVICE_IGNORE=1" in van.sh(f"udevadm info /dev/roofbox/{name}")
     for port in (phone, receiver, receiver.rpartition(".")[0]):
         assert van.sh(f"cat /sys/bus/usb/devices/{port}/power/control") == "on"
-    # Nothing else becomes the service's.
+    # The rules must not give the service access to other devices, such as the mouse.
     assert van.sh("stat -c %G /dev/input/by-id/*MOUSE*event-mouse -L") == "input"
     assert van.sh(f"stat -c %G /dev/$(udevadm info -q name /sys/bus/usb/devices/{van.usb_port('MOUSE')})") == "root"
     return van.sh("echo $(ls /dev/roofbox)")
@@ -151,7 +155,7 @@ def a_fat_stick_gets_a_bundle_that_verifies(van: Van) -> str:
 
 
 def a_hung_phone_is_reset_and_has_its_port_cycled(van: Van) -> str:
-    """It answers again only once it has lost power, as phones do after the host has rebooted."""
+    """The hung phone answers again only after losing power, as phones do after the host reboots."""
     port, before = van.usb_port("SERIAL-OF-O1"), len(van.records("repair"))
     van.sh("dmesg --clear; touch /run/gadgets/SERIAL-OF-O1.hung")
     eventually("the port to go off", lambda: f"usb {port}: USB disconnect" in van.sh("dmesg"))
@@ -166,7 +170,7 @@ def a_hung_phone_is_reset_and_has_its_port_cycled(van: Van) -> str:
 
 
 def a_port_of_an_external_hub_is_cycled_alone(van: Van) -> str:
-    """A mouse stands where the settings expect a phone, on the hub that also has the receiver."""
+    """The settings expect a phone on the mouse's port. The GPS receiver is on the same hub."""
     port, receiver = van.usb_port("MOUSE"), van.usb_port("GPS00001")
     hub, _, number = port.rpartition(".")
     disable = f"/sys/bus/usb/devices/{hub}:1.0/{hub}-port{number}/disable"
@@ -183,7 +187,8 @@ def a_port_of_an_external_hub_is_cycled_alone(van: Van) -> str:
 
     untouched = address(receiver)
     van.sh(f"""sed -i 's/^serial = "SERIAL-OF-O2"/usb_port = "{port}"/' /etc/roofbox/rig.toml""")
-    # Without the hub's own device file, only sysfs can do it; and then the other way round.
+    # First the hub's device file is made read-only, so the daemon has to use sysfs. Then the sysfs
+    # file is made read-only, so it has to send a request to the hub.
     node = "/dev/" + van.sh(f"udevadm info --query name /sys/bus/usb/devices/{hub}")
     van.sh(f"chmod g-w {node}")
     await_cycle()
@@ -206,7 +211,7 @@ def restarted_by_the_watchdog(van: Van, freeze: str) -> str:
     van.await_ready()
     assert "Watchdog timeout" in van.sh(f"journalctl --unit roofbox --after-cursor '{since}'")
     assert van.await_end(visit)["runs"][0]["mbps"] == visit["runs"][0]["mbps"]
-    return f"after {took:.0f} s; the finished run stands"
+    return f"after {took:.0f} s; the finished run is kept"
 
 
 def a_frozen_daemon_is_restarted(van: Van) -> str:
@@ -214,7 +219,7 @@ def a_frozen_daemon_is_restarted(van: Van) -> str:
 
 
 def a_stuck_visit_loop_is_restarted(van: Van) -> str:
-    """The process lives on, but its loop waits for the journal."""
+    """The daemon's process keeps running, but its loop is blocked on the journal."""
     return restarted_by_the_watchdog(van, f"systemd-run python3 /opt/guest/stall.py {van.service('MainPID')}")
 
 
@@ -238,7 +243,7 @@ def pulling_the_power_in_mid_visit_loses_nothing(van: Van) -> str:
 def the_hardware_watchdog_fires_on_a_dead_kernel(van: Van) -> str:
     assert van.sh("cat /sys/class/watchdog/watchdog0/state") == "active"
     van.sh("sync; systemd-run --on-active=2 --timer-property=AccuracySec=1ms sh -c 'echo c >/proc/sysrq-trigger'")
-    van.monitor.call("query-status")  # passes over earlier events
+    van.monitor.call("query-status")  # This call discards earlier events.
     begun = time.monotonic()
     van.monitor.await_event("WATCHDOG")
     took = time.monotonic() - begun
@@ -272,7 +277,7 @@ def sudo_leaves_nothing_that_the_service_cannot_read(van: Van) -> str:
     repairs = van.records("repair")
     van.sh("systemctl start roofbox")
     van.await_ready()
-    assert van.records("repair") == repairs, "a sound phone was repaired while it greeted adb"
+    assert van.records("repair") == repairs, "a working phone was repaired during its adb handshake"
     assert van.sh("sha256sum /var/lib/roofbox/adb/.android/adbkey") == key
     return "`roofbox check` passes, and the service uses the adb key that was made under sudo"
 
@@ -288,7 +293,7 @@ def an_upgrade_keeps_settings_and_journal(van: Van) -> str:
     assert (van.sh(files), van.roofbox("visits")) == before
     van.press()
     measured(van.await_end(van.await_visit()))
-    return f"to {van.sh('dpkg-query --show roofbox').split()[1]}, with {len(before[1])} visits; it measures on"
+    return f"to {van.sh('dpkg-query --show roofbox').split()[1]}, with {len(before[1])} visits; it still measures"
 
 
 def removal_and_purge_keep_journal_and_keys(van: Van) -> str:

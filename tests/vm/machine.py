@@ -1,4 +1,4 @@
-"""A computer in QEMU without a network card: its power, its USB ports and a root shell."""
+"""A QEMU machine without a network card. Tests control its power, USB ports and root shell."""
 
 import base64
 import json
@@ -10,39 +10,44 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-# Only there to keep a broken test from hanging: a busy computer without KVM is very slow.
-PATIENCE = 600
+# This timeout, in seconds, only keeps a broken test from hanging. It is long because a busy
+# computer without KVM is very slow.
+TIMEOUT = 600
 
 T = TypeVar("T")
 
 
 def eventually(what: str, condition: Callable[[], T | None]) -> T:
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not (found := condition()):
-        assert time.monotonic() < deadline, f"waited in vain for {what}"
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(1)
     return found
 
 
 def accelerator() -> str:
-    """Some virtual computers have a /dev/kvm without the processor's support, on which a guest hangs."""
+    """Returns the QEMU accelerator to use.
+
+    Some virtual hosts have a /dev/kvm although their processor lacks virtualisation support. A
+    guest would hang with KVM there, so the processor's flags are checked too.
+    """
     supported = {"vmx", "svm"} & set(Path("/proc/cpuinfo").read_text().split())
     return "kvm" if supported and os.access("/dev/kvm", os.W_OK) else "tcg"
 
 
 def connect(path: Path) -> socket.socket:
     connection = socket.socket(socket.AF_UNIX)
-    # A socket's path holds only 107 bytes.
+    # The path is made relative, because a Unix socket's path can be at most 107 bytes long.
     eventually(path.name, lambda: connection.connect_ex(os.path.relpath(path)) == 0)
     return connection
 
 
 class Channel:
-    """Lines of JSON, to QEMU's monitor or to the agent in the guest."""
+    """A connection that exchanges JSON lines with QEMU's monitor or with the guest agent."""
 
     def __init__(self, path: Path) -> None:
         self.socket = connect(path)
-        self.socket.settimeout(PATIENCE)
+        self.socket.settimeout(TIMEOUT)
         self.lines = self.socket.makefile("rb")
 
     def send(self, command: str, **arguments: object) -> None:
@@ -54,7 +59,7 @@ class Channel:
             assert "error" not in reply, f"{command}: {reply}"
             if "return" in reply:
                 return reply["return"]
-        raise AssertionError(f"the machine was gone at {command}")
+        raise AssertionError(f"the machine closed the connection during {command}")
 
     def await_event(self, event: str) -> None:
         assert any(json.loads(line).get("event") == event for line in self.lines), f"no {event}"
@@ -67,9 +72,10 @@ class Machine:
         subprocess.run(["cp", "--sparse=always", image / "base.img", folder / "disk.img"], check=True)
 
     def power_on(self) -> None:
-        """Its clock starts years behind, as one without a battery does.
+        """Starts the machine. Its clock is years behind, like a clock without a battery.
 
-        Its watchdog only reports: a busy host can stall the guest for longer than that allows.
+        The watchdog reports an expiry but does not reset the machine, because a busy host can stall
+        the guest for longer than the watchdog's timeout.
         """
         options = f"""
             -machine pc -accel {accelerator()} -smp 2 -m 1536 -nodefaults -nic none -display none
@@ -86,8 +92,8 @@ class Machine:
         """.split()
         kernel = ["-kernel", self.image / "vmlinuz", "-initrd", self.image / "initrd.img"]
         kernel += ["-append", "root=/dev/vda rw console=ttyS0 quiet"]
-        tethered = ["setpriv", "--pdeathsig", "KILL", "qemu-system-x86_64"]
-        self.qemu = subprocess.Popen([*tethered, *options, *kernel], cwd=self.folder)
+        launcher = ["setpriv", "--pdeathsig", "KILL", "qemu-system-x86_64"]
+        self.qemu = subprocess.Popen([*launcher, *options, *kernel], cwd=self.folder)
         self.monitor = Channel(self.folder / "monitor")
         self.monitor.call("qmp_capabilities")
         self.agent = Channel(self.folder / "agent")
@@ -104,15 +110,15 @@ class Machine:
     def run(self, script: str) -> tuple[int | None, str, str]:
         command = {"path": "/bin/sh", "arg": ["-ec", script], "capture-output": True}
         pid = self.agent.call("guest-exec", **command)["pid"]
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         while not (status := self.agent.call("guest-exec-status", pid=pid))["exited"]:
-            assert time.monotonic() < deadline, f"this hangs: {script}"
+            assert time.monotonic() < deadline, f"this script timed out: {script}"
             time.sleep(0.3)
         out, err = (base64.b64decode(status.get(f"{name}-data", "")).decode().strip() for name in ("out", "err"))
         return status.get("exitcode"), out, err
 
     def sh(self, script: str) -> str:
-        """What the script prints. It must succeed."""
+        """Runs a script in the guest, asserts that it succeeds, and returns its output."""
         code, out, err = self.run(script)
         assert code == 0, f"{script}\nexits {code}:\n{out}\n{err}"
         return out
@@ -126,4 +132,4 @@ class Machine:
     def shut_down(self) -> None:
         assert self.qemu
         self.agent.send("guest-exec", path="/bin/systemctl", arg=["poweroff"])
-        self.qemu.wait(PATIENCE)
+        self.qemu.wait(TIMEOUT)

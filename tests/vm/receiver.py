@@ -1,4 +1,4 @@
-"""A GPS receiver at the far end of the machine's USB serial adapter. It knows the true time."""
+"""A simulated GPS receiver on the machine's USB serial adapter. It reports the host's time."""
 
 import contextlib
 import functools
@@ -13,14 +13,15 @@ def sentence(body: str) -> bytes:
     return f"${body}*{functools.reduce(operator.xor, body.encode()):02X}\r\n".encode()
 
 
-def speak(line: socket.socket) -> None:
-    """Until the machine loses its power."""
+def send_fixes(line: socket.socket) -> None:
+    """Sends a fix every second, until the machine loses power."""
     with contextlib.suppress(ConnectionError), line:
         while True:
             time.sleep(1 - time.time() % 1)
             now = time.gmtime(round(time.time()))
             clock, date = time.strftime("%H%M%S.00", now), time.strftime("%d%m%y", now)
-            # What gpsd sends to probe it. And a machine that does not read must not build a backlog.
+            # gpsd's probes are read and discarded. Sending does not block, so that no backlog
+            # builds up while the machine is not reading.
             with contextlib.suppress(BlockingIOError):
                 line.recv(65536, socket.MSG_DONTWAIT)
             with contextlib.suppress(BlockingIOError):

@@ -1,6 +1,6 @@
-"""Installs the package in a virtual machine, and goes through the checks.
+"""Installs the package in a virtual machine, and runs the checks.
 
-Usage: run.py IMAGE_FOLDER PACKAGE. What the machine printed stays in IMAGE_FOLDER/run.
+Usage: run.py IMAGE_FOLDER PACKAGE. The machine's output is kept in IMAGE_FOLDER/run.
 """
 
 import contextlib
@@ -13,7 +13,8 @@ from pathlib import Path
 import checks
 from van import Van
 
-# The guest's second disk: its scripts, the package, and the same under a higher version.
+# This script builds the guest's second disk. The disk holds the guest's scripts, the package, and a
+# copy of the package with a higher version number.
 FILES = """
 mkdir files
 cp -r "$1" files/guest

@@ -1,4 +1,4 @@
-"""The machine as a van: what a technician does with it, and what can be read off it."""
+"""The virtual machine as a van, with a technician's actions and ways to read roofbox's state."""
 
 import json
 import threading
@@ -13,14 +13,14 @@ JOURNAL = "/var/lib/roofbox/journal.db"
 class Van(Machine):
     def turn_the_key(self) -> None:
         self.power_on()
-        threading.Thread(target=receiver.speak, args=(connect(self.folder / "gps"),), daemon=True).start()
+        threading.Thread(target=receiver.send_fixes, args=(connect(self.folder / "gps"),), daemon=True).start()
         self.await_boot()
 
     def roofbox(self, arguments: str) -> Any:
         return json.loads(self.sh(f"roofbox {arguments} --json"))
 
     def status(self) -> Any:
-        """Empty while the daemon does not answer."""
+        """Returns the daemon's status, or an empty dictionary if the daemon does not answer."""
         code, out, _ = self.run("roofbox status --json")
         return json.loads(out) if code == 0 else {}
 
@@ -30,8 +30,8 @@ class Van(Machine):
     def await_ready(self) -> Any:
         def ready() -> Any:
             status = self.status()
-            sound = status.get("state") == "ready" and all(phone["fit"] for phone in status["phones"])
-            return sound and status["button_connected"] and status
+            healthy = status.get("state") == "ready" and all(phone["fit"] for phone in status["phones"])
+            return healthy and status["button_connected"] and status
 
         return eventually("a ready rig", ready)
 
@@ -39,7 +39,7 @@ class Van(Machine):
         self.sh("echo >/run/panel/press")
 
     def await_visit(self, runs: int = 0) -> Any:
-        """The visit under way, once it shows so many runs."""
+        """Waits until the current visit shows at least `runs` runs, and returns that visit."""
 
         def far_enough() -> Any:
             visit = self.status().get("visit")

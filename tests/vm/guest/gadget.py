@@ -1,6 +1,9 @@
-"""A stand-in phone as a USB device: an ADB gadget on dummy_hcd that relays to the phone's TCP port.
+"""Presents a simulated phone as a USB device.
 
-Usage: gadget.py SERIAL CONTROLLER PORT. While /run/gadgets/SERIAL.hung exists, it answers nothing.
+It creates an ADB gadget on dummy_hcd, and relays its messages to the phone's TCP port. While
+/run/gadgets/SERIAL.hung exists, the gadget does not answer.
+
+Usage: gadget.py SERIAL CONTROLLER PORT
 """
 
 import contextlib
@@ -17,7 +20,10 @@ HEADER = 24
 
 
 def descriptors() -> bytes:
-    """FunctionFS's second format, for full and high speed: ADB's interface and two bulk endpoints."""
+    """Returns the USB descriptors of ADB's interface and its two bulk endpoints.
+
+    They are in version 2 of FunctionFS's format, for full speed and high speed.
+    """
     interface = bytes([9, 4, 0, 0, 2, 0xFF, 0x42, 0x01, 0])
     body = struct.pack("<II", 3, 3)
     for packet in (64, 512):
@@ -28,7 +34,7 @@ def descriptors() -> bytes:
 
 
 def plug_in(serial: str, controller: str) -> tuple[int, int]:
-    """Returns the endpoints from and to the host."""
+    """Creates the gadget. Returns the file descriptors of the endpoints from and to the host."""
     gadget = Path("/sys/kernel/config/usb_gadget", serial)
     function = gadget / f"functions/ffs.{serial}"
     for folder in (gadget, gadget / "strings/0x409", gadget / "configs/c.1", function):
@@ -43,7 +49,7 @@ def plug_in(serial: str, controller: str) -> tuple[int, int]:
     subprocess.run(["mount", "-t", "functionfs", serial, endpoints], check=True)
     control = os.open(endpoints / "ep0", os.O_RDWR)
     os.write(control, descriptors())
-    os.write(control, struct.pack("<IIII", 2, 16, 0, 0))  # no strings
+    os.write(control, struct.pack("<IIII", 2, 16, 0, 0))  # The function has no string descriptors.
     (gadget / "UDC").write_text(controller)
     return os.open(endpoints / "ep1", os.O_RDWR), os.open(endpoints / "ep2", os.O_RDWR)
 
@@ -53,7 +59,8 @@ def payload_length(header: bytes) -> int:
 
 
 def answer(phone: socket.socket, to_host: int) -> None:
-    """Over USB, a header and its payload are a transfer each."""
+    """Relays the phone's messages to the host. Over USB, header and payload are separate transfers.
+    """
     with contextlib.suppress(OSError), phone.makefile("rb") as stream:
         while len(header := stream.read(HEADER)) == HEADER:
             payload = stream.read(payload_length(header))
@@ -64,7 +71,7 @@ def answer(phone: socket.socket, to_host: int) -> None:
 
 def receive(from_host: int) -> bytes:
     header = b""
-    # The host ends a transfer of whole packets with an empty one.
+    # When a transfer fills its last packet, the host sends an empty packet, which is skipped here.
     while len(header) != HEADER:
         header = os.read(from_host, 512)
     message = header
@@ -91,7 +98,7 @@ def main(serial: str, controller: str, port: str) -> None:
             if phone:
                 phone.sendall(message)
         except OSError:
-            # A reset, or a port without power. The host begins again with CNXN.
+            # The device was reset, or its port lost power. The host will reconnect with CNXN.
             time.sleep(0.1)
 
 

@@ -1,7 +1,7 @@
-"""What the overlay gives, without GPIO: a button and three lamps, as uinput devices.
+"""Simulates the overlay's button and three lamps as uinput devices, without GPIO.
 
-In /run/panel, a line written to `press` is a short press, COLOUR leads to a lamp's folder, and
-COLOUR.log has its changes.
+The files are in /run/panel. Writing a line to `press` makes a short press. COLOUR is a link to a
+lamp's sysfs folder, and COLOUR.log lists that lamp's changes.
 """
 
 import os
@@ -12,7 +12,7 @@ from pathlib import Path
 from evdev import UInput, ecodes
 
 FOLDER = Path("/run/panel")
-# Linux names an input device's lamps itself. It has no use of its own for these three.
+# Linux chooses the names of an input device's LEDs. It does not use these three itself.
 LAMPS = {
     ecodes.LED_MISC: ("green", "misc"),
     ecodes.LED_MAIL: ("red", "mail"),
@@ -29,7 +29,8 @@ def log_lamps(lamps: UInput) -> None:
 
 def main() -> None:
     FOLDER.mkdir()
-    # Apart, since Linux drops changes to the lamps of a device that the daemon has grabbed.
+    # The button and the lamps are separate devices, because Linux ignores changes to the LEDs of a
+    # device that the daemon has grabbed.
     button = UInput({ecodes.EV_KEY: [ecodes.KEY_PROG1]}, name="roofbox-button")
     lamps = UInput({ecodes.EV_LED: list(LAMPS)}, name="roofbox-lamps")
     for colour, name in LAMPS.values():

@@ -1,4 +1,4 @@
-"""Holds a process's SQLite threads still until it ends, as a disk that never answers would.
+"""Suspends a process's SQLite threads until the process ends, to simulate a disk that hangs.
 
 Usage: stall.py PID
 """
