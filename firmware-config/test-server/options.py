@@ -1,4 +1,7 @@
-"""What the server's operator states. `install` checks it here, and stores it for the service."""
+"""The test server's command-line options.
+
+`install` checks the options with this module, and stores them for the service.
+"""
 
 import argparse
 import ipaddress
@@ -6,7 +9,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-MOST_PORTS = 64
+MAX_PORTS = 64
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ def address(text: str) -> str:
     try:
         return str(ipaddress.ip_address(text))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no IP address: give one, not a name") from None
+        raise argparse.ArgumentTypeError(f"found no IP address in {text!r}: give one, not a host name") from None
 
 
 def name(text: str) -> str:
@@ -39,9 +42,9 @@ def name(text: str) -> str:
     return text.strip()
 
 
-def whole(text: str) -> int:
+def positive_integer(text: str) -> int:
     if not re.fullmatch(r"[1-9][0-9]{0,5}", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is no whole number from 1 to 999999")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 999999")
     return int(text)
 
 
@@ -56,39 +59,53 @@ def ports(text: str) -> list[int]:
     spans = [re.fullmatch(r"([0-9]{4,5})(?:-([0-9]{4,5}))?", part) for part in text.split(",")]
     pool = sorted({port for span in spans if span for port in range(int(span[1]), int(span[2] or span[1]) + 1)})
     in_order = all(span and int(span[1]) <= int(span[2] or span[1]) for span in spans)
-    if not (in_order and 2 <= len(pool) <= MOST_PORTS and 1024 <= pool[0] and pool[-1] < 65536):
-        raise argparse.ArgumentTypeError(f"give 2 to {MOST_PORTS} ports from 1024 up, as in 5201-5216 or 5201,5203")
+    if not (in_order and 2 <= len(pool) <= MAX_PORTS and 1024 <= pool[0] and pool[-1] < 65536):
+        raise argparse.ArgumentTypeError(f"give 2 to {MAX_PORTS} ports from 1024 up, as in 5201-5216 or 5201,5203")
     return pool
 
 
 def parse() -> Options:
     parser = argparse.ArgumentParser(
         prog="install",
-        description="Turns this Debian machine into roofbox's test server. It can be run again.",
-        epilog="Also: --user NAME turns authentication on, and --root DIR only writes the files, below DIR.",
+        description="Turns this Debian machine into roofbox's test server. It is safe to run again.",
+        epilog="There are two more options. --user NAME requires phones to log in as NAME. "
+        "--root DIR only writes the files below DIR, and does not install packages or start the server.",
         fromfile_prefix_chars="@",
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("--address", type=address, action="append", required=True, help="its public IP address; may be repeated")
-    add("--instance", type=name, required=True, help="its type; §65 names Standard_F1s")
-    add("--region", type=name, required=True, help="its place; Azure's westeurope is in the Netherlands")
-    add("--mbps", type=whole, required=True, help="the bandwidth that its provider gives, in Mbit/s")
+    add(
+        "--address",
+        type=address,
+        action="append",
+        required=True,
+        help="the machine's public IP address; may be repeated",
+    )
+    add("--instance", type=name, required=True, help="the machine's instance type; §65 names Standard_F1s")
+    add("--region", type=name, required=True, help="the machine's region; Azure's westeurope is in the Netherlands")
+    add("--mbps", type=positive_integer, required=True, help="the machine's bandwidth in Mbit/s, from its provider")
     add(
         "--beacon",
         type=beacon,
         action="append",
         required=True,
         metavar="HOST:PORT",
-        help="a TCP service of your own elsewhere on the Internet, which shows that the network works; may be repeated",
+        help="a TCP service of your own elsewhere on the Internet, to which the server connects "
+        "to check that its network works; may be repeated",
     )
-    add("--ports", type=ports, default="5201-5216", metavar="FIRST-LAST", help="by default %(default)s")
-    add("--bind", type=address, metavar="ADDRESS", help="listen on this address of the machine alone")
-    # A phone gives up 55 s after its start, so this never ends a run that could still count.
-    add("--longest", type=whole, default=60, metavar="SECONDS", help="end a test after this; by default %(default)s")
+    add("--ports", type=ports, default="5201-5216", metavar="FIRST-LAST", help="the ports (default: %(default)s)")
+    add("--bind", type=address, metavar="ADDRESS", help="listen only on this address of the machine")
+    # A phone gives up 55 s after it starts, so the default never ends a run that could still count.
+    add(
+        "--longest",
+        type=positive_integer,
+        default=60,
+        metavar="SECONDS",
+        help="end a test that lasts longer than this (default: %(default)s)",
+    )
     add("--keys", type=Path, help=argparse.SUPPRESS)
     add("--logs", type=Path, default="/var/log/roofbox-server", help=argparse.SUPPRESS)
-    add("--beat", type=whole, default=10, help=argparse.SUPPRESS)
-    add("--idle", type=whole, default=60, help=argparse.SUPPRESS)
+    add("--beat", type=positive_integer, default=10, help=argparse.SUPPRESS)
+    add("--idle", type=positive_integer, default=60, help=argparse.SUPPRESS)
     add("--check", action="store_true", help=argparse.SUPPRESS)
     return Options(**vars(parser.parse_args()))

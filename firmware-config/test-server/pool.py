@@ -1,4 +1,4 @@
-"""The ports. Each test gets an iperf3 of its own, and each iperf3 a deadline."""
+"""The pool of ports. Each test gets its own iperf3 process, and each process has a deadline."""
 
 import asyncio
 import contextlib
@@ -9,60 +9,66 @@ import sys
 from logbook import Logbook
 from options import Options
 
-# iperf3's own 10 s would turn away a phone whose greeting crawls through bad coverage.
-CLOCK_SKEW = 300
-LONGEST_TEXT = 200
+# The largest accepted age of a login, in seconds. With iperf3's default of 10 s, the server would
+# reject a phone whose handshake is delayed by bad coverage.
+MAX_CLOCK_SKEW = 300
+# The number of characters of iperf3's summary or error that the log keeps.
+MAX_TEXT_LENGTH = 200
 
 
 class Pool:
+    """Keeps an iperf3 listening on each port, and collects statistics for the heartbeat."""
+
     def __init__(self, options: Options, log: Logbook) -> None:
         self.options = options
         self.log = log
         self.testing: set[int] = set()
         self.closed = set(options.ports)
-        self.most_tests = 0
+        self.peak_tests = 0
         self.were_closed = set(self.closed)
-        self.turned_away = 0
+        self.rejected = 0
 
-    def take_tally(self) -> dict[str, object]:
-        """What happened since the last tally."""
-        tally: dict[str, object] = {
-            "tests": self.most_tests,
+    def take_statistics(self) -> dict[str, object]:
+        """Returns the statistics since the previous call, and resets them."""
+        statistics: dict[str, object] = {
+            "tests": self.peak_tests,
             "closed": sorted(self.were_closed),
-            "turned_away": self.turned_away,
+            "turned_away": self.rejected,
         }
-        self.most_tests, self.were_closed, self.turned_away = len(self.testing), set(self.closed), 0
-        return tally
+        self.peak_tests, self.were_closed, self.rejected = len(self.testing), set(self.closed), 0
+        return statistics
 
     def command(self, port: int) -> list[str]:
-        # By chance, so that the idle ports are not all renewed at the same instant.
+        # The timeout is random, so that the idle iperf3 processes do not all restart at the same
+        # instant.
         idle = random.randint((self.options.idle + 1) // 2, self.options.idle)
-        # As text, since -J prints a test's cookie only at its end, and never if iperf3 is killed.
+        # iperf3 prints plain text here. With -J it would print a test's cookie only when the test
+        # ends, and not at all if it is killed.
         words = f"stdbuf -oL iperf3 -s -1 -V -i 0 -p {port} --idle-timeout {idle}".split()
         if self.options.bind:
             words += ["-B", self.options.bind]
         if keys := self.options.keys:
             words += ["--rsa-private-key-path", str(keys / "private.pem")]
             words += ["--authorized-users-path", str(keys / "users.csv")]
-            words += ["--time-skew-threshold", str(CLOCK_SKEW)]
+            words += ["--time-skew-threshold", str(MAX_CLOCK_SKEW)]
         return words
 
     async def serve(self, port: int) -> None:
-        """Runs until it is cancelled."""
+        """Runs one iperf3 after another on the port, until the task is cancelled."""
         listened = True
         while True:
-            turn = Turn(self, port)
-            await turn.run()
-            if listened and not turn.listened:
-                print(f"port {port} is closed, and is tried again each second: {turn.error}", file=sys.stderr)
-            if not (listened := turn.listened):
+            process = IperfProcess(self, port)
+            await process.run()
+            if listened and not process.listened:
+                print(f"port {port} could not be opened; retrying every second: {process.error}", file=sys.stderr)
+            if not (listened := process.listened):
                 self.closed.add(port)
                 self.were_closed.add(port)
                 await asyncio.sleep(1)
 
 
-class Turn:
-    """The life of one iperf3."""
+class IperfProcess:
+    """One iperf3 server process, which handles at most one test."""
 
     def __init__(self, pool: Pool, port: int) -> None:
         self.pool = pool
@@ -90,7 +96,7 @@ class Turn:
                         deadline.reschedule(asyncio.get_running_loop().time() + seconds)
                 status = await iperf3.wait()
             how = "killed" if status < 0 else "failed" if self.error else "finished"
-        except (TimeoutError, ValueError):  # The second is a line without end.
+        except (TimeoutError, ValueError):  # ValueError means that an output line was too long.
             how = "stuck"
         finally:
             with contextlib.suppress(ProcessLookupError):
@@ -99,26 +105,30 @@ class Turn:
             await iperf3.communicate()
 
     def read(self, line: str) -> int | None:
-        """Takes in a line. Where that begins a new stage, returns the seconds that it may last."""
+        """Handles one line of iperf3's output.
+
+        If the line begins a new stage, returns how many seconds that stage may last.
+        """
         pool, options = self.pool, self.pool.options
         if line.startswith("Server listening on") and not self.peer:
             self.listened = True
             pool.closed.discard(self.port)
-            # It leaves by itself when idle, unless a greeting began at the last moment.
+            # iperf3 exits by itself after the idle timeout, unless a handshake began just before
+            # it.
             return options.idle + options.longest
         if not self.peer and (found := re.match(r"Accepted connection from (\S+), port", line)):
             self.peer, self.error = found[1], None
         elif self.peer and self.cookie is None and line.startswith("Cookie:"):
             self.cookie = line.removeprefix("Cookie:").strip()
             pool.testing.add(self.port)
-            pool.most_tests = max(pool.most_tests, len(pool.testing))
+            pool.peak_tests = max(pool.peak_tests, len(pool.testing))
             pool.log.write("test", port=self.port, cookie=self.cookie, peer=self.peer, tests=len(pool.testing))
             return options.longest
         elif line.endswith(" sender"):
-            self.summary = " ".join(line.split())[:LONGEST_TEXT]
+            self.summary = " ".join(line.split())[:MAX_TEXT_LENGTH]
         elif line.startswith(("iperf3:", "stdbuf:")):
-            self.error = line[:LONGEST_TEXT]
-            pool.turned_away += self.listened and not self.peer
+            self.error = line[:MAX_TEXT_LENGTH]
+            pool.rejected += self.listened and not self.peer
         return None
 
     def finish(self, how: str) -> None:

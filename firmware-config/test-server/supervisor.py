@@ -1,4 +1,7 @@
-"""roofbox's test server (§65): keeps a pool of iperf3 ports open, and logs how the machine fared."""
+"""The main program of roofbox's test server (§65).
+
+It keeps a pool of iperf3 ports open, and logs the tests and the machine's health.
+"""
 
 import asyncio
 import json
@@ -16,6 +19,7 @@ from vitals import Counters, clock_error_ms, is_online
 
 
 def describe(options: Options) -> dict[str, object]:
+    """Returns the description of the machine that begins each log file."""
     version = subprocess.run(["iperf3", "--version"], capture_output=True, text=True, check=True)
     return {
         "addresses": options.address,
@@ -30,24 +34,26 @@ def describe(options: Options) -> dict[str, object]:
     }
 
 
-def tell_systemd(state: bytes) -> None:
+def notify_systemd(state: bytes) -> None:
     if path := os.environ.get("NOTIFY_SOCKET"):
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notify:
             notify.sendto(state, "\0" + path[1:] if path.startswith("@") else path)
 
 
-async def beat(options: Options, pool: Pool, log: Logbook) -> None:
+async def heartbeat(options: Options, pool: Pool, log: Logbook) -> None:
+    """Logs the machine's health at regular intervals, and resets systemd's watchdog each time."""
     before = Counters.read()
     while True:
         online, clock_ms, _ = await asyncio.gather(
             is_online(options.beacon), clock_error_ms(), asyncio.sleep(options.beat)
         )
         after = Counters.read()
-        log.write("beat", **after.since(before), online=online, clock_ms=clock_ms, **pool.take_tally())
+        log.write("beat", **after.since(before), online=online, clock_ms=clock_ms, **pool.take_statistics())
         before = after
-        # One port that cannot be opened must not keep the others from serving.
+        # The service is ready once any port is open, so that one unusable port does not stop the
+        # others.
         is_serving = len(pool.closed) < len(options.ports)
-        tell_systemd(b"READY=1\nWATCHDOG=1" if is_serving else b"WATCHDOG=1")
+        notify_systemd(b"READY=1\nWATCHDOG=1" if is_serving else b"WATCHDOG=1")
 
 
 async def supervise(options: Options) -> None:
@@ -58,7 +64,7 @@ async def supervise(options: Options) -> None:
     pool = Pool(options, log)
     async with asyncio.TaskGroup() as group:
         tasks = [group.create_task(pool.serve(port)) for port in options.ports]
-        tasks.append(group.create_task(beat(options, pool, log)))
+        tasks.append(group.create_task(heartbeat(options, pool, log)))
         await stop.wait()
         for task in tasks:
             task.cancel()

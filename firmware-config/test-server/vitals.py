@@ -1,4 +1,4 @@
-"""How the machine is: its load, its clock and its network."""
+"""Measures the machine's health: its load, its clock error and its network connection."""
 
 import asyncio
 import contextlib
@@ -7,11 +7,14 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-PATIENCE = 3
+# The number of seconds to wait for chronyc or for a beacon.
+TIMEOUT = 3
 
 
 @dataclass(frozen=True)
 class Counters:
+    """One reading of the kernel's counters of CPU time and of bytes sent by each interface."""
+
     seconds: float
     ticks: int
     idle_ticks: int
@@ -19,7 +22,8 @@ class Counters:
 
     @staticmethod
     def read() -> "Counters":
-        # Up to `steal`: time that the host gives to other machines counts as busy.
+        # The fields up to `steal` are included, so time that the host gives to other machines
+        # counts as busy.
         ticks = [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
         interfaces = (line.rpartition(":") for line in Path("/proc/net/dev").read_text().splitlines()[2:])
         sent = {name: int(fields.split()[8]) for name, _, fields in interfaces}
@@ -29,7 +33,8 @@ class Counters:
         seconds = max(self.seconds - before.seconds, 0.001)
         ticks = max(self.ticks - before.ticks, 1)
         busy = self.ticks - before.ticks - (self.idle_ticks - before.idle_ticks)
-        # The busiest interface and not their sum: one that is stacked on another counts the same bytes.
+        # Only the busiest interface counts. A sum would count bytes twice when one interface is
+        # stacked on another.
         sent = max(0, *(total - before.sent.get(name, total) for name, total in self.sent.items()))
         return {
             "ms": round(1000 * seconds),
@@ -39,7 +44,10 @@ class Counters:
 
 
 async def clock_error_ms() -> int | None:
-    """The most that the clock can be off, by chrony. None where it follows no source."""
+    """Returns chrony's upper bound on the clock's error, in milliseconds.
+
+    Returns None if chrony is not synchronised or does not answer.
+    """
     try:
         chronyc = await asyncio.create_subprocess_exec(
             "chronyc", "-c", "tracking", stdout=asyncio.subprocess.PIPE, stderr=asyncio.subprocess.DEVNULL
@@ -47,7 +55,7 @@ async def clock_error_ms() -> int | None:
     except OSError:
         return None
     try:
-        fields = (await asyncio.wait_for(chronyc.communicate(), PATIENCE))[0].decode().strip().split(",")
+        fields = (await asyncio.wait_for(chronyc.communicate(), TIMEOUT))[0].decode().strip().split(",")
         offset, delay, dispersion = (abs(float(fields[index])) for index in (4, 10, 11))
         return None if fields[13] == "Not synchronised" else math.ceil(1000 * (offset + delay / 2 + dispersion))
     except (TimeoutError, ValueError, IndexError):
@@ -57,9 +65,9 @@ async def clock_error_ms() -> int | None:
             chronyc.kill()
 
 
-async def answers(host: str, port: int) -> bool:
+async def accepts_connection(host: str, port: int) -> bool:
     try:
-        _, writer = await asyncio.wait_for(asyncio.open_connection(host, port), PATIENCE)
+        _, writer = await asyncio.wait_for(asyncio.open_connection(host, port), TIMEOUT)
     except OSError:
         return False
     writer.close()
@@ -67,4 +75,4 @@ async def answers(host: str, port: int) -> bool:
 
 
 async def is_online(beacons: list[tuple[str, int]]) -> bool:
-    return any(await asyncio.gather(*(answers(*beacon) for beacon in beacons)))
+    return any(await asyncio.gather(*(accepts_connection(*beacon) for beacon in beacons)))
