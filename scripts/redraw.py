@@ -19,7 +19,7 @@ Box = tuple[float, float, float, float]
 
 
 def digest(*lines: object) -> bytes:
-    """Hash the values, one to a line."""
+    """Return the SHA-256 of the values, written one per line."""
     return hashlib.sha256("".join(f"{line}\n" for line in lines).encode()).digest()
 
 
@@ -66,7 +66,7 @@ def inside(rings: list[Ring], x: float, y: float) -> bool:
 
 
 def place(seed: str, i: int, rings: list[Ring], wgs84: bool) -> tuple[float, float]:
-    """Return the first accepted place of point i."""
+    """Return the first candidate position of point i that the draw accepts."""
     boxes = [box(ring) for ring in rings]
     sums = list(accumulate((e - w) * (n - s) for w, s, e, n in boxes))
     if not sums[-1] > 0:
@@ -88,8 +88,8 @@ def place(seed: str, i: int, rings: list[Ring], wgs84: bool) -> tuple[float, flo
 
 
 def differences(folder: Path, sectors: Path, population: Path) -> Iterator[str]:
-    """Yield a line for everything in the plan that is not the draw's."""
-    # Decimals stay text, so that they are hashed as they are written.
+    """Yield a message for each difference between the plan and the repeated draw."""
+    # Decimal numbers are kept as text, so that they are hashed exactly as they are written.
     plan = json.loads((folder / "plan.json").read_bytes(), parse_float=str)
     hashes = {
         "sectors_sha256": hashlib.sha256(sectors.read_bytes()).hexdigest(),
@@ -133,7 +133,7 @@ def main() -> int:
         print(f"Cannot check: {type(error).__name__}: {error}", file=sys.stderr)
         return 1
     if status == 0:
-        print(f"All {len(read_table(folder / 'points.csv'))} points are the draw's.")
+        print(f"All {len(read_table(folder / 'points.csv'))} points match the draw.")
     return status
 
 
