@@ -1,37 +1,45 @@
-//! Days, and which clock to believe (ours).
+//! Calendar days, and the choice between the computer's clock and GPS time (ours).
 
 use jiff::{SignedDuration, Timestamp, Zoned};
 
-/// A computer's clock agrees with GPS within this.
+/// The largest difference, in seconds, at which a computer's clock still agrees with GPS time.
 pub const CLOCK_TOLERANCE_SECONDS: u64 = 5;
-/// GPS counts weeks in ten bits, so an old receiver is this far behind.
+/// The GPS week rollover. GPS counts weeks in ten bits, so an old receiver can report a date that
+/// is 1024 weeks too early.
 const ROLLOVER: SignedDuration = SignedDuration::from_hours(1024 * 7 * 24);
-/// 1 January 2026: no visit is older.
+/// The earliest possible time of a visit, which is 1 January 2026.
 const EARLIEST: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
-/// A campaign's calendar days are those of Europe/Brussels.
+/// Converts `time` to Europe/Brussels, the time zone that defines a campaign's calendar days.
 pub fn in_belgium(time: Timestamp) -> Zoned {
-    // Compiled in, so that no computer's settings can move a visit to another day.
+    // The time zone is compiled in, so that a computer's settings cannot move a visit to another
+    // day.
     static BRUSSELS: jiff::tz::TimeZone = jiff::tz::get!("Europe/Brussels");
     time.to_zoned(BRUSSELS.clone())
 }
 
-/// How far a `clock` is ahead of `gps`. Whole rollovers are the receiver's own fault.
+/// Returns how many seconds `clock` is ahead of `gps`. The number is negative if it is behind.
+///
+/// If the two agree except for a whole number of GPS week rollovers, the rollovers are ignored,
+/// because they are an error of the receiver.
 pub fn seconds_ahead(clock: Timestamp, gps: Timestamp) -> i64 {
     let (ahead, era) = (clock.duration_since(gps).as_secs(), ROLLOVER.as_secs());
     let within_era = (ahead + era / 2).rem_euclid(era) - era / 2;
     if within_era.unsigned_abs() <= CLOCK_TOLERANCE_SECONDS { within_era } else { ahead }
 }
 
-/// The time at which a vehicle's `clock` and its `gps` were read. Where they disagree it is GPS's,
-/// unless only the clock gives a possible year.
+/// Returns the true time, given a vehicle's `clock` and the `gps` time read at the same moment.
+///
+/// If the two agree, the clock is used. If they disagree, GPS time is used, unless only the clock
+/// gives a possible year.
 pub fn true_time(clock: Timestamp, gps: Timestamp) -> Timestamp {
     let agree = seconds_ahead(clock, gps).unsigned_abs() <= CLOCK_TOLERANCE_SECONDS;
     match (clock >= EARLIEST, gps >= EARLIEST) {
         (true, true) if agree => clock,
         (true, false) => clock,
         (_, true) => gps,
-        // The clock may have been set by that receiver.
+        // Both dates are too early. The clock may have been set from a receiver that is one
+        // rollover behind.
         (false, false) => gps.checked_add(ROLLOVER).unwrap_or(gps),
     }
 }

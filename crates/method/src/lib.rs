@@ -1,11 +1,26 @@
-//! BIPT's decision of 31 March 2026 as code. § numbers refer to it; "ours" marks a rule that
-//! fills a gap which it leaves.
+//! The measurement method of BIPT's decision of 31 March 2026, as code.
 //!
-//! Nothing here does I/O or reads a clock. The daemon feeds a [`VisitMachine`] with what it observes and
-//! carries out what comes back; `verify` feeds the same rules from the journal.
+//! A lawyer with a little patience should be able to read this crate. Each rule is in one place,
+//! with the § number of the decision beside it. "Ours" marks a rule that fills a gap in the
+//! decision.
 //!
-//! Read in this order: `obligation`, `parameters`, `capture`, `standstill`, `snapshot`, `run`,
-//! `result`, `visit`, `server`, `log_match`, `status`, `verdict`.
+//! [`VisitMachine`] decides what happens next during a visit. [`Evidence::judge`] turns the
+//! observations of one download test into a [`Run`], and [`conclude`] turns a visit's runs into an
+//! [`OperatorResult`] for each operator. [`ReviewStatus`] selects the result that counts at a
+//! point, and [`Count::judge`] gives the [`Verdict`] over a campaign.
+//!
+//! This crate does no I/O, reads no clock and depends on no other roofbox crate. In the vehicle,
+//! the daemon passes its observations to a [`VisitMachine`] and carries out the actions that it
+//! returns. `roofbox verify` and the office apply the same rules to the stored evidence.
+//!
+//! Read the modules in this order:
+//!
+//! - What is required: `obligation`, `parameters`, `rules`, `visit_setup`.
+//! - What is observed: `capture`, `standstill`, `snapshot`.
+//! - How a run counts: `finding`, `cause`, `run`.
+//! - How a visit is made and judged: `result`, `doubt`, `visit`.
+//! - What the server's log adds: `server`, `log_match`.
+//! - How a campaign is judged: `review_status`, `verdict`.
 
 mod calendar;
 mod cap;

@@ -1,17 +1,20 @@
+//! Time on a monotonic clock, which the caller passes to the rules.
+
 use std::ops::{Add, Sub};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-/// Milliseconds on a monotonic clock. Only moments of one daemon's life can be compared.
+/// A time on a monotonic clock, in milliseconds. Moments can be compared only if they come from the
+/// same daemon process.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Moment(pub i64);
 
 impl Moment {
-    /// Before anything that can be observed.
+    /// A moment before anything that can be observed.
     pub const LONG_AGO: Self = Self(i64::MIN);
 
-    /// The time since `earlier`, or zero if that is in fact later.
+    /// Returns the time since `earlier`, or zero if `earlier` is in fact later.
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0).try_into().unwrap_or(0))
     }

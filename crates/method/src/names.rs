@@ -1,4 +1,4 @@
-//! Names that are checked once, where they enter.
+//! String types for names and ids, which are validated once, when they are parsed.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+/// The error for text that is not a valid name or id. Its message describes the expected form.
 #[derive(Debug, thiserror::Error)]
 #[error("{given:?} is not {expected}")]
 pub struct InvalidName {
@@ -13,8 +14,9 @@ pub struct InvalidName {
     expected: &'static str,
 }
 
-/// Defines a string type whose every value has passed `$check`, which may also tidy it.
-/// Two are equal where `$order` says so.
+/// Defines a string type whose values have all passed `$check`, which may also normalise them.
+///
+/// The optional `$order` defines both ordering and equality. The default is string comparison.
 macro_rules! name {
     ($(#[$doc:meta])* $name:ident, $check:expr, $expected:literal $(, $order:expr)?) => {
         $(#[$doc])*
@@ -41,6 +43,7 @@ macro_rules! name {
         }
 
         impl $name {
+            /// Returns the validated text, in the form in which it is stored and printed.
             pub fn as_str(&self) -> &str {
                 &self.0
             }
@@ -80,28 +83,31 @@ name!(
 );
 
 name!(
-    /// What the technician calls a phone.
+    /// The name by which the technician knows a phone, such as `P1`.
     PhoneName,
     |text| line(text, 40),
     "a phone's name: use 1 to 40 characters on one line, as in \"P1\""
 );
 
 name!(
-    /// A vehicle's id. It names files and signs bundles, so it is a plain word.
+    /// A vehicle's id. It is used in file names and as the signer of bundles, so it is limited to
+    /// ASCII letters, digits, `-`, `_` and `.`.
     VehicleId,
     word,
     "a vehicle's id: use up to 40 letters and digits, with '-', '_' or '.' only between them, as in \"van-1\""
 );
 
 name!(
-    /// A point's id in its plan. It keeps its spelling, but `0042` is `42` and `A1` is `a1`.
+    /// A point's id in its plan. The spelling is kept, but comparisons ignore leading zeros and
+    /// letter case: `0042` equals `42`, and `A1` equals `a1`.
     PointId,
     |text| line(text, 200),
     "a point's id: use 1 to 200 characters on one line, as in \"0042\"",
     compare_ignoring_zeros_and_case
 );
 
-/// A spreadsheet makes 42 of 0042, and a typist a1 of A1. Numbers sort as numbers.
+/// Compares two ids without regard to leading zeros and letter case, because a spreadsheet turns
+/// 0042 into 42 and a person may type a1 for A1. Numbers sort in numerical order.
 fn compare_ignoring_zeros_and_case(a: &str, b: &str) -> Ordering {
     let [a, b] =
         [a, b].map(|id| id.trim_start_matches('0').bytes().map(|b| b.to_ascii_lowercase()));
@@ -109,10 +115,10 @@ fn compare_ignoring_zeros_and_case(a: &str, b: &str) -> Ordering {
 }
 
 name!(
-    /// A mobile network's code, written as `206-01`.
+    /// A mobile network's code (country code and network code), written as `206-01`.
     Plmn,
     network_code,
-    "a network code: write country and network, as in \"206-01\""
+    "a network code: write the country code and the network code, as in \"206-01\""
 );
 
 fn word(text: &str) -> Option<String> {

@@ -1,25 +1,31 @@
-//! What an operator must reach (Table 1). The figures are data that the caller supplies.
+//! The coverage obligations of the operators (Table 1). The caller supplies the figures.
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use crate::{OperatorId, Plmn, Speed};
 
+/// A mobile operator and its coverage obligation.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Operator {
+    /// The id by which settings and records refer to the operator, such as `proximus`.
     pub id: OperatorId,
+    /// The name that is shown to people, such as "Orange Belgium".
     pub name: String,
-    /// The least download speed that counts as coverage.
+    /// The lowest download speed that counts as coverage.
     pub mbps: Speed,
-    /// The networks and SIM cards that count as this operator's.
+    /// The codes of the networks and SIM cards that count as this operator's.
     pub codes: Vec<Plmn>,
+    /// The required shares of the population, each with its start date, in any order.
     pub steps: Vec<Step>,
 }
 
-/// A share of the population that must be covered from a date on.
+/// A share of the population that must be covered from a given date onwards.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Step {
+    /// The first day on which the share applies.
     pub from: Date,
+    /// The share of the population that must be covered.
     pub share: Share,
 }
 
@@ -32,7 +38,7 @@ impl Operator {
         if name.eq_ignore_ascii_case("digi") { Self::MEASURED_BY_DIGI } else { name }
     }
 
-    /// The share in force on `day`, if any is.
+    /// Returns the share that is in force on `day`, or `None` if no obligation applies yet.
     pub fn share_on(&self, day: Date) -> Option<Share> {
         let in_force = self.steps.iter().filter(|step| step.from <= day);
         in_force.max_by_key(|step| step.from).map(|step| step.share)
@@ -49,7 +55,8 @@ pub struct Share(u32);
 impl Share {
     pub(crate) const WHOLE: u32 = 1_000_000;
 
-    /// Returns `None` unless the percentage rounds to between one millionth and the whole.
+    /// Converts a percentage to a share. Returns `None` if it is above 100% or rounds to less than
+    /// one millionth.
     pub fn from_percent(percent: f64) -> Option<Self> {
         let millionths = (percent / 100.0 * f64::from(Self::WHOLE)).round() as u32;
         Self::try_from(millionths).ok().filter(|_| percent <= 100.0)

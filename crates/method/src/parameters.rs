@@ -1,13 +1,14 @@
-//! How a run is made (§65), and the waiting times that follow from its length.
+//! The parameters of a run (§65), and the timeouts that follow from its length.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-/// A phone gets this many attempts in a visit, so a void run is repeated at most twice (ours).
+/// The number of attempts that a phone gets in a visit. A void run is therefore repeated at most
+/// twice (ours).
 pub const MAX_ATTEMPTS: usize = 3;
 
-/// The two readings of §65's "TCP buffer of 8192 bytes".
+/// The two interpretations of the "TCP buffer of 8192 bytes" in §65.
 #[derive(
     Clone,
     Copy,
@@ -23,17 +24,20 @@ pub const MAX_ATTEMPTS: usize = 3;
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case", ascii_case_insensitive)]
 pub enum Buffer {
-    /// iperf3's `-l`, the size of each read and write. The default (ours).
+    /// The buffer is the size of each read and write (iperf3's `-l`). This is the default (ours).
     #[default]
     Length,
-    /// iperf3's `-w`, the socket buffer. It caps the speed by the round trip.
+    /// The buffer is the socket buffer (iperf3's `-w`). The round-trip time then limits the speed.
     Window,
 }
 
+/// The parameters of a run that can be configured. The others are constants of this type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Parameters {
+    /// The length of a download, in seconds, from 1 to [`Self::MAX_SECONDS`].
     #[serde(deserialize_with = "seconds_in_range")]
     pub seconds: u16,
+    /// The interpretation of the TCP buffer size.
     pub buffer: Buffer,
 }
 
@@ -50,46 +54,50 @@ impl Default for Parameters {
 }
 
 impl Parameters {
-    /// §65.
+    /// The number of parallel TCP streams (§65).
     pub const STREAMS: u32 = 5;
-    /// §65.
+    /// The size of the TCP buffer, in bytes (§65).
     pub const BUFFER_BYTES: u32 = 8192;
-    /// §65.
+    /// The length of a download that the decision requires, in seconds (§65).
     pub const SECONDS: u16 = 30;
-    /// For a rehearsal.
+    /// The longest download that a rehearsal may use, in seconds.
     pub const MAX_SECONDS: u16 = 600;
 
-    /// Whether runs made like this can enter a real verdict.
+    /// Returns whether runs with these parameters can count towards a real verdict.
     pub fn follow_the_decision(self) -> bool {
         self.seconds == Self::SECONDS
     }
 
-    /// The length of a download, and also how long a phone may try to connect (ours).
+    /// Returns the length of a download. This is also how long a phone may try to connect (ours).
     pub fn duration(self) -> Duration {
         Duration::from_secs(self.seconds.into())
     }
 
-    /// How long a restarted phone or radio gets to find its network: four runs' time (ours).
+    /// Returns the time that a restarted phone or radio gets to find its network, which is the
+    /// length of four runs (ours).
     pub fn grace(self) -> Duration {
         4 * self.duration()
     }
 
-    /// How long one try waits for the server's answer. Several tries fit in a run.
+    /// Returns how long one try waits for the server to answer. Several tries fit in one run.
     pub fn connect_timeout(self) -> Duration {
         (self.duration() / 2).clamp(Duration::from_secs(1), Duration::from_secs(5))
     }
 
-    /// After how long without an acknowledgement the phone gives its link up for dead.
+    /// Returns how long the phone waits for a TCP acknowledgement before it treats its link as
+    /// lost.
     pub fn send_timeout(self) -> Duration {
         self.duration().clamp(Duration::from_secs(3), Duration::from_secs(10))
     }
 
-    /// By when iperf3 ends by itself, even over a dead link. Only a frozen server outlasts this.
+    /// Returns the time within which iperf3 ends by itself, even if the link is lost. Only a frozen
+    /// server makes it run longer.
     pub fn deadline(self) -> Duration {
         self.connect_timeout() + self.duration() + 2 * self.send_timeout()
     }
 
-    /// For the short download that shows the server to be up, and counts for nothing.
+    /// Returns the parameters for a witness download. That short download only shows that the
+    /// server is up, and its speed does not count.
     pub fn for_witness(self) -> Self {
         Self { seconds: self.seconds.min(4), ..self }
     }

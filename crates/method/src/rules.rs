@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "u32", into = "u32")]
 pub enum Rules {
-    /// Release 1's rules. They are the default, because stored data that names no version has them.
+    /// The rules of release 1. They are the default, because they apply to stored data that names
+    /// no version.
     #[default]
     V1 = 1,
     /// These rules do not differ from version 1 yet.

@@ -1,34 +1,42 @@
+//! Download speeds, and their exact comparison with a required speed (§66).
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// A download speed in Mbit/s (10^6 bit/s): finite, and never negative.
+/// A download speed in Mbit/s (10^6 bit/s). It is always finite and never negative.
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd, Serialize, Deserialize)]
 #[serde(try_from = "f64")]
 pub struct Speed(f64);
 
 impl Speed {
+    /// A speed of 0 Mbit/s.
     pub const ZERO: Self = Self(0.0);
 
-    /// A petabit a second. The bound keeps every sum of speeds finite.
+    /// The highest accepted speed, one petabit per second. This bound keeps every sum of speeds
+    /// finite.
     const MAX_MBPS: f64 = 1e9;
 
+    /// Returns the speed, or `None` if `mbps` is negative, not a number or above 10^9.
     pub fn from_mbps(mbps: f64) -> Option<Self> {
         (0.0..=Self::MAX_MBPS).contains(&mbps).then_some(Self(mbps.abs()))
     }
 
+    /// Returns the speed in Mbit/s, without rounding.
     pub fn mbps(self) -> f64 {
         self.0
     }
 
-    /// The arithmetic mean (§48, §66), or `None` of nothing.
+    /// Returns the arithmetic mean (§48, §66), or `None` if `speeds` is empty.
     pub fn mean(speeds: &[Self]) -> Option<Self> {
         let sum: f64 = speeds.iter().map(|speed| speed.0).sum();
         (!speeds.is_empty()).then(|| Self(sum / speeds.len() as f64))
     }
 
-    /// Whether the mean of a `pair` is at least this speed (§66). It is worked out on the decimal
-    /// digits, so that a mean which equals it on paper is never a hair below it.
+    /// Returns whether the mean of `pair` is at least this speed (§66).
+    ///
+    /// The comparison uses the decimal digits. A mean that equals the required speed on paper can
+    /// therefore never fall below it through a floating-point rounding error.
     pub fn is_reached_by(self, pair: [Self; 2]) -> bool {
         let exact = |speed: Self| {
             let (whole, fraction) = speed.digits();
@@ -37,7 +45,8 @@ impl Speed {
         exact(pair[0]) + exact(pair[1]) >= 2 * exact(self)
     }
 
-    /// The shortest digits that stand for it, before and after the point.
+    /// Returns the digits before and after the decimal point, in the shortest form that represents
+    /// the value.
     fn digits(self) -> (String, String) {
         let text = self.0.to_string();
         let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
@@ -49,14 +58,14 @@ impl TryFrom<f64> for Speed {
     type Error = &'static str;
 
     fn try_from(mbps: f64) -> Result<Self, Self::Error> {
-        Self::from_mbps(mbps).ok_or("a speed is a number of Mbit/s, 0 or more")
+        Self::from_mbps(mbps).ok_or("a speed must be a number of Mbit/s, 0 or more")
     }
 }
 
-/// Two decimals, rounded down, so that 5.999 never shows as 6.00 beside "not covered".
+/// Prints two decimals, rounded down, so that 5.999 never appears as 6.00 beside "not covered".
 impl fmt::Display for Speed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Cutting digits is exact, where multiplying by 100 would round first.
+        // Truncating the digits is exact, whereas multiplying by 100 would round first.
         let (whole, fraction) = self.digits();
         f.pad(&format!("{whole}.{fraction:0<2.2}"))
     }

@@ -1,4 +1,4 @@
-//! Values that have a range cannot be built or read outside it.
+//! Tests that values with a limited range cannot be constructed or deserialised outside it.
 
 use roofbox_method::{Parameters, Position, Share, Speed};
 use serde::de::DeserializeOwned;
