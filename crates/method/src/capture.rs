@@ -1,40 +1,50 @@
-//! What iperf3's output alone shows: a run's samples, its speed (§48) and how it ended.
+//! What iperf3's output shows without other evidence: a run's samples, its speed (§48) and how the
+//! test ended.
 
 use serde::{Deserialize, Serialize};
 
 use crate::{Buffer, Parameters, Speed};
 
-/// A longer sample means that the phone's clock ticks slipped.
+/// The longest valid sample, in seconds. A longer sample means that iperf3's one-second timer fired
+/// too late on the phone.
 const MAX_SAMPLE_S: f64 = 1.5;
-/// How much of the last second may be missing. Real phones keep within 4%.
+/// The tolerance, in seconds, for a gap between samples and for a last sample that ends early. On
+/// real phones, at most 4% of the last second is missing.
 const SLACK_S: f64 = 0.1;
 
-/// iperf3's output, parsed but not yet believed.
+/// iperf3's output after parsing, before any rule has checked it.
 #[derive(Clone, Debug, Default)]
 pub struct Transcript {
+    /// The version that iperf3 reports, such as `3.12`.
     pub version: Option<String>,
-    /// The test's id, which the server logs too.
+    /// iperf3's random id for the test. The server logs the same id.
     pub cookie: Option<String>,
-    /// Present once the test has begun.
+    /// The settings of the test, or `None` if the test did not begin.
     pub setup: Option<TestSettings>,
-    /// As printed, repeats included.
+    /// The intervals in the order in which iperf3 printed them, including duplicates.
     pub intervals: Vec<Interval>,
+    /// The category of `error`, or `None` if iperf3 reported no error.
     pub error_kind: Option<IperfError>,
-    /// iperf3's own words for what went wrong.
+    /// iperf3's error message, as it was printed.
     pub error: Option<String>,
 }
 
 /// The parameters that iperf3 says it used.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TestSettings {
+    /// Whether the protocol was TCP.
     pub tcp: bool,
+    /// Whether the server sent the data to the phone (iperf3's `-R`).
     pub download: bool,
+    /// The number of parallel streams.
     pub streams: u32,
+    /// The requested duration of the test, in seconds.
     pub seconds: u16,
+    /// The size of each read and write (`-l`), in bytes.
     pub length: u32,
-    /// 0 where the socket buffer was left to the kernel.
+    /// The size of the socket buffer (`-w`), in bytes. It is 0 if the kernel chose the size.
     pub window: u32,
-    /// Whatever else would change a speed, such as "a rate limit".
+    /// Descriptions of any other settings that would change the speed, such as a rate limit.
     pub extras: Vec<&'static str>,
 }
 
@@ -49,59 +59,82 @@ impl From<Parameters> for TestSettings {
     }
 }
 
-/// The sum over the streams for one stretch, in seconds from the test's start.
+/// One reporting interval of iperf3, summed over all streams.
 #[derive(Clone, Copy, Debug)]
 pub struct Interval {
+    /// The start of the interval, in seconds from the start of the test.
     pub start: f64,
+    /// The end of the interval, in seconds from the start of the test.
     pub end: f64,
+    /// The number of bytes that the phone received in the interval.
     pub bytes: u64,
+    /// The mean speed during the interval.
     pub speed: Speed,
 }
 
-/// What iperf3's error comes down to.
+/// The category of an iperf3 error message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum IperfError {
-    /// No route, no answer, or a connection that timed out.
+    /// There was no route or no answer, or the connection timed out.
     LinkDown,
     /// The other end closed or reset the connection.
     Closed,
-    /// Either of the two above: 3.12 overwrites its first error with this one.
+    /// A write failed with "broken pipe". The real error is `LinkDown` or `Closed`, because iperf3
+    /// 3.12 overwrites its first error with this one.
     BrokenPipe,
+    /// The server was busy with another test.
     Busy,
+    /// The server refused the connection or the test.
     Refused,
+    /// A signal ended iperf3.
     Signal,
+    /// iperf3 could not work as it was set up, for example because of an unknown option or a host
+    /// name that does not resolve.
     Misconfigured,
+    /// The message fits no known category.
     Other,
 }
 
+/// How a download ended, judged from iperf3's output alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Ending {
-    /// Every second has its own sample, whatever error followed.
+    /// Every second of the test has its own sample. An error after the last sample does not matter.
     Complete,
-    /// The test began and ended early, or its output simply stops.
+    /// The test began but ended early, or its output stops before the end.
     Cut,
+    /// The phone could not connect, because there was no route or no answer.
     Unreachable,
+    /// The server answered that it was busy with another test.
     Busy,
+    /// The server refused or closed the connection before the test began.
     Refused,
+    /// A sample is longer than 1.5 s.
     Stalled,
+    /// A signal ended iperf3 before all samples were complete.
     Interrupted,
+    /// iperf3 could not work as it was set up.
     Misconfigured,
+    /// iperf3 printed nothing that can be used.
     Unreadable,
 }
 
-/// A transcript with its whole samples picked out and its ending judged.
+/// A transcript together with the one-second samples and the ending that follow from it.
 #[derive(Clone, Debug)]
 pub struct Capture {
+    /// How the download ended.
     pub ending: Ending,
-    /// One for each whole second from the start, up to the first that is missing.
+    /// The speed in each full second from the start of the test, up to the first missing second.
     pub samples: Vec<Speed>,
+    /// The number of bytes received in all intervals, including those that are not valid samples.
     pub bytes: u64,
+    /// The parsed output from which the other fields are derived.
     pub transcript: Transcript,
 }
 
 impl Capture {
+    /// Extracts the samples from `transcript` and decides how the download ended.
     pub fn new(transcript: Transcript) -> Self {
         let mut intervals = transcript.intervals.clone();
         // On an error iperf3 prints its last interval a second time.
@@ -127,17 +160,19 @@ impl Capture {
         Self { ending, samples, bytes, transcript }
     }
 
-    /// The mean of the samples (§48), where they are all there.
+    /// Returns the mean of the samples (§48), or `None` if the capture is not complete.
     pub fn speed(&self) -> Option<Speed> {
         Speed::mean(&self.samples).filter(|_| self.ending == Ending::Complete)
     }
 
-    /// Whether the server sent data or said that it was busy. Either proves that it was up.
+    /// Returns whether the server sent data or answered that it was busy. Either proves that the
+    /// server was up.
     pub fn reached_server(&self) -> bool {
         self.bytes > 0 || self.ending == Ending::Busy
     }
 
-    /// How the test differed from what was asked, in words.
+    /// Returns a description of each way in which the test differed from the `asked` parameters.
+    /// The list is empty if the test did not begin.
     pub fn deviations(&self, asked: Parameters) -> Vec<String> {
         let Some(setup) = &self.transcript.setup else { return Vec::new() };
         let wanted = TestSettings::from(asked);
@@ -167,7 +202,8 @@ impl Capture {
     }
 }
 
-/// The samples that tile the test from its start, and whether a slipped tick ended them.
+/// Returns the consecutive one-second samples from the start of the test, and whether they end at
+/// an interval that is too long.
 fn whole_seconds(intervals: &[Interval], seconds: usize) -> (Vec<Speed>, bool) {
     let mut samples = Vec::new();
     let mut reached = 0.0;
@@ -178,7 +214,8 @@ fn whole_seconds(intervals: &[Interval], seconds: usize) -> (Vec<Speed>, bool) {
         if interval.end - interval.start > MAX_SAMPLE_S {
             return (samples, true);
         }
-        // Only the final interval can be a stump: a short one elsewhere makes up for a late tick.
+        // Only the final interval can be cut short. An earlier interval that is short compensates
+        // for a timer that fired late.
         let is_final = index + 1 == intervals.len().min(seconds);
         let due = (index + 1) as f64;
         if interval.end < due - if is_final { SLACK_S } else { MAX_SAMPLE_S - 1.0 } {
@@ -214,7 +251,7 @@ mod tests {
     }
 
     #[test]
-    fn a_stump_is_no_sample() {
+    fn a_partial_last_second_is_not_a_sample() {
         let capture = capture(&[1.0, 2.0, 2.6], Some(IperfError::Signal));
         assert_eq!((capture.ending, capture.samples.len()), (Ending::Interrupted, 2));
     }

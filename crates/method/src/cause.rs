@@ -1,7 +1,8 @@
-//! Why a run is void: the rig, the server or the vehicle was at fault (ours, after §33).
+//! The causes of a void run: faults of the rig, the server or the vehicle (ours, after §33).
 
 use serde::{Deserialize, Serialize};
 
+/// The reason why a run is void. A void run counts neither for nor against the operator.
 #[derive(
     Clone,
     Copy,
@@ -18,63 +19,93 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Cause {
+    /// The phone is not connected.
     PhoneMissing,
+    /// The phone has not authorised this computer for USB debugging.
     PhoneUnauthorised,
+    /// The phone is connected but does not answer.
     PhoneFrozen,
+    /// The phone paused during the download, so that a sample is longer than 1.5 s.
     PhoneStalled,
+    /// A different phone is connected in the place of the expected one.
     PhoneSwapped,
+    /// The connection to the phone broke.
     UsbLost,
+    /// The adb server on the vehicle's computer is not running.
     AdbLost,
+    /// The phone has no working SIM card.
     SimAbsent,
+    /// The SIM card is locked, for example by its PIN.
     SimLocked,
+    /// The SIM card does not belong to the operator that the phone measures.
     WrongSim,
+    /// The phone is in flight mode.
     FlightMode,
+    /// Mobile data is switched off on the phone.
     MobileDataOff,
+    /// The phone's traffic goes over Wi-Fi or another local link.
     OnWifi,
+    /// The phone's traffic goes through a VPN.
     OnVpn,
+    /// The phone moved to another operator's network during the run.
     ChangedNetwork,
+    /// The phone is throttled by heat (Android thermal status 3 or higher).
     Overheated,
+    /// iperf3 is not on the phone, is too old, or cannot be started.
     #[serde(rename = "iperf3_missing")]
     #[strum(serialize = "iperf3_missing")]
     IperfMissing,
+    /// iperf3 could not work as it was set up.
     #[serde(rename = "iperf3_misconfigured")]
     #[strum(serialize = "iperf3_misconfigured")]
     IperfMisconfigured,
+    /// iperf3 ran with parameters other than the requested ones.
     WrongParameters,
+    /// The test server was busy, and none of the ports that were tried was free.
     ServerBusy,
+    /// The test server refused the connection.
     ServerRefused,
+    /// The test server closed the connection during the download.
     ServerLost,
+    /// The test server stopped answering while the link still worked.
     ServerFrozen,
+    /// The vehicle moved during the run (§63).
     VehicleMoved,
+    /// The technician aborted the visit.
     Aborted,
+    /// roofbox stopped or lost power during the run.
     ControllerRestarted,
+    /// The journal could not be written, so the visit was ended.
     DiskFailed,
+    /// The run failed in a way that fits no known cause.
     Unknown,
 }
 
 impl Cause {
-    /// What happened, in a plain sentence.
+    /// Returns a sentence that tells the user what happened.
     pub fn sentence(self) -> &'static str {
         self.words().0
     }
 
-    /// What the technician can do about it.
+    /// Returns advice on what the technician can do about the fault.
     pub fn remedy(self) -> &'static str {
         self.words().1
     }
 
-    /// Whether the phone could not be asked anything at all.
+    /// Returns whether the fault prevents all communication with the phone.
     pub fn means_phone_unreachable(self) -> bool {
         use Cause::*;
         matches!(self, PhoneMissing | PhoneUnauthorised | PhoneFrozen | UsbLost | AdbLost)
     }
 
+    /// Returns whether the fault lies with the test server.
     pub fn is_server_fault(self) -> bool {
         use Cause::*;
         matches!(self, ServerBusy | ServerRefused | ServerLost | ServerFrozen)
     }
 
-    /// Whether it may go away within seconds, by itself or by a repair. A repeat waits for that.
+    /// Returns whether the fault may end within seconds, by itself or through a repair. The repeat
+    /// of a void run waits for such a fault to end.
     pub(crate) fn may_be_temporary(self) -> bool {
         use Cause::*;
         self.means_phone_unreachable()

@@ -1,4 +1,4 @@
-//! What the rules conclude about one run, and the form in which that is stored.
+//! What the rules conclude about one run, and the form in which that conclusion is stored.
 
 use serde::{Deserialize, Serialize};
 
@@ -27,14 +27,14 @@ pub enum Finding {
         mbps: Speed,
         /// One sample for each second of the run. A second without data is 0.
         samples: Vec<Speed>,
-        /// Whether the link died. A server that died would have looked the same.
+        /// Whether the link was lost during the run. A server failure would have looked the same.
         link_died: bool,
     },
-    /// The phone was sound and got nothing, so the run counts as 0 Mbit/s.
+    /// The phone was working but received nothing, so the run counts as 0 Mbit/s.
     NoService(NoService),
     /// The rig, the server or the vehicle was at fault, so the run does not count.
     Void {
-        /// The fault.
+        /// The fault that made the run void.
         cause: Cause,
         /// The samples that arrived before the fault.
         samples: Vec<Speed>,
@@ -64,25 +64,28 @@ pub struct Observed {
     pub good_signal: bool,
 }
 
+/// The kind of a [`Finding`], without its data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Outcome {
-    /// Counts as its speed.
+    /// The run counts with its measured speed.
     Measured,
-    /// Counts as 0 Mbit/s.
+    /// The run counts as 0 Mbit/s.
     NoService,
-    /// Counts as nothing, and is repeated.
+    /// The run does not count, and is repeated if the phone has attempts left.
     Void,
 }
 
-/// Why a sound phone had no service.
+/// The reason why a working phone had no service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum NoService {
+    /// The phone was not registered on its operator's network.
     NotRegistered,
+    /// The phone stayed on another operator's network, even after it was made to register again.
     ForeignNetwork,
-    /// Registered, as far as is known, but nothing got through.
+    /// The phone was registered, as far as is known, but it could not reach the server.
     NothingThrough,
 }
 
@@ -110,7 +113,7 @@ impl Finding {
         if let Self::Void { cause, .. } = self { Some(*cause) } else { None }
     }
 
-    /// Returns the reason why a sound phone had no service.
+    /// Returns the reason why a working phone had no service.
     pub fn no_service(&self) -> Option<NoService> {
         if let Self::NoService(reason) = self { Some(*reason) } else { None }
     }
@@ -123,7 +126,8 @@ impl Finding {
         }
     }
 
-    /// Whether a dead server would have given the same finding.
+    /// Returns whether a server that was down would have given the same finding. Such a run
+    /// supports a failure only if other evidence shows that the server was up.
     pub fn needs_witness(&self) -> bool {
         matches!(
             self,
@@ -190,7 +194,8 @@ impl TryFrom<FlatRun> for Run {
         let (phone, operator, observed) =
             (flat.phone.clone(), flat.operator.clone(), flat.observed.clone());
         let run = Self { phone, operator, finding: finding.ok_or(CONTRADICTION)?, observed };
-        // A field that the conversion dropped would otherwise escape the audit.
+        // The run is converted back and compared, because a field that the conversion dropped would
+        // otherwise never be checked by the audit.
         (FlatRun::from(run.clone()) == flat).then_some(run).ok_or(CONTRADICTION)
     }
 }

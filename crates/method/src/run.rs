@@ -1,7 +1,7 @@
-//! A run's outcome (ours, after §33).
+//! Decides the outcome of a run from its evidence (ours, after §33).
 //!
-//! It never depends on whether the speed was good. The worst coverage makes the ugliest captures,
-//! so voiding whatever looks odd would hide exactly the real failures.
+//! The outcome never depends on whether the speed was good. The worst coverage produces the most
+//! irregular iperf3 output, so voiding every run that looks unusual would hide the real failures.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,68 +11,85 @@ use crate::{
     VisitSetup,
 };
 
-/// So that one deaf port on the server cannot fail an operator.
+/// The minimum number of tries before a run is `no_service`, so that a single server port that does
+/// not answer cannot make an operator fail.
 const MIN_TRIES: usize = 2;
 
-/// All that was observed of one run.
+/// Everything that was observed during one run.
 #[derive(Clone, Debug, Default)]
 pub struct Evidence {
+    /// The moment at which the run began.
     pub started: Moment,
+    /// The moment at which the run ended.
     pub ended: Moment,
-    /// The first is from before the run, the last from after it.
+    /// The snapshots of the phone. The first is from before the run, and the last is from after it.
     pub snapshots: Vec<PhoneSnapshot>,
-    /// Each try to download. Only the last can have begun a test.
+    /// The tries, in order. Only the last try can have begun a test.
     pub downloads: Vec<Download>,
+    /// The GPS fixes during the run.
     pub track: Track,
     /// Whether the phone was found on another network and made to register again.
     pub reregistered: bool,
-    /// What ended the run from outside: an abort, a drive or a restart.
+    /// The external event that ended the run, if any: an abort, movement of the vehicle, a restart
+    /// or a disk failure.
     pub interruption: Option<Cause>,
 }
 
-/// One start of iperf3.
+/// One try, which is one start of iperf3 on a phone.
 #[derive(Clone, Debug)]
 pub struct Download {
+    /// The server port that the try used.
     pub port: u16,
+    /// The moment at which iperf3 was started.
     pub started: Moment,
+    /// The moment at which the try ended.
     pub ended: Moment,
+    /// The way in which the iperf3 process ended.
     pub exit: Exit,
-    /// All that iperf3 printed.
+    /// Everything that iperf3 printed.
     pub raw: Vec<u8>,
+    /// The samples and the ending that were parsed from `raw`.
     pub capture: Capture,
 }
 
-/// How iperf3 left, as the controller saw it. Its exit status says little: 3.12 exits 0 on errors.
+/// The way in which the iperf3 process ended, as the controller saw it. The exit status is not
+/// reliable, because iperf3 3.12 exits with 0 after errors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Exit {
-    /// It ended by itself, with this status.
+    /// iperf3 ended by itself, with this exit status.
     Status(u8),
-    /// It outlasted its deadline, and was ended.
+    /// iperf3 ran past its deadline, and the controller ended it.
     Overdue,
-    /// The visit asked for it to be ended.
+    /// The controller ended iperf3 because the visit asked for that.
     Stopped,
-    /// The controller lost sight of it.
+    /// The controller lost contact with iperf3, for this cause.
     Lost(Cause),
 }
 
 /// A short download after the runs, made only to show that the server is up.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Witness {
+    /// The phone that made the download.
     pub phone: PhoneName,
+    /// The number of bytes that the phone received.
     pub bytes: u64,
+    /// Whether the server sent data or answered that it was busy.
     pub reached_server: bool,
 }
 
 impl Witness {
+    /// Summarises the `capture` of a witness download by `phone`.
     pub fn new(phone: PhoneName, capture: &Capture) -> Self {
         Self { phone, bytes: capture.bytes, reached_server: capture.reached_server() }
     }
 }
 
 impl Download {
-    /// Whether the server answered with a refusal. A broken pipe that took the whole send timeout
-    /// is none: there the link died while the test was being set up.
+    /// Returns whether the server answered with a refusal.
+    ///
+    /// A broken pipe after the full send timeout is not a refusal. It means that the link was lost
+    /// while the test was being set up.
     pub(crate) fn was_refused(&self, parameters: Parameters) -> bool {
         let timed_out = self.capture.transcript.error_kind == Some(IperfError::BrokenPipe)
             && self.ended.since(self.started) >= parameters.send_timeout();
@@ -83,7 +100,7 @@ impl Download {
         self.capture.ending == Ending::Busy || self.was_refused(parameters)
     }
 
-    /// Whether no test began, in a way that another port might cure.
+    /// Returns whether the try failed before a test began, in a way that another port might avoid.
     pub(crate) fn never_connected(&self) -> bool {
         matches!(self.exit, Exit::Status(_))
             && matches!(self.capture.ending, Ending::Unreachable | Ending::Busy | Ending::Refused)
@@ -97,9 +114,9 @@ enum Counted {
 }
 
 impl Evidence {
-    /// Judges the run that `phone`, one of this `team`, has made.
+    /// Judges the run that `phone` made for the operator of `team`.
     pub fn judge(&self, setup: &VisitSetup, team: &Team, phone: &PhoneName) -> Run {
-        // Both versions judge a run alike.
+        // Both versions of the rules judge a run in the same way.
         let (Rules::V1 | Rules::V2) = setup.rules;
         let (codes, parameters) = (&team.operator.codes, setup.parameters);
         let capture = self.downloads.last().map(|download| &download.capture);
@@ -120,7 +137,7 @@ impl Evidence {
         };
         let fault = self.rig_fault(codes, observed.standstill);
         let mut samples = capture.map(|capture| capture.samples.clone()).unwrap_or_default();
-        let finding = match fault.map_or_else(|| self.on_a_sound_rig(codes, parameters), Err) {
+        let finding = match fault.map_or_else(|| self.on_a_working_rig(codes, parameters), Err) {
             Err(cause) => Finding::Void { cause, samples },
             Ok(Counted::NoService(reason)) => Finding::NoService(reason),
             Ok(Counted::Measured { link_died }) => {
@@ -135,7 +152,8 @@ impl Evidence {
         Run { phone: phone.clone(), operator: team.operator.id.clone(), finding, observed }
     }
 
-    /// Under a declaration GPS voids nothing.
+    /// Returns whether the vehicle stood still during the run. Under a declaration the answer is
+    /// always `Unproven`, so GPS cannot void the run.
     pub(crate) fn standstill(&self, setup: &VisitSetup) -> Standstill {
         match setup.declaration {
             Some(_) => Standstill::Unproven,
@@ -143,8 +161,10 @@ impl Evidence {
         }
     }
 
-    /// Whether trying is over. Where the server has answered once, if only that it was busy, the
-    /// time and the tries that `no_service` demands count from that answer.
+    /// Returns whether the phone has tried long enough, and often enough, for `no_service`.
+    ///
+    /// If the server has answered, even if only to refuse or to say that it was busy, the required
+    /// time and tries are counted from that answer.
     pub(crate) fn has_tried_enough(&self, codes: &[Plmn], parameters: Parameters) -> bool {
         let (Some(first), Some(last)) = (self.snapshots.first(), self.snapshots.last()) else {
             return false;
@@ -164,7 +184,8 @@ impl Evidence {
             && restarted.is_none_or(|restarted| tried_until >= restarted + parameters.grace())
     }
 
-    /// iperf3's error, or else the end of what it printed in place of a test, or else adb's words.
+    /// Returns the error text for the run. The first choice is iperf3's error message, the second
+    /// is the end of its unreadable output, and the third is adb's error message.
     fn error_text(&self) -> Option<String> {
         const MAX_LENGTH: usize = 300;
         let of_iperf = self.downloads.last().and_then(|Download { capture, raw, .. }| {
@@ -183,7 +204,7 @@ impl Evidence {
         self.snapshots.iter().map(|snapshot| &snapshot.reading)
     }
 
-    /// A fault that shows outside iperf3's output.
+    /// Returns a fault that is shown by evidence other than iperf3's output.
     fn rig_fault(&self, codes: &[Plmn], standstill: Standstill) -> Option<Cause> {
         let lost = self.downloads.iter().find_map(|download| match download.exit {
             Exit::Lost(cause) => Some(cause),
@@ -195,12 +216,13 @@ impl Evidence {
             .or_else(|| self.snapshots.iter().find_map(|snapshot| snapshot.fault(codes)))
     }
 
-    fn on_a_sound_rig(&self, codes: &[Plmn], parameters: Parameters) -> Result<Counted, Cause> {
+    fn on_a_working_rig(&self, codes: &[Plmn], parameters: Parameters) -> Result<Counted, Cause> {
         let (Some(before), Some(after)) = (self.snapshots.first(), self.snapshots.last()) else {
             return Err(Cause::Unknown);
         };
         if after.reading.is_foreign(codes) {
-            // Whatever data could flow: another network's bytes are not this operator's coverage.
+            // It does not matter whether data could flow, because data over another network is not
+            // this operator's coverage.
             let stuck = self.reregistered && self.downloads.iter().all(Download::never_connected);
             return stuck
                 .then_some(Counted::NoService(NoService::ForeignNetwork))
@@ -232,9 +254,9 @@ impl Evidence {
     }
 }
 
-/// Judges a download that did more than fail to connect.
+/// Judges a download that ended in any other way than a failure to connect.
 fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result<Counted, Cause> {
-    /// The shell's "cannot execute" and "not found".
+    /// The shell's exit statuses for "cannot execute" and "not found".
     const NOT_STARTED: [Exit; 2] = [Exit::Status(126), Exit::Status(127)];
 
     let capture = &download.capture;
@@ -248,13 +270,14 @@ fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result
         Ending::Stalled => Err(Cause::PhoneStalled),
         Ending::Misconfigured => Err(Cause::IperfMisconfigured),
         Ending::Complete if !ends_in_silence => Ok(Counted::Measured { link_died: false }),
-        // Over a dead link the phone's send timeout ends a hang. One that outlasts it was
-        // acknowledged by the server's kernel, so the link lives and the server does not.
+        // If the link is lost, the phone's send timeout ends iperf3. So if iperf3 hangs for longer,
+        // the server's kernel is still acknowledging packets: the link works and the server is
+        // frozen. The exception is a phone that shows that it lost mobile data.
         _ if overdue && lost_data => link_died,
         _ if overdue => Err(Cause::ServerFrozen),
         Ending::Complete if error_kind.is_some() || capture.bytes == 0 => link_died,
         Ending::Complete => Ok(Counted::Measured { link_died: false }),
-        // No error at all means that iperf3 was killed on the phone.
+        // If the output stops without any error, iperf3 was killed on the phone.
         Ending::Cut if error_kind.is_none() => Err(Cause::Unknown),
         Ending::Cut if lost_data || error_kind == Some(IperfError::LinkDown) => link_died,
         Ending::Cut if matches!(error_kind, Some(IperfError::Closed | IperfError::BrokenPipe)) => {

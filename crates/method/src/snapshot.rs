@@ -1,84 +1,115 @@
-//! The state of a phone around a run (§33). `None` is a reading that the phone does not offer: it
-//! neither blocks nor voids.
+//! The state of a phone before and after a run (§33).
+//!
+//! In a reading, `None` means that the phone does not report the value. A missing value neither
+//! blocks a run nor makes it void.
 
 use serde::{Deserialize, Serialize};
 
 use crate::{Cause, Moment, Plmn};
 
-/// Android's THERMAL_STATUS_SEVERE, from which it throttles the modem.
+/// Android's `THERMAL_STATUS_SEVERE`. From this status upwards, Android throttles the modem.
 const THROTTLED: u8 = 3;
 const WARM_CELSIUS: f64 = 42.0;
 const GOOD_RSRP_DBM: i32 = -100;
 const GOOD_SINR_DB: f64 = 5.0;
 
-/// One look at a phone.
+/// The state of a phone at one moment.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct PhoneSnapshot {
+    /// The moment at which the snapshot was taken.
     pub at: Moment,
-    /// What was wrong before there was anything to read, such as a missing phone.
+    /// A fault that was found before the phone's state could be read, such as a missing phone.
     pub trouble: Option<Cause>,
-    /// When the phone or its radio was last started.
+    /// The moment at which the phone or its radio was last started, if that is known.
     pub restarted: Option<Moment>,
-    /// The phone's own lines, on which the reading rests.
+    /// The lines of the phone's output from which `reading` is parsed.
     pub raw: String,
-    /// Not stored: it is parsed from `raw` again.
+    /// The parsed state. It is not stored, because it is parsed from `raw` again.
     #[serde(skip)]
     pub reading: Reading,
 }
 
+/// The values that a phone reports about itself. `None` means that a value is not reported.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Reading {
+    /// The network registration and the signal.
     #[serde(flatten)]
     pub radio: Radio,
+    /// The state of the SIM card.
     pub sim: Option<Sim>,
+    /// The code of the network that issued the SIM card.
     pub sim_plmn: Option<Plmn>,
+    /// Whether flight mode is on or the radio is switched off.
     pub flight_mode: Option<bool>,
+    /// Whether mobile data is switched on.
     pub mobile_data: Option<bool>,
+    /// The route that traffic to the server takes.
     pub route: Option<Route>,
+    /// The thermal status and the temperatures.
     pub heat: Heat,
+    /// The state of the battery.
     pub battery: Battery,
 }
 
 /// The registration and signal of the SIM card that carries data.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Radio {
-    /// Registered for data.
+    /// Whether the phone is registered for data.
     pub in_service: Option<bool>,
+    /// Whether the phone is registered for voice calls.
     pub voice_in_service: Option<bool>,
+    /// Whether the phone can make emergency calls only.
     pub emergency_only: Option<bool>,
+    /// Whether the phone considers itself to be roaming.
     pub roaming: Option<bool>,
-    /// Whether the network was chosen by hand.
+    /// Whether the network was selected manually.
     pub network_locked: Option<bool>,
+    /// The serving cell. Its fields are `None` if the phone is not registered.
     #[serde(flatten)]
     pub cell: Cell,
-    /// A cell that the phone hears but is not registered on.
+    /// A cell that the phone receives but is not registered on.
     pub camped: Option<Cell>,
+    /// The reference signal received power (RSRP), in dBm.
     pub rsrp: Option<i32>,
+    /// The reference signal received quality (RSRQ), in dB.
     pub rsrq: Option<i32>,
+    /// The signal to interference and noise ratio (SINR), in dB.
     pub sinr: Option<f64>,
 }
 
+/// The identity of a radio cell. `None` means that the phone does not report the value.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Cell {
+    /// The code of the network to which the cell belongs.
     pub plmn: Option<Plmn>,
+    /// The radio access technology.
     pub technology: Option<Technology>,
+    /// The 3GPP band number, such as 28 for 700 MHz.
     pub band: Option<u16>,
+    /// The channel number: the EARFCN for LTE, or its equivalent for another technology.
     pub channel: Option<u32>,
+    /// The physical cell id (PCI).
     pub pci: Option<u16>,
+    /// The id of the cell within its network.
     pub cell_id: Option<u64>,
+    /// The tracking area code, or the location area code for GSM and UMTS.
     pub area: Option<u32>,
 }
 
+/// A radio access technology. The variants are ordered from oldest to newest.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::Display,
 )]
 #[serde(rename_all = "UPPERCASE")]
 #[strum(serialize_all = "UPPERCASE")]
 pub enum Technology {
+    /// 2G, including GPRS and EDGE.
     Gsm,
+    /// 3G, including HSPA.
     Umts,
+    /// 4G, without a connected 5G carrier.
     Lte,
-    /// 5G non-standalone: an LTE anchor with an NR leg connected.
+    /// 5G non-standalone: an LTE anchor with a connected NR carrier.
     #[serde(rename = "LTE+NR")]
     #[strum(serialize = "LTE+NR")]
     LteNr,
@@ -86,51 +117,71 @@ pub enum Technology {
     Nr,
 }
 
+/// The state of a SIM card.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Sim {
+    /// The card is ready for use.
     Ready,
+    /// The card is missing, switched off or unreadable.
     Absent,
+    /// The card needs a PIN or PUK, or is blocked in another way.
     Locked,
 }
 
-/// The way that traffic to the server takes.
+/// The route that the phone's traffic to the server takes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Route {
+    /// The name of the network interface, such as `wlan0`, or `None` if it is unknown or there is
+    /// no route.
     pub interface: Option<String>,
+    /// The kind of link, or `None` if it is unknown.
     pub transport: Option<Transport>,
 }
 
+/// The kind of link that carries the phone's traffic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Transport {
+    /// The mobile network.
     Cellular,
     /// Wi-Fi, or another local link such as Ethernet.
     Wifi,
+    /// A VPN, over any link.
     Vpn,
     /// The phone has no route to the server.
     None,
 }
 
+/// The thermal state of a phone.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Heat {
     /// Android's thermal status, from 0 to 6.
     pub status: Option<u8>,
+    /// The highest temperature among the sensors for the phone's casing, in °C.
     pub skin_celsius: Option<f64>,
+    /// The highest battery temperature that Android's thermal service reports, in °C.
     pub battery_celsius: Option<f64>,
 }
 
+/// The state of a phone's battery, as Android's battery service reports it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Battery {
+    /// The charge level, from 0 to 100.
     pub percent: Option<u8>,
+    /// The temperature of the battery, in °C.
     pub celsius: Option<f64>,
+    /// Whether the phone is connected to a power source.
     pub powered: Option<bool>,
+    /// Whether the battery is charging.
     pub charging: Option<bool>,
 }
 
 impl PhoneSnapshot {
-    /// What makes this phone unfit to measure the operator with these network `codes`.
-    /// Having no coverage is not a fault: that is the thing to be measured.
+    /// Returns the fault, if any, that makes the phone unfit to measure the operator with these
+    /// network `codes`.
+    ///
+    /// A lack of coverage is not a fault, because coverage is what the run measures.
     pub fn fault(&self, codes: &[Plmn]) -> Option<Cause> {
         let reading = &self.reading;
         let faults = [
@@ -148,17 +199,21 @@ impl PhoneSnapshot {
 }
 
 impl Reading {
-    /// Whether the phone is registered on a network with none of these `codes`.
+    /// Returns whether the phone is registered on a network that has none of these `codes`.
     pub fn is_foreign(&self, codes: &[Plmn]) -> bool {
-        // The code decides where there is one: an operator's second code can count as roaming.
+        // The network code takes precedence over the roaming flag, because a phone can report an
+        // operator's second code as roaming.
         let by_code = self.radio.cell.plmn.as_ref().map(|code| !codes.contains(code));
         !self.is_unregistered() && by_code.or(self.radio.roaming).unwrap_or(false)
     }
 
+    /// Returns whether the phone reports that it is not registered for data. An unknown state gives
+    /// `false`.
     pub fn is_unregistered(&self) -> bool {
         self.radio.in_service == Some(false)
     }
 
+    /// Returns whether Android's thermal status is above 0, or any temperature is at least 42 °C.
     pub fn is_warm(&self) -> bool {
         let readings = [self.heat.skin_celsius, self.heat.battery_celsius, self.battery.celsius];
         self.heat.status.is_some_and(|status| status > 0)
@@ -170,7 +225,7 @@ impl Reading {
             && self.radio.sinr.is_none_or(|sinr| sinr >= GOOD_SINR_DB)
     }
 
-    /// Whether the phone shows that it lost mobile data since it read `before`.
+    /// Returns whether the phone shows that it has lost mobile data since the reading `before`.
     pub(crate) fn has_lost_data_since(&self, before: &Self) -> bool {
         self.is_unregistered()
             || (before.transport(), self.transport())

@@ -1,4 +1,4 @@
-//! Whether the vehicle stood still (§63). The thresholds are ours.
+//! Decides from GPS fixes whether the vehicle stood still (§63). The thresholds are ours.
 
 use std::time::Duration;
 
@@ -8,33 +8,44 @@ use serde::{Deserialize, Serialize};
 use crate::position::median;
 use crate::{Moment, Position};
 
+/// The median speed, in m/s, above which the vehicle counts as moving.
 const CREEPING_MPS: f64 = 0.5;
+/// The speed, in m/s, above which a single fix counts as driving.
 const DRIVING_MPS: f64 = 1.0;
+/// The distance, in metres, by which the fixes of a parked vehicle may drift.
 const WANDER_M: f64 = 15.0;
+/// The time for which the last fix is still accepted as the vehicle's position.
 const TIME_TO_PARK: Duration = Duration::from_secs(120);
 
+/// One position report from the GPS receiver.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fix {
-    /// When it arrived.
+    /// The moment at which the report arrived.
     pub at: Moment,
-    /// The receiver's time stamp in milliseconds from some midnight. Not every report has a date.
+    /// The receiver's time stamp, in milliseconds since an arbitrary midnight. It has no date,
+    /// because not every report includes one.
     pub stamp: i64,
+    /// The date and time from the receiver, or `None` if the report had no date.
     pub time: Option<Timestamp>,
+    /// The reported position.
     #[serde(flatten)]
     pub position: Position,
-    /// Speed over ground in m/s.
+    /// The speed over ground in m/s, if the receiver reported it.
     pub speed: Option<f64>,
 }
 
 impl Fix {
-    /// How long a fix stays fresh, and the longest gap that still proves a standstill.
+    /// The time for which a fix stays fresh. It is also the longest gap between fixes that still
+    /// proves a standstill.
     pub const MAX_AGE: Duration = Duration::from_secs(3);
 
+    /// Returns whether the fix is at most [`Self::MAX_AGE`] old at `now`.
     pub fn is_fresh(&self, now: Moment) -> bool {
         now.since(self.at) <= Self::MAX_AGE
     }
 
-    /// Whether a vehicle that has lost GPS since is taken to be there still: it has had time to park.
+    /// Returns whether the fix is still accepted as the vehicle's position, even if GPS has been
+    /// lost since. The limit is two minutes, which gives the driver time to park.
     pub fn shows_current_place(&self, now: Moment) -> bool {
         now.since(self.at) <= TIME_TO_PARK
     }
@@ -44,24 +55,29 @@ impl Fix {
     }
 }
 
-/// Ordered from best to worst.
+/// Whether the vehicle stood still. The variants are ordered from best to worst.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::Display,
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Standstill {
+    /// The vehicle did not move: all fixes lie within 15 m of their median position, and no gap
+    /// between them is longer than 3 s.
     Still,
+    /// The fixes prove neither a standstill nor movement, for example because reception was poor.
     Unproven,
+    /// The median speed was above 0.5 m/s, or the vehicle [drove off](Track::has_driven_off).
     Moved,
 }
 
-/// Fixes in order, merged by time stamp.
+/// A sequence of GPS fixes, in which consecutive reports with the same time stamp are merged.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Track(Vec<Fix>);
 
 impl Track {
-    /// Adds a fix. One that repeats the last time stamp only completes that fix.
+    /// Adds a fix. If it has the same time stamp as the last fix, it only updates the speed and the
+    /// time of that fix.
     pub fn push(&mut self, fix: Fix) {
         match self.0.last_mut() {
             Some(last) if last.stamp == fix.stamp => {
@@ -72,20 +88,22 @@ impl Track {
         }
     }
 
+    /// Returns the fixes, oldest first.
     pub fn fixes(&self) -> &[Fix] {
         &self.0
     }
 
-    /// Forgets the fixes that have expired.
+    /// Removes the fixes that are no longer fresh at `now`.
     pub fn keep_fresh(&mut self, now: Moment) {
         self.0.retain(|fix| fix.is_fresh(now));
     }
 
+    /// Returns the median position of the fixes, or `None` if there are none.
     pub fn position(&self) -> Option<Position> {
         Position::median(self.0.iter().map(|fix| fix.position))
     }
 
-    /// Judges the fixes from the first to the last.
+    /// Judges whether the vehicle stood still between the first fix and the last.
     pub fn standstill(&self) -> Standstill {
         if self.is_creeping() || self.has_driven_off() {
             return Standstill::Moved;
@@ -97,24 +115,31 @@ impl Track {
         if together && unbroken { Standstill::Still } else { Standstill::Unproven }
     }
 
-    /// Judges a span of time, in which silence at either end is a gap too.
+    /// Judges whether the vehicle stood still from `start` to `end`. A lack of fixes at the start
+    /// or at the end also counts as a gap.
     pub fn standstill_between(&self, start: Moment, end: Moment) -> Standstill {
         let from_the_start = self.0.first().is_some_and(|fix| fix.at.since(start) <= Fix::MAX_AGE);
         let to_the_end = self.0.last().is_some_and(|fix| fix.is_fresh(end));
         match self.standstill() {
-            // A run that is void at once has one fix, and one noisy fix is no median.
+            // A run that is void immediately has only one fix. The median of fewer than three noisy
+            // fixes does not prove movement.
             Standstill::Moved if self.0.len() < 3 => Standstill::Unproven,
             Standstill::Still if !(from_the_start && to_the_end) => Standstill::Unproven,
             judged => judged,
         }
     }
 
-    /// Whether these, the fresh fixes, forbid a start.
+    /// Returns whether the vehicle is moving, so that a visit must not start. The track should
+    /// contain only fresh fixes.
     pub fn is_moving(&self) -> bool {
         self.is_creeping() || self.0.last().is_some_and(Fix::is_driving)
     }
 
-    /// The half of `moved` that later fixes cannot undo, so that it can stop a run under way.
+    /// Returns whether three consecutive fixes are faster than 1 m/s and any two fixes are more
+    /// than 15 m apart.
+    ///
+    /// Unlike the median speed, this test for `moved` cannot be reversed by later fixes. It can
+    /// therefore stop a run that is in progress.
     pub fn has_driven_off(&self) -> bool {
         let far_from_another = |(index, fix): (usize, &Fix)| {
             self.0[index..].iter().any(|other| fix.position.metres_to(other.position) > WANDER_M)
