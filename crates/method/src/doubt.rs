@@ -1,7 +1,11 @@
-//! Recorded reasons to look twice at a result (ours, after §33). They change nothing by themselves.
+//! Doubts: recorded reasons why a result deserves a closer review (ours, after §33).
 
 use serde::{Deserialize, Serialize};
 
+/// A reason why a reviewer should check a result. A doubt does not change the result by itself.
+///
+/// Each variant says whether it applies to a failure (`not_covered`), to a pass (`covered`) or to
+/// both.
 #[derive(
     Clone,
     Copy,
@@ -18,28 +22,53 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Doubt {
+    /// On a failure: neither the download just before a run nor the one just after it reached the
+    /// server.
     NoNearbyWitness,
+    /// On a failure: a run ended early, and its missing seconds count as 0.
     RunCut,
+    /// On a failure: a complete run had seconds without data, and the result would be a pass
+    /// without those seconds.
     RunFellSilent,
+    /// On a failure: the speeds of the two phones differ by more than a factor of three.
     PhonesDisagree,
+    /// On a failure: a phone was warm, but not hot enough to void its run.
     PhoneWarm,
+    /// On a failure: a phone got no data or lost its link, and did not report whether it was
+    /// registered. A fault of the phone may therefore be hidden.
     PhoneStateUnknown,
+    /// On a failure: a phone was registered on another operator's network.
     ForeignNetwork,
+    /// On a failure: a SIM card was repeatedly slow for no visible reason, so its data plan may be
+    /// capped (§62).
     SimMayBeCapped,
+    /// On a failure: GPS does not prove that the vehicle stood still (§63).
     StandstillUnproven,
+    /// On a failure: the runs used a fixed socket buffer (`-w`), which may have limited the speed.
     WindowLimited,
+    /// On a failure: this operator had a void run at this point, in this visit or an earlier one.
     EarlierAttemptVoid,
+    /// On a pass: an earlier visit to this point was aborted, or ended because the vehicle moved.
     EarlierAttemptAbandoned,
+    /// On a pass: a run at this point became void while it was below the operator's speed.
     EarlierSlowAttemptVoid,
+    /// On a pass: the technician declared the standstill, and GPS did not prove it.
     StandstillDeclared,
+    /// On any result: the vehicle stood more than 100 m from the point's stop.
     FarFromStop,
+    /// On a failure: the server's log shows a high load during a run.
     ServerLoaded,
+    /// On a failure: the server's log shows that the server was down or cut off during a run.
     ServerDown,
+    /// On any result: a run received data, but the server's log has no matching test.
     ServerNeverSaw,
+    /// On any result: the campaign's version of the rules gives a run a different outcome or speed
+    /// from the one that the van recorded.
     RulesDiffer,
 }
 
 impl Doubt {
+    /// Returns a sentence that explains the doubt to the user.
     pub fn sentence(self) -> &'static str {
         match self {
             Self::NoNearbyWitness => "No other phone reached the server just before or after.",
@@ -74,7 +103,8 @@ impl Doubt {
         }
     }
 
-    /// Whether it can arise after a review: from server logs that arrive late, or from an amendment.
+    /// Returns whether the doubt can appear after a review, because a server log arrives late or
+    /// the campaign is amended.
     pub fn can_arise_later(self) -> bool {
         matches!(
             self,

@@ -1,7 +1,7 @@
-//! The server as a second witness (ours, after §33 and §65): what its logs say of each run.
+//! Matches runs with the server's logs, which are independent evidence (ours, after §33 and §65).
 //!
-//! Silence proves nothing: where the log has a gap, or a run cannot be placed on the server's
-//! clock, nothing is said for or against.
+//! Missing information proves nothing. If a log has a gap, or if the time of a run on the server's
+//! clock is unknown, the log counts neither for nor against the run.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -11,67 +11,82 @@ use jiff::{SignedDuration, Timestamp};
 use crate::server::cover;
 use crate::{Fix, Heartbeat, Moment, Parameters, Period, ServedTest, ServerLog};
 
-/// How far a run's place on the server's clock may be off: by a slow greeting, or by the leap
-/// seconds that a receiver lacks after a cold start.
+/// The largest error in a run's time on the server's clock. The error comes from a slow handshake,
+/// or from the leap seconds that a GPS receiver lacks after a cold start.
 const MARGIN: Duration = Duration::from_secs(20);
-/// An older fix no longer tells the time of a visit.
+/// The maximum age of a GPS fix that is used to determine the time of a visit.
 const MAX_FIX_AGE: Duration = Duration::from_secs(3600);
 
-/// A visit as its vehicle tells of it.
+/// The downloads of one visit, as the vehicle reports them.
 pub struct VisitDownloads<'a> {
     /// The server's address.
     pub server: &'a str,
+    /// The parameters of the visit's runs.
     pub parameters: Parameters,
+    /// The last good GPS fix at the start of the visit. It gives the time of the visit if no
+    /// download matches a test in a log.
     pub fix: Option<Fix>,
+    /// The downloads, in the order in which they were made.
     pub downloads: Vec<ReportedDownload<'a>>,
 }
 
-/// A run's last try, or a witness.
+/// A download that a vehicle reports: the last try of a run, or a witness download.
 pub struct ReportedDownload<'a> {
-    /// The run's number.
+    /// The run's number in the visit, or `None` for a witness download.
     pub run: Option<usize>,
+    /// The server port that the phone used.
     pub port: u16,
+    /// The start of the download, on the vehicle's monotonic clock.
     pub started: Moment,
+    /// The end of the download, on the vehicle's monotonic clock.
     pub ended: Moment,
-    /// iperf3's random id for the test.
+    /// iperf3's random id for the test, or `None` if the output did not contain one.
     pub cookie: Option<&'a str>,
+    /// Whether the server sent data or answered that it was busy.
     pub reached: bool,
     /// Whether the run is known to have received data.
     pub got_data: bool,
 }
 
-/// What the logs say of one run.
+/// What the server's logs show about one run.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ServerLogMatch {
-    /// When it was, by the server's clock.
+    /// The time of the run on the server's clock, or `None` if that cannot be determined.
     pub period: Option<Period>,
-    /// The log that has its test, or else one that covers its time: an index.
+    /// The index of the log that contains the run's test, or else of a log that covers its time.
     pub log: Option<usize>,
+    /// Whether a log contains the run's test.
     pub seen: bool,
-    /// It received data, yet a log without a gap lacks its test.
+    /// Whether the run received data although its test is missing from a log that has no gap at
+    /// that time.
     pub never_seen: bool,
+    /// Whether the server was under high load during the run.
     pub loaded: bool,
+    /// Whether the server was stopped or offline, or the run's port was closed, during the run.
     pub down: bool,
     /// Whether a phone with a working link would have reached the server.
     pub reachable: bool,
-    /// The most tests at the same time.
+    /// The highest number of simultaneous tests on the server during the run.
     pub tests: u16,
 }
 
+/// The result of [`correlate`].
 #[derive(Debug, Default)]
 pub struct Correlation {
-    /// For each account, by the run's number.
+    /// One map for each visit, in the order given, from a run's number to its log match.
     pub matches: Vec<BTreeMap<usize, ServerLogMatch>>,
-    /// The tests that no account explains, each with the index of its log.
+    /// The logged tests that no reported download explains, each as the index of its log and its
+    /// time.
     pub strangers: Vec<(usize, Timestamp)>,
 }
 
-/// Holds the logs against what all the vehicles tell.
+/// Compares the server's logs with the downloads that all vehicles report.
 pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlation {
     let index = LogIndex::new(logs, visits);
     let mut correlation = Correlation::default();
-    // A phone that is lost from sight leaves a test, and no cookie.
-    let mut nameless: BTreeMap<u16, Vec<Period>> = BTreeMap::new();
+    // If the connection to a phone is lost, the server logs a test but the vehicle has no cookie
+    // for it. Such downloads are matched by port and time.
+    let mut without_cookie: BTreeMap<u16, Vec<Period>> = BTreeMap::new();
     for visit_downloads in visits {
         let (clock, mut matches) = (index.clock(visit_downloads), BTreeMap::new());
         for download in &visit_downloads.downloads {
@@ -79,7 +94,7 @@ pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlati
                 clock.map(|clock| index.match_download(visit_downloads, download, clock));
             let log_match = log_match.unwrap_or_default();
             let period = log_match.period.filter(|_| download.cookie.is_none());
-            nameless
+            without_cookie
                 .entry(download.port)
                 .or_default()
                 .extend(period.map(|own| own.widened(MARGIN)));
@@ -88,7 +103,7 @@ pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlati
         correlation.matches.push(matches);
     }
     let is_unexplained = |test: &&ServedTest| {
-        let mut periods = nameless.get(&test.port).into_iter().flatten();
+        let mut periods = without_cookie.get(&test.port).into_iter().flatten();
         !index.claimed.contains_key(test.cookie.as_str())
             && !periods.any(|period| period.contains(test.time))
     };
@@ -100,12 +115,14 @@ pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlati
     correlation
 }
 
-/// What turns a vehicle's moments into the server's time. The vehicle's own clock is never used.
+/// The conversion from a vehicle's moments to the server's time. The vehicle's wall clock is never
+/// used.
 #[derive(Clone, Copy)]
 struct Clock {
     /// The server's time at moment 0.
     zero: Timestamp,
-    /// If so, it holds only while the server's clock is kept.
+    /// Whether `zero` comes from GPS. It is then valid only while the server's clock is
+    /// synchronised.
     by_gps: bool,
 }
 
@@ -113,15 +130,15 @@ fn shifted(time: Timestamp, milliseconds: i64) -> Option<Timestamp> {
     time.checked_add(SignedDuration::from_millis(milliseconds)).ok()
 }
 
-/// The logs, indexed for questions about runs.
+/// The logs, with indexes for looking up runs.
 struct LogIndex<'a> {
     logs: &'a [ServerLog],
-    /// For each log: the time of which it tells anything.
+    /// For each log, the period about which it has any information.
     spans: Vec<Option<Period>>,
     tests: BTreeMap<(&'a str, u16), (usize, Timestamp)>,
-    /// How many downloads give each cookie as theirs.
+    /// The number of downloads that report each cookie.
     claimed: BTreeMap<&'a str, usize>,
-    /// By log and port: from the first to the last test that a vehicle confirms.
+    /// For each log and port, the period from the first to the last test that a vehicle confirms.
     in_use: BTreeMap<(usize, u16), Period>,
 }
 
@@ -154,7 +171,7 @@ impl<'a> LogIndex<'a> {
         index
     }
 
-    fn is_of_its_server(&self, log: usize, visit_downloads: &VisitDownloads<'_>) -> bool {
+    fn is_from_same_server(&self, log: usize, visit_downloads: &VisitDownloads<'_>) -> bool {
         self.logs[log].machine.addresses.iter().any(|address| address == visit_downloads.server)
     }
 
@@ -165,11 +182,14 @@ impl<'a> LogIndex<'a> {
     ) -> impl Iterator<Item = (usize, &ServerLog)> {
         self.logs.iter().enumerate().filter(move |&(position, _)| {
             self.spans[position].is_some_and(|span| span.overlaps(during))
-                && self.is_of_its_server(position, visit_downloads)
+                && self.is_from_same_server(position, visit_downloads)
         })
     }
 
-    /// One test confirms one download. Of a capture and its copy, it confirms neither.
+    /// Returns the log index and the time of the test that confirms `download`.
+    ///
+    /// One test confirms one download. If two downloads report the same cookie, as a capture and
+    /// its copy would, the test confirms neither of them.
     fn test_of(
         &self,
         visit_downloads: &VisitDownloads<'_>,
@@ -177,10 +197,11 @@ impl<'a> LogIndex<'a> {
     ) -> Option<(usize, Timestamp)> {
         let cookie = download.cookie.filter(|cookie| self.claimed.get(cookie) == Some(&1))?;
         let found = self.tests.get(&(cookie, download.port)).copied();
-        found.filter(|&(log, _)| self.is_of_its_server(log, visit_downloads))
+        found.filter(|&(log, _)| self.is_from_same_server(log, visit_downloads))
     }
 
-    /// By the test that reached the server soonest after its start, or else by GPS.
+    /// Returns the conversion to the server's time for a visit. It is based on the download that
+    /// reached the server soonest after it started, or on GPS if no download matches a test.
     fn clock(&self, visit_downloads: &VisitDownloads<'_>) -> Option<Clock> {
         let zero = |time, at: Moment| shifted(time, at.0.saturating_neg());
         let by_tests = visit_downloads.downloads.iter().filter_map(|download| {
@@ -199,7 +220,7 @@ impl<'a> LogIndex<'a> {
         download: &ReportedDownload<'_>,
         clock: Clock,
     ) -> ServerLogMatch {
-        // A phone that got nowhere had been trying for a run's length.
+        // A phone that did not reach the server had been trying for the length of a run.
         let from = match download.reached {
             true => download.started,
             false => download.started.min(download.ended - visit_downloads.parameters.duration()),
@@ -209,7 +230,7 @@ impl<'a> LogIndex<'a> {
             return ServerLogMatch::default();
         };
         let (period, test) = (Period { from, until }, self.test_of(visit_downloads, download));
-        let mut said = ServerLogMatch {
+        let mut log_match = ServerLogMatch {
             period: Some(period),
             log: test.map(|(log, _)| log),
             seen: test.is_some(),
@@ -224,40 +245,45 @@ impl<'a> LogIndex<'a> {
             };
             let beats = log.heartbeats_in(around).map(|(_, beat)| beat);
             let beats: Vec<_> = beats.filter(|beat| beat.clock_kept || !clock.by_gps).collect();
-            // By their middles, so that the load of the run before is not laid on this one.
+            // A heartbeat belongs to the run if its midpoint lies in the run, so that the load of
+            // the previous run is not attributed to this one.
             for beat in beats.iter().filter(|beat| period.contains(beat.period.middle())) {
-                said.loaded |= beat.loaded;
-                said.down |= !is_open(beat);
-                said.tests = said.tests.max(beat.tests);
+                log_match.loaded |= beat.loaded;
+                log_match.down |= !is_open(beat);
+                log_match.tests = log_match.tests.max(beat.tests);
             }
-            said.down |= log.outages.iter().any(|outage| outage.overlaps(period));
+            log_match.down |= log.outages.iter().any(|outage| outage.overlaps(period));
             if cover(&beats, around) {
-                said.log.get_or_insert(position);
-                said.never_seen = download.got_data && test.is_none();
-                // The server cannot see a firewall in front of it. Phones got through that before
-                // and after.
+                log_match.log.get_or_insert(position);
+                log_match.never_seen = download.got_data && test.is_none();
+                // The server cannot detect a firewall in front of it. The port therefore counts as
+                // reachable only if phones reached it both before and after this run.
                 let in_use = self.in_use.get(&(position, download.port));
-                said.reachable |= beats.iter().all(is_open)
+                log_match.reachable |= beats.iter().all(is_open)
                     && in_use.is_some_and(|used| used.from < from && until < used.until);
             }
         }
-        said.reachable &= !said.loaded && !said.down;
-        said
+        log_match.reachable &= !log_match.loaded && !log_match.down;
+        log_match
     }
 }
 
 impl ServerLog {
-    /// The part from which [`correlate`] says the same of runs in these `periods`. Load is told for them
-    /// alone, since at other times it hints at a competitor's speed.
+    /// Returns the part of the log from which [`correlate`] gives the same matches for runs in
+    /// `periods`. Only tests whose cookie passes `is_claimed` are kept.
+    ///
+    /// The excerpt shows high load only within `periods`, because the load at other times would
+    /// hint at a competitor's speed.
     pub fn excerpt(&self, periods: &[Period], is_claimed: impl Fn(&str) -> bool) -> Self {
-        // By their place in the log: whether they lie in a period, and not only near one.
+        // The key is a heartbeat's index in the log. The value is whether the heartbeat lies within
+        // a period, and not only near one.
         let mut within: BTreeMap<usize, bool> = BTreeMap::new();
         for period in periods {
             for (position, beat) in self.heartbeats_in(period.widened(MARGIN)) {
                 *within.entry(position).or_default() |= period.contains(beat.period.middle());
             }
         }
-        let told = |(position, within): (usize, bool)| {
+        let redacted = |(position, within): (usize, bool)| {
             let beat = &self.beats[position];
             Heartbeat { loaded: beat.loaded && within, ..beat.clone() }
         };
@@ -266,7 +292,7 @@ impl ServerLog {
             machine: self.machine.clone(),
             outages: self.outages.clone(),
             tests: self.tests.iter().filter(|test| is_claimed(&test.cookie)).cloned().collect(),
-            beats: within.into_iter().map(told).collect(),
+            beats: within.into_iter().map(redacted).collect(),
         }
     }
 }

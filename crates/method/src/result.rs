@@ -1,4 +1,5 @@
-//! An operator's result at a visit (§66), with the dead-server rule and the doubts (ours).
+//! An operator's result at a visit (§66). The doubts are ours, and so is the rule that a failure
+//! needs evidence that the server was up.
 
 use std::collections::BTreeMap;
 
@@ -9,54 +10,73 @@ use crate::{
     SlowStreak, Speed, Standstill, Team, VisitSetup, Witness,
 };
 
+/// The distance from the stop, in metres, above which a result gets a doubt (ours).
 pub(crate) const FAR_FROM_STOP_M: f64 = 100.0;
+/// The ratio between the two phones' speeds above which a failure gets a doubt (ours).
 const DISAGREEMENT_FACTOR: f64 = 3.0;
 
+/// Whether an operator covers the place of a visit (§66).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Coverage {
+    /// The mean speed of the two phones is at least the operator's required speed.
     Covered,
+    /// The mean speed of the two phones is below the operator's required speed.
     NotCovered,
+    /// The visit does not decide the question. A [`Shortfall`] gives the reason.
     Incomplete,
 }
 
-/// Why a result is incomplete.
+/// The reason why a result is incomplete.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Shortfall {
-    /// There are no two counting runs from two different phones.
+    /// At least one of the operator's two phones has no run that counts.
     MissingRun,
-    /// It would be `not_covered`, but nothing shows that the server was up.
+    /// The result would be `not_covered`, but nothing shows that the server was up.
     NoWitness,
 }
 
+/// The result of one operator at one visit.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct OperatorResult {
+    /// Whether the operator covers the place.
     pub result: Coverage,
-    /// The mean of the two phones; `None` while incomplete.
+    /// The mean speed of the two phones, or `None` if the result is incomplete.
     pub mbps: Option<Speed>,
+    /// The speed that the operator has to reach.
     pub required_mbps: Speed,
+    /// The reasons to review the result. An incomplete result has none.
     pub doubts: Vec<Doubt>,
+    /// The reason why the result is incomplete, or `None` if it is complete.
     pub shortfall: Option<Shortfall>,
 }
 
+/// The way in which a visit ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum VisitEnd {
-    /// Every phone had its turns.
+    /// Every phone had all of its turns.
     Finished,
+    /// The technician aborted the visit.
     Aborted,
+    /// The vehicle moved (§63).
     Moved,
-    /// The controller stopped, lost its power or could not write.
+    /// The controller stopped, lost power or could not write to the journal.
     Restarted,
 }
 
+/// The results of a visit for all operators.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Conclusion {
+    /// The way in which the visit ended.
     pub end: VisitEnd,
+    /// The worst standstill among the runs. It is `Moved` if movement ended the visit, and
+    /// otherwise `Unproven` if there were no runs.
     pub standstill: Standstill,
+    /// The result of each operator that the visit measured.
     pub operators: BTreeMap<OperatorId, OperatorResult>,
 }
 
@@ -97,33 +117,37 @@ pub fn conclude(
     Conclusion { end, standstill, operators: setup.teams.iter().map(result).collect() }
 }
 
-/// Whether a download reached the server.
+/// The record of whether one download reached the server. It contains no speed.
 #[derive(Clone, Copy, Debug)]
 pub struct Contact {
-    /// The run's number; `None` for a witness.
+    /// The run's number in the visit, or `None` for a witness download.
     pub run: Option<usize>,
+    /// Whether the server sent data or answered that it was busy.
     pub reached: bool,
 }
 
-/// All that one operator's result rests on. No competitor's speed is part of it.
+/// All the evidence on which one operator's result depends. It contains no competitor's speed.
 pub struct OwnRuns<'a> {
+    /// The setup of the visit.
     pub setup: &'a VisitSetup,
+    /// This operator's runs in the visit, in order, including void runs.
     pub runs: &'a [Run],
-    /// Each of those runs' number in the visit.
+    /// For each entry of `runs`, its number in the visit.
     pub numbers: &'a [usize],
-    /// Of every phone, in order.
+    /// The contacts of all phones with the server, in order.
     pub contacts: &'a [Contact],
-    /// The numbers of runs during which another vehicle shows that the server was up.
+    /// The numbers of the runs during which another vehicle shows that the server was up.
     pub corroborated: &'a [usize],
-    /// What the server's logs say, by the run's number. Only the office has them.
+    /// The server's log match for each run number. Only the office has the server's logs.
     pub server: &'a BTreeMap<usize, ServerLogMatch>,
     /// Whether the van recorded any of these runs differently, under another version of the rules.
     pub rules_differ: bool,
 }
 
 impl OwnRuns<'_> {
+    /// Returns the result, with its doubts, for the operator of `team` (§66).
     pub fn result(&self, team: &Team) -> OperatorResult {
-        // Both versions derive a result alike.
+        // Both versions of the rules derive a result in the same way.
         let (Rules::V1 | Rules::V2) = self.setup.rules;
         let required_mbps = team.operator.mbps;
         let incomplete = |shortfall| OperatorResult {
@@ -142,7 +166,8 @@ impl OwnRuns<'_> {
         };
         let pair = [first, second];
 
-        // The mean, never the higher one (§34, §37), and compared unrounded.
+        // The mean of the two speeds decides, never the higher speed (§34, §37). It is compared
+        // without rounding.
         let speeds = pair.map(|index| self.speed(index));
         let (result, mut doubts) = if required_mbps.is_reached_by(speeds) {
             (Coverage::Covered, self.doubts_if_covered(team))
@@ -152,7 +177,7 @@ impl OwnRuns<'_> {
             return incomplete(Shortfall::NoWitness);
         };
         doubts.push((self.is_far_from_stop(), Doubt::FarFromStop));
-        let never_seen = |&index: &usize| self.server_says(index, |said| said.never_seen);
+        let never_seen = |&index: &usize| self.server_says(index, |logged| logged.never_seen);
         doubts.push((pair.iter().any(never_seen), Doubt::ServerNeverSaw));
         doubts.push((self.rules_differ, Doubt::RulesDiffer));
         let doubts =
@@ -180,12 +205,14 @@ impl OwnRuns<'_> {
         self.server.get(&self.numbers[index]).is_some_and(test)
     }
 
-    /// Where a registered phone got nothing, or its link died, some phone must reach the server
-    /// afterwards, or the server's log must show that it could be reached.
+    /// Returns whether a server failure is ruled out as the explanation for this run.
+    ///
+    /// If a registered phone received nothing or lost its link, some phone must reach the server
+    /// afterwards, or another vehicle or the server's log must show that the server was reachable.
     fn rules_out_a_dead_server(&self, index: usize) -> bool {
         !self.runs[index].finding.needs_witness()
             || self.corroborated.contains(&self.numbers[index])
-            || self.server_says(index, |said| said.reachable)
+            || self.server_says(index, |logged| logged.reachable)
             || self.contacts_after(index).any(|contact| contact.reached)
     }
 
@@ -206,13 +233,13 @@ impl OwnRuns<'_> {
             run.finding.outcome() == Outcome::Measured
                 && run.observed.ending != Some(Ending::Complete)
         };
-        // A server or a phone that pauses for a moment leaves no other trace.
+        // Seconds without data are the only trace of a server or a phone that paused briefly.
         let without_silence = pair.map(|index| match &self.runs[index] {
             run if was_cut(run) => self.speed(index),
             run => run.finding.speed_while_flowing(),
         });
         let window = self.setup.parameters.buffer == Buffer::Window;
-        // The server is nothing to a phone that was on no network.
+        // The state of the server is irrelevant to a phone that was not on its network.
         let server_was = |test| {
             pair.iter().any(|&index| {
                 let run = &self.runs[index];
@@ -235,12 +262,13 @@ impl OwnRuns<'_> {
             (either(|run| run.observed.standstill != Standstill::Still), Doubt::StandstillUnproven),
             (window && either(|run| run.observed.bytes > 0), Doubt::WindowLimited),
             (self.earlier().void.contains(&team.operator.id), Doubt::EarlierAttemptVoid),
-            (server_was(|said| said.loaded), Doubt::ServerLoaded),
-            (server_was(|said| said.down), Doubt::ServerDown),
+            (server_was(|logged| logged.loaded), Doubt::ServerLoaded),
+            (server_was(|logged| logged.down), Doubt::ServerDown),
         ]
     }
 
-    /// Whether neither the download just before this run nor the one just after it reached the server.
+    /// Returns whether neither the download just before this run nor the one just after it reached
+    /// the server.
     fn has_no_nearby_witness(&self, index: usize) -> bool {
         let before = self
             .contacts
@@ -249,7 +277,7 @@ impl OwnRuns<'_> {
         !before.into_iter().chain(self.contacts_after(index).next()).any(|contact| contact.reached)
     }
 
-    /// Earlier visits to the point, and this visit's own void runs.
+    /// Returns the history of earlier visits to the point, with this visit's own void runs added.
     fn earlier(&self) -> Earlier {
         let mut earlier = self.setup.earlier.clone();
         earlier.add(self.setup, self.runs, VisitEnd::Finished);
@@ -263,7 +291,7 @@ impl OwnRuns<'_> {
 }
 
 impl Earlier {
-    /// Takes in the runs of one more attempt, and how it ended.
+    /// Adds the runs of one more visit to the history, together with the way in which it ended.
     pub fn add(&mut self, setup: &VisitSetup, runs: &[Run], end: VisitEnd) {
         self.abandoned |= matches!(end, VisitEnd::Aborted | VisitEnd::Moved);
         for run in runs.iter().filter(|run| run.finding.outcome() == Outcome::Void) {

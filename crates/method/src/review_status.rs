@@ -1,40 +1,55 @@
-//! Which visit counts at a point, for one operator (§33, §41; ours).
+//! Decides which visit counts for one operator at one point (§33, §41; ours).
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-/// A complete result.
+/// The facts about a complete result that decide whether it counts and whether it needs a review.
 #[derive(Clone, Copy, Debug)]
 pub struct CompleteResult {
-    /// The calendar day of its visit's start.
+    /// The calendar day on which the visit started.
     pub day: Date,
+    /// Whether the result is `covered`.
     pub covered: bool,
+    /// Whether the result has at least one doubt.
     pub has_doubt: bool,
+    /// The reviewer's decision, or `None` if no review applies to the result.
     pub review: Option<Decision>,
 }
 
+/// A reviewer's decision about a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Decision {
+    /// The result is accepted as it is.
     Confirmed,
-    /// For a doubt or a temporary circumstance (§41), never for network load (§33).
+    /// The point must be measured again on a later day. This is allowed for a doubt or a temporary
+    /// circumstance (§41), but never for network load (§33).
     MeasureAgain,
 }
 
-/// The results are given by their index.
+/// The review status of one operator at one point.
+///
+/// The number in a variant is the index of the result that counts, in the slice that was passed to
+/// [`ReviewStatus::of`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ReviewStatus {
+    /// There is no complete result yet.
     Missing,
-    /// A reviewer looks at every failure, and at every pass with a doubt.
+    /// The result waits for a review. A reviewer checks every failure, and every pass with a doubt.
     ToReview(usize),
-    /// It stands until a later day's result replaces it, better or worse.
+    /// The point must be measured again. This result counts until a result from a later day
+    /// replaces it, whether the new one is better or worse.
     ToMeasureAgain(usize),
+    /// The result needs no further action: a reviewer confirmed it, or it is a pass without doubts.
     Settled(usize),
 }
 
 impl ReviewStatus {
-    /// From a point's complete `results`, in the order of their visits' starts. The first counts,
-    /// and pressing the button again after it changes nothing.
+    /// Returns the status for a point's complete `results`, which must be ordered by the start of
+    /// their visits.
+    ///
+    /// The first result counts. Further visits change nothing, unless a reviewer decided that the
+    /// point must be measured again.
     pub fn of(results: &[CompleteResult]) -> Self {
         let Some(first) = results.first() else { return Self::Missing };
         let counting = match first.review {
@@ -51,7 +66,7 @@ impl ReviewStatus {
         }
     }
 
-    /// The result that counts for now.
+    /// Returns the index of the result that currently counts, or `None` if there is no result.
     pub fn counting(self) -> Option<usize> {
         match self {
             Self::Missing => None,

@@ -1,40 +1,49 @@
-//! The test server (§65), as its own log tells of it. The thresholds are ours.
+//! The test server (§65), as its own log describes it. The thresholds are ours.
 //!
-//! These types hold no speed and no load figure, so an operator may see them.
+//! A [`ServerLog`] contains no measured speed and no load figure, so an operator may see it. The
+//! figures in [`ServerMetrics`] are reduced to flags when they are added to a log.
 
 use std::time::Duration;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-/// Of the processor's time, or of the bandwidth.
+/// The percentage of processor time or of bandwidth from which the server counts as loaded.
 const LOADED_PERCENT: u64 = 80;
 const CLOCK_ERROR_MS: u64 = 1000;
-/// A beat is due every 10 s. Over a longer one the machine stood still.
+/// The longest normal time between heartbeats, which are due every 10 s. A longer interval means
+/// that the machine was not running.
 const MAX_HEARTBEAT_INTERVAL: Duration = Duration::from_secs(15);
-/// How far two beats may lie apart without a gap between them.
+/// The largest distance between two heartbeat periods that does not count as a gap.
 const SLACK: Duration = Duration::from_secs(1);
 
-/// What the server's operator states, and how the server was set up.
+/// The description of the test server: what its administrator states, and how it was set up.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Machine {
+    /// The addresses under which the vehicles reach the server.
     pub addresses: Vec<String>,
+    /// The stated type of the machine, such as "Standard F1s".
     pub instance: String,
+    /// The stated location of the machine, such as "West Europe".
     pub region: String,
-    /// Its bandwidth.
+    /// The stated bandwidth of the machine, in Mbit/s.
     pub mbps: u32,
+    /// The ports on which iperf3 listens.
     pub ports: Vec<u16>,
+    /// Whether the server requires clients to authenticate.
     pub authenticated: bool,
+    /// The version of iperf3 on the server.
     pub iperf3: String,
 }
 
 impl Machine {
-    /// §65: a Microsoft Azure Standard F1s.
+    /// Returns whether the machine is a Microsoft Azure Standard F1s, as §65 requires.
     pub fn is_of_the_decisions_type(&self) -> bool {
         letters(&self.instance).trim_start_matches("azure").trim_start_matches("standard") == "f1s"
     }
 
-    /// §65: in the Netherlands, which Azure calls West Europe.
+    /// Returns whether the machine is in the Netherlands, as §65 requires. Azure calls that region
+    /// West Europe.
     pub fn is_in_the_decisions_place(&self) -> bool {
         ["westeurope", "netherlands", "thenetherlands", "nederland", "paysbas"]
             .contains(&letters(&self.region).as_str())
@@ -45,13 +54,17 @@ fn letters(name: &str) -> String {
     name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
 }
 
+/// A period of time that includes both its start and its end.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Period {
+    /// The start of the period.
     pub from: Timestamp,
+    /// The end of the period.
     pub until: Timestamp,
 }
 
 impl Period {
+    /// Returns the period extended by `by` at both ends.
     pub fn widened(self, by: Duration) -> Self {
         Self {
             from: before(self.from, by),
@@ -59,11 +72,12 @@ impl Period {
         }
     }
 
-    /// From the earlier start to the later end.
+    /// Returns the period from the earlier of the two starts to the later of the two ends.
     pub fn joined(self, other: Self) -> Self {
         Self { from: self.from.min(other.from), until: self.until.max(other.until) }
     }
 
+    /// Returns whether `time` lies in the period.
     pub fn contains(self, time: Timestamp) -> bool {
         (self.from..=self.until).contains(&time)
     }
@@ -81,58 +95,78 @@ fn before(time: Timestamp, by: Duration) -> Timestamp {
     time.checked_sub(by).unwrap_or(time)
 }
 
-/// How the server fared since its last beat, as it logs that.
+/// The measurements that the server logs with a heartbeat. They cover the time since the previous
+/// heartbeat.
 #[derive(Clone, Debug, Deserialize)]
 pub struct ServerMetrics {
+    /// The time since the previous heartbeat, in milliseconds.
     pub ms: u32,
-    /// In percent.
+    /// The processor load, in percent.
     pub cpu: u8,
+    /// The network throughput, in Mbit/s.
     pub mbps: u32,
-    /// Whether it reached another machine on the Internet.
+    /// Whether the server reached another machine on the Internet.
     pub online: bool,
-    /// The most that its clock can be off. `None` where it follows no source.
+    /// The maximum error of the server's clock, in milliseconds, or `None` if the clock is not
+    /// synchronised with any source.
     pub clock_ms: Option<u64>,
-    /// The most at the same time.
+    /// The highest number of simultaneous tests.
     pub tests: u16,
     /// The ports that could not be opened.
     pub closed: Vec<u16>,
 }
 
-/// A stretch of which no line of the log is missing.
+/// The state of the server during a period for which no line of the log is missing.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Heartbeat {
+    /// The period that the heartbeat covers.
     #[serde(flatten)]
     pub period: Period,
+    /// Whether the server used at least 80% of its processor time or of its bandwidth.
     pub loaded: bool,
+    /// Whether the server reached another machine on the Internet.
     pub online: bool,
+    /// Whether the server's clock was synchronised to within one second.
     pub clock_kept: bool,
+    /// The highest number of simultaneous tests.
     pub tests: u16,
+    /// The ports that could not be opened.
     pub closed: Vec<u16>,
 }
 
-/// A test that began.
+/// A test that began on the server.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ServedTest {
+    /// The start of the test, on the server's clock.
     pub time: Timestamp,
+    /// The port on which the test ran.
     pub port: u16,
+    /// iperf3's random id for the test. The phone's output contains the same id.
     pub cookie: String,
 }
 
-/// What the server logged from one start until it stopped. Times are by its own clock.
+/// Everything that the server logged between one start and the next stop. All times are on the
+/// server's own clock.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ServerLog {
+    /// The id that distinguishes this log from the logs of other starts.
     pub id: String,
+    /// The description of the server at this start.
     pub machine: Machine,
-    /// When it is known not to have run.
+    /// The periods in which the server is known not to have been running.
     pub outages: Vec<Period>,
+    /// The tests that began on the server.
     pub tests: Vec<ServedTest>,
-    /// By their ends.
+    /// The heartbeats, sorted by the end of their periods.
     pub beats: Vec<Heartbeat>,
 }
 
 impl ServerLog {
-    /// Takes in the beat that ends at `until`. Unless it is `whole`, a line before it is missing:
-    /// that may have been a test, so the beat then covers nothing.
+    /// Adds the heartbeat that ends at `until`. A heartbeat that covers more than 15 s is recorded
+    /// as an outage instead.
+    ///
+    /// `whole` is false if a log line before the heartbeat is missing. That line may have been a
+    /// test, so the heartbeat then does not count as covering its period.
     pub fn add_heartbeat(&mut self, until: Timestamp, metrics: ServerMetrics, whole: bool) {
         let ServerMetrics { ms, cpu, mbps, online, clock_ms, tests, closed } = metrics;
         let length = Duration::from_millis(ms.into());
@@ -149,7 +183,7 @@ impl ServerLog {
         }
     }
 
-    /// Each with its index.
+    /// Returns the heartbeats that overlap `period`, each with its index in the log.
     pub(crate) fn heartbeats_in(
         &self,
         period: Period,
@@ -162,7 +196,7 @@ impl ServerLog {
     }
 }
 
-/// Whether `beats`, in order, leave no gap in `period`.
+/// Returns whether `beats`, which must be in order, cover `period` without a gap.
 pub(crate) fn cover(beats: &[&Heartbeat], period: Period) -> bool {
     let reached = beats.iter().try_fold(period.from, |reached, beat| {
         (before(beat.period.from, SLACK) <= reached).then_some(beat.period.until)

@@ -1,83 +1,108 @@
-//! An operator's verdict over a whole campaign (§67–71).
+//! An operator's verdict over a complete campaign (§67–71).
 //!
-//! Every comparison with a threshold is made in whole numbers, so none hangs on rounding.
+//! Coverage is compared with the obligation and with the limit in integer arithmetic, so that
+//! rounding cannot affect the verdict. In the formulas, N is the number of points, COV is the
+//! measured coverage and R is the required share.
 
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{Binomial, DiscreteCDF};
 
 use crate::Share;
 
-/// §68: two-sided, 95%.
+/// The z-value for the margin, which is a two-sided 95% confidence interval (§68).
 const MARGIN_Z: f64 = 1.96;
-/// §70: one-sided, 95%. In thousandths.
+/// The z-value for the limit, which is a one-sided test at 95% (§70), in thousandths.
 const LIMIT_Z: u128 = 1645;
+/// The significance level of the exact binomial test.
 const SIGNIFICANCE: f64 = 0.05;
 
-/// Only `non_compliance` is the decision's; the others are ours.
+/// The verdict on one operator. The decision defines only `non_compliance`; the others are ours.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::Display,
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Verdict {
-    /// The decision's "indications of non-compliance".
+    /// The coverage is below the limit. The decision calls this "indications of non-compliance".
     NonCompliance,
-    /// Below the obligation, but not below the limit.
+    /// The coverage is below the obligation, but not below the limit.
     NotRefuted,
+    /// The coverage is at or above the obligation.
     Met,
+    /// No obligation is in force on the date that applies to the campaign.
     NoObligation,
-    /// Missing results or open reviews could still change it.
+    /// Missing results or open reviews could still change the verdict.
     Provisional,
 }
 
-/// An operator's points. Missing ones are never dropped from N: the route is no random order.
+/// The numbers of an operator's points, by result.
+///
+/// Points without a result are never dropped from N. Points are measured in route order, so those
+/// that have a result are not a random sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Count {
+    /// The total number of points, N.
     pub points: u32,
+    /// The number of points that are covered.
     pub covered: u32,
+    /// The number of points that are not covered.
     pub not_covered: u32,
+    /// The number of points without a complete result.
     pub missing: u32,
-    /// Of the covered and not covered, those that a review or a new measurement could still turn.
+    /// The number of covered points that a review or a new measurement could still change.
     pub covered_open: u32,
+    /// The number of points that are not covered and that a review or a new measurement could still
+    /// change.
     pub not_covered_open: u32,
 }
 
-/// Two other ways to read §69–70, which an operator's lawyer will try.
+/// The verdicts under two other interpretations of §69–70, which an operator's lawyer is likely to
+/// try.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Readings {
-    /// With the measured coverage under the root, as §70 writes it.
+    /// The verdict with the measured coverage under the square root, as §70 writes the formula.
     pub measured_root: Verdict,
-    /// The exact one-sided binomial test.
+    /// The verdict under the exact one-sided binomial test.
     pub binomial: Verdict,
-    /// That test's p-value, in the best case.
+    /// The p-value of the binomial test in the best case, or `None` if no obligation is in force.
     pub p_value: Option<f64>,
+    /// Whether either of these two verdicts differs from the main verdict.
     pub disagree: bool,
 }
 
+/// An operator's verdict, with the figures on which it is based.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Judgement {
+    /// The numbers of points, by result.
     #[serde(flatten)]
     pub count: Count,
-    /// §67.
+    /// The measured coverage COV, which is the covered points as a fraction of all points (§67).
     pub coverage: f64,
-    /// §68.
+    /// The margin of error of `coverage` at 95% confidence, as a fraction (§68).
     pub margin: f64,
+    /// The required share R as a fraction, or `None` if no obligation is in force.
     pub required: Option<f64>,
-    /// §70, Table 2.
+    /// The coverage below which the verdict is non-compliance (§70, Table 2), or `None` if no
+    /// obligation is in force.
     pub limit: Option<f64>,
+    /// The verdict. It is `Provisional` if the best case and the worst case differ.
     pub verdict: Verdict,
-    /// If all that is open went for the operator, and if all went against it.
+    /// The verdict if every missing or open result turns out to be covered.
     pub best_case: Verdict,
+    /// The verdict if every missing or open result turns out not to be covered.
     pub worst_case: Verdict,
-    /// The number of failed points at which non-compliance begins.
+    /// The number of failed points at which non-compliance begins, or `None` if it cannot occur.
     pub failures_for_non_compliance: Option<u32>,
-    /// How many more it could have had without that.
+    /// The number of additional points that could fail without non-compliance. It is 0 once the
+    /// threshold is reached, and `None` if non-compliance cannot occur.
     pub spare_failures: Option<u32>,
+    /// The verdicts under the other interpretations of the decision.
     pub other_readings: Readings,
 }
 
 impl Count {
-    /// Adds a point: whether it is covered, if that is known, and whether that could still change.
+    /// Adds a point. `covered` is `None` if the point has no complete result, and `open` says
+    /// whether its result could still change.
     pub fn add(&mut self, covered: Option<bool>, open: bool) {
         self.points += 1;
         let (count, of_which_open) = match covered {
@@ -89,11 +114,13 @@ impl Count {
         *of_which_open += u32::from(open);
     }
 
-    /// The most and the fewest points that could be covered in the end.
+    /// Returns the highest and the lowest number of points that could be covered in the end.
     pub fn cases(self) -> [u32; 2] {
         [self.covered + self.missing + self.not_covered_open, self.covered - self.covered_open]
     }
 
+    /// Returns the verdict for these numbers.
+    ///
     /// `required` is the share in force on the day of the campaign's first counting visit (ours).
     pub fn judge(self, required: Option<Share>) -> Judgement {
         let test = required.map(|share| Test { points: self.points, share });
@@ -155,21 +182,24 @@ impl Test {
         }
     }
 
-    /// §70's DELTA, R − COV, times N and a million. 0 where the obligation is met.
+    /// Returns DELTA of §70, which is R − COV, multiplied by N and by one million. It is 0 if the
+    /// obligation is met.
     fn shortfall(self, covered: u32) -> u128 {
         (u128::from(self.share.millionths()) * u128::from(self.points))
             .saturating_sub(u128::from(covered) * Self::WHOLE)
     }
 
-    /// DELTA > 1.645 × √(R × (1 − R) / N), squared. §70 writes COV under the root, but Table 2 and
-    /// the counts in §9 come out only with R there (ours).
+    /// Returns whether DELTA > 1.645 × √(R × (1 − R) / N), comparing the squares of both sides.
+    ///
+    /// §70 writes COV under the square root, but Table 2 and the counts in §9 can be reproduced
+    /// only with R there (ours).
     fn is_below_limit(self, covered: u32) -> bool {
         let (share, points) = (u128::from(self.share.millionths()), u128::from(self.points));
         self.shortfall(covered).pow(2) * 1_000_000
             > LIMIT_Z.pow(2) * share * (Self::WHOLE - share) * points
     }
 
-    /// DELTA > 1.645 × √(COV × (1 − COV) / N), squared.
+    /// Returns whether DELTA > 1.645 × √(COV × (1 − COV) / N), comparing the squares of both sides.
     fn is_below_measured_limit(self, covered: u32) -> bool {
         let (found, points) = (u128::from(covered), u128::from(self.points));
         self.shortfall(covered).pow(2) * points
@@ -180,7 +210,8 @@ impl Test {
         self.p_value(covered) < SIGNIFICANCE
     }
 
-    /// The chance of so few covered points, or fewer, for an operator that just meets its obligation.
+    /// Returns the probability of at most `covered` covered points for an operator that exactly
+    /// meets its obligation.
     fn p_value(self, covered: u32) -> f64 {
         Binomial::new(self.share.fraction(), self.points.into())
             .map_or(1.0, |law| law.cdf(covered.into()))
