@@ -1,4 +1,5 @@
-//! Which repair to try next on a phone: the cheapest first, with limits and pauses.
+//! Chooses the next repair for a faulty phone. The least disruptive repair comes first, and repairs
+//! are limited in number and separated by pauses.
 
 use std::time::Duration;
 
@@ -6,45 +7,58 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Cause, Moment};
 
-/// The rest after a whole ladder has failed. It doubles each time, up to an hour.
+/// The pause after a complete repair sequence has failed. It doubles after each further failure, up
+/// to one hour.
 const FIRST_BACKOFF: Duration = Duration::from_secs(120);
 const MAX_BACKOFF: Duration = Duration::from_secs(3600);
 
+/// An action that the rig can take by itself to make a phone work again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Repair {
+    /// Switch flight mode off.
     LeaveFlightMode,
+    /// Switch mobile data on.
     EnableData,
+    /// Switch Wi-Fi off.
     DisableWifi,
+    /// Make adb connect to the phone again.
     Reconnect,
+    /// Switch flight mode on and off again, which restarts the radio.
     ToggleRadio,
+    /// Restart the adb server, which all phones share.
     RestartAdb,
+    /// Reset the phone's USB device.
     ResetUsb,
+    /// Switch the power of the phone's USB port off and on again.
     CyclePort,
+    /// Restart the phone.
     Reboot,
 }
 
-/// What can be done to a phone right now.
+/// The circumstances that limit which repairs are possible at this moment.
 #[derive(Clone, Copy, Debug)]
 pub struct RepairOptions {
-    /// Whether its USB port is known.
+    /// Whether the phone's USB port is known. If it is not, repairs that need the port are skipped.
     pub usb_port: bool,
+    /// Whether a visit is in progress. Reboots and repairs that affect other phones then wait.
     pub during_visit: bool,
 }
 
 impl Repair {
-    /// Whether it could break another phone's run. Some hubs switch all their ports together.
+    /// Returns whether the repair could disturb another phone's run. This includes a power cycle,
+    /// because some hubs switch all their ports together.
     pub fn touches_others(self) -> bool {
         matches!(self, Self::RestartAdb | Self::CyclePort)
     }
 
-    /// Whether the phone has to find its network again afterwards.
+    /// Returns whether the phone has to find its network again after the repair.
     pub fn restarts_radio(self) -> bool {
         matches!(self, Self::LeaveFlightMode | Self::EnableData | Self::ToggleRadio | Self::Reboot)
     }
 
-    /// How long it gets to take effect.
+    /// Returns the time that the repair gets to take effect.
     fn pause(self) -> Duration {
         Duration::from_secs(match self {
             Self::Reconnect => 2,
@@ -61,7 +75,7 @@ impl Repair {
             Cause::PhoneMissing | Cause::UsbLost | Cause::PhoneFrozen => {
                 &[Reconnect, Reconnect, Reconnect, RestartAdb, ResetUsb, CyclePort, Reboot]
             }
-            // Connecting again brings the prompt back; only a person can answer it.
+            // Reconnecting shows the debugging prompt again. Only a person can accept it.
             Cause::PhoneUnauthorised => &[Reconnect],
             Cause::FlightMode => &[LeaveFlightMode, LeaveFlightMode, Reboot],
             Cause::MobileDataOff => &[EnableData, EnableData, ToggleRadio, Reboot],
@@ -72,30 +86,37 @@ impl Repair {
     }
 }
 
-/// How far one phone's repairs have come.
+/// The progress of one phone through the repairs for its current fault.
 #[derive(Clone, Debug)]
 pub struct RepairSequence {
     steps: &'static [Repair],
     next: usize,
     not_before: Moment,
-    rest: Duration,
+    backoff: Duration,
 }
 
 impl Default for RepairSequence {
     fn default() -> Self {
-        Self { steps: &[], next: 0, not_before: Moment::LONG_AGO, rest: FIRST_BACKOFF }
+        Self { steps: &[], next: 0, not_before: Moment::LONG_AGO, backoff: FIRST_BACKOFF }
     }
 }
 
 impl RepairSequence {
-    /// For a phone that is sound again. One that keeps falling over still gets a pause.
+    /// Restarts the sequence for a phone that works again. A short pause remains, so that a phone
+    /// that fails repeatedly is not repaired continuously.
     pub fn reset(&mut self, now: Moment) {
         let not_before = self.not_before.min(now + Repair::Reconnect.pause());
         *self = Self { not_before, ..Self::default() };
     }
 
-    /// The step to take now against `cause`, if one is due.
-    pub fn next_step(&mut self, now: Moment, cause: Cause, reach: RepairOptions) -> Option<Repair> {
+    /// Returns the repair to carry out now for `cause` and advances the sequence, or returns `None`
+    /// if no repair is due.
+    pub fn next_step(
+        &mut self,
+        now: Moment,
+        cause: Cause,
+        options: RepairOptions,
+    ) -> Option<Repair> {
         let steps = Repair::steps_for(cause);
         if now < self.not_before || steps.is_empty() {
             return None;
@@ -105,17 +126,17 @@ impl RepairSequence {
         }
         let needs_usb = |step| matches!(step, Repair::ResetUsb | Repair::CyclePort);
         while let Some(&step) = steps.get(self.next) {
-            if reach.during_visit && (step.touches_others() || step == Repair::Reboot) {
+            if options.during_visit && (step.touches_others() || step == Repair::Reboot) {
                 return None;
             }
             self.next += 1;
-            if reach.usb_port || !needs_usb(step) {
+            if options.usb_port || !needs_usb(step) {
                 self.not_before = now + step.pause();
                 return Some(step);
             }
         }
-        (self.next, self.not_before) = (0, now + self.rest);
-        self.rest = (2 * self.rest).min(MAX_BACKOFF);
+        (self.next, self.not_before) = (0, now + self.backoff);
+        self.backoff = (2 * self.backoff).min(MAX_BACKOFF);
         None
     }
 }
@@ -125,9 +146,10 @@ mod tests {
     use super::Repair::*;
     use super::*;
 
-    fn next_step(cause: Cause, reach: RepairOptions, seconds: i64) -> Vec<(i64, Repair)> {
+    fn next_step(cause: Cause, options: RepairOptions, seconds: i64) -> Vec<(i64, Repair)> {
         let mut repairs = RepairSequence::default();
-        let step = |second| Some((second, repairs.next_step(Moment(second * 1000), cause, reach)?));
+        let step =
+            |second| Some((second, repairs.next_step(Moment(second * 1000), cause, options)?));
         (0..seconds).filter_map(step).collect()
     }
 
@@ -161,7 +183,7 @@ mod tests {
     }
 
     #[test]
-    fn what_only_a_person_can_mend_is_left_alone() {
+    fn what_only_a_person_can_repair_is_left_alone() {
         for cause in [Cause::SimLocked, Cause::WrongSim, Cause::Overheated, Cause::OnVpn] {
             assert_eq!(next_step(cause, PARKED, 600), []);
         }

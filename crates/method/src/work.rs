@@ -1,4 +1,5 @@
-//! A vehicle's work list: which of its points are open, and which one a press measures (ours).
+//! A vehicle's work list. This module decides which points are still open, and which point is
+//! measured when the technician presses the button (ours).
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,20 +11,22 @@ use crate::{
     Coverage, OperatorId, OperatorResult, Parameters, PointId, Position, Rules, Team, VisitSetup,
 };
 
-/// A press measures a point whose stop is this near, so that a plain press raises no doubt.
+/// The maximum distance to a stop, in metres, at which pressing the button measures that point. It
+/// equals the threshold for the doubt `far_from_stop`, so a normal press does not raise that doubt.
 pub const REACH_M: f64 = FAR_FROM_STOP_M;
 
+/// The points that the office has assigned to a vehicle, with the settings for measuring them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct WorkList {
-    /// The plan's fingerprint.
+    /// The fingerprint of the plan to which the points belong.
     pub plan: String,
-    /// They take the place of the vehicle's own.
+    /// The parameters of the runs. They override those in the vehicle's own settings.
     pub parameters: Parameters,
     /// The number of the campaign's version of the rules. It is not a [`Rules`], because a list
     /// from a newer office must still load. Release 1's lists name no version, and mean version 1.
     #[serde(default = "first_version")]
     pub rules: u32,
-    /// In driving order.
+    /// The points to measure, in driving order.
     pub tasks: Vec<Task>,
 }
 
@@ -31,58 +34,69 @@ fn first_version() -> u32 {
     Rules::V1.number()
 }
 
+/// One point on a work list.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Task {
+    /// The point's id in the plan.
     pub point: PointId,
-    /// The working day, from 1.
+    /// The working day on which the point is scheduled, starting at 1, if the list gives one.
     pub day: Option<u16>,
+    /// The position at which the point was drawn.
     pub position: Position,
+    /// The nearest place on a drivable road, if the list gives one.
     pub stop: Option<Position>,
+    /// The name of the road at the stop. It is empty if it is unknown.
     pub road: String,
-    /// For a point that is to be measured again on a later day (§41).
+    /// The first day on which a new result counts, for a point that must be measured again (§41).
     pub not_before: Option<Date>,
 }
 
 impl Task {
-    /// Where the vehicle goes.
+    /// Returns the place to drive to: the stop, or the point itself if it has no stop.
     pub fn destination(&self) -> Position {
         self.stop.unwrap_or(self.position)
     }
 
+    /// Returns whether `here` is within [`REACH_M`] of the destination.
     pub fn is_in_reach_of(&self, here: Position) -> bool {
         here.metres_to(self.destination()) <= REACH_M
     }
 }
 
+/// The state of a point on the work list.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::VariantArray,
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Stage {
-    /// Some operator still lacks a result.
+    /// At least one operator still needs a result.
     Open,
-    /// It opens on a later day.
+    /// The point must not be measured until a later day.
     Later,
-    /// Until it is chosen or measured, or a new list names it.
+    /// The technician skipped the point. It stays skipped until it is chosen or measured, or until
+    /// a new list is loaded.
     Skipped,
+    /// Every operator has a complete result.
     Done,
 }
 
-/// The list, and what has been done about it.
+/// The current work list, and the vehicle's progress on it.
 #[derive(Debug, Default)]
 pub struct Work {
     list: Option<WorkList>,
-    /// By plan, point and whether in rehearsal: the last day of each operator's complete result.
-    /// It outlasts a list, since the office may write the next before it has the visit.
+    /// The day of each operator's latest complete result, keyed by plan and rehearsal flag, and
+    /// then by point. It is kept when a new list is loaded, because the office may write that list
+    /// before it has received the visit.
     results: BTreeMap<(String, bool), BTreeMap<PointId, BTreeMap<OperatorId, Date>>>,
     skipped: BTreeSet<PointId>,
-    /// The route goes on after this point.
+    /// The point that was visited last. The route continues after it.
     passed: Option<PointId>,
     chosen: Option<PointId>,
 }
 
 impl Work {
+    /// Returns the current work list, or `None` if none is loaded.
     pub fn list(&self) -> Option<&WorkList> {
         self.list.as_ref()
     }
@@ -95,20 +109,25 @@ impl Work {
         self.list().and_then(|list| list.rules.try_into().ok()).unwrap_or(Rules::NEWEST)
     }
 
+    /// Replaces the work list, or removes it if `list` is `None`. The results are kept, but the
+    /// skipped points, the chosen point and the place on the route are reset.
     pub fn load(&mut self, list: Option<WorkList>) {
         *self = Self { list, results: std::mem::take(&mut self.results), ..Self::default() };
     }
 
+    /// Makes `point` the next point to measure, regardless of the route.
     pub fn choose(&mut self, point: PointId) {
         self.chosen = Some(point);
     }
 
+    /// Marks `point` as skipped. If it was the chosen point, that choice is cancelled.
     pub fn skip(&mut self, point: PointId) {
         self.chosen.take_if(|chosen| *chosen == point);
         self.skipped.insert(point);
     }
 
-    /// Takes in a visit that began on `day`.
+    /// Records the results of a visit that began on `day`, and continues the route after its point.
+    /// A visit without a plan or a point is ignored.
     pub fn add(
         &mut self,
         setup: &VisitSetup,
@@ -124,7 +143,8 @@ impl Work {
         self.passed = Some(point.clone());
     }
 
-    /// The list as it stands `today`, for a vehicle with these `teams`.
+    /// Returns the state of the list on `today` for a vehicle with these `teams`, or `None` if no
+    /// list is loaded. Rehearsals and real visits are tracked separately.
     pub fn route<'a>(&'a self, today: Date, teams: &[Team], rehearsal: bool) -> Option<Route<'a>> {
         let list = self.list.as_ref()?;
         let results = self.results.get(&(list.plan.clone(), rehearsal));
@@ -153,7 +173,9 @@ impl Work {
     }
 }
 
+/// A view of the work list on one day, with the stage of each point.
 pub struct Route<'a> {
+    /// The work list that the route follows.
     pub list: &'a WorkList,
     stages: Vec<Stage>,
     start: usize,
@@ -161,22 +183,26 @@ pub struct Route<'a> {
 }
 
 impl<'a> Route<'a> {
-    /// In the list's order.
+    /// Returns every task with its stage, in the order of the list.
     pub fn tasks(&self) -> impl Iterator<Item = (&'a Task, Stage)> + Clone {
         self.list.tasks.iter().zip(self.stages.iter().copied())
     }
 
-    /// From where the vehicle has got to, round to the points that it left behind.
+    /// Returns every task with its stage, starting after the point that was visited last and
+    /// wrapping around to the start of the list.
     pub fn ahead(&self) -> impl Iterator<Item = (&'a Task, Stage)> {
         self.tasks().cycle().skip(self.start).take(self.stages.len())
     }
 
+    /// Returns the task for `point` with its stage, or `None` if the point is not on the list.
     pub fn find(&self, point: &PointId) -> Option<(&'a Task, Stage)> {
         self.tasks().find(|(task, _)| task.point == *point)
     }
 
-    /// The point that the technician chose, or else the nearest open one in reach, or else the
-    /// next open one on the route. A press measures it if it is in reach.
+    /// Returns the point to measure next. This is the point that the technician chose, or else the
+    /// nearest open point in reach of `here`, or else the next open point on the route.
+    ///
+    /// Pressing the button measures this point if it is in reach.
     pub fn next(&self, here: Option<Position>) -> Option<&'a Task> {
         let open = || self.ahead().filter(|(_, stage)| *stage == Stage::Open).map(|(task, _)| task);
         let nearest = here.and_then(|here| {
@@ -216,7 +242,7 @@ mod tests {
         vec![team("a"), team("b")]
     }
 
-    /// Points 1, 2 and so on, with their stops this far north.
+    /// Returns a list of points 1, 2 and so on, whose stops lie the given numbers of metres north.
     fn list(stops: &[f64], not_before: Option<Date>) -> Option<WorkList> {
         let task = |(&metres, id): (&f64, u8)| Task {
             point: id.to_string().parse().unwrap(),
@@ -287,7 +313,7 @@ mod tests {
     }
 
     #[test]
-    fn a_skipped_point_comes_back_when_chosen_or_listed_anew() {
+    fn a_skipped_point_comes_back_when_chosen_or_listed_again() {
         let mut work = work(&[0.0, 1000.0]);
         work.skip("1".parse().unwrap());
         assert_eq!(next(&work, MONDAY, 0.0).unwrap(), "2");

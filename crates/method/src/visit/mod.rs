@@ -1,7 +1,8 @@
-//! A visit as a state machine (§47, §61–66): events and the time go in, actions come out.
+//! A visit as a state machine (§47, §61–66). It receives events and the time, and returns actions.
 //!
-//! The driver carries out each phone's actions in the order given, answers every `PhoneSnapshot` and
-//! `Download` with its event, and stores each record before it goes on to the next action.
+//! The caller carries out each phone's actions in the order given. It answers every `TakeSnapshot`
+//! and `Download` action with the matching event, and it stores each record before it continues
+//! with the next action.
 
 mod ports;
 mod turn;
@@ -21,29 +22,39 @@ use crate::{
     conclude,
 };
 
-/// Between two runs of one operator that cannot be kept apart by another's (ours, after §30).
+/// The minimum pause between two runs of one operator when no other operator's run can be placed
+/// between them (ours, after §30).
 const BETWEEN_OWN_RUNS: Duration = Duration::from_secs(5);
-/// The next phone is looked at this long before the download under way should end.
+/// How long before the expected end of the current download the next phone's snapshot is taken.
 const SNAPSHOT_LEAD: Duration = Duration::from_secs(3);
-/// An older look no longer tells how the phone is before its run.
+/// The maximum age of a snapshot that is used as the phone's state before its run.
 const MAX_SNAPSHOT_AGE: Duration = Duration::from_secs(10);
-/// The least time that a phone gets to come back before each repeat.
+/// The minimum time that a phone gets to recover before each repeat.
 const MIN_RECOVERY_TIME: Duration = Duration::from_secs(8);
 
+/// An input to the [`VisitMachine`].
 #[derive(Debug)]
 pub enum Event {
-    /// Time has passed. Due at [`VisitMachine::wake_at`].
+    /// Time has passed. The caller sends this event at [`VisitMachine::wake_at`].
     Tick,
+    /// The GPS receiver reported a fix.
     Fix(Fix),
+    /// The snapshot that an [`Action::TakeSnapshot`] requested is ready.
     SnapshotTaken {
+        /// The phone that was read.
         phone: PhoneName,
+        /// The state of the phone.
         snapshot: Box<PhoneSnapshot>,
     },
-    /// `downloads_end_by` lies ahead where the phone could not confirm that its download has stopped.
+    /// The download that an [`Action::Download`] requested has ended.
     Downloaded {
+        /// The record of the try.
         download: Box<Download>,
+        /// The moment by which the download has certainly stopped. It lies in the future if the
+        /// phone could not confirm that it stopped.
         downloads_end_by: Moment,
     },
+    /// The technician aborted the visit.
     Abort,
     /// The controller is stopping.
     Shutdown,
@@ -51,69 +62,95 @@ pub enum Event {
     DiskFailed,
 }
 
+/// An instruction from the [`VisitMachine`] to its caller.
 #[derive(Debug)]
 pub enum Action {
+    /// Read the state of a phone, and answer with [`Event::SnapshotTaken`].
     TakeSnapshot {
+        /// The phone to read.
         phone: PhoneName,
     },
+    /// Start iperf3 on a phone, and answer with [`Event::Downloaded`] when it has ended.
     Download {
+        /// The phone that downloads.
         phone: PhoneName,
+        /// The server port to connect to.
         port: u16,
+        /// The parameters of the download.
         parameters: Parameters,
     },
-    /// End the download now.
+    /// End the current download now.
     Stop,
     /// Make the phone search for its network again.
     Reregister {
+        /// The phone that is on another operator's network.
         phone: PhoneName,
     },
-    /// Take the next repair against this cause, if one is due that touches no other phone.
+    /// Carry out the next repair for a fault, if one is due and it affects no other phone.
     Repair {
+        /// The phone to repair.
         phone: PhoneName,
+        /// The fault of the phone.
         cause: Cause,
     },
-    /// Record that this run is under way. Runs count from 1.
+    /// Record that a run has begun.
     Begin {
+        /// The run's number in the visit, starting at 1.
         number: usize,
+        /// The phone that makes the run.
         phone: PhoneName,
+        /// The operator that the run measures.
         operator: OperatorId,
     },
+    /// Store a finished run with its evidence.
     Record {
+        /// The run's number in the visit, as given in [`Action::Begin`].
         number: usize,
+        /// The judged run.
         run: Run,
+        /// The observations from which the run was judged.
         evidence: Box<Evidence>,
     },
+    /// Store a witness download.
     RecordWitness {
+        /// The summary of the download.
         witness: Witness,
+        /// The record of the try, including iperf3's output.
         download: Box<Download>,
     },
-    /// The last action of every visit.
+    /// Store the results of the visit. This is the last action of every visit.
     Finish(Conclusion),
 }
 
-/// How far a visit has come.
+/// The progress of a visit, for display.
 #[derive(Debug)]
 pub struct Progress {
-    /// The phone whose turn it is.
+    /// The phone whose turn it is, or `None` between turns.
     pub phone: Option<PhoneName>,
-    /// If no more runs are void.
+    /// The estimated remaining time, assuming that no further run is void.
     pub time_left: Duration,
 }
 
+/// The state machine that directs one visit.
+///
+/// It gives the phones their turns, never lets two downloads overlap, repeats void runs and
+/// requests a witness download if a result needs one. The caller passes each [`Event`] to
+/// [`Self::handle`] and carries out each [`Action`] that it returns.
 #[derive(Debug)]
 pub struct VisitMachine {
     setup: VisitSetup,
     ports: Ports,
     waiting: VecDeque<Slot>,
-    /// Begun but not yet recorded, oldest first. Only the newest can hold the air.
+    /// The turns that have begun but are not recorded yet, oldest first. Only the newest can block
+    /// other downloads.
     turns: VecDeque<Turn>,
     runs: Vec<Run>,
     search: WitnessSearch,
-    /// The look at the next phone, taken while another downloads.
+    /// The snapshot of the next phone, which is taken while another phone downloads.
     ahead: NextSnapshot,
-    /// The operator that downloaded last, and when that ended.
+    /// The operator that downloaded last, and the moment at which that download ended.
     last_download: Option<(OperatorId, Moment)>,
-    /// The fixes since a turn last held the air.
+    /// The fixes that have arrived since a turn last blocked other downloads.
     between: Track,
     last_fix: Option<Fix>,
     end: Option<VisitEnd>,
@@ -130,7 +167,7 @@ enum NextSnapshot {
 }
 
 impl VisitMachine {
-    /// A visit that begins with its first [`Event::Tick`].
+    /// Creates a visit, which begins when it receives its first [`Event::Tick`].
     pub fn new(setup: VisitSetup, ports: Ports) -> Self {
         let slots = setup.order().map(|(team, phone)| Slot {
             team: team.clone(),
@@ -155,6 +192,8 @@ impl VisitMachine {
         }
     }
 
+    /// Processes `event` at the time `now`, and returns the actions to carry out, in order. Events
+    /// after [`Action::Finish`] are ignored.
     pub fn handle(&mut self, now: Moment, event: Event) -> Vec<Action> {
         if self.finished {
             return Vec::new();
@@ -174,7 +213,8 @@ impl VisitMachine {
         mem::take(&mut self.actions)
     }
 
-    /// When the next [`Event::Tick`] is due, if the visit waits for time to pass.
+    /// Returns when the next [`Event::Tick`] is due, or `None` if the visit is not waiting for time
+    /// to pass.
     pub fn wake_at(&self) -> Option<Moment> {
         if self.end.is_some() || self.search.asked.is_some() {
             return None;
@@ -190,20 +230,22 @@ impl VisitMachine {
         }
     }
 
+    /// Returns the setup with which the visit was created.
     pub fn setup(&self) -> &VisitSetup {
         &self.setup
     }
 
-    /// The runs recorded so far.
+    /// Returns the runs that have been recorded so far, in order.
     pub fn runs(&self) -> &[Run] {
         &self.runs
     }
 
-    /// To be handed to the next visit.
+    /// Returns the state of the port rotation, which the caller passes to the next visit.
     pub fn ports(&self) -> &Ports {
         &self.ports
     }
 
+    /// Returns whose turn it is, and the estimated time that remains at `now`.
     pub fn progress(&self, now: Moment) -> Progress {
         let run = self.setup.parameters.duration();
         let under_way = match self.current().map(|turn| turn.step) {
@@ -254,7 +296,7 @@ impl VisitMachine {
         }
     }
 
-    /// Ends the visit early. The run under way is void; finished runs stand.
+    /// Ends the visit early. The run in progress becomes void, and finished runs remain valid.
     fn end_early(&mut self, now: Moment, end: VisitEnd, cause: Cause) {
         if self.end.is_some() {
             return;
@@ -268,7 +310,8 @@ impl VisitMachine {
         }
     }
 
-    /// Lets one turn take a step, and ends the visit if the vehicle moved while it held the air.
+    /// Applies `step` to one turn. Ends the visit if the vehicle moved while that turn was blocking
+    /// other downloads.
     fn drive(&mut self, now: Moment, index: usize, step: impl FnOnce(&mut Turn, Context<'_>)) {
         let Self { turns, ports, actions, setup, .. } = self;
         let turn = &mut turns[index];
@@ -286,7 +329,8 @@ impl VisitMachine {
         self.turns.back().filter(|turn| turn.blocks_other_downloads())
     }
 
-    /// Judges the oldest turn if its evidence is whole, and queues its repeat if it is void.
+    /// Judges the oldest turn if its evidence is complete, and queues a repeat if the run is void.
+    /// Returns whether a turn was recorded.
     fn record_a_turn(&mut self, now: Moment) -> bool {
         let Some(turn) = self.turns.pop_front_if(|turn| turn.step == Step::Done) else {
             return false;
@@ -305,7 +349,7 @@ impl VisitMachine {
         true
     }
 
-    /// Takes the next step that is due, and says whether there was one.
+    /// Takes the next step that is due, and returns whether there was one.
     fn advance(&mut self, now: Moment) -> bool {
         let due = self.wake_at().is_some_and(|at| at <= now);
         if let Some(turn) = self.current() {
@@ -330,14 +374,17 @@ impl VisitMachine {
         true
     }
 
-    /// When to look at the next phone of the round, if that is still to do.
+    /// Returns when to take the snapshot of the next phone in the round, or `None` if no such
+    /// snapshot remains to be requested.
     fn next_snapshot_at(&self, download_started: Moment) -> Option<Moment> {
         let in_the_round = self.waiting.front().is_some_and(|slot| slot.attempt == 1);
         (in_the_round && matches!(self.ahead, NextSnapshot::NotAsked))
             .then(|| download_started + self.setup.parameters.duration() - SNAPSHOT_LEAD)
     }
 
-    /// The round goes in its fixed order. Repeats follow it, kept apart by operator if they can be.
+    /// Returns the index of the waiting run that goes next. First attempts go in their fixed order.
+    /// Repeats follow them, and are ordered so that an operator's runs are not adjacent if
+    /// possible.
     fn next_slot(&self) -> Option<usize> {
         if self.waiting.front()?.attempt == 1 {
             return Some(0);
@@ -346,7 +393,7 @@ impl VisitMachine {
         self.turns.is_empty().then_some(apart.unwrap_or(0))
     }
 
-    /// When the last download ended, if it was of this slot's operator.
+    /// Returns when the last download ended, if that download belonged to this slot's operator.
     fn own_last_download(&self, slot: &Slot) -> Option<Moment> {
         let (operator, ended) = self.last_download.as_ref()?;
         (*operator == slot.team.operator.id).then_some(*ended)
@@ -378,7 +425,8 @@ impl VisitMachine {
         }
     }
 
-    /// After the last run: finds a witness if a result needs one, then finishes.
+    /// Finishes the visit after its last run. If a result needs a witness, requests that download
+    /// first.
     fn finish_if_done(&mut self, now: Moment) {
         if !self.waiting.is_empty() || !self.turns.is_empty() || self.search.asked.is_some() {
             return;

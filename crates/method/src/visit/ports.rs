@@ -1,5 +1,5 @@
-//! Rotation over the server's ports. After a dead link a port stays busy for over a minute, and
-//! servers also stick for good.
+//! Rotates over the server's ports. After a lost link a port stays busy for over a minute, and an
+//! iperf3 server can also hang permanently.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -7,19 +7,23 @@ use std::time::Duration;
 use crate::{Download, Ending, Exit, Moment};
 
 const COOLDOWN_AFTER_FAILURE: Duration = Duration::from_secs(70);
-/// Meeting a frozen port again would cost a whole run.
+/// The time for which a port is avoided after a hang. It is long because using a frozen port again
+/// would waste a complete run.
 const COOLDOWN_AFTER_HANG: Duration = Duration::from_secs(600);
 
-/// What one visit hands on to the next: which port is due, and when the air is quiet.
+/// The state that one visit passes to the next: which port to use next, and when the last download
+/// has certainly stopped.
 #[derive(Clone, Debug)]
 pub struct Ports {
-    /// Each port with the end of its rest, the least recently used first.
+    /// Each port with the end of its cooldown. The least recently used port comes first.
     rotation: VecDeque<(u16, Moment)>,
-    /// Until then, a phone that was lost from sight may still be downloading.
+    /// The moment until which a phone that lost contact with the controller may still be
+    /// downloading.
     pub downloads_end_by: Moment,
 }
 
 impl Ports {
+    /// Creates a rotation that starts with `first` and continues with `others`, in order.
     pub fn new(first: u16, others: &[u16]) -> Self {
         let ports = [first].into_iter().chain(others.iter().copied());
         let rotation = ports.map(|port| (port, Moment::LONG_AGO)).collect();
@@ -30,11 +34,12 @@ impl Ports {
         self.rotation.len()
     }
 
-    /// The best rested port among those that the run's earlier `tries` used least.
+    /// Selects the port for the next try. Among the ports that the run's earlier `tries` used
+    /// least, it takes the one whose cooldown ends first, and then the least recently used one.
     pub(super) fn pick(&mut self, now: Moment, tries: &[Download]) -> u16 {
         let rank = |&index: &usize| {
-            let (port, rested_at) = self.rotation[index];
-            (tries.iter().filter(|download| download.port == port).count(), rested_at.max(now))
+            let (port, cooldown_end) = self.rotation[index];
+            (tries.iter().filter(|download| download.port == port).count(), cooldown_end.max(now))
         };
         let best = (0..self.rotation.len()).min_by_key(rank).unwrap_or(0);
         let entry = self.rotation[best];
@@ -45,13 +50,13 @@ impl Ports {
 
     pub(super) fn learn_from(&mut self, download: &Download) {
         let capture = &download.capture;
-        let rest = match (download.exit, capture.ending) {
+        let cooldown = match (download.exit, capture.ending) {
             (Exit::Overdue, _) => COOLDOWN_AFTER_HANG,
             (_, Ending::Complete) if capture.transcript.error_kind.is_none() => Duration::ZERO,
             _ => COOLDOWN_AFTER_FAILURE,
         };
         for entry in self.rotation.iter_mut().filter(|(port, _)| *port == download.port) {
-            entry.1 = download.ended + rest;
+            entry.1 = download.ended + cooldown;
         }
     }
 }

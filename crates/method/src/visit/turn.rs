@@ -1,4 +1,4 @@
-//! One phone's turn: look, try to download, and look again, until the evidence is whole.
+//! One phone's turn. It alternates between snapshots and tries until the evidence is complete.
 
 use std::time::Duration;
 
@@ -14,9 +14,10 @@ const PAUSE: Duration = Duration::from_secs(1);
 pub(super) struct Slot {
     pub team: Team,
     pub phone: PhoneName,
-    /// 1 for the first attempt.
+    /// The number of the attempt, starting at 1.
     pub attempt: usize,
-    /// Until then, a repeat waits for a fault to pass rather than be void again.
+    /// The moment until which a repeat waits for a temporary fault to end, instead of becoming void
+    /// again.
     pub wait_until: Moment,
 }
 
@@ -30,18 +31,18 @@ pub(super) struct Turn {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Step {
-    /// Will look at the phone at this moment.
+    /// The turn waits until this moment, and then takes a snapshot of the phone.
     Resting(Moment),
     TakingSnapshot,
     Downloading {
         since: Moment,
     },
-    /// The download is over and the next phone may start. Only the look after it is missing.
+    /// The download has ended and the next phone may start. Only the final snapshot is missing.
     Closing,
     Done,
 }
 
-/// What a turn needs from its visit.
+/// The parts of the visit's state that a turn needs.
 pub(super) struct Context<'a> {
     pub now: Moment,
     pub parameters: Parameters,
@@ -50,7 +51,7 @@ pub(super) struct Context<'a> {
 }
 
 impl Turn {
-    /// Whether no other phone may download yet.
+    /// Returns whether the other phones must still wait before they download.
     pub(super) fn blocks_other_downloads(&self) -> bool {
         !matches!(self.step, Step::Closing | Step::Done)
     }
@@ -120,7 +121,8 @@ impl Turn {
         }
     }
 
-    /// Whether every port has refused twice. A server that is only busy gets the whole time.
+    /// Returns whether every try was refused and there have been two tries for each port. A server
+    /// that is only busy is tried for the full time.
     fn server_refuses_all(&self, ports: &Ports, parameters: Parameters) -> bool {
         let tries = &self.evidence.downloads;
         tries.len() >= 2 * ports.count()

@@ -1,4 +1,5 @@
-//! The search for a witness: after the runs, a phone that worked shows that the server is up (ours).
+//! The search for a witness. After the runs, a phone that worked earlier makes a short download to
+//! show that the server is up (ours).
 
 use crate::{Download, PhoneName, Run, Witness};
 
@@ -8,12 +9,15 @@ const MAX_TRIES: usize = 4;
 pub(super) struct WitnessSearch {
     pub witnesses: Vec<Witness>,
     pub tries: Vec<Download>,
-    /// The phone that is downloading.
+    /// The phone that is making a witness download at this moment.
     pub asked: Option<PhoneName>,
 }
 
 impl WitnessSearch {
-    /// The phone to try next: those whose link was alive at their last run, the latest first.
+    /// Returns the phone to try next, or `None` if there is no candidate or no try is left.
+    ///
+    /// The candidates are the phones of the runs that reached the server. Runs whose link kept
+    /// working come first, then runs that are not void, and then the most recent runs.
     pub(super) fn candidate<'a>(&self, runs: &'a [Run]) -> Option<&'a PhoneName> {
         let mut worked: Vec<_> =
             runs.iter().rev().filter(|run| run.observed.reached_server).collect();
