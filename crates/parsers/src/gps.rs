@@ -1,4 +1,4 @@
-//! Finds NMEA sentences and gpsd reports in a line, and skips whatever else is in it.
+//! Parses GPS data. It finds NMEA sentences and gpsd reports in a line, and skips everything else.
 
 use gpsd_proto::{Mode, Sky, Tpv};
 use jiff::Timestamp;
@@ -11,18 +11,19 @@ use serde::de::IgnoredAny;
 
 const DAY_MS: i64 = 86_400_000;
 const MPS_PER_KNOT: f64 = 1852.0 / 3600.0;
-/// gpsd's statuses for dead-reckoned, surveyed and simulated fixes.
+/// gpsd's status codes for dead-reckoned, surveyed and simulated fixes.
 const NON_SATELLITE_STATUSES: std::ops::RangeInclusive<i32> = 5..=8;
 
-/// What a receiver has reported.
+/// A piece of information from a GPS receiver.
 pub enum Report {
-    /// A position. It may repeat the last time stamp, to add to that fix.
+    /// A position fix. It may have the same time stamp as the previous fix, and then adds data to
+    /// it.
     Fix(Fix),
     /// The number of satellites in use.
     Satellites(usize),
 }
 
-/// The fixes in a log of NMEA, gpsd's JSON or both, merged by time stamp.
+/// Returns the fixes in a log of NMEA sentences, gpsd's JSON or both, merged by time stamp.
 pub fn read(log: &[u8]) -> Track {
     let mut decoder = Decoder::default();
     let mut fixes = Vec::new();
@@ -37,14 +38,16 @@ pub fn read(log: &[u8]) -> Track {
     fixes.into_iter().collect()
 }
 
+/// A decoder for the lines from one receiver. It remembers the last fix, because one fix can be
+/// spread over several sentences.
 #[derive(Default)]
 pub struct Decoder {
     last: Option<Fix>,
-    /// Whether the last that gpsd told of receivers is that it has none.
+    /// Whether gpsd's latest information about receivers is that it has none.
     pub lacks_receiver: bool,
 }
 
-/// A position that a sentence or report vouches for.
+/// A position that a sentence or a report marks as valid.
 struct RawFix {
     ms_of_day: i64,
     time: Option<Timestamp>,
@@ -55,14 +58,17 @@ struct RawFix {
 #[derive(Deserialize)]
 struct Head {
     class: String,
-    /// Of SKY, which lists no satellites where it has none or only adds to the last report.
+    /// The number of satellites in use, in a SKY report. Such a report has no list of satellites if
+    /// there are none, or if it only adds to the previous report.
     #[serde(rename = "uSat")]
     used: Option<usize>,
-    /// Of DEVICES.
+    /// The list of receivers, in a DEVICES report.
     devices: Option<Vec<IgnoredAny>>,
 }
 
 impl Decoder {
+    /// Decodes a line that arrived at `now`, and calls `report` for each fix or satellite count in
+    /// it.
     pub fn decode(&mut self, line: &[u8], now: Moment, mut report: impl FnMut(Report)) {
         let mut rest = line;
         while let Some(start) = rest.iter().position(|byte| b"${".contains(byte)) {
@@ -77,13 +83,13 @@ impl Decoder {
         }
     }
 
-    /// The length of the sentence that `text` starts with, and what it tells.
+    /// Parses the NMEA sentence at the start of `text`. Returns its length and its report, if any.
     fn sentence(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Report>)> {
         let star = text.iter().take(nmea::SENTENCE_MAX_LEN).position(|&byte| byte == b'*')?;
         let sentence = text.get(..star + 3).filter(|sentence| sentence.is_ascii())?;
         let parsed = nmea::parse_bytes(sentence).ok()?;
         let fix = match parsed {
-            // VTG has no time: it gives the speed of the fix before it.
+            // A VTG sentence has no time. It gives the speed of the preceding fix.
             ParseResult::VTG(vtg) => {
                 self.last.filter(|last| last.speed.is_none()).and_then(|last| {
                     Some(Fix { at: now, speed: Some(from_knots(vtg.speed_over_ground?)), ..last })
@@ -94,7 +100,10 @@ impl Decoder {
         Some((sentence.len(), fix.map(Report::Fix)))
     }
 
-    /// The same for gpsd's JSON. gpsd_proto fails on some other classes, so it gets only these two.
+    /// Parses the gpsd JSON object at the start of `text`. Returns its length and its report, if
+    /// any.
+    ///
+    /// Only TPV and SKY objects are passed to `gpsd_proto`, because it fails on some other classes.
     fn report(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Report>)> {
         const MAX_LENGTH: usize = 32 * 1024;
         let text = &text[..text.len().min(MAX_LENGTH)];
@@ -120,8 +129,8 @@ impl Decoder {
         Some((json.len(), event))
     }
 
-    /// Stamps by the time of day, counted on through midnight: dates can be 1024 weeks off, and
-    /// most sentences have none.
+    /// Turns `raw` into a fix whose stamp is the time of day, counting on past midnight. The date
+    /// is not used, because it can be wrong by 1024 weeks and most sentences have none.
     fn stamp(&mut self, raw: RawFix, now: Moment) -> Fix {
         let RawFix { ms_of_day, time, position, speed } = raw;
         let previous = self.last.map_or(ms_of_day, |last| last.stamp);
@@ -169,7 +178,7 @@ fn from_nmea(parsed: ParseResult) -> Option<RawFix> {
         }
         _ => return None,
     };
-    // Without a date, any day gives the time of day.
+    // If the sentence has no date, any date will do for calculating the time of day.
     let millis = date.unwrap_or_default().and_time(clock?).and_utc().timestamp_millis();
     Some(RawFix {
         ms_of_day: millis.rem_euclid(DAY_MS),
@@ -183,7 +192,8 @@ fn from_knots(knots: f32) -> f64 {
     f64::from(knots) * MPS_PER_KNOT
 }
 
-/// Some receivers give zeros for a position that they do not have.
+/// Returns the position, unless it is missing, out of range or 0, 0. Some receivers report zeros
+/// when they have no position.
 fn position(lat: Option<f64>, lon: Option<f64>) -> Option<Position> {
     Position::new(lat?, lon?).filter(|position| (position.lat, position.lon) != (0.0, 0.0))
 }

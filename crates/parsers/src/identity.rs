@@ -1,4 +1,4 @@
-//! Which phone it is, and what it runs (§26).
+//! The identity of a phone and of the software that it runs (§26).
 
 use std::fmt;
 
@@ -9,35 +9,51 @@ use crate::android::Properties;
 use crate::iperf::Version;
 use crate::usb::UsbPort;
 
-/// The SHA-256 of no bytes, which is what a file that cannot be read gives.
+/// The SHA-256 of empty input. The phone prints this hash if it cannot read the file.
 const EMPTY_SHA256: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
 
+/// The hardware, software and SIM card of a phone. `None` means that a value is not reported.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Identity {
+    /// The serial number that Android reports, or else the one that adb lists.
     pub serial: String,
+    /// The USB port to which the phone is connected, if it is known.
     pub usb_port: Option<UsbPort>,
+    /// The name of the manufacturer.
     pub maker: Option<String>,
+    /// The name of the model.
     pub model: Option<String>,
+    /// The Android version, such as `14`.
     pub android: Option<String>,
+    /// The fingerprint of the Android build.
     pub build: Option<String>,
+    /// The version of the modem's firmware.
     pub baseband: Option<String>,
+    /// The operator's name according to the SIM card.
     pub sim_operator: Option<String>,
+    /// The code of the network that issued the SIM card.
     pub sim_plmn: Option<Plmn>,
-    /// Whether it says of itself that it is no real phone, as Android's emulator does.
+    /// Whether the device reports that it is not a real phone, as Android's emulator does.
     pub simulated: bool,
+    /// The iperf3 program on the phone.
     pub iperf3: Iperf,
 }
 
+/// The facts about the iperf3 program that is installed on a phone.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Iperf {
+    /// Whether the program can be started.
     pub starts: bool,
+    /// The version as the program prints it, or `None` if it printed none.
     pub version: Option<String>,
-    /// Of the program and then each file in its [folder](Self::folder), all in a row.
+    /// The SHA-256, in hexadecimal, of the program concatenated with each file in its
+    /// [folder](Self::folder). It is `None` if the phone could not calculate it.
     pub sha256: Option<String>,
 }
 
 impl Identity {
-    /// Completes what adb has `listed` of the phone with the properties in its `kept` lines.
+    /// Combines the identity that adb has `listed` with the system properties in the `kept` lines
+    /// and the SIM card's code in `reading`.
     pub fn new(listed: Self, kept: &str, reading: &Reading) -> Self {
         let properties = Properties::new(kept);
         let get = |key| properties.get(key).map(|value| value.trim_matches(',').to_owned());
@@ -56,12 +72,16 @@ impl Identity {
         }
     }
 
-    /// A look without properties has only adb's serial, and is not compared with one that has them.
+    /// Returns whether the two identities certainly belong to different phones.
+    ///
+    /// An identity without system properties has only adb's serial number, so it is not compared
+    /// with an identity that has them.
     pub fn is_other_than(&self, other: &Self) -> bool {
         self.android.is_some() == other.android.is_some() && self.serial != other.serial
     }
 
-    /// Keeps what an earlier look knew if this one got no properties.
+    /// Returns the `earlier` identity, with the current iperf3 facts, if only the earlier one has
+    /// system properties. Otherwise returns this identity.
     pub fn completed_from(self, earlier: Option<Self>) -> Self {
         match earlier.filter(|earlier| earlier.android.is_some() && self.android.is_none()) {
             Some(earlier) => Self { iperf3: self.iperf3, ..earlier },
@@ -77,15 +97,18 @@ impl fmt::Display for Identity {
 }
 
 impl Iperf {
-    /// Where the files lie that the iperf3 at `path` needs, such as the program behind a wrapper.
+    /// Returns the folder for the files that the iperf3 at `path` needs, such as the real program
+    /// behind a wrapper script.
     pub fn folder(path: &str) -> String {
         format!("{path}.d")
     }
 
+    /// Parses the combined output of `sha256sum` and `iperf3 --version`. `status` is the exit
+    /// status of the command, if it is known.
     pub fn read(text: &str, status: Option<u8>) -> Self {
         let words = || text.split_whitespace();
         let is_hash = |word: &&str| word.len() == 64 && word.bytes().all(|b| b.is_ascii_hexdigit());
-        // iperf 2, which speaks another protocol, says "iperf version 2.1.8".
+        // iperf 2, which uses a different protocol, prints "iperf version 2.1.8".
         let mut after_name = words().skip_while(|&word| word != "iperf").skip(1);
         let version = after_name.find(|&word| word != "version").map(String::from);
         Self {
@@ -95,10 +118,14 @@ impl Iperf {
         }
     }
 
+    /// Returns the version in a form that can be compared, or `None` if it is missing or
+    /// unreadable.
     pub fn number(&self) -> Option<Version> {
         Version::parse(self.version.as_deref()?)
     }
 
+    /// Returns whether the program starts and is not known to be older than
+    /// [`Version::OLDEST_USABLE`].
     pub fn is_usable(&self) -> bool {
         self.starts && self.number().is_none_or(|version| version >= Version::OLDEST_USABLE)
     }

@@ -1,4 +1,15 @@
-//! Text goes in, and observations come out.
+//! Parses the output of phones, iperf3 and GPS receivers into the types of the `method` crate.
+//!
+//! - [`android::read`] turns Android's dumps into a [`method::Reading`].
+//! - [`iperf::read`] turns iperf3's output into a [`method::Capture`].
+//! - [`gps::Decoder`] turns NMEA sentences and gpsd reports into [`method::Fix`] values.
+//! - [`identity::Identity`] describes a phone and its software, and [`usb::UsbPort`] names its
+//!   port.
+//!
+//! This crate does no I/O and reads no clock. The `rig` crate calls it on live output, and the
+//! `journal` crate calls it on stored output, so a result can be derived again from the raw
+//! evidence. The Android and iperf3 parsers take a [`method::Rules`], because a change in parsing
+//! can change a result.
 
 pub mod android;
 pub mod gps;

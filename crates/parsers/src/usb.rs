@@ -5,21 +5,27 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-/// A place in the USB tree as Linux writes it: `1-1.2` is port 2 of the hub on port 1 of bus 1.
+/// A position in the USB tree. Linux writes it as `1-1.2`, which is port 2 of the hub on port 1 of
+/// bus 1.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct UsbPort {
+    /// The number of the USB bus.
     pub bus: u8,
-    /// The ports that lead to the hub; empty for the root hub.
+    /// The port numbers that lead from the bus to the hub. The list is empty for the root hub.
     pub hub: Vec<u8>,
+    /// The number of the port on that hub, starting at 1.
     pub number: u8,
 }
 
+/// The error for text that is not the name of a USB port.
 #[derive(Debug, thiserror::Error)]
 #[error("{0:?} is not a USB port: write it as `roofbox phones list` does, as in \"1-1.2\"")]
 pub struct InvalidPort(String);
 
 impl UsbPort {
+    /// Returns the port at the end of `path`, which lists the port numbers from the root hub
+    /// onwards. Returns `None` if `path` is empty.
     pub fn new(bus: u8, mut path: Vec<u8>) -> Option<Self> {
         let number = path.pop()?;
         Some(Self { bus, hub: path, number })

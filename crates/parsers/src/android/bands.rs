@@ -1,6 +1,6 @@
-//! LTE bands by downlink channel number (3GPP TS 36.101, table 5.7.3-1).
+//! Finds the LTE band from a downlink channel number (3GPP TS 36.101, table 5.7.3-1).
 //!
-//! NR has no such table: its bands overlap.
+//! There is no such table for NR, because NR bands overlap.
 
 /// Each band with its first and last EARFCN.
 #[rustfmt::skip]

@@ -1,9 +1,10 @@
-//! `key=value` fields in the text that Android's objects print. Their braces do not always balance.
+//! Extracts `key=value` fields from the text that Android's objects print. The nesting is not
+//! parsed, because the braces do not always balance.
 
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-/// All that follows the first `key=` or `key = `.
+/// Returns all the text after the first `key=` or `key = `.
 pub(super) fn after<'a>(text: &'a str, key: &str) -> Option<&'a str> {
     text.match_indices(key).find_map(|(at, _)| {
         let whole_word = !text[..at].ends_with(|c: char| c.is_ascii_alphanumeric());
@@ -11,13 +12,13 @@ pub(super) fn after<'a>(text: &'a str, key: &str) -> Option<&'a str> {
     })
 }
 
-/// The field's value, up to the next separator.
+/// Returns the value of the field `key`, up to the next separator.
 pub(super) fn value<'a>(text: &'a str, key: &str) -> Option<&'a str> {
     after(text, key)?.trim_start_matches(' ').split([' ', ',', '}', '\n']).next()
 }
 
-/// The first of these fields with a number in `range`. That leaves out Android's many ways to say
-/// "unknown", and masked values such as `7*****68`.
+/// Returns the value of the first of `keys` that holds a number in `range`. The range excludes
+/// Android's many placeholders for "unknown". Masked values such as `7*****68` are also skipped.
 pub(super) fn number<T>(text: &str, keys: &[&str], range: RangeInclusive<T>) -> Option<T>
 where
     T: FromStr + PartialOrd,
@@ -29,7 +30,7 @@ pub(super) fn flag(text: &str, key: &str) -> Option<bool> {
     value(text, key)?.split('(').next()?.parse().ok()
 }
 
-/// The first line that sets `key`.
+/// Returns the first line that starts with `key=`.
 pub(super) fn line<'a>(text: &'a str, key: &str) -> Option<&'a str> {
     text.lines().find(|line| line.strip_prefix(key).is_some_and(|rest| rest.starts_with('=')))
 }

@@ -1,4 +1,4 @@
-//! Picks the lines that findings rest on. What is not listed here is never stored.
+//! Selects the lines of Android's dumps on which findings are based. Other lines are never stored.
 
 use super::properties;
 
@@ -34,14 +34,16 @@ const CURRENT_HEAT_HEADING: &str = "Current temperatures from HAL:";
 #[derive(PartialEq)]
 enum Section {
     Battery,
-    /// As opposed to the cached temperatures, which can be hours old.
+    /// The current temperatures. The cached temperatures are not used, because they can be hours
+    /// old.
     CurrentHeat,
-    /// The registry's history, which is stale.
+    /// The history of the telephony registry, which is out of date.
     Logs,
     Other,
 }
 
-/// The lines of `dumps` that matter, without their indentation. Keeping twice changes nothing.
+/// Returns the lines of `dumps` that the parser needs, without their indentation. Applying this
+/// function to its own output changes nothing.
 pub fn relevant_lines(dumps: &str) -> String {
     let mut kept = String::new();
     let mut section = Section::Other;
@@ -85,7 +87,7 @@ fn is_skin_or_battery(line: &str) -> bool {
     line.contains("mType=2,") || line.contains("mType=3,")
 }
 
-/// What `ip route get` prints.
+/// Returns whether the line is output of `ip route get`.
 pub(super) fn is_route(line: &str) -> bool {
     let mut words = line.split(' ').skip_while(|word| ["local", "unreachable"].contains(word));
     (words.next().is_some_and(|word| word.parse::<std::net::IpAddr>().is_ok())
@@ -93,7 +95,8 @@ pub(super) fn is_route(line: &str) -> bool {
         || line == "RTNETLINK answers: Network is unreachable"
 }
 
-/// A network's id, interfaces, transports and capabilities. The rest can name the subscriber.
+/// Returns only a network's id, interfaces, transports and capabilities. The rest of the line can
+/// identify the subscriber.
 fn network_excerpt(line: &str) -> String {
     let mut excerpt = String::from("NetworkAgentInfo{");
     let mut words = line.trim_start_matches("NetworkAgentInfo{").split_whitespace();
@@ -108,8 +111,8 @@ fn network_excerpt(line: &str) -> String {
     excerpt + " }\n"
 }
 
-/// Masks what could be an IMSI, an ICCID or a telephone number, should a maker add one to a line.
-/// A cell's id has at most 11 digits.
+/// Masks numbers that could be an IMSI, an ICCID or a telephone number, in case a manufacturer adds
+/// one to a line. Cell ids are kept, because they have at most 11 digits.
 fn without_long_numbers(line: &str) -> String {
     let mut masked = String::with_capacity(line.len());
     let mut rest = line;

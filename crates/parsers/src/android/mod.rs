@@ -1,8 +1,8 @@
-//! What Android says about itself without root.
+//! Parses the state that Android reports without root access.
 //!
-//! [`relevant_lines`] picks the lines that matter out of any mix of dumps, and [`read`] parses those alone.
-//! So every finding rests on lines that are stored, and nothing else is stored: whole dumps hold
-//! the IMSI and callers' numbers.
+//! [`relevant_lines`] selects the needed lines from any combination of dumps, and [`read`] parses
+//! only those lines. Every finding is therefore based on lines that are stored. Nothing else is
+//! stored, because complete dumps contain the IMSI and the numbers of callers.
 
 mod bands;
 mod fields;
@@ -17,9 +17,9 @@ pub use filter::relevant_lines;
 use method::{Reading, Rules, Sim};
 pub use properties::Properties;
 
-/// Reads a phone's state from its dumps, as this version of the rules does.
+/// Parses a phone's state from its dumps, under the given version of the rules.
 pub fn read(dumps: &str, rules: Rules) -> Reading {
-    // Both versions read the dumps alike.
+    // Both versions of the rules read the dumps in the same way.
     let (Rules::V1 | Rules::V2) = rules;
     let kept = relevant_lines(dumps);
     let properties = Properties::new(&kept);
@@ -39,7 +39,7 @@ pub fn read(dumps: &str, rules: Rules) -> Reading {
         radio,
         sim: properties.sim(index),
         sim_plmn: properties.sim_plmn(index),
-        // Either source is enough to show a fault.
+        // A fault counts if either the setting or the telephony registry shows it.
         flight_mode: [switch("airplane_mode_on"), radio_off].into_iter().flatten().max(),
         mobile_data: [switch("mobile_data"), data_enabled].into_iter().flatten().min(),
         route: route::read(&kept),

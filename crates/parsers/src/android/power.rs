@@ -1,4 +1,4 @@
-//! `dumpsys thermalservice` and `dumpsys battery`.
+//! Parses the output of `dumpsys thermalservice` and `dumpsys battery`.
 
 use std::str::FromStr;
 

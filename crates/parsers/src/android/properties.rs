@@ -1,4 +1,5 @@
-//! `getprop`. The `gsm.` properties hold one value for each SIM slot, between commas.
+//! Parses the output of `getprop`. Each `gsm.` property about a SIM card or network holds one value
+//! per SIM slot, separated by commas.
 
 use method::{Plmn, Radio, Sim};
 
@@ -29,14 +30,16 @@ fn split(line: &str) -> Option<(&str, &str)> {
     line.strip_prefix('[')?.strip_suffix(']')?.split_once("]: [")
 }
 
+/// Android's system properties, as `getprop` prints them.
 pub struct Properties<'a>(&'a str);
 
 impl<'a> Properties<'a> {
-    /// Over lines that [`relevant_lines`](super::filter) has kept.
+    /// Wraps the lines that [`relevant_lines`](super::relevant_lines) has kept.
     pub fn new(kept: &'a str) -> Self {
         Self(kept)
     }
 
+    /// Returns the value of the property `key`, or `None` if it is missing or empty.
     pub fn get(&self, key: &str) -> Option<&'a str> {
         let found = self.0.lines().filter_map(split).find(|(name, _)| *name == key);
         found.map(|(_, value)| value).filter(|value| !value.is_empty())
@@ -46,10 +49,11 @@ impl<'a> Properties<'a> {
         self.get(key)?.split(',').nth(slot).map(str::trim)
     }
 
-    /// A guess for where the registry does not tell: the slot with a data network, or with a card.
+    /// Guesses which slot carries data, for use when the registry does not show it. A slot with a
+    /// data network is preferred, and then a slot with a card.
     pub(super) fn data_slot(&self) -> usize {
         let slots = self.get("gsm.sim.state").map_or(2, |states| states.split(',').count());
-        let promise = |&slot: &usize| {
+        let rank = |&slot: &usize| {
             let network = self.of_slot("gsm.network.type", slot).and_then(technology);
             (
                 network.is_some(),
@@ -57,13 +61,14 @@ impl<'a> Properties<'a> {
                 self.sim(slot) == Some(Sim::Locked),
             )
         };
-        (0..slots).rev().max_by_key(promise).unwrap_or(0)
+        (0..slots).rev().max_by_key(rank).unwrap_or(0)
     }
 
     pub(super) fn sim(&self, slot: usize) -> Option<Sim> {
         match self.of_slot("gsm.sim.state", slot)? {
             "READY" | "LOADED" | "IMSI" => Some(Sim::Ready),
-            // An empty slot is NOT_READY on some phones, and so is a card that is switched off.
+            // Some phones report NOT_READY for an empty slot, and also for a card that is switched
+            // off.
             "ABSENT" | "NOT_READY" | "CARD_IO_ERROR" => Some(Sim::Absent),
             "PIN_REQUIRED" | "PUK_REQUIRED" | "NETWORK_LOCKED" | "PERM_DISABLED"
             | "CARD_RESTRICTED" | "LOCKED" => Some(Sim::Locked),
@@ -75,11 +80,13 @@ impl<'a> Properties<'a> {
         self.of_slot("gsm.sim.operator.numeric", slot)?.parse().ok()
     }
 
-    /// Fills in what the registry left unknown about a phone that is not known to be out of service.
+    /// Fills in the fields of `radio` that the registry left unknown, unless the phone is known to
+    /// be out of service.
     pub(super) fn complete(&self, radio: &mut Radio, slot: usize) {
         let network = self.of_slot("gsm.network.type", slot).and_then(technology);
         let plmn = self.of_slot("gsm.operator.numeric", slot).and_then(|code| code.parse().ok());
-        // The code alone proves nothing: a phone also shows that of a cell which it only hears.
+        // A network code alone does not prove service, because a phone also shows the code of a
+        // cell that it receives but is not registered on.
         radio.in_service =
             radio.in_service.or((network.is_some() && plmn.is_some()).then_some(true));
         if radio.in_service == Some(false) {

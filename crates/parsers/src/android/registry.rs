@@ -1,4 +1,5 @@
-//! `dumpsys telephony.registry`: a block for each SIM slot, empty ones included.
+//! Parses the output of `dumpsys telephony.registry`, which has a block for each SIM slot,
+//! including empty slots.
 
 use method::{Cell, Plmn, Radio, Technology};
 
@@ -11,12 +12,14 @@ const POWER_OFF: u8 = 3;
 const UNKNOWN: u64 = i32::MAX as u64;
 
 pub(super) struct Slot<'a> {
-    /// `None` in a fragment without `Phone Id=`.
+    /// The number of the slot. It is `None` if the text has no `Phone Id=`, or if the registry does
+    /// not show which slot carries data.
     pub index: Option<usize>,
     block: &'a str,
 }
 
-/// The slot of the SIM card that carries data. `has_card` tells the slots with a working card.
+/// Returns the slot of the SIM card that carries data. `has_card` returns whether a slot has a
+/// working card.
 pub(super) fn data_slot(kept: &str, has_card: impl Fn(usize) -> bool) -> Option<Slot<'_>> {
     let blocks = kept.split("Phone Id=").skip(1);
     let index = |block: &str| block.lines().next()?.parse().ok();
@@ -24,21 +27,24 @@ pub(super) fn data_slot(kept: &str, has_card: impl Fn(usize) -> bool) -> Option<
     if slots.is_empty() {
         return Some(Slot { index: None, block: kept });
     }
-    // The registry names the data subscription, but only the default subscription's slot.
+    // The registry gives the id of the data subscription, but gives a slot only for the default
+    // subscription.
     let id = |key| number(kept, &[key], 0..=999usize);
     let data_is_default = id("mActiveDataSubId").zip(id("mDefaultSubId")).map(|(a, b)| a == b);
     let named = |slot: &Slot| data_is_default == Some(slot.index == id("mDefaultPhoneId"));
-    let promise = |slot: &Slot| {
+    let rank = |slot: &Slot| {
         let enabled = slot.data_enabled() != Some(false);
         let connected = value(slot.block, "mDataConnectionState") == Some("2");
         let serving = slot.state("mDataRegState") == Some(IN_SERVICE);
-        // Without service little else tells, and an empty slot's radio may be off.
+        // The presence of a card is part of the ranking, because little else distinguishes the
+        // slots when there is no service, and the radio of an empty slot may be off.
         (enabled && connected, named(slot), slot.index.is_some_and(&has_card), enabled, serving)
     };
-    let best = slots.into_iter().rev().max_by_key(promise)?;
-    // Where nothing speaks for any slot, the properties know better which one has a card.
+    let best = slots.into_iter().rev().max_by_key(rank)?;
+    // If the registry points to no slot, the index is left open, because the system properties show
+    // better which slot has a card.
     let index =
-        best.index.filter(|_| matches!(promise(&best), (true, ..) | (_, true, ..) | (.., true)));
+        best.index.filter(|_| matches!(rank(&best), (true, ..) | (_, true, ..) | (.., true)));
     Some(Slot { index, ..best })
 }
 
@@ -56,7 +62,8 @@ impl<'a> Slot<'a> {
         let (data, voice) = (self.registration("PS"), self.registration("CS"));
         let state =
             data.and_then(|entry| value(entry, "registrationState").or(value(entry, "regState")));
-        // The overall data state is also "in service" over Wi-Fi calling, so the entry decides.
+        // The overall data state also says "in service" during Wi-Fi calling, so the cellular
+        // registration entry takes precedence.
         let in_service = match state.filter(|state| !state.contains('*')) {
             Some(state) => Some(matches!(state, "HOME" | "ROAMING")),
             None => self.state("mDataRegState").map(|state| state == IN_SERVICE),
@@ -93,7 +100,8 @@ impl<'a> Slot<'a> {
         value(self.service(), key)?.split('(').next()?.parse().ok()
     }
 
-    /// The cellular entry for a domain. The WLAN one often comes first, and says HOME abroad.
+    /// Returns the cellular registration entry for a domain (`PS` or `CS`). The WLAN entry is
+    /// skipped: it often comes first, and it says HOME even abroad.
     fn registration(&self, domain: &str) -> Option<&'a str> {
         let entries = ["NetworkRegistrationInfo{", "NetworkRegistrationState{"]
             .into_iter()
@@ -104,20 +112,21 @@ impl<'a> Slot<'a> {
         })
     }
 
-    /// Each field from the best source that has it.
+    /// Returns the serving cell, taking each field from the most reliable source that has it.
     fn serving_cell(&self, data: Option<&str>, own: Option<&str>) -> Cell {
         let carriers = line(self.block, "mPhysicalChannelConfigs").unwrap_or_default();
         let sources = [data.map(identity), own.map(identity), primary_carrier(carriers)];
         let mut cell = sources.into_iter().flatten().reduce(merge).unwrap_or_default();
 
         let entry = data.unwrap_or_default();
-        // Not the RIL's technology where there is a choice: Huawei's says NR for any 5G anchor.
+        // The technology that the radio interface layer (RIL) reports is the last choice, because
+        // Huawei phones report NR there for any 5G anchor cell.
         let ril = ["getRilDataRadioTechnology", "mRilDataRadioTechnology"]
             .into_iter()
             .find_map(|key| technology(value(self.service(), key)?.split(['(', ')']).nth(1)?));
         let stated = value(entry, "accessNetworkTechnology").and_then(technology);
         cell.technology = stated.or(cell.technology).or(ril);
-        // An NR leg that is only available does not count.
+        // An NR carrier that is available but not connected does not count.
         let nr_leg = value(entry, "nrState") == Some("CONNECTED")
             || value(entry, "nsaState") == Some("5")
             || carriers.split("{mConnectionStatus").any(|carrier| {
@@ -148,7 +157,7 @@ pub(super) fn technology(name: &str) -> Option<Technology> {
     }
 }
 
-/// The first `CellIdentity…:{ … }` in `text`.
+/// Parses the first `CellIdentity…:{ … }` in `text`.
 fn identity(text: &str) -> Cell {
     let Some((kind, fields)) = text
         .rsplit_once("mCellIdentity=")
@@ -181,14 +190,15 @@ fn primary_carrier(carriers: &str) -> Option<Cell> {
     Some(without_placeholders(Cell {
         technology: value(fields, "mNetworkType").and_then(technology),
         band,
-        // Beside an unknown band, some modems give nonsense for the channel.
+        // Some modems report an invalid channel when the band is unknown.
         channel: band.and(channel(fields, &["mDownlinkChannelNumber", "mChannelNumber"])),
         pci: number(fields, &["mPhysicalCellId"], 0..=1007),
         ..Cell::default()
     }))
 }
 
-/// 0 is a real PCI, but not in a cell of which nothing else is known.
+/// Removes a PCI of 0 if the cell has neither a channel nor an id. 0 is a valid PCI, but in such a
+/// cell it is a placeholder.
 fn without_placeholders(cell: Cell) -> Cell {
     let blank = cell.channel.is_none() && cell.cell_id.is_none();
     Cell { pci: cell.pci.filter(|&pci| pci != 0 || !blank), ..cell }

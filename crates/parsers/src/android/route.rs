@@ -1,4 +1,5 @@
-//! Which way traffic goes: `ip route get`, matched to the networks of `dumpsys connectivity`.
+//! Determines the route of the phone's traffic, by matching the output of `ip route get` with the
+//! networks in `dumpsys connectivity`.
 
 use method::{Route, Transport};
 
@@ -7,7 +8,7 @@ use super::filter::is_route;
 pub(super) fn read(kept: &str) -> Option<Route> {
     let networks = || kept.lines().filter(|line| line.starts_with("NetworkAgentInfo{"));
     let Some(route) = kept.lines().find(|line| is_route(line)) else {
-        // The IMS network is cellular and validated too, but offers no internet.
+        // The IMS network is also cellular and validated, but it offers no Internet access.
         let default = word_after(kept, "network:").map(|id| format!(" network{{{id}}}"));
         let network = networks().find(|line| match &default {
             Some(id) => line.contains(id),
@@ -20,7 +21,8 @@ pub(super) fn read(kept: &str) -> Option<Route> {
     else {
         return Some(Route { interface: None, transport: Some(Transport::None) });
     };
-    // IPv4 over an IPv6-only network goes through a translator named after the real interface.
+    // On an IPv6-only network, IPv4 goes through a translation interface that is named after the
+    // real interface.
     let real = interface.trim_start_matches("v4-");
     let network = networks().find(|line| word_after(line, "InterfaceName:") == Some(real));
     let transport = network.and_then(transport).or_else(|| transport_by_name(real));

@@ -1,10 +1,11 @@
-//! The registry's `mSignalStrength` line.
+//! Parses the `mSignalStrength` line of the telephony registry.
 
 use method::{Radio, Technology};
 
 use super::fields::number;
 
-/// Fills in RSRP, RSRQ and SINR: of NR when it stands alone, and otherwise of the LTE anchor.
+/// Fills in RSRP, RSRQ and SINR. The NR values are used for standalone 5G or if LTE has no RSRP.
+/// Otherwise the LTE values are used, also when LTE is the anchor for 5G.
 pub(super) fn complete(radio: &mut Radio, line: &str) {
     let lte = if line.contains("CellSignalStrength") { lte(line) } else { flat(line) };
     let nr = (
@@ -16,7 +17,7 @@ pub(super) fn complete(radio: &mut Radio, line: &str) {
         nr.0.is_some() && (radio.cell.technology == Some(Technology::Nr) || lte.0.is_none());
     (radio.rsrp, radio.rsrq, radio.sinr) = if use_nr { nr } else { lte };
     if radio.rsrp.is_none() {
-        // Beside an unknown RSRP, zeros are placeholders.
+        // If the RSRP is unknown, zeros in the other two values are placeholders.
         (radio.rsrq, radio.sinr) = (None, None);
     } else if radio.in_service != Some(false) {
         radio.cell.technology.get_or_insert(if use_nr { Technology::Nr } else { Technology::Lte });
@@ -26,7 +27,8 @@ pub(super) fn complete(radio: &mut Radio, line: &str) {
 type Levels = (Option<i32>, Option<i32>, Option<f64>);
 
 fn lte(line: &str) -> Levels {
-    // Up to Android 10 the ratio is in tenths of a dB, which shows only outside -20 to 30.
+    // Up to Android 10 the ratio is in tenths of a dB. That can be detected only if the value lies
+    // outside the range from -20 to 30.
     let in_db = |ratio: f64| if (-20.0..=30.0).contains(&ratio) { ratio } else { ratio / 10.0 };
     (
         number(line, &["rsrp"], -140..=-43),
@@ -35,7 +37,8 @@ fn lte(line: &str) -> Levels {
     )
 }
 
-/// Up to Android 9: bare numbers, of which the ninth to eleventh are LTE's.
+/// Parses the format up to Android 9: a list of unlabelled numbers, in which the ninth to the
+/// eleventh are the LTE values.
 fn flat(line: &str) -> Levels {
     let numbers: Vec<i32> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
     let at =

@@ -1,8 +1,9 @@
-//! What iperf3's error messages come down to.
+//! Classifies iperf3's error messages.
 
 use method::IperfError;
 
-/// The first phrase that occurs decides. Most messages end in the C library's words for an errno.
+/// The phrases for each category, in order of precedence. Most messages end with the C library's
+/// text for an errno.
 const PHRASES: &[(IperfError, &[&str])] = &[
     (IperfError::Busy, &["server is busy"]),
     (IperfError::Closed, &["server has terminated"]),
@@ -20,7 +21,8 @@ const PHRASES: &[(IperfError, &[&str])] = &[
             "exceeds the server's maximum",
             "larger than the configured limit",
             "larger than server limit",
-            // A stream, a timer or a thread: the phone's own trouble, whatever errno follows.
+            // iperf3 could not create a stream, a timer or a thread. That is a fault of the phone,
+            // whichever errno follows.
             "unable to create ",
             "test initialization failed",
             "socket buffer size not set correctly",
@@ -41,7 +43,7 @@ const PHRASES: &[(IperfError, &[&str])] = &[
             // Older clients print the server's error as their own.
             "unable to start stream listener",
             "unable to start listener",
-            // What answers on the port is not iperf3.
+            // The program that answers on the port is not iperf3.
             "unknown control message",
         ],
     ),
@@ -58,19 +60,19 @@ const PHRASES: &[(IperfError, &[&str])] = &[
             "not on the network",
             // Android destroys a network's sockets when it loses that network.
             "connection abort",
-            // A connection that ran out of time. After any other words this errno is stale: with
-            // --connect-timeout, every connection that succeeds leaves it behind.
+            // These three mean that connecting timed out. In any other message this errno is stale,
+            // because with --connect-timeout every successful connection leaves it set.
             "unable to connect to server: operation now in progress",
             "firewall issue, etc.: operation now in progress",
             "unable to connect stream: operation now in progress",
-            // 3.9 to 3.11 say this of a connection that was never made.
+            // iperf3 3.9 to 3.11 print this when the connection was never established.
             "unable to send control message: bad file descriptor",
         ],
     ),
     (IperfError::BrokenPipe, &["broken pipe"]),
     (IperfError::Closed, &["closed unexpectedly", "reset by peer", "not connected"]),
-    // What is left of a failed connection is on our side: a name that does not resolve leaves a
-    // stale errno here, and a missing permission its own.
+    // Any other failure to connect is a fault of the rig. A host name that does not resolve leaves
+    // a stale errno in this message, and a missing permission leaves its own errno.
     (IperfError::Misconfigured, &["unable to connect to server"]),
 ];
 

@@ -1,4 +1,4 @@
-//! The parser for what iperf3 prints.
+//! Parses the output of iperf3.
 
 mod error_kind;
 mod output;
@@ -7,25 +7,28 @@ use std::fmt;
 
 use method::{Capture, Rules};
 
-/// The most output that is kept or read. A run of 30 s prints 45 kB.
+/// The maximum amount of output that is kept or read, in bytes. A run of 30 s prints 45 kB.
 pub const MAX_OUTPUT_BYTES: usize = 8 << 20;
 
-/// Reads all that iperf3 3.1 to 3.21 printed, with `-J` or `--json-stream`.
+/// Parses the complete output of iperf3 3.1 to 3.21, in the format of `-J` or `--json-stream`.
 pub fn read(raw: &[u8], rules: Rules) -> Capture {
-    // Both versions read a capture alike.
+    // Both versions of the rules read a capture in the same way.
     let (Rules::V1 | Rules::V2) = rules;
     Capture::new(output::parse(&String::from_utf8_lossy(raw)))
 }
 
+/// The major and minor version number of iperf3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Version(u16, u16);
 
 impl Version {
-    /// The first with `--snd-timeout`, without which a dead link looks like a frozen server.
+    /// The oldest version that roofbox accepts. It is the first with `--snd-timeout`, without which
+    /// a lost link looks the same as a frozen server.
     pub const OLDEST_USABLE: Self = Self(3, 12);
+    /// The first version that has `--json-stream`.
     pub const FIRST_STREAMING: Self = Self(3, 17);
 
-    /// From text such as `3.17.1` or `3.12+`.
+    /// Parses text such as `3.17.1` or `3.12+`. Anything after the minor number is ignored.
     pub fn parse(text: &str) -> Option<Self> {
         let mut numbers = text.split(|c: char| !c.is_ascii_digit()).map(str::parse);
         Some(Self(numbers.next()?.ok()?, numbers.next()?.ok()?))

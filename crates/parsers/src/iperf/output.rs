@@ -1,7 +1,8 @@
-//! From iperf3's output to a transcript.
+//! Converts iperf3's output to a transcript.
 //!
-//! A plain derive cannot read it: keys repeat, junk and further documents surround the JSON, and
-//! it may stop anywhere. So each document is read key by key, and what came before a break stands.
+//! A derived deserialiser cannot read this output: keys repeat, other text and further documents
+//! surround the JSON, and the output may stop anywhere. Each document is therefore read key by key,
+//! and everything that was read before an error is kept.
 
 use std::fmt;
 
@@ -12,11 +13,12 @@ use serde_json::Value;
 
 use super::error_kind;
 
-/// Bounds the time that output full of stray braces can take.
+/// The maximum number of failed attempts to parse a document. It limits the time spent on output
+/// that is full of stray braces.
 const MAX_FALSE_STARTS: usize = 200;
 
 pub(super) fn parse(text: &str) -> Transcript {
-    // Old versions print what C prints for a number that is none.
+    // Old versions print `nan` or `inf` as C does, which is not valid JSON.
     let mut text = std::borrow::Cow::from(text);
     for odd in [":\tnan", ":\t-nan", ":\tinf"] {
         if text.contains(odd) {
@@ -25,7 +27,7 @@ pub(super) fn parse(text: &str) -> Transcript {
     }
     let mut tests = read_tests(&text);
 
-    // A run that was printed twice counts once, by its fullest copy.
+    // If a test was printed twice, only its most complete copy is used.
     let fullest = (0..tests.len()).rev().max_by_key(|&index| tests[index].fullness());
     let test = fullest.map(|index| tests.remove(index)).unwrap_or_default();
     let mut errors = test.errors;
@@ -46,7 +48,7 @@ pub(super) fn parse(text: &str) -> Transcript {
     }
 }
 
-/// An error that came before iperf3 could wrap it in JSON.
+/// Returns an error that iperf3 printed as plain text, before it could produce JSON.
 fn plain_error(text: &str) -> Option<&str> {
     const PHRASES: [&str; 6] = [
         "iperf3: error",
@@ -57,7 +59,8 @@ fn plain_error(text: &str) -> Option<&str> {
         "error while loading shared libraries",
     ];
     let has_one = |text: &str| PHRASES.iter().any(|phrase| text.contains(phrase));
-    // One search of the whole is far quicker than one for each line, and mostly finds nothing.
+    // Searching the complete text once is much faster than searching each line, and usually finds
+    // nothing.
     let mut lines = has_one(text).then(|| text.lines())?;
     lines.find(|line| has_one(line) && !line.contains('{'))
 }
@@ -132,7 +135,7 @@ impl<'de> Visitor<'de> for &mut Document {
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
         while let Some(key) = map.next_key::<String>()? {
             match key.as_str() {
-                // Through a `Value`, which does not mind repeated keys.
+                // The object is first read as a `Value`, which accepts repeated keys.
                 "start" => self.test.start = Start::deserialize(map.next_value::<Value>()?).ok(),
                 "intervals" => map.next_value_seed(Intervals(&mut self.test.intervals))?,
                 "error" => self.test.errors.extend(map.next_value::<Option<String>>()?),
@@ -179,7 +182,7 @@ struct Entry {
 struct Sum {
     start: f64,
     end: f64,
-    /// Large counts are printed with an exponent.
+    /// The number of bytes. It is a float because iperf3 prints large counts with an exponent.
     bytes: f64,
     bits_per_second: Option<f64>,
     #[serde(default)]
