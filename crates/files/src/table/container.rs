@@ -6,13 +6,13 @@ use super::grid::{Failure, Grid, HeaderTest, LimitUsage, MAX_BYTES};
 use super::{delimited, workbook};
 use crate::{text, zipped};
 
-/// As a workbook, Statbel's population unpacks to 12 MB.
+/// The limit on the unpacked size of workbooks. Statbel's population workbook unpacks to 12 MB.
 const MAX_UNPACKED_BYTES: u64 = 128 << 20;
 
-/// Every grid in the file.
+/// Returns a grid for each sheet in the file, and for each text file that has the wanted header.
 pub(super) fn read(bytes: &[u8], fits: HeaderTest<'_>) -> Result<Vec<Grid>, Failure> {
     let mut usage = LimitUsage::default();
-    if !zipped::is_zip(bytes) || workbook::is_one(bytes)? {
+    if !zipped::is_zip(bytes) || workbook::is_workbook(bytes)? {
         return read_one(bytes, fits, &mut usage);
     }
     let (folder, mut grids) = (tempfile::tempdir()?, Vec::new());
@@ -31,7 +31,7 @@ fn read_one(
     fits: HeaderTest<'_>,
     usage: &mut LimitUsage,
 ) -> Result<Vec<Grid>, Failure> {
-    if zipped::is_zip(bytes) && workbook::is_one(bytes)? {
+    if zipped::is_zip(bytes) && workbook::is_workbook(bytes)? {
         usage.unpacked += zipped::unpacked_size(bytes, MAX_UNPACKED_BYTES - usage.unpacked)?;
         return match usage.unpacked > MAX_UNPACKED_BYTES {
             true => Err(zipped::too_large(MAX_UNPACKED_BYTES).into()),

@@ -1,9 +1,10 @@
-//! Dates as they are written in Belgium, and by software from elsewhere.
+//! Parses dates as they are written in Belgium and by software from other countries.
 
 use jiff::civil::Date;
 use jiff::{Timestamp, tz};
 
-/// In English, Dutch and French, with the short forms that are not their beginnings.
+/// The names of the months in English, Dutch and French. An abbreviation is listed only if it is
+/// not a prefix of a full name.
 const MONTHS: [&str; 12] = [
     "january januari janvier",
     "february februari février fevrier",
@@ -19,15 +20,19 @@ const MONTHS: [&str; 12] = [
     "december décembre decembre",
 ];
 
-/// A date that can be read in one way only. A time of day after it is left out.
+/// Parses a date that has only one possible meaning. A time of day after the date is ignored.
 pub fn date(text: &str) -> Result<Date, String> {
     Dates::default().read(text)
 }
 
-/// Whether `05/01/2027` is in January or in May cannot be told from that cell. Its column often tells.
+/// The order of day and month in a column of dates.
+///
+/// The cell `05/01/2027` alone does not show whether it is in January or in May, but other cells in
+/// its column often do.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Dates {
-    /// Whether some cell has its month first for certain, and whether some cell has its day first.
+    /// Whether any cell certainly has its month first, and whether any cell certainly has its day
+    /// first.
     is_used: [bool; 2],
 }
 
@@ -44,6 +49,8 @@ impl Dates {
         dates
     }
 
+    /// Parses a date, using the column's order of day and month if the text allows both. The error
+    /// is a message for the user.
     pub fn read(self, text: &str) -> Result<Date, String> {
         let date = match (readings(text).unwrap_or_default(), self.is_used) {
             ([one, other], _) if one == other || one.is_none() || other.is_none() => one.or(other),
@@ -52,13 +59,14 @@ impl Dates {
         };
         date.filter(|&date| is_that_day_in_belgium(text, date)).ok_or_else(|| {
             format!(
-                "{text:?} is no date, or could be two: write it as year-month-day, as in 2026-12-21"
+                "{text:?} is not a date, or is ambiguous: write it as year-month-day, as in 2026-12-21"
             )
         })
     }
 }
 
-/// With the month first, and with the day first. After a year, both are year-month-day.
+/// Returns the date read with the month first, and the date read with the day first. If the text
+/// starts with a year, both are read as year-month-day.
 fn readings(text: &str) -> Option<[Option<Date>; 2]> {
     let text = text.to_lowercase();
     let before_time = text.split_once(':').map_or(text.as_str(), |(day_and_hour, _)| {
@@ -94,10 +102,12 @@ fn month_named(word: &str) -> Option<i8> {
     months.next().filter(|_| months.next().is_none()).map(|(month, _)| month)
 }
 
-/// Software writes the midnight that begins the 22nd as `2026-12-21T23:00:00Z`.
+/// Returns whether `text`, if it is a time stamp, falls on `date` in Belgium. Software can write
+/// the midnight at the start of the 22nd as `2026-12-21T23:00:00Z`.
 fn is_that_day_in_belgium(text: &str, date: Date) -> bool {
     let Ok(instant) = text.parse::<Timestamp>() else { return true };
-    // By summer time, which can only put too many on the next day.
+    // The offset of summer time is used all year. In winter this can only reject too many time
+    // stamps, by placing them on the next day.
     tz::offset(2).to_datetime(instant).date() == date
 }
 

@@ -1,4 +1,4 @@
-//! Text with a separator between its cells.
+//! Reads delimited text, such as CSV, and detects its separator.
 
 use std::io::Read;
 
@@ -8,14 +8,16 @@ use super::grid::{Failure, Grid, HeaderTest, LimitUsage};
 pub(super) const SEPARATORS: [u8; 4] = *b",;\t|";
 const MAX_ROW_LENGTH: u64 = 1 << 20;
 
-/// Split at the first separator with which it `fits`.
+/// Splits `text` with the first separator that gives a grid which passes `fits`. Returns `None` if
+/// no separator does.
 pub(super) fn read(
     text: &str,
     fits: HeaderTest<'_>,
     usage: &mut LimitUsage,
 ) -> Result<Option<Grid>, Failure> {
     let mut failure = None;
-    // A stray quote in a title swallows the header.
+    // Each separator is also tried without quoting, because an unmatched quote in a title would
+    // make the header part of the title's cell.
     for (quoting, separator) in [true, false].into_iter().flat_map(|q| SEPARATORS.map(|s| (q, s))) {
         let needed = match split(text, separator, quoting, HEADER_WITHIN, &mut usage.clone()) {
             Ok(top) => fits(&top),
@@ -26,17 +28,19 @@ pub(super) fn read(
         };
         let Some(needed) = needed else { continue };
         let before = *usage;
-        // One further down swallows the rows after it into one cell.
+        // An unmatched quote below the header would merge the following rows into one cell. If a
+        // cell seems to contain a row, the text is split again without quoting.
         let is_row = |line: &str| {
             line.split(char::from(separator)).count() >= needed
                 && line.contains(|c: char| c.is_ascii_digit())
         };
         let holds_a_row = |cell: &String| cell.lines().skip(1).any(is_row);
-        let is_sound = |grid: &Grid| !grid.rows.iter().flat_map(|row| &row.cells).any(holds_a_row);
+        let has_no_merged_rows =
+            |grid: &Grid| !grid.rows.iter().flat_map(|row| &row.cells).any(holds_a_row);
         if quoting
             && text.contains('"')
             && let Some(grid) =
-                split(text, separator, true, usize::MAX, usage).ok().filter(is_sound)
+                split(text, separator, true, usize::MAX, usage).ok().filter(has_no_merged_rows)
         {
             return Ok(Some(grid));
         }

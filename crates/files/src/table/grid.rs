@@ -1,32 +1,34 @@
-//! From a file to rows of text, within limits.
+//! The rows of text cells that are read from a file, and the limits on their size.
 
 use std::error::Error;
 
 use super::Row;
 use crate::text;
 
-/// Statbel's population is 3 MB as text, in 20,000 rows of 10 columns.
+/// The limit on the size of a file and of its text. Statbel's population table is 3 MB as text, in
+/// 20,000 rows of 10 columns.
 pub(super) const MAX_BYTES: u64 = 64 << 20;
 const MAX_ROWS: usize = 1_000_000;
 const MAX_COLUMNS: usize = 1000;
 const MAX_CELLS: usize = 10_000_000;
 
 pub(super) type Failure = Box<dyn Error>;
-/// For a grid that has the header: how many cells a row needs to reach every required column.
+/// A test for the wanted header. If the grid has that header, the test returns the number of cells
+/// that a row needs to include every required column.
 pub(super) type HeaderTest<'a> = &'a dyn Fn(&Grid) -> Option<usize>;
 
-/// The rows that are not empty.
+/// The non-empty rows of one sheet or text file.
 #[derive(Default)]
 pub(super) struct Grid {
-    /// The sheet, or the file in a zip.
+    /// The name of the sheet, or of the file within a zip archive.
     pub part: Option<String>,
-    /// `None` for a sheet.
+    /// The separator of a text file, or `None` for a sheet.
     pub separator: Option<u8>,
     pub rows: Vec<Row>,
     pub widest: usize,
 }
 
-/// What all the sheets and files in one file have taken of the limits.
+/// The amounts that count towards the limits, summed over all sheets and files within one file.
 #[derive(Clone, Copy, Default)]
 pub(super) struct LimitUsage {
     rows: usize,
@@ -40,8 +42,8 @@ impl Grid {
         Self { part, separator, ..Self::default() }
     }
 
-    /// Cells come row by row. Empty ones take no room of their own: Excel can save a million rows
-    /// of them.
+    /// Adds a cell. Cells must be added row by row. Empty cells are skipped, because Excel can save
+    /// a million rows of them.
     pub(super) fn put(
         &mut self,
         (number, column): (usize, usize),
@@ -52,7 +54,8 @@ impl Grid {
         if cell.is_empty() {
             return Ok(());
         }
-        // Each row is filled out to the header's width later on, so the whole rectangle counts.
+        // Each row is later padded to the width of the header, so the full rectangle counts towards
+        // the limit.
         let before = self.rows.len() * self.widest;
         if self.rows.last().is_none_or(|row| row.number != number) {
             self.rows.push(Row { number, cells: Vec::new(), written: 0 });
@@ -70,7 +73,7 @@ impl Grid {
         };
         if let Some(limit) = past {
             let remedy = "save only the rows and columns that are needed";
-            return Err(format!("at row {number} it passes the limit of {limit}: {remedy}").into());
+            return Err(format!("at row {number} it exceeds the limit of {limit}: {remedy}").into());
         }
         if let Some(Row { cells, .. }) = self.rows.last_mut() {
             cells.resize(cells.len().max(column + 1), String::new());
@@ -80,7 +83,8 @@ impl Grid {
     }
 }
 
-/// As it looks: without padding, and without the tricks that keep a spreadsheet from mangling text.
+/// Returns the visible text of a cell. It removes padding, and the quotes or the apostrophe that
+/// people add to stop a spreadsheet from converting the text.
 fn tidy(cell: &str) -> String {
     let cell = text::visible(cell);
     let cell = cell.trim();

@@ -1,10 +1,12 @@
-//! Which rows hold data: not a title, a repeated header or a note, and no fewer.
+//! Finds the rows that hold data. Titles, repeated headers and notes are left out, but a row of
+//! data is never dropped silently.
 
 use super::delimited::SEPARATORS;
 use super::{Error, Names, Row, Table, is_named};
 
 impl Table {
-    /// Takes the rows around the header, and refuses any that would be lost or shifted.
+    /// Fills the table with the data rows below the header. Fails if a row of data would be lost,
+    /// or if its cells may have shifted to other columns.
     pub(super) fn fill(
         &mut self,
         above: &[Row],
@@ -48,7 +50,7 @@ impl Table {
         };
         if let Some(row) = above.iter().find(is_data) {
             let words = format!(
-                "it looks like data, but stands above the header on row {}: move the header up, or remove the row",
+                "it looks like data, but is above the header on row {}: move the header up, or remove the row",
                 header.number
             );
             return Err(self.problem(row, words));
@@ -60,7 +62,8 @@ impl Table {
     }
 }
 
-/// A sentence alone on its row, and not a row that was typed with another separator.
+/// Returns whether the row is a note: a sentence in a single cell. A row of data that was typed
+/// with another separator is not a note.
 fn is_note(row: &Row, width: usize) -> bool {
     let [text] = &row.cells[..] else { return false };
     let is_separator = |c: char| SEPARATORS.map(char::from).contains(&c);

@@ -1,5 +1,8 @@
-//! Tables as people save them: text in any encoding with any separator, a workbook, or either in a
-//! zip; with a title above the header, empty rows, and columns in any order and letter case.
+//! Reads tables in the forms in which people save them.
+//!
+//! A table can be delimited text in any common encoding, an Excel workbook, or either of these in a
+//! zip archive. It may have a title above the header, empty rows, and columns in any order. The
+//! letter case of the headings does not matter.
 
 mod container;
 mod date;
@@ -16,39 +19,46 @@ pub use date::{Dates, date};
 use grid::Grid;
 pub use numbers::Numbers;
 
-/// How far down a header is looked for.
+/// The number of non-empty rows, from the top, that are searched for the header.
 const HEADER_WITHIN: usize = 50;
 
-/// With the file, the row and the remedy.
+/// The error for a table that cannot be used. Its text names the file, the row if there is one, and
+/// the remedy.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);
 
-/// The names that a column may have. The first is its own.
+/// The headings that are accepted for one column. The first is the preferred name.
 pub type Names = &'static [&'static str];
 
+/// A table that has been read from a file, with all its cells as text.
 pub struct Table {
-    /// The file, and the sheet in it.
+    /// The name of the file and of the sheet in it, for error messages.
     name: String,
     separator: Option<u8>,
+    /// The cells of the header row, from left to right.
     pub headings: Vec<String>,
+    /// The rows of data below the header, in the order of the file.
     pub rows: Vec<Row>,
 }
 
+/// One non-empty row of a [`Table`].
 pub struct Row {
-    /// As an editor or a spreadsheet counts it.
+    /// The row's number as an editor or a spreadsheet shows it, starting at 1.
     pub number: usize,
-    /// One for each heading, trimmed.
+    /// The trimmed text of the cells, one for each heading.
     pub cells: Vec<String>,
-    /// How many cells a line of text had, with the empty ones at its end.
+    /// The number of cells on the line in a text file, including empty cells at its end.
     written: usize,
 }
 
 impl Table {
-    /// Finds the sheet and the header that have all the `required` columns.
+    /// Reads the table whose header has all the `required` columns. Fails if the file contains no
+    /// such table, or several different ones.
     pub fn read(path: &Path, required: &[Names]) -> Result<Self, Error> {
         let refuse = |why: &dyn Display| Error(format!("{}: {why}", path.display()));
-        // The header's index, and how many of its cells it takes to have all that are required.
+        // This closure returns the index of the header row, and the number of its cells up to the
+        // last required column.
         let header = |grid: &Grid| {
             grid.rows.iter().take(HEADER_WITHIN).enumerate().find_map(|(at, row)| {
                 let find = |names| row.cells.iter().position(|cell| is_named(cell, names));
@@ -73,7 +83,7 @@ impl Table {
         });
         if let [first, second, ..] = &tables[..] {
             return Err(Error(format!(
-                "both {} and {} fit: save the one that you mean as a file of its own",
+                "both {} and {} have the required columns: save the one that you mean as a file of its own",
                 first.name, second.name
             )));
         }
@@ -104,7 +114,8 @@ impl Table {
         Ok(table)
     }
 
-    /// The index of the column with the earliest of these names that any has.
+    /// Returns the index of the column that has one of `names`, or `None` if there is no such
+    /// column. Earlier names take precedence. Fails if two columns have the matching name.
     pub fn column(&self, names: Names) -> Result<Option<usize>, Error> {
         for name in names {
             let found: Vec<_> = (0..self.headings.len())
@@ -124,12 +135,16 @@ impl Table {
         Ok(None)
     }
 
-    /// The index of a column that [`Table::read`] required.
+    /// Returns the index of a column that was required in [`Table::read`].
+    ///
+    /// # Panics
+    ///
+    /// Panics if the table has no such column, or more than one.
     pub fn required(&self, names: Names) -> usize {
         self.column(names).ok().flatten().expect("the column was required when the table was read")
     }
 
-    /// How the numbers in these columns are written.
+    /// Returns the notation of the numbers in these columns, for parsing their cells.
     pub fn numbers(&self, columns: &[usize]) -> Numbers {
         Numbers::of(
             self.rows
@@ -139,21 +154,24 @@ impl Table {
         )
     }
 
-    /// How the dates in this column are written.
+    /// Returns the notation of the dates in this column, for parsing its cells.
     pub fn dates(&self, column: usize) -> Dates {
         Dates::of(self.rows.iter().map(|row| row.cells[column].as_str()))
     }
 
+    /// Returns an error with the message `words`, prefixed by the file and the number of `row`.
     pub fn problem(&self, row: &Row, words: impl Display) -> Error {
         Error(format!("{}, row {}: {words}", self.name, row.number))
     }
 
+    /// Returns an error about the table as a whole, with the message `words` prefixed by the file.
     pub fn problem_overall(&self, words: impl Display) -> Error {
         Error(format!("{}: {words}", self.name))
     }
 }
 
-/// Whatever the letter case, and whatever stands between the words.
+/// Returns whether `heading` matches one of `names`. Only letters and digits are compared, and
+/// letter case is ignored.
 pub fn is_named(heading: &str, names: &[&str]) -> bool {
     fn letters(text: &str) -> impl Iterator<Item = char> {
         text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase)

@@ -1,24 +1,29 @@
-//! Numbers with a decimal point or comma, and with or without marks between thousands.
+//! Parses numbers with a decimal point or a decimal comma, with or without thousands separators.
 
-/// Whether `1.234` is more or less than 2 cannot be told from that cell. Its column often tells.
+/// The use of points and commas in a column of numbers.
+///
+/// The cell `1.234` alone does not show whether its point is a decimal mark or a thousands
+/// separator, but other cells in its column often do.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Numbers {
-    /// For the point and for the comma: whether some cell has it as a decimal mark for certain.
+    /// For the point and for the comma, whether any cell certainly uses it as a decimal mark.
     is_decimal: [bool; 2],
-    /// Likewise, whether some cell has it before three digits that are not all zero.
+    /// For the point and for the comma, whether any cell has it before three digits that are not
+    /// all zero.
     has_digits: [bool; 2],
-    /// The largest number without any mark.
+    /// The largest number that is written without a point or a comma.
     largest_bare: Option<u64>,
-    /// The mark that parts thousands in the countries that use the file's separator.
-    foreign: Option<usize>,
+    /// The index in `MARKS` of the thousands separator in the countries that use the file's cell
+    /// separator.
+    likely_thousands_mark: Option<usize>,
 }
 
 const MARKS: [char; 2] = ['.', ','];
 
 impl Numbers {
     pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str>, separator: Option<u8>) -> Self {
-        let foreign = b";,".iter().position(|&own| Some(own) == separator);
-        let mut numbers = Self { foreign, ..Self::default() };
+        let likely_thousands_mark = b";,".iter().position(|&own| Some(own) == separator);
+        let mut numbers = Self { likely_thousands_mark, ..Self::default() };
         for cell in cells.map(compact).filter(|cell| !cell.is_empty()) {
             match cell.rfind(MARKS).map(|at| usize::from(cell[at..].starts_with(','))) {
                 None => numbers.largest_bare = numbers.largest_bare.max(cell.parse().ok()),
@@ -31,21 +36,27 @@ impl Numbers {
         numbers
     }
 
-    /// A measured value, in which a lone mark is the decimal one unless the column speaks against it.
+    /// Parses a measured value. A single point or comma is read as the decimal mark. If the column
+    /// suggests that it could be a thousands separator, the cell is rejected. The error is a
+    /// message for the user.
     pub fn decimal(self, cell: &str) -> Result<f64, String> {
         let text = compact(cell);
         let has_hundreds = self.largest_bare >= Some(100);
         match ambiguous_mark(&text).filter(|&mark| !self.is_decimal[mark]) {
             Some(mark) if self.is_decimal[1 - mark] => Err(format!(
-                "{cell:?} could be thousands or decimals, since other rows use \"{}\": write them all alike",
+                "{cell:?} could be thousands or decimals, since other rows use \"{}\": use the same decimal mark in every row",
                 MARKS[1 - mark]
             )),
-            Some(mark) if self.foreign == Some(mark) && has_hundreds => Err(doubtful(cell)),
+            Some(mark) if self.likely_thousands_mark == Some(mark) && has_hundreds => {
+                Err(doubtful(cell))
+            }
             _ => parse(&text).ok_or_else(|| format!("{cell:?} is not a number")),
         }
     }
 
-    /// A count, in which a lone mark before three digits parts thousands unless the column has decimals.
+    /// Parses a count. A single point or comma before three digits is read as a thousands
+    /// separator, unless the column uses it as a decimal mark. If the column does not settle this,
+    /// the cell is rejected. The error is a message for the user.
     pub fn whole(self, cell: &str) -> Result<u64, String> {
         let mut text = compact(cell);
         if let Some(mark) = ambiguous_mark(&text) {
@@ -66,10 +77,10 @@ impl Numbers {
 }
 
 fn doubtful(cell: &str) -> String {
-    format!("{cell:?} could be thousands or decimals: save it without marks between thousands")
+    format!("{cell:?} could be thousands or decimals: save it without thousands separators")
 }
 
-/// Without the spaces or apostrophes between thousands.
+/// Returns the cell without the spaces or apostrophes that separate thousands.
 fn compact(cell: &str) -> String {
     let text =
         cell.replace('\u{2212}', "-").replace(['\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'], " ");
@@ -77,7 +88,7 @@ fn compact(cell: &str) -> String {
     if is_grouped(whole_part, ' ') { text.replace(' ', "") } else { text }
 }
 
-/// Whether `mark` parts the digits of `text` into thousands.
+/// Returns whether `mark` divides the digits of `text` into groups of thousands.
 fn is_grouped(text: &str, mark: char) -> bool {
     let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
     text.trim_start_matches('-').split_once(mark).is_some_and(|(first, rest)| {
@@ -92,7 +103,7 @@ fn ambiguous_mark(text: &str) -> Option<usize> {
     (0..2).find(|&mark| text.matches(MARKS).count() == 1 && is_grouped(text, MARKS[mark]))
 }
 
-/// The last mark is the decimal one, unless it occurs more than once.
+/// Parses a number. The last point or comma is the decimal mark, unless it occurs more than once.
 fn parse(text: &str) -> Option<f64> {
     let plain = match text.rfind(MARKS).map(|at| text.split_at(at)) {
         None => text.into(),

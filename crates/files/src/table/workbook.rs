@@ -1,4 +1,4 @@
-//! The sheets of an Excel workbook.
+//! Reads the sheets of an Excel workbook (`.xlsx`).
 
 use std::io::Cursor;
 
@@ -9,17 +9,18 @@ use crate::zipped;
 
 const MAX_SHEETS: usize = 100;
 
-/// Whether a zip is a workbook.
-pub(super) fn is_one(bytes: &[u8]) -> Result<bool, Failure> {
+/// Returns whether a zip archive is an `.xlsx` workbook. Fails for other workbook formats.
+pub(super) fn is_workbook(bytes: &[u8]) -> Result<bool, Failure> {
     let names = zipped::names(Cursor::new(bytes))?;
     let has = |wanted: &str| names.iter().any(|name| name == wanted);
     if has("xl/workbook.bin") || (has("mimetype") && has("content.xml")) {
-        return Err("this kind of workbook is not read: save it as .xlsx or .csv".into());
+        return Err("this kind of workbook is not supported: save it as .xlsx or .csv".into());
     }
     Ok(has("xl/workbook.xml"))
 }
 
-/// Cell by cell: a range would take memory for all the empty space up to a far corner.
+/// Returns a grid for each worksheet. The cells are read one by one, because reading a range would
+/// allocate memory for all empty cells up to the most distant used cell.
 pub(super) fn read(bytes: &[u8], usage: &mut LimitUsage) -> Result<Vec<Grid>, Failure> {
     let damaged = |why| format!("this workbook is damaged ({why}): save it again from Excel");
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
@@ -36,11 +37,13 @@ pub(super) fn read(bytes: &[u8], usage: &mut LimitUsage) -> Result<Vec<Grid>, Fa
         let mut grid = Grid::new(Some(format!("sheet {sheet}")), None);
         while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
             let text = match cell.value {
-                // Scripts write formulas without working them out. That is no empty cell.
+                // Scripts can write a formula without calculating its value. Such a cell must not
+                // be mistaken for an empty one.
                 DataRef::Empty if cell.formula.is_some() => "=(a formula without its value)".into(),
                 DataRef::Empty => continue,
                 DataRef::Float(value) if value.abs() >= 1e15 => format!("{value:E}"),
-                // Excel takes 6.1 for the sixth of January. Its serial number is no speed.
+                // Excel can convert 6.1 to the sixth of January. The cell is returned as a date, so
+                // that its serial number is not mistaken for a speed.
                 DataRef::DateTime(date) => {
                     let (year, month, day, ..) = date.to_ymd_hms_milli();
                     format!("{year}-{month:02}-{day:02}")
