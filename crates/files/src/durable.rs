@@ -1,11 +1,12 @@
-//! Writes that are on the disk when they return.
+//! File operations whose results are on the disk when they return, and so survive a power cut.
 
 use std::fs::{DirBuilder, File, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, fchown};
 use std::path::Path;
 
-/// Creates a folder and those above it. A folder that is already there keeps its mode.
+/// Creates a folder with `mode`, and any missing parent folders. A folder that already exists keeps
+/// its mode.
 pub fn create_folder(path: &Path, mode: u32) -> io::Result<()> {
     if path.is_dir() {
         return Ok(());
@@ -15,17 +16,19 @@ pub fn create_folder(path: &Path, mode: u32) -> io::Result<()> {
     sync_folder(parent(path))
 }
 
-/// Makes the names in a folder last: a new or renamed file is lost without this.
+/// Flushes a folder's entries to the disk. Without this, a power cut can lose a new or renamed
+/// file.
 pub fn sync_folder(path: &Path) -> io::Result<()> {
     File::open(path)?.sync_all()
 }
 
-/// The folder that holds `path`.
+/// Returns the folder that contains `path`, or `.` if the path names no folder.
 pub fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// Makes a new file that appears whole or not at all. One that is already there is an error.
+/// Creates a new file atomically, so that it appears either complete or not at all. Fails if the
+/// file already exists.
 pub fn create_file(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
     let folder = parent(path);
     let mut file = tempfile::Builder::new()
@@ -33,7 +36,7 @@ pub fn create_file(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
         .permissions(Permissions::from_mode(mode))
         .tempfile_in(folder)?;
     file.write_all(contents)?;
-    // What root makes in a service's folder must stay readable for the service.
+    // A file that root creates in a service's folder must remain readable for that service.
     if rustix::process::geteuid().is_root() {
         let owner = folder.metadata()?;
         let _ = fchown(file.as_file(), Some(owner.uid()), Some(owner.gid()));

@@ -1,6 +1,10 @@
+//! Writes rows of data as GeoJSON points.
+
 use serde_json::{Map, Value, json};
 
-/// Rows with a `lat` and a `lon` as GeoJSON, one feature to a line.
+/// Returns `rows` as a GeoJSON feature collection, with one feature on each line.
+///
+/// Each row must have the keys `lat` and `lon`. A row whose `lat` is null gets no geometry.
 pub fn points(rows: &[Map<String, Value>]) -> Vec<u8> {
     let feature = |row: &Map<String, Value>| {
         let geometry = (!row["lat"].is_null())

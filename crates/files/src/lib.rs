@@ -1,4 +1,17 @@
-//! Files as people save them, and writes that survive a power cut.
+//! Reads files in the many forms in which people save them, and writes files that survive a power
+//! cut.
+//!
+//! - [`table::Table`] reads a table from delimited text, an Excel workbook or a zip archive.
+//! - [`toml_file::Source`] reads a settings file, and reports problems with their line and a
+//!   remedy.
+//! - [`text`] reads a file within a size limit and detects its encoding.
+//! - [`sheet::Sheet`] and [`geojson`] write tables for Excel and QGIS.
+//! - [`durable`] creates files atomically, and [`zipped`] packs and unpacks zip archives.
+//! - [`process`] starts child processes that end when roofbox ends.
+//!
+//! The crate knows nothing about the measurement method and depends on no other roofbox crate.
+//! Every crate except `method` and `parsers` uses it. It also defines [`UsageError`], the error for
+//! a mistake that the user must correct.
 
 pub mod durable;
 pub mod geojson;
@@ -9,8 +22,8 @@ pub mod text;
 pub mod toml_file;
 pub mod zipped;
 
-/// The user must correct an argument or a settings file. The text says what is wrong, where, and
-/// how to correct it. A command that fails with this error exits with status 2.
+/// The error for an argument or a settings file that the user must correct. The text says what is
+/// wrong, where, and how to correct it. A command that fails with this error exits with status 2.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct UsageError(pub String);

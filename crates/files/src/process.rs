@@ -1,4 +1,4 @@
-//! Child processes that do not outlive us.
+//! Starts child processes that end when roofbox ends.
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -6,16 +6,18 @@ use std::process::Stdio;
 
 use tokio::process::Command;
 
-/// Where `program` is installed. Daemons such as gpsd live outside an ordinary user's PATH.
+/// Returns the path at which `program` is installed. The search includes `/usr/sbin` and `/sbin`,
+/// because daemons such as gpsd are not on an ordinary user's `PATH`.
 pub fn find(program: &str) -> Option<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let folders = std::env::split_paths(&path).chain(["/usr/sbin", "/sbin"].map(PathBuf::from));
     folders.map(|folder| folder.join(program)).find(|candidate| candidate.is_file())
 }
 
-/// A command whose process ends when its handle is dropped, and also when we are killed outright.
+/// Returns a command whose process is killed when its handle is dropped. If `setpriv` is installed,
+/// the process is also killed when roofbox itself is killed.
 ///
-/// The kernel ties it to the calling thread, so spawn it from one that lasts.
+/// The kernel ties the child to the thread that spawns it, so spawn it from a long-lived thread.
 pub fn child_command(program: &Path) -> Command {
     let mut command = match find("setpriv") {
         Some(setpriv) => {
@@ -25,7 +27,8 @@ pub fn child_command(program: &Path) -> Command {
         }
         None => Command::new(program),
     };
-    // Its own process group: Ctrl-C is for us, and we end our children in good order.
+    // The child gets its own process group, so that Ctrl-C reaches only roofbox, which then stops
+    // its children in an orderly way.
     command.stdin(Stdio::null()).kill_on_drop(true).process_group(0);
     command
 }

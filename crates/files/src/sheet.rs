@@ -1,21 +1,23 @@
-//! Tables for Excel and QGIS, in which text never becomes a formula.
+//! Writes CSV tables for Excel and QGIS, with text escaped so that it is never read as a formula.
 
 use std::fmt::Display;
 
 use serde_json::Value;
 
-/// CSV in UTF-8, with commas and a decimal point.
+/// A CSV table that is being written, in UTF-8, with commas as separators and a decimal point.
 pub struct Sheet(csv::Writer<Vec<u8>>);
 
+/// The content of one cell, escaped so that a spreadsheet does not read it as a formula.
 pub struct Cell(String);
 
 impl Cell {
-    /// Text from anywhere. `None` is an empty cell.
+    /// Creates a cell from untrusted text. An apostrophe is inserted wherever a formula could
+    /// begin. `None` gives an empty cell.
     pub fn text(text: Option<impl Display>) -> Self {
         let text = text.map(|text| text.to_string()).unwrap_or_default();
         let mut cell = String::with_capacity(text.len());
-        // A Belgian Excel splits at semicolons and heeds no quotes there, so a cell can begin
-        // in the middle of ours.
+        // Excel with Belgian settings splits lines at semicolons and ignores the quotes there, so
+        // it can start a new cell in the middle of this one.
         let mut may_begin = true;
         for c in text.chars().filter(|&c| c != '\0') {
             if may_begin && "=+-@\t\r".contains(c) {
@@ -27,7 +29,8 @@ impl Cell {
         Self(cell)
     }
 
-    /// A cell of another table: a number stays as it was written, and anything else is text.
+    /// Creates a cell from a cell of another table. A number keeps its spelling, and anything else
+    /// is treated as text.
     pub fn copied(text: &str) -> Self {
         if text.parse::<f64>().is_ok_and(f64::is_finite) {
             Self(text.into())
@@ -36,6 +39,7 @@ impl Cell {
         }
     }
 
+    /// Creates a cell from a JSON number, boolean or string. Any other value gives an empty cell.
     pub fn of_json(value: &Value) -> Self {
         match value {
             Value::Number(number) => Self::number(number.as_f64()),
@@ -44,27 +48,36 @@ impl Cell {
         }
     }
 
+    /// Creates a cell from a number. `None` gives an empty cell.
     pub fn number(number: Option<impl Into<f64>>) -> Self {
         Self(number.map(|number| number.into().to_string()).unwrap_or_default())
     }
 }
 
 impl Sheet {
+    /// Starts a table with a header row of `headings`.
     pub fn new(headings: impl IntoIterator<Item = impl Display>) -> Self {
         let mut sheet = Self(csv::Writer::from_writer(Vec::new()));
         sheet.row(headings.into_iter().map(|heading| Cell::text(Some(heading))));
         sheet
     }
 
+    /// Appends a row.
+    ///
+    /// # Panics
+    ///
+    /// Panics if the number of cells differs from the number of headings.
     pub fn row(&mut self, cells: impl IntoIterator<Item = Cell>) {
         self.0
             .write_record(cells.into_iter().map(|cell| cell.0))
             .expect("a row has a cell for each heading");
     }
 
+    /// Returns the finished file. It starts with a byte-order mark unless it is pure ASCII.
     pub fn into_bytes(self) -> Vec<u8> {
         let bytes = self.0.into_inner().expect("writing to memory cannot fail");
-        // Excel needs the byte-order mark to read accents, and scripts do better without it.
+        // Excel needs the byte-order mark to read accented letters, but scripts work better without
+        // it.
         if bytes.is_ascii() { bytes } else { ["\u{feff}".as_bytes(), &bytes].concat() }
     }
 }

@@ -1,4 +1,5 @@
-//! Reading a file within a limit, and its text in whatever encoding an editor or a spreadsheet chose.
+//! Reads a file within a size limit, and decodes text in the encodings that editors and
+//! spreadsheets use.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -9,17 +10,37 @@ use std::path::{Path, PathBuf};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use rustix::fs::{Mode, OFlags};
 
+/// The reason why a file could not be read.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
+    /// The operating system could not open or read the file.
     #[error("cannot read {}: {reason}", path.display())]
-    Unreadable { path: PathBuf, reason: io::Error },
+    Unreadable {
+        /// The path of the file.
+        path: PathBuf,
+        /// The error from the operating system.
+        reason: io::Error,
+    },
+    /// The file is larger than the limit.
     #[error("{} is larger than {} MB, the limit for this kind of file: check that it is the right one", path.display(), limit >> 20)]
-    TooLarge { path: PathBuf, limit: u64 },
+    TooLarge {
+        /// The path of the file.
+        path: PathBuf,
+        /// The largest accepted size, in bytes.
+        limit: u64,
+    },
+    /// The path does not name a regular file or a pipe that can be used.
     #[error("{} is {what}: name an ordinary file", path.display())]
-    Special { path: PathBuf, what: &'static str },
+    Special {
+        /// The path that was given.
+        path: PathBuf,
+        /// A description of what the path names, such as "a folder".
+        what: &'static str,
+    },
 }
 
-/// Opens an ordinary file of at most `limit` bytes: one that has an end, and can be read twice.
+/// Opens a regular file of at most `limit` bytes. Unlike a pipe or a device, such a file has an end
+/// and can be read twice.
 pub fn open(path: &Path, limit: u64) -> Result<File, Error> {
     let metadata = path.metadata().map_err(unreadable(path))?;
     let special = |what| Err(Error::Special { path: path.into(), what });
@@ -32,7 +53,7 @@ pub fn open(path: &Path, limit: u64) -> Result<File, Error> {
     }
 }
 
-/// The bytes of a file or a pipe, of which there may be at most `limit`.
+/// Returns the contents of a file or a pipe. Fails if there are more than `limit` bytes.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Error> {
     let is_pipe = path.metadata().is_ok_and(|metadata| metadata.file_type().is_fifo());
     let file =
@@ -46,7 +67,7 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Error> {
     }
 }
 
-/// Does not wait for a writer, as a plain `open` would for ever.
+/// Opens a pipe without waiting for a writer. A normal `open` could block for ever.
 fn open_pipe(path: &Path) -> io::Result<File> {
     let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
     let pipe = rustix::fs::open(path, flags, Mode::empty())?;
@@ -58,13 +79,15 @@ fn unreadable(path: &Path) -> impl FnOnce(io::Error) -> Error {
     |reason| Error::Unreadable { path: path.into(), reason }
 }
 
-/// The text of a file of at most `limit` bytes, with `\n` for every kind of line end.
+/// Returns the text of a file of at most `limit` bytes, with every line ending converted to `\n`.
 pub fn read(path: &Path, limit: u64) -> Result<String, Error> {
     Ok(decode(&read_bytes(path, limit)?))
 }
 
-/// UTF-8 or UTF-16, with or without a byte-order mark. A line that is neither is taken as
-/// Windows-1252: one such line, pasted in, must not garble the others.
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and converts line endings to `\n`.
+///
+/// A line that is neither is decoded as Windows-1252. This is decided for each line, so that one
+/// pasted line does not corrupt the others.
 pub fn decode(bytes: &[u8]) -> String {
     let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
     let utf16 = marked.or_else(|| unmarked_utf16(bytes)).filter(|own| !own.is_ascii_compatible());
@@ -81,7 +104,7 @@ pub fn decode(bytes: &[u8]) -> String {
             text = text.replace(line_end, "\n");
         }
     }
-    // Files that were joined keep their byte-order marks, and an empty one leaves only that.
+    // Concatenated files keep their byte-order marks, and an empty file contributes only its mark.
     if text.contains('\u{feff}') {
         text = text.split_inclusive('\n').map(|line| line.trim_start_matches('\u{feff}')).collect();
     }
@@ -90,13 +113,14 @@ pub fn decode(bytes: &[u8]) -> String {
     text
 }
 
-/// UTF-8 with a stray byte in it has more sound accents than unsound bytes.
+/// Decodes one line. If it has at least as many valid non-ASCII characters as invalid bytes, it is
+/// read as UTF-8 with stray Windows-1252 bytes. Otherwise all of it is read as Windows-1252.
 fn decode_line(bytes: &[u8]) -> String {
     let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
-    let sound =
+    let valid_non_ascii =
         bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii());
-    let unsound = bytes.utf8_chunks().flat_map(|chunk| chunk.invalid());
-    match sound.count() >= unsound.count() {
+    let invalid = bytes.utf8_chunks().flat_map(|chunk| chunk.invalid());
+    match valid_non_ascii.count() >= invalid.count() {
         true => bytes
             .utf8_chunks()
             .flat_map(|own| [own.valid().into(), legacy(own.invalid())])
@@ -105,7 +129,8 @@ fn decode_line(bytes: &[u8]) -> String {
     }
 }
 
-/// Without the characters that take no room, which come along from web pages and word processors.
+/// Returns `text` without the invisible characters that get copied from web pages and word
+/// processors.
 pub fn visible(text: &str) -> Cow<'_, str> {
     let is_invisible = |c| matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}');
     match !text.is_ascii() && text.contains(is_invisible) {
@@ -114,7 +139,8 @@ pub fn visible(text: &str) -> Cow<'_, str> {
     }
 }
 
-/// In UTF-16, nearly every other byte of Latin text is zero.
+/// Detects UTF-16 without a byte-order mark. In UTF-16, nearly every second byte of Latin text is
+/// zero.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let (pairs, _) = bytes[..bytes.len().min(512)].as_chunks::<2>();
     let mostly_zero = |side: usize| {

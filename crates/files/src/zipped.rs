@@ -1,4 +1,5 @@
-//! Zip archives, which may come from anyone.
+//! Packs and unpacks zip archives. An archive may come from anyone, so unpacking is limited in size
+//! and cannot write outside its folder.
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, Cursor, Read, Seek};
@@ -7,15 +8,15 @@ use std::path::{Path, PathBuf};
 use zip::ZipArchive;
 use zip::read::ZipFile;
 
-/// In a download of tables or shapes.
+/// The maximum number of files in a downloaded archive of tables or shapes.
 const MAX_FILES: usize = 10_000;
 
-/// Whether a file that begins with these bytes is one.
+/// Returns whether a file that begins with these bytes is a zip archive.
 pub fn is_zip(start: &[u8]) -> bool {
     start.starts_with(b"PK\x03\x04")
 }
 
-/// A file's extension in lower case.
+/// Returns a file's extension in lower case, or an empty string if it has none.
 pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
@@ -24,7 +25,7 @@ fn open<R: Read + Seek>(archive: R, most_files: usize) -> io::Result<ZipArchive<
     let zip = ZipArchive::new(archive).map_err(damaged)?;
     match zip.len() > most_files {
         true => Err(io::Error::other(format!(
-            "it holds more than {most_files} files, the limit: unpack it, and name one"
+            "it holds more than {most_files} files, the limit: unpack it, and name the file that you need"
         ))),
         false => Ok(zip),
     }
@@ -48,7 +49,8 @@ pub(crate) fn names(archive: impl Read + Seek) -> io::Result<Vec<String>> {
         .collect()
 }
 
-/// The size that it really unpacks to, whatever it claims; or anything above `limit`.
+/// Returns the real unpacked size of the archive, regardless of the size that it declares. If that
+/// exceeds `limit`, returns some number above `limit`.
 pub(crate) fn unpacked_size(archive: &[u8], limit: u64) -> io::Result<u64> {
     let (mut zip, mut size) = (open(Cursor::new(archive), MAX_FILES)?, 0);
     for index in 0..zip.len() {
@@ -65,8 +67,10 @@ pub(crate) fn unpacked_size(archive: &[u8], limit: u64) -> io::Result<u64> {
     Ok(size)
 }
 
-/// Unpacks the files with these `extensions` into `folder` by their bare names, so that no path
-/// can lead elsewhere. Refuses more than `limit` bytes in all.
+/// Unpacks the files with these `extensions` into `folder`, and returns their paths.
+///
+/// Only the file names are used, so a path in the archive cannot lead outside `folder`. Fails if
+/// the files are larger than `limit` bytes in total.
 pub fn unpack(
     mut archive: impl Read + Seek,
     extensions: &[&str],
@@ -89,7 +93,11 @@ pub fn unpack(
     Ok(files)
 }
 
-/// Unpacks every file into `folder` by its path. A link becomes a file that holds its target.
+/// Unpacks every file into `folder`, keeping its relative path. A symbolic link becomes a regular
+/// file that contains the link's target.
+///
+/// Fails if a path leads outside `folder`, or if the archive exceeds `most_files` entries or
+/// `limit` unpacked bytes.
 pub fn unpack_all(archive: File, folder: &Path, most_files: usize, limit: u64) -> io::Result<()> {
     let (mut zip, mut room) = (open(BufReader::new(archive), most_files)?, limit);
     for index in 0..zip.len() {
@@ -104,14 +112,15 @@ pub fn unpack_all(archive: File, folder: &Path, most_files: usize, limit: u64) -
     Ok(())
 }
 
-/// Returns its size, or anything above `room`.
+/// Writes an entry to a new file and returns its size. If the entry is larger than `room`, returns
+/// some number above `room`.
 fn write(entry: ZipFile<'_, impl Read>, path: &Path, room: u64) -> io::Result<u64> {
     if entry.size() > room {
         return Ok(entry.size());
     }
     let mut file = File::create_new(path).map_err(|why| match why.kind() {
         io::ErrorKind::AlreadyExists => io::Error::other(format!(
-            "it has {} twice: unpack it, and name one",
+            "it has {} twice: unpack it, and name the file that you need",
             path.file_name().unwrap_or_default().display()
         )),
         _ => why,
@@ -119,7 +128,8 @@ fn write(entry: ZipFile<'_, impl Read>, path: &Path, room: u64) -> io::Result<u6
     io::copy(&mut entry.take(room + 1), &mut file)
 }
 
-/// Writes a `folder`, with its own name at the top, as the new file `archive`.
+/// Packs `folder` into the new file `archive`. The folder's own name is the top level in the
+/// archive.
 pub fn pack(folder: &Path, archive: &Path) -> io::Result<()> {
     let mut zip = zip::ZipWriter::new(File::create_new(archive)?);
     let (top, mut open) = (crate::durable::parent(folder), vec![folder.to_owned()]);

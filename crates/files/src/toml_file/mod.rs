@@ -1,4 +1,4 @@
-//! A TOML file that people write, and problems that name its line.
+//! Reads TOML files that people write, with error messages that name the line and a remedy.
 
 mod syntax;
 
@@ -12,18 +12,23 @@ use crate::UsageError;
 
 const MAX_BYTES: u64 = 1 << 20;
 
+/// The text of a TOML file, which is kept so that error messages can quote its lines.
 pub struct Source {
+    /// The path of the file, as error messages show it.
     pub path: PathBuf,
+    /// The decoded text of the file. Spans are byte ranges in this text.
     pub text: String,
 }
 
 impl Source {
+    /// Reads a file of at most 1 MB. If that fails, `remedy` is appended to the error message.
     pub fn read(path: &Path, remedy: &str) -> Result<Self, UsageError> {
         let text = crate::text::read(path, MAX_BYTES)
             .map_err(|error| UsageError(format!("{error}. {remedy}")))?;
         Ok(Self { path: path.into(), text })
     }
 
+    /// Parses the text as a `T`. An error names the line and, where possible, suggests a remedy.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, UsageError> {
         let span = |error: &toml::de::Error| error.span().unwrap_or(0..0);
         let document = toml::Deserializer::parse(&self.text).map_err(|error| {
@@ -38,6 +43,8 @@ impl Source {
         self.text.lines().nth(self.line_of(span) - 1).unwrap_or_default()
     }
 
+    /// Returns an error with the message `words` that names and quotes the line where `span`
+    /// starts.
     pub fn problem(&self, span: Range<usize>, words: impl std::fmt::Display) -> UsageError {
         let number = self.line_of(&span);
         let line = self.line(&span).trim();
@@ -47,7 +54,7 @@ impl Source {
         ))
     }
 
-    /// For what is missing altogether.
+    /// Returns an error for something that is missing from the file, and therefore has no line.
     pub fn problem_at_end(&self, words: impl std::fmt::Display) -> UsageError {
         let place = match self.text.lines().count() {
             0 => "which is empty".into(),
@@ -56,7 +63,7 @@ impl Source {
         UsageError(format!("{}, {place}: {words}", self.path.display()))
     }
 
-    /// The value, if it is `valid`.
+    /// Returns the value if it is `valid`, and otherwise an error that shows `remedy` at its line.
     pub fn require<T>(
         &self,
         value: Spanned<T>,
@@ -69,6 +76,7 @@ impl Source {
         }
     }
 
+    /// Checks an optional value as [`Self::require`] does. An absent value is accepted.
     pub fn require_if_set<T>(
         &self,
         value: Option<Spanned<T>>,
@@ -78,7 +86,8 @@ impl Source {
         value.map(|value| self.require(value, valid, remedy)).transpose()
     }
 
-    /// Refuses a list that is longer than `most`, at the first that is too many.
+    /// Fails if a list has more than `most` items. The error points at the first item over the
+    /// limit, and `what` names the items in the plural.
     pub fn at_most(
         &self,
         most: usize,
@@ -89,18 +98,21 @@ impl Source {
         spans.nth(most).map_or(Ok(()), |span| Err(self.problem(span, words)))
     }
 
+    /// Returns the number of the line on which `span` starts, counting from 1.
     pub fn line_of(&self, span: &Range<usize>) -> usize {
         1 + self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count()
     }
 
-    /// A path in the file is taken from the file's own folder.
+    /// Returns the absolute form of a path that the file contains. A relative path is resolved from
+    /// the file's own folder.
     pub fn resolve(&self, path: &Path) -> PathBuf {
         let path = crate::durable::parent(&self.path).join(path);
         std::path::absolute(&path).unwrap_or(path)
     }
 }
 
-/// Turns serde's words into a remedy. It puts names between backticks, the offending one first.
+/// Rewrites a serde error message so that it includes a remedy. serde puts names between backticks,
+/// and the offending name comes first.
 fn reword(message: &str) -> String {
     let mut names = message.split('`').skip(1).step_by(2);
     match (message.split(" `").next(), names.next()) {
@@ -120,7 +132,7 @@ fn reword(message: &str) -> String {
     }
 }
 
-/// The known name that is most like `given`.
+/// Returns the known name that is most similar to `given`, or `None` if `known` is empty.
 pub fn nearest<'a>(given: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let likeness = |name: &str| strsim::jaro_winkler(&given.to_lowercase(), name);
     known.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))

@@ -1,6 +1,6 @@
-//! What an editor or a habit did to a line that is no TOML.
+//! Suggests a remedy for a line that is not valid TOML, based on common typing and editor mistakes.
 
-/// The parser's `message`, with the likely remedy.
+/// Returns the parser's `message`, followed by the most likely remedy for `line`.
 pub(super) fn explain(message: &str, line: &str) -> String {
     if message.contains("recurs") {
         return "it is nested more than 80 levels deep, the limit: check that this is the right file"
@@ -17,7 +17,7 @@ pub(super) fn explain(message: &str, line: &str) -> String {
     let remedy = match value {
         _ if message.contains("duplicate") => "keep one",
         _ if line.contains(['“', '”', '„', '‘', '’', '«', '»']) => {
-            "type straight quotes (\") for the curly ones that a word processor made"
+            "type straight quotes (\") instead of the curly ones that a word processor made"
         }
         _ if line.contains(is_odd_space) || crate::text::visible(line) != line => {
             "the line holds a non-breaking space or an invisible character, so type it again"
