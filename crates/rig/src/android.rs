@@ -8,11 +8,13 @@ use serde::Deserialize;
 
 use crate::adb::quote;
 
-/// With two SIM slots, each subscription has a data switch of its own.
+/// A script that reads the mobile data switch into `$d`. On a phone with two SIM slots, each
+/// subscription has its own switch.
 const READ_MOBILE_DATA: &str = "d=$(settings get global mobile_data$(settings get global multi_sim_data_call)); \
      case $d in [01]) ;; *) d=$(settings get global mobile_data);; esac";
 
-/// The shell commands whose output [`parsers::android::read`] understands. A phone may lack any of them.
+/// Returns the shell commands whose output [`parsers::android::read`] parses. A phone may lack any
+/// of these commands.
 pub(crate) fn state_script(server: Option<IpAddr>) -> String {
     let route = server.map(|server| format!("ip route get {server} 2>&1;")).unwrap_or_default();
     format!(
@@ -23,36 +25,43 @@ pub(crate) fn state_script(server: Option<IpAddr>) -> String {
     )
 }
 
-/// Writing these keys would change what the phone reports, but not its radios.
+/// The settings that must be changed by a repair step, each with its required value. Writing these
+/// keys directly would change what the phone reports, but not the state of its radios.
 const SWITCHES: [(&str, &str, Repair); 3] = [
     ("airplane_mode_on", "0", Repair::LeaveFlightMode),
     ("mobile_data", "1", Repair::EnableData),
     ("wifi_on", "0", Repair::DisableWifi),
 ];
 
+/// One of the three tables of Android's `settings` command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Table {
+    /// The settings that apply to all users of the phone.
     Global,
+    /// The per-user settings that apps may read but not change.
     Secure,
+    /// The per-user preferences, such as the screen timeout.
     System,
 }
 
-/// A key with the value that it should have.
+/// An Android setting, with the value that it should have.
 #[derive(Clone, Debug)]
 pub struct Setting {
     table: Table,
     key: String,
+    /// The value that the setting should have.
     pub value: String,
 }
 
 impl Setting {
-    /// Refuses what is no key or value, and a switch in the position that voids every run.
+    /// Creates a setting. Fails if the key or the value is malformed, or if it would put a switch
+    /// such as flight mode in the position that makes every run void.
     pub fn new(table: Table, key: String, value: String) -> Result<Self, String> {
         let plain = key.chars().all(|c| c.is_ascii_alphanumeric() || "_.-".contains(c));
         if !plain || !key.starts_with(|c: char| c.is_ascii_alphabetic()) {
-            return Err(format!("{key:?} is no key: use letters, digits, '_', '.' and '-'"));
+            return Err(format!("{key:?} is not a key: use letters, digits, '_', '.' and '-'"));
         }
         if value.is_empty() || value.trim() != value || value.contains(char::is_control) {
             return Err(format!("give `{key}` a value on one line, with no space around it"));
@@ -66,7 +75,7 @@ impl Setting {
         }
     }
 
-    /// The command that prints its value, or `null`.
+    /// Returns the shell command that prints the setting's current value, or `null` if it has none.
     pub(crate) fn read(&self) -> String {
         match self.switch() {
             Some((.., Repair::EnableData)) => format!("{READ_MOBILE_DATA}; echo $d"),
@@ -78,7 +87,7 @@ impl Setting {
         format!("settings put {self} {}", quote(&self.value))
     }
 
-    /// The step that sets it, where writing it does not.
+    /// Returns the repair step that applies this setting, if writing the key is not enough.
     pub(crate) fn step(&self) -> Option<Repair> {
         self.switch().map(|(.., step)| step)
     }
@@ -88,7 +97,7 @@ impl Setting {
     }
 }
 
-/// As `settings` takes it: `global wifi_on`.
+/// Formats the table and the key as the `settings` command takes them: `global wifi_on`.
 impl fmt::Display for Setting {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.table, self.key)

@@ -1,40 +1,50 @@
-//! The server's list of devices, as `adb devices -l` prints it.
+//! Parses the adb server's list of devices, which is the text that `adb devices -l` prints.
 
 use parsers::usb::UsbPort;
 use serde::Serialize;
 
+/// One entry in the adb server's list of devices.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Device {
+    /// The serial number that the phone reports, or `HOST:PORT` for a phone that is connected over
+    /// TCP. It is empty if the phone reports none.
     pub serial: String,
+    /// The state of adb's connection to the phone.
     pub state: State,
+    /// The USB port into which the phone is plugged, or `None` if adb names no port.
     pub usb_port: Option<UsbPort>,
+    /// The model name, or `None` if adb does not give it.
     pub model: Option<String>,
-    /// New with every connection.
+    /// adb's transport id. Every new connection to a phone gets a new id.
     #[serde(skip)]
     pub transport: u64,
 }
 
+/// The state of adb's connection to a device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum State {
-    /// Listed as usable, which a frozen phone is too.
+    /// adb lists the device as usable. A frozen phone also has this state.
     Ready,
+    /// The USB debugging prompt on the phone has not been accepted.
     Unauthorised,
-    /// This computer's user may not open the USB device.
+    /// The user that runs adb on this computer is not allowed to open the USB device.
     NoPermission,
-    /// On its way in.
+    /// adb is still connecting to the device, or is still authorising.
     Connecting,
+    /// The device is offline, is in a mode such as recovery, or has a state that we do not know.
     Offline,
 }
 
 impl Device {
-    /// Over USB, adb lists a phone as offline until it has answered.
+    /// Returns whether the device may still be connecting. Over USB, adb lists a phone as offline
+    /// until the phone has answered.
     pub(crate) fn may_be_on_its_way(&self) -> bool {
         self.state == State::Connecting || (self.state == State::Offline && self.usb_port.is_some())
     }
 }
 
-/// The first word of each state that adb prints.
+/// For each state, the first words of the texts that adb prints for it.
 const STATES: &[(State, &[&str])] = &[
     (State::Ready, &["device"]),
     (State::Unauthorised, &["unauthorized"]),
@@ -46,6 +56,7 @@ const STATES: &[(State, &[&str])] = &[
     ),
 ];
 
+/// Parses the output of `adb devices -l`. Lines without a transport id are skipped.
 pub fn parse_devices(list: &str) -> Vec<Device> {
     list.lines().filter_map(device).collect()
 }
@@ -54,14 +65,14 @@ fn device(line: &str) -> Option<Device> {
     let (line, transport) = line.trim_end().rsplit_once(" transport_id:")?;
     let unnamed = line.strip_prefix("(no serial number)");
     let words: Vec<_> = unnamed.unwrap_or(line).split_whitespace().collect();
-    // A serial is the phone's own text, and can hold spaces.
+    // The phone chooses its own serial, which can contain spaces.
     let first = usize::from(unnamed.is_none());
     let state = |word| STATES.iter().find(|(_, words)| words.contains(word)).map(|found| found.0);
     let stated =
         words.iter().enumerate().skip(first).find_map(|(at, word)| Some((at, state(word)?)));
     let (at, state) = stated.unwrap_or((first, State::Offline));
     let (serial, fields) = words.split_at_checked(at)?;
-    // With libusb, the default of adb 35, the port stands bare.
+    // With libusb, which is the default in adb 35, the port has no `usb:` prefix.
     let port = |word: &&str| word.strip_prefix("usb:").unwrap_or(word).parse().ok();
     Some(Device {
         serial: serial.join(" "),

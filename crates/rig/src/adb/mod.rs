@@ -1,5 +1,7 @@
-//! A client for the adb server's socket, where a dropped cable shows as an end of file. The `adb`
-//! command exits 0 on that. Every call here has a deadline.
+//! A client for the adb server's socket protocol.
+//!
+//! We use the socket because a disconnected cable shows there as an end of file, whereas the `adb`
+//! command exits with status 0. Every call of [`Client`] has a timeout.
 
 mod devices;
 mod push;
@@ -17,21 +19,27 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-/// For anything that should be answered at once.
+/// The timeout for a request that should be answered immediately.
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(4);
-/// How long a new server may take to find the phones on USB.
+/// The time that a newly started adb server may need to find the phones on USB.
 pub(crate) const USB_ENUMERATION_TIME: Duration = Duration::from_millis(1500);
-/// How long a new server may take until those phones have all answered it.
+/// The time after the start of an adb server within which all phones on USB should have answered
+/// it.
 pub(crate) const HANDSHAKE_TIME: Duration = Duration::from_secs(5);
 
+/// The reason why a request to the adb server failed.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
+    /// No connection to the adb server could be made.
     #[error("the adb server does not answer: {0}")]
     NoServer(io::Error),
+    /// The request was refused. The text gives the reason.
     #[error("adb says: {0}")]
     Refused(String),
+    /// The connection failed during the request, or the answer did not follow adb's protocol.
     #[error("the connection broke: {0}")]
     Broken(#[from] io::Error),
+    /// No answer arrived before the timeout.
     #[error("no answer in time")]
     Timeout,
 }
@@ -42,42 +50,50 @@ impl From<tokio::time::error::Elapsed> for Error {
     }
 }
 
-/// The adb server on a port of this computer.
+/// A client for the adb server that listens on a loopback port of this computer.
 #[derive(Clone, Copy, Debug)]
 pub struct Client {
     port: u16,
 }
 
 impl Client {
+    /// Creates a client for the adb server on `port`. Each request opens its own connection.
     pub fn new(port: u16) -> Self {
         Self { port }
     }
 
+    /// Returns the devices that the adb server lists, in any state.
     pub async fn devices(self) -> Result<Vec<Device>, Error> {
         Ok(parse_devices(&self.ask("host:devices-l").await?))
     }
 
-    /// Connects to a phone over TCP. The server answers OKAY either way, so its words decide.
+    /// Connects to a phone over TCP. The server answers OKAY even when it fails, so the text of the
+    /// answer decides whether the call succeeded.
     pub async fn connect(self, address: &str) -> Result<(), Error> {
         let answer = self.ask(&format!("host:connect:{address}")).await?;
         let connected = answer.starts_with("connected") || answer.starts_with("already connected");
         if connected { Ok(()) } else { Err(Error::Refused(answer)) }
     }
 
+    /// Disconnects the phone that is connected over TCP at `address` (`HOST:PORT`).
     pub async fn disconnect(self, address: &str) -> Result<(), Error> {
         self.ask(&format!("host:disconnect:{address}")).await.map(drop)
     }
 
-    /// Drops the connection to a phone on USB, which the server then finds again. Here too it
-    /// answers OKAY for a phone that it no longer has.
+    /// Drops the connection to a phone on USB, after which the server finds the phone again.
+    ///
+    /// The server answers OKAY even for a phone that it no longer lists, so the text of the answer
+    /// decides whether the call succeeded.
     pub async fn reconnect(self, device: &Device) -> Result<(), Error> {
         let answer = self.ask(&format!("host-transport-id:{}:reconnect", device.transport)).await?;
         if answer.starts_with("reconnecting") { Ok(()) } else { Err(Error::Refused(answer)) }
     }
 
+    /// Asks the phone to reboot. Does not wait until the phone is back.
     pub async fn reboot(self, device: &Device) -> Result<(), Error> {
         let mut stream = self.open(device, "reboot:").await?;
-        // The phone closes the stream as it goes down. Hanging up first could cancel the request.
+        // The phone closes the stream when it shuts down. If we closed the stream first, that could
+        // cancel the request.
         let _ = timeout(TIMEOUT, stream.read(&mut [0; 256])).await;
         Ok(())
     }
@@ -87,15 +103,15 @@ impl Client {
         Ok(Shell::new(self.open(device, &format!("shell,v2,raw:{command}")).await?))
     }
 
-    /// Runs a short command to its end.
+    /// Runs a short command in the phone's shell, and returns its output when it has ended.
     pub async fn run(self, device: &Device, command: &str) -> Result<Output, Error> {
         let mut shell = self.shell(device, command).await?;
         timeout(TIMEOUT, shell.finish()).await??;
         Ok(shell.output)
     }
 
-    /// By transport, not by serial: two phones can share a serial, and a rebooted phone is a new
-    /// transport.
+    /// Opens a stream to `service` on the phone. The phone is selected by its transport id and not
+    /// by its serial, because two phones can share a serial and a rebooted phone gets a new id.
     async fn open(self, device: &Device, service: &str) -> Result<TcpStream, Error> {
         timeout(TIMEOUT, async {
             let mut stream = self.dial().await?;
@@ -124,7 +140,8 @@ impl Client {
 }
 
 async fn request(stream: &mut TcpStream, service: &str) -> Result<(), Error> {
-    // A fifth digit would be read as part of the request, which would then run cut short.
+    // The length has four hexadecimal digits. adb would read a fifth digit as part of the request,
+    // and would then run a truncated command.
     let length = u16::try_from(service.len())
         .map_err(|_| Error::Refused("the command is longer than 64 kB".into()))?;
     stream.write_all(format!("{length:04x}{service}").as_bytes()).await?;
@@ -137,7 +154,7 @@ async fn request(stream: &mut TcpStream, service: &str) -> Result<(), Error> {
     }
 }
 
-/// Text behind its length in four hexadecimal digits.
+/// Reads a text that is preceded by its length in four hexadecimal digits.
 async fn read_text(stream: &mut TcpStream) -> io::Result<String> {
     let mut digits = [0; 4];
     stream.read_exact(&mut digits).await?;

@@ -1,4 +1,4 @@
-//! Putting a file on a phone, over adb's `sync:` service.
+//! Copies a file to a phone through adb's `sync:` service.
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -6,15 +6,17 @@ use tokio::time::timeout;
 
 use super::{Client, Device, Error, TIMEOUT, not_adb};
 
-/// The phone refuses a larger piece.
+/// The size of the largest data packet that a phone accepts.
 const MAX_PIECE_BYTES: usize = 64 * 1024;
-/// The phone's limit for a path together with its mode.
+/// The phone's limit for the length of a path together with its mode.
 const MAX_TARGET_LENGTH: usize = 1024;
 const REGULAR_FILE: u32 = 0o100_000;
 
 impl Client {
-    /// Writes `bytes` to `path` on the phone, and makes the folders above it. Android gives
-    /// everyone the rights that `mode` gives the owner, so this is no place for a secret.
+    /// Writes `bytes` to `path` on the phone, and creates the parent folders.
+    ///
+    /// Android gives all users the permissions that `mode` gives the owner, so do not use this for
+    /// secrets.
     pub async fn push(
         self,
         device: &Device,
@@ -31,8 +33,9 @@ impl Client {
         if matches!(sent, Err(Error::Timeout)) {
             return sent;
         }
-        // A phone that refuses may hang up before it has taken everything. Its words say why.
-        // It answers only once all that is under way has arrived.
+        // A phone that refuses the file may close the connection before it has received all of it,
+        // and its answer then gives the reason. The phone answers only after all data in transit
+        // has arrived, so the timeout is longer.
         timeout(4 * TIMEOUT, answer(&mut stream)).await??;
         let _ = packet(&mut stream, b"QUIT", 0, &[]).await;
         sent

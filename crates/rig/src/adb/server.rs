@@ -1,4 +1,5 @@
-//! Our own adb server: on a private port, with a lasting key, scanning nothing.
+//! Starts and supervises roofbox's own adb server. It listens on a private port, keeps its key
+//! between starts, and does not scan for emulators or for devices on the network.
 
 use std::fs::File;
 use std::os::unix::fs::{MetadataExt, fchown, lchown};
@@ -17,23 +18,30 @@ use crate::clock;
 
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(20);
-/// Its first start makes a key, which is slow on a small computer.
+/// The time that the adb server may take to start. The first start generates a key, which is slow
+/// on a small computer.
 const START_TIMEOUT: Duration = Duration::from_secs(20);
 
+/// The state of the supervised adb server.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ServerState {
+    /// The server is starting or restarting.
     Starting,
+    /// The server answers requests.
     Up {
+        /// The moment at which the server first answered. It changes with every restart.
         since: Moment,
     },
-    /// Why, with the remedy.
+    /// The server is not available. The text gives the reason and the remedy.
     Down(String),
 }
 
-/// A handle on the task that keeps the server running.
+/// A handle to the background task that keeps the adb server running.
 #[derive(Clone, Debug)]
 pub struct Server {
+    /// A client for this server.
     pub client: Client,
+    /// The current state of the server, which can be watched for changes.
     pub state: watch::Receiver<ServerState>,
     instructions: mpsc::UnboundedSender<Instruction>,
 }
@@ -45,8 +53,8 @@ enum Instruction {
 }
 
 impl Server {
-    /// Starts the server, with its key and log in `home`. One that already answers on the port is
-    /// used but never ended, since it is not ours.
+    /// Starts the server, with its key and its log in `home`. If an adb server already answers on
+    /// the port, we use it but never stop it, because we did not start it.
     pub fn start(port: u16, home: &Path) -> Self {
         let (instructions, inbox) = mpsc::unbounded_channel();
         let (announce, state) = watch::channel(ServerState::Starting);
@@ -56,7 +64,8 @@ impl Server {
         Self { client, state, instructions }
     }
 
-    /// Waits a little for a server that is starting, and returns since when it has been up.
+    /// Returns the moment since which the server has been up, or the reason why it is down. If the
+    /// server is still starting, this waits for up to 20 s.
     pub async fn up_since(&self) -> Result<Moment, String> {
         let mut state = self.state.clone();
         let _ = timeout(START_TIMEOUT, state.wait_for(|now| *now != ServerState::Starting)).await;
@@ -67,7 +76,8 @@ impl Server {
         }
     }
 
-    /// Waits until the server's list of devices can be taken as whole.
+    /// Waits until the phones have had time to connect, so that the server's list of devices can be
+    /// considered complete.
     pub async fn settle(&self) -> Result<(), String> {
         let since = self.up_since().await?;
         clock::sleep_until(Some(since + USB_ENUMERATION_TIME)).await;
@@ -83,7 +93,7 @@ impl Server {
         Ok(())
     }
 
-    /// Breaks every phone's connection.
+    /// Restarts the server and waits until it is up. This breaks the connection to every phone.
     pub async fn restart(&self) -> Result<(), String> {
         let mut state = self.state.clone();
         state.mark_unchanged();
@@ -92,11 +102,13 @@ impl Server {
         self.up_since().await.map(drop)
     }
 
-    /// Completes when the task that keeps the server running has ended, by a stop or a panic.
+    /// Completes when the task that keeps the server running has ended, because it was stopped or
+    /// because it panicked.
     pub async fn task_ended(&self) {
         self.instructions.closed().await;
     }
 
+    /// Stops the supervising task, kills the adb server if we started it, and waits for both.
     pub async fn stop(&self) {
         let (done, stopped) = oneshot::channel();
         let _ = self.instructions.send(Instruction::Stop(done));
@@ -130,7 +142,8 @@ impl Supervisor {
         }
     }
 
-    /// Brings the server up, and returns when it has died or frozen. May be cancelled.
+    /// Starts the server, and returns when it has died or frozen, or has failed to start. May be
+    /// cancelled.
     async fn keep_up(&mut self) {
         match self.bring_up().await {
             Ok(()) => {
@@ -150,7 +163,7 @@ impl Supervisor {
     async fn watch(&mut self) {
         let client = self.client;
         let answers = async {
-            // One slow answer on a busy computer is no reason to break a run.
+            // We ask twice, because one slow answer on a busy computer must not interrupt a run.
             while client.devices().await.is_ok() || client.devices().await.is_ok() {
                 sleep(CHECK_INTERVAL).await;
             }
@@ -190,11 +203,11 @@ impl Supervisor {
         let adb = process::find("adb").ok_or_else(missing)?;
         std::fs::create_dir_all(&self.home)?;
         let _ = std::fs::remove_file(log);
-        // A full disk must not keep the phones away.
+        // adb must start even when the disk is full, so the log is optional.
         let log = File::create_new(log).ok();
         let mut command = process::child_command(&adb);
-        // Under sudo, adb would make a key that the service cannot read, and the phones would
-        // have authorised that one.
+        // Under sudo, adb would generate a key that the service cannot read, and the phones would
+        // then authorise that key.
         if let Some((user, group)) = self.service_user() {
             lchown(&self.home, Some(user), Some(group))?;
             if let Some(log) = &log {
@@ -214,7 +227,8 @@ impl Supervisor {
             .spawn()
     }
 
-    /// Who owns the state folder, if we are root and that is someone else.
+    /// Returns the user id and group id of the state folder, if this process runs as root and
+    /// another user owns that folder.
     fn service_user(&self) -> Option<(u32, u32)> {
         let state = self.home.parent()?.metadata().ok()?;
         (rustix::process::geteuid().is_root() && state.uid() != 0)

@@ -1,4 +1,4 @@
-//! A command in a phone's shell, over adb's shell protocol v2.
+//! Collects the output of a command in a phone's shell, using version 2 of adb's shell protocol.
 
 use std::io;
 
@@ -9,29 +9,34 @@ use tokio::net::TcpStream;
 const STDOUT: u8 = 1;
 const STDERR: u8 = 2;
 const EXIT: u8 = 3;
-/// A byte for the kind of packet, and four for its length.
+/// The size of a packet's header: one byte for the kind of packet and four for its length.
 const HEADER: usize = 5;
 
+/// The output and the exit status of a command on a phone.
 #[derive(Debug, Default, PartialEq)]
 pub struct Output {
+    /// The bytes that the command has written to its standard output.
     pub stdout: Vec<u8>,
+    /// The bytes that the command has written to its standard error.
     pub stderr: Vec<u8>,
-    /// `None` until the command has ended.
+    /// The exit status, or `None` until the command has ended.
     pub status: Option<u8>,
 }
 
 impl Output {
+    /// Returns the standard output as text, with invalid UTF-8 replaced.
     pub fn text(&self) -> String {
         String::from_utf8_lossy(&self.stdout).into()
     }
 
-    /// The last line on stderr, for a message.
+    /// Returns the last line of the standard error, cut to 200 characters for use in a message.
     pub(crate) fn last_error(&self) -> String {
         let words = String::from_utf8_lossy(&self.stderr);
-        format!("{:.200}", words.trim().lines().last().unwrap_or("it says nothing"))
+        format!("{:.200}", words.trim().lines().last().unwrap_or("no error message"))
     }
 
-    /// Takes the whole packets out of `unread`, up to the one with the exit status.
+    /// Moves the contents of the complete packets in `unread` into this output. Stops after the
+    /// packet with the exit status.
     pub fn unpack(&mut self, unread: &mut Vec<u8>) {
         let mut rest = unread.as_slice();
         while self.status.is_none()
@@ -51,12 +56,13 @@ impl Output {
     }
 }
 
-/// Dropping it hangs up, which sends the command SIGHUP.
+/// A command that is running on a phone. Dropping this value closes the connection, which sends
+/// SIGHUP to the command.
 #[derive(Debug)]
 pub struct Shell {
     stream: TcpStream,
     unread: Vec<u8>,
-    /// What has arrived so far.
+    /// The output that has arrived so far.
     pub output: Output,
 }
 
@@ -65,8 +71,8 @@ impl Shell {
         Self { stream, unread: Vec::new(), output: Output::default() }
     }
 
-    /// Collects output until the command ends, and returns its status. The caller sets the
-    /// deadline. May be cancelled and called again.
+    /// Collects output until the command ends, and returns its exit status. The caller must set a
+    /// timeout. May be cancelled and called again.
     pub async fn finish(&mut self) -> io::Result<u8> {
         loop {
             self.output.unpack(&mut self.unread);
@@ -86,7 +92,7 @@ impl Shell {
     }
 }
 
-/// `text` as one word of a shell command, whatever is in it.
+/// Quotes `text` so that a shell reads it as one word, whatever characters it contains.
 pub fn quote(text: &str) -> String {
     format!("'{}'", text.replace('\'', r"'\''"))
 }

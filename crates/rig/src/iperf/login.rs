@@ -1,20 +1,25 @@
-//! iperf3's optional authentication, which keeps strangers off the test server (§65).
+//! iperf3's optional authentication, which keeps other users off the test server (§65).
 
 use std::fmt;
 
 use crate::adb::quote;
 
+/// The credentials with which a phone logs in to the test server.
 #[derive(Clone)]
 pub struct Login {
+    /// The user name on the test server.
     pub username: String,
+    /// The password. The `Debug` output leaves it out.
     pub password: String,
-    /// The server's, as PEM.
+    /// The test server's RSA public key, in PEM format.
     pub public_key: String,
 }
 
 impl Login {
-    /// Shell commands to run before iperf3, and its further arguments. The password goes by the
-    /// environment, where other users of the phone cannot read it, and is in no capture.
+    /// Returns the shell commands to run before iperf3, and the extra arguments for iperf3.
+    ///
+    /// The password is passed in the environment, where other users of the phone cannot read it. It
+    /// does not appear in any capture.
     pub(crate) fn script(&self) -> (String, String) {
         const KEY: &str = "\"${TMPDIR:-/tmp}/roofbox-server.pem\"";
         let [username, password, key] =

@@ -1,4 +1,4 @@
-//! How to start iperf3 on a phone, and how to ask whether a server port answers.
+//! Builds the commands that run iperf3 on a phone, and checks whether a server port answers.
 
 mod login;
 mod probe;
@@ -21,7 +21,7 @@ pub(crate) fn query(path: &str) -> String {
     )
 }
 
-/// The arguments for a download (§65). None of them needs quoting.
+/// Returns iperf3's arguments for a download (§65). None of them needs quoting.
 pub(crate) fn arguments(
     server: IpAddr,
     port: u16,
@@ -32,9 +32,10 @@ pub(crate) fn arguments(
         Buffer::Length => "-l",
         Buffer::Window => "-w",
     };
-    // A stream keeps its samples even if iperf3 is killed.
+    // With streamed JSON, we keep the samples even if iperf3 is killed.
     let streams = version >= Some(Version::FIRST_STREAMING);
-    // No --rcv-timeout: a short one would truncate exactly the runs with bad coverage.
+    // We do not set --rcv-timeout, because a short timeout would truncate exactly the runs with bad
+    // coverage.
     format!(
         "-c {server} -p {port} -R -P {} -t {} -i 1 {buffer} {} {} --connect-timeout {} --snd-timeout {}",
         Parameters::STREAMS,

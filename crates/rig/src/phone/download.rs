@@ -1,4 +1,4 @@
-//! Running iperf3 on a phone, and making sure that it has stopped before another phone starts.
+//! Runs iperf3 on a phone, and makes sure that it has stopped before another phone starts.
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -10,13 +10,15 @@ use super::{POLL, Phone, PhoneError};
 use crate::adb::{Device, Output, Shell, quote};
 use crate::{clock, iperf};
 
-/// How long iperf3 gets to print what it has after SIGTERM.
+/// The time that iperf3 gets after SIGTERM to print its results.
 const SIGTERM_GRACE: Duration = Duration::from_secs(3);
-/// How long to look for a lost phone, so as to end its download rather than wait that out.
+/// The time for which we try to reach a lost phone in order to kill its download. If that fails,
+/// the next run has to wait until the download must have ended.
 const RECONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
-/// As [`Shell::finish`].
+/// Does the same as [`Shell::finish`], and passes the samples so far to `progress` whenever new
+/// output has arrived.
 async fn follow(shell: &mut Shell, progress: impl Fn(Vec<Speed>)) -> std::io::Result<u8> {
     let mut seen = 0;
     loop {
@@ -31,8 +33,8 @@ async fn follow(shell: &mut Shell, progress: impl Fn(Vec<Speed>)) -> std::io::Re
 }
 
 impl Phone {
-    /// Downloads from `server` until iperf3 ends, outlasts its deadline or `stop` completes.
-    /// Also returns the moment from which this download is certain to be over.
+    /// Downloads from `server` until iperf3 ends, its deadline passes, or `stop` completes. Returns
+    /// the download, and the moment from which it is certain to have ended.
     pub async fn download(
         &mut self,
         server: SocketAddr,
@@ -42,7 +44,8 @@ impl Phone {
         self.download_with_progress(server, parameters, stop, drop).await
     }
 
-    /// The same, and tells `progress` the samples so far, where iperf3 prints them as it goes.
+    /// Does the same as [`Self::download`], and passes the samples so far to `progress` if this
+    /// version of iperf3 prints them during the test.
     pub async fn download_with_progress(
         &mut self,
         server: SocketAddr,
@@ -61,7 +64,7 @@ impl Phone {
             }
             Err(trouble) => {
                 let output = Output { stderr: trouble.detail.into(), ..Output::default() };
-                // A request that timed out may have arrived all the same.
+                // A request that timed out may still have reached the phone.
                 let may_go_on = matches!(trouble.cause, Cause::PhoneFrozen | Cause::UsbLost);
                 (Exit::Lost(trouble.cause), output, may_go_on)
             }
@@ -91,7 +94,7 @@ impl Phone {
         let version = self.identity.as_ref().and_then(|identity| identity.iperf3.number());
         let arguments = iperf::arguments(server.ip(), server.port(), parameters, version);
         let (prepare, login) = self.login.as_ref().map(iperf::Login::script).unwrap_or_default();
-        // With `exec`, iperf3 is the process that gets SIGHUP when the cable drops.
+        // With `exec`, iperf3 itself receives SIGHUP when the cable is disconnected.
         let script = format!(
             "{}; read -r s </proc/$$/stat; set -- $s; echo $$ ${{22}} >\"$f\"; {prepare}exec {} {arguments}{login}",
             self.signal_script("KILL"),
@@ -124,7 +127,8 @@ impl Phone {
         }
     }
 
-    /// A connection also breaks when the adb server dies, which is not the cable's fault.
+    /// Changes the cause from `UsbLost` to `AdbLost` if the adb server has died or restarted. That
+    /// also breaks the connection, but is not a fault of the cable.
     async fn explain_loss(&self, exit: Exit) -> Exit {
         if exit != Exit::Lost(Cause::UsbLost) {
             return exit;
@@ -137,7 +141,8 @@ impl Phone {
         }
     }
 
-    /// Returns once the phone confirms that its last download is gone. The caller sets the deadline.
+    /// Kills the phone's last download, and returns when the phone confirms that it is gone. The
+    /// caller must set a timeout.
     async fn stop_stray_download(&self) {
         loop {
             if let Ok((_, device)) = self.find().await
@@ -149,15 +154,17 @@ impl Phone {
         }
     }
 
-    /// Signals the last download if it is still there, and says whether it was.
+    /// Sends `signal` to the last download if it is still running, and returns whether it was.
     pub(super) async fn signal(&self, device: &Device, signal: &str) -> Result<bool, PhoneError> {
         let script = format!("{}; echo $found", self.signal_script(signal));
         let output = self.adb.client.run(device, &script).await?;
         Ok(output.text().trim() == "1")
     }
 
-    /// Shell built-ins only. The file `$f` holds the download's process id and start time, so no
-    /// other process is ever taken for it.
+    /// Returns a script that sends `signal` to the last download, using only shell built-ins.
+    ///
+    /// The file `$f` holds the download's process id and start time, so another process with the
+    /// same id is never mistaken for it.
     fn signal_script(&self, signal: &str) -> String {
         let tag = self.address.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
         format!(

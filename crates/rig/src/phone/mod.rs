@@ -1,4 +1,5 @@
-//! One phone in the roof box: finding it, looking at it, downloading on it and repairing it.
+//! Controls one phone in the roof box: finds it, reads its state, runs downloads on it and repairs
+//! it.
 
 mod download;
 mod repair;
@@ -17,25 +18,30 @@ use tokio::time::{sleep, timeout};
 use crate::adb::{self, Device, HANDSHAKE_TIME, Output, Server, State, USB_ENUMERATION_TIME};
 use crate::{clock, iperf};
 
-/// For all of a phone's dumps together. What has not arrived by then is unknown.
+/// The timeout for all of a phone's dumps together. A value that has not arrived by then is treated
+/// as unknown.
 const READ_STATE_TIMEOUT: Duration = Duration::from_secs(10);
 const POLL: Duration = Duration::from_millis(50);
 
-/// How the settings name a phone.
+/// The way in which the settings identify a phone.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Address {
+    /// The phone's serial number, as adb lists it.
     Serial(String),
-    /// `HOST:PORT`.
+    /// The address of a phone that is connected over TCP, as `HOST:PORT`.
     Tcp(String),
+    /// The USB port into which the phone is plugged.
     Usb(UsbPort),
 }
 
 impl Address {
+    /// Returns a TCP address if `serial` ends in `:PORT`, and a serial number otherwise.
     pub fn from_serial(serial: &str) -> Self {
         let has_port = serial.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
         if has_port { Self::Tcp(serial.into()) } else { Self::Serial(serial.into()) }
     }
 
+    /// Returns whether this address matches `device`.
     pub fn names(&self, device: &Device) -> bool {
         match self {
             Self::Serial(serial) | Self::Tcp(serial) => device.serial == *serial,
@@ -54,10 +60,11 @@ impl fmt::Display for Address {
     }
 }
 
-/// Why a phone cannot be used, with the raw words for it.
+/// The reason why a phone cannot be used, with the raw text that describes it.
 #[derive(Debug, thiserror::Error)]
 #[error("{detail}")]
 pub struct PhoneError {
+    /// The cause that a run gets when this error makes it void.
     pub cause: Cause,
     detail: String,
 }
@@ -88,25 +95,31 @@ impl From<adb::Error> for PhoneError {
     }
 }
 
+/// One configured phone, with what is known about its identity and its connection.
 #[derive(Debug)]
 pub struct Phone {
     address: Address,
-    /// The other phones' addresses. A device that one of them names by serial is not this phone.
+    /// The addresses of the other phones. A device that one of them matches by serial is never
+    /// taken for this phone.
     others: Vec<Address>,
     adb: Server,
     /// The path of iperf3 on the phone.
     iperf3: String,
     identity: Option<Identity>,
-    /// The connection over which the identity was read.
+    /// The connection over which the identity was read: the start of the adb server, and the
+    /// transport id.
     identified_on: Option<(Moment, u64)>,
-    /// Where it was last seen, which is where to look for it when it stays away.
+    /// The USB port on which the phone was last seen. If the phone disappears, repairs act on this
+    /// port.
     pub usb_port: Option<UsbPort>,
-    /// Where the test server demands one.
+    /// The credentials for the test server, or `None` if the server requires none.
     pub login: Option<iperf::Login>,
     radio_restarted: Option<Moment>,
 }
 
 impl Phone {
+    /// Creates a phone without contacting it. `others` holds the addresses of the other phones, and
+    /// `iperf3` is the path of iperf3 on the phone.
     pub fn new(address: Address, others: Vec<Address>, adb: Server, iperf3: String) -> Self {
         let usb_port = match &address {
             Address::Usb(port) => Some(port.clone()),
@@ -126,17 +139,18 @@ impl Phone {
         }
     }
 
-    /// As last read.
+    /// Returns the identity that was last read, or `None` if no snapshot has read it yet.
     pub fn identity(&self) -> Option<&Identity> {
         self.identity.as_ref()
     }
 
-    /// Has the next look ask iperf3 for its version and hash again.
+    /// Makes the next snapshot read iperf3's version and hash again.
     pub fn invalidate_iperf3(&mut self) {
         self.identified_on = None;
     }
 
-    /// Whether adb's list, which costs the phone nothing, still shows the last look's connection.
+    /// Returns whether adb still lists the connection that the last snapshot used. This check puts
+    /// no load on the phone.
     pub async fn is_still_connected(&self) -> bool {
         let (Ok(since), Ok(Some(device))) = (self.adb.up_since().await, self.listed().await) else {
             return false;
@@ -144,7 +158,7 @@ impl Phone {
         device.state == State::Ready && self.identified_on == Some((since, device.transport))
     }
 
-    /// Reads the phone's state, and its route to `server`. Uses no mobile data.
+    /// Reads the phone's state and its route to `server`. Uses no mobile data.
     pub async fn snapshot(&mut self, server: Option<IpAddr>) -> PhoneSnapshot {
         let snapshot = self.read_state(server).await.unwrap_or_else(|trouble| PhoneSnapshot {
             trouble: Some(trouble.cause),
@@ -158,7 +172,8 @@ impl Phone {
         }
     }
 
-    /// Only reads who it is, and so is safe beside a daemon that is measuring with it.
+    /// Reads the phone's identity, or returns `None` if that fails. This changes nothing on the
+    /// phone, so it is safe while a daemon is measuring with it.
     pub async fn identify(&self) -> Option<Identity> {
         let (_, device) = self.find().await.ok()?;
         let iperf3 = self.query_iperf3(&device).await.ok()?;
@@ -178,7 +193,8 @@ impl Phone {
         let iperf3 = match self.identity.as_ref().filter(|_| self.identified_on == connection) {
             Some(identity) if identity.iperf3.is_usable() => identity.iperf3.clone(),
             _ => {
-                // A download may have outlived the last connection, or the last daemon.
+                // A download from an earlier connection, or from an earlier daemon, may still be
+                // running.
                 self.signal(&device, "KILL").await?;
                 self.query_iperf3(&device).await?
             }
@@ -189,7 +205,8 @@ impl Phone {
         let mut shell = self.adb.client.shell(&device, &script).await?;
         match timeout(READ_STATE_TIMEOUT, shell.finish()).await {
             Ok(ended) => _ = ended.map_err(adb::Error::from)?,
-            // One service that hangs is an unknown reading, as long as the phone still answers.
+            // If one Android service hangs but the phone still answers, the missing values are just
+            // unknown.
             Err(_) => _ = self.adb.client.run(&device, "echo").await?,
         }
         let dumps = shell.output.text();
@@ -211,28 +228,29 @@ impl Phone {
         Ok(PhoneSnapshot { trouble, restarted, raw, reading, ..PhoneSnapshot::default() })
     }
 
-    /// Runs a short command on it.
+    /// Finds the phone and runs a short command on it.
     async fn ask(&self, command: &str) -> Result<Output, PhoneError> {
         let (_, device) = self.find().await?;
         Ok(self.adb.client.run(&device, command).await?)
     }
 
-    /// The phone's entry in adb's list, ready for use, and since when the adb server has been up.
+    /// Returns the moment since which the adb server has been up, and the phone's entry in adb's
+    /// list. Waits briefly for a phone that is still connecting, and fails if it is not ready.
     async fn find(&self) -> Result<(Moment, Device), PhoneError> {
         let begun = clock::now();
         let mut dialled = false;
         loop {
             let since =
                 self.adb.up_since().await.map_err(|why| PhoneError::new(Cause::AdbLost, why))?;
-            let patient = clock::now().since(begun) < USB_ENUMERATION_TIME;
+            let within_grace = clock::now().since(begun) < USB_ENUMERATION_TIME;
             let device = match self.listed().await {
-                Err(trouble) if trouble.cause == Cause::AdbLost && patient => None,
+                Err(trouble) if trouble.cause == Cause::AdbLost && within_grace => None,
                 listed => listed?,
             };
             let missing = |words: &str| Err(PhoneError::new(Cause::PhoneMissing, words));
             let state = device.as_ref().map(|device| device.state);
             let awaited = device.as_ref().is_some_and(Device::may_be_on_its_way)
-                && (patient || clock::now().since(since) < HANDSHAKE_TIME);
+                && (within_grace || clock::now().since(since) < HANDSHAKE_TIME);
             if let Some(device) = device.filter(|device| device.state == State::Ready) {
                 return Ok((since, device));
             }
@@ -252,8 +270,8 @@ impl Phone {
                 (Some(_), _) => return missing("adb lists it as offline"),
                 (None, Address::Tcp(address)) if !dialled => {
                     match self.adb.client.connect(address).await {
-                        Err(adb::Error::NoServer(_)) if patient => {}
-                        // What became of it shows in the list.
+                        Err(adb::Error::NoServer(_)) if within_grace => {}
+                        // The list of devices shows whether the connection succeeded.
                         _ => {
                             dialled = true;
                             continue;
@@ -286,7 +304,7 @@ impl Phone {
     }
 }
 
-/// Returns what is known of a phone without its properties.
+/// Returns the part of a phone's identity that is known without reading its Android properties.
 fn as_listed(device: &Device, iperf3: Iperf) -> Identity {
     let Device { serial, usb_port, model, .. } = device.clone();
     Identity { serial, usb_port, model, iperf3, ..Identity::default() }

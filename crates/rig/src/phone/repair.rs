@@ -1,4 +1,4 @@
-//! Carrying out one step of repair. The next look shows whether it helped.
+//! Carries out one repair step on a phone. The next snapshot shows whether the step helped.
 
 use std::time::Duration;
 
@@ -9,11 +9,12 @@ use tokio::time::{sleep, timeout};
 use super::{Address, Phone, PhoneError};
 use crate::{clock, usb};
 
-/// Long enough for the modem to leave its network.
+/// The time for which the radio stays off, which is long enough for the modem to leave its network.
 const RADIO_OFF: Duration = Duration::from_secs(2);
 const USB_TIMEOUT: Duration = Duration::from_secs(15);
 
-/// `cmd`'s arguments, which Android 11 and later know, and `svc`'s for the phones before.
+/// A command that switches a radio: the arguments for `cmd` on Android 11 and later, and the
+/// arguments for `svc` on older phones.
 struct Switch(&'static str, &'static str);
 
 const FLIGHT_MODE_ON: Switch = Switch("connectivity airplane-mode enable", "data disable");
@@ -22,7 +23,8 @@ const DATA_ON: Switch = Switch("phone data enable", "data enable");
 const WIFI_OFF: Switch = Switch("wifi set-wifi-enabled disabled", "wifi disable");
 
 impl Switch {
-    /// A service that takes no commands at all says so, and `cmd` exits 0.
+    /// Returns a script that tries `cmd` and falls back to `svc`. It also checks the output,
+    /// because `cmd` exits with status 0 when a service says that it takes no commands at all.
     fn script(&self) -> String {
         let Self(cmd, svc) = self;
         format!(
@@ -32,7 +34,7 @@ impl Switch {
 }
 
 impl Phone {
-    /// Takes one step, or says why it could not.
+    /// Carries out one repair step, or returns the reason why it failed.
     pub async fn repair(&mut self, step: Repair) -> Result<(), String> {
         let done = match step {
             Repair::LeaveFlightMode => self.set_switch(FLIGHT_MODE_OFF).await,
@@ -45,7 +47,8 @@ impl Phone {
             Repair::CyclePort => self.on_port(usb::cycle_power).await,
             Repair::Reboot => self.reboot().await.map_err(String::from),
         };
-        // Also after an error: the command may have worked, and waiting blames no one.
+        // The restart is noted even after an error. The command may have worked, and giving the
+        // phone extra time harms no operator.
         if step.restarts_radio() {
             self.radio_restarted = Some(clock::now());
         }
@@ -65,9 +68,9 @@ impl Phone {
         if off.is_ok() {
             sleep(RADIO_OFF).await;
         }
-        // Whatever went wrong, the radio may not stay off.
+        // The radio must not stay off, whatever went wrong.
         let on = self.set_switch(FLIGHT_MODE_OFF).await;
-        // Android reports the radio as on a moment after the switch.
+        // Android needs a moment after the command before it reports the radio as on.
         sleep(RADIO_OFF).await;
         off.and(on)
     }
@@ -75,7 +78,7 @@ impl Phone {
     async fn reconnect(&self) -> Result<(), PhoneError> {
         let client = self.adb.client;
         if let Address::Tcp(address) = &self.address {
-            // Fails if adb has already dropped it.
+            // This fails if adb has already dropped the connection, which does not matter.
             let _ = client.disconnect(address).await;
             return Ok(client.connect(address).await?);
         }

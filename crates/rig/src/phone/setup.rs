@@ -1,4 +1,5 @@
-//! Preparing a phone: putting iperf3 on it, and changing its settings. Not while it measures.
+//! Prepares a phone by installing iperf3 and changing its settings. This must not be done while the
+//! phone is measuring.
 
 use std::time::Duration;
 
@@ -10,13 +11,17 @@ use super::{Phone, PhoneError};
 use crate::adb::quote;
 use crate::android::Setting;
 
-/// Android carries a switch out after its command has returned.
+/// The number of times that a setting is read back. Android applies a change only after the command
+/// has returned.
 const READ_BACK_TRIES: usize = 10;
 const READ_BACK_PAUSE: Duration = Duration::from_millis(300);
 
 impl Phone {
-    /// Puts `program` where iperf3 belongs, with `companions` by name in the folder beside it.
-    /// The iperf3 that is there stays until the new one has shown this `sha256` and has started.
+    /// Installs `program` at the configured path of iperf3, and writes each of the named
+    /// `companions` to the folder beside it.
+    ///
+    /// The existing iperf3 is replaced only after the new copy has been shown to have this `sha256`
+    /// and to start.
     pub async fn install_iperf3(
         &mut self,
         program: &[u8],
@@ -24,7 +29,9 @@ impl Phone {
         sha256: &str,
     ) -> Result<(), String> {
         if !self.iperf3.contains('/') {
-            return Err("`[adb] iperf3` names no folder: give a path in /data/local/tmp".into());
+            return Err(
+                "`[adb] iperf3` does not name a folder: give a path in /data/local/tmp".into()
+            );
         }
         let staged = format!("{}.new", self.iperf3);
         let [new, new_folder, old, old_folder] = [
@@ -49,13 +56,14 @@ impl Phone {
         self.try_iperf3(&self.iperf3, sha256).await
     }
 
-    /// Gives the setting its value. Returns what the phone then says it is, `None` for nothing.
+    /// Gives the setting its value. Returns the value that the phone then reports, or `None` if it
+    /// reports none.
     pub async fn apply(&mut self, setting: &Setting) -> Result<Option<String>, PhoneError> {
         let mut found = self.read(setting).await?;
         if found.as_ref() == Some(&setting.value) {
             return Ok(found);
         }
-        // A phone may refuse with status 0, so only the value read back counts.
+        // A phone may refuse and still exit with status 0, so we rely on the value read back.
         let accepted = match setting.step() {
             Some(step) => self.repair(step).await.is_ok(),
             None => self.ask(&setting.write()).await?.status == Some(0),
@@ -101,7 +109,8 @@ impl Phone {
         let found = Iperf::read(&output.text(), output.status);
         match (&found.sha256, found.number()) {
             (None, _) => {
-                Err("the phone gives no SHA-256 of it: take one that has `sha256sum`".into())
+                Err("the phone cannot compute the file's SHA-256: use a phone that has `sha256sum`"
+                    .into())
             }
             (Some(hash), _) if hash != sha256 => {
                 Err(format!("its SHA-256 on the phone is {hash}, not {sha256}: change the cable"))
