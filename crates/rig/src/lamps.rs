@@ -1,5 +1,7 @@
-//! Two lamps and a buzzer. Every signal has a rhythm of its own, so none depends on colour, and
-//! none is a lamp that just stays on, which is how a dead computer leaves it.
+//! Shows the rig's state on two lamps and a buzzer.
+//!
+//! Every signal has its own rhythm, so no signal depends on colour. No signal is a steady light,
+//! because a crashed computer can leave a lamp on.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -8,31 +10,44 @@ use tokio::sync::watch;
 use tokio::time::{MissedTickBehavior, interval};
 
 const BEAT: Duration = Duration::from_millis(125);
-/// After this many beats the lamps are set again, for a panel that was plugged in since.
+/// The number of beats after which the lamps are set again even if nothing changed, in case a panel
+/// was plugged in since.
 const REFRESH: usize = 8;
 
+/// A state of the rig that the lamps and the buzzer can show.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::VariantArray)]
 #[strum(serialize_all = "snake_case")]
 pub enum Signal {
+    /// The daemon is starting.
     #[default]
     Starting,
+    /// The technician should drive to the next point.
     Drive,
+    /// The van is near the stop, and the technician should park.
     StopHere,
+    /// A visit can start.
     Ready,
+    /// A visit is in progress.
     Measuring,
+    /// The visit is done, or no point is left.
     Done,
+    /// A result is missing, so the van should stay at this point.
     Stay,
+    /// A fault prevents a visit from starting.
     Blocked,
-    /// Only GPS blocks the start.
+    /// Only GPS prevents a visit from starting.
     NoGps,
-    /// A press started nothing.
+    /// A press did not start a visit, or the export to a USB stick failed.
     Refused,
+    /// A bundle is being written to a USB stick.
     StickBusy,
+    /// The export has finished, and the USB stick may be removed.
     StickMayBePulled,
 }
 
 impl Signal {
-    /// The green lamp's beats and the red one's, which repeat, and the buzzer's, which sound once.
+    /// Returns the patterns of the green lamp, the red lamp and the buzzer. Each character is one
+    /// beat of 125 ms, and `#` means on. The lamps' patterns repeat, and the buzzer's plays once.
     pub fn pattern(self) -> [&'static str; 3] {
         match self {
             Self::Starting => ["#######.", "#######.", ""],
@@ -57,16 +72,21 @@ impl Signal {
     }
 }
 
-/// What is on at one moment.
+/// The state of the lamps and the buzzer during one beat.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct LampState {
+    /// The signal that is being shown.
     pub signal: Signal,
+    /// Whether the green lamp is on.
     pub green: bool,
+    /// Whether the red lamp is on.
     pub red: bool,
+    /// Whether the buzzer sounds.
     pub buzzer: bool,
 }
 
-/// Plays each signal from its first beat, until there are no more.
+/// Plays the current signal, and sends the lamp states to `lit`. Each new signal starts at its
+/// first beat. Returns when the sender of `signal` is dropped.
 pub async fn play(mut signal: watch::Receiver<Signal>, lit: watch::Sender<LampState>) {
     let (mut beats, mut beat) = (interval(BEAT), 0);
     beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -83,20 +103,25 @@ pub async fn play(mut signal: watch::Receiver<Signal>, lit: watch::Sender<LampSt
     }
 }
 
-/// Folders in `/sys/class/leds`.
+/// Lamps and a buzzer that Linux exposes as LEDs, each as a folder in `/sys/class/leds`.
 #[derive(Clone, Debug, Default)]
 pub struct Leds {
+    /// The folder of the green lamp, if there is one.
     pub green: Option<PathBuf>,
+    /// The folder of the red lamp, if there is one.
     pub red: Option<PathBuf>,
+    /// The folder of the buzzer, if there is one.
     pub buzzer: Option<PathBuf>,
 }
 
 impl Leds {
+    /// Returns whether at least one LED is configured.
     pub fn are_there(&self) -> bool {
         self.green.is_some() || self.red.is_some() || self.buzzer.is_some()
     }
 
-    /// Follows `lit` for ever, and reports each time that what is wrong with them changes.
+    /// Copies `lit` to the LEDs until its sender is dropped. Calls `report` whenever the error
+    /// changes, with `None` when the LEDs work again.
     pub async fn follow(
         self,
         mut lit: watch::Receiver<LampState>,
@@ -112,14 +137,14 @@ impl Leds {
         }
     }
 
-    /// Sets all that it can, and says why any could not be.
+    /// Sets every LED that can be set. Returns the first error, or `None` if there was none.
     pub async fn set(&self, lit: LampState) -> Option<String> {
         let mut trouble = None;
         for (led, on) in
             [(&self.green, lit.green), (&self.red, lit.red), (&self.buzzer, lit.buzzer)]
         {
             let Some(led) = led else { continue };
-            // The kernel holds a brightness to the LED's own highest.
+            // The kernel limits the brightness to the LED's own maximum.
             let written = tokio::fs::write(led.join("brightness"), if on { "255" } else { "0" });
             trouble =
                 trouble.or(written.await.err().map(|why| format!("{}: {why}", led.display())));

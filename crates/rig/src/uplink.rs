@@ -1,5 +1,7 @@
-//! The vehicle's own way to the office, which must never be a test phone: that would use its SIM
-//! card's data, warm it, and show the operator where the van is.
+//! Checks the vehicle's network route to the office.
+//!
+//! The route must never go through a test phone. That would use the SIM card's data, warm up the
+//! phone, and show the operator where the van is.
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
@@ -9,12 +11,12 @@ use parsers::usb::UsbPort;
 
 use crate::usb;
 
-/// The local address from which `remote` is reached, unless that is over the USB tethering of one
-/// of these `phones`, or of any device that offers ADB.
+/// Returns the local address from which `remote` is reached. Fails if the route uses the USB
+/// tethering of one of `phones`, or of any device that offers ADB.
 pub fn local_address_for(remote: SocketAddr, phones: &[UsbPort]) -> io::Result<IpAddr> {
     let any: IpAddr =
         if remote.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
-    // Connecting a UDP socket only looks the route up.
+    // Connecting a UDP socket looks up the route and sends nothing.
     let socket = UdpSocket::bind((any, 0))?;
     socket.connect(remote)?;
     let local = socket.local_addr()?.ip();
@@ -39,7 +41,8 @@ pub fn local_address_for(remote: SocketAddr, phones: &[UsbPort]) -> io::Result<I
     Ok(local)
 }
 
-/// Where a network interface is plugged in. Its device is named like `1-1.2:1.0`.
+/// Returns the USB port of a network interface, or `None` if it is not a USB device. In sysfs, the
+/// device of a USB interface has a name like `1-1.2:1.0`.
 fn usb_port(sysfs: &Path, interface: &str) -> Option<UsbPort> {
     let device = std::fs::read_link(sysfs.join(interface).join("device")).ok()?;
     device.file_name()?.to_str()?.split_once(':')?.0.parse().ok()

@@ -1,6 +1,6 @@
-//! USB ports: what is plugged in where, resetting a device, and cycling a hub port's power.
+//! Lists the devices on the USB ports, resets a device, and switches a hub port off and on.
 //!
-//! Every call here blocks.
+//! Every function here blocks.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -10,31 +10,39 @@ use rusb::{Context, Device, Direction, Recipient, RequestType, UsbContext};
 use serde::Serialize;
 
 const SYSFS: &str = "/sys/bus/usb/devices";
-/// Class, subclass and protocol.
+/// The class, subclass and protocol of ADB's USB interface.
 const ADB_INTERFACE: (u8, u8, u8) = (0xff, 0x42, 0x01);
-/// Long enough for a phone to notice that its cable has gone.
+/// The time for which a port stays off, which is long enough for a phone to notice the
+/// disconnection.
 const POWER_OFF: Duration = Duration::from_secs(3);
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 
+/// The reason why a USB operation failed.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
+    /// libusb could not start, or it finds no devices at all.
     #[error("this computer has no USB bus")]
     NoBus,
+    /// No device is plugged in at the named port.
     #[error("nothing is plugged in at {0}")]
     Empty(String),
+    /// libusb returned an error.
     #[error("USB: {0}")]
     Usb(#[from] rusb::Error),
 }
 
+/// A USB device that is plugged in.
 #[derive(Clone, Debug, Serialize)]
 pub struct Plugged {
+    /// The port into which the device is plugged.
     pub port: UsbPort,
-    /// Vendor and product, as `lsusb` writes them.
+    /// The vendor id and the product id, in the format of `lsusb`.
     pub id: String,
+    /// Whether the device has an ADB interface, as a phone with USB debugging does.
     pub offers_adb: bool,
 }
 
-/// Every device but the hubs.
+/// Returns every USB device except the hubs, sorted by port.
 pub fn plugged() -> Result<Vec<Plugged>, Error> {
     let describe = |device: Device<Context>| {
         let descriptor = device.device_descriptor().ok()?;
@@ -55,13 +63,14 @@ pub fn plugged() -> Result<Vec<Plugged>, Error> {
 pub(crate) fn reset(port: &UsbPort) -> Result<(), Error> {
     let path = [port.hub.as_slice(), &[port.number]].concat();
     match find(port.bus, &path)?.open()?.reset() {
-        // It came back as a new device.
+        // `NotFound` means that the device came back as a new device after the reset.
         Ok(()) | Err(rusb::Error::NotFound) => Ok(()),
         Err(error) => Err(error.into()),
     }
 }
 
-/// Switches the port off and on again. A USB 3 hub is two hubs, so its twin port goes too.
+/// Switches the port's power off and on again. A USB 3 hub appears as two hubs, so the matching
+/// port of the other hub is switched too.
 pub(crate) fn cycle_power(port: &UsbPort) -> Result<(), Error> {
     let sysfs = Path::new(SYSFS);
     let twin = twin(port, sysfs);
@@ -73,11 +82,12 @@ pub(crate) fn cycle_power(port: &UsbPort) -> Result<(), Error> {
     if off.is_ok() {
         std::thread::sleep(POWER_OFF);
     }
-    // Whatever went wrong, no port may stay off.
+    // No port may stay off, whatever went wrong.
     off.and(switch_both(true))
 }
 
-/// Through sysfs where Linux has it (6.0 on): otherwise the kernel may undo the switch.
+/// Switches a port's power. Uses sysfs where it is available (Linux 6.0 and later), because the
+/// kernel may undo a request that is sent directly to the hub.
 fn switch(port: &UsbPort, sysfs: &Path, on: bool) -> Result<(), Error> {
     const PORT_POWER: u16 = 8;
     let disable = folder(port, sysfs).join("disable");

@@ -1,24 +1,26 @@
-//! From a contact's ups and downs, or a panel's words, to gestures.
+//! Turns the level of a button's contact, or the lines that a panel sends, into gestures.
 
 use std::time::Duration;
 
 use method::Moment;
 
 pub(super) const CTS_POLL: Duration = Duration::from_millis(20);
-/// Presses closer together than this are one press.
+/// Presses that follow each other within this time count as one press.
 const DEBOUNCE: Duration = Duration::from_millis(300);
 const HOLD: Duration = Duration::from_secs(3);
 const MAX_LINE_LENGTH: usize = 64;
 
+/// What the technician did with the button.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Gesture {
-    /// As soon as the button is down.
+    /// The button was pressed. This is reported as soon as the button goes down.
     Press,
-    /// That press has lasted.
+    /// The button has stayed down for three seconds. This is reported after the press.
     Hold,
 }
 
-/// The CTS line. A level counts once two readings in a row agree on it.
+/// A filter for the CTS line of a serial port. A level is accepted when two consecutive readings
+/// agree on it.
 pub(super) struct Cts {
     settled: bool,
     last: bool,
@@ -29,7 +31,7 @@ impl Cts {
         Self { settled: level, last: level }
     }
 
-    /// The new level, if it has changed.
+    /// Takes a reading, and returns the new level if the accepted level has changed.
     pub(super) fn edge(&mut self, level: bool) -> Option<bool> {
         let settles = level == self.last && level != self.settled;
         self.last = level;
@@ -40,13 +42,13 @@ impl Cts {
     }
 }
 
-/// What is remembered of the button between one input and the next.
+/// The state that is needed to recognise gestures in successive inputs from the button.
 #[derive(Default)]
 pub struct Button {
-    /// What the panel has sent of its next line.
+    /// The part of the next line that the panel has sent so far.
     line: Vec<u8>,
     last_down: Option<Moment>,
-    /// When the press under way becomes a hold.
+    /// The moment at which the current press becomes a hold.
     pub(super) held_at: Option<Moment>,
 }
 
@@ -65,7 +67,8 @@ impl Button {
         self.held_at.take_if(|due| *due <= now).map(|_| Gesture::Hold)
     }
 
-    /// Takes a byte from a panel. Zeros and bytes beyond ASCII are noise on its wire.
+    /// Takes one byte from a panel, and returns the gestures that it completes. Zero bytes and
+    /// non-ASCII bytes are ignored as noise on the line.
     pub fn hear(&mut self, now: Moment, byte: u8) -> Vec<Gesture> {
         if b"\r\n".contains(&byte) {
             let line = std::mem::take(&mut self.line);
@@ -77,7 +80,8 @@ impl Button {
         Vec::new()
     }
 
-    /// A panel times a hold by itself. A `hold` that follows no `press` is both.
+    /// Handles one line from a panel, which measures the duration of a hold itself. A `hold`
+    /// without a recent `press` before it counts as both gestures.
     fn handle_line(&mut self, now: Moment, line: &[u8]) -> Vec<Gesture> {
         match &line.trim_ascii().to_ascii_lowercase()[..] {
             b"press" => self.press(now).into_iter().collect(),
@@ -95,7 +99,7 @@ mod tests {
     use super::Gesture::*;
     use super::*;
 
-    /// Each level is one reading of CTS.
+    /// Returns the gestures for a series of CTS readings, with one character per reading.
     fn gestures(levels: &str) -> Vec<Gesture> {
         let (mut cts, mut button) = (Cts::new(levels.starts_with('1')), Button::default());
         let read = |(level, n): (char, u32)| {

@@ -1,4 +1,5 @@
-//! The button: on a serial port, which may drive lamps too, or as a Linux input device.
+//! Reads the button. It is either a Linux input device, or is on a serial port that can also drive
+//! the lamps.
 
 mod gesture;
 
@@ -22,25 +23,35 @@ use crate::{clock, serial};
 const BAUD: u32 = 9600;
 const REOPEN_PAUSE: Duration = Duration::from_millis(500);
 
+/// The device to which the button is connected.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Source {
+    /// A serial port, with a contact on its CTS line or with a panel that sends lines of text.
     Serial {
+        /// The path of the serial device.
         path: PathBuf,
-        /// Whether DTR and RTS drive lamps. Not by default: DTR resets many microcontrollers.
+        /// Whether DTR and RTS drive the lamps. This is off by default, because DTR resets many
+        /// microcontrollers.
         modem_lines: bool,
     },
+    /// The path of a Linux input device. Any key of that device counts as the button.
     Evdev(PathBuf),
 }
 
+/// An event that [`Source::watch`] reports.
 #[derive(Debug, PartialEq)]
 pub enum Event {
+    /// The device was opened.
     Connected,
+    /// The device could not be opened or read. The text gives the reason.
     Lost(String),
+    /// The button was pressed or held.
     Gesture(Gesture),
 }
 
 impl Source {
-    /// Reports gestures for ever, and opens the device again when it was unplugged.
+    /// Reports the button's events until it is cancelled, and reopens the device after it was
+    /// unplugged. On a serial port it also sends `lamps` to the panel.
     pub async fn watch(self, mut lamps: watch::Receiver<LampState>, report: impl Fn(Event)) {
         loop {
             let Err(error) = match &self {
@@ -75,7 +86,7 @@ async fn watch_serial(
     }
     let mut port = serial::open(path, BAUD)?;
     report(Event::Connected);
-    // A pseudo-terminal has no modem lines, and sends words instead.
+    // A pseudo-terminal has no modem lines, so its gestures arrive only as text.
     let mut cts = port.read_clear_to_send().ok().map(Cts::new);
     let modem_lines = modem_lines && cts.is_some();
     let mut poll = interval(CTS_POLL);
@@ -106,7 +117,8 @@ async fn watch_serial(
 
 fn light(port: &mut SerialStream, lit: LampState, modem_lines: bool) -> io::Result<()> {
     let [green, red, buzzer] = [lit.green, lit.red, lit.buzzer].map(u8::from);
-    // A panel that reads nothing must not hold up its button. The next line says it all again.
+    // The write does not wait, so that a panel that reads nothing cannot block its button. If a
+    // line is lost, the next one repeats the complete state.
     let _ = port.try_write(format!("lamps {green} {red} {buzzer} {}\n", lit.signal).as_bytes());
     if modem_lines {
         port.write_data_terminal_ready(lit.green)?;
@@ -117,7 +129,8 @@ fn light(port: &mut SerialStream, lit: LampState, modem_lines: bool) -> io::Resu
 
 async fn watch_evdev(path: &Path, report: impl Fn(Event)) -> io::Result<Infallible> {
     let mut device = evdev::Device::open(path)?;
-    // A button that poses as a keyboard must not also type into the console. It works without.
+    // A button that acts as a keyboard must not also type into the console. The button still works
+    // if the grab fails.
     let _ = device.grab();
     let mut events = device.into_event_stream()?;
     report(Event::Connected);
@@ -129,7 +142,7 @@ async fn watch_evdev(path: &Path, report: impl Fn(Event)) -> io::Result<Infallib
             () = clock::sleep_until(button.held_at) => None,
         };
         let gesture = match event {
-            // 2 is a key that repeats.
+            // The value 2 means that a key auto-repeats, which we ignore.
             Some(EventSummary::Key(_, _, level @ (0 | 1))) => button.set(clock::now(), level == 1),
             Some(_) => None,
             None => button.hold(clock::now()),

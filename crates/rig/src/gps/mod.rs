@@ -1,4 +1,4 @@
-//! Fixes from gpsd, or from a receiver's NMEA on a serial port.
+//! Reads GPS fixes from gpsd, or from a receiver that sends NMEA on a serial port.
 
 mod lines;
 
@@ -16,34 +16,44 @@ use tokio::time::{sleep, timeout};
 
 use crate::{clock, serial};
 
-/// A receiver reports every second, with or without a fix.
+/// The silence after which the connection counts as lost. A receiver reports every second, with or
+/// without a fix.
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(5);
 const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
 
+/// The source from which GPS fixes are read.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Source {
-    /// `HOST:PORT`.
+    /// The address of gpsd, as `HOST:PORT`.
     Gpsd(String),
+    /// A receiver that sends NMEA on a serial port.
     Serial {
+        /// The path of the serial device.
         path: PathBuf,
+        /// The speed of the serial port, in baud.
         baud: u32,
     },
 }
 
+/// An event that [`Source::watch`] reports.
 #[derive(Debug, PartialEq)]
 pub enum Event {
+    /// The connection to gpsd or to the serial port was opened.
     Connected,
+    /// The connection failed, was closed or went silent. The text gives the reason.
     Lost(String),
-    /// May repeat the last time stamp, to add to that fix.
+    /// A fix has arrived. If it has the same time stamp as the previous one, it adds data to that
+    /// fix.
     Fix(Fix),
-    /// How many satellites are in use.
+    /// The number of satellites that the receiver is using.
     Satellites(usize),
 }
 
 impl Source {
-    /// Reports fixes for ever, and connects again after an end of file or a silence.
+    /// Reports events until it is cancelled, and reconnects after an end of file or a silence.
     pub async fn watch(self, report: impl Fn(Event)) {
-        // Both outlive a connection, so that a stuck receiver gains nothing by reconnecting.
+        // The decoder and the filter are kept across connections, so that the old fix of a stuck
+        // receiver does not look fresh after a reconnection.
         let mut feed =
             Feed { decoder: Decoder::default(), freshness: FreshnessFilter::default(), report };
         loop {
@@ -102,10 +112,10 @@ impl<F: Fn(Event)> Feed<F> {
     }
 }
 
-/// Lets a fix be fresh only while GPS time advances.
+/// A filter that treats fixes as fresh only while their GPS time advances.
 #[derive(Default)]
 struct FreshnessFilter {
-    /// The last time stamp, and when it first arrived.
+    /// The last time stamp, and the moment at which it first arrived.
     last: Option<(i64, Moment)>,
 }
 
@@ -113,7 +123,8 @@ impl FreshnessFilter {
     fn admit(&mut self, fix: Fix) -> Option<Fix> {
         match self.last {
             Some((stamp, at)) if fix.stamp == stamp => Some(Fix { at, ..fix }),
-            // A receiver that was reset is believed again from its next step forward.
+            // Time went backwards, as after a reset of the receiver. Its fixes are accepted again
+            // as soon as time advances.
             Some((stamp, _)) if fix.stamp < stamp => {
                 self.last = Some((fix.stamp, Moment::LONG_AGO));
                 None
