@@ -1,4 +1,5 @@
-//! How iperf3 fares under the truth. It follows what the real one was seen to do.
+//! Models how an iperf3 download behaves under a given `Truth`. The model follows the observed
+//! behaviour of the real iperf3.
 
 use std::time::Duration;
 
@@ -9,7 +10,7 @@ use method::{
 
 use super::{FaultKind, Network, Truth};
 
-/// Faults under which the controller cannot talk to the phone.
+/// The faults under which the controller cannot communicate with the phone.
 pub(super) const OUT_OF_SIGHT: [Cause; 6] = [
     Cause::AdbLost,
     Cause::PhoneMissing,
@@ -18,10 +19,10 @@ pub(super) const OUT_OF_SIGHT: [Cause; 6] = [
     Cause::PhoneSwapped,
     Cause::UsbLost,
 ];
-/// Faults that take mobile data away, and so look like having no coverage.
+/// The faults that disable mobile data, and therefore look like a lack of coverage.
 pub(super) const RADIO_OFF: [Cause; 4] =
     [Cause::SimAbsent, Cause::SimLocked, Cause::FlightMode, Cause::MobileDataOff];
-/// What another network gives: enough to hide any failure.
+/// The speed over any network other than the operator's. It is high enough to hide any failure.
 const ELSEWHERE_MBPS: f64 = 50.0;
 const SETTING_UP: Duration = Duration::from_millis(200);
 const SECOND: Duration = Duration::from_secs(1);
@@ -33,7 +34,7 @@ pub(super) struct Order {
     pub started: Moment,
     pub on_foreign_network: bool,
     pub port_stuck: bool,
-    /// When the visit asked for it to be ended.
+    /// The moment at which the state machine asked to stop the download, if it did.
     pub stop: Option<Moment>,
 }
 
@@ -44,7 +45,7 @@ pub(super) struct Played {
     pub leaves_port_stuck: bool,
 }
 
-/// When and how it ends.
+/// The moment at which a download ends, its exit, and iperf3's error if there is one.
 struct End(Moment, Exit, Option<IperfError>);
 
 impl Order {
@@ -59,7 +60,8 @@ impl Order {
         let begun = transcript.setup.is_some();
         let (mut on_air_until, mut downloads_end_by) = (ended, ended);
         if begun && matches!(exit, Exit::Lost(_)) {
-            // Its output is lost, and it goes on downloading unseen.
+            // The output is lost, but the phone continues to download without the controller seeing
+            // it.
             transcript = Transcript::default();
             on_air_until = self.started + SETTING_UP + self.parameters.duration();
             downloads_end_by =
@@ -79,13 +81,13 @@ impl Order {
         Played { download, on_air_until, downloads_end_by, leaves_port_stuck }
     }
 
-    /// Whether its traffic goes another way than over its operator's network.
+    /// Returns whether the phone's traffic bypasses its operator's network.
     fn goes_elsewhere(&self, truth: &Truth) -> bool {
         let has = |cause| truth.phone_has(&self.phone, cause, self.started);
         self.on_foreign_network || has(Cause::OnWifi) || has(Cause::WrongSim)
     }
 
-    /// The end of a download in which no test begins.
+    /// Returns how the download ends if its test cannot begin, or `None` if the test begins.
     fn connect(&self, truth: &Truth) -> Option<End> {
         let has = |cause| truth.phone_has(&self.phone, cause, self.started);
         let rig = |kind| truth.has(&kind, self.started);
@@ -141,7 +143,8 @@ impl Order {
             if let Some(cause) = OUT_OF_SIGHT.into_iter().find(|&cause| has(cause)) {
                 return End(now, Exit::Lost(cause), None);
             } else if noticed || RADIO_OFF.into_iter().any(has) {
-                // A stalled iperf3 learns of it when it wakes, and first prints the overdue sample.
+                // A stalled iperf3 notices the lost link when it resumes, and first prints the
+                // overdue sample.
                 let overdue =
                     Interval { start, end: f64::from(second + 1), bytes: 0, speed: Speed::ZERO };
                 transcript.intervals.extend((start < f64::from(second)).then_some(overdue));
@@ -149,7 +152,8 @@ impl Order {
             } else if rig(FaultKind::ServerGone) && network.at(second) > 0.0 {
                 return End(now, Exit::Status(0), Some(IperfError::Closed));
             }
-            // A few metres do not change the speed; three seconds of driving may.
+            // Moving a few metres does not change the speed, but driving for more than three
+            // seconds may.
             let far = rig(FaultKind::Driving) && truth.has(&FaultKind::Driving, now - 4 * SECOND);
             let hampered = one_stream
                 || far
@@ -161,7 +165,7 @@ impl Order {
                 _ if hampered => network.at(second) / 10.0,
                 _ => network.at(second),
             };
-            // A stall delays the tick that ends the sample.
+            // A stall delays the timer tick that ends the sample.
             let end = f64::from(second + 1 + u16::from(has(Cause::PhoneStalled)));
             if !has(Cause::PhoneStalled) || second + 1 == self.parameters.seconds {
                 let speed = Speed::from_mbps(mbps).unwrap_or_default();
@@ -180,7 +184,7 @@ impl Order {
         {
             End(now + self.parameters.send_timeout(), Exit::Status(0), Some(IperfError::BrokenPipe))
         } else if truth.has(&FaultKind::ServerFrozen, now) {
-            // SIGTERM loses the last sample.
+            // iperf3 does not print the last sample when it gets SIGTERM.
             transcript.intervals.pop();
             self.hang()
         } else {

@@ -1,5 +1,5 @@
-//! A van on a virtual clock. It plays the method's state machine against a known truth, and so
-//! runs thousands of faulty visits in a second.
+//! Simulates a van on a virtual clock. It runs the method's state machine against a known
+//! [`Truth`], and can play thousands of visits with faults per second.
 
 mod download;
 mod raw;
@@ -23,21 +23,24 @@ pub use truth::{Fault, FaultKind, Network, Truth};
 
 const SNAPSHOT_TIME: Duration = Duration::from_millis(400);
 const DRIVING_MPS: f64 = 10.0;
-/// No visit takes this long.
+/// The moment at which the simulation gives up. No visit should take this long.
 const FOR_EVER: Moment = Moment(3 * 3_600_000);
 
-/// What came of a visit.
+/// The outcome of a simulated visit.
 #[derive(Debug, Default)]
 pub struct Played {
-    /// Each with the moment at which it was recorded.
+    /// The runs in the order of recording, each with the moment at which it was recorded.
     pub runs: Vec<(Moment, Run, Evidence)>,
+    /// The witness downloads, each with the moment at which it was recorded.
     pub witnesses: Vec<(Moment, Witness, Download)>,
-    /// `None` if the visit never ended.
+    /// The visit's conclusion, or `None` if the visit never ended.
     pub conclusion: Option<Conclusion>,
+    /// The moment at which the visit ended, or at which the simulation gave up.
     pub ended: Moment,
-    /// When each download truly began and ended, whatever the controller saw of it.
+    /// The phone and the true start and end of each download, whatever the controller observed.
     pub air_time: Vec<(PhoneName, Moment, Moment)>,
-    /// When a download began while dead links had left every port of the server stuck.
+    /// The moments at which a download began while every server port was still busy because of dead
+    /// links.
     pub all_ports_stuck: Vec<Moment>,
 }
 
@@ -46,14 +49,15 @@ pub fn play(setup: &VisitSetup, truth: &Truth) -> Played {
     play_with(setup, truth, |_| {})
 }
 
-/// The same, with a hand that may change each event on its way to the state machine.
-pub fn play_with(setup: &VisitSetup, truth: &Truth, mut meddle: impl FnMut(&mut Event)) -> Played {
+/// Does the same as [`play`], but lets `edit` change each event before the state machine receives
+/// it.
+pub fn play_with(setup: &VisitSetup, truth: &Truth, mut edit: impl FnMut(&mut Event)) -> Played {
     let (first, others) = (truth.ports[0], &truth.ports[1..]);
     let mut visit = VisitMachine::new(setup.clone(), Ports::new(first, others));
     let mut van = Van::new(setup, truth);
     while van.played.conclusion.is_none() && van.now < FOR_EVER {
         let mut event = van.next_event(visit.wake_at());
-        meddle(&mut event);
+        edit(&mut event);
         visit.handle(van.now, event).into_iter().for_each(|action| van.carry_out(action));
     }
     Played { ended: van.now, ..van.played }
@@ -70,11 +74,12 @@ struct Van<'a> {
     setup: &'a VisitSetup,
     truth: &'a Truth,
     now: Moment,
-    /// By moment, and then in the order of their making.
+    /// The scheduled events, ordered by moment and then by the order in which they were scheduled.
     agenda: BTreeMap<(Moment, usize), Due>,
     made: usize,
     download: Option<download::Order>,
-    /// A port stays busy for a while after a link has died on it.
+    /// The ports that are still busy because a link died on them, each with the moment at which it
+    /// becomes free.
     stuck_ports: BTreeMap<u16, Moment>,
     reregistered: BTreeMap<PhoneName, Moment>,
     played: Played,
@@ -159,7 +164,7 @@ impl<'a> Van<'a> {
                 }
             }
             Action::Reregister { phone } => _ = self.reregistered.insert(phone, self.now),
-            // Faults end by themselves here, sooner or later or never.
+            // Repairs have no effect in this model. Each fault lasts for its planned duration.
             Action::Repair { .. } | Action::Begin { .. } => {}
             Action::Record { run, evidence, .. } => {
                 self.played.runs.push((self.now, run, *evidence))
@@ -174,7 +179,8 @@ impl<'a> Van<'a> {
     fn start(&mut self, order: download::Order) {
         self.plan(order.play(self.truth).download.ended, Due::Download);
         if let Some(other) = self.download.replace(order) {
-            // The state machine has started two at once, which the air time is there to show.
+            // The state machine has started two downloads at once. Both go into `air_time`, so that
+            // a test can detect the overlap.
             self.finish(&other);
         }
     }

@@ -1,10 +1,10 @@
-//! What the virtual van's phones would have printed, so that its journal holds raw evidence from
-//! which everything can be derived again.
+//! Generates the text that the virtual van's phones would have printed. The journal then holds raw
+//! evidence from which every result can be derived again.
 
 use method::{Event, Interval, IperfError, Reading, Rules, Sim, Transcript, Transport};
 use serde_json::{Value, json};
 
-/// Gives an event the raw text that a phone would have printed.
+/// Adds to an event the raw text that a phone would have printed.
 pub(super) fn print(event: &mut Event) {
     match event {
         Event::SnapshotTaken { snapshot, .. } if snapshot.trouble.is_none() => {
@@ -69,7 +69,8 @@ fn dumps(
     )
 }
 
-/// As long as the real thing: every stream has its own entry in every interval.
+/// Returns iperf3's JSON output for a transcript. It is as long as real output, because every
+/// stream has its own entry in every interval.
 fn iperf3(Transcript { cookie, setup, intervals, error_kind, .. }: &Transcript) -> Vec<u8> {
     let error = error_kind.map(|error_kind| match error_kind {
         IperfError::LinkDown => "unable to receive control message: Connection timed out",

@@ -1,4 +1,4 @@
-//! A real journal for the virtual van.
+//! Records the virtual van's visits in a real journal.
 
 use std::path::Path;
 
@@ -9,15 +9,17 @@ use parsers::identity::{Identity, Iperf};
 
 use super::{Served, Truth, play_with, raw};
 
+/// A virtual van that plays visits and writes them to a real journal.
 pub struct JournalRecorder {
     vehicle: VehicleId,
     journal: Journal,
     _lock: Lock,
-    /// The tests that the server saw of its visits.
+    /// The tests from these visits that reached the server.
     pub served: Vec<Served>,
 }
 
 impl JournalRecorder {
+    /// Locks `state_dir`, and opens or creates the vehicle's journal in it.
     pub async fn open(state_dir: &Path, vehicle: &VehicleId) -> Result<Self, Error> {
         let lock = Lock::take(state_dir)?;
         Ok(Self {
@@ -28,7 +30,8 @@ impl JournalRecorder {
         })
     }
 
-    /// Plays a visit that starts at `time`, journals it as a rehearsal, and returns when it ended.
+    /// Plays a visit that starts at `time`, and records it in the journal as a rehearsal. Returns
+    /// the time at which the visit ended.
     pub async fn visit(
         &mut self,
         setup: &VisitSetup,
@@ -101,6 +104,7 @@ impl JournalRecorder {
         Ok(at(played.ended))
     }
 
+    /// Closes the journal and releases the lock.
     pub async fn close(self) -> Result<(), Error> {
         self.journal.close().await
     }

@@ -1,4 +1,4 @@
-//! The log that the test server would have written while the virtual vans measured.
+//! Generates the log that the test server would have written while the virtual vans measured.
 
 use std::fs;
 use std::io;
@@ -15,37 +15,50 @@ const MBPS: f64 = 1000.0;
 /// A test that reached the server.
 #[derive(Clone, Debug)]
 pub struct Served {
+    /// The period during which the test ran.
     pub period: Period,
+    /// The server port that the test used.
     pub port: u16,
+    /// The cookie with which iperf3 identifies the test.
     pub cookie: String,
+    /// The mean speed of the test, in Mbit/s.
     pub mbps: f64,
 }
 
+/// A fault that the simulated server's log can show.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ServerFault {
-    /// It runs, and its network does not.
+    /// The server runs, but its network is down.
     Offline,
-    /// Something else takes its processor.
+    /// Another program uses all of the server's processor.
     Busy,
-    /// Its clock follows no source.
+    /// The server's clock is not synchronised to any time source.
     Adrift,
+    /// All of the server's iperf3 ports are closed.
     PortsClosed,
 }
 
+/// A simulated test server, with everything that its log will report.
 #[derive(Clone, Debug)]
 pub struct Server {
+    /// The server's IP address.
     pub address: &'static str,
+    /// The type of machine that the log states.
     pub instance: &'static str,
+    /// The location of the machine that the log states.
     pub region: &'static str,
+    /// The amount by which the server's clock is ahead of the true time.
     pub clock_ahead: SignedDuration,
-    /// When it last ran before.
+    /// The time at which the server last ran before this start, if that is known.
     pub down_since: Option<Timestamp>,
+    /// The tests that reached the server.
     pub tests: Vec<Served>,
+    /// The server's faults, each with the period during which it lasts.
     pub faults: Vec<(ServerFault, Period)>,
 }
 
 impl Server {
-    /// A sound one, at the address that the virtual van uses.
+    /// Creates a server without faults, at the address that the virtual van uses.
     pub fn new(tests: Vec<Served>) -> Self {
         Self {
             address: "127.0.0.1",
@@ -58,7 +71,8 @@ impl Server {
         }
     }
 
-    /// Writes the log of one start, which lasts for `life`, as a new file in `folder`.
+    /// Writes the log of a server that runs during `life` to a new file in `folder`, and returns
+    /// the file's path.
     pub fn write(&self, folder: &Path, life: Period) -> io::Result<PathBuf> {
         let ports: Vec<u16> = (5201..=5208).collect();
         let heading = json!({
@@ -97,7 +111,8 @@ impl Server {
         Ok(path)
     }
 
-    /// All of a beat is as its `middle` is.
+    /// Returns the log entry for one heartbeat. The state at `middle` is taken to hold for the
+    /// heartbeat's whole interval.
     fn beat(&self, tests: &[&Served], ports: &[u16], middle: Timestamp) -> Value {
         let has =
             |wanted| self.faults.iter().any(|(own, at)| *own == wanted && at.contains(middle));

@@ -1,4 +1,5 @@
-//! What an operator truly gives at a point, for campaigns whose answer is known.
+//! Generates each operator's true coverage at a point, for campaigns whose correct verdict is
+//! known.
 
 use fastrand::Rng;
 use method::{Parameters, Speed, VisitSetup};
@@ -7,12 +8,13 @@ use super::{Fault, Network, Truth};
 
 const MAX_MBPS: f64 = 300.0;
 
-/// For each of a visit's operators, the networks of its two phones.
+/// The true networks at one point: for each operator of a visit, those of its two phones.
 #[derive(Clone, Debug)]
 pub struct Terrain(Vec<[Network; 2]>);
 
 impl Terrain {
-    /// `covered` says, for each of the brief's operators, whether it is to reach its speed here.
+    /// Draws random networks. `covered` says for each operator in `setup` whether the networks must
+    /// reach the operator's required speed.
     pub fn draw(rng: &mut Rng, setup: &VisitSetup, covered: &[bool]) -> Self {
         let pairs = setup.teams.iter().zip(covered).map(|(team, &covered)| {
             let needed = team.operator.mbps.mbps();
@@ -27,7 +29,8 @@ impl Terrain {
         Self(pairs.collect())
     }
 
-    /// A visit here, at which a fault of the rig begins in this share of the first round's runs.
+    /// Draws the truth for one visit to this point. `faulty_runs` is the probability that a fault
+    /// of the rig begins during each run of the first round.
     pub fn truth(&self, rng: &mut Rng, setup: &VisitSetup, faulty_runs: f64) -> Truth {
         let phones = setup.teams.iter().flat_map(|team| &team.phones);
         let networks = phones.cloned().zip(self.0.iter().flatten().copied()).collect();
@@ -36,7 +39,8 @@ impl Terrain {
     }
 }
 
-/// Even on a log scale, so one point in twenty is within a fifth of failing.
+/// Draws two networks whose mean reaches `needed`. The mean is uniform on a log scale, so about one
+/// point in twenty is within 20% of failing.
 fn good(rng: &mut Rng, needed: f64) -> [Network; 2] {
     let mbps = needed * (MAX_MBPS / needed).powf(rng.f64());
     let spread = 0.3 * rng.f64();

@@ -1,4 +1,5 @@
-//! What is really the case at a point: each phone's network, and what goes wrong with the rig when.
+//! Describes the true conditions at a point: each phone's network, and the faults of the rig with
+//! their times.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -6,65 +7,92 @@ use std::time::Duration;
 use fastrand::Rng;
 use method::{Cause, Moment, Parameters, PhoneName, Position, VisitSetup};
 
+/// The true conditions during one simulated visit, against which its results can be checked.
 #[derive(Clone, Debug)]
 pub struct Truth {
+    /// The position of the van at the start of the visit.
     pub position: Position,
+    /// The ports of the test server. There must be at least one.
     pub ports: Vec<u16>,
+    /// The network that each phone gets.
     pub networks: BTreeMap<PhoneName, Network>,
+    /// The faults that occur, in no particular order.
     pub faults: Vec<Fault>,
 }
 
-/// What the operator gives a sound phone.
+/// The service that the operator's network gives to a working phone.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Network {
+    /// The network gives this constant speed, in Mbit/s.
     Steady(f64),
-    /// It drops to a twentieth after so many seconds.
+    /// The speed drops to a twentieth during each download.
     Fades {
+        /// The speed before the drop, in Mbit/s.
         mbps: f64,
+        /// The number of seconds into the download at which the speed drops.
         after: u16,
     },
-    /// It dies after so many seconds. If the phone notices, it breaks the connection off.
+    /// The link dies during each download.
     Dies {
+        /// The speed before the link dies, in Mbit/s.
         mbps: f64,
+        /// The number of seconds into the download at which the link dies.
         after: u16,
+        /// Whether the phone notices the loss, and closes the connection.
         noticed: bool,
     },
+    /// The phone finds no network.
     NoService,
+    /// The phone is registered, but no data gets through.
     NothingThrough,
-    /// Only another operator's network is there.
+    /// Only another operator's network is available.
     Foreign,
 }
 
+/// A fault that lasts for a period of the simulated visit.
 #[derive(Clone, Debug)]
 pub struct Fault {
+    /// The thing that goes wrong.
     pub kind: FaultKind,
+    /// The moment at which the fault begins. It may lie before the start of the visit.
     pub from: Moment,
+    /// The first moment at which the fault is over.
     pub until: Moment,
 }
 
+/// The kinds of fault and interruption that the model can simulate.
 #[derive(Clone, Debug, PartialEq)]
 pub enum FaultKind {
+    /// The named phone has the fault that this cause describes.
     Phone(PhoneName, Cause),
-    /// The phone goes to a foreign network, until it is made to register again.
+    /// The phone moves to a foreign network, and stays there until it is made to register again.
     Strays(PhoneName),
+    /// The adb server is down, so no phone can be reached.
     AdbDown,
-    /// Nothing listens on the server.
+    /// Nothing listens on the server's ports.
     ServerGone,
     /// The server's packets are lost, as when it is switched off.
     ServerSilent,
+    /// The server accepts connections, but sends nothing.
     ServerFrozen,
+    /// Every port of the server is busy with another test.
     ServerBusy,
+    /// This port of the server is busy with another test.
     PortBusy(u16),
     /// A firewall drops connections to this port.
     PortDeaf(u16),
+    /// The van is driving.
     Driving,
+    /// The GPS receiver has no fix.
     NoFix,
+    /// The technician aborts the visit when this fault begins.
     Abort,
+    /// The daemon is told to shut down when this fault begins.
     Shutdown,
 }
 
 impl Network {
-    /// The speed in a second of a download.
+    /// Returns the speed in Mbit/s during the given second of a download.
     pub(super) fn at(self, second: u16) -> f64 {
         match self {
             Self::Fades { mbps, after } if second >= after => mbps / 20.0,
@@ -74,13 +102,13 @@ impl Network {
         }
     }
 
-    /// The true speed of a run.
+    /// Returns the true mean speed of a run, in Mbit/s.
     pub fn mbps(self, parameters: Parameters) -> f64 {
         (0..parameters.seconds).map(|second| self.at(second)).sum::<f64>()
             / f64::from(parameters.seconds)
     }
 
-    /// A network near the obligations' speeds, and often a failing one.
+    /// Draws a random network whose speed is near the required speeds, and which often fails.
     pub fn draw(rng: &mut Rng) -> Self {
         let (mbps, after) = (0.1 + 14.0 * rng.f64(), rng.u16(1..30));
         match rng.u8(..16) {
@@ -95,7 +123,8 @@ impl Network {
 }
 
 impl Fault {
-    /// Any fault at any moment of a visit, for a second or for good.
+    /// Draws a random fault that begins at a random moment of the visit or just before it. It may
+    /// last from one second to longer than the visit.
     pub fn draw(rng: &mut Rng, setup: &VisitSetup, ports: &[u16]) -> Self {
         let phones: Vec<_> = setup.order().map(|(_, phone)| phone).collect();
         let round = setup.parameters.duration().as_millis() as i64 * phones.len() as i64;
@@ -103,7 +132,8 @@ impl Fault {
         Self::strike(rng, phone.clone(), ports, Moment(from))
     }
 
-    /// In each run of the first round, with this `chance`, a fault of its phone or of the whole rig.
+    /// Draws faults for the first round. In each run, a fault of that phone or of the whole rig
+    /// begins with probability `chance`.
     pub(super) fn in_runs(
         rng: &mut Rng,
         setup: &VisitSetup,
@@ -164,13 +194,14 @@ impl Fault {
         Self { kind, from, until: from + lasts }
     }
 
+    /// Returns whether the fault is active at any moment from `from` to `until`, inclusive.
     pub fn overlaps(&self, from: Moment, until: Moment) -> bool {
         self.from <= until && from < self.until
     }
 }
 
 impl Truth {
-    /// These networks under a sound rig.
+    /// Returns a truth without faults, in which `network` gives each phone's network.
     pub fn sound(setup: &VisitSetup, mut network: impl FnMut(&PhoneName) -> Network) -> Self {
         Self {
             position: setup.fix.map_or(Position { lat: 50.84, lon: 4.35 }, |fix| fix.position),
@@ -180,14 +211,15 @@ impl Truth {
         }
     }
 
-    /// Random networks, and from none to four faults.
+    /// Draws random networks, and between zero and four faults.
     pub fn draw(rng: &mut Rng, setup: &VisitSetup) -> Self {
         let ports: Vec<u16> = (5201..).take(rng.usize(3..=8)).collect();
         let networks =
             setup.order().map(|(_, phone)| (phone.clone(), Network::draw(rng))).collect();
         let mut faults: Vec<_> =
             (0..rng.usize(..=4)).map(|_| Fault::draw(rng, setup, &ports)).collect();
-        // A phone that strays again after registering anew is stuck, which `Network::Foreign` is for.
+        // Each phone strays at most once. A phone that strays again after registering is stuck on
+        // the foreign network, and `Network::Foreign` models that case.
         let mut strayed = BTreeSet::new();
         faults.retain(|fault| !matches!(&fault.kind, FaultKind::Strays(phone) if !strayed.insert(phone.clone())));
         Self { position: Position { lat: 50.84, lon: 4.35 }, ports, networks, faults }

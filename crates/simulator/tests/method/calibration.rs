@@ -1,6 +1,7 @@
-//! Whole campaigns under a faulty rig must end in `non_compliance` as often as under a perfect one.
+//! Checks that whole campaigns end in `non_compliance` as often with a faulty rig as with a perfect
+//! one.
 //!
-//! `CAMPAIGNS=2000` plays enough of them to print the table of docs/figures.md.
+//! `CAMPAIGNS=2000` plays enough campaigns to print the table in docs/figures.md.
 
 use std::array;
 
@@ -17,23 +18,26 @@ use crate::{setting, setup};
 const POINTS: u32 = 1000;
 const FAULTY_RUNS: f64 = 0.02;
 
-/// For each of a campaign's three operators: its true coverage, its obligation, and the chance
-/// of `non_compliance` under a perfect rig by the binomial distribution.
+/// For each of a campaign's three operators: its true coverage and its obligation in percent, and
+/// the binomial probability of `non_compliance` with a perfect rig.
 const ROWS: [(f64, f64, f64); 3] = [(99.5, 99.5, 0.068), (99.8, 99.8, 0.052), (99.0, 99.5, 0.668)];
 
-/// Whether a point is covered, or a campaign refuted, in each way of counting.
+/// One value for each way of measuring, such as whether a point is covered or how many campaigns
+/// ended in `non_compliance`.
 #[derive(Clone, Copy, Default)]
 struct Ways<T> {
     perfect_rig: T,
     roofbox: T,
-    /// As a script around iperf3 would: a void run is 0 Mbit/s, and none is repeated.
+    /// The value that a simple script around iperf3 would get: a void run counts as 0 Mbit/s, and
+    /// is not repeated.
     void_as_zero: T,
 }
 
 #[derive(Default)]
 struct Tally {
     refuted: [Ways<u32>; 3],
-    /// Results that differ from the truth: against the operator, and in its favour.
+    /// The number of results that are wrongly not covered. `spared` counts those that are wrongly
+    /// covered.
     blamed: u32,
     spared: u32,
     visits: u64,
@@ -59,10 +63,13 @@ fn rig_faults_do_not_change_how_often_an_operator_is_found_at_fault() {
             100.0 * chance,
             1.96 * error
         );
-        assert!((roofbox - 100.0 * chance).abs() <= 3.0 * error, "it is off the binomial's chance");
+        assert!(
+            (roofbox - 100.0 * chance).abs() <= 3.0 * error,
+            "the rate differs from the binomial probability"
+        );
         assert!(
             (roofbox - perfect).abs() <= error,
-            "it is off a perfect rig in the same campaigns"
+            "the rate differs from that of a perfect rig in the same campaigns"
         );
         assert!(naive > 100.0 * chance + error, "faults this mild prove nothing");
     }
@@ -92,8 +99,8 @@ fn campaign(rng: &mut Rng, tally: &mut Tally) {
     }
 }
 
-/// Visits a point once a day until each operator's result is settled. The reviewer has a first
-/// failure with a doubt measured again, and confirms all else.
+/// Visits a point once a day until each operator's result is settled. The simulated reviewer has a
+/// first failure with a doubt measured again, and confirms every other result.
 fn point(
     rng: &mut Rng,
     setup: &VisitSetup,

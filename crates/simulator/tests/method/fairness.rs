@@ -1,6 +1,6 @@
-//! Draws a truth, throws faults at a visit, and holds the results against that truth.
+//! Plays visits with random networks and random faults, and compares their results with the truth.
 //!
-//! `VISITS=1000000` plays more of them, and `SEED=n VISITS=1` plays one again.
+//! `VISITS=1000000` plays more visits, and `SEED=n VISITS=1` replays one.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -13,13 +13,14 @@ use roofbox_simulator::model::{self, Fault, FaultKind, Played, Truth};
 
 use crate::{setting, setup};
 
-/// The worlds that cannot be told apart from inside the van. docs/faults.md says what settles each.
+/// The situations in which a wrong result cannot be detected from inside the van. docs/faults.md
+/// says what settles each of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Exception {
-    /// The server went silent in a run, and was back before the visit ended.
-    ServerBlinked,
-    /// A fault on the phone came and went between two looks at it.
-    PhoneBlinked,
+    /// The server stopped answering during a run, and was back before the visit ended.
+    BriefServerOutage,
+    /// A fault on the phone began and ended between two snapshots.
+    BriefPhoneFault,
     /// The vehicle drove while GPS had no fix.
     DroveUnseen,
 }
@@ -37,14 +38,14 @@ fn no_fault_is_blamed_on_an_operator_and_no_failure_is_hidden() {
     let mut tally = Tally::default();
     for seed in first..first + visits {
         if let Err(why) = examine(seed, &mut tally, |_| {}) {
-            panic!("SEED={seed}: {why}\n{}", retell(seed));
+            panic!("SEED={seed}: {why}\n{}", describe_visit(seed));
         }
     }
     println!("{visits} visits: {tally:#?}");
     if visits >= 10_000 {
         let wrong: u64 = tally.exceptions.values().sum();
         assert!(wrong * 100 < tally.results.values().sum(), "the exceptions must stay few");
-        // The disk is the daemon's business, not the van's.
+        // One cause is missing: the daemon handles disk faults, and this model has no disk.
         assert_eq!(
             tally.causes.len(),
             <Cause as strum::VariantArray>::VARIANTS.len() - 1,
@@ -82,7 +83,7 @@ fn draw(seed: u64) -> (VisitSetup, Truth) {
     (setup, truth)
 }
 
-fn retell(seed: u64) -> String {
+fn describe_visit(seed: u64) -> String {
     let (setup, truth) = draw(seed);
     let faults = truth.faults.iter().map(|fault| format!("{fault:?}\n"));
     let runs = model::play(&setup, &truth).runs.into_iter().map(
@@ -100,9 +101,9 @@ fn retell(seed: u64) -> String {
     faults.chain(runs).collect()
 }
 
-fn examine(seed: u64, tally: &mut Tally, meddle: impl FnMut(&mut Event)) -> Result<(), String> {
+fn examine(seed: u64, tally: &mut Tally, edit: impl FnMut(&mut Event)) -> Result<(), String> {
     let (setup, truth) = draw(seed);
-    let played = model::play_with(&setup, &truth, meddle);
+    let played = model::play_with(&setup, &truth, edit);
     let conclusion = played.conclusion.as_ref().ok_or("the visit never ended")?;
     check_air_time(&played)?;
     check_runs(&setup, &truth, &played)?;
@@ -127,7 +128,8 @@ fn examine(seed: u64, tally: &mut Tally, meddle: impl FnMut(&mut Event)) -> Resu
             Coverage::NotCovered
         };
         if own.result == Coverage::Incomplete {
-            // On a sound rig that is only right where no phone could vouch for the server.
+            // Without faults, an incomplete result is correct only if no phone could serve as a
+            // witness for the server.
             let alone = own.shortfall == Some(Shortfall::NoWitness)
                 && !played
                     .runs
@@ -193,18 +195,17 @@ fn check_runs(setup: &VisitSetup, truth: &Truth, played: &Played) -> Result<(), 
         pair[0].0.operator == pair[1].0.operator
             && pair[1].1.started.since(pair[0].2.ended) < Duration::from_secs(5)
     };
-    tried
-        .windows(2)
-        .find(too_close)
-        .map_or(Ok(()), |pair| Err(format!("{} follows its twin too closely", pair[1].0.phone)))
+    tried.windows(2).find(too_close).map_or(Ok(()), |pair| {
+        Err(format!("{} follows the operator's other phone too closely", pair[1].0.phone))
+    })
 }
 
-/// Whether a fault could have had any part in this run.
+/// Returns whether the fault could have affected this run.
 fn touches(fault: &Fault, run: &Run, from: Moment, until: Moment) -> bool {
     match &fault.kind {
         FaultKind::Phone(phone, _) => *phone == run.phone && fault.overlaps(from, until),
         FaultKind::Strays(phone) => *phone == run.phone && fault.from <= until,
-        // A run begins with the last fix before it.
+        // A run's track begins with the last fix before the run.
         FaultKind::Driving => fault.overlaps(from - method::Fix::MAX_AGE, until),
         FaultKind::NoFix => false,
         FaultKind::Abort | FaultKind::Shutdown => fault.from <= until,
@@ -221,10 +222,12 @@ fn excuse(team: &Team, truth: &Truth, played: &Played) -> Option<Exception> {
             truth.faults.iter().filter(|fault| fault.overlaps(evidence.started, evidence.ended));
         during.find_map(|fault| match &fault.kind {
             FaultKind::ServerSilent | FaultKind::ServerFrozen if fault.until <= played.ended => {
-                Some(Exception::ServerBlinked)
+                Some(Exception::BriefServerOutage)
             }
-            FaultKind::Phone(phone, _) if *phone == run.phone && between_looks(fault, evidence) => {
-                Some(Exception::PhoneBlinked)
+            FaultKind::Phone(phone, _)
+                if *phone == run.phone && between_snapshots(fault, evidence) =>
+            {
+                Some(Exception::BriefPhoneFault)
             }
             FaultKind::Driving
                 if run.observed.standstill == Standstill::Unproven && lost_fix(truth, evidence) =>
@@ -236,7 +239,7 @@ fn excuse(team: &Team, truth: &Truth, played: &Played) -> Option<Exception> {
     })
 }
 
-fn between_looks(fault: &Fault, evidence: &Evidence) -> bool {
+fn between_snapshots(fault: &Fault, evidence: &Evidence) -> bool {
     evidence.snapshots.windows(2).any(|pair| pair[0].at < fault.from && fault.until <= pair[1].at)
 }
 

@@ -1,4 +1,5 @@
-//! The method's state machine on a virtual clock: as stories, and under random faults.
+//! Tests the method's state machine on a virtual clock, with fixed scenarios and with random
+//! faults.
 
 mod calibration;
 mod fairness;
@@ -8,7 +9,8 @@ use method::{Fix, Moment, Operator, Parameters, Position, Speed, Team, VisitSetu
 
 const HERE: Position = Position { lat: 50.84, lon: 4.35 };
 
-/// A visit for this many operators: P and O, who need 6 Mbit/s, then T with 5, C with 3, and X.
+/// Returns the setup of a visit with this many operators. They are P and O, which need 6 Mbit/s,
+/// then T with 5, and C and X with 3.
 fn setup(operators: usize) -> VisitSetup {
     let team = |(letter, mbps, code): (&str, f64, &str)| Team {
         operator: Operator {
@@ -36,7 +38,7 @@ fn setup(operators: usize) -> VisitSetup {
     }
 }
 
-/// A number from the environment, for a longer run.
+/// Reads a number from an environment variable, with which a longer test can be requested.
 fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |text| text.parse().expect("a whole number"))
 }

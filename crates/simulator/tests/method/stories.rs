@@ -1,4 +1,4 @@
-//! One rule each.
+//! Scenarios that each test one rule of the method.
 
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ use crate::{HERE, setup};
 
 const FOR_GOOD: i64 = 86_400;
 
-/// A point where every phone gets 20 Mbit/s, until the story says otherwise.
+/// A scenario in which every phone gets 20 Mbit/s, unless the test changes that.
 struct Story {
     setup: VisitSetup,
     truth: Truth,
@@ -34,7 +34,7 @@ impl Story {
         self
     }
 
-    /// From one second of the visit to another.
+    /// Adds a fault that lasts from second `from` to second `until` of the visit.
     fn fault(mut self, kind: FaultKind, from: i64, until: i64) -> Self {
         self.truth.faults.push(Fault {
             kind,
@@ -54,7 +54,7 @@ impl Story {
 }
 
 impl Told {
-    /// The phones in the order of their runs, with `!` for a void one.
+    /// Returns the phones in the order of their runs, with `!` after each void run.
     fn order(&self) -> String {
         let runs = self.0.runs.iter().map(|(_, run, _)| {
             format!(
@@ -86,8 +86,8 @@ fn every_first_phone_goes_and_then_every_second() {
 }
 
 #[test]
-fn only_the_first_and_the_last_look_lengthen_a_visit() {
-    // Six downloads of 30.4 s, and two looks of 0.4 s.
+fn only_the_first_and_the_last_snapshot_lengthen_a_visit() {
+    // The visit takes six downloads of 30.4 s and two snapshots of 0.4 s.
     assert_eq!(Story::new(3).tell().0.ended, Moment(183_200));
 }
 
