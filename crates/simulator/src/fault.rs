@@ -1,7 +1,9 @@
-//! The faults that can be switched on. Their comments are what `roofbox demo --faults` prints.
+//! The faults that the simulator can switch on. `roofbox demo --faults` prints the doc comments of
+//! the variants, so each must fit on one line.
 
 use strum::{Display, EnumMessage, EnumString, VariantArray};
 
+/// A fault or a network condition of one simulated phone.
 #[derive(
     Clone,
     Copy,
@@ -17,68 +19,69 @@ use strum::{Display, EnumMessage, EnumString, VariantArray};
 )]
 #[strum(serialize_all = "snake_case", ascii_case_insensitive)]
 pub enum PhoneFault {
-    /// It is not plugged in.
+    /// The phone is not plugged in.
     Unplugged,
-    /// Its cable comes loose for a moment in its next run.
+    /// The phone's cable is disconnected briefly during its next run.
     CablePulled,
-    /// It asks for authorisation.
+    /// The phone asks for USB debugging to be authorised.
     Unauthorised,
-    /// It is listed, but answers nothing.
+    /// adb lists the phone, but the phone does not answer.
     Frozen,
-    /// It pauses for two seconds in its next run.
+    /// The phone pauses for two seconds during its next run.
     Stalls,
-    /// Another phone stands in its place.
+    /// The phone has been replaced by another one.
     Swapped,
-    /// It has no SIM card.
+    /// The phone has no SIM card.
     SimAbsent,
-    /// Its SIM card has hung, until the phone reboots.
+    /// The SIM card does not respond until the phone reboots.
     SimHung,
-    /// Its SIM card wants a PIN.
+    /// The SIM card asks for a PIN.
     SimLocked,
-    /// Its SIM card is of another operator.
+    /// The SIM card belongs to another operator.
     WrongSim,
-    /// It is in flight mode.
+    /// The phone is in flight mode.
     FlightMode,
-    /// Its mobile data is off.
+    /// Mobile data is switched off.
     DataOff,
-    /// Its traffic goes over Wi-Fi.
+    /// The phone's traffic goes over Wi-Fi.
     Wifi,
-    /// Its traffic goes through a VPN.
+    /// The phone's traffic goes through a VPN.
     Vpn,
-    /// It refuses to have its settings changed.
+    /// The phone refuses changes to its settings.
     Stubborn,
-    /// It is warm, but not throttled.
+    /// The phone is warm, but not throttled.
     Warm,
-    /// It is throttled by heat.
+    /// The phone is throttled because of heat.
     Overheated,
-    /// It has a shell, and none of Android's commands.
+    /// The phone has a shell, but none of Android's commands.
     Bare,
-    /// It has no iperf3.
+    /// The phone has no iperf3.
     NoIperf,
-    /// Its iperf3 has no folder for temporary files.
+    /// iperf3 has no folder for temporary files.
     IperfMisconfigured,
-    /// Its iperf3 uses one stream, whatever is asked.
+    /// iperf3 uses one stream, whatever number is requested.
     WrongParameters,
-    /// Its iperf3 prints nonsense.
+    /// iperf3 prints unreadable output.
     Gibberish,
-    /// It finds no network.
+    /// The phone finds no network.
     NoService,
-    /// It is registered, but nothing gets through.
+    /// The phone is registered, but no data gets through.
     NothingThrough,
-    /// Its link dies in each run.
+    /// The mobile link fails during each run.
     LinkDies,
-    /// Its link fades to a trickle in each run.
+    /// The mobile link becomes very slow during each run.
     LinkFades,
-    /// It is stuck on a foreign network.
+    /// The phone is stuck on a foreign network.
     Foreign,
-    /// It is on a foreign network, until it is made to register again.
+    /// The phone is on a foreign network until it registers again.
     Strayed,
-    /// It strays to a foreign network in its next run.
+    /// The phone moves to a foreign network during its next run.
     Strays,
-    /// Its SIM card is capped at 0.5 Mbit/s.
+    /// The SIM card is capped at 0.5 Mbit/s.
     Capped,
 }
 
+/// A simulated fault of the test server, adb, the van, GPS or the button.
 #[derive(
     Clone,
     Copy,
@@ -94,23 +97,23 @@ pub enum PhoneFault {
 )]
 #[strum(serialize_all = "snake_case", ascii_case_insensitive)]
 pub enum RigFault {
-    /// Nothing listens on the server.
+    /// Nothing listens on the server's ports.
     ServerGone,
-    /// The server takes connections, but answers nothing.
+    /// The server accepts connections, but does not answer.
     ServerFrozen,
     /// Every server port is busy.
     ServerBusy,
-    /// Every other server port is busy.
+    /// Every second server port is busy.
     SomePortsBusy,
-    /// The server is killed in the next run, and comes back.
+    /// The server is killed during the next run, and then restarts.
     ServerCrashes,
-    /// The adb server is ended in the next run.
+    /// The adb server is killed during the next run.
     AdbKilled,
     /// The van is driving.
     Driving,
-    /// The van drives off in the next run.
+    /// The van drives off during the next run.
     DrivesOff,
-    /// The receiver has no fix.
+    /// The GPS receiver has no fix.
     NoFix,
     /// gpsd is not running.
     GpsdGone,

@@ -22,24 +22,25 @@ use serde_json::json;
 use crate::model::{Fault, FaultKind, JournalRecorder, Network, Server, ServerFault, Truth};
 
 const VEHICLES: [&str; 2] = ["demo-van-1", "demo-van-2"];
-/// 2 November 2026, 08:00 in Belgium.
+/// The start of the campaign: 2 November 2026, 08:00 in Belgium.
 const START: Timestamp = Timestamp::constant(1_793_602_800, 0);
 const VISITS_PER_DAY: usize = 40;
 const DAY: SignedDuration = SignedDuration::from_hours(24);
-/// For each of Table 1's operators, every so manyth point fails.
+/// For each operator in Table 1, the number n such that the operator fails at every nth point.
 const FAILS_EVERY: [usize; 4] = [usize::MAX, 95, 33, 9];
-/// Here the server's network is down, so the point is visited again.
+/// The point at which the server's network is down, so that the point is visited again.
 const SERVER_OFFLINE_AT: usize = 14;
-/// Here it is loaded, which puts a doubt on a failure.
+/// The point at which the server is overloaded, which adds a doubt to a failure.
 const SERVER_BUSY_AT: usize = 33;
-/// Here nothing gets through for anyone, and only the server's log shows that it was up.
+/// The point at which no phone receives any data. Only the server's log shows that the server was
+/// up.
 const DEAD_SPOT_AT: usize = 190;
-/// From one visit of a van to its next. The other van measures halfway between.
+/// The time from one visit of a van to its next. The other van measures halfway between them.
 const VISIT: SignedDuration = SignedDuration::from_mins(13);
 const REVIEWER: &str = "Simulated reviewer";
 
-/// Simulates a campaign in the folder `out`, or in a new temporary one. Returns that folder and the
-/// verdicts. The documents are in its folder `report`.
+/// Simulates a campaign in the folder `out`, or in a new temporary folder. Returns that folder and
+/// the verdicts. The documents are written to the subfolder `report`.
 pub async fn run(points: u32, out: Option<PathBuf>, pdf: bool) -> Result<(PathBuf, Verdicts)> {
     let folder = out.map_or_else(
         || {
@@ -53,7 +54,7 @@ pub async fn run(points: u32, out: Option<PathBuf>, pdf: bool) -> Result<(PathBu
     if fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_some()) {
         bail!("{} is not empty: choose another --out", folder.display());
     }
-    fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
+    fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
     terminal::note(format_args!(
         "Simulating a campaign of {points} points. Its sectors, people and measurements are all invented."
     ));
@@ -84,7 +85,8 @@ pub async fn run(points: u32, out: Option<PathBuf>, pdf: bool) -> Result<(PathBu
     Ok((folder, campaign.verdicts()))
 }
 
-/// Square sectors in a rough oval, with provinces in patches and three towns.
+/// Writes the input files of an invented country, and returns the request to draw from them. The
+/// country is a rough oval of square sectors, with provinces in blocks and three towns.
 fn invent_country(folder: &Path, points: u32) -> Result<DrawRequest> {
     const PROVINCES: [[u8; 5]; 2] = [[51, 25, 91, 81, 61], [31, 41, 23, 11, 71]];
     let (mut features, mut people) = (Vec::new(), String::from("CD_SECTOR,TOTAL\n"));
@@ -127,8 +129,8 @@ struct Demo {
 }
 
 impl Demo {
-    /// Two vans share what is left to measure, and bring it in by stick. The last drawn point lies
-    /// behind a gate.
+    /// Lets two vans share the remaining points, and imports their bundles as if from a USB stick.
+    /// The last drawn point is never visited, because it lies behind a gate.
     async fn measure(&mut self, campaign: &Campaign) -> Result<()> {
         let mut places = campaign.to_measure();
         places.retain(|place| Some(&place.id) != campaign.setup.points.last().map(|last| &last.id));
@@ -196,7 +198,7 @@ impl Demo {
                 _ => Network::Steady(7.0 + 320.0 * rng.f64().powi(4)),
             }
         });
-        // A loose cable or a hot phone, at about one visit in twelve.
+        // About one visit in twelve has a loose cable or an overheated phone.
         if let Some((_, phone)) = setup.order().nth(rng.usize(..100)) {
             let from = Moment(rng.i64(0..200_000));
             let cause = if rng.bool() { method::Cause::UsbLost } else { method::Cause::Overheated };
@@ -209,7 +211,8 @@ impl Demo {
         truth
     }
 
-    /// Confirms the failures, but for one and those on a loaded server, which are measured again.
+    /// Reviews the queue. It confirms the results, except that those on an overloaded server and
+    /// one other are measured again. It also closes the point behind the gate as unmeasurable.
     async fn review(&mut self) -> Result<()> {
         let time = self.now - SignedDuration::from_hours(12);
         let review = |act, reason: &str| Review {
@@ -237,7 +240,7 @@ impl Demo {
                 ),
                 _ => review(
                     ReviewAction::Confirmed,
-                    "Simulated: the rig was sound, and the server could be reached.",
+                    "Simulated: the rig was working, and the server could be reached.",
                 ),
             };
             reviews.push(Review {
@@ -268,7 +271,7 @@ fn setup(campaign: &Campaign, place: &Place, time: Timestamp) -> Result<VisitSet
         Ok(Team { operator: operator.clone(), phones: [first?, second?] })
     };
     let teams = campaign.setup.operators.iter().map(team).collect::<Result<_>>()?;
-    // The invented country has no roads, so the van stands a little way off.
+    // The invented country has no roads, so the van stands a short distance from the point.
     let position = Position { lat: place.position.lat + 0.0003, lon: place.position.lon + 0.0004 };
     Ok(VisitSetup {
         point: Some(place.id.clone()),

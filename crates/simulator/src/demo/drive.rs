@@ -1,4 +1,5 @@
-//! The demo's short drive: an invented work list, and a driver who does as the console says.
+//! The demo's short drive: an invented work list, and a simulated driver who follows the console's
+//! instructions.
 
 use std::io;
 use std::time::{Duration, Instant};
@@ -13,15 +14,16 @@ use report::terminal;
 use crate::{RigFault, START, Simulator};
 
 const DRIVING_MPS: f64 = 20.0;
-/// Time to read a result.
+/// The time that the driver waits after a visit, so that the user can read the result.
 const PAUSE: Duration = Duration::from_secs(12);
 
-/// Each stop in metres east and north of the start, its point from there, and its road.
+/// For each point: its stop in metres east and north of the start, the point's own offset from that
+/// stop, and the name of the road.
 const POINTS: [([f64; 2], [f64; 2], &str); 5] = [
     ([0.0, 0.0], [35.0, 20.0], "Voorbeeldstraat"),
     ([260.0, 190.0], [-60.0, 85.0], "Rue de l’Exemple"),
     ([620.0, 120.0], [40.0, -150.0], "Proefplein"),
-    // Two points at one stop.
+    // This point shares its stop with the previous one.
     ([620.0, 120.0], [-45.0, 30.0], "Proefplein"),
     ([480.0, -230.0], [110.0, -20.0], "Chemin de l’Essai"),
 ];

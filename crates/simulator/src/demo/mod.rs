@@ -1,4 +1,4 @@
-//! The demo: the simulated rig, with the real daemon as a separate process beside it.
+//! Runs the demo: the simulated rig in this process, and the real daemon in a separate process.
 
 pub mod campaign;
 mod drive;
@@ -26,17 +26,20 @@ use tokio::time::{Instant, sleep};
 
 use crate::{Scene, Simulator};
 
-/// Orange fails on its mean though one phone passes, and Telenet passes though one fails.
+/// The link speeds of each operator's two phones, in Mbit/s. Orange fails on its mean although one
+/// phone passes, and Telenet passes although one phone fails.
 const SPEEDS: [[f64; 2]; 4] = [[24.0, 18.0], [2.0, 7.0], [9.0, 4.0], [5.0, 6.0]];
-/// On a slow computer, a phone can miss its first look.
+/// The time to wait for the rig at the first start. It is long, because a phone's first snapshot
+/// can fail on a slow computer.
 const FIRST_START: Duration = Duration::from_secs(120);
-/// Short, since a fault may be on by then.
+/// The time to wait for the rig after a restart. It is short, because a fault may be switched on by
+/// then.
 const RESTART: Duration = Duration::from_secs(8);
-const PROMPT: &str = "Type `press`, `hold`, `drive`, `park`, `fault NAME`, `mend NAME`, `faults`, `status`, `abort`, `cut` (the power) or `quit`.";
+const PROMPT: &str = "Type `press`, `hold`, `drive`, `park`, `fault NAME`, `clear NAME`, `faults`, `status`, `abort`, `cut` (the power) or `quit`.";
 
-/// What the demo simulates, and for how long.
+/// The options that say what the demo simulates, and for how long.
 pub struct Options {
-    /// The length of each run.
+    /// The length of each run, in seconds.
     pub seconds: u16,
     /// The number of operators, from 1 to 4.
     pub operators: u8,
@@ -44,11 +47,11 @@ pub struct Options {
     pub fault: Vec<Switch>,
     /// Whether the rig stays up after the visit, and takes commands from the terminal.
     pub stay: bool,
-    /// A folder for the stand-ins' settings. If it is given, no daemon is started.
+    /// A folder for the simulated rig and its settings. If it is given, no daemon is started.
     pub rig_only: Option<PathBuf>,
 }
 
-/// Prints the outcome of a press of the button.
+/// A function that prints the outcome of a press of the button.
 pub type Show = Arc<dyn Fn(VisitOutcome) -> Result<()> + Send + Sync>;
 
 struct Demo {
@@ -60,8 +63,9 @@ struct Demo {
     show: Show,
 }
 
-/// Starts the simulated rig and the daemon, presses the button, and hands the outcome to `show`.
-/// It returns after that visit, or with `stay` or `rig_only` when `stop` completes.
+/// Starts the simulated rig and the daemon, presses the button, and passes the outcome to `show`.
+///
+/// Returns after that visit. With `stay` or `rig_only`, it keeps running until `stop` completes.
 pub async fn run(options: Options, show: Show, stop: impl Future<Output = ()>) -> Result<()> {
     let folder = tempfile::Builder::new().prefix("roofbox-demo-").tempdir()?;
     terminal::note(format_args!(
@@ -79,7 +83,7 @@ pub async fn run(options: Options, show: Show, stop: impl Future<Output = ()>) -
     files::durable::create_file(&config, settings.as_bytes(), 0o644)?;
     if options.rig_only.is_some() {
         terminal::note(format_args!(
-            "They stay until Ctrl-C. Try `roofbox run --config {}`.",
+            "The simulated devices run until Ctrl-C. Try `roofbox run --config {}`.",
             config.display()
         ));
         stop.await;
@@ -133,7 +137,7 @@ impl Demo {
         ));
         let mut lines = typed_lines();
         loop {
-            // Without a terminal there is nothing to read, and only a signal ends it.
+            // Without a terminal there are no lines to read, and only a signal ends the demo.
             let line = tokio::select! {
                 Some(line) = lines.recv() => Some(line),
                 () = sleep(Duration::from_millis(500)) => None,
@@ -152,7 +156,7 @@ impl Demo {
         }
     }
 
-    /// Says whether to go on.
+    /// Executes one typed command, and returns whether the demo should continue.
     async fn handle_line(&mut self, line: &str) -> Result<bool> {
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             ["press"] => {
@@ -161,7 +165,7 @@ impl Demo {
                 // A refused press is shown, and does not end the demo.
                 tokio::spawn(async move { visit.await.map(&*show).map_err(terminal::note) });
             }
-            [verb @ ("fault" | "mend"), name] => {
+            [verb @ ("fault" | "clear" | "mend"), name] => {
                 name.parse::<Switch>().map_err(UsageError)?.set(&self.simulator, verb == "fault")?
             }
             ["hold"] => self.simulator.hold()?,
@@ -186,7 +190,8 @@ impl Demo {
         Ok(true)
     }
 
-    /// A rig that is not whole after `timeout` is taken as it is.
+    /// Waits until the daemon, the button and all phones are ready. After `timeout`, it is enough
+    /// that the daemon has finished starting.
     async fn wait_until_ready(&mut self, timeout: Duration) -> Result<()> {
         let begun = Instant::now();
         loop {
@@ -213,7 +218,7 @@ impl Demo {
     }
 }
 
-/// Presses the stand-in button, and returns the work of following what comes of it.
+/// Presses the simulated button, and returns a future that follows the visit to its outcome.
 async fn press(
     simulator: &Simulator,
     state_dir: PathBuf,
@@ -227,7 +232,8 @@ async fn press(
     Ok(daemon::client::follow(first, call))
 }
 
-/// On a thread of its own: a read from the terminal cannot be cancelled, and would hold up the exit.
+/// Returns the lines that the user types. A separate thread reads them, because a read from the
+/// terminal cannot be cancelled and would delay the exit.
 fn typed_lines() -> mpsc::UnboundedReceiver<String> {
     let (send, lines) = mpsc::unbounded_channel();
     std::thread::spawn(move || {

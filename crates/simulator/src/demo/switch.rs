@@ -1,4 +1,4 @@
-//! Faults by name, as `--fault` and the demo's prompt take them.
+//! Parses and lists the names of faults, as `--fault` and the demo's prompt accept them.
 
 use std::io;
 use std::str::FromStr;
@@ -9,13 +9,17 @@ use strum::{EnumMessage, VariantArray};
 
 use crate::{PhoneFault, RigFault, Simulator};
 
+/// A fault that the user has named, such as `O1=no_service` or `server_gone`.
 #[derive(Clone)]
 pub enum Switch {
+    /// A fault of the phone with this name.
     Phone(String, PhoneFault),
+    /// A fault of another part of the rig, or of the test server.
     Rig(RigFault),
 }
 
 impl Switch {
+    /// Switches this fault on or off in the simulator.
     pub fn set(&self, simulator: &Simulator, on: bool) -> io::Result<()> {
         match self {
             Self::Phone(phone, fault) => simulator.set_phone(phone, *fault, on),
@@ -40,7 +44,7 @@ impl FromStr for Switch {
     }
 }
 
-/// Each fault's name and what it does.
+/// Returns the name and the description of each fault.
 pub fn faults() -> impl Iterator<Item = (String, &'static str)> {
     let of_phones =
         PhoneFault::VARIANTS.iter().map(|fault| (format!("P1={fault}"), fault.get_documentation()));
@@ -49,8 +53,9 @@ pub fn faults() -> impl Iterator<Item = (String, &'static str)> {
     of_phones.chain(of_the_rig).map(|(name, words)| (name, words.unwrap_or_default()))
 }
 
+/// Returns the table of faults that `roofbox demo --faults` prints.
 pub fn table() -> Table {
-    let mut table = Table::new(&["Fault (any phone for P1)", "What it does"]);
+    let mut table = Table::new(&["Fault (P1 can be any phone)", "What it does"]);
     faults().for_each(|(name, words)| table.row([name.as_str(), words]));
     table
 }
