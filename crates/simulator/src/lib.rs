@@ -1,10 +1,17 @@
-//! Stand-ins for the hardware, for the demo and the tests.
+//! Simulates the van's hardware, for the demo and the tests.
 //!
-//! They stand outside the daemon and show it what real devices would: phones that the real adb
-//! connects to and that run the real iperf3 against real servers, a receiver behind the real gpsd,
-//! and a button on a pseudo-terminal. All traffic stays on loopback or in namespaces of their own.
+//! [`Simulator`] starts the simulated devices that a [`Scene`] describes, and [`Wiring`] gives the
+//! settings that connect a daemon to them. The devices are outside the daemon and behave like real
+//! ones. The real adb connects to the phones, which run the real iperf3 against real servers. The
+//! GPS receiver is behind the real gpsd, and the button is on a pseudo-terminal. All traffic stays
+//! on loopback or in private network namespaces. [`PhoneFault`] and [`RigFault`] list the faults
+//! that can be switched on.
 //!
-//! [`model`] is another kind of stand-in: the whole van on a virtual clock.
+//! [`model`] is a second, much faster simulator. It plays the state machine of the `method` crate
+//! on a virtual clock, and can write the visits to a real journal.
+//!
+//! The tests use both simulators. With the feature `demo`, the module `demo` implements `roofbox
+//! demo` on top of the `daemon`, `plan`, `archive`, `campaign` and `report` crates.
 
 #[cfg(feature = "demo")]
 pub mod demo;
@@ -34,29 +41,35 @@ pub use tools::free_port;
 pub use world::Wiring;
 use world::{Instruction, World};
 
-/// What to simulate.
+/// The description of the rig to simulate.
 #[derive(Clone, Debug)]
 pub struct Scene {
+    /// The simulated phones.
     pub phones: Vec<PhoneSpec>,
+    /// The way in which the phones' mobile links are simulated.
     pub links: Links,
-    /// How many ports the server listens on.
+    /// The number of ports on which the test server listens.
     pub ports: usize,
-    /// How long each `dumpsys` takes.
+    /// The time that each `dumpsys` command takes.
     pub dump_time: Duration,
 }
 
+/// The description of one simulated phone.
 #[derive(Clone, Debug)]
 pub struct PhoneSpec {
+    /// The phone's name in the settings, such as `P1`.
     pub name: String,
+    /// The id of the phone's operator, such as `proximus`.
     pub operator: &'static str,
-    /// Its network's code, as Android writes it.
+    /// The code of the operator's network as Android writes it, such as `20601`.
     pub code: &'static str,
-    /// The speed of its link.
+    /// The download speed of the phone's link, in Mbit/s.
     pub mbps: f64,
 }
 
 impl Scene {
-    /// Two phones for each of up to four operators, with these speeds: P1 and P2, then O, T and C.
+    /// Creates a scene with two phones for each of up to four operators. `speeds` gives their
+    /// speeds in Mbit/s: first for P1 and P2, then for the O, T and C phones.
     pub fn new(speeds: &[[f64; 2]]) -> Self {
         const OPERATORS: [(char, &str, &str); 4] = [
             ('P', "proximus", "20601"),
@@ -77,15 +90,16 @@ impl Scene {
     }
 }
 
-/// A running simulation, on a thread of its own. Dropping it ends every process that it started.
+/// A running simulation, which has its own thread. Dropping it ends every process that it started.
 pub struct Simulator {
+    /// The addresses and paths of the simulated devices.
     pub wiring: Wiring,
     instructions: Option<mpsc::UnboundedSender<(Instruction, blocking::Sender<io::Result<()>>)>>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Simulator {
-    /// Starts the stand-ins, with their files in `folder`.
+    /// Starts the simulated devices, and keeps their files in `folder`.
     pub fn start(scene: Scene, folder: &Path) -> io::Result<Self> {
         let (instructions, mut inbox) = mpsc::unbounded_channel::<(_, blocking::Sender<_>)>();
         let (announce, started) = blocking::channel();
@@ -116,29 +130,32 @@ impl Simulator {
         Ok(Self { wiring, instructions: Some(instructions), thread: Some(thread) })
     }
 
+    /// Presses the button.
     pub fn press(&self) -> io::Result<()> {
         self.instruction(Instruction::Button("press"))
     }
 
-    /// As a panel tells of a button that stays down.
+    /// Holds the button down. Like a real panel, the simulated one sends `press` and then `hold`.
     pub fn hold(&self) -> io::Result<()> {
         self.instruction(Instruction::Button("press\r\nhold"))
     }
 
-    /// Sets off in a straight line, at this many metres a second.
+    /// Starts driving to `there` in a straight line, at `mps` metres per second.
     pub fn drive_to(&self, there: method::Position, mps: f64) -> io::Result<()> {
         self.instruction(Instruction::DriveTo(there, mps))
     }
 
+    /// Switches a fault of the named phone on or off. Fails if there is no such phone.
     pub fn set_phone(&self, phone: &str, fault: PhoneFault, on: bool) -> io::Result<()> {
         self.instruction(Instruction::Phone(phone.into(), fault, on))
     }
 
+    /// Switches a fault of the rig or the test server on or off.
     pub fn set_rig(&self, fault: RigFault, on: bool) -> io::Result<()> {
         self.instruction(Instruction::Rig(fault, on))
     }
 
-    /// Returns once the order has taken effect.
+    /// Sends an instruction to the simulation's thread, and returns when it has taken effect.
     fn instruction(&self, instruction: Instruction) -> io::Result<()> {
         let (answer, answered) = blocking::channel();
         self.instructions

@@ -1,4 +1,4 @@
-//! The serial panel: its button, and what the daemon tells its lamps.
+//! Simulates the serial panel: it sends button presses, and records the daemon's lamp commands.
 
 use std::io;
 use std::path::PathBuf;
@@ -9,15 +9,16 @@ use tokio::task::JoinSet;
 
 use crate::pty::Pty;
 
-/// Enough for any test, and bounded for a demo that is left running.
+/// The number of lines that are kept. This is enough for any test, and limits the memory of a demo
+/// that is left running.
 const MAX_LINES: usize = 10_000;
 
-/// The lines that the panel has been sent, each with the time that it came.
+/// The lines that the daemon has sent to the panel, each with its time of arrival.
 #[derive(Clone, Debug, Default)]
 pub struct Lamps(Arc<Mutex<Vec<(Instant, String)>>>);
 
 impl Lamps {
-    /// Those that came after `since`.
+    /// Returns the lines that arrived after `since`, oldest first.
     pub fn since(&self, since: Instant) -> Vec<(Instant, String)> {
         let lines = self.0.lock().map(|lines| lines.clone()).unwrap_or_default();
         lines.into_iter().filter(|(at, _)| *at > since).collect()
@@ -35,7 +36,7 @@ impl Lamps {
 pub(crate) struct Panel {
     name: PathBuf,
     lamps: Lamps,
-    /// With the task that reads it.
+    /// The pseudo-terminal and the task that reads it, or `None` while the panel is unplugged.
     pty: Option<(Pty, JoinSet<io::Result<()>>)>,
 }
 

@@ -13,7 +13,7 @@ use tokio::net::unix::pipe;
 
 pub(crate) struct Pty {
     master: File,
-    /// Held open, so that the terminal keeps its settings between readers.
+    /// The slave side, which stays open so that the terminal keeps its settings between readers.
     _slave: OwnedFd,
     pub device: PathBuf,
 }
@@ -35,28 +35,29 @@ impl Pty {
         Ok(Self { master: master.into(), _slave: slave, device })
     }
 
-    /// Gives it a lasting name, as a udev rule does for a real device.
+    /// Creates a symbolic link that gives the device a stable name, as a udev rule does for a real
+    /// device.
     pub(crate) fn link(&self, name: &Path) -> io::Result<()> {
         let _ = std::fs::remove_file(name);
         std::os::unix::fs::symlink(&self.device, name)
     }
 
-    /// The work of handing on each line that is written to the device.
+    /// Returns a future that passes each line written to the device to `on_line`.
     pub(crate) fn listen<F: Fn(String)>(
         &self,
-        hear: F,
+        on_line: F,
     ) -> io::Result<impl Future<Output = io::Result<()>> + use<F>> {
         let master = pipe::Receiver::from_file_unchecked(self.master.try_clone()?)?;
         Ok(async move {
             let mut lines = BufReader::new(master).lines();
             while let Some(line) = lines.next_line().await? {
-                hear(line);
+                on_line(line);
             }
             Ok(())
         })
     }
 
-    /// As on a real wire, what nobody reads is lost.
+    /// Sends text to the device's reader. As on a real serial line, text that nobody reads is lost.
     pub(crate) fn send(&self, text: &str) {
         let _ = (&self.master).write_all(text.as_bytes());
     }

@@ -1,4 +1,5 @@
-//! A GPS receiver that speaks NMEA, once to the real gpsd and once to a serial port of its own.
+//! Simulates a GPS receiver. It sends the same NMEA sentences to the real gpsd and to a separate
+//! serial port.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -13,7 +14,7 @@ use tokio::sync::watch;
 use crate::pty::Pty;
 use crate::tools;
 
-/// A street in Brussels.
+/// The position at which the simulated van starts, which is a street in Brussels.
 pub const START: Position = Position { lat: 50.8402, lon: 4.3471 };
 const DRIVING_MPS: f64 = 14.0;
 const PERIOD: Duration = Duration::from_millis(500);
@@ -22,7 +23,7 @@ const PERIOD: Duration = Duration::from_millis(500);
 pub(crate) struct Sky {
     pub driving: bool,
     pub hidden: bool,
-    /// Where the van is going, and how fast in m/s.
+    /// The van's destination and its speed in m/s, if it has one.
     pub trip: Option<(Position, f64)>,
 }
 
@@ -39,7 +40,7 @@ impl Receiver {
         ptys[1].link(serial_name)?;
         let (sky, seen) = watch::channel(Sky::default());
         let mut receiver = Self { sky, device: ptys[0].device.clone(), port, gpsd: None };
-        tokio::spawn(speak(ptys, seen));
+        tokio::spawn(send_nmea(ptys, seen));
         receiver.start_gpsd()?;
         Ok(receiver)
     }
@@ -48,7 +49,7 @@ impl Receiver {
         if self.gpsd.is_none() {
             let mut gpsd = tools::command("gpsd")?;
             gpsd.args(["-N", "-n", "-b", "-S", &self.port.to_string()]).arg(&self.device);
-            // Not the shared memory of a real gpsd on this computer.
+            // A separate key avoids using the shared memory of a real gpsd on this computer.
             gpsd.env("GPSD_SHM_KEY", "0x524f4f46").stdout(Stdio::null()).stderr(Stdio::null());
             self.gpsd = Some(gpsd.spawn()?);
         }
@@ -62,7 +63,7 @@ impl Receiver {
     }
 }
 
-async fn speak(ptys: [Pty; 2], sky: watch::Receiver<Sky>) {
+async fn send_nmea(ptys: [Pty; 2], sky: watch::Receiver<Sky>) {
     let mut here = START;
     let mut ticks = tokio::time::interval(PERIOD);
     loop {

@@ -1,4 +1,4 @@
-//! The test server: a real iperf3 on each port, all writing to one log.
+//! Runs the test server: one real iperf3 process per port, all writing to the same log.
 
 use std::fs::File;
 use std::io;
@@ -17,11 +17,11 @@ pub(crate) struct Servers {
     address: Ipv4Addr,
     ports: Vec<u16>,
     log: PathBuf,
-    /// The process whose network namespace they run in.
+    /// The id of the process in whose network namespace the servers run, if any.
     namespace: Option<u32>,
     running: Vec<Child>,
-    /// Other people's tests, which keep ports busy.
-    intruders: Vec<Child>,
+    /// The iperf3 clients that simulate other people's tests and keep ports busy.
+    other_clients: Vec<Child>,
 }
 
 impl Servers {
@@ -31,25 +31,25 @@ impl Servers {
         log: PathBuf,
         namespace: Option<u32>,
     ) -> Self {
-        Self { address, ports, log, namespace, running: Vec::new(), intruders: Vec::new() }
+        Self { address, ports, log, namespace, running: Vec::new(), other_clients: Vec::new() }
     }
 
-    /// Starts afresh, and returns once every port listens.
+    /// Stops all processes and starts the servers again. Returns when every port is listening.
     pub(crate) async fn restart(&mut self) -> io::Result<()> {
         self.stop().await;
         let log = File::options().create(true).append(true).open(&self.log)?;
-        let greetings = || {
+        let listening_count = || {
             Ok::<_, io::Error>(
                 std::fs::read_to_string(&self.log)?.matches("Server listening").count(),
             )
         };
-        let wanted = greetings()? + self.ports.len();
+        let wanted = listening_count()? + self.ports.len();
         for port in &self.ports {
             let mut server = self.iperf3()?;
             server.args(["-s", "-V", "-B", &self.address.to_string(), "-p", &port.to_string()]);
             self.running.push(server.stdout(log.try_clone()?).stderr(log.try_clone()?).spawn()?);
         }
-        while greetings()? < wanted {
+        while listening_count()? < wanted {
             if self.running.iter_mut().any(|server| matches!(server.try_wait(), Ok(Some(_)))) {
                 return Err(io::Error::other(format!(
                     "iperf3 did not start: {}",
@@ -62,7 +62,7 @@ impl Servers {
     }
 
     pub(crate) async fn stop(&mut self) {
-        for mut child in self.intruders.drain(..).chain(self.running.drain(..)) {
+        for mut child in self.other_clients.drain(..).chain(self.running.drain(..)) {
             let _ = child.kill().await;
         }
     }
@@ -82,12 +82,13 @@ impl Servers {
                 let mut lines = BufReader::new(output).lines();
                 while lines.next_line().await?.is_some_and(|line| !line.contains("connected to")) {}
             }
-            self.intruders.push(client);
+            self.other_clients.push(client);
         }
         Ok(())
     }
 
-    /// Line by line, so that the shared log holds what happened in its true order.
+    /// Returns a command that runs iperf3 with line-buffered output, so that the shared log shows
+    /// the events in their true order.
     fn iperf3(&self) -> io::Result<Command> {
         let mut command = tools::command("stdbuf")?;
         command.arg("-oL");

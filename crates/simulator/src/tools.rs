@@ -1,4 +1,4 @@
-//! The real programs that the stand-ins run, and ports for them.
+//! Finds and signals the real programs that the simulator runs, and picks free ports for them.
 
 use std::io;
 use std::net::{Ipv4Addr, TcpStream};
@@ -19,22 +19,24 @@ pub(crate) fn command(program: &str) -> io::Result<Command> {
     Ok(files::process::child_command(&path(program)?))
 }
 
-/// Signals a child by its id, which is `None` once it has been reaped.
+/// Sends a signal to a child process. Does nothing if `id` is `None`, which means that the child
+/// has been reaped.
 pub(crate) fn signal(id: Option<u32>, signal: Signal) {
     if let Some(pid) = id.and_then(|id| Pid::from_raw(id.try_into().ok()?)) {
         let _ = kill_process(pid, signal);
     }
 }
 
-/// A free loopback port that this process has not handed out before. It lies below those that the
-/// kernel gives to connections, so it stays free until it is used.
+/// Returns a free loopback port that this process has not returned before. The port is below the
+/// kernel's range for outgoing connections, so it stays free until it is used.
 pub fn free_port() -> io::Result<u16> {
     const FIRST: u32 = 10_000;
     const COUNT: u32 = 20_000;
     static NEXT: LazyLock<AtomicU32> = LazyLock::new(|| fastrand::u32(..COUNT).into());
     let mut candidates =
         (0..COUNT).map(|_| (FIRST + NEXT.fetch_add(1, Ordering::Relaxed) % COUNT) as u16);
-    // By connecting, not binding: a child that another thread is starting would inherit the socket.
+    // We test the port by connecting and not by binding, because a child process that another
+    // thread is starting would inherit the bound socket.
     let is_free = |&port: &u16| TcpStream::connect((Ipv4Addr::LOCALHOST, port)).is_err();
     candidates.find(is_free).ok_or_else(|| io::Error::other("no port is free"))
 }

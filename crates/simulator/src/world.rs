@@ -1,4 +1,4 @@
-//! All the stand-ins together, and the settings that connect a daemon to them.
+//! Combines all simulated devices, and generates the settings that connect a daemon to them.
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
@@ -22,7 +22,7 @@ use crate::{Links, PhoneFault, PhoneSpec, RigFault, Scene, free_port};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Instruction {
-    /// A line from the panel.
+    /// The panel sends this line.
     Button(&'static str),
     DriveTo(Position, f64),
     Phone(String, PhoneFault, bool),
@@ -31,26 +31,34 @@ pub(crate) enum Instruction {
     MidRun,
 }
 
-/// Where the stand-ins are.
+/// The addresses and paths at which a daemon or a test finds the simulated devices.
 #[derive(Clone, Debug)]
 pub struct Wiring {
+    /// Each phone, with the TCP address to which adb connects.
     pub phones: Vec<(PhoneSpec, SocketAddr)>,
+    /// The address of the test server.
     pub server: Ipv4Addr,
+    /// The ports of the test server.
     pub ports: Vec<u16>,
-    /// What every server port printed, in order.
+    /// The file that holds the output of all the server's iperf3 processes, in order.
     pub server_log: PathBuf,
+    /// The loopback port on which gpsd listens.
     pub gpsd_port: u16,
-    /// The receiver's NMEA without gpsd.
+    /// The serial device that gives the receiver's NMEA sentences without gpsd.
     pub gps_serial: PathBuf,
+    /// The serial device of the panel with the button.
     pub button: PathBuf,
+    /// The lamp commands that the panel has received.
     pub lamps: Lamps,
-    /// Free for the daemon.
+    /// A free port for the daemon's adb server.
     pub adb_port: u16,
+    /// A free port for the daemon's console.
     pub console_port: u16,
 }
 
 impl Wiring {
-    /// A `rig.toml` for these stand-ins, with its state folder beside it.
+    /// Returns the text of a `rig.toml` for these devices, with runs of `seconds` seconds. The
+    /// state folder is next to that file.
     pub fn settings(&self, vehicle: &str, seconds: u16) -> String {
         let Self { server, ports, gpsd_port, button, adb_port, console_port, .. } = self;
         let mut text = format!(
@@ -81,7 +89,7 @@ pub(crate) struct World {
     servers: Servers,
     receiver: Receiver,
     panel: Panel,
-    /// Faults that wait for the next run.
+    /// The faults that will be triggered during the next run.
     armed: BTreeSet<RigFault>,
     _namespaces: Option<Namespaces>,
 }
@@ -92,7 +100,8 @@ impl World {
             Links::Shaped => Some(Namespaces::new().await?),
             Links::Relayed => None,
         };
-        // A loopback subnet of its own keeps this simulation apart from others.
+        // A random loopback subnet keeps this simulation apart from others that run at the same
+        // time.
         let (a, b) = (fastrand::u8(1..), fastrand::u8(..));
         let server =
             if namespaces.is_some() { Namespaces::SERVER } else { Ipv4Addr::new(127, a, b, 1) };

@@ -1,4 +1,4 @@
-//! The phones' mobile links.
+//! Simulates the phones' mobile links.
 
 mod relay;
 mod shaped;
@@ -6,17 +6,20 @@ mod shaped;
 pub(crate) use relay::Relay;
 pub(crate) use shaped::Namespaces;
 
+/// The way in which the mobile links are simulated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Links {
-    /// Paced relays on loopback. They need no root, and can fail in every way.
+    /// Each link is a rate-limited TCP relay on loopback. This needs no root, and supports every
+    /// fault.
     Relayed,
-    /// A network namespace for each phone, shaped by the kernel. Needs root; cannot fail.
+    /// Each phone has a network namespace, whose link the kernel shapes. This needs root, and does
+    /// not support link faults.
     Shaped,
 }
 
-/// How one phone reaches the server.
+/// The link over which one phone reaches the server.
 pub(crate) enum Link {
     Relayed(std::sync::Arc<Relay>),
-    /// The process that holds its namespace.
+    /// The id of the process that holds the phone's network namespace.
     Shaped(u32),
 }

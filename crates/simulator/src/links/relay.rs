@@ -1,4 +1,5 @@
-//! A link as a TCP relay with its own loopback address, which paces what goes down to the phone.
+//! Simulates a link as a TCP relay with its own loopback address. The relay limits the rate of the
+//! data that goes to the phone.
 
 use std::io;
 use std::net::Ipv4Addr;
@@ -14,15 +15,15 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
 const CHUNK: usize = 4096;
-/// How much lost time a busy computer may make up for.
+/// The longest delay that the relay makes up for by sending faster, when the computer was busy.
 const CATCH_UP: Duration = Duration::from_millis(250);
 
 pub(crate) struct Relay {
     pub address: Ipv4Addr,
     listeners: Vec<TcpListener>,
-    /// In Mbit/s; 0 for a dead link.
+    /// The speed of the link in Mbit/s, or 0 if the link is dead.
     speed: watch::Sender<f64>,
-    /// When the link is free for the next chunk.
+    /// The time at which the link is free for the next chunk.
     free_at: Mutex<Option<Instant>>,
     /// Whether test data has flowed since the last [`Relay::reset`].
     flowing: watch::Sender<bool>,
@@ -45,7 +46,8 @@ impl Relay {
             let relay = relay.clone();
             tokio::spawn(async move {
                 while let Ok((phone, _)) = relay.listeners[index].accept().await {
-                    // Before the next is accepted: iperf3 takes connections in the order they come.
+                    // We connect before accepting the next connection, because iperf3 depends on
+                    // the order in which connections arrive.
                     if let Ok(server) = dial(server, port).await {
                         tokio::spawn(relay.clone().carry(phone, server));
                     }
@@ -56,11 +58,11 @@ impl Relay {
     }
 
     pub(crate) fn set_speed(&self, mbps: f64) {
-        self.listeners.iter().for_each(|listener| deafen(listener, mbps == 0.0));
+        self.listeners.iter().for_each(|listener| drop_packets(listener, mbps == 0.0));
         self.speed.send_replace(mbps);
     }
 
-    /// For a new download.
+    /// Prepares the relay for a new download at this speed.
     pub(crate) fn reset(&self, mbps: f64) {
         self.set_speed(mbps);
         self.flowing.send_replace(false);
@@ -80,8 +82,8 @@ impl Relay {
             _ = self.pace(from_server, to_phone) => return,
             _ = speed.wait_for(|&mbps| mbps == 0.0) => {}
         }
-        // Neither end is told: each waits in vain until the link is back.
-        deafen(&phone, true);
+        // The link is dead. Neither end is notified, so both wait until the link is back.
+        drop_packets(&phone, true);
         let _ = speed.wait_for(|&mbps| mbps > 0.0).await;
     }
 
@@ -115,7 +117,8 @@ async fn dial(server: Ipv4Addr, port: u16) -> io::Result<TcpStream> {
     socket.connect((server, port).into()).await
 }
 
-/// No packet has a TTL of 255, so a socket that demands it drops them all, unacknowledged.
-fn deafen(socket: &impl AsFd, deaf: bool) {
-    let _ = SockRef::from(socket).set_min_ttl_v4(if deaf { 255 } else { 0 });
+/// Makes a socket drop all incoming packets without acknowledging them, or undoes that. It does so
+/// by requiring a TTL of 255, which no packet here has.
+fn drop_packets(socket: &impl AsFd, dropping: bool) {
+    let _ = SockRef::from(socket).set_min_ttl_v4(if dropping { 255 } else { 0 });
 }

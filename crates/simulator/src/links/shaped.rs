@@ -1,5 +1,6 @@
-//! Links that the kernel shapes: a namespace for the server and one for each phone, joined by veth
-//! pairs with `tc tbf`. The namespaces have no names, so they end with their processes.
+//! Simulates links that the kernel shapes. The server and each phone have a network namespace, and
+//! veth pairs with `tc tbf` connect them. The namespaces have no names, so they disappear when
+//! their processes end.
 
 use std::io;
 use std::net::Ipv4Addr;
@@ -16,7 +17,7 @@ pub(crate) struct Namespaces {
 }
 
 impl Namespaces {
-    /// Reachable only from the phones' namespaces.
+    /// The server's address, which is reachable only from the phones' namespaces.
     pub(crate) const SERVER: Ipv4Addr = Ipv4Addr::new(10, 77, 0, 1);
 
     pub(crate) async fn new() -> io::Result<Self> {
@@ -30,7 +31,8 @@ impl Namespaces {
         Ok(namespaces)
     }
 
-    /// Adds the `n`th phone, at 10.77.`n`.2, and returns the process that holds its namespace.
+    /// Adds the `n`th phone at 10.77.`n`.2, and returns the id of the process that holds its
+    /// namespace.
     pub(crate) async fn add_phone(&mut self, n: usize, mbps: f64) -> io::Result<u32> {
         let phone = self.create().await?;
         let kbit = (mbps * 1000.0).round();
@@ -52,7 +54,7 @@ impl Namespaces {
         holder.args(["--net", "sh", "-c", "echo; exec sleep infinity"]).stdout(Stdio::piped());
         let mut holder = holder.spawn()?;
         let needs_root = || io::Error::other("shaped links need root");
-        // Its first output shows that it has left our namespace.
+        // The first output of the process shows that it has left our namespace.
         holder.stdout.take().ok_or_else(needs_root)?.read_u8().await.map_err(|_| needs_root())?;
         let id = holder.id().ok_or_else(needs_root)?;
         self.holders.push(holder);

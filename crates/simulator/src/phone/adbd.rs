@@ -1,5 +1,5 @@
-//! The device's side of ADB over TCP: enough for the real adb server to connect, run a shell,
-//! push files and ask for a reboot.
+//! Implements the device's side of ADB over TCP. It supports just enough for the real adb server to
+//! connect, run shell commands, push files and request a reboot.
 
 use std::collections::HashMap;
 use std::io;
@@ -48,7 +48,7 @@ async fn serve(mut socket: TcpStream, phone: Arc<Phone>) {
             connection.handle(message);
         }
     };
-    // A change in any of these is a new USB connection on a real phone.
+    // On a real phone, a change in any of these faults means a new USB connection.
     let plug = |faults: &super::Faults| {
         [Unplugged, Unauthorised, Swapped].map(|fault| faults.contains(&fault))
     };
@@ -64,7 +64,8 @@ async fn serve(mut socket: TcpStream, phone: Arc<Phone>) {
 struct Connection {
     phone: Arc<Phone>,
     outbox: mpsc::UnboundedSender<Message>,
-    /// Each open stream's acknowledgements. Dropping one hangs its stream up.
+    /// For each open stream, the channel for its acknowledgements. Dropping a sender closes its
+    /// stream.
     streams: HashMap<u32, mpsc::UnboundedSender<()>>,
     syncs: HashMap<u32, Sync>,
     next_id: u32,
@@ -75,7 +76,8 @@ impl Connection {
         const TOKEN: u32 = 1;
         const PUBLIC_KEY: u32 = 3;
         match &command {
-            // The server signs, then offers its key, and is left waiting for the prompt.
+            // The adb server first sends a signature and then offers its public key. We do not
+            // answer that, as if nobody accepted the prompt.
             b"AUTH" if theirs == PUBLIC_KEY => {}
             b"CNXN" | b"AUTH" if self.phone.has(Unauthorised) => {
                 self.send(b"AUTH", [TOKEN, 0], [0; 20])
@@ -138,7 +140,7 @@ impl Connection {
     }
 }
 
-/// One shell command.
+/// The ADB stream of one shell command.
 struct Stream {
     phone: Arc<Phone>,
     ids: [u32; 2],
@@ -149,13 +151,13 @@ struct Stream {
 impl Stream {
     async fn run(mut self, mut child: Child, downloads: bool) {
         let (phone, id) = (self.phone.clone(), child.id());
-        let mischief = async {
+        let inject_faults = async {
             if downloads {
                 phone.strike(id).await;
             }
             std::future::pending().await
         };
-        let delivered = tokio::select! { delivered = self.deliver(&mut child) => delivered, never = mischief => never };
+        let delivered = tokio::select! { delivered = self.deliver(&mut child) => delivered, never = inject_faults => never };
         if delivered.is_none() {
             tools::signal(child.id(), Signal::HUP);
             tools::signal(child.id(), Signal::CONT);
@@ -164,7 +166,8 @@ impl Stream {
         let _ = self.outbox.send(Message::new(b"CLSE", self.ids, []));
     }
 
-    /// Sends the command's output and its exit status, unless the other side hangs up first.
+    /// Sends the command's output and its exit status. Returns `None` if the adb server closes the
+    /// stream first.
     async fn deliver(&mut self, child: &mut Child) -> Option<()> {
         let (mut stdout, mut stderr) = (child.stdout.take()?, child.stderr.take()?);
         let (mut out, mut err) = (vec![0; 32 * 1024], vec![0; 4096]);

@@ -1,6 +1,6 @@
 # shellcheck shell=sh disable=SC2154
-# Android's commands, for the stand-in phone's shell. Answers come from the environment, and
-# changes are left in a file for the stand-in to carry out.
+# Defines Android's commands for the simulated phone's shell. They read their answers from the
+# environment, and write requested changes to a file, from which the simulator applies them.
 
 getprop() {
     [ $# = 0 ] && printf '%s\n' "$GETPROP" && return
@@ -45,7 +45,7 @@ obeys() {
 
 cmd() { obeys && echo "$*" >>"$HOME/requests"; }
 
-# Whether each path stays within the stand-in's own folder.
+# Succeeds if every path stays within the simulated phone's own folder.
 at_home() {
     for path; do
         case $path in

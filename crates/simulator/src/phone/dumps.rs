@@ -1,12 +1,14 @@
-//! What the stand-in's Android commands print: the shape of a recent phone's dumps, with their traps.
+//! Generates the output of the simulated phone's Android commands. It has the format of a recent
+//! phone's dumps, including the parts that can mislead a parser.
 
 use super::Faults;
 use crate::PhoneFault::{self, *};
 use crate::PhoneSpec;
 
-/// A French network.
+/// The code of a French network.
 const FOREIGN_CODE: &str = "20801";
-/// Made up, and there to show that roofbox never stores them.
+/// An invented IMSI. Tests use it and the caller's number below to show that roofbox never stores
+/// such data.
 const IMSI: &str = "206019999999999";
 const CALLER: &str = "+3200000000";
 
@@ -15,7 +17,7 @@ struct State<'a> {
     faults: &'a Faults,
 }
 
-/// The variables that `android.sh` and `iperf3.sh` read.
+/// Returns the environment variables that `android.sh` and `iperf3.sh` read.
 pub(super) fn environment(spec: &PhoneSpec, faults: &Faults) -> Vec<(&'static str, String)> {
     let state = State { spec, faults };
     let bit = |on: bool| u8::from(on).to_string();
@@ -51,7 +53,7 @@ impl State<'_> {
         self.faults.contains(&fault)
     }
 
-    /// The value for the first of these faults that is on.
+    /// Returns the value for the first of these faults that is on, or `otherwise` if none is.
     fn pick<T: Copy>(&self, choices: &[(PhoneFault, T)], otherwise: T) -> T {
         choices.iter().find(|(fault, _)| self.has(*fault)).map_or(otherwise, |&(_, value)| value)
     }
@@ -64,14 +66,14 @@ impl State<'_> {
         )
     }
 
-    /// The code of the network that it is registered on, or nothing.
+    /// Returns the code of the network on which the phone is registered, or an empty string.
     fn serving_code(&self) -> &str {
         let choices =
             [(NoService, ""), (FlightMode, ""), (Foreign, FOREIGN_CODE), (Strayed, FOREIGN_CODE)];
         self.pick(&choices, self.sim_code())
     }
 
-    /// The default network's interface and transports.
+    /// Returns the interface and the transports of the default network.
     fn network(&self) -> (&'static str, &'static str) {
         let mobile = if self.serving_code().is_empty() { ("", "") } else { ("rmnet1", "CELLULAR") };
         self.pick(
@@ -107,7 +109,8 @@ impl State<'_> {
         let code = self.serving_code();
         let (state, registration, cell, signal) = match code.split_at_checked(3) {
             Some((mcc, mnc)) => {
-                // A slow link has a weak signal, unless its card is what slows it.
+                // A phone with a slow link reports a weak signal. A capped SIM card does not weaken
+                // the signal.
                 let (rsrp, sinr) = if self.spec.mbps < 6.0 { (-116, -2) } else { (-88, 14) };
                 (
                     "0(IN_SERVICE)",

@@ -1,6 +1,6 @@
 #!/bin/sh
 # shellcheck disable=SC2154
-# The stand-in phone's iperf3: the real one, over this phone's link.
+# Acts as the simulated phone's iperf3: it runs the real iperf3 over this phone's link.
 
 [ "$IPERF3_FAULT" = missing ] && echo "iperf3: inaccessible or not found" >&2 && exit 127
 [ "$1" = -c ] || exec "$REAL_IPERF3" "$@"
@@ -12,5 +12,5 @@ gibberish) echo "Segmentation fault" && exit 139 ;;
 esac
 
 [ -n "$NAMESPACE" ] && exec "$NSENTER" -n -t "$NAMESPACE" "$REAL_IPERF3" "$@"
-# Of two addresses, iperf3 takes the last.
+# If -c is given twice, iperf3 uses the last address, which is the relay's.
 exec "$REAL_IPERF3" "$@" ${RELAY:+-c "$RELAY"}

@@ -1,8 +1,9 @@
-//! A stand-in phone.
+//! Simulates a phone.
 //!
-//! Its shell is the host's `sh` with an empty environment and a PATH of three harmless tools.
-//! Android's own commands are functions in that shell, so that nothing meant for a phone, `reboot`
-//! above all, can reach the host. A folder of its own stands for `/data/local/tmp`.
+//! The phone's shell is the host's `sh`, with a cleared environment and a PATH of three harmless
+//! tools. Android's own commands are functions in that shell, so a command that is meant for a
+//! phone, especially `reboot`, cannot affect the host. Each phone has its own folder, which takes
+//! the place of `/data/local/tmp`.
 
 mod adbd;
 mod dumps;
@@ -32,20 +33,21 @@ use crate::{PhoneSpec, tools};
 
 const ANDROID: &str = include_str!("android.sh");
 const IPERF3: &str = include_str!("iperf3.sh");
-/// The one folder in which a phone's shell may write.
+/// The only folder in which a phone's shell may write.
 const SHELL_FOLDER: &str = "/data/local/tmp";
-/// How long after the first data a fault strikes "in a run".
+/// The time from the first data of a download until a fault that occurs "during a run".
 const MID_RUN: Duration = Duration::from_millis(700);
 const AWAY: Duration = Duration::from_millis(1500);
 
 pub(crate) type Faults = BTreeSet<PhoneFault>;
 
-/// What all phones have in common.
+/// The state that all simulated phones share.
 pub(crate) struct Surroundings {
     pub dump_time: Duration,
-    /// A relay would hide that nothing listens, so the phones then go around theirs.
+    /// Whether the server is stopped. The phones then bypass their relays, because a relay would
+    /// accept the connection and hide that nothing listens.
     pub server_gone: AtomicBool,
-    /// Told in the middle of each run.
+    /// The channel that is notified in the middle of each run.
     pub mid_run: mpsc::UnboundedSender<()>,
 }
 
@@ -80,7 +82,7 @@ impl Phone {
         Ok(phone)
     }
 
-    /// Switches a fault, and says whether it was on.
+    /// Switches a fault on or off, and returns whether it was on before.
     pub(crate) fn set(&self, fault: PhoneFault, on: bool) -> bool {
         let was = self.has(fault);
         self.faults.send_if_modified(
@@ -113,7 +115,7 @@ impl Phone {
         shell.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()
     }
 
-    /// Carries out what the last shell's commands asked of Android.
+    /// Applies the changes that the last shell command requested from Android.
     fn obey_requests(self: &Arc<Self>) {
         let file = self.home.join("requests");
         let Ok(requests) = fs::read_to_string(&file) else { return };
@@ -149,7 +151,7 @@ impl Phone {
         });
     }
 
-    /// Sets the link as the faults have it at the start of a download.
+    /// Sets the link's speed for a new download, according to the faults that are on.
     fn reset_link(&self) {
         let Link::Relayed(relay) = &self.link else { return };
         let any = |faults: &[PhoneFault]| faults.iter().any(|&fault| self.has(fault));
@@ -162,7 +164,8 @@ impl Phone {
         });
     }
 
-    /// Stages the faults that strike in the middle of the download by this process.
+    /// Waits for the middle of a download, and then triggers the faults that occur during a run.
+    /// `download` is the id of the iperf3 process.
     async fn strike(self: &Arc<Self>, download: Option<u32>) {
         let Link::Relayed(relay) = &self.link else { return };
         relay.data_flows().await;

@@ -1,4 +1,5 @@
-//! The device's side of `sync:`, as far as taking files. They land in the stand-in's own folder.
+//! Implements the device's side of adb's `sync:` service, only for receiving files. The files are
+//! stored in the simulated phone's own folder.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -11,7 +12,7 @@ const MAX_PIECE_BYTES: usize = 64 * 1024;
 pub(super) struct Sync {
     home: PathBuf,
     unread: Vec<u8>,
-    /// The path and mode of the file under way, as `PATH,MODE`.
+    /// The path and the mode of the file that is being received, as `PATH,MODE`.
     target: String,
     contents: Vec<u8>,
 }
@@ -21,7 +22,7 @@ impl Sync {
         Self { home, unread: Vec::new(), target: String::new(), contents: Vec::new() }
     }
 
-    /// Takes the next bytes of the stream. Returns the answer, and whether the stream goes on.
+    /// Handles the next bytes of the stream. Returns the answer, and whether the stream stays open.
     pub(super) fn take(&mut self, bytes: &[u8]) -> (Vec<u8>, bool) {
         self.unread.extend(bytes);
         let mut answer = Vec::new();
@@ -57,7 +58,8 @@ impl Sync {
         }
         let path = self.home.join(path);
         fs::create_dir_all(path.parent().unwrap_or(&self.home))?;
-        // As adbd does. It also keeps a link to one of the host's tools from being followed.
+        // The real adbd also removes the old file first. Here it also prevents writing through a
+        // symbolic link to one of the host's tools.
         let _ = fs::remove_file(&path);
         fs::write(&path, std::mem::take(&mut self.contents))?;
         fs::set_permissions(path, fs::Permissions::from_mode(mode.parse().unwrap_or(0o644) & 0o777))

@@ -1,4 +1,4 @@
-//! The messages between an adb server and a device.
+//! Reads and writes the messages that an adb server and a device exchange.
 
 use std::io;
 
