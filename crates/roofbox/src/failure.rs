@@ -1,4 +1,5 @@
-//! How a command that failed ends: status 2 for wrong usage or settings, and 1 for anything else.
+//! Reports a failed command. The exit status is 2 for wrong usage or settings, and 1 for any other
+//! failure.
 
 use std::process::ExitCode;
 
@@ -6,7 +7,7 @@ use report::terminal;
 
 use crate::print::Printer;
 
-/// The command has already printed what is wrong.
+/// The error of a command that has already printed what is wrong.
 #[derive(Debug, thiserror::Error)]
 #[error("see above")]
 pub(crate) struct Reported;
@@ -15,7 +16,8 @@ pub(crate) fn report(error: &anyhow::Error, printer: Printer) -> ExitCode {
     if !error.is::<Reported>() {
         let message = format!("{error:#}");
         terminal::note(format_args!("roofbox: {message}"));
-        // The message is on stderr and the status says that the command failed, whatever stdout does.
+        // A failed write to stdout is ignored, because the message is already on stderr and the
+        // exit status shows the failure.
         let _ = printer.report(&serde_json::json!({ "error": message }), String::new);
     }
     let other_vehicle = matches!(error.downcast_ref(), Some(journal::Error::OtherVehicle { .. }))

@@ -1,4 +1,12 @@
-//! roofbox: commands and daemon. The rules are in `method`, the devices in `rig`.
+//! The `roofbox` program: one binary for the van, the office and anyone who checks the evidence.
+//!
+//! This crate parses the command line, calls the library crates and prints their results. The `cli`
+//! module defines the commands, and `commands` implements them. Each command prints its report
+//! through `print::Printer`, as text or as JSON, and `failure` turns an error into an exit status.
+//!
+//! The rules are in the `method` crate, and the device drivers are in `rig`. The van's commands
+//! call `daemon`, the office's commands call `plan`, `archive`, `campaign` and `report`, and the
+//! demo calls `simulator`.
 
 mod cli;
 mod commands;
@@ -19,7 +27,7 @@ async fn main() -> ExitCode {
     {
         Ok(cli) => cli,
         Err(usage) if usage.use_stderr() => usage.exit(),
-        // clap prints the help and the version itself, and would ignore a failed write.
+        // We print the help and the version here, because clap would ignore a failed write.
         Err(help) => {
             return match print::check_stdout(help.print().and_then(|()| io::stdout().flush())) {
                 Ok(()) => ExitCode::SUCCESS,

@@ -1,4 +1,4 @@
-//! What commands print: one report on stdout, as text or as JSON, and everything else on stderr.
+//! Prints a command's report on stdout, as text or as JSON. All other output goes to stderr.
 
 use std::io::{self, BufWriter, Write};
 
@@ -34,8 +34,8 @@ impl Printer {
     }
 }
 
-/// Turns a failed write to stdout into an error. A reader that has stopped reading, as `head`
-/// does, is no failure.
+/// Turns a failed write to stdout into an error. It is not an error if the reader has closed the
+/// pipe, as `head` does.
 pub(crate) fn check_stdout(written: io::Result<()>) -> Result<()> {
     match written {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => bail!(

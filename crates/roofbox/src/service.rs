@@ -1,5 +1,5 @@
-//! Living as a service: logs, signals, and what systemd wants to hear. Without systemd, telling it
-//! anything does nothing.
+//! Supports running as a service: logging, stop signals and notifications to systemd. Without
+//! systemd, the notifications do nothing.
 
 use std::io;
 
@@ -11,15 +11,16 @@ use tracing_subscriber::prelude::*;
 /// The options of a command that keeps a log.
 #[derive(clap::Args)]
 pub(crate) struct LogArgs {
-    /// The least severe entries that are logged: error, warn, info or debug
+    /// The lowest severity that is logged: error, warn, info or debug
     #[arg(long, value_name = "LEVEL", default_value_t = LevelFilter::INFO)]
     log_level: LevelFilter,
 }
 
-/// Logs to journald, with each event's fields, where that is where stderr goes; else to stderr.
+/// Starts logging. If stderr is connected to journald, events go to journald with their fields.
+/// Otherwise they go to stderr as text.
 pub(crate) fn start_log(LogArgs { log_level }: LogArgs) {
     let journald = stderr_is_journald().then(tracing_journald::layer).and_then(Result::ok);
-    // A log that cannot be written, as on a full disk, must not end the program.
+    // The program must continue when the log cannot be written, for example on a full disk.
     let text = journald.is_none().then(|| {
         tracing_subscriber::fmt::layer()
             .with_writer(io::stderr)
@@ -30,13 +31,15 @@ pub(crate) fn start_log(LogArgs { log_level }: LogArgs) {
     tracing_subscriber::registry().with(log_level).with(journald).with(text).init();
 }
 
-/// The variable alone does not tell: a child inherits it, whatever its stderr is.
+/// Returns whether stderr is connected to journald. It is not enough that `JOURNAL_STREAM` is set,
+/// because a child process inherits the variable even if its stderr goes elsewhere.
 fn stderr_is_journald() -> bool {
     let own = rustix::fs::fstat(io::stderr()).map(|is| format!("{}:{}", is.st_dev, is.st_ino));
     own.is_ok_and(|own| std::env::var("JOURNAL_STREAM") == Ok(own))
 }
 
-/// Completes at SIGTERM, SIGINT or SIGHUP, which are caught from this call on.
+/// Returns a future that completes on SIGTERM, SIGINT or SIGHUP. These signals are caught from the
+/// moment of this call.
 pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;

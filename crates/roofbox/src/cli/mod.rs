@@ -1,4 +1,5 @@
-//! The command line. Scripts depend on it: add freely, and rename nothing.
+//! Defines the command line. Scripts depend on it, so commands and options may be added but never
+//! renamed.
 
 #[cfg(feature = "van")]
 mod van;
@@ -17,12 +18,12 @@ use crate::print::Printer;
 pub(crate) struct Cli {
     #[command(subcommand)]
     command: Command,
-    /// The vehicle's settings
+    /// The file with the vehicle's settings
     #[arg(long, global = true, display_order = 100, value_name = "FILE")]
     #[arg(default_value = "/etc/roofbox/rig.toml")]
     #[cfg_attr(not(feature = "van"), arg(hide = true))]
     config: PathBuf,
-    /// Print one JSON document on stdout
+    /// Print the result as one JSON document on stdout
     #[arg(long, global = true, display_order = 101)]
     pub json: bool,
 }
@@ -40,19 +41,19 @@ enum Command {
 
 #[derive(Subcommand)]
 enum OfficeCommand {
-    /// Draw a campaign's points, find their stops, and route the vans
+    /// Draw a campaign's points, find their stops, and plan the vans' routes
     #[command(
         subcommand,
         after_help = "Example:\n  roofbox plan draw --sectors sectors.geojson --population population.txt --points 1000 --out plan"
     )]
     Plan(plan::Command),
-    /// Keep the office's archive
+    /// Manage the office's archive of the vehicles' records
     #[command(after_help = "Example:\n  roofbox archive import /media/stick")]
     Archive(archive::Args),
-    /// Begin a campaign in the archive, and follow its progress
+    /// Start a campaign in the archive, and follow its progress
     #[command(after_help = "Example:\n  roofbox campaign status")]
     Campaign(campaign::Args),
-    /// List the results that await a reviewer, and record reviews
+    /// List the results that need a review, and record the reviewer's decisions
     #[command(after_help = "Example:\n  roofbox review serve")]
     Review(review::Args),
     /// Give each operator's verdict, from the archive or from a table of results
@@ -65,16 +66,16 @@ enum OfficeCommand {
 
 #[derive(Subcommand)]
 enum AnyoneCommand {
-    /// Measure a point on a simulated rig
+    /// Measure a point with simulated phones, GPS and button
     #[command(after_help = "Example:\n  roofbox demo --fault O1=cable_pulled")]
     #[cfg(feature = "simulator")]
     Demo(crate::commands::demo::Args),
-    /// Check that a bundle or a package is intact, and that its results follow from its raw data
+    /// Check that a bundle or package is intact and that its results follow from its raw data
     #[command(
         after_help = "Example:\n  roofbox verify roofbox-van-1-2026-12-21-170412 --signers allowed_signers"
     )]
     Verify(verify::Args),
-    /// Read a raw file as the daemon would
+    /// Parse a raw iperf3, radio or GPS file as the daemon would, and show the result
     #[command(subcommand, after_help = "Example:\n  roofbox inspect iperf capture.json")]
     Inspect(inspect::Command),
     /// Write the man pages and the shell completions
@@ -153,7 +154,7 @@ mod tests {
         let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
         let example = help.lines().find_map(|line| line.trim().strip_prefix("roofbox "));
         let example = example.unwrap_or_else(|| panic!("`{}` has no example", command.get_name()));
-        // Every other piece between quotes is one word.
+        // The pieces alternate between unquoted and quoted text. A quoted piece is one word.
         let pieces = example.split('"').zip([false, true].into_iter().cycle());
         let words =
             pieces.flat_map(

@@ -11,46 +11,46 @@ use crate::print::Printer;
 
 #[derive(Subcommand)]
 pub(super) enum VanCommand {
-    /// Run the daemon in the vehicle
+    /// Run the daemon that controls the rig in the vehicle
     #[command(after_help = "Example:\n  roofbox run --config rig.toml")]
     Run(crate::service::LogArgs),
-    /// Show whether a visit can start, and how the rig is
+    /// Show the state of the rig, and whether a visit can start
     #[command(after_help = "Example:\n  roofbox status --json")]
     Status,
-    /// Start a visit, as the button does
+    /// Start a visit, as a press of the button does
     #[command(after_help = "Example:\n  roofbox start --point 0042 --wait")]
     Start(start::Args),
-    /// End the visit under way; finished runs stand
+    /// Abort the current visit; the runs that have finished still count
     #[command(after_help = "Example:\n  roofbox abort --reason \"blocking a driveway\"")]
     Abort(start::AbortArgs),
-    /// Show the work list, load one, and choose or skip its points
+    /// Show or load the work list, and choose or skip its points
     #[command(after_help = "Example:\n  roofbox work load van-1.csv")]
     Work(work::Args),
-    /// Put a note on the record, with the visit or the point at hand
+    /// Record a note about the current visit or point
     #[command(after_help = "Example:\n  roofbox note \"a crane stands beside the stop\"")]
     Note(work::NoteArgs),
-    /// List the journal's visits, whether or not the daemon runs
+    /// List the visits in the journal, even if the daemon is not running
     #[command(after_help = "Example:\n  roofbox visits --last 1 --runs")]
     Visits(visits::Args),
-    /// Test the settings and the rig, and say how to mend what is wrong
+    /// Test the settings and the rig, and explain how to fix each problem
     #[command(after_help = "Example:\n  roofbox check --config rig.toml")]
     Check,
-    /// Find phones
+    /// List the connected phones, or prepare them for measuring
     #[command(subcommand, after_help = "Example:\n  roofbox phones list")]
     Phones(phones::Command),
-    /// Print the console's address, with the QR code that pairs a tablet
+    /// Print the console's address and the QR code that pairs a tablet
     #[command(after_help = "Example:\n  roofbox pair")]
     Pair(pair::Args),
-    /// Write one signed bundle, whether or not the daemon runs
+    /// Export the journal as a signed bundle, even if the daemon is not running
     #[command(after_help = "Example:\n  roofbox export --to /media/stick --day 2026-12-21")]
     Export(export::Args),
-    /// Mount a stick labelled ROOFBOX, export to it and unmount it, as its udev rule does
+    /// Mount a USB stick labelled ROOFBOX, export to it and unmount it (udev runs this)
     #[command(after_help = "Example:\n  roofbox stick /dev/sdb1")]
     Stick(stick::Args),
-    /// Print the vehicle's public key, for the office to enrol
+    /// Print the vehicle's public key, which the office needs to enrol the vehicle
     #[command(after_help = "Example:\n  roofbox key")]
     Key,
-    /// Send the office what it does not have yet
+    /// Send the office the records that it does not have yet
     #[command(after_help = "Example:\n  roofbox sync")]
     Sync,
 }

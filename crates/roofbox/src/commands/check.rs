@@ -1,4 +1,4 @@
-//! `check`.
+//! The `check` command, which tests the settings and the rig.
 
 use anyhow::{Result, ensure};
 use daemon::settings::Settings;

@@ -1,4 +1,4 @@
-//! `demo`.
+//! The `demo` command, which measures on a simulated rig or simulates a whole campaign.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -16,34 +16,36 @@ use crate::service::stop_signal;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The length of each run; the method's is 30
+    /// The length of each run in seconds. The method requires 30
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..=i64::from(method::Parameters::MAX_SECONDS)))]
     seconds: u16,
-    /// How many operators, with two phones each
+    /// The number of operators, each with two phones
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=4))]
     operators: u8,
-    /// Switch a fault on before the visit, as in O1=no_service or server_gone; may be repeated
+    /// Switch on a fault before the visit, such as O1=no_service or server_gone. This option may be
+    /// repeated
     #[arg(long, value_name = "NAME")]
     fault: Vec<Switch>,
-    /// List the faults
+    /// List the faults that can be simulated
     #[arg(long)]
     faults: bool,
-    /// Keep the rig and its console up afterwards, for a short drive past several points
+    /// Keep the rig and its console running after the visit, and simulate a short drive to several
+    /// points
     #[arg(long)]
     stay: bool,
-    /// Run only the stand-ins, and write DIR/rig.toml for a daemon of your own
+    /// Run only the simulated devices, and write DIR/rig.toml for a daemon that you start yourself
     #[arg(long, value_name = "DIR", conflicts_with_all = ["fault", "faults", "stay", "campaign"])]
     rig_only: Option<PathBuf>,
-    /// Simulate a whole campaign instead, on a virtual clock, and write its reports
+    /// Simulate a whole campaign on a virtual clock instead of one visit, and write its reports
     #[arg(long, conflicts_with_all = ["seconds", "operators", "fault", "faults", "stay"])]
     campaign: bool,
-    /// How many points that campaign has
+    /// The number of points in the simulated campaign
     #[arg(long, default_value_t = 200, requires = "campaign", value_parser = clap::value_parser!(u32).range(50..=10_000))]
     points: u32,
-    /// A new folder for it. By default, one among the temporary files
+    /// A new folder for the simulated campaign. By default, a temporary folder is created
     #[arg(long, value_name = "DIR", requires = "campaign")]
     out: Option<PathBuf>,
-    /// Write no PDF
+    /// Do not write the simulated campaign's reports as PDF
     #[arg(long, requires = "campaign")]
     no_pdf: bool,
 }

@@ -1,4 +1,5 @@
-//! `export` and `key`.
+//! The `export` command, which writes a bundle, and the `key` command, which prints the vehicle's
+//! public key.
 
 use std::path::PathBuf;
 
@@ -15,10 +16,12 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The folder that gets the bundle as a new folder; created if missing
+    /// The folder in which the bundle is written as a new subfolder. It is created if it does not
+    /// exist
     #[arg(long, value_name = "DIR")]
     to: PathBuf,
-    /// Only this day in Belgium. By default: today, and every earlier day that the office has not confirmed
+    /// Export only this day (Belgian time). By default, the export holds today and every earlier
+    /// day that the office has not confirmed
     #[arg(long, value_name = "DATE", value_parser = files::table::date)]
     day: Option<Date>,
 }
@@ -41,7 +44,7 @@ pub(crate) async fn run(
 pub(crate) fn key(settings: &Settings, printer: Printer) -> Result<()> {
     let (vehicle, key) =
         (&settings.vehicle, Key::of_vehicle(&settings.state_dir, &settings.vehicle)?.public());
-    terminal::note(format_args!("Its fingerprint is {}.", key.fingerprint()));
+    terminal::note(format_args!("The key's fingerprint is {}.", key.fingerprint()));
     let report = json!({ "vehicle": vehicle, "key": key, "fingerprint": key.fingerprint() });
     printer.report(&report, || format!("{vehicle} {key}\n"))
 }

@@ -1,4 +1,4 @@
-//! Reads one raw file with the daemon's own parsers.
+//! The `inspect` commands, which read one raw file with the daemon's own parsers.
 
 use std::path::{Path, PathBuf};
 
@@ -16,31 +16,32 @@ const MAX_GPS_LOG_BYTES: u64 = 128 << 20;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// How a run ended, its speed, and its deviations from the method
+    /// Show how an iperf3 run ended, its speed, and its deviations from the method
     #[command(after_help = "Example:\n  roofbox inspect iperf capture.json --json")]
     Iperf {
-        /// The output of iperf3 with -J or --json-stream
+        /// A file with the output of iperf3, run with -J or --json-stream
         file: PathBuf,
-        /// The reading of §65's buffer to compare with: length or window
+        /// The interpretation of the TCP buffer in §65 that the run is checked against: length
+        /// (iperf3 -l) or window (iperf3 -w)
         #[arg(long, default_value_t)]
         buffer: Buffer,
         /// The version of the rules whose parser reads the file
         #[arg(long, value_name = "N", default_value_t = Rules::NEWEST)]
         rules: Rules,
     },
-    /// Registration, cell and signal of the data SIM; also heat, battery and route
+    /// Show the data SIM's registration, cell and signal, and the phone's heat, battery and route
     #[command(after_help = "Example:\n  roofbox inspect radio registry.txt")]
     Radio {
-        /// The output of `dumpsys telephony.registry`, or of other dumps and getprop
+        /// A file with the output of `dumpsys telephony.registry`, of other dumps, or of getprop
         file: PathBuf,
         /// The version of the rules whose parser reads the file
         #[arg(long, value_name = "N", default_value_t = Rules::NEWEST)]
         rules: Rules,
     },
-    /// The number of fixes, their median position, and whether the receiver stood still
+    /// Show the number of GPS fixes, their median position, and whether the receiver stood still
     #[command(after_help = "Example:\n  roofbox inspect gps drive.nmea")]
     Gps {
-        /// NMEA, gpsd's JSON, or a mix
+        /// A file with NMEA sentences, gpsd's JSON, or a mix of both
         file: PathBuf,
     },
 }
@@ -56,7 +57,8 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
         }
         Command::Gps { file } => {
             let bytes = text::read_bytes(&file, MAX_GPS_LOG_BYTES)?;
-            // A log with binary messages in it is no text, but may start like some.
+            // A log that contains binary messages is not text, but its first bytes may look like a
+            // text encoding. We parse it both ways and keep the track with the most fixes.
             let tracks =
                 [parsers::gps::read(&bytes), parsers::gps::read(text::decode(&bytes).as_bytes())];
             let track =
@@ -90,7 +92,7 @@ fn iperf(file: &Path, asked: Parameters, rules: Rules, printer: Printer) -> Resu
     })
 }
 
-/// A report's fields, one to a line.
+/// Formats the fields of a report as a table, with one field per line.
 fn fields(report: &impl Serialize) -> String {
     fn add(table: &mut Table, name: &str, value: &Value) {
         let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);

@@ -1,4 +1,4 @@
-//! `manual`: the man pages and shell completions, for a package to install.
+//! The `manual` command, which writes the man pages and shell completions that a package installs.
 
 use std::fs;
 use std::path::PathBuf;
@@ -8,7 +8,7 @@ use clap_complete::Shell;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Gets the folders `man` and `completions`
+    /// The folder in which the subfolders `man` and `completions` are written
     #[arg(long, value_name = "DIR")]
     to: PathBuf,
 }

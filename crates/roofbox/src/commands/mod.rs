@@ -1,4 +1,4 @@
-//! A module for each command.
+//! The implementations of the commands, with one module per command.
 
 pub(crate) mod archive;
 pub(crate) mod campaign;

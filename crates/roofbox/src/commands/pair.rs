@@ -1,4 +1,5 @@
-//! `pair`: the console's address, and the token that a tablet needs on the van's own network.
+//! The `pair` command, which prints the console's address with the token that a tablet needs on the
+//! van's own network.
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
@@ -15,13 +16,13 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Make a new token, which unpairs every tablet at once
+    /// Create a new token. This immediately unpairs every tablet
     #[arg(long)]
     new: bool,
-    /// Also write the code as a picture, to print. Keep it as you would a key
+    /// Also write the QR code to this SVG file for printing. Protect it like a password
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
-    /// This computer's address on the van's network, where the console listens on all
+    /// This computer's address on the van's network, for when the console listens on all addresses
     #[arg(long, value_name = "IP")]
     address: Option<IpAddr>,
 }
@@ -38,7 +39,7 @@ pub(crate) fn run(args: Args, settings: &Settings, printer: Printer) -> Result<(
         return Ok(());
     };
     let token = token.read_or_make(args.new).with_context(|| {
-        format!("cannot keep the token in {}; run this with sudo", settings.state_dir.display())
+        format!("cannot store the token in {}; run this with sudo", settings.state_dir.display())
     })?;
     let addresses = own_addresses(listen.ip());
     let address = args.address.or(addresses.first().copied()).unwrap_or(listen.ip());
@@ -49,7 +50,7 @@ pub(crate) fn run(args: Args, settings: &Settings, printer: Printer) -> Result<(
         plan::write_private(&[(path.clone(), picture.into())])?;
     }
     printer.report(&json!({ "url": url, "addresses": addresses }), || {
-        // Light on dark, as most terminals are.
+        // The colours are inverted, because most terminals show light text on a dark background.
         let mut picture = code.render::<Dense1x2>();
         let picture = picture.dark_color(Dense1x2::Light).light_color(Dense1x2::Dark).build();
         let others: Vec<_> =

@@ -1,4 +1,4 @@
-//! `phones list` and `phones setup`.
+//! The `phones list` and `phones setup` commands.
 
 use std::path::{Path, PathBuf};
 
@@ -12,12 +12,13 @@ use crate::print::Printer;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Show what is plugged in where, and print the [[phone]] lines for it
+    /// Show which phone is plugged into which port, and print the [[phone]] settings for each
     #[command(after_help = "Example:\n  roofbox phones list")]
     List,
     /// Prepare each phone that is plugged in, and write the settings
     ///
-    /// At a terminal it asks for what it cannot tell. It is safe to run again.
+    /// In a terminal, the command asks for anything that it cannot detect. It is safe to run it
+    /// again.
     #[command(
         after_help = "Example:\n  roofbox phones setup --vehicle van-1 --server 192.0.2.10 --ports 5201-5208"
     )]
@@ -29,37 +30,40 @@ pub(crate) struct SetupArgs {
     /// The vehicle's id
     #[arg(long, value_name = "ID")]
     vehicle: Option<VehicleId>,
-    /// The test server's IP address or name
+    /// The test server's IP address or host name
     #[arg(long, value_name = "ADDRESS")]
     server: Option<Host>,
-    /// The test server's ports, as in 5201-5208 or 5201,5202
+    /// The test server's ports, such as 5201-5208 or 5201,5202
     #[arg(long, value_name = "LIST")]
     ports: Option<PortList>,
-    /// The operator of a new phone, by its serial or USB port [default: by its SIM card]
+    /// The operator of a new phone, where PHONE is its serial or USB port [default: the operator of
+    /// its SIM card]
     #[arg(long, value_name = "PHONE=OPERATOR")]
     operator: Vec<Assignment>,
-    /// Let a new phone take the place of this one, which is no longer plugged in
+    /// The name of a phone that is no longer plugged in, and that a new phone replaces
     #[arg(long, value_name = "NAME")]
     replace: Vec<PhoneName>,
-    /// The data plan of each SIM card that has none declared (§62)
+    /// The data plan to record for each SIM card that has no declared plan yet (§62)
     #[arg(long, value_name = "TEXT")]
     data_plan: Option<String>,
-    /// The iperf3 to put on the phones, with all in FILE.d [default: the one that was built here]
+    /// The iperf3 program to install on the phones, together with all files in the folder FILE.d
+    /// [default: the one that was built on this computer]
     #[arg(long, value_name = "FILE")]
     iperf3: Option<PathBuf>,
-    /// Build iperf3 for arm64 phones from Debian's packages first; this needs the network
+    /// First build iperf3 for arm64 phones from Debian's packages. This needs network access
     #[arg(long, conflicts_with = "iperf3")]
     build_iperf3: bool,
-    /// The phone profile, in place of the built-in one
+    /// A file with the phone profile, to use instead of the built-in profile
     #[arg(long, value_name = "FILE")]
     profile: Option<PathBuf>,
-    /// Also take this phone, over TCP
+    /// Also set up the phone at this TCP address
     #[arg(long, value_name = "HOST:PORT")]
     connect: Vec<String>,
-    /// Where nothing can be asked: how long to wait for each phone's prompt to be accepted
+    /// The time to wait for each phone's USB debugging prompt to be accepted, when the command
+    /// cannot ask questions
     #[arg(long, value_name = "SECONDS", default_value_t = 0)]
     wait: u16,
-    /// Ask nothing, even at a terminal
+    /// Do not ask any questions, even in a terminal
     #[arg(long)]
     batch: bool,
 }

@@ -1,3 +1,5 @@
+//! The `report` command, which writes the campaign's documents.
+
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -10,16 +12,17 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// A folder for the documents, new or empty
+    /// The folder for the documents, which must be new or empty
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Some of nl, fr and en. By default, all three
+    /// The languages of the documents: one or more of nl, fr and en. By default, all three are
+    /// written
     #[arg(long, value_delimiter = ',')]
     language: Vec<Language>,
-    /// Also write each operator's signed package. Refused while the campaign is open
+    /// Also write each operator's signed package. This is refused while the campaign is open
     #[arg(long)]
     packages: bool,
-    /// Write no PDF. That takes Chromium, and most of the time
+    /// Do not write PDF files. They need Chromium, and take most of the time
     #[arg(long)]
     no_pdf: bool,
     #[command(flatten)]

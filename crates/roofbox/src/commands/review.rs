@@ -1,4 +1,4 @@
-//! `review`: lists the results that await a reviewer, and records decisions.
+//! The `review` commands, which list the results that need a review and record decisions.
 
 use anyhow::{Result, bail};
 use archive::Archive;
@@ -23,64 +23,66 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// List what awaits a reviewer, and the reviews so far. This is the default
+    /// List the results that need a review, and the reviews so far. This is the default
     #[command(after_help = "Example:\n  roofbox review list --json")]
     List,
-    /// Open the queue as a page on this computer, with each result's evidence
+    /// Serve a web page on this computer that shows the results to review, with their evidence
     #[command(after_help = "Example:\n  roofbox review serve --port 8081")]
     Serve {
-        /// By default, any free one
+        /// The port to listen on. By default, any free port is used
         #[arg(long, default_value_t = 0, hide_default_value = true)]
         port: u16,
     },
-    /// Confirm a result
+    /// Confirm an operator's result at a point
     #[command(
         after_help = "Example:\n  roofbox review confirm 0042 orange --by NAME --reason \"no signal on either phone\""
     )]
     Confirm {
-        /// Its id in the plan
+        /// The point's id in the plan
         point: PointId,
-        /// Whose result it is
+        /// The id of the operator whose result is confirmed
         operator: OperatorId,
         #[command(flatten)]
         signed: Signed,
     },
-    /// Have a point measured again on a later day: once, and never for network load
+    /// Have a point measured again on a later day. This is allowed once, and never because of
+    /// network load
     #[command(
         after_help = "Example:\n  roofbox review again 0042 orange --ground temporary --by NAME --reason \"mast under repair\""
     )]
     Again {
-        /// Its id in the plan
+        /// The point's id in the plan
         point: PointId,
-        /// Whose result it is
+        /// The id of the operator whose result is measured again
         operator: OperatorId,
-        /// doubt, or temporary for a temporary circumstance (§41)
+        /// The ground for measuring again: `doubt`, or `temporary` for a temporary circumstance
+        /// (§41)
         #[arg(long)]
         ground: Ground,
         #[command(flatten)]
         signed: Signed,
     },
-    /// Close a point that has no result. The draw's next point takes its place
+    /// Close a point that has no result and cannot be measured. The draw's next point replaces it
     #[command(
         after_help = "Example:\n  roofbox review unmeasurable 0042 --by NAME --reason \"military ground\""
     )]
     Unmeasurable {
-        /// Its id in the plan
+        /// The point's id in the plan
         point: PointId,
         #[command(flatten)]
         signed: Signed,
     },
-    /// Say which point a visit is of, where its position does not tell
+    /// Assign a visit to a point, when the visit's position does not identify the point
     #[command(
         after_help = "Example:\n  roofbox review assign VISIT --point 0042 --by NAME --reason \"by the driver's notes\""
     )]
     Assign {
-        /// Its id, as `roofbox review` lists it
+        /// The visit's id, as `roofbox review` lists it
         visit: String,
-        /// The point that it is of
+        /// The point to which the visit belongs
         #[arg(long, value_name = "ID")]
         point: Option<PointId>,
-        /// It is of no point
+        /// Record that the visit belongs to no test point
         #[arg(long, conflicts_with = "point")]
         none: bool,
         #[command(flatten)]
@@ -93,7 +95,7 @@ struct Signed {
     /// The reviewer's name
     #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
     by: String,
-    /// Why, for the record. The operator will read it
+    /// The reason for the decision, which is recorded. The operator will read it
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     reason: String,
 }
@@ -182,7 +184,7 @@ fn list(campaign: &Campaign, printer: Printer) -> Result<()> {
         let mut text: String = tables.map(|(table, _)| format!("{table}\n")).collect();
         for (visit, points) in campaign.ambiguous() {
             let points: Vec<_> = points.iter().map(PointId::as_str).chain(["none"]).collect();
-            text += &format!("Which point is visit {} of: {}?\n", visit.id, points.join(" or "));
+            text += &format!("To which point does visit {} belong: {}?\n", visit.id, points.join(" or "));
         }
         text + &format!("Awaiting review: {}. `roofbox review serve` shows each with its evidence.\n", count(queue.len(), "result"))
     })

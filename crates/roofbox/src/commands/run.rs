@@ -1,4 +1,4 @@
-//! `run`.
+//! The `run` command, which runs the daemon.
 
 use anyhow::Result;
 use daemon::settings::Settings;

@@ -1,4 +1,4 @@
-//! `start` and `abort`.
+//! The `start` and `abort` commands, which ask the daemon to start or end a visit.
 
 use anyhow::{Result, bail};
 use daemon::client::{self, VisitOutcome, warn};
@@ -14,23 +14,24 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The point that is measured. By default, the nearest open one on the work list
+    /// The point to measure. By default, this is the nearest open point on the work list
     #[arg(long, value_name = "ID")]
     point: Option<PointId>,
-    /// Declare on the record that the vehicle stands outdoors at the point, where GPS cannot tell
+    /// Declare that the vehicle stands still outdoors at the point, when GPS cannot show this. The
+    /// reason is recorded
     #[arg(long, value_name = "REASON", value_parser = words)]
     declare: Option<String>,
-    /// Measure although no point of the work list is near
+    /// Measure even if no point on the work list is nearby
     #[arg(long)]
     anyway: bool,
-    /// Show progress, and print the visit when it has ended
+    /// Show progress, and print the results when the visit has ended
     #[arg(long)]
     wait: bool,
 }
 
 #[derive(clap::Args)]
 pub(crate) struct AbortArgs {
-    /// Why, for the record
+    /// The reason for aborting the visit, which is recorded
     #[arg(long, value_parser = words)]
     reason: Option<String>,
 }

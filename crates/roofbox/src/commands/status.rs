@@ -1,3 +1,5 @@
+//! The `status` command, which prints the daemon's current state.
+
 use anyhow::Result;
 use daemon::control::Call;
 use daemon::settings::Settings;

@@ -1,4 +1,4 @@
-//! `stick`.
+//! The `stick` command, which exports a bundle to a USB stick.
 
 use std::path::PathBuf;
 
@@ -9,7 +9,7 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The stick's partition. One with another label is left alone
+    /// The partition of the USB stick. It is ignored unless its label is ROOFBOX
     device: PathBuf,
 }
 

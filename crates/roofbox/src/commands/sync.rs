@@ -1,3 +1,5 @@
+//! The `sync` command, which sends the office the records that it does not have yet.
+
 use anyhow::Result;
 use daemon::Notice;
 use daemon::settings::Settings;

@@ -1,3 +1,5 @@
+//! The `verdict` command, which prints each operator's verdict.
+
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -12,13 +14,14 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// A table with the columns point, operator, mbps_1 and mbps_2, taken as reviewed
+    /// A table of results to judge instead of the archive, with the columns point, operator, mbps_1
+    /// and mbps_2. Its results are treated as already reviewed
     #[arg(long, value_name = "CSV", requires = "on", conflicts_with = "path")]
     results: Option<PathBuf>,
-    /// The day whose obligations apply to that table
+    /// The date whose obligations apply to the table in --results
     #[arg(long, value_name = "DATE", requires = "results", value_parser = files::table::date)]
     on: Option<Date>,
-    /// A file that replaces Table 1 for that table
+    /// A file with the obligations for --results, to use instead of Table 1 of the decision
     #[arg(long, value_name = "FILE", requires = "results")]
     obligations: Option<PathBuf>,
     #[command(flatten)]
@@ -69,7 +72,10 @@ pub(crate) fn describe(Verdicts { on, rehearsal, rules, operators }: &Verdicts) 
         );
         sentences += &format!("{}\n", sentence(Language::En, id.as_str(), own));
         let others = [
-            ("With the measured coverage under §70's root", own.other_readings.measured_root),
+            (
+                "With the measured coverage under the square root in §70",
+                own.other_readings.measured_root,
+            ),
             ("By the exact binomial test", own.other_readings.binomial),
             ("On first results alone", first_results.verdict),
         ];
@@ -83,6 +89,6 @@ pub(crate) fn describe(Verdicts { on, rehearsal, rules, operators }: &Verdicts) 
     let rehearsal = if *rehearsal { "REHEARSAL: this is not a real verdict.\n" } else { "" };
     format!(
         "{rehearsal}By the obligations of {on}, under version {rules} of the rules:\n\n{table}\n{sentences}\n\
-         Spare: how many more points it could have failed without non-compliance. Calls were not tested.\n"
+         Spare: how many more points the operator could have failed without non-compliance. Calls were not tested.\n"
     )
 }

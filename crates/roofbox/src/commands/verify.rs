@@ -1,3 +1,5 @@
+//! The `verify` command, which checks a bundle or an operator's package.
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
@@ -15,13 +17,13 @@ use serde_json::json;
 use crate::failure::Reported;
 use crate::print::Printer;
 
-const UNVERIFIED_KEY_NOTE: &str = "It only vouches for itself: anyone can sign with a key of their own. Compare the fingerprint with one that you got another way, or use --signers FILE.";
+const UNVERIFIED_KEY_NOTE: &str = "The signer is not verified: anyone can sign with a key of their own. Compare the fingerprint with one that you got another way, or use --signers FILE.";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// A bundle or an operator's package, as a folder or a zip
     bundle: PathBuf,
-    /// The only keys that count, as OpenSSH's allowed_signers or as public keys
+    /// A file with the only keys to trust, in OpenSSH's allowed_signers format or as public keys
     #[arg(long, value_name = "FILE")]
     signers: Option<PathBuf>,
 }
@@ -31,7 +33,8 @@ struct Report {
     ok: bool,
     intact: bool,
     consistent: bool,
-    /// Whether the key is among `--signers`. If not, the bundle only vouches for itself.
+    /// Whether the signing key is listed in `--signers`. If not, nothing shows who signed the
+    /// bundle.
     trusted: bool,
     notes: Vec<String>,
     #[serde(flatten)]
@@ -65,7 +68,8 @@ async fn check(path: &Path, signers: Option<&Signers>) -> Result<Checked, Error>
     }
 }
 
-/// Says which of the two checks failed. A check that could not be made is null in JSON.
+/// Reports whether the integrity check or the consistency check failed. In JSON, a check that could
+/// not be made is null.
 fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> {
     use evidence::Error::{Inconsistent, Journal, NoBundle, Text};
     use journal::Error::{Io, Newer, NewerRules, Unreadable};
@@ -77,7 +81,7 @@ fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> 
         Some(Inconsistent(_)) | None => (
             Some(true),
             Some(false),
-            "is NOT sound. It is intact, but not consistent with its raw evidence",
+            "is NOT valid. It is intact, but not consistent with its raw evidence",
         ),
         Some(Journal(NewerRules { .. } | Unreadable { .. })) => {
             (Some(true), None, "is intact, but its results could not be checked")
@@ -85,7 +89,7 @@ fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> 
         Some(Journal(Newer { .. } | Io { .. }) | NoBundle | Text(_)) => {
             (None, None, "could not be checked")
         }
-        Some(_) => (Some(false), None, "is NOT sound"),
+        Some(_) => (Some(false), None, "is NOT valid"),
     };
     terminal::note(format_args!("roofbox: {} {conclusion}: {error}", path.display()));
     let report = json!({ "ok": false, "intact": intact, "consistent": consistent, "error": error.to_string() });
@@ -105,12 +109,14 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
         amendments,
     } = verified;
     let notes = [
-        statement.rehearsal.then(|| "This is a REHEARSAL, and no real verdict.".into()),
+        statement.rehearsal.then(|| "This is a REHEARSAL, not a real verdict.".into()),
         Some(format!("The campaign is judged under version {} of the rules.", statement.rules)),
         (!trusted).then(|| UNVERIFIED_KEY_NOTE.into()),
-        (*gaps > 0).then(|| format!("The vehicles' journals have {} in it.", count(gaps, "gap"))),
+        (*gaps > 0).then(|| {
+            format!("The vehicles' journals have {} in this package.", count(gaps, "gap"))
+        }),
         Some(format!(
-            "The office's excerpt of the server's logs tells of {logged_runs} of {}.",
+            "The office's excerpt of the server's logs covers {logged_runs} of {}.",
             count(runs, "run")
         )),
     ];
@@ -132,7 +138,7 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
 
 fn ignored_note(name: &str) -> String {
     format!(
-        "{name} is named like what operating systems drop on sticks. It is not signed, and not checked."
+        "{name} is named like a file that operating systems add to USB sticks. It is not signed, and not checked."
     )
 }
 
@@ -184,13 +190,13 @@ fn notes(
     }
     if audit.open_visits > 0 {
         notes.push(format!(
-            "It has no end, and so no results, for {}.",
+            "The bundle has no end record, and so no results, for {}.",
             count(audit.open_visits, "visit")
         ));
     }
     if audit.loose_records > 0 {
         notes.push(format!(
-            "Of {}, the visit's start was lost, so only their hashes are checked.",
+            "For {}, the start of the visit was lost, so only the hashes are checked.",
             count(audit.loose_records, "record")
         ));
     }
@@ -210,7 +216,7 @@ fn notes(
             .any(|operator| operator.id.as_str() == id && operator.mbps.mbps().to_string() == *mbps)
         {
             notes.push(format!(
-                "{id} was held to {mbps} Mbit/s, which is not in Table 1 of the decision."
+                "{id} was judged against {mbps} Mbit/s, which is not in Table 1 of the decision."
             ));
         }
     }

@@ -1,3 +1,5 @@
+//! The `visits` command, which lists the visits in the journal.
+
 use std::collections::VecDeque;
 
 use anyhow::{Result, anyhow};
@@ -12,7 +14,7 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Only the last N visits
+    /// Show only the last N visits
     #[arg(long, value_name = "N")]
     last: Option<usize>,
     /// Show each visit in full, with its runs

@@ -1,4 +1,4 @@
-//! `work` and `note`.
+//! The `work` commands, which manage the work list, and the `note` command.
 
 use std::path::PathBuf;
 
@@ -23,38 +23,38 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Show every point, and how far it has got. This is the default
+    /// Show every point on the work list with its progress. This is the default
     #[command(after_help = "Example:\n  roofbox work list")]
     List,
-    /// Check a work list, journal it, and work from it
+    /// Check a work list, record it in the journal, and start using it
     #[command(after_help = "Example:\n  roofbox work load van-1.csv")]
     Load {
-        /// A list from `plan route` or `campaign next`
+        /// A work list written by `plan route` or `campaign next`
         file: PathBuf,
     },
-    /// Make this point the next
+    /// Choose the point to visit next
     #[command(after_help = "Example:\n  roofbox work choose 0042")]
     Choose {
-        /// Its id in the work list
+        /// The point's id in the work list
         point: PointId,
     },
-    /// Pass a point over, on the record
+    /// Skip a point, and record the reason
     #[command(after_help = "Example:\n  roofbox work skip 0042 --reason \"road closed\"")]
     Skip {
-        /// Its id in the work list
+        /// The point's id in the work list
         point: PointId,
-        /// Why, for the office
+        /// The reason for skipping the point, which the office will read
         #[arg(long, value_parser = words)]
         reason: String,
     },
-    /// Work without a list again
+    /// Stop using the work list
     #[command(after_help = "Example:\n  roofbox work clear")]
     Clear,
 }
 
 #[derive(clap::Args)]
 pub(crate) struct NoteArgs {
-    /// What the office should know
+    /// The text of the note, which the office will read
     #[arg(value_parser = words)]
     text: String,
 }
@@ -97,7 +97,7 @@ pub(crate) async fn note(
 async fn load(list: Option<WorkList>, settings: &Settings) -> Result<()> {
     if list.as_ref().is_some_and(|list| !list.parameters.follow_the_decision()) {
         terminal::note(
-            "WARNING: its runs are not the method's 30 s, so its visits are rehearsals.",
+            "WARNING: this work list's runs do not last the method's 30 s, so its visits are rehearsals.",
         );
     }
     daemon::client::load_work_list(list, settings).await

@@ -1,3 +1,5 @@
+//! The `archive assign` command, which stores work lists for the vehicles to fetch.
+
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
@@ -12,10 +14,10 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Work lists, each named after its vehicle, as `plan route --depot` writes them
+    /// The work lists. Each file is named after its vehicle, as `plan route --depot` names them
     #[arg(required = true)]
     lists: Vec<PathBuf>,
-    /// The vehicle, for one list with another name
+    /// The vehicle that gets the list, if the file is not named after it
     #[arg(long, value_name = "ID")]
     vehicle: Option<VehicleId>,
 }
@@ -35,7 +37,7 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
         let vehicle = args.vehicle.clone().map_or_else(by_name, Ok)?;
         if lists.insert(vehicle.clone(), list).is_some() {
             bail!(UsageError(format!(
-                "two lists are for {vehicle}, and it works from one at a time"
+                "two lists are for {vehicle}, but a vehicle can have only one work list"
             )));
         }
     }

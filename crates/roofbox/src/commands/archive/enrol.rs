@@ -1,3 +1,5 @@
+//! The `archive enrol` command, which registers a vehicle's public key.
+
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
@@ -12,10 +14,11 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// What `roofbox key` printed, the vehicle's .pub file, or one of its bundles
+    /// A file with the output of `roofbox key`, the vehicle's .pub file, or one of the vehicle's
+    /// bundles
     #[arg(value_name = "FILE")]
     key: PathBuf,
-    /// The vehicle's id, where the file does not give it
+    /// The vehicle's id, if the file does not contain it
     #[arg(long, value_name = "ID")]
     vehicle: Option<VehicleId>,
 }

@@ -1,3 +1,5 @@
+//! The `archive import` command, which verifies and stores bundles and server logs.
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -14,7 +16,8 @@ use crate::print::Printer;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Bundles or their zips, the test server's logs, folders of them, or a whole stick
+    /// The files or folders to import: bundles (zipped or not), logs of the test server, or folders
+    /// that contain them, such as a USB stick
     #[arg(required = true)]
     paths: Vec<PathBuf>,
 }
@@ -23,7 +26,8 @@ pub(super) struct Args {
 struct Report {
     bundles: Vec<Entry<Imported>>,
     server_logs: Vec<Entry<ImportedLog>>,
-    /// Gaps, second histories and runs that the server never saw, in the archive as it is now.
+    /// Warnings about the archive after the import, such as gaps, conflicting histories and runs
+    /// that the server never saw.
     warnings: Vec<String>,
     digest: String,
 }
@@ -31,7 +35,7 @@ struct Report {
 #[derive(Serialize)]
 struct Entry<T> {
     path: String,
-    /// Why it was refused. The archive then has nothing of it.
+    /// The reason why the import was refused, in which case nothing of this entry was stored.
     error: Option<String>,
     #[serde(flatten)]
     imported: Option<T>,
@@ -59,7 +63,7 @@ pub(super) async fn run(
         let found = find(path).with_context(|| format!("cannot search {}", path.display()))?;
         if found.bundles.is_empty() && found.logs.is_empty() {
             bail!(
-                "there is no bundle in {}, and no server-*.jsonl: name a folder that `roofbox export` wrote or that has the test server's logs, or one above it",
+                "there is no bundle in {}, and no server-*.jsonl: name a folder that `roofbox export` wrote or that has the test server's logs, or a parent of such a folder",
                 path.display()
             );
         }

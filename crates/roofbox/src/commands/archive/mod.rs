@@ -1,4 +1,4 @@
-//! `archive`: the office's side.
+//! The `archive` commands, with which the office manages its archive.
 
 mod assign;
 mod enrol;
@@ -28,48 +28,48 @@ pub(crate) struct Args {
 
 #[derive(clap::Args)]
 pub(crate) struct ArchiveFile {
-    /// The archive's file
+    /// The archive's database file
     #[arg(long = "archive", global = true, value_name = "FILE", default_value = "archive.db")]
     pub path: PathBuf,
 }
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Make a new archive, with its keys, and print the vehicles' settings for it
+    /// Create an archive and its keys, and print the sync settings for the vehicles
     #[command(after_help = "Example:\n  roofbox archive init --archive archive.db")]
     Init,
-    /// Let a vehicle's key add that vehicle's records
+    /// Register a vehicle's public key, so that the archive accepts its records
     #[command(alias = "enroll", after_help = "Example:\n  roofbox archive enrol van-1.key")]
     Enrol(enrol::Args),
-    /// Take nothing more from a vehicle's keys; its records stay
+    /// Revoke a vehicle's keys; the records that are already in the archive stay there
     #[command(after_help = "Example:\n  roofbox archive revoke van-1")]
     Revoke {
-        /// Its id, as `archive status` shows it
+        /// The vehicle's id, as `archive status` shows it
         vehicle: VehicleId,
     },
     /// Verify bundles and the test server's logs, and store them
     #[command(after_help = "Example:\n  roofbox archive import /media/stick")]
     Import(import::Args),
-    /// Leave work lists for their vehicles' next sync
+    /// Store work lists, which the vehicles receive at their next sync
     #[command(after_help = "Example:\n  roofbox archive assign work/van-1.csv work/van-2.csv")]
     Assign(assign::Args),
-    /// Take the vehicles' sync over HTTPS
+    /// Run the HTTPS server with which the vehicles sync
     #[command(after_help = "Example:\n  roofbox archive serve --listen 0.0.0.0:8443")]
     Serve(ServeArgs),
-    /// Show what the archive holds of each vehicle, with any gap or second history
+    /// Show what the archive holds for each vehicle, and any gaps or conflicting histories
     #[command(after_help = "Example:\n  roofbox archive status")]
     Status,
 }
 
 #[derive(clap::Args)]
 struct ServeArgs {
-    /// Where to listen. Vehicles need an address that they can reach
+    /// The address and port to listen on. The vehicles must be able to reach this address
     #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:8443")]
     listen: SocketAddr,
-    /// The office's own certificate chain (PEM), in place of the archive's
+    /// The office's own certificate chain (PEM), to use instead of the archive's certificate
     #[arg(long, value_name = "FILE", requires = "key")]
     certificate: Option<PathBuf>,
-    /// That certificate's private key (PEM)
+    /// The private key (PEM) that belongs to --certificate
     #[arg(long, value_name = "FILE", requires = "certificate")]
     key: Option<PathBuf>,
     #[command(flatten)]
@@ -103,7 +103,7 @@ pub(crate) async fn run(
     done
 }
 
-/// Prints what a vehicle needs in its settings.
+/// Prints the sync settings that a vehicle needs for this archive.
 fn announce(
     archive: &Archive,
     certificate: &Certificate,
@@ -146,14 +146,14 @@ async fn serve(args: ServeArgs, archive: Archive, printer: Printer) -> Result<()
         format!("cannot listen on {}; choose another with --listen", args.listen)
     })?;
     let address = match listener.local_addr()? {
-        // No vehicle can dial "every address".
+        // A vehicle cannot connect to the unspecified address, so we print a placeholder.
         all if all.ip().is_unspecified() => format!("HOST:{}", all.port()),
         one => one.to_string(),
     };
     announce(&archive, &certificate, &address, printer)?;
     let server = Server::new(archive).await?;
     service::notify_ready();
-    // What is half received is not committed, and the vehicle sends it again.
+    // An upload that is interrupted is not committed, and the vehicle sends it again.
     tokio::select! { () = server.serve(listener, certificate) => {}, () = stop => {} }
     Ok(())
 }

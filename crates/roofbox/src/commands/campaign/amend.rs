@@ -1,4 +1,4 @@
-//! `campaign amend`.
+//! The `campaign amend` command, which records a change to the campaign's terms.
 
 use std::path::PathBuf;
 
@@ -23,16 +23,16 @@ pub(super) struct Args {
     /// The version of the rules under which all visits are judged
     #[arg(long, value_name = "N", group = "terms")]
     rules: Option<Rules>,
-    /// The campaign's first day. Earlier visits are left out
+    /// The campaign's first day. Visits before this day are left out
     #[arg(long, value_name = "DATE", value_parser = files::table::date, group = "terms")]
     from: Option<Date>,
-    /// All the operators that are measured from now on
+    /// The complete list of operators that are measured from now on
     #[arg(long, value_name = "IDS", value_delimiter = ',', group = "terms")]
     operators: Vec<OperatorId>,
-    /// A file with the obligations of an added operator, in place of Table 1
+    /// A file with the obligations of an added operator, to use instead of Table 1 of the decision
     #[arg(long, value_name = "FILE", requires = "operators")]
     obligations: Option<PathBuf>,
-    /// Your name, for the record
+    /// Your name, which is recorded with the amendment
     #[arg(
         long,
         value_name = "NAME",
@@ -40,7 +40,7 @@ pub(super) struct Args {
         required_unless_present = "dry_run"
     )]
     by: Option<String>,
-    /// The reason, for the record. Every operator will read it, so name no speeds
+    /// The reason for the amendment. Every operator will read it, so do not mention speeds
     #[arg(
         long,
         value_name = "TEXT",
@@ -48,7 +48,7 @@ pub(super) struct Args {
         required_unless_present = "dry_run"
     )]
     reason: Option<String>,
-    /// Show which results would change, and record nothing
+    /// Show which results would change, without recording the amendment
     #[arg(long)]
     dry_run: bool,
 }

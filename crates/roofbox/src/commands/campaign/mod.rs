@@ -1,4 +1,5 @@
-//! `campaign`: beginning one, its progress, and what to measure next.
+//! The `campaign` commands, which start a campaign, show its progress and list the points that
+//! still need a visit.
 
 mod amend;
 
@@ -33,10 +34,10 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Put a plan into the archive as its campaign
+    /// Start the archive's campaign from a plan
     #[command(after_help = "Example:\n  roofbox campaign init --plan plan")]
     Init(InitArgs),
-    /// Change the campaign's version of the rules, its first day or its operators, on the record
+    /// Record a change to the campaign's version of the rules, first day or operators
     #[command(
         after_help = "Example:\n  roofbox campaign amend --rules 2 --by NAME --reason \"corrected rules\" --dry-run"
     )]
@@ -44,10 +45,10 @@ enum Command {
     /// Show what is done, what is missing, and what must be measured again
     #[command(after_help = "Example:\n  roofbox campaign status")]
     Status,
-    /// Write the points that need a visit as a work list
+    /// Write a work list of the points that still need a visit
     #[command(after_help = "Example:\n  roofbox campaign next --out next.csv")]
     Next {
-        /// The list to write
+        /// The file to which the work list is written
         #[arg(long, value_name = "CSV")]
         out: PathBuf,
     },
@@ -55,19 +56,19 @@ enum Command {
 
 #[derive(clap::Args)]
 struct InitArgs {
-    /// The plan's folder. Find its stops first
+    /// The plan's folder. Run `roofbox plan roads` on it first, to find the stops
     #[arg(long, value_name = "DIR")]
     plan: PathBuf,
-    /// The operators that are measured. By default, all
+    /// The operators that are measured. By default, all operators are measured
     #[arg(long, value_name = "ID,ID", value_delimiter = ',')]
     operators: Vec<OperatorId>,
-    /// A file that replaces Table 1
+    /// A file with the obligations, to use instead of Table 1 of the decision
     #[arg(long, value_name = "FILE")]
     obligations: Option<PathBuf>,
-    /// Leave out visits before this day
+    /// The campaign's first day. Visits before this day are left out
     #[arg(long, value_name = "DATE", value_parser = files::table::date)]
     from: Option<Date>,
-    /// Take rehearsals, and say so on every page
+    /// Accept rehearsal visits, and mark every page of the reports as a rehearsal
     #[arg(long)]
     rehearsal: bool,
 }
@@ -178,13 +179,13 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
         }));
         text.extend((ambiguous > 0).then(|| {
             format!(
-                "A reviewer must find the point of {}: see `roofbox review`.\n",
+                "A reviewer must assign a point to {}: see `roofbox review`.\n",
                 count(ambiguous, "visit")
             )
         }));
         text.extend((server.unlogged > 0).then(|| {
             format!(
-                "No log of the test server tells of {}: `roofbox archive import` takes its logs.\n",
+                "No log of the test server covers {}: import its logs with `roofbox archive import`.\n",
                 count(server.unlogged, "run")
             )
         }));
@@ -193,7 +194,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
         }));
         text.extend(wrong_clocks.iter().map(|(vehicle, &visits)| {
             let visits = count(visits, "visit");
-            format!("WARNING: {vehicle}'s clock was wrong at {visits}, so GPS gives their time. Set its clock.\n")
+            format!("WARNING: {vehicle}'s clock was wrong at {visits}, so GPS time is used instead. Set its clock.\n")
         }));
         text.extend(campaign.amendments.iter().map(|own| report::amendment_sentence(report::Language::En, own, own.changed.len()) + "\n"));
         text.extend(campaign.skips().map(|Remark { point, vehicle, text, .. }| {
@@ -206,8 +207,8 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
             left_out.iter().map(|(visit, why)| format!("Left out: {visit} ({}).\n", words(why))),
         );
         if campaign.assignments.contains(&Assignment::LeftOut(LeftOut::OtherSettings)) {
-            text += "With other settings, a van had another `buffer` than the plan, or another speed or other codes for an \
-                     operator. Give it a work list and the campaign's obligations before it measures on.\n";
+            text += "With other settings, a van used a different `buffer` from the plan, or a different speed or network codes for an \
+                     operator. Give it a work list and the campaign's obligations before it measures again.\n";
         }
         text
     })

@@ -1,4 +1,4 @@
-//! `plan draw` and `plan verify`.
+//! The `plan draw` and `plan verify` commands.
 
 use std::path::PathBuf;
 
@@ -12,33 +12,37 @@ use serde_json::json;
 use crate::print::Printer;
 use report::terminal::progress;
 
-/// A shorter seed could be found by trying seeds against the fingerprint.
+/// The shortest seed that gives no warning. A shorter seed could be found by testing guesses
+/// against the fingerprint.
 const SAFE_SEED_LENGTH: usize = 24;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The sectors' shapes: GeoJSON, shapefile, GeoPackage or SQLite, zipped or not
+    /// The file with the shapes of the statistical sectors: GeoJSON, shapefile, GeoPackage or
+    /// SQLite, zipped or not
     #[arg(long, value_name = "FILE")]
     sectors: PathBuf,
-    /// The population by sector: zip, txt, csv or xlsx
+    /// The file with the population of each sector: zip, txt, csv or xlsx
     #[arg(long, value_name = "FILE")]
     population: PathBuf,
-    /// How many points
+    /// The number of points to draw
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_POINTS)))]
     points: u32,
-    /// Decides the points. By default it comes from the operating system
+    /// The random seed, which determines the points. By default, the operating system supplies one
     #[arg(long, value_name = "TEXT", value_parser = seed, allow_hyphen_values = true)]
     seed: Option<String>,
-    /// Allow a region, and mark the plan as not national
+    /// Accept files that cover only a region, and mark the plan as not national
     #[arg(long)]
     partial: bool,
-    /// The campaign's reading of §65's buffer: length or window
+    /// The campaign's interpretation of the TCP buffer in §65: length (iperf3 -l) or window (iperf3
+    /// -w)
     #[arg(long, default_value_t)]
     buffer: Buffer,
-    /// For shapes that do not say it: lambert72, lambert2008 or wgs84
+    /// The coordinate system of the shapes, if their file does not state it: lambert72, lambert2008
+    /// or wgs84
     #[arg(long)]
     crs: Option<Crs>,
-    /// The plan's folder. Nothing in it is ever overwritten
+    /// The folder to which the plan is written. Existing files are never overwritten
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
 }
@@ -48,10 +52,10 @@ pub(crate) struct VerifyArgs {
     /// The plan's folder
     #[arg(value_name = "DIR")]
     plan: PathBuf,
-    /// The shapes, if they are no longer where the draw read them
+    /// The file with the sectors' shapes, if it has moved since the draw
     #[arg(long, value_name = "FILE")]
     sectors: Option<PathBuf>,
-    /// The population, likewise
+    /// The file with the population, if it has moved since the draw
     #[arg(long, value_name = "FILE")]
     population: Option<PathBuf>,
     /// The fingerprint that was published before the campaign
@@ -131,6 +135,6 @@ pub(super) async fn verify(args: VerifyArgs, printer: Printer) -> Result<()> {
     let published = args.fingerprint.is_some();
     printer.report(&json!({ "ok": true, "points": points, "fingerprint": fingerprint, "published": published }), || {
         let rest = if published { "which is the one that was published" } else { "which you should compare with the one that was published" };
-        format!("The draw repeats: all {} are those of its files and seed.\nIts fingerprint is {fingerprint},\n{rest}.\n", count(points, "point"))
+        format!("The draw is reproducible: all {} follow from its files and seed.\nIts fingerprint is {fingerprint},\n{rest}.\n", count(points, "point"))
     })
 }

@@ -1,4 +1,4 @@
-//! `plan`: before the campaign.
+//! The `plan` commands, which prepare a campaign's points, stops and routes.
 
 mod draw;
 mod roads;
@@ -15,12 +15,12 @@ pub(crate) enum Command {
         after_help = "Example:\n  roofbox plan draw --sectors sectors.geojson.zip --population population.zip --points 1000 --out plan"
     )]
     Draw(draw::Args),
-    /// Repeat a draw, and check it against its fingerprint and its files
+    /// Repeat a draw, and check the plan against its fingerprint and its files
     #[command(
         after_help = "Example:\n  roofbox plan verify plan --sectors sectors.geojson.zip --population population.zip"
     )]
     Verify(draw::VerifyArgs),
-    /// Give each point its stop: the nearest place on a drivable road
+    /// Find each point's stop, which is the nearest place on a drivable road
     #[command(after_help = "Example:\n  roofbox plan roads --plan plan --osm belgium.osm.pbf")]
     Roads(roads::Args),
     /// Order the points as one tour, or split them over vehicles and days

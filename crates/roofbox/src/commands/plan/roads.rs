@@ -1,3 +1,5 @@
+//! The `plan roads` command, which finds the stop of each point.
+
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -11,7 +13,8 @@ use serde_json::json;
 use crate::print::Printer;
 use report::terminal::progress;
 
-/// No place in Belgium is this far from a road.
+/// The distance to a stop above which the map probably does not cover the point. No place in
+/// Belgium is this far from a road.
 const BEYOND_THE_MAP_M: f64 = 5000.0;
 
 #[derive(clap::Args)]
@@ -19,13 +22,13 @@ pub(crate) struct Args {
     /// An OpenStreetMap file (.osm.pbf) that covers the points
     #[arg(long, value_name = "FILE")]
     osm: PathBuf,
-    /// A plan's folder, which gets stops.csv
+    /// The plan's folder, to which stops.csv is written
     #[arg(long, value_name = "DIR", required_unless_present = "points", conflicts_with_all = ["points", "out"])]
     plan: Option<PathBuf>,
-    /// Or any table with the columns point, lat and lon
+    /// A table with the columns point, lat and lon, to use instead of a plan
     #[arg(long, value_name = "CSV", requires = "out")]
     points: Option<PathBuf>,
-    /// Gets that table's rows with their stops
+    /// The file to which the rows of --points are written, each with its stop
     #[arg(long, value_name = "CSV")]
     out: Option<PathBuf>,
 }

@@ -1,3 +1,5 @@
+//! The `plan route` command, which orders points as a tour or divides them into work lists.
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
@@ -16,16 +18,18 @@ use report::terminal::progress;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// A table with the columns point, lat and lon. With --plan: some of its points, such as a next work list
+    /// A table with the columns point, lat and lon. With --plan, it must hold some of that plan's
+    /// points, as a list from `campaign next` does
     #[arg(long, value_name = "CSV", required_unless_present = "plan")]
     points: Option<PathBuf>,
-    /// A plan's folder
+    /// The plan's folder
     #[arg(long, value_name = "DIR")]
     plan: Option<PathBuf>,
-    /// The table in the tour's order; with --depot, a folder for the work lists
+    /// The file to which the points are written in the order of the tour. With --depot, this is the
+    /// folder for the work lists
     #[arg(long, value_name = "CSV or DIR")]
     out: PathBuf,
-    /// Split the tour into days that begin and end here
+    /// Split the tour into days that begin and end at this position
     #[arg(long, value_name = "LAT,LON", value_parser = depot, requires = "plan")]
     depot: Option<Position>,
     /// The vehicles' ids
@@ -37,16 +41,17 @@ pub(crate) struct Args {
         requires = "depot"
     )]
     vehicles: Vec<VehicleId>,
-    /// The length of a working day
+    /// The length of a working day in hours
     #[arg(long, default_value_t = 8.0, value_parser = positive, requires = "depot")]
     hours: f64,
-    /// The time at each point, parking included
+    /// The time spent at each point, including parking
     #[arg(long, value_name = "MINUTES", default_value_t = 6.0, value_parser = positive, requires = "depot")]
     visit_minutes: f64,
     /// The average driving speed
     #[arg(long, value_name = "KM/H", default_value_t = 60.0, value_parser = positive, requires = "depot")]
     speed: f64,
-    /// The campaign's version of the rules. The default is the one in --points, or else the newest
+    /// The campaign's version of the rules. By default, this is the version in --points, or else
+    /// the newest
     #[arg(long, value_name = "N", requires = "depot")]
     rules: Option<Rules>,
 }
@@ -106,13 +111,14 @@ fn tour(places: &Places, out: &Path, printer: Printer) -> Result<()> {
     })
 }
 
-/// A work list carries the plan's fingerprint, so it may hold only the plan's points.
+/// Checks that all `places` belong to the plan. A work list carries the plan's fingerprint, so it
+/// must not contain other points.
 fn check_belong(places: &[Place], folder: &Folder) -> Result<()> {
     let tables = folder.places()?;
     let own = tables.iter().flat_map(|table| &table.places);
     match first_unknown(own, places.iter().map(|place| (&place.id, place.position))) {
         Some(id) => bail!(
-            "point {id} is not one of this plan's: leave --points out, or name the right --plan"
+            "point {id} does not belong to this plan: leave --points out, or name the right --plan"
         ),
         None => Ok(()),
     }
