@@ -14,26 +14,33 @@ use crate::{
     Depth, Error, FILE, Kind, LinkedSpan, Reader, Record, Span, StoredVisit, VisitAssembler,
 };
 
-/// The journal, and what was saved of damaged ones before it.
+/// All the records in a vehicle's state folder: its current journal, and the records that were
+/// salvaged from earlier, damaged journals.
+///
+/// It also knows which of these records the office has confirmed with a receipt.
 pub struct Backlog {
     sources: Vec<Reader>,
+    /// The ranges of records that the vehicle holds, oldest first.
     pub stretches: Vec<Stretch>,
     last_receipt: Option<Statement>,
 }
 
-/// An unbroken stretch of records.
+/// A range of consecutive records that the vehicle holds, and how much of it the office has
+/// confirmed.
 #[derive(Clone)]
 pub struct Stretch {
     source: usize,
+    /// The journal that the records belong to, and the first and last of them.
     pub span: Span,
+    /// Whether the records were salvaged from a damaged journal.
     pub salvaged: bool,
-    /// The first record that the office has not confirmed.
+    /// The `seq` of the first record that the office has not confirmed.
     pub unconfirmed: i64,
     index: Arc<Index>,
 }
 
-/// The places of some kinds of record in a stretch, in rising order. They are read once, because a
-/// van that catches up needs them for each of thousands of requests.
+/// The `seq` numbers of some kinds of record in a stretch, in ascending order. They are read once,
+/// because a van that catches up needs them for each of thousands of requests.
 struct Index {
     visit_starts: Vec<i64>,
     visit_ends: Vec<i64>,
@@ -41,15 +48,16 @@ struct Index {
 }
 
 impl Stretch {
-    /// How many unconfirmed records are worth sending. A receipt alone is not, or each would
-    /// call for the next.
+    /// Returns the number of unconfirmed records that need to be sent.
+    ///
+    /// Receipts are not counted. Otherwise sending one receipt would produce the next, without end.
     pub fn unsent_records(&self) -> i64 {
         (self.span.last + 1 - self.unconfirmed - self.count_unconfirmed(&self.index.receipts))
             .max(0)
     }
 
-    fn count_unconfirmed(&self, places: &[i64]) -> i64 {
-        (places.len() - places.partition_point(|&seq| seq < self.unconfirmed)) as i64
+    fn count_unconfirmed(&self, seq_numbers: &[i64]) -> i64 {
+        (seq_numbers.len() - seq_numbers.partition_point(|&seq| seq < self.unconfirmed)) as i64
     }
 
     /// Returns the start and the end of the visit that the record `seq` lies in. A visit without
@@ -62,23 +70,30 @@ impl Stretch {
     }
 }
 
-/// What the office does not have yet.
+/// A summary of what the office has not confirmed yet.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Outstanding {
+    /// The number of visits whose first record is unconfirmed.
     pub visits: i64,
-    /// Receipts aside: they go along with the next records.
+    /// The number of unconfirmed records. Receipts are not counted, because they are sent along
+    /// with the next records.
     pub records: i64,
+    /// The time at which the office signed the latest receipt, or `None` if there is no receipt
+    /// yet.
     pub last_receipt: Option<Timestamp>,
-    /// Whether the office holds another history of this journal, as after a cut tail.
+    /// Whether the office holds a different history of this journal. That happens, for example,
+    /// when the last records of the vehicle's journal were removed.
     pub other_history: bool,
 }
 
 impl Backlog {
+    /// Opens the journal and the salvaged records in `state_dir`, for reading only.
     pub async fn open(state_dir: &Path) -> Result<Self, Error> {
         Self::of(state_dir, None).await
     }
 
-    /// With `rescued`, if given, in place of all its journals.
+    /// Does the same as [`Self::open`], unless `rescued` is given. In that case it reads only that
+    /// file of salvaged records, in place of all the journals in `state_dir`.
     pub async fn of(state_dir: &Path, rescued: Option<PathBuf>) -> Result<Self, Error> {
         let files = match rescued {
             Some(file) => vec![(file, true)],
@@ -101,9 +116,9 @@ impl Backlog {
                     ));
                 }
                 let index = Arc::new(Index {
-                    visit_starts: places(&mut reader, &span, Kind::Visit).await?,
-                    visit_ends: places(&mut reader, &span, Kind::Ended).await?,
-                    receipts: places(&mut reader, &span, Kind::Receipt).await?,
+                    visit_starts: seq_numbers(&mut reader, &span, Kind::Visit).await?,
+                    visit_ends: seq_numbers(&mut reader, &span, Kind::Ended).await?,
+                    receipts: seq_numbers(&mut reader, &span, Kind::Receipt).await?,
                 });
                 backlog.stretches.push(Stretch {
                     index,
@@ -119,7 +134,8 @@ impl Backlog {
         for record in receipts {
             match record.parse().and_then(|receipt: Receipt| receipt.statement()) {
                 Ok(statement) => backlog.confirm(statement),
-                // The records that it confirms are sent again, which does no harm.
+                // Only a newer roofbox can read this receipt. The records that it confirms are sent
+                // again, which does no harm.
                 Err(error) if error.is_newer() => {}
                 Err(error) => return Err(error),
             }
@@ -127,8 +143,10 @@ impl Backlog {
         Ok(backlog)
     }
 
-    /// The latest receipt counts, also if it says less than an earlier one: the office may have
-    /// gone back to a backup.
+    /// Marks the records that `receipt` covers as confirmed.
+    ///
+    /// The latest receipt always applies, even if it confirms fewer records than an earlier one,
+    /// because the office may have restored a backup.
     pub fn confirm(&mut self, receipt: Statement) {
         for Stretch { span, unconfirmed, .. } in &mut self.stretches {
             if span.journal == receipt.span.journal
@@ -140,10 +158,10 @@ impl Backlog {
         self.last_receipt = Some(receipt);
     }
 
-    /// Hands each record to `other`, and each visit to `take`, oldest first. The last visit of a
-    /// stretch may be open.
+    /// Passes each record to `other` and each visit to `take`, oldest first. The last visit of a
+    /// stretch may still be open.
     ///
-    /// It skips the visits and records that only a newer roofbox can read, and returns their number.
+    /// Visits and records that only a newer roofbox can read are skipped. Returns their number.
     pub async fn visits(
         &mut self,
         depth: Depth,
@@ -168,6 +186,7 @@ impl Backlog {
         Ok(newer)
     }
 
+    /// Returns a summary of what the office has not confirmed yet.
     pub fn outstanding(&self) -> Outstanding {
         let receipt = self.last_receipt.as_ref();
         let mut outstanding = Outstanding {
@@ -182,8 +201,10 @@ impl Backlog {
         outstanding
     }
 
-    /// The part of a stretch that an export holds: that of `day`, or else today, every day with
-    /// an unconfirmed visit, and all that is unconfirmed.
+    /// Returns the part of `stretch` that goes into an export, or `None` if no part does.
+    ///
+    /// If `day` is given, the part covers the records of that day in Belgium. Otherwise it covers
+    /// today, every day that has an unconfirmed visit, and all unconfirmed records.
     pub async fn part_for_export(
         &mut self,
         stretch: &Stretch,
@@ -210,7 +231,8 @@ impl Backlog {
             );
             days.dedup();
         }
-        // From the first to the last by `seq`, so that a clock that jumped leaves no hole.
+        // The export takes everything between the first and the last wanted record by `seq`, so
+        // that a jump of the clock leaves no gap in it.
         let wanted = |(seq, _, time): &&(i64, bool, String)| {
             (day.is_none() && *seq >= stretch.unconfirmed) || days.contains(&day_of(time))
         };
@@ -220,7 +242,8 @@ impl Backlog {
         }
     }
 
-    /// The records from `from` to `to`, widened to whole visits.
+    /// Returns the span of the records `from` to `to`, extended at both ends so that it holds only
+    /// complete visits.
     pub async fn linked_span(
         &mut self,
         stretch: &Stretch,
@@ -241,10 +264,12 @@ impl Backlog {
         Ok(LinkedSpan { span, link, salvaged: stretch.salvaged })
     }
 
+    /// Returns the reader of the file that holds `stretch`.
     pub fn reader(&mut self, stretch: &Stretch) -> &mut Reader {
         &mut self.sources[stretch.source]
     }
 
+    /// Closes all the database files.
     pub async fn close(self) -> Result<(), Error> {
         for source in self.sources {
             source.close().await?;
@@ -254,7 +279,7 @@ impl Backlog {
 }
 
 /// Returns the `seq` of each record of a kind in a span.
-async fn places(reader: &mut Reader, span: &Span, kind: Kind) -> Result<Vec<i64>, Error> {
+async fn seq_numbers(reader: &mut Reader, span: &Span, kind: Kind) -> Result<Vec<i64>, Error> {
     let query = sqlx::query_scalar(
         "SELECT seq FROM records WHERE kind = ? AND journal = ? AND seq BETWEEN ? AND ? ORDER BY seq",
     );
@@ -271,7 +296,8 @@ async fn spans(reader: &mut Reader, salvaged: bool) -> Result<Vec<Span>, Error> 
         });
         return Ok(whole.into_iter().collect());
     }
-    // Within an unbroken stretch, `seq` and the row's number rise together.
+    // In a range of consecutive records, `seq` and `rowid` increase together, so their difference
+    // identifies the range.
     let query = "SELECT journal, min(seq), max(seq) FROM records GROUP BY journal, seq - rowid ORDER BY min(rowid)";
     let rows: Vec<(String, i64, i64)> = sqlx::query_as(query).fetch_all(&mut reader.db).await?;
     Ok(rows.into_iter().map(|(journal, first, last)| Span { journal, first, last }).collect())

@@ -1,4 +1,4 @@
-//! From what happened to the records that tell of it.
+//! Turns events, such as a finished run, into the journal records that describe them.
 
 use jiff::Timestamp;
 use method::{Conclusion, Download, Evidence, Moment, OperatorId, Position, VehicleId, VisitSetup};
@@ -9,23 +9,25 @@ use crate::entry::{self, Entry};
 use crate::record::{SALT_BYTES, digest};
 use crate::{Error, GENESIS, Kind, Record, random_hex, store};
 
-/// Records that are stored together.
+/// A group of records that are stored together, in one transaction.
 #[derive(Clone, Debug)]
 pub struct Batch {
     time: Timestamp,
     moment: Moment,
     visit: Option<String>,
-    /// Without their place in the chain.
+    /// The records so far. They get their position in the hash chain only when they are stored.
     records: Vec<Record>,
 }
 
 impl Batch {
-    /// An empty batch at these readings of the two clocks, for `visit` or for none.
+    /// Creates an empty batch. Its records get the wall-clock `time` and the monotonic `moment`,
+    /// and belong to `visit` if that is given.
     pub fn new(time: Timestamp, moment: Moment, visit: Option<&str>) -> Self {
         Self { time, moment, visit: visit.map(String::from), records: Vec::new() }.at(time, moment)
     }
 
-    /// Stamps the records that follow with other readings.
+    /// Sets another wall-clock time and monotonic time for the records that are added after this
+    /// call.
     pub fn at(self, time: Timestamp, moment: Moment) -> Self {
         Self {
             time: Timestamp::from_millisecond(time.as_millisecond()).unwrap_or(time),
@@ -34,21 +36,27 @@ impl Batch {
         }
     }
 
-    /// An id that says whose and when, and stays unique if the clock repeats itself.
+    /// Returns a new visit id of the form `VEHICLE-TIME-RANDOM`. The random part keeps the id
+    /// unique even if the clock shows the same time twice.
     pub fn visit_id(vehicle: &VehicleId, time: Timestamp) -> String {
         format!("{vehicle}-{}-{}", time.strftime("%Y%m%dT%H%M%SZ"), random_hex::<3>())
     }
 
+    /// Adds a record with `entry` as its body. `operator` names the operator whose data it holds,
+    /// if any.
     pub fn with<E: Entry>(self, operator: Option<&OperatorId>, entry: &E) -> Self {
         let body = serde_json::to_vec(entry).expect("entries have only text for keys");
         self.with_body(E::KIND, operator, body)
     }
 
+    /// Returns the records in the order in which they were added. They have no `seq`, journal id,
+    /// vehicle or links yet.
     pub fn records(&self) -> &[Record] {
         &self.records
     }
 
-    /// The start of a visit.
+    /// Adds the records for the start of a visit: one `visit` record, and one `history` record for
+    /// each operator.
     pub fn with_visit(self, mut visit: entry::VisitStart) -> Self {
         let VisitSetup { teams, earlier, slow_streaks, .. } = visit.setup.clone();
         visit.setup.slow_streaks.clear();
@@ -67,7 +75,8 @@ impl Batch {
         })
     }
 
-    /// A run, with all that it rests on.
+    /// Adds the records of a run: its captures, its evidence and the `run` record itself. A
+    /// `contact` record follows if the run had at least one try.
     pub fn with_run(
         mut self,
         number: usize,
@@ -101,6 +110,8 @@ impl Batch {
         contact.iter().fold(self, |batch, contact| batch.with(None, contact))
     }
 
+    /// Adds the records of a witness download: its capture, the `witness` record and a `contact`
+    /// record.
     pub fn with_witness(
         self,
         operator: Option<&OperatorId>,
@@ -114,7 +125,8 @@ impl Batch {
             .with(None, &contact)
     }
 
-    /// The end of a visit.
+    /// Adds the records for the end of a visit: one `result` record for each operator, and then the
+    /// `ended` record. `reason` is the technician's reason for an abort.
     pub fn with_conclusion(
         self,
         conclusion: Conclusion,
@@ -129,7 +141,8 @@ impl Batch {
             .with(None, &entry::Ended { end, standstill, position, reason })
     }
 
-    /// Inserts the records after `head`, or as a new chain.
+    /// Links the records to the hash chain that ends in `head`, and inserts them into `db`. If
+    /// `head` is `None`, they start a new chain with a new journal id.
     pub async fn chain_to(
         &self,
         head: Option<Record>,

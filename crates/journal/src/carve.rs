@@ -1,7 +1,9 @@
-//! Picks records out of a damaged journal's pages, without SQLite, which gives up on a whole file
-//! for one bad header. A record proves itself by its hashes, so nothing false can be picked.
+//! Recovers records directly from the pages of a damaged journal file ("file carving").
 //!
-//! The layout is that of <https://www.sqlite.org/fileformat2.html>.
+//! It does not use SQLite, because SQLite rejects a whole file for one bad header. Every record is
+//! checked against its own hashes, so corrupt data is never taken for a record.
+//!
+//! The file layout is described at <https://www.sqlite.org/fileformat2.html>.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -15,7 +17,7 @@ const TABLE_LEAF: u8 = 13;
 const LOG_HEADER: u64 = 32;
 const FRAME_HEADER: u64 = 24;
 
-/// Where a record was found, to read it again in its turn.
+/// The location at which a record was found, so that it can be read again later.
 #[derive(Clone, Copy)]
 pub struct Place {
     with_log: bool,
@@ -23,21 +25,26 @@ pub struct Place {
     cell: usize,
 }
 
+/// Reads records from the raw pages of a journal file and of its write-ahead log.
 pub struct Carver {
     file: Option<File>,
     log: Option<File>,
-    /// Where the write-ahead log has each page's newest image.
+    /// For each page number, the offset of that page's newest committed copy in the write-ahead
+    /// log.
     logged: BTreeMap<u32, u64>,
 }
 
 impl Carver {
+    /// Opens the file `journal` and its write-ahead log. A file that cannot be opened is treated as
+    /// empty.
     pub fn new(journal: &Path) -> Self {
         let log = File::open(write_ahead_log(journal)).ok();
         let logged = log.as_ref().map(frames).unwrap_or_default();
         Self { file: File::open(journal).ok(), log, logged }
     }
 
-    /// Every sound record by its journal and `seq`.
+    /// Scans all pages, and returns the location of every intact record by its journal id and
+    /// `seq`.
     pub fn survey(&self) -> BTreeMap<(String, i64), Place> {
         let length =
             self.file.as_ref().and_then(|file| file.metadata().ok()).map_or(0, |file| file.len());
@@ -56,6 +63,7 @@ impl Carver {
         found
     }
 
+    /// Reads the record at a location. Returns `None` if there is no intact record.
     pub fn read(&self, Place { with_log, page, cell }: Place) -> Option<Record> {
         let image = self.page(page, with_log)?;
         let offset = u16::from_be_bytes(*image.get(8 + 2 * cell..)?.first_chunk()?);
@@ -84,7 +92,8 @@ impl Carver {
     }
 }
 
-/// The committed frames of a log: those with the first frame's salt, up to the last commit.
+/// Returns the offset of each page's newest committed copy in a write-ahead log. A frame is
+/// committed if it has the same salt as the first frame, and is not after the last commit.
 fn frames(log: &File) -> BTreeMap<u32, u64> {
     let (mut committed, mut pending, mut salt) = (BTreeMap::new(), BTreeMap::new(), None);
     let mut header = [0; FRAME_HEADER as usize];
@@ -102,7 +111,8 @@ fn frames(log: &File) -> BTreeMap<u32, u64> {
     committed
 }
 
-/// How much of a payload is on the leaf page itself.
+/// Returns how many bytes of a payload are stored on the leaf page itself. The rest is on overflow
+/// pages.
 fn local_size(size: usize) -> usize {
     let (most, least) = (PAGE - 35, (PAGE - 12) * 32 / 255 - 23);
     if size <= most {
@@ -113,7 +123,7 @@ fn local_size(size: usize) -> usize {
 
 fn varint(bytes: &mut &[u8]) -> Option<u64> {
     let mut value = 0;
-    // No number in a journal needs the ninth byte.
+    // SQLite's varints have up to nine bytes, but no number in a journal needs the ninth.
     for _ in 0..8 {
         let byte = *bytes.split_off_first()?;
         value = value << 7 | u64::from(byte & 0x7f);

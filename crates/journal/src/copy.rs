@@ -1,4 +1,5 @@
-//! A journal file that is written once: the one in a bundle, or what is saved of a damaged one.
+//! Journal files that are written once and never extended: the journal in a bundle or a package,
+//! and the file of records salvaged from damaged journals.
 
 use std::path::Path;
 
@@ -8,15 +9,19 @@ use sqlx::{ConnectOptions, Connection, SqliteConnection};
 use crate::store::{self, JOURNAL};
 use crate::{Error, MAX_RECORD_BYTES, Reader, Record};
 
-/// A journal's table, for several journals at once.
+/// The `records` table of a journal, without its primary key, so that it can hold several journals.
 const TABLE: &str = "CREATE TABLE records (seq INTEGER NOT NULL, journal TEXT NOT NULL, vehicle TEXT NOT NULL, \
     kind TEXT NOT NULL, time TEXT NOT NULL, moment INTEGER NOT NULL, visit TEXT, operator TEXT, \
     previous TEXT NOT NULL, digest TEXT NOT NULL, link TEXT NOT NULL, salt TEXT NOT NULL, body BLOB NOT NULL)";
 
+/// A new journal file that is being filled with existing records.
 pub struct JournalCopy(SqliteConnection);
 
 impl JournalCopy {
-    /// Nothing is synced: the caller does that once, before the file gets its name.
+    /// Creates the file at `path`.
+    ///
+    /// Nothing is synced to disk. The caller does that once, before it gives the file its final
+    /// name.
     pub async fn create(path: &Path) -> Result<Self, Error> {
         let options = store::options(path)
             .create_if_missing(true)
@@ -32,6 +37,7 @@ impl JournalCopy {
         Ok(Self(db))
     }
 
+    /// Appends `record` as it is, without checking it.
     pub async fn add(&mut self, record: &Record) -> Result<(), Error> {
         store::insert(&mut self.0, record).await.map(drop)
     }
@@ -44,13 +50,18 @@ impl JournalCopy {
         Ok(())
     }
 
+    /// Commits the records and closes the file.
     pub async fn finish(mut self) -> Result<(), Error> {
         sqlx::query("COMMIT").execute(&mut self.0).await?;
         Ok(self.0.close().await?)
     }
 
-    /// Opens a file that may come from anyone, and should hold so many `records`. It is never
-    /// written to, and is refused unless it is our one plain table: a view could run for ever.
+    /// Opens a journal file from an untrusted source, for reading only. `records` is the largest
+    /// number of records that the caller expects in it.
+    ///
+    /// The file is refused unless it holds exactly the one plain table that [`Self::create`] makes,
+    /// because a query on a view could run for ever. It is also refused if its records are too
+    /// large.
     pub async fn open_untrusted(path: &Path, records: i64) -> Result<Reader, Error> {
         let options = store::options(path).read_only(true).immutable(true);
         let mut db = options
@@ -63,10 +74,11 @@ impl JournalCopy {
             sqlx::query_scalar("SELECT sql FROM sqlite_schema LIMIT 2").fetch_all(&mut db).await?;
         if schema != [Some(TABLE.into())] {
             return Err(Error::Damaged(
-                "it holds other tables, views or triggers than a bundle's journal does".into(),
+                "it holds other tables, views or triggers than the one table of a bundle's journal"
+                    .into(),
             ));
         }
-        // In a doctored file any column can be null, and rows can share their pages.
+        // In a manipulated file, any column can be null, and several rows can share the same pages.
         let (largest, total): (Option<i64>, Option<i64>) = sqlx::query_as(
             "SELECT max(size), sum(size) FROM (SELECT ifnull(octet_length(seq), 0) + ifnull(octet_length(journal), 0)
                  + ifnull(octet_length(vehicle), 0) + ifnull(octet_length(kind), 0) + ifnull(octet_length(time), 0)
@@ -80,7 +92,8 @@ impl JournalCopy {
         if largest > Some(MAX_RECORD_BYTES as i64) {
             return Err(Error::RecordTooLarge);
         }
-        // Twice, since a number counts here by its digits.
+        // The limit is twice the file's size, because the query counts a number by its decimal
+        // digits.
         if total > Some(2 * path.metadata().map_err(Error::at(path))?.len() as i64) {
             return Err(Error::Damaged("its records are larger than the file itself".into()));
         }

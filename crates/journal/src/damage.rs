@@ -1,5 +1,7 @@
-//! A damaged journal is set aside whole and never written again. What can be read of it is saved
-//! beside it, and goes to the office like any other record.
+//! Detects a damaged journal, sets it aside and salvages its records.
+//!
+//! A damaged journal is moved away unchanged and is never written again. The records that can still
+//! be read are saved beside it, and reach the office like any other record.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -16,21 +18,26 @@ use crate::damaged_folder::{FOLDER, SALVAGED, folders};
 use crate::random::random_hex;
 use crate::{Backlog, Depth, Error, FILE, Lock, Reader, Record, Span, store};
 
-/// Up to this size a start checks every page. Beyond it, that would keep the technician waiting.
+/// The largest journal of which every page is checked when the daemon starts. A full check of a
+/// larger one would keep the technician waiting.
 const MAX_FULL_CHECK_BYTES: u64 = 64 << 20;
-/// Of a larger journal, this many of the last records are checked: a power cut hurts the tail,
-/// and an export checks the rest.
+/// The number of records that are checked at the end of a larger journal. A power cut damages the
+/// end, and an export checks the other records.
 const TAIL: i64 = 3000;
 
-/// A journal that was set aside.
+/// A damaged journal that was set aside.
 pub struct SetAside {
-    /// Within the state folder.
+    /// The folder that now holds the journal, relative to the state folder.
     pub folder: String,
+    /// The description of the damage.
     pub why: String,
 }
 
-/// Examines the journal without writing to it, and sets it aside if it is damaged. `found` is
-/// damage that came to light while it was in use.
+/// Checks the journal without writing to it, and sets it aside if it is damaged. Returns `None` if
+/// the journal is intact.
+///
+/// `found` describes damage that was already detected while the journal was in use. If it is given,
+/// the journal is set aside without a further check.
 pub async fn set_aside_if_damaged(
     lock: &Lock,
     found: Option<String>,
@@ -43,9 +50,9 @@ pub async fn set_aside_if_damaged(
         Err(error) if error.is_damage() => {
             Some(SetAside { folder: move_away(&lock.folder)?, why: error.to_string() })
         }
-        sound => sound.map(|()| None)?,
+        other => other.map(|()| None)?,
     };
-    // Also where a power cut broke the salvage off.
+    // This also repeats a salvage that a power cut interrupted.
     let folders = folders(&lock.folder);
     if !folders.iter().all(|folder| folder.join(SALVAGED).exists()) {
         for folder in folders {
@@ -59,7 +66,7 @@ async fn examine(state_dir: &Path) -> Result<(), Error> {
     let path = &state_dir.join(FILE);
     let size = |path: &Path| fs::metadata(path).map_or(0, |file| file.len());
     if size(path) == 0 {
-        // SQLite would take it for new, and delete the log.
+        // SQLite would treat an empty file as a new database, and delete its write-ahead log.
         let lost = size(&store::write_ahead_log(path)) > 0;
         return if lost {
             Err(Error::Damaged("only its write-ahead log is left".into()))
@@ -80,7 +87,8 @@ async fn examine(state_dir: &Path) -> Result<(), Error> {
     Backlog::open(state_dir).await?.close().await
 }
 
-/// A new file is switched to WAL under a rollback journal, which a power cut can leave behind.
+/// Lets SQLite undo an interrupted write. SQLite uses a rollback journal while it switches a new
+/// file to WAL mode, and a power cut can leave that rollback journal behind.
 async fn roll_back(path: &Path) -> Result<(), Error> {
     let mut db = store::options(path).connect().await?;
     let read = store::JOURNAL.check(&mut db).await;
@@ -102,7 +110,7 @@ async fn check(journal: &mut Reader, whole: bool) -> Result<(), Error> {
     let mut before: Option<Record> = None;
     let check = |record: Record| {
         if whole && before.is_none() && record.seq != 1 {
-            return Err(record.problem("is the first that is left"));
+            return Err(record.problem("is the first record, so the earlier ones are missing"));
         }
         record.check(before.replace(record.heading()).as_ref())
     };
@@ -116,7 +124,8 @@ fn move_away(state_dir: &Path) -> Result<String, Error> {
     let moved = durable::create_folder(&folder, 0o750).and_then(|()| {
         let files = ["", "-wal", "-shm", "-journal"].map(|ending| format!("{FILE}{ending}"));
         let present = || files.iter().filter(|file| state_dir.join(file).exists());
-        // Linked first, so that a power cut cannot part the file from its log.
+        // All files are hard-linked before any is removed, so that a power cut cannot separate the
+        // database from its write-ahead log.
         present().try_for_each(|file| fs::hard_link(state_dir.join(file), folder.join(file)))?;
         durable::sync_folder(&folder)?;
         present().try_for_each(|file| fs::remove_file(state_dir.join(file)))?;
@@ -125,12 +134,15 @@ fn move_away(state_dir: &Path) -> Result<String, Error> {
     moved.map(|()| name).map_err(Error::at(folder))
 }
 
-/// Writes every sound record of the journals that were set aside, and of one that is `in_use`, to `to`.
-/// Several may be copies of one journal.
+/// Writes every intact record of the journals that were set aside to the new file `to`. If `in_use`
+/// names the current journal, its intact records are included too.
+///
+/// Several of these files may be copies of the same journal. Each record is written only once.
 pub async fn salvage(state_dir: &Path, in_use: Option<PathBuf>, to: &Path) -> Result<(), Error> {
     let set_aside: Vec<_> =
         folders(state_dir).iter().map(|folder| Carver::new(&folder.join(FILE))).collect();
-    // Never closed: the console exports from within the daemon, whose locks that would drop.
+    // This file is never closed. The console exports from within the daemon's process, and closing
+    // the file would release the daemon's locks on it.
     let in_use = in_use.map(|file| ManuallyDrop::new(Carver::new(&file)));
     let (mut journals, mut places) = (Vec::new(), BTreeMap::new());
     for carver in set_aside.iter().chain(in_use.as_deref()) {

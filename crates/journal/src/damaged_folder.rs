@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 pub(crate) const FOLDER: &str = "damaged";
 pub(crate) const SALVAGED: &str = "salvaged.db";
 
-/// The file with all that was saved of damaged journals. Each damaged one has a copy beside it.
+/// Returns the file that holds all the records salvaged from damaged journals, if there is one. The
+/// folder of each damaged journal has a copy of this file.
 pub fn salvaged(state_dir: &Path) -> Option<PathBuf> {
     folders(state_dir).into_iter().map(|folder| folder.join(SALVAGED)).find(|file| file.exists())
 }

@@ -1,4 +1,7 @@
-//! The bodies of the journal's records. They are a stored format: add to them, and rename nothing.
+//! The JSON bodies of the journal's records.
+//!
+//! These types are a stored format. Fields and variants may be added, but their stored names must
+//! never change.
 
 use std::collections::BTreeMap;
 
@@ -13,8 +16,9 @@ use serde::{Deserialize, Serialize};
 use crate::Kind;
 pub use crate::receipt::Receipt;
 
-/// A body, and the kind of record that holds it.
+/// A type that is stored as the body of a record.
 pub trait Entry: Serialize {
+    /// The kind of the records that hold this type.
     const KIND: Kind;
 }
 
@@ -33,186 +37,265 @@ entries!(Evidence, Contact, Run, Witness, Result, Ended, Receipt, WorkList, Skip
 /// The daemon has started.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Started {
+    /// The name and version of the program, such as "roofbox 0.1.0".
     pub program: String,
+    /// The newest version of the rules that this program has.
     pub rules: u32,
-    /// The settings file as it was written.
+    /// The text of the settings file, exactly as it was written.
     pub settings: String,
+    /// The operators that the vehicle measures, with their obligations.
     pub operators: Vec<Operator>,
-    /// Each SIM card's plan as declared (§62).
+    /// The data plan of each phone's SIM card, as declared in the settings (§62). The value is
+    /// `None` if no plan was declared.
     pub data_plans: BTreeMap<PhoneName, Option<String>>,
 }
 
-/// The daemon has stopped in good order.
+/// The daemon has shut down cleanly.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Stopped {}
 
-/// A task of the daemon failed, or the journal could not be written from this record's time on. In
-/// the second case the record was stored once it could be.
+/// A task of the daemon failed, the previous journal was damaged, or the journal could not be
+/// written.
+///
+/// In the last case, the record's time is the time at which writing began to fail. The record
+/// itself was stored when writing worked again.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Trouble {
+    /// The error message.
     pub error: String,
-    /// Where the damaged journal before this one was put, within the state folder.
+    /// The folder to which the previous, damaged journal was moved, relative to the state folder.
     pub set_aside: Option<String>,
     /// The task whose failure ended the daemon, if that was the trouble.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub task: Option<String>,
 }
 
-/// GPS time beside the record's own time: at the first fix, and whenever their difference changes.
+/// The GPS time, for comparison with the record's own time. It is recorded at the first fix, and
+/// whenever the difference between the two changes.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Clock {
+    /// The time according to GPS.
     pub gps: Timestamp,
+    /// Whether the computer's clock is within [`method::CLOCK_TOLERANCE_SECONDS`] of the GPS time.
     pub agrees: bool,
 }
 
-/// A phone was seen for the first time since the start, or has changed.
+/// A phone was seen for the first time since the daemon started, or its identity has changed.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Phone {
+    /// The phone's name in the settings.
     pub phone: PhoneName,
+    /// The phone's model, software, SIM operator and iperf3.
     pub identity: Identity,
 }
 
+/// The rig has tried one repair step on a phone.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Repair {
+    /// The phone that was being repaired.
     pub phone: PhoneName,
+    /// The step that was tried.
     pub step: method::Repair,
-    /// `None` for a phone that is made to register again.
+    /// The fault that the step was meant to repair. It is `None` if the phone was only made to
+    /// register on its network again.
     pub cause: Option<Cause>,
-    /// Why the step could not be taken.
+    /// The reason why the step could not be carried out, or `None` if it was carried out.
     pub failure: Option<String>,
 }
 
-/// The vehicle works from this list from now on, or from none.
+/// The vehicle's work list has been replaced or removed.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct WorkList {
+    /// The list that the vehicle uses from now on, or `None` if it no longer has one.
     pub list: Option<method::work::WorkList>,
+    /// How the list reached the vehicle.
     pub via: Via,
 }
 
+/// The way in which a work list reached the vehicle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Via {
+    /// Someone loaded the list with a command.
     Command,
+    /// The list came from a USB stick.
     Stick,
-    /// With the time at which the office assigned it.
+    /// The list came by sync. The value is the time at which the office assigned it.
     Sync(Timestamp),
 }
 
-/// The technician passes a point over.
+/// The technician has skipped a point.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Skip {
+    /// The fingerprint of the plan that the point belongs to.
     pub plan: String,
+    /// The point that was skipped.
     pub point: PointId,
+    /// The technician's reason for skipping the point.
     pub reason: String,
+    /// The position of the vehicle at that time, if it is known.
     pub position: Option<Position>,
 }
 
-/// The technician's own words. They change no result.
+/// A note that the technician wrote. A note never changes a result.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Note {
+    /// The text of the note.
     pub text: String,
-    /// The visit under way, or the last one while the vehicle is still there.
+    /// The id of the visit in progress, or of the last visit if the vehicle is still at that place.
     pub visit: Option<String>,
+    /// The point that the note is about, if any.
     pub point: Option<PointId>,
+    /// The position of the vehicle at that time, if it is known.
     pub position: Option<Position>,
 }
 
-/// A visit has started. What its brief says of single operators is in their `history` records.
+/// A visit has started.
+///
+/// The parts of its setup that concern a single operator are stored separately, in that operator's
+/// [`History`] record.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct VisitStart {
+    /// The name and version of the program that made the visit.
     pub program: String,
+    /// The version of the rules under which the visit is measured.
     pub rules: u32,
+    /// How the visit was started.
     pub trigger: Trigger,
     /// The test server's address.
     pub server: String,
+    /// Everything that is fixed when the visit starts.
     #[serde(rename = "brief")]
     pub setup: VisitSetup,
 }
 
+/// The way in which a visit was started.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Trigger {
+    /// The technician pressed the physical button.
     Button,
+    /// The visit was started from the command line.
     Command,
+    /// The visit was started from the console.
     Console,
 }
 
-/// What the vehicle knew of one operator when a visit started.
+/// What the vehicle already knew about one operator when a visit started.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct History {
+    /// Whether the operator had a void run in an earlier visit to this point.
     pub earlier_void: bool,
+    /// Whether such a run was below the operator's required speed when it was voided.
     pub earlier_void_while_slow: bool,
+    /// For each of the operator's phones, the recent points at which it was slow for no visible
+    /// reason.
     pub slow_streaks: BTreeMap<PhoneName, SlowStreak>,
 }
 
-/// A run is under way. Without its `run` record, the power was cut.
+/// A run has started. If no `run` record follows, the run was cut off, as by a power cut.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Begun {
+    /// The run's number within the visit, counted from 1.
     pub number: usize,
+    /// The phone that makes the run.
     pub phone: PhoneName,
 }
 
-/// All that was observed of a run. Its captures are the records just before it.
+/// Everything that was observed during a run. The run's captures are the records just before this
+/// one.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Evidence {
+    /// The run's number within the visit, counted from 1.
     pub number: usize,
+    /// The phone's model, software, SIM operator and iperf3, if they are known.
     pub identity: Option<Identity>,
+    /// The start of the run, on the monotonic clock.
     pub started: Moment,
+    /// The end of the run, on the monotonic clock.
     pub ended: Moment,
+    /// The snapshots of the phone's state. The first is from before the run, and the last from
+    /// after it.
     #[serde(rename = "looks")]
     pub snapshots: Vec<PhoneSnapshot>,
+    /// The run's tries, in order. Each has one `capture` record.
     pub downloads: Vec<DownloadRecord>,
+    /// The GPS fixes during the run.
     pub fixes: Track,
+    /// Whether the phone was found on another network and was made to register again.
     pub reregistered: bool,
+    /// What ended the run from outside, if anything did: an abort, a moving vehicle or a restart.
     pub interruption: Option<Cause>,
 }
 
-/// A download without its capture.
+/// One start of iperf3. Its output is stored separately, in a `capture` record.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct DownloadRecord {
+    /// The server port that iperf3 was told to use.
     pub port: u16,
+    /// The start of the download, on the monotonic clock.
     pub started: Moment,
+    /// The end of the download, on the monotonic clock.
     pub ended: Moment,
+    /// How the iperf3 process ended.
     pub exit: Exit,
 }
 
-/// Whether and when a download reached the server: apart from its speed, to be shown alone.
+/// Whether and when a download reached the server.
+///
+/// This is a separate record without the speed, so that it can be shown to the other operators.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Contact {
-    /// The run's number; `None` for a witness.
+    /// The number of the run, or `None` for a witness download.
     pub number: Option<usize>,
+    /// Whether the download proves that the server was up.
     pub reached: bool,
+    /// The server port that iperf3 was told to use.
     pub port: u16,
+    /// The start of the download, on the monotonic clock.
     pub started: Moment,
+    /// The end of the download, on the monotonic clock.
     pub ended: Moment,
     /// iperf3's id for the test, which the server logs too.
     pub cookie: Option<String>,
 }
 
+/// What the rules concluded about one run.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Run {
+    /// The run's number within the visit, counted from 1.
     pub number: usize,
+    /// The run's phone, operator and outcome.
     #[serde(flatten)]
     pub run: method::Run,
 }
 
-/// A short download that counts for nothing. Its capture is the record just before it.
+/// A short download that only shows whether the server is up, and does not count as a run. Its
+/// capture is the record just before this one.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Witness {
+    /// The phone that made the download, and whether it reached the server.
     #[serde(flatten)]
     pub witness: method::Witness,
+    /// The port, the times and the exit status of the download.
     pub download: DownloadRecord,
 }
 
+/// One operator's result at a visit. The record's heading names the operator.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Result(pub OperatorResult);
 
+/// A visit has ended.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Ended {
+    /// How the visit ended.
     pub end: VisitEnd,
+    /// Whether the vehicle stood still during the visit.
     pub standstill: Standstill,
+    /// The median position of the runs' GPS fixes, or else the last good fix before the visit. It
+    /// is `None` if there is neither.
     pub position: Option<Position>,
-    /// The technician's reason for an abort.
+    /// The technician's reason, if the visit was aborted.
     pub reason: Option<String>,
 }
 
@@ -230,6 +313,8 @@ impl DownloadRecord {
 }
 
 impl Contact {
+    /// Creates the entry for `download`. `number` is the run's number, or `None` for a witness
+    /// download.
     pub fn new(number: Option<usize>, download: &Download) -> Self {
         let &Download { port, started, ended, ref capture, .. } = download;
         let cookie = capture.transcript.cookie.clone();

@@ -1,5 +1,18 @@
-//! The evidence: what was observed, raw, beside what was concluded, in an append-only hash chain;
-//! and its way to the office, in a signed bundle or by sync.
+//! The journal: a vehicle's append-only, hash-chained record of everything that it measured.
+//!
+//! The journal is one SQLite file. It stores the raw observations next to the conclusions that were
+//! drawn from them, so that anyone can derive the conclusions again.
+//!
+//! - A [`Record`] is one link of the hash chain. The [`entry`] module defines the record bodies.
+//! - [`Journal`] is the only writer. It needs a [`Lock`], and appends one [`Batch`] at a time.
+//! - [`Reader`] reads the records, and [`VisitAssembler`] turns them back into a [`StoredVisit`].
+//!   The [`view`] module gives the JSON form of a visit.
+//! - [`Backlog`] knows which records the office has not confirmed yet.
+//! - The [`damage`] module sets a damaged journal aside and salvages its records.
+//!
+//! This crate builds on `method` for the rules, on `parsers` to read raw output again, and on
+//! `files` for durable writes. The daemon writes the journal. `evidence` exports and verifies its
+//! records, `sync` sends them to the office, and `archive` stores them there.
 
 mod backlog;
 mod batch;
@@ -30,7 +43,7 @@ pub use store::{Depth, Reader};
 pub use visit::{StoredRun, StoredVisit, VisitAssembler, known_rules};
 pub use writer::{Journal, Lock};
 
-/// The journal's name in a state folder and in a bundle.
+/// The file name of the journal, both in a state folder and in a bundle.
 pub const FILE: &str = "journal.db";
-/// Twice the most that a run's output may be.
+/// The maximum size of one record, in bytes. It is twice the limit on iperf3's output.
 pub const MAX_RECORD_BYTES: usize = 2 * parsers::iperf::MAX_OUTPUT_BYTES;

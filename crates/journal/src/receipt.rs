@@ -1,7 +1,8 @@
-//! The archive's signed word that it holds a journal up to a link.
+//! Receipts: the archive's signed confirmation that it holds a journal up to a given record.
 //!
-//! A hash chain cannot show that its tail was cut off. This can: the vehicle journals it, so
-//! neither side can later be without those records unnoticed.
+//! A hash chain alone cannot show that its last records were removed, but a receipt can. The
+//! vehicle stores the receipt in its journal, so neither side can later lose those records
+//! unnoticed.
 
 use jiff::Timestamp;
 use method::VehicleId;
@@ -9,32 +10,39 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Span};
 
+/// A [`Statement`] with the archive's signature.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Receipt {
-    /// A [`Statement`], exactly as it was signed.
+    /// The JSON text of the [`Statement`], exactly as it was signed.
     pub statement: String,
+    /// The archive's signature of that text, in OpenSSH's format.
     pub signature: String,
 }
 
+/// The contents of a receipt: which records of a vehicle the archive holds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Statement {
+    /// The version of this statement's format.
     pub format: i64,
+    /// The time at which the archive signed the statement.
     pub time: Timestamp,
+    /// The vehicle whose records are confirmed.
     pub vehicle: VehicleId,
-    /// The archive holds all of it.
+    /// The range of records that is confirmed. The archive holds every record in it.
     #[serde(flatten)]
     pub span: Span,
-    /// That of the span's last record.
+    /// The link of the last record in the span.
     pub link: String,
-    /// Whether the archive also holds other records at places in this span, or after it.
+    /// Whether the archive also holds a different history of this journal: other records with a
+    /// `seq` in this span, or records beyond those that the vehicle holds.
     pub other_history: bool,
 }
 
 impl Receipt {
-    /// The newest format of a statement.
+    /// The newest version of the statement's format.
     pub const FORMAT: i64 = 1;
 
-    /// What it says, without a look at its signature.
+    /// Parses the statement. It does not check the signature.
     pub fn statement(&self) -> Result<Statement, Error> {
         let unreadable = |error: serde_json::Error| Error::Unreadable {
             what: "a receipt".into(),

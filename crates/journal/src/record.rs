@@ -1,7 +1,8 @@
-//! A record, and its place in the hash chain.
+//! A journal record, and the hashes that link it into the chain.
 //!
-//! A link covers a record's heading and the salted digest of its body. So the chain can be checked
-//! with bodies withheld, and the heading still shows whose they were.
+//! A record has a heading (its metadata) and a body. Its link is the hash of the heading, which
+//! includes a salted digest of the body. The chain can therefore be checked when bodies are
+//! withheld, and the heading still shows which operator a withheld body belongs to.
 
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
@@ -10,41 +11,66 @@ use sha2::{Digest, Sha256};
 
 use crate::Error;
 
-/// What the first record has in place of a previous link.
+/// The value of [`Record::previous`] in the first record of a chain.
 pub const GENESIS: &str = "0000000000000000000000000000000000000000000000000000000000000000";
 
 pub(crate) const SALT_BYTES: usize = 16;
 
+/// The kind of a record, which determines the type of its body. Most bodies are defined in
+/// [`entry`](crate::entry).
 #[derive(
     Clone, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString,
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Kind {
+    /// The daemon has started.
     Started,
+    /// The daemon has shut down cleanly.
     Stopped,
+    /// A task of the daemon failed, or the journal was damaged or could not be written.
     Trouble,
+    /// The GPS time, for comparison with the computer's clock.
     Clock,
+    /// A phone's identity, when it is first seen or has changed.
     Phone,
+    /// One repair step on a phone.
     Repair,
+    /// A visit has started.
     Visit,
+    /// What the vehicle already knew about one operator when the visit started.
     History,
+    /// A run has started.
     Begun,
+    /// Everything that iperf3 printed in one try. The body is the raw output.
     Capture,
+    /// The phone snapshots, tries and GPS fixes of a run.
     Evidence,
+    /// Whether and when a download reached the server, without its speed.
     Contact,
+    /// What the rules concluded about a run.
     Run,
+    /// A short download that only shows whether the server is up.
     Witness,
+    /// One operator's result at a visit.
     Result,
+    /// A visit has ended.
     Ended,
+    /// The archive's signed confirmation that it holds records of this vehicle.
     Receipt,
+    /// The vehicle's work list has been replaced or removed.
     WorkList,
+    /// The technician has skipped a point.
     Skip,
+    /// A note that the technician wrote.
     Note,
-    /// These are the office's own.
+    /// The setup of a campaign. Only the office writes this kind.
     Campaign,
+    /// A reviewer's decision. Only the office writes this kind.
     Review,
+    /// A change to the campaign's setup. Only the office writes this kind.
     Amendment,
+    /// The results of one operator that an amendment changed. Only the office writes this kind.
     Changes,
     /// A newer roofbox wrote the record. Its hashes are checked, and it is kept and passed on.
     #[serde(untagged)]
@@ -53,6 +79,7 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// Returns whether records of this kind are part of a visit, and so must have a visit id.
     pub fn belongs_to_a_visit(&self) -> bool {
         use Kind::*;
         matches!(
@@ -62,36 +89,49 @@ impl Kind {
     }
 }
 
+/// One record of a journal: a heading, a body, and the hashes that link it to the record before it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Record {
-    /// From 1, without gaps. This is the order of events, whatever the clocks say.
+    /// The record's sequence number, from 1 and without gaps. It gives the order of events, even if
+    /// the clocks disagree with it.
     pub seq: i64,
-    /// The journal's own random id.
+    /// The random id of the journal that the record belongs to.
     pub journal: String,
+    /// The id of the vehicle that wrote the record, or "office" for the office's own records.
     pub vehicle: String,
+    /// The kind of record, which determines the type of the body.
     pub kind: Kind,
-    /// The wall clock.
+    /// The wall-clock time, to the millisecond.
     pub time: Timestamp,
-    /// The monotonic clock, in milliseconds since the last `started` record's daemon began.
+    /// The time on the monotonic clock, in milliseconds since the daemon started. The last
+    /// `started` record marks that start.
     pub moment: i64,
+    /// The id of the visit that the record belongs to, if any.
     pub visit: Option<String>,
-    /// The operator whose data the body holds.
+    /// The operator whose data the body holds, if any.
     pub operator: Option<String>,
+    /// The link of the previous record, or [`GENESIS`] in the first record.
     pub previous: String,
+    /// The SHA-256 of the salt followed by the body, in hexadecimal.
     pub digest: String,
+    /// The SHA-256 of the heading, in hexadecimal. See [`Self::computed_link`].
     pub link: String,
+    /// The salt of the digest: 16 random bytes in hexadecimal. It prevents guessing a withheld body
+    /// from its digest.
     pub salt: String,
-    /// JSON, or for a capture iperf3's own bytes. `None` where it was not read.
+    /// The body: JSON, or iperf3's raw output for a capture. It is `None` if the body was not read.
     #[serde(skip)]
     pub body: Option<Vec<u8>>,
 }
 
 impl Record {
-    /// The time as it is stored and hashed.
+    /// Returns the time in the form in which it is stored and hashed.
     pub(crate) fn time_text(&self) -> String {
         format!("{:.3}", self.time)
     }
 
+    /// Computes the link from the heading. The hash covers every field except `link`, `salt` and
+    /// `body`.
     pub fn computed_link(&self) -> String {
         let Self { seq, journal, vehicle, kind, moment, previous, digest, .. } = self;
         let time = self.time_text();
@@ -102,7 +142,10 @@ impl Record {
         hex::encode(Sha256::digest(heading))
     }
 
-    /// Checks the record against its own hashes, and against the link `before` it.
+    /// Checks the record against its own hashes. If `before` is given, it also checks that this
+    /// record directly follows that one.
+    ///
+    /// The digest is checked only if the body was read.
     pub fn check(&self, before: Option<&Self>) -> Result<(), Error> {
         let follows = |before: &Self| {
             (before.seq.checked_add(1), &before.link, &before.journal, &before.vehicle)
@@ -121,7 +164,7 @@ impl Record {
             || self.time.subsec_nanosecond() % 1_000_000 != 0
             || self.seq < 1
         {
-            Err(self.problem("has a heading that roofbox would not write"))
+            Err(self.problem("has an invalid heading, which roofbox would never write"))
         } else if self.body.as_ref().is_some_and(|_| self.salt.len() != 2 * SALT_BYTES) {
             Err(self.problem("has a salt of the wrong length"))
         } else if self.body.as_ref().is_some_and(|body| digest(&self.salt, body) != self.digest) {
@@ -135,7 +178,10 @@ impl Record {
         }
     }
 
-    /// Reads the body as JSON. A body that cannot be read is damage only if its hashes fail too.
+    /// Parses the body as JSON.
+    ///
+    /// If that fails, the error reports damage only if the record's hashes are wrong too. Otherwise
+    /// it is [`Error::Unreadable`].
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Error> {
         serde_json::from_slice(self.body.as_deref().unwrap_or_default())
             .map_err(|error| self.check(None).err().unwrap_or_else(|| self.unreadable(error)))
@@ -147,12 +193,14 @@ impl Record {
         Error::Unreadable { what, reason: reason.to_string() }
     }
 
-    /// Whether the visit `id` is one of this record's vehicle. An id is `VEHICLE-TIME-RANDOM`.
+    /// Returns whether the visit `id` belongs to this record's vehicle. A visit id has the form
+    /// `VEHICLE-TIME-RANDOM`.
     pub fn vehicle_owns(&self, id: &str) -> bool {
         id.rsplitn(3, '-').nth(2) == Some(&self.vehicle)
     }
 
-    /// The record without its body, to check the next one against.
+    /// Returns a copy of the record without its body. That is enough to check the next record
+    /// against.
     pub fn heading(&self) -> Self {
         let text = String::clone;
         Self {
@@ -170,12 +218,15 @@ impl Record {
         }
     }
 
+    /// Returns an error about this record. `problem` completes a sentence that starts with "record
+    /// 12".
     pub fn problem(&self, problem: impl Into<String>) -> Error {
         Error::Record { seq: self.seq, problem: problem.into() }
     }
 }
 
-/// Names in a heading end up in file names, and are hashed with line ends between them.
+/// Returns whether `name` is allowed in a heading. The rules are strict because these names are
+/// used in file names, and are hashed with newlines as separators.
 fn is_plain(name: &str) -> bool {
     let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
     plain && name.len() <= 80 && name.starts_with(|c: char| c.is_ascii_alphanumeric())

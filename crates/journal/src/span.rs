@@ -1,21 +1,27 @@
-//! Unbroken stretches of a journal.
+//! Ranges of consecutive records in a journal.
 
 use serde::{Deserialize, Serialize};
 
-/// An unbroken stretch of one journal.
+/// A range of consecutive records in one journal.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Span {
+    /// The random id of the journal.
     pub journal: String,
+    /// The `seq` of the first record in the range.
     pub first: i64,
+    /// The `seq` of the last record in the range (inclusive).
     pub last: i64,
 }
 
+/// A [`Span`] with the link of its last record, as it is listed in a signed manifest.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LinkedSpan {
+    /// The range of records.
     #[serde(flatten)]
     pub span: Span,
-    /// That of its last record, which vouches for all before it.
+    /// The link of the last record in the span. Through the hash chain, it covers all earlier
+    /// records too.
     pub link: String,
-    /// Whether it is what could be read of a damaged journal.
+    /// Whether the records were salvaged from a damaged journal.
     pub salvaged: bool,
 }

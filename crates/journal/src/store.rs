@@ -1,4 +1,4 @@
-//! Records in SQLite.
+//! Reads and writes records in SQLite. The journal and the office's archive both use this module.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -15,13 +15,17 @@ use sqlx::{
 
 use crate::{Error, Kind, Record, Span};
 
-/// SQLite's default. The carver depends on it.
+/// The size of a database page in bytes, which is SQLite's default. The `carve` module depends on
+/// this value.
 pub(crate) const PAGE: usize = 4096;
 
 /// A kind of SQLite file that roofbox makes.
 pub struct Format {
+    /// The name of this kind of file in error messages, such as "journal".
     pub name: &'static str,
+    /// The value of SQLite's `application_id` that identifies this kind of file.
     pub application_id: i64,
+    /// The newest format that this program can read. A file stores its format in `user_version`.
     pub version: i64,
 }
 
@@ -29,7 +33,8 @@ pub(crate) const JOURNAL: Format =
     Format { name: "journal", application_id: 0x5242_4a4c, version: 1 };
 
 impl Format {
-    /// Refuses another program's file and a newer format. Says whether the file is still blank.
+    /// Fails if the file belongs to another program or has a newer format. Otherwise returns
+    /// whether the file is still empty.
     pub async fn check(&self, db: &mut SqliteConnection) -> Result<bool, Error> {
         let id: i64 = sqlx::query_scalar("PRAGMA application_id").fetch_one(&mut *db).await?;
         let found: i64 = sqlx::query_scalar("PRAGMA user_version").fetch_one(&mut *db).await?;
@@ -44,17 +49,23 @@ impl Format {
     }
 }
 
+/// Returns the connection options that readers and writers of the file `path` have in common.
 pub fn options(path: &Path) -> SqliteConnectOptions {
     SqliteConnectOptions::new()
-        // SQLite would take a bare `file:x` for a URI, and `:memory:` for no file at all.
+        // Without the leading `./`, SQLite would take `file:x` for a URI, and `:memory:` for an
+        // in-memory database.
         .filename(Path::new(".").join(path))
         .busy_timeout(Duration::from_secs(60))
-        // Captures are large, and rows wait in memory until they are taken.
+        // The buffer is small because captures are large, and buffered rows stay in memory until
+        // they are consumed.
         .row_buffer_size(8)
         .disable_statement_logging()
 }
 
-/// WAL with `synchronous=FULL` keeps every acknowledged row through a power cut. NORMAL does not.
+/// Returns the connection options for writing the file `path`, which is created if it is missing.
+///
+/// WAL mode with `synchronous=FULL` keeps every committed row through a power cut. `NORMAL` does
+/// not.
 pub fn for_writing(path: &Path) -> SqliteConnectOptions {
     options(path)
         .create_if_missing(true)
@@ -62,11 +73,13 @@ pub fn for_writing(path: &Path) -> SqliteConnectOptions {
         .synchronous(SqliteSynchronous::Full)
         .page_size(PAGE as u32)
         .pragma("recursive_triggers", "ON")
-        // Or the log stays as large as the largest import, for as long as the file is open.
+        // Without this limit, the write-ahead log stays as large as the largest import until the
+        // file is closed.
         .pragma("journal_size_limit", (16 << 20).to_string())
 }
 
-/// Takes the write lock at once. SQLite does not wait for it in a transaction that has read.
+/// Begins a transaction and takes the write lock immediately. SQLite does not wait for that lock in
+/// a transaction that has already read something.
 pub async fn begin(db: &mut SqliteConnection) -> Result<SqliteTransaction<'_>, Error> {
     Ok(db.begin_with("BEGIN IMMEDIATE").await?)
 }
@@ -77,39 +90,43 @@ pub(crate) fn write_ahead_log(database: &Path) -> PathBuf {
     name.into()
 }
 
-/// Which bodies to read. Headings are always read.
+/// The choice of which record bodies to read. Headings are always read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Depth {
-    /// What was concluded.
+    /// Reads all bodies except those of `evidence` and `capture` records. This gives the
+    /// conclusions.
     Findings,
-    /// Also the phones' readings and the fixes.
+    /// Also reads the bodies of `evidence` records, with the phone snapshots and the GPS fixes.
     Evidence,
-    /// Also iperf3's output.
+    /// Reads all bodies, including iperf3's raw output.
     Captures,
 }
 
-/// A journal, opened for reading only. The daemon may be writing it.
+/// A journal that is open for reading only. The daemon may be writing to it at the same time.
 pub struct Reader {
     pub(crate) db: SqliteConnection,
 }
 
 impl Reader {
-    /// `None` where nothing has been journalled yet.
+    /// Opens the journal at `path`. Returns `None` if the file does not exist or is still empty.
     pub async fn open(path: &Path) -> Result<Option<Self>, Error> {
         if !path.try_exists().map_err(Error::at(path))? {
             return Ok(None);
         }
-        // Not by opening it: closing any descriptor of a file drops all our locks on it. Another
-        // program would then take the daemon for gone, and delete the log that it writes to.
+        // The permission is tested without opening the file, because closing any descriptor of a
+        // file releases all of this process's locks on it. Another program would then assume that
+        // the daemon has exited, and delete the write-ahead log that the daemon is writing to.
         access(path, Access::READ_OK).map_err(|errno| Error::at(path)(errno.into()))?;
-        // Without a write-ahead log the file is whole, and opening one would need a writable folder.
+        // If there is no write-ahead log, the file is complete. SQLite cannot create a log in a
+        // read-only folder, so the file is then opened as immutable.
         let at_rest = !write_ahead_log(path).exists()
             && access(files::durable::parent(path), Access::WRITE_OK).is_err();
         let mut db = options(path).read_only(true).immutable(at_rest).connect().await?;
         Ok((!JOURNAL.check(&mut db).await?).then_some(Self { db }))
     }
 
-    /// Hands each record of `span`, or of the whole file, to `take`, in order.
+    /// Passes each record of `span` to `take`, in order. If `span` is `None`, it passes every
+    /// record in the file.
     pub async fn records(
         &mut self,
         span: Option<&Span>,
@@ -123,6 +140,8 @@ impl Reader {
         Ok(())
     }
 
+    /// Returns the records of `span` as a stream, in order. If `span` is `None`, the stream has
+    /// every record in the file.
     pub fn stream(&mut self, span: Option<&Span>, depth: Depth) -> Records<'_> {
         let query = match span {
             None => select("ORDER BY rowid", depth),
@@ -141,11 +160,12 @@ impl Reader {
         fetch(query, &mut self.db).try_collect().await
     }
 
-    /// The last record.
+    /// Returns the last record, or `None` if the journal has no records.
     pub async fn head(&mut self) -> Result<Option<Record>, Error> {
         head(&mut self.db).await
     }
 
+    /// Closes the database connection.
     pub async fn close(self) -> Result<(), Error> {
         Ok(self.db.close().await?)
     }
@@ -154,7 +174,8 @@ impl Reader {
 pub(crate) type Records<'a> = BoxStream<'a, Result<Record, Error>>;
 type Query = sqlx::query::Query<'static, Sqlite, SqliteArguments>;
 
-/// A query for records that ends in `rest`, whose parameters are still to be bound.
+/// Builds a query for records. `rest` is the SQL that follows `FROM records`, and the caller must
+/// bind its parameters.
 pub fn select(rest: &'static str, depth: Depth) -> Query {
     let unread = match depth {
         Depth::Findings => "kind IN ('capture', 'evidence')",
@@ -164,6 +185,8 @@ pub fn select(rest: &'static str, depth: Depth) -> Query {
     select_without_bodies_where(unread, rest)
 }
 
+/// Does the same as [`select`], but leaves out the body of each record for which the SQL condition
+/// `unread` is true.
 pub fn select_without_bodies_where(unread: &'static str, rest: &'static str) -> Query {
     sqlx::query(AssertSqlSafe(format!(
         "SELECT seq, journal, vehicle, kind, time, moment, visit, operator, previous, digest, link, salt,
@@ -172,6 +195,7 @@ pub fn select_without_bodies_where(unread: &'static str, rest: &'static str) -> 
     )))
 }
 
+/// Runs a query that [`select`] has built, and returns its records as a stream.
 pub fn fetch(query: Query, db: &mut SqliteConnection) -> Records<'_> {
     query.fetch(db).map(|row| record(&row?)).boxed()
 }
@@ -180,7 +204,7 @@ pub(crate) async fn head(db: &mut SqliteConnection) -> Result<Option<Record>, Er
     fetch(select("ORDER BY rowid DESC LIMIT 1", Depth::Findings), db).try_next().await
 }
 
-/// Says whether the record was new. Only the archive ever has one already.
+/// Inserts `record`, and returns whether it was new. Only the archive can already hold a record.
 pub async fn insert(db: &mut SqliteConnection, record: &Record) -> Result<bool, Error> {
     let query = sqlx::query(
         "INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
@@ -198,7 +222,8 @@ pub async fn insert(db: &mut SqliteConnection, record: &Record) -> Result<bool, 
     .bind(&record.link)
     .bind(&record.salt);
     let body = record.body.as_deref().unwrap_or_default();
-    // As text where it is text, so that SQLite's own tools can show and query it.
+    // A body that is valid text is stored as text, so that SQLite's own tools can show and query
+    // it.
     let query = match str::from_utf8(body) {
         Ok(text) if !text.contains('\0') => query.bind(text),
         _ => query.bind(body),
@@ -206,17 +231,17 @@ pub async fn insert(db: &mut SqliteConnection, record: &Record) -> Result<bool, 
     Ok(query.execute(db).await?.rows_affected() > 0)
 }
 
-/// From a row with the table's columns in their order.
+/// Converts a row to a record. The row must have the table's columns, in the table's order.
 fn record(row: &SqliteRow) -> Result<Record, Error> {
     let seq = row.try_get(0)?;
-    let odd = |what: &str| Error::Record { seq, problem: format!("has an unknown {what}") };
+    let unknown = |what: &str| Error::Record { seq, problem: format!("has an unknown {what}") };
     let time: &str = row.try_get(4)?;
     let record = Record {
         seq,
         journal: row.try_get(1)?,
         vehicle: row.try_get(2)?,
-        kind: row.try_get::<&str, _>(3)?.parse().map_err(|_| odd("kind"))?,
-        time: time.parse().map_err(|_| odd("time"))?,
+        kind: row.try_get::<&str, _>(3)?.parse().map_err(|_| unknown("kind"))?,
+        time: time.parse().map_err(|_| unknown("time"))?,
         moment: row.try_get(5)?,
         visit: row.try_get(6)?,
         operator: row.try_get(7)?,
@@ -226,5 +251,5 @@ fn record(row: &SqliteRow) -> Result<Record, Error> {
         salt: row.try_get(11)?,
         body: row.try_get(12)?,
     };
-    if record.time_text() == time { Ok(record) } else { Err(odd("way to write its time")) }
+    if record.time_text() == time { Ok(record) } else { Err(unknown("time format")) }
 }

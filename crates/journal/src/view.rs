@@ -1,4 +1,4 @@
-//! A visit as users see it in JSON. Scripts depend on these names.
+//! The JSON form of a visit that users see. Scripts depend on these field names.
 
 use std::collections::BTreeMap;
 
@@ -12,52 +12,84 @@ use serde::{Deserialize, Serialize};
 
 use crate::{StoredRun, StoredVisit};
 
+/// A visit with its runs and results, as commands print it in JSON.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct VisitReport {
+    /// The id of the visit.
     pub id: String,
+    /// The id of the vehicle that made the visit.
     pub vehicle: String,
+    /// The test point that was measured, or `None` if the visit names no point.
     pub point: Option<PointId>,
+    /// The start of the visit, in whole seconds.
     pub started: Timestamp,
-    /// The time of the last good fix, to hold against `started`.
+    /// The GPS time of the last good fix before the visit, for comparison with `started`.
     pub gps_time: Option<Timestamp>,
+    /// Whether the visit is a rehearsal, which can never enter a real verdict.
     pub rehearsal: bool,
     /// The version of the rules under which the visit was measured.
     pub rules: Rules,
+    /// The duration of each run, in seconds.
     pub seconds: u16,
+    /// How the decision's "TCP buffer" was interpreted: as iperf3's `-l` or as its `-w`.
     pub buffer: Buffer,
+    /// The position of the vehicle, if it is known.
     pub position: Option<Position>,
+    /// Whether the vehicle stood still. It is `unproven` while the visit is in progress.
     pub standstill: Standstill,
+    /// The technician's declaration that the vehicle stood at the point, if one was made.
     pub declaration: Option<Declaration>,
-    /// `None` while the visit is under way.
+    /// How the visit ended, or `None` while it is in progress.
     pub end: Option<VisitEnd>,
+    /// The technician's reason, if the visit was aborted.
     pub abort_reason: Option<String>,
-    /// In the order they happened, void ones included.
+    /// All runs in the order in which they happened, including void runs.
     pub runs: Vec<RunReport>,
+    /// The short downloads that only show whether the server was up.
     pub witnesses: Vec<Witness>,
+    /// The result of each operator. The map is empty while the visit is in progress.
     pub operators: BTreeMap<OperatorId, OperatorResult>,
 }
 
+/// One run of a visit, as commands print it in JSON.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RunReport {
+    /// The run's number within the visit, counted from 1.
     pub number: usize,
+    /// The phone that made the run.
     pub phone: PhoneName,
+    /// The operator whose network was measured.
     pub operator: OperatorId,
+    /// The start of the run, in whole seconds. It is `None` if the evidence was not read, or if a
+    /// power cut ended the run.
     pub started: Option<Timestamp>,
+    /// Whether the run was measured, had no service, or is void.
     pub outcome: Outcome,
+    /// The reason why the run is void, or `None` if it is not void.
     pub cause: Option<Cause>,
+    /// The reason why the phone had no service, or `None` if the run has another outcome.
     pub no_service: Option<NoService>,
+    /// The speed that the run counts for, or `None` if the run is void.
     pub mbps: Option<Speed>,
+    /// The speed in each second of the download. A void run keeps its samples.
     pub samples: Vec<Speed>,
+    /// How the last try ended, or `None` if the phone made no try.
     pub ending: Option<Ending>,
-    /// The raw words for what went wrong.
+    /// The error message of iperf3 or adb, exactly as it was printed.
     pub error: Option<String>,
+    /// Whether the vehicle stood still during the run.
     pub standstill: Standstill,
+    /// The number of GPS fixes during the run.
     pub fixes: usize,
+    /// The number of bytes that all tries downloaded.
     pub bytes: u64,
     /// The server port of each try.
     pub ports: Vec<u16>,
+    /// The phone's model, software, SIM operator and iperf3, if they are known.
     pub device: Option<Identity>,
+    /// The phone's state before the run, if it could be read.
     pub before: Option<Reading>,
+    /// The phone's state after the run, if it could be read.
     pub after: Option<Reading>,
 }
 
@@ -98,7 +130,7 @@ impl RunReport {
             number: stored.number,
             phone,
             operator,
-            // Of a run that a power cut ended, nothing is known.
+            // A run that a power cut ended has empty evidence, so its start is unknown.
             started: evidence
                 .filter(|run| run.started >= visit.moment)
                 .map(|run| whole_seconds(visit.time_of(run.started))),

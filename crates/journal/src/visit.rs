@@ -1,4 +1,4 @@
-//! From records back to visits.
+//! Rebuilds visits from their journal records.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
@@ -12,54 +12,73 @@ use parsers::identity::Identity;
 
 use crate::{Batch, Error, Kind, Record, entry};
 
+/// A visit as it was read back from a journal or from the archive.
 #[derive(Clone, Debug)]
 pub struct StoredVisit {
+    /// The id of the visit, of the form `VEHICLE-TIME-RANDOM`.
     pub id: String,
+    /// The id of the vehicle that made the visit.
     pub vehicle: String,
-    /// The `seq` of its first record.
+    /// The `seq` of the visit's first record.
     pub seq: i64,
-    /// By the vehicle's clock. In the archive, that is held against GPS.
+    /// The start of the visit by the vehicle's clock. The archive checks this time against GPS, and
+    /// corrects it if the clock was wrong.
     pub started: Timestamp,
-    /// Whether the archive has put GPS's time in its place.
+    /// Whether the archive has replaced `started` by the GPS time.
     pub wrong_clock: bool,
     pub(crate) moment: Moment,
+    /// The body of the visit's first record. Its setup includes the data from the `history`
+    /// records.
     pub opening: entry::VisitStart,
+    /// The finished runs in the order in which they happened, including void runs.
     pub runs: Vec<StoredRun>,
-    /// Each with its download where captures were read.
+    /// The witness downloads. Each has its [`Download`] if the captures were read.
     pub witnesses: Vec<(Witness, Option<Download>)>,
+    /// Whether and when each run and each witness download reached the server.
     pub contacts: Vec<entry::Contact>,
-    /// Runs that were begun and have no record yet.
+    /// The runs that have a `begun` record but no `run` record yet.
     pub under_way: Vec<entry::Begun>,
+    /// The result of each operator, as the vehicle recorded it.
     pub results: BTreeMap<OperatorId, OperatorResult>,
-    /// `None` while the visit is open.
+    /// How the visit ended, or `None` while it is still open.
     pub ended: Option<entry::Ended>,
 }
 
+/// A run as it was read back from a journal or from the archive.
 #[derive(Clone, Debug)]
 pub struct StoredRun {
+    /// The run's number within the visit, counted from 1.
     pub number: usize,
+    /// What the rules concluded about the run.
     pub run: Run,
+    /// The phone's identity, or `None` if it is unknown or the evidence was not read.
     pub identity: Option<Identity>,
-    /// Where it was read. Without the captures, its downloads are empty of output.
+    /// The run's evidence, or `None` if it was not read. If the captures were not read, its
+    /// downloads have no output.
     pub evidence: Option<Evidence>,
-    /// Whether [`StoredVisit::judge_under`] gave it another outcome or speed than the van recorded.
+    /// Whether [`StoredVisit::judge_under`] gave the run another outcome or speed than the van
+    /// recorded.
     pub rules_differ: bool,
 }
 
 impl StoredVisit {
+    /// Returns everything that was fixed when the visit started.
     pub fn setup(&self) -> &VisitSetup {
         &self.opening.setup
     }
 
-    /// As its end says, or while it is open, by the fix at its start.
+    /// Returns the position in the visit's `ended` record. While the visit is still open, it
+    /// returns the position of the GPS fix at the start.
     pub fn stood_at(&self) -> Option<Position> {
         self.ended.as_ref().map_or(self.setup().fix.map(|fix| fix.position), |ended| ended.position)
     }
 
+    /// Returns what the rules concluded about each run, in order.
     pub fn judged_runs(&self) -> Vec<Run> {
         self.runs.iter().map(|stored| stored.run.clone()).collect()
     }
 
+    /// Returns what each witness download showed, in order.
     pub fn judged_witnesses(&self) -> Vec<Witness> {
         self.witnesses.iter().map(|(witness, _)| witness.clone()).collect()
     }
@@ -118,32 +137,38 @@ impl StoredVisit {
         self.runs.iter().filter(counts).collect()
     }
 
-    /// The wall time of a moment in this visit, counted from its start so that no jump of the
-    /// clock shows in it.
+    /// Converts a monotonic `moment` in this visit to wall-clock time. The time is counted from the
+    /// start of the visit, so a jump of the clock does not affect it.
     pub fn time_of(&self, moment: Moment) -> Timestamp {
         self.started.checked_add(moment.since(self.moment)).unwrap_or(self.started)
     }
 
-    /// Its start by the last fix before it.
+    /// Returns the start of the visit in GPS time, computed from the last fix before it. Returns
+    /// `None` if there is no such fix with a time.
     pub fn started_by_gps(&self) -> Option<Timestamp> {
         let fix = self.setup().fix?;
         fix.time?.checked_add(self.moment.since(fix.at)).ok()
     }
 
-    /// One van's wrong clock would otherwise decide which visit is first, and which obligation applies.
+    /// Replaces the start time by the GPS time if the vehicle's clock was wrong.
+    ///
+    /// Without this, one van's wrong clock could decide which visit is first, and which obligation
+    /// applies.
     pub fn correct_time_by_gps(&mut self) {
         let clock = self.started;
         self.started = self.started_by_gps().map_or(clock, |gps| true_time(clock, gps));
         self.wrong_clock = clock != self.started;
     }
 
-    /// Whether all that is known of its place is a fix from long before, which may be anywhere.
+    /// Returns whether the visit's position comes only from a fix that was taken long before it
+    /// started. The vehicle may have been anywhere in that case.
     pub fn is_placed_by_an_old_fix(&self) -> bool {
         let old = self.setup().fix.filter(|fix| !fix.shows_current_place(self.moment));
         old.is_some_and(|fix| Some(fix.position) == self.stood_at())
     }
 
-    /// Where the vehicle stood: the median of the runs' fixes, or else the last good fix before.
+    /// Computes where the vehicle stood: the median of the fixes in `tracks`, or else the last good
+    /// fix before the visit.
     pub fn position<'a>(
         setup: &VisitSetup,
         tracks: impl Iterator<Item = &'a Track>,
@@ -152,8 +177,8 @@ impl StoredVisit {
         Position::median(positions).or(setup.fix.map(|fix| fix.position))
     }
 
-    /// Adds to `batch` what ends this visit after a power cut: the runs under way are void, and
-    /// finished runs stand.
+    /// Adds the records that end this visit after a power cut to `batch`. Runs that were in
+    /// progress become void, and finished runs remain valid.
     pub fn close(&self, mut batch: Batch) -> Batch {
         let (setup, mut runs) = (self.setup(), self.judged_runs());
         for entry::Begun { number, phone } in &self.under_way {
@@ -168,7 +193,7 @@ impl StoredVisit {
         batch.with_conclusion(conclusion, Self::position(setup, self.tracks()), None)
     }
 
-    /// Each capture with its path in a bundle or a package.
+    /// Returns each capture with the path that it has in a bundle or a package.
     pub fn captures<'a>(&'a self) -> Vec<(String, &'a [u8])> {
         let file = |name: String, download: &'a Download| {
             (format!("captures/{}/{name}.json", self.id), &download.raw[..])
@@ -188,31 +213,36 @@ impl StoredVisit {
         captures
     }
 
+    /// Returns the GPS track of each run whose evidence was read.
     pub fn tracks(&self) -> impl Iterator<Item = &Track> {
         self.runs.iter().filter_map(|run| run.evidence.as_ref()).map(|evidence| &evidence.track)
     }
 }
 
-/// Takes records in order, and gives back each visit as it ends.
+/// Builds visits from records. It takes the records in order, and returns each visit when it ends.
 #[derive(Default)]
 pub struct VisitAssembler {
     open: Option<StoredVisit>,
+    /// Whether the first record of any visit has been seen.
     pub has_begun: bool,
     /// The ids of the visits that [`Self::add_or_skip`] has left out.
     pub skipped: Vec<String>,
-    /// What has been read of the run whose `run` record is still to come.
+    /// The captures of the run whose `run` record has not been read yet. `evidence` belongs to the
+    /// same run.
     captures: Vec<Option<Vec<u8>>>,
     evidence: Option<(Option<Identity>, Evidence)>,
 }
 
 impl VisitAssembler {
+    /// Takes the next record. Returns a visit if the record ends it, or if the record starts a new
+    /// visit while the previous one is still open.
     pub fn add(&mut self, mut record: Record) -> Result<Option<StoredVisit>, Error> {
         if record.kind == Kind::Visit {
             return self.begin(&record);
         }
         let Some(id) = &record.visit else { return Ok(None) };
         let Some(visit) = self.open.as_mut().filter(|visit| visit.id == *id) else {
-            // What is saved of a damaged journal can begin in the middle of a visit.
+            // The records salvaged from a damaged journal can begin in the middle of a visit.
             let stray = || record.problem("belongs to a visit that is not open");
             return if self.has_begun { Err(stray()) } else { Ok(None) };
         };
@@ -295,7 +325,7 @@ impl VisitAssembler {
         other
     }
 
-    /// The visit that is still open, if one is.
+    /// Returns the visit that is still open, if there is one.
     pub fn finish(self) -> Option<StoredVisit> {
         self.open
     }
@@ -321,7 +351,8 @@ impl VisitAssembler {
     }
 }
 
-/// Reads a visit's first record. The version is read first, because a later one may change the rest.
+/// Parses a visit's first record. The version of the rules is read first, because a newer version
+/// may have changed the other fields.
 fn opening(record: &Record) -> Result<entry::VisitStart, Error> {
     #[derive(serde::Deserialize)]
     struct Version {
@@ -341,7 +372,8 @@ pub fn known_rules(number: u32) -> Result<Rules, Error> {
     })
 }
 
-/// Parses the raw lines and captures again, as they were parsed in the vehicle.
+/// Parses an `evidence` record. The raw phone output and the captures are parsed again, in the same
+/// way as in the vehicle.
 fn evidence(
     record: &Record,
     captures: Vec<Option<Vec<u8>>>,

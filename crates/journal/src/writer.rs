@@ -1,4 +1,4 @@
-//! The one writer of a journal.
+//! Appends records to a journal. A lock ensures that a journal has only one writer.
 
 use std::fs::{File, TryLockError};
 use std::io;
@@ -12,18 +12,21 @@ use sqlx::ConnectOptions;
 use crate::store::{self, JOURNAL};
 use crate::{Batch, Depth, Error, FILE, Reader, Span, StoredVisit, VisitAssembler};
 
-/// How long a write waits for another program. The daemon's loop stands still meanwhile, and its
-/// watchdog bites after 30 s.
+/// How long a write waits for another program's lock. The daemon's main loop is blocked during that
+/// time, and its watchdog expires after 30 s.
 const TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The sole right to write the journal in a folder. The kernel takes it back however we end.
+/// The exclusive right to write the journal in a folder. The kernel releases the lock when the
+/// process ends, even after a crash.
 pub struct Lock {
+    /// The state folder that is locked.
     pub folder: PathBuf,
     file: File,
 }
 
 impl Lock {
-    /// Creates the folder if it is missing.
+    /// Locks `folder`, and creates it if it is missing. Fails with [`Error::Locked`] if the folder
+    /// is already locked.
     pub fn take(folder: &Path) -> Result<Self, Error> {
         durable::create_folder(folder, 0o750).map_err(Error::at(folder))?;
         let file = File::open(folder).map_err(Error::at(folder))?;
@@ -36,12 +39,14 @@ impl Lock {
 }
 
 impl Drop for Lock {
-    /// Closing is not enough: a child that is just being started holds a copy of the descriptor.
+    /// Unlocks explicitly. Closing the file is not enough, because a child process that is just
+    /// starting holds a copy of the descriptor.
     fn drop(&mut self) {
         let _ = self.file.unlock();
     }
 }
 
+/// A vehicle's journal, open for appending.
 pub struct Journal {
     path: PathBuf,
     reader: Reader,
@@ -52,7 +57,8 @@ impl Journal {
     /// Opens or creates the journal in the locked folder.
     pub async fn open(Lock { folder, .. }: &Lock, vehicle: &VehicleId) -> Result<Self, Error> {
         let path = folder.join(FILE);
-        // Made here, so that a command run with sudo leaves it to the folder's owner.
+        // The file is created here and not by SQLite, so that it belongs to the folder's owner even
+        // if the command runs with sudo.
         if !path.exists() {
             durable::create_file(&path, b"", 0o640).map_err(Error::at(&path))?;
         }
@@ -68,15 +74,15 @@ impl Journal {
         Ok(Self { path, reader: Reader { db }, vehicle: vehicle.clone() })
     }
 
-    /// Puts the whole batch on disk, or none of it. Must not be cancelled.
+    /// Writes the whole batch to disk, or none of it. Must not be cancelled.
     ///
-    /// A commit that reported an error may be there all the same. Appending the same batch again
-    /// is safe: it is known by its salts.
+    /// A commit that reported an error may still have been stored. It is safe to append the same
+    /// batch again, because a batch that is already stored is recognised by its salts.
     pub async fn append(&mut self, batch: &Batch) -> Result<(), Error> {
         let mut transaction = store::begin(&mut self.reader.db).await?;
         let head = store::head(&mut transaction).await?;
         if head.as_ref().map(|head| &head.salt) == batch.records().last().map(|last| &last.salt) {
-            // It may have reached the log but not the disk.
+            // The batch is already in the write-ahead log, but it may not have been synced to disk.
             transaction.commit().await?;
             return self.checkpoint().await;
         }
@@ -84,21 +90,26 @@ impl Journal {
         Ok(transaction.commit().await?)
     }
 
-    /// Copies the whole log to the file, and syncs that. A reader that holds this up shows only
-    /// in the answer, not as an error.
+    /// Copies the whole write-ahead log into the database file, and syncs that file.
+    ///
+    /// If a reader blocks the checkpoint, SQLite reports that in the result row and not as an
+    /// error.
     async fn checkpoint(&mut self) -> Result<(), Error> {
         let query = sqlx::query_as("PRAGMA wal_checkpoint(FULL)");
         let (busy, logged, copied): (bool, i64, i64) = query.fetch_one(&mut self.reader.db).await?;
-        // -1 for both where it could not begin.
+        // Both counts are -1 if the checkpoint could not start.
         if busy && (copied < logged || logged < 0) {
-            let words = "another program is reading it. Let that finish, or close it";
-            return Err(Error::at(&self.path)(io::Error::new(io::ErrorKind::ResourceBusy, words)));
+            let message = "another program is reading it. Let that finish, or close it";
+            return Err(Error::at(&self.path)(io::Error::new(
+                io::ErrorKind::ResourceBusy,
+                message,
+            )));
         }
         Ok(())
     }
 
-    /// The visit that was started last, read back with its evidence. It is `None` if only a newer
-    /// roofbox can read it.
+    /// Reads the most recently started visit, with its evidence. Returns `None` if there is no
+    /// visit, or if only a newer roofbox can read it.
     pub async fn last_visit(&mut self) -> Result<Option<StoredVisit>, Error> {
         let query =
             "SELECT journal, seq FROM records WHERE kind = 'visit' ORDER BY seq DESC LIMIT 1";
@@ -115,6 +126,7 @@ impl Journal {
         Ok(ended.or(assembler.finish()))
     }
 
+    /// Closes the database connection.
     pub async fn close(self) -> Result<(), Error> {
         self.reader.close().await
     }
