@@ -13,26 +13,32 @@ use serde::Serialize;
 
 use crate::{Error, Manifest};
 
-/// What an audit has seen.
+/// A summary of the records that an audit has checked.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Audit {
+    /// The number of records.
     pub records: i64,
+    /// The number of visits, including open ones.
     pub visits: u64,
-    /// Those whose end is not among the records.
+    /// The number of visits whose `ended` record is not among the records.
     pub open_visits: u64,
+    /// The number of runs, including void ones.
     pub runs: u64,
     /// The versions of the rules that the visits were recorded under.
     pub rules: BTreeSet<Rules>,
-    /// Those of a visit whose start was lost to damage. Only their hashes can be checked.
+    /// The number of records that belong to a visit whose start was lost in a damaged journal. Only
+    /// their hashes can be checked.
     pub loose_records: u64,
-    /// The records of a kind that only a newer roofbox knows. Only their hashes are checked.
+    /// The number of records of a kind that only a newer roofbox knows. Only their hashes are
+    /// checked.
     pub unknown_records: u64,
-    /// Each operator with the speed in Mbit/s that it was held to.
+    /// Each operator's id, with the required speed in Mbit/s that its results were judged against.
     pub speeds: BTreeSet<(String, String)>,
     /// The fingerprints of the keys that signed receipts.
     pub receipts_by: BTreeSet<String>,
 }
 
+/// Checks the records that a manifest lists, one at a time and in order.
 pub struct Auditor<'a> {
     manifest: &'a Manifest,
     /// The spans that are not finished yet.
@@ -41,11 +47,12 @@ pub struct Auditor<'a> {
     assembler: VisitAssembler,
     visit_ids: BTreeSet<String>,
     audit: Audit,
-    /// The first reason why the records are not consistent. After it, only the chain is checked.
+    /// The first inconsistency that was found. From then on, only the hash chain is checked.
     inconsistency: Option<Error>,
 }
 
 impl<'a> Auditor<'a> {
+    /// Starts an audit of the records that `manifest` lists.
     pub fn new(manifest: &'a Manifest) -> Self {
         let (assembler, visit_ids, audit, inconsistency) = Default::default();
         Self {
@@ -59,8 +66,9 @@ impl<'a> Auditor<'a> {
         }
     }
 
-    /// Takes the next record with its body, and returns the visits that it ends. It fails if the
-    /// record is not intact. [`Self::finish`] reports an inconsistency.
+    /// Takes the next record, which must have its body, and returns the visits that it ends.
+    ///
+    /// Fails if the record is not intact. An inconsistency is reported later, by [`Self::finish`].
     pub fn add(&mut self, record: Record) -> Result<Vec<StoredVisit>, Error> {
         let Some((signed @ LinkedSpan { span, link, .. }, later)) = self.spans.split_first() else {
             return Err(record.problem("is not in the manifest").into());
@@ -74,12 +82,14 @@ impl<'a> Auditor<'a> {
             .into());
         }
         if record.vehicle != self.manifest.vehicle.as_str() || record.body.is_none() {
-            return Err(record.problem("is another vehicle's, or has no body").into());
+            return Err(record.problem("is another vehicle's record, or has no body").into());
         }
         record.check(self.before.as_ref())?;
         let ends_span = record.seq == span.last;
         if ends_span && record.link != *link {
-            return Err(record.problem("is not the one that was signed for").into());
+            return Err(record
+                .problem("does not have the link that the signed manifest lists")
+                .into());
         }
         self.audit.records += 1;
         self.before = Some(record.heading()).filter(|_| !ends_span);
@@ -103,7 +113,7 @@ impl<'a> Auditor<'a> {
         let ends_span = record.seq == span.last;
         if record.kind == Kind::Receipt {
             let signer = crate::receipt::signer(&record.parse::<Receipt>()?)
-                .ok_or_else(|| record.problem("is a receipt with a false signature"))?;
+                .ok_or_else(|| record.problem("is a receipt with an invalid signature"))?;
             self.audit.receipts_by.insert(signer.fingerprint());
         }
 
@@ -113,15 +123,20 @@ impl<'a> Auditor<'a> {
         if matches!(record.kind, Kind::Unknown(_)) {
             self.audit.unknown_records += 1;
         } else if record.visit.is_some() != record.kind.belongs_to_a_visit() {
-            return Err(record.problem("names a visit, or none, against its kind").into());
+            return Err(record
+                .problem(
+                    "has a visit id although its kind has none, or lacks one that its kind needs",
+                )
+                .into());
         }
         if record.visit.as_ref().is_some_and(|id| !record.vehicle_owns(id)) {
             return Err(record.problem("has a visit id that belongs to another vehicle").into());
         }
-        // Only damage cuts a visit in two: its end is then salvaged, or begins the next journal.
+        // Only a damaged journal can split a visit. The rest of the visit is then in a salvaged
+        // span, or at the start of the next journal.
         if record.visit.is_some() && record.kind != Kind::Visit && !self.assembler.has_begun {
             if !salvaged && span.first > 1 {
-                return Err(record.problem("is of a visit whose start is left out").into());
+                return Err(record.problem("belongs to a visit whose start is left out").into());
             }
             self.audit.loose_records += 1;
         }
@@ -134,7 +149,8 @@ impl<'a> Auditor<'a> {
         Ok(visits)
     }
 
-    /// Fails if records are missing, and otherwise if the records are not consistent.
+    /// Ends the audit and returns its summary. Fails if records are missing, or else if the records
+    /// are not consistent.
     pub fn finish(self) -> Result<Audit, Error> {
         match self.spans.first() {
             None => self.inconsistency.map_or(Ok(self.audit), Err),
@@ -169,14 +185,15 @@ impl<'a> Auditor<'a> {
     }
 }
 
-/// Says what in a visit, read with its captures, does not follow from its evidence.
+/// Derives a visit's conclusions again from its evidence. The error describes the first one that
+/// differs. The visit must have been read with its captures.
 fn derive_again(visit: &StoredVisit) -> Result<(), String> {
     let setup = visit.setup();
     let phones: BTreeSet<_> = setup.order().map(|(_, phone)| phone).collect();
     let simulated =
         visit.runs.iter().any(|run| run.identity.as_ref().is_some_and(|phone| phone.simulated));
     if phones.len() != 2 * setup.teams.len() || setup.parameters.seconds == 0 {
-        return Err("it was not set up as the method demands".into());
+        return Err("it was not set up as the method requires".into());
     }
     if !setup.rehearsal && (simulated || !setup.parameters.follow_the_decision()) {
         return Err("it is a rehearsal, and is not marked as one".into());
@@ -201,16 +218,17 @@ fn derive_again(visit: &StoredVisit) -> Result<(), String> {
             *witness == Witness::new(witness.phone.clone(), &download.capture)
         })
     };
-    // In a visit that is cut off, the last contact may be lost with its end.
-    let whole = visit.ended.is_none() || contacts.len() == visit.contacts.len();
-    if !whole || !contacts.starts_with(&visit.contacts) || !visit.witnesses.iter().all(follows) {
-        return Err("what it says of reaching the server does not follow from its captures".into());
+    // If a visit was cut off, its last `contact` record may have been lost together with its end.
+    let complete = visit.ended.is_none() || contacts.len() == visit.contacts.len();
+    if !complete || !contacts.starts_with(&visit.contacts) || !visit.witnesses.iter().all(follows) {
+        return Err("its contacts with the server do not follow from its captures".into());
     }
     check_end(visit)?;
     check_results(visit)
 }
 
-/// A visit that was not ended from outside gave every phone all its turns.
+/// Checks that every phone made all its runs if the visit finished normally, and that the visit did
+/// not continue after an interruption.
 fn check_end(visit: &StoredVisit) -> Result<(), &'static str> {
     let interrupted = |run: &StoredRun| {
         run.evidence.as_ref().is_some_and(|evidence| evidence.interruption.is_some())
@@ -228,7 +246,7 @@ fn check_end(visit: &StoredVisit) -> Result<(), &'static str> {
         .skip_while(|run| !interrupted(run))
         .any(|run| finished || !interrupted(run))
     {
-        Err("it goes on after a run that is said to have been interrupted")
+        Err("it continues after a run that is recorded as interrupted")
     } else if finished && !visit.setup().order().all(|(_, phone)| had_its_turns(phone)) {
         Err("it is said to be finished, but a run is missing")
     } else {
@@ -241,12 +259,12 @@ fn check_run(visit: &StoredVisit, index: usize, stored: &StoredRun) -> Result<()
     let team = setup
         .team_of(&run.phone)
         .filter(|team| team.operator.id == run.operator)
-        .ok_or("is of no phone in the visit")?;
+        .ok_or("was made by a phone that is not part of the visit")?;
     let earlier: Vec<_> =
         visit.runs[..index].iter().filter(|other| other.run.phone == run.phone).collect();
     let in_turn = setup.order().nth(index).is_none_or(|(_, phone)| *phone == run.phone);
     if stored.number != index + 1 || !in_turn {
-        return Err("is out of turn");
+        return Err("is not in the order that the method requires");
     }
     if earlier.len() >= MAX_ATTEMPTS
         || earlier.iter().any(|other| other.run.finding.outcome() != Outcome::Void)

@@ -1,4 +1,5 @@
-//! Ed25519 keys and signatures in OpenSSH's formats, so that stock `ssh-keygen` can check them.
+//! Ed25519 keys and signatures in OpenSSH's formats, so that the standard `ssh-keygen` can check
+//! them.
 
 use std::fmt;
 use std::io::ErrorKind;
@@ -16,29 +17,39 @@ use crate::Error;
 
 const VEHICLE_KEY: &str = "vehicle_key";
 
-/// What a signature is for. One made for one purpose is worthless for another.
+/// The purpose of a signature, which is used as its OpenSSH namespace. A signature that was made
+/// for one purpose is not valid for another.
 #[derive(Clone, Copy, Debug, strum::IntoStaticStr)]
 pub enum Purpose {
+    /// The signature of the `SHA256SUMS` file in a bundle or a package.
     #[strum(serialize = "roofbox")]
     Bundle,
+    /// A vehicle's signature of the manifest in a sync request.
     #[strum(serialize = "roofbox-sync")]
     Sync,
+    /// The archive's signature of a receipt.
     #[strum(serialize = "roofbox-receipt")]
     Receipt,
+    /// A vehicle's signature of a request for its work list, or the archive's signature of that
+    /// list.
     #[strum(serialize = "roofbox-work")]
     Work,
 }
 
+/// The private signing key of a vehicle or of the archive.
 #[derive(Clone)]
 pub struct Key(PrivateKey);
 
 impl Key {
-    /// The vehicle's key, which is made if there is none yet.
+    /// Reads the vehicle's key from `state_dir`, and creates it first if there is none yet.
     pub fn of_vehicle(state_dir: &Path, vehicle: &VehicleId) -> Result<Self, Error> {
         Self::read_or_create(&state_dir.join(VEHICLE_KEY), vehicle.as_str())
     }
 
-    /// A new key is readable by its folder's owner alone, with its public half beside it.
+    /// Reads the key at `path`, and creates it with `comment` first if there is none yet.
+    ///
+    /// Only the owner of the folder can read a new private key. The public key is written beside
+    /// it, with the extension `.pub`.
     pub fn read_or_create(path: &Path, comment: &str) -> Result<Self, Error> {
         let create =
             |path: &Path, text: &str, mode| match durable::create_file(path, text.as_bytes(), mode)
@@ -64,6 +75,7 @@ impl Key {
         Ok(key)
     }
 
+    /// Reads a private key from a file in OpenSSH's format.
     pub fn read(path: &Path) -> Result<Self, Error> {
         let damaged = |reason| Error::BadKey { path: path.into(), reason };
         PrivateKey::from_openssh(std::fs::read(path).map_err(Error::at(path))?)
@@ -71,10 +83,12 @@ impl Key {
             .map_err(damaged)
     }
 
+    /// Returns the public key that belongs to this private key.
     pub fn public(&self) -> PublicKey {
         PublicKey(self.0.public_key().key_data().clone().into())
     }
 
+    /// Signs `message`, and returns the signature in the text format of `ssh-keygen -Y sign`.
     pub fn sign(&self, purpose: Purpose, message: &[u8]) -> Result<String, Error> {
         let signature =
             self.0.sign(purpose.into(), HashAlg::Sha512, message).map_err(Error::Signing)?;
@@ -82,17 +96,18 @@ impl Key {
     }
 }
 
-/// Written as `ssh-ed25519 AAAA…`, without a comment.
+/// A public key. Its text form is `ssh-ed25519 AAAA…`, without a comment.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct PublicKey(ssh_key::PublicKey);
 
 impl PublicKey {
-    /// The key that made `signature`, if that is a sound one over `message`. Whether the key
-    /// deserves trust is the caller's question.
+    /// Returns the key that made `signature`, or `None` if that is not a valid signature of
+    /// `message` for this purpose. The caller must still decide whether to trust the key.
     pub fn that_signed(purpose: Purpose, message: &[u8], signature: &[u8]) -> Option<Self> {
         let parsed = SshSig::from_pem(signature).ok()?;
-        // Only as ssh-keygen writes it, so that no changed byte goes unnoticed.
+        // Only the exact form that ssh-keygen writes is accepted, so that every changed byte is
+        // detected.
         let exact = parsed.to_pem(LineEnding::LF).ok()?.as_bytes() == signature;
         let key = ssh_key::PublicKey::from(parsed.public_key().clone());
         let plain = parsed.version() == 1 && parsed.reserved().is_empty();
@@ -100,7 +115,7 @@ impl PublicKey {
             .then_some(Self(key))
     }
 
-    /// As `ssh-keygen -l` prints it.
+    /// Returns the key's SHA-256 fingerprint, as `ssh-keygen -l` prints it.
     pub fn fingerprint(&self) -> String {
         self.0.fingerprint(HashAlg::Sha256).to_string()
     }
@@ -113,7 +128,7 @@ impl FromStr for PublicKey {
         let without_comment = text.split_whitespace().take(2).collect::<Vec<_>>().join(" ");
         let key = ssh_key::PublicKey::from_openssh(&without_comment).ok();
         let remedy =
-            "this is no Ed25519 public key: give one that starts with \"ssh-ed25519 AAAA\"";
+            "this is not an Ed25519 public key: give one that starts with \"ssh-ed25519 AAAA\"";
         key.filter(|key| key.key_data().is_ed25519()).map(Self).ok_or(remedy)
     }
 }

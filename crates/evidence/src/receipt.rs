@@ -1,4 +1,4 @@
-//! Signing a receipt, and checking its signature.
+//! Signs a receipt, and checks a receipt's signature.
 
 use jiff::Timestamp;
 use journal::entry::Receipt;
@@ -7,6 +7,8 @@ use method::VehicleId;
 
 use crate::{Error, Key, PublicKey, Purpose};
 
+/// Creates a receipt with the current time, and signs it with the archive's `key`. The other
+/// arguments are the fields of its [`Statement`].
 pub fn sign(
     key: &Key,
     vehicle: VehicleId,
@@ -26,7 +28,7 @@ pub fn sign(
     Ok(Receipt { signature: key.sign(Purpose::Receipt, statement.as_bytes())?, statement })
 }
 
-/// The key that signed it, if the signature is sound.
+/// Returns the key that signed `receipt`, or `None` if the signature is not valid.
 pub fn signer(receipt: &Receipt) -> Option<PublicKey> {
     PublicKey::that_signed(
         Purpose::Receipt,

@@ -1,4 +1,4 @@
-//! Whose keys count: OpenSSH's `allowed_signers`, or plain public keys.
+//! Lists of trusted keys, read from OpenSSH's `allowed_signers` format or from plain public keys.
 
 use std::path::Path;
 
@@ -6,25 +6,33 @@ use crate::{Error, PublicKey};
 
 const MAX_BYTES: u64 = 1 << 20;
 
+/// A list of trusted keys.
 #[derive(Clone, Debug, Default)]
 pub struct Signers(pub Vec<Signer>);
 
+/// One trusted key, and the names under which it may sign.
 #[derive(Clone, Debug)]
 pub struct Signer {
-    /// Names between commas, each of which may hold one `*`. `None` for a plain public key, which
-    /// signs for anyone.
+    /// The comma-separated names under which the key may sign. Each name may contain one `*` as a
+    /// wildcard, and a leading `!` excludes a name. It is `None` for a plain public key, which may
+    /// sign under any name.
     pub principals: Option<String>,
+    /// The trusted key.
     pub key: PublicKey,
+    /// The first word of the comment that follows the key, if there is one.
     pub comment: Option<String>,
 }
 
 impl Signers {
+    /// Reads a file of trusted keys. Fails if a line is invalid, or if the file has no key that
+    /// roofbox can use.
     pub fn read(path: &Path) -> Result<Self, Error> {
         let text = files::text::read(path, MAX_BYTES).map_err(Error::Text)?;
         Self::parse(&text).map_err(|why| Error::BadSigners { path: path.into(), problem: why })
     }
 
-    /// An error goes on from the file's name.
+    /// Parses the text of a file of trusted keys. An error text is written to follow directly after
+    /// the file's name.
     pub(crate) fn parse(text: &str) -> Result<Self, String> {
         let mut signers = Vec::new();
         for (line, number) in files::text::visible(text).lines().map(str::trim).zip(1..) {
@@ -41,6 +49,7 @@ impl Signers {
         }
     }
 
+    /// Returns whether `key` may sign under `name`.
     pub fn allow(&self, name: &str, key: &PublicKey) -> bool {
         let matches = |pattern: &str| match pattern.split_once('*') {
             Some((start, end)) => name.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
@@ -54,7 +63,8 @@ impl Signers {
     }
 }
 
-/// `None` for a line that is sound, but not for roofbox.
+/// Parses one line. Returns `None` if the line is valid, but has a key type or a namespace that
+/// roofbox does not use.
 fn signer(line: &str) -> Result<Option<Signer>, String> {
     if line.contains("PRIVATE KEY") {
         return Err("this is a private key: keep it secret, and give the .pub file".into());
@@ -80,7 +90,7 @@ fn signer(line: &str) -> Result<Option<Signer>, String> {
             Some(list) if !list.contains('"') => return Ok(None),
             _ => {
                 return Err(format!(
-                    "roofbox cannot honour `{option}`: remove it, or check with ssh-keygen"
+                    "roofbox does not support the option `{option}`: remove it, or verify with ssh-keygen"
                 ));
             }
         }
@@ -89,14 +99,15 @@ fn signer(line: &str) -> Result<Option<Signer>, String> {
         return Ok(None);
     }
     let principals = (at > 0).then(|| words[0].trim_matches('"'));
-    // A pattern that matched nothing here would, after a `!`, shut nobody out.
+    // Unsupported patterns are refused. Such a pattern would match nothing here, so after a `!` it
+    // would silently exclude nobody.
     let is_plain = |name: &str| {
         name.matches('*').count() <= 1
             && name.chars().all(|c| c.is_ascii_graphic() && !"?\"':;".contains(c))
     };
     if let Some(name) = principals.and_then(|names| names.split(',').find(|name| !is_plain(name))) {
         return Err(format!(
-            "{name:?} names no vehicle: write ids between commas, each with at most one `*`"
+            "{name:?} names no vehicle: write vehicle ids separated by commas, each with at most one `*`"
         ));
     }
     Ok(Some(Signer {

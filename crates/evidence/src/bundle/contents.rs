@@ -1,7 +1,8 @@
-//! The files that follow from a bundle's journal.
+//! Generates the tables and capture files of a bundle from its journal.
 //!
-//! `verify` makes them again and compares, so every byte here is part of the bundle's format. A new
-//! column must go at the end of its table, where `verify` ignores it for older bundles.
+//! `verify` generates them again and compares the hashes, so every byte here is part of the
+//! bundle's format. A new column must go at the end of its table, where `verify` ignores it for
+//! older bundles.
 
 use std::collections::BTreeSet;
 
@@ -16,13 +17,14 @@ use crate::signed_folder::SignedFolder;
 
 pub(super) struct Contents {
     runs: Sheet,
-    /// Without their runs.
+    /// The visits so far. Their runs have been moved to `runs`.
     visits: Vec<VisitReport>,
 }
 
 type Column = (&'static str, fn(&VisitReport, &RunReport) -> Cell);
 
-/// Every bundle has at least the columns that release 1 wrote. Each operator adds three to visits.csv.
+/// The numbers of columns that release 1 wrote, which every bundle has at least. Each operator adds
+/// three more columns to visits.csv.
 const FIRST_RUN_COLUMNS: usize = 23;
 const FIRST_VISIT_COLUMNS: usize = 12;
 
@@ -54,7 +56,7 @@ const RUN_COLUMNS: &[Column] = &[
     ("error", |_, run| Cell::text(run.error.as_ref())),
 ];
 
-/// As it was before the run.
+/// Returns the phone's radio state from before the run.
 fn radio(run: &RunReport) -> Option<&method::Radio> {
     run.before.as_ref().map(|reading| &reading.radio)
 }
@@ -64,7 +66,7 @@ impl Contents {
         Self { runs: Sheet::new(RUN_COLUMNS.iter().map(|column| column.0)), visits: Vec::new() }
     }
 
-    /// Takes in a visit, and returns its captures with their paths.
+    /// Adds a visit to the tables, and returns its captures with their paths.
     pub(super) fn add<'a>(&mut self, stored: &'a StoredVisit) -> Vec<(String, &'a [u8])> {
         let mut visit = VisitReport::from(stored);
         for run in std::mem::take(&mut visit.runs) {
@@ -75,7 +77,8 @@ impl Contents {
         stored.captures()
     }
 
-    /// Returns the tables by name: with every column, or with those that the `existing` bundle has.
+    /// Returns each table with its file name. If `existing` is given, the tables have only the
+    /// columns that this bundle has. Otherwise they have every column.
     pub(super) fn tables(
         self,
         existing: Option<&SignedFolder>,
@@ -103,7 +106,8 @@ impl Contents {
     }
 }
 
-/// A visit's fields in the order of their columns. Without a visit, they are all null.
+/// Returns a visit's fields in the order of their columns. If `visit` is `None`, all values are
+/// null.
 fn fields(visit: Option<&VisitReport>, operators: &BTreeSet<&OperatorId>) -> Map<String, Value> {
     let all = json!(visit);
     let mut fields = Map::new();

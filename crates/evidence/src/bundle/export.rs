@@ -1,4 +1,4 @@
-//! Writing a bundle.
+//! Exports a vehicle's records as a bundle.
 
 use std::path::{Path, PathBuf};
 
@@ -15,17 +15,24 @@ use super::{MANIFEST, README};
 use crate::signed_folder::FolderWriter;
 use crate::{Error, Key, Manifest};
 
+/// The result of an export.
 #[derive(Debug, Serialize)]
 pub struct Exported {
+    /// The path of the new bundle's folder.
     pub bundle: PathBuf,
+    /// The number of visits in the bundle.
     pub visits: u64,
+    /// The number of records in the bundle.
     pub records: i64,
-    /// Whether some of it is what could be read of a damaged journal.
+    /// Whether any of the records were salvaged from a damaged journal.
     pub salvaged: bool,
 }
 
-/// Adds one bundle to the folder `to`, with `day`, or else with today and all that the office has
-/// not confirmed. The daemon may be running.
+/// Writes a new bundle into the folder `to`. The daemon may be running at the same time.
+///
+/// If `day` is given, the bundle holds the records of that day. Otherwise it holds those of today,
+/// and everything that the office has not confirmed. If the journal is damaged, the bundle holds
+/// what can be salvaged of these records.
 pub async fn export(
     state_dir: &Path,
     vehicle: &VehicleId,
@@ -42,7 +49,9 @@ pub async fn export(
     let mut writer = FolderWriter::new(to)?;
     let (manifest, visits) = match job.fill(&mut writer, state_dir, None).await {
         Err(Error::Journal(error)) if error.is_damage() => {
-            tracing::warn!("the journal is damaged ({error}); exporting what can be read of it");
+            tracing::warn!(
+                "the journal is damaged ({error}); exporting the records that can still be read"
+            );
             let scratch = FolderWriter::new(to)?;
             damage::salvage(state_dir, Some(journal), &scratch.path(FILE)).await?;
             writer = FolderWriter::new(to)?;
@@ -59,7 +68,7 @@ pub async fn export(
         .replace("{fingerprint}", &job.key.public().fingerprint());
     writer.write(README, readme.replace('\n', "\r\n").as_bytes())?;
     writer.write(MANIFEST, manifest.to_json().as_bytes())?;
-    // The prefix keeps Windows from taking a vehicle called "con" or "aux" for a device.
+    // The prefix stops Windows from treating a vehicle id such as "con" or "aux" as a device name.
     let name = format!("roofbox-{vehicle}-{}", in_belgium(job.now).strftime("%Y-%m-%d-%H%M%S"));
     let bundle = writer.finish(&job.key, vehicle.as_str(), &name)?;
     Ok(Exported {
@@ -78,7 +87,8 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// Writes the journal and all that follows from it. Returns their manifest, and how many visits.
+    /// Writes the bundle's journal, captures and tables. Returns the manifest and the number of
+    /// visits.
     async fn fill(
         &self,
         writer: &mut FolderWriter,
@@ -108,7 +118,7 @@ impl Job<'_> {
                     .into());
                 }
                 if before.is_none() && record.seq != signed.span.first {
-                    return Err(record.problem("follows a hole").into());
+                    return Err(record.problem("comes after a missing record").into());
                 }
                 record.check(before.replace(record.heading()).as_ref())?;
                 copy.add(&record).await?;

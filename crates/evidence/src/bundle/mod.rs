@@ -1,5 +1,7 @@
-//! A bundle: a folder with a stretch of the journal, tables and raw captures made from it, and a
-//! signed list of their hashes.
+//! Exports and verifies bundles.
+//!
+//! A bundle is a folder with part of a vehicle's journal, the tables and raw captures that are
+//! generated from it, and a signed list of the hashes of these files.
 
 mod contents;
 mod export;

@@ -1,4 +1,4 @@
-//! Checking a bundle, which may come from anyone.
+//! Verifies a bundle, which may come from an untrusted source.
 
 use std::collections::BTreeMap;
 
@@ -13,26 +13,34 @@ use crate::audit::Auditor;
 use crate::signed_folder::{SignedFolder, sha256};
 use crate::{Audit, Error, Manifest, Signers};
 
-/// A bundle whose signature and files are sound. Its journal has not been opened yet.
+/// A bundle whose signature and file hashes are valid. Its journal has not been opened yet.
 pub struct Bundle {
+    /// The bundle's folder.
     pub signed: SignedFolder,
+    /// The parsed manifest.
     pub manifest: Manifest,
+    /// The text of `manifest.json`, as it is in the bundle.
     pub manifest_text: String,
 }
 
+/// The result of verifying a bundle that passed all checks.
 #[derive(Debug, Serialize)]
 pub struct Verified {
+    /// The bundle's manifest.
     #[serde(flatten)]
     pub manifest: Manifest,
+    /// The fingerprint of the key that signed the bundle.
     pub fingerprint: String,
+    /// A summary of the records that were checked.
     #[serde(flatten)]
     pub audit: Audit,
-    /// What an operating system dropped in it.
+    /// The paths of the files that an operating system added to the bundle, which were ignored.
     pub ignored: Vec<String>,
 }
 
 impl Bundle {
-    /// Only the `trusted` keys count, if they are given.
+    /// Reads the manifest of a signed folder, and checks that the key may sign for the manifest's
+    /// vehicle. If `trusted` is given, only those keys are accepted.
     pub fn open(signed: SignedFolder, trusted: Option<&Signers>) -> Result<Self, Error> {
         let bytes = signed.read(MANIFEST)?;
         let manifest = Manifest::parse(&bytes, "bundle")?;
@@ -40,12 +48,15 @@ impl Bundle {
         Ok(Self { signed, manifest, manifest_text: String::from_utf8_lossy(&bytes).into() })
     }
 
+    /// Checks the hash chain, and that every result and file follows from the raw captures.
     pub async fn verify(&self) -> Result<Verified, Error> {
         self.audit(async |_| Ok(())).await
     }
 
-    /// Checks the chain, and that every result and file follows from the raw captures. Each
-    /// record goes to `keep` on the way, before it is known to be sound.
+    /// Does the same as [`Self::verify`], and also passes each record to `keep`.
+    ///
+    /// `keep` gets a record before it has been checked, so the caller must discard the records if
+    /// this fails.
     pub async fn audit(
         &self,
         mut keep: impl AsyncFnMut(&Record) -> Result<(), journal::Error>,

@@ -1,4 +1,5 @@
-//! A signed folder: `SHA256SUMS` lists every file, and `SHA256SUMS.sig` signs that list.
+//! Writes and checks signed folders. In a signed folder, `SHA256SUMS` lists the hash of every file,
+//! and `SHA256SUMS.sig` is the signature of that list.
 
 mod walk;
 mod writer;
@@ -16,37 +17,49 @@ pub use writer::FolderWriter;
 
 use crate::{Error, PublicKey, Purpose, Signers};
 
+/// The name of the file that lists the hashes of the other files.
 pub const SUMS: &str = "SHA256SUMS";
 const SIGNATURE: &str = "SHA256SUMS.sig";
+/// The name of the file that holds the signer's name and public key, in OpenSSH's format.
 pub const ALLOWED_SIGNERS: &str = "allowed_signers";
 
+/// Returns the SHA-256 of `bytes` in hexadecimal.
 pub fn sha256(bytes: &[u8]) -> String {
     hex::encode(Sha256::digest(bytes))
 }
 
 /// A folder whose signature and files have been checked.
 pub struct SignedFolder {
+    /// The path of the folder. For a zip, this is a temporary folder with the unpacked files.
     pub folder: PathBuf,
+    /// The key that signed the folder. [`Self::check_signer`] checks whether it is trusted.
     pub key: PublicKey,
-    /// The hash of each file, by its path.
+    /// The SHA-256 of each listed file, keyed by its path within the folder.
     pub sums: BTreeMap<String, String>,
+    /// The paths of the files that an operating system added, such as `.DS_Store`. They are not
+    /// checked.
     pub ignored: Vec<String>,
+    /// The text of `SHA256SUMS`.
     pub list: String,
+    /// The text of `SHA256SUMS.sig`.
     pub signature: String,
-    /// Where a zip lies unpacked, for as long as this is kept.
+    /// The temporary folder with the unpacked zip, which is deleted when this value is dropped.
     _unpacked: Option<tempfile::TempDir>,
 }
 
 impl SignedFolder {
-    /// Opens a folder, or a zip of one. Writes nothing there, follows no link, and reads nothing
-    /// outside it.
+    /// Opens a signed folder, or a zip of one, and checks its signature and the hashes of its
+    /// files.
+    ///
+    /// It writes nothing to the folder, follows no symbolic links, and reads nothing outside it.
     pub fn open(path: &Path) -> Result<Self, Error> {
         if !path.try_exists().map_err(Error::at(path))? {
             return Err(Error::NoBundle);
         }
         let (folder, _unpacked) = path.is_file().then(|| walk::unzip(path)).transpose()?.unzip();
         let (folder, mut found) = (folder.unwrap_or_else(|| path.into()), Found::default());
-        // A bundle that has lost some of these files is still a bundle, and fails below.
+        // A bundle that has lost only some of these files is still recognised as a bundle. It fails
+        // a later check.
         if [SUMS, SIGNATURE, ALLOWED_SIGNERS]
             .iter()
             .all(|name| folder.join(name).symlink_metadata().is_err())
@@ -84,7 +97,8 @@ impl SignedFolder {
         Ok(Self { folder, key, sums, ignored: found.ignored, list, signature, _unpacked })
     }
 
-    /// A file that is listed, other than the journal.
+    /// Reads a listed file and checks its hash again. This is not meant for the journal, which can
+    /// exceed the size limit.
     pub fn read(&self, name: &str) -> Result<Vec<u8>, Error> {
         let hash =
             self.sums.get(name).ok_or_else(|| Error::BadFiles(format!("{name} is missing")))?;
@@ -119,7 +133,8 @@ impl SignedFolder {
         Ok(sheet::first_columns(derived, written.max(required)))
     }
 
-    /// Checks that the key may sign as `signer`: by the folder's own word, and by `trusted` if given.
+    /// Checks that the folder's key may sign under the name `signer`. The folder's own
+    /// `allowed_signers` must allow it, and so must `trusted` if that is given.
     pub fn check_signer(&self, signer: &str, trusted: Option<&Signers>) -> Result<(), Error> {
         let own = Signers::parse(&text::decode(&self.read(ALLOWED_SIGNERS)?)).unwrap_or_default();
         let among = match trusted {
@@ -134,7 +149,8 @@ impl SignedFolder {
         })
     }
 
-    /// Checks that the folder holds the `derived` files with these hashes, the `others`, and no more.
+    /// Checks that the folder holds exactly the expected files: the `derived` files with these
+    /// hashes, the `others` with any contents, and `allowed_signers`.
     pub fn check_contents(
         &self,
         derived: &BTreeMap<String, String>,
@@ -150,7 +166,9 @@ impl SignedFolder {
             .collect();
         let problem = |name: &str| match (self.sums.get(name), derived.get(name)) {
             (None, _) => Some(format!("{name} is missing")),
-            (Some(_), None) if !is_other(name) => Some(format!("{name} does not belong in it")),
+            (Some(_), None) if !is_other(name) => {
+                Some(format!("{name} does not belong in this folder"))
+            }
             (Some(found), Some(expected)) if found != expected => {
                 Some(format!("{name} does not follow from the journal"))
             }
@@ -174,7 +192,10 @@ fn refuse_any(problems: Vec<String>) -> Result<(), Error> {
     }
 }
 
-/// A listed path is only ever looked up among the files that were found, so it cannot lead outside.
+/// Parses the text of `SHA256SUMS`, and returns the hash of each file by its path.
+///
+/// A listed path is only ever looked up among the files that were found in the folder, so it cannot
+/// lead outside the folder.
 pub fn parse_sums(list: &str) -> Result<BTreeMap<String, String>, Error> {
     let mut sums = BTreeMap::new();
     for (line, number) in list.lines().zip(1..) {
@@ -182,7 +203,7 @@ pub fn parse_sums(list: &str) -> Result<BTreeMap<String, String>, Error> {
         let (hash, name) = line
             .split_once("  ")
             .or(line.split_once(" *"))
-            .ok_or_else(|| refuse("this is no hash with a path"))?;
+            .ok_or_else(|| refuse("the line is not a hash followed by a path"))?;
         let name = name.strip_prefix("./").unwrap_or(name);
         if name.split('/').any(|part| ["", ".", ".."].contains(&part)) {
             return Err(refuse("the path leaves the bundle"));

@@ -1,4 +1,4 @@
-//! Listing a folder that may come from anyone, within limits.
+//! Lists the files in an untrusted folder or zip, with limits on their number and size.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -10,12 +10,12 @@ use crate::Error;
 
 const MAX_FILES: usize = 500_000;
 const MAX_DEPTH: usize = 4;
-/// A campaign's is 500 MB.
+/// The maximum size of the journal file. The journal of a whole campaign is 500 MB.
 pub(super) const MAX_JOURNAL_BYTES: u64 = 8 << 30;
 pub(super) const MAX_FILE_BYTES: u64 = 128 << 20;
 const MAX_FOLDER_BYTES: u64 = 16 << 30;
 
-/// What operating systems drop on sticks.
+/// The files and folders that operating systems add to USB sticks, in lower case.
 const OS_FILES: &[&str] = &[
     ".ds_store",
     "thumbs.db",
@@ -76,14 +76,16 @@ impl Found {
                     "is past the limit of {MAX_FILES} files in {MAX_DEPTH} levels"
                 ));
             } else if !metadata.is_dir() && !metadata.is_file() {
-                return refuse("is a link or a special file, which no bundle holds".into());
+                return refuse(
+                    "is a link or a special file, which a bundle may not contain".into(),
+                );
             } else if is_os_file(&own_name) {
                 self.ignored.push(name);
             } else if metadata.is_dir() {
                 self.walk(&entry.path(), &format!("{name}/"), depth + 1)?;
             } else if metadata.len() > largest || self.bytes + metadata.len() > MAX_FOLDER_BYTES {
                 return refuse(format!(
-                    "is too large: the limits are {} MB for it, and {} MB in all",
+                    "is too large: the limits are {} MB for this file, and {} MB for all files together",
                     largest >> 20,
                     MAX_FOLDER_BYTES >> 20
                 ));

@@ -1,4 +1,4 @@
-//! Writing a signed folder so that it appears whole or not at all.
+//! Writes a signed folder so that it appears either complete or not at all.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
@@ -12,21 +12,26 @@ use crate::{Error, Key, Purpose};
 
 const PARTIAL: &str = ".roofbox-partial-";
 
-/// A folder that is being written under a hidden name. Dropped, it is removed.
+/// A signed folder that is being written under a hidden name. If the writer is dropped before it
+/// has finished, the folder is removed.
 pub struct FolderWriter {
     folder: tempfile::TempDir,
-    /// Tells other exports that this is not left over from a power cut.
+    /// The lock on the folder. It tells other exports that the folder is in use, and was not left
+    /// behind by a power cut.
     _lock: File,
     sums: BTreeMap<String, String>,
 }
 
 impl FolderWriter {
+    /// Creates a hidden, empty folder in `parent`. It also removes the unfinished folders that
+    /// interrupted exports have left there.
     pub fn new(parent: &Path) -> Result<Self, Error> {
         let create = || {
             durable::create_folder(parent, 0o755)?;
-            // Or another export could take this one for a leftover before it is locked.
-            let turn = File::open(parent)?;
-            let _ = turn.try_lock().inspect(|()| remove_leftovers(parent));
+            // The parent is locked first. Otherwise another export could mistake the new folder for
+            // a leftover before that folder is locked.
+            let parent_lock = File::open(parent)?;
+            let _ = parent_lock.try_lock().inspect(|()| remove_leftovers(parent));
             let folder = tempfile::Builder::new().prefix(PARTIAL).tempdir_in(parent)?;
             let lock = File::open(folder.path())?;
             let _ = lock.try_lock();
@@ -35,10 +40,13 @@ impl FolderWriter {
         create().map_err(Error::at(parent))
     }
 
+    /// Returns the path that the file `name` has while the folder is being written.
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
 
+    /// Writes the file `name`, creates its parent folders if needed, and adds it to the list of
+    /// hashes.
     pub fn write(&mut self, name: &str, contents: &[u8]) -> Result<(), Error> {
         let path = self.path(name);
         fs::create_dir_all(durable::parent(&path))
@@ -48,14 +56,15 @@ impl FolderWriter {
         Ok(())
     }
 
-    /// Lists a file that was written at [`FolderWriter::path`].
+    /// Adds a file that the caller has written at [`FolderWriter::path`] to the list of hashes.
     pub fn add_written_file(&mut self, name: &str) -> Result<(), Error> {
         self.sums.insert(name.into(), hash_file(&self.path(name))?);
         Ok(())
     }
 
-    /// Signs the folder as `signer`, puts it on the disk, reads it back from there, and only then
-    /// gives it `name`, with a number if that is taken.
+    /// Signs the folder as `signer`, syncs it to disk, and verifies it by reading it back. Only
+    /// then does it rename the folder to `name`, with a number added if that name is taken. Returns
+    /// the final path.
     pub fn finish(mut self, key: &Key, signer: &str, name: &str) -> Result<PathBuf, Error> {
         self.write(
             ALLOWED_SIGNERS,
@@ -68,8 +77,9 @@ impl FolderWriter {
 
         let folders: BTreeSet<_> =
             self.sums.keys().flat_map(|name| Path::new(name).ancestors()).collect();
-        // The advice starts to write a file, and drops it from the cache once it is written. So all
-        // are under way before we wait for any, and reading back asks the disk.
+        // `Advice::DontNeed` starts writing a file to disk, and drops pages that are already
+        // written from the cache. The first pass starts all writes, and the second waits for them.
+        // Reading back then reads from the disk and not from the cache.
         for wait in [false, true] {
             for path in folders.iter().rev().map(|name| self.folder.path().join(name)) {
                 let flush = |file: File| {
