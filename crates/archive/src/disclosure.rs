@@ -1,7 +1,9 @@
-//! The archive as one operator may see it: every record's heading, and only its own bodies.
+//! Writes and checks the part of the archive that one operator may see.
 //!
-//! The headings make up the whole chain and say whose each record is, so the operator can see that
-//! nothing of its own is withheld.
+//! The operator gets the heading of every record. It gets the bodies of its own records, and of the
+//! visit and office records that belong to no operator. The headings form the complete hash chain
+//! and name the operator of each record, so the operator can check that none of its own records is
+//! withheld.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -26,7 +28,8 @@ fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
 }
 
 impl Archive {
-    /// Writes the records as the package's journal, and the operator's captures beside it.
+    /// Writes the package's journal for the operator `to`, and that operator's captures as separate
+    /// files. Records that the operator may not see are written without their body and salt.
     pub async fn disclose(
         &mut self,
         to: &OperatorId,
@@ -56,19 +59,21 @@ impl Archive {
     }
 }
 
-/// What an operator's package holds, checked.
+/// The verified contents of an operator's package.
 pub struct Disclosed {
     pub visits: Visits,
-    /// The office's records that it may see.
+    /// The office's records that the operator may see.
     pub office: Vec<Record>,
-    /// The hash of each capture, by its path.
+    /// The SHA-256 of each capture, keyed by its path in the package.
     pub captures: BTreeMap<String, String>,
-    /// How many records follow one that is not there.
+    /// The number of records whose previous record is not in the package.
     pub gaps: u64,
 }
 
-/// Checks the chain, that nothing of the operator's is withheld, and that each of its runs follows
-/// from its raw capture. The visits are then judged under the campaign's `rules`.
+/// Reads and verifies the package of the operator `to`.
+///
+/// It checks the hash chain, that none of the operator's records is withheld, and that each of its
+/// runs follows from the raw capture. The visits are then judged under the campaign's `rules`.
 pub async fn read_disclosure(
     signed: &SignedFolder,
     to: &OperatorId,
@@ -88,7 +93,10 @@ pub async fn read_disclosure(
         match (disclosed, record.salt.is_empty()) {
             (true, true) => {
                 return Err(record
-                    .problem(format!("of {} is withheld, and is {to}'s to see", record.vehicle))
+                    .problem(format!(
+                        "of {} is withheld, although {to} has the right to see it",
+                        record.vehicle
+                    ))
                     .into());
             }
             (false, _) => (record.salt, record.body) = ("withheld".into(), None),
@@ -100,7 +108,7 @@ pub async fn read_disclosure(
             || (record.vehicle == OFFICE && !links.contains(&record.previous))
         {
             return Err(record
-                .problem("is there twice, or follows a review that is left out")
+                .problem("occurs twice, or follows an office record that is left out")
                 .into());
         }
         if disclosed && record.vehicle == OFFICE {

@@ -1,4 +1,4 @@
-//! Why the archive refused something, or could not be used.
+//! The reasons why the archive refuses something or cannot be used.
 
 use std::path::PathBuf;
 
@@ -17,16 +17,21 @@ pub enum Error {
     #[error("there is no archive at {}: name it with --archive FILE, or make one with `roofbox archive init`", .0.display())]
     NotFound(PathBuf),
     /// A vehicle has the id under which the office stores its own records.
-    #[error("\"office\" is the archive's own name: give the vehicle another id")]
+    #[error("\"office\" is reserved for the archive's own records: give the vehicle another id")]
     ReservedVehicleId,
     /// The key is already enrolled for this other vehicle.
-    #[error("this key is already that of {0}: each vehicle needs its own")]
+    #[error("this key already belongs to {0}: each vehicle needs its own key")]
     KeyInUse(String),
     /// The key may not add records of this vehicle.
     #[error(
-        "the key {fingerprint} is not enrolled for {vehicle}: if it is that vehicle's, enrol it with `roofbox archive enrol`"
+        "the key {fingerprint} is not enrolled for {vehicle}: if the key belongs to that vehicle, enrol it with `roofbox archive enrol`"
     )]
-    KeyNotEnrolled { fingerprint: String, vehicle: VehicleId },
+    KeyNotEnrolled {
+        /// The fingerprint of the key.
+        fingerprint: String,
+        /// The vehicle that the records claim to come from.
+        vehicle: VehicleId,
+    },
     /// A work list was assigned to a vehicle that has no enrolled key.
     #[error(
         "{0} is not enrolled: see `roofbox archive status`, or name the vehicle with --vehicle"
@@ -37,7 +42,7 @@ pub enum Error {
     OfficeChainBroken(journal::Error),
     /// Someone else added to the office's records after they were read.
     #[error(
-        "someone else has just recorded something: look at the campaign again, and then repeat this"
+        "someone else has just recorded something: check the campaign again, and then repeat this command"
     )]
     ConcurrentWrite,
     /// A stored line of a server log does not match its checksum.
@@ -49,14 +54,26 @@ pub enum Error {
     )]
     NotAServerLog,
     /// A line of a server log is longer than any that the server writes.
-    #[error("line {line} is longer than {limit_kb} kB, the limit: the server would not write it")]
-    LogLineTooLong { line: usize, limit_kb: usize },
+    #[error(
+        "line {line} is longer than {limit_kb} kB, which is the limit: the test server never writes such a line"
+    )]
+    LogLineTooLong {
+        /// The line number, counted from 1.
+        line: usize,
+        /// The maximum length of a line, in units of 1024 bytes.
+        limit_kb: usize,
+    },
     /// An intact line of a server log cannot be read.
     #[error("line {line}: {reason}")]
-    BadLogLine { line: usize, reason: Box<Self> },
+    BadLogLine {
+        /// The line number, counted from 1.
+        line: usize,
+        /// The reason why the line cannot be read.
+        reason: Box<Self>,
+    },
 }
 
-/// Lets `?` convert every error that the crate below this one can convert.
+/// Lets `?` convert every error that `evidence::Error` can be converted from.
 impl<E: Into<evidence::Error>> From<E> for Error {
     fn from(error: E) -> Self {
         Self::Evidence(error.into())

@@ -1,4 +1,6 @@
-//! How each vehicle's records hang together: what is missing, and where there are two histories.
+//! An overview of each vehicle's records in the archive, with gaps and forks.
+//!
+//! A journal has a fork where the archive holds two different histories of it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,51 +12,60 @@ use sha2::{Digest, Sha256};
 use super::Archive;
 use crate::Error;
 
+/// A summary of everything that the archive holds from the vehicles.
 #[derive(Debug, Serialize)]
 pub struct Overview {
-    /// The SHA-256 of every link and then every line of the server's logs, in order. Two archives
-    /// that hold the same have the same.
+    /// The SHA-256 of the links of all the vehicles' records, followed by all lines of the server
+    /// logs, in order. Two archives that hold the same data have the same digest.
     pub digest: String,
+    /// The summary of each vehicle that has an enrolled key or any records, keyed by its id.
     pub vehicles: BTreeMap<String, VehicleOverview>,
 }
 
+/// A summary of what the archive holds from one vehicle.
 #[derive(Debug, Default, Serialize)]
 pub struct VehicleOverview {
-    /// The fingerprints of its enrolled keys.
+    /// The fingerprints of the vehicle's enrolled keys.
     pub keys: Vec<String>,
+    /// The number of the vehicle's records in the archive.
     pub records: u64,
+    /// The number of the vehicle's visits in the archive.
     pub visits: u64,
-    /// Each of its journals, up to the last record that is here.
+    /// One span for each of the vehicle's journals, from the first to the last record that the
+    /// archive holds.
     pub journals: Vec<Span>,
+    /// The ranges of records that are missing from the archive.
     pub gaps: Vec<Span>,
-    /// Each begins where a journal's histories part.
+    /// The forks. Each span names the record at which two histories of a journal diverge.
     pub forks: Vec<Span>,
 }
 
 impl VehicleOverview {
-    /// What someone should look into.
+    /// Returns a warning for each gap and each fork, and one more if the vehicle has several
+    /// journals.
     pub fn warnings(&self) -> Vec<String> {
         let gaps = self.gaps.iter().map(|Span { journal, first, last }| {
             format!("a gap: records {first} to {last} of journal {journal} are missing. Export again from the vehicle")
         });
         let forks = self.forks.iter().map(|Span { journal, first, .. }| {
-            format!("two histories: journal {journal} goes two ways from record {first}, as when its tail was cut off. Both are kept")
+            format!("two histories: journal {journal} has two different versions from record {first} on, for example because its last records were removed. Both are kept")
         });
         let several = (self.journals.len() > 1).then(|| {
-            format!("two histories or more: it has {} journals, as when one was damaged or deleted. All are kept", self.journals.len())
+            format!("two histories or more: it has {} journals, for example because one was damaged or deleted. All are kept", self.journals.len())
         });
         gaps.chain(forks).chain(several).collect()
     }
 }
 
-/// Follows one journal through its records, by rising `seq`.
+/// The state of a pass over one journal's records in order of `seq`, which finds gaps and forks.
 #[derive(Default)]
 struct Walk {
     seq: i64,
-    /// The links at `seq`, and at the place before it if that is here.
+    /// The links of the records at `seq`. `before` has those at `seq - 1`, and is empty after a
+    /// gap.
     here: BTreeSet<String>,
     before: BTreeSet<String>,
-    /// What the records at `seq` follow from.
+    /// The `previous` links of the records at `seq`.
     continued: BTreeSet<String>,
 }
 
@@ -87,6 +98,7 @@ impl Walk {
 }
 
 impl Archive {
+    /// Reads the headings of all the vehicles' records, and returns a summary of them.
     pub async fn overview(&mut self) -> Result<Overview, Error> {
         let mut vehicles: BTreeMap<String, VehicleOverview> = BTreeMap::new();
         for signer in self.signers().await?.0 {

@@ -1,7 +1,9 @@
-//! How much of a vehicle's journal the archive holds, for the receipt that answers a sync request.
+//! Works out how much of a vehicle's journal the archive holds, for the receipt that answers a sync
+//! request.
 //!
-//! A van that catches up sends thousands of requests. The answer to the last one is remembered, so
-//! that each request costs time in proportion to its own records and not to the whole journal.
+//! A van that catches up sends thousands of requests. The answer to the previous request is cached,
+//! so that the cost of a request depends on its own records and not on the size of the whole
+//! journal.
 
 use std::collections::BTreeMap;
 
@@ -10,10 +12,11 @@ use journal::Span;
 use super::Archive;
 use crate::Error;
 
-/// What earlier requests have established, by vehicle and journal.
+/// A cache of what earlier sync requests found out about each journal of each vehicle.
 #[derive(Default)]
 pub struct Holdings {
-    /// SQLite changes this number when another connection writes, which outdates all that is known.
+    /// SQLite changes this number when another connection writes. The whole cache is then out of
+    /// date.
     data_version: i64,
     known: BTreeMap<(String, String), Holding>,
 }
@@ -22,11 +25,11 @@ pub struct Holdings {
 #[derive(Clone, Copy)]
 pub struct Holding {
     first: i64,
-    /// The first record that the archive lacks.
+    /// The `seq` of the first record that the archive does not have.
     pub first_missing: i64,
-    /// The last record that the archive holds.
+    /// The `seq` of the last record that the archive holds.
     pub last: i64,
-    /// Whether the archive holds two different records for one place.
+    /// Whether the archive holds two different records with the same `seq`.
     pub is_forked: bool,
 }
 
@@ -42,8 +45,10 @@ const LAST_AND_FORKED: &str = "
     WHERE vehicle = ? AND journal = ? AND seq BETWEEN ? AND ?";
 
 impl Holdings {
-    /// Returns what the archive holds from the record `first` on. It must be called after each
-    /// span that this connection has `received`.
+    /// Returns what the archive holds of a journal, from the record `first` on.
+    ///
+    /// To keep the cache correct, the caller must call this after every span that it has stored
+    /// through this connection, and pass that span as `received`.
     pub async fn after(
         &mut self,
         archive: &mut Archive,

@@ -1,8 +1,18 @@
-//! The archive: one SQLite file in the office with the records of every vehicle, each once.
+//! The archive: one SQLite file in the office that holds the records of every vehicle.
 //!
-//! It stores no record that it has not verified, and what it holds does not depend on the order or
-//! the way in which records came. Its private keys are in a folder beside it, so that the file
-//! itself can be handed over.
+//! The archive stores each record once, and only after verifying it. Its contents do not depend on
+//! the order in which records arrive, or on whether they come by USB stick or by sync. Its private
+//! keys are in a separate folder beside it, so that the file itself can be given to others.
+//!
+//! - [`Archive`] enrols the vehicles' keys, and imports bundles and server logs. It also stores the
+//!   work lists and the office's own records.
+//! - [`Visits`] and [`ServerLogs`] are the data that results are derived from.
+//! - [`Overview`] shows where a vehicle's records have gaps or two histories.
+//! - [`Archive::disclose`] writes the records that one operator may see, and [`read_disclosure`]
+//!   verifies them.
+//!
+//! This crate builds on `journal` for records and on `evidence` for verification. `sync` stores
+//! uploads in the archive, and `campaign` derives results and verdicts from it.
 
 mod disclosure;
 mod error;
@@ -35,32 +45,43 @@ pub use server_logs::{ImportedLog, ServerLogs};
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
 pub use visits::{Remark, Visits};
 
-/// An archive stays at format 1, which release 1 opens, until [`mark_as_format_2`] is called.
+/// The archive's file format. An archive stays at format 1, which release 1 can open, until
+/// `mark_as_format_2` is called.
 const ARCHIVE: Format = Format { name: "archive", application_id: 0x5242_4152, version: 2 };
 const SIGNING_KEY: &str = "signing_key";
 
+/// An open connection to the office's archive.
 pub struct Archive {
     pub(crate) db: SqliteConnection,
     path: PathBuf,
 }
 
+/// The result of importing one bundle.
 #[derive(Debug, Serialize)]
 pub struct Imported {
+    /// The number of the bundle's records that the archive did not have before.
     pub new_records: u64,
+    /// What the verification of the bundle found.
     #[serde(flatten)]
     pub verified: Verified,
 }
 
-/// A vehicle's signature over some of its records.
+/// A vehicle's signature for the records in one bundle or sync request. The archive keeps it as
+/// proof of where the records came from.
 pub struct Delivery<'a> {
+    /// The manifest that lists the records.
     pub manifest: &'a Manifest,
+    /// The text of the manifest, exactly as it was received.
     pub manifest_text: &'a str,
+    /// The text that was signed: the manifest of a sync request, or the `SHA256SUMS` of a bundle.
     pub signed: &'a str,
+    /// The vehicle's signature of that text, in OpenSSH's format.
     pub signature: &'a str,
 }
 
 impl Archive {
-    /// Never replaces a file.
+    /// Creates an empty archive at `path`, and its signing key if there is none yet. Fails if a
+    /// file already exists at `path`.
     pub async fn create(path: &Path) -> Result<Self, Error> {
         if path.exists() {
             return Err(Error::AlreadyExists(path.into()));
@@ -70,16 +91,19 @@ impl Archive {
         let keys = keys_folder(path);
         durable::create_folder(&keys, 0o700).map_err(journal::Error::at(&keys))?;
         Key::read_or_create(&keys.join(SIGNING_KEY), "archive")?;
-        // It will hold the secret points.
+        // Only the owner may read the file, because it will hold the secret test points.
         durable::create_file(path, b"", 0o600).map_err(journal::Error::at(path))?;
         Self::open(path).await
     }
 
+    /// Opens an existing archive for reading and writing, and applies any missing database
+    /// migrations.
     pub async fn open(path: &Path) -> Result<Self, Error> {
         if !path.try_exists().map_err(journal::Error::at(path))? {
             return Err(Error::NotFound(path.into()));
         }
-        // A look first, so that another program's file is not switched to WAL.
+        // The format is checked on a separate connection first, so that another program's file is
+        // not switched to WAL mode.
         let mut probe = store::options(path).connect().await?;
         let checked = ARCHIVE.check(&mut probe).await;
         probe.close().await?;
@@ -89,17 +113,20 @@ impl Archive {
         Ok(Self { db, path: path.into() })
     }
 
+    /// Returns the folder with the archive's private keys. Its path is the archive's path with
+    /// `.keys` added.
     pub fn keys_folder(&self) -> PathBuf {
         keys_folder(&self.path)
     }
 
-    /// The key that signs receipts.
+    /// Reads the archive's private key, which signs receipts and work lists.
     pub fn key(&self) -> Result<Key, Error> {
         Ok(Key::read(&self.keys_folder().join(SIGNING_KEY))?)
     }
 
-    /// Lets `key` add records of `vehicle`, and says whether that is new. A vehicle may have
-    /// several keys, as after its computer was replaced.
+    /// Allows `key` to add records of `vehicle`. Returns `false` if it was already allowed to.
+    ///
+    /// A vehicle may have several keys, for example after its computer was replaced.
     pub async fn enrol(&mut self, vehicle: &VehicleId, key: &PublicKey) -> Result<bool, Error> {
         if vehicle.as_str() == OFFICE {
             return Err(Error::ReservedVehicleId);
@@ -121,14 +148,15 @@ impl Archive {
         }
     }
 
-    /// Takes nothing more from this vehicle's keys, and says how many there were. Its records stay.
+    /// Revokes all keys of `vehicle`, and returns how many were revoked. The vehicle's records stay
+    /// in the archive.
     pub async fn revoke(&mut self, vehicle: &VehicleId) -> Result<u64, Error> {
         let query = sqlx::query("UPDATE keys SET revoked = 1 WHERE vehicle = ? AND NOT revoked")
             .bind(vehicle.as_str());
         Ok(query.execute(&mut self.db).await?.rows_affected())
     }
 
-    /// The keys that are enrolled.
+    /// Returns the keys that are enrolled and not revoked, each with its vehicle.
     pub async fn signers(&mut self) -> Result<Signers, Error> {
         let query = sqlx::query_as("SELECT vehicle, key FROM keys WHERE NOT revoked ORDER BY 1, 2");
         let rows: Vec<(String, String)> = query.fetch_all(&mut self.db).await?;
@@ -138,6 +166,7 @@ impl Archive {
         Ok(Signers(rows.into_iter().filter_map(signer).collect()))
     }
 
+    /// Fails with [`Error::KeyNotEnrolled`] unless `key` is enrolled for `vehicle`.
     pub async fn admit(&mut self, vehicle: &VehicleId, key: &PublicKey) -> Result<(), Error> {
         if self.signers().await?.allow(vehicle.as_str(), key) {
             return Ok(());
@@ -145,7 +174,8 @@ impl Archive {
         Err(Error::KeyNotEnrolled { fingerprint: key.fingerprint(), vehicle: vehicle.clone() })
     }
 
-    /// Stores all of a bundle, or nothing.
+    /// Verifies the bundle in `folder`, which may also be a zip, and stores either all of its
+    /// records or none.
     pub async fn import(&mut self, folder: &Path) -> Result<Imported, Error> {
         let bundle = Bundle::open(SignedFolder::open(folder)?, None)?;
         let Bundle { signed, manifest, manifest_text } = &bundle;
@@ -164,12 +194,14 @@ impl Archive {
             signed: &signed.list,
             signature: &signed.signature,
         };
-        delivery.note(&mut transaction, new_records, &verified.audit).await?;
+        delivery.store(&mut transaction, new_records, &verified.audit).await?;
         transaction.commit().await?;
         Ok(Imported { new_records, verified })
     }
 
-    /// Stores all the `records` of a sync request, or none. They must have passed the `audit`.
+    /// Stores either all the `records` of a sync request or none, and returns how many were new.
+    ///
+    /// The caller must have verified the records, and passes the result as `audit`.
     pub async fn receive(
         &mut self,
         delivery: Delivery<'_>,
@@ -181,7 +213,7 @@ impl Archive {
         for record in records {
             new_records += u64::from(store::insert(&mut transaction, record).await?);
         }
-        delivery.note(&mut transaction, new_records, audit).await?;
+        delivery.store(&mut transaction, new_records, audit).await?;
         transaction.commit().await?;
         Ok(new_records)
     }
@@ -191,14 +223,16 @@ impl Archive {
         Self::open(&self.path).await
     }
 
+    /// Closes the database connection.
     pub async fn close(self) -> Result<(), Error> {
         Ok(self.db.close().await?)
     }
 }
 
 impl Delivery<'_> {
-    /// Keeps the signature if it is the first for some record.
-    async fn note(
+    /// Stores the signature if the delivery added at least one record. Also marks the archive as
+    /// format 2 if release 1 could not read these records.
+    async fn store(
         &self,
         db: &mut SqliteConnection,
         new_records: u64,

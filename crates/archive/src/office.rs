@@ -1,4 +1,5 @@
-//! The office's own records: the campaign and its reviews, append-only and chained like a journal.
+//! The office's own records, such as the campaign and its reviews. They are append-only and
+//! hash-chained, like a journal.
 
 use futures_util::TryStreamExt;
 use journal::store::{self, fetch, select};
@@ -7,11 +8,11 @@ use journal::{Batch, Depth, Kind, Record};
 use super::Archive;
 use crate::Error;
 
-/// Stands where a vehicle's id would.
+/// The name that the office's own records have in place of a vehicle id.
 pub const OFFICE: &str = "office";
 
 impl Archive {
-    /// In order, with their chain checked.
+    /// Returns the office's own records in order, after checking their hash chain.
     pub async fn office_records(&mut self) -> Result<Vec<Record>, Error> {
         let query = select("WHERE vehicle = ? ORDER BY seq", Depth::Captures).bind(OFFICE);
         let records: Vec<_> = fetch(query, &mut self.db).try_collect().await?;
@@ -22,7 +23,10 @@ impl Archive {
         Ok(records)
     }
 
-    /// Appends to the office's chain, unless someone else has since it had `known` records.
+    /// Appends `batch` to the office's chain.
+    ///
+    /// `known` is the number of office records that the caller has read. If someone else has added
+    /// records since then, this fails with [`Error::ConcurrentWrite`].
     pub async fn append_office(&mut self, batch: &Batch, known: usize) -> Result<(), Error> {
         let mut transaction = store::begin(&mut self.db).await?;
         let query =

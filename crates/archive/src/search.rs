@@ -5,18 +5,26 @@ use std::{fs, io};
 
 use evidence::signed_folder::SUMS;
 
-/// How far below a stick's top a bundle is still found, and among how many folders.
+/// The number of folder levels that are searched. `MAX_FOLDERS` limits the total number of folders.
 const MAX_DEPTH: usize = 5;
 const MAX_FOLDERS: usize = 20_000;
 
+/// The bundles and server logs that a search has found.
 #[derive(Default)]
 pub struct Found {
+    /// The bundles, as folders or zip files, sorted by path.
     pub bundles: Vec<PathBuf>,
+    /// The files of the test server's log, sorted by path.
     pub logs: Vec<PathBuf>,
 }
 
-/// Follows no links, and passes over hidden folders: half-written exports, and waste baskets.
-/// A file that is named by itself may have any name: it is a bundle's zip, or else a log.
+/// Searches `top` for bundles and server logs.
+///
+/// The search follows no symbolic links. It skips hidden folders, such as half-written exports and
+/// recycle bins.
+///
+/// If `top` is itself a file, it may have any name. A zip is taken as a bundle, and any other file
+/// as a server log.
 pub fn find(top: &Path) -> io::Result<Found> {
     let (mut found, mut open, mut seen) = (Found::default(), vec![(top.to_owned(), 0)], 0);
     if top.is_file() {
@@ -29,10 +37,11 @@ pub fn find(top: &Path) -> io::Result<Found> {
         seen += 1;
         if seen > MAX_FOLDERS {
             return Err(io::Error::other(format!(
-                "it has more than {MAX_FOLDERS} folders: name the one with the bundles"
+                "it has more than {MAX_FOLDERS} folders: name the folder that holds the bundles"
             )));
         }
-        // By either, so that a bundle that has lost one is refused and not passed over.
+        // Either file marks a bundle, so that a bundle that has lost one of them is refused and not
+        // silently skipped.
         if [SUMS, journal::FILE].iter().any(|name| folder.join(name).symlink_metadata().is_ok()) {
             found.bundles.push(folder);
         } else if depth < MAX_DEPTH {

@@ -1,4 +1,4 @@
-//! The lines of the test server's log, as `firmware-config/test-server` writes them.
+//! Parses the lines of the test server's log, which `firmware-config/test-server` writes.
 
 use std::net::IpAddr;
 
@@ -11,19 +11,20 @@ use crate::Error;
 
 const FORMAT: i64 = 1;
 const SUM_BYTES: usize = 8;
-/// A real line is under 1 kB. The archive reads 1024 at once, and SQLite stops at 1 GB.
+/// The maximum length of a line, in bytes. A real line is under 1 kB. The archive reads 1024 lines
+/// as one string, and SQLite limits a string to 1 GB.
 const MAX_LINE_LENGTH: usize = 512 << 10;
 
-/// A file of the log, as it was brought in.
+/// The parsed contents of one file of the test server's log.
 pub struct LogFile<'a> {
-    /// The intact ones, each with its text.
+    /// The intact lines, each with its original text.
     pub lines: Vec<(Line, &'a str)>,
-    /// The numbers of those that are damaged or cut off.
+    /// The line numbers, counted from 1, of the lines that are damaged or cut off.
     pub damaged: Vec<usize>,
 }
 
 pub struct Line {
-    /// The id of one start of the server.
+    /// The id of the log. The server begins a new log each time it starts.
     pub log: String,
     pub seq: u32,
     pub time: Timestamp,
@@ -34,15 +35,15 @@ pub(crate) enum Event {
     Server(Box<Start>),
     Heartbeat(ServerMetrics),
     Test(Test),
-    /// Kept for people to read.
+    /// An `end` line. It is stored only for people to read.
     End,
 }
 
-/// The first line of each file.
+/// The contents of the first line of each log file.
 #[derive(Deserialize)]
 pub(crate) struct Start {
     pub started: Timestamp,
-    /// The last line of the start before.
+    /// The time of the last line that the server wrote before this start.
     pub down_since: Option<Timestamp>,
     #[serde(flatten)]
     pub machine: Machine,
@@ -54,16 +55,20 @@ pub(crate) struct Test {
     pub cookie: String,
 }
 
-/// Whether the text is what the server wrote. This shows damage, and is no signature.
+/// Returns whether the line matches its own checksum. The checksum detects accidental damage, but
+/// it is not a signature.
 pub(crate) fn is_intact(text: &str) -> bool {
     let parts = text.strip_suffix("\"}").and_then(|text| text.rsplit_once(",\"sum\":\""));
     parts.is_some_and(|(fields, sum)| hex::encode(&Sha256::digest(fields)[..SUM_BYTES]) == sum)
 }
 
 impl<'a> LogFile<'a> {
+    /// Parses the text of a log file. Damaged lines are listed and skipped.
+    ///
+    /// Fails if no line is intact, or if an intact line is too long or cannot be read.
     pub fn parse(text: &'a str) -> Result<Self, Error> {
         let (mut lines, mut damaged) = (Vec::new(), Vec::new());
-        // A power cut leaves zeros, and files that were joined leave byte-order marks.
+        // A power cut can leave zero bytes in a file, and joining files can leave byte-order marks.
         let is_padding = |c: char| c.is_whitespace() || matches!(c, '\0' | '\u{feff}');
         for (text, number) in text.lines().map(|line| line.trim_matches(is_padding)).zip(1..) {
             if !is_intact(text) {
@@ -102,7 +107,7 @@ impl Line {
             reason: why.to_string(),
         })?;
         if let Event::Server(start) = &mut line.event {
-            // As a visit spells them.
+            // IP addresses are normalised to the form in which a visit records them.
             for address in &mut start.machine.addresses {
                 *address = address.parse::<IpAddr>().map_or(address.clone(), |ip| ip.to_string());
             }
@@ -110,7 +115,8 @@ impl Line {
         Ok(line)
     }
 
-    /// In two passes, which cost less than the copy that serde makes for a flattened enum.
+    /// Parses the JSON in two passes. That is faster than the copy that serde makes for a flattened
+    /// enum.
     fn from_json(text: &str) -> serde_json::Result<Self> {
         #[derive(Deserialize)]
         struct Heading<'a> {

@@ -1,5 +1,7 @@
-//! The test server's logs. The archive keeps their lines as a set, so neither the order of imports
-//! nor an overlap between files changes what they say.
+//! Stores and reads the test server's logs.
+//!
+//! The archive keeps the log lines as a set, so neither the order of imports nor an overlap between
+//! files changes the result.
 
 use std::path::Path;
 
@@ -13,28 +15,32 @@ use super::Archive;
 use super::server_line::{Event, Line, LogFile, Start, Test, is_intact};
 use crate::Error;
 
-/// A day's file is about 2 MB.
+/// The maximum size of a log file. The file of one day is about 2 MB.
 const MAX_FILE_BYTES: u64 = 64 << 20;
 const PAGES_AT_ONCE: usize = 4;
 
+/// The result of importing one file of the test server's log.
 #[derive(Debug, Serialize)]
 pub struct ImportedLog {
+    /// The number of intact lines in the file.
     pub lines: usize,
+    /// The number of those lines that the archive did not have before.
     pub new_lines: u64,
-    /// The numbers of the file's lines that were damaged or cut off, and are left out.
+    /// The line numbers of the lines that were damaged or cut off. These lines are not stored.
     pub damaged: Vec<usize>,
 }
 
+/// All the test server's logs in the archive.
 #[derive(Debug, Default)]
 pub struct ServerLogs {
-    /// By their ids.
+    /// The logs, sorted by id.
     pub all: Vec<ServerLog>,
-    /// What someone should look into.
+    /// Warnings about missing or conflicting lines, for someone to investigate.
     pub warnings: Vec<String>,
 }
 
 impl Archive {
-    /// Stores the file's intact lines, all or none.
+    /// Stores the intact lines of the log file at `path`. It stores either all of them or none.
     pub async fn import_server_log(&mut self, path: &Path) -> Result<ImportedLog, Error> {
         let text = files::text::read(path, MAX_FILE_BYTES).map_err(evidence::Error::Text)?;
         let LogFile { lines, damaged } = LogFile::parse(&text)?;
@@ -46,6 +52,7 @@ impl Archive {
         Ok(ImportedLog { lines: rows.len(), new_lines: done.rows_affected(), damaged })
     }
 
+    /// Reads and parses all stored server logs. Fails if a stored line does not match its checksum.
     pub async fn server_logs(&mut self) -> Result<ServerLogs, Error> {
         let (mut logs, mut lines) = (ServerLogs::default(), Vec::<Line>::new());
         let read = |page: String| async {
@@ -68,7 +75,8 @@ impl Archive {
         Ok(logs)
     }
 
-    /// Every line in order, many to a row: a month has a quarter of a million.
+    /// Returns all stored log lines in order, joined into pages of about 1024 lines. They are read
+    /// in pages because one month has a quarter of a million lines.
     pub(crate) fn server_pages(&mut self) -> BoxStream<'_, sqlx::Result<String>> {
         let query = "SELECT group_concat(line || char(10), '' ORDER BY seq, line) FROM server_lines
                      GROUP BY log, seq / 1024 ORDER BY log, seq / 1024";
@@ -84,25 +92,25 @@ fn stored(text: &str) -> Result<Line, Error> {
 }
 
 impl ServerLogs {
-    /// From all the lines of one log, in order.
+    /// Adds one log. `lines` must be all the lines of that log, in order.
     pub fn add(&mut self, lines: &[Line]) {
         let Some(Line { log: id, .. }) = lines.first() else { return };
-        let mut warn = |words: String| self.warnings.push(format!("Server log {id} {words}."));
+        let mut warn = |problem: String| self.warnings.push(format!("Server log {id} {problem}."));
         let places = || lines.chunk_by(|a, b| a.seq == b.seq);
         if let Some(place) = places().find(|place| place.len() > 1) {
             let seq = place[0].seq;
             warn(format!(
-                "has two versions of line {seq}. Both are kept, and no such line is believed"
+                "has two versions of line {seq}. Both are kept, but lines with two versions are not used as evidence"
             ));
         }
-        let believed = || places().filter(|place| place.len() == 1).flatten();
-        let heading = believed().find_map(|line| match &line.event {
+        let undisputed = || places().filter(|place| place.len() == 1).flatten();
+        let heading = undisputed().find_map(|line| match &line.event {
             Event::Server(start) => Some(&**start),
             _ => None,
         });
         let Some(&Start { started: until, down_since, ref machine }) = heading else {
             return warn(
-                "does not say which server it is of: import a file of it with its first line"
+                "does not say which server wrote it: import one of its files that still has its first line"
                     .into(),
             );
         };
@@ -113,16 +121,20 @@ impl ServerLogs {
             tests: Vec::new(),
             beats: Vec::new(),
         };
-        let (mut due, mut whole, mut gaps) = (1, true, Vec::new());
-        for Line { seq, time, event, .. } in believed() {
+        let (mut due, mut complete, mut gaps) = (1, true, Vec::new());
+        for Line { seq, time, event, .. } in undisputed() {
             if u64::from(*seq) != due {
-                whole = false;
+                complete = false;
                 gaps.push(*time);
             }
             due = u64::from(*seq) + 1;
             match event {
                 Event::Heartbeat(metrics) => {
-                    log.add_heartbeat(*time, metrics.clone(), std::mem::replace(&mut whole, true));
+                    log.add_heartbeat(
+                        *time,
+                        metrics.clone(),
+                        std::mem::replace(&mut complete, true),
+                    );
                 }
                 Event::Test(Test { port, cookie }) => {
                     log.tests.push(ServedTest { time: *time, port: *port, cookie: cookie.clone() });
@@ -132,7 +144,7 @@ impl ServerLogs {
         }
         if let Some(first) = gaps.first() {
             warn(format!(
-                "lacks lines before {first:.0} (gaps in all: {}), and proves nothing there. Import all its files again",
+                "lacks lines before {first:.0} (number of gaps: {}), and is not used as evidence for those periods. Import all its files again",
                 gaps.len()
             ));
         }

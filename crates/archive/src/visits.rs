@@ -1,4 +1,4 @@
-//! The visits of all vehicles, and what their technicians remarked.
+//! Reads the visits of all vehicles, and the technicians' remarks, from the archive.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,24 +12,33 @@ use serde::Serialize;
 use super::Archive;
 use crate::Error;
 
+/// The visits and remarks of all vehicles.
 #[derive(Default)]
 pub struct Visits {
-    /// By their start, and then by id.
+    /// The visits, sorted by start time and then by id.
     pub all: Vec<StoredVisit>,
-    /// The ids of those that a vehicle has told of in two ways.
+    /// The ids of the visits whose records conflict, for example because a vehicle sent two
+    /// different versions.
     pub disputed: BTreeSet<String>,
-    /// By their time. No package has them, since they may speak of any operator.
+    /// The technicians' remarks, sorted by time. They are never included in a package, because they
+    /// may mention any operator.
     pub remarks: Vec<Remark>,
 }
 
-/// A technician's note, or the reason for passing a point over.
+/// A technician's note, or a technician's reason for skipping a point.
 #[derive(Clone, Debug, Serialize)]
 pub struct Remark {
+    /// The time of the remark, by the vehicle's clock.
     pub time: Timestamp,
+    /// The id of the vehicle in which the remark was made.
     pub vehicle: String,
+    /// The point that the remark is about, if any.
     pub point: Option<PointId>,
+    /// The id of the visit that the remark is about, if any.
     pub visit: Option<String>,
+    /// Whether the remark is the reason for skipping a point. Otherwise it is a note.
     pub skipped: bool,
+    /// The technician's text.
     pub text: String,
 }
 
@@ -47,10 +56,12 @@ impl Remark {
     }
 }
 
-/// Takes records by vehicle, journal and `seq`, with two histories side by side.
+/// Builds visits from records that are sorted by vehicle, journal and `seq`. If a journal has two
+/// histories, their records arrive interleaved.
 #[derive(Default)]
 pub(crate) struct VisitCollector {
-    /// Each visit with the place of its last record, and its assembler until it has ended.
+    /// For each visit id, the `seq` of its latest record, and its assembler until the visit has
+    /// ended.
     seen: BTreeMap<String, (i64, Option<Box<VisitAssembler>>)>,
     visits: Visits,
 }
@@ -61,7 +72,8 @@ impl VisitCollector {
     /// A visit that only a newer roofbox can read is an error: leaving it out could hide a failure.
     pub(crate) fn add(&mut self, mut record: Record) -> Result<Option<&mut StoredVisit>, Error> {
         let Some(mut id) = record.visit.clone() else { return Ok(None) };
-        // Release 1 stored such records. They are listed apart, and do not harm the owner's visit.
+        // Release 1 accepted records with another vehicle's visit id. They are listed under a
+        // separate id, so that they do not affect the real owner's visit.
         if !record.vehicle_owns(&id) {
             id = format!("{id}.{}", record.vehicle);
             record.visit = Some(id.clone());
@@ -102,8 +114,11 @@ impl VisitCollector {
 }
 
 impl Archive {
-    /// Without the results that the vehicles concluded: the office derives its own. At most with
-    /// their evidence, since a campaign's captures do not fit in memory.
+    /// Returns the visits and remarks of all vehicles.
+    ///
+    /// The results that the vehicles recorded are left out, because the office derives its own. The
+    /// runs have their evidence only if `with_evidence` is true. Captures are never read, because
+    /// those of a whole campaign do not fit in memory.
     pub async fn visits(&mut self, with_evidence: bool) -> Result<Visits, Error> {
         let query = match with_evidence {
             true => select(
@@ -119,7 +134,8 @@ impl Archive {
             (fetch(query.persistent(false), &mut self.db), VisitCollector::default());
         while let Some(record) = records.try_next().await? {
             match record.kind {
-                // One that cannot be read changes no result, so it must not block the verdict.
+                // An unreadable remark is skipped. It changes no result, so it must not block the
+                // verdict.
                 Kind::Skip | Kind::Note => collector.visits.remarks.extend(Remark::of(record).ok()),
                 _ => _ = collector.add(record)?,
             }

@@ -1,4 +1,4 @@
-//! The work lists that wait for the vehicles' next sync.
+//! Stores the work lists that the vehicles will fetch at their next sync.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +12,8 @@ use super::Archive;
 use crate::Error;
 
 impl Archive {
-    /// Replaces any lists that were waiting for these vehicles: for all of them, or for none.
+    /// Stores a work list for each of these vehicles, and replaces any list that was waiting for
+    /// it. If one of the vehicles is not enrolled, no list is stored.
     pub async fn assign(&mut self, lists: BTreeMap<VehicleId, WorkList>) -> Result<(), Error> {
         let mut transaction = store::begin(&mut self.db).await?;
         for (vehicle, list) in lists {
@@ -30,7 +31,9 @@ impl Archive {
         Ok(transaction.commit().await?)
     }
 
-    /// The vehicle's list as JSON, unless it is the one that was `assigned` at this time.
+    /// Returns the vehicle's work list as JSON. Returns `None` if there is no list, or if the
+    /// vehicle already has it. `assigned` is the time at which the vehicle's last fetched list was
+    /// assigned.
     pub async fn work_list(
         &mut self,
         vehicle: &VehicleId,
