@@ -1,4 +1,4 @@
-//! The vehicle's end of sync.
+//! The sync client, which runs in the vehicle.
 
 use std::error::Error as StdError;
 use std::io;
@@ -25,30 +25,32 @@ use super::wire::{self, Answer, Offer, WorkQuery};
 use super::{Pin, tls};
 use crate::Error;
 
-/// About two visits, and 100 kB on the wire: little to lose when a link breaks.
+/// The approximate number of records in one request. That is about two visits, or 100 kB
+/// compressed, so little is lost when a connection breaks.
 const RECORDS_PER_REQUEST: i64 = 80;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
-/// A work list of 10,000 points is 2 MB.
+/// The maximum size of an answer. A work list of 10,000 points is 2 MB.
 const MAX_ANSWER_BYTES: usize = 8 << 20;
 
 type Failure = Box<dyn StdError + Send + Sync>;
 
-/// Where the archive is, and how to know it.
+/// The address of the office's sync server, and what a vehicle needs to authenticate it.
 #[derive(Clone, Debug)]
 pub struct Office {
     host: String,
     port: u16,
-    /// What the URL has before the routes.
+    /// The path of the URL, which is put before the path of each request.
     prefix: String,
-    /// Without it, this computer's certificate authorities are trusted.
+    /// The pinned TLS certificate of the server. If it is `None`, this computer's certificate
+    /// authorities are trusted.
     pub certificate: Option<Pin>,
-    /// Signs its receipts.
+    /// The archive's public key, with which its receipts and work lists are checked.
     pub key: PublicKey,
 }
 
 impl Office {
-    /// `None` unless `url` is an HTTPS address.
+    /// Parses `url`. Returns `None` unless it is an HTTPS address.
     pub fn new(url: &str, certificate: Option<Pin>, key: PublicKey) -> Option<Self> {
         let url: Uri =
             url.trim().parse().ok().filter(|url: &Uri| url.scheme_str() == Some("https"))?;
@@ -58,10 +60,11 @@ impl Office {
     }
 }
 
-/// Returns the local address from which to reach a remote one, or refuses the route to it.
+/// A function that chooses the local address from which to connect to a remote address. It returns
+/// an error if the route to that address must not be used.
 pub type Uplink<'a> = &'a (dyn Fn(SocketAddr) -> io::Result<IpAddr> + Sync);
 
-/// Sends what the office does not have, one request at a time.
+/// Sends the records that the office has not confirmed, one request at a time.
 pub struct Sender<'a> {
     office: &'a Office,
     vehicle: &'a VehicleId,
@@ -71,6 +74,7 @@ pub struct Sender<'a> {
 }
 
 impl<'a> Sender<'a> {
+    /// Reads the vehicle's key and opens its journals in `state_dir`. It does not connect yet.
     pub async fn new(
         state_dir: &Path,
         vehicle: &'a VehicleId,
@@ -86,8 +90,8 @@ impl<'a> Sender<'a> {
         })
     }
 
-    /// Sends the next records, and returns their receipt for the caller to journal; `None` when
-    /// the office has all. May be cancelled.
+    /// Sends the next records and returns their receipt, which the caller must write to the
+    /// journal. Returns `None` if the office already has everything. May be cancelled.
     pub async fn send_next(&mut self) -> Result<Option<Receipt>, Error> {
         for stretch in self.backlog.stretches.clone() {
             if stretch.unsent_records() == 0 {
@@ -120,8 +124,11 @@ impl<'a> Sender<'a> {
         Ok(None)
     }
 
-    /// The work list that waits at the office, for the caller to journal; `None` if it is the one
-    /// that was assigned at the time that the vehicle `has`. May be cancelled.
+    /// Fetches the vehicle's work list from the office. The caller must write it to the journal.
+    /// May be cancelled.
+    ///
+    /// `has` is the time at which the last fetched list was assigned. Returns `None` if the office
+    /// still has that same list, or no list.
     pub async fn fetch_work(&self, has: Option<Timestamp>) -> Result<Option<WorkList>, Error> {
         let query = WorkQuery { vehicle: self.vehicle.clone(), has };
         let (body, signature) =
@@ -142,6 +149,7 @@ impl<'a> Sender<'a> {
         })
     }
 
+    /// Returns a summary of what the office has not confirmed yet.
     pub fn outstanding(&self) -> Outstanding {
         self.backlog.outstanding()
     }
@@ -162,7 +170,9 @@ impl<'a> Sender<'a> {
         if (&statement.vehicle, &statement.span, &statement.link)
             != (self.vehicle, &whole, &sent.link)
         {
-            return Err(Error::Office("its receipt is for other records than were sent".into()));
+            return Err(Error::Office(
+                "its receipt does not match the records that were sent".into(),
+            ));
         }
         self.backlog.confirm(statement);
         Ok(receipt)
@@ -176,7 +186,8 @@ impl<'a> Sender<'a> {
             .try_collect()
             .await?;
         let manifest = Manifest::new(self.vehicle, Timestamp::now(), vec![linked.clone()]);
-        // A damaged journal may well have gone on after the stretch that was saved of it.
+        // A damaged journal may have had more records after the salvaged ones, so the office must
+        // not take later records for another history.
         let holds_to = if stretch.salvaged { i64::MAX } else { stretch.span.last };
         let offer = Offer { manifest, holds_from: stretch.span.first, holds_to };
         let body = wire::pack(&records).map_err(|why| Error::Office(why.to_string()))?;
@@ -215,8 +226,9 @@ impl<'a> Sender<'a> {
                 tls::connector(self.office.certificate).connect(name, self.dial().await?).await?,
             )
         };
-        let stream =
-            timeout(CONNECT_TIMEOUT, connect).await.map_err(|_| "there is no connection")??;
+        let stream = timeout(CONNECT_TIMEOUT, connect)
+            .await
+            .map_err(|_| "the connection attempt timed out")??;
         let (mut sender, connection) =
             hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
         let exchange = async {
@@ -225,9 +237,10 @@ impl<'a> Sender<'a> {
             let body =
                 axum::body::to_bytes(Body::new(response.into_body()), MAX_ANSWER_BYTES).await?;
             serde_json::from_slice(&body)
-                .map_err(|_| format!("it answers {status}, and is no roofbox archive").into())
+                .map_err(|_| format!("it answers {status}, and is not a roofbox archive").into())
         };
-        // Driven here and not on a task, so that cancelling this ends the traffic at once.
+        // The connection is polled here and not in a separate task, so that cancelling this future
+        // stops the traffic immediately.
         let drive = async {
             let _ = connection.await;
             std::future::pending().await
@@ -236,7 +249,7 @@ impl<'a> Sender<'a> {
     }
 
     async fn dial(&self) -> Result<TcpStream, Failure> {
-        let mut failure = Failure::from("its name has no address");
+        let mut failure = Failure::from("its host name has no IP address");
         for address in
             tokio::net::lookup_host((self.office.host.as_str(), self.office.port)).await?
         {
@@ -260,6 +273,6 @@ fn unexpected_answer(answer: Answer) -> Error {
     match answer {
         Answer::Error(why) if why.contains(wire::UPGRADE) => Error::OfficeOutdated(why),
         Answer::Error(why) => Error::Office(why),
-        _ => Error::Office("it answers another question than was asked".into()),
+        _ => Error::Office("its answer does not match the request".into()),
     }
 }

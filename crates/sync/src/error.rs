@@ -1,4 +1,4 @@
-//! Why a sync failed, at either end.
+//! The reasons why a sync can fail, in the vehicle or in the office.
 
 use std::path::PathBuf;
 
@@ -19,17 +19,25 @@ pub enum Error {
     /// A request does not follow the protocol.
     #[error("{0}")]
     MalformedRequest(&'static str),
-    /// A request's body is beyond the limit once it is unpacked.
+    /// A request's body exceeds the size limit after decompression.
     #[error(
-        "the body unpacks to more than {limit_mb} MB, the limit: bring these visits in by stick"
+        "the body unpacks to more than {limit_mb} MB, which is the limit: bring these visits to the office on a USB stick"
     )]
-    BodyTooLarge { limit_mb: usize },
+    BodyTooLarge {
+        /// The maximum size of a body, in MiB.
+        limit_mb: usize,
+    },
     /// A TLS certificate or its key could not be made or read.
     #[error("{} cannot be used for TLS: {reason}", file.display())]
-    BadCertificate { file: PathBuf, reason: String },
+    BadCertificate {
+        /// The path of the certificate file or the key file.
+        file: PathBuf,
+        /// What is wrong with the file.
+        reason: String,
+    },
 }
 
-/// Lets `?` convert every error that the crate below this one can convert.
+/// Lets `?` convert every error that `archive::Error` can be converted from.
 impl<E: Into<archive::Error>> From<E> for Error {
     fn from(error: E) -> Self {
         Self::Archive(error.into())

@@ -1,7 +1,17 @@
-//! Sync: a vehicle posts its records to the archive over HTTPS, and gets a signed receipt.
+//! Sync: a vehicle sends its records to the archive over HTTPS, and gets a signed receipt.
 //!
-//! A request holds whole visits and stands alone, so sending it twice does no harm, and a break
-//! loses at most one request's work. docs/formats.md gives the protocol.
+//! Each request holds complete visits and is independent of the others. Sending it twice does no
+//! harm, and a broken connection loses at most one request. A vehicle also fetches its work list
+//! from the same server. `docs/formats.md` describes the protocol.
+//!
+//! - [`Sender`] is the client in the vehicle. [`Office`] tells it which server to use.
+//! - [`Server`] runs in the office. It verifies each request and stores the records.
+//! - [`Certificate`] is the server's TLS certificate, which a vehicle can recognise by its [`Pin`].
+//! - The [`wire`] module encodes the records in a request.
+//!
+//! This crate builds on `journal` for the unconfirmed records, on `evidence` for signatures and
+//! verification, and on `archive` for storage. The daemon's sync task uses the client, and the
+//! command line starts the server.
 
 mod client;
 mod error;

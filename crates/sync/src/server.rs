@@ -1,4 +1,4 @@
-//! The archive's end of sync.
+//! The sync server, which runs in the office and stores records in the archive.
 
 use std::panic::resume_unwind;
 use std::sync::Arc;
@@ -28,15 +28,17 @@ use super::wire::{self, Answer, MAX_BODY_BYTES, Offer, WorkQuery};
 use crate::Error;
 
 const MAX_CONNECTIONS: usize = 256;
-/// Bounds the memory that bodies can take.
+/// The maximum number of uploads at the same time. It limits the memory that request bodies can
+/// take.
 const MAX_UPLOADS: usize = 8;
 const MAX_HEADERS_BYTES: usize = 16 * 1024;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(20);
 const CONNECTION_TIMEOUT: Duration = Duration::from_secs(300);
 
+/// The HTTPS server that receives the vehicles' records and gives them their work lists.
 pub struct Server {
     writer: Mutex<(Archive, Holdings)>,
-    /// A second connection for requests that only read, so that they wait for no upload.
+    /// A second connection for requests that only read, so that they never wait for an upload.
     reader: Mutex<Archive>,
     key: Key,
     uploads: Arc<Semaphore>,
@@ -45,6 +47,8 @@ pub struct Server {
 type Refusal = (StatusCode, String);
 
 impl Server {
+    /// Creates a server for `archive`. It reads the archive's signing key and opens a second
+    /// database connection.
     pub async fn new(archive: Archive) -> Result<Self, Error> {
         Ok(Self {
             key: archive.key()?,
@@ -54,7 +58,7 @@ impl Server {
         })
     }
 
-    /// Serves for ever, one request to a connection.
+    /// Serves requests for ever. Each connection carries one request.
     pub async fn serve(self, listener: TcpListener, certificate: Certificate) {
         let routes = Router::new()
             .route(wire::PATH, post(sync))
@@ -84,7 +88,8 @@ impl Server {
         }
     }
 
-    /// The text and the signature in the headers, if they are an enrolled vehicle's.
+    /// Checks that an enrolled vehicle has signed the request's headers. Returns the signed text
+    /// and its signature.
     async fn admit(
         &self,
         headers: &HeaderMap,
@@ -125,7 +130,7 @@ impl Server {
         let too_large = || {
             (
                 StatusCode::PAYLOAD_TOO_LARGE,
-                format!("the body broke off, or is larger than {} MB", MAX_BODY_BYTES >> 20),
+                format!("the body is incomplete, or is larger than {} MB", MAX_BODY_BYTES >> 20),
             )
         };
         if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
@@ -133,7 +138,8 @@ impl Server {
         }
         let permit = self.uploads.clone().acquire_owned().await;
         let body = axum::body::to_bytes(body, MAX_BODY_BYTES).await.map_err(|_| too_large())?;
-        // On a task of its own: a vehicle that hangs up must not cancel a transaction halfway.
+        // The records are stored in a separate task, so that a vehicle that disconnects cannot
+        // cancel a transaction halfway.
         let server = self.clone();
         let stored = tokio::spawn(async move {
             let _permit = permit;
@@ -146,7 +152,7 @@ impl Server {
     }
 
     async fn store(&self, text: &str, signature: &str, body: Bytes) -> Result<Answer, Error> {
-        let malformed = || Error::MalformedRequest("the manifest is not that of a sync request");
+        let malformed = || Error::MalformedRequest("the manifest is not valid for a sync request");
         let Offer { manifest, holds_from, holds_to } =
             serde_json::from_str(text).map_err(|_| malformed())?;
         let [LinkedSpan { span, link, .. }] = &manifest.spans[..] else { return Err(malformed()) };

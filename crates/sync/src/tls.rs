@@ -1,4 +1,4 @@
-//! The archive's certificate, and how a vehicle knows it.
+//! TLS for sync: the server's certificate, and how a vehicle verifies it.
 
 use std::fmt;
 use std::path::Path;
@@ -31,7 +31,7 @@ fn provider() -> Arc<crypto::CryptoProvider> {
     Arc::new(crypto::ring::default_provider())
 }
 
-/// The SHA-256 of a certificate.
+/// The SHA-256 of a TLS certificate. A vehicle that has a pin accepts only that certificate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Pin([u8; 32]);
@@ -45,7 +45,7 @@ impl Pin {
 impl FromStr for Pin {
     type Err = &'static str;
 
-    /// Also as OpenSSL prints it, with colons.
+    /// Parses 64 hexadecimal digits. Colons between them, as OpenSSL prints them, are allowed.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let remedy = "give the certificate's SHA-256 in 64 hexadecimal digits, as `roofbox archive init` prints it";
         hex::FromHex::from_hex(text.trim().replace(':', "")).map(Self).map_err(|_| remedy)
@@ -66,13 +66,16 @@ impl fmt::Display for Pin {
     }
 }
 
+/// The sync server's TLS certificate, with its private key.
 pub struct Certificate {
+    /// The pin with which vehicles can recognise this certificate.
     pub pin: Pin,
     pub(crate) acceptor: TlsAcceptor,
 }
 
 impl Certificate {
-    /// The archive's own, which is made if there is none yet.
+    /// Reads the archive's self-signed certificate from `keys_folder`, and creates it first if
+    /// there is none yet.
     pub fn own(keys_folder: &Path) -> Result<Self, Error> {
         let path = keys_folder.join("tls.pem");
         if !path.exists() {
@@ -86,7 +89,7 @@ impl Certificate {
         Self::read(&path, &path)
     }
 
-    /// From PEM files.
+    /// Reads a certificate chain and its private key from PEM files.
     pub fn read(chain_file: &Path, key_file: &Path) -> Result<Self, Error> {
         let refuse = |file: &Path, why: &dyn fmt::Display| Error::BadCertificate {
             file: file.into(),
@@ -109,7 +112,8 @@ impl Certificate {
     }
 }
 
-/// Trusts only the pinned certificate, or without a pin, this computer's authorities.
+/// Returns a TLS connector that trusts only the pinned certificate. Without a pin, it trusts this
+/// computer's certificate authorities.
 pub(crate) fn connector(pin: Option<Pin>) -> TlsConnector {
     let builder = ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
@@ -130,7 +134,8 @@ pub(crate) fn connector(pin: Option<Pin>) -> TlsConnector {
     Arc::new(builder.with_no_client_auth()).into()
 }
 
-/// A pin needs neither a name nor a right clock, which a van may not have.
+/// A verifier that accepts only the pinned certificate. It checks neither the host name nor the
+/// validity period, because a van's clock may be wrong.
 #[derive(Debug)]
 struct Pinned {
     pin: Pin,

@@ -1,4 +1,4 @@
-//! A sync request and its answer as they travel.
+//! The format of sync requests and their answers on the network.
 
 use std::io::{Read, Write};
 
@@ -18,16 +18,20 @@ use crate::Error;
 
 pub(crate) const PATH: &str = "/v1/sync";
 pub(crate) const WORK_PATH: &str = "/v1/work";
-/// The manifest and its signature come first, so that a stranger is turned away before the body.
+/// The manifest and its signature are sent as headers, so that the server can refuse an unknown
+/// sender before it reads the body.
 pub(crate) const MANIFEST: &str = "roofbox-manifest";
 pub(crate) const SIGNATURE: &str = "roofbox-signature";
-/// Every release's office has these words in its answer when it is too old for a request. Release 1
-/// has no error codes, so the words are part of the protocol.
+/// The words that the office's answer contains, in every release, when its roofbox is too old for a
+/// request. Release 1 has no error codes, so these words are part of the protocol.
 pub(crate) const UPGRADE: &str = "install a newer roofbox";
-/// Packed or not. A visit is about 0.4 MB unpacked.
+/// The maximum size of a request body, both compressed and uncompressed. A visit is about 0.4 MB
+/// uncompressed.
 pub(crate) const MAX_BODY_BYTES: usize = 32 << 20;
 
-/// A manifest of one span, and the ends of the vehicle's own unbroken stretch around that span.
+/// The signed header of a sync request. The manifest lists exactly one span. `holds_from` and
+/// `holds_to` are the first and last `seq` of the consecutive records that the vehicle holds around
+/// that span.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Offer {
     #[serde(flatten)]
@@ -36,30 +40,32 @@ pub(crate) struct Offer {
     pub holds_to: i64,
 }
 
-/// Stands in the manifest's place when a vehicle asks for its work list.
+/// The signed header that a vehicle sends in place of a manifest to ask for its work list.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct WorkQuery {
     pub vehicle: VehicleId,
-    /// When the last list that it fetched was assigned.
+    /// The time at which the last list that the vehicle fetched was assigned.
     pub has: Option<Timestamp>,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Answer {
-    /// The body of its record, and the archive's signature over [`work_list_as_signed`].
+    /// A new work list: the body of its journal record, and the archive's signature of
+    /// [`work_list_as_signed`].
     WorkList {
         body: String,
         signature: String,
     },
     NoNewWorkList,
     Receipt(Receipt),
-    /// The records were stored, but the archive lacks this earlier one.
+    /// The records were stored, but the archive is missing the earlier record with this `seq`.
     ResendFrom(i64),
     Error(String),
 }
 
-/// With the vehicle's id, so that the list is of no use to another.
+/// Returns the bytes that the archive signs for a work list. They include the vehicle's id, so that
+/// the signature is not valid for another vehicle.
 pub(crate) fn work_list_as_signed(vehicle: &VehicleId, body: &str) -> Vec<u8> {
     format!("{vehicle}\n{body}").into()
 }
@@ -72,7 +78,8 @@ pub(crate) fn read_header(headers: &HeaderMap, name: &str) -> Option<String> {
     String::from_utf8(BASE64_STANDARD.decode(headers.get(name)?).ok()?).ok()
 }
 
-/// With gzip: each record's heading and its body's length as a line of JSON, then the body.
+/// Encodes `records` as a request body, compressed with gzip. Each record is one line of JSON with
+/// its heading and the length of its body, followed by the body itself.
 pub fn pack(records: &[Record]) -> std::io::Result<Vec<u8>> {
     let mut packed = GzEncoder::new(Vec::new(), Compression::default());
     for record in records {
@@ -84,6 +91,8 @@ pub fn pack(records: &[Record]) -> std::io::Result<Vec<u8>> {
     packed.finish()
 }
 
+/// Decodes a request body that [`pack`] has made. It enforces the size limits, but does not check
+/// the records' hashes.
 pub fn unpack(packed: &[u8]) -> Result<Vec<Record>, Error> {
     let malformed = || Error::MalformedRequest("the body does not hold records");
     let mut bytes = Vec::new();
@@ -98,7 +107,8 @@ pub fn unpack(packed: &[u8]) -> Result<Vec<Record>, Error> {
         let (record, length): (Record, usize) =
             serde_json::from_slice(line).map_err(|_| malformed())?;
         let (body, after) = after.split_at_checked(length).ok_or_else(malformed)?;
-        // The archive keeps it for good, and no package with it could be verified.
+        // The archive would keep an oversized record for ever, and no package that contains it
+        // could be verified.
         if line.len() + body.len() > MAX_RECORD_BYTES {
             return Err(journal::Error::RecordTooLarge.into());
         }
