@@ -46,7 +46,7 @@ fn a_real_visits_bundle_passes_stock_tools_and_verify() {
     let before = sh(&bundle, listing);
     roofbox(["verify", &bundle]).exits(0).says(&[
         "1 visit, 6 runs",
-        "vouches for itself",
+        "signer is not verified",
         &fingerprint,
     ]);
     assert_eq!(sh(&bundle, listing), before);
@@ -57,7 +57,7 @@ fn a_real_visits_bundle_passes_stock_tools_and_verify() {
         van.path("state/vehicle_key.pub").to_str().unwrap(),
     ])
     .exits(0);
-    assert!(!trusted.stdout.contains("vouches"));
+    assert!(!trusted.stdout.contains("signer is not verified"));
 
     let map: Value = serde_json::from_str(&sh(&bundle, "cat visits.geojson")).unwrap();
     let (position, proximus) = (&visit.0["position"], &visit.0["operators"]["proximus"]);

@@ -159,7 +159,7 @@ fn package_format_1_still_verifies() {
     Desk::new()
         .run(&format!("verify {}", in_repository("tests/fixtures/package-1").display()))
         .exits(0)
-        .says(&["50.00%", "tells of 4 of 4 runs"]);
+        .says(&["50.00%", "covers 4 of 4 runs"]);
 }
 
 #[test]

@@ -84,7 +84,7 @@ fn another_key_passes_only_without_signers() {
         "ssh-keygen -q -t ed25519 -N '' -f ../other; echo \"van-1 $(cat ../other.pub)\" >allowed_signers",
     );
     sign(&desk, "other");
-    desk.run("verify b").exits(0).says(&["vouches for itself"]);
+    desk.run("verify b").exits(0).says(&["signer is not verified"]);
     refused(&desk, "not among the trusted keys for van-1");
 
     desk.sh("sed s/van-1/van-2/ van-1.key >wrong-name; sed 's/van-1/van-* namespaces=\"git,roofbox\"/; s/$/\\r/' van-1.key >pattern");
@@ -219,11 +219,11 @@ fn a_path_that_is_no_bundle_is_not_called_unsound() {
     let desk = desk();
     for path in ["suond", "stick", "missing.zip"] {
         let ran = desk.run(&format!("verify {path}")).exits(1).says(&["there is no such bundle"]);
-        assert!(!ran.stderr.contains("NOT sound"), "{}", ran.stderr);
+        assert!(!ran.stderr.contains("NOT valid"), "{}", ran.stderr);
         assert_eq!(checks(&desk, path), json!([false, null, null]));
     }
     alter(&desk, "rm SHA256SUMS*");
-    desk.run("verify b").exits(1).says(&["NOT sound"]);
+    desk.run("verify b").exits(1).says(&["NOT valid"]);
 }
 
 #[test]

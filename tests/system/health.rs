@@ -133,7 +133,7 @@ fn check_names_each_fault_with_its_remedy() {
         "Plug it in",
         "data_plan",
     ];
-    van.run(&["check"]).exits(1).says(&remedies).says(&["Faults to mend: 6."]);
+    van.run(&["check"]).exits(1).says(&remedies).says(&["Faults to fix: 6."]);
 }
 
 #[test]

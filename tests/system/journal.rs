@@ -55,7 +55,7 @@ fn it_belongs_to_one_daemon_and_one_vehicle() {
     van.run(&["run"]).exits(1).says(&["another roofbox already writes"]);
     assert_eq!(van.json(&["status"])["state"], "ready");
     van.stop_daemon(Signal::TERM);
-    van.edit("van-1", "van-2").run(&["run"]).exits(2).says(&["is that of van-1"]);
+    van.edit("van-1", "van-2").run(&["run"]).exits(2).says(&["belongs to van-1"]);
 }
 
 #[test]

@@ -251,9 +251,9 @@ fn a_work_list_gives_the_same_tasks_however_it_was_saved() {
     );
 
     for (old, new, words) in [
-        ("2999-01-31", "01/02/2999", "row 3: \"01/02/2999\" is no date, or could be two"),
+        ("2999-01-31", "01/02/2999", "row 3: \"01/02/2999\" is not a date, or is ambiguous"),
         ("2999-01-31", "31/01/99", "year-month-day"),
-        ("0042,", "0042ÿ,", "row 3: \"0042ÿ\" is no id that a plan gives"),
+        ("0042,", "0042ÿ,", "row 3: \"0042ÿ\" is not a valid point id"),
         ("stop_lon", "stop_lonn", "only one of the columns stop_lat and stop_lon"),
         ("50.8461,", "508461,", "row 2: lat \"508461\""),
     ] {
@@ -309,12 +309,12 @@ fn the_population_is_counted_in_full_however_it_was_saved() {
     {
         given(&desk, csv.replace("21004A02-", code), &format!("{} --partial", draw(99)))
             .exits(1)
-            .says(&["given, row 5", "is no sector code"]);
+            .says(&["given, row 5", "is not a sector code"]);
     }
     desk.sh("sed -i s/21004A02-/21004A02/ sectors.geojson");
     given(&desk, csv, &format!("{} --partial", draw(99)))
         .exits(1)
-        .says(&["sectors.geojson: \"21004A02\" is no sector code"]);
+        .says(&["sectors.geojson: \"21004A02\" is not a sector code"]);
 }
 
 const OBLIGATIONS: &str = r#"# Réseau d'essai

@@ -158,7 +158,7 @@ fn each_phone_that_is_not_right_is_named_with_its_remedy() {
             "P1",
             "turn on \\\"Stay awake\\\". (`global stay_on_while_plugged_in` reads nothing, not 7)",
         ),
-        ("O1", "code 206-01 is not of orange"),
+        ("O1", "code 206-01 does not belong to orange"),
         ("T1", "not plugged in"),
         ("P2", "Enter its PIN"),
         ("O2", "--build-iperf3"),
@@ -176,10 +176,10 @@ fn an_operator_gets_two_phones_and_a_third_only_in_the_place_of_one() {
     van.fault(&["O1"], SimAbsent, true);
     // O2's SIM card now belongs to Proximus.
     van.fault(&["O2"], WrongSim, true);
-    let words = ["does not tell its operator", "--operator"];
+    let words = ["does not identify its operator", "--operator"];
     setup(&van, &["P1", "O1"], &BASICS).exits(1).says(&words).says(&["has only one phone"]);
     let as_orange = |name| format!("--operator={}=Orange", address(&van, name));
-    setup(&van, &["P2"], &[&as_orange("P2")]).exits(1).says(&["is of proximus, not of orange"]);
+    setup(&van, &["P2"], &[&as_orange("P2")]).exits(1).says(&["belongs to proximus, not to orange"]);
     setup(&van, &["P2"], &["--data-plan", "flat"]).exits(0);
 
     let two = settings(&van);
@@ -227,7 +227,7 @@ fn wrong_input_is_refused_with_its_remedy_and_changes_nothing() {
         (&["--vehicle", "van-1"][..], "give --server ADDRESS --ports LIST"),
         (&["--server", "127.0.0.1:5201"], "without a port"),
         (&["--profile", "wifi.toml"], "only with `wifi_on` at \"0\""),
-        (&["--profile", "key.toml"], "is no key"),
+        (&["--profile", "key.toml"], "is not a key"),
         (&["--iperf3", "absent"], "cannot read absent"),
     ] {
         setup(&van, &[], flags).exits(2).says(&[words]);
@@ -237,7 +237,7 @@ fn wrong_input_is_refused_with_its_remedy_and_changes_nothing() {
     setup(&van, &[], &BASICS).exits(2).says(&["rig.toml, line", "did you mean `seconds`"]);
     let van = van.edit("secnds", "seconds");
     for (flag, words) in
-        [("--operator=R5=proximus", "no phone is \"R5\""), ("--replace=P9", "no phone P9")]
+        [("--operator=R5=proximus", "no phone matches \"R5\""), ("--replace=P9", "no phone P9")]
     {
         setup(&van, &["P1"], &[&BASICS[..], &[flag]].concat()).exits(2).says(&[words]);
         assert!(!settings(&van).contains("[[phone]]"));
@@ -333,7 +333,7 @@ fn at_a_terminal_it_asks_until_it_has_what_it_needs() {
         dialogue.answer(": ", "");
     }
     dialogue.answer("[proximus]", "orange");
-    dialogue.answer("is of proximus, not of orange", "");
+    dialogue.answer("belongs to proximus, not to orange", "");
     dialogue.answer("data plan", "flat rate");
     dialogue.answer("or skip [proximus]", "");
     dialogue.answer("[flat rate]", "");
@@ -348,7 +348,7 @@ fn at_a_terminal_it_asks_until_it_has_what_it_needs() {
 fn with_nobody_to_ask_it_waits_for_authorisation_only_if_told_to() {
     let van = parked(1);
     van.fault(&["P2"], Unauthorised, true);
-    setup(&van, &[], &[]).exits(1).says(&["To mend on P2:\n  - It does not trust this computer"]);
+    setup(&van, &[], &[]).exits(1).says(&["To fix on P2:\n  - It does not trust this computer"]);
     let mut dialogue = Dialogue::start(&van, "--batch --wait 100");
     dialogue.expect("accept its debugging prompt");
     van.fault(&["P2"], Unauthorised, false);

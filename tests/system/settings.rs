@@ -45,7 +45,7 @@ fn each_mistake_is_named_with_its_line_and_remedy() {
         ("serial = \"BBB\"", "usb_port = \"port 2\"", 14, "as in \"1-1.2\""),
         ("serial = \"BBB\"", "", 11, "either `serial` or `usb_port`"),
         ("van-1", "van 1", 2, "as in \"van-1\""),
-        ("[server]", "[method]\nseconds = 0\n[server]", 5, "the method's is 30"),
+        ("[server]", "[method]\nseconds = 0\n[server]", 5, "the method prescribes 30"),
         ("[server]", "[method]\nbuffer = \"windows\"\n[server]", 5, "did you mean `window`?"),
         ("[server]", "[gps]\ngpsd = \"localhost\"\n[server]", 5, "host and port"),
         ("[server]", "[codes]\norange = [\"2061\"]\n[server]", 5, "as in \"206-01\""),
