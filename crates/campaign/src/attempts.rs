@@ -6,8 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use method::{
-    CompleteResult, Contact, Coverage, Decision, Earlier, OperatorId, OperatorResult, OwnRuns,
-    ReviewStatus, Shortfall, VisitEnd, in_belgium,
+    AttemptHistory, CompleteResult, Contact, Coverage, Decision, OperatorId, OperatorResult,
+    OwnRuns, ReviewStatus, Shortfall, VisitEnd, in_belgium,
 };
 use plan::places::Place;
 
@@ -94,7 +94,7 @@ fn case(
     visits: &[usize],
     reviews: &[&Review],
 ) -> Case {
-    let mut earlier = Earlier::default();
+    let mut earlier = AttemptHistory::default();
     let attempts: Vec<_> = visits
         .iter()
         .filter_map(|&visit| attempt(campaign, downloads, visit, place, operator, &mut earlier))
@@ -126,7 +126,7 @@ fn attempt(
     index: usize,
     place: &Place,
     operator: &OperatorId,
-    earlier: &mut Earlier,
+    earlier: &mut AttemptHistory,
 ) -> Option<Attempt> {
     let visit = &campaign.visits[index];
     let team = visit.setup().teams.iter().find(|team| team.operator.id == *operator)?;

@@ -10,8 +10,8 @@ use journal::entry::{self, Via};
 use journal::{Backlog, Depth, Kind, Outstanding, Record, StoredVisit};
 use method::work::Work;
 use method::{
-    Cause, Earlier, Parameters, PhoneName, PointId, Position, Shortfall, SlowStreak, VisitSetup,
-    in_belgium,
+    AttemptHistory, Cause, Parameters, PhoneName, PointId, Position, Shortfall, SlowStreak,
+    VisitSetup, in_belgium,
 };
 use parsers::usb::UsbPort;
 use sha2::{Digest, Sha256};
@@ -144,7 +144,7 @@ impl JournalState {
 
     /// Returns the outcome of the earlier visits to the same point as `setup`. If `setup` has no
     /// point, the earlier visits at the same place count instead.
-    pub(crate) fn earlier(&self, setup: &VisitSetup) -> Earlier {
+    pub(crate) fn earlier(&self, setup: &VisitSetup) -> AttemptHistory {
         let is_here = |attempt: &&PlaceHistory| {
             let near = attempt
                 .position
@@ -167,7 +167,7 @@ struct PlaceHistory {
     position: Option<Position>,
     rehearsal: bool,
     /// The combined outcome of this visit and of all earlier visits to the same point or place.
-    earlier: Earlier,
+    earlier: AttemptHistory,
 }
 
 fn digest(entry: &entry::WorkList) -> [u8; 32] {

@@ -74,4 +74,4 @@ pub use speed::Speed;
 pub use standstill::{Fix, Standstill, Track};
 pub use verdict::{Count, Judgement, Readings, Verdict};
 pub use visit::{Action, Event, Ports, Progress, VisitMachine};
-pub use visit_setup::{Declaration, Earlier, SlowStreak, Team, VisitSetup};
+pub use visit_setup::{AttemptHistory, Declaration, SlowStreak, Team, VisitSetup};

@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Buffer, Doubt, Earlier, Ending, OperatorId, Outcome, Position, Rules, Run, ServerLogMatch,
-    SlowStreak, Speed, Standstill, Team, VisitSetup, Witness,
+    AttemptHistory, Buffer, Doubt, Ending, OperatorId, Outcome, Position, Rules, Run,
+    ServerLogMatch, SlowStreak, Speed, Standstill, Team, VisitSetup, Witness,
 };
 
 /// The distance from the stop, in metres, above which a result gets a doubt (ours).
@@ -278,7 +278,7 @@ impl OwnRuns<'_> {
     }
 
     /// Returns the history of earlier visits to the point, with this visit's own void runs added.
-    fn earlier(&self) -> Earlier {
+    fn earlier(&self) -> AttemptHistory {
         let mut earlier = self.setup.earlier.clone();
         earlier.add(self.setup, self.runs, VisitEnd::Finished);
         earlier
@@ -290,7 +290,7 @@ impl OwnRuns<'_> {
     }
 }
 
-impl Earlier {
+impl AttemptHistory {
     /// Adds the runs of one more visit to the history, together with the way in which it ended.
     pub fn add(&mut self, setup: &VisitSetup, runs: &[Run], end: VisitEnd) {
         self.abandoned |= matches!(end, VisitEnd::Aborted | VisitEnd::Moved);

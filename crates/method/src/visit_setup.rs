@@ -30,7 +30,7 @@ pub struct VisitSetup {
     /// The operators with their phones, in the order of their turns.
     pub teams: Vec<Team>,
     /// The history of earlier visits to the same point.
-    pub earlier: Earlier,
+    pub earlier: AttemptHistory,
     /// The slow streak of each phone before this visit.
     pub slow_streaks: BTreeMap<PhoneName, SlowStreak>,
 }
@@ -56,7 +56,7 @@ pub struct Declaration {
 
 /// The history of earlier attempts at the same point, from which some doubts are derived.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Earlier {
+pub struct AttemptHistory {
     /// Whether an earlier visit was aborted, or ended because the vehicle moved.
     pub abandoned: bool,
     /// The operators that had a void run.

@@ -8,8 +8,8 @@ use std::array;
 use fastrand::Rng;
 use jiff::civil::Date;
 use method::{
-    CompleteResult, Count, Coverage, Decision, Earlier, Outcome, ReviewStatus, Share, Speed, Team,
-    Verdict, VisitSetup,
+    AttemptHistory, CompleteResult, Count, Coverage, Decision, Outcome, ReviewStatus, Share, Speed,
+    Team, Verdict, VisitSetup,
 };
 use roofbox_simulator::model::{self, Played, Terrain};
 
@@ -109,7 +109,7 @@ fn point(
 ) -> [Ways<bool>; 3] {
     let terrain = Terrain::draw(rng, setup, &covered);
     let (mut results, mut void_as_zero) = (<[Vec<CompleteResult>; 3]>::default(), None);
-    let mut earlier = Earlier::default();
+    let mut earlier = AttemptHistory::default();
     for day in Date::ZERO.series(jiff::Span::new().days(1)) {
         let setup = VisitSetup { earlier: earlier.clone(), ..setup.clone() };
         let played = model::play(&setup, &terrain.truth(rng, &setup, FAULTY_RUNS));
