@@ -72,6 +72,6 @@ pub use snapshot::{
 };
 pub use speed::Speed;
 pub use standstill::{Fix, Standstill, Track};
-pub use verdict::{Count, Judgement, Readings, Verdict};
+pub use verdict::{Count, Judgement, OtherInterpretations, Verdict};
 pub use visit::{Action, Event, Ports, Progress, VisitMachine};
 pub use visit_setup::{AttemptHistory, Declaration, SlowStreak, Team, VisitSetup};

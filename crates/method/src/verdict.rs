@@ -59,7 +59,7 @@ pub struct Count {
 /// The verdicts under two other interpretations of §69–70, which an operator's lawyer is likely to
 /// try.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Readings {
+pub struct OtherInterpretations {
     /// The verdict with the measured coverage under the square root, as §70 writes the formula.
     pub measured_root: Verdict,
     /// The verdict under the exact one-sided binomial test.
@@ -97,7 +97,7 @@ pub struct Judgement {
     /// threshold is reached, and `None` if non-compliance cannot occur.
     pub spare_failures: Option<u32>,
     /// The verdicts under the other interpretations of the decision.
-    pub other_readings: Readings,
+    pub other_readings: OtherInterpretations,
 }
 
 impl Count {
@@ -155,7 +155,7 @@ impl Count {
             worst_case,
             failures_for_non_compliance: tipping,
             spare_failures: tipping.map(|failures| failures.saturating_sub(self.not_covered + 1)),
-            other_readings: Readings {
+            other_readings: OtherInterpretations {
                 measured_root,
                 binomial,
                 p_value: test.map(|test| test.p_value(self.cases()[0])),
@@ -275,7 +275,7 @@ mod tests {
     #[test]
     fn the_other_readings_tip_later() {
         for (percent, expected) in [(99.5, [11, 10]), (99.8, [7, 6])] {
-            let first = |pick: fn(Readings) -> Verdict| {
+            let first = |pick: fn(OtherInterpretations) -> Verdict| {
                 (0..).find(|&failures| {
                     pick(judge(percent, 1000, failures, 0).other_readings) == NonCompliance
                 })
