@@ -21,14 +21,14 @@ use crate::{
 pub struct Backlog {
     sources: Vec<Reader>,
     /// The ranges of records that the vehicle holds, oldest first.
-    pub stretches: Vec<Stretch>,
+    pub held_spans: Vec<HeldSpan>,
     last_receipt: Option<Statement>,
 }
 
 /// A range of consecutive records that the vehicle holds, and how much of it the office has
 /// confirmed.
 #[derive(Clone)]
-pub struct Stretch {
+pub struct HeldSpan {
     source: usize,
     /// The journal that the records belong to, and the first and last of them.
     pub span: Span,
@@ -47,7 +47,7 @@ struct Index {
     receipts: Vec<i64>,
 }
 
-impl Stretch {
+impl HeldSpan {
     /// Returns the number of unconfirmed records that need to be sent.
     ///
     /// Receipts are not counted. Otherwise sending one receipt would produce the next, without end.
@@ -103,13 +103,13 @@ impl Backlog {
                 .chain([(state_dir.join(FILE), false)])
                 .collect(),
         };
-        let mut backlog = Self { sources: Vec::new(), stretches: Vec::new(), last_receipt: None };
+        let mut backlog = Self { sources: Vec::new(), held_spans: Vec::new(), last_receipt: None };
         let mut receipts = Vec::new();
         for (file, salvaged) in files {
             let Some(mut reader) = Reader::open(&file).await? else { continue };
             for span in spans(&mut reader, salvaged).await? {
                 if !salvaged
-                    && backlog.stretches.iter().any(|other| other.span.journal == span.journal)
+                    && backlog.held_spans.iter().any(|other| other.span.journal == span.journal)
                 {
                     return Err(Error::Damaged(
                         "it is a copy of a journal that was set aside".into(),
@@ -120,7 +120,7 @@ impl Backlog {
                     visit_ends: seq_numbers(&mut reader, &span, Kind::Ended).await?,
                     receipts: seq_numbers(&mut reader, &span, Kind::Receipt).await?,
                 });
-                backlog.stretches.push(Stretch {
+                backlog.held_spans.push(HeldSpan {
                     index,
                     source: backlog.sources.len(),
                     unconfirmed: span.first,
@@ -148,7 +148,7 @@ impl Backlog {
     /// The latest receipt always applies, even if it confirms fewer records than an earlier one,
     /// because the office may have restored a backup.
     pub fn confirm(&mut self, receipt: Statement) {
-        for Stretch { span, unconfirmed, .. } in &mut self.stretches {
+        for HeldSpan { span, unconfirmed, .. } in &mut self.held_spans {
             if span.journal == receipt.span.journal
                 && (receipt.span.first..=receipt.span.last).contains(&span.first)
             {
@@ -169,7 +169,7 @@ impl Backlog {
         mut take: impl FnMut(StoredVisit),
     ) -> Result<usize, Error> {
         let mut newer = 0;
-        for stretch in self.stretches.clone() {
+        for held in self.held_spans.clone() {
             let mut assembler = VisitAssembler::default();
             let add = |record: Record| {
                 match other(&record) {
@@ -179,7 +179,7 @@ impl Backlog {
                 newer += usize::from(matches!(record.kind, Kind::Unknown(_)));
                 assembler.add_or_skip(record).map(|done| done.into_iter().for_each(&mut take))
             };
-            self.reader(&stretch).records(Some(&stretch.span), depth, add).await?;
+            self.reader(&held).records(Some(&held.span), depth, add).await?;
             newer += assembler.skipped.len();
             assembler.finish().into_iter().for_each(&mut take);
         }
@@ -194,39 +194,35 @@ impl Backlog {
             other_history: receipt.is_some_and(|receipt| receipt.other_history),
             ..Outstanding::default()
         };
-        for stretch in &self.stretches {
-            outstanding.visits += stretch.count_unconfirmed(&stretch.index.visit_starts);
-            outstanding.records += stretch.unsent_records();
+        for held in &self.held_spans {
+            outstanding.visits += held.count_unconfirmed(&held.index.visit_starts);
+            outstanding.records += held.unsent_records();
         }
         outstanding
     }
 
-    /// Returns the part of `stretch` that goes into an export, or `None` if no part does.
+    /// Returns the part of `held` that goes into an export, or `None` if no part does.
     ///
     /// If `day` is given, the part covers the records of that day in Belgium. Otherwise it covers
     /// today, every day that has an unconfirmed visit, and all unconfirmed records.
     pub async fn part_for_export(
         &mut self,
-        stretch: &Stretch,
+        held: &HeldSpan,
         day: Option<Date>,
         now: Timestamp,
     ) -> Result<Option<LinkedSpan>, Error> {
-        let Span { journal, first, last } = &stretch.span;
+        let Span { journal, first, last } = &held.span;
         let query = sqlx::query_as(
             "SELECT seq, kind = 'visit', time FROM records WHERE journal = ? AND seq BETWEEN ? AND ? ORDER BY seq",
         );
-        let rows: Vec<(i64, bool, String)> = query
-            .bind(journal)
-            .bind(first)
-            .bind(last)
-            .fetch_all(&mut self.reader(stretch).db)
-            .await?;
+        let rows: Vec<(i64, bool, String)> =
+            query.bind(journal).bind(first).bind(last).fetch_all(&mut self.reader(held).db).await?;
         let day_of = |time: &str| time.parse().ok().map(|time| in_belgium(time).date());
         let mut days = vec![day.or(Some(in_belgium(now).date()))];
         if day.is_none() {
             days.extend(
                 rows.iter()
-                    .filter(|(seq, visit, _)| *visit && *seq >= stretch.unconfirmed)
+                    .filter(|(seq, visit, _)| *visit && *seq >= held.unconfirmed)
                     .map(|(.., time)| day_of(time)),
             );
             days.dedup();
@@ -234,10 +230,10 @@ impl Backlog {
         // The export takes everything between the first and the last wanted record by `seq`, so
         // that a jump of the clock leaves no gap in it.
         let wanted = |(seq, _, time): &&(i64, bool, String)| {
-            (day.is_none() && *seq >= stretch.unconfirmed) || days.contains(&day_of(time))
+            (day.is_none() && *seq >= held.unconfirmed) || days.contains(&day_of(time))
         };
         match (rows.iter().find(wanted), rows.iter().rfind(wanted)) {
-            (Some(from), Some(to)) => self.linked_span(stretch, from.0, to.0).await.map(Some),
+            (Some(from), Some(to)) => self.linked_span(held, from.0, to.0).await.map(Some),
             _ => Ok(None),
         }
     }
@@ -246,27 +242,24 @@ impl Backlog {
     /// complete visits.
     pub async fn linked_span(
         &mut self,
-        stretch: &Stretch,
+        held: &HeldSpan,
         from: i64,
         to: i64,
     ) -> Result<LinkedSpan, Error> {
         let span = Span {
-            journal: stretch.span.journal.clone(),
-            first: stretch.visit_around(from).map_or(from, |visit| visit.0),
-            last: stretch.visit_around(to).map_or(to, |visit| visit.1),
+            journal: held.span.journal.clone(),
+            first: held.visit_around(from).map_or(from, |visit| visit.0),
+            last: held.visit_around(to).map_or(to, |visit| visit.1),
         };
         let query = sqlx::query_scalar("SELECT link FROM records WHERE journal = ? AND seq = ?");
-        let link = query
-            .bind(&span.journal)
-            .bind(span.last)
-            .fetch_one(&mut self.reader(stretch).db)
-            .await?;
-        Ok(LinkedSpan { span, link, salvaged: stretch.salvaged })
+        let link =
+            query.bind(&span.journal).bind(span.last).fetch_one(&mut self.reader(held).db).await?;
+        Ok(LinkedSpan { span, link, salvaged: held.salvaged })
     }
 
-    /// Returns the reader of the file that holds `stretch`.
-    pub fn reader(&mut self, stretch: &Stretch) -> &mut Reader {
-        &mut self.sources[stretch.source]
+    /// Returns the reader of the file that holds `held`.
+    pub fn reader(&mut self, held: &HeldSpan) -> &mut Reader {
+        &mut self.sources[held.source]
     }
 
     /// Closes all the database files.

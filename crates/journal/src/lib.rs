@@ -31,7 +31,7 @@ pub mod view;
 mod visit;
 mod writer;
 
-pub use backlog::{Backlog, Outstanding, Stretch};
+pub use backlog::{Backlog, HeldSpan, Outstanding};
 pub use batch::Batch;
 pub use damaged_folder::salvaged;
 pub use error::Error;

@@ -14,7 +14,7 @@ use hyper::{Request, Uri};
 use hyper_util::rt::TokioIo;
 use jiff::Timestamp;
 use journal::entry::{Receipt, WorkList};
-use journal::{Backlog, Depth, LinkedSpan, Outstanding, Span, Stretch};
+use journal::{Backlog, Depth, HeldSpan, LinkedSpan, Outstanding, Span};
 use method::VehicleId;
 use serde::Serialize;
 use tokio::net::{TcpSocket, TcpStream};
@@ -93,22 +93,22 @@ impl<'a> Sender<'a> {
     /// Sends the next records and returns their receipt, which the caller must write to the
     /// journal. Returns `None` if the office already has everything. May be cancelled.
     pub async fn send_next(&mut self) -> Result<Option<Receipt>, Error> {
-        for stretch in self.backlog.stretches.clone() {
-            if stretch.unsent_records() == 0 {
+        for held in self.backlog.held_spans.clone() {
+            if held.unsent_records() == 0 {
                 continue;
             }
-            let mut from = stretch.unconfirmed;
+            let mut from = held.unconfirmed;
             loop {
                 let linked = self
                     .backlog
-                    .linked_span(&stretch, from, stretch.span.last.min(from + RECORDS_PER_REQUEST))
+                    .linked_span(&held, from, held.span.last.min(from + RECORDS_PER_REQUEST))
                     .await?;
-                match self.send(&stretch, &linked).await? {
+                match self.send(&held, &linked).await? {
                     Answer::Receipt(receipt) => {
-                        return self.accept(receipt, &stretch, &linked).map(Some);
+                        return self.accept(receipt, &held, &linked).map(Some);
                     }
                     Answer::ResendFrom(seq)
-                        if (stretch.span.first..linked.span.first).contains(&seq) =>
+                        if (held.span.first..linked.span.first).contains(&seq) =>
                     {
                         from = seq
                     }
@@ -157,7 +157,7 @@ impl<'a> Sender<'a> {
     fn accept(
         &mut self,
         receipt: Receipt,
-        stretch: &Stretch,
+        held: &HeldSpan,
         sent: &LinkedSpan,
     ) -> Result<Receipt, Error> {
         if evidence::receipt::signer(&receipt).as_ref() != Some(&self.office.key) {
@@ -166,7 +166,7 @@ impl<'a> Sender<'a> {
             ));
         }
         let statement = receipt.statement()?;
-        let whole = Span { first: stretch.span.first, ..sent.span.clone() };
+        let whole = Span { first: held.span.first, ..sent.span.clone() };
         if (&statement.vehicle, &statement.span, &statement.link)
             != (self.vehicle, &whole, &sent.link)
         {
@@ -178,18 +178,18 @@ impl<'a> Sender<'a> {
         Ok(receipt)
     }
 
-    async fn send(&mut self, stretch: &Stretch, linked: &LinkedSpan) -> Result<Answer, Error> {
+    async fn send(&mut self, held: &HeldSpan, linked: &LinkedSpan) -> Result<Answer, Error> {
         let records: Vec<_> = self
             .backlog
-            .reader(stretch)
+            .reader(held)
             .stream(Some(&linked.span), Depth::Captures)
             .try_collect()
             .await?;
         let manifest = Manifest::new(self.vehicle, Timestamp::now(), vec![linked.clone()]);
         // A damaged journal may have had more records after the salvaged ones, so the office must
         // not take later records for another history.
-        let holds_to = if stretch.salvaged { i64::MAX } else { stretch.span.last };
-        let offer = Offer { manifest, holds_from: stretch.span.first, holds_to };
+        let holds_to = if held.salvaged { i64::MAX } else { held.span.last };
+        let offer = Offer { manifest, holds_from: held.span.first, holds_to };
         let body = wire::pack(&records).map_err(|why| Error::Office(why.to_string()))?;
         self.ask(wire::PATH, Purpose::Sync, &offer, body).await
     }

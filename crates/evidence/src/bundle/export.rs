@@ -103,12 +103,12 @@ impl Job<'_> {
             visits += 1;
             contents.add(&visit).into_iter().try_for_each(|(name, raw)| writer.write(&name, raw))
         };
-        for stretch in backlog.stretches.clone() {
-            let Some(signed) = backlog.part_for_export(&stretch, self.day, self.now).await? else {
+        for held in backlog.held_spans.clone() {
+            let Some(signed) = backlog.part_for_export(&held, self.day, self.now).await? else {
                 continue;
             };
             let (mut assembler, mut before) = (VisitAssembler::default(), None::<Record>);
-            let mut records = backlog.reader(&stretch).stream(Some(&signed.span), Depth::Captures);
+            let mut records = backlog.reader(&held).stream(Some(&signed.span), Depth::Captures);
             while let Some(record) = records.try_next().await? {
                 if record.vehicle != self.vehicle.as_str() && record.check(None).is_ok() {
                     return Err(journal::Error::OtherVehicle {
