@@ -21,7 +21,7 @@ use tokio::net::{TcpSocket, TcpStream};
 use tokio::time::timeout;
 use tokio_rustls::rustls::pki_types::ServerName;
 
-use super::wire::{self, Answer, Offer, WorkQuery};
+use super::wire::{self, Answer, SyncHeader, WorkQuery};
 use super::{Pin, tls};
 use crate::Error;
 
@@ -189,7 +189,7 @@ impl<'a> Sender<'a> {
         // A damaged journal may have had more records after the salvaged ones, so the office must
         // not take later records for another history.
         let holds_to = if held.salvaged { i64::MAX } else { held.span.last };
-        let offer = Offer { manifest, holds_from: held.span.first, holds_to };
+        let offer = SyncHeader { manifest, holds_from: held.span.first, holds_to };
         let body = wire::pack(&records).map_err(|why| Error::Office(why.to_string()))?;
         self.ask(wire::PATH, Purpose::Sync, &offer, body).await
     }

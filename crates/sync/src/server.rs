@@ -24,7 +24,7 @@ use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
 use super::Certificate;
-use super::wire::{self, Answer, MAX_BODY_BYTES, Offer, WorkQuery};
+use super::wire::{self, Answer, MAX_BODY_BYTES, SyncHeader, WorkQuery};
 use crate::Error;
 
 const MAX_CONNECTIONS: usize = 256;
@@ -153,7 +153,7 @@ impl Server {
 
     async fn store(&self, text: &str, signature: &str, body: Bytes) -> Result<Answer, Error> {
         let malformed = || Error::MalformedRequest("the manifest is not valid for a sync request");
-        let Offer { manifest, holds_from, holds_to } =
+        let SyncHeader { manifest, holds_from, holds_to } =
             serde_json::from_str(text).map_err(|_| malformed())?;
         let [LinkedSpan { span, link, .. }] = &manifest.spans[..] else { return Err(malformed()) };
         if !(1..=span.first).contains(&holds_from) {

@@ -33,7 +33,7 @@ pub(crate) const MAX_BODY_BYTES: usize = 32 << 20;
 /// `holds_to` are the first and last `seq` of the consecutive records that the vehicle holds around
 /// that span.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Offer {
+pub(crate) struct SyncHeader {
     #[serde(flatten)]
     pub manifest: Manifest,
     pub holds_from: i64,
