@@ -33,7 +33,7 @@ pub enum Error {
 
 /// A USB device that is plugged in.
 #[derive(Clone, Debug, Serialize)]
-pub struct Plugged {
+pub struct UsbDevice {
     /// The port into which the device is plugged.
     pub port: UsbPort,
     /// The vendor id and the product id, in the format of `lsusb`.
@@ -43,12 +43,12 @@ pub struct Plugged {
 }
 
 /// Returns every USB device except the hubs, sorted by port.
-pub fn plugged() -> Result<Vec<Plugged>, Error> {
+pub fn plugged() -> Result<Vec<UsbDevice>, Error> {
     let describe = |device: Device<Context>| {
         let descriptor = device.device_descriptor().ok()?;
         let id = format!("{:04x}:{:04x}", descriptor.vendor_id(), descriptor.product_id());
         let port = UsbPort::new(device.bus_number(), device.port_numbers().ok()?)?;
-        (descriptor.class_code() != rusb::constants::LIBUSB_CLASS_HUB).then(|| Plugged {
+        (descriptor.class_code() != rusb::constants::LIBUSB_CLASS_HUB).then(|| UsbDevice {
             port,
             id,
             offers_adb: offers_adb(&device),

@@ -19,7 +19,7 @@ use crate::settings::Draft;
 pub struct Listing {
     phones: Vec<Found>,
     /// The USB devices that adb does not list.
-    other_usb: Vec<usb::Plugged>,
+    other_usb: Vec<usb::UsbDevice>,
     /// The `[[phone]]` tables for these phones, as TOML text.
     settings: String,
 }
@@ -84,7 +84,7 @@ pub fn describe(Listing { phones, other_usb, settings }: &Listing) -> String {
             state.into(),
         ]);
     }
-    for usb::Plugged { port, id, offers_adb } in other_usb {
+    for usb::UsbDevice { port, id, offers_adb } in other_usb {
         let state = if *offers_adb {
             "in use by another adb server: stop that server"
         } else {
