@@ -247,7 +247,7 @@ pub struct Stick {
     /// The English message for the technician.
     pub message: String,
     /// The result of loading the stick's work list, or `None` if the stick had no new list.
-    pub work_list: Option<Taken>,
+    pub work_list: Option<WorkListResult>,
     /// The time at which the export reached this stage.
     pub time: Timestamp,
 }
@@ -255,7 +255,7 @@ pub struct Stick {
 /// The result of loading a work list from a USB stick.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Taken {
+pub enum WorkListResult {
     /// The list was loaded, and has this number of points.
     Points(usize),
     /// The list was not loaded, for this reason.

@@ -15,7 +15,7 @@ use rustix::mount::{MountFlags, UnmountFlags, mount, unmount};
 use crate::control::{Call, Reply, Request};
 use crate::export::export;
 use crate::settings::Settings;
-use crate::status::{Stick, StickState, Taken};
+use crate::status::{Stick, StickState, WorkListResult};
 
 const LABEL: &str = "ROOFBOX";
 const FILE_SYSTEMS: [&str; 3] = ["vfat", "exfat", "ext4"];
@@ -32,10 +32,10 @@ pub async fn run(device: &Path, settings: &Settings) -> Result<(Exported, String
             let mut message =
                 format!("The stick has {}, and may be pulled.", count(exported.visits, "visit"));
             match &list {
-                Some(Taken::Points(points)) => {
+                Some(WorkListResult::Points(points)) => {
                     message += &format!(" It brought a work list of {}.", count(points, "point"))
                 }
-                Some(Taken::Error(why)) => {
+                Some(WorkListResult::Error(why)) => {
                     message += &format!(" Its work list was NOT taken: {why}")
                 }
                 None => {}
@@ -56,7 +56,7 @@ pub async fn run(device: &Path, settings: &Settings) -> Result<(Exported, String
     }
 }
 
-async fn write(device: &Path, settings: &Settings) -> Result<(Exported, Option<Taken>)> {
+async fn write(device: &Path, settings: &Settings) -> Result<(Exported, Option<WorkListResult>)> {
     let kind = probe(device, "TYPE")?;
     if !FILE_SYSTEMS.contains(&kind.as_str()) {
         bail!(
@@ -94,7 +94,7 @@ async fn write(device: &Path, settings: &Settings) -> Result<(Exported, Option<T
 
 /// Loads the work list from the stick's top folder. The list is a CSV or XLSX file that is named
 /// after the vehicle. Returns `None` if there is no new list.
-async fn take_work_list(top: &Path, settings: &Settings) -> Option<Taken> {
+async fn take_work_list(top: &Path, settings: &Settings) -> Option<WorkListResult> {
     let is_ours = |entry: &DirEntry| {
         let name = entry.file_name().to_string_lossy().to_lowercase();
         let ending = name.strip_prefix(&settings.vehicle.as_str().to_lowercase());
@@ -109,11 +109,11 @@ async fn take_work_list(top: &Path, settings: &Settings) -> Option<Taken> {
         let points = list.tasks.len();
         let request = Request::Load(entry::WorkList { list: Some(list), via: Via::Stick });
         let reply = Call::once(&settings.state_dir, &request).await?;
-        Ok(matches!(reply, Reply::Loaded(true)).then_some(Taken::Points(points)))
+        Ok(matches!(reply, Reply::Loaded(true)).then_some(WorkListResult::Points(points)))
     };
     found.first()?;
     take.await.unwrap_or_else(|why| {
-        Some(Taken::Error(format!("{why:#}").replace(&format!("{}/", top.display()), "")))
+        Some(WorkListResult::Error(format!("{why:#}").replace(&format!("{}/", top.display()), "")))
     })
 }
 
@@ -131,7 +131,12 @@ fn probe(device: &Path, tag: &str) -> Result<String> {
 
 /// Reports the export's state to the daemon, which shows it to the technician. Errors are ignored,
 /// because the export does not need the daemon.
-async fn tell(settings: &Settings, state: StickState, message: &str, work_list: Option<Taken>) {
+async fn tell(
+    settings: &Settings,
+    state: StickState,
+    message: &str,
+    work_list: Option<WorkListResult>,
+) {
     let stick = Stick { state, message: message.into(), work_list, time: Timestamp::now() };
     let _ = Call::make(&settings.state_dir, &Request::Stick(stick)).await;
 }

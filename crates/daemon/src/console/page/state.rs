@@ -6,7 +6,7 @@ use super::{CROSS, TICK, WARNING, icon, point_name, visit};
 use crate::Notice;
 use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
-use crate::status::{Phase, Stick, StickState, Taken};
+use crate::status::{Phase, Stick, StickState, WorkListResult};
 
 pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     let (status, phase) = (&view.status, view.status.phase);
@@ -112,10 +112,10 @@ fn of_the_stick(translator: Translator, stick: &Stick) -> Markup {
             },
         }
         @match &stick.work_list {
-            Some(Taken::Points(points)) => p.alert.good {
+            Some(WorkListResult::Points(points)) => p.alert.good {
                 (icon(TICK)) (translator.fill("stick_list", &[("points", points)]))
             },
-            Some(Taken::Error(error)) => p.alert.refusal {
+            Some(WorkListResult::Error(error)) => p.alert.refusal {
                 (icon(CROSS)) (translator.fill("stick_list_refused", &[("error", error)]))
             },
             None => {},
