@@ -20,7 +20,7 @@ const DRIVING_MPS: f64 = 14.0;
 const PERIOD: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Sky {
+pub(crate) struct ReceiverState {
     pub driving: bool,
     pub hidden: bool,
     /// The van's destination and its speed in m/s, if it has one.
@@ -28,7 +28,7 @@ pub(crate) struct Sky {
 }
 
 pub(crate) struct Receiver {
-    pub sky: watch::Sender<Sky>,
+    pub receiver_state: watch::Sender<ReceiverState>,
     device: PathBuf,
     port: u16,
     gpsd: Option<Child>,
@@ -38,8 +38,9 @@ impl Receiver {
     pub(crate) fn start(port: u16, serial_name: &Path) -> io::Result<Self> {
         let ptys = [Pty::open()?, Pty::open()?];
         ptys[1].link(serial_name)?;
-        let (sky, seen) = watch::channel(Sky::default());
-        let mut receiver = Self { sky, device: ptys[0].device.clone(), port, gpsd: None };
+        let (receiver_state, seen) = watch::channel(ReceiverState::default());
+        let mut receiver =
+            Self { receiver_state, device: ptys[0].device.clone(), port, gpsd: None };
         tokio::spawn(send_nmea(ptys, seen));
         receiver.start_gpsd()?;
         Ok(receiver)
@@ -63,12 +64,12 @@ impl Receiver {
     }
 }
 
-async fn send_nmea(ptys: [Pty; 2], sky: watch::Receiver<Sky>) {
+async fn send_nmea(ptys: [Pty; 2], receiver_state: watch::Receiver<ReceiverState>) {
     let mut here = START;
     let mut ticks = tokio::time::interval(PERIOD);
     loop {
         ticks.tick().await;
-        let Sky { driving, hidden, trip } = *sky.borrow();
+        let ReceiverState { driving, hidden, trip } = *receiver_state.borrow();
         let north = Position { lat: here.lat + 1.0, ..here };
         let (to, mps) = driving.then_some((north, DRIVING_MPS)).or(trip).unwrap_or((here, 0.0));
         let metres = here.metres_to(to);

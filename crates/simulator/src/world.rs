@@ -160,9 +160,10 @@ impl World {
     pub(crate) async fn execute(&mut self, instruction: Instruction) -> io::Result<()> {
         match instruction {
             Instruction::Button(word) => self.panel.send(word),
-            Instruction::DriveTo(there, mps) => {
-                self.receiver.sky.send_modify(|sky| sky.trip = Some((there, mps)))
-            }
+            Instruction::DriveTo(there, mps) => self
+                .receiver
+                .receiver_state
+                .send_modify(|receiver_state| receiver_state.trip = Some((there, mps))),
             Instruction::Phone(name, fault, on) => {
                 let phone =
                     self.phones.iter().find(|phone| phone.spec.name.eq_ignore_ascii_case(&name));
@@ -204,9 +205,14 @@ impl World {
             (ServerCrashes | AdbKilled, false) => _ = self.armed.remove(&fault),
             (Driving | DrivesOff, _) => {
                 self.armed.remove(&DrivesOff);
-                self.receiver.sky.send_modify(|sky| (sky.driving, sky.trip) = (on, None));
+                self.receiver.receiver_state.send_modify(|receiver_state| {
+                    (receiver_state.driving, receiver_state.trip) = (on, None)
+                });
             }
-            (NoFix, _) => self.receiver.sky.send_modify(|sky| sky.hidden = on),
+            (NoFix, _) => self
+                .receiver
+                .receiver_state
+                .send_modify(|receiver_state| receiver_state.hidden = on),
             (GpsdGone, true) => self.receiver.stop_gpsd().await,
             (GpsdGone, false) => self.receiver.start_gpsd()?,
             (ButtonUnplugged, _) => self.panel.plug(!on)?,
