@@ -15,7 +15,7 @@ use tokio::sync::mpsc;
 
 use crate::links::{Link, Namespaces, Relay};
 use crate::panel::{Lamps, Panel};
-use crate::phone::{Phone, Surroundings};
+use crate::phone::{Phone, SharedState};
 use crate::receiver::Receiver;
 use crate::servers::Servers;
 use crate::{Links, PhoneFault, PhoneSpec, RigFault, Scene, free_port};
@@ -85,7 +85,7 @@ pub(crate) struct World {
     pub wiring: Wiring,
     pub mid_run: mpsc::UnboundedReceiver<()>,
     phones: Vec<Arc<Phone>>,
-    surroundings: Arc<Surroundings>,
+    shared: Arc<SharedState>,
     servers: Servers,
     receiver: Receiver,
     panel: Panel,
@@ -112,7 +112,7 @@ impl World {
         servers.restart().await?;
 
         let (mid_run_sender, mid_run) = mpsc::unbounded_channel();
-        let surroundings = Arc::new(Surroundings {
+        let shared = Arc::new(SharedState {
             dump_time: scene.dump_time,
             server_gone: false.into(),
             mid_run: mid_run_sender,
@@ -126,7 +126,7 @@ impl World {
                 ),
             };
             let home = folder.join("phones").join(&spec.name);
-            phones.push(Phone::start(spec, link, home, surroundings.clone()).await?);
+            phones.push(Phone::start(spec, link, home, shared.clone()).await?);
         }
 
         let wiring = Wiring {
@@ -148,7 +148,7 @@ impl World {
             wiring,
             mid_run,
             phones,
-            surroundings,
+            shared,
             servers,
             receiver,
             panel,
@@ -190,9 +190,7 @@ impl World {
         use RigFault::*;
         match (fault, on) {
             (ServerGone | ServerFrozen | ServerBusy | SomePortsBusy, _) => {
-                self.surroundings
-                    .server_gone
-                    .store((fault, on) == (ServerGone, true), Ordering::Relaxed);
+                self.shared.server_gone.store((fault, on) == (ServerGone, true), Ordering::Relaxed);
                 self.servers.restart().await?;
                 match (fault, on) {
                     (_, false) => {}

@@ -42,7 +42,7 @@ const AWAY: Duration = Duration::from_millis(1500);
 pub(crate) type Faults = BTreeSet<PhoneFault>;
 
 /// The state that all simulated phones share.
-pub(crate) struct Surroundings {
+pub(crate) struct SharedState {
     pub dump_time: Duration,
     /// Whether the server is stopped. The phones then bypass their relays, because a relay would
     /// accept the connection and hide that nothing listens.
@@ -57,7 +57,7 @@ pub(crate) struct Phone {
     faults: watch::Sender<Faults>,
     link: Link,
     home: PathBuf,
-    surroundings: Arc<Surroundings>,
+    shared: Arc<SharedState>,
 }
 
 impl Phone {
@@ -65,7 +65,7 @@ impl Phone {
         spec: PhoneSpec,
         link: Link,
         home: PathBuf,
-        surroundings: Arc<Surroundings>,
+        shared: Arc<SharedState>,
     ) -> io::Result<Arc<Self>> {
         fs::create_dir_all(home.join("bin"))?;
         fs::create_dir_all(home.join("settings"))?;
@@ -77,7 +77,7 @@ impl Phone {
 
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let (address, faults) = (listener.local_addr()?, watch::Sender::default());
-        let phone = Arc::new(Self { spec, address, faults, link, home, surroundings });
+        let phone = Arc::new(Self { spec, address, faults, link, home, shared });
         tokio::spawn(adbd::listen(listener, phone.clone()));
         Ok(phone)
     }
@@ -101,7 +101,7 @@ impl Phone {
         let command = command.replace(SHELL_FOLDER, ".");
         shell.arg("-c").arg(format!("{prelude}\n{command}")).current_dir(&self.home).env_clear();
         shell.env("PATH", self.home.join("bin")).env("HOME", &self.home).env("TMPDIR", &self.home);
-        shell.env("DUMP_SECONDS", self.surroundings.dump_time.as_secs_f64().to_string());
+        shell.env("DUMP_SECONDS", self.shared.dump_time.as_secs_f64().to_string());
         shell.envs(dumps::environment(&self.spec, &self.faults.borrow()));
         shell.env("REAL_IPERF3", tools::path("iperf3")?);
         shell.env("REAL_MV", tools::path("mv")?).env("REAL_RM", tools::path("rm")?);
@@ -109,7 +109,7 @@ impl Phone {
             Link::Shaped(holder) => {
                 shell.env("NSENTER", tools::path("nsenter")?).env("NAMESPACE", holder.to_string())
             }
-            Link::Relayed(_) if self.surroundings.server_gone.load(Ordering::Relaxed) => &mut shell,
+            Link::Relayed(_) if self.shared.server_gone.load(Ordering::Relaxed) => &mut shell,
             Link::Relayed(relay) => shell.env("RELAY", relay.address.to_string()),
         };
         shell.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()
@@ -170,7 +170,7 @@ impl Phone {
         let Link::Relayed(relay) = &self.link else { return };
         relay.data_flows().await;
         sleep(MID_RUN).await;
-        let _ = self.surroundings.mid_run.send(());
+        let _ = self.shared.mid_run.send(());
         if self.has(LinkDies) || self.has(LinkFades) {
             relay.set_speed(if self.has(LinkDies) { 0.0 } else { 0.2 });
         }
