@@ -27,7 +27,7 @@ const ELSEWHERE_MBPS: f64 = 50.0;
 const SETTING_UP: Duration = Duration::from_millis(200);
 const SECOND: Duration = Duration::from_secs(1);
 
-pub(super) struct Order {
+pub(super) struct DownloadRequest {
     pub phone: PhoneName,
     pub port: u16,
     pub parameters: Parameters,
@@ -48,7 +48,7 @@ pub(super) struct Played {
 /// The moment at which a download ends, its exit, and iperf3's error if there is one.
 struct End(Moment, Exit, Option<IperfError>);
 
-impl Order {
+impl DownloadRequest {
     pub(super) fn play(&self, truth: &Truth) -> Played {
         let mut transcript = Transcript::default();
         let mut end = self.connect(truth).unwrap_or_else(|| self.transfer(truth, &mut transcript));

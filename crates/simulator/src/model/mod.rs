@@ -77,7 +77,7 @@ struct Van<'a> {
     /// The scheduled events, ordered by moment and then by the order in which they were scheduled.
     agenda: BTreeMap<(Moment, usize), Due>,
     made: usize,
-    download: Option<download::Order>,
+    download: Option<download::DownloadRequest>,
     /// The ports that are still busy because a link died on them, each with the moment at which it
     /// becomes free.
     stuck_ports: BTreeMap<u16, Moment>,
@@ -147,7 +147,7 @@ impl<'a> Van<'a> {
                 self.played
                     .all_ports_stuck
                     .extend((self.stuck_ports.len() == self.truth.ports.len()).then_some(started));
-                self.start(download::Order {
+                self.start(download::DownloadRequest {
                     phone,
                     port,
                     parameters,
@@ -160,7 +160,7 @@ impl<'a> Van<'a> {
             Action::Stop => {
                 self.agenda.retain(|_, due| !matches!(due, Due::Download));
                 if let Some(order) = self.download.take() {
-                    self.start(download::Order { stop: Some(self.now), ..order });
+                    self.start(download::DownloadRequest { stop: Some(self.now), ..order });
                 }
             }
             Action::Reregister { phone } => _ = self.reregistered.insert(phone, self.now),
@@ -176,7 +176,7 @@ impl<'a> Van<'a> {
         }
     }
 
-    fn start(&mut self, order: download::Order) {
+    fn start(&mut self, order: download::DownloadRequest) {
         self.plan(order.play(self.truth).download.ended, Due::Download);
         if let Some(other) = self.download.replace(order) {
             // The state machine has started two downloads at once. Both go into `air_time`, so that
@@ -185,7 +185,7 @@ impl<'a> Van<'a> {
         }
     }
 
-    fn finish(&mut self, order: &download::Order) -> Event {
+    fn finish(&mut self, order: &download::DownloadRequest) -> Event {
         let download::Played { download, on_air_until, downloads_end_by, leaves_port_stuck } =
             order.play(self.truth);
         self.played.air_time.push((order.phone.clone(), order.started, on_air_until));
