@@ -8,7 +8,7 @@ use std::process::{Child, Command, Stdio};
 use jiff::{SignedDuration, Timestamp};
 use method::{Fix, Moment, Operator, Parameters, Position, Speed, Team, VisitSetup};
 use serde_json::Value;
-use simulator::model::{JournalRecorder, Network, Served as Test, Truth};
+use simulator::model::{JournalRecorder, Network, SimulatedTest as Test, Truth};
 use tempfile::TempDir;
 
 use crate::program::{ROOFBOX, Ran, child_command, eventually, sh};

@@ -7,7 +7,7 @@ use std::ops::Deref;
 use jiff::Timestamp;
 use method::{Position, VisitSetup};
 use serde_json::Value;
-use simulator::model::{Network, Served, Truth};
+use simulator::model::{Network, SimulatedTest, Truth};
 
 use crate::desk::{Desk, journal, setup};
 use crate::program::Ran;
@@ -22,7 +22,7 @@ pub(crate) struct Office {
     /// kilometres apart.
     pub places: Vec<Position>,
     /// The iperf3 tests that have reached the server so far.
-    pub served: RefCell<Vec<Served>>,
+    pub served: RefCell<Vec<SimulatedTest>>,
 }
 
 /// Returns a UTC time in March 2026. `time` gives the day, hour and minute, as in `02T09:00`.

@@ -8,7 +8,9 @@ use jiff::{SignedDuration, Timestamp};
 use method::{Cause, Event, Period, Position, VisitSetup};
 use rustix::process::Signal;
 use serde_json::{Value, json};
-use simulator::model::{FaultKind, JournalRecorder, Network, Served, Server, ServerFault, Truth};
+use simulator::model::{
+    FaultKind, JournalRecorder, Network, Server, ServerFault, SimulatedTest, Truth,
+};
 use simulator::{PhoneFault, free_port};
 
 use super::VANS;
@@ -31,7 +33,7 @@ struct Recorder {
     fingerprint: String,
     stops: BTreeMap<String, Position>,
     points_used: usize,
-    served: Vec<Served>,
+    served: Vec<SimulatedTest>,
     /// A table of the scene that each visit shows. It helps whoever has to explain a changed
     /// result.
     index: String,

@@ -17,7 +17,7 @@ use method::{
     VisitMachine, VisitSetup, Witness,
 };
 pub use recorder::JournalRecorder;
-pub use server::{Served, Server, ServerFault};
+pub use server::{Server, ServerFault, SimulatedTest};
 pub use terrain::Terrain;
 pub use truth::{Fault, FaultKind, Network, Truth};
 

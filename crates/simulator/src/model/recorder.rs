@@ -7,7 +7,7 @@ use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
 use method::{Download, Event, Moment, Period, VehicleId, VisitSetup};
 use parsers::identity::{Identity, Iperf};
 
-use super::{Served, Truth, play_with, raw};
+use super::{SimulatedTest, Truth, play_with, raw};
 
 /// A virtual van that plays visits and writes them to a real journal.
 pub struct JournalRecorder {
@@ -15,7 +15,7 @@ pub struct JournalRecorder {
     journal: Journal,
     _lock: Lock,
     /// The tests from these visits that reached the server.
-    pub served: Vec<Served>,
+    pub served: Vec<SimulatedTest>,
 }
 
 impl JournalRecorder {
@@ -61,7 +61,7 @@ impl JournalRecorder {
         let downloads = of_runs.chain(played.witnesses.iter().map(|(.., download)| download));
         self.served.extend(downloads.filter_map(
             |Download { port, started, ended, capture, .. }| {
-                Some(Served {
+                Some(SimulatedTest {
                     period: Period { from: at(*started), until: at(*ended) },
                     port: *port,
                     cookie: capture.transcript.cookie.clone()?,

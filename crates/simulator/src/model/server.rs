@@ -14,7 +14,7 @@ const MBPS: f64 = 1000.0;
 
 /// A test that reached the server.
 #[derive(Clone, Debug)]
-pub struct Served {
+pub struct SimulatedTest {
     /// The period during which the test ran.
     pub period: Period,
     /// The server port that the test used.
@@ -52,14 +52,14 @@ pub struct Server {
     /// The time at which the server last ran before this start, if that is known.
     pub down_since: Option<Timestamp>,
     /// The tests that reached the server.
-    pub tests: Vec<Served>,
+    pub tests: Vec<SimulatedTest>,
     /// The server's faults, each with the period during which it lasts.
     pub faults: Vec<(ServerFault, Period)>,
 }
 
 impl Server {
     /// Creates a server without faults, at the address that the virtual van uses.
-    pub fn new(tests: Vec<Served>) -> Self {
+    pub fn new(tests: Vec<SimulatedTest>) -> Self {
         Self {
             address: "127.0.0.1",
             instance: "simulated",
@@ -83,7 +83,7 @@ impl Server {
         let mut events = vec![(life.from, heading)];
         let tests: Vec<_> =
             self.tests.iter().filter(|test| life.contains(test.period.from)).collect();
-        for Served { period, port, cookie, .. } in &tests {
+        for SimulatedTest { period, port, cookie, .. } in &tests {
             events.push((period.from, json!({ "kind": "test", "port": port, "cookie": cookie })));
             events.push((period.until, json!({ "kind": "end", "port": port, "cookie": cookie })));
         }
@@ -113,7 +113,7 @@ impl Server {
 
     /// Returns the log entry for one heartbeat. The state at `middle` is taken to hold for the
     /// heartbeat's whole interval.
-    fn beat(&self, tests: &[&Served], ports: &[u16], middle: Timestamp) -> Value {
+    fn beat(&self, tests: &[&SimulatedTest], ports: &[u16], middle: Timestamp) -> Value {
         let has =
             |wanted| self.faults.iter().any(|(own, at)| *own == wanted && at.contains(middle));
         let going = || tests.iter().filter(|test| test.period.contains(middle));
