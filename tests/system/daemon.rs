@@ -168,7 +168,7 @@ fn the_log_names_the_visit_and_the_phone_and_has_details_only_on_request() {
 
     let mut verbose = van.command(&["run", "--log-level", "debug"]);
     let file = std::fs::File::create(van.path("daemon.log")).unwrap();
-    let _daemon = crate::desk::Served(verbose.stderr(file).spawn().unwrap());
+    let _daemon = crate::desk::RunningProcess(verbose.stderr(file).spawn().unwrap());
     crate::program::eventually("a debug entry", || {
         log().contains("DEBUG phone{phone=P2}").then_some(())
     });

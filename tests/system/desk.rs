@@ -143,7 +143,7 @@ impl Desk {
     }
 
     /// Serves `archive.db` on a loopback port.
-    pub(crate) fn serve(&self, port: u16, options: &[&str]) -> Served {
+    pub(crate) fn serve(&self, port: u16, options: &[&str]) -> RunningProcess {
         let mut command = child_command();
         command
             .args(["archive", "serve", "--listen", &format!("127.0.0.1:{port}")])
@@ -151,14 +151,14 @@ impl Desk {
             .current_dir(self.0.path());
         let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
         eventually("the archive", || std::net::TcpStream::connect(("127.0.0.1", port)).ok());
-        Served(child)
+        RunningProcess(child)
     }
 }
 
 /// A child process, usually a server, that is killed when this value is dropped.
-pub(crate) struct Served(pub Child);
+pub(crate) struct RunningProcess(pub Child);
 
-impl Drop for Served {
+impl Drop for RunningProcess {
     fn drop(&mut self) {
         let _ = self.0.kill();
         let _ = self.0.wait();

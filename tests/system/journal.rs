@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use rustix::process::Signal;
 use simulator::Scene;
 
-use crate::desk::Served;
+use crate::desk::RunningProcess;
 use crate::disk::Disk;
 use crate::program::{Ran, as_root, eventually, in_repository};
 use crate::van::Van;
@@ -110,7 +110,7 @@ fn a_journal_that_another_program_holds_blocks_visits_and_nothing_else() {
     let van = Van::ready();
     let mut sqlite = Command::new("sqlite3");
     sqlite.arg(van.path("state/journal.db")).stdin(Stdio::piped()).stdout(Stdio::piped());
-    let mut holder = Served(sqlite.spawn().unwrap());
+    let mut holder = RunningProcess(sqlite.spawn().unwrap());
     let script = b".timeout 10000\nBEGIN IMMEDIATE; SELECT 'held';\n";
     holder.0.stdin.as_mut().unwrap().write_all(script).unwrap();
     holder.0.stdout.as_mut().unwrap().read_exact(&mut [0; 4]).unwrap();

@@ -12,7 +12,7 @@ use serde_json::json;
 use simulator::Scene;
 
 use crate::day::list;
-use crate::desk::{Desk, Served};
+use crate::desk::{Desk, RunningProcess};
 use crate::office::Office;
 use crate::ordinary_files::xlsx;
 use crate::osm::Pbf;
@@ -326,7 +326,7 @@ fn the_review_page_refuses_what_is_too_large() {
     let office = Office::new(1, "--rehearsal");
     let mut command = child_command();
     command.args(["review", "serve"]).current_dir(office.path("")).stdout(Stdio::piped());
-    let mut served = Served(command.spawn().unwrap());
+    let mut served = RunningProcess(command.spawn().unwrap());
     cap(served.0.id());
     let greeting = BufReader::new(served.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     let (url, long) = (greeting.split(' ').nth(1).unwrap(), "x".repeat(70_000));

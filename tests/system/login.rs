@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use rustix::process::Signal;
 use simulator::{RigFault, Scene};
 
-use crate::desk::Served;
+use crate::desk::RunningProcess;
 use crate::program::{eventually, sh};
 use crate::van::Van;
 
@@ -31,7 +31,7 @@ fn phones_log_in_a_wrong_password_blames_no_operator_and_the_journal_holds_neith
     server.args(["-s", "-B", &wiring.server.to_string(), "-p", &wiring.ports[0].to_string()]);
     server.args(["--rsa-private-key-path", "private.pem", "--authorized-users-path", "users"]);
     server.args(["--forceflush", "--logfile", "own.log"]).current_dir(van.path(""));
-    let _server = Served(server.stderr(Stdio::null()).spawn().unwrap());
+    let _server = RunningProcess(server.stderr(Stdio::null()).spawn().unwrap());
     eventually("the server", || fs::read_to_string(van.path("own.log")).ok()?.find("listening"));
 
     let mut van = van.started();

@@ -11,7 +11,7 @@ use simulator::model::{Network, Truth};
 use simulator::{Scene, free_port};
 use strum::VariantArray;
 
-use crate::desk::{Desk, Served, journal, setup};
+use crate::desk::{Desk, RunningProcess, journal, setup};
 use crate::office::march;
 use crate::program::{child_command, in_repository, roofbox, sh};
 use crate::sectors::{self, position, rows};
@@ -47,7 +47,7 @@ fn follow(desk: &Desk, block: String, instead: &[(&str, &str)]) {
         let words = line.split_whitespace().skip(1).take_while(|&word| word != "#");
         let mut command = child_command();
         command.args(words).current_dir(desk.path("")).stdout(Stdio::piped());
-        let mut served = Served(command.spawn().unwrap());
+        let mut served = RunningProcess(command.spawn().unwrap());
         let mut greeting = BufReader::new(served.0.stdout.take().unwrap()).lines();
         assert!(greeting.any(|line| line.unwrap().contains("//127.0.0.1:")), "{line}");
     }

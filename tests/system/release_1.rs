@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use simulator::{Scene, free_port};
 
 use crate::day::list;
-use crate::desk::{Desk, Served, set_sync};
+use crate::desk::{Desk, RunningProcess, set_sync};
 use crate::program::{Ran, assert_has, eventually, in_repository};
 use crate::van::Van;
 
@@ -88,7 +88,7 @@ fn a_new_van_loses_nothing_to_an_old_office() {
     let mut serve = release_1();
     serve.args(["archive", "serve", "--listen", &format!("127.0.0.1:{port}")]);
     let serve = serve.current_dir(desk.path("")).stdout(Stdio::null()).stderr(Stdio::null());
-    let old_office = Served(serve.spawn().unwrap());
+    let old_office = RunningProcess(serve.spawn().unwrap());
     let assign = |point| {
         fs::write(desk.path("van-1.csv"), list(&[(point, 0.0, "")])).unwrap();
         old_json(&desk, "archive assign van-1.csv");

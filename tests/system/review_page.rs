@@ -6,7 +6,7 @@ use std::process::Stdio;
 use serde_json::json;
 
 use crate::browser::Browser;
-use crate::desk::Served;
+use crate::desk::RunningProcess;
 use crate::office::Office;
 use crate::program::{assert_has, child_command};
 
@@ -16,7 +16,7 @@ fn a_reviewer_works_the_queue_in_chromium_and_no_other_page_can() {
     office.measure("02T09:00", 1, 2.5);
     office.measure("02T10:00", 2, 1.5);
     office.bring_in("van-1");
-    let mut served = Served(
+    let mut served = RunningProcess(
         child_command()
             .args(["review", "serve"])
             .current_dir(office.path(""))

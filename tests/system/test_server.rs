@@ -10,7 +10,7 @@ use method::{Capture, Ending, Moment, Parameters, ReportedDownload, VisitDownloa
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
-use crate::desk::{Desk, Served};
+use crate::desk::{Desk, RunningProcess};
 use crate::program::{Ran, assert_has, eventually, in_repository};
 
 const STATED: &str = "--address 127.0.0.1 --instance Standard_F1s --region westeurope --mbps 750";
@@ -33,7 +33,7 @@ fn signal(pid: u32, signal: Signal) {
 }
 
 struct Pool {
-    supervisor: Option<Served>,
+    supervisor: Option<RunningProcess>,
     desk: Desk,
     ports: [u16; 2],
     beacon: Option<TcpListener>,
@@ -68,7 +68,7 @@ impl Pool {
         let line = unit.replace("/usr/local", "root/usr/local").replace("@/", "@root/");
         let mut command =
             child_command(&self.desk, &format!("{line} --logs logs --beat 1 {options}"));
-        self.supervisor = Some(Served(command.stderr(Stdio::null()).spawn().unwrap()));
+        self.supervisor = Some(RunningProcess(command.stderr(Stdio::null()).spawn().unwrap()));
     }
 
     fn stop(&mut self) {
@@ -107,12 +107,12 @@ impl Pool {
         )
     }
 
-    fn long_download(&self, port: u16) -> Served {
+    fn long_download(&self, port: u16) -> RunningProcess {
         let begun = format!("grep -c '\"test\",\"port\":{port}' logs/* || true");
-        let mut client: Option<Served> = None;
+        let mut client: Option<RunningProcess> = None;
         eventually("a long download", || {
             if client.as_mut().is_none_or(|own| own.0.try_wait().unwrap().is_some()) {
-                client = Some(Served(
+                client = Some(RunningProcess(
                     self.client(port, "-t 600").stdout(Stdio::null()).spawn().unwrap(),
                 ));
             }
