@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 /// A position in WGS 84 coordinates.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "Unchecked")]
+#[serde(try_from = "UncheckedPosition")]
 pub struct Position {
     /// The latitude in degrees, from -90 to 90. North is positive.
     pub lat: f64,
@@ -48,15 +48,15 @@ impl Position {
 
 /// A position as it is read, before its range is checked.
 #[derive(Deserialize)]
-struct Unchecked {
+struct UncheckedPosition {
     lat: f64,
     lon: f64,
 }
 
-impl TryFrom<Unchecked> for Position {
+impl TryFrom<UncheckedPosition> for Position {
     type Error = &'static str;
 
-    fn try_from(Unchecked { lat, lon }: Unchecked) -> Result<Self, Self::Error> {
+    fn try_from(UncheckedPosition { lat, lon }: UncheckedPosition) -> Result<Self, Self::Error> {
         Self::new(lat, lon).ok_or("a latitude must be within ±90°, and a longitude within ±180°")
     }
 }
