@@ -71,7 +71,7 @@ pub struct Point {
 }
 
 /// The result of a draw, before it is written to a [`Folder`](crate::Folder).
-pub struct Drawn {
+pub struct DrawResult {
     /// The inputs that determined this draw.
     pub terms: Terms,
     /// The counts that show how well the population matched the shapes.
@@ -94,7 +94,7 @@ pub fn random_seed() -> String {
 
 /// Reads Statbel's files and draws the points and the reserve. The same files and the same request
 /// always give the same points.
-pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<Drawn, Error> {
+pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<DrawResult, Error> {
     let shape_files = shapes::files(&request.sectors)?;
     progress("Reading the population");
     // The file is read twice, to parse it and to hash it, so this check refuses a pipe.
@@ -119,7 +119,7 @@ pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<Drawn
     let (mut points, outline) =
         rayon::join(|| points(&terms, &sectors), || Outline::of(&sectors, terms.crs));
     let reserve = points.split_off(request.points as usize);
-    Ok(Drawn { terms, summary, points, reserve, outline, left_out: left_out.into_bytes() })
+    Ok(DrawResult { terms, summary, points, reserve, outline, left_out: left_out.into_bytes() })
 }
 
 fn sha256(path: &Path) -> Result<String, Error> {

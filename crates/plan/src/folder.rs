@@ -10,7 +10,7 @@ use files::{durable, text};
 use serde::{Deserialize, Serialize};
 
 use crate::places::{Place, Places};
-use crate::{Drawn, Error, Outline, Point, Summary, Terms, formats};
+use crate::{DrawResult, Error, Outline, Point, Summary, Terms, formats};
 
 const FORMAT: u32 = 1;
 const PLAN: &str = "plan.json";
@@ -38,7 +38,7 @@ pub struct Plan {
 
 impl Plan {
     /// Creates the plan that describes a finished draw, given the paths of its two input files.
-    pub fn new(drawn: &Drawn, sectors_file: &Path, population_file: &Path) -> Self {
+    pub fn new(drawn: &DrawResult, sectors_file: &Path, population_file: &Path) -> Self {
         let [sectors_file, population_file] =
             [sectors_file, population_file].map(|path| path.to_string_lossy().as_ref().into());
         let (fingerprint, terms) = (drawn.terms.fingerprint(), drawn.terms.clone());
@@ -92,7 +92,7 @@ impl Folder {
     }
 
     /// Writes all the files of a new plan. `map` is the HTML page that shows the points.
-    pub fn write(&self, plan: &Plan, drawn: &Drawn, map: &str) -> Result<(), Error> {
+    pub fn write(&self, plan: &Plan, drawn: &DrawResult, map: &str) -> Result<(), Error> {
         let waypoints: Vec<_> =
             drawn.points.iter().map(|point| (point.id.as_str(), point.position)).collect();
         let to_json = |value: serde_json::Result<String>| {
@@ -157,7 +157,7 @@ impl Folder {
 
     /// Checks that each table of points in the folder holds exactly the points of `drawn`, in the
     /// same order and to within a centimetre.
-    pub fn compare(&self, drawn: &Drawn) -> Result<(), Error> {
+    pub fn compare(&self, drawn: &DrawResult) -> Result<(), Error> {
         const A_CENTIMETRE: f64 = 0.01;
         let tables = [Self::POINTS, Self::STOPS]
             .into_iter()

@@ -1,14 +1,14 @@
 //! Draws a plan and writes it to its folder, together with a map of its points.
 
 use maud::html;
-use plan::{DrawRequest, Drawn, Folder, Plan};
+use plan::{DrawRequest, DrawResult, Folder, Plan};
 
 use crate::map::Frame;
 use crate::page::page;
 use crate::terminal;
 
 /// Returns the HTML page that shows a plan's points on a map.
-fn plan_map(plan: &Plan, drawn: &Drawn) -> String {
+fn plan_map(plan: &Plan, drawn: &DrawResult) -> String {
     let frame = Frame::of_country(
         &drawn.outline,
         drawn.points.iter().map(|point| point.position),
