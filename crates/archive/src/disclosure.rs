@@ -60,7 +60,7 @@ impl Archive {
 }
 
 /// The verified contents of an operator's package.
-pub struct Disclosed {
+pub struct VerifiedPackage {
     pub visits: Visits,
     /// The office's records that the operator may see.
     pub office: Vec<Record>,
@@ -78,7 +78,7 @@ pub async fn read_disclosure(
     signed: &SignedFolder,
     to: &OperatorId,
     rules: Rules,
-) -> Result<Disclosed, Error> {
+) -> Result<VerifiedPackage, Error> {
     let mut journal = JournalCopy::open_untrusted(&signed.folder.join(FILE), MAX_RECORDS).await?;
     let (mut collector, mut office, mut captures) =
         (VisitCollector::default(), Vec::new(), BTreeMap::new());
@@ -133,7 +133,7 @@ pub async fn read_disclosure(
         check_runs(visit)?;
         visit.judge_under(rules);
     }
-    Ok(Disclosed { visits, office, captures, gaps })
+    Ok(VerifiedPackage { visits, office, captures, gaps })
 }
 
 fn check_runs(visit: &StoredVisit) -> Result<(), Error> {
