@@ -46,7 +46,7 @@ use office::OfficeRecords;
 use plan::places::Place;
 pub use review::{Ground, Review, ReviewAction};
 use serde::{Deserialize, Serialize};
-pub use server::{Server, ServerTally};
+pub use server::{Server, ServerSummary};
 pub use setup::{Options, Setup};
 
 /// The state of a campaign, derived from the archive at one moment.

@@ -20,7 +20,7 @@ pub struct Server {
 /// A summary of what the server's logs say about the runs in the visits that count. Runs that made
 /// no try are not included.
 #[derive(Debug, Default, Serialize)]
-pub struct ServerTally {
+pub struct ServerSummary {
     /// The number of runs that tried to reach the server.
     pub runs: u64,
     /// The number of runs that no log covers.
@@ -114,7 +114,7 @@ impl Campaign {
     }
 
     /// Counts what the server's logs say about the runs in the visits that count.
-    pub fn server_tally(&self) -> ServerTally {
+    pub fn server_tally(&self) -> ServerSummary {
         let log_matches: Vec<_> = self.matched_runs().map(|(_, log_match)| log_match).collect();
         let count = |test: fn(&ServerLogMatch) -> bool| {
             log_matches.iter().filter(|own| test(own)).count() as u64
@@ -129,7 +129,7 @@ impl Campaign {
         });
         let cases = self.points.iter().flat_map(|point| point.cases.values());
         let settled = cases.flat_map(|case| &case.attempts).filter(|own| own.settled_by_log);
-        ServerTally {
+        ServerSummary {
             runs: log_matches.len() as u64,
             unlogged: count(|own| own.log.is_none() && !own.down),
             seen: count(|own| own.seen),

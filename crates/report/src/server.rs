@@ -3,14 +3,14 @@
 //! The documents say only whether the server was loaded, and never give a figure for the load,
 //! because that would hint at a competitor's speed.
 
-use campaign::ServerTally;
+use campaign::ServerSummary;
 use maud::{Markup, html};
 use method::ServerLogMatch;
 
 use crate::Language;
 
 /// Renders the report's section about the test server.
-pub(crate) fn section(language: Language, tally: &ServerTally) -> Markup {
+pub(crate) fn section(language: Language, tally: &ServerSummary) -> Markup {
     let say = |key| language.say("server", key);
     let rows = [
         ("runs", tally.runs),
@@ -40,7 +40,7 @@ pub(crate) fn section(language: Language, tally: &ServerTally) -> Markup {
 
 /// Returns a sentence for each way in which the server differs from the one that §65 names. If
 /// there are no logs, it returns one sentence that says the server is not confirmed.
-pub(crate) fn other_machines(language: Language, tally: &ServerTally) -> Vec<String> {
+pub(crate) fn other_machines(language: Language, tally: &ServerSummary) -> Vec<String> {
     if tally.machines.is_empty() {
         return vec![language.say("departure", "server").into()];
     }
@@ -59,7 +59,7 @@ pub(crate) fn other_machines(language: Language, tally: &ServerTally) -> Vec<Str
 }
 
 /// Returns a sentence for each departure from §65, and for what the logs do not confirm.
-pub(crate) fn departures(language: Language, tally: &ServerTally) -> Vec<String> {
+pub(crate) fn departures(language: Language, tally: &ServerSummary) -> Vec<String> {
     let mut found = other_machines(language, tally);
     let counts = [
         ("server_strangers", tally.strangers),
