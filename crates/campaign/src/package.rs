@@ -211,7 +211,7 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
         &documents.chain([FILE, STATEMENT, SERVER_LOGS, README]).collect::<Vec<_>>(),
     )?;
     let recorded = campaign.visits.iter().filter_map(|visit| visit.opening.rules.try_into().ok());
-    let tally = campaign.server_tally();
+    let tally = campaign.server_summary();
     Ok(Verified {
         all_rules: recorded.chain([stated.rules]).collect(),
         runs: tally.runs,

@@ -114,7 +114,7 @@ impl Campaign {
     }
 
     /// Counts what the server's logs say about the runs in the visits that count.
-    pub fn server_tally(&self) -> ServerSummary {
+    pub fn server_summary(&self) -> ServerSummary {
         let log_matches: Vec<_> = self.matched_runs().map(|(_, log_match)| log_match).collect();
         let count = |test: fn(&ServerLogMatch) -> bool| {
             log_matches.iter().filter(|own| test(own)).count() as u64

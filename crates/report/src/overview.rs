@@ -36,7 +36,7 @@ pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
         .map(|operator| (operator, &verdicts.operators[&operator.id]))
         .collect();
     let (report, join) = (Report { campaign, language }, &campaign.setup.plan.join);
-    let tally = campaign.server_tally();
+    let tally = campaign.server_summary();
     let body = html! {
         (verdict::heading(language, campaign, say("title")))
         (verdict::verdicts(language, &judged))

@@ -146,7 +146,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
         .collect();
     let (to_visit, ambiguous, open) =
         (campaign.to_measure().len(), campaign.ambiguous().count(), campaign.is_open());
-    let server = campaign.server_tally();
+    let server = campaign.server_summary();
     let mut wrong_clocks = BTreeMap::<_, usize>::new();
     for visit in campaign.visits.iter().filter(|visit| visit.wrong_clock) {
         *wrong_clocks.entry(&visit.vehicle).or_default() += 1;
