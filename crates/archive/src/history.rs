@@ -59,7 +59,7 @@ impl VehicleOverview {
 
 /// The state of a pass over one journal's records in order of `seq`, which finds gaps and forks.
 #[derive(Default)]
-struct Walk {
+struct HistoryScan {
     seq: i64,
     /// The links of the records at `seq`. `before` has those at `seq - 1`, and is empty after a
     /// gap.
@@ -69,7 +69,7 @@ struct Walk {
     continued: BTreeSet<String>,
 }
 
-impl Walk {
+impl HistoryScan {
     fn step(
         &mut self,
         vehicle: &mut VehicleOverview,
@@ -111,14 +111,14 @@ impl Archive {
         let query = "SELECT vehicle, journal, seq, link, previous, kind = 'visit' FROM records WHERE vehicle != 'office' ORDER BY 1, 2, 3, 4";
         let mut rows = sqlx::query_as::<_, (String, String, i64, String, String, bool)>(query)
             .fetch(&mut self.db);
-        let (mut digest, mut walk) = (Sha256::new(), Walk::default());
+        let (mut digest, mut walk) = (Sha256::new(), HistoryScan::default());
         while let Some((vehicle, journal, seq, link, previous, is_visit)) = rows.try_next().await? {
             let vehicle = vehicles.entry(vehicle).or_default();
             match vehicle.journals.last_mut().filter(|span| span.journal == journal) {
                 Some(span) => span.last = seq,
                 None => {
                     vehicle.journals.push(Span { journal: journal.clone(), first: seq, last: seq });
-                    walk = Walk::default();
+                    walk = HistoryScan::default();
                 }
             }
             vehicle.records += 1;
