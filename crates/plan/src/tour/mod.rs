@@ -45,7 +45,7 @@ pub fn tour(positions: &[Position]) -> Vec<usize> {
     let start = map.nearest_first();
     let searches: Vec<_> = (0..SEARCHES)
         .into_par_iter()
-        .map(|seed| Search::new(&map, start.clone()).run(seed))
+        .map(|seed| TourSearch::new(&map, start.clone()).run(seed))
         .collect();
     let mut order = searches.into_iter().min().map_or(start, |(_, order)| order);
     let first = order.iter().position(|&point| point == 0).unwrap_or(0);
@@ -117,7 +117,7 @@ impl Map {
     }
 }
 
-struct Search<'a> {
+struct TourSearch<'a> {
     map: &'a Map,
     cycle: Cycle,
     length: i64,
@@ -126,7 +126,7 @@ struct Search<'a> {
     queued: Vec<bool>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> TourSearch<'a> {
     fn new(map: &'a Map, order: Vec<usize>) -> Self {
         let (queue, queued, cycle) =
             (order.clone().into(), vec![true; order.len()], Cycle::new(order));
