@@ -52,7 +52,7 @@ pub struct Options {
 }
 
 /// A function that prints the outcome of a press of the button.
-pub type Show = Arc<dyn Fn(VisitOutcome) -> Result<()> + Send + Sync>;
+pub type OutcomePrinter = Arc<dyn Fn(VisitOutcome) -> Result<()> + Send + Sync>;
 
 struct Demo {
     daemon: Child,
@@ -60,13 +60,17 @@ struct Demo {
     config: PathBuf,
     state_dir: PathBuf,
     driver: Driver,
-    show: Show,
+    show: OutcomePrinter,
 }
 
 /// Starts the simulated rig and the daemon, presses the button, and passes the outcome to `show`.
 ///
 /// Returns after that visit. With `stay` or `rig_only`, it keeps running until `stop` completes.
-pub async fn run(options: Options, show: Show, stop: impl Future<Output = ()>) -> Result<()> {
+pub async fn run(
+    options: Options,
+    show: OutcomePrinter,
+    stop: impl Future<Output = ()>,
+) -> Result<()> {
     let folder = tempfile::Builder::new().prefix("roofbox-demo-").tempdir()?;
     terminal::note(format_args!(
         "Starting {} simulated phones, with the real adb, iperf3 and gpsd.",
