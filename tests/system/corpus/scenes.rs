@@ -243,7 +243,7 @@ fn causes() -> Vec<Scene> {
         FaultKind::ServerFrozen,
         FaultKind::ServerBusy,
         FaultKind::PortBusy(5202),
-        FaultKind::PortDeaf(5202),
+        FaultKind::PortFiltered(5202),
         FaultKind::Driving,
         FaultKind::NoFix,
         FaultKind::Abort,

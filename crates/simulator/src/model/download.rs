@@ -104,7 +104,7 @@ impl DownloadRequest {
             fails(soon, IperfError::LinkDown)
         } else if own == Some(Network::NothingThrough)
             || rig(FaultKind::ServerSilent)
-            || rig(FaultKind::PortDeaf(self.port))
+            || rig(FaultKind::PortFiltered(self.port))
         {
             fails(self.started + self.parameters.connect_timeout(), IperfError::LinkDown)
         } else if rig(FaultKind::ServerGone) {

@@ -80,7 +80,7 @@ pub enum FaultKind {
     /// This port of the server is busy with another test.
     PortBusy(u16),
     /// A firewall drops connections to this port.
-    PortDeaf(u16),
+    PortFiltered(u16),
     /// The van is driving.
     Driving,
     /// The GPS receiver has no fix.
@@ -180,7 +180,7 @@ impl Fault {
             Some(4) => FaultKind::ServerFrozen,
             Some(5) => FaultKind::ServerBusy,
             Some(6) => FaultKind::PortBusy(port),
-            Some(7) => FaultKind::PortDeaf(port),
+            Some(7) => FaultKind::PortFiltered(port),
             Some(8) => FaultKind::Driving,
             Some(9) => FaultKind::NoFix,
             Some(10) => FaultKind::Abort,
