@@ -71,7 +71,7 @@ fn a_log_settles_a_visit_only_where_it_shows_that_the_server_could_be_reached() 
     log(&office, "offline", ails(ServerFault::Offline, "09:10", "09:13"));
     log(&office, "closed", ails(ServerFault::PortsClosed, "09:10", "09:13"));
     log(&office, "busy", ails(ServerFault::Busy, "09:10", "09:13"));
-    log(&office, "adrift", ails(ServerFault::Adrift, "08:00", "10:00"));
+    log(&office, "adrift", ails(ServerFault::ClockUnsynchronised, "08:00", "10:00"));
     log(&office, "another", |server| server.address = "127.0.0.2");
     log(&office, "firewall-opened", |server| server.tests.retain(|test| test.period.from > middle));
     log(&office, "firewall-shut", |server| server.tests.retain(|test| test.period.from < middle));
@@ -114,7 +114,7 @@ fn a_loaded_or_down_server_puts_a_doubt_on_a_failure_whatever_its_clock_says() {
     office.bring_in("van-1");
     log(&office, "busy", |server| {
         ails(ServerFault::Busy, "09:00", "09:30")(server);
-        ails(ServerFault::Adrift, "08:00", "10:00")(server);
+        ails(ServerFault::ClockUnsynchronised, "08:00", "10:00")(server);
         server.clock_ahead = SignedDuration::from_hours(-5);
     });
     log(&office, "offline", ails(ServerFault::Offline, "09:00", "09:01"));

@@ -149,7 +149,7 @@ impl Recorder {
             (ServerFault::Busy, during(10)),
             (ServerFault::Offline, during(15)),
             (ServerFault::PortsClosed, during(20)),
-            (ServerFault::Adrift, during(30)),
+            (ServerFault::ClockUnsynchronised, during(30)),
         ];
         server
             .write(&self.desk.path("server-logs"), Period { from: at(-2), until: at(42) })

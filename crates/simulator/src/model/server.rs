@@ -33,7 +33,7 @@ pub enum ServerFault {
     /// Another program uses all of the server's processor.
     Busy,
     /// The server's clock is not synchronised to any time source.
-    Adrift,
+    ClockUnsynchronised,
     /// All of the server's iperf3 ports are closed.
     PortsClosed,
 }
@@ -121,7 +121,7 @@ impl Server {
         json!({
             "kind": "beat", "ms": BEAT.as_millis() as u32, "mbps": mbps as u32, "tests": going().count(),
             "cpu": if has(ServerFault::Busy) { 100 } else { 1 + (mbps / 25.0) as u32 },
-            "online": !has(ServerFault::Offline), "clock_ms": (!has(ServerFault::Adrift)).then_some(3),
+            "online": !has(ServerFault::Offline), "clock_ms": (!has(ServerFault::ClockUnsynchronised)).then_some(3),
             "closed": if has(ServerFault::PortsClosed) { ports } else { &[] },
         })
     }
