@@ -11,7 +11,7 @@ use method::{
 use super::{FaultKind, Network, Truth};
 
 /// The faults under which the controller cannot communicate with the phone.
-pub(super) const OUT_OF_SIGHT: [Cause; 6] = [
+pub(super) const UNREACHABLE: [Cause; 6] = [
     Cause::AdbLost,
     Cause::PhoneMissing,
     Cause::PhoneUnauthorised,
@@ -94,7 +94,7 @@ impl DownloadRequest {
         let soon = self.started + SETTING_UP;
         let fails = |at, error_kind| Some(End(at, Exit::Status(0), Some(error_kind)));
         let own = Some(truth.networks[&self.phone]).filter(|_| !self.goes_elsewhere(truth));
-        if let Some(cause) = OUT_OF_SIGHT.into_iter().find(|&cause| has(cause)) {
+        if let Some(cause) = UNREACHABLE.into_iter().find(|&cause| has(cause)) {
             Some(End(soon, Exit::Lost(cause), None))
         } else if has(Cause::IperfMissing) || has(Cause::Unknown) {
             Some(End(soon, Exit::Status(if has(Cause::Unknown) { 139 } else { 127 }), None))
@@ -140,7 +140,7 @@ impl DownloadRequest {
             let rig = |kind| truth.has(&kind, now);
             let noticed =
                 matches!(network, Network::Dies { after, noticed: true, .. } if second >= after);
-            if let Some(cause) = OUT_OF_SIGHT.into_iter().find(|&cause| has(cause)) {
+            if let Some(cause) = UNREACHABLE.into_iter().find(|&cause| has(cause)) {
                 return End(now, Exit::Lost(cause), None);
             } else if noticed || RADIO_OFF.into_iter().any(has) {
                 // A stalled iperf3 notices the lost link when it resumes, and first prints the

@@ -219,7 +219,7 @@ impl<'a> Van<'a> {
     fn snapshot(&self, phone: &PhoneName) -> PhoneSnapshot {
         let has = |cause| self.truth.phone_has(phone, cause, self.now);
         let restarted = self.reregistered.get(phone).copied();
-        let hidden = download::OUT_OF_SIGHT
+        let hidden = download::UNREACHABLE
             .into_iter()
             .chain([Cause::IperfMissing])
             .find(|&cause| has(cause));
