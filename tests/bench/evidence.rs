@@ -15,7 +15,7 @@ fn drive(desk: &Desk, id: &str, visits: usize) {
     let mut rng = fastrand::Rng::with_seed(1);
     let visit = |_| {
         let setup = setup(4, 30);
-        let truth = Truth::sound(&setup, |_| Network::Steady(1.0 + 100.0 * rng.f64()));
+        let truth = Truth::without_faults(&setup, |_| Network::Steady(1.0 + 100.0 * rng.f64()));
         (setup, truth)
     };
     journal(&desk.path(id), id, "2026-03-02T07:00:00Z".parse().unwrap(), (0..visits).map(visit));

@@ -108,7 +108,7 @@ impl Desk {
         self.vehicle(id);
         let visit = |n| {
             let setup = VisitSetup { point: format!("={n}+1").parse().ok(), ..setup(2, 2) };
-            let truth = Truth::sound(&setup, |phone| {
+            let truth = Truth::without_faults(&setup, |phone| {
                 Network::Steady(if phone.as_str().starts_with('O') { 2.5 } else { 12.0 })
             });
             (setup, truth)

@@ -65,7 +65,7 @@ fn the_offices_commands_take_a_campaign_from_the_draw_to_an_operators_check() {
         let mut setup = setup(4, 2);
         setup.fix.iter_mut().for_each(|fix| fix.position = position(&stop, "stop_"));
         setup.point = stop["point"].parse().ok();
-        let truth = Truth::sound(&setup, |_| Network::Steady(20.0));
+        let truth = Truth::without_faults(&setup, |_| Network::Steady(20.0));
         (setup, truth)
     });
     desk.vehicle("van-1");

@@ -76,7 +76,7 @@ impl Office {
         setup.fix.iter_mut().for_each(|fix| {
             (fix.position, fix.time) = (self.places[number - 1], Some(march(time)))
         });
-        let mut truth = Truth::sound(&setup, |phone| {
+        let mut truth = Truth::without_faults(&setup, |phone| {
             if phone.as_str().starts_with('O') { orange } else { Network::Steady(PROXIMUS_MBPS) }
         });
         change(&mut setup, &mut truth);

@@ -90,7 +90,7 @@ impl Recorder {
         let (point, plan) = (point.parse().ok(), Some(self.fingerprint.clone()));
         let mut setup = VisitSetup { point, plan, stop: Some(stop), ..setup(2, SECONDS) };
         setup.fix.iter_mut().for_each(|fix| (fix.position, fix.time) = (stop, Some(time)));
-        let mut truth = Truth::sound(&setup, |phone| match phone.as_str() {
+        let mut truth = Truth::without_faults(&setup, |phone| match phone.as_str() {
             "O1" => scene.orange[0],
             "O2" => scene.orange[1],
             _ => Network::Steady(PROXIMUS_MBPS),

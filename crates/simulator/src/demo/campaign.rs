@@ -185,7 +185,7 @@ impl Demo {
 
     fn truth(&mut self, setup: &VisitSetup) -> Truth {
         let (number, rng) = (number(setup), &mut self.rng);
-        let mut truth = Truth::sound(setup, |phone| {
+        let mut truth = Truth::without_faults(setup, |phone| {
             let index =
                 setup.teams.iter().position(|team| team.phones.contains(phone)).unwrap_or(0);
             let mbps = 1.0 + 1.9 * rng.f64();

@@ -34,7 +34,7 @@ impl Terrain {
     pub fn truth(&self, rng: &mut Rng, setup: &VisitSetup, faulty_runs: f64) -> Truth {
         let phones = setup.teams.iter().flat_map(|team| &team.phones);
         let networks = phones.cloned().zip(self.0.iter().flatten().copied()).collect();
-        let sound = Truth { networks, ..Truth::sound(setup, |_| Network::NoService) };
+        let sound = Truth { networks, ..Truth::without_faults(setup, |_| Network::NoService) };
         Truth { faults: Fault::in_runs(rng, setup, &sound.ports, faulty_runs), ..sound }
     }
 }

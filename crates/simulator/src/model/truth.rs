@@ -202,7 +202,10 @@ impl Fault {
 
 impl Truth {
     /// Returns a truth without faults, in which `network` gives each phone's network.
-    pub fn sound(setup: &VisitSetup, mut network: impl FnMut(&PhoneName) -> Network) -> Self {
+    pub fn without_faults(
+        setup: &VisitSetup,
+        mut network: impl FnMut(&PhoneName) -> Network,
+    ) -> Self {
         Self {
             position: setup.fix.map_or(Position { lat: 50.84, lon: 4.35 }, |fix| fix.position),
             ports: (5201..=5208).collect(),

@@ -24,7 +24,7 @@ struct Told(Played);
 impl Story {
     fn new(operators: usize) -> Self {
         let setup = setup(operators);
-        Self { truth: Truth::sound(&setup, |_| Network::Steady(20.0)), setup }
+        Self { truth: Truth::without_faults(&setup, |_| Network::Steady(20.0)), setup }
     }
 
     fn network(mut self, phones: &[&str], network: Network) -> Self {
