@@ -174,7 +174,7 @@ impl World {
             Instruction::Rig(fault, on) => self.set(fault, on).await?,
             Instruction::MidRun => {
                 while let Some(fault) = self.armed.pop_first() {
-                    self.strike(fault).await?;
+                    self.trigger_fault(fault).await?;
                 }
             }
         }
@@ -218,7 +218,7 @@ impl World {
         Ok(())
     }
 
-    async fn strike(&mut self, fault: RigFault) -> io::Result<()> {
+    async fn trigger_fault(&mut self, fault: RigFault) -> io::Result<()> {
         match fault {
             RigFault::ServerCrashes => self.servers.restart().await,
             RigFault::AdbKilled => {

@@ -129,7 +129,7 @@ impl Fault {
         let phones: Vec<_> = setup.order().map(|(_, phone)| phone).collect();
         let round = setup.parameters.duration().as_millis() as i64 * phones.len() as i64;
         let (phone, from) = (phones[rng.usize(..phones.len())], rng.i64(-10_000..round * 3 / 2));
-        Self::strike(rng, phone.clone(), ports, Moment(from))
+        Self::trigger_fault(rng, phone.clone(), ports, Moment(from))
     }
 
     /// Draws faults for the first round. In each run, a fault of that phone or of the whole rig
@@ -143,12 +143,12 @@ impl Fault {
         let run = setup.parameters.duration().as_millis() as i64;
         let fault = |((_, phone), turn): ((_, &PhoneName), i64)| {
             let from = Moment(turn * run + rng.i64(0..run));
-            (rng.f64() < chance).then(|| Self::strike(rng, phone.clone(), ports, from))
+            (rng.f64() < chance).then(|| Self::trigger_fault(rng, phone.clone(), ports, from))
         };
         setup.order().zip(0..).filter_map(fault).collect()
     }
 
-    fn strike(rng: &mut Rng, phone: PhoneName, ports: &[u16], from: Moment) -> Self {
+    fn trigger_fault(rng: &mut Rng, phone: PhoneName, ports: &[u16], from: Moment) -> Self {
         use Cause::*;
         const OF_PHONES: [Cause; 18] = [
             PhoneMissing,

@@ -153,7 +153,7 @@ impl Stream {
         let (phone, id) = (self.phone.clone(), child.id());
         let inject_faults = async {
             if downloads {
-                phone.strike(id).await;
+                phone.trigger_fault(id).await;
             }
             std::future::pending().await
         };

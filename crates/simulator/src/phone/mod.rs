@@ -166,7 +166,7 @@ impl Phone {
 
     /// Waits for the middle of a download, and then triggers the faults that occur during a run.
     /// `download` is the id of the iperf3 process.
-    async fn strike(self: &Arc<Self>, download: Option<u32>) {
+    async fn trigger_fault(self: &Arc<Self>, download: Option<u32>) {
         let Link::Relayed(relay) = &self.link else { return };
         relay.data_flows().await;
         sleep(MID_RUN).await;
