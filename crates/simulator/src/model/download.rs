@@ -82,7 +82,7 @@ impl DownloadRequest {
     }
 
     /// Returns whether the phone's traffic bypasses its operator's network.
-    fn goes_elsewhere(&self, truth: &Truth) -> bool {
+    fn bypasses_operator(&self, truth: &Truth) -> bool {
         let has = |cause| truth.phone_has(&self.phone, cause, self.started);
         self.on_foreign_network || has(Cause::OnWifi) || has(Cause::WrongSim)
     }
@@ -93,7 +93,7 @@ impl DownloadRequest {
         let rig = |kind| truth.has(&kind, self.started);
         let soon = self.started + SETTING_UP;
         let fails = |at, error_kind| Some(End(at, Exit::Status(0), Some(error_kind)));
-        let own = Some(truth.networks[&self.phone]).filter(|_| !self.goes_elsewhere(truth));
+        let own = Some(truth.networks[&self.phone]).filter(|_| !self.bypasses_operator(truth));
         if let Some(cause) = UNREACHABLE.into_iter().find(|&cause| has(cause)) {
             Some(End(soon, Exit::Lost(cause), None))
         } else if has(Cause::IperfMissing) || has(Cause::Unknown) {
@@ -126,7 +126,7 @@ impl DownloadRequest {
         let asked = TestSettings::from(self.parameters);
         transcript.setup =
             Some(TestSettings { streams: if one_stream { 1 } else { asked.streams }, ..asked });
-        let network = if self.goes_elsewhere(truth) {
+        let network = if self.bypasses_operator(truth) {
             Network::Steady(ELSEWHERE_MBPS)
         } else {
             truth.networks[&self.phone]
