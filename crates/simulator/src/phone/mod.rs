@@ -139,10 +139,10 @@ impl Phone {
         for fault in [SimHung, Frozen, Strayed] {
             self.set(fault, false);
         }
-        self.go_away();
+        self.disappear_from_adb();
     }
 
-    fn go_away(self: &Arc<Self>) {
+    fn disappear_from_adb(self: &Arc<Self>) {
         self.set(Unplugged, true);
         let phone = self.clone();
         tokio::spawn(async move {
@@ -178,7 +178,7 @@ impl Phone {
             self.set(Strayed, true);
         }
         if self.set(CablePulled, false) {
-            self.go_away();
+            self.disappear_from_adb();
         }
         if self.set(Stalls, false) {
             tools::signal(download, Signal::STOP);
