@@ -72,10 +72,10 @@ impl Driver {
             || self.done_since.is_some_and(|since| since.elapsed() > PAUSE);
         let next = status.work.as_ref().and_then(|work| work.next.as_ref());
         let is_news = next.is_some_and(|next| Some(&next.task.point) != self.bound_for.as_ref());
-        if may_go && is_news && !self.parked { self.set_off(status, van) } else { Ok(()) }
+        if may_go && is_news && !self.parked { self.start_driving(status, van) } else { Ok(()) }
     }
 
-    pub(super) fn set_off(&mut self, status: &Status, van: &Simulator) -> io::Result<()> {
+    pub(super) fn start_driving(&mut self, status: &Status, van: &Simulator) -> io::Result<()> {
         let next = status.work.as_ref().and_then(|work| work.next.as_ref());
         let task =
             &next.ok_or_else(|| io::Error::other("there is no point left to drive to"))?.task;

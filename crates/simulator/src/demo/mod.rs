@@ -174,7 +174,7 @@ impl Demo {
             }
             ["hold"] => self.simulator.hold()?,
             ["drive"] => {
-                self.driver.set_off(&Call::status(&self.state_dir).await?, &self.simulator)?
+                self.driver.start_driving(&Call::status(&self.state_dir).await?, &self.simulator)?
             }
             ["park"] => self.driver.park(&self.simulator)?,
             ["faults"] => terminal::note(switch::table()),
