@@ -184,7 +184,7 @@ impl Stream {
             }
         }
         let status = child.wait().await.ok()?;
-        self.phone.obey_requests();
+        self.phone.apply_requested_changes();
         let code = status.code().or(status.signal().map(|signal| 128 + signal))?;
         self.packet(3, &[code as u8]).await
     }

@@ -116,7 +116,7 @@ impl Phone {
     }
 
     /// Applies the changes that the last shell command requested from Android.
-    fn obey_requests(self: &Arc<Self>) {
+    fn apply_requested_changes(self: &Arc<Self>) {
         let file = self.home.join("requests");
         let Ok(requests) = fs::read_to_string(&file) else { return };
         let _ = fs::remove_file(file);
