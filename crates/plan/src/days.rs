@@ -26,7 +26,7 @@ pub struct Shift {
 /// One working day of a vehicle: a round trip from the depot.
 #[derive(Debug, Serialize)]
 pub struct Day {
-    /// The day's points in driving order, as indices into the places given to [`Shift::share_out`].
+    /// The day's points in driving order, as indices into the places given to [`Shift::plan_days`].
     #[serde(skip)]
     pub places: Vec<usize>,
     /// The number of points that are visited on this day.
@@ -48,7 +48,7 @@ impl Shift {
     /// One tour through all places is cut into days so that the total time is as short as possible.
     /// Each vehicle gets consecutive days, and their numbers of days differ by at most one. Fails
     /// if a single point does not fit in a day.
-    pub fn share_out(self, places: &[Place], vehicles: usize) -> Result<Vec<Vec<Day>>, Error> {
+    pub fn plan_days(self, places: &[Place], vehicles: usize) -> Result<Vec<Vec<Day>>, Error> {
         let stops: Vec<_> =
             [self.depot].into_iter().chain(places.iter().map(Place::destination)).collect();
         let order = tour(&stops).split_off(1);

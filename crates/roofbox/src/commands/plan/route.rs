@@ -142,7 +142,7 @@ fn days(
         );
     }
     let shares: Vec<(&VehicleId, Vec<Day>)> =
-        vehicles.iter().zip(shift.share_out(places, vehicles.len())?).collect();
+        vehicles.iter().zip(shift.plan_days(places, vehicles.len())?).collect();
     let (mut files, mut table) =
         (Vec::new(), Table::new(&["Vehicle", ">Days", ">Points", ">km", ">Hours"]));
     for (vehicle, days) in &shares {
