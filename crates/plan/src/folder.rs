@@ -124,7 +124,7 @@ impl Folder {
 
     /// Returns the names and contents of the plan's files that an operator needs to repeat the
     /// draw. Nothing is written to disk.
-    pub fn essentials(plan: &Plan, points: &[Place]) -> [(&'static str, Vec<u8>); 2] {
+    pub fn files_to_repeat_draw(plan: &Plan, points: &[Place]) -> [(&'static str, Vec<u8>); 2] {
         let mut sheet = Sheet::new(["point", "sector", "lat", "lon"]);
         for Place { id, sector, position, .. } in points {
             sheet.row([
