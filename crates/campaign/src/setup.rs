@@ -98,7 +98,7 @@ impl Setup {
 
     /// Returns the reason why visits made from this work list would be left out of the campaign, or
     /// `None` if they would count. The text completes a sentence that begins with the list's name.
-    pub fn fault_in(&self, list: &WorkList) -> Option<String> {
+    pub fn mismatch_with(&self, list: &WorkList) -> Option<String> {
         let points = list.tasks.iter().map(|task| (&task.point, task.position));
         if list.plan != self.plan.fingerprint {
             Some("belongs to another plan, not to the campaign's".into())

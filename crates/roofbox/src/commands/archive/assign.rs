@@ -28,7 +28,7 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
     for path in &args.lists {
         let mut list = plan::work::read(path)?;
         if let Some(setup) = &setup {
-            if let Some(fault) = setup.fault_in(&list) {
+            if let Some(fault) = setup.mismatch_with(&list) {
                 bail!("{} {fault}: write it again with `roofbox plan route`", path.display());
             }
             list.rules = setup.rules.number();
