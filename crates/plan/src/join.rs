@@ -64,14 +64,14 @@ pub(crate) fn join(
     request: &DrawRequest,
 ) -> Result<Joined, Error> {
     let remedy = "which has five digits and then four characters, as in 11001A00-";
-    if let Some((code, row)) = garbled(&rows, &shapes.by_code) {
+    if let Some((code, row)) = malformed_code(&rows, &shapes.by_code) {
         return Err(Error(format!(
             "{}, row {}: {code:?} is not a sector code, {remedy}. Correct it, or download the file again",
             request.population.display(),
             row.number
         )));
     }
-    if let Some((code, _)) = garbled(&shapes.by_code, &rows) {
+    if let Some((code, _)) = malformed_code(&shapes.by_code, &rows) {
         let words = format!(
             "{code:?} is not a sector code, {remedy}. Correct it, or download the file again"
         );
@@ -139,7 +139,7 @@ pub(crate) fn join(
 /// Finds a code in `own` that does not have Statbel's format, provided that all the codes in the
 /// `other` file do have it. Without this check, the people of a damaged code would be counted among
 /// the few who are allowed to have no shape.
-fn garbled<'a, T, U>(
+fn malformed_code<'a, T, U>(
     own: &'a BTreeMap<String, T>,
     other: &BTreeMap<String, U>,
 ) -> Option<(&'a String, &'a T)> {
