@@ -34,7 +34,7 @@ pub struct Token(PathBuf);
 impl Token {
     /// Returns the token that browsers must present, or `None` if the console listens only on a
     /// loopback address and needs no token.
-    pub fn demanded(settings: &Settings) -> Option<Self> {
+    pub fn required(settings: &Settings) -> Option<Self> {
         let is_open = !settings.console.ip().to_canonical().is_loopback();
         is_open.then(|| Self(settings.state_dir.join("console_token")))
     }
@@ -67,7 +67,7 @@ pub(super) fn is_paired(settings: &Settings, headers: &HeaderMap) -> bool {
     let cookies = text(headers, &header::COOKIE).unwrap_or_default().split(';');
     let bearer = text(headers, &header::AUTHORIZATION).and_then(|own| own.strip_prefix("Bearer "));
     let mut given = cookies.filter_map(|cookie| cookie.trim().strip_prefix(COOKIE)).chain(bearer);
-    Token::demanded(settings).is_none_or(|token| given.any(|given| token.is(given)))
+    Token::required(settings).is_none_or(|token| given.any(|given| token.is(given)))
 }
 
 pub(super) async fn guard(
@@ -135,7 +135,7 @@ pub(super) async fn pair(
     Query(Pairing { token }): Query<Pairing>,
     translator: Translator,
 ) -> Response {
-    match Token::demanded(&console.settings) {
+    match Token::required(&console.settings) {
         Some(own) if own.is(&token) => {
             let cookie =
                 format!("{COOKIE}{token}; Path=/; Max-Age=34560000; HttpOnly; SameSite=Lax");
