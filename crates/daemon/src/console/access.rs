@@ -40,9 +40,9 @@ impl Token {
     }
 
     /// Returns the token's text. It first creates a new token if there is no valid one, or if
-    /// `anew` is set. A new token unpairs all browsers that used the old one.
-    pub fn read_or_make(&self, anew: bool) -> io::Result<String> {
-        if self.0.try_exists()? && (anew || self.read().is_none()) {
+    /// `renew` is set. A new token unpairs all browsers that used the old one.
+    pub fn read_or_make(&self, renew: bool) -> io::Result<String> {
+        if self.0.try_exists()? && (renew || self.read().is_none()) {
             fs::remove_file(&self.0)?;
         }
         if !self.0.try_exists()? {
