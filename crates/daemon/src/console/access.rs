@@ -41,7 +41,7 @@ impl Token {
 
     /// Returns the token's text. It first creates a new token if there is no valid one, or if
     /// `renew` is set. A new token unpairs all browsers that used the old one.
-    pub fn read_or_make(&self, renew: bool) -> io::Result<String> {
+    pub fn read_or_create(&self, renew: bool) -> io::Result<String> {
         if self.0.try_exists()? && (renew || self.read().is_none()) {
             fs::remove_file(&self.0)?;
         }

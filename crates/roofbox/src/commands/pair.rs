@@ -38,7 +38,7 @@ pub(crate) fn run(args: Args, settings: &Settings, printer: Printer) -> Result<(
         })?;
         return Ok(());
     };
-    let token = token.read_or_make(args.new).with_context(|| {
+    let token = token.read_or_create(args.new).with_context(|| {
         format!("cannot store the token in {}; run this with sudo", settings.state_dir.display())
     })?;
     let addresses = own_addresses(listen.ip());
