@@ -129,7 +129,7 @@ impl ActiveVisit {
     async fn carry_out(&mut self, action: Action, context: &mut VisitContext<'_>) {
         let VisitContext { settings, devices, health, writer } = context;
         let index = |phone: &PhoneName| settings.phones.iter().position(|own| own.name == *phone);
-        let give = |phone: &PhoneName, job| index(phone).map(|index| devices.give(index, job));
+        let give = |phone: &PhoneName, job| index(phone).map(|index| devices.send_job(index, job));
         let batch = batch(Some(&self.id));
         match action {
             Action::TakeSnapshot { phone } => _ = give(&phone, Job::TakeSnapshot),

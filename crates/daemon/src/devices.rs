@@ -131,7 +131,7 @@ impl Devices {
         visit.is_some() && visit == *self.visit.borrow()
     }
 
-    pub(crate) fn give(&self, phone: usize, job: Job) {
+    pub(crate) fn send_job(&self, phone: usize, job: Job) {
         let _ = self.jobs[phone].send((self.visits_begun, job));
     }
 
