@@ -42,7 +42,7 @@ pub(crate) fn chown_to_owner(state_dir: &Path) -> Result<()> {
     if !rustix::process::geteuid().is_root() || !home.exists() {
         return Ok(());
     }
-    let given = state_dir.metadata().and_then(|owner| give(&home, owner.uid(), owner.gid()));
+    let given = state_dir.metadata().and_then(|owner| chown_tree(&home, owner.uid(), owner.gid()));
     given.with_context(|| {
         format!("{} must belong to the owner of the folder above it: use chown", home.display())
     })
@@ -50,10 +50,10 @@ pub(crate) fn chown_to_owner(state_dir: &Path) -> Result<()> {
 
 /// Changes the owner of `path` and of everything below it. It follows no links, because the
 /// folder's owner could have pointed a link at any file.
-fn give(path: &Path, user: u32, group: u32) -> io::Result<()> {
+fn chown_tree(path: &Path, user: u32, group: u32) -> io::Result<()> {
     let found = path.symlink_metadata()?;
     if found.is_dir() {
-        fs::read_dir(path)?.try_for_each(|entry| give(&entry?.path(), user, group))?;
+        fs::read_dir(path)?.try_for_each(|entry| chown_tree(&entry?.path(), user, group))?;
     }
     if found.uid() != user && (found.is_dir() || found.nlink() == 1) {
         lchown(path, Some(user), Some(group))?;
