@@ -42,7 +42,7 @@ pub(crate) enum SyncEvent {
 
 /// The main loop's handle to the sync task. Dropping it ends the task.
 pub(crate) struct SyncTask {
-    pub news: mpsc::UnboundedReceiver<SyncEvent>,
+    pub events: mpsc::UnboundedReceiver<SyncEvent>,
     /// The time at which the office assigned the latest synced work list that is in the journal.
     pub has_list: watch::Sender<Option<Timestamp>>,
     calls: mpsc::UnboundedSender<ReplySender>,
@@ -56,7 +56,7 @@ impl SyncTask {
         visit: watch::Receiver<Option<u64>>,
         supervisor: &Supervisor,
     ) -> Self {
-        let ((tell, news), (calls, called)) =
+        let ((tell, events), (calls, called)) =
             (mpsc::unbounded_channel(), mpsc::unbounded_channel());
         let phones = settings
             .usb_ports()
@@ -69,7 +69,7 @@ impl SyncTask {
             "sync",
             SyncLoop { settings, phones, assigned, tell, pause: FIRST_PAUSE }.run(visit, called),
         );
-        Self { news, has_list, calls, _task: task }
+        Self { events, has_list, calls, _task: task }
     }
 
     pub(crate) fn send_now(&self, reply_to: ReplySender) {
@@ -118,7 +118,7 @@ impl SyncLoop {
     /// May be cancelled.
     async fn round(&mut self) -> Result<(), Error> {
         let Settings { state_dir, vehicle, office, .. } = &*self.settings;
-        let tell = |news| _ = self.tell.send(news);
+        let tell = |events| _ = self.tell.send(events);
         let Some(office) = office else {
             let backlog = Backlog::open(state_dir).await?;
             tell(SyncEvent::Counted(backlog.outstanding()));

@@ -151,7 +151,7 @@ impl Daemon {
                 Some(event) = self.devices.events.recv() => Input::Device(event),
                 Some((request, reply_to)) = self.listener.calls.recv() => Input::Call(request, reply_to, Trigger::Command),
                 Some((request, reply_to)) = self.console.calls.recv() => Input::Call(request, reply_to, Trigger::Console),
-                Some(news) = self.sync_task.news.recv() => Input::SyncTask(news),
+                Some(events) = self.sync_task.events.recv() => Input::SyncTask(events),
                 () = clock::sleep_until(due) => Input::VisitDue,
                 _ = housekeeping.tick() => Input::Housekeeping,
                 () = &mut stop, if !self.stopping => Input::Stop,
@@ -174,7 +174,7 @@ impl Daemon {
         match input {
             Input::Device(event) => self.on_device(event).await,
             Input::Call(request, reply_to, by) => self.on_call(request, reply_to, by).await,
-            Input::SyncTask(news) => self.on_sync_event(news).await,
+            Input::SyncTask(events) => self.on_sync_event(events).await,
             Input::VisitDue => self.tell_visit(method::Event::Tick).await,
             Input::Housekeeping => self.housekeeping_tick().await,
             Input::Stop => {
@@ -230,8 +230,8 @@ impl Daemon {
         }
     }
 
-    async fn on_sync_event(&mut self, news: sync_task::SyncEvent) {
-        match news {
+    async fn on_sync_event(&mut self, events: sync_task::SyncEvent) {
+        match events {
             sync_task::SyncEvent::Receipt(receipt) => {
                 _ = self.writer.store(batch(None).with(None, &receipt)).await
             }
