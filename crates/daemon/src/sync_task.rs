@@ -44,7 +44,7 @@ pub(crate) enum SyncEvent {
 pub(crate) struct SyncTask {
     pub events: mpsc::UnboundedReceiver<SyncEvent>,
     /// The time at which the office assigned the latest synced work list that is in the journal.
-    pub has_list: watch::Sender<Option<Timestamp>>,
+    pub list_assigned: watch::Sender<Option<Timestamp>>,
     calls: mpsc::UnboundedSender<ReplySender>,
     _task: Tasks,
 }
@@ -64,12 +64,12 @@ impl SyncTask {
             .chain(journal_state.usb_ports.values().cloned())
             .collect();
         let mut task = Tasks::new(supervisor);
-        let (has_list, assigned) = watch::channel(journal_state.assigned);
+        let (list_assigned, assigned) = watch::channel(journal_state.assigned);
         task.spawn(
             "sync",
             SyncLoop { settings, phones, assigned, tell, pause: FIRST_PAUSE }.run(visit, called),
         );
-        Self { events, has_list, calls, _task: task }
+        Self { events, list_assigned, calls, _task: task }
     }
 
     pub(crate) fn send_now(&self, reply_to: ReplySender) {
