@@ -91,7 +91,7 @@ impl ActiveVisit {
         finished
     }
 
-    pub(crate) fn tell(&self, reply: &Reply) {
+    pub(crate) fn send_to_watchers(&self, reply: &Reply) {
         self.reply_to_all.iter().for_each(|reply_to| reply_to.send(reply));
     }
 
@@ -150,7 +150,10 @@ impl ActiveVisit {
                         batch.with(Some(&operator), &entry::Begun { number, phone: phone.clone() }),
                     )
                     .await;
-                self.tell(&Reply::Turn { phone, seconds_left: self.status().seconds_left });
+                self.send_to_watchers(&Reply::Turn {
+                    phone,
+                    seconds_left: self.status().seconds_left,
+                });
             }
             Action::Record { number, run, evidence } => {
                 self.tracks.push(evidence.track.clone());
@@ -158,7 +161,7 @@ impl ActiveVisit {
                 if writer.store(batch.with_run(number, run.clone(), *evidence, identity)).await {
                     let _phone = phone_span(&run.phone).entered();
                     tracing::info!("{}", text::visit::outcome(&run.finding));
-                    self.tell(&Reply::Run(Box::new(run.clone())));
+                    self.send_to_watchers(&Reply::Run(Box::new(run.clone())));
                     self.stored.push(run);
                 }
             }

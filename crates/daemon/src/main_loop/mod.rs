@@ -280,7 +280,7 @@ impl Daemon {
         if stored.is_some() {
             self.show_last_visit(Some(clock::now()));
         }
-        active_visit.tell(&match stored {
+        active_visit.send_to_watchers(&match stored {
             Some(visit) => {
                 let results =
                     visit.results.iter().map(|(id, result)| format!("{id} {}", result.result));

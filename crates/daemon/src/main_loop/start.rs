@@ -29,8 +29,10 @@ impl Daemon {
         })?;
         active_visit.span.in_scope(|| tracing::info!("started"));
         active_visit.reply_to_all = reply_to_all;
-        active_visit
-            .tell(&Reply::Started { id: active_visit.id.clone(), warnings: self.warnings() });
+        active_visit.send_to_watchers(&Reply::Started {
+            id: active_visit.id.clone(),
+            warnings: self.warnings(),
+        });
         self.active_visit = Some(active_visit);
         self.devices.begin_visit();
         self.display.leave();
