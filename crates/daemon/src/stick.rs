@@ -26,7 +26,7 @@ pub async fn run(device: &Path, settings: &Settings) -> Result<(Exported, String
     if probe(device, "LABEL")? != LABEL {
         bail!("{} is not labelled {LABEL}, and is left alone", device.display());
     }
-    tell(settings, StickState::Writing, "Exporting to the stick. Leave it in.", None).await;
+    report_state(settings, StickState::Writing, "Exporting to the stick. Leave it in.", None).await;
     match write(device, settings).await {
         Ok((exported, list)) => {
             let mut message =
@@ -40,11 +40,11 @@ pub async fn run(device: &Path, settings: &Settings) -> Result<(Exported, String
                 }
                 None => {}
             }
-            tell(settings, StickState::MayBePulled, &message, list).await;
+            report_state(settings, StickState::MayBePulled, &message, list).await;
             Ok((exported, message))
         }
         Err(error) => {
-            tell(
+            report_state(
                 settings,
                 StickState::Failed,
                 &format!("The export to the stick failed: {error:#}"),
@@ -131,7 +131,7 @@ fn probe(device: &Path, tag: &str) -> Result<String> {
 
 /// Reports the export's state to the daemon, which shows it to the technician. Errors are ignored,
 /// because the export does not need the daemon.
-async fn tell(
+async fn report_state(
     settings: &Settings,
     state: StickState,
     message: &str,
