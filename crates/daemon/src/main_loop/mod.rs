@@ -175,11 +175,11 @@ impl Daemon {
             Input::Device(event) => self.on_device(event).await,
             Input::Call(request, reply_to, by) => self.on_call(request, reply_to, by).await,
             Input::SyncTask(events) => self.on_sync_event(events).await,
-            Input::VisitDue => self.tell_visit(method::Event::Tick).await,
+            Input::VisitDue => self.send_to_visit(method::Event::Tick).await,
             Input::Housekeeping => self.housekeeping_tick().await,
             Input::Stop => {
                 self.stopping = true;
-                self.tell_visit(method::Event::Shutdown).await;
+                self.send_to_visit(method::Event::Shutdown).await;
             }
         }
     }
@@ -197,7 +197,7 @@ impl Daemon {
             Event::Gps(gps::Event::Fix(fix)) => {
                 self.on_fix(fix);
                 self.journal_clock(fix.time).await;
-                self.tell_visit(method::Event::Fix(fix)).await;
+                self.send_to_visit(method::Event::Fix(fix)).await;
             }
             Event::Button(button::Event::Gesture(gesture)) => self.on_gesture(gesture).await,
             Event::Phone(index, report) => self.on_phone(index, report).await,
@@ -210,7 +210,7 @@ impl Daemon {
         let phone = own.name.clone();
         match report {
             Report::SnapshotTaken { visit, snapshot, .. } if self.devices.is_current(visit) => {
-                self.tell_visit(method::Event::SnapshotTaken { phone, snapshot }).await;
+                self.send_to_visit(method::Event::SnapshotTaken { phone, snapshot }).await;
             }
             Report::SnapshotTaken { .. } => {}
             Report::Samples(samples) => {
@@ -219,7 +219,7 @@ impl Daemon {
                     .for_each(|active_visit| active_visit.samples.clone_from(&samples));
             }
             Report::Downloaded { download, downloads_end_by } => {
-                self.tell_visit(method::Event::Downloaded { download, downloads_end_by }).await;
+                self.send_to_visit(method::Event::Downloaded { download, downloads_end_by }).await;
             }
             Report::Repaired { step, cause, failure } => {
                 let outcome = failure.as_deref().unwrap_or("done");
@@ -262,7 +262,7 @@ impl Daemon {
         notices.iter().filter(|notice| !notice.blocks()).map(Notice::to_string).collect()
     }
 
-    async fn tell_visit(&mut self, event: method::Event) {
+    async fn send_to_visit(&mut self, event: method::Event) {
         let Self { active_visit: Some(active_visit), settings, devices, health, writer, .. } = self
         else {
             return;

@@ -53,7 +53,7 @@ impl Daemon {
         };
         active_visit.reply_to_all.extend(reply_to.inspect(|reply_to| reply_to.send(&Reply::Noted)));
         active_visit.abort_reason = active_visit.abort_reason.take().or(reason);
-        self.tell_visit(method::Event::Abort).await;
+        self.send_to_visit(method::Event::Abort).await;
     }
 
     /// Loads a work list, and returns whether it was taken into use. A visit under way keeps the

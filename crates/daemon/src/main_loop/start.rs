@@ -37,7 +37,7 @@ impl Daemon {
         self.devices.begin_visit();
         self.display.leave();
         self.show();
-        self.tell_visit(method::Event::Tick).await;
+        self.send_to_visit(method::Event::Tick).await;
         Ok(())
     }
 
