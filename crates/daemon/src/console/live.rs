@@ -31,7 +31,7 @@ pub(super) async fn page(
     translator: Translator,
 ) -> Html<String> {
     let view = fresh(&mut console.daemon.view.clone());
-    Html(page::whole(translator, console.settings.vehicle.as_str(), view.as_deref()))
+    Html(page::render(translator, console.settings.vehicle.as_str(), view.as_deref()))
 }
 
 /// Streams events to one browser. Each event holds the page regions that have changed, keyed by

@@ -66,7 +66,7 @@ impl Regions {
 }
 
 /// Renders the complete page. Without a `view`, the page shows that it is waiting for the daemon.
-pub(super) fn whole(translator: Translator, vehicle: &str, view: Option<&ConsoleView>) -> String {
+pub(super) fn render(translator: Translator, vehicle: &str, view: Option<&ConsoleView>) -> String {
     let region = |(id, region): (&str, Region)| {
         html! { div id=(id) { @if let Some(view) = view { (region(translator, view)) } } }
     };
