@@ -40,7 +40,7 @@ impl Document {
         let document =
             Self { path: path.into(), saved: toml.to_string(), toml, on_disk, written: false };
         // This checks that the folder is writable before the user is asked any question.
-        document.beside(path)?;
+        document.temp_file_beside(path)?;
         Ok(document)
     }
 
@@ -91,7 +91,7 @@ impl Document {
 
     /// Returns the settings as they would be if they were saved now.
     pub(super) fn draft(&self) -> Result<Draft> {
-        let mut trial = self.beside(&self.path)?;
+        let mut trial = self.temp_file_beside(&self.path)?;
         trial.write_all(self.toml.to_string().as_bytes()).with_context(|| self.unwritable())?;
         Draft::read(trial.path()).map_err(|problem| {
             let [trial, real] = [trial.path(), &self.path].map(|path| path.display().to_string());
@@ -113,7 +113,7 @@ impl Document {
             );
         }
         match self.path.canonicalize() {
-            Ok(real) => replace(&real, self.beside(&real)?, &text),
+            Ok(real) => replace(&real, self.temp_file_beside(&real)?, &text),
             Err(_) => create(&self.path, &text),
         }
         .with_context(|| self.unwritable())?;
@@ -141,7 +141,7 @@ impl Document {
 
     /// Creates a temporary file in the same folder as `path`, so that relative paths in it have the
     /// same meaning.
-    fn beside(&self, path: &Path) -> Result<NamedTempFile> {
+    fn temp_file_beside(&self, path: &Path) -> Result<NamedTempFile> {
         let folder = durable::parent(path);
         durable::create_folder(folder, 0o755)
             .and_then(|()| tempfile::Builder::new().prefix(".partial-").tempfile_in(folder))
