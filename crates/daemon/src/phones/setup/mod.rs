@@ -101,7 +101,7 @@ pub async fn run(options: &Options, config: &Path) -> Result<Report> {
 
     let for_adb = document.draft()?;
     let mut setup = Setup { options, terminal, document, draft, profile, program, data_plan: None };
-    let phones = adb_key::with_adb(&for_adb, async |adb| setup.walk(adb).await).await?;
+    let phones = adb_key::with_adb(&for_adb, async |adb| setup.set_up_phones(adb).await).await?;
 
     let unfinished = match setup.draft.phones.is_empty() {
         true => Some("it has no phones. Plug in two for each operator.".into()),
@@ -111,7 +111,7 @@ pub async fn run(options: &Options, config: &Path) -> Result<Report> {
 }
 
 impl Setup<'_> {
-    async fn walk(&mut self, adb: &adb::Server) -> Result<Vec<Outcome>> {
+    async fn set_up_phones(&mut self, adb: &adb::Server) -> Result<Vec<Outcome>> {
         let mut phones = self.gather(adb).await?;
         self.check_flags(&phones)?;
         self.choose_program(&phones).await?;
