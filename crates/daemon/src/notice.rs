@@ -152,7 +152,7 @@ impl Notice {
 
     /// Returns whether both notices report the same problem with the same part, regardless of
     /// details such as figures.
-    pub(crate) fn is_like(&self, other: &Self) -> bool {
+    pub(crate) fn is_same_problem(&self, other: &Self) -> bool {
         std::mem::discriminant(self) == std::mem::discriminant(other) && self.part() == other.part()
     }
 

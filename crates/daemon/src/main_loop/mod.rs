@@ -319,7 +319,8 @@ impl Daemon {
         if state == State::Starting {
             return;
         }
-        let is_new = |notice: &&Notice| !self.logged.1.iter().any(|old| old.is_like(notice));
+        let is_new =
+            |notice: &&Notice| !self.logged.1.iter().any(|old| old.is_same_problem(notice));
         notices.iter().filter(is_new).for_each(|notice| tracing::warn!("{notice}"));
         if state != self.logged.0 {
             tracing::info!("{state}");
