@@ -78,7 +78,7 @@ pub(super) async fn guard(
     next: Next,
 ) -> Response {
     let is_public = [PAIR, "/console.css"].contains(&request.uri().path());
-    let response = if !is_from_itself(&request, reached_at.ip()) {
+    let response = if !is_same_origin(&request, reached_at.ip()) {
         (StatusCode::FORBIDDEN, translator.say("foreign")).into_response()
     } else if !is_public && !is_paired(&console.settings, request.headers()) {
         unpaired(translator)
@@ -105,7 +105,7 @@ pub(super) async fn guard(
 ///
 /// The only host name that is accepted is `localhost`. Any other name could belong to an attacker
 /// who has pointed it at this computer (DNS rebinding).
-fn is_from_itself(request: &Request, reached_at: IpAddr) -> bool {
+fn is_same_origin(request: &Request, reached_at: IpAddr) -> bool {
     let header = |name| text(request.headers(), &HeaderName::from_static(name));
     let Some(host) = header("host") else { return false };
     let is_own = |name: &str| match name.trim_matches(['[', ']']).parse::<IpAddr>() {
