@@ -96,13 +96,13 @@ pub(super) fn alerts(translator: Translator, view: &ConsoleView) -> Markup {
     html! {
         div aria-live="polite" {
             @if let Some(refusal) = &view.refusal { p.alert.refusal { (icon(CROSS)) (translator.refusal(refusal)) } }
-            @if let Some(stick) = stick { (of_the_stick(translator, stick)) }
+            @if let Some(stick) = stick { (stick_banner(translator, stick)) }
             @for notice in notices { p.alert { (icon(WARNING)) (translator.notice(notice)) } }
         }
     }
 }
 
-fn of_the_stick(translator: Translator, stick: &Stick) -> Markup {
+fn stick_banner(translator: Translator, stick: &Stick) -> Markup {
     html! {
         @match stick.state {
             StickState::Writing => p.alert { (icon(WARNING)) (translator.say("stick_writing")) },
