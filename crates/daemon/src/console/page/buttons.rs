@@ -37,19 +37,19 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
                 }, false)),
                 Phase::Stay if may_start => (start(translator.say("measure_again"), true)),
                 Phase::Done if may_start && status.work.is_none() => {
-                    (opener(translator, "anyway", translator.say("measure_again"), None))
+                    (dialog_button(translator, "anyway", translator.say("measure_again"), None))
                 },
-                Phase::Measuring => (opener(translator, "abort", translator.say("abort"), None)),
-                Phase::Drive if may_start => (opener(translator, "anyway", translator.say("anyway"), point)),
+                Phase::Measuring => (dialog_button(translator, "abort", translator.say("abort"), None)),
+                Phase::Drive if may_start => (dialog_button(translator, "anyway", translator.say("anyway"), point)),
                 _ => {},
             }
             @if view.only_gps_blocks() && may_be_there {
-                (opener(translator, "declare", translator.say("declare"), point))
+                (dialog_button(translator, "declare", translator.say("declare"), point))
             }
             @if point.is_some() && status.work.is_some() && !matches!(status.phase, Phase::Measuring | Phase::Done) {
-                (opener(translator, "skip", translator.say("skip"), point))
+                (dialog_button(translator, "skip", translator.say("skip"), point))
             }
-            (opener(translator, "note", translator.say("note"), None))
+            (dialog_button(translator, "note", translator.say("note"), None))
             @if status.visit.is_none() {
                 form method="post" action="/export" data-busy=(translator.say("exporting")) {
                     button #export .main[status.phase == Phase::NoPointLeft] { (translator.say("export")) }
@@ -61,7 +61,12 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
 
 /// Renders a button that opens a dialog. The dialog keeps the point for which it was opened, even
 /// if another point becomes the next one in the meantime.
-fn opener(translator: Translator, dialog: &str, label: &str, point: Option<&PointId>) -> Markup {
+fn dialog_button(
+    translator: Translator,
+    dialog: &str,
+    label: &str,
+    point: Option<&PointId>,
+) -> Markup {
     let title = point.map(|_| point_name(translator, point));
     html! {
         button id={ "open-" (dialog) } aria-haspopup="dialog" data-opens=(dialog) data-point=[point]
