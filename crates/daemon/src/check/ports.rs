@@ -44,7 +44,7 @@ pub(super) async fn check(
             let text = "This computer cannot reach the server, but the phones may still be able to. To test through a phone, stop the daemon and check again.";
             return report.add(PART, Level::Warning, text);
         };
-        if let Some(tried) = through_a_phone(settings, status, adb, server).await {
+        if let Some(tried) = probe_from_a_phone(settings, status, adb, server).await {
             ports = tried;
         }
     }
@@ -81,7 +81,7 @@ pub(super) async fn check(
 
 /// Downloads for one second from each port, on the first phone that can measure and is registered
 /// on a network. Returns `None` if there is no such phone.
-async fn through_a_phone(
+async fn probe_from_a_phone(
     settings: &Settings,
     status: &Status,
     adb: &adb::Server,
