@@ -68,9 +68,11 @@ fn advice(translator: Translator, view: &ConsoleView) -> Vec<String> {
             view.next().iter().map(|next| next.task.road.clone()).collect()
         }
         (Phase::Ready, Some(_)) => vec![translator.say("another_here").into(), hint],
-        (Phase::Stay, Some(here)) => {
-            visit::troubles(translator, view, here).into_iter().chain([hint]).take(1).collect()
-        }
+        (Phase::Stay, Some(here)) => visit::missing_result_reasons(translator, view, here)
+            .into_iter()
+            .chain([hint])
+            .take(1)
+            .collect(),
         _ => vec![hint],
     }
 }

@@ -65,7 +65,7 @@ pub(super) fn results(translator: Translator, view: &ConsoleView, visit: &Stored
                 }
             }
         } } }
-        @for line in troubles(translator, view, visit) { p.alert { (icon(WARNING)) (line) } }
+        @for line in missing_result_reasons(translator, view, visit) { p.alert { (icon(WARNING)) (line) } }
         @for (line, _) in repeated { p.quiet { (line) } }
         @for (name, own) in in_turn(view, visit) { @for doubt in &own.doubts {
             p.quiet { (translator.fill("doubt", &[("operator", &name), ("doubt", &translator.0.say("doubt", doubt))])) }
@@ -93,7 +93,7 @@ pub(super) fn result(translator: Translator, coverage: Coverage, label: &str) ->
 }
 
 /// Returns the reasons why results are missing, with their remedies.
-pub(super) fn troubles(
+pub(super) fn missing_result_reasons(
     translator: Translator,
     view: &ConsoleView,
     visit: &StoredVisit,
