@@ -107,7 +107,7 @@ pub(super) fn panel(bytes: &[u8]) -> Option<()> {
     let mut button = Button::default();
     let mut hear = |bytes: &[u8], from: i64| -> Vec<_> {
         let moments = (from..).step_by(100).map(Moment);
-        bytes.iter().zip(moments).flat_map(|(&byte, now)| button.hear(now, byte)).collect()
+        bytes.iter().zip(moments).flat_map(|(&byte, now)| button.handle_byte(now, byte)).collect()
     };
     let gestures = hear(&[bytes, b"\n"].concat(), 0);
     assert_ne!(gestures.first(), Some(&Gesture::Hold));

@@ -69,7 +69,7 @@ impl Button {
 
     /// Takes one byte from a panel, and returns the gestures that it completes. Zero bytes and
     /// non-ASCII bytes are ignored as noise on the line.
-    pub fn hear(&mut self, now: Moment, byte: u8) -> Vec<Gesture> {
+    pub fn handle_byte(&mut self, now: Moment, byte: u8) -> Vec<Gesture> {
         if b"\r\n".contains(&byte) {
             let line = std::mem::take(&mut self.line);
             return self.handle_line(now, &line);

@@ -101,7 +101,7 @@ async fn watch_serial(
         };
         let (now, mut gestures) = (clock::now(), Vec::new());
         match (input, &mut cts) {
-            (Input::Byte(byte), _) => gestures = button.hear(now, byte),
+            (Input::Byte(byte), _) => gestures = button.handle_byte(now, byte),
             (Input::Poll, Some(cts)) => {
                 gestures.extend(
                     cts.edge(port.read_clear_to_send()?).and_then(|to| button.set(now, to)),
