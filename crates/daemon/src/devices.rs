@@ -71,10 +71,10 @@ impl Devices {
             );
         }
         let leds = settings.leds.clone();
-        if leds.are_there() {
+        if leds.any_configured() {
             tasks.spawn("the LEDs", leds.clone().follow(lit, forward(&report, Event::Lamps)));
         }
-        if leds.are_there() || settings.button.is_some() {
+        if leds.any_configured() || settings.button.is_some() {
             tasks.spawn("the lamps", lamps::play(signalled, light));
         }
 

@@ -116,7 +116,7 @@ pub struct Leds {
 
 impl Leds {
     /// Returns whether at least one LED is configured.
-    pub fn are_there(&self) -> bool {
+    pub fn any_configured(&self) -> bool {
         self.green.is_some() || self.red.is_some() || self.buzzer.is_some()
     }
 
