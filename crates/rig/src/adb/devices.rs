@@ -39,7 +39,7 @@ pub enum State {
 impl Device {
     /// Returns whether the device may still be connecting. Over USB, adb lists a phone as offline
     /// until the phone has answered.
-    pub(crate) fn may_be_on_its_way(&self) -> bool {
+    pub(crate) fn may_be_connecting(&self) -> bool {
         self.state == State::Connecting || (self.state == State::Offline && self.usb_port.is_some())
     }
 }
@@ -109,7 +109,7 @@ mod tests {
     fn a_phone_that_is_offline_on_usb_may_not_have_answered_yet() {
         let list = "A  offline usb:1-1 transport_id:1\nB  authorizing usb:1-2 transport_id:2\n\
             C  unauthorized usb:1-3 transport_id:3\n127.0.0.1:5555  offline transport_id:4\n";
-        let awaited: Vec<_> = parse_devices(list).iter().map(Device::may_be_on_its_way).collect();
+        let awaited: Vec<_> = parse_devices(list).iter().map(Device::may_be_connecting).collect();
         assert_eq!(awaited, [true, true, false, false]);
     }
 

@@ -86,7 +86,7 @@ impl Server {
                 .client
                 .devices()
                 .await
-                .is_ok_and(|all| all.iter().any(Device::may_be_on_its_way))
+                .is_ok_and(|all| all.iter().any(Device::may_be_connecting))
         {
             sleep(POLL).await;
         }

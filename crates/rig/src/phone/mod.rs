@@ -249,7 +249,7 @@ impl Phone {
             };
             let missing = |words: &str| Err(PhoneError::new(Cause::PhoneMissing, words));
             let state = device.as_ref().map(|device| device.state);
-            let awaited = device.as_ref().is_some_and(Device::may_be_on_its_way)
+            let awaited = device.as_ref().is_some_and(Device::may_be_connecting)
                 && (within_grace || clock::now().since(since) < HANDSHAKE_TIME);
             if let Some(device) = device.filter(|device| device.state == State::Ready) {
                 return Ok((since, device));
