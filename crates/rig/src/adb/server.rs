@@ -128,7 +128,7 @@ impl Supervisor {
         let stop = loop {
             let instruction = tokio::select! {
                 instruction = inbox.recv() => instruction,
-                () = self.keep_up() => continue,
+                () = self.run_until_failure() => continue,
             };
             match instruction {
                 Some(Instruction::Restart) => self.end().await,
@@ -144,7 +144,7 @@ impl Supervisor {
 
     /// Starts the server, and returns when it has died or frozen, or has failed to start. May be
     /// cancelled.
-    async fn keep_up(&mut self) {
+    async fn run_until_failure(&mut self) {
         match self.bring_up().await {
             Ok(()) => {
                 self.announce.send_replace(ServerState::Up { since: clock::now() });
