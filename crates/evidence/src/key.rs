@@ -104,7 +104,7 @@ pub struct PublicKey(ssh_key::PublicKey);
 impl PublicKey {
     /// Returns the key that made `signature`, or `None` if that is not a valid signature of
     /// `message` for this purpose. The caller must still decide whether to trust the key.
-    pub fn that_signed(purpose: Purpose, message: &[u8], signature: &[u8]) -> Option<Self> {
+    pub fn verify_signature(purpose: Purpose, message: &[u8], signature: &[u8]) -> Option<Self> {
         let parsed = SshSig::from_pem(signature).ok()?;
         // Only the exact form that ssh-keygen writes is accepted, so that every changed byte is
         // detected.

@@ -30,7 +30,7 @@ pub fn sign(
 
 /// Returns the key that signed `receipt`, or `None` if the signature is not valid.
 pub fn signer(receipt: &Receipt) -> Option<PublicKey> {
-    PublicKey::that_signed(
+    PublicKey::verify_signature(
         Purpose::Receipt,
         receipt.statement.as_bytes(),
         receipt.signature.as_bytes(),

@@ -138,7 +138,7 @@ impl<'a> Sender<'a> {
                 other => return Err(unexpected_answer(other)),
             };
         let signed = wire::work_list_as_signed(self.vehicle, &body);
-        let signer = PublicKey::that_signed(Purpose::Work, &signed, signature.as_bytes());
+        let signer = PublicKey::verify_signature(Purpose::Work, &signed, signature.as_bytes());
         if signer.as_ref() != Some(&self.office.key) {
             return Err(Error::Office(
                 "its work list is not signed with `[sync] archive_key`".into(),

@@ -101,7 +101,7 @@ impl Server {
         let [text, signature] =
             [wire::MANIFEST, wire::SIGNATURE].map(|name| wire::read_header(headers, name));
         let (text, signature) = text.zip(signature).ok_or_else(unsigned)?;
-        let key = PublicKey::that_signed(purpose, text.as_bytes(), signature.as_bytes())
+        let key = PublicKey::verify_signature(purpose, text.as_bytes(), signature.as_bytes())
             .ok_or_else(unsigned)?;
         let vehicle = vehicle_in(&text).map_err(refusal)?;
         self.reader.lock().await.admit(&vehicle, &key).await.map_err(refusal)?;

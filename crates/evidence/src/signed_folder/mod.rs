@@ -76,7 +76,7 @@ impl SignedFolder {
             }
         };
         let (list, signature) = (read(SUMS, MAX_FILE_BYTES)?, read(SIGNATURE, 1 << 20)?);
-        let key = PublicKey::that_signed(Purpose::Bundle, &list, &signature);
+        let key = PublicKey::verify_signature(Purpose::Bundle, &list, &signature);
         let key = key.ok_or(Error::BadSignature)?;
         let [list, signature] =
             [list, signature].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
