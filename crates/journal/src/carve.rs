@@ -45,7 +45,7 @@ impl Carver {
 
     /// Scans all pages, and returns the location of every intact record by its journal id and
     /// `seq`.
-    pub fn survey(&self) -> BTreeMap<(String, i64), Place> {
+    pub fn scan(&self) -> BTreeMap<(String, i64), Place> {
         let length =
             self.file.as_ref().and_then(|file| file.metadata().ok()).map_or(0, |file| file.len());
         let in_file = (2..=(length / PAGE as u64) as u32).map(|page| (false, page));

@@ -146,7 +146,7 @@ pub async fn salvage(state_dir: &Path, in_use: Option<PathBuf>, to: &Path) -> Re
     let in_use = in_use.map(|file| ManuallyDrop::new(Carver::new(&file)));
     let (mut journals, mut places) = (Vec::new(), BTreeMap::new());
     for carver in set_aside.iter().chain(in_use.as_deref()) {
-        for ((journal, seq), place) in carver.survey() {
+        for ((journal, seq), place) in carver.scan() {
             let age = journals.iter().position(|known| *known == journal).unwrap_or(journals.len());
             journals.extend((age == journals.len()).then_some(journal));
             places.entry((age, seq)).or_insert((carver, place));

@@ -205,7 +205,7 @@ fn carve(journal: &[u8], log: &[u8]) -> Option<()> {
     let scratch = Scratch::new();
     scratch.file("journal.db-wal", log);
     let carver = Carver::new(&scratch.file("journal.db", journal));
-    let places = carver.survey();
+    let places = carver.scan();
     for &place in places.values() {
         let record = carver.read(place).unwrap();
         assert!(RECORDS.contains(&record), "{record:?}");
