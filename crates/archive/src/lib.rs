@@ -168,7 +168,7 @@ impl Archive {
 
     /// Fails with [`Error::KeyNotEnrolled`] unless `key` is enrolled for `vehicle`.
     pub async fn admit(&mut self, vehicle: &VehicleId, key: &PublicKey) -> Result<(), Error> {
-        if self.signers().await?.allow(vehicle.as_str(), key) {
+        if self.signers().await?.allows(vehicle.as_str(), key) {
             return Ok(());
         }
         Err(Error::KeyNotEnrolled { fingerprint: key.fingerprint(), vehicle: vehicle.clone() })

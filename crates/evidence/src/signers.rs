@@ -50,7 +50,7 @@ impl Signers {
     }
 
     /// Returns whether `key` may sign under `name`.
-    pub fn allow(&self, name: &str, key: &PublicKey) -> bool {
+    pub fn allows(&self, name: &str, key: &PublicKey) -> bool {
         let matches = |pattern: &str| match pattern.split_once('*') {
             Some((start, end)) => name.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
             None => pattern == name,

@@ -33,7 +33,7 @@ pub(super) fn signers(bytes: &[u8]) -> Option<()> {
     let signers = Signers::read(&Scratch::new().file("signers", bytes)).ok()?;
     let stranger =
         "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIFhmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZm";
-    assert!(!signers.allow("van-1", &stranger.parse().unwrap()));
+    assert!(!signers.allows("van-1", &stranger.parse().unwrap()));
     signers.0.iter().for_each(|signer| assert_survives_json(&signer.key));
     Some(())
 }

@@ -138,8 +138,8 @@ impl SignedFolder {
     pub fn check_signer(&self, signer: &str, trusted: Option<&Signers>) -> Result<(), Error> {
         let own = Signers::parse(&text::decode(&self.read(ALLOWED_SIGNERS)?)).unwrap_or_default();
         let among = match trusted {
-            Some(trusted) if !trusted.allow(signer, &self.key) => "the trusted keys",
-            _ if !own.allow(signer, &self.key) => "its own allowed_signers",
+            Some(trusted) if !trusted.allows(signer, &self.key) => "the trusted keys",
+            _ if !own.allows(signer, &self.key) => "its own allowed_signers",
             _ => return Ok(()),
         };
         Err(Error::UntrustedSigner {
