@@ -38,7 +38,7 @@ pub struct Machine {
 
 impl Machine {
     /// Returns whether the machine is a Microsoft Azure Standard F1s, as §65 requires.
-    pub fn is_of_the_decisions_type(&self) -> bool {
+    pub fn has_prescribed_type(&self) -> bool {
         letters(&self.instance).trim_start_matches("azure").trim_start_matches("standard") == "f1s"
     }
 

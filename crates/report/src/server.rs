@@ -47,7 +47,7 @@ pub(crate) fn other_machines(language: Language, tally: &ServerSummary) -> Vec<S
     let mut found = Vec::new();
     for machine in &tally.machines {
         let stated = [
-            ("server_type", machine.is_of_the_decisions_type(), &machine.instance),
+            ("server_type", machine.has_prescribed_type(), &machine.instance),
             ("server_place", machine.is_in_the_decisions_place(), &machine.region),
         ];
         for (key, _, name) in stated.into_iter().filter(|(_, as_decided, _)| !as_decided) {
