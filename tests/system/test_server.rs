@@ -261,7 +261,7 @@ fn the_archive_reads_the_real_log_with_its_taken_port_lost_network_free_clock_an
     });
     assert_eq!((logs.all.len(), logs.warnings.len()), (2, 0));
     let machine = &logs.all[0].machine;
-    assert!(machine.has_prescribed_type() && machine.is_in_the_decisions_place());
+    assert!(machine.has_prescribed_type() && machine.has_prescribed_location());
     let beats = || logs.all.iter().flat_map(|log| &log.beats);
     assert!(beats().any(|beat| beat.online && beat.clock_kept && beat.closed == [b]));
     assert!(beats().any(|beat| !beat.online && !beat.clock_kept));

@@ -44,7 +44,7 @@ impl Machine {
 
     /// Returns whether the machine is in the Netherlands, as §65 requires. Azure calls that region
     /// West Europe.
-    pub fn is_in_the_decisions_place(&self) -> bool {
+    pub fn has_prescribed_location(&self) -> bool {
         ["westeurope", "netherlands", "thenetherlands", "nederland", "paysbas"]
             .contains(&letters(&self.region).as_str())
     }

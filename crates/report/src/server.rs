@@ -48,7 +48,7 @@ pub(crate) fn other_machines(language: Language, tally: &ServerSummary) -> Vec<S
     for machine in &tally.machines {
         let stated = [
             ("server_type", machine.has_prescribed_type(), &machine.instance),
-            ("server_place", machine.is_in_the_decisions_place(), &machine.region),
+            ("server_place", machine.has_prescribed_location(), &machine.region),
         ];
         for (key, _, name) in stated.into_iter().filter(|(_, as_decided, _)| !as_decided) {
             let text = language.fill("departure", key, &[("name", name)]);
