@@ -185,12 +185,12 @@ impl PhoneWorker {
 
     async fn apply_repair(&mut self, step: Repair, cause: Option<Cause>) {
         let bus = self.shared.bus.clone();
-        let _guards = match step.touches_others() {
+        let _guards = match step.affects_other_phones() {
             true => (Some(bus.write().await), None),
             false => (None, Some(bus.read().await)),
         };
         // A visit may have begun while this worker was waiting for the lock.
-        let too_late = step.touches_others() && self.during_visit();
+        let too_late = step.affects_other_phones() && self.during_visit();
         let fresh_adb = matches!(*self.shared.adb.state.borrow(), adb::ServerState::Up { since } if clock::now().since(since) < MIN_ADB_RESTART_INTERVAL);
         if too_late || (step == Repair::RestartAdb && fresh_adb) {
             return;

@@ -49,7 +49,7 @@ pub struct RepairOptions {
 impl Repair {
     /// Returns whether the repair could disturb another phone's run. This includes a power cycle,
     /// because some hubs switch all their ports together.
-    pub fn touches_others(self) -> bool {
+    pub fn affects_other_phones(self) -> bool {
         matches!(self, Self::RestartAdb | Self::CyclePort)
     }
 
@@ -126,7 +126,7 @@ impl RepairSequence {
         }
         let needs_usb = |step| matches!(step, Repair::ResetUsb | Repair::CyclePort);
         while let Some(&step) = steps.get(self.next) {
-            if options.during_visit && (step.touches_others() || step == Repair::Reboot) {
+            if options.during_visit && (step.affects_other_phones() || step == Repair::Reboot) {
                 return None;
             }
             self.next += 1;
