@@ -76,7 +76,7 @@ impl Identity {
     ///
     /// An identity without system properties has only adb's serial number, so it is not compared
     /// with an identity that has them.
-    pub fn is_other_than(&self, other: &Self) -> bool {
+    pub fn differs_from(&self, other: &Self) -> bool {
         self.android.is_some() == other.android.is_some() && self.serial != other.serial
     }
 

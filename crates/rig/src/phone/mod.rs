@@ -216,7 +216,7 @@ impl Phone {
         let reading = android::read(&raw, Rules::NEWEST);
 
         let identity = Identity::new(as_listed(&device, iperf3), &raw, &reading);
-        if let Some(first) = self.identity.as_ref().filter(|first| first.is_other_than(&identity)) {
+        if let Some(first) = self.identity.as_ref().filter(|first| first.differs_from(&identity)) {
             let words = format!("{identity} stands in the place of {first}");
             return Err(PhoneError::new(Cause::PhoneSwapped, words));
         }
