@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::server::cover;
+use crate::server::covers_without_gap;
 use crate::{Fix, Heartbeat, Moment, Parameters, Period, ServedTest, ServerLog};
 
 /// The largest error in a run's time on the server's clock. The error comes from a slow handshake,
@@ -253,7 +253,7 @@ impl<'a> LogIndex<'a> {
                 log_match.tests = log_match.tests.max(beat.tests);
             }
             log_match.down |= log.outages.iter().any(|outage| outage.overlaps(period));
-            if cover(&beats, around) {
+            if covers_without_gap(&beats, around) {
                 log_match.log.get_or_insert(position);
                 log_match.never_seen = download.got_data && test.is_none();
                 // The server cannot detect a firewall in front of it. The port therefore counts as

@@ -197,7 +197,7 @@ impl ServerLog {
 }
 
 /// Returns whether `beats`, which must be in order, cover `period` without a gap.
-pub(crate) fn cover(beats: &[&Heartbeat], period: Period) -> bool {
+pub(crate) fn covers_without_gap(beats: &[&Heartbeat], period: Period) -> bool {
     let reached = beats.iter().try_fold(period.from, |reached, beat| {
         (before(beat.period.from, SLACK) <= reached).then_some(beat.period.until)
     });
