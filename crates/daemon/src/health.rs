@@ -100,7 +100,7 @@ impl Health {
     fn take_fix(&mut self, fix: Fix) {
         self.recent_fixes.push(fix);
         self.last_fix = self.recent_fixes.fixes().last().copied();
-        self.recent_fixes.keep_fresh(clock::now());
+        self.recent_fixes.drop_stale_fixes(clock::now());
         if let Some(time) = fix.time {
             // The fix may have waited in the event queue, so the time of its arrival is calculated.
             let arrived = Timestamp::now() - clock::now().since(fix.at);

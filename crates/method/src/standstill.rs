@@ -94,7 +94,7 @@ impl Track {
     }
 
     /// Removes the fixes that are no longer fresh at `now`.
-    pub fn keep_fresh(&mut self, now: Moment) {
+    pub fn drop_stale_fixes(&mut self, now: Moment) {
         self.0.retain(|fix| fix.is_fresh(now));
     }
 
