@@ -137,7 +137,8 @@ impl Evidence {
         };
         let fault = self.rig_fault(codes, observed.standstill);
         let mut samples = capture.map(|capture| capture.samples.clone()).unwrap_or_default();
-        let finding = match fault.map_or_else(|| self.on_a_working_rig(codes, parameters), Err) {
+        let finding = match fault.map_or_else(|| self.judge_on_working_rig(codes, parameters), Err)
+        {
             Err(cause) => Finding::Void { cause, samples },
             Ok(Counted::NoService(reason)) => Finding::NoService(reason),
             Ok(Counted::Measured { link_died }) => {
@@ -216,7 +217,11 @@ impl Evidence {
             .or_else(|| self.snapshots.iter().find_map(|snapshot| snapshot.fault(codes)))
     }
 
-    fn on_a_working_rig(&self, codes: &[Plmn], parameters: Parameters) -> Result<Counted, Cause> {
+    fn judge_on_working_rig(
+        &self,
+        codes: &[Plmn],
+        parameters: Parameters,
+    ) -> Result<Counted, Cause> {
         let (Some(before), Some(after)) = (self.snapshots.first(), self.snapshots.last()) else {
             return Err(Cause::Unknown);
         };
