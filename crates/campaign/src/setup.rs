@@ -104,7 +104,7 @@ impl Setup {
             Some("belongs to another plan, not to the campaign's".into())
         } else if list.parameters.buffer != self.plan.terms.buffer {
             Some("has a different buffer from its plan".into())
-        } else if !list.parameters.follow_the_decision() && !self.rehearsal {
+        } else if !list.parameters.are_prescribed() && !self.rehearsal {
             Some("has settings that would make its visits rehearsals".into())
         } else {
             first_unknown(self.places(), points)

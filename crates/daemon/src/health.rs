@@ -122,7 +122,7 @@ impl Health {
         let simulated =
             self.phones.iter().filter_map(|phone| phone.identity.as_ref()).any(|is| is.simulated);
         self.settings.rehearsal
-            || !journal_state.parameters(&self.settings).follow_the_decision()
+            || !journal_state.parameters(&self.settings).are_prescribed()
             || simulated
     }
 

@@ -195,7 +195,7 @@ fn derive_again(visit: &StoredVisit) -> Result<(), String> {
     if phones.len() != 2 * setup.teams.len() || setup.parameters.seconds == 0 {
         return Err("it was not set up as the method requires".into());
     }
-    if !setup.rehearsal && (simulated || !setup.parameters.follow_the_decision()) {
+    if !setup.rehearsal && (simulated || !setup.parameters.are_prescribed()) {
         return Err("it is a rehearsal, and is not marked as one".into());
     }
     for (index, stored) in visit.runs.iter().enumerate() {

@@ -64,7 +64,7 @@ impl Parameters {
     pub const MAX_SECONDS: u16 = 600;
 
     /// Returns whether runs with these parameters can count towards a real verdict.
-    pub fn follow_the_decision(self) -> bool {
+    pub fn are_prescribed(self) -> bool {
         self.seconds == Self::SECONDS
     }
 

@@ -95,7 +95,7 @@ pub(crate) async fn note(
 }
 
 async fn load(list: Option<WorkList>, settings: &Settings) -> Result<()> {
-    if list.as_ref().is_some_and(|list| !list.parameters.follow_the_decision()) {
+    if list.as_ref().is_some_and(|list| !list.parameters.are_prescribed()) {
         terminal::note(
             "WARNING: this work list's runs do not last the method's 30 s, so its visits are rehearsals.",
         );
@@ -106,7 +106,7 @@ async fn load(list: Option<WorkList>, settings: &Settings) -> Result<()> {
 async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()> {
     let journal_state = JournalState::load(&settings.state_dir).await?;
     let live = Call::status(&settings.state_dir).await.ok();
-    let as_set = settings.rehearsal || !journal_state.parameters(settings).follow_the_decision();
+    let as_set = settings.rehearsal || !journal_state.parameters(settings).are_prescribed();
     let rehearsal = live.as_ref().map_or(as_set, |status| status.rehearsal);
     let Some(route) = journal_state.work.route(today(), &settings.teams, rehearsal) else {
         let report = json!({ "work": null, "tasks": [] });
