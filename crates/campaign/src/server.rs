@@ -37,7 +37,8 @@ pub struct ServerSummary {
     pub shared: u64,
     /// The number of logged tests that match no visit in the archive, between the first and the
     /// last of these runs.
-    pub strangers: u64,
+    #[serde(rename = "strangers")]
+    pub unmatched_tests: u64,
     /// The number of results (one operator at one visit) that are complete only because of the
     /// logs.
     pub settled: u64,
@@ -122,11 +123,12 @@ impl Campaign {
         let logs: BTreeSet<_> = log_matches.iter().filter_map(|log_match| log_match.log).collect();
         let span =
             log_matches.iter().filter_map(|log_match| log_match.period).reduce(Period::joined);
-        let strangers = self.server.correlation.strangers.iter().filter(|(log, time)| {
-            let machine = |&log: &usize| &self.server.logs[log].machine;
-            logs.iter().any(|own| machine(own) == machine(log))
-                && span.is_some_and(|span| span.contains(*time))
-        });
+        let unmatched_tests =
+            self.server.correlation.unmatched_tests.iter().filter(|(log, time)| {
+                let machine = |&log: &usize| &self.server.logs[log].machine;
+                logs.iter().any(|own| machine(own) == machine(log))
+                    && span.is_some_and(|span| span.contains(*time))
+            });
         let cases = self.points.iter().flat_map(|point| point.cases.values());
         let settled = cases.flat_map(|case| &case.attempts).filter(|own| own.settled_by_log);
         ServerSummary {
@@ -137,7 +139,7 @@ impl Campaign {
             loaded: count(|own| own.loaded),
             down: count(|own| own.down),
             shared: count(|own| own.tests > 1),
-            strangers: strangers.count() as u64,
+            unmatched_tests: unmatched_tests.count() as u64,
             settled: settled.count() as u64,
             machines: logs.iter().map(|&log| self.server.logs[log].machine.clone()).collect(),
         }

@@ -77,7 +77,7 @@ pub struct Correlation {
     pub matches: Vec<BTreeMap<usize, ServerLogMatch>>,
     /// The logged tests that no reported download explains, each as the index of its log and its
     /// time.
-    pub strangers: Vec<(usize, Timestamp)>,
+    pub unmatched_tests: Vec<(usize, Timestamp)>,
 }
 
 /// Compares the server's logs with the downloads that all vehicles report.
@@ -109,7 +109,7 @@ pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlati
     };
     for (position, log) in logs.iter().enumerate() {
         correlation
-            .strangers
+            .unmatched_tests
             .extend(log.tests.iter().filter(is_unexplained).map(|test| (position, test.time)));
     }
     correlation

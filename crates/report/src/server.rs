@@ -20,7 +20,7 @@ pub(crate) fn section(language: Language, tally: &ServerSummary) -> Markup {
         ("loaded", tally.loaded),
         ("down", tally.down),
         ("shared", tally.shared),
-        ("strangers", tally.strangers),
+        ("strangers", tally.unmatched_tests),
         ("settled", tally.settled),
     ];
     html! {
@@ -62,7 +62,7 @@ pub(crate) fn other_machines(language: Language, tally: &ServerSummary) -> Vec<S
 pub(crate) fn departures(language: Language, tally: &ServerSummary) -> Vec<String> {
     let mut found = other_machines(language, tally);
     let counts = [
-        ("server_strangers", tally.strangers),
+        ("server_strangers", tally.unmatched_tests),
         ("server_loaded", tally.loaded),
         ("server_down", tally.down),
         ("server_never_saw", tally.never_seen),
