@@ -244,7 +244,8 @@ impl<'a> LogIndex<'a> {
                     && !beat.closed.contains(&download.port)
             };
             let beats = log.heartbeats_in(around).map(|(_, beat)| beat);
-            let beats: Vec<_> = beats.filter(|beat| beat.clock_kept || !clock.by_gps).collect();
+            let beats: Vec<_> =
+                beats.filter(|beat| beat.clock_synchronised || !clock.by_gps).collect();
             // A heartbeat belongs to the run if its midpoint lies in the run, so that the load of
             // the previous run is not attributed to this one.
             for beat in beats.iter().filter(|beat| period.contains(beat.period.middle())) {

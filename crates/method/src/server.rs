@@ -127,7 +127,8 @@ pub struct Heartbeat {
     /// Whether the server reached another machine on the Internet.
     pub online: bool,
     /// Whether the server's clock was synchronised to within one second.
-    pub clock_kept: bool,
+    #[serde(rename = "clock_kept")]
+    pub clock_synchronised: bool,
     /// The highest number of simultaneous tests.
     pub tests: u16,
     /// The ports that could not be opened.
@@ -176,10 +177,12 @@ impl ServerLog {
         } else if whole {
             let loaded = u64::from(cpu) >= LOADED_PERCENT
                 || 100 * u64::from(mbps) >= LOADED_PERCENT * u64::from(self.machine.mbps);
-            let clock_kept = clock_ms.is_some_and(|error| error <= CLOCK_ERROR_MS);
+            let clock_synchronised = clock_ms.is_some_and(|error| error <= CLOCK_ERROR_MS);
             let place = self.beats.partition_point(|beat| beat.period.until <= until);
-            self.beats
-                .insert(place, Heartbeat { period, loaded, online, clock_kept, tests, closed });
+            self.beats.insert(
+                place,
+                Heartbeat { period, loaded, online, clock_synchronised, tests, closed },
+            );
         }
     }
 
