@@ -262,9 +262,9 @@ fn the_archive_reads_the_real_log_with_its_taken_port_lost_network_free_clock_an
     assert_eq!((logs.all.len(), logs.warnings.len()), (2, 0));
     let machine = &logs.all[0].machine;
     assert!(machine.has_prescribed_type() && machine.has_prescribed_location());
-    let beats = || logs.all.iter().flat_map(|log| &log.beats);
-    assert!(beats().any(|beat| beat.online && beat.clock_synchronised && beat.closed == [b]));
-    assert!(beats().any(|beat| !beat.online && !beat.clock_synchronised));
+    let heartbeats = || logs.all.iter().flat_map(|log| &log.heartbeats);
+    assert!(heartbeats().any(|beat| beat.online && beat.clock_synchronised && beat.closed == [b]));
+    assert!(heartbeats().any(|beat| !beat.online && !beat.clock_synchronised));
     assert!(logs.all.iter().any(|log| !log.outages.is_empty()));
 
     let (started, ended, cookie) = (Moment(0), Moment(1000), cookie.as_deref());

@@ -119,7 +119,7 @@ impl ServerLogs {
             machine: machine.clone(),
             outages: down_since.map(|from| Period { from, until }).into_iter().collect(),
             tests: Vec::new(),
-            beats: Vec::new(),
+            heartbeats: Vec::new(),
         };
         let (mut due, mut complete, mut gaps) = (1, true, Vec::new());
         for Line { seq, time, event, .. } in undisputed() {

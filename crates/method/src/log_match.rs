@@ -146,8 +146,8 @@ impl<'a> LogIndex<'a> {
     fn new(logs: &'a [ServerLog], visits: &[VisitDownloads<'a>]) -> Self {
         let (tests, claimed, in_use) = Default::default();
         let span = |log: &ServerLog| {
-            let beats = log.beats.iter().map(|beat| beat.period);
-            beats.chain(log.outages.iter().copied()).reduce(Period::joined)
+            let heartbeats = log.heartbeats.iter().map(|beat| beat.period);
+            heartbeats.chain(log.outages.iter().copied()).reduce(Period::joined)
         };
         let spans = logs.iter().map(span).collect();
         let mut index = Self { logs, spans, tests, claimed, in_use };
@@ -243,24 +243,24 @@ impl<'a> LogIndex<'a> {
                     && log.machine.ports.contains(&download.port)
                     && !beat.closed.contains(&download.port)
             };
-            let beats = log.heartbeats_in(around).map(|(_, beat)| beat);
-            let beats: Vec<_> =
-                beats.filter(|beat| beat.clock_synchronised || !clock.by_gps).collect();
+            let heartbeats = log.heartbeats_in(around).map(|(_, beat)| beat);
+            let heartbeats: Vec<_> =
+                heartbeats.filter(|beat| beat.clock_synchronised || !clock.by_gps).collect();
             // A heartbeat belongs to the run if its midpoint lies in the run, so that the load of
             // the previous run is not attributed to this one.
-            for beat in beats.iter().filter(|beat| period.contains(beat.period.middle())) {
+            for beat in heartbeats.iter().filter(|beat| period.contains(beat.period.middle())) {
                 log_match.loaded |= beat.loaded;
                 log_match.down |= !is_open(beat);
                 log_match.tests = log_match.tests.max(beat.tests);
             }
             log_match.down |= log.outages.iter().any(|outage| outage.overlaps(period));
-            if covers_without_gap(&beats, around) {
+            if covers_without_gap(&heartbeats, around) {
                 log_match.log.get_or_insert(position);
                 log_match.never_seen = download.got_data && test.is_none();
                 // The server cannot detect a firewall in front of it. The port therefore counts as
                 // reachable only if phones reached it both before and after this run.
                 let in_use = self.in_use.get(&(position, download.port));
-                log_match.reachable |= beats.iter().all(is_open)
+                log_match.reachable |= heartbeats.iter().all(is_open)
                     && in_use.is_some_and(|used| used.from < from && until < used.until);
             }
         }
@@ -285,7 +285,7 @@ impl ServerLog {
             }
         }
         let redacted = |(position, within): (usize, bool)| {
-            let beat = &self.beats[position];
+            let beat = &self.heartbeats[position];
             Heartbeat { loaded: beat.loaded && within, ..beat.clone() }
         };
         Self {
@@ -293,7 +293,7 @@ impl ServerLog {
             machine: self.machine.clone(),
             outages: self.outages.clone(),
             tests: self.tests.iter().filter(|test| is_claimed(&test.cookie)).cloned().collect(),
-            beats: within.into_iter().map(redacted).collect(),
+            heartbeats: within.into_iter().map(redacted).collect(),
         }
     }
 }

@@ -159,7 +159,8 @@ pub struct ServerLog {
     /// The tests that began on the server.
     pub tests: Vec<ServedTest>,
     /// The heartbeats, sorted by the end of their periods.
-    pub beats: Vec<Heartbeat>,
+    #[serde(rename = "beats")]
+    pub heartbeats: Vec<Heartbeat>,
 }
 
 impl ServerLog {
@@ -178,8 +179,8 @@ impl ServerLog {
             let loaded = u64::from(cpu) >= LOADED_PERCENT
                 || 100 * u64::from(mbps) >= LOADED_PERCENT * u64::from(self.machine.mbps);
             let clock_synchronised = clock_ms.is_some_and(|error| error <= CLOCK_ERROR_MS);
-            let place = self.beats.partition_point(|beat| beat.period.until <= until);
-            self.beats.insert(
+            let place = self.heartbeats.partition_point(|beat| beat.period.until <= until);
+            self.heartbeats.insert(
                 place,
                 Heartbeat { period, loaded, online, clock_synchronised, tests, closed },
             );
@@ -191,18 +192,18 @@ impl ServerLog {
         &self,
         period: Period,
     ) -> impl Iterator<Item = (usize, &Heartbeat)> {
-        let first = self.beats.partition_point(|beat| beat.period.until < period.from);
+        let first = self.heartbeats.partition_point(|beat| beat.period.until < period.from);
         let last_end = period.widened(MAX_HEARTBEAT_INTERVAL).until;
-        let later = (first..).zip(&self.beats[first..]);
+        let later = (first..).zip(&self.heartbeats[first..]);
         let near = later.take_while(move |(_, beat)| beat.period.until <= last_end);
         near.filter(move |(_, beat)| beat.period.overlaps(period))
     }
 }
 
-/// Returns whether `beats`, which must be in order, cover `period` without a gap.
-pub(crate) fn covers_without_gap(beats: &[&Heartbeat], period: Period) -> bool {
-    let reached = beats.iter().try_fold(period.from, |reached, beat| {
+/// Returns whether `heartbeats`, which must be in order, cover `period` without a gap.
+pub(crate) fn covers_without_gap(heartbeats: &[&Heartbeat], period: Period) -> bool {
+    let reached = heartbeats.iter().try_fold(period.from, |reached, beat| {
         (before(beat.period.from, SLACK) <= reached).then_some(beat.period.until)
     });
-    !beats.is_empty() && reached >= Some(period.until)
+    !heartbeats.is_empty() && reached >= Some(period.until)
 }

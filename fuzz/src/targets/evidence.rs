@@ -229,8 +229,8 @@ pub(super) fn server_log(bytes: &[u8]) -> Option<()> {
 
     let log = logs.all.first()?;
     assert_survives_json(log);
-    assert!(log.beats.is_sorted_by_key(|beat| beat.period.until));
-    assert!(log.beats.iter().all(|beat| beat.period.from <= beat.period.until));
-    assert!(log.beats.len() + log.tests.len() < lines.len());
+    assert!(log.heartbeats.is_sorted_by_key(|beat| beat.period.until));
+    assert!(log.heartbeats.iter().all(|beat| beat.period.from <= beat.period.until));
+    assert!(log.heartbeats.len() + log.tests.len() < lines.len());
     Some(())
 }
