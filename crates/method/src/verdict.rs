@@ -139,7 +139,7 @@ impl Count {
         let points = f64::from(self.points.max(1));
         let coverage = f64::from(self.covered) / points;
         let spread = |share: f64| (share * (1.0 - share) / points).sqrt();
-        let tipping = test.and_then(|test| {
+        let failures_for_non_compliance = test.and_then(|test| {
             (0..=self.points).find(|failures| test.is_below_limit(self.points - failures))
         });
         Judgement {
@@ -153,8 +153,9 @@ impl Count {
             verdict,
             best_case,
             worst_case,
-            failures_for_non_compliance: tipping,
-            spare_failures: tipping.map(|failures| failures.saturating_sub(self.not_covered + 1)),
+            failures_for_non_compliance,
+            spare_failures: failures_for_non_compliance
+                .map(|failures| failures.saturating_sub(self.not_covered + 1)),
             other_readings: OtherInterpretations {
                 measured_root,
                 binomial,
