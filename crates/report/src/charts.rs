@@ -53,7 +53,12 @@ pub(crate) fn coverage(language: Language, id: &str, judgement: &Judgement) -> M
 
 /// Draws a histogram of the points' mean speeds. The operator's minimum speed, `needed`, is one of
 /// the boundaries between the bars.
-pub(crate) fn spread(language: Language, name: &str, speeds: &[Speed], needed: Speed) -> Markup {
+pub(crate) fn speed_histogram(
+    language: Language,
+    name: &str,
+    speeds: &[Speed],
+    needed: Speed,
+) -> Markup {
     let needed = needed.mbps();
     let above = [10.0, 20.0, 50.0, 100.0, 200.0].into_iter().filter(|&bound| bound > needed);
     let bounds: Vec<f64> = [0.0, needed / 2.0, needed].into_iter().chain(above).collect();

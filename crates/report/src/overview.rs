@@ -119,7 +119,7 @@ impl Report<'_> {
                 .cases(&operator.id)
                 .filter_map(|(_, case)| case.counting()?.result.mbps)
                 .collect();
-            charts::spread(self.language, &operator.name, &speeds, operator.mbps)
+            charts::speed_histogram(self.language, &operator.name, &speeds, operator.mbps)
         };
         html! { figure { .pair { @for operator in &self.campaign.setup.operators { (chart(operator)) } } figcaption { (self.language.say("report", "speeds_key")) } } }
     }
