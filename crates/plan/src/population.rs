@@ -32,7 +32,7 @@ pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
         let code = row.cells[code_at].to_uppercase();
         let problem = |words: String| Error::from(table.problem(row, words));
         let people =
-            numbers.whole(&row.cells[count_at]).and_then(|people| match people > MAX_PEOPLE {
+            numbers.integer(&row.cells[count_at]).and_then(|people| match people > MAX_PEOPLE {
                 true => Err(format!("{people} is more than the population of Belgium")),
                 false => Ok(people),
             });
@@ -57,10 +57,10 @@ pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
         }
         let municipality =
             match municipality_at.map(|at| &row.cells[at]).filter(|own| !own.is_empty()) {
-                Some(cell) => (municipalities.whole(cell).map(|number| format!("{number:05}")))
+                Some(cell) => (municipalities.integer(cell).map(|number| format!("{number:05}")))
                     .map_err(|_| {
-                        problem(format!("{cell:?} is not a municipality's code, such as 11001"))
-                    })?,
+                    problem(format!("{cell:?} is not a municipality's code, such as 11001"))
+                })?,
                 None => code.chars().take(5).collect(),
             };
         if let Some(earlier) =

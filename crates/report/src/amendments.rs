@@ -35,7 +35,7 @@ pub fn amendment_sentence(language: Language, amendment: &Amendment, changed: us
             ("time", &language.time(amendment.time)),
             ("by", &amendment.by),
             ("terms", &changed_terms(language, amendment)),
-            ("count", &language.whole(changed as u64)),
+            ("count", &language.integer(changed as u64)),
             ("reason", &amendment.reason),
         ],
     )

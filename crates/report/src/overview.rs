@@ -50,7 +50,7 @@ pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
         h2 { (say("phones")) } (report.phones())
         h2 { (say("server")) } (server::section(language, &tally))
         h2 { (say("plan")) }
-        p { (language.fill("report", "drawn", &[("people", &language.whole(join.people_in_plan)), ("sectors", &language.whole(join.shapes as u64)), ("source", &if campaign.setup.rehearsal { "" } else { say("source") })])) }
+        p { (language.fill("report", "drawn", &[("people", &language.integer(join.people_in_plan)), ("sectors", &language.integer(join.shapes as u64)), ("source", &if campaign.setup.rehearsal { "" } else { say("source") })])) }
         p { code { (campaign.setup.plan.fingerprint) } }
         (amendments::section(language, campaign, None))
         h2 { (say("departures")) } ul { @for departure in report.departures().into_iter().chain(server::departures(language, &tally)) { li { (departure) } } }
@@ -181,7 +181,7 @@ impl Report<'_> {
             |&technology, operator| {
                 let own =
                     speeds.get(&(technology, operator.id.clone())).cloned().unwrap_or_default();
-                let count = self.language.whole(own.len() as u64);
+                let count = self.language.integer(own.len() as u64);
                 method::median(own).map_or("–".into(), |median| {
                     format!("{count} ({})", self.language.speed(method::Speed::from_mbps(median)))
                 })
@@ -243,7 +243,7 @@ impl Report<'_> {
                 thead { tr { @for heading in [self.language.say("page", "operator"), say("model"), "Android", "Build", "iperf3", say("runs")] { th { (heading) } } } }
                 @for operator in operators {
                     @for ((_, facts), count) in counts.iter().filter(|((id, _), _)| **id == operator.id) {
-                        tr { td { (operator.name) } @for fact in facts { td.long { (fact.as_deref().unwrap_or("–")) } } td { (self.language.whole(*count)) } }
+                        tr { td { (operator.name) } @for fact in facts { td.long { (fact.as_deref().unwrap_or("–")) } } td { (self.language.integer(*count)) } }
                     }
                 }
             }
@@ -280,7 +280,7 @@ impl Report<'_> {
             .filter(|fact| fact.1)
             .map(|(key, _)| language.say("departure", key).into());
         let counts = counts.into_iter().filter(|count| count.1 > 0).map(|(key, count)| {
-            language.fill("departure", key, &[("count", &language.whole(count))])
+            language.fill("departure", key, &[("count", &language.integer(count))])
         });
         facts.chain(counts).chain(replacements(campaign, *language)).collect()
     }

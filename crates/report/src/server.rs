@@ -29,11 +29,11 @@ pub(crate) fn section(language: Language, tally: &ServerSummary) -> Markup {
             table {
                 thead { tr { @for key in ["instance", "region", "mbps", "authenticated"] { th { (say(key)) } } th { "iperf3" } } }
                 @for machine in &tally.machines { tr {
-                    td.long { (machine.instance) } td.long { (machine.region) } td { (language.whole(machine.mbps.into())) }
+                    td.long { (machine.instance) } td.long { (machine.region) } td { (language.integer(machine.mbps.into())) }
                     td { (language.say("page", if machine.authenticated { "yes" } else { "no" })) } td.long { (machine.iperf3) }
                 } }
             }
-            table.figures { @for (key, count) in rows { tr { th scope="row" { (say(key)) } td { (language.whole(count)) } } } }
+            table.figures { @for (key, count) in rows { tr { th scope="row" { (say(key)) } td { (language.integer(count)) } } } }
         }
     }
 }
@@ -68,11 +68,9 @@ pub(crate) fn departures(language: Language, tally: &ServerSummary) -> Vec<Strin
         ("server_never_saw", tally.never_seen),
         ("server_unlogged", tally.unlogged),
     ];
-    found.extend(
-        counts.into_iter().filter(|&(_, count)| count > 0).map(|(key, count)| {
-            language.fill("departure", key, &[("count", &language.whole(count))])
-        }),
-    );
+    found.extend(counts.into_iter().filter(|&(_, count)| count > 0).map(|(key, count)| {
+        language.fill("departure", key, &[("count", &language.integer(count))])
+    }));
     found
 }
 

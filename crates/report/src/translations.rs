@@ -114,7 +114,7 @@ impl Language {
     }
 
     /// Formats a whole number with this language's thousands separator.
-    pub fn whole(self, number: u64) -> String {
+    pub fn integer(self, number: u64) -> String {
         let digits = number.to_string();
         let groups: Vec<_> =
             digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();

@@ -38,7 +38,7 @@ pub fn sentence(language: Language, name: &str, judgement: &Judgement) -> String
 
 pub(crate) fn heading(language: Language, campaign: &Campaign, title: &str) -> Markup {
     let day = |visit: &journal::StoredVisit| language.date(in_belgium(visit.started).date());
-    let points = language.whole(campaign.points.len() as u64);
+    let points = language.integer(campaign.points.len() as u64);
     let scope = match campaign.counted_visits().next().zip(campaign.counted_visits().next_back()) {
         Some((first, last)) => language.fill(
             "report",
@@ -89,7 +89,7 @@ pub(crate) fn verdicts(language: Language, judged: &[Judged<'_>]) -> Markup {
 pub(crate) fn figures(language: Language, judged: &[Judged<'_>]) -> Markup {
     let column = |&(operator, OperatorVerdict { judgement, first_results }): &Judged<'_>| {
         let whole =
-            |count: Option<u32>| count.map_or("–".into(), |count| language.whole(count.into()));
+            |count: Option<u32>| count.map_or("–".into(), |count| language.integer(count.into()));
         let percent =
             |share: Option<f64>| share.map_or("–".into(), |share| language.percent(share));
         let (short, count) = (|verdict| language.say("short", verdict).to_owned(), judgement.count);

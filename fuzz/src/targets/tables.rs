@@ -49,7 +49,7 @@ fn read_number(numbers: Numbers, cell: &str) -> Option<()> {
         let digits: String = text.chars().filter(char::is_ascii_digit).collect();
         digits.trim_matches('0').to_owned()
     };
-    let (whole, decimal) = (numbers.whole(cell).ok(), numbers.decimal(cell).ok());
+    let (whole, decimal) = (numbers.integer(cell).ok(), numbers.decimal(cell).ok());
     for number in whole.map(|whole| whole as f64).into_iter().chain(decimal) {
         assert!(number.is_finite());
         // An `f64` keeps only 15 decimal digits exactly.

@@ -57,7 +57,7 @@ impl Numbers {
     /// Parses a count. A single point or comma before three digits is read as a thousands
     /// separator, unless the column uses it as a decimal mark. If the column does not settle this,
     /// the cell is rejected. The error is a message for the user.
-    pub fn whole(self, cell: &str) -> Result<u64, String> {
+    pub fn integer(self, cell: &str) -> Result<u64, String> {
         let mut text = compact(cell);
         if let Some(mark) = ambiguous_mark(&text) {
             let has_bare = self.largest_bare.is_some();
@@ -138,12 +138,12 @@ mod tests {
             ["2.489,00", "761,00"],
         ] {
             let numbers = Numbers::of(column.into_iter(), None);
-            assert_eq!(column.map(|cell| numbers.whole(cell)), [Ok(2489), Ok(761)], "{column:?}");
+            assert_eq!(column.map(|cell| numbers.integer(cell)), [Ok(2489), Ok(761)], "{column:?}");
         }
-        assert_eq!(Numbers::of(["2.000", "1.761"].into_iter(), None).whole("2.000"), Ok(2000));
-        assert!(Numbers::of(["2.000", "5", "7.0"].into_iter(), None).whole("2.000").is_err());
+        assert_eq!(Numbers::of(["2.000", "1.761"].into_iter(), None).integer("2.000"), Ok(2000));
+        assert!(Numbers::of(["2.000", "5", "7.0"].into_iter(), None).integer("2.000").is_err());
         for cell in ["-3", "12.5", "", "many", "NaN", "1 2", "2.000"] {
-            assert!(Numbers::of([cell].into_iter(), None).whole(cell).is_err(), "{cell}");
+            assert!(Numbers::of([cell].into_iter(), None).integer(cell).is_err(), "{cell}");
         }
     }
 
