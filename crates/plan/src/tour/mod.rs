@@ -140,15 +140,15 @@ impl<'a> TourSearch<'a> {
         self.settle();
         let (mut best, kicks) = ((self.length, self.cycle.order.clone()), KICKS_PER_POINT * count);
         self.cycle.work = 0;
-        for kick in 0..kicks {
-            let progress =
-                (kick as f64 / kicks as f64).max(self.cycle.work as f64 / MAX_WORK as f64);
+        for double_bridge_move in 0..kicks {
+            let progress = (double_bridge_move as f64 / kicks as f64)
+                .max(self.cycle.work as f64 / MAX_WORK as f64);
             if progress >= 1.0 {
                 break;
             }
             let before = self.length;
             self.cycle.keep();
-            self.kick(&mut rng);
+            self.double_bridge_move(&mut rng);
             self.settle();
             // A slightly longer tour is accepted too, to escape from a local minimum. The allowed
             // increase shrinks as the search progresses.
@@ -178,7 +178,7 @@ impl<'a> TourSearch<'a> {
 
     /// Makes a double-bridge move: cuts the tour at four points that are close together, and
     /// reconnects the sections A B C D as A D C B.
-    fn kick(&mut self, rng: &mut Rng) {
+    fn double_bridge_move(&mut self, rng: &mut Rng) {
         let mut point = rng.usize(..self.queued.len());
         let steps = rng.usize(2..12);
         let mut cuts = [0; 4].map(|_| {
