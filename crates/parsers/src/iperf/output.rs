@@ -28,7 +28,7 @@ pub(super) fn parse(text: &str) -> Transcript {
     let mut tests = read_tests(&text);
 
     // If a test was printed twice, only its most complete copy is used.
-    let fullest = (0..tests.len()).rev().max_by_key(|&index| tests[index].fullness());
+    let fullest = (0..tests.len()).rev().max_by_key(|&index| tests[index].completeness());
     let test = fullest.map(|index| tests.remove(index)).unwrap_or_default();
     let mut errors = test.errors;
     if errors.is_empty() {
@@ -95,7 +95,7 @@ struct Test {
 }
 
 impl Test {
-    fn fullness(&self) -> (usize, bool) {
+    fn completeness(&self) -> (usize, bool) {
         (self.intervals.len(), self.start.as_ref().is_some_and(|start| start.test_start.is_some()))
     }
 }
