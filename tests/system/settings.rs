@@ -4,7 +4,7 @@ use std::fs;
 
 use crate::program::{Ran, roofbox};
 
-const SOUND: &str = r#"[vehicle]
+const VALID: &str = r#"[vehicle]
 id = "van-1"
 state_dir = "state"
 [server]
@@ -50,7 +50,7 @@ fn each_mistake_is_named_with_its_line_and_remedy() {
         ("[server]", "[gps]\ngpsd = \"localhost\"\n[server]", 5, "host and port"),
         ("[server]", "[codes]\norange = [\"2061\"]\n[server]", 5, "as in \"206-01\""),
     ] {
-        read(SOUND.replace(old, new), "")
+        read(VALID.replace(old, new), "")
             .exits(2)
             .says(&[&format!("rig.toml, line {line}:"), remedy]);
     }
@@ -60,16 +60,16 @@ fn each_mistake_is_named_with_its_line_and_remedy() {
 
 #[test]
 fn settings_read_as_windows_saves_them() {
-    let windows = format!("\u{feff}{}", SOUND.replace('\n', "\r\n"));
+    let windows = format!("\u{feff}{}", VALID.replace('\n', "\r\n"));
     let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for bytes in [SOUND.into(), windows.into_bytes(), utf16] {
+    for bytes in [VALID.into(), windows.into_bytes(), utf16] {
         assert_eq!(read(bytes, "").exits(0).stdout, "[]\n");
     }
 }
 
 #[test]
 fn obligations_can_be_replaced() {
-    let settings = SOUND.replace("roximus", "ilot") + "[method]\nobligations = \"own.toml\"\n";
+    let settings = VALID.replace("roximus", "ilot") + "[method]\nobligations = \"own.toml\"\n";
     let own = "[[operator]]\nid = \"pilot\"\nname = \"Pilot\"\nmbps = 2.5\ncodes = [\"206-99\"]\nshares = [{ from = 2026-01-01, percent = 50 }]\n";
     read(&settings, own).exits(0);
     read(&settings, &own.replace("= 50", "= 0.5"))
