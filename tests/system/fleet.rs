@@ -63,14 +63,14 @@ impl<'a> Fleet<'a> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         let (mut server, mut now, mut visits) = (Server::new(Vec::new()), self.morning + PAUSE, 0);
         for van in VANS {
-            let briefs = self.open_points(van);
-            visits += briefs.len();
+            let setups = self.open_points(van);
+            visits += setups.len();
             runtime.block_on(async {
                 let mut recorder =
                     JournalRecorder::open(&self.desk.path(van), &van.parse().unwrap())
                         .await
                         .unwrap();
-                for mut setup in briefs {
+                for mut setup in setups {
                     setup.fix.iter_mut().for_each(|fix| fix.time = Some(now));
                     let terrain = &self.terrain[setup.point.as_ref().unwrap()];
                     let truth = terrain.truth(&mut self.rng, &setup, FAULTY_RUNS);
