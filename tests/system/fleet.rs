@@ -78,7 +78,7 @@ impl<'a> Fleet<'a> {
                     let visit = Period { from: now, until };
                     server
                         .faults
-                        .extend(truth.faults.iter().filter_map(|fault| ailment(fault, visit)));
+                        .extend(truth.faults.iter().filter_map(|fault| server_fault(fault, visit)));
                     now = until + PAUSE;
                 }
                 server.tests.append(&mut recorder.served);
@@ -109,12 +109,12 @@ impl<'a> Fleet<'a> {
 
 /// Returns how a fault during `visit` appears in the server's own log, or `None` if it does not
 /// appear there.
-fn ailment(fault: &Fault, visit: Period) -> Option<(ServerFault, Period)> {
+fn server_fault(fault: &Fault, visit: Period) -> Option<(ServerFault, Period)> {
     let at = |moment: Moment| visit.until.min(visit.from + moment.since(Moment(0)));
-    let ailment = match fault.kind {
+    let server_fault = match fault.kind {
         FaultKind::ServerSilent => ServerFault::Offline,
         FaultKind::ServerGone | FaultKind::ServerFrozen => ServerFault::PortsClosed,
         _ => return None,
     };
-    Some((ailment, Period { from: at(fault.from), until: at(fault.until) }))
+    Some((server_fault, Period { from: at(fault.from), until: at(fault.until) }))
 }

@@ -57,9 +57,9 @@ fn with_logs(office: &Office, name: &str, line: &str) -> Value {
     office.json(&format!("{line} --archive {name}.db"))
 }
 
-fn ails(ailment: ServerFault, from: &str, until: &str) -> impl FnOnce(&mut Server) {
+fn ails(server_fault: ServerFault, from: &str, until: &str) -> impl FnOnce(&mut Server) {
     let period = period(from, until);
-    move |server| server.faults.push((ailment, period))
+    move |server| server.faults.push((server_fault, period))
 }
 
 #[test]
