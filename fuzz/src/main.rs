@@ -1,5 +1,5 @@
 //! The fuzzer. It passes libFuzzer's inputs to the target that the environment variable `TARGET`
-//! names. With `SOW=FOLDER` it only writes each target's seed inputs to that folder, and prints the
+//! names. With `SEEDS=FOLDER` it only writes each target's seed inputs to that folder, and prints the
 //! targets' names.
 #![no_main]
 
@@ -17,7 +17,7 @@ static CHOSEN: LazyLock<&Target> = LazyLock::new(|| {
     found.expect("TARGET must name one of those in fuzz/src/targets/mod.rs")
 });
 
-fn sow(corpus: &Path) -> ! {
+fn write_seeds(corpus: &Path) -> ! {
     for target in TARGETS {
         let folder = corpus.join(target.name);
         fs::create_dir_all(&folder).unwrap();
@@ -30,6 +30,6 @@ fn sow(corpus: &Path) -> ! {
 }
 
 libfuzzer_sys::fuzz_target!(
-    init: if let Some(corpus) = env::var_os("SOW") { sow(corpus.as_ref()) },
+    init: if let Some(corpus) = env::var_os("SEEDS") { write_seeds(corpus.as_ref()) },
     |bytes: &[u8]| { (CHOSEN.check)(bytes); }
 );
