@@ -68,7 +68,9 @@ fn only_enrolled_keys_get_in_and_one_bad_bundle_stops_no_other() {
     desk.archive("archive.db", &["van-1"]);
     desk.run("archive init").exits(1).says(&["already there"]);
     desk.run("archive import stick").exits(1).says(&["1 visit of van-1", "not enrolled for van-2"]);
-    desk.run("archive enrol van-1.key --vehicle van-2").exits(1).says(&["already belongs to van-1"]);
+    desk.run("archive enrol van-1.key --vehicle van-2")
+        .exits(1)
+        .says(&["already belongs to van-1"]);
 
     desk.run(&format!("archive enrol {}", bundles[1])).exits(0).says(&["van-2 is now enrolled"]);
     desk.run("archive import stick").exits(0);

@@ -179,7 +179,9 @@ fn an_operator_gets_two_phones_and_a_third_only_in_the_place_of_one() {
     let words = ["does not identify its operator", "--operator"];
     setup(&van, &["P1", "O1"], &BASICS).exits(1).says(&words).says(&["has only one phone"]);
     let as_orange = |name| format!("--operator={}=Orange", address(&van, name));
-    setup(&van, &["P2"], &[&as_orange("P2")]).exits(1).says(&["belongs to proximus, not to orange"]);
+    setup(&van, &["P2"], &[&as_orange("P2")])
+        .exits(1)
+        .says(&["belongs to proximus, not to orange"]);
     setup(&van, &["P2"], &["--data-plan", "flat"]).exits(0);
 
     let two = settings(&van);

@@ -44,7 +44,7 @@ impl Refusal {
             Self::NoPointNear(Some((point, metres))) => format!(
                 "No point is near: the stop of {point} is {metres:.0} m away, and a visit starts within {REACH_M} m. {ANYWAY}"
             ),
-            Self::NoPointNear(None) => format!("No point is near: the work list has no open point. {ANYWAY}"),
+            Self::NoPointNear(None) => format!("No point is near: the work list has no open point, or GPS does not show where the vehicle is now. {ANYWAY}"),
             Self::NoWorkList => "There is no work list. Load one with `roofbox work load FILE`.".into(),
             Self::NotListed(point) => format!("Point {point} is not on the work list: see `roofbox work`."),
             Self::NotYet(point, day) => {
