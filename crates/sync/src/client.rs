@@ -145,7 +145,7 @@ impl<'a> Sender<'a> {
             ));
         }
         serde_json::from_str(&body).map_err(|why| {
-            Error::Office(format!("its work list is unreadable ({why}): upgrade roofbox"))
+            Error::Office(format!("its work list is unreadable ({why}): install a newer roofbox"))
         })
     }
 

@@ -157,7 +157,10 @@ async fn find(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
     match &files[..] {
         [file] => read_file(file, progress).await,
         [] => Err("it holds no GeoJSON, shapefile, GeoPackage or SQLite file".into()),
-        _ => Err("it holds several files of shapes: unpack it, and name one".into()),
+        _ => {
+            Err("it holds several files of shapes: unpack it, and name the file that you need"
+                .into())
+        }
     }
 }
 

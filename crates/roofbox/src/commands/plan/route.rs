@@ -68,7 +68,7 @@ fn positive(text: &str) -> Result<f64, &'static str> {
         .parse()
         .ok()
         .filter(|number| (0.01..1000.0).contains(number))
-        .ok_or("give a number above 0")
+        .ok_or("give a number above 0 (at least 0.01) and below 1000")
 }
 
 pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
