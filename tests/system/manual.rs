@@ -23,7 +23,7 @@ fn page(name: &str) -> String {
 
 /// Returns the path and the text of every page of the manual.
 fn pages() -> Vec<(PathBuf, String)> {
-    let names = sh(in_repository(""), "ls README.md docs/*.md firmware-config/*.md");
+    let names = sh(in_repository(""), "ls *.md docs/*.md firmware-config/*.md");
     let paths = names.lines().map(in_repository);
     paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
@@ -53,15 +53,16 @@ fn follow(desk: &Desk, block: String, instead: &[(&str, &str)]) {
     }
 }
 
-#[test]
-fn the_offices_commands_take_a_campaign_from_the_draw_to_an_operators_check() {
+/// Returns a folder with the two Statbel downloads that the manual names.
+fn with_downloads() -> Desk {
     let desk = sectors::country(0.02);
     desk.sh("zip -q sectors.geojson.zip sectors.geojson; zip -q population.zip population.txt");
-    let fewer = [("--points 1000", "--points 3 --seed manual")];
-    blocks(&page("planning")).into_iter().for_each(|block| follow(&desk, block, &fewer));
+    desk
+}
 
-    let fingerprint = desk.sh("grep -oE '[0-9a-f]{64}' plan/fingerprint.txt | head -1");
-    let visits = rows(&desk, "plan/stops.csv").into_iter().map(|stop| {
+/// Lets van-1 visit every stop of the plan. Writes its key to `van-1.key`, and returns its bundle.
+fn measure_every_stop(desk: &Desk) -> String {
+    let visits = rows(desk, "plan/stops.csv").into_iter().map(|stop| {
         let mut setup = setup(4, 2);
         setup.fix.iter_mut().for_each(|fix| fix.position = position(&stop, "stop_"));
         setup.point = stop["point"].parse().ok();
@@ -72,14 +73,40 @@ fn the_offices_commands_take_a_campaign_from_the_draw_to_an_operators_check() {
     journal(&desk.path("van-1"), "van-1", march("02T09:00"), visits);
     let bundle = desk.export("van-1", "");
     desk.sh("$ROOFBOX key --config van-1.toml >van-1.key");
+    bundle
+}
 
+const FEWER_POINTS: (&str, &str) = ("--points 1000", "--points 3 --seed manual");
+const AS_REHEARSAL: (&str, &str) = ("init --plan plan", "init --plan plan --rehearsal");
+const WITHOUT_PDF: (&str, &str) = ("--packages", "--packages --no-pdf");
+
+#[test]
+fn the_offices_walk_through_leads_from_the_draw_to_the_report() {
+    let desk = with_downloads();
+    let instead = [FEWER_POINTS, AS_REHEARSAL, WITHOUT_PDF, ("/media/stick", "stick")];
+    for block in blocks(&page("office")) {
+        if block.contains("archive init") {
+            measure_every_stop(&desk);
+        }
+        follow(&desk, block, &instead);
+    }
+    assert_eq!(desk.json("verify report/package-orange")["package"]["verdict"]["covered"], 3);
+}
+
+#[test]
+fn the_offices_commands_take_a_campaign_from_the_draw_to_an_operators_check() {
+    let desk = with_downloads();
+    blocks(&page("planning")).into_iter().for_each(|block| follow(&desk, block, &[FEWER_POINTS]));
+
+    let fingerprint = desk.sh("grep -oE '[0-9a-f]{64}' plan/fingerprint.txt | head -1");
+    let bundle = measure_every_stop(&desk);
     let loopback = format!("127.0.0.1:{}", free_port().unwrap());
     let instead = [
         ("/media/stick", "stick"),
         ("0.0.0.0:8443", &loopback),
         ("BUNDLE", &bundle),
-        ("init --plan plan", "init --plan plan --rehearsal"),
-        ("--packages", "--packages --no-pdf"),
+        AS_REHEARSAL,
+        WITHOUT_PDF,
         ("package-orange", "report/package-orange"),
         ("FINGERPRINT", fingerprint.trim()),
     ];
@@ -108,7 +135,7 @@ fn every_command_and_flag_that_the_manual_names_exists() {
         let inline = text.split('`').skip(1).step_by(2).filter(|code| !code.contains('\n'));
         let blocks = blocks(&text);
         for line in inline.chain(blocks.iter().flat_map(|block| block.lines())) {
-            let line = line.rsplit(" -- ").next().unwrap().trim_start_matches("sudo ");
+            let line = line.rsplit(" -- ").next().unwrap().trim_start().trim_start_matches("sudo ");
             let Some(line) = line.strip_prefix("roofbox ") else { continue };
             let words = line.split_whitespace().take_while(|&word| word != "#");
             let is_name =
