@@ -52,6 +52,7 @@ mod sqlite;
 mod statbel;
 mod stick;
 mod sync;
+mod terminal_text;
 mod test_server;
 mod van;
 mod verdict;
