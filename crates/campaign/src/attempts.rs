@@ -6,8 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use method::{
-    AttemptHistory, CompleteResult, Contact, Coverage, Decision, OperatorId, OperatorResult,
-    OwnRuns, ReviewStatus, Shortfall, VisitEnd, in_belgium,
+    AttemptHistory, CompleteResult, Contact, Coverage, OperatorId, OperatorResult, OwnRuns,
+    ReviewDecision, ReviewStatus, Shortfall, VisitEnd, in_belgium,
 };
 use plan::places::Place;
 
@@ -116,7 +116,7 @@ fn case(
     // If the second measurement was ordered for a result that is no longer the first, because an
     // earlier result arrived later, then a second measurement may be ordered again.
     let measured_again =
-        results.first().is_some_and(|first| first.review == Some(Decision::MeasureAgain));
+        results.first().is_some_and(|first| first.review == Some(ReviewDecision::MeasureAgain));
     Case { status: ReviewStatus::of(&results), measured_again, ..case }
 }
 

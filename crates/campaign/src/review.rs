@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use journal::Kind;
 use journal::entry::Entry;
-use method::{Decision, Doubt, OperatorId, OperatorResult, PointId};
+use method::{Doubt, OperatorId, OperatorResult, PointId, ReviewDecision};
 use serde::{Deserialize, Serialize};
 
 /// One recorded decision of a reviewer, about a result, a point or a visit.
@@ -72,12 +72,12 @@ impl Review {
     ///
     /// A confirmation lapses once the result gains a doubt that the reviewer did not see. Only the
     /// doubts that can arise after a review are compared.
-    pub(crate) fn decision_on(&self, result: &OperatorResult) -> Option<Decision> {
+    pub(crate) fn decision_on(&self, result: &OperatorResult) -> Option<ReviewDecision> {
         let is_new = |doubt: &Doubt| doubt.can_arise_later() && !self.doubts.contains(doubt);
         match self.act {
             ReviewAction::Confirmed if result.doubts.iter().any(is_new) => None,
-            ReviewAction::Confirmed => Some(Decision::Confirmed),
-            ReviewAction::MeasureAgain { .. } => Some(Decision::MeasureAgain),
+            ReviewAction::Confirmed => Some(ReviewDecision::Confirmed),
+            ReviewAction::MeasureAgain { .. } => Some(ReviewDecision::MeasureAgain),
             ReviewAction::Unmeasurable | ReviewAction::Assigned => None,
         }
     }

@@ -63,7 +63,7 @@ pub use repair::{Repair, RepairOptions, RepairSequence};
 pub use result::{
     Conclusion, Contact, Coverage, OperatorResult, OwnRuns, Shortfall, VisitEnd, conclude,
 };
-pub use review_status::{CompleteResult, Decision, ReviewStatus};
+pub use review_status::{CompleteResult, ReviewDecision, ReviewStatus};
 pub use rules::{Rules, UnknownRules};
 pub use run::{Download, Evidence, Exit, Witness};
 pub use server::{Heartbeat, Machine, Period, ServedTest, ServerLog, ServerMetrics};

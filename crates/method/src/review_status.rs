@@ -13,13 +13,13 @@ pub struct CompleteResult {
     /// Whether the result has at least one doubt.
     pub has_doubt: bool,
     /// The reviewer's decision, or `None` if no review applies to the result.
-    pub review: Option<Decision>,
+    pub review: Option<ReviewDecision>,
 }
 
 /// A reviewer's decision about a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Decision {
+pub enum ReviewDecision {
     /// The result is accepted as it is.
     Confirmed,
     /// The point must be measured again on a later day. This is allowed for a doubt or a temporary
@@ -53,12 +53,14 @@ impl ReviewStatus {
     pub fn of(results: &[CompleteResult]) -> Self {
         let Some(first) = results.first() else { return Self::Missing };
         let counting = match first.review {
-            Some(Decision::MeasureAgain) => results.iter().position(|later| later.day > first.day),
+            Some(ReviewDecision::MeasureAgain) => {
+                results.iter().position(|later| later.day > first.day)
+            }
             _ => Some(0),
         };
         match counting.map(|index| (index, results[index])) {
             None => Self::ToMeasureAgain(0),
-            Some((index, result)) if result.review == Some(Decision::Confirmed) => {
+            Some((index, result)) if result.review == Some(ReviewDecision::Confirmed) => {
                 Self::Settled(index)
             }
             Some((index, result)) if result.covered && !result.has_doubt => Self::Settled(index),

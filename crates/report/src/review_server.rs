@@ -39,7 +39,7 @@ struct View {
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Decision {
+struct ReviewDecision {
     act: String,
     reviewer: String,
     reason: String,
@@ -97,7 +97,7 @@ async fn decide(
     State(page): State<Arc<Page>>,
     Query(view): Query<View>,
     headers: HeaderMap,
-    Form(decision): Form<Decision>,
+    Form(decision): Form<ReviewDecision>,
 ) -> Response {
     let decision = Arc::new(decision);
     // The review is recorded in a separate task, so that a browser that disconnects cannot cancel
@@ -116,8 +116,8 @@ async fn decide(
     }
 }
 
-async fn record(page: Arc<Page>, decision: Arc<Decision>) -> Result<()> {
-    let Decision { act, reviewer, reason, point, operator, visit } = &*decision;
+async fn record(page: Arc<Page>, decision: Arc<ReviewDecision>) -> Result<()> {
+    let ReviewDecision { act, reviewer, reason, point, operator, visit } = &*decision;
     let act = match act.as_str() {
         "confirmed" => ReviewAction::Confirmed,
         "unmeasurable" => ReviewAction::Unmeasurable,

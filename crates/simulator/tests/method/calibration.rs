@@ -8,8 +8,8 @@ use std::array;
 use fastrand::Rng;
 use jiff::civil::Date;
 use method::{
-    AttemptHistory, CompleteResult, Count, Coverage, Decision, Outcome, ReviewStatus, Share, Speed,
-    Team, Verdict, VisitSetup,
+    AttemptHistory, CompleteResult, Count, Coverage, Outcome, ReviewDecision, ReviewStatus, Share,
+    Speed, Team, Verdict, VisitSetup,
 };
 use roofbox_simulator::model::{self, Played, Terrain};
 
@@ -128,7 +128,8 @@ fn point(
             let own = &conclusion.operators[&team.operator.id];
             let (covered, has_doubt) = (own.result == Coverage::Covered, !own.doubts.is_empty());
             let again = results.is_empty() && !covered && has_doubt;
-            let review = Some(if again { Decision::MeasureAgain } else { Decision::Confirmed });
+            let review =
+                Some(if again { ReviewDecision::MeasureAgain } else { ReviewDecision::Confirmed });
             let complete = CompleteResult { day, covered, has_doubt, review };
             results.extend((own.result != Coverage::Incomplete).then_some(complete));
         }
