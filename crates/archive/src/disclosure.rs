@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use evidence::MAX_RECORDS;
 use evidence::signed_folder::{FolderWriter, SignedFolder, sha256};
 use futures_util::TryStreamExt;
-use journal::copy::JournalCopy;
+use journal::copy::JournalExtract;
 use journal::entry::Contact;
 use journal::store::{fetch, select_without_bodies_where};
 use journal::{Depth, FILE, GENESIS, Record, StoredVisit};
@@ -38,7 +38,7 @@ impl Archive {
         let query =
             select_without_bodies_where("operator != ?", "ORDER BY vehicle, journal, seq, link");
         let (mut copy, mut collector) =
-            (JournalCopy::create(&writer.path(FILE)).await?, VisitCollector::default());
+            (JournalExtract::create(&writer.path(FILE)).await?, VisitCollector::default());
         let mut records = fetch(query.bind(to.to_string()), &mut self.db);
         while let Some(record) = records.try_next().await? {
             if !is_disclosed(&record, to) {
@@ -79,7 +79,8 @@ pub async fn read_disclosure(
     to: &OperatorId,
     rules: Rules,
 ) -> Result<VerifiedPackage, Error> {
-    let mut journal = JournalCopy::open_untrusted(&signed.folder.join(FILE), MAX_RECORDS).await?;
+    let mut journal =
+        JournalExtract::open_untrusted(&signed.folder.join(FILE), MAX_RECORDS).await?;
     let (mut collector, mut office, mut captures) =
         (VisitCollector::default(), Vec::new(), BTreeMap::new());
     let (mut links, mut gaps) = (BTreeSet::from([GENESIS.to_owned()]), 0);

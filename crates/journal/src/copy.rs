@@ -15,9 +15,9 @@ const TABLE: &str = "CREATE TABLE records (seq INTEGER NOT NULL, journal TEXT NO
     previous TEXT NOT NULL, digest TEXT NOT NULL, link TEXT NOT NULL, salt TEXT NOT NULL, body BLOB NOT NULL)";
 
 /// A new journal file that is being filled with existing records.
-pub struct JournalCopy(SqliteConnection);
+pub struct JournalExtract(SqliteConnection);
 
-impl JournalCopy {
+impl JournalExtract {
     /// Creates the file at `path`.
     ///
     /// Nothing is synced to disk. The caller does that once, before it gives the file its final

@@ -13,7 +13,7 @@ use jiff::Timestamp;
 use sqlx::{ConnectOptions, Connection};
 
 use crate::carve::Carver;
-use crate::copy::JournalCopy;
+use crate::copy::JournalExtract;
 use crate::damaged_folder::{FOLDER, SALVAGED, folders};
 use crate::random::random_hex;
 use crate::{Backlog, Depth, Error, FILE, Lock, Reader, Record, Span, store};
@@ -154,7 +154,7 @@ pub async fn salvage(state_dir: &Path, in_use: Option<PathBuf>, to: &Path) -> Re
     }
     let partial = to.with_extension("partial");
     let _ = fs::remove_file(&partial);
-    let mut copy = JournalCopy::create(&partial).await?;
+    let mut copy = JournalExtract::create(&partial).await?;
     for record in places.into_values().filter_map(|(carver, place)| carver.read(place)) {
         copy.add(&record).await?;
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use jiff::civil::Date;
-use journal::copy::JournalCopy;
+use journal::copy::JournalExtract;
 use journal::{Backlog, Depth, FILE, Record, VisitAssembler, damage};
 use method::{VehicleId, in_belgium};
 use serde::Serialize;
@@ -96,7 +96,7 @@ impl Job<'_> {
         rescued: Option<PathBuf>,
     ) -> Result<(Manifest, u64), Error> {
         let mut backlog = Backlog::of(state_dir, rescued).await?;
-        let mut copy = JournalCopy::create(&writer.path(FILE)).await?;
+        let mut copy = JournalExtract::create(&writer.path(FILE)).await?;
         let (mut contents, mut spans, mut visits) = (Contents::new(), Vec::new(), 0);
         let mut newer_visits = Vec::new();
         let mut write_out = |visit| {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use futures_util::TryStreamExt;
-use journal::copy::JournalCopy;
+use journal::copy::JournalExtract;
 use journal::{Depth, FILE, Record};
 use serde::Serialize;
 
@@ -67,7 +67,7 @@ impl Bundle {
             other => Error::BrokenJournal(other.into()),
         };
         let mut journal =
-            JournalCopy::open_untrusted(&self.signed.folder.join(FILE), self.manifest.records())
+            JournalExtract::open_untrusted(&self.signed.folder.join(FILE), self.manifest.records())
                 .await
                 .map_err(|error| in_journal(error.into()))?;
         let (mut auditor, mut contents, mut derived) =
