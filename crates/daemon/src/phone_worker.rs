@@ -19,7 +19,7 @@ use tokio::time::sleep;
 /// whereas a full snapshot warms it a little and is therefore taken less often.
 const LIST_INTERVAL: Duration = Duration::from_secs(1);
 const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(10);
-const FAULTY_SNAPSHOT_INTERVAL: Duration = Duration::from_secs(2);
+const SNAPSHOT_INTERVAL_DURING_FAULT: Duration = Duration::from_secs(2);
 /// The shortest time between two restarts of adb. One restart serves all phones that need it.
 const MIN_ADB_RESTART_INTERVAL: Duration = Duration::from_secs(60);
 
@@ -147,7 +147,8 @@ impl PhoneWorker {
     }
 
     async fn check_health(&mut self) {
-        let every = if self.fault.is_some() { FAULTY_SNAPSHOT_INTERVAL } else { SNAPSHOT_INTERVAL };
+        let every =
+            if self.fault.is_some() { SNAPSHOT_INTERVAL_DURING_FAULT } else { SNAPSHOT_INTERVAL };
         let due = clock::now().since(self.snapshot_at) >= every;
         let was_connected = !self.fault.is_some_and(Cause::means_phone_unreachable);
         if !due && was_connected && self.phone.is_still_connected().await {
