@@ -32,7 +32,7 @@ const MAX_CONNECTIONS: usize = 256;
 /// take.
 const MAX_UPLOADS: usize = 8;
 const MAX_HEADERS_BYTES: usize = 16 * 1024;
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(20);
+const HANDSHAKE_AND_HEADER_TIMEOUT: Duration = Duration::from_secs(20);
 const CONNECTION_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// The HTTPS server that receives the vehicles' records and gives them their work lists.
@@ -74,10 +74,10 @@ impl Server {
                 (certificate.acceptor.accept(stream), TowerToHyperService::new(routes.clone()));
             tokio::spawn(timeout(CONNECTION_TIMEOUT, async move {
                 let _permit = permit;
-                if let Ok(Ok(stream)) = timeout(HANDSHAKE_TIMEOUT, handshake).await {
+                if let Ok(Ok(stream)) = timeout(HANDSHAKE_AND_HEADER_TIMEOUT, handshake).await {
                     let mut http = http1::Builder::new();
                     http.timer(TokioTimer::new())
-                        .header_read_timeout(HANDSHAKE_TIMEOUT)
+                        .header_read_timeout(HANDSHAKE_AND_HEADER_TIMEOUT)
                         .max_buf_size(MAX_HEADERS_BYTES);
                     let _ = http
                         .keep_alive(false)
