@@ -11,7 +11,7 @@ use crate::map::{Frame, cross};
 use crate::page::page;
 use crate::{Language, amendments, charts, overview, server, verdict};
 
-const COUNTRY: [f64; 2] = [400.0, 210.0];
+const MAP_SIZE: [f64; 2] = [400.0, 210.0];
 
 /// Returns an operator's report as HTML: its verdict, and a dossier for each point that is not
 /// covered or whose first result was not covered.
@@ -56,7 +56,7 @@ impl<'a> Dossiers<'a> {
         Self {
             campaign,
             language,
-            country: Frame::of_country(&campaign.setup.outline, points, COUNTRY),
+            country: Frame::of_country(&campaign.setup.outline, points, MAP_SIZE),
         }
     }
 
@@ -101,7 +101,7 @@ impl<'a> Dossiers<'a> {
         let vehicles: Vec<_> = visits.filter_map(StoredVisit::stood_at).collect();
         let places =
             points.iter().flat_map(|point| [point.place.position, point.place.destination()]);
-        let near = Frame::around(places.chain(vehicles.iter().copied()), 120.0, COUNTRY);
+        let near = Frame::around(places.chain(vehicles.iter().copied()), 120.0, MAP_SIZE);
         let marks = html! {
             @for Point { place, .. } in points {
                 @let ([x, y], [stop_x, stop_y]) = (near.at(place.position), near.at(place.destination()));
