@@ -192,7 +192,7 @@ impl<'a> Dossiers<'a> {
 
     fn radio(&self, PhoneSnapshot { reading, .. }: &PhoneSnapshot) -> String {
         let (radio, cell) = (&reading.radio, &reading.radio.cell);
-        joined([
+        join_parts([
             reading.is_unregistered().then(|| self.language.say("dossier", "unregistered").into()),
             cell.plmn.as_ref().map(ToString::to_string),
             cell.technology.map(|technology| technology.to_string()),
@@ -205,7 +205,7 @@ impl<'a> Dossiers<'a> {
     }
 
     fn heat(&self, PhoneSnapshot { reading, .. }: &PhoneSnapshot) -> String {
-        joined([
+        join_parts([
             reading
                 .heat
                 .status
@@ -219,7 +219,7 @@ impl<'a> Dossiers<'a> {
     }
 }
 
-fn joined(parts: impl IntoIterator<Item = Option<String>>) -> String {
+fn join_parts(parts: impl IntoIterator<Item = Option<String>>) -> String {
     parts
         .into_iter()
         .flatten()
