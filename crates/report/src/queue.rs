@@ -38,7 +38,7 @@ pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
     let item = match campaign.ambiguous().nth(at) {
         Some((visit, candidates)) => Some(form_state.visit(campaign, &dossiers, visit, candidates)),
         None => campaign.queue().nth(at - visits).map(|(point, operator, case)| {
-            form_state.result(campaign, &dossiers, point, operator, case)
+            form_state.render_case(campaign, &dossiers, point, operator, case)
         }),
     };
     let unmeasured: Vec<_> = campaign.points.iter().filter(|point| point.is_unmeasured()).collect();
@@ -96,7 +96,7 @@ impl FormState<'_> {
         }
     }
 
-    fn result(
+    fn render_case(
         &self,
         campaign: &Campaign,
         dossiers: &Dossiers<'_>,
