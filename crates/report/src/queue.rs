@@ -36,7 +36,9 @@ pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
     let waiting = visits + campaign.queue().count();
     let at = form_state.skip % waiting.max(1);
     let item = match campaign.ambiguous().nth(at) {
-        Some((visit, candidates)) => Some(form_state.visit(campaign, &dossiers, visit, candidates)),
+        Some((visit, candidates)) => {
+            Some(form_state.render_assignment_form(campaign, &dossiers, visit, candidates))
+        }
         None => campaign.queue().nth(at - visits).map(|(point, operator, case)| {
             form_state.render_case(campaign, &dossiers, point, operator, case)
         }),
@@ -127,7 +129,7 @@ impl FormState<'_> {
 
     /// Renders the form that assigns a visit to a point. It does not show the visit's results,
     /// because they must not influence the choice.
-    fn visit(
+    fn render_assignment_form(
         &self,
         campaign: &Campaign,
         dossiers: &Dossiers<'_>,
