@@ -61,18 +61,18 @@ impl Devices {
         let (resolved, server) = watch::channel(settings.server.parse().ok());
         tasks
             .spawn("the server's name", resolve(settings.server.clone(), resolved, report.clone()));
-        tasks.spawn("GPS", settings.gps.clone().watch(forward(&report, Event::Gps)));
+        tasks.spawn("GPS", settings.gps.clone().watch(event_sender(&report, Event::Gps)));
         let ((signal, signalled), (light, lit)) =
             (watch::channel(Signal::default()), watch::channel(LampState::default()));
         if let Some(button) = &settings.button {
             tasks.spawn(
                 "the button",
-                button.clone().watch(lit.clone(), forward(&report, Event::Button)),
+                button.clone().watch(lit.clone(), event_sender(&report, Event::Button)),
             );
         }
         let leds = settings.leds.clone();
         if leds.any_configured() {
-            tasks.spawn("the LEDs", leds.clone().follow(lit, forward(&report, Event::Lamps)));
+            tasks.spawn("the LEDs", leds.clone().follow(lit, event_sender(&report, Event::Lamps)));
         }
         if leds.any_configured() || settings.button.is_some() {
             tasks.spawn("the lamps", lamps::play(signalled, light));
@@ -146,7 +146,10 @@ impl Devices {
     }
 }
 
-fn forward<T>(events: &mpsc::UnboundedSender<Event>, wrap: fn(T) -> Event) -> impl Fn(T) + use<T> {
+fn event_sender<T>(
+    events: &mpsc::UnboundedSender<Event>,
+    wrap: fn(T) -> Event,
+) -> impl Fn(T) + use<T> {
     let events = events.clone();
     move |event| _ = events.send(wrap(event))
 }
