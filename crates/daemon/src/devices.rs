@@ -59,8 +59,10 @@ impl Devices {
         });
 
         let (resolved, server) = watch::channel(settings.server.parse().ok());
-        tasks
-            .spawn("the server's name", resolve(settings.server.clone(), resolved, report.clone()));
+        tasks.spawn(
+            "the server's name",
+            resolve_server_name(settings.server.clone(), resolved, report.clone()),
+        );
         tasks.spawn("GPS", settings.gps.clone().watch(event_sender(&report, Event::Gps)));
         let ((signal, signalled), (light, lit)) =
             (watch::channel(Signal::default()), watch::channel(LampState::default()));
@@ -156,7 +158,7 @@ fn event_sender<T>(
 
 /// Resolves the test server's name, and retries until that succeeds. The phones are given the IP
 /// address, because static builds of iperf3 have no DNS on Android.
-async fn resolve(
+async fn resolve_server_name(
     server: String,
     resolved: watch::Sender<Option<IpAddr>>,
     events: mpsc::UnboundedSender<Event>,
