@@ -21,7 +21,7 @@ struct State<'a> {
 pub(super) fn environment(spec: &PhoneSpec, faults: &Faults) -> Vec<(&'static str, String)> {
     let state = State { spec, faults };
     let bit = |on: bool| u8::from(on).to_string();
-    let iperf3_fault = state.pick(
+    let iperf3_fault = state.value_for_first_fault(
         &[
             (NoIperf, "missing"),
             (IperfMisconfigured, "misconfigured"),
@@ -54,13 +54,13 @@ impl State<'_> {
     }
 
     /// Returns the value for the first of these faults that is on, or `otherwise` if none is.
-    fn pick<T: Copy>(&self, choices: &[(PhoneFault, T)], otherwise: T) -> T {
+    fn value_for_first_fault<T: Copy>(&self, choices: &[(PhoneFault, T)], otherwise: T) -> T {
         choices.iter().find(|(fault, _)| self.has(*fault)).map_or(otherwise, |&(_, value)| value)
     }
 
     fn sim_code(&self) -> &str {
         let other = if self.spec.code == "20601" { "20610" } else { "20601" };
-        self.pick(
+        self.value_for_first_fault(
             &[(SimAbsent, ""), (SimHung, ""), (SimLocked, ""), (WrongSim, other)],
             self.spec.code,
         )
@@ -70,24 +70,28 @@ impl State<'_> {
     fn serving_code(&self) -> &str {
         let choices =
             [(NoService, ""), (FlightMode, ""), (Foreign, FOREIGN_CODE), (Strayed, FOREIGN_CODE)];
-        self.pick(&choices, self.sim_code())
+        self.value_for_first_fault(&choices, self.sim_code())
     }
 
     /// Returns the interface and the transports of the default network.
     fn network(&self) -> (&'static str, &'static str) {
         let mobile = if self.serving_code().is_empty() { ("", "") } else { ("rmnet1", "CELLULAR") };
-        self.pick(
+        self.value_for_first_fault(
             &[(Vpn, ("tun0", "CELLULAR|VPN")), (Wifi, ("wlan0", "WIFI")), (DataOff, ("", ""))],
             mobile,
         )
     }
 
     fn properties(&self) -> String {
-        let sim = self.pick(
+        let sim = self.value_for_first_fault(
             &[(SimAbsent, "ABSENT"), (SimHung, "CARD_IO_ERROR"), (SimLocked, "PIN_REQUIRED")],
             "LOADED",
         );
-        let serial = format!("STANDIN{}{}", self.spec.name, self.pick(&[(Swapped, "B")], ""));
+        let serial = format!(
+            "STANDIN{}{}",
+            self.spec.name,
+            self.value_for_first_fault(&[(Swapped, "B")], "")
+        );
         [
             ("gsm.operator.numeric", format!("{},", self.serving_code())),
             ("gsm.sim.operator.alpha", self.spec.operator.into()),
@@ -124,7 +128,8 @@ impl State<'_> {
                 )
             }
             None => {
-                let state = self.pick(&[(FlightMode, "3(POWER_OFF)")], "1(OUT_OF_SERVICE)");
+                let state = self
+                    .value_for_first_fault(&[(FlightMode, "3(POWER_OFF)")], "1(OUT_OF_SERVICE)");
                 (state, "NOT_REG_SEARCHING", "null".into(), "Invalid".into())
             }
         };
@@ -147,7 +152,8 @@ impl State<'_> {
     }
 
     fn thermal(&self) -> String {
-        let (status, skin) = self.pick(&[(Overheated, (3, 48.0)), (Warm, (1, 41.0))], (0, 30.5));
+        let (status, skin) =
+            self.value_for_first_fault(&[(Overheated, (3, 48.0)), (Warm, (1, 41.0))], (0, 30.5));
         format!(
             "Thermal Status: {status}\nCached temperatures:\n\tTemperature{{mValue=55.0, mType=3, mName=skin, mStatus=0}}\n\
              Current temperatures from HAL:\n\tTemperature{{mValue={skin:.1}, mType=3, mName=skin, mStatus={status}}}"
