@@ -10,7 +10,7 @@ use serde::Deserialize;
 
 use super::Console;
 use super::translations::Translator;
-use crate::control::{Reply, Request, Start, words};
+use crate::control::{Reply, Request, Start, checked_text};
 
 #[derive(Clone, Copy, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
@@ -62,7 +62,7 @@ fn request(action: Action, Fields { point, anyway, reason, text }: Fields) -> Op
     let point = point.parse::<PointId>().ok();
     let given: Vec<_> =
         [reason.trim(), text.trim()].into_iter().filter(|own| !own.is_empty()).collect();
-    let reason = words(&given.join(": ")).ok();
+    let reason = checked_text(&given.join(": ")).ok();
     Some(match action {
         Action::Start => Request::Start(Start { point, declare: None, anyway }),
         Action::Declare => Request::Start(Start { point, declare: Some(reason?), anyway: true }),

@@ -86,7 +86,7 @@ pub struct Start {
 
 /// Checks a text that the technician wants to journal, such as a note or a reason. Returns the
 /// trimmed text, or an error message if it is empty or too long.
-pub fn words(text: &str) -> Result<String, String> {
+pub fn checked_text(text: &str) -> Result<String, String> {
     match text.trim() {
         text if (1..=MAX_TEXT_LENGTH).contains(&text.chars().count()) => Ok(text.into()),
         _ => Err(format!("give 1 to {MAX_TEXT_LENGTH} characters")),
@@ -242,7 +242,7 @@ fn admit(line: Vec<u8>, limiter: &RateLimiter) -> Result<Request, String> {
     | Request::Abort { reason: Some(text) }
     | Request::Start(Start { declare: Some(text), .. }) = &request
     {
-        words(text)?;
+        checked_text(text)?;
     }
     limiter.take(&request, rig::clock::now())?;
     Ok(request)

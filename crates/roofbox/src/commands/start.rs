@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 use daemon::client::{self, VisitOutcome, warn};
-use daemon::control::{Call, Reply, Request, Start, words};
+use daemon::control::{Call, Reply, Request, Start, checked_text};
 use daemon::settings::Settings;
 use daemon::text;
 use method::PointId;
@@ -19,7 +19,7 @@ pub(crate) struct Args {
     point: Option<PointId>,
     /// Declare that the vehicle stands still outdoors at the point, when GPS cannot show this. The
     /// reason is recorded
-    #[arg(long, value_name = "REASON", value_parser = words)]
+    #[arg(long, value_name = "REASON", value_parser = checked_text)]
     declare: Option<String>,
     /// Measure even if no point on the work list is nearby
     #[arg(long)]
@@ -32,7 +32,7 @@ pub(crate) struct Args {
 #[derive(clap::Args)]
 pub(crate) struct AbortArgs {
     /// The reason for aborting the visit, which is recorded
-    #[arg(long, value_parser = words)]
+    #[arg(long, value_parser = checked_text)]
     reason: Option<String>,
 }
 

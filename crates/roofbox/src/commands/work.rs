@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use daemon::control::{Call, Request, words};
+use daemon::control::{Call, Request, checked_text};
 use daemon::settings::Settings;
 use daemon::{JournalState, status, text, today};
 use method::PointId;
@@ -44,7 +44,7 @@ enum Command {
         /// The point's id in the work list
         point: PointId,
         /// The reason for skipping the point, which the office will read
-        #[arg(long, value_parser = words)]
+        #[arg(long, value_parser = checked_text)]
         reason: String,
     },
     /// Stop using the work list
@@ -55,7 +55,7 @@ enum Command {
 #[derive(clap::Args)]
 pub(crate) struct NoteArgs {
     /// The text of the note, which the office will read
-    #[arg(value_parser = words)]
+    #[arg(value_parser = checked_text)]
     text: String,
 }
 
