@@ -84,12 +84,12 @@ pub enum Cause {
 impl Cause {
     /// Returns a sentence that tells the user what happened.
     pub fn sentence(self) -> &'static str {
-        self.words().0
+        self.sentence_and_remedy().0
     }
 
     /// Returns advice on what the technician can do about the fault.
     pub fn remedy(self) -> &'static str {
-        self.words().1
+        self.sentence_and_remedy().1
     }
 
     /// Returns whether the fault prevents all communication with the phone.
@@ -112,7 +112,7 @@ impl Cause {
             || matches!(self, FlightMode | MobileDataOff | OnWifi | Overheated)
     }
 
-    fn words(self) -> (&'static str, &'static str) {
+    fn sentence_and_remedy(self) -> (&'static str, &'static str) {
         match self {
             Self::PhoneMissing => (
                 "The phone is not connected.",
