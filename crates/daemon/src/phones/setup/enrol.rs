@@ -95,14 +95,14 @@ impl Setup<'_> {
                 Err(left_out) => return Ok(left_out),
             },
         };
-        self.commit()?;
+        self.save_settings()?;
         let own = self.draft.phones.get(index).context("the phone is not in the settings")?;
         terminal::note(format_args!("  It is {}, for {}.", own.name, own.operator.name));
         if own.data_plan.is_none()
             && let Some(plan) = self.data_plan().await
         {
             self.document.set_phone(index, "data_plan", &plan)?;
-            self.commit()?;
+            self.save_settings()?;
         }
         Ok(Enrolment::As(Box::new(self.draft.phones[index].clone())))
     }
@@ -186,7 +186,7 @@ impl Setup<'_> {
         self.data_plan.clone()
     }
 
-    fn commit(&mut self) -> Result<()> {
+    fn save_settings(&mut self) -> Result<()> {
         self.draft = self.document.draft()?;
         self.document.save()
     }
