@@ -90,7 +90,7 @@ impl Setup<'_> {
                 )));
             }
             Some(index) => index,
-            None => match self.admit(found, device, all).await? {
+            None => match self.add_new_phone(found, device, all).await? {
                 Ok(index) => index,
                 Err(left_out) => return Ok(left_out),
             },
@@ -108,7 +108,7 @@ impl Setup<'_> {
     }
 
     /// Adds a new phone, and returns its index in the settings.
-    async fn admit(
+    async fn add_new_phone(
         &mut self,
         found: &Found,
         device: &Identity,
