@@ -163,7 +163,7 @@ impl Setup<'_> {
             true => Ok(None),
             false => fitting(text).map(Some),
         };
-        let question = format!("  Its operator ({}), or skip", ids(draft));
+        let question = format!("  Its operator ({}), or skip", operator_ids(draft));
         match self.terminal.ask(&question, by_sim.map(OperatorId::as_str), parse).await {
             Some(answer) => answer.ok_or(Enrolment::Skipped),
             None => by_sim.cloned().ok_or_else(|| {
@@ -198,9 +198,11 @@ fn operator<'a>(text: &str, draft: &'a Draft) -> Result<&'a Operator, String> {
     let is = |name: &str| name.eq_ignore_ascii_case(text) || name == Operator::resolve_alias(text);
     let found =
         draft.operators.iter().find(|operator| is(operator.id.as_str()) || is(&operator.name));
-    found.ok_or_else(|| format!("{text:?} is not a known operator: choose from {}", ids(draft)))
+    found.ok_or_else(|| {
+        format!("{text:?} is not a known operator: choose from {}", operator_ids(draft))
+    })
 }
 
-fn ids(draft: &Draft) -> String {
+fn operator_ids(draft: &Draft) -> String {
     draft.operators.iter().map(|operator| operator.id.as_str()).collect::<Vec<_>>().join(", ")
 }
