@@ -70,7 +70,7 @@ struct HistoryScan {
 }
 
 impl HistoryScan {
-    fn step(
+    fn add_record(
         &mut self,
         vehicle: &mut VehicleOverview,
         journal: &str,
@@ -124,7 +124,7 @@ impl Archive {
             vehicle.records += 1;
             vehicle.visits += u64::from(is_visit);
             digest.update(format!("{link}\n"));
-            walk.step(vehicle, &journal, seq, link, previous);
+            walk.add_record(vehicle, &journal, seq, link, previous);
         }
         drop(rows);
         let mut pages = self.server_pages();
