@@ -56,7 +56,7 @@ impl Archive {
     pub async fn server_logs(&mut self) -> Result<ServerLogs, Error> {
         let (mut logs, mut lines) = (ServerLogs::default(), Vec::<Line>::new());
         let read = |page: String| async {
-            let parse = move || page.lines().map(stored).collect::<Result<Vec<_>, _>>();
+            let parse = move || page.lines().map(parse_stored_line).collect::<Result<Vec<_>, _>>();
             spawn_blocking(parse)
                 .await
                 .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
@@ -84,7 +84,7 @@ impl Archive {
     }
 }
 
-fn stored(text: &str) -> Result<Line, Error> {
+fn parse_stored_line(text: &str) -> Result<Line, Error> {
     if !is_intact(text) {
         return Err(Error::ServerLogChanged);
     }
