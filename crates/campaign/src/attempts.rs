@@ -77,8 +77,8 @@ pub(crate) fn points(campaign: &Campaign) -> Vec<Point> {
         let visits = visits_at.get(&place.id).map_or(&[][..], Vec::as_slice);
         let reviews = reviews_at.get(&Some(&place.id)).map_or(&[][..], Vec::as_slice);
         let ids = campaign.setup.operators.iter().map(|operator| &operator.id);
-        let cases =
-            ids.map(|id| (id.clone(), case(campaign, &downloads, place, id, visits, reviews)));
+        let cases = ids
+            .map(|id| (id.clone(), build_case(campaign, &downloads, place, id, visits, reviews)));
         let contested = contested.contains(&place.id);
         Point { place: place.clone(), cases: cases.collect(), contested }
     };
@@ -86,7 +86,7 @@ pub(crate) fn points(campaign: &Campaign) -> Vec<Point> {
 }
 
 /// Builds one operator's case at `place`. `visits` and `reviews` must be those of that place.
-fn case(
+fn build_case(
     campaign: &Campaign,
     downloads: &Downloads<'_>,
     place: &Place,
