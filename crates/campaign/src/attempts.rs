@@ -97,7 +97,9 @@ fn build_case(
     let mut earlier = AttemptHistory::default();
     let attempts: Vec<_> = visits
         .iter()
-        .filter_map(|&visit| attempt(campaign, downloads, visit, place, operator, &mut earlier))
+        .filter_map(|&visit| {
+            build_attempt(campaign, downloads, visit, place, operator, &mut earlier)
+        })
         .collect();
     let reviews = || reviews.iter().filter(|review| review.operator.as_ref() == Some(operator));
     let complete = |Attempt { visit, result, .. }: &Attempt| {
@@ -120,7 +122,7 @@ fn build_case(
     Case { status: ReviewStatus::of(&results), measured_again, ..case }
 }
 
-fn attempt(
+fn build_attempt(
     campaign: &Campaign,
     downloads: &Downloads<'_>,
     index: usize,
