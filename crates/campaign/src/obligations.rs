@@ -93,7 +93,7 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
         let mut steps: Vec<Step> = Vec::new();
         for share in &shares {
             let step =
-                step(share.get_ref()).map_err(|words| source.problem(share.span(), words))?;
+                parse_step(share.get_ref()).map_err(|words| source.problem(share.span(), words))?;
             if steps.iter().any(|earlier| earlier.from == step.from) {
                 return Err(
                     source.problem(share.span(), "two shares start on this day: remove one")
@@ -121,7 +121,7 @@ pub fn codes(source: &Source, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, Us
     )
 }
 
-fn step(entry: &ShareEntry) -> Result<Step, &'static str> {
+fn parse_step(entry: &ShareEntry) -> Result<Step, &'static str> {
     let date = entry.from.as_str().map_or_else(
         || entry.from.as_datetime().map(ToString::to_string),
         |text| Some(text.into()),
