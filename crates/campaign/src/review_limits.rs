@@ -35,8 +35,10 @@ impl Campaign {
         archive: &mut Archive,
         reviews: Vec<Review>,
     ) -> Result<Vec<Review>, Error> {
-        let reviews =
-            reviews.into_iter().map(|review| self.allow(review)).collect::<Result<Vec<_>, _>>()?;
+        let reviews = reviews
+            .into_iter()
+            .map(|review| self.check_allowed(review))
+            .collect::<Result<Vec<_>, _>>()?;
         let add = |batch: Batch, review: &Review| {
             batch.at(review.time, Moment(0)).with(review.operator.as_ref(), review)
         };
@@ -49,7 +51,7 @@ impl Campaign {
         Ok(reviews)
     }
 
-    fn allow(&self, review: Review) -> Result<Review, Error> {
+    fn check_allowed(&self, review: Review) -> Result<Review, Error> {
         let [reviewer, reason] = check_name_and_reason(&review.reviewer, &review.reason)?;
         let find = |id: &PointId| {
             self.points
