@@ -47,7 +47,7 @@ impl Proposal {
     /// Derives the campaign with and without the requested change, and compares the two.
     pub async fn new(archive: &mut Archive, request: Request) -> Result<Self, Error> {
         let mut office = OfficeRecords::read(&archive.office_records().await?)?;
-        let mut amendment = draft(&office, request)?;
+        let mut amendment = draft_amendment(&office, request)?;
         let before = Campaign::derive(archive, office.clone(), false).await?;
         office.amend(amendment.clone());
         let after = Campaign::derive(archive, office, false).await?;
@@ -92,7 +92,7 @@ impl Proposal {
     }
 }
 
-fn draft(office: &OfficeRecords, request: Request) -> Result<Amendment, Error> {
+fn draft_amendment(office: &OfficeRecords, request: Request) -> Result<Amendment, Error> {
     let before = office.setup.terms();
     let (mut operators, mut added) = (before.operators.clone(), Vec::new());
     if !request.operators.is_empty() {
