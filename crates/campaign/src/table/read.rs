@@ -13,7 +13,7 @@ use unicode_normalization::char::is_combining_mark;
 
 use crate::{OperatorVerdict, Verdicts};
 
-const POINT: Names = &["point"];
+const POINT_COLUMN: Names = &["point"];
 const OPERATOR: Names = &["operator"];
 const SPEEDS: [Names; 2] = [&["mbps_1"], &["mbps_2"]];
 /// The highest speed that is accepted, which no phone reaches. A larger number is in another unit,
@@ -27,7 +27,7 @@ type Results<'a> = BTreeMap<usize, (&'a Row, Option<bool>)>;
 /// Reads a table of results, and returns the verdict of each operator that occurs in it. The
 /// results are treated as already reviewed. `on` is the day whose obligations apply.
 pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdicts, Error> {
-    let table = Table::read(path, &[POINT, OPERATOR, SPEEDS[0], SPEEDS[1]])?;
+    let table = Table::read(path, &[POINT_COLUMN, OPERATOR, SPEEDS[0], SPEEDS[1]])?;
     let points = points(&table, operators)?;
     refuse_look_alikes(&table, &points)?;
     let verdict = |(index, operator): (usize, &Operator)| {
@@ -47,7 +47,7 @@ fn points<'a>(
     table: &'a Table,
     operators: &[Operator],
 ) -> Result<BTreeMap<PointId, Results<'a>>, Error> {
-    let [point_at, operator_at] = [POINT, OPERATOR].map(|names| table.required(names));
+    let [point_at, operator_at] = [POINT_COLUMN, OPERATOR].map(|names| table.required(names));
     let speeds_at = SPEEDS.map(|names| table.required(names));
     let numbers = table.numbers(&speeds_at);
     let names: BTreeMap<_, _> = (operators.iter().enumerate())
@@ -113,7 +113,7 @@ fn normalised(id: &str) -> String {
 /// A damaged id splits one point into two, each of which has the results that the other lacks. If
 /// both ids have a row for the same operator, they are taken to be different points.
 fn refuse_look_alikes(table: &Table, points: &BTreeMap<PointId, Results<'_>>) -> Result<(), Error> {
-    let at = table.required(POINT);
+    let at = table.required(POINT_COLUMN);
     let mut seen = BTreeMap::new();
     for (id, results) in points {
         for simplified in simplified_forms(id.as_str()) {
