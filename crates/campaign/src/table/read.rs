@@ -14,7 +14,7 @@ use unicode_normalization::char::is_combining_mark;
 use crate::{OperatorVerdict, Verdicts};
 
 const POINT_COLUMN: Names = &["point"];
-const OPERATOR: Names = &["operator"];
+const OPERATOR_COLUMN: Names = &["operator"];
 const SPEEDS: [Names; 2] = [&["mbps_1"], &["mbps_2"]];
 /// The highest speed that is accepted, which no phone reaches. A larger number is in another unit,
 /// is really a date, or has lost its decimal mark.
@@ -27,7 +27,7 @@ type Results<'a> = BTreeMap<usize, (&'a Row, Option<bool>)>;
 /// Reads a table of results, and returns the verdict of each operator that occurs in it. The
 /// results are treated as already reviewed. `on` is the day whose obligations apply.
 pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdicts, Error> {
-    let table = Table::read(path, &[POINT_COLUMN, OPERATOR, SPEEDS[0], SPEEDS[1]])?;
+    let table = Table::read(path, &[POINT_COLUMN, OPERATOR_COLUMN, SPEEDS[0], SPEEDS[1]])?;
     let points = points(&table, operators)?;
     refuse_look_alikes(&table, &points)?;
     let verdict = |(index, operator): (usize, &Operator)| {
@@ -47,7 +47,8 @@ fn points<'a>(
     table: &'a Table,
     operators: &[Operator],
 ) -> Result<BTreeMap<PointId, Results<'a>>, Error> {
-    let [point_at, operator_at] = [POINT_COLUMN, OPERATOR].map(|names| table.required(names));
+    let [point_at, operator_at] =
+        [POINT_COLUMN, OPERATOR_COLUMN].map(|names| table.required(names));
     let speeds_at = SPEEDS.map(|names| table.required(names));
     let numbers = table.numbers(&speeds_at);
     let names: BTreeMap<_, _> = (operators.iter().enumerate())
