@@ -15,7 +15,7 @@ use crate::{OperatorVerdict, Verdicts};
 
 const POINT_COLUMN: Names = &["point"];
 const OPERATOR_COLUMN: Names = &["operator"];
-const SPEEDS: [Names; 2] = [&["mbps_1"], &["mbps_2"]];
+const SPEED_COLUMNS: [Names; 2] = [&["mbps_1"], &["mbps_2"]];
 /// The highest speed that is accepted, which no phone reaches. A larger number is in another unit,
 /// is really a date, or has lost its decimal mark.
 const MAX_MBPS: f64 = 10_000.0;
@@ -27,7 +27,8 @@ type Results<'a> = BTreeMap<usize, (&'a Row, Option<bool>)>;
 /// Reads a table of results, and returns the verdict of each operator that occurs in it. The
 /// results are treated as already reviewed. `on` is the day whose obligations apply.
 pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdicts, Error> {
-    let table = Table::read(path, &[POINT_COLUMN, OPERATOR_COLUMN, SPEEDS[0], SPEEDS[1]])?;
+    let table =
+        Table::read(path, &[POINT_COLUMN, OPERATOR_COLUMN, SPEED_COLUMNS[0], SPEED_COLUMNS[1]])?;
     let points = points(&table, operators)?;
     refuse_look_alikes(&table, &points)?;
     let verdict = |(index, operator): (usize, &Operator)| {
@@ -49,7 +50,7 @@ fn points<'a>(
 ) -> Result<BTreeMap<PointId, Results<'a>>, Error> {
     let [point_at, operator_at] =
         [POINT_COLUMN, OPERATOR_COLUMN].map(|names| table.required(names));
-    let speeds_at = SPEEDS.map(|names| table.required(names));
+    let speeds_at = SPEED_COLUMNS.map(|names| table.required(names));
     let numbers = table.numbers(&speeds_at);
     let names: BTreeMap<_, _> = (operators.iter().enumerate())
         .flat_map(|(index, own)| [own.id.as_str(), &own.name].map(|name| (normalised(name), index)))
