@@ -53,7 +53,9 @@ fn points<'a>(
     let speeds_at = SPEED_COLUMNS.map(|names| table.required(names));
     let numbers = table.numbers(&speeds_at);
     let names: BTreeMap<_, _> = (operators.iter().enumerate())
-        .flat_map(|(index, own)| [own.id.as_str(), &own.name].map(|name| (normalised(name), index)))
+        .flat_map(|(index, own)| {
+            [own.id.as_str(), &own.name].map(|name| (normalised_id(name), index))
+        })
         .collect();
     let mut points: BTreeMap<PointId, Results<'_>> = BTreeMap::new();
     for row in &table.rows {
@@ -61,9 +63,9 @@ fn points<'a>(
         if point.is_empty() {
             return Err(table.problem(row, "it has no point: fill it in, or remove the row"));
         }
-        let id = point.parse::<PointId>().and_then(|_| normalised(point).parse());
+        let id = point.parse::<PointId>().and_then(|_| normalised_id(point).parse());
         let id = id.map_err(|why| table.problem(row, why))?;
-        let &index = names.get(&normalised(name)).ok_or_else(|| {
+        let &index = names.get(&normalised_id(name)).ok_or_else(|| {
             let known: Vec<_> = operators.iter().map(|operator| operator.id.as_str()).collect();
             table.problem(
                 row,
@@ -106,7 +108,7 @@ fn speed(cell: &str, numbers: Numbers) -> Result<Option<Speed>, String> {
 
 /// Normalises an id, so that ids are equal if they differ only in letter case, in white space, or
 /// in the Unicode encoding of an accent.
-fn normalised(id: &str) -> String {
+fn normalised_id(id: &str) -> String {
     id.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase().nfc().collect()
 }
 
