@@ -64,8 +64,9 @@ impl Token {
 }
 
 pub(super) fn is_paired(settings: &Settings, headers: &HeaderMap) -> bool {
-    let cookies = text(headers, &header::COOKIE).unwrap_or_default().split(';');
-    let bearer = text(headers, &header::AUTHORIZATION).and_then(|own| own.strip_prefix("Bearer "));
+    let cookies = header_text(headers, &header::COOKIE).unwrap_or_default().split(';');
+    let bearer =
+        header_text(headers, &header::AUTHORIZATION).and_then(|own| own.strip_prefix("Bearer "));
     let mut given = cookies.filter_map(|cookie| cookie.trim().strip_prefix(COOKIE)).chain(bearer);
     Token::required(settings).is_none_or(|token| given.any(|given| token.is(given)))
 }
@@ -106,7 +107,7 @@ pub(super) async fn guard(
 /// The only host name that is accepted is `localhost`. Any other name could belong to an attacker
 /// who has pointed it at this computer (DNS rebinding).
 fn is_same_origin(request: &Request, reached_at: IpAddr) -> bool {
-    let header = |name| text(request.headers(), &HeaderName::from_static(name));
+    let header = |name| header_text(request.headers(), &HeaderName::from_static(name));
     let Some(host) = header("host") else { return false };
     let is_own = |name: &str| match name.trim_matches(['[', ']']).parse::<IpAddr>() {
         Ok(address) => address.is_loopback() || address == reached_at.to_canonical(),
@@ -151,6 +152,6 @@ fn unpaired(translator: Translator) -> Response {
     (StatusCode::UNAUTHORIZED, challenge, Html(page::unpaired(translator))).into_response()
 }
 
-fn text<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'a str> {
+fn header_text<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'a str> {
     headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
