@@ -20,10 +20,10 @@ use crate::console_view::ConsoleView;
 
 /// The greatest age of a view that is still shown. The main loop makes a new view at least every
 /// second, and the page reports a lost connection after three seconds without an event.
-const FRESH: Duration = Duration::from_secs(2);
+const MAX_VIEW_AGE: Duration = Duration::from_secs(2);
 
 fn fresh(view: &mut watch::Receiver<Option<Arc<ConsoleView>>>) -> Option<Arc<ConsoleView>> {
-    view.borrow_and_update().clone().filter(|view| clock::now().since(view.at) <= FRESH)
+    view.borrow_and_update().clone().filter(|view| clock::now().since(view.at) <= MAX_VIEW_AGE)
 }
 
 pub(super) async fn page(
