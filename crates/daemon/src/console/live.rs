@@ -22,7 +22,7 @@ use crate::console_view::ConsoleView;
 /// second, and the page reports a lost connection after three seconds without an event.
 const MAX_VIEW_AGE: Duration = Duration::from_secs(2);
 
-fn fresh(view: &mut watch::Receiver<Option<Arc<ConsoleView>>>) -> Option<Arc<ConsoleView>> {
+fn fresh_view(view: &mut watch::Receiver<Option<Arc<ConsoleView>>>) -> Option<Arc<ConsoleView>> {
     view.borrow_and_update().clone().filter(|view| clock::now().since(view.at) <= MAX_VIEW_AGE)
 }
 
@@ -30,7 +30,7 @@ pub(super) async fn page(
     State(console): State<Arc<Console>>,
     translator: Translator,
 ) -> Html<String> {
-    let view = fresh(&mut console.daemon.view.clone());
+    let view = fresh_view(&mut console.daemon.view.clone());
     Html(page::render(translator, console.settings.vehicle.as_str(), view.as_deref()))
 }
 
@@ -65,7 +65,7 @@ impl Browser {
         loop {
             self.view.changed().await.ok()?;
             access::is_paired(&self.console.settings, &self.headers).then_some(())?;
-            if let Some(view) = fresh(&mut self.view) {
+            if let Some(view) = fresh_view(&mut self.view) {
                 return Some(self.regions.update(&view));
             }
         }
