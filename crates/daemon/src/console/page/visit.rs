@@ -46,14 +46,15 @@ fn under_way(translator: Translator, view: &ConsoleView, visit: &VisitProgress) 
                 }
             }
             (runs(translator, &visit.runs))
-            @for (line, _) in voids(translator, &visit.runs) { p.alert { (icon(WARNING)) (line) } }
+            @for (line, _) in void_cause_lines(translator, &visit.runs) { p.alert { (icon(WARNING)) (line) } }
         }
     }
 }
 
 pub(super) fn results(translator: Translator, view: &ConsoleView, visit: &StoredVisit) -> Markup {
-    let repeated =
-        voids(translator, &visit.judged_runs()).into_iter().filter(|(_, stands)| !stands);
+    let repeated = void_cause_lines(translator, &visit.judged_runs())
+        .into_iter()
+        .filter(|(_, stands)| !stands);
     html! {
         table.results { tbody { @for (name, own) in in_turn(view, visit) {
             tr {
@@ -100,8 +101,9 @@ pub(super) fn missing_result_reasons(
 ) -> Vec<String> {
     let end = visit.ended.as_ref().map(|ended| ended.end).filter(|&end| end != VisitEnd::Finished);
     let end = end.map(|end| translator.of("end", end).to_owned());
-    let standing =
-        voids(translator, &visit.judged_runs()).into_iter().filter(|(_, stands)| *stands);
+    let standing = void_cause_lines(translator, &visit.judged_runs())
+        .into_iter()
+        .filter(|(_, stands)| *stands);
     let unwitnessed = in_turn(view, visit)
         .into_iter()
         .filter(|(_, own)| own.shortfall == Some(Shortfall::NoWitness));
@@ -113,7 +115,7 @@ pub(super) fn missing_result_reasons(
 
 /// Returns one line for each cause of a void run. The flag is true if the cause is unresolved,
 /// which means that an affected phone has no valid repeat.
-fn voids(translator: Translator, runs: &[Run]) -> Vec<(String, bool)> {
+fn void_cause_lines(translator: Translator, runs: &[Run]) -> Vec<(String, bool)> {
     let causes: BTreeSet<Cause> = runs.iter().filter_map(|run| run.finding.cause()).collect();
     let line = |cause| {
         let voided = runs.iter().filter(|run| run.finding.cause() == Some(cause));
