@@ -13,7 +13,7 @@ use crate::status::{self, Phase, State, Status, StickState};
 use crate::{Notice, Refusal};
 
 /// The largest number of upcoming points that the console offers for each stage.
-const OFFERED: usize = 40;
+const MAX_OFFERED_POINTS: usize = 40;
 
 /// Everything that the console shows at one moment.
 pub(crate) struct ConsoleView {
@@ -77,6 +77,6 @@ pub(crate) fn only_gps_blocks(notices: &[Notice]) -> bool {
 pub(crate) fn offered(route: &Route) -> Vec<(Task, Stage)> {
     let of_stage = |wanted| route.ahead().filter(move |(_, stage)| *stage == wanted);
     let stages = [Stage::Open, Stage::Skipped, Stage::Later];
-    let tasks = stages.into_iter().flat_map(|stage| of_stage(stage).take(OFFERED));
+    let tasks = stages.into_iter().flat_map(|stage| of_stage(stage).take(MAX_OFFERED_POINTS));
     tasks.map(|(task, stage)| (task.clone(), stage)).collect()
 }
