@@ -213,7 +213,7 @@ async fn answer(
     let mut line = Vec::new();
     let mut limited = BufReader::new((&mut stream).take(MAX_REQUEST_LENGTH));
     timeout(TIMEOUT, limited.read_until(b'\n', &mut line)).await??;
-    let request = match admit(line, limiter) {
+    let request = match parse_and_check_request(line, limiter) {
         Ok(request) => request,
         Err(why) => return write_reply(&mut stream, &Reply::Failed(why)).await,
     };
@@ -229,7 +229,7 @@ async fn answer(
     }
 }
 
-fn admit(line: Vec<u8>, limiter: &RateLimiter) -> Result<Request, String> {
+fn parse_and_check_request(line: Vec<u8>, limiter: &RateLimiter) -> Result<Request, String> {
     if line.len() as u64 == MAX_REQUEST_LENGTH {
         let limit = MAX_REQUEST_LENGTH >> 20;
         return Err(format!("the request is larger than {limit} MB, the limit: give fewer points"));
