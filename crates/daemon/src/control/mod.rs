@@ -190,7 +190,7 @@ impl Listener {
                 };
                 let (forward, limiter) = (forward.clone(), limiter.clone());
                 tokio::spawn(async move {
-                    let _ = answer(stream, &forward, &limiter).await;
+                    let _ = serve_connection(stream, &forward, &limiter).await;
                     drop(permit);
                 });
             }
@@ -205,7 +205,7 @@ impl Drop for Listener {
     }
 }
 
-async fn answer(
+async fn serve_connection(
     mut stream: UnixStream,
     forward: &mpsc::UnboundedSender<(Request, ReplySender)>,
     limiter: &RateLimiter,
