@@ -29,13 +29,13 @@ pub async fn export(settings: &Settings, to: &Path, day: Option<Date>) -> Result
 }
 
 fn remedy(error: &evidence::Error) -> Option<&'static str> {
-    const FULL: &str = "there is no room. Free some space, or use another stick";
+    const DISK_FULL_REMEDY: &str = "there is no room. Free some space, or use another stick";
     const BROKEN: &str =
         "the stick or disk was removed or is failing. Plug it in again, or use another one";
     let evidence::Error::Journal(error) = error else { return None };
     match error {
         Error::Io { reason, .. } => match reason.kind() {
-            ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Some(FULL),
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Some(DISK_FULL_REMEDY),
             ErrorKind::ReadOnlyFilesystem => {
                 Some("it is read-only. Check its lock switch, or take another stick")
             }
@@ -47,7 +47,7 @@ fn remedy(error: &evidence::Error) -> Option<&'static str> {
             }
             _ => Some(BROKEN),
         },
-        Error::Sqlite(_) if error.to_string().contains("full") => Some(FULL),
+        Error::Sqlite(_) if error.to_string().contains("full") => Some(DISK_FULL_REMEDY),
         Error::Sqlite(_) => Some(BROKEN),
         _ => None,
     }
