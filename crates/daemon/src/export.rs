@@ -30,7 +30,7 @@ pub async fn export(settings: &Settings, to: &Path, day: Option<Date>) -> Result
 
 fn remedy(error: &evidence::Error) -> Option<&'static str> {
     const DISK_FULL_REMEDY: &str = "there is no room. Free some space, or use another stick";
-    const BROKEN: &str =
+    const BROKEN_DISK_REMEDY: &str =
         "the stick or disk was removed or is failing. Plug it in again, or use another one";
     let evidence::Error::Journal(error) = error else { return None };
     match error {
@@ -45,10 +45,10 @@ fn remedy(error: &evidence::Error) -> Option<&'static str> {
             ErrorKind::NotADirectory | ErrorKind::AlreadyExists => {
                 Some("the path names an existing file. Give a folder")
             }
-            _ => Some(BROKEN),
+            _ => Some(BROKEN_DISK_REMEDY),
         },
         Error::Sqlite(_) if error.to_string().contains("full") => Some(DISK_FULL_REMEDY),
-        Error::Sqlite(_) => Some(BROKEN),
+        Error::Sqlite(_) => Some(BROKEN_DISK_REMEDY),
         _ => None,
     }
 }
