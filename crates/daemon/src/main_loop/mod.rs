@@ -35,7 +35,7 @@ use crate::phone_worker::{Report, phone_span};
 use crate::settings::Settings;
 use crate::sync_task::{self, SyncTask};
 
-const HOUSEKEEPING: Duration = Duration::from_secs(1);
+const HOUSEKEEPING_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) struct Daemon {
     settings: Arc<Settings>,
@@ -137,7 +137,7 @@ impl Daemon {
 
     async fn serve(&mut self, stop: impl Future<Output = ()>) -> Result<(), TaskFailure> {
         let mut stop = std::pin::pin!(stop);
-        let mut housekeeping = interval(HOUSEKEEPING);
+        let mut housekeeping = interval(HOUSEKEEPING_INTERVAL);
         housekeeping.set_missed_tick_behavior(MissedTickBehavior::Delay);
         self.show_last_visit(None);
         while !self.stopping || self.active_visit.is_some() {
