@@ -71,7 +71,7 @@ impl Daemon {
 
     /// Returns the work list's task for `point`, provided that the point may be measured today.
     pub(super) fn due(&self, point: &PointId) -> Result<&Task, Refusal> {
-        match self.listed(point)? {
+        match self.find_on_work_list(point)? {
             (Task { not_before: Some(day), .. }, Stage::Later) => {
                 Err(Refusal::NotYet(point.clone(), *day))
             }
@@ -87,7 +87,7 @@ impl Daemon {
     }
 
     async fn skip(&mut self, point: PointId, reason: String) -> Result<(), Refusal> {
-        let point = self.listed(&point)?.0.point.clone();
+        let point = self.find_on_work_list(&point)?.0.point.clone();
         let plan = self.writer.journal_state.work.list().ok_or(Refusal::NoWorkList)?.plan.clone();
         self.record(&entry::Skip { plan, point, reason, position: self.health.position() }).await?;
         self.display.leave();
@@ -105,7 +105,7 @@ impl Daemon {
         self.record(&entry::Note { text, visit, point, position }).await
     }
 
-    fn listed(&self, point: &PointId) -> Result<(&Task, Stage), Refusal> {
+    fn find_on_work_list(&self, point: &PointId) -> Result<(&Task, Stage), Refusal> {
         let route = self.health.route(&self.writer.journal_state).ok_or(Refusal::NoWorkList)?;
         route.find(point).ok_or_else(|| Refusal::NotListed(point.clone()))
     }
