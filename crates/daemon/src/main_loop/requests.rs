@@ -97,7 +97,8 @@ impl Daemon {
     async fn note(&mut self, text: String) -> Result<(), Refusal> {
         let under_way = self.active_visit.as_ref();
         let under_way = under_way.map(|own| (own.id.clone(), own.visit.setup().point.clone()));
-        let last = self.here().map(|visit| (visit.id.clone(), visit.point().cloned()));
+        let last =
+            self.last_visit_at_this_place().map(|visit| (visit.id.clone(), visit.point().cloned()));
         let (visit, point) = under_way.or(last).unzip();
         let near =
             || self.status().work?.next.filter(|next| next.in_reach).map(|next| next.task.point);

@@ -92,7 +92,7 @@ impl Daemon {
 
     pub(super) fn status(&self) -> Status {
         let visit = self.active_visit.as_ref().map(ActiveVisit::status);
-        let lacks = self.here().map(|visit| {
+        let lacks = self.last_visit_at_this_place().map(|visit| {
             // The work list is consulted too, because two visits together may have given every
             // operator a result.
             let route = self.health.route(&self.writer.journal_state);
@@ -104,7 +104,7 @@ impl Daemon {
     }
 
     /// Returns the last visit, if the vehicle is still at the place where it was made.
-    pub(super) fn here(&self) -> Option<&Arc<StoredVisit>> {
+    pub(super) fn last_visit_at_this_place(&self) -> Option<&Arc<StoredVisit>> {
         let recent = self
             .display
             .ended
@@ -122,7 +122,7 @@ impl Daemon {
             at,
             status: self.status(),
             teams: self.settings.teams.clone(),
-            here: self.here().cloned(),
+            here: self.last_visit_at_this_place().cloned(),
             refusal: refused.map(|(refusal, _)| refusal.clone()),
             stick_is_unseen: self.display.stick_is_unseen,
             offered: self
