@@ -82,7 +82,7 @@ impl Daemon {
     fn choose(&mut self, point: PointId) -> Result<(), Refusal> {
         self.due(&point)?;
         self.writer.journal_state.work.choose(point);
-        self.display.leave();
+        self.display.clear_last_result();
         Ok(())
     }
 
@@ -90,7 +90,7 @@ impl Daemon {
         let point = self.find_on_work_list(&point)?.0.point.clone();
         let plan = self.writer.journal_state.work.list().ok_or(Refusal::NoWorkList)?.plan.clone();
         self.record(&entry::Skip { plan, point, reason, position: self.health.position() }).await?;
-        self.display.leave();
+        self.display.clear_last_result();
         Ok(())
     }
 

@@ -35,7 +35,7 @@ impl Daemon {
         });
         self.active_visit = Some(active_visit);
         self.devices.begin_visit();
-        self.display.leave();
+        self.display.clear_last_result();
         self.show();
         self.send_to_visit(method::Event::Tick).await;
         Ok(())

@@ -39,7 +39,7 @@ pub(super) struct DisplayState {
 
 impl DisplayState {
     /// Clears the last result and refusal, because the technician has moved on to something else.
-    pub(super) fn leave(&mut self) {
+    pub(super) fn clear_last_result(&mut self) {
         (self.here, self.refused) = (None, None);
     }
 }
