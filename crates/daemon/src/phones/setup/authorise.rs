@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep};
 use super::Setup;
 use crate::phones::found::{self, Found};
 
-const POLL: Duration = Duration::from_millis(200);
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// How long adb's device list may take to show a phone's current state.
 const SETTLE: Duration = Duration::from_secs(3);
 
@@ -79,7 +79,7 @@ impl Setup<'_> {
         let mut told = false;
         let begun = Instant::now();
         while state().await? == State::Connecting && begun.elapsed() < SETTLE {
-            sleep(POLL).await;
+            sleep(POLL_INTERVAL).await;
         }
         loop {
             let now = state().await?;
@@ -102,7 +102,7 @@ impl Setup<'_> {
             }
             let asked = Instant::now();
             while state().await? != State::Ready && asked.elapsed() < SETTLE {
-                sleep(POLL).await;
+                sleep(POLL_INTERVAL).await;
             }
         }
     }
