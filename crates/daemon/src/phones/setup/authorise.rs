@@ -16,7 +16,7 @@ use crate::phones::found::{self, Found};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// How long adb's device list may take to show a phone's current state.
-const SETTLE: Duration = Duration::from_secs(3);
+const DEVICE_LIST_DELAY: Duration = Duration::from_secs(3);
 
 /// Returns a text that says why a phone in this state cannot be used, and what to do.
 pub(super) fn remedy(state: State) -> &'static str {
@@ -78,7 +78,7 @@ impl Setup<'_> {
         let timeout = Duration::from_secs(self.options.wait.into());
         let mut told = false;
         let begun = Instant::now();
-        while state().await? == State::Connecting && begun.elapsed() < SETTLE {
+        while state().await? == State::Connecting && begun.elapsed() < DEVICE_LIST_DELAY {
             sleep(POLL_INTERVAL).await;
         }
         loop {
@@ -101,7 +101,7 @@ impl Setup<'_> {
                 let _ = phone.repair(Repair::Reconnect).await;
             }
             let asked = Instant::now();
-            while state().await? != State::Ready && asked.elapsed() < SETTLE {
+            while state().await? != State::Ready && asked.elapsed() < DEVICE_LIST_DELAY {
                 sleep(POLL_INTERVAL).await;
             }
         }
