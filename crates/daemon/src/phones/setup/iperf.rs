@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 use super::Setup;
 use crate::phones::found::Found;
 
-const BUILDER: &str = include_str!("../../../../../scripts/phone-iperf3");
+const BUILD_SCRIPT: &str = include_str!("../../../../../scripts/phone-iperf3");
 /// The subfolder of the state folder that holds the built iperf3. The build script uses the same
 /// default.
 const BUILT: &str = "phone-iperf3";
@@ -127,7 +127,7 @@ impl Setup<'_> {
 
 async fn build(folder: &Path) -> Result<()> {
     let mut shell = tokio::process::Command::new("sh");
-    shell.args(["-c", BUILDER, "roofbox-phone-iperf3"]).arg(folder);
+    shell.args(["-c", BUILD_SCRIPT, "roofbox-phone-iperf3"]).arg(folder);
     let status = shell.stdin(Stdio::null()).stdout(io::stderr()).status().await;
     if !status.context("cannot start sh")?.success() {
         bail!("iperf3 was not built: fix the error above, or supply your own with --iperf3 FILE");
