@@ -17,7 +17,7 @@ use crate::phones::found::Found;
 const BUILD_SCRIPT: &str = include_str!("../../../../../scripts/phone-iperf3");
 /// The subfolder of the state folder that holds the built iperf3. The build script uses the same
 /// default.
-const BUILT: &str = "phone-iperf3";
+const BUILD_FOLDER: &str = "phone-iperf3";
 /// The size limit for iperf3 and its companion files together. Debian's files are 7 MB.
 const MAX_BYTES: u64 = 64 << 20;
 
@@ -96,7 +96,7 @@ impl Setup<'_> {
     /// Chooses the iperf3 to install, and builds it if the user wants that. If none is chosen, each
     /// phone keeps the iperf3 that it has.
     pub(super) async fn choose_program(&mut self, phones: &[Found]) -> Result<()> {
-        let folder = self.draft.state_dir.join(BUILT);
+        let folder = self.draft.state_dir.join(BUILD_FOLDER);
         let is_built = || folder.join("iperf3").exists();
         let lacks =
             |found: &Found| found.device.as_ref().is_some_and(|device| !device.iperf3.is_usable());
