@@ -13,7 +13,7 @@ use crate::settings;
 
 /// The remedy for a phone that cannot be reached. The usual remedies tell the user to wait for the
 /// daemon's repairs, but the daemon does not run during the set-up.
-const RETRY: &str = "Check its cable, and restart it if it does not answer.";
+const UNREACHABLE_REMEDY: &str = "Check its cable, and restart it if it does not answer.";
 
 impl Setup<'_> {
     pub(super) async fn prepare(
@@ -24,7 +24,7 @@ impl Setup<'_> {
     ) {
         self.install(phone, outcome).await;
         if let Err(trouble) = self.apply_profile(phone, outcome).await {
-            return outcome.add_fault(format!("{} {RETRY}", trouble.cause.sentence()));
+            return outcome.add_fault(format!("{} {UNREACHABLE_REMEDY}", trouble.cause.sentence()));
         }
 
         let mut snapshot = phone.snapshot(None).await;
@@ -39,7 +39,7 @@ impl Setup<'_> {
                 or_dash(snapshot.reading.sim_plmn.as_ref()),
                 own.operator.id,
             )),
-            Some(cause) if cause.means_phone_unreachable() => outcome.add_fault(format!("{} {RETRY}", cause.sentence())),
+            Some(cause) if cause.means_phone_unreachable() => outcome.add_fault(format!("{} {UNREACHABLE_REMEDY}", cause.sentence())),
             Some(cause) => outcome.add_fault(format!("{} {}", cause.sentence(), cause.remedy())),
             None => {}
         }
