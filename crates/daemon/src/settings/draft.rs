@@ -9,7 +9,7 @@ use files::UsageError;
 use files::toml_file::Source;
 use method::Operator;
 
-use super::{Phone, WHERE, file, phones};
+use super::{Phone, SETTINGS_FILE_HINT, file, phones};
 
 const DEFAULT_STATE_DIR: &str = "/var/lib/roofbox";
 const DEFAULT_ADB_PORT: u16 = 5038;
@@ -35,7 +35,7 @@ impl Draft {
     /// defaults.
     pub fn read(path: &Path) -> Result<Self, UsageError> {
         let source = match path.exists() {
-            true => Source::read(path, WHERE)?,
+            true => Source::read(path, SETTINGS_FILE_HINT)?,
             false => Source { path: path.into(), text: String::new() },
         };
         Self::new(&source, &source.parse()?)

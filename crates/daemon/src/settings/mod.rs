@@ -19,7 +19,7 @@ use rig::{button, gps};
 use sync::Office;
 use toml::Spanned;
 
-const WHERE: &str = "Name the vehicle's settings with --config FILE.";
+const SETTINGS_FILE_HINT: &str = "Name the vehicle's settings with --config FILE.";
 const DEFAULT_GPSD: &str = "127.0.0.1:2947";
 const DEFAULT_BAUD: u32 = 9600;
 const DEFAULT_CONSOLE: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
@@ -69,7 +69,7 @@ pub struct Settings {
 impl Settings {
     /// Reads and validates the settings file. An error says where the problem is and how to fix it.
     pub fn read(path: &Path) -> Result<Self, UsageError> {
-        let source = Source::read(path, WHERE)?;
+        let source = Source::read(path, SETTINGS_FILE_HINT)?;
         let file: file::File = source.parse()?;
 
         let Draft { state_dir, adb_port, iperf3, operators, phones } = Draft::new(&source, &file)?;
