@@ -23,7 +23,7 @@ const FILE_SYSTEMS: [&str; 3] = ["vfat", "exfat", "ext4"];
 /// Mounts the stick, loads its work list, exports the journal to it and unmounts it. Returns the
 /// export, and a message for the technician.
 pub async fn run(device: &Path, settings: &Settings) -> Result<(Exported, String)> {
-    if probe(device, "LABEL")? != LABEL {
+    if read_file_system_tag(device, "LABEL")? != LABEL {
         bail!("{} is not labelled {LABEL}, and is left alone", device.display());
     }
     report_state(settings, StickState::Writing, "Exporting to the stick. Leave it in.", None).await;
@@ -57,7 +57,7 @@ pub async fn run(device: &Path, settings: &Settings) -> Result<(Exported, String
 }
 
 async fn write(device: &Path, settings: &Settings) -> Result<(Exported, Option<WorkListResult>)> {
-    let kind = probe(device, "TYPE")?;
+    let kind = read_file_system_tag(device, "TYPE")?;
     if !FILE_SYSTEMS.contains(&kind.as_str()) {
         bail!(
             "the stick is formatted as {kind}: format it as FAT32 or exFAT, with the label {LABEL}"
@@ -118,7 +118,7 @@ async fn take_work_list(top: &Path, settings: &Settings) -> Option<WorkListResul
 }
 
 /// Reads a file system tag, such as the label, from the device itself and not from blkid's cache.
-fn probe(device: &Path, tag: &str) -> Result<String> {
+fn read_file_system_tag(device: &Path, tag: &str) -> Result<String> {
     std::fs::File::open(device).with_context(|| format!("cannot read {}", device.display()))?;
     let blkid =
         files::process::find("blkid").context("blkid is missing: run `apt install util-linux`")?;
