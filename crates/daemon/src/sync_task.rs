@@ -96,7 +96,7 @@ impl SyncLoop {
             let error = tokio::select! {
                 biased;
                 _ = visit.changed() => Some(NOT_DURING_A_VISIT.into()),
-                sent = self.round() => sent.err().map(|error| error.to_string()),
+                sent = self.sync_once() => sent.err().map(|error| error.to_string()),
             };
             let pause = if error.is_some() { self.pause } else { IDLE_INTERVAL };
             self.pause = if error.is_some() { (2 * pause).min(MAX_PAUSE) } else { FIRST_PAUSE };
@@ -116,7 +116,7 @@ impl SyncLoop {
     /// the unconfirmed records.
     ///
     /// May be cancelled.
-    async fn round(&mut self) -> Result<(), Error> {
+    async fn sync_once(&mut self) -> Result<(), Error> {
         let Settings { state_dir, vehicle, office, .. } = &*self.settings;
         let tell = |events| _ = self.tell.send(events);
         let Some(office) = office else {
