@@ -47,7 +47,7 @@ pub async fn export(
     let job =
         Job { key: Key::of_vehicle(state_dir, vehicle)?, vehicle, day, now: Timestamp::now() };
     let mut writer = FolderWriter::new(to)?;
-    let (manifest, visits) = match job.fill(&mut writer, state_dir, None).await {
+    let (manifest, visits) = match job.write_contents(&mut writer, state_dir, None).await {
         Err(Error::Journal(error)) if error.is_damage() => {
             tracing::warn!(
                 "the journal is damaged ({error}); exporting the records that can still be read"
@@ -55,7 +55,7 @@ pub async fn export(
             let scratch = FolderWriter::new(to)?;
             damage::salvage(state_dir, Some(journal), &scratch.path(FILE)).await?;
             writer = FolderWriter::new(to)?;
-            job.fill(&mut writer, state_dir, Some(scratch.path(FILE))).await?
+            job.write_contents(&mut writer, state_dir, Some(scratch.path(FILE))).await?
         }
         filled => filled?,
     };
@@ -89,7 +89,7 @@ struct Job<'a> {
 impl Job<'_> {
     /// Writes the bundle's journal, captures and tables. Returns the manifest and the number of
     /// visits.
-    async fn fill(
+    async fn write_contents(
         &self,
         writer: &mut FolderWriter,
         state_dir: &Path,
