@@ -180,14 +180,14 @@ impl SignedFolder {
 }
 
 fn refuse_any(problems: Vec<String>) -> Result<(), Error> {
-    const SHOWN: usize = 10;
+    const MAX_NAMES_SHOWN: usize = 10;
     match problems.len() {
         0 => Ok(()),
-        1..=SHOWN => Err(Error::BadFiles(problems.join("; "))),
+        1..=MAX_NAMES_SHOWN => Err(Error::BadFiles(problems.join("; "))),
         count => Err(Error::BadFiles(format!(
             "{}; and {} more",
-            problems[..SHOWN].join("; "),
-            count - SHOWN
+            problems[..MAX_NAMES_SHOWN].join("; "),
+            count - MAX_NAMES_SHOWN
         ))),
     }
 }
