@@ -10,7 +10,7 @@ use rustix::fs::Advice;
 use super::{ALLOWED_SIGNERS, SIGNATURE, SUMS, SignedFolder, hash_file, sha256};
 use crate::{Error, Key, Purpose};
 
-const PARTIAL: &str = ".roofbox-partial-";
+const UNFINISHED_PREFIX: &str = ".roofbox-partial-";
 
 /// A signed folder that is being written under a hidden name. If the writer is dropped before it
 /// has finished, the folder is removed.
@@ -32,7 +32,7 @@ impl FolderWriter {
             // a leftover before that folder is locked.
             let parent_lock = File::open(parent)?;
             let _ = parent_lock.try_lock().inspect(|()| remove_leftovers(parent));
-            let folder = tempfile::Builder::new().prefix(PARTIAL).tempdir_in(parent)?;
+            let folder = tempfile::Builder::new().prefix(UNFINISHED_PREFIX).tempdir_in(parent)?;
             let lock = File::open(folder.path())?;
             let _ = lock.try_lock();
             Ok(Self { folder, _lock: lock, sums: BTreeMap::new() })
@@ -106,7 +106,7 @@ impl FolderWriter {
 
 fn remove_leftovers(parent: &Path) {
     for entry in fs::read_dir(parent).into_iter().flatten().flatten() {
-        let ours = entry.file_name().to_string_lossy().starts_with(PARTIAL)
+        let ours = entry.file_name().to_string_lossy().starts_with(UNFINISHED_PREFIX)
             && entry.file_type().is_ok_and(|kind| kind.is_dir());
         if ours && File::open(entry.path()).is_ok_and(|folder| folder.try_lock().is_ok()) {
             let _ = fs::remove_dir_all(entry.path());
