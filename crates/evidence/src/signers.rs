@@ -37,7 +37,8 @@ impl Signers {
         let mut signers = Vec::new();
         for (line, number) in files::text::visible(text).lines().map(str::trim).zip(1..) {
             if !line.is_empty() && !line.starts_with('#') {
-                signers.extend(signer(line).map_err(|why| format!(", line {number}: {why}"))?);
+                signers
+                    .extend(parse_signer(line).map_err(|why| format!(", line {number}: {why}"))?);
             }
         }
         match signers.is_empty() {
@@ -65,7 +66,7 @@ impl Signers {
 
 /// Parses one line. Returns `None` if the line is valid, but has a key type or a namespace that
 /// roofbox does not use.
-fn signer(line: &str) -> Result<Option<Signer>, String> {
+fn parse_signer(line: &str) -> Result<Option<Signer>, String> {
     if line.contains("PRIVATE KEY") {
         return Err("this is a private key: keep it secret, and give the .pub file".into());
     }
