@@ -24,7 +24,7 @@ impl Numbers {
     pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str>, separator: Option<u8>) -> Self {
         let likely_thousands_mark = b";,".iter().position(|&own| Some(own) == separator);
         let mut numbers = Self { likely_thousands_mark, ..Self::default() };
-        for cell in cells.map(compact).filter(|cell| !cell.is_empty()) {
+        for cell in cells.map(without_separators).filter(|cell| !cell.is_empty()) {
             match cell.rfind(MARKS).map(|at| usize::from(cell[at..].starts_with(','))) {
                 None => numbers.largest_bare = numbers.largest_bare.max(cell.parse().ok()),
                 Some(mark) if is_grouped(&cell, MARKS[mark]) => {
@@ -40,7 +40,7 @@ impl Numbers {
     /// suggests that it could be a thousands separator, the cell is rejected. The error is a
     /// message for the user.
     pub fn decimal(self, cell: &str) -> Result<f64, String> {
-        let text = compact(cell);
+        let text = without_separators(cell);
         let has_hundreds = self.largest_bare >= Some(100);
         match ambiguous_mark(&text).filter(|&mark| !self.is_decimal[mark]) {
             Some(mark) if self.is_decimal[1 - mark] => Err(format!(
@@ -58,7 +58,7 @@ impl Numbers {
     /// separator, unless the column uses it as a decimal mark. If the column does not settle this,
     /// the cell is rejected. The error is a message for the user.
     pub fn integer(self, cell: &str) -> Result<u64, String> {
-        let mut text = compact(cell);
+        let mut text = without_separators(cell);
         if let Some(mark) = ambiguous_mark(&text) {
             let has_bare = self.largest_bare.is_some();
             let for_thousands = has_bare || self.has_digits[mark] || self.is_decimal[1 - mark];
@@ -81,7 +81,7 @@ fn doubtful(cell: &str) -> String {
 }
 
 /// Returns the cell without the spaces or apostrophes that separate thousands.
-fn compact(cell: &str) -> String {
+fn without_separators(cell: &str) -> String {
     let text =
         cell.replace('\u{2212}', "-").replace(['\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'], " ");
     let whole_part = text.split(MARKS).next().unwrap_or_default();
