@@ -40,7 +40,7 @@ impl Dates {
     pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
         let mut dates = Self::default();
         for cell in cells.filter(|cell| !cell.contains(char::is_alphabetic)) {
-            match readings(cell) {
+            match month_first_and_day_first(cell) {
                 Some([Some(_), None]) => dates.is_used[0] = true,
                 Some([None, Some(_)]) => dates.is_used[1] = true,
                 _ => {}
@@ -52,7 +52,7 @@ impl Dates {
     /// Parses a date, using the column's order of day and month if the text allows both. The error
     /// is a message for the user.
     pub fn read(self, text: &str) -> Result<Date, String> {
-        let date = match (readings(text).unwrap_or_default(), self.is_used) {
+        let date = match (month_first_and_day_first(text).unwrap_or_default(), self.is_used) {
             ([one, other], _) if one == other || one.is_none() || other.is_none() => one.or(other),
             ([date, _], [true, false]) | ([_, date], [false, true]) => date,
             _ => None,
@@ -67,7 +67,7 @@ impl Dates {
 
 /// Returns the date read with the month first, and the date read with the day first. If the text
 /// starts with a year, both are read as year-month-day.
-fn readings(text: &str) -> Option<[Option<Date>; 2]> {
+fn month_first_and_day_first(text: &str) -> Option<[Option<Date>; 2]> {
     let text = text.to_lowercase();
     let before_time = text.split_once(':').map_or(text.as_str(), |(day_and_hour, _)| {
         day_and_hour.trim_end_matches(|c: char| c.is_ascii_digit()).trim_end_matches('t')
