@@ -50,7 +50,7 @@ impl Grid {
         cell: &str,
         usage: &mut LimitUsage,
     ) -> Result<(), Failure> {
-        let cell = tidy(cell);
+        let cell = visible_text(cell);
         if cell.is_empty() {
             return Ok(());
         }
@@ -85,7 +85,7 @@ impl Grid {
 
 /// Returns the visible text of a cell. It removes padding, and the quotes or the apostrophe that
 /// people add to stop a spreadsheet from converting the text.
-fn tidy(cell: &str) -> String {
+fn visible_text(cell: &str) -> String {
     let cell = text::visible(cell);
     let cell = cell.trim();
     let quoted = cell
