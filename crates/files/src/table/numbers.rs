@@ -48,7 +48,7 @@ impl Numbers {
                 MARKS[1 - mark]
             )),
             Some(mark) if self.likely_thousands_mark == Some(mark) && has_hundreds => {
-                Err(doubtful(cell))
+                Err(ambiguous_number_message(cell))
             }
             _ => parse(&text).ok_or_else(|| format!("{cell:?} is not a number")),
         }
@@ -65,7 +65,7 @@ impl Numbers {
             match (for_thousands, self.is_decimal[mark]) {
                 (true, false) => text = text.replace(MARKS[mark], ""),
                 (false, true) => {}
-                _ => return Err(doubtful(cell)),
+                _ => return Err(ambiguous_number_message(cell)),
             }
         }
         match parse(&text) {
@@ -76,7 +76,7 @@ impl Numbers {
     }
 }
 
-fn doubtful(cell: &str) -> String {
+fn ambiguous_number_message(cell: &str) -> String {
     format!("{cell:?} could be thousands or decimals: save it without thousands separators")
 }
 
