@@ -36,7 +36,7 @@ impl Source {
             self.problem(span(&error), words)
         })?;
         T::deserialize(document)
-            .map_err(|error| self.problem(span(&error), reword(error.message())))
+            .map_err(|error| self.problem(span(&error), with_remedy(error.message())))
     }
 
     fn line(&self, span: &Range<usize>) -> &str {
@@ -113,7 +113,7 @@ impl Source {
 
 /// Rewrites a serde error message so that it includes a remedy. serde puts names between backticks,
 /// and the offending name comes first.
-fn reword(message: &str) -> String {
+fn with_remedy(message: &str) -> String {
     let mut names = message.split('`').skip(1).step_by(2);
     match (message.split(" `").next(), names.next()) {
         (Some(kind @ ("unknown field" | "unknown variant")), Some(given)) => {
