@@ -23,7 +23,7 @@ use crate::{Backlog, Depth, Error, FILE, Lock, Reader, Record, Span, store};
 const MAX_FULL_CHECK_BYTES: u64 = 64 << 20;
 /// The number of records that are checked at the end of a larger journal. A power cut damages the
 /// end, and an export checks the other records.
-const TAIL: i64 = 3000;
+const RECORDS_CHECKED_AT_END: i64 = 3000;
 
 /// A damaged journal that was set aside.
 pub struct SetAside {
@@ -105,8 +105,11 @@ async fn check(journal: &mut Reader, whole: bool) -> Result<(), Error> {
         }
     }
     let Some(head) = journal.head().await? else { return Ok(()) };
-    let tail =
-        (!whole).then_some(Span { journal: head.journal, first: head.seq - TAIL, last: head.seq });
+    let tail = (!whole).then_some(Span {
+        journal: head.journal,
+        first: head.seq - RECORDS_CHECKED_AT_END,
+        last: head.seq,
+    });
     let mut before: Option<Record> = None;
     let check = |record: Record| {
         if whole && before.is_none() && record.seq != 1 {
