@@ -44,7 +44,7 @@ pub async fn set_aside_if_damaged(
 ) -> Result<Option<SetAside>, Error> {
     let examined = match found.filter(|_| lock.folder.join(FILE).exists()) {
         Some(why) => Err(Error::Damaged(why)),
-        None => examine(&lock.folder).await,
+        None => check_journal_file(&lock.folder).await,
     };
     let set_aside = match examined {
         Err(error) if error.is_damage() => {
@@ -62,7 +62,7 @@ pub async fn set_aside_if_damaged(
     Ok(set_aside)
 }
 
-async fn examine(state_dir: &Path) -> Result<(), Error> {
+async fn check_journal_file(state_dir: &Path) -> Result<(), Error> {
     let path = &state_dir.join(FILE);
     let size = |path: &Path| fs::metadata(path).map_or(0, |file| file.len());
     if size(path) == 0 {
