@@ -10,7 +10,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use crate::store::{PAGE, write_ahead_log};
+use crate::store::{PAGE_SIZE, write_ahead_log};
 use crate::{MAX_RECORD_BYTES, Record};
 
 const TABLE_LEAF: u8 = 13;
@@ -48,14 +48,15 @@ impl Carver {
     pub fn scan(&self) -> BTreeMap<(String, i64), Place> {
         let length =
             self.file.as_ref().and_then(|file| file.metadata().ok()).map_or(0, |file| file.len());
-        let in_file = (2..=(length / PAGE as u64) as u32).map(|page| (false, page));
+        let in_file = (2..=(length / PAGE_SIZE as u64) as u32).map(|page| (false, page));
         let mut found = BTreeMap::new();
         for (with_log, page) in in_file.chain(self.logged.keys().map(|&page| (true, page))) {
             let Some(image) = self.page(page, with_log).filter(|image| image[0] == TABLE_LEAF)
             else {
                 continue;
             };
-            for cell in 0..usize::from(u16::from_be_bytes([image[3], image[4]])).min(PAGE / 2) {
+            for cell in 0..usize::from(u16::from_be_bytes([image[3], image[4]])).min(PAGE_SIZE / 2)
+            {
                 let place = Place { with_log, page, cell };
                 found.extend(self.read(place).map(|record| ((record.journal, record.seq), place)));
             }
@@ -85,9 +86,9 @@ impl Carver {
     fn page(&self, number: u32, with_log: bool) -> Option<Vec<u8>> {
         let (file, offset) = match self.logged.get(&number).filter(|_| with_log) {
             Some(&offset) => (self.log.as_ref()?, offset),
-            None => (self.file.as_ref()?, u64::from(number.checked_sub(1)?) * PAGE as u64),
+            None => (self.file.as_ref()?, u64::from(number.checked_sub(1)?) * PAGE_SIZE as u64),
         };
-        let mut image = vec![0; PAGE];
+        let mut image = vec![0; PAGE_SIZE];
         file.read_exact_at(&mut image, offset).ok().map(|()| image)
     }
 }
@@ -106,7 +107,7 @@ fn frames(log: &File) -> BTreeMap<u32, u64> {
                 committed.append(&mut pending);
             }
         }
-        offset += FRAME_HEADER + PAGE as u64;
+        offset += FRAME_HEADER + PAGE_SIZE as u64;
     }
     committed
 }
@@ -114,11 +115,11 @@ fn frames(log: &File) -> BTreeMap<u32, u64> {
 /// Returns how many bytes of a payload are stored on the leaf page itself. The rest is on overflow
 /// pages.
 fn local_size(size: usize) -> usize {
-    let (most, least) = (PAGE - 35, (PAGE - 12) * 32 / 255 - 23);
+    let (most, least) = (PAGE_SIZE - 35, (PAGE_SIZE - 12) * 32 / 255 - 23);
     if size <= most {
         return size;
     }
-    Some(least + (size - least) % (PAGE - 4)).filter(|&local| local <= most).unwrap_or(least)
+    Some(least + (size - least) % (PAGE_SIZE - 4)).filter(|&local| local <= most).unwrap_or(least)
 }
 
 fn varint(bytes: &mut &[u8]) -> Option<u64> {

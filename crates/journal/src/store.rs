@@ -17,7 +17,7 @@ use crate::{Error, Kind, Record, Span};
 
 /// The size of a database page in bytes, which is SQLite's default. The `carve` module depends on
 /// this value.
-pub(crate) const PAGE: usize = 4096;
+pub(crate) const PAGE_SIZE: usize = 4096;
 
 /// A kind of SQLite file that roofbox makes.
 pub struct Format {
@@ -71,7 +71,7 @@ pub fn for_writing(path: &Path) -> SqliteConnectOptions {
         .create_if_missing(true)
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Full)
-        .page_size(PAGE as u32)
+        .page_size(PAGE_SIZE as u32)
         .pragma("recursive_triggers", "ON")
         // Without this limit, the write-ahead log stays as large as the largest import until the
         // file is closed.
