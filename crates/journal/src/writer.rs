@@ -14,7 +14,7 @@ use crate::{Batch, Depth, Error, FILE, Reader, Span, StoredVisit, VisitAssembler
 
 /// How long a write waits for another program's lock. The daemon's main loop is blocked during that
 /// time, and its watchdog expires after 30 s.
-const TIMEOUT: Duration = Duration::from_secs(5);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The exclusive right to write the journal in a folder. The kernel releases the lock when the
 /// process ends, even after a crash.
@@ -62,7 +62,7 @@ impl Journal {
         if !path.exists() {
             durable::create_file(&path, b"", 0o640).map_err(Error::at(&path))?;
         }
-        let mut db = store::for_writing(&path).busy_timeout(TIMEOUT).connect().await?;
+        let mut db = store::for_writing(&path).busy_timeout(LOCK_TIMEOUT).connect().await?;
         JOURNAL.check(&mut db).await?;
         sqlx::migrate!().run(&mut db).await?;
         durable::sync_folder(folder).map_err(Error::at(folder))?;
