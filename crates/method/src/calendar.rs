@@ -6,7 +6,7 @@ use jiff::{SignedDuration, Timestamp, Zoned};
 pub const CLOCK_TOLERANCE_SECONDS: u64 = 5;
 /// The GPS week rollover. GPS counts weeks in ten bits, so an old receiver can report a date that
 /// is 1024 weeks too early.
-const ROLLOVER: SignedDuration = SignedDuration::from_hours(1024 * 7 * 24);
+const GPS_WEEK_ROLLOVER: SignedDuration = SignedDuration::from_hours(1024 * 7 * 24);
 /// The earliest possible time of a visit, which is 1 January 2026.
 const EARLIEST: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
@@ -23,7 +23,7 @@ pub fn in_belgium(time: Timestamp) -> Zoned {
 /// If the two agree except for a whole number of GPS week rollovers, the rollovers are ignored,
 /// because they are an error of the receiver.
 pub fn seconds_ahead(clock: Timestamp, gps: Timestamp) -> i64 {
-    let (ahead, era) = (clock.duration_since(gps).as_secs(), ROLLOVER.as_secs());
+    let (ahead, era) = (clock.duration_since(gps).as_secs(), GPS_WEEK_ROLLOVER.as_secs());
     let within_era = (ahead + era / 2).rem_euclid(era) - era / 2;
     if within_era.unsigned_abs() <= CLOCK_TOLERANCE_SECONDS { within_era } else { ahead }
 }
@@ -40,7 +40,7 @@ pub fn true_time(clock: Timestamp, gps: Timestamp) -> Timestamp {
         (_, true) => gps,
         // Both dates are too early. The clock may have been set from a receiver that is one
         // rollover behind.
-        (false, false) => gps.checked_add(ROLLOVER).unwrap_or(gps),
+        (false, false) => gps.checked_add(GPS_WEEK_ROLLOVER).unwrap_or(gps),
     }
 }
 
@@ -56,9 +56,9 @@ mod tests {
             (now, now + near),
             (now + hour, now),
             (Timestamp::UNIX_EPOCH, now),
-            (now, now - ROLLOVER),
-            (now - ROLLOVER, now - ROLLOVER),
-            (Timestamp::UNIX_EPOCH, now - ROLLOVER),
+            (now, now - GPS_WEEK_ROLLOVER),
+            (now - GPS_WEEK_ROLLOVER, now - GPS_WEEK_ROLLOVER),
+            (Timestamp::UNIX_EPOCH, now - GPS_WEEK_ROLLOVER),
         ] {
             assert_eq!(true_time(clock, gps), now, "{clock} and {gps}");
         }
