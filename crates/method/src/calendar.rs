@@ -8,7 +8,7 @@ pub const CLOCK_TOLERANCE_SECONDS: u64 = 5;
 /// is 1024 weeks too early.
 const GPS_WEEK_ROLLOVER: SignedDuration = SignedDuration::from_hours(1024 * 7 * 24);
 /// The earliest possible time of a visit, which is 1 January 2026.
-const EARLIEST: Timestamp = Timestamp::constant(1_767_225_600, 0);
+const EARLIEST_VISIT_TIME: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
 /// Converts `time` to Europe/Brussels, the time zone that defines a campaign's calendar days.
 pub fn in_belgium(time: Timestamp) -> Zoned {
@@ -34,7 +34,7 @@ pub fn seconds_ahead(clock: Timestamp, gps: Timestamp) -> i64 {
 /// gives a possible year.
 pub fn true_time(clock: Timestamp, gps: Timestamp) -> Timestamp {
     let agree = seconds_ahead(clock, gps).unsigned_abs() <= CLOCK_TOLERANCE_SECONDS;
-    match (clock >= EARLIEST, gps >= EARLIEST) {
+    match (clock >= EARLIEST_VISIT_TIME, gps >= EARLIEST_VISIT_TIME) {
         (true, true) if agree => clock,
         (true, false) => clock,
         (_, true) => gps,
