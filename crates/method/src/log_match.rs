@@ -13,7 +13,7 @@ use crate::{Fix, Heartbeat, Moment, Parameters, Period, ServedTest, ServerLog};
 
 /// The largest error in a run's time on the server's clock. The error comes from a slow handshake,
 /// or from the leap seconds that a GPS receiver lacks after a cold start.
-const MARGIN: Duration = Duration::from_secs(20);
+const MAX_TIME_ERROR: Duration = Duration::from_secs(20);
 /// The maximum age of a GPS fix that is used to determine the time of a visit.
 const MAX_FIX_AGE: Duration = Duration::from_secs(3600);
 
@@ -97,7 +97,7 @@ pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlati
             without_cookie
                 .entry(download.port)
                 .or_default()
-                .extend(period.map(|own| own.widened(MARGIN)));
+                .extend(period.map(|own| own.widened(MAX_TIME_ERROR)));
             matches.extend(download.run.map(|run| (run, log_match)));
         }
         correlation.matches.push(matches);
@@ -236,7 +236,7 @@ impl<'a> LogIndex<'a> {
             seen: test.is_some(),
             ..ServerLogMatch::default()
         };
-        let around = period.widened(MARGIN);
+        let around = period.widened(MAX_TIME_ERROR);
         for (position, log) in self.logs_of(visit_downloads, around) {
             let is_open = |beat: &&Heartbeat| {
                 beat.online
@@ -280,7 +280,7 @@ impl ServerLog {
         // a period, and not only near one.
         let mut within: BTreeMap<usize, bool> = BTreeMap::new();
         for period in periods {
-            for (position, beat) in self.heartbeats_in(period.widened(MARGIN)) {
+            for (position, beat) in self.heartbeats_in(period.widened(MAX_TIME_ERROR)) {
                 *within.entry(position).or_default() |= period.contains(beat.period.middle());
             }
         }
