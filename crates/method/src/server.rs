@@ -15,7 +15,7 @@ const CLOCK_ERROR_MS: u64 = 1000;
 /// that the machine was not running.
 const MAX_HEARTBEAT_INTERVAL: Duration = Duration::from_secs(15);
 /// The largest distance between two heartbeat periods that does not count as a gap.
-const SLACK: Duration = Duration::from_secs(1);
+const MAX_HEARTBEAT_GAP: Duration = Duration::from_secs(1);
 
 /// The description of the test server: what its administrator states, and how it was set up.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -203,7 +203,7 @@ impl ServerLog {
 /// Returns whether `heartbeats`, which must be in order, cover `period` without a gap.
 pub(crate) fn covers_without_gap(heartbeats: &[&Heartbeat], period: Period) -> bool {
     let reached = heartbeats.iter().try_fold(period.from, |reached, beat| {
-        (before(beat.period.from, SLACK) <= reached).then_some(beat.period.until)
+        (before(beat.period.from, MAX_HEARTBEAT_GAP) <= reached).then_some(beat.period.until)
     });
     !heartbeats.is_empty() && reached >= Some(period.until)
 }
