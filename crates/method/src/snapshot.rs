@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Cause, Moment, Plmn};
 
 /// Android's `THERMAL_STATUS_SEVERE`. From this status upwards, Android throttles the modem.
-const THROTTLED: u8 = 3;
+const THERMAL_STATUS_SEVERE: u8 = 3;
 const WARM_CELSIUS: f64 = 42.0;
 const GOOD_RSRP_DBM: i32 = -100;
 const GOOD_SINR_DB: f64 = 5.0;
@@ -192,7 +192,10 @@ impl PhoneSnapshot {
             (reading.mobile_data == Some(false), Cause::MobileDataOff),
             (reading.transport() == Some(Transport::Wifi), Cause::OnWifi),
             (reading.transport() == Some(Transport::Vpn), Cause::OnVpn),
-            (reading.heat.status.is_some_and(|status| status >= THROTTLED), Cause::Overheated),
+            (
+                reading.heat.status.is_some_and(|status| status >= THERMAL_STATUS_SEVERE),
+                Cause::Overheated,
+            ),
         ];
         self.trouble.or(faults.into_iter().find_map(|(found, cause)| found.then_some(cause)))
     }
