@@ -14,7 +14,7 @@ const MARGIN_Z: f64 = 1.96;
 /// The z-value for the limit, which is a one-sided test at 95% (§70), in thousandths.
 const LIMIT_Z: u128 = 1645;
 /// The significance level of the exact binomial test.
-const SIGNIFICANCE: f64 = 0.05;
+const SIGNIFICANCE_LEVEL: f64 = 0.05;
 
 /// The verdict on one operator. The decision defines only `non_compliance`; the others are ours.
 #[derive(
@@ -208,7 +208,7 @@ impl Test {
     }
 
     fn is_improbable(self, covered: u32) -> bool {
-        self.p_value(covered) < SIGNIFICANCE
+        self.p_value(covered) < SIGNIFICANCE_LEVEL
     }
 
     /// Returns the probability of at most `covered` covered points for an operator that exactly
