@@ -275,7 +275,7 @@ impl VisitMachine {
         };
         match self.turns.iter().position(awaits) {
             Some(index) => {
-                self.drive(now, index, |turn, context| turn.on_snapshot(snapshot, context))
+                self.apply_to_turn(now, index, |turn, context| turn.on_snapshot(snapshot, context))
             }
             None => self.ahead = NextSnapshot::Seen(Box::new(snapshot)),
         }
@@ -312,7 +312,12 @@ impl VisitMachine {
 
     /// Applies `step` to one turn. Ends the visit if the vehicle moved while that turn was blocking
     /// other downloads.
-    fn drive(&mut self, now: Moment, index: usize, step: impl FnOnce(&mut Turn, Context<'_>)) {
+    fn apply_to_turn(
+        &mut self,
+        now: Moment,
+        index: usize,
+        step: impl FnOnce(&mut Turn, Context<'_>),
+    ) {
         let Self { turns, ports, actions, setup, .. } = self;
         let turn = &mut turns[index];
         step(turn, Context { now, parameters: setup.parameters, ports, actions });
@@ -322,7 +327,7 @@ impl VisitMachine {
     }
 
     fn drive_current(&mut self, now: Moment, step: impl FnOnce(&mut Turn, Context<'_>)) {
-        self.drive(now, self.turns.len() - 1, step);
+        self.apply_to_turn(now, self.turns.len() - 1, step);
     }
 
     fn current(&self) -> Option<&Turn> {
