@@ -443,7 +443,7 @@ impl VisitMachine {
         match self.search.candidate(&self.runs).filter(|_| wanted).cloned() {
             Some(_) if now < self.ports.downloads_end_by => {}
             Some(phone) => {
-                let port = self.ports.pick(now, &self.search.tries);
+                let port = self.ports.choose_port(now, &self.search.tries);
                 let parameters = self.setup.parameters.for_witness();
                 self.search.asked = Some(phone.clone());
                 self.actions.push(Action::Download { phone, port, parameters });

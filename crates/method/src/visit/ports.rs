@@ -36,7 +36,7 @@ impl Ports {
 
     /// Selects the port for the next try. Among the ports that the run's earlier `tries` used
     /// least, it takes the one whose cooldown ends first, and then the least recently used one.
-    pub(super) fn pick(&mut self, now: Moment, tries: &[Download]) -> u16 {
+    pub(super) fn choose_port(&mut self, now: Moment, tries: &[Download]) -> u16 {
         let rank = |&index: &usize| {
             let (port, cooldown_end) = self.rotation[index];
             (tries.iter().filter(|download| download.port == port).count(), cooldown_end.max(now))

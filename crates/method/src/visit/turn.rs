@@ -87,7 +87,7 @@ impl Turn {
         } else if foreign {
             Step::Resting(now + PAUSE)
         } else {
-            let port = ports.pick(now, &self.evidence.downloads);
+            let port = ports.choose_port(now, &self.evidence.downloads);
             actions.push(Action::Download { phone, port, parameters });
             Step::Downloading { since: now }
         };
