@@ -5,7 +5,7 @@ use method::{Plmn, Radio, Sim};
 
 use super::registry::technology;
 
-const WANTED: &[&str] = &[
+const KEPT_PROPERTIES: &[&str] = &[
     "gsm.network.type",
     "gsm.operator.isroaming",
     "gsm.operator.numeric",
@@ -23,7 +23,7 @@ const WANTED: &[&str] = &[
 ];
 
 pub(super) fn is_wanted(line: &str) -> bool {
-    split(line).is_some_and(|(key, _)| WANTED.contains(&key))
+    split(line).is_some_and(|(key, _)| KEPT_PROPERTIES.contains(&key))
 }
 
 fn split(line: &str) -> Option<(&str, &str)> {
