@@ -7,7 +7,8 @@ use super::fields::number;
 /// Fills in RSRP, RSRQ and SINR. The NR values are used for standalone 5G or if LTE has no RSRP.
 /// Otherwise the LTE values are used, also when LTE is the anchor for 5G.
 pub(super) fn complete(radio: &mut Radio, line: &str) {
-    let lte = if line.contains("CellSignalStrength") { lte(line) } else { flat(line) };
+    let lte =
+        if line.contains("CellSignalStrength") { lte(line) } else { parse_unlabelled_levels(line) };
     let nr = (
         number(line, &["ssRsrp"], -156..=-31),
         number(line, &["ssRsrq"], -43..=20),
@@ -39,7 +40,7 @@ fn lte(line: &str) -> Levels {
 
 /// Parses the format up to Android 9: a list of unlabelled numbers, in which the ninth to the
 /// eleventh are the LTE values.
-fn flat(line: &str) -> Levels {
+fn parse_unlabelled_levels(line: &str) -> Levels {
     let numbers: Vec<i32> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
     let at =
         |index: usize, low, high| numbers.get(index).copied().filter(|n| (low..=high).contains(n));
