@@ -7,8 +7,11 @@ use super::fields::number;
 /// Fills in RSRP, RSRQ and SINR. The NR values are used for standalone 5G or if LTE has no RSRP.
 /// Otherwise the LTE values are used, also when LTE is the anchor for 5G.
 pub(super) fn complete(radio: &mut Radio, line: &str) {
-    let lte =
-        if line.contains("CellSignalStrength") { lte(line) } else { parse_unlabelled_levels(line) };
+    let lte = if line.contains("CellSignalStrength") {
+        parse_lte_levels(line)
+    } else {
+        parse_unlabelled_levels(line)
+    };
     let nr = (
         number(line, &["ssRsrp"], -156..=-31),
         number(line, &["ssRsrq"], -43..=20),
@@ -27,7 +30,7 @@ pub(super) fn complete(radio: &mut Radio, line: &str) {
 
 type Levels = (Option<i32>, Option<i32>, Option<f64>);
 
-fn lte(line: &str) -> Levels {
+fn parse_lte_levels(line: &str) -> Levels {
     // Up to Android 10 the ratio is in tenths of a dB. That can be detected only if the value lies
     // outside the range from -20 to 30.
     let in_db = |ratio: f64| if (-20.0..=30.0).contains(&ratio) { ratio } else { ratio / 10.0 };
