@@ -74,7 +74,7 @@ impl Decoder {
         while let Some(start) = rest.iter().position(|byte| b"${".contains(byte)) {
             rest = &rest[start..];
             let (length, event) = match rest[0] {
-                b'$' => self.sentence(rest, now),
+                b'$' => self.parse_nmea_sentence(rest, now),
                 _ => self.report(rest, now),
             }
             .unwrap_or((1, None));
@@ -84,7 +84,7 @@ impl Decoder {
     }
 
     /// Parses the NMEA sentence at the start of `text`. Returns its length and its report, if any.
-    fn sentence(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Report>)> {
+    fn parse_nmea_sentence(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Report>)> {
         let star = text.iter().take(nmea::SENTENCE_MAX_LEN).position(|&byte| byte == b'*')?;
         let sentence = text.get(..star + 3).filter(|sentence| sentence.is_ascii())?;
         let parsed = nmea::parse_bytes(sentence).ok()?;
