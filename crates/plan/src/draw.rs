@@ -21,7 +21,7 @@ use crate::{Crs, DrawRequest, Error, Outline, Progress, Summary, population};
 pub const MAX_POINTS: u32 = 100_000;
 /// The number of reserve points. They are drawn after the last regular point, and replace points
 /// that cannot be measured.
-const RESERVE: u32 = 200;
+const RESERVE_POINTS: u32 = 200;
 
 /// All the inputs that determine a plan. The plan's fingerprint is a hash of them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -154,7 +154,7 @@ fn points(terms: &Terms, sectors: &[Sector]) -> Vec<Point> {
             place,
         }
     };
-    (1..=terms.points + RESERVE)
+    (1..=terms.points + RESERVE_POINTS)
         .into_par_iter()
         .map_init(|| terms.crs.to_wgs84(), |to_wgs84, number| point(number, to_wgs84))
         .collect()
