@@ -137,11 +137,12 @@ fn points(terms: &Terms, sectors: &[Sector]) -> Vec<Point> {
     let totals: Vec<u64> = sectors.iter().scan(0, running_total).collect();
     let everyone = u128::from(totals[totals.len() - 1]);
     let point = |number: u32, to_wgs84: &dyn Fn([f64; 2]) -> Option<Position>| {
-        let [high, low, ..] = block(&terms.seed, number, 0);
+        let [high, low, ..] = random_words(&terms.seed, number, 0);
         let person = (u128::from(high) << 64 | u128::from(low)) % everyone;
         let Sector { code, municipality, shape, .. } =
             &sectors[totals.partition_point(|&total| u128::from(total) <= person)];
-        let mut tries = (1..).map(|attempt| block(&terms.seed, number, attempt).map(fraction));
+        let mut tries =
+            (1..).map(|attempt| random_words(&terms.seed, number, attempt).map(fraction));
         let place = tries
             .find_map(|fractions| try_place(shape, terms.crs, fractions))
             .expect("the iterator of attempts is endless");
@@ -162,7 +163,7 @@ fn points(terms: &Terms, sectors: &[Sector]) -> Vec<Point> {
 
 /// Returns the four random words for one attempt at one point. Each point has its own random
 /// numbers, so a draw of more points begins with the same points as a draw of fewer.
-fn block(seed: &str, point: u32, attempt: u64) -> [u64; 4] {
+fn random_words(seed: &str, point: u32, attempt: u64) -> [u64; 4] {
     let hash: [u8; 32] =
         Sha256::digest(format!("roofbox-draw-1\n{seed}\n{point}\n{attempt}\n")).into();
     let (words, _) = hash.as_chunks::<8>();
