@@ -18,7 +18,7 @@ use super::kinds;
 use crate::Progress;
 
 /// Marks a node that is not in the file, which happens at the edge of an extract.
-const ABSENT: u64 = u64::MAX;
+const MISSING_NODE: u64 = u64::MAX;
 const BLOCKS_AT_ONCE: usize = 16;
 /// The maximum size of the file. The extract of Belgium is smaller than 1 GB.
 pub(super) const MAX_BYTES: u64 = 4 << 30;
@@ -42,7 +42,7 @@ impl Road {
         let unpack = move |node: u64| Position { lat: degrees(node >> 32), lon: degrees(node) };
         self.nodes
             .windows(2)
-            .filter(|pair| !pair.contains(&ABSENT))
+            .filter(|pair| !pair.contains(&MISSING_NODE))
             .map(move |pair| [unpack(pair[0]), unpack(pair[1])])
     }
 }
@@ -86,7 +86,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
     ids.par_sort_unstable();
     ids.dedup();
     ids.shrink_to_fit();
-    let positions: Vec<_> = ids.iter().map(|_| AtomicU64::new(ABSENT)).collect();
+    let positions: Vec<_> = ids.iter().map(|_| AtomicU64::new(MISSING_NODE)).collect();
     with_nodes.par_iter().try_for_each(|offset| {
         let mut finder = Finder { ids: &ids, at: 0 };
         let mut on_earth = true;
@@ -115,7 +115,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
     roads.par_iter_mut().for_each(|road| {
         let mut finder = Finder { ids: &ids, at: 0 };
         road.nodes.iter_mut().for_each(|node| {
-            *node = finder.find(*node).map_or(ABSENT, |index| positions[index].load(Relaxed))
+            *node = finder.find(*node).map_or(MISSING_NODE, |index| positions[index].load(Relaxed))
         });
     });
     Ok(roads)
