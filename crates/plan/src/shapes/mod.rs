@@ -142,7 +142,7 @@ fn choose_crs(name: Option<&str>, stated: Option<Crs>, first: &Shape) -> Result<
 }
 
 async fn find(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
-    if !zipped::is_zip(&magic(path)?) {
+    if !zipped::is_zip(&magic_bytes(path)?) {
         return read_file(path, progress).await;
     }
     progress("Unpacking the shapes");
@@ -165,14 +165,14 @@ async fn find(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
 }
 
 /// Returns the first bytes of the file, which identify its format.
-fn magic(path: &Path) -> std::io::Result<Vec<u8>> {
+fn magic_bytes(path: &Path) -> std::io::Result<Vec<u8>> {
     let mut magic = Vec::new();
     File::open(path)?.take(16).read_to_end(&mut magic)?;
     Ok(magic)
 }
 
 async fn read_file(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
-    let magic = magic(path)?;
+    let magic = magic_bytes(path)?;
     match () {
         _ if magic.starts_with(b"SQLite format 3") => sqlite::read(path).await,
         _ if magic.starts_with(b"\0\0\x27\x0a") => shp::read(path),
