@@ -2,7 +2,7 @@
 //! rings surround it (the even-odd rule).
 
 /// The number of horizontal scan lines that are used to check that a shape is valid.
-const LINES: usize = 32;
+const SCAN_LINES: usize = 32;
 /// The share of a shape in which its rings may overlap. Real files have thin overlaps where rings
 /// touch. A shape with more overlap than this is invalid.
 const TOLERANCE: f64 = 0.01;
@@ -125,7 +125,7 @@ impl Shape {
     /// In a valid shape, the winding number is 0 or 1 everywhere along a scan line. `turns` holds,
     /// for each ring, what an upward edge adds to the winding number.
     fn crosses_itself(&self, turns: &[i32]) -> bool {
-        let step = self.bounds.size(1) / LINES as f64;
+        let step = self.bounds.size(1) / SCAN_LINES as f64;
         if step <= 0.0 {
             return false;
         }
