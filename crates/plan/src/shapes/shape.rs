@@ -5,7 +5,7 @@
 const SCAN_LINES: usize = 32;
 /// The share of a shape in which its rings may overlap. Real files have thin overlaps where rings
 /// touch. A shape with more overlap than this is invalid.
-const TOLERANCE: f64 = 0.01;
+const MAX_OVERLAP_SHARE: f64 = 0.01;
 /// The minimum share of its rings' bounding boxes that a shape must fill. With less, the draw would
 /// need too many attempts to find a place inside the shape.
 const MIN_FILL: f64 = 1e-5;
@@ -139,7 +139,7 @@ impl Shape {
                 _ => invalid += pair[1].1 - x,
             }
         }
-        invalid > TOLERANCE * valid
+        invalid > MAX_OVERLAP_SHARE * valid
     }
 }
 
