@@ -13,14 +13,14 @@ use super::{Failure, Found, MAX_FEATURE_BYTES, Ring, is_code_field};
 
 /// Queries that list the table, geometry column and CRS of each layer. The first is for GeoPackage
 /// and the second for the other formats. Layers that are views are left out.
-const LAYERS: [&str; 2] = [
+const LAYER_QUERIES: [&str; 2] = [
     "SELECT name, column_name, (SELECT 'EPSG:' || organization_coordsys_id FROM gpkg_spatial_ref_sys s WHERE s.srs_id = g.srs_id AND upper(organization) = 'EPSG')
      FROM gpkg_geometry_columns g JOIN sqlite_schema ON type = 'table' AND name = table_name",
     "SELECT name, f_geometry_column, (SELECT 'EPSG:' || auth_srid FROM spatial_ref_sys s WHERE s.srid = g.srid AND upper(auth_name) = 'EPSG')
      FROM geometry_columns g JOIN sqlite_schema ON type = 'table' AND lower(name) = lower(f_table_name)",
 ];
 
-/// A query that returns whether any of the metadata tables that `LAYERS` reads is a view.
+/// A query that returns whether any of the metadata tables that `LAYER_QUERIES` reads is a view.
 const VIEWS: &str = "SELECT count(*) > 0 FROM sqlite_schema WHERE type = 'view' AND lower(name) IN
     ('gpkg_geometry_columns', 'gpkg_spatial_ref_sys', 'geometry_columns', 'spatial_ref_sys')";
 
@@ -40,7 +40,7 @@ async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
     // A query on a view might never finish, so metadata that is a view is not read.
     let has_view: bool = sqlx::query_scalar(VIEWS).fetch_one(&mut *db).await?;
     let mut fitting = Vec::new();
-    for query in LAYERS.into_iter().filter(|_| !has_view) {
+    for query in LAYER_QUERIES.into_iter().filter(|_| !has_view) {
         let layers: Vec<(String, String, Option<String>)> =
             sqlx::query_as(query).fetch_all(&mut *db).await.unwrap_or_default();
         for (table, geometry, crs_name) in layers {
