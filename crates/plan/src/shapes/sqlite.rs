@@ -21,7 +21,8 @@ const LAYER_QUERIES: [&str; 2] = [
 ];
 
 /// A query that returns whether any of the metadata tables that `LAYER_QUERIES` reads is a view.
-const VIEWS: &str = "SELECT count(*) > 0 FROM sqlite_schema WHERE type = 'view' AND lower(name) IN
+const METADATA_VIEWS_QUERY: &str =
+    "SELECT count(*) > 0 FROM sqlite_schema WHERE type = 'view' AND lower(name) IN
     ('gpkg_geometry_columns', 'gpkg_spatial_ref_sys', 'geometry_columns', 'spatial_ref_sys')";
 
 pub(super) async fn read(path: &Path) -> Result<Found, Failure> {
@@ -38,7 +39,7 @@ pub(super) async fn read(path: &Path) -> Result<Found, Failure> {
 
 async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
     // A query on a view might never finish, so metadata that is a view is not read.
-    let has_view: bool = sqlx::query_scalar(VIEWS).fetch_one(&mut *db).await?;
+    let has_view: bool = sqlx::query_scalar(METADATA_VIEWS_QUERY).fetch_one(&mut *db).await?;
     let mut fitting = Vec::new();
     for query in LAYER_QUERIES.into_iter().filter(|_| !has_view) {
         let layers: Vec<(String, String, Option<String>)> =
