@@ -17,7 +17,7 @@ use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
-const NEAREST: usize = 6;
+const NEIGHBOURS_PER_POINT: usize = 6;
 /// The minimum number of neighbours in each compass quadrant, in addition to the nearest ones.
 /// Without these, all the neighbours of a point in a town would lie in that same town.
 const NEIGHBOURS_PER_QUADRANT: usize = 1;
@@ -96,7 +96,7 @@ impl Map {
             let quarter = &mut quarters[2 * usize::from(positions[other].lat > here.lat)
                 + usize::from(positions[other].lon > here.lon)];
             *quarter += 1;
-            rank < NEAREST || *quarter <= NEIGHBOURS_PER_QUADRANT
+            rank < NEIGHBOURS_PER_POINT || *quarter <= NEIGHBOURS_PER_QUADRANT
         });
         chosen.map(|(_, other)| (other, self.distance(point, other))).collect()
     }
