@@ -137,7 +137,7 @@ impl<'a> TourSearch<'a> {
 
     fn run(mut self, seed: u64) -> (i64, Vec<usize>) {
         let (mut rng, count) = (Rng::with_seed(seed), self.cycle.order.len());
-        self.settle();
+        self.improve_until_stable();
         let (mut best, kicks) = ((self.length, self.cycle.order.clone()), KICKS_PER_POINT * count);
         self.cycle.work = 0;
         for double_bridge_move in 0..kicks {
@@ -149,7 +149,7 @@ impl<'a> TourSearch<'a> {
             let before = self.length;
             self.cycle.keep();
             self.double_bridge_move(&mut rng);
-            self.settle();
+            self.improve_until_stable();
             // A slightly longer tour is accepted too, to escape from a local minimum. The allowed
             // increase shrinks as the search progresses.
             let slack = (1.0 - progress) * rng.f64() * 0.4 * before as f64 / count as f64;
@@ -199,7 +199,7 @@ impl<'a> TourSearch<'a> {
         }
     }
 
-    fn settle(&mut self) {
+    fn improve_until_stable(&mut self) {
         while let Some(point) = self.queue.pop_front() {
             self.queued[point] = false;
             let _ = self.improve(point, true) || self.improve(point, false);
