@@ -47,7 +47,7 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
             let words = format!(
                 "{text:?} is not a working day: number the days from 1, or leave the cell empty"
             );
-            tidy(text).parse().map_err(|_| table.problem(row, words))
+            normalised_cell(text).parse().map_err(|_| table.problem(row, words))
         });
         tasks.push(Task {
             point: place.id,
@@ -99,7 +99,7 @@ fn repair_ids(table: &mut Table) -> Result<(), Error> {
 
 /// Returns the cell in lower case, without the zero decimals that a spreadsheet adds to a whole
 /// number.
-fn tidy(cell: &str) -> String {
+fn normalised_cell(cell: &str) -> String {
     let whole = cell
         .split_once(['.', ','])
         .filter(|(_, decimals)| decimals.bytes().all(|digit| digit == b'0'));
@@ -114,8 +114,8 @@ fn on_every_row<T: FromStr>(
     is_valid: impl Fn(&T) -> bool,
 ) -> Result<T, Error> {
     let (at, name, first) = (table.required(column), column[0], &table.rows[0]);
-    let text = tidy(&first.cells[at]);
-    if let Some(row) = table.rows.iter().find(|row| tidy(&row.cells[at]) != text) {
+    let text = normalised_cell(&first.cells[at]);
+    if let Some(row) = table.rows.iter().find(|row| normalised_cell(&row.cells[at]) != text) {
         let words = format!(
             "its {name} is not that of row {}: a work list belongs to one plan, so write the list again",
             first.number
