@@ -46,7 +46,7 @@ pub(crate) async fn print_all(files: &[(String, Vec<u8>)]) -> Result<Vec<(String
 }
 
 async fn print_page(browser: &Path, html: &[u8], scratch: &Path) -> Result<Vec<u8>> {
-    const OFFLINE: [&str; 6] = [
+    const OFFLINE_FLAGS: [&str; 6] = [
         "--no-first-run",
         "--disable-background-networking",
         "--disable-component-update",
@@ -65,7 +65,7 @@ async fn print_page(browser: &Path, html: &[u8], scratch: &Path) -> Result<Vec<u
             "--print-to-pdf=page.pdf",
             "--user-data-dir=profile",
         ])
-        .args(OFFLINE);
+        .args(OFFLINE_FLAGS);
     // Chromium refuses to start as root unless its sandbox is turned off.
     command.args(rustix::process::geteuid().is_root().then_some("--no-sandbox")).arg(&page);
     let status = command
