@@ -17,7 +17,7 @@ use super::{Client, Device, Error, HANDSHAKE_TIME, USB_ENUMERATION_TIME};
 use crate::clock;
 
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
-const POLL: Duration = Duration::from_millis(20);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// The time that the adb server may take to start. The first start generates a key, which is slow
 /// on a small computer.
 const START_TIMEOUT: Duration = Duration::from_secs(20);
@@ -88,7 +88,7 @@ impl Server {
                 .await
                 .is_ok_and(|all| all.iter().any(Device::may_be_connecting))
         {
-            sleep(POLL).await;
+            sleep(POLL_INTERVAL).await;
         }
         Ok(())
     }
@@ -190,7 +190,7 @@ impl Supervisor {
         let child = self.child.insert(child);
         let answers = timeout(START_TIMEOUT, async {
             while client.devices().await.is_err() {
-                sleep(POLL).await;
+                sleep(POLL_INTERVAL).await;
             }
         });
         let up =
