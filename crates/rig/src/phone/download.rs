@@ -6,7 +6,7 @@ use std::time::Duration;
 use method::{Cause, Download, Exit, Moment, Parameters, Rules, Speed};
 use tokio::time::{sleep, timeout};
 
-use super::{POLL, Phone, PhoneError};
+use super::{POLL_INTERVAL, Phone, PhoneError};
 use crate::adb::{Device, Output, Shell, quote};
 use crate::{clock, iperf};
 
@@ -150,7 +150,7 @@ impl Phone {
             {
                 return;
             }
-            sleep(4 * POLL).await;
+            sleep(4 * POLL_INTERVAL).await;
         }
     }
 

@@ -21,7 +21,7 @@ use crate::{clock, iperf};
 /// The timeout for all of a phone's dumps together. A value that has not arrived by then is treated
 /// as unknown.
 const READ_STATE_TIMEOUT: Duration = Duration::from_secs(10);
-const POLL: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 /// The way in which the settings identify a phone.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -282,7 +282,7 @@ impl Phone {
                     if clock::now().since(since) < USB_ENUMERATION_TIME => {}
                 (None, _) => return missing("adb does not list it"),
             }
-            sleep(POLL).await;
+            sleep(POLL_INTERVAL).await;
         }
     }
 
