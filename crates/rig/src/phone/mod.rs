@@ -229,7 +229,7 @@ impl Phone {
     }
 
     /// Finds the phone and runs a short command on it.
-    async fn ask(&self, command: &str) -> Result<Output, PhoneError> {
+    async fn run_short_command(&self, command: &str) -> Result<Output, PhoneError> {
         let (_, device) = self.find().await?;
         Ok(self.adb.client.run(&device, command).await?)
     }

@@ -56,7 +56,7 @@ impl Phone {
     }
 
     async fn set_switch(&self, switch: Switch) -> Result<(), String> {
-        let output = self.ask(&switch.script()).await?;
+        let output = self.run_short_command(&switch.script()).await?;
         match output.status {
             Some(0) => Ok(()),
             _ => Err(format!("the phone refused: {}", output.last_error())),

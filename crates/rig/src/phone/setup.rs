@@ -66,7 +66,7 @@ impl Phone {
         // A phone may refuse and still exit with status 0, so we rely on the value read back.
         let accepted = match setting.step() {
             Some(step) => self.repair(step).await.is_ok(),
-            None => self.ask(&setting.write()).await?.status == Some(0),
+            None => self.run_short_command(&setting.write()).await?.status == Some(0),
         };
         for _ in 0..READ_BACK_TRIES {
             found = self.read(setting).await?;
@@ -79,7 +79,7 @@ impl Phone {
     }
 
     async fn read(&self, setting: &Setting) -> Result<Option<String>, PhoneError> {
-        let output = self.ask(&setting.read()).await?;
+        let output = self.run_short_command(&setting.read()).await?;
         let value = output.text().trim().to_owned();
         Ok((output.status == Some(0) && !["", "null"].contains(&value.as_str())).then_some(value))
     }
@@ -105,7 +105,7 @@ impl Phone {
     }
 
     async fn try_iperf3(&self, path: &str, sha256: &str) -> Result<(), String> {
-        let output = self.ask(&crate::iperf::query(path)).await?;
+        let output = self.run_short_command(&crate::iperf::query(path)).await?;
         let found = Iperf::read(&output.text(), output.status);
         match (&found.sha256, found.number()) {
             (None, _) => {
@@ -127,7 +127,7 @@ impl Phone {
     }
 
     async fn run_checked(&self, command: &str) -> Result<(), String> {
-        let output = self.ask(command).await?;
+        let output = self.run_short_command(command).await?;
         match output.status {
             Some(0) => Ok(()),
             _ => Err(format!("the phone refused ({}): check `[adb] iperf3`", output.last_error())),
