@@ -12,7 +12,7 @@ use tokio::time::{MissedTickBehavior, interval};
 const BEAT: Duration = Duration::from_millis(125);
 /// The number of beats after which the lamps are set again even if nothing changed, in case a panel
 /// was plugged in since.
-const REFRESH: usize = 8;
+const REFRESH_BEATS: usize = 8;
 
 /// A state of the rig that the lamps and the buzzer can show.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::VariantArray)]
@@ -92,7 +92,7 @@ pub async fn play(mut signal: watch::Receiver<Signal>, lit: watch::Sender<LampSt
     beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         let now = signal.borrow_and_update().at(beat);
-        lit.send_if_modified(|was| std::mem::replace(was, now) != now || beat % REFRESH == 0);
+        lit.send_if_modified(|was| std::mem::replace(was, now) != now || beat % REFRESH_BEATS == 0);
         tokio::select! {
             _ = beats.tick() => beat += 1,
             changed = signal.changed() => match changed {
