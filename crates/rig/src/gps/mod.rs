@@ -103,7 +103,7 @@ impl<F: Fn(Event)> Feed<F> {
             let line = timeout(SILENCE_TIMEOUT, lines.next()).await.map_err(silent)??;
             self.decoder.decode(&line, clock::now(), |event| {
                 let event = match event {
-                    Report::Fix(fix) => self.freshness.admit(fix).map(Event::Fix),
+                    Report::Fix(fix) => self.freshness.filter_stale_fix(fix).map(Event::Fix),
                     Report::Satellites(used) => Some(Event::Satellites(used)),
                 };
                 event.into_iter().for_each(&self.report);
@@ -120,7 +120,7 @@ struct FreshnessFilter {
 }
 
 impl FreshnessFilter {
-    fn admit(&mut self, fix: Fix) -> Option<Fix> {
+    fn filter_stale_fix(&mut self, fix: Fix) -> Option<Fix> {
         match self.last {
             Some((stamp, at)) if fix.stamp == stamp => Some(Fix { at, ..fix }),
             // Time went backwards, as after a reset of the receiver. Its fixes are accepted again
@@ -155,7 +155,9 @@ mod tests {
             speed: None,
         };
         let arrivals = stamps.iter().zip(0..);
-        arrivals.map(|(&stamp, at)| Some(freshness.admit(fix(at, stamp))?.at.0 / 1000)).collect()
+        arrivals
+            .map(|(&stamp, at)| Some(freshness.filter_stale_fix(fix(at, stamp))?.at.0 / 1000))
+            .collect()
     }
 
     #[test]
