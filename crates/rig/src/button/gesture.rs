@@ -7,7 +7,7 @@ use method::Moment;
 pub(super) const CTS_POLL: Duration = Duration::from_millis(20);
 /// Presses that follow each other within this time count as one press.
 const DEBOUNCE: Duration = Duration::from_millis(300);
-const HOLD: Duration = Duration::from_secs(3);
+const HOLD_DURATION: Duration = Duration::from_secs(3);
 const MAX_LINE_LENGTH: usize = 64;
 
 /// What the technician did with the button.
@@ -54,7 +54,7 @@ pub struct Button {
 
 impl Button {
     pub(super) fn set(&mut self, now: Moment, down: bool) -> Option<Gesture> {
-        self.held_at = down.then_some(now + HOLD);
+        self.held_at = down.then_some(now + HOLD_DURATION);
         down.then(|| self.press(now)).flatten()
     }
 
@@ -85,10 +85,13 @@ impl Button {
     fn handle_line(&mut self, now: Moment, line: &[u8]) -> Vec<Gesture> {
         match &line.trim_ascii().to_ascii_lowercase()[..] {
             b"press" => self.press(now).into_iter().collect(),
-            b"hold" => match self.last_down.take().is_some_and(|down| now.since(down) < 2 * HOLD) {
-                true => vec![Gesture::Hold],
-                false => vec![Gesture::Press, Gesture::Hold],
-            },
+            b"hold" => {
+                match self.last_down.take().is_some_and(|down| now.since(down) < 2 * HOLD_DURATION)
+                {
+                    true => vec![Gesture::Hold],
+                    false => vec![Gesture::Press, Gesture::Hold],
+                }
+            }
             _ => Vec::new(),
         }
     }
