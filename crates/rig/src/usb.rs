@@ -73,7 +73,7 @@ pub(crate) fn reset(port: &UsbPort) -> Result<(), Error> {
 /// port of the other hub is switched too.
 pub(crate) fn cycle_power(port: &UsbPort) -> Result<(), Error> {
     let sysfs = Path::new(SYSFS);
-    let twin = twin(port, sysfs);
+    let twin = companion_port(port, sysfs);
     let switch_both = |on| {
         let twin = twin.as_ref().map_or(Ok(()), |twin| switch(twin, sysfs, on));
         switch(port, sysfs, on).and(twin)
@@ -112,7 +112,7 @@ fn folder(port: &UsbPort, sysfs: &Path) -> PathBuf {
     })
 }
 
-fn twin(port: &UsbPort, sysfs: &Path) -> Option<UsbPort> {
+fn companion_port(port: &UsbPort, sysfs: &Path) -> Option<UsbPort> {
     let target = std::fs::read_link(folder(port, sysfs).join("peer")).ok()?;
     let (hub, number) = target.file_name()?.to_str()?.split_once("-port")?;
     match hub.strip_prefix("usb") {
@@ -163,7 +163,7 @@ mod tests {
             let port: UsbPort = port.parse().unwrap();
             switch(&port, sysfs.path(), false).unwrap();
             assert_eq!(std::fs::read_to_string(folder.join("disable")).unwrap(), "1");
-            assert_eq!(super::twin(&port, sysfs.path()), twin.parse().ok());
+            assert_eq!(super::companion_port(&port, sysfs.path()), twin.parse().ok());
         }
     }
 }
