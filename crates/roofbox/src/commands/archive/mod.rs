@@ -85,9 +85,12 @@ pub(crate) async fn run(
         _ => Archive::open(&path).await?,
     };
     let done = match command {
-        Command::Init => {
-            announce(&archive, &Certificate::own(&archive.keys_folder())?, "HOST:8443", printer)
-        }
+        Command::Init => print_sync_settings(
+            &archive,
+            &Certificate::own(&archive.keys_folder())?,
+            "HOST:8443",
+            printer,
+        ),
         Command::Enrol(args) => enrol::run(args, &mut archive, printer).await,
         Command::Revoke { vehicle } => revoke(&mut archive, &vehicle, printer).await,
         Command::Import(args) => import::run(args, &mut archive, printer).await,
@@ -104,7 +107,7 @@ pub(crate) async fn run(
 }
 
 /// Prints the sync settings that a vehicle needs for this archive.
-fn announce(
+fn print_sync_settings(
     archive: &Archive,
     certificate: &Certificate,
     address: &str,
@@ -150,7 +153,7 @@ async fn serve(args: ServeArgs, archive: Archive, printer: Printer) -> Result<()
         all if all.ip().is_unspecified() => format!("HOST:{}", all.port()),
         one => one.to_string(),
     };
-    announce(&archive, &certificate, &address, printer)?;
+    print_sync_settings(&archive, &certificate, &address, printer)?;
     let server = Server::new(archive).await?;
     service::notify_ready();
     // An upload that is interrupted is not committed, and the vehicle sends it again.
