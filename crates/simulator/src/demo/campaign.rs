@@ -36,7 +36,7 @@ const SERVER_BUSY_AT: usize = 33;
 /// up.
 const DEAD_SPOT_AT: usize = 190;
 /// The time from one visit of a van to its next. The other van measures halfway between them.
-const VISIT: SignedDuration = SignedDuration::from_mins(13);
+const VISIT_INTERVAL: SignedDuration = SignedDuration::from_mins(13);
 const REVIEWER: &str = "Simulated reviewer";
 
 /// Simulates a campaign in the folder `out`, or in a new temporary folder. Returns that folder and
@@ -146,15 +146,16 @@ impl Demo {
                     format_args!("{id} is at point {}", place.id),
                 );
                 let time = self.now
-                    + VISIT / 2 * turn
+                    + VISIT_INTERVAL / 2 * turn
                     + DAY * (index / VISITS_PER_DAY) as i32
-                    + VISIT * (index % VISITS_PER_DAY) as i32;
+                    + VISIT_INTERVAL * (index % VISITS_PER_DAY) as i32;
                 let setup = setup(campaign, place, time)?;
                 let (mut truth, period) =
-                    (self.truth(&setup), Period { from: time, until: time + VISIT / 2 });
+                    (self.truth(&setup), Period { from: time, until: time + VISIT_INTERVAL / 2 });
                 match (self.round, number(&setup)) {
                     (0, SERVER_OFFLINE_AT) => {
-                        let (from, until) = (Moment(0), Moment(0) + VISIT.unsigned_abs() / 2);
+                        let (from, until) =
+                            (Moment(0), Moment(0) + VISIT_INTERVAL.unsigned_abs() / 2);
                         truth.faults.push(Fault { kind: FaultKind::ServerSilent, from, until });
                         server.faults.push((ServerFault::Offline, period));
                     }
@@ -173,8 +174,8 @@ impl Demo {
         }
         // The server is switched on for each working day.
         for done in (0..share).step_by(VISITS_PER_DAY) {
-            let until = self.now + VISIT * (share - done).min(VISITS_PER_DAY) as i32;
-            let life = Period { from: self.now - VISIT, until };
+            let until = self.now + VISIT_INTERVAL * (share - done).min(VISITS_PER_DAY) as i32;
+            let life = Period { from: self.now - VISIT_INTERVAL, until };
             let log = server.write(&self.folder.join("server-logs"), life)?;
             self.archive.import_server_log(&log).await?;
             self.now += DAY;
