@@ -34,7 +34,7 @@ const SPEEDS: [[f64; 2]; 4] = [[24.0, 18.0], [2.0, 7.0], [9.0, 4.0], [5.0, 6.0]]
 const FIRST_START: Duration = Duration::from_secs(120);
 /// The time to wait for the rig after a restart. It is short, because a fault may be switched on by
 /// then.
-const RESTART: Duration = Duration::from_secs(8);
+const RESTART_TIMEOUT: Duration = Duration::from_secs(8);
 const PROMPT: &str = "Type `press`, `hold`, `drive`, `park`, `fault NAME`, `clear NAME`, `faults`, `status`, `abort`, `cut` (the power) or `quit`.";
 
 /// The options that say what the demo simulates, and for how long.
@@ -185,7 +185,7 @@ impl Demo {
             ["cut"] => {
                 self.daemon.kill().await?;
                 self.daemon = start_daemon(&self.config)?;
-                self.wait_until_ready(RESTART).await?;
+                self.wait_until_ready(RESTART_TIMEOUT).await?;
                 terminal::note("The daemon was killed, and is back.");
             }
             ["quit"] => return Ok(false),
