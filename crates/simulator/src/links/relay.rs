@@ -49,7 +49,7 @@ impl Relay {
                     // We connect before accepting the next connection, because iperf3 depends on
                     // the order in which connections arrive.
                     if let Ok(server) = dial(server, port).await {
-                        tokio::spawn(relay.clone().carry(phone, server));
+                        tokio::spawn(relay.clone().relay_connection(phone, server));
                     }
                 }
             });
@@ -72,7 +72,7 @@ impl Relay {
         let _ = self.flowing.subscribe().wait_for(|&flowing| flowing).await;
     }
 
-    async fn carry(self: Arc<Self>, mut phone: TcpStream, mut server: TcpStream) {
+    async fn relay_connection(self: Arc<Self>, mut phone: TcpStream, mut server: TcpStream) {
         let _ = phone.set_nodelay(true);
         let mut speed = self.speed.subscribe();
         let ((mut from_phone, to_phone), (from_server, mut to_server)) =
