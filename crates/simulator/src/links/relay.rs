@@ -79,7 +79,7 @@ impl Relay {
             (phone.split(), server.split());
         tokio::select! {
             _ = tokio::io::copy(&mut from_phone, &mut to_server) => return,
-            _ = self.pace(from_server, to_phone) => return,
+            _ = self.copy_at_link_speed(from_server, to_phone) => return,
             _ = speed.wait_for(|&mbps| mbps == 0.0) => {}
         }
         // The link is dead. Neither end is notified, so both wait until the link is back.
@@ -87,7 +87,11 @@ impl Relay {
         let _ = speed.wait_for(|&mbps| mbps > 0.0).await;
     }
 
-    async fn pace(&self, mut from: ReadHalf<'_>, mut to: WriteHalf<'_>) -> io::Result<()> {
+    async fn copy_at_link_speed(
+        &self,
+        mut from: ReadHalf<'_>,
+        mut to: WriteHalf<'_>,
+    ) -> io::Result<()> {
         let mut chunk = vec![0; CHUNK];
         loop {
             let length = from.read(&mut chunk).await?;
