@@ -19,8 +19,11 @@ impl Terrain {
         let pairs = setup.teams.iter().zip(covered).map(|(team, &covered)| {
             let needed = team.operator.mbps.mbps();
             loop {
-                let pair =
-                    if covered { good(rng, needed) } else { [(); 2].map(|()| Network::draw(rng)) };
+                let pair = if covered {
+                    covered_networks(rng, needed)
+                } else {
+                    [(); 2].map(|()| Network::draw(rng))
+                };
                 if reaches(pair, team.operator.mbps, setup.parameters) == covered {
                     break pair;
                 }
@@ -41,7 +44,7 @@ impl Terrain {
 
 /// Draws two networks whose mean reaches `needed`. The mean is uniform on a log scale, so about one
 /// point in twenty is within 20% of failing.
-fn good(rng: &mut Rng, needed: f64) -> [Network; 2] {
+fn covered_networks(rng: &mut Rng, needed: f64) -> [Network; 2] {
     let mbps = needed * (MAX_MBPS / needed).powf(rng.f64());
     let spread = 0.3 * rng.f64();
     [1.0 + spread, 1.0 - spread].map(|factor| Network::Steady(mbps * factor))
