@@ -37,7 +37,7 @@ const IPERF3: &str = include_str!("iperf3.sh");
 const SHELL_FOLDER: &str = "/data/local/tmp";
 /// The time from the first data of a download until a fault that occurs "during a run".
 const MID_RUN: Duration = Duration::from_millis(700);
-const AWAY: Duration = Duration::from_millis(1500);
+const ABSENCE_DURATION: Duration = Duration::from_millis(1500);
 
 pub(crate) type Faults = BTreeSet<PhoneFault>;
 
@@ -146,7 +146,7 @@ impl Phone {
         self.set(Unplugged, true);
         let phone = self.clone();
         tokio::spawn(async move {
-            sleep(AWAY).await;
+            sleep(ABSENCE_DURATION).await;
             phone.set(Unplugged, false);
         });
     }
