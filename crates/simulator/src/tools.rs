@@ -31,10 +31,10 @@ pub(crate) fn signal(id: Option<u32>, signal: Signal) {
 /// kernel's range for outgoing connections, so it stays free until it is used.
 pub fn free_port() -> io::Result<u16> {
     const FIRST_PORT: u32 = 10_000;
-    const COUNT: u32 = 20_000;
-    static NEXT: LazyLock<AtomicU32> = LazyLock::new(|| fastrand::u32(..COUNT).into());
-    let mut candidates =
-        (0..COUNT).map(|_| (FIRST_PORT + NEXT.fetch_add(1, Ordering::Relaxed) % COUNT) as u16);
+    const PORT_COUNT: u32 = 20_000;
+    static NEXT: LazyLock<AtomicU32> = LazyLock::new(|| fastrand::u32(..PORT_COUNT).into());
+    let mut candidates = (0..PORT_COUNT)
+        .map(|_| (FIRST_PORT + NEXT.fetch_add(1, Ordering::Relaxed) % PORT_COUNT) as u16);
     // We test the port by connecting and not by binding, because a child process that another
     // thread is starting would inherit the bound socket.
     let is_free = |&port: &u16| TcpStream::connect((Ipv4Addr::LOCALHOST, port)).is_err();
