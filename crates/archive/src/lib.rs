@@ -167,7 +167,11 @@ impl Archive {
     }
 
     /// Fails with [`Error::KeyNotEnrolled`] unless `key` is enrolled for `vehicle`.
-    pub async fn admit(&mut self, vehicle: &VehicleId, key: &PublicKey) -> Result<(), Error> {
+    pub async fn check_enrolled(
+        &mut self,
+        vehicle: &VehicleId,
+        key: &PublicKey,
+    ) -> Result<(), Error> {
         if self.signers().await?.allows(vehicle.as_str(), key) {
             return Ok(());
         }
@@ -179,7 +183,7 @@ impl Archive {
     pub async fn import(&mut self, folder: &Path) -> Result<Imported, Error> {
         let bundle = Bundle::open(SignedFolder::open(folder)?, None)?;
         let Bundle { signed, manifest, manifest_text } = &bundle;
-        self.admit(&manifest.vehicle, &signed.key).await?;
+        self.check_enrolled(&manifest.vehicle, &signed.key).await?;
 
         let mut transaction = store::begin(&mut self.db).await?;
         let mut new_records = 0;

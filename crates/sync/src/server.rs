@@ -104,7 +104,7 @@ impl Server {
         let key = PublicKey::verify_signature(purpose, text.as_bytes(), signature.as_bytes())
             .ok_or_else(unsigned)?;
         let vehicle = vehicle_in(&text).map_err(refusal)?;
-        self.reader.lock().await.admit(&vehicle, &key).await.map_err(refusal)?;
+        self.reader.lock().await.check_enrolled(&vehicle, &key).await.map_err(refusal)?;
         Ok((text, signature))
     }
 
