@@ -90,7 +90,7 @@ impl Server {
 
     /// Checks that an enrolled vehicle has signed the request's headers. Returns the signed text
     /// and its signature.
-    async fn admit(
+    async fn authenticate(
         &self,
         headers: &HeaderMap,
         purpose: Purpose,
@@ -113,7 +113,8 @@ impl Server {
             serde_json::from_str::<WorkQuery>(text)
                 .map_err(|_| Error::MalformedRequest("it is not a request for a work list"))
         };
-        let (text, _) = self.admit(headers, Purpose::Work, |text| Ok(parse(text)?.vehicle)).await?;
+        let (text, _) =
+            self.authenticate(headers, Purpose::Work, |text| Ok(parse(text)?.vehicle)).await?;
         let WorkQuery { vehicle, has } = parse(&text).map_err(refusal)?;
         let waiting = self.reader.lock().await.work_list(&vehicle, has).await.map_err(refusal)?;
         let Some(body) = waiting else { return Ok(Answer::NoNewWorkList) };
@@ -125,7 +126,7 @@ impl Server {
     async fn take(self: Arc<Self>, request: Request) -> Result<Answer, Refusal> {
         let (head, body) = request.into_parts();
         let vehicle_in = |text: &str| Ok(Manifest::parse(text.as_bytes(), "sync")?.vehicle);
-        let (text, signature) = self.admit(&head.headers, Purpose::Sync, vehicle_in).await?;
+        let (text, signature) = self.authenticate(&head.headers, Purpose::Sync, vehicle_in).await?;
 
         let too_large = || {
             (
