@@ -127,7 +127,7 @@ impl Cause {
                 "Wait while roofbox resets it. If that fails, hold its power button until it restarts.",
             ),
             Self::PhoneStalled => (
-                "The phone paused during the download, so its samples are not whole.",
+                "The phone paused during the download, so its samples are incomplete.",
                 "Close its other apps and turn off battery saving.",
             ),
             Self::PhoneSwapped => (
@@ -148,7 +148,7 @@ impl Cause {
                 "Enter its PIN on the phone, then turn the SIM lock off.",
             ),
             Self::WrongSim => (
-                "The SIM card is not of this phone's operator.",
+                "The SIM card does not belong to this phone's operator.",
                 "Put in the right card. If it is the right one, add its code to the operator's `codes`.",
             ),
             Self::FlightMode => (
@@ -157,7 +157,7 @@ impl Cause {
             ),
             Self::MobileDataOff => (
                 "Mobile data is switched off.",
-                "Turn mobile data on, on the phone, if roofbox could not.",
+                "Switch on mobile data on the phone if roofbox could not.",
             ),
             Self::OnWifi => (
                 "The phone's traffic goes over Wi-Fi or another local link.",
@@ -183,15 +183,15 @@ impl Cause {
                 "Read its message in `roofbox visits --json`, and check `[server]` and the phone's iperf3.",
             ),
             Self::WrongParameters => (
-                "iperf3 ran with other parameters than were asked.",
-                "Replace the phone's iperf3 by an unmodified one.",
+                "iperf3 did not use the parameters that roofbox gave it.",
+                "Replace the phone's iperf3 with an unmodified one.",
             ),
             Self::ServerBusy => (
                 "The test server was busy, and no port that was tried was free.",
                 "Wait a minute and measure again. Ask the office for more ports.",
             ),
             Self::ServerRefused => (
-                "The test server turned the phone away.",
+                "The test server refused the connection.",
                 "Ask the office to start the server, and check `[server] ports`.",
             ),
             Self::ServerLost => (

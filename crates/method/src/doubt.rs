@@ -74,14 +74,14 @@ impl Doubt {
             Self::NoNearbyWitness => "No other phone reached the server just before or after.",
             Self::RunCut => "A run was cut short; its missing seconds count as 0.",
             Self::RunFellSilent => {
-                "A run fell silent for some seconds, and without those the speed would be reached."
+                "A run received no data for some seconds. Without those seconds, the required speed would be reached."
             }
             Self::PhonesDisagree => "The two phones disagree by more than a factor of three.",
             Self::PhoneStateUnknown => {
-                "A phone that got nothing did not tell its state, so a fault of its own may be hidden."
+                "A phone that received no data did not report its state, so a fault of its own may be hidden."
             }
             Self::PhoneWarm => "A phone was warm.",
-            Self::ForeignNetwork => "A phone was on another network than its own.",
+            Self::ForeignNetwork => "A phone was on another operator's network.",
             Self::SimMayBeCapped => "A SIM card may be capped.",
             Self::StandstillUnproven => "GPS does not prove that the vehicle stood still.",
             Self::WindowLimited => "The socket buffer (-w) may have limited the speed.",
@@ -94,11 +94,11 @@ impl Doubt {
             }
             Self::StandstillDeclared => "The standstill was only declared.",
             Self::FarFromStop => "The vehicle stood far from the point's stop.",
-            Self::ServerLoaded => "The server's log shows it loaded during a run.",
-            Self::ServerDown => "The server's log shows it down or cut off during a run.",
+            Self::ServerLoaded => "The server's log shows a high load during a run.",
+            Self::ServerDown => "The server's log shows that it was down or offline during a run.",
             Self::ServerNeverSaw => "A run received data, and the server's log has no test of it.",
             Self::RulesDiffer => {
-                "The campaign's version of the rules gives a run another outcome or speed than the van recorded."
+                "The campaign's version of the rules gives a run a different outcome or speed from the one that the van recorded."
             }
         }
     }
