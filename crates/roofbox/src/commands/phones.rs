@@ -12,7 +12,7 @@ use crate::print::Printer;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Show which phone is plugged into which port, and print the [[phone]] settings for each
+    /// Show which phone is plugged into which port, and print the `[[phone]]` settings for each
     #[command(after_help = "Example:\n  roofbox phones list")]
     List,
     /// Prepare each phone that is plugged in, and write the settings
