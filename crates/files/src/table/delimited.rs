@@ -16,8 +16,8 @@ pub(super) fn read(
     usage: &mut LimitUsage,
 ) -> Result<Option<Grid>, Failure> {
     let mut failure = None;
-    // Each separator is also tried without quoting, because an unmatched quote in a title would
-    // make the header part of the title's cell.
+    // Each separator is also tried without quoting. A stray quote in a line above the header would
+    // otherwise make the header row part of that line's cell.
     for (quoting, separator) in [true, false].into_iter().flat_map(|q| SEPARATORS.map(|s| (q, s))) {
         let needed = match split(text, separator, quoting, HEADER_WITHIN, &mut usage.clone()) {
             Ok(top) => fits(&top),
