@@ -71,6 +71,39 @@ pub enum Request {
     Note(String),
 }
 
+impl Request {
+    /// Returns the technician's free text in this request, which must pass [`checked_text`].
+    fn free_text(&self) -> Option<&str> {
+        match self {
+            Self::Note(text) | Self::Skip { reason: text, .. } => Some(text),
+            Self::Abort { reason: text } | Self::Start(Start { declare: text, .. }) => {
+                text.as_deref()
+            }
+            Self::Status
+            | Self::Watch
+            | Self::Sync
+            | Self::Stick(_)
+            | Self::Load(_)
+            | Self::Choose(_) => None,
+        }
+    }
+
+    /// Returns whether the [`RateLimiter`] counts this request. A visit can always be started and
+    /// aborted.
+    fn is_rate_limited(&self) -> bool {
+        match self {
+            Self::Note(_) | Self::Skip { .. } | Self::Load(_) => true,
+            Self::Status
+            | Self::Start(_)
+            | Self::Abort { .. }
+            | Self::Watch
+            | Self::Sync
+            | Self::Stick(_)
+            | Self::Choose(_) => false,
+        }
+    }
+}
+
 /// The options for starting a visit. The default is the same as a press of the button.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Start {
@@ -234,14 +267,10 @@ fn parse_and_check_request(line: Vec<u8>, limiter: &RateLimiter) -> Result<Reque
         let limit = MAX_REQUEST_LENGTH >> 20;
         return Err(format!("the request is larger than {limit} MB, the limit: give fewer points"));
     }
-    let request = serde_json::from_slice(&line).map_err(
+    let request: Request = serde_json::from_slice(&line).map_err(
         |_| "the daemon does not know this request: restart the daemon if it runs an older version",
     )?;
-    if let Request::Note(text)
-    | Request::Skip { reason: text, .. }
-    | Request::Abort { reason: Some(text) }
-    | Request::Start(Start { declare: Some(text), .. }) = &request
-    {
+    if let Some(text) = request.free_text() {
         checked_text(text)?;
     }
     limiter.take(&request, rig::clock::now())?;

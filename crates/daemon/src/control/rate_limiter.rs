@@ -21,7 +21,7 @@ impl RateLimiter {
     /// Counts a note, skip or work list, and returns an error message if it exceeds the limit.
     /// Other requests, such as starting and aborting a visit, are never limited.
     pub(crate) fn take(&self, request: &Request, now: Moment) -> Result<(), String> {
-        if !matches!(request, Request::Note(_) | Request::Skip { .. } | Request::Load(_)) {
+        if !request.is_rate_limited() {
             return Ok(());
         }
         let mut recent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
