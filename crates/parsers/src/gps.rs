@@ -95,7 +95,7 @@ impl Decoder {
                     Some(Fix { at: now, speed: Some(from_knots(vtg.speed_over_ground?)), ..last })
                 })
             }
-            parsed => from_nmea(parsed).map(|raw| self.into_fix(raw, now)),
+            parsed => from_nmea(parsed).map(|raw| self.stamp_fix(raw, now)),
         };
         Some((sentence.len(), fix.map(Report::Fix)))
     }
@@ -120,7 +120,7 @@ impl Decoder {
             "TPV" => serde_json::from_slice(json)
                 .ok()
                 .and_then(from_gpsd)
-                .map(|raw| Report::Fix(self.into_fix(raw, now))),
+                .map(|raw| Report::Fix(self.stamp_fix(raw, now))),
             "SKY" => used
                 .or_else(|| Some(listed()?.iter().filter(|satellite| satellite.used).count()))
                 .map(Report::Satellites),
@@ -131,7 +131,7 @@ impl Decoder {
 
     /// Turns `raw` into a fix whose stamp is the time of day, counting on past midnight. The date
     /// is not used, because it can be wrong by 1024 weeks and most sentences have none.
-    fn into_fix(&mut self, raw: RawFix, now: Moment) -> Fix {
+    fn stamp_fix(&mut self, raw: RawFix, now: Moment) -> Fix {
         let RawFix { ms_of_day, time, position, speed } = raw;
         let previous = self.last.map_or(ms_of_day, |last| last.stamp);
         let stamp = previous + (ms_of_day - previous + DAY_MS / 2).rem_euclid(DAY_MS) - DAY_MS / 2;
