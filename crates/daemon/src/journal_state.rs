@@ -116,7 +116,7 @@ impl JournalState {
             *total = total.saturating_add(bytes);
         }
         for (_, phone) in setup.order() {
-            self.slow_streaks.insert(phone.clone(), SlowStreak::after(setup, &runs, phone));
+            self.slow_streaks.insert(phone.clone(), SlowStreak::after_visit(setup, &runs, phone));
         }
         for method::Run { finding, observed, .. } in &runs {
             match finding.cause().filter(|cause| cause.is_server_fault()) {

@@ -4,24 +4,24 @@
 use crate::{Outcome, PhoneName, Run, SlowStreak, VisitSetup};
 
 /// The number of slow points under a good signal from which a cap is suspected.
-const POINTS_UNDER_GOOD_SIGNAL: u32 = 3;
+const GOOD_SIGNAL_STREAK_LIMIT: u32 = 3;
 /// The number of slow points from which a cap is suspected if the operator's other phone reached
 /// the required speed there and was more than three times as fast.
-const POINTS_BESIDE_FAST_TWIN: u32 = 2;
+const FAST_TEAMMATE_STREAK_LIMIT: u32 = 2;
 
 impl SlowStreak {
     /// Returns whether the SIM card was slow often enough to suspect a cap: at three points under a
     /// good signal, or at two points where the operator's other phone was fast.
     pub fn may_be_capped(&self) -> bool {
-        self.under_good_signal >= POINTS_UNDER_GOOD_SIGNAL
-            || self.beside_fast_twin >= POINTS_BESIDE_FAST_TWIN
+        self.under_good_signal >= GOOD_SIGNAL_STREAK_LIMIT
+            || self.beside_fast_twin >= FAST_TEAMMATE_STREAK_LIMIT
     }
 
     /// Returns the streak of `phone` after the `runs` of a visit.
     ///
     /// A measured run that reaches the operator's speed resets the streak. A slower run extends it,
     /// unless the streak's last point is this same point.
-    pub fn after(setup: &VisitSetup, runs: &[Run], phone: &PhoneName) -> Self {
+    pub fn after_visit(setup: &VisitSetup, runs: &[Run], phone: &PhoneName) -> Self {
         let mut streak = setup.slow_streaks.get(phone).cloned().unwrap_or_default();
         let measured = |phone: &PhoneName| {
             runs.iter()

@@ -228,7 +228,7 @@ impl OwnRuns<'_> {
     fn doubts_if_not_covered(&self, team: &Team, pair: [usize; 2]) -> Vec<(bool, Doubt)> {
         let either = |test: fn(&Run) -> bool| pair.iter().any(|&i| test(&self.runs[i]));
         let [a, b] = pair.map(|index| self.speed(index).mbps());
-        let capped = |phone| SlowStreak::after(self.setup, self.runs, phone).may_be_capped();
+        let capped = |phone| SlowStreak::after_visit(self.setup, self.runs, phone).may_be_capped();
         let was_cut = |run: &Run| {
             run.finding.outcome() == Outcome::Measured
                 && run.observed.ending != Some(Ending::Complete)

@@ -272,7 +272,7 @@ fn a_card_that_stays_slow_beside_its_twin_may_be_capped_until_it_is_fast_again()
         story.setup.point = point.parse().ok();
         let told = story.tell();
         let runs: Vec<_> = told.0.runs.iter().map(|(_, run, _)| run.clone()).collect();
-        let streak = SlowStreak::after(&story.setup, &runs, &o1);
+        let streak = SlowStreak::after_visit(&story.setup, &runs, &o1);
         story.setup.slow_streaks.insert(o1.clone(), streak.clone());
         (streak.may_be_capped(), told.of("O").doubts.contains(&Doubt::SimMayBeCapped))
     };
