@@ -6,7 +6,7 @@ use std::net::TcpListener;
 use std::process::{Command, Stdio};
 
 use archive::Archive;
-use method::{Capture, Ending, Moment, Parameters, ReportedDownload, VisitDownloads};
+use method::{Capture, DownloadEnding, Moment, Parameters, ReportedDownload, VisitDownloads};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
@@ -123,7 +123,13 @@ impl Pool {
 
     /// Repeats a download until one has this `ending`, and returns that download's capture.
     #[track_caller]
-    fn download(&self, port: u16, options: &str, password: &str, ending: Ending) -> Capture {
+    fn download(
+        &self,
+        port: u16,
+        options: &str,
+        password: &str,
+        ending: DownloadEnding,
+    ) -> Capture {
         eventually("a download", || {
             let mut client = self.client(port, &format!("-t 1 {options}"));
             let capture = parsers::iperf::read(
@@ -186,7 +192,7 @@ fn tests_at_the_same_time_are_logged_and_a_killed_port_comes_back() {
     signal(pool.iperf3_on(a), Signal::KILL);
     let cookie = &pool.logs(json!({ "kind": "test", "port": a }))["cookie"];
     pool.logs(json!({ "kind": "end", "cookie": cookie, "how": "killed" }));
-    let cookie = pool.download(a, "", "", Ending::Complete).transcript.cookie;
+    let cookie = pool.download(a, "", "", DownloadEnding::Complete).transcript.cookie;
     pool.logs(json!({ "kind": "end", "cookie": cookie, "how": "finished" }));
 
     let last = pool.iperf3_on(b);
@@ -214,10 +220,10 @@ fn a_frozen_port_and_one_that_a_vanished_phone_holds_are_freed() {
     for port in [a, b] {
         pool.logs(json!({ "kind": "end", "port": port, "how": "stuck" }));
     }
-    pool.download(a, "", "", Ending::Complete);
+    pool.download(a, "", "", DownloadEnding::Complete);
     // The last stop signal may have hit the iperf3 that replaced the frozen one.
     signal(pool.iperf3_on(b), Signal::CONT);
-    pool.download(b, "", "", Ending::Complete);
+    pool.download(b, "", "", DownloadEnding::Complete);
 }
 
 #[test]
@@ -226,10 +232,11 @@ fn only_a_phone_with_the_password_is_served() {
     pool.start(&format!("--keys {KEYS}"));
     let (port, password) = (pool.ports[0], pool.desk.sh(&format!("cat {KEYS}/password")));
     let options = format!("--username van --rsa-public-key-path {KEYS}/public.pem");
-    pool.download(port, "", "", Ending::Misconfigured);
-    pool.download(port, &options, "wrong", Ending::Misconfigured);
+    pool.download(port, "", "", DownloadEnding::Misconfigured);
+    pool.download(port, &options, "wrong", DownloadEnding::Misconfigured);
     assert_eq!(pool.desk.sh("grep -c '\"kind\":\"test\"' logs/* || true"), "0\n");
-    let cookie = pool.download(port, &options, password.trim(), Ending::Complete).transcript.cookie;
+    let cookie =
+        pool.download(port, &options, password.trim(), DownloadEnding::Complete).transcript.cookie;
     pool.logs(json!({ "kind": "test", "cookie": cookie }));
     pool.logs(json!({ "kind": "server", "authenticated": true }));
 }
@@ -241,7 +248,7 @@ fn the_archive_reads_the_real_log_with_its_taken_port_lost_network_free_clock_an
     let taken = TcpListener::bind(("127.0.0.1", b)).unwrap();
     pool.start("");
     pool.logs(json!({ "kind": "beat", "closed": [b], "online": true, "clock_ms": 13 }));
-    let cookie = pool.download(a, "", "", Ending::Complete).transcript.cookie;
+    let cookie = pool.download(a, "", "", DownloadEnding::Complete).transcript.cookie;
     drop((taken, pool.beacon.take()));
     pool.chrony_says("Not synchronised");
     pool.logs(json!({ "kind": "beat", "closed": [], "online": false, "clock_ms": null }));

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use method::{
-    Buffer, Cause, Declaration, Ending, NoService, OperatorId, OperatorResult, Outcome, PhoneName,
-    PointId, Position, Reading, Rules, Speed, Standstill, VisitEnd, Witness,
+    Buffer, Cause, Declaration, DownloadEnding, NoService, OperatorId, OperatorResult, Outcome,
+    PhoneName, PointId, Position, Reading, Rules, Speed, Standstill, VisitEnd, Witness,
 };
 use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
@@ -74,7 +74,7 @@ pub struct RunReport {
     /// The speed in each second of the download. A void run keeps its samples.
     pub samples: Vec<Speed>,
     /// How the last try ended, or `None` if the phone made no try.
-    pub ending: Option<Ending>,
+    pub ending: Option<DownloadEnding>,
     /// The error message of iperf3 or adb, exactly as it was printed.
     pub error: Option<String>,
     /// Whether the vehicle stood still during the run.

@@ -10,7 +10,7 @@ use crate::{Buffer, Parameters, Speed};
 const MAX_SAMPLE_S: f64 = 1.5;
 /// The tolerance, in seconds, for a gap between samples and for a last sample that ends early. On
 /// real phones, at most 4% of the last second is missing.
-const SLACK_S: f64 = 0.1;
+const SAMPLE_TOLERANCE_S: f64 = 0.1;
 
 /// iperf3's output after parsing, before any rule has checked it.
 #[derive(Clone, Debug, Default)]
@@ -99,7 +99,7 @@ pub enum IperfError {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
-pub enum Ending {
+pub enum DownloadEnding {
     /// Every second of the test has its own sample. An error after the last sample does not matter.
     Complete,
     /// The test began but ended early, or its output stops before the end.
@@ -124,7 +124,7 @@ pub enum Ending {
 #[derive(Clone, Debug)]
 pub struct Capture {
     /// How the download ended.
-    pub ending: Ending,
+    pub ending: DownloadEnding,
     /// The speed in each full second from the start of the test, up to the first missing second.
     pub samples: Vec<Speed>,
     /// The number of bytes received in all intervals, including those that are not valid samples.
@@ -141,34 +141,38 @@ impl Capture {
         intervals.dedup_by(|next, last| next.start == last.start);
         let bytes = intervals.iter().fold(0u64, |sum, next| sum.saturating_add(next.bytes));
         let seconds = transcript.setup.as_ref().map_or(0, |setup| setup.seconds.into());
-        let (samples, stalled) = whole_seconds(&intervals, seconds);
+        let (samples, stalled) = one_second_samples(&intervals, seconds);
 
         let begun = transcript.setup.is_some() || !intervals.is_empty();
         let ending = match transcript.error_kind {
-            _ if seconds > 0 && samples.len() == seconds => Ending::Complete,
-            _ if stalled => Ending::Stalled,
-            Some(IperfError::Signal) => Ending::Interrupted,
-            Some(IperfError::Misconfigured) if intervals.is_empty() => Ending::Misconfigured,
-            _ if begun => Ending::Cut,
-            Some(IperfError::LinkDown) => Ending::Unreachable,
-            Some(IperfError::Busy) => Ending::Busy,
-            Some(IperfError::Refused | IperfError::Closed | IperfError::BrokenPipe) => {
-                Ending::Refused
+            _ if seconds > 0 && samples.len() == seconds => DownloadEnding::Complete,
+            _ if stalled => DownloadEnding::Stalled,
+            Some(IperfError::Signal) => DownloadEnding::Interrupted,
+            Some(IperfError::Misconfigured) if intervals.is_empty() => {
+                DownloadEnding::Misconfigured
             }
-            Some(IperfError::Misconfigured | IperfError::Other) | None => Ending::Unreadable,
+            _ if begun => DownloadEnding::Cut,
+            Some(IperfError::LinkDown) => DownloadEnding::Unreachable,
+            Some(IperfError::Busy) => DownloadEnding::Busy,
+            Some(IperfError::Refused | IperfError::Closed | IperfError::BrokenPipe) => {
+                DownloadEnding::Refused
+            }
+            Some(IperfError::Misconfigured | IperfError::Other) | None => {
+                DownloadEnding::Unreadable
+            }
         };
         Self { ending, samples, bytes, transcript }
     }
 
     /// Returns the mean of the samples (§48), or `None` if the capture is not complete.
     pub fn speed(&self) -> Option<Speed> {
-        Speed::mean(&self.samples).filter(|_| self.ending == Ending::Complete)
+        Speed::mean(&self.samples).filter(|_| self.ending == DownloadEnding::Complete)
     }
 
     /// Returns whether the server sent data or answered that it was busy. Either proves that the
     /// server was up.
     pub fn reached_server(&self) -> bool {
-        self.bytes > 0 || self.ending == Ending::Busy
+        self.bytes > 0 || self.ending == DownloadEnding::Busy
     }
 
     /// Returns a description of each way in which the test differed from the `asked` parameters.
@@ -204,11 +208,11 @@ impl Capture {
 
 /// Returns the consecutive one-second samples from the start of the test, and whether they end at
 /// an interval that is too long.
-fn whole_seconds(intervals: &[Interval], seconds: usize) -> (Vec<Speed>, bool) {
+fn one_second_samples(intervals: &[Interval], seconds: usize) -> (Vec<Speed>, bool) {
     let mut samples = Vec::new();
     let mut reached = 0.0;
     for (index, interval) in intervals.iter().take(seconds).enumerate() {
-        if (interval.start - reached).abs() > SLACK_S {
+        if (interval.start - reached).abs() > SAMPLE_TOLERANCE_S {
             break;
         }
         if interval.end - interval.start > MAX_SAMPLE_S {
@@ -218,7 +222,7 @@ fn whole_seconds(intervals: &[Interval], seconds: usize) -> (Vec<Speed>, bool) {
         // for a timer that fired late.
         let is_final = index + 1 == intervals.len().min(seconds);
         let due = (index + 1) as f64;
-        if interval.end < due - if is_final { SLACK_S } else { MAX_SAMPLE_S - 1.0 } {
+        if interval.end < due - if is_final { SAMPLE_TOLERANCE_S } else { MAX_SAMPLE_S - 1.0 } {
             break;
         }
         samples.push(interval.speed);
@@ -247,25 +251,28 @@ mod tests {
     #[test]
     fn an_error_after_whole_samples_changes_nothing() {
         let capture = capture(&[1.0, 2.0, 3.0], Some(IperfError::Signal));
-        assert_eq!((capture.ending, capture.speed()), (Ending::Complete, Speed::from_mbps(8.0)));
+        assert_eq!(
+            (capture.ending, capture.speed()),
+            (DownloadEnding::Complete, Speed::from_mbps(8.0))
+        );
     }
 
     #[test]
     fn a_partial_last_second_is_not_a_sample() {
         let capture = capture(&[1.0, 2.0, 2.6], Some(IperfError::Signal));
-        assert_eq!((capture.ending, capture.samples.len()), (Ending::Interrupted, 2));
+        assert_eq!((capture.ending, capture.samples.len()), (DownloadEnding::Interrupted, 2));
     }
 
     #[test]
     fn a_late_tick_is_fine_up_to_half_a_second() {
-        assert_eq!(capture(&[1.4, 2.0, 3.0], None).ending, Ending::Complete);
-        assert_eq!(capture(&[1.6, 2.0, 3.0], None).ending, Ending::Stalled);
+        assert_eq!(capture(&[1.4, 2.0, 3.0], None).ending, DownloadEnding::Complete);
+        assert_eq!(capture(&[1.6, 2.0, 3.0], None).ending, DownloadEnding::Stalled);
     }
 
     #[test]
     fn what_follows_the_last_second_is_left_out() {
         assert_eq!(capture(&[1.0, 2.0, 3.0, 3.04], None).samples.len(), 3);
-        assert_eq!(capture(&[1.0, 2.0, 3.0, 25.0], None).ending, Ending::Complete);
+        assert_eq!(capture(&[1.0, 2.0, 3.0, 25.0], None).ending, DownloadEnding::Complete);
     }
 
     #[test]

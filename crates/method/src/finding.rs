@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cause, Ending, OperatorId, PhoneName, Speed, Standstill};
+use crate::{Cause, DownloadEnding, OperatorId, PhoneName, Speed, Standstill};
 
 /// A run that has been judged.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,7 +45,7 @@ pub enum Finding {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Observed {
     /// How the last try ended, if the phone made one.
-    pub ending: Option<Ending>,
+    pub ending: Option<DownloadEnding>,
     /// The error message of iperf3 or adb, as it was printed.
     pub error: Option<String>,
     /// Whether the vehicle stood still during the run.

@@ -49,7 +49,7 @@ mod visit_setup;
 pub mod work;
 
 pub use calendar::{CLOCK_TOLERANCE_SECONDS, in_belgium, seconds_ahead, true_time};
-pub use capture::{Capture, Ending, Interval, IperfError, TestSettings, Transcript};
+pub use capture::{Capture, DownloadEnding, Interval, IperfError, TestSettings, Transcript};
 pub use cause::Cause;
 pub use doubt::Doubt;
 pub use finding::{Finding, NoService, Observed, Outcome, Run};

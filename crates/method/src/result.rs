@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AttemptHistory, Buffer, Doubt, Ending, OperatorId, Outcome, Position, Rules, Run,
+    AttemptHistory, Buffer, Doubt, DownloadEnding, OperatorId, Outcome, Position, Rules, Run,
     ServerLogMatch, SlowStreak, Speed, Standstill, Team, VisitSetup, Witness,
 };
 
@@ -231,7 +231,7 @@ impl OwnRuns<'_> {
         let capped = |phone| SlowStreak::after_visit(self.setup, self.runs, phone).may_be_capped();
         let was_cut = |run: &Run| {
             run.finding.outcome() == Outcome::Measured
-                && run.observed.ending != Some(Ending::Complete)
+                && run.observed.ending != Some(DownloadEnding::Complete)
         };
         // Seconds without data are the only trace of a server or a phone that paused briefly.
         let without_silence = pair.map(|index| match &self.runs[index] {

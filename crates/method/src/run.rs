@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Capture, Cause, Ending, Finding, IperfError, Moment, NoService, Observed, Parameters,
+    Capture, Cause, DownloadEnding, Finding, IperfError, Moment, NoService, Observed, Parameters,
     PhoneName, PhoneSnapshot, Plmn, Reading, Rules, Run, Speed, Standstill, Team, Track,
     VisitSetup,
 };
@@ -93,17 +93,20 @@ impl Download {
     pub(crate) fn was_refused(&self, parameters: Parameters) -> bool {
         let timed_out = self.capture.transcript.error_kind == Some(IperfError::BrokenPipe)
             && self.ended.since(self.started) >= parameters.send_timeout();
-        self.capture.ending == Ending::Refused && !timed_out
+        self.capture.ending == DownloadEnding::Refused && !timed_out
     }
 
     fn was_busy_or_refused(&self, parameters: Parameters) -> bool {
-        self.capture.ending == Ending::Busy || self.was_refused(parameters)
+        self.capture.ending == DownloadEnding::Busy || self.was_refused(parameters)
     }
 
     /// Returns whether the try failed before a test began, in a way that another port might avoid.
     pub(crate) fn never_connected(&self) -> bool {
         matches!(self.exit, Exit::Status(_))
-            && matches!(self.capture.ending, Ending::Unreachable | Ending::Busy | Ending::Refused)
+            && matches!(
+                self.capture.ending,
+                DownloadEnding::Unreachable | DownloadEnding::Busy | DownloadEnding::Refused
+            )
     }
 }
 
@@ -191,7 +194,8 @@ impl Evidence {
         const MAX_LENGTH: usize = 300;
         let of_iperf = self.downloads.last().and_then(|Download { capture, raw, .. }| {
             let tail = String::from_utf8_lossy(&raw[raw.len().saturating_sub(MAX_LENGTH)..]);
-            let unreadable = capture.ending == Ending::Unreadable && !tail.trim().is_empty();
+            let unreadable =
+                capture.ending == DownloadEnding::Unreadable && !tail.trim().is_empty();
             capture.transcript.error.clone().or(unreadable.then(|| tail.trim().into()))
         });
         let unasked = |snapshot: &&PhoneSnapshot| {
@@ -244,7 +248,7 @@ impl Evidence {
         let busy_or_refused =
             self.downloads.last().is_some_and(|last| last.was_busy_or_refused(parameters));
         if busy_or_refused
-            && self.downloads.iter().any(|download| download.capture.ending == Ending::Busy)
+            && self.downloads.iter().any(|download| download.capture.ending == DownloadEnding::Busy)
         {
             Err(Cause::ServerBusy)
         } else if busy_or_refused {
@@ -272,23 +276,27 @@ fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result
     let ends_in_silence = capture.samples.last().is_none_or(|&sample| sample == Speed::ZERO);
     let link_died = Ok(Counted::Measured { link_died: true });
     match capture.ending {
-        Ending::Stalled => Err(Cause::PhoneStalled),
-        Ending::Misconfigured => Err(Cause::IperfMisconfigured),
-        Ending::Complete if !ends_in_silence => Ok(Counted::Measured { link_died: false }),
+        DownloadEnding::Stalled => Err(Cause::PhoneStalled),
+        DownloadEnding::Misconfigured => Err(Cause::IperfMisconfigured),
+        DownloadEnding::Complete if !ends_in_silence => Ok(Counted::Measured { link_died: false }),
         // If the link is lost, the phone's send timeout ends iperf3. So if iperf3 hangs for longer,
         // the server's kernel is still acknowledging packets: the link works and the server is
         // frozen. The exception is a phone that shows that it lost mobile data.
         _ if overdue && lost_data => link_died,
         _ if overdue => Err(Cause::ServerFrozen),
-        Ending::Complete if error_kind.is_some() || capture.bytes == 0 => link_died,
-        Ending::Complete => Ok(Counted::Measured { link_died: false }),
+        DownloadEnding::Complete if error_kind.is_some() || capture.bytes == 0 => link_died,
+        DownloadEnding::Complete => Ok(Counted::Measured { link_died: false }),
         // If the output stops without any error, iperf3 was killed on the phone.
-        Ending::Cut if error_kind.is_none() => Err(Cause::Unknown),
-        Ending::Cut if lost_data || error_kind == Some(IperfError::LinkDown) => link_died,
-        Ending::Cut if matches!(error_kind, Some(IperfError::Closed | IperfError::BrokenPipe)) => {
+        DownloadEnding::Cut if error_kind.is_none() => Err(Cause::Unknown),
+        DownloadEnding::Cut if lost_data || error_kind == Some(IperfError::LinkDown) => link_died,
+        DownloadEnding::Cut
+            if matches!(error_kind, Some(IperfError::Closed | IperfError::BrokenPipe)) =>
+        {
             Err(Cause::ServerLost)
         }
-        Ending::Unreadable if NOT_STARTED.contains(&download.exit) => Err(Cause::IperfMissing),
+        DownloadEnding::Unreadable if NOT_STARTED.contains(&download.exit) => {
+            Err(Cause::IperfMissing)
+        }
         _ => Err(Cause::Unknown),
     }
 }

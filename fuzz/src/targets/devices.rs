@@ -1,7 +1,7 @@
 //! Fuzz targets for the output of the vehicle's devices: phones, adb, the GPS receiver and the
 //! panel.
 
-use method::{Ending, Moment, Rules};
+use method::{DownloadEnding, Moment, Rules};
 use rig::adb::{Output, State, parse_devices};
 use rig::button::{Button, Gesture};
 
@@ -22,7 +22,10 @@ pub(super) fn iperf3(bytes: &[u8]) -> Option<()> {
     assert_survives_json(&capture.samples);
     let seconds = capture.transcript.setup.as_ref().map_or(0, |setup| setup.seconds.into());
     assert!(capture.samples.len() <= seconds);
-    assert_eq!(capture.ending == Ending::Complete, seconds > 0 && capture.samples.len() == seconds);
+    assert_eq!(
+        capture.ending == DownloadEnding::Complete,
+        seconds > 0 && capture.samples.len() == seconds
+    );
 
     let after_junk =
         parsers::iperf::read(&[b"WARNING: linker: unused entry\n", bytes].concat(), Rules::NEWEST);

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use method::{Ending, Parameters};
+use method::{DownloadEnding, Parameters};
 use report::terminal;
 use rig::adb;
 use rig::iperf::{self, PortState};
@@ -108,9 +108,9 @@ async fn probe_from_a_phone(
             port,
             match download.capture.ending {
                 _ if download.capture.bytes > 0 => PortState::Free,
-                Ending::Busy => PortState::Busy,
-                Ending::Refused => PortState::Refused,
-                Ending::Interrupted => PortState::Frozen,
+                DownloadEnding::Busy => PortState::Busy,
+                DownloadEnding::Refused => PortState::Refused,
+                DownloadEnding::Interrupted => PortState::Frozen,
                 _ => PortState::Unreachable,
             },
         ));

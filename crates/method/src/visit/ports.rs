@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use crate::{Download, Ending, Exit, Moment};
+use crate::{Download, DownloadEnding, Exit, Moment};
 
 const COOLDOWN_AFTER_FAILURE: Duration = Duration::from_secs(70);
 /// The time for which a port is avoided after a hang. It is long because using a frozen port again
@@ -52,7 +52,9 @@ impl Ports {
         let capture = &download.capture;
         let cooldown = match (download.exit, capture.ending) {
             (Exit::Overdue, _) => COOLDOWN_AFTER_HANG,
-            (_, Ending::Complete) if capture.transcript.error_kind.is_none() => Duration::ZERO,
+            (_, DownloadEnding::Complete) if capture.transcript.error_kind.is_none() => {
+                Duration::ZERO
+            }
             _ => COOLDOWN_AFTER_FAILURE,
         };
         for entry in self.rotation.iter_mut().filter(|(port, _)| *port == download.port) {

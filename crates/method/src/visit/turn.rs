@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Action, Ports};
 use crate::{
-    Cause, Download, Ending, Evidence, Moment, Parameters, PhoneName, PhoneSnapshot, Team,
+    Cause, Download, DownloadEnding, Evidence, Moment, Parameters, PhoneName, PhoneSnapshot, Team,
 };
 
 const PAUSE: Duration = Duration::from_secs(1);
@@ -95,7 +95,8 @@ impl Turn {
 
     pub(super) fn on_download(&mut self, download: Download, context: Context<'_>) {
         let Context { now, ports, actions, .. } = context;
-        let busy_or_refused = matches!(download.capture.ending, Ending::Busy | Ending::Refused);
+        let busy_or_refused =
+            matches!(download.capture.ending, DownloadEnding::Busy | DownloadEnding::Refused);
         let (started, try_again) = (download.started, download.never_connected());
         self.evidence.downloads.push(download);
         self.evidence.ended = now;
