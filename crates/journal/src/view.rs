@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use method::{
-    Buffer, Cause, Declaration, DownloadEnding, NoService, OperatorId, OperatorResult, Outcome,
-    PhoneName, PointId, Position, Reading, Rules, Speed, Standstill, VisitEnd, Witness,
+    Buffer, Cause, Declaration, DownloadEnding, NoServiceReason, OperatorId, OperatorResult,
+    Outcome, PhoneName, PointId, Position, Reading, Rules, Speed, Standstill, VisitEnd, Witness,
 };
 use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
@@ -68,7 +68,7 @@ pub struct RunReport {
     /// The reason why the run is void, or `None` if it is not void.
     pub cause: Option<Cause>,
     /// The reason why the phone had no service, or `None` if the run has another outcome.
-    pub no_service: Option<NoService>,
+    pub no_service: Option<NoServiceReason>,
     /// The speed that the run counts for, or `None` if the run is void.
     pub mbps: Option<Speed>,
     /// The speed in each second of the download. A void run keeps its samples.

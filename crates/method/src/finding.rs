@@ -15,7 +15,7 @@ pub struct Run {
     /// How the run counts.
     pub finding: Finding,
     /// The facts that are known of every run, however it counts.
-    pub observed: Observed,
+    pub observed: RunObservations,
 }
 
 /// How a run counts.
@@ -31,7 +31,7 @@ pub enum Finding {
         link_died: bool,
     },
     /// The phone was working but received nothing, so the run counts as 0 Mbit/s.
-    NoService(NoService),
+    NoService(NoServiceReason),
     /// The rig, the server or the vehicle was at fault, so the run does not count.
     Void {
         /// The fault that made the run void.
@@ -43,7 +43,7 @@ pub enum Finding {
 
 /// The facts about a run that its evidence shows, whatever its outcome.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Observed {
+pub struct RunObservations {
     /// How the last try ended, if the phone made one.
     pub ending: Option<DownloadEnding>,
     /// The error message of iperf3 or adb, as it was printed.
@@ -80,7 +80,7 @@ pub enum Outcome {
 /// The reason why a working phone had no service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum NoService {
+pub enum NoServiceReason {
     /// The phone was not registered on its operator's network.
     NotRegistered,
     /// The phone stayed on another operator's network, even after it was made to register again.
@@ -114,7 +114,7 @@ impl Finding {
     }
 
     /// Returns the reason why a working phone had no service.
-    pub fn no_service(&self) -> Option<NoService> {
+    pub fn no_service(&self) -> Option<NoServiceReason> {
         if let Self::NoService(reason) = self { Some(*reason) } else { None }
     }
 
@@ -131,7 +131,8 @@ impl Finding {
     pub fn needs_witness(&self) -> bool {
         matches!(
             self,
-            Self::Measured { link_died: true, .. } | Self::NoService(NoService::NothingThrough)
+            Self::Measured { link_died: true, .. }
+                | Self::NoService(NoServiceReason::NothingThrough)
         )
     }
 
@@ -154,12 +155,12 @@ struct FlatRun {
     operator: OperatorId,
     outcome: Outcome,
     cause: Option<Cause>,
-    no_service: Option<NoService>,
+    no_service: Option<NoServiceReason>,
     mbps: Option<Speed>,
     samples: Vec<Speed>,
     needs_witness: bool,
     #[serde(flatten)]
-    observed: Observed,
+    observed: RunObservations,
 }
 
 impl From<Run> for FlatRun {

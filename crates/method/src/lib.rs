@@ -52,7 +52,7 @@ pub use calendar::{CLOCK_TOLERANCE_SECONDS, in_belgium, seconds_ahead, true_time
 pub use capture::{Capture, DownloadEnding, Interval, IperfError, TestSettings, Transcript};
 pub use cause::Cause;
 pub use doubt::Doubt;
-pub use finding::{Finding, NoService, Observed, Outcome, Run};
+pub use finding::{Finding, NoServiceReason, Outcome, Run, RunObservations};
 pub use log_match::{Correlation, ReportedDownload, ServerLogMatch, VisitDownloads, correlate};
 pub use moment::Moment;
 pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};

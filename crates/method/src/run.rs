@@ -6,9 +6,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Capture, Cause, DownloadEnding, Finding, IperfError, Moment, NoService, Observed, Parameters,
-    PhoneName, PhoneSnapshot, Plmn, Reading, Rules, Run, Speed, Standstill, Team, Track,
-    VisitSetup,
+    Capture, Cause, DownloadEnding, Finding, IperfError, Moment, NoServiceReason, Parameters,
+    PhoneName, PhoneSnapshot, Plmn, Reading, Rules, Run, RunObservations, Speed, Standstill, Team,
+    Track, VisitSetup,
 };
 
 /// The minimum number of tries before a run is `no_service`, so that a single server port that does
@@ -113,7 +113,7 @@ impl Download {
 /// The outcome of a run that counts.
 enum Counted {
     Measured { link_died: bool },
-    NoService(NoService),
+    NoService(NoServiceReason),
 }
 
 impl Evidence {
@@ -123,7 +123,7 @@ impl Evidence {
         let (Rules::V1 | Rules::V2) = setup.rules;
         let (codes, parameters) = (&team.operator.codes, setup.parameters);
         let capture = self.downloads.last().map(|download| &download.capture);
-        let observed = Observed {
+        let observed = RunObservations {
             ending: capture.map(|capture| capture.ending),
             error: self.error_text(),
             standstill: self.standstill(setup),
@@ -234,7 +234,7 @@ impl Evidence {
             // this operator's coverage.
             let stuck = self.reregistered && self.downloads.iter().all(Download::never_connected);
             return stuck
-                .then_some(Counted::NoService(NoService::ForeignNetwork))
+                .then_some(Counted::NoService(NoServiceReason::ForeignNetwork))
                 .ok_or(Cause::ChangedNetwork);
         }
         let last = self.downloads.last().ok_or(Cause::Unknown)?;
@@ -256,9 +256,9 @@ impl Evidence {
         } else if !self.has_tried_enough(codes, parameters) {
             Err(Cause::Unknown)
         } else if self.readings().all(|now| now.is_unregistered() || now.is_foreign(codes)) {
-            Ok(Counted::NoService(NoService::NotRegistered))
+            Ok(Counted::NoService(NoServiceReason::NotRegistered))
         } else {
-            Ok(Counted::NoService(NoService::NothingThrough))
+            Ok(Counted::NoService(NoServiceReason::NothingThrough))
         }
     }
 }

@@ -3,18 +3,20 @@
 use std::collections::BTreeSet;
 
 use journal::view::{RunReport, VisitReport};
-use method::{Cause, Coverage, Finding, NoService, OperatorId, Outcome, Shortfall, VisitEnd};
+use method::{Cause, Coverage, Finding, NoServiceReason, OperatorId, Outcome, Shortfall, VisitEnd};
 use report::text::{Table, coverage, local_time, or_dash, words};
 
 /// Describes a run's outcome in a few words.
 pub fn outcome(finding: &Finding) -> String {
     match finding {
         Finding::Measured { mbps, .. } => format!("{mbps} Mbit/s"),
-        Finding::NoService(NoService::NotRegistered) => "no service: no network".into(),
-        Finding::NoService(NoService::ForeignNetwork) => {
+        Finding::NoService(NoServiceReason::NotRegistered) => "no service: no network".into(),
+        Finding::NoService(NoServiceReason::ForeignNetwork) => {
             "no service: only another operator's network".into()
         }
-        Finding::NoService(NoService::NothingThrough) => "no service: nothing got through".into(),
+        Finding::NoService(NoServiceReason::NothingThrough) => {
+            "no service: nothing got through".into()
+        }
         Finding::Void { cause, .. } => format!("void. {}", cause.sentence()),
     }
 }
