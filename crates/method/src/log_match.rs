@@ -88,7 +88,7 @@ pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlati
     // for it. Such downloads are matched by port and time.
     let mut without_cookie: BTreeMap<u16, Vec<Period>> = BTreeMap::new();
     for visit_downloads in visits {
-        let (clock, mut matches) = (index.clock(visit_downloads), BTreeMap::new());
+        let (clock, mut matches) = (index.estimate_server_clock(visit_downloads), BTreeMap::new());
         for download in &visit_downloads.downloads {
             let log_match =
                 clock.map(|clock| index.match_download(visit_downloads, download, clock));
@@ -118,7 +118,7 @@ pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlati
 /// The conversion from a vehicle's moments to the server's time. The vehicle's wall clock is never
 /// used.
 #[derive(Clone, Copy)]
-struct Clock {
+struct ServerClock {
     /// The server's time at moment 0.
     zero: Timestamp,
     /// Whether `zero` comes from GPS. It is then valid only while the server's clock is
@@ -126,7 +126,7 @@ struct Clock {
     by_gps: bool,
 }
 
-fn shifted(time: Timestamp, milliseconds: i64) -> Option<Timestamp> {
+fn add_milliseconds(time: Timestamp, milliseconds: i64) -> Option<Timestamp> {
     time.checked_add(SignedDuration::from_millis(milliseconds)).ok()
 }
 
@@ -162,7 +162,7 @@ impl<'a> LogIndex<'a> {
             *index.claimed.entry(cookie).or_default() += 1;
         }
         for (visit_downloads, download) in downloads() {
-            if let Some((log, time)) = index.test_of(visit_downloads, download) {
+            if let Some((log, time)) = index.confirming_test(visit_downloads, download) {
                 let at = Period { from: time, until: time };
                 let own = index.in_use.entry((log, download.port)).or_insert(at);
                 *own = own.joined(at);
@@ -175,7 +175,7 @@ impl<'a> LogIndex<'a> {
         self.logs[log].machine.addresses.iter().any(|address| address == visit_downloads.server)
     }
 
-    fn logs_of(
+    fn overlapping_logs(
         &self,
         visit_downloads: &VisitDownloads<'_>,
         during: Period,
@@ -190,7 +190,7 @@ impl<'a> LogIndex<'a> {
     ///
     /// One test confirms one download. If two downloads report the same cookie, as a capture and
     /// its copy would, the test confirms neither of them.
-    fn test_of(
+    fn confirming_test(
         &self,
         visit_downloads: &VisitDownloads<'_>,
         download: &ReportedDownload<'_>,
@@ -202,15 +202,15 @@ impl<'a> LogIndex<'a> {
 
     /// Returns the conversion to the server's time for a visit. It is based on the download that
     /// reached the server soonest after it started, or on GPS if no download matches a test.
-    fn clock(&self, visit_downloads: &VisitDownloads<'_>) -> Option<Clock> {
-        let zero = |time, at: Moment| shifted(time, at.0.saturating_neg());
+    fn estimate_server_clock(&self, visit_downloads: &VisitDownloads<'_>) -> Option<ServerClock> {
+        let zero = |time, at: Moment| add_milliseconds(time, at.0.saturating_neg());
         let by_tests = visit_downloads.downloads.iter().filter_map(|download| {
-            zero(self.test_of(visit_downloads, download)?.1, download.started)
+            zero(self.confirming_test(visit_downloads, download)?.1, download.started)
         });
-        by_tests.min().map(|zero| Clock { zero, by_gps: false }).or_else(|| {
+        by_tests.min().map(|zero| ServerClock { zero, by_gps: false }).or_else(|| {
             let start = visit_downloads.downloads.first()?.started;
             let fix = visit_downloads.fix.filter(|fix| start.since(fix.at) <= MAX_FIX_AGE)?;
-            Some(Clock { zero: zero(fix.time?, fix.at)?, by_gps: true })
+            Some(ServerClock { zero: zero(fix.time?, fix.at)?, by_gps: true })
         })
     }
 
@@ -218,18 +218,20 @@ impl<'a> LogIndex<'a> {
         &self,
         visit_downloads: &VisitDownloads<'_>,
         download: &ReportedDownload<'_>,
-        clock: Clock,
+        clock: ServerClock,
     ) -> ServerLogMatch {
         // A phone that did not reach the server had been trying for the length of a run.
         let from = match download.reached {
             true => download.started,
             false => download.started.min(download.ended - visit_downloads.parameters.duration()),
         };
-        let [Some(from), Some(until)] = [from, download.ended].map(|at| shifted(clock.zero, at.0))
+        let [Some(from), Some(until)] =
+            [from, download.ended].map(|at| add_milliseconds(clock.zero, at.0))
         else {
             return ServerLogMatch::default();
         };
-        let (period, test) = (Period { from, until }, self.test_of(visit_downloads, download));
+        let (period, test) =
+            (Period { from, until }, self.confirming_test(visit_downloads, download));
         let mut log_match = ServerLogMatch {
             period: Some(period),
             log: test.map(|(log, _)| log),
@@ -237,7 +239,7 @@ impl<'a> LogIndex<'a> {
             ..ServerLogMatch::default()
         };
         let around = period.widened(MAX_TIME_ERROR);
-        for (position, log) in self.logs_of(visit_downloads, around) {
+        for (position, log) in self.overlapping_logs(visit_downloads, around) {
             let is_open = |beat: &&Heartbeat| {
                 beat.online
                     && log.machine.ports.contains(&download.port)
