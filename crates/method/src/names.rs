@@ -78,14 +78,14 @@ macro_rules! name {
 name!(
     /// An operator's id in the obligations, in lower case.
     OperatorId,
-    |text: &str| word(&text.to_ascii_lowercase()),
+    |text: &str| parse_identifier(&text.to_ascii_lowercase()),
     "an operator's id: use up to 40 letters and digits, with '-', '_' or '.' only between them, as in \"proximus\""
 );
 
 name!(
     /// The name by which the technician knows a phone, such as `P1`.
     PhoneName,
-    |text| line(text, 40),
+    |text| parse_single_line(text, 40),
     "a phone's name: use 1 to 40 characters on one line, as in \"P1\""
 );
 
@@ -93,7 +93,7 @@ name!(
     /// A vehicle's id. It is used in file names and as the signer of bundles, so it is limited to
     /// ASCII letters, digits, `-`, `_` and `.`.
     VehicleId,
-    word,
+    parse_identifier,
     "a vehicle's id: use up to 40 letters and digits, with '-', '_' or '.' only between them, as in \"van-1\""
 );
 
@@ -101,7 +101,7 @@ name!(
     /// A point's id in its plan. The spelling is kept, but comparisons ignore leading zeros and
     /// letter case: `0042` equals `42`, and `A1` equals `a1`.
     PointId,
-    |text| line(text, 200),
+    |text| parse_single_line(text, 200),
     "a point's id: use 1 to 200 characters on one line, as in \"0042\"",
     compare_ignoring_zeros_and_case
 );
@@ -117,23 +117,23 @@ fn compare_ignoring_zeros_and_case(a: &str, b: &str) -> Ordering {
 name!(
     /// A mobile network's code (country code and network code), written as `206-01`.
     Plmn,
-    network_code,
+    parse_network_code,
     "a network code: write the country code and the network code, as in \"206-01\""
 );
 
-fn word(text: &str) -> Option<String> {
+fn parse_identifier(text: &str) -> Option<String> {
     let plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
     let is_end = |c: char| c.is_ascii_alphanumeric();
     (plain && text.len() <= 40 && text.starts_with(is_end) && text.ends_with(is_end))
         .then(|| text.into())
 }
 
-fn line(text: &str, longest: usize) -> Option<String> {
+fn parse_single_line(text: &str, longest: usize) -> Option<String> {
     ((1..=longest).contains(&text.chars().count()) && !text.contains(char::is_control))
         .then(|| text.into())
 }
 
-fn network_code(text: &str) -> Option<String> {
+fn parse_network_code(text: &str) -> Option<String> {
     let (country, network) = text.split_once(['-', ' ']).or_else(|| text.split_at_checked(3))?;
     let digits = country.bytes().chain(network.bytes()).all(|byte| byte.is_ascii_digit());
     (digits && country.len() == 3 && country != "000" && (2..=3).contains(&network.len()))
