@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use method::{Count, Share, Verdict};
+use method::{Count, PopulationShare, Verdict};
 use serde_json::{Value, json};
 
 use crate::desk::Desk;
@@ -94,8 +94,11 @@ fn an_absent_row_or_an_empty_speed_is_missing_and_never_zero() {
 #[test]
 fn a_sentence_has_the_decimals_that_tell_its_figures_apart() {
     let count = Count { points: 999, covered: 994, not_covered: 5, ..Count::default() };
-    let sentence =
-        report::sentence(report::Language::En, "orange", &count.judge(Share::from_percent(99.5)));
+    let sentence = report::sentence(
+        report::Language::En,
+        "orange",
+        &count.judge(PopulationShare::from_percent(99.5)),
+    );
     assert!(sentence.contains("99.499% is below the obligation of 99.500%"), "{sentence}");
 }
 
@@ -140,7 +143,7 @@ fn the_statistics_agree_with_scipy() {
                 not_covered: failures as u32,
                 ..Count::default()
             }
-            .judge(Share::from_percent(percent))
+            .judge(PopulationShare::from_percent(percent))
         };
         let ours = judge(failures);
         for (ours, theirs) in [

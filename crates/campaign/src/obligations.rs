@@ -5,7 +5,7 @@ use std::path::Path;
 
 use files::UsageError;
 use files::toml_file::Source;
-use method::{Operator, OperatorId, Plmn, Share, Speed, Step};
+use method::{ObligationStep, Operator, OperatorId, Plmn, PopulationShare, Speed};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -90,7 +90,7 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
             return Err(source.problem(mbps.span(), "give the minimum speed in Mbit/s, above 0"));
         }
         let codes = self::codes(&source, codes)?;
-        let mut steps: Vec<Step> = Vec::new();
+        let mut steps: Vec<ObligationStep> = Vec::new();
         for share in &shares {
             let step =
                 parse_step(share.get_ref()).map_err(|words| source.problem(share.span(), words))?;
@@ -121,7 +121,7 @@ pub fn codes(source: &Source, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, Us
     )
 }
 
-fn parse_step(entry: &ShareEntry) -> Result<Step, &'static str> {
+fn parse_step(entry: &ShareEntry) -> Result<ObligationStep, &'static str> {
     let date = entry.from.as_str().map_or_else(
         || entry.from.as_datetime().map(ToString::to_string),
         |text| Some(text.into()),
@@ -131,8 +131,8 @@ fn parse_step(entry: &ShareEntry) -> Result<Step, &'static str> {
         .ok_or("write `from` as year-month-day, as in 2028-09-01")?;
     // No obligation is 1% or less, so such a number is probably a fraction, such as 0.998, written
     // in place of a percentage.
-    let share = Share::from_percent(entry.percent).filter(|_| entry.percent > 1.0);
-    Ok(Step {
+    let share = PopulationShare::from_percent(entry.percent).filter(|_| entry.percent > 1.0);
+    Ok(ObligationStep {
         from,
         share: share.ok_or("write `percent` as a number above 1 and up to 100, as in 99.8")?,
     })

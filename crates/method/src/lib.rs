@@ -56,7 +56,7 @@ pub use finding::{Finding, NoServiceReason, Outcome, Run, RunObservations};
 pub use log_match::{Correlation, ReportedDownload, ServerLogMatch, VisitDownloads, correlate};
 pub use moment::Moment;
 pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};
-pub use obligation::{Operator, Share, Step};
+pub use obligation::{ObligationStep, Operator, PopulationShare};
 pub use parameters::{Buffer, MAX_ATTEMPTS, Parameters};
 pub use position::{Position, median};
 pub use repair::{Repair, RepairOptions, RepairSequence};

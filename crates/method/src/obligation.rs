@@ -17,16 +17,16 @@ pub struct Operator {
     /// The codes of the networks and SIM cards that count as this operator's.
     pub codes: Vec<Plmn>,
     /// The required shares of the population, each with its start date, in any order.
-    pub steps: Vec<Step>,
+    pub steps: Vec<ObligationStep>,
 }
 
 /// A share of the population that must be covered from a given date onwards.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Step {
+pub struct ObligationStep {
     /// The first day on which the share applies.
     pub from: Date,
     /// The share of the population that must be covered.
-    pub share: Share,
+    pub share: PopulationShare,
 }
 
 impl Operator {
@@ -39,7 +39,7 @@ impl Operator {
     }
 
     /// Returns the share that is in force on `day`, or `None` if no obligation applies yet.
-    pub fn share_on(&self, day: Date) -> Option<Share> {
+    pub fn share_on(&self, day: Date) -> Option<PopulationShare> {
         let in_force = self.steps.iter().filter(|step| step.from <= day);
         in_force.max_by_key(|step| step.from).map(|step| step.share)
     }
@@ -50,9 +50,9 @@ impl Operator {
 /// It is always above zero and at most the whole population.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "u32")]
-pub struct Share(u32);
+pub struct PopulationShare(u32);
 
-impl Share {
+impl PopulationShare {
     pub(crate) const WHOLE: u32 = 1_000_000;
 
     /// Converts a percentage to a share. Returns `None` if it is above 100% or rounds to less than
@@ -72,7 +72,7 @@ impl Share {
     }
 }
 
-impl TryFrom<u32> for Share {
+impl TryFrom<u32> for PopulationShare {
     type Error = &'static str;
 
     fn try_from(millionths: u32) -> Result<Self, Self::Error> {

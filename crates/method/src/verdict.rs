@@ -7,7 +7,7 @@
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{Binomial, DiscreteCDF};
 
-use crate::Share;
+use crate::PopulationShare;
 
 /// The z-value for the margin, which is a two-sided 95% confidence interval (§68).
 const MARGIN_Z: f64 = 1.96;
@@ -122,7 +122,7 @@ impl Count {
     /// Returns the verdict for these numbers.
     ///
     /// `required` is the share in force on the day of the campaign's first counting visit (ours).
-    pub fn judge(self, required: Option<Share>) -> Judgement {
+    pub fn judge(self, required: Option<PopulationShare>) -> Judgement {
         let test = required.map(|share| Test { points: self.points, share });
         let cases = |refutes: fn(Test, u32) -> bool| {
             self.cases().map(|covered| {
@@ -146,9 +146,9 @@ impl Count {
             count: self,
             coverage,
             margin: MARGIN_Z * spread(coverage),
-            required: required.map(Share::fraction),
+            required: required.map(PopulationShare::fraction),
             limit: required
-                .map(Share::fraction)
+                .map(PopulationShare::fraction)
                 .map(|share| share - LIMIT_Z as f64 / 1000.0 * spread(share)),
             verdict,
             best_case,
@@ -169,11 +169,11 @@ impl Count {
 #[derive(Clone, Copy)]
 struct Test {
     points: u32,
-    share: Share,
+    share: PopulationShare,
 }
 
 impl Test {
-    const WHOLE: u128 = Share::WHOLE as u128;
+    const WHOLE: u128 = PopulationShare::WHOLE as u128;
 
     fn verdict(self, covered: u32, refutes: fn(Self, u32) -> bool) -> Verdict {
         match self.shortfall(covered) {
@@ -232,7 +232,7 @@ mod tests {
             missing,
             ..Count::default()
         }
-        .judge(Share::from_percent(percent))
+        .judge(PopulationShare::from_percent(percent))
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Tests that values with a limited range cannot be constructed or deserialised outside it.
 
-use roofbox_method::{Parameters, Position, Share, Speed};
+use roofbox_method::{Parameters, PopulationShare, Position, Speed};
 use serde::de::DeserializeOwned;
 
 fn is_read<T: DeserializeOwned>(json: &str) -> bool {
@@ -9,11 +9,14 @@ fn is_read<T: DeserializeOwned>(json: &str) -> bool {
 
 #[test]
 fn a_share_is_above_zero_and_at_most_the_whole() {
-    assert_eq!(["0", "1", "1000000", "1000001"].map(is_read::<Share>), [false, true, true, false]);
+    assert_eq!(
+        ["0", "1", "1000000", "1000001"].map(is_read::<PopulationShare>),
+        [false, true, true, false]
+    );
     for percent in [0.0, 0.000_01, -1.0, 100.000_01, f64::NAN, f64::INFINITY] {
-        assert_eq!(Share::from_percent(percent), None, "{percent}");
+        assert_eq!(PopulationShare::from_percent(percent), None, "{percent}");
     }
-    assert_eq!(Share::from_percent(99.5).map(Share::fraction), Some(0.995));
+    assert_eq!(PopulationShare::from_percent(99.5).map(PopulationShare::fraction), Some(0.995));
 }
 
 #[test]

@@ -8,8 +8,8 @@ use std::array;
 use fastrand::Rng;
 use jiff::civil::Date;
 use method::{
-    AttemptHistory, CompleteResult, Count, Coverage, Outcome, ReviewDecision, ReviewStatus, Share,
-    Speed, Team, Verdict, VisitSetup,
+    AttemptHistory, CompleteResult, Count, Coverage, Outcome, PopulationShare, ReviewDecision,
+    ReviewStatus, Speed, Team, Verdict, VisitSetup,
 };
 use roofbox_simulator::model::{self, Played, Terrain};
 
@@ -91,7 +91,10 @@ fn campaign(rng: &mut Rng, tally: &mut Tally) {
     for (((_, required, _), count), refuted) in ROWS.into_iter().zip(counts).zip(&mut tally.refuted)
     {
         let refutes = |count: Count| {
-            u32::from(count.judge(Share::from_percent(required)).verdict == Verdict::NonCompliance)
+            u32::from(
+                count.judge(PopulationShare::from_percent(required)).verdict
+                    == Verdict::NonCompliance,
+            )
         };
         refuted.perfect_rig += refutes(count.perfect_rig);
         refuted.roofbox += refutes(count.roofbox);
