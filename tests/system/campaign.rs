@@ -1,6 +1,6 @@
 //! Tests of which visit counts in a campaign, and of the limits on what a reviewer may decide.
 
-use method::{Buffer, Moment};
+use method::{BufferMode, Moment};
 use serde_json::{Value, json};
 use simulator::model::{Fault, FaultKind, Network};
 
@@ -116,7 +116,9 @@ fn visits_that_do_not_fit_are_listed_and_a_doubtful_place_goes_to_a_reviewer() {
         },
     );
     office.measure("01T09:00", 1, 1.0);
-    office.visit("van-1", "02T09:00", 1, slow, |setup, _| setup.parameters.buffer = Buffer::Window);
+    office.visit("van-1", "02T09:00", 1, slow, |setup, _| {
+        setup.parameters.buffer = BufferMode::Window
+    });
     office.visit("van-1", "02T09:05", 1, slow, |setup, _| {
         setup.teams[0].operator.codes.push("208-01".parse().unwrap())
     });
@@ -224,7 +226,7 @@ fn an_old_fix_does_not_settle_a_visits_point() {
 fn a_point_whose_visit_is_left_out_is_due_again_on_the_next_day() {
     let office = Office::new(2, "--rehearsal");
     office.visit("van-1", "02T09:00", 1, Network::Steady(9.0), |setup, _| {
-        (setup.point, setup.parameters.buffer) = ("0001".parse().ok(), Buffer::Window)
+        (setup.point, setup.parameters.buffer) = ("0001".parse().ok(), BufferMode::Window)
     });
     office.bring_in("van-1");
     office.run("campaign status").exits(0).says(&["With other settings"]);

@@ -100,7 +100,7 @@ impl ActiveVisit {
     pub(crate) fn is_stuck(&self) -> bool {
         let parameters = self.visit.setup().parameters;
         clock::now().since(self.last_action)
-            > parameters.deadline() + parameters.grace() + MAX_REPAIR_TIME
+            > parameters.deadline() + parameters.restart_grace_period() + MAX_REPAIR_TIME
     }
 
     pub(crate) fn status(&self) -> status::VisitProgress {

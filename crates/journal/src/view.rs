@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use method::{
-    Buffer, Cause, Declaration, DownloadEnding, NoServiceReason, OperatorId, OperatorResult,
+    BufferMode, Cause, Declaration, DownloadEnding, NoServiceReason, OperatorId, OperatorResult,
     Outcome, PhoneName, PointId, Position, Reading, Rules, Speed, Standstill, VisitEnd, Witness,
 };
 use parsers::identity::Identity;
@@ -32,7 +32,7 @@ pub struct VisitReport {
     /// The duration of each run, in seconds.
     pub seconds: u16,
     /// How the decision's "TCP buffer" was interpreted: as iperf3's `-l` or as its `-w`.
-    pub buffer: Buffer,
+    pub buffer: BufferMode,
     /// The position of the vehicle, if it is known.
     pub position: Option<Position>,
     /// Whether the vehicle stood still. It is `unproven` while the visit is in progress.

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Buffer, Parameters, Speed};
+use crate::{BufferMode, Parameters, Speed};
 
 /// The longest valid sample, in seconds. A longer sample means that iperf3's one-second timer fired
 /// too late on the phone.
@@ -51,8 +51,8 @@ pub struct TestSettings {
 impl From<Parameters> for TestSettings {
     fn from(parameters: Parameters) -> Self {
         let (length, window) = match parameters.buffer {
-            Buffer::Length => (Parameters::BUFFER_BYTES, 0),
-            Buffer::Window => (128 * 1024, Parameters::BUFFER_BYTES),
+            BufferMode::Length => (Parameters::BUFFER_BYTES, 0),
+            BufferMode::Window => (128 * 1024, Parameters::BUFFER_BYTES),
         };
         let (streams, seconds) = (Parameters::STREAMS, parameters.seconds);
         Self { tcp: true, download: true, streams, seconds, length, window, extras: Vec::new() }
@@ -193,7 +193,7 @@ impl Capture {
         if setup.seconds != wanted.seconds {
             found.push(format!("duration: {} s, not {} s", setup.seconds, wanted.seconds));
         }
-        if asked.buffer == Buffer::Length && setup.length != wanted.length {
+        if asked.buffer == BufferMode::Length && setup.length != wanted.length {
             found
                 .push(format!("buffer length (-l): {} bytes, not {}", setup.length, wanted.length));
         }
@@ -241,7 +241,7 @@ mod tests {
         let intervals =
             starts.zip(ends).map(|(start, &end)| Interval { start, end, bytes: 1_000_000, speed });
         Capture::new(Transcript {
-            setup: Some(Parameters { seconds: 3, buffer: Buffer::Length }.into()),
+            setup: Some(Parameters { seconds: 3, buffer: BufferMode::Length }.into()),
             intervals: intervals.collect(),
             error_kind,
             ..Transcript::default()

@@ -57,7 +57,7 @@ pub use log_match::{Correlation, ReportedDownload, ServerLogMatch, VisitDownload
 pub use moment::Moment;
 pub use names::{InvalidName, OperatorId, PhoneName, Plmn, PointId, VehicleId};
 pub use obligation::{ObligationStep, Operator, PopulationShare};
-pub use parameters::{Buffer, MAX_ATTEMPTS, Parameters};
+pub use parameters::{BufferMode, MAX_ATTEMPTS, Parameters};
 pub use position::{Position, median};
 pub use repair::{Repair, RepairOptions, RepairSequence};
 pub use result::{

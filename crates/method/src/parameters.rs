@@ -23,7 +23,7 @@ pub const MAX_ATTEMPTS: usize = 3;
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case", ascii_case_insensitive)]
-pub enum Buffer {
+pub enum BufferMode {
     /// The buffer is the size of each read and write (iperf3's `-l`). This is the default (ours).
     #[default]
     Length,
@@ -38,7 +38,7 @@ pub struct Parameters {
     #[serde(deserialize_with = "seconds_in_range")]
     pub seconds: u16,
     /// The interpretation of the TCP buffer size.
-    pub buffer: Buffer,
+    pub buffer: BufferMode,
 }
 
 fn seconds_in_range<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u16, D::Error> {
@@ -49,7 +49,7 @@ fn seconds_in_range<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u16, D
 
 impl Default for Parameters {
     fn default() -> Self {
-        Self { seconds: Self::SECONDS, buffer: Buffer::default() }
+        Self { seconds: Self::PRESCRIBED_SECONDS, buffer: BufferMode::default() }
     }
 }
 
@@ -59,13 +59,13 @@ impl Parameters {
     /// The size of the TCP buffer, in bytes (§65).
     pub const BUFFER_BYTES: u32 = 8192;
     /// The length of a download that the decision requires, in seconds (§65).
-    pub const SECONDS: u16 = 30;
+    pub const PRESCRIBED_SECONDS: u16 = 30;
     /// The longest download that a rehearsal may use, in seconds.
     pub const MAX_SECONDS: u16 = 600;
 
     /// Returns whether runs with these parameters can count towards a real verdict.
     pub fn are_prescribed(self) -> bool {
-        self.seconds == Self::SECONDS
+        self.seconds == Self::PRESCRIBED_SECONDS
     }
 
     /// Returns the length of a download. This is also how long a phone may try to connect (ours).
@@ -75,7 +75,7 @@ impl Parameters {
 
     /// Returns the time that a restarted phone or radio gets to find its network, which is the
     /// length of four runs (ours).
-    pub fn grace(self) -> Duration {
+    pub fn restart_grace_period(self) -> Duration {
         4 * self.duration()
     }
 

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AttemptHistory, Buffer, Doubt, DownloadEnding, OperatorId, Outcome, Position, Rules, Run,
+    AttemptHistory, BufferMode, Doubt, DownloadEnding, OperatorId, Outcome, Position, Rules, Run,
     ServerLogMatch, SlowStreak, Speed, Standstill, Team, VisitSetup, Witness,
 };
 
@@ -238,7 +238,7 @@ impl OwnRuns<'_> {
             run if was_cut(run) => self.speed(index),
             run => run.finding.speed_while_flowing(),
         });
-        let window = self.setup.parameters.buffer == Buffer::Window;
+        let window = self.setup.parameters.buffer == BufferMode::Window;
         // The state of the server is irrelevant to a phone that was not on its network.
         let server_was = |test| {
             pair.iter().any(|&index| {

@@ -185,7 +185,9 @@ impl Evidence {
         };
         let restarted = self.snapshots.iter().filter_map(|snapshot| snapshot.restarted).max();
         tried_until >= since + parameters.duration()
-            && restarted.is_none_or(|restarted| tried_until >= restarted + parameters.grace())
+            && restarted.is_none_or(|restarted| {
+                tried_until >= restarted + parameters.restart_grace_period()
+            })
     }
 
     /// Returns the error text for the run. The first choice is iperf3's error message, the second

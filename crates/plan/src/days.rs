@@ -151,7 +151,7 @@ pub fn work_list<'a>(plan: &Plan, rules: u32, tasks: impl Iterator<Item = Task<'
             Cell::text(Some(&place.flags)),
             Cell::text(place.not_before),
             Cell::text(Some(&plan.fingerprint)),
-            Cell::number(Some(Parameters::SECONDS)),
+            Cell::number(Some(Parameters::PRESCRIBED_SECONDS)),
             Cell::text(Some(plan.terms.buffer)),
             Cell::number(Some(rules)),
         ]);

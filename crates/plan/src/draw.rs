@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-use method::{Buffer, Position};
+use method::{BufferMode, Position};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -38,7 +38,7 @@ pub struct Terms {
     /// The number of points (N), without the reserve.
     pub points: u32,
     /// The reading of "TCP buffer of 8192 bytes" that the campaign uses.
-    pub buffer: Buffer,
+    pub buffer: BufferMode,
     /// The text from which all the random numbers are derived.
     pub seed: String,
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use method::Buffer;
+use method::BufferMode;
 
 use crate::Crs;
 
@@ -17,7 +17,7 @@ pub struct DrawRequest {
     /// The text from which all the random numbers are derived.
     pub seed: String,
     /// The reading of "TCP buffer of 8192 bytes" that the campaign will use.
-    pub buffer: Buffer,
+    pub buffer: BufferMode,
     /// Whether the plan is for a region only. If so, any number of people may live in sectors that
     /// have no shape.
     pub partial: bool,

@@ -91,7 +91,7 @@ fn draw_in(sectors: impl FnOnce(&Scratch) -> PathBuf) -> Option<()> {
 /// Draws three points. Checks that each lies in or near Belgium, and that the totals account for
 /// every inhabitant.
 fn draw(sectors: PathBuf, population: PathBuf) -> Option<()> {
-    let (seed, buffer) = ("seed".into(), method::Buffer::Length);
+    let (seed, buffer) = ("seed".into(), method::BufferMode::Length);
     let request =
         DrawRequest { sectors, population, points: 3, seed, buffer, partial: true, crs: None };
     let drawn = block_on(plan::draw(&request, &|_| {})).ok()?;

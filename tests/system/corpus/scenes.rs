@@ -7,7 +7,7 @@ use std::fs;
 use std::time::Duration;
 
 use jiff::SignedDuration;
-use method::{Buffer, Cause, Declaration, Download, Event, Exit, Moment, Position, VisitSetup};
+use method::{BufferMode, Cause, Declaration, Download, Event, Exit, Moment, Position, VisitSetup};
 use serde_json::{Value, json};
 use simulator::model::{Fault, FaultKind, Network, Truth};
 
@@ -197,7 +197,7 @@ fn speeds() -> Vec<Scene> {
     ];
     let mut scenes = Vec::from(pairs.map(pair));
     scenes.extend(networks.map(|network| scene(format!("{network:?}"), network)));
-    scenes.push(scene("-w", SLOW).with(|setup, _| setup.parameters.buffer = Buffer::Window));
+    scenes.push(scene("-w", SLOW).with(|setup, _| setup.parameters.buffer = BufferMode::Window));
     for (good_signal, fast_twin) in [(1, 0), (2, 0), (0, 0), (0, 1)] {
         let streak = json!({ "under_good_signal": good_signal, "beside_fast_twin": fast_twin });
         let slow = Scene { orange: [1.0, 6.0].map(Network::Steady), ..scene(&streak, SLOW) };

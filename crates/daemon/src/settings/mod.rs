@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 pub use draft::Draft;
 use files::UsageError;
 use files::toml_file::{Source, nearest};
-use method::{Buffer, Operator, Parameters, Ports, Team, VehicleId};
+use method::{BufferMode, Operator, Parameters, Ports, Team, VehicleId};
 pub use phones::Phone;
 use rig::lamps::Leds;
 use rig::{button, gps};
@@ -88,7 +88,7 @@ impl Settings {
             &format!("give 1 to {} seconds; the method prescribes 30", Parameters::MAX_SECONDS),
         )?;
         let buffer =
-            file.method.buffer.map_or(Ok(Buffer::default()), |word| buffer(&source, &word))?;
+            file.method.buffer.map_or(Ok(BufferMode::default()), |word| buffer(&source, &word))?;
         let address = source.require(
             server.address,
             |address| is_host(address.trim()),
@@ -113,7 +113,7 @@ impl Settings {
             office: file.sync.map(|table| office(&source, table)).transpose()?,
             adb_port,
             iperf3,
-            parameters: Parameters { seconds: seconds.unwrap_or(Parameters::SECONDS), buffer },
+            parameters: Parameters { seconds: seconds.unwrap_or(Parameters::PRESCRIBED_SECONDS), buffer },
             rehearsal: file.method.rehearsal,
             operators,
             phones,
@@ -143,7 +143,7 @@ pub fn is_host(text: &str) -> bool {
 }
 
 /// Parses the `buffer` setting, in any letter case.
-fn buffer(source: &Source, word: &Spanned<String>) -> Result<Buffer, UsageError> {
+fn buffer(source: &Source, word: &Spanned<String>) -> Result<BufferMode, UsageError> {
     let given = word.get_ref().trim();
     given.parse().map_err(|_| {
         let known = nearest(given, ["length", "window"].into_iter()).unwrap_or_default();

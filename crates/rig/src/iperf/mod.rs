@@ -6,7 +6,7 @@ mod probe;
 use std::net::IpAddr;
 
 pub use login::Login;
-use method::{Buffer, Parameters};
+use method::{BufferMode, Parameters};
 use parsers::identity::Iperf;
 use parsers::iperf::Version;
 pub use probe::{PortState, probe};
@@ -29,8 +29,8 @@ pub(crate) fn arguments(
     version: Option<Version>,
 ) -> String {
     let buffer = match parameters.buffer {
-        Buffer::Length => "-l",
-        Buffer::Window => "-w",
+        BufferMode::Length => "-l",
+        BufferMode::Window => "-w",
     };
     // With streamed JSON, we keep the samples even if iperf3 is killed.
     let streams = version >= Some(Version::FIRST_STREAMING);
@@ -59,7 +59,7 @@ mod tests {
             "-c 127.0.0.1 -p 5201 -R -P 5 -t 30 -i 1 -l 8192 -J \
              --connect-timeout 5000 --snd-timeout 10000"
         );
-        let window = Parameters { buffer: Buffer::Window, ..Parameters::default() };
+        let window = Parameters { buffer: BufferMode::Window, ..Parameters::default() };
         let newer = arguments(server, 5201, window, Version::parse("3.17.1"));
         assert!(newer.contains(" -w 8192 --json-stream "), "{newer}");
     }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use files::text;
-use method::{Buffer, Parameters, Rules};
+use method::{BufferMode, Parameters, Rules};
 use report::text::Table;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -24,7 +24,7 @@ pub(crate) enum Command {
         /// The interpretation of the TCP buffer in §65 that the run is checked against: length
         /// (iperf3 -l) or window (iperf3 -w)
         #[arg(long, default_value_t)]
-        buffer: Buffer,
+        buffer: BufferMode,
         /// The version of the rules whose parser reads the file
         #[arg(long, value_name = "N", default_value_t = Rules::NEWEST)]
         rules: Rules,

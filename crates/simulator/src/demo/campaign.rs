@@ -12,7 +12,8 @@ use evidence::Key;
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 use method::{
-    Buffer, Doubt, Fix, Moment, Operator, Parameters, Period, Position, Team, VehicleId, VisitSetup,
+    BufferMode, Doubt, Fix, Moment, Operator, Parameters, Period, Position, Team, VehicleId,
+    VisitSetup,
 };
 use plan::places::Place;
 use plan::{DrawRequest, Folder};
@@ -114,7 +115,7 @@ fn invent_country(folder: &Path, points: u32) -> Result<DrawRequest> {
         population,
         points,
         seed: "demo".into(),
-        buffer: Buffer::Length,
+        buffer: BufferMode::Length,
         partial: true,
         crs: None,
     })

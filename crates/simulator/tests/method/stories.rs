@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use method::Coverage::{Covered, Incomplete, NotCovered};
 use method::{
-    Buffer, Cause, Coverage, Declaration, Doubt, Moment, OperatorResult, Outcome, Position,
+    BufferMode, Cause, Coverage, Declaration, Doubt, Moment, OperatorResult, Outcome, Position,
     Shortfall, SlowStreak, Standstill, VisitEnd, VisitSetup,
 };
 use roofbox_simulator::model::{self, Fault, FaultKind, Network, Played, Truth};
@@ -252,7 +252,7 @@ fn a_failure_carries_every_doubt_that_applies() {
         .network(&["O1"], Network::Steady(1.0))
         .network(&["O2"], Network::Steady(4.0))
         .phone_fault("O2", Cause::OnWifi, 100, 130);
-    story.setup.parameters.buffer = Buffer::Window;
+    story.setup.parameters.buffer = BufferMode::Window;
     story.setup.stop = Some(Position { lat: HERE.lat + 0.001, ..HERE });
     let expected = [
         Doubt::PhonesDisagree,

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use method::Buffer;
+use method::BufferMode;
 use plan::{Crs, DrawRequest, Folder, MAX_POINTS, Plan, Summary};
 use report::text::{Table, count};
 use report::{draw_into, terminal};
@@ -37,7 +37,7 @@ pub(crate) struct Args {
     /// The campaign's interpretation of the TCP buffer in §65: length (iperf3 -l) or window (iperf3
     /// -w)
     #[arg(long, default_value_t)]
-    buffer: Buffer,
+    buffer: BufferMode,
     /// The coordinate system of the shapes, if their file does not state it: lambert72, lambert2008
     /// or wgs84
     #[arg(long)]
