@@ -59,7 +59,7 @@ impl Repair {
     }
 
     /// Returns the time that the repair gets to take effect.
-    fn pause(self) -> Duration {
+    fn settling_time(self) -> Duration {
         Duration::from_secs(match self {
             Self::Reconnect => 2,
             Self::LeaveFlightMode | Self::EnableData | Self::DisableWifi => 5,
@@ -105,7 +105,7 @@ impl RepairSequence {
     /// Restarts the sequence for a phone that works again. A short pause remains, so that a phone
     /// that fails repeatedly is not repaired continuously.
     pub fn reset(&mut self, now: Moment) {
-        let not_before = self.not_before.min(now + Repair::Reconnect.pause());
+        let not_before = self.not_before.min(now + Repair::Reconnect.settling_time());
         *self = Self { not_before, ..Self::default() };
     }
 
@@ -131,7 +131,7 @@ impl RepairSequence {
             }
             self.next += 1;
             if options.usb_port || !needs_usb(step) {
-                self.not_before = now + step.pause();
+                self.not_before = now + step.settling_time();
                 return Some(step);
             }
         }
