@@ -6,8 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use method::{
-    AttemptHistory, CompleteResult, Contact, Coverage, OperatorId, OperatorResult, OwnRuns,
-    ReviewDecision, ReviewStatus, Shortfall, VisitEnd, in_belgium,
+    AttemptHistory, CompleteResult, Contact, Coverage, IncompleteReason, OperatorEvidence,
+    OperatorId, OperatorResult, ReviewDecision, ReviewStatus, VisitEnd, in_belgium,
 };
 use plan::places::Place;
 
@@ -146,11 +146,19 @@ fn build_attempt(
     let judge = |corroborated: &[usize], server: &_| {
         let (visit_setup, runs, numbers, contacts) = (&visit_setup, &runs, &numbers, &contacts);
         let rules_differ = own().any(|stored| stored.rules_differ);
-        OwnRuns { setup: visit_setup, runs, numbers, contacts, corroborated, server, rules_differ }
-            .result(team)
+        OperatorEvidence {
+            setup: visit_setup,
+            runs,
+            numbers,
+            contacts,
+            corroborated,
+            server,
+            rules_differ,
+        }
+        .result(team)
     };
     let lacks_a_witness = |corroborated: &[usize]| {
-        judge(corroborated, &BTreeMap::new()).shortfall == Some(Shortfall::NoWitness)
+        judge(corroborated, &BTreeMap::new()).shortfall == Some(IncompleteReason::NoWitness)
     };
 
     let alone = lacks_a_witness(&[]);
@@ -158,7 +166,7 @@ fn build_attempt(
     let corroborated_runs: Vec<_> = corroborated_runs.map(|run| run.number).collect();
     let needs_the_log = alone && lacks_a_witness(&corroborated_runs);
     let result = judge(&corroborated_runs, campaign.server.matches(index));
-    earlier.add(
+    earlier.add_visit(
         &visit_setup,
         &runs,
         visit.ended.as_ref().map_or(VisitEnd::Restarted, |ended| ended.end),

@@ -10,7 +10,7 @@ use journal::entry::{self, Via};
 use journal::{Backlog, Depth, Kind, Outstanding, Record, StoredVisit};
 use method::work::Work;
 use method::{
-    AttemptHistory, Cause, Parameters, PhoneName, PointId, Position, Shortfall, SlowStreak,
+    AttemptHistory, Cause, IncompleteReason, Parameters, PhoneName, PointId, Position, SlowStreak,
     VisitSetup, in_belgium,
 };
 use parsers::usb::UsbPort;
@@ -127,12 +127,16 @@ impl JournalState {
                 None => {}
             }
         }
-        if visit.results.values().any(|result| result.shortfall == Some(Shortfall::NoWitness)) {
+        if visit
+            .results
+            .values()
+            .any(|result| result.shortfall == Some(IncompleteReason::NoWitness))
+        {
             self.server_trouble = Some(Cause::ServerFrozen);
         }
         if let Some(ended) = &visit.ended {
             let mut earlier = setup.earlier.clone();
-            earlier.add(setup, &runs, ended.end);
+            earlier.add_visit(setup, &runs, ended.end);
             self.attempts.push(PlaceHistory {
                 point: setup.point.clone(),
                 position: ended.position,

@@ -61,7 +61,8 @@ pub use parameters::{BufferMode, MAX_ATTEMPTS, Parameters};
 pub use position::{Position, median};
 pub use repair::{Repair, RepairOptions, RepairSequence};
 pub use result::{
-    Conclusion, Contact, Coverage, OperatorResult, OwnRuns, Shortfall, VisitEnd, conclude,
+    Conclusion, Contact, Coverage, IncompleteReason, OperatorEvidence, OperatorResult, VisitEnd,
+    conclude,
 };
 pub use review_status::{CompleteResult, ReviewDecision, ReviewStatus};
 pub use rules::{Rules, UnknownRules};

@@ -24,14 +24,14 @@ pub enum Coverage {
     Covered,
     /// The mean speed of the two phones is below the operator's required speed.
     NotCovered,
-    /// The visit does not decide the question. A [`Shortfall`] gives the reason.
+    /// The visit does not decide the question. A [`IncompleteReason`] gives the reason.
     Incomplete,
 }
 
 /// The reason why a result is incomplete.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Shortfall {
+pub enum IncompleteReason {
     /// At least one of the operator's two phones has no run that counts.
     MissingRun,
     /// The result would be `not_covered`, but nothing shows that the server was up.
@@ -50,7 +50,7 @@ pub struct OperatorResult {
     /// The reasons to review the result. An incomplete result has none.
     pub doubts: Vec<Doubt>,
     /// The reason why the result is incomplete, or `None` if it is complete.
-    pub shortfall: Option<Shortfall>,
+    pub shortfall: Option<IncompleteReason>,
 }
 
 /// The way in which a visit ended.
@@ -103,7 +103,7 @@ pub fn conclude(
             .filter(|(_, run)| run.operator == team.operator.id)
             .map(|(number, run)| (number, run.clone()))
             .unzip();
-        let own = OwnRuns {
+        let own = OperatorEvidence {
             setup,
             runs: &runs,
             numbers: &numbers,
@@ -127,7 +127,7 @@ pub struct Contact {
 }
 
 /// All the evidence on which one operator's result depends. It contains no competitor's speed.
-pub struct OwnRuns<'a> {
+pub struct OperatorEvidence<'a> {
     /// The setup of the visit.
     pub setup: &'a VisitSetup,
     /// This operator's runs in the visit, in order, including void runs.
@@ -144,7 +144,7 @@ pub struct OwnRuns<'a> {
     pub rules_differ: bool,
 }
 
-impl OwnRuns<'_> {
+impl OperatorEvidence<'_> {
     /// Returns the result, with its doubts, for the operator of `team` (§66).
     pub fn result(&self, team: &Team) -> OperatorResult {
         // Both versions of the rules derive a result in the same way.
@@ -162,7 +162,7 @@ impl OwnRuns<'_> {
             self.runs.iter().position(counts)
         });
         let [Some(first), Some(second)] = counting else {
-            return incomplete(Shortfall::MissingRun);
+            return incomplete(IncompleteReason::MissingRun);
         };
         let pair = [first, second];
 
@@ -174,10 +174,10 @@ impl OwnRuns<'_> {
         } else if pair.iter().all(|&index| self.rules_out_a_dead_server(index)) {
             (Coverage::NotCovered, self.doubts_if_not_covered(team, pair))
         } else {
-            return incomplete(Shortfall::NoWitness);
+            return incomplete(IncompleteReason::NoWitness);
         };
         doubts.push((self.is_far_from_stop(), Doubt::FarFromStop));
-        let never_seen = |&index: &usize| self.server_says(index, |logged| logged.never_seen);
+        let never_seen = |&index: &usize| self.server_log_shows(index, |logged| logged.never_seen);
         doubts.push((pair.iter().any(never_seen), Doubt::ServerNeverSaw));
         doubts.push((self.rules_differ, Doubt::RulesDiffer));
         let doubts =
@@ -201,7 +201,7 @@ impl OwnRuns<'_> {
             .filter(move |contact| contact.run.is_none_or(|run| run > self.numbers[index]))
     }
 
-    fn server_says(&self, index: usize, test: fn(&ServerLogMatch) -> bool) -> bool {
+    fn server_log_shows(&self, index: usize, test: fn(&ServerLogMatch) -> bool) -> bool {
         self.server.get(&self.numbers[index]).is_some_and(test)
     }
 
@@ -212,12 +212,12 @@ impl OwnRuns<'_> {
     fn rules_out_a_dead_server(&self, index: usize) -> bool {
         !self.runs[index].finding.needs_witness()
             || self.corroborated.contains(&self.numbers[index])
-            || self.server_says(index, |logged| logged.reachable)
+            || self.server_log_shows(index, |logged| logged.reachable)
             || self.contacts_after(index).any(|contact| contact.reached)
     }
 
     fn doubts_if_covered(&self, team: &Team) -> Vec<(bool, Doubt)> {
-        let earlier = self.earlier();
+        let earlier = self.attempt_history();
         vec![
             (earlier.abandoned, Doubt::EarlierAttemptAbandoned),
             (earlier.void_while_slow.contains(&team.operator.id), Doubt::EarlierSlowAttemptVoid),
@@ -244,7 +244,7 @@ impl OwnRuns<'_> {
             pair.iter().any(|&index| {
                 let run = &self.runs[index];
                 (run.finding.outcome() == Outcome::Measured || run.finding.needs_witness())
-                    && self.server_says(index, test)
+                    && self.server_log_shows(index, test)
             })
         };
         vec![
@@ -261,7 +261,7 @@ impl OwnRuns<'_> {
             (team.phones.iter().any(capped), Doubt::SimMayBeCapped),
             (either(|run| run.observed.standstill != Standstill::Still), Doubt::StandstillUnproven),
             (window && either(|run| run.observed.bytes > 0), Doubt::WindowLimited),
-            (self.earlier().void.contains(&team.operator.id), Doubt::EarlierAttemptVoid),
+            (self.attempt_history().void.contains(&team.operator.id), Doubt::EarlierAttemptVoid),
             (server_was(|logged| logged.loaded), Doubt::ServerLoaded),
             (server_was(|logged| logged.down), Doubt::ServerDown),
         ]
@@ -278,9 +278,9 @@ impl OwnRuns<'_> {
     }
 
     /// Returns the history of earlier visits to the point, with this visit's own void runs added.
-    fn earlier(&self) -> AttemptHistory {
+    fn attempt_history(&self) -> AttemptHistory {
         let mut earlier = self.setup.earlier.clone();
-        earlier.add(self.setup, self.runs, VisitEnd::Finished);
+        earlier.add_visit(self.setup, self.runs, VisitEnd::Finished);
         earlier
     }
 
@@ -292,7 +292,7 @@ impl OwnRuns<'_> {
 
 impl AttemptHistory {
     /// Adds the runs of one more visit to the history, together with the way in which it ended.
-    pub fn add(&mut self, setup: &VisitSetup, runs: &[Run], end: VisitEnd) {
+    pub fn add_visit(&mut self, setup: &VisitSetup, runs: &[Run], end: VisitEnd) {
         self.abandoned |= matches!(end, VisitEnd::Aborted | VisitEnd::Moved);
         for run in runs.iter().filter(|run| run.finding.outcome() == Outcome::Void) {
             self.void.insert(run.operator.clone());

@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use journal::view::{RunReport, VisitReport};
-use method::{Cause, Coverage, Finding, NoServiceReason, OperatorId, Outcome, Shortfall, VisitEnd};
+use method::{
+    Cause, Coverage, Finding, IncompleteReason, NoServiceReason, OperatorId, Outcome, VisitEnd,
+};
 use report::text::{Table, coverage, local_time, or_dash, words};
 
 /// Describes a run's outcome in a few words.
@@ -145,7 +147,7 @@ fn remarks(visit: &VisitReport) -> Vec<String> {
     }
     for id in in_turn(visit) {
         let own = &visit.operators[id];
-        if own.shortfall == Some(Shortfall::NoWitness) {
+        if own.shortfall == Some(IncompleteReason::NoWitness) {
             remarks.push(format!("{id}: no phone reached the server afterwards, so the server may be down. Ask the office."));
         }
         remarks

@@ -17,8 +17,8 @@ use turn::{Context, Slot, Step, Turn};
 use witness::WitnessSearch;
 
 use crate::{
-    Cause, Conclusion, Download, Evidence, Fix, MAX_ATTEMPTS, Moment, OperatorId, Parameters,
-    PhoneName, PhoneSnapshot, Run, Shortfall, Standstill, Track, VisitEnd, VisitSetup, Witness,
+    Cause, Conclusion, Download, Evidence, Fix, IncompleteReason, MAX_ATTEMPTS, Moment, OperatorId,
+    Parameters, PhoneName, PhoneSnapshot, Run, Standstill, Track, VisitEnd, VisitSetup, Witness,
     conclude,
 };
 
@@ -439,7 +439,8 @@ impl VisitMachine {
         let end = self.end.unwrap_or(VisitEnd::Finished);
         let conclusion = conclude(&self.setup, &self.runs, &self.search.witnesses, end);
         let mut shortfalls = conclusion.operators.values().map(|result| result.shortfall);
-        let wanted = self.end.is_none() && shortfalls.any(|why| why == Some(Shortfall::NoWitness));
+        let wanted =
+            self.end.is_none() && shortfalls.any(|why| why == Some(IncompleteReason::NoWitness));
         match self.search.candidate(&self.runs).filter(|_| wanted).cloned() {
             Some(_) if now < self.ports.downloads_end_by => {}
             Some(phone) => {

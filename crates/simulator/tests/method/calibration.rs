@@ -121,7 +121,7 @@ fn point(
         }));
         let conclusion = played.conclusion.expect("every visit ends");
         let runs: Vec<_> = played.runs.into_iter().map(|(_, run, _)| run).collect();
-        earlier.add(&setup, &runs, conclusion.end);
+        earlier.add_visit(&setup, &runs, conclusion.end);
         tally.visits += 1;
         tally.runs += runs.len() as u64;
         tally.void +=

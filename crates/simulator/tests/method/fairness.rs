@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use method::{
-    Cause, Coverage, Event, Evidence, Moment, Outcome, Run, Shortfall, Standstill, Team, VisitSetup,
+    Cause, Coverage, Event, Evidence, IncompleteReason, Moment, Outcome, Run, Standstill, Team,
+    VisitSetup,
 };
 use roofbox_simulator::model::{self, Fault, FaultKind, Played, Truth};
 
@@ -130,7 +131,7 @@ fn examine(seed: u64, tally: &mut Tally, edit: impl FnMut(&mut Event)) -> Result
         if own.result == Coverage::Incomplete {
             // Without faults, an incomplete result is correct only if no phone could serve as a
             // witness for the server.
-            let alone = own.shortfall == Some(Shortfall::NoWitness)
+            let alone = own.shortfall == Some(IncompleteReason::NoWitness)
                 && !played
                     .runs
                     .iter()

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use method::Coverage::{Covered, Incomplete, NotCovered};
 use method::{
-    BufferMode, Cause, Coverage, Declaration, Doubt, Moment, OperatorResult, Outcome, Position,
-    Shortfall, SlowStreak, Standstill, VisitEnd, VisitSetup,
+    BufferMode, Cause, Coverage, Declaration, Doubt, IncompleteReason, Moment, OperatorResult,
+    Outcome, Position, SlowStreak, Standstill, VisitEnd, VisitSetup,
 };
 use roofbox_simulator::model::{self, Fault, FaultKind, Network, Played, Truth};
 
@@ -176,7 +176,7 @@ fn a_server_that_dies_for_good_fails_nobody() {
         .fault(FaultKind::ServerSilent, 125, FOR_GOOD)
         .tell();
     assert_eq!(told.results(), [Covered, Incomplete, Incomplete]);
-    assert_eq!(told.of("T").shortfall, Some(Shortfall::NoWitness));
+    assert_eq!(told.of("T").shortfall, Some(IncompleteReason::NoWitness));
 }
 
 #[test]

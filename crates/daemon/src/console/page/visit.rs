@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use journal::StoredVisit;
 use maud::{Markup, html};
-use method::{Cause, Coverage, OperatorResult, Run, Shortfall, Speed, VisitEnd};
+use method::{Cause, Coverage, IncompleteReason, OperatorResult, Run, Speed, VisitEnd};
 
 use super::{CROSS, TICK, WARNING, icon, operator_name, point_name};
 use crate::console::translations::Translator;
@@ -106,7 +106,7 @@ pub(super) fn missing_result_reasons(
         .filter(|(_, stands)| *stands);
     let unwitnessed = in_turn(view, visit)
         .into_iter()
-        .filter(|(_, own)| own.shortfall == Some(Shortfall::NoWitness));
+        .filter(|(_, own)| own.shortfall == Some(IncompleteReason::NoWitness));
     end.into_iter()
         .chain(standing.map(|(line, _)| line))
         .chain(unwitnessed.map(|(name, _)| translator.fill("no_witness", &[("operator", &name)])))
