@@ -50,7 +50,7 @@ impl Case {
 
     /// Returns the attempt whose result counts for the verdict, if there is one yet.
     pub fn counting(&self) -> Option<&Attempt> {
-        self.complete().nth(self.status.counting()?)
+        self.complete().nth(self.status.counting_index()?)
     }
 
     /// Returns whether a review or a new measurement could still change the result.

@@ -69,7 +69,7 @@ impl ReviewStatus {
     }
 
     /// Returns the index of the result that currently counts, or `None` if there is no result.
-    pub fn counting(self) -> Option<usize> {
+    pub fn counting_index(self) -> Option<usize> {
         match self {
             Self::Missing => None,
             Self::ToReview(index) | Self::ToMeasureAgain(index) | Self::Settled(index) => {
