@@ -111,7 +111,7 @@ impl Download {
 }
 
 /// The outcome of a run that counts.
-enum Counted {
+enum CountedOutcome {
     Measured { link_died: bool },
     NoService(NoServiceReason),
 }
@@ -143,8 +143,8 @@ impl Evidence {
         let finding = match fault.map_or_else(|| self.judge_on_working_rig(codes, parameters), Err)
         {
             Err(cause) => Finding::Void { cause, samples },
-            Ok(Counted::NoService(reason)) => Finding::NoService(reason),
-            Ok(Counted::Measured { link_died }) => {
+            Ok(CountedOutcome::NoService(reason)) => Finding::NoService(reason),
+            Ok(CountedOutcome::Measured { link_died }) => {
                 samples.resize(parameters.seconds.into(), Speed::ZERO);
                 Finding::Measured {
                     mbps: Speed::mean(&samples).unwrap_or_default(),
@@ -227,7 +227,7 @@ impl Evidence {
         &self,
         codes: &[Plmn],
         parameters: Parameters,
-    ) -> Result<Counted, Cause> {
+    ) -> Result<CountedOutcome, Cause> {
         let (Some(before), Some(after)) = (self.snapshots.first(), self.snapshots.last()) else {
             return Err(Cause::Unknown);
         };
@@ -236,17 +236,21 @@ impl Evidence {
             // this operator's coverage.
             let stuck = self.reregistered && self.downloads.iter().all(Download::never_connected);
             return stuck
-                .then_some(Counted::NoService(NoServiceReason::ForeignNetwork))
+                .then_some(CountedOutcome::NoService(NoServiceReason::ForeignNetwork))
                 .ok_or(Cause::ChangedNetwork);
         }
         let last = self.downloads.last().ok_or(Cause::Unknown)?;
         if last.never_connected() {
-            return self.without_connection(codes, parameters);
+            return self.judge_without_connection(codes, parameters);
         }
         judge_test(last, parameters, after.reading.has_lost_data_since(&before.reading))
     }
 
-    fn without_connection(&self, codes: &[Plmn], parameters: Parameters) -> Result<Counted, Cause> {
+    fn judge_without_connection(
+        &self,
+        codes: &[Plmn],
+        parameters: Parameters,
+    ) -> Result<CountedOutcome, Cause> {
         let busy_or_refused =
             self.downloads.last().is_some_and(|last| last.was_busy_or_refused(parameters));
         if busy_or_refused
@@ -258,17 +262,21 @@ impl Evidence {
         } else if !self.has_tried_enough(codes, parameters) {
             Err(Cause::Unknown)
         } else if self.readings().all(|now| now.is_unregistered() || now.is_foreign(codes)) {
-            Ok(Counted::NoService(NoServiceReason::NotRegistered))
+            Ok(CountedOutcome::NoService(NoServiceReason::NotRegistered))
         } else {
-            Ok(Counted::NoService(NoServiceReason::NothingThrough))
+            Ok(CountedOutcome::NoService(NoServiceReason::NothingThrough))
         }
     }
 }
 
 /// Judges a download that ended in any other way than a failure to connect.
-fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result<Counted, Cause> {
+fn judge_test(
+    download: &Download,
+    asked: Parameters,
+    lost_data: bool,
+) -> Result<CountedOutcome, Cause> {
     /// The shell's exit statuses for "cannot execute" and "not found".
-    const NOT_STARTED: [Exit; 2] = [Exit::Status(126), Exit::Status(127)];
+    const NOT_STARTED_EXITS: [Exit; 2] = [Exit::Status(126), Exit::Status(127)];
 
     let capture = &download.capture;
     if !capture.deviations(asked).is_empty() {
@@ -276,18 +284,20 @@ fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result
     }
     let (error_kind, overdue) = (capture.transcript.error_kind, download.exit == Exit::Overdue);
     let ends_in_silence = capture.samples.last().is_none_or(|&sample| sample == Speed::ZERO);
-    let link_died = Ok(Counted::Measured { link_died: true });
+    let link_died = Ok(CountedOutcome::Measured { link_died: true });
     match capture.ending {
         DownloadEnding::Stalled => Err(Cause::PhoneStalled),
         DownloadEnding::Misconfigured => Err(Cause::IperfMisconfigured),
-        DownloadEnding::Complete if !ends_in_silence => Ok(Counted::Measured { link_died: false }),
+        DownloadEnding::Complete if !ends_in_silence => {
+            Ok(CountedOutcome::Measured { link_died: false })
+        }
         // If the link is lost, the phone's send timeout ends iperf3. So if iperf3 hangs for longer,
         // the server's kernel is still acknowledging packets: the link works and the server is
         // frozen. The exception is a phone that shows that it lost mobile data.
         _ if overdue && lost_data => link_died,
         _ if overdue => Err(Cause::ServerFrozen),
         DownloadEnding::Complete if error_kind.is_some() || capture.bytes == 0 => link_died,
-        DownloadEnding::Complete => Ok(Counted::Measured { link_died: false }),
+        DownloadEnding::Complete => Ok(CountedOutcome::Measured { link_died: false }),
         // If the output stops without any error, iperf3 was killed on the phone.
         DownloadEnding::Cut if error_kind.is_none() => Err(Cause::Unknown),
         DownloadEnding::Cut if lost_data || error_kind == Some(IperfError::LinkDown) => link_died,
@@ -296,7 +306,7 @@ fn judge_test(download: &Download, asked: Parameters, lost_data: bool) -> Result
         {
             Err(Cause::ServerLost)
         }
-        DownloadEnding::Unreadable if NOT_STARTED.contains(&download.exit) => {
+        DownloadEnding::Unreadable if NOT_STARTED_EXITS.contains(&download.exit) => {
             Err(Cause::IperfMissing)
         }
         _ => Err(Cause::Unknown),
