@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use jiff::Timestamp;
-use method::{Machine, ServerMetrics};
+use method::{ServerMachine, ServerMetrics};
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
@@ -46,7 +46,7 @@ pub(crate) struct Start {
     /// The time of the last line that the server wrote before this start.
     pub down_since: Option<Timestamp>,
     #[serde(flatten)]
-    pub machine: Machine,
+    pub machine: ServerMachine,
 }
 
 #[derive(Deserialize)]

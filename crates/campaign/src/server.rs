@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use journal::{StoredRun, StoredVisit};
 use method::{
-    Correlation, Machine, OperatorId, Period, ReportedDownload, ServerLog, ServerLogMatch,
+    Correlation, OperatorId, Period, ReportedDownload, ServerLog, ServerLogMatch, ServerMachine,
     VisitDownloads, correlate,
 };
 use serde::Serialize;
@@ -43,7 +43,7 @@ pub struct ServerSummary {
     /// logs.
     pub settled: u64,
     /// The server machines whose logs cover these runs.
-    pub machines: BTreeSet<Machine>,
+    pub machines: BTreeSet<ServerMachine>,
 }
 
 impl Server {

@@ -67,7 +67,7 @@ pub use result::{
 pub use review_status::{CompleteResult, ReviewDecision, ReviewStatus};
 pub use rules::{Rules, UnknownRules};
 pub use run::{Download, Evidence, Exit, Witness};
-pub use server::{Heartbeat, Machine, Period, ServedTest, ServerLog, ServerMetrics};
+pub use server::{Heartbeat, Period, ServedTest, ServerLog, ServerMachine, ServerMetrics};
 pub use snapshot::{
     Battery, Cell, Heat, PhoneSnapshot, Radio, Reading, Route, Sim, Technology, Transport,
 };

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 /// The percentage of processor time or of bandwidth from which the server counts as loaded.
 const LOADED_PERCENT: u64 = 80;
-const CLOCK_ERROR_MS: u64 = 1000;
+const MAX_CLOCK_ERROR_MS: u64 = 1000;
 /// The longest normal time between heartbeats, which are due every 10 s. A longer interval means
 /// that the machine was not running.
 const MAX_HEARTBEAT_INTERVAL: Duration = Duration::from_secs(15);
@@ -19,7 +19,7 @@ const MAX_HEARTBEAT_GAP: Duration = Duration::from_secs(1);
 
 /// The description of the test server: what its administrator states, and how it was set up.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Machine {
+pub struct ServerMachine {
     /// The addresses under which the vehicles reach the server.
     pub addresses: Vec<String>,
     /// The stated type of the machine, such as "Standard F1s".
@@ -36,21 +36,24 @@ pub struct Machine {
     pub iperf3: String,
 }
 
-impl Machine {
+impl ServerMachine {
     /// Returns whether the machine is a Microsoft Azure Standard F1s, as §65 requires.
     pub fn has_prescribed_type(&self) -> bool {
-        letters(&self.instance).trim_start_matches("azure").trim_start_matches("standard") == "f1s"
+        lowercase_alphanumeric(&self.instance)
+            .trim_start_matches("azure")
+            .trim_start_matches("standard")
+            == "f1s"
     }
 
     /// Returns whether the machine is in the Netherlands, as §65 requires. Azure calls that region
     /// West Europe.
     pub fn has_prescribed_location(&self) -> bool {
         ["westeurope", "netherlands", "thenetherlands", "nederland", "paysbas"]
-            .contains(&letters(&self.region).as_str())
+            .contains(&lowercase_alphanumeric(&self.region).as_str())
     }
 }
 
-fn letters(name: &str) -> String {
+fn lowercase_alphanumeric(name: &str) -> String {
     name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
 }
 
@@ -67,7 +70,7 @@ impl Period {
     /// Returns the period extended by `by` at both ends.
     pub fn widened(self, by: Duration) -> Self {
         Self {
-            from: before(self.from, by),
+            from: time_before(self.from, by),
             until: self.until.checked_add(by).unwrap_or(self.until),
         }
     }
@@ -87,11 +90,11 @@ impl Period {
     }
 
     pub(crate) fn middle(self) -> Timestamp {
-        before(self.until, self.until.duration_since(self.from).unsigned_abs() / 2)
+        time_before(self.until, self.until.duration_since(self.from).unsigned_abs() / 2)
     }
 }
 
-fn before(time: Timestamp, by: Duration) -> Timestamp {
+fn time_before(time: Timestamp, by: Duration) -> Timestamp {
     time.checked_sub(by).unwrap_or(time)
 }
 
@@ -153,7 +156,7 @@ pub struct ServerLog {
     /// The id that distinguishes this log from the logs of other starts.
     pub id: String,
     /// The description of the server at this start.
-    pub machine: Machine,
+    pub machine: ServerMachine,
     /// The periods in which the server is known not to have been running.
     pub outages: Vec<Period>,
     /// The tests that began on the server.
@@ -172,13 +175,13 @@ impl ServerLog {
     pub fn add_heartbeat(&mut self, until: Timestamp, metrics: ServerMetrics, whole: bool) {
         let ServerMetrics { ms, cpu, mbps, online, clock_ms, tests, closed } = metrics;
         let length = Duration::from_millis(ms.into());
-        let period = Period { from: before(until, length), until };
+        let period = Period { from: time_before(until, length), until };
         if length > MAX_HEARTBEAT_INTERVAL {
             self.outages.push(period);
         } else if whole {
             let loaded = u64::from(cpu) >= LOADED_PERCENT
                 || 100 * u64::from(mbps) >= LOADED_PERCENT * u64::from(self.machine.mbps);
-            let clock_synchronised = clock_ms.is_some_and(|error| error <= CLOCK_ERROR_MS);
+            let clock_synchronised = clock_ms.is_some_and(|error| error <= MAX_CLOCK_ERROR_MS);
             let place = self.heartbeats.partition_point(|beat| beat.period.until <= until);
             self.heartbeats.insert(
                 place,
@@ -203,7 +206,7 @@ impl ServerLog {
 /// Returns whether `heartbeats`, which must be in order, cover `period` without a gap.
 pub(crate) fn covers_without_gap(heartbeats: &[&Heartbeat], period: Period) -> bool {
     let reached = heartbeats.iter().try_fold(period.from, |reached, beat| {
-        (before(beat.period.from, MAX_HEARTBEAT_GAP) <= reached).then_some(beat.period.until)
+        (time_before(beat.period.from, MAX_HEARTBEAT_GAP) <= reached).then_some(beat.period.until)
     });
     !heartbeats.is_empty() && reached >= Some(period.until)
 }
