@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use jiff::Timestamp;
 use method::work::{Route, Stage, Task};
-use method::{Cause, OperatorId, PhoneName, PointId, Position, Reading, Repair, Run, Speed};
+use method::{Cause, OperatorId, PhoneName, PhoneReading, PointId, Position, Repair, Run, Speed};
 use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
 
@@ -171,7 +171,7 @@ pub struct Phone {
     pub device: Option<Identity>,
     /// The radio, battery and temperature values of the latest snapshot, or `None` if the phone
     /// could not be read.
-    pub reading: Option<Reading>,
+    pub reading: Option<PhoneReading>,
     /// The data plan that the settings declare for the SIM card (§62).
     pub data_plan: Option<String>,
     /// The total number of bytes that the phone has downloaded, according to this journal.

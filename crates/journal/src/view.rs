@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use method::{
     BufferMode, Cause, Declaration, DownloadEnding, NoServiceReason, OperatorId, OperatorResult,
-    Outcome, PhoneName, PointId, Position, Reading, Rules, Speed, Standstill, VisitEnd, Witness,
+    Outcome, PhoneName, PhoneReading, PointId, Position, Rules, Speed, Standstill, VisitEnd,
+    Witness,
 };
 use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
@@ -88,9 +89,9 @@ pub struct RunReport {
     /// The phone's model, software, SIM operator and iperf3, if they are known.
     pub device: Option<Identity>,
     /// The phone's state before the run, if it could be read.
-    pub before: Option<Reading>,
+    pub before: Option<PhoneReading>,
     /// The phone's state after the run, if it could be read.
-    pub after: Option<Reading>,
+    pub after: Option<PhoneReading>,
 }
 
 impl From<&StoredVisit> for VisitReport {

@@ -69,7 +69,7 @@ pub use rules::{Rules, UnknownRules};
 pub use run::{Download, Evidence, Exit, Witness};
 pub use server::{Heartbeat, Period, ServedTest, ServerLog, ServerMachine, ServerMetrics};
 pub use snapshot::{
-    Battery, Cell, Heat, PhoneSnapshot, Radio, Reading, Route, Sim, Technology, Transport,
+    Battery, Cell, Heat, PhoneReading, PhoneSnapshot, Radio, Route, Sim, Technology, Transport,
 };
 pub use speed::Speed;
 pub use standstill::{Fix, Standstill, Track};

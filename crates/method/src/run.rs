@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Capture, Cause, DownloadEnding, Finding, IperfError, Moment, NoServiceReason, Parameters,
-    PhoneName, PhoneSnapshot, Plmn, Reading, Rules, Run, RunObservations, Speed, Standstill, Team,
-    Track, VisitSetup,
+    PhoneName, PhoneReading, PhoneSnapshot, Plmn, Rules, Run, RunObservations, Speed, Standstill,
+    Team, Track, VisitSetup,
 };
 
 /// The minimum number of tries before a run is `no_service`, so that a single server port that does
@@ -133,10 +133,10 @@ impl Evidence {
                 .fold(0, |sum, next| sum.saturating_add(next.capture.bytes)),
             reached_server: capture.is_some_and(Capture::reached_server),
             unread: self.readings().any(|reading| reading.radio.in_service.is_none()),
-            warm: self.readings().any(Reading::is_warm),
-            foreign: self.readings().any(|reading| reading.is_foreign(codes)),
+            warm: self.readings().any(PhoneReading::is_warm),
+            foreign: self.readings().any(|reading| reading.is_on_foreign_network(codes)),
             good_signal: !self.snapshots.is_empty()
-                && self.readings().all(Reading::has_good_signal),
+                && self.readings().all(PhoneReading::has_good_signal),
         };
         let fault = self.rig_fault(codes, observed.standstill);
         let mut samples = capture.map(|capture| capture.samples.clone()).unwrap_or_default();
@@ -179,7 +179,7 @@ impl Evidence {
             (since, tries) = (tries[index].ended, &tries[index + 1..]);
         }
         let tried_until = match tries.last() {
-            _ if last.reading.is_foreign(codes) => last.at,
+            _ if last.reading.is_on_foreign_network(codes) => last.at,
             Some(download) if tries.len() >= MIN_TRIES => download.ended,
             _ => return false,
         };
@@ -207,7 +207,7 @@ impl Evidence {
             .or_else(|| self.snapshots.iter().find(unasked).map(|snapshot| snapshot.raw.clone()))
     }
 
-    fn readings(&self) -> impl Iterator<Item = &Reading> {
+    fn readings(&self) -> impl Iterator<Item = &PhoneReading> {
         self.snapshots.iter().map(|snapshot| &snapshot.reading)
     }
 
@@ -231,7 +231,7 @@ impl Evidence {
         let (Some(before), Some(after)) = (self.snapshots.first(), self.snapshots.last()) else {
             return Err(Cause::Unknown);
         };
-        if after.reading.is_foreign(codes) {
+        if after.reading.is_on_foreign_network(codes) {
             // It does not matter whether data could flow, because data over another network is not
             // this operator's coverage.
             let stuck = self.reregistered && self.downloads.iter().all(Download::never_connected);
@@ -261,7 +261,10 @@ impl Evidence {
             Err(Cause::ServerRefused)
         } else if !self.has_tried_enough(codes, parameters) {
             Err(Cause::Unknown)
-        } else if self.readings().all(|now| now.is_unregistered() || now.is_foreign(codes)) {
+        } else if self
+            .readings()
+            .all(|now| now.is_unregistered() || now.is_on_foreign_network(codes))
+        {
             Ok(CountedOutcome::NoService(NoServiceReason::NotRegistered))
         } else {
             Ok(CountedOutcome::NoService(NoServiceReason::NothingThrough))

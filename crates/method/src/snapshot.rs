@@ -26,12 +26,12 @@ pub struct PhoneSnapshot {
     pub raw: String,
     /// The parsed state. It is not stored, because it is parsed from `raw` again.
     #[serde(skip)]
-    pub reading: Reading,
+    pub reading: PhoneReading,
 }
 
 /// The values that a phone reports about itself. `None` means that a value is not reported.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Reading {
+pub struct PhoneReading {
     /// The network registration and the signal.
     #[serde(flatten)]
     pub radio: Radio,
@@ -201,9 +201,9 @@ impl PhoneSnapshot {
     }
 }
 
-impl Reading {
+impl PhoneReading {
     /// Returns whether the phone is registered on a network that has none of these `codes`.
-    pub fn is_foreign(&self, codes: &[Plmn]) -> bool {
+    pub fn is_on_foreign_network(&self, codes: &[Plmn]) -> bool {
         // The network code takes precedence over the roaming flag, because a phone can report an
         // operator's second code as roaming.
         let by_code = self.radio.cell.plmn.as_ref().map(|code| !codes.contains(code));

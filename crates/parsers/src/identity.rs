@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use method::{Plmn, Reading};
+use method::{PhoneReading, Plmn};
 use serde::{Deserialize, Serialize};
 
 use crate::android::Properties;
@@ -54,7 +54,7 @@ pub struct Iperf {
 impl Identity {
     /// Combines the identity that adb has `listed` with the system properties in the `kept` lines
     /// and the SIM card's code in `reading`.
-    pub fn new(listed: Self, kept: &str, reading: &Reading) -> Self {
+    pub fn new(listed: Self, kept: &str, reading: &PhoneReading) -> Self {
         let properties = Properties::new(kept);
         let get = |key| properties.get(key).map(|value| value.trim_matches(',').to_owned());
         Self {

@@ -1,6 +1,6 @@
 //! Parses the output of phones, iperf3 and GPS receivers into the types of the `method` crate.
 //!
-//! - [`android::read`] turns Android's dumps into a [`method::Reading`].
+//! - [`android::read`] turns Android's dumps into a [`method::PhoneReading`].
 //! - [`iperf::read`] turns iperf3's output into a [`method::Capture`].
 //! - [`gps::Decoder`] turns NMEA sentences and gpsd reports into [`method::Fix`] values.
 //! - [`identity::Identity`] describes a phone and its software, and [`usb::UsbPort`] names its

@@ -1,6 +1,6 @@
 //! Formats the state of the rig for a technician to read.
 
-use method::Reading;
+use method::PhoneReading;
 use report::text::{Table, count, local_time, megabytes, or_dash, words};
 
 use crate::status::{Status, VisitProgress, Work};
@@ -57,7 +57,7 @@ pub fn summary(status: &Status) -> String {
 }
 
 /// Describes a phone's network and signal, as in `206-01 LTE B28 -88 dBm`.
-pub fn network(Reading { radio, .. }: &Reading) -> String {
+pub fn network(PhoneReading { radio, .. }: &PhoneReading) -> String {
     let parts = [
         (radio.in_service == Some(false)).then(|| "no service".into()),
         radio.cell.plmn.as_ref().map(ToString::to_string),

@@ -64,7 +64,8 @@ impl Turn {
         }
         let Context { now, parameters, ports, actions } = context;
         let (phone, codes) = (self.slot.phone.clone(), &self.slot.team.operator.codes);
-        let (fault, foreign) = (snapshot.fault(codes), snapshot.reading.is_foreign(codes));
+        let (fault, foreign) =
+            (snapshot.fault(codes), snapshot.reading.is_on_foreign_network(codes));
         let may_wait = self.evidence.snapshots.is_empty() && now < self.slot.wait_until;
         if let Some(cause) = fault.filter(|cause| may_wait && cause.may_be_temporary()) {
             actions.push(Action::Repair { phone, cause });

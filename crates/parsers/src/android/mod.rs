@@ -14,11 +14,11 @@ mod route;
 mod signal;
 
 pub use filter::relevant_lines;
-use method::{Reading, Rules, Sim};
+use method::{PhoneReading, Rules, Sim};
 pub use properties::Properties;
 
 /// Parses a phone's state from its dumps, under the given version of the rules.
-pub fn read(dumps: &str, rules: Rules) -> Reading {
+pub fn read(dumps: &str, rules: Rules) -> PhoneReading {
     // Both versions of the rules read the dumps in the same way.
     let (Rules::V1 | Rules::V2) = rules;
     let kept = relevant_lines(dumps);
@@ -35,7 +35,7 @@ pub fn read(dumps: &str, rules: Rules) -> Reading {
     };
     let radio_off = slot.as_ref().and_then(registry::Slot::radio_off);
     let data_enabled = slot.as_ref().and_then(registry::Slot::data_enabled);
-    Reading {
+    PhoneReading {
         radio,
         sim: properties.sim(index),
         sim_plmn: properties.sim_plmn(index),

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use method::{
     Action, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Moment, PhoneName,
-    PhoneSnapshot, Ports, Position, Radio, Reading, Route, Run, Sim, Technology, Transport,
+    PhoneReading, PhoneSnapshot, Ports, Position, Radio, Route, Run, Sim, Technology, Transport,
     VisitMachine, VisitSetup, Witness,
 };
 pub use recorder::JournalRecorder;
@@ -245,7 +245,7 @@ impl<'a> Van<'a> {
         let plmn = if self.is_foreign(phone) { other.clone() } else { own.clone() };
         let cell = Cell { plmn, technology: Some(Technology::Lte), ..Cell::default() };
         let rsrp = (-122.0 + 9.0 * network.mbps(self.setup.parameters).max(1.0).ln()) as i32;
-        let reading = Reading {
+        let reading = PhoneReading {
             radio: match in_service {
                 true => {
                     Radio { in_service: Some(true), cell, rsrp: Some(rsrp), ..Radio::default() }
@@ -265,7 +265,7 @@ impl<'a> Van<'a> {
                 status: Some(if has(Cause::Overheated) { 3 } else { 0 }),
                 ..Heat::default()
             },
-            ..Reading::default()
+            ..PhoneReading::default()
         };
         PhoneSnapshot { at: self.now, restarted, reading, ..PhoneSnapshot::default() }
     }

@@ -1,7 +1,7 @@
 //! Generates the text that the virtual van's phones would have printed. The journal then holds raw
 //! evidence from which every result can be derived again.
 
-use method::{Event, Interval, IperfError, Reading, Rules, Sim, Transcript, Transport};
+use method::{Event, Interval, IperfError, PhoneReading, Rules, Sim, Transcript, Transport};
 use serde_json::{Value, json};
 
 /// Adds to an event the raw text that a phone would have printed.
@@ -34,7 +34,7 @@ pub(super) fn parse(event: &mut Event, rules: Rules) {
 }
 
 fn dumps(
-    Reading { radio, sim, sim_plmn, flight_mode, mobile_data, route, heat, .. }: &Reading,
+    PhoneReading { radio, sim, sim_plmn, flight_mode, mobile_data, route, heat, .. }: &PhoneReading,
 ) -> String {
     let text = |value: Option<String>| value.unwrap_or_default();
     let code = |plmn: &Option<method::Plmn>| {
