@@ -13,7 +13,7 @@ const CREEPING_MPS: f64 = 0.5;
 /// The speed, in m/s, above which a single fix counts as driving.
 const DRIVING_MPS: f64 = 1.0;
 /// The distance, in metres, by which the fixes of a parked vehicle may drift.
-const WANDER_M: f64 = 15.0;
+const MAX_DRIFT_M: f64 = 15.0;
 /// The time for which the last fix is still accepted as the vehicle's position.
 const TIME_TO_PARK: Duration = Duration::from_secs(120);
 
@@ -109,7 +109,7 @@ impl Track {
             return Standstill::Moved;
         }
         let Some(centre) = self.position() else { return Standstill::Unproven };
-        let together = self.0.iter().all(|fix| fix.position.metres_to(centre) <= WANDER_M);
+        let together = self.0.iter().all(|fix| fix.position.metres_to(centre) <= MAX_DRIFT_M);
         let gap = |pair: &[Fix]| Duration::from_millis(pair[1].stamp.abs_diff(pair[0].stamp));
         let unbroken = self.0.windows(2).all(|pair| gap(pair) <= Fix::MAX_AGE);
         if together && unbroken { Standstill::Still } else { Standstill::Unproven }
@@ -142,7 +142,7 @@ impl Track {
     /// therefore stop a run that is in progress.
     pub fn has_driven_off(&self) -> bool {
         let far_from_another = |(index, fix): (usize, &Fix)| {
-            self.0[index..].iter().any(|other| fix.position.metres_to(other.position) > WANDER_M)
+            self.0[index..].iter().any(|other| fix.position.metres_to(other.position) > MAX_DRIFT_M)
         };
         self.0.windows(3).any(|three| three.iter().all(Fix::is_driving))
             && self.0.iter().enumerate().any(far_from_another)
