@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use method::{Count, PopulationShare, Verdict};
+use method::{PointCounts, PopulationShare, Verdict};
 use serde_json::{Value, json};
 
 use crate::desk::Desk;
@@ -93,7 +93,7 @@ fn an_absent_row_or_an_empty_speed_is_missing_and_never_zero() {
 
 #[test]
 fn a_sentence_has_the_decimals_that_tell_its_figures_apart() {
-    let count = Count { points: 999, covered: 994, not_covered: 5, ..Count::default() };
+    let count = PointCounts { points: 999, covered: 994, not_covered: 5, ..PointCounts::default() };
     let sentence = report::sentence(
         report::Language::En,
         "orange",
@@ -137,11 +137,11 @@ fn the_statistics_agree_with_scipy() {
             panic!("{line}")
         };
         let judge = |failures: f64| {
-            Count {
+            PointCounts {
                 points: points as u32,
                 covered: (points - failures) as u32,
                 not_covered: failures as u32,
-                ..Count::default()
+                ..PointCounts::default()
             }
             .judge(PopulationShare::from_percent(percent))
         };

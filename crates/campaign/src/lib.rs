@@ -39,8 +39,8 @@ use jiff::civil::Date;
 use journal::StoredVisit;
 pub use matching::{Assignment, LeftOut};
 use method::{
-    Count, Coverage, Judgement, Operator, OperatorId, PointId, ReviewStatus, Rules, ServerLog,
-    in_belgium,
+    Coverage, Judgement, Operator, OperatorId, PointCounts, PointId, ReviewStatus, Rules,
+    ServerLog, in_belgium,
 };
 use office::OfficeRecords;
 use plan::places::Place;
@@ -245,7 +245,7 @@ impl Campaign {
     pub fn verdicts(&self) -> Verdicts {
         let on = self.on();
         let verdict = |operator: &Operator| {
-            let (mut count, mut first) = (Count::default(), Count::default());
+            let (mut count, mut first) = (PointCounts::default(), PointCounts::default());
             let is_covered = |attempt: &Attempt| attempt.result.result == Coverage::Covered;
             for (point, case) in self.cases(&operator.id) {
                 count.add(case.counting().map(is_covered), point.contested || case.could_change());

@@ -7,7 +7,7 @@
 //! [`VisitMachine`] decides what happens next during a visit. [`Evidence::judge`] turns the
 //! observations of one download test into a [`Run`], and [`conclude`] turns a visit's runs into an
 //! [`OperatorResult`] for each operator. [`ReviewStatus`] selects the result that counts at a
-//! point, and [`Count::judge`] gives the [`Verdict`] over a campaign.
+//! point, and [`PointCounts::judge`] gives the [`Verdict`] over a campaign.
 //!
 //! This crate does no I/O, reads no clock and depends on no other roofbox crate. In the vehicle,
 //! the daemon passes its observations to a [`VisitMachine`] and carries out the actions that it
@@ -73,6 +73,6 @@ pub use snapshot::{
 };
 pub use speed::Speed;
 pub use standstill::{Fix, Standstill, Track};
-pub use verdict::{Count, Judgement, OtherInterpretations, Verdict};
+pub use verdict::{Judgement, OtherInterpretations, PointCounts, Verdict};
 pub use visit::{Action, Event, Ports, Progress, VisitMachine};
 pub use visit_setup::{AttemptHistory, Declaration, SlowStreak, Team, VisitSetup};

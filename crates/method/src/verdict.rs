@@ -12,7 +12,7 @@ use crate::PopulationShare;
 /// The z-value for the margin, which is a two-sided 95% confidence interval (§68).
 const MARGIN_Z: f64 = 1.96;
 /// The z-value for the limit, which is a one-sided test at 95% (§70), in thousandths.
-const LIMIT_Z: u128 = 1645;
+const LIMIT_Z_THOUSANDTHS: u128 = 1645;
 /// The significance level of the exact binomial test.
 const SIGNIFICANCE_LEVEL: f64 = 0.05;
 
@@ -40,7 +40,7 @@ pub enum Verdict {
 /// Points without a result are never dropped from N. Points are measured in route order, so those
 /// that have a result are not a random sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Count {
+pub struct PointCounts {
     /// The total number of points, N.
     pub points: u32,
     /// The number of points that are covered.
@@ -75,7 +75,7 @@ pub struct OtherInterpretations {
 pub struct Judgement {
     /// The numbers of points, by result.
     #[serde(flatten)]
-    pub count: Count,
+    pub count: PointCounts,
     /// The measured coverage COV, which is the covered points as a fraction of all points (§67).
     pub coverage: f64,
     /// The margin of error of `coverage` at 95% confidence, as a fraction (§68).
@@ -100,7 +100,7 @@ pub struct Judgement {
     pub other_readings: OtherInterpretations,
 }
 
-impl Count {
+impl PointCounts {
     /// Adds a point. `covered` is `None` if the point has no complete result, and `open` says
     /// whether its result could still change.
     pub fn add(&mut self, covered: Option<bool>, open: bool) {
@@ -115,7 +115,7 @@ impl Count {
     }
 
     /// Returns the highest and the lowest number of points that could be covered in the end.
-    pub fn cases(self) -> [u32; 2] {
+    pub fn best_and_worst_covered(self) -> [u32; 2] {
         [self.covered + self.missing + self.not_covered_open, self.covered - self.covered_open]
     }
 
@@ -123,18 +123,20 @@ impl Count {
     ///
     /// `required` is the share in force on the day of the campaign's first counting visit (ours).
     pub fn judge(self, required: Option<PopulationShare>) -> Judgement {
-        let test = required.map(|share| Test { points: self.points, share });
-        let cases = |refutes: fn(Test, u32) -> bool| {
-            self.cases().map(|covered| {
+        let test = required.map(|share| ComplianceTest { points: self.points, share });
+        let cases = |refutes: fn(ComplianceTest, u32) -> bool| {
+            self.best_and_worst_covered().map(|covered| {
                 test.map_or(Verdict::NoObligation, |test| test.verdict(covered, refutes))
             })
         };
         let settle =
             |[best, worst]: [Verdict; 2]| if best == worst { best } else { Verdict::Provisional };
-        let [best_case, worst_case] = cases(Test::is_below_limit);
+        let [best_case, worst_case] = cases(ComplianceTest::is_below_limit);
         let verdict = settle([best_case, worst_case]);
-        let (measured_root, binomial) =
-            (settle(cases(Test::is_below_measured_limit)), settle(cases(Test::is_improbable)));
+        let (measured_root, binomial) = (
+            settle(cases(ComplianceTest::is_below_measured_limit)),
+            settle(cases(ComplianceTest::fails_binomial_test)),
+        );
 
         let points = f64::from(self.points.max(1));
         let coverage = f64::from(self.covered) / points;
@@ -149,7 +151,7 @@ impl Count {
             required: required.map(PopulationShare::fraction),
             limit: required
                 .map(PopulationShare::fraction)
-                .map(|share| share - LIMIT_Z as f64 / 1000.0 * spread(share)),
+                .map(|share| share - LIMIT_Z_THOUSANDTHS as f64 / 1000.0 * spread(share)),
             verdict,
             best_case,
             worst_case,
@@ -159,7 +161,7 @@ impl Count {
             other_readings: OtherInterpretations {
                 measured_root,
                 binomial,
-                p_value: test.map(|test| test.p_value(self.cases()[0])),
+                p_value: test.map(|test| test.p_value(self.best_and_worst_covered()[0])),
                 disagree: measured_root != verdict || binomial != verdict,
             },
         }
@@ -167,12 +169,12 @@ impl Count {
 }
 
 #[derive(Clone, Copy)]
-struct Test {
+struct ComplianceTest {
     points: u32,
     share: PopulationShare,
 }
 
-impl Test {
+impl ComplianceTest {
     const WHOLE: u128 = PopulationShare::WHOLE as u128;
 
     fn verdict(self, covered: u32, refutes: fn(Self, u32) -> bool) -> Verdict {
@@ -197,17 +199,17 @@ impl Test {
     fn is_below_limit(self, covered: u32) -> bool {
         let (share, points) = (u128::from(self.share.millionths()), u128::from(self.points));
         self.shortfall(covered).pow(2) * 1_000_000
-            > LIMIT_Z.pow(2) * share * (Self::WHOLE - share) * points
+            > LIMIT_Z_THOUSANDTHS.pow(2) * share * (Self::WHOLE - share) * points
     }
 
     /// Returns whether DELTA > 1.645 × √(COV × (1 − COV) / N), comparing the squares of both sides.
     fn is_below_measured_limit(self, covered: u32) -> bool {
         let (found, points) = (u128::from(covered), u128::from(self.points));
         self.shortfall(covered).pow(2) * points
-            > LIMIT_Z.pow(2) * found * (points - found) * Self::WHOLE
+            > LIMIT_Z_THOUSANDTHS.pow(2) * found * (points - found) * Self::WHOLE
     }
 
-    fn is_improbable(self, covered: u32) -> bool {
+    fn fails_binomial_test(self, covered: u32) -> bool {
         self.p_value(covered) < SIGNIFICANCE_LEVEL
     }
 
@@ -225,12 +227,12 @@ mod tests {
     use super::*;
 
     fn judge(percent: f64, points: u32, not_covered: u32, missing: u32) -> Judgement {
-        Count {
+        PointCounts {
             points,
             covered: points - not_covered - missing,
             not_covered,
             missing,
-            ..Count::default()
+            ..PointCounts::default()
         }
         .judge(PopulationShare::from_percent(percent))
     }

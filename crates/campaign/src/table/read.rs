@@ -7,7 +7,7 @@ use std::path::Path;
 
 use files::table::{Error, Names, Numbers, Row, Table};
 use jiff::civil::Date;
-use method::{Count, Operator, PointId, Speed};
+use method::{Operator, PointCounts, PointId, Speed};
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
@@ -33,7 +33,7 @@ pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdict
     refuse_look_alikes(&table, &points)?;
     let verdict = |(index, operator): (usize, &Operator)| {
         points.values().find(|results| results.contains_key(&index))?;
-        let mut count = Count::default();
+        let mut count = PointCounts::default();
         for results in points.values() {
             count.add(results.get(&index).and_then(|&(_, covered)| covered), false);
         }

@@ -8,8 +8,8 @@ use std::array;
 use fastrand::Rng;
 use jiff::civil::Date;
 use method::{
-    AttemptHistory, CompleteResult, Count, Coverage, Outcome, PopulationShare, ReviewDecision,
-    ReviewStatus, Speed, Team, Verdict, VisitSetup,
+    AttemptHistory, CompleteResult, Coverage, Outcome, PointCounts, PopulationShare,
+    ReviewDecision, ReviewStatus, Speed, Team, Verdict, VisitSetup,
 };
 use roofbox_simulator::model::{self, Played, Terrain};
 
@@ -77,7 +77,7 @@ fn rig_faults_do_not_change_how_often_an_operator_is_found_at_fault() {
 
 fn campaign(rng: &mut Rng, tally: &mut Tally) {
     let setup = setup(ROWS.len());
-    let mut counts = [Ways::<Count>::default(); 3];
+    let mut counts = [Ways::<PointCounts>::default(); 3];
     for _ in 0..POINTS {
         let covered = ROWS.map(|(truly, ..)| 100.0 * rng.f64() < truly);
         for (count, ways) in counts.iter_mut().zip(point(rng, &setup, covered, tally)) {
@@ -90,7 +90,7 @@ fn campaign(rng: &mut Rng, tally: &mut Tally) {
     }
     for (((_, required, _), count), refuted) in ROWS.into_iter().zip(counts).zip(&mut tally.refuted)
     {
-        let refutes = |count: Count| {
+        let refutes = |count: PointCounts| {
             u32::from(
                 count.judge(PopulationShare::from_percent(required)).verdict
                     == Verdict::NonCompliance,
