@@ -24,7 +24,7 @@ use crate::{
 
 /// The minimum pause between two runs of one operator when no other operator's run can be placed
 /// between them (ours, after §30).
-const BETWEEN_OWN_RUNS: Duration = Duration::from_secs(5);
+const SAME_OPERATOR_PAUSE: Duration = Duration::from_secs(5);
 /// How long before the expected end of the current download the next phone's snapshot is taken.
 const SNAPSHOT_LEAD: Duration = Duration::from_secs(3);
 /// The maximum age of a snapshot that is used as the phone's state before its run.
@@ -209,7 +209,7 @@ impl VisitMachine {
             Event::Shutdown => self.end_early(now, VisitEnd::Restarted, Cause::ControllerRestarted),
             Event::DiskFailed => self.end_early(now, VisitEnd::Restarted, Cause::DiskFailed),
         }
-        while self.record_a_turn(now) || self.advance(now) {}
+        while self.record_finished_turn(now) || self.advance(now) {}
         mem::take(&mut self.actions)
     }
 
@@ -219,12 +219,12 @@ impl VisitMachine {
         if self.end.is_some() || self.search.asked.is_some() {
             return None;
         }
-        match self.current().map(|turn| turn.step) {
+        match self.current_turn().map(|turn| turn.step) {
             Some(Step::Resting(until)) => Some(until),
             Some(Step::Downloading { since }) => self.next_snapshot_at(since),
             Some(_) => None,
-            None => match self.next_slot() {
-                Some(index) => Some(self.start_at(&self.waiting[index])),
+            None => match self.next_waiting_index() {
+                Some(index) => Some(self.earliest_start(&self.waiting[index])),
                 None => self.turns.is_empty().then_some(self.ports.downloads_end_by),
             },
         }
@@ -248,12 +248,12 @@ impl VisitMachine {
     /// Returns whose turn it is, and the estimated time that remains at `now`.
     pub fn progress(&self, now: Moment) -> Progress {
         let run = self.setup.parameters.duration();
-        let under_way = match self.current().map(|turn| turn.step) {
+        let under_way = match self.current_turn().map(|turn| turn.step) {
             Some(Step::Downloading { since }) => (since + run).since(now),
             Some(_) => run,
             None => Duration::ZERO,
         };
-        let phone = self.current().map(|turn| &turn.slot.phone).or(self.search.asked.as_ref());
+        let phone = self.current_turn().map(|turn| &turn.slot.phone).or(self.search.asked.as_ref());
         Progress { phone: phone.cloned(), time_left: under_way + run * self.waiting.len() as u32 }
     }
 
@@ -289,10 +289,10 @@ impl VisitMachine {
             self.search.witnesses.push(witness.clone());
             self.search.tries.push(download.clone());
             self.actions.push(Action::RecordWitness { witness, download: Box::new(download) });
-        } else if let Some(turn) = self.current() {
+        } else if let Some(turn) = self.current_turn() {
             self.last_download =
                 Some((turn.slot.team.operator.id.clone(), now.max(downloads_end_by)));
-            self.drive_current(now, |turn, context| turn.on_download(download, context));
+            self.apply_to_current_turn(now, |turn, context| turn.on_download(download, context));
         }
     }
 
@@ -303,8 +303,8 @@ impl VisitMachine {
         }
         self.end = Some(end);
         self.waiting.clear();
-        if self.current().is_some() {
-            self.drive_current(now, |turn, context| turn.interrupt(cause, context));
+        if self.current_turn().is_some() {
+            self.apply_to_current_turn(now, |turn, context| turn.interrupt(cause, context));
         } else if self.search.asked.is_some() {
             self.actions.push(Action::Stop);
         }
@@ -326,17 +326,17 @@ impl VisitMachine {
         }
     }
 
-    fn drive_current(&mut self, now: Moment, step: impl FnOnce(&mut Turn, Context<'_>)) {
+    fn apply_to_current_turn(&mut self, now: Moment, step: impl FnOnce(&mut Turn, Context<'_>)) {
         self.apply_to_turn(now, self.turns.len() - 1, step);
     }
 
-    fn current(&self) -> Option<&Turn> {
+    fn current_turn(&self) -> Option<&Turn> {
         self.turns.back().filter(|turn| turn.blocks_other_downloads())
     }
 
     /// Judges the oldest turn if its evidence is complete, and queues a repeat if the run is void.
     /// Returns whether a turn was recorded.
-    fn record_a_turn(&mut self, now: Moment) -> bool {
+    fn record_finished_turn(&mut self, now: Moment) -> bool {
         let Some(turn) = self.turns.pop_front_if(|turn| turn.step == Step::Done) else {
             return false;
         };
@@ -357,9 +357,9 @@ impl VisitMachine {
     /// Takes the next step that is due, and returns whether there was one.
     fn advance(&mut self, now: Moment) -> bool {
         let due = self.wake_at().is_some_and(|at| at <= now);
-        if let Some(turn) = self.current() {
+        if let Some(turn) = self.current_turn() {
             match turn.step {
-                Step::Resting(_) if due => self.drive_current(now, |turn, context| {
+                Step::Resting(_) if due => self.apply_to_current_turn(now, |turn, context| {
                     context.actions.push(Action::TakeSnapshot { phone: turn.slot.phone.clone() });
                     turn.step = Step::TakingSnapshot;
                 }),
@@ -370,8 +370,8 @@ impl VisitMachine {
                 }
                 _ => return false,
             }
-        } else if let Some(slot) = self.next_slot().filter(|_| due) {
-            self.begin(now, slot);
+        } else if let Some(slot) = self.next_waiting_index().filter(|_| due) {
+            self.begin_turn(now, slot);
         } else {
             self.finish_if_done(now);
             return false;
@@ -390,26 +390,27 @@ impl VisitMachine {
     /// Returns the index of the waiting run that goes next. First attempts go in their fixed order.
     /// Repeats follow them, and are ordered so that an operator's runs are not adjacent if
     /// possible.
-    fn next_slot(&self) -> Option<usize> {
+    fn next_waiting_index(&self) -> Option<usize> {
         if self.waiting.front()?.attempt == 1 {
             return Some(0);
         }
-        let apart = self.waiting.iter().position(|slot| self.own_last_download(slot).is_none());
+        let apart =
+            self.waiting.iter().position(|slot| self.same_operator_download_end(slot).is_none());
         self.turns.is_empty().then_some(apart.unwrap_or(0))
     }
 
     /// Returns when the last download ended, if that download belonged to this slot's operator.
-    fn own_last_download(&self, slot: &Slot) -> Option<Moment> {
+    fn same_operator_download_end(&self, slot: &Slot) -> Option<Moment> {
         let (operator, ended) = self.last_download.as_ref()?;
         (*operator == slot.team.operator.id).then_some(*ended)
     }
 
-    fn start_at(&self, slot: &Slot) -> Moment {
-        let apart = self.own_last_download(slot).map(|ended| ended + BETWEEN_OWN_RUNS);
+    fn earliest_start(&self, slot: &Slot) -> Moment {
+        let apart = self.same_operator_download_end(slot).map(|ended| ended + SAME_OPERATOR_PAUSE);
         apart.unwrap_or(Moment::LONG_AGO).max(self.ports.downloads_end_by)
     }
 
-    fn begin(&mut self, now: Moment, index: usize) {
+    fn begin_turn(&mut self, now: Moment, index: usize) {
         let Some(slot) = self.waiting.remove(index) else { return };
         let number = self.runs.len() + self.turns.len() + 1;
         let (phone, operator) = (slot.phone.clone(), slot.team.operator.id.clone());
@@ -421,10 +422,12 @@ impl VisitMachine {
         self.turns.push_back(Turn { number, slot, evidence, step: Step::Resting(now) });
         match mem::take(&mut self.ahead) {
             NextSnapshot::Seen(snapshot) if now.since(snapshot.at) <= MAX_SNAPSHOT_AGE => {
-                self.drive_current(now, |turn, context| turn.on_snapshot(*snapshot, context));
+                self.apply_to_current_turn(now, |turn, context| {
+                    turn.on_snapshot(*snapshot, context)
+                });
             }
             NextSnapshot::Asked => {
-                self.drive_current(now, |turn, _| turn.step = Step::TakingSnapshot)
+                self.apply_to_current_turn(now, |turn, _| turn.step = Step::TakingSnapshot)
             }
             NextSnapshot::Seen(_) | NextSnapshot::NotAsked => {}
         }
