@@ -74,5 +74,5 @@ pub use snapshot::{
 pub use speed::Speed;
 pub use standstill::{Fix, Standstill, Track};
 pub use verdict::{Judgement, OtherInterpretations, PointCounts, Verdict};
-pub use visit::{Action, Event, Ports, Progress, VisitMachine};
+pub use visit::{Action, Event, PortRotation, Progress, VisitMachine};
 pub use visit_setup::{AttemptHistory, Declaration, SlowStreak, Team, VisitSetup};

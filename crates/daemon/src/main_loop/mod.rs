@@ -14,7 +14,7 @@ use anyhow::{Context, Result};
 use jiff::Timestamp;
 use journal::Lock;
 use journal::entry::{self, Trigger};
-use method::{CLOCK_TOLERANCE_SECONDS, Ports, Rules};
+use method::{CLOCK_TOLERANCE_SECONDS, PortRotation, Rules};
 use rig::{button, clock, gps};
 use sd_notify::NotifyState;
 use technician::DisplayState;
@@ -46,7 +46,7 @@ pub(crate) struct Daemon {
     console: ConsoleLink,
     display: DisplayState,
     health: Health,
-    ports: Ports,
+    ports: PortRotation,
     active_visit: Option<ActiveVisit>,
     /// The clients that are waiting for the next press of the button.
     watchers: Vec<ReplySender>,

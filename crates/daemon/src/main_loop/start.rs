@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use journal::Batch;
 use journal::entry::{self, Trigger};
 use method::work::Task;
-use method::{Declaration, Moment, Ports, VisitMachine, VisitSetup};
+use method::{Declaration, Moment, PortRotation, VisitMachine, VisitSetup};
 use rig::clock;
 
 use super::Daemon;
@@ -124,7 +124,7 @@ impl Daemon {
     /// The previous daemon may have left a download running, which the first snapshot of that phone
     /// stops. If a phone has not been identified yet, the visit waits until such a download must
     /// have ended.
-    fn ports_for(&self, VisitSetup { parameters, .. }: &VisitSetup) -> Ports {
+    fn ports_for(&self, VisitSetup { parameters, .. }: &VisitSetup) -> PortRotation {
         let mut ports = self.ports.clone();
         let unseen =
             (0..self.settings.phones.len()).any(|phone| self.health.identity(phone).is_none());

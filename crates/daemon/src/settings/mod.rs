@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 pub use draft::Draft;
 use files::UsageError;
 use files::toml_file::{Source, nearest};
-use method::{BufferMode, Operator, Parameters, Ports, Team, VehicleId};
+use method::{BufferMode, Operator, Parameters, PortRotation, Team, VehicleId};
 pub use phones::Phone;
 use rig::lamps::Leds;
 use rig::{button, gps};
@@ -131,8 +131,8 @@ impl Settings {
         self.phones.iter().filter_map(port).collect()
     }
 
-    pub(crate) fn port_rotation(&self) -> Ports {
-        Ports::new(self.ports[0], &self.ports[1..])
+    pub(crate) fn port_rotation(&self) -> PortRotation {
+        PortRotation::new(self.ports[0], &self.ports[1..])
     }
 }
 

@@ -12,7 +12,7 @@ use std::collections::VecDeque;
 use std::mem;
 use std::time::Duration;
 
-pub use ports::Ports;
+pub use ports::PortRotation;
 use turn::{Context, Slot, Step, Turn};
 use witness::WitnessSearch;
 
@@ -139,7 +139,7 @@ pub struct Progress {
 #[derive(Debug)]
 pub struct VisitMachine {
     setup: VisitSetup,
-    ports: Ports,
+    ports: PortRotation,
     waiting: VecDeque<Slot>,
     /// The turns that have begun but are not recorded yet, oldest first. Only the newest can block
     /// other downloads.
@@ -168,7 +168,7 @@ enum NextSnapshot {
 
 impl VisitMachine {
     /// Creates a visit, which begins when it receives its first [`Event::Tick`].
-    pub fn new(setup: VisitSetup, ports: Ports) -> Self {
+    pub fn new(setup: VisitSetup, ports: PortRotation) -> Self {
         let slots = setup.order().map(|(team, phone)| Slot {
             team: team.clone(),
             phone: phone.clone(),
@@ -241,7 +241,7 @@ impl VisitMachine {
     }
 
     /// Returns the state of the port rotation, which the caller passes to the next visit.
-    pub fn ports(&self) -> &Ports {
+    pub fn ports(&self) -> &PortRotation {
         &self.ports
     }
 
@@ -282,7 +282,7 @@ impl VisitMachine {
     }
 
     fn on_download(&mut self, now: Moment, download: Download, downloads_end_by: Moment) {
-        self.ports.learn_from(&download);
+        self.ports.update_cooldown(&download);
         self.ports.downloads_end_by = downloads_end_by;
         if let Some(phone) = self.search.asked.take() {
             let witness = Witness::new(phone, &download.capture);

@@ -14,7 +14,7 @@ const COOLDOWN_AFTER_HANG: Duration = Duration::from_secs(600);
 /// The state that one visit passes to the next: which port to use next, and when the last download
 /// has certainly stopped.
 #[derive(Clone, Debug)]
-pub struct Ports {
+pub struct PortRotation {
     /// Each port with the end of its cooldown. The least recently used port comes first.
     rotation: VecDeque<(u16, Moment)>,
     /// The moment until which a phone that lost contact with the controller may still be
@@ -22,7 +22,7 @@ pub struct Ports {
     pub downloads_end_by: Moment,
 }
 
-impl Ports {
+impl PortRotation {
     /// Creates a rotation that starts with `first` and continues with `others`, in order.
     pub fn new(first: u16, others: &[u16]) -> Self {
         let ports = [first].into_iter().chain(others.iter().copied());
@@ -48,7 +48,7 @@ impl Ports {
         entry.0
     }
 
-    pub(super) fn learn_from(&mut self, download: &Download) {
+    pub(super) fn update_cooldown(&mut self, download: &Download) {
         let capture = &download.capture;
         let cooldown = match (download.exit, capture.ending) {
             (Exit::Overdue, _) => COOLDOWN_AFTER_HANG,

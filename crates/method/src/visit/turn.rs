@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Action, Ports};
+use super::{Action, PortRotation};
 use crate::{
     Cause, Download, DownloadEnding, Evidence, Moment, Parameters, PhoneName, PhoneSnapshot, Team,
 };
@@ -46,7 +46,7 @@ pub(super) enum Step {
 pub(super) struct Context<'a> {
     pub now: Moment,
     pub parameters: Parameters,
-    pub ports: &'a mut Ports,
+    pub ports: &'a mut PortRotation,
     pub actions: &'a mut Vec<Action>,
 }
 
@@ -125,7 +125,7 @@ impl Turn {
 
     /// Returns whether every try was refused and there have been two tries for each port. A server
     /// that is only busy is tried for the full time.
-    fn server_refuses_all(&self, ports: &Ports, parameters: Parameters) -> bool {
+    fn server_refuses_all(&self, ports: &PortRotation, parameters: Parameters) -> bool {
         let tries = &self.evidence.downloads;
         tries.len() >= 2 * ports.count()
             && tries.iter().all(|download| download.was_refused(parameters))

@@ -13,8 +13,8 @@ use std::time::Duration;
 
 use method::{
     Action, Cause, Cell, Conclusion, Download, Event, Evidence, Fix, Heat, Moment, PhoneName,
-    PhoneReading, PhoneSnapshot, Ports, Position, Radio, Route, Run, Sim, Technology, Transport,
-    VisitMachine, VisitSetup, Witness,
+    PhoneReading, PhoneSnapshot, PortRotation, Position, Radio, Route, Run, Sim, Technology,
+    Transport, VisitMachine, VisitSetup, Witness,
 };
 pub use recorder::JournalRecorder;
 pub use server::{Server, ServerFault, SimulatedTest};
@@ -53,7 +53,7 @@ pub fn play(setup: &VisitSetup, truth: &Truth) -> Played {
 /// it.
 pub fn play_with(setup: &VisitSetup, truth: &Truth, mut edit: impl FnMut(&mut Event)) -> Played {
     let (first, others) = (truth.ports[0], &truth.ports[1..]);
-    let mut visit = VisitMachine::new(setup.clone(), Ports::new(first, others));
+    let mut visit = VisitMachine::new(setup.clone(), PortRotation::new(first, others));
     let mut van = Van::new(setup, truth);
     while van.played.conclusion.is_none() && van.now < FOR_EVER {
         let mut event = van.next_event(visit.wake_at());
