@@ -13,7 +13,7 @@ use std::mem;
 use std::time::Duration;
 
 pub use ports::PortRotation;
-use turn::{Context, Slot, Step, Turn};
+use turn::{Context, PendingRun, Turn, TurnState};
 use witness::WitnessSearch;
 
 use crate::{
@@ -140,7 +140,7 @@ pub struct Progress {
 pub struct VisitMachine {
     setup: VisitSetup,
     ports: PortRotation,
-    waiting: VecDeque<Slot>,
+    waiting: VecDeque<PendingRun>,
     /// The turns that have begun but are not recorded yet, oldest first. Only the newest can block
     /// other downloads.
     turns: VecDeque<Turn>,
@@ -169,7 +169,7 @@ enum NextSnapshot {
 impl VisitMachine {
     /// Creates a visit, which begins when it receives its first [`Event::Tick`].
     pub fn new(setup: VisitSetup, ports: PortRotation) -> Self {
-        let slots = setup.order().map(|(team, phone)| Slot {
+        let slots = setup.order().map(|(team, phone)| PendingRun {
             team: team.clone(),
             phone: phone.clone(),
             attempt: 1,
@@ -220,8 +220,8 @@ impl VisitMachine {
             return None;
         }
         match self.current_turn().map(|turn| turn.step) {
-            Some(Step::Resting(until)) => Some(until),
-            Some(Step::Downloading { since }) => self.next_snapshot_at(since),
+            Some(TurnState::Resting(until)) => Some(until),
+            Some(TurnState::Downloading { since }) => self.next_snapshot_at(since),
             Some(_) => None,
             None => match self.next_waiting_index() {
                 Some(index) => Some(self.earliest_start(&self.waiting[index])),
@@ -249,7 +249,7 @@ impl VisitMachine {
     pub fn progress(&self, now: Moment) -> Progress {
         let run = self.setup.parameters.duration();
         let under_way = match self.current_turn().map(|turn| turn.step) {
-            Some(Step::Downloading { since }) => (since + run).since(now),
+            Some(TurnState::Downloading { since }) => (since + run).since(now),
             Some(_) => run,
             None => Duration::ZERO,
         };
@@ -271,7 +271,8 @@ impl VisitMachine {
 
     fn on_snapshot(&mut self, now: Moment, phone: &PhoneName, snapshot: PhoneSnapshot) {
         let awaits = |turn: &Turn| {
-            turn.slot.phone == *phone && matches!(turn.step, Step::TakingSnapshot | Step::Closing)
+            turn.slot.phone == *phone
+                && matches!(turn.step, TurnState::TakingSnapshot | TurnState::Closing)
         };
         match self.turns.iter().position(awaits) {
             Some(index) => {
@@ -337,7 +338,7 @@ impl VisitMachine {
     /// Judges the oldest turn if its evidence is complete, and queues a repeat if the run is void.
     /// Returns whether a turn was recorded.
     fn record_finished_turn(&mut self, now: Moment) -> bool {
-        let Some(turn) = self.turns.pop_front_if(|turn| turn.step == Step::Done) else {
+        let Some(turn) = self.turns.pop_front_if(|turn| turn.step == TurnState::Done) else {
             return false;
         };
         let Turn { number, slot, evidence, .. } = turn;
@@ -349,7 +350,7 @@ impl VisitMachine {
         if let Some(cause) = cause.filter(|_| slot.attempt < MAX_ATTEMPTS && self.end.is_none()) {
             self.actions.push(Action::Repair { phone: slot.phone.clone(), cause });
             let wait_until = now + self.setup.parameters.duration().max(MIN_RECOVERY_TIME);
-            self.waiting.push_back(Slot { attempt: slot.attempt + 1, wait_until, ..slot });
+            self.waiting.push_back(PendingRun { attempt: slot.attempt + 1, wait_until, ..slot });
         }
         true
     }
@@ -359,11 +360,11 @@ impl VisitMachine {
         let due = self.wake_at().is_some_and(|at| at <= now);
         if let Some(turn) = self.current_turn() {
             match turn.step {
-                Step::Resting(_) if due => self.apply_to_current_turn(now, |turn, context| {
+                TurnState::Resting(_) if due => self.apply_to_current_turn(now, |turn, context| {
                     context.actions.push(Action::TakeSnapshot { phone: turn.slot.phone.clone() });
-                    turn.step = Step::TakingSnapshot;
+                    turn.step = TurnState::TakingSnapshot;
                 }),
-                Step::Downloading { .. } if due => {
+                TurnState::Downloading { .. } if due => {
                     self.actions
                         .push(Action::TakeSnapshot { phone: self.waiting[0].phone.clone() });
                     self.ahead = NextSnapshot::Asked;
@@ -400,12 +401,12 @@ impl VisitMachine {
     }
 
     /// Returns when the last download ended, if that download belonged to this slot's operator.
-    fn same_operator_download_end(&self, slot: &Slot) -> Option<Moment> {
+    fn same_operator_download_end(&self, slot: &PendingRun) -> Option<Moment> {
         let (operator, ended) = self.last_download.as_ref()?;
         (*operator == slot.team.operator.id).then_some(*ended)
     }
 
-    fn earliest_start(&self, slot: &Slot) -> Moment {
+    fn earliest_start(&self, slot: &PendingRun) -> Moment {
         let apart = self.same_operator_download_end(slot).map(|ended| ended + SAME_OPERATOR_PAUSE);
         apart.unwrap_or(Moment::LONG_AGO).max(self.ports.downloads_end_by)
     }
@@ -419,7 +420,7 @@ impl VisitMachine {
         self.between = Track::default();
         let track = self.last_fix.into_iter().filter(|fix| fix.is_fresh(now)).collect();
         let evidence = Evidence { started: now, ended: now, track, ..Evidence::default() };
-        self.turns.push_back(Turn { number, slot, evidence, step: Step::Resting(now) });
+        self.turns.push_back(Turn { number, slot, evidence, step: TurnState::Resting(now) });
         match mem::take(&mut self.ahead) {
             NextSnapshot::Seen(snapshot) if now.since(snapshot.at) <= MAX_SNAPSHOT_AGE => {
                 self.apply_to_current_turn(now, |turn, context| {
@@ -427,7 +428,7 @@ impl VisitMachine {
                 });
             }
             NextSnapshot::Asked => {
-                self.apply_to_current_turn(now, |turn, _| turn.step = Step::TakingSnapshot)
+                self.apply_to_current_turn(now, |turn, _| turn.step = TurnState::TakingSnapshot)
             }
             NextSnapshot::Seen(_) | NextSnapshot::NotAsked => {}
         }

@@ -7,11 +7,11 @@ use crate::{
     Cause, Download, DownloadEnding, Evidence, Moment, Parameters, PhoneName, PhoneSnapshot, Team,
 };
 
-const PAUSE: Duration = Duration::from_secs(1);
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
 /// A run that is still to be made.
 #[derive(Clone, Debug)]
-pub(super) struct Slot {
+pub(super) struct PendingRun {
     pub team: Team,
     pub phone: PhoneName,
     /// The number of the attempt, starting at 1.
@@ -24,13 +24,13 @@ pub(super) struct Slot {
 #[derive(Debug)]
 pub(super) struct Turn {
     pub number: usize,
-    pub slot: Slot,
+    pub slot: PendingRun,
     pub evidence: Evidence,
-    pub step: Step,
+    pub step: TurnState,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Step {
+pub(super) enum TurnState {
     /// The turn waits until this moment, and then takes a snapshot of the phone.
     Resting(Moment),
     TakingSnapshot,
@@ -53,13 +53,13 @@ pub(super) struct Context<'a> {
 impl Turn {
     /// Returns whether the other phones must still wait before they download.
     pub(super) fn blocks_other_downloads(&self) -> bool {
-        !matches!(self.step, Step::Closing | Step::Done)
+        !matches!(self.step, TurnState::Closing | TurnState::Done)
     }
 
     pub(super) fn on_snapshot(&mut self, snapshot: PhoneSnapshot, context: Context<'_>) {
-        if self.step == Step::Closing {
+        if self.step == TurnState::Closing {
             self.evidence.snapshots.push(snapshot);
-            self.step = Step::Done;
+            self.step = TurnState::Done;
             return;
         }
         let Context { now, parameters, ports, actions } = context;
@@ -69,28 +69,28 @@ impl Turn {
         let may_wait = self.evidence.snapshots.is_empty() && now < self.slot.wait_until;
         if let Some(cause) = fault.filter(|cause| may_wait && cause.may_be_temporary()) {
             actions.push(Action::Repair { phone, cause });
-            self.step = Step::Resting(now + PAUSE);
+            self.step = TurnState::Resting(now + RETRY_PAUSE);
             return;
         }
 
         self.evidence.snapshots.push(snapshot);
         self.evidence.ended = now;
         self.step = if fault.is_some() {
-            Step::Done
+            TurnState::Done
         } else if foreign && !self.evidence.reregistered {
             self.evidence.reregistered = true;
             actions.push(Action::Reregister { phone });
-            Step::Resting(now + PAUSE)
+            TurnState::Resting(now + RETRY_PAUSE)
         } else if self.evidence.has_tried_enough(codes, parameters)
             || self.server_refuses_all(ports, parameters)
         {
-            Step::Done
+            TurnState::Done
         } else if foreign {
-            Step::Resting(now + PAUSE)
+            TurnState::Resting(now + RETRY_PAUSE)
         } else {
             let port = ports.choose_port(now, &self.evidence.downloads);
             actions.push(Action::Download { phone, port, parameters });
-            Step::Downloading { since: now }
+            TurnState::Downloading { since: now }
         };
     }
 
@@ -102,14 +102,14 @@ impl Turn {
         self.evidence.downloads.push(download);
         self.evidence.ended = now;
         self.step = if self.evidence.interruption.is_some() {
-            Step::Done
+            TurnState::Done
         } else if !try_again {
             actions.push(Action::TakeSnapshot { phone: self.slot.phone.clone() });
-            Step::Closing
+            TurnState::Closing
         } else if busy_or_refused && self.evidence.downloads.len() < ports.count() {
-            Step::Resting(now)
+            TurnState::Resting(now)
         } else {
-            Step::Resting(started + PAUSE)
+            TurnState::Resting(started + RETRY_PAUSE)
         };
     }
 
@@ -118,8 +118,8 @@ impl Turn {
         self.evidence.interruption = Some(cause);
         self.evidence.ended = context.now;
         match self.step {
-            Step::Downloading { .. } => context.actions.push(Action::Stop),
-            _ => self.step = Step::Done,
+            TurnState::Downloading { .. } => context.actions.push(Action::Stop),
+            _ => self.step = TurnState::Done,
         }
     }
 
