@@ -445,7 +445,7 @@ impl VisitMachine {
         let mut shortfalls = conclusion.operators.values().map(|result| result.shortfall);
         let wanted =
             self.end.is_none() && shortfalls.any(|why| why == Some(IncompleteReason::NoWitness));
-        match self.search.candidate(&self.runs).filter(|_| wanted).cloned() {
+        match self.search.next_phone(&self.runs).filter(|_| wanted).cloned() {
             Some(_) if now < self.ports.downloads_end_by => {}
             Some(phone) => {
                 let port = self.ports.choose_port(now, &self.search.tries);

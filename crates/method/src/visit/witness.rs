@@ -18,7 +18,7 @@ impl WitnessSearch {
     ///
     /// The candidates are the phones of the runs that reached the server. Runs whose link kept
     /// working come first, then runs that are not void, and then the most recent runs.
-    pub(super) fn candidate<'a>(&self, runs: &'a [Run]) -> Option<&'a PhoneName> {
+    pub(super) fn next_phone<'a>(&self, runs: &'a [Run]) -> Option<&'a PhoneName> {
         let mut worked: Vec<_> =
             runs.iter().rev().filter(|run| run.observed.reached_server).collect();
         worked.sort_by_key(|run| (run.finding.needs_witness(), run.finding.cause().is_some()));
