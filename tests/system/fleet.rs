@@ -33,7 +33,7 @@ impl<'a> Fleet<'a> {
         mut rng: Rng,
     ) -> Self {
         let setup = setup(4, 30);
-        let phones: String = (setup.order().map(|(team, phone)| {
+        let phones: String = (setup.run_order().map(|(team, phone)| {
             let operator = &team.operator.id;
             format!(
                 "[[phone]]\nname = \"{phone}\"\noperator = \"{operator}\"\nserial = \"{phone}\"\n"

@@ -115,7 +115,7 @@ impl JournalState {
             let total = self.bytes.entry(phone.clone()).or_default();
             *total = total.saturating_add(bytes);
         }
-        for (_, phone) in setup.order() {
+        for (_, phone) in setup.run_order() {
             self.slow_streaks.insert(phone.clone(), SlowStreak::after_visit(setup, &runs, phone));
         }
         for method::Run { finding, observed, .. } in &runs {

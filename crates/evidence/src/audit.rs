@@ -189,7 +189,7 @@ impl<'a> Auditor<'a> {
 /// differs. The visit must have been read with its captures.
 fn derive_again(visit: &StoredVisit) -> Result<(), String> {
     let setup = visit.setup();
-    let phones: BTreeSet<_> = setup.order().map(|(_, phone)| phone).collect();
+    let phones: BTreeSet<_> = setup.run_order().map(|(_, phone)| phone).collect();
     let simulated =
         visit.runs.iter().any(|run| run.identity.as_ref().is_some_and(|phone| phone.simulated));
     if phones.len() != 2 * setup.teams.len() || setup.parameters.seconds == 0 {
@@ -247,7 +247,7 @@ fn check_end(visit: &StoredVisit) -> Result<(), &'static str> {
         .any(|run| finished || !interrupted(run))
     {
         Err("it continues after a run that is recorded as interrupted")
-    } else if finished && !visit.setup().order().all(|(_, phone)| had_its_turns(phone)) {
+    } else if finished && !visit.setup().run_order().all(|(_, phone)| had_its_turns(phone)) {
         Err("it is said to be finished, but a run is missing")
     } else {
         Ok(())
@@ -262,7 +262,7 @@ fn check_run(visit: &StoredVisit, index: usize, stored: &StoredRun) -> Result<()
         .ok_or("was made by a phone that is not part of the visit")?;
     let earlier: Vec<_> =
         visit.runs[..index].iter().filter(|other| other.run.phone == run.phone).collect();
-    let in_turn = setup.order().nth(index).is_none_or(|(_, phone)| *phone == run.phone);
+    let in_turn = setup.run_order().nth(index).is_none_or(|(_, phone)| *phone == run.phone);
     if stored.number != index + 1 || !in_turn {
         return Err("is not in the order that the method requires");
     }

@@ -92,7 +92,7 @@ impl VisitSetup {
 
     /// Returns the order of the runs: every operator's first phone, then every operator's second
     /// phone (§47).
-    pub fn order(&self) -> impl Iterator<Item = (&Team, &PhoneName)> {
+    pub fn run_order(&self) -> impl Iterator<Item = (&Team, &PhoneName)> {
         let round = |index: usize| self.teams.iter().map(move |team| (team, &team.phones[index]));
         round(0).chain(round(1))
     }

@@ -169,7 +169,7 @@ enum NextSnapshot {
 impl VisitMachine {
     /// Creates a visit, which begins when it receives its first [`Event::Tick`].
     pub fn new(setup: VisitSetup, ports: PortRotation) -> Self {
-        let slots = setup.order().map(|(team, phone)| PendingRun {
+        let slots = setup.run_order().map(|(team, phone)| PendingRun {
             team: team.clone(),
             phone: phone.clone(),
             attempt: 1,

@@ -201,7 +201,7 @@ impl Demo {
             }
         });
         // About one visit in twelve has a loose cable or an overheated phone.
-        if let Some((_, phone)) = setup.order().nth(rng.usize(..100)) {
+        if let Some((_, phone)) = setup.run_order().nth(rng.usize(..100)) {
             let from = Moment(rng.i64(0..200_000));
             let cause = if rng.bool() { method::Cause::UsbLost } else { method::Cause::Overheated };
             truth.faults.push(Fault {

@@ -126,7 +126,7 @@ impl Fault {
     /// Draws a random fault that begins at a random moment of the visit or just before it. It may
     /// last from one second to longer than the visit.
     pub fn draw(rng: &mut Rng, setup: &VisitSetup, ports: &[u16]) -> Self {
-        let phones: Vec<_> = setup.order().map(|(_, phone)| phone).collect();
+        let phones: Vec<_> = setup.run_order().map(|(_, phone)| phone).collect();
         let round = setup.parameters.duration().as_millis() as i64 * phones.len() as i64;
         let (phone, from) = (phones[rng.usize(..phones.len())], rng.i64(-10_000..round * 3 / 2));
         Self::trigger_fault(rng, phone.clone(), ports, Moment(from))
@@ -145,7 +145,7 @@ impl Fault {
             let from = Moment(turn * run + rng.i64(0..run));
             (rng.f64() < chance).then(|| Self::trigger_fault(rng, phone.clone(), ports, from))
         };
-        setup.order().zip(0..).filter_map(fault).collect()
+        setup.run_order().zip(0..).filter_map(fault).collect()
     }
 
     fn trigger_fault(rng: &mut Rng, phone: PhoneName, ports: &[u16], from: Moment) -> Self {
@@ -209,7 +209,7 @@ impl Truth {
         Self {
             position: setup.fix.map_or(Position { lat: 50.84, lon: 4.35 }, |fix| fix.position),
             ports: (5201..=5208).collect(),
-            networks: setup.order().map(|(_, phone)| (phone.clone(), network(phone))).collect(),
+            networks: setup.run_order().map(|(_, phone)| (phone.clone(), network(phone))).collect(),
             faults: Vec::new(),
         }
     }
@@ -218,7 +218,7 @@ impl Truth {
     pub fn draw(rng: &mut Rng, setup: &VisitSetup) -> Self {
         let ports: Vec<u16> = (5201..).take(rng.usize(3..=8)).collect();
         let networks =
-            setup.order().map(|(_, phone)| (phone.clone(), Network::draw(rng))).collect();
+            setup.run_order().map(|(_, phone)| (phone.clone(), Network::draw(rng))).collect();
         let mut faults: Vec<_> =
             (0..rng.usize(..=4)).map(|_| Fault::draw(rng, setup, &ports)).collect();
         // Each phone strays at most once. A phone that strays again after registering is stuck on

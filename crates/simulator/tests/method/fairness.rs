@@ -161,7 +161,7 @@ fn check_air_time(played: &Played) -> Result<(), String> {
 }
 
 fn check_runs(setup: &VisitSetup, truth: &Truth, played: &Played) -> Result<(), String> {
-    if !setup.order().zip(&played.runs).all(|((_, phone), (_, run, _))| run.phone == *phone) {
+    if !setup.run_order().zip(&played.runs).all(|((_, phone), (_, run, _))| run.phone == *phone) {
         return Err("the round is out of order".into());
     }
     for (index, (recorded, run, evidence)) in played.runs.iter().enumerate() {
