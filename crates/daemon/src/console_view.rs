@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use journal::StoredVisit;
-use method::work::{Route, Stage, Task};
+use method::work::{Route, Task, TaskStage};
 use method::{Moment, Team};
 use rig::lamps::Signal;
 
@@ -31,7 +31,7 @@ pub(crate) struct ConsoleView {
     pub stick_is_unseen: bool,
     /// The points that the console lists: first the open ones, then the skipped ones, then those
     /// for a later day. Each group is in driving order.
-    pub offered: Vec<(Task, Stage)>,
+    pub offered: Vec<(Task, TaskStage)>,
     pub recent_activity: Arc<RecentActivity>,
 }
 
@@ -74,9 +74,9 @@ pub(crate) fn only_gps_blocks(notices: &[Notice]) -> bool {
     blocking.peek().is_some() && blocking.all(Notice::is_waived_by_declaration)
 }
 
-pub(crate) fn offered(route: &Route) -> Vec<(Task, Stage)> {
-    let of_stage = |wanted| route.ahead().filter(move |(_, stage)| *stage == wanted);
-    let stages = [Stage::Open, Stage::Skipped, Stage::Later];
+pub(crate) fn offered(route: &Route) -> Vec<(Task, TaskStage)> {
+    let of_stage = |wanted| route.tasks_ahead().filter(move |(_, stage)| *stage == wanted);
+    let stages = [TaskStage::Open, TaskStage::Skipped, TaskStage::Later];
     let tasks = stages.into_iter().flat_map(|stage| of_stage(stage).take(MAX_OFFERED_POINTS));
     tasks.map(|(task, stage)| (task.clone(), stage)).collect()
 }

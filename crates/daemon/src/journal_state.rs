@@ -8,7 +8,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use journal::entry::{self, Via};
 use journal::{Backlog, Depth, Kind, Outstanding, Record, StoredVisit};
-use method::work::Work;
+use method::work::WorkProgress;
 use method::{
     AttemptHistory, Cause, IncompleteReason, Parameters, PhoneName, PointId, Position, SlowStreak,
     VisitSetup, in_belgium,
@@ -37,7 +37,7 @@ pub struct JournalState {
     /// The records and visits that the office has not confirmed yet.
     pub outstanding: Outstanding,
     /// The work list, and the progress on it.
-    pub work: Work,
+    pub work: WorkProgress,
     /// The time at which the office assigned the last work list that arrived by sync.
     pub assigned: Option<Timestamp>,
     /// The latest visits, skips and notes, for the console.
@@ -103,7 +103,7 @@ impl JournalState {
     pub(crate) fn add(&mut self, visit: &StoredVisit) {
         let (setup, runs) = (visit.setup(), visit.judged_runs());
         self.outstanding.visits += 1;
-        self.work.add(setup, in_belgium(visit.started).date(), &visit.results);
+        self.work.record_visit(setup, in_belgium(visit.started).date(), &visit.results);
         if visit.ended.is_some() {
             let line = Activity::Visit(visit.without_evidence().into());
             Arc::make_mut(&mut self.recent_activity).add(visit.started, line);

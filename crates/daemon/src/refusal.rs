@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 use method::PointId;
-use method::work::REACH_M;
+use method::work::MAX_STOP_DISTANCE_M;
 use serde::{Deserialize, Serialize};
 
 use crate::Notice;
@@ -42,7 +42,7 @@ impl Refusal {
                 "roofbox is still starting: it has not checked every phone yet. Try again in a moment.".into()
             }
             Self::NoPointNear(Some((point, metres))) => format!(
-                "No point is near: the stop of {point} is {metres:.0} m away, and a visit starts within {REACH_M} m. {ANYWAY}"
+                "No point is near: the stop of {point} is {metres:.0} m away, and a visit starts within {MAX_STOP_DISTANCE_M} m. {ANYWAY}"
             ),
             Self::NoPointNear(None) => format!("No point is near: the work list has no open point, or GPS does not show where the vehicle is now. {ANYWAY}"),
             Self::NoWorkList => "There is no work list. Load one with `roofbox work load FILE`.".into(),

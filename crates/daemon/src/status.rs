@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use jiff::Timestamp;
-use method::work::{Route, Stage, Task};
+use method::work::{Route, Task, TaskStage};
 use method::{Cause, OperatorId, PhoneName, PhoneReading, PointId, Position, Repair, Run, Speed};
 use parsers::identity::Identity;
 use serde::{Deserialize, Serialize};
@@ -313,11 +313,11 @@ impl Work {
         Self {
             plan: route.list.plan.clone(),
             points: route.list.tasks.len(),
-            open: count(Stage::Open),
-            later: count(Stage::Later),
-            skipped: count(Stage::Skipped),
-            done: count(Stage::Done),
-            next: route.next(here).map(|task| Next {
+            open: count(TaskStage::Open),
+            later: count(TaskStage::Later),
+            skipped: count(TaskStage::Skipped),
+            done: count(TaskStage::Done),
+            next: route.next_task(here).map(|task| Next {
                 metres: here.map(|here| here.metres_to(task.destination())),
                 bearing: here.map(|here| here.bearing_to(task.destination())),
                 in_reach: here.is_some_and(|here| task.is_in_reach_of(here)),

@@ -13,7 +13,7 @@ use crate::{
 
 /// The maximum distance to a stop, in metres, at which pressing the button measures that point. It
 /// equals the threshold for the doubt `far_from_stop`, so a normal press does not raise that doubt.
-pub const REACH_M: f64 = FAR_FROM_STOP_M;
+pub const MAX_STOP_DISTANCE_M: f64 = FAR_FROM_STOP_M;
 
 /// The points that the office has assigned to a vehicle, with the settings for measuring them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -57,9 +57,9 @@ impl Task {
         self.stop.unwrap_or(self.position)
     }
 
-    /// Returns whether `here` is within [`REACH_M`] of the destination.
+    /// Returns whether `here` is within [`MAX_STOP_DISTANCE_M`] of the destination.
     pub fn is_in_reach_of(&self, here: Position) -> bool {
-        here.metres_to(self.destination()) <= REACH_M
+        here.metres_to(self.destination()) <= MAX_STOP_DISTANCE_M
     }
 }
 
@@ -69,7 +69,7 @@ impl Task {
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
-pub enum Stage {
+pub enum TaskStage {
     /// At least one operator still needs a result.
     Open,
     /// The point must not be measured until a later day.
@@ -83,7 +83,7 @@ pub enum Stage {
 
 /// The current work list, and the vehicle's progress on it.
 #[derive(Debug, Default)]
-pub struct Work {
+pub struct WorkProgress {
     list: Option<WorkList>,
     /// The day of each operator's latest complete result, keyed by plan and rehearsal flag, and
     /// then by point. It is kept when a new list is loaded, because the office may write that list
@@ -95,7 +95,7 @@ pub struct Work {
     chosen: Option<PointId>,
 }
 
-impl Work {
+impl WorkProgress {
     /// Returns the current work list, or `None` if none is loaded.
     pub fn list(&self) -> Option<&WorkList> {
         self.list.as_ref()
@@ -128,7 +128,7 @@ impl Work {
 
     /// Records the results of a visit that began on `day`, and continues the route after its point.
     /// A visit without a plan or a point is ignored.
-    pub fn add(
+    pub fn record_visit(
         &mut self,
         setup: &VisitSetup,
         day: Date,
@@ -155,10 +155,10 @@ impl Work {
                 day.is_some_and(|&day| Some(day) >= task.not_before)
             };
             match () {
-                _ if teams.iter().all(has_result) => Stage::Done,
-                _ if task.not_before > Some(today) => Stage::Later,
-                _ if self.skipped.contains(&task.point) => Stage::Skipped,
-                _ => Stage::Open,
+                _ if teams.iter().all(has_result) => TaskStage::Done,
+                _ if task.not_before > Some(today) => TaskStage::Later,
+                _ if self.skipped.contains(&task.point) => TaskStage::Skipped,
+                _ => TaskStage::Open,
             }
         };
         let index = |point: &Option<PointId>| {
@@ -177,25 +177,25 @@ impl Work {
 pub struct Route<'a> {
     /// The work list that the route follows.
     pub list: &'a WorkList,
-    stages: Vec<Stage>,
+    stages: Vec<TaskStage>,
     start: usize,
     chosen: Option<usize>,
 }
 
 impl<'a> Route<'a> {
     /// Returns every task with its stage, in the order of the list.
-    pub fn tasks(&self) -> impl Iterator<Item = (&'a Task, Stage)> + Clone {
+    pub fn tasks(&self) -> impl Iterator<Item = (&'a Task, TaskStage)> + Clone {
         self.list.tasks.iter().zip(self.stages.iter().copied())
     }
 
     /// Returns every task with its stage, starting after the point that was visited last and
     /// wrapping around to the start of the list.
-    pub fn ahead(&self) -> impl Iterator<Item = (&'a Task, Stage)> {
+    pub fn tasks_ahead(&self) -> impl Iterator<Item = (&'a Task, TaskStage)> {
         self.tasks().cycle().skip(self.start).take(self.stages.len())
     }
 
     /// Returns the task for `point` with its stage, or `None` if the point is not on the list.
-    pub fn find(&self, point: &PointId) -> Option<(&'a Task, Stage)> {
+    pub fn find(&self, point: &PointId) -> Option<(&'a Task, TaskStage)> {
         self.tasks().find(|(task, _)| task.point == *point)
     }
 
@@ -203,8 +203,10 @@ impl<'a> Route<'a> {
     /// nearest open point in reach of `here`, or else the next open point on the route.
     ///
     /// Pressing the button measures this point if it is in reach.
-    pub fn next(&self, here: Option<Position>) -> Option<&'a Task> {
-        let open = || self.ahead().filter(|(_, stage)| *stage == Stage::Open).map(|(task, _)| task);
+    pub fn next_task(&self, here: Option<Position>) -> Option<&'a Task> {
+        let open = || {
+            self.tasks_ahead().filter(|(_, stage)| *stage == TaskStage::Open).map(|(task, _)| task)
+        };
         let nearest = here.and_then(|here| {
             let metres = |task: &Task| here.metres_to(task.destination());
             let in_reach = open().filter(|task| task.is_in_reach_of(here));
@@ -256,22 +258,22 @@ mod tests {
         Some(WorkList { plan: "plan".into(), parameters: Parameters::default(), rules: 1, tasks })
     }
 
-    fn work(stops: &[f64]) -> Work {
-        Work { list: list(stops, None), ..Work::default() }
+    fn work(stops: &[f64]) -> WorkProgress {
+        WorkProgress { list: list(stops, None), ..WorkProgress::default() }
     }
 
-    fn visit(work: &mut Work, point: &str, day: Date, coverage: [Coverage; 2]) {
+    fn visit(work: &mut WorkProgress, point: &str, day: Date, coverage: [Coverage; 2]) {
         let (point, plan) = (point.parse().ok(), Some("plan".into()));
         let setup = VisitSetup { point, plan, ..VisitSetup::new(Parameters::default(), teams()) };
         let result = |(team, result): (Team, _)| {
             let (mbps, required_mbps, doubts, shortfall) = Default::default();
             (team.operator.id, OperatorResult { result, mbps, required_mbps, doubts, shortfall })
         };
-        work.add(&setup, day, &teams().into_iter().zip(coverage).map(result).collect());
+        work.record_visit(&setup, day, &teams().into_iter().zip(coverage).map(result).collect());
     }
 
-    fn next(work: &Work, day: Date, metres: f64) -> Option<String> {
-        let task = work.route(day, &teams(), false)?.next(Some(north(metres)))?;
+    fn next(work: &WorkProgress, day: Date, metres: f64) -> Option<String> {
+        let task = work.route(day, &teams(), false)?.next_task(Some(north(metres)))?;
         Some(task.point.to_string())
     }
 
@@ -328,6 +330,6 @@ mod tests {
     fn a_real_visit_closes_no_point_of_a_rehearsal() {
         let mut work = work(&[0.0]);
         visit(&mut work, "1", MONDAY, [Coverage::Covered; 2]);
-        assert!(work.route(MONDAY, &teams(), true).unwrap().next(None).is_some());
+        assert!(work.route(MONDAY, &teams(), true).unwrap().next_task(None).is_some());
     }
 }

@@ -8,7 +8,7 @@ use axum::extract::FromRequestParts;
 use axum::http::header::ACCEPT_LANGUAGE;
 use axum::http::request::Parts;
 use method::Cause;
-use method::work::REACH_M;
+use method::work::MAX_STOP_DISTANCE_M;
 use report::text::megabytes;
 use report::{Language, Translations};
 
@@ -109,7 +109,7 @@ impl Translator {
                 self.fill("refused_blocked", &[("why", &first)])
             }
             Refusal::NoPointNear(_) => {
-                self.fill("refused_far", &[("reach", &self.distance(REACH_M))])
+                self.fill("refused_far", &[("reach", &self.distance(MAX_STOP_DISTANCE_M))])
             }
             Refusal::NoWorkList => self.say("no_list").into(),
             Refusal::NotListed(point) => self.fill("refused_not_listed", &[("point", point)]),

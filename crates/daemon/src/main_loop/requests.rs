@@ -2,7 +2,7 @@
 
 use journal::entry::{self, Trigger, Via};
 use method::PointId;
-use method::work::{Stage, Task};
+use method::work::{Task, TaskStage};
 
 use super::Daemon;
 use crate::control::{Reply, ReplySender, Request};
@@ -72,7 +72,7 @@ impl Daemon {
     /// Returns the work list's task for `point`, provided that the point may be measured today.
     pub(super) fn due(&self, point: &PointId) -> Result<&Task, Refusal> {
         match self.find_on_work_list(point)? {
-            (Task { not_before: Some(day), .. }, Stage::Later) => {
+            (Task { not_before: Some(day), .. }, TaskStage::Later) => {
                 Err(Refusal::NotYet(point.clone(), *day))
             }
             (task, _) => Ok(task),
@@ -106,7 +106,7 @@ impl Daemon {
         self.record(&entry::Note { text, visit, point, position }).await
     }
 
-    fn find_on_work_list(&self, point: &PointId) -> Result<(&Task, Stage), Refusal> {
+    fn find_on_work_list(&self, point: &PointId) -> Result<(&Task, TaskStage), Refusal> {
         let route = self.health.route(&self.writer.journal_state).ok_or(Refusal::NoWorkList)?;
         route.find(point).ok_or_else(|| Refusal::NotListed(point.clone()))
     }

@@ -104,7 +104,7 @@ impl Daemon {
         let here = fix.map(|fix| fix.position);
         let task = match &start.point {
             Some(point) => Some(self.due(point)?),
-            None => route.next(here),
+            None => route.next_task(here),
         };
         let far = |(task, here): (&Task, method::Position)| {
             (task.point.clone(), here.metres_to(task.destination()))

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use journal::StoredVisit;
 use journal::entry::Trigger;
-use method::work::{REACH_M, Stage};
+use method::work::{MAX_STOP_DISTANCE_M, TaskStage};
 use method::{Coverage, Fix, Moment};
 use rig::button::Gesture;
 use rig::clock;
@@ -76,7 +76,7 @@ impl Daemon {
 
     /// Clears the last result and the message about the USB stick once the vehicle drives off.
     pub(super) fn on_fix(&mut self, fix: Fix) {
-        let is_far = |there: method::Position| there.metres_to(fix.position) > REACH_M;
+        let is_far = |there: method::Position| there.metres_to(fix.position) > MAX_STOP_DISTANCE_M;
         if self.health.has_driven_off() {
             self.display.here = None;
             self.dismiss_stick();
@@ -98,7 +98,7 @@ impl Daemon {
             let route = self.health.route(&self.writer.journal_state);
             let listed = route.zip(visit.point()).and_then(|(route, point)| route.find(point));
             visit.results.values().any(|own| own.result == Coverage::Incomplete)
-                && listed.is_none_or(|(_, stage)| stage == Stage::Open)
+                && listed.is_none_or(|(_, stage)| stage == TaskStage::Open)
         });
         self.health.status(&self.writer.journal_state, visit, lacks)
     }

@@ -7,7 +7,7 @@ use daemon::control::{Call, Request, checked_text};
 use daemon::settings::Settings;
 use daemon::{JournalState, status, text, today};
 use method::PointId;
-use method::work::{Stage, Task, WorkList};
+use method::work::{Task, TaskStage, WorkList};
 use report::terminal;
 use report::text::{Table, or_dash};
 use serde::Serialize;
@@ -63,7 +63,7 @@ pub(crate) struct NoteArgs {
 struct Row<'a> {
     #[serde(flatten)]
     task: &'a Task,
-    stage: Stage,
+    stage: TaskStage,
 }
 
 pub(crate) async fn run(
@@ -121,7 +121,7 @@ async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()
     printer.report(&json!({ "work": work, "tasks": rows }), || {
         let mut table = Table::new(&["Point", ">Day", "Stop", "Road", "Stage"]);
         for Row { task, stage } in &rows {
-            let from = task.not_before.filter(|_| *stage == Stage::Later);
+            let from = task.not_before.filter(|_| *stage == TaskStage::Later);
             table.row([
                 task.point.to_string(),
                 or_dash(task.day),

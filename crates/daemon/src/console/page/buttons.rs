@@ -3,7 +3,7 @@
 
 use maud::{Markup, html};
 use method::PointId;
-use method::work::REACH_M;
+use method::work::MAX_STOP_DISTANCE_M;
 
 use super::point_name;
 use crate::console::actions::Action;
@@ -85,7 +85,8 @@ pub(super) fn dialogs(translator: Translator) -> Markup {
         };
         dialog(translator, &action.to_string(), action, [title, text], reasons)
     };
-    let too_far = translator.fill("anyway_text", &[("reach", &translator.distance(REACH_M))]);
+    let too_far =
+        translator.fill("anyway_text", &[("reach", &translator.distance(MAX_STOP_DISTANCE_M))]);
     let insist =
         html! { button.confirm name="anyway" value="true" { (translator.say("measure")) } };
     html! {

@@ -3,7 +3,7 @@
 
 use maud::{Markup, html};
 use method::Position;
-use method::work::{REACH_M, Task};
+use method::work::{MAX_STOP_DISTANCE_M, Task};
 
 use crate::console::translations::Translator;
 
@@ -15,7 +15,7 @@ const MARGIN: f64 = 30.0;
 pub(super) fn of(translator: Translator, task: &Task, van: Option<Position>) -> Markup {
     let stop = task.destination();
     let to_point = stop.metres_to(task.position);
-    let per_metre = (HALF_HEIGHT - MARGIN) / to_point.max(1.3 * REACH_M);
+    let per_metre = (HALF_HEIGHT - MARGIN) / to_point.max(1.3 * MAX_STOP_DISTANCE_M);
     // A vehicle that is outside the map is drawn at its edge, in the correct direction.
     let place = |there: Position| {
         let (length, angle) =
@@ -34,7 +34,7 @@ pub(super) fn of(translator: Translator, task: &Task, van: Option<Position>) -> 
     let view = format!("-{HALF_WIDTH} -{HALF_HEIGHT} {} {}", 2.0 * HALF_WIDTH, 2.0 * HALF_HEIGHT);
     html! {
         svg.map viewBox=(view) role="img" aria-label=(translator.fill("map", &[("metres", &translator.distance(to_point))])) {
-            circle.reach r=((REACH_M * per_metre).round()) {}
+            circle.reach r=((MAX_STOP_DISTANCE_M * per_metre).round()) {}
             path.link d={ "M0 0L" (point_x) " " (point_y) } {}
             rect.stop x="-7" y="-7" width="14" height="14" {}
             text.beside x=(if point_x > 0.0 { -13 } else { 13 }) y="5"

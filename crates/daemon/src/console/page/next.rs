@@ -1,7 +1,7 @@
 //! Renders the next point, and the other points that the technician can choose.
 
 use maud::{Markup, html};
-use method::work::{Stage, Task};
+use method::work::{Task, TaskStage};
 
 use super::{map, point_name};
 use crate::console::translations::Translator;
@@ -63,19 +63,19 @@ fn point(
     }
 }
 
-fn choice(translator: Translator, view: &ConsoleView, task: &Task, stage: Stage) -> Markup {
+fn choice(translator: Translator, view: &ConsoleView, task: &Task, stage: TaskStage) -> Markup {
     let metres = view.status.gps.position.map(|here| here.metres_to(task.destination()));
     let details = [
         metres.map(|metres| translator.distance(metres)),
         Some(task.road.clone()).filter(|road| !road.is_empty()),
         task.day.map(|day| translator.fill("day", &[("day", &day)])),
-        (stage == Stage::Skipped).then(|| translator.say("skipped").into()),
+        (stage == TaskStage::Skipped).then(|| translator.say("skipped").into()),
         task.not_before
-            .filter(|_| stage == Stage::Later)
+            .filter(|_| stage == TaskStage::Later)
             .map(|day| translator.fill("opens", &[("day", &translator.0.date(day))])),
     ];
     html! {
-        button id={ "choose-" (task.point) } name="point" value=(task.point) disabled[stage == Stage::Later] {
+        button id={ "choose-" (task.point) } name="point" value=(task.point) disabled[stage == TaskStage::Later] {
             strong { (task.point) } " " (details.into_iter().flatten().collect::<Vec<_>>().join(" · "))
         }
     }
