@@ -4,7 +4,7 @@
 
 /// Each band with its first and last EARFCN.
 #[rustfmt::skip]
-const LTE: &[(u16, u32, u32)] = &[
+const LTE_CHANNEL_RANGES: &[(u16, u32, u32)] = &[
     (1, 0, 599), (2, 600, 1199), (3, 1200, 1949), (4, 1950, 2399), (5, 2400, 2649),
     (7, 2750, 3449), (8, 3450, 3799), (11, 4750, 4949), (12, 5010, 5179), (13, 5180, 5279),
     (14, 5280, 5379), (17, 5730, 5849), (18, 5850, 5999), (19, 6000, 6149), (20, 6150, 6449),
@@ -16,5 +16,8 @@ const LTE: &[(u16, u32, u32)] = &[
 ];
 
 pub(super) fn of_lte_channel(channel: u32) -> Option<u16> {
-    LTE.iter().find(|&&(_, first, last)| (first..=last).contains(&channel)).map(|band| band.0)
+    LTE_CHANNEL_RANGES
+        .iter()
+        .find(|&&(_, first, last)| (first..=last).contains(&channel))
+        .map(|band| band.0)
 }
