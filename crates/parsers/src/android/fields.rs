@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 /// Returns all the text after the first `key=` or `key = `.
-pub(super) fn after<'a>(text: &'a str, key: &str) -> Option<&'a str> {
+pub(super) fn text_after_key<'a>(text: &'a str, key: &str) -> Option<&'a str> {
     text.match_indices(key).find_map(|(at, _)| {
         let whole_word = !text[..at].ends_with(|c: char| c.is_ascii_alphanumeric());
         text[at + key.len()..].trim_start_matches(' ').strip_prefix('=').filter(|_| whole_word)
@@ -14,7 +14,7 @@ pub(super) fn after<'a>(text: &'a str, key: &str) -> Option<&'a str> {
 
 /// Returns the value of the field `key`, up to the next separator.
 pub(super) fn value<'a>(text: &'a str, key: &str) -> Option<&'a str> {
-    after(text, key)?.trim_start_matches(' ').split([' ', ',', '}', '\n']).next()
+    text_after_key(text, key)?.trim_start_matches(' ').split([' ', ',', '}', '\n']).next()
 }
 
 /// Returns the value of the first of `keys` that holds a number in `range`. The range excludes
@@ -31,6 +31,6 @@ pub(super) fn flag(text: &str, key: &str) -> Option<bool> {
 }
 
 /// Returns the first line that starts with `key=`.
-pub(super) fn line<'a>(text: &'a str, key: &str) -> Option<&'a str> {
+pub(super) fn line_with_key<'a>(text: &'a str, key: &str) -> Option<&'a str> {
     text.lines().find(|line| line.strip_prefix(key).is_some_and(|rest| rest.starts_with('=')))
 }

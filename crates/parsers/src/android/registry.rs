@@ -3,7 +3,7 @@
 
 use method::{Cell, Plmn, Radio, Technology};
 
-use super::fields::{after, flag, line, number, value};
+use super::fields::{flag, line_with_key, number, text_after_key, value};
 use super::{bands, signal};
 
 const IN_SERVICE: u8 = 0;
@@ -76,7 +76,7 @@ impl<'a> Slot<'a> {
             network_locked: flag(service, "isManualNetworkSelection"),
             ..Radio::default()
         };
-        let own = line(self.block, "mCellIdentity");
+        let own = line_with_key(self.block, "mCellIdentity");
         if in_service == Some(false) {
             let heard = [data, voice, own].into_iter().flatten().map(identity);
             radio.camped = heard.into_iter().find(|cell| cell.plmn.is_some());
@@ -88,12 +88,15 @@ impl<'a> Slot<'a> {
                 _ => value(service, "mDataRoamingType").map(|kind| kind != "home"),
             };
         }
-        signal::complete(&mut radio, line(self.block, "mSignalStrength").unwrap_or_default());
+        signal::complete(
+            &mut radio,
+            line_with_key(self.block, "mSignalStrength").unwrap_or_default(),
+        );
         radio
     }
 
     fn service(&self) -> &'a str {
-        line(self.block, "mServiceState").unwrap_or_default()
+        line_with_key(self.block, "mServiceState").unwrap_or_default()
     }
 
     fn state(&self, key: &str) -> Option<u8> {
@@ -114,7 +117,7 @@ impl<'a> Slot<'a> {
 
     /// Returns the serving cell, taking each field from the most reliable source that has it.
     fn serving_cell(&self, data: Option<&str>, own: Option<&str>) -> Cell {
-        let carriers = line(self.block, "mPhysicalChannelConfigs").unwrap_or_default();
+        let carriers = line_with_key(self.block, "mPhysicalChannelConfigs").unwrap_or_default();
         let sources = [data.map(identity), own.map(identity), primary_carrier(carriers)];
         let mut cell = sources.into_iter().flatten().reduce(merge).unwrap_or_default();
 
@@ -169,7 +172,8 @@ fn identity(text: &str) -> Cell {
     };
     let fields = fields.split('}').next().unwrap_or_default();
     let code = |(mcc, mnc)| format!("{mcc}-{mnc:0>2}").parse::<Plmn>().ok();
-    let first_band = after(fields, "mBands").and_then(|list| list.trim_start().strip_prefix('['));
+    let first_band =
+        text_after_key(fields, "mBands").and_then(|list| list.trim_start().strip_prefix('['));
     let cell = Cell {
         plmn: value(fields, "mMcc").zip(value(fields, "mMnc")).and_then(code),
         technology: technology(kind),
