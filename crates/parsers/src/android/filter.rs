@@ -2,7 +2,7 @@
 
 use super::properties;
 
-const SETTINGS_AND_REGISTRY: &[&str] = &[
+const KEPT_PREFIXES: &[&str] = &[
     "airplane_mode_on=",
     "mobile_data=",
     "Phone Id=",
@@ -18,7 +18,7 @@ const SETTINGS_AND_REGISTRY: &[&str] = &[
     "Thermal Status:",
     "Active default network:",
 ];
-const BATTERY: &[&str] = &[
+const BATTERY_PREFIXES: &[&str] = &[
     "AC powered:",
     "USB powered:",
     "Wireless powered:",
@@ -68,10 +68,10 @@ pub fn relevant_lines(dumps: &str) -> String {
             }
             _ if section == Section::Logs && starts(&["m"]) && !starts(&["mobile_data="]) => false,
             _ => {
-                starts(SETTINGS_AND_REGISTRY)
+                starts(KEPT_PREFIXES)
                     || properties::is_wanted(line)
                     || is_route(line)
-                    || (section == Section::Battery && starts(BATTERY))
+                    || (section == Section::Battery && starts(BATTERY_PREFIXES))
                     || (section == Section::CurrentHeat && is_skin_or_battery(line))
             }
         };
