@@ -43,7 +43,7 @@ pub fn read(dumps: &str, rules: Rules) -> PhoneReading {
         flight_mode: [switch("airplane_mode_on"), radio_off].into_iter().flatten().max(),
         mobile_data: [switch("mobile_data"), data_enabled].into_iter().flatten().min(),
         route: route::read(&kept),
-        heat: power::heat(&kept),
-        battery: power::battery(&kept),
+        heat: power::parse_heat(&kept),
+        battery: power::parse_battery(&kept),
     }
 }

@@ -7,33 +7,40 @@ use method::{Battery, Heat};
 use super::fields::{number, value};
 use super::filter::BATTERY_HEADING;
 
-pub(super) fn heat(kept: &str) -> Heat {
+pub(super) fn parse_heat(kept: &str) -> Heat {
     let hottest = |kind: &str| {
         let sensors = kept.lines().filter(|line| line.starts_with("Temperature{"));
         let of_kind = sensors.filter(|line| value(line, "mType") == Some(kind));
         of_kind.filter_map(|line| number(line, &["mValue"], -40.0..=150.0)).reduce(f64::max)
     };
     Heat {
-        status: entry(kept, "Thermal Status").filter(|&status| status <= 6),
+        status: parse_labelled_value(kept, "Thermal Status").filter(|&status| status <= 6),
         skin_celsius: hottest("3"),
         battery_celsius: hottest("2"),
     }
 }
 
-pub(super) fn battery(kept: &str) -> Battery {
+pub(super) fn parse_battery(kept: &str) -> Battery {
     const CHARGING: u8 = 2;
     let text = kept.split_once(BATTERY_HEADING).map_or("", |(_, rest)| rest);
-    let scale = entry::<u16>(text, "scale").filter(|&scale| scale > 0).unwrap_or(100);
-    let level = entry::<u16>(text, "level").filter(|&level| level <= scale);
+    let scale =
+        parse_labelled_value::<u16>(text, "scale").filter(|&scale| scale > 0).unwrap_or(100);
+    let level = parse_labelled_value::<u16>(text, "level").filter(|&level| level <= scale);
     let sources = ["AC powered", "USB powered", "Wireless powered"];
     Battery {
         percent: level.map(|level| (u32::from(level) * 100 / u32::from(scale)) as u8),
-        celsius: entry::<i16>(text, "temperature").map(|tenths| f64::from(tenths) / 10.0),
-        powered: sources.into_iter().filter_map(|source| entry::<bool>(text, source)).max(),
-        charging: entry::<u8>(text, "status").filter(|&status| status > 1).map(|s| s == CHARGING),
+        celsius: parse_labelled_value::<i16>(text, "temperature")
+            .map(|tenths| f64::from(tenths) / 10.0),
+        powered: sources
+            .into_iter()
+            .filter_map(|source| parse_labelled_value::<bool>(text, source))
+            .max(),
+        charging: parse_labelled_value::<u8>(text, "status")
+            .filter(|&status| status > 1)
+            .map(|s| s == CHARGING),
     }
 }
 
-fn entry<T: FromStr>(text: &str, key: &str) -> Option<T> {
+fn parse_labelled_value<T: FromStr>(text: &str, key: &str) -> Option<T> {
     text.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(':')?.trim().parse().ok())
 }
