@@ -24,10 +24,11 @@ pub fn read(dumps: &str, rules: Rules) -> PhoneReading {
     let kept = relevant_lines(dumps);
     let properties = Properties::new(&kept);
     let slot = registry::data_slot(&kept, |slot| properties.sim(slot) == Some(Sim::Ready));
-    let index = slot.as_ref().and_then(|slot| slot.index).unwrap_or_else(|| properties.data_slot());
+    let index =
+        slot.as_ref().and_then(|slot| slot.index).unwrap_or_else(|| properties.guess_data_slot());
 
     let mut radio = slot.as_ref().map(registry::Slot::radio).unwrap_or_default();
-    properties.complete(&mut radio, index);
+    properties.fill_missing_fields(&mut radio, index);
     let switch = |name: &str| match kept.lines().find_map(|line| line.strip_prefix(name))? {
         "=0" => Some(false),
         "=1" => Some(true),

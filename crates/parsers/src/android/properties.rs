@@ -23,10 +23,10 @@ const KEPT_PROPERTIES: &[&str] = &[
 ];
 
 pub(super) fn is_wanted(line: &str) -> bool {
-    split(line).is_some_and(|(key, _)| KEPT_PROPERTIES.contains(&key))
+    split_property(line).is_some_and(|(key, _)| KEPT_PROPERTIES.contains(&key))
 }
 
-fn split(line: &str) -> Option<(&str, &str)> {
+fn split_property(line: &str) -> Option<(&str, &str)> {
     line.strip_prefix('[')?.strip_suffix(']')?.split_once("]: [")
 }
 
@@ -41,20 +41,20 @@ impl<'a> Properties<'a> {
 
     /// Returns the value of the property `key`, or `None` if it is missing or empty.
     pub fn get(&self, key: &str) -> Option<&'a str> {
-        let found = self.0.lines().filter_map(split).find(|(name, _)| *name == key);
+        let found = self.0.lines().filter_map(split_property).find(|(name, _)| *name == key);
         found.map(|(_, value)| value).filter(|value| !value.is_empty())
     }
 
-    fn of_slot(&self, key: &str, slot: usize) -> Option<&'a str> {
+    fn value_for_slot(&self, key: &str, slot: usize) -> Option<&'a str> {
         self.get(key)?.split(',').nth(slot).map(str::trim)
     }
 
     /// Guesses which slot carries data, for use when the registry does not show it. A slot with a
     /// data network is preferred, and then a slot with a card.
-    pub(super) fn data_slot(&self) -> usize {
+    pub(super) fn guess_data_slot(&self) -> usize {
         let slots = self.get("gsm.sim.state").map_or(2, |states| states.split(',').count());
         let rank = |&slot: &usize| {
-            let network = self.of_slot("gsm.network.type", slot).and_then(technology);
+            let network = self.value_for_slot("gsm.network.type", slot).and_then(technology);
             (
                 network.is_some(),
                 self.sim(slot) == Some(Sim::Ready),
@@ -65,7 +65,7 @@ impl<'a> Properties<'a> {
     }
 
     pub(super) fn sim(&self, slot: usize) -> Option<Sim> {
-        match self.of_slot("gsm.sim.state", slot)? {
+        match self.value_for_slot("gsm.sim.state", slot)? {
             "READY" | "LOADED" | "IMSI" => Some(Sim::Ready),
             // Some phones report NOT_READY for an empty slot, and also for a card that is switched
             // off.
@@ -77,14 +77,15 @@ impl<'a> Properties<'a> {
     }
 
     pub(super) fn sim_plmn(&self, slot: usize) -> Option<Plmn> {
-        self.of_slot("gsm.sim.operator.numeric", slot)?.parse().ok()
+        self.value_for_slot("gsm.sim.operator.numeric", slot)?.parse().ok()
     }
 
     /// Fills in the fields of `radio` that the registry left unknown, unless the phone is known to
     /// be out of service.
-    pub(super) fn complete(&self, radio: &mut Radio, slot: usize) {
-        let network = self.of_slot("gsm.network.type", slot).and_then(technology);
-        let plmn = self.of_slot("gsm.operator.numeric", slot).and_then(|code| code.parse().ok());
+    pub(super) fn fill_missing_fields(&self, radio: &mut Radio, slot: usize) {
+        let network = self.value_for_slot("gsm.network.type", slot).and_then(technology);
+        let plmn =
+            self.value_for_slot("gsm.operator.numeric", slot).and_then(|code| code.parse().ok());
         // A network code alone does not prove service, because a phone also shows the code of a
         // cell that it receives but is not registered on.
         radio.in_service =
@@ -93,7 +94,7 @@ impl<'a> Properties<'a> {
             return;
         }
         let roaming =
-            self.of_slot("gsm.operator.isroaming", slot).and_then(|flag| flag.parse().ok());
+            self.value_for_slot("gsm.operator.isroaming", slot).and_then(|flag| flag.parse().ok());
         radio.roaming = radio.roaming.or(roaming);
         radio.cell.technology = radio.cell.technology.or(network);
         radio.cell.plmn = radio.cell.plmn.take().or(plmn);
