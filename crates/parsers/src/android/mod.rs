@@ -27,15 +27,15 @@ pub fn read(dumps: &str, rules: Rules) -> PhoneReading {
     let index =
         slot.as_ref().and_then(|slot| slot.index).unwrap_or_else(|| properties.guess_data_slot());
 
-    let mut radio = slot.as_ref().map(registry::Slot::radio).unwrap_or_default();
+    let mut radio = slot.as_ref().map(registry::SimSlot::parse_radio).unwrap_or_default();
     properties.fill_missing_fields(&mut radio, index);
     let switch = |name: &str| match kept.lines().find_map(|line| line.strip_prefix(name))? {
         "=0" => Some(false),
         "=1" => Some(true),
         _ => None,
     };
-    let radio_off = slot.as_ref().and_then(registry::Slot::radio_off);
-    let data_enabled = slot.as_ref().and_then(registry::Slot::data_enabled);
+    let radio_off = slot.as_ref().and_then(registry::SimSlot::radio_off);
+    let data_enabled = slot.as_ref().and_then(registry::SimSlot::data_enabled);
     PhoneReading {
         radio,
         sim: properties.sim(index),

@@ -3,7 +3,7 @@
 
 use method::{Plmn, Radio, Sim};
 
-use super::registry::technology;
+use super::registry::parse_technology;
 
 const KEPT_PROPERTIES: &[&str] = &[
     "gsm.network.type",
@@ -54,7 +54,7 @@ impl<'a> Properties<'a> {
     pub(super) fn guess_data_slot(&self) -> usize {
         let slots = self.get("gsm.sim.state").map_or(2, |states| states.split(',').count());
         let rank = |&slot: &usize| {
-            let network = self.value_for_slot("gsm.network.type", slot).and_then(technology);
+            let network = self.value_for_slot("gsm.network.type", slot).and_then(parse_technology);
             (
                 network.is_some(),
                 self.sim(slot) == Some(Sim::Ready),
@@ -83,7 +83,7 @@ impl<'a> Properties<'a> {
     /// Fills in the fields of `radio` that the registry left unknown, unless the phone is known to
     /// be out of service.
     pub(super) fn fill_missing_fields(&self, radio: &mut Radio, slot: usize) {
-        let network = self.value_for_slot("gsm.network.type", slot).and_then(technology);
+        let network = self.value_for_slot("gsm.network.type", slot).and_then(parse_technology);
         let plmn =
             self.value_for_slot("gsm.operator.numeric", slot).and_then(|code| code.parse().ok());
         // A network code alone does not prove service, because a phone also shows the code of a

@@ -9,9 +9,9 @@ use super::{bands, signal};
 const IN_SERVICE: u8 = 0;
 const EMERGENCY_ONLY: u8 = 2;
 const POWER_OFF: u8 = 3;
-const UNKNOWN: u64 = i32::MAX as u64;
+const UNKNOWN_CELL_ID: u64 = i32::MAX as u64;
 
-pub(super) struct Slot<'a> {
+pub(super) struct SimSlot<'a> {
     /// The number of the slot. It is `None` if the text has no `Phone Id=`, or if the registry does
     /// not show which slot carries data.
     pub index: Option<usize>,
@@ -20,22 +20,22 @@ pub(super) struct Slot<'a> {
 
 /// Returns the slot of the SIM card that carries data. `has_card` returns whether a slot has a
 /// working card.
-pub(super) fn data_slot(kept: &str, has_card: impl Fn(usize) -> bool) -> Option<Slot<'_>> {
+pub(super) fn data_slot(kept: &str, has_card: impl Fn(usize) -> bool) -> Option<SimSlot<'_>> {
     let blocks = kept.split("Phone Id=").skip(1);
     let index = |block: &str| block.lines().next()?.parse().ok();
-    let slots: Vec<_> = blocks.map(|block| Slot { index: index(block), block }).collect();
+    let slots: Vec<_> = blocks.map(|block| SimSlot { index: index(block), block }).collect();
     if slots.is_empty() {
-        return Some(Slot { index: None, block: kept });
+        return Some(SimSlot { index: None, block: kept });
     }
     // The registry gives the id of the data subscription, but gives a slot only for the default
     // subscription.
     let id = |key| number(kept, &[key], 0..=999usize);
     let data_is_default = id("mActiveDataSubId").zip(id("mDefaultSubId")).map(|(a, b)| a == b);
-    let named = |slot: &Slot| data_is_default == Some(slot.index == id("mDefaultPhoneId"));
-    let rank = |slot: &Slot| {
+    let named = |slot: &SimSlot| data_is_default == Some(slot.index == id("mDefaultPhoneId"));
+    let rank = |slot: &SimSlot| {
         let enabled = slot.data_enabled() != Some(false);
         let connected = value(slot.block, "mDataConnectionState") == Some("2");
-        let serving = slot.state("mDataRegState") == Some(IN_SERVICE);
+        let serving = slot.registration_state("mDataRegState") == Some(IN_SERVICE);
         // The presence of a card is part of the ranking, because little else distinguishes the
         // slots when there is no service, and the radio of an empty slot may be off.
         (enabled && connected, named(slot), slot.index.is_some_and(&has_card), enabled, serving)
@@ -45,40 +45,43 @@ pub(super) fn data_slot(kept: &str, has_card: impl Fn(usize) -> bool) -> Option<
     // better which slot has a card.
     let index =
         best.index.filter(|_| matches!(rank(&best), (true, ..) | (_, true, ..) | (.., true)));
-    Some(Slot { index, ..best })
+    Some(SimSlot { index, ..best })
 }
 
-impl<'a> Slot<'a> {
+impl<'a> SimSlot<'a> {
     pub(super) fn data_enabled(&self) -> Option<bool> {
         flag(self.block, "mIsDataEnabled")
     }
 
     pub(super) fn radio_off(&self) -> Option<bool> {
-        self.state("mVoiceRegState").map(|state| state == POWER_OFF)
+        self.registration_state("mVoiceRegState").map(|state| state == POWER_OFF)
     }
 
-    pub(super) fn radio(&self) -> Radio {
-        let service = self.service();
-        let (data, voice) = (self.registration("PS"), self.registration("CS"));
+    pub(super) fn parse_radio(&self) -> Radio {
+        let service = self.service_state_line();
+        let (data, voice) = (self.registration_entry("PS"), self.registration_entry("CS"));
         let state =
             data.and_then(|entry| value(entry, "registrationState").or(value(entry, "regState")));
         // The overall data state also says "in service" during Wi-Fi calling, so the cellular
         // registration entry takes precedence.
         let in_service = match state.filter(|state| !state.contains('*')) {
             Some(state) => Some(matches!(state, "HOME" | "ROAMING")),
-            None => self.state("mDataRegState").map(|state| state == IN_SERVICE),
+            None => self.registration_state("mDataRegState").map(|state| state == IN_SERVICE),
         };
-        let emergency = self.state("mVoiceRegState").map(|state| state == EMERGENCY_ONLY);
+        let emergency =
+            self.registration_state("mVoiceRegState").map(|state| state == EMERGENCY_ONLY);
         let mut radio = Radio {
             in_service,
-            voice_in_service: self.state("mVoiceRegState").map(|state| state == IN_SERVICE),
+            voice_in_service: self
+                .registration_state("mVoiceRegState")
+                .map(|state| state == IN_SERVICE),
             emergency_only: emergency.max(flag(service, "mIsEmergencyOnly")),
             network_locked: flag(service, "isManualNetworkSelection"),
             ..Radio::default()
         };
         let own = line_with_key(self.block, "mCellIdentity");
         if in_service == Some(false) {
-            let heard = [data, voice, own].into_iter().flatten().map(identity);
+            let heard = [data, voice, own].into_iter().flatten().map(parse_cell_identity);
             radio.camped = heard.into_iter().find(|cell| cell.plmn.is_some());
         } else {
             radio.cell = self.serving_cell(data, own);
@@ -95,20 +98,20 @@ impl<'a> Slot<'a> {
         radio
     }
 
-    fn service(&self) -> &'a str {
+    fn service_state_line(&self) -> &'a str {
         line_with_key(self.block, "mServiceState").unwrap_or_default()
     }
 
-    fn state(&self, key: &str) -> Option<u8> {
-        value(self.service(), key)?.split('(').next()?.parse().ok()
+    fn registration_state(&self, key: &str) -> Option<u8> {
+        value(self.service_state_line(), key)?.split('(').next()?.parse().ok()
     }
 
     /// Returns the cellular registration entry for a domain (`PS` or `CS`). The WLAN entry is
     /// skipped: it often comes first, and it says HOME even abroad.
-    fn registration(&self, domain: &str) -> Option<&'a str> {
+    fn registration_entry(&self, domain: &str) -> Option<&'a str> {
         let entries = ["NetworkRegistrationInfo{", "NetworkRegistrationState{"]
             .into_iter()
-            .flat_map(|opening| self.service().split(opening).skip(1));
+            .flat_map(|opening| self.service_state_line().split(opening).skip(1));
         entries.into_iter().find(|entry| {
             value(entry, "domain") == Some(domain)
                 && matches!(value(entry, "transportType"), Some("WWAN" | "1"))
@@ -118,16 +121,21 @@ impl<'a> Slot<'a> {
     /// Returns the serving cell, taking each field from the most reliable source that has it.
     fn serving_cell(&self, data: Option<&str>, own: Option<&str>) -> Cell {
         let carriers = line_with_key(self.block, "mPhysicalChannelConfigs").unwrap_or_default();
-        let sources = [data.map(identity), own.map(identity), primary_carrier(carriers)];
-        let mut cell = sources.into_iter().flatten().reduce(merge).unwrap_or_default();
+        let sources = [
+            data.map(parse_cell_identity),
+            own.map(parse_cell_identity),
+            parse_primary_carrier(carriers),
+        ];
+        let mut cell = sources.into_iter().flatten().reduce(merge_cells).unwrap_or_default();
 
         let entry = data.unwrap_or_default();
         // The technology that the radio interface layer (RIL) reports is the last choice, because
         // Huawei phones report NR there for any 5G anchor cell.
-        let ril = ["getRilDataRadioTechnology", "mRilDataRadioTechnology"]
-            .into_iter()
-            .find_map(|key| technology(value(self.service(), key)?.split(['(', ')']).nth(1)?));
-        let stated = value(entry, "accessNetworkTechnology").and_then(technology);
+        let ril =
+            ["getRilDataRadioTechnology", "mRilDataRadioTechnology"].into_iter().find_map(|key| {
+                parse_technology(value(self.service_state_line(), key)?.split(['(', ')']).nth(1)?)
+            });
+        let stated = value(entry, "accessNetworkTechnology").and_then(parse_technology);
         cell.technology = stated.or(cell.technology).or(ril);
         // An NR carrier that is available but not connected does not count.
         let nr_leg = value(entry, "nrState") == Some("CONNECTED")
@@ -141,7 +149,8 @@ impl<'a> Slot<'a> {
         }
 
         cell.plmn = value(entry, "rRplmn").and_then(|code| code.parse().ok()).or(cell.plmn);
-        cell.channel = channel(self.service(), &["mChannelNumber"]).or(cell.channel);
+        cell.channel =
+            parse_channel(self.service_state_line(), &["mChannelNumber"]).or(cell.channel);
         if matches!(cell.technology, Some(Technology::Lte | Technology::LteNr)) {
             cell.band = cell.band.or(cell.channel.and_then(bands::of_lte_channel));
         }
@@ -149,7 +158,7 @@ impl<'a> Slot<'a> {
     }
 }
 
-pub(super) fn technology(name: &str) -> Option<Technology> {
+pub(super) fn parse_technology(name: &str) -> Option<Technology> {
     match name.to_ascii_uppercase().as_str() {
         "NR" | "NR_SA" => Some(Technology::Nr),
         "NR_NSA" => Some(Technology::LteNr),
@@ -161,7 +170,7 @@ pub(super) fn technology(name: &str) -> Option<Technology> {
 }
 
 /// Parses the first `CellIdentity…:{ … }` in `text`.
-fn identity(text: &str) -> Cell {
+fn parse_cell_identity(text: &str) -> Cell {
     let Some((kind, fields)) = text
         .rsplit_once("mCellIdentity=")
         .map_or(text, |(_, rest)| rest)
@@ -176,26 +185,26 @@ fn identity(text: &str) -> Cell {
         text_after_key(fields, "mBands").and_then(|list| list.trim_start().strip_prefix('['));
     let cell = Cell {
         plmn: value(fields, "mMcc").zip(value(fields, "mMnc")).and_then(code),
-        technology: technology(kind),
+        technology: parse_technology(kind),
         band: first_band
             .and_then(|list| list.split([',', ']']).next()?.parse().ok().filter(|&b| b > 0)),
-        channel: channel(fields, &["mEarfcn", "mNrArfcn", "mUarfcn", "mArfcn"]),
+        channel: parse_channel(fields, &["mEarfcn", "mNrArfcn", "mUarfcn", "mArfcn"]),
         pci: number(fields, &["mPci"], 0..=1007),
         cell_id: number(fields, &["mCi", "mNci", "mCid"], 1..=(1 << 36) - 1)
-            .filter(|&id| id != UNKNOWN),
+            .filter(|&id| id != UNKNOWN_CELL_ID),
         area: number(fields, &["mTac", "mLac"], 1..=0xff_ffff),
     };
     without_placeholders(cell)
 }
 
-fn primary_carrier(carriers: &str) -> Option<Cell> {
+fn parse_primary_carrier(carriers: &str) -> Option<Cell> {
     let fields = carriers.split("{mConnectionStatus").find(|c| c.starts_with("=PrimaryServing"))?;
     let band = number(fields, &["mBand"], 1..=1024);
     Some(without_placeholders(Cell {
-        technology: value(fields, "mNetworkType").and_then(technology),
+        technology: value(fields, "mNetworkType").and_then(parse_technology),
         band,
         // Some modems report an invalid channel when the band is unknown.
-        channel: band.and(channel(fields, &["mDownlinkChannelNumber", "mChannelNumber"])),
+        channel: band.and(parse_channel(fields, &["mDownlinkChannelNumber", "mChannelNumber"])),
         pci: number(fields, &["mPhysicalCellId"], 0..=1007),
         ..Cell::default()
     }))
@@ -208,11 +217,11 @@ fn without_placeholders(cell: Cell) -> Cell {
     Cell { pci: cell.pci.filter(|&pci| pci != 0 || !blank), ..cell }
 }
 
-fn channel(text: &str, keys: &[&str]) -> Option<u32> {
+fn parse_channel(text: &str, keys: &[&str]) -> Option<u32> {
     number(text, keys, 1..=3_279_165)
 }
 
-fn merge(best: Cell, next: Cell) -> Cell {
+fn merge_cells(best: Cell, next: Cell) -> Cell {
     if best.technology.zip(next.technology).is_some_and(|(a, b)| a != b) {
         return best;
     }
