@@ -15,7 +15,7 @@ pub(super) fn read(kept: &str) -> Option<Route> {
             None => word_after(line, "Capabilities:").is_some_and(|all| all.contains("INTERNET")),
         })?;
         let interface = word_after(network, "InterfaceName:").map(String::from);
-        return Some(Route { interface, transport: transport(network) });
+        return Some(Route { interface, transport: parse_transport(network) });
     };
     let Some(interface) = word_after(route, "dev").filter(|_| !route.starts_with("unreachable"))
     else {
@@ -25,11 +25,11 @@ pub(super) fn read(kept: &str) -> Option<Route> {
     // real interface.
     let real = interface.trim_start_matches("v4-");
     let network = networks().find(|line| word_after(line, "InterfaceName:") == Some(real));
-    let transport = network.and_then(transport).or_else(|| transport_by_name(real));
+    let transport = network.and_then(parse_transport).or_else(|| transport_by_name(real));
     Some(Route { interface: Some(interface.into()), transport })
 }
 
-fn transport(network: &str) -> Option<Transport> {
+fn parse_transport(network: &str) -> Option<Transport> {
     let transports = word_after(network, "Transports:")?;
     let has = |name| transports.split('|').any(|transport| transport == name);
     Some(match (has("VPN"), has("CELLULAR")) {
@@ -40,13 +40,14 @@ fn transport(network: &str) -> Option<Transport> {
 }
 
 fn transport_by_name(interface: &str) -> Option<Transport> {
-    const NAMES: &[(Transport, &[&str])] = &[
+    const INTERFACE_PREFIXES: &[(Transport, &[&str])] = &[
         (Transport::Wifi, &["wlan", "swlan", "wifi", "bt-pan", "rndis"]),
         (Transport::Vpn, &["tun", "ppp", "ipsec", "wg"]),
         (Transport::Cellular, &["rmnet", "ccmni", "seth_", "sipa_eth", "pdp", "wwan"]),
     ];
-    let found =
-        NAMES.iter().find(|(_, names)| names.iter().any(|name| interface.starts_with(name)));
+    let found = INTERFACE_PREFIXES
+        .iter()
+        .find(|(_, names)| names.iter().any(|name| interface.starts_with(name)));
     found.map(|&(transport, _)| transport)
 }
 
