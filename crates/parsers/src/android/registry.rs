@@ -91,7 +91,7 @@ impl<'a> SimSlot<'a> {
                 _ => value(service, "mDataRoamingType").map(|kind| kind != "home"),
             };
         }
-        signal::complete(
+        signal::fill_signal_levels(
             &mut radio,
             line_with_key(self.block, "mSignalStrength").unwrap_or_default(),
         );

@@ -6,7 +6,7 @@ use super::fields::number;
 
 /// Fills in RSRP, RSRQ and SINR. The NR values are used for standalone 5G or if LTE has no RSRP.
 /// Otherwise the LTE values are used, also when LTE is the anchor for 5G.
-pub(super) fn complete(radio: &mut Radio, line: &str) {
+pub(super) fn fill_signal_levels(radio: &mut Radio, line: &str) {
     let lte = if line.contains("CellSignalStrength") {
         parse_lte_levels(line)
     } else {
@@ -28,9 +28,9 @@ pub(super) fn complete(radio: &mut Radio, line: &str) {
     }
 }
 
-type Levels = (Option<i32>, Option<i32>, Option<f64>);
+type SignalLevels = (Option<i32>, Option<i32>, Option<f64>);
 
-fn parse_lte_levels(line: &str) -> Levels {
+fn parse_lte_levels(line: &str) -> SignalLevels {
     // Up to Android 10 the ratio is in tenths of a dB. That can be detected only if the value lies
     // outside the range from -20 to 30.
     let in_db = |ratio: f64| if (-20.0..=30.0).contains(&ratio) { ratio } else { ratio / 10.0 };
@@ -43,7 +43,7 @@ fn parse_lte_levels(line: &str) -> Levels {
 
 /// Parses the format up to Android 9: a list of unlabelled numbers, in which the ninth to the
 /// eleventh are the LTE values.
-fn parse_unlabelled_levels(line: &str) -> Levels {
+fn parse_unlabelled_levels(line: &str) -> SignalLevels {
     let numbers: Vec<i32> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
     let at =
         |index: usize, low, high| numbers.get(index).copied().filter(|n| (low..=high).contains(n));
