@@ -24,7 +24,7 @@ pub enum Report {
 }
 
 /// Returns the fixes in a log of NMEA sentences, gpsd's JSON or both, merged by time stamp.
-pub fn read(log: &[u8]) -> Track {
+pub fn parse_log(log: &[u8]) -> Track {
     let mut decoder = Decoder::default();
     let mut fixes = Vec::new();
     for line in log.split(|&byte| byte == b'\n') {
@@ -56,7 +56,7 @@ struct RawFix {
 }
 
 #[derive(Deserialize)]
-struct Head {
+struct GpsdHeader {
     class: String,
     /// The number of satellites in use, in a SKY report. Such a report has no list of satellites if
     /// there are none, or if it only adds to the previous report.
@@ -75,7 +75,7 @@ impl Decoder {
             rest = &rest[start..];
             let (length, event) = match rest[0] {
                 b'$' => self.parse_nmea_sentence(rest, now),
-                _ => self.report(rest, now),
+                _ => self.parse_gpsd_object(rest, now),
             }
             .unwrap_or((1, None));
             event.into_iter().for_each(&mut report);
@@ -92,7 +92,7 @@ impl Decoder {
             // A VTG sentence has no time. It gives the speed of the preceding fix.
             ParseResult::VTG(vtg) => {
                 self.last.filter(|last| last.speed.is_none()).and_then(|last| {
-                    Some(Fix { at: now, speed: Some(from_knots(vtg.speed_over_ground?)), ..last })
+                    Some(Fix { at: now, speed: Some(knots_to_mps(vtg.speed_over_ground?)), ..last })
                 })
             }
             parsed => from_nmea(parsed).map(|raw| self.stamp_fix(raw, now)),
@@ -104,11 +104,11 @@ impl Decoder {
     /// any.
     ///
     /// Only TPV and SKY objects are passed to `gpsd_proto`, because it fails on some other classes.
-    fn report(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Report>)> {
+    fn parse_gpsd_object(&mut self, text: &[u8], now: Moment) -> Option<(usize, Option<Report>)> {
         const MAX_LENGTH: usize = 32 * 1024;
         let text = &text[..text.len().min(MAX_LENGTH)];
-        let mut values = serde_json::Deserializer::from_slice(text).into_iter::<Head>();
-        let Head { class, used, devices } = values.next()?.ok()?;
+        let mut values = serde_json::Deserializer::from_slice(text).into_iter::<GpsdHeader>();
+        let GpsdHeader { class, used, devices } = values.next()?.ok()?;
         let json = &text[..values.byte_offset()];
         match class.as_str() {
             "DEVICES" => self.lacks_receiver = devices.is_some_and(|all| all.is_empty()),
@@ -151,7 +151,7 @@ fn from_gpsd(tpv: Tpv) -> Option<RawFix> {
     Some(RawFix {
         ms_of_day: time.as_millisecond().rem_euclid(DAY_MS),
         time: Some(time),
-        position: position(tpv.lat, tpv.lon)?,
+        position: valid_position(tpv.lat, tpv.lon)?,
         speed: tpv.speed.map(f64::from),
     })
 }
@@ -183,17 +183,17 @@ fn from_nmea(parsed: ParseResult) -> Option<RawFix> {
     Some(RawFix {
         ms_of_day: millis.rem_euclid(DAY_MS),
         time: date.and(Timestamp::from_millisecond(millis).ok()),
-        position: position(lat, lon)?,
-        speed: knots.map(from_knots),
+        position: valid_position(lat, lon)?,
+        speed: knots.map(knots_to_mps),
     })
 }
 
-fn from_knots(knots: f32) -> f64 {
+fn knots_to_mps(knots: f32) -> f64 {
     f64::from(knots) * MPS_PER_KNOT
 }
 
 /// Returns the position, unless it is missing, out of range or 0, 0. Some receivers report zeros
 /// when they have no position.
-fn position(lat: Option<f64>, lon: Option<f64>) -> Option<Position> {
+fn valid_position(lat: Option<f64>, lon: Option<f64>) -> Option<Position> {
     Position::new(lat?, lon?).filter(|position| (position.lat, position.lon) != (0.0, 0.0))
 }

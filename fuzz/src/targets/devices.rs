@@ -96,7 +96,7 @@ pub(super) fn gps(bytes: &[u8]) -> Option<()> {
         _ => line.into(),
     };
     let lines: Vec<_> = bytes.split(|&byte| byte == b'\n').map(with_checksum).collect();
-    let track = parsers::gps::read(&lines.join(&b'\n'));
+    let track = parsers::gps::parse_log(&lines.join(&b'\n'));
     for fix in track.fixes() {
         assert_on_earth(fix.position);
         assert!(fix.speed.is_none_or(|speed| speed.is_finite() && speed >= 0.0), "{fix:?}");

@@ -59,8 +59,10 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
             let bytes = text::read_bytes(&file, MAX_GPS_LOG_BYTES)?;
             // A log that contains binary messages is not text, but its first bytes may look like a
             // text encoding. We parse it both ways and keep the track with the most fixes.
-            let tracks =
-                [parsers::gps::read(&bytes), parsers::gps::read(text::decode(&bytes).as_bytes())];
+            let tracks = [
+                parsers::gps::parse_log(&bytes),
+                parsers::gps::parse_log(text::decode(&bytes).as_bytes()),
+            ];
             let track =
                 tracks.into_iter().max_by_key(|track| track.fixes().len()).unwrap_or_default();
             let report = json!({ "fixes": track.fixes().len(), "position": track.position(), "standstill": track.standstill() });
