@@ -36,12 +36,12 @@ pub struct Identity {
     /// Whether the device reports that it is not a real phone, as Android's emulator does.
     pub simulated: bool,
     /// The iperf3 program on the phone.
-    pub iperf3: Iperf,
+    pub iperf3: InstalledIperf,
 }
 
 /// The facts about the iperf3 program that is installed on a phone.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Iperf {
+pub struct InstalledIperf {
     /// Whether the program can be started.
     pub starts: bool,
     /// The version as the program prints it, or `None` if it printed none.
@@ -96,16 +96,16 @@ impl fmt::Display for Identity {
     }
 }
 
-impl Iperf {
+impl InstalledIperf {
     /// Returns the folder for the files that the iperf3 at `path` needs, such as the real program
     /// behind a wrapper script.
-    pub fn folder(path: &str) -> String {
+    pub fn support_folder(path: &str) -> String {
         format!("{path}.d")
     }
 
     /// Parses the combined output of `sha256sum` and `iperf3 --version`. `status` is the exit
     /// status of the command, if it is known.
-    pub fn read(text: &str, status: Option<u8>) -> Self {
+    pub fn parse(text: &str, status: Option<u8>) -> Self {
         let words = || text.split_whitespace();
         let is_hash = |word: &&str| word.len() == 64 && word.bytes().all(|b| b.is_ascii_hexdigit());
         // iperf 2, which uses a different protocol, prints "iperf version 2.1.8".
@@ -120,14 +120,14 @@ impl Iperf {
 
     /// Returns the version in a form that can be compared, or `None` if it is missing or
     /// unreadable.
-    pub fn number(&self) -> Option<Version> {
+    pub fn parsed_version(&self) -> Option<Version> {
         Version::parse(self.version.as_deref()?)
     }
 
     /// Returns whether the program starts and is not known to be older than
     /// [`Version::OLDEST_USABLE`].
     pub fn is_usable(&self) -> bool {
-        self.starts && self.number().is_none_or(|version| version >= Version::OLDEST_USABLE)
+        self.starts && self.parsed_version().is_none_or(|version| version >= Version::OLDEST_USABLE)
     }
 }
 
@@ -135,8 +135,8 @@ impl Iperf {
 mod tests {
     use super::*;
 
-    fn read(stdout: &str) -> Iperf {
-        Iperf::read(stdout, Some(0))
+    fn read(stdout: &str) -> InstalledIperf {
+        InstalledIperf::parse(stdout, Some(0))
     }
 
     #[test]

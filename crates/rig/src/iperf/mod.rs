@@ -7,7 +7,7 @@ use std::net::IpAddr;
 
 pub use login::Login;
 use method::{BufferMode, Parameters};
-use parsers::identity::Iperf;
+use parsers::identity::InstalledIperf;
 use parsers::iperf::Version;
 pub use probe::{PortState, probe};
 
@@ -15,7 +15,7 @@ use crate::adb::quote;
 
 /// Returns the shell command that prints the SHA-256 and the version of the iperf3 at `path`.
 pub(crate) fn query(path: &str) -> String {
-    let (path, folder) = (quote(path), Iperf::folder("\"$p\""));
+    let (path, folder) = (quote(path), InstalledIperf::support_folder("\"$p\""));
     format!(
         "p=$(command -v {path}) && cat \"$p\" {folder}/* 2>/dev/null | sha256sum; {path} --version"
     )

@@ -91,7 +91,7 @@ impl Phone {
         parameters: Parameters,
     ) -> Result<(Device, Shell), PhoneError> {
         let (_, device) = self.find().await?;
-        let version = self.identity.as_ref().and_then(|identity| identity.iperf3.number());
+        let version = self.identity.as_ref().and_then(|identity| identity.iperf3.parsed_version());
         let arguments = iperf::arguments(server.ip(), server.port(), parameters, version);
         let (prepare, login) = self.login.as_ref().map(iperf::Login::script).unwrap_or_default();
         // With `exec`, iperf3 itself receives SIGHUP when the cable is disconnected.

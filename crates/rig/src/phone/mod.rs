@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use method::{Cause, Moment, PhoneSnapshot, Rules};
 use parsers::android;
-use parsers::identity::{Identity, Iperf};
+use parsers::identity::{Identity, InstalledIperf};
 use parsers::usb::UsbPort;
 use tokio::time::{sleep, timeout};
 
@@ -182,9 +182,9 @@ impl Phone {
         Some(Identity::new(as_listed(&device, iperf3), &raw, &android::read(&raw, Rules::NEWEST)))
     }
 
-    async fn query_iperf3(&self, device: &Device) -> Result<Iperf, adb::Error> {
+    async fn query_iperf3(&self, device: &Device) -> Result<InstalledIperf, adb::Error> {
         let output = self.adb.client.run(device, &iperf::query(&self.iperf3)).await?;
-        Ok(Iperf::read(&output.text(), output.status))
+        Ok(InstalledIperf::parse(&output.text(), output.status))
     }
 
     async fn read_state(&mut self, server: Option<IpAddr>) -> Result<PhoneSnapshot, PhoneError> {
@@ -305,7 +305,7 @@ impl Phone {
 }
 
 /// Returns the part of a phone's identity that is known without reading its Android properties.
-fn as_listed(device: &Device, iperf3: Iperf) -> Identity {
+fn as_listed(device: &Device, iperf3: InstalledIperf) -> Identity {
     let Device { serial, usb_port, model, .. } = device.clone();
     Identity { serial, usb_port, model, iperf3, ..Identity::default() }
 }

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use parsers::identity::Iperf;
+use parsers::identity::InstalledIperf;
 use parsers::iperf::Version;
 use tokio::time::sleep;
 
@@ -36,9 +36,9 @@ impl Phone {
         let staged = format!("{}.new", self.iperf3);
         let [new, new_folder, old, old_folder] = [
             staged.clone(),
-            Iperf::folder(&staged),
+            InstalledIperf::support_folder(&staged),
             self.iperf3.clone(),
-            Iperf::folder(&self.iperf3),
+            InstalledIperf::support_folder(&self.iperf3),
         ]
         .map(|path| quote(&path));
         let clear = format!("rm -rf -- {new} {new_folder}");
@@ -92,9 +92,9 @@ impl Phone {
         sha256: &str,
     ) -> Result<(), String> {
         let (_, device) = self.find().await?;
-        let beside = companions
-            .iter()
-            .map(|(name, bytes)| (format!("{}/{name}", Iperf::folder(path)), bytes.as_slice()));
+        let beside = companions.iter().map(|(name, bytes)| {
+            (format!("{}/{name}", InstalledIperf::support_folder(path)), bytes.as_slice())
+        });
         for (path, bytes) in beside.chain([(path.to_owned(), program)]) {
             let pushed = self.adb.client.push(&device, bytes, &path, 0o755).await;
             pushed.map_err(|error| {
@@ -106,8 +106,8 @@ impl Phone {
 
     async fn try_iperf3(&self, path: &str, sha256: &str) -> Result<(), String> {
         let output = self.run_short_command(&crate::iperf::query(path)).await?;
-        let found = Iperf::read(&output.text(), output.status);
-        match (&found.sha256, found.number()) {
+        let found = InstalledIperf::parse(&output.text(), output.status);
+        match (&found.sha256, found.parsed_version()) {
             (None, _) => {
                 Err("the phone cannot compute the file's SHA-256: use a phone that has `sha256sum`"
                     .into())

@@ -5,7 +5,7 @@ use std::path::Path;
 use jiff::Timestamp;
 use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
 use method::{Download, Event, Moment, Period, VehicleId, VisitSetup};
-use parsers::identity::{Identity, Iperf};
+use parsers::identity::{Identity, InstalledIperf};
 
 use super::{SimulatedTest, Truth, play_with, raw};
 
@@ -116,7 +116,7 @@ fn identity(phone: &method::PhoneName) -> Identity {
         model: Some("Simulated phone".into()),
         android: Some("15".into()),
         simulated: true,
-        iperf3: Iperf { starts: true, version: Some("3.12".into()), sha256: None },
+        iperf3: InstalledIperf { starts: true, version: Some("3.12".into()), sha256: None },
         ..Identity::default()
     }
 }

@@ -7,7 +7,7 @@ use std::{fs, io};
 
 use anyhow::{Context, Result, bail};
 use files::UsageError;
-use parsers::identity::Iperf;
+use parsers::identity::InstalledIperf;
 use report::terminal;
 use sha2::{Digest, Sha256};
 
@@ -50,7 +50,7 @@ impl Program {
             }
         };
         let bytes = read(&path)?;
-        let folder = PathBuf::from(Iperf::folder(&path.to_string_lossy()));
+        let folder = PathBuf::from(InstalledIperf::support_folder(&path.to_string_lossy()));
         let mut companions = Vec::new();
         for name in names(&folder)? {
             let bytes = read(&folder.join(&name))?;

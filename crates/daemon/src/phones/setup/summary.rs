@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use method::{OperatorId, PhoneName};
-use parsers::identity::Iperf;
+use parsers::identity::InstalledIperf;
 use report::terminal;
 use report::text::{Table, or_dash};
 use serde::Serialize;
@@ -31,7 +31,7 @@ pub(super) struct Outcome {
     operator: Option<OperatorId>,
     /// A description by which a person can recognise the phone, such as its model and USB port.
     pub place: String,
-    pub iperf3: Option<Iperf>,
+    pub iperf3: Option<InstalledIperf>,
     pub pushed: bool,
     pub profile: Vec<ReadBack>,
     /// The faults that were found, each with its remedy.
