@@ -26,7 +26,7 @@ impl Version {
     /// a lost link looks the same as a frozen server.
     pub const OLDEST_USABLE: Self = Self(3, 12);
     /// The first version that has `--json-stream`.
-    pub const FIRST_STREAMING: Self = Self(3, 17);
+    pub const FIRST_WITH_JSON_STREAM: Self = Self(3, 17);
 
     /// Parses text such as `3.17.1` or `3.12+`. Anything after the minor number is ignored.
     pub fn parse(text: &str) -> Option<Self> {

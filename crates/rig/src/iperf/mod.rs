@@ -33,7 +33,7 @@ pub(crate) fn arguments(
         BufferMode::Window => "-w",
     };
     // With streamed JSON, we keep the samples even if iperf3 is killed.
-    let streams = version >= Some(Version::FIRST_STREAMING);
+    let streams = version >= Some(Version::FIRST_WITH_JSON_STREAM);
     // We do not set --rcv-timeout, because a short timeout would truncate exactly the runs with bad
     // coverage.
     format!(
