@@ -34,22 +34,23 @@ pub(super) fn parse(text: &str) -> Transcript {
     if errors.is_empty() {
         errors.extend(tests.into_iter().flat_map(|other| other.errors));
     }
-    let error = errors.into_iter().next().or_else(|| plain_error(&text).map(String::from));
+    let error =
+        errors.into_iter().next().or_else(|| find_plain_text_error(&text).map(String::from));
 
     let start = test.start.unwrap_or_default();
     let omits = test.intervals.iter().any(|sum| sum.omitted);
     Transcript {
-        setup: start.test_start.as_ref().map(|stated| stated.setup(&start, omits)),
+        setup: start.test_start.as_ref().map(|stated| stated.to_test_settings(&start, omits)),
         version: start.version.map(|text| text.trim_start_matches("iperf ").into()),
         cookie: start.cookie,
-        intervals: test.intervals.iter().filter_map(Sum::interval).collect(),
+        intervals: test.intervals.iter().filter_map(IntervalSum::to_interval).collect(),
         error_kind: error.as_deref().map(error_kind::classify),
         error,
     }
 }
 
 /// Returns an error that iperf3 printed as plain text, before it could produce JSON.
-fn plain_error(text: &str) -> Option<&str> {
+fn find_plain_text_error(text: &str) -> Option<&str> {
     const PHRASES: [&str; 6] = [
         "iperf3: error",
         "iperf3: interrupt",
@@ -65,8 +66,8 @@ fn plain_error(text: &str) -> Option<&str> {
     lines.find(|line| has_one(line) && !line.contains('{'))
 }
 
-fn read_tests(text: &str) -> Vec<Test> {
-    let mut tests: Vec<Test> = Vec::new();
+fn read_tests(text: &str) -> Vec<ParsedTest> {
+    let mut tests: Vec<ParsedTest> = Vec::new();
     let (mut rest, mut false_starts) = (text, 0);
     while let Some(brace) = rest.find('{').filter(|_| false_starts < MAX_FALSE_STARTS) {
         rest = &rest[brace..];
@@ -88,13 +89,13 @@ fn read_tests(text: &str) -> Vec<Test> {
 
 /// One test: a `-J` document, or the events of a stream.
 #[derive(Default)]
-struct Test {
-    start: Option<Start>,
-    intervals: Vec<Sum>,
+struct ParsedTest {
+    start: Option<StartSection>,
+    intervals: Vec<IntervalSum>,
     errors: Vec<String>,
 }
 
-impl Test {
+impl ParsedTest {
     fn completeness(&self) -> (usize, bool) {
         (self.intervals.len(), self.start.as_ref().is_some_and(|start| start.test_start.is_some()))
     }
@@ -102,23 +103,23 @@ impl Test {
 
 #[derive(Default)]
 struct Document {
-    test: Test,
+    test: ParsedTest,
     event: Option<String>,
     data: Value,
 }
 
 impl Document {
-    fn add_to(self, tests: &mut Vec<Test>) {
+    fn add_to(self, tests: &mut Vec<ParsedTest>) {
         let Some(event) = self.event else { return tests.push(self.test) };
         if event == "start" || tests.is_empty() {
-            tests.push(Test::default());
+            tests.push(ParsedTest::default());
         }
         let Some(test) = tests.last_mut() else { return };
         match event.as_str() {
-            "start" => test.start = Start::deserialize(self.data).ok(),
-            "interval" => {
-                test.intervals.extend(Entry::deserialize(self.data).ok().and_then(|e| e.sum))
-            }
+            "start" => test.start = StartSection::deserialize(self.data).ok(),
+            "interval" => test
+                .intervals
+                .extend(IntervalEntry::deserialize(self.data).ok().and_then(|e| e.sum)),
             "error" => test.errors.extend(String::deserialize(self.data).ok()),
             _ => {}
         }
@@ -136,8 +137,10 @@ impl<'de> Visitor<'de> for &mut Document {
         while let Some(key) = map.next_key::<String>()? {
             match key.as_str() {
                 // The object is first read as a `Value`, which accepts repeated keys.
-                "start" => self.test.start = Start::deserialize(map.next_value::<Value>()?).ok(),
-                "intervals" => map.next_value_seed(Intervals(&mut self.test.intervals))?,
+                "start" => {
+                    self.test.start = StartSection::deserialize(map.next_value::<Value>()?).ok()
+                }
+                "intervals" => map.next_value_seed(IntervalsVisitor(&mut self.test.intervals))?,
                 "error" => self.test.errors.extend(map.next_value::<Option<String>>()?),
                 "event" => self.event = Some(map.next_value()?),
                 "data" => self.data = map.next_value()?,
@@ -148,9 +151,9 @@ impl<'de> Visitor<'de> for &mut Document {
     }
 }
 
-struct Intervals<'a>(&'a mut Vec<Sum>);
+struct IntervalsVisitor<'a>(&'a mut Vec<IntervalSum>);
 
-impl<'de> DeserializeSeed<'de> for Intervals<'_> {
+impl<'de> DeserializeSeed<'de> for IntervalsVisitor<'_> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
@@ -158,7 +161,7 @@ impl<'de> DeserializeSeed<'de> for Intervals<'_> {
     }
 }
 
-impl<'de> Visitor<'de> for Intervals<'_> {
+impl<'de> Visitor<'de> for IntervalsVisitor<'_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -166,7 +169,7 @@ impl<'de> Visitor<'de> for Intervals<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut entries: A) -> Result<(), A::Error> {
-        while let Some(entry) = entries.next_element::<Entry>()? {
+        while let Some(entry) = entries.next_element::<IntervalEntry>()? {
             self.0.extend(entry.sum);
         }
         Ok(())
@@ -174,12 +177,12 @@ impl<'de> Visitor<'de> for Intervals<'_> {
 }
 
 #[derive(Deserialize)]
-struct Entry {
-    sum: Option<Sum>,
+struct IntervalEntry {
+    sum: Option<IntervalSum>,
 }
 
 #[derive(Deserialize)]
-struct Sum {
+struct IntervalSum {
     start: f64,
     end: f64,
     /// The number of bytes. It is a float because iperf3 prints large counts with an exponent.
@@ -189,8 +192,8 @@ struct Sum {
     omitted: bool,
 }
 
-impl Sum {
-    fn interval(&self) -> Option<Interval> {
+impl IntervalSum {
+    fn to_interval(&self) -> Option<Interval> {
         let rate = self.bits_per_second.unwrap_or(8.0 * self.bytes / (self.end - self.start));
         let speed = Speed::from_mbps(rate / 1e6).filter(|_| !self.omitted)?;
         Some(Interval { start: self.start, end: self.end, bytes: self.bytes as u64, speed })
@@ -199,18 +202,18 @@ impl Sum {
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Start {
+struct StartSection {
     version: Option<String>,
     cookie: Option<String>,
     sock_bufsize: u32,
     target_bitrate: f64,
     fq_rate: f64,
-    test_start: Option<Stated>,
+    test_start: Option<StatedSettings>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Stated {
+struct StatedSettings {
     protocol: String,
     num_streams: u32,
     blksize: u32,
@@ -223,8 +226,8 @@ struct Stated {
     interval: Option<f64>,
 }
 
-impl Stated {
-    fn setup(&self, start: &Start, omits: bool) -> TestSettings {
+impl StatedSettings {
+    fn to_test_settings(&self, start: &StartSection, omits: bool) -> TestSettings {
         let extras = [
             (omits || self.omit > 0.0, "its first seconds are omitted (-O)"),
             (self.bytes + self.blocks > 0.0, "it ends at a volume (-n or -k)"),
