@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 /// Returns `rows` as a GeoJSON feature collection, with one feature on each line.
 ///
 /// Each row must have the keys `lat` and `lon`. A row whose `lat` is null gets no geometry.
-pub fn points(rows: &[Map<String, Value>]) -> Vec<u8> {
+pub fn render_points(rows: &[Map<String, Value>]) -> Vec<u8> {
     let feature = |row: &Map<String, Value>| {
         let geometry = (!row["lat"].is_null())
             .then(|| json!({ "type": "Point", "coordinates": [row["lon"], row["lat"]] }));

@@ -14,7 +14,7 @@ pub fn data_files(campaign: &Campaign) -> Result<Vec<(String, Vec<u8>)>, XlsxErr
     let results = campaign.result_rows(
         &campaign.setup.operators.iter().map(|operator| &operator.id).collect::<Vec<_>>(),
     );
-    let map = ("results.geojson".into(), files::geojson::points(&results));
+    let map = ("results.geojson".into(), files::geojson::render_points(&results));
     let sheets = [
         ("verdicts", verdicts(campaign)),
         ("results", results),

@@ -101,7 +101,7 @@ impl Contents {
         Ok([
             ("visits.csv", visits),
             ("runs.csv", runs),
-            ("visits.geojson", files::geojson::points(&rows)),
+            ("visits.geojson", files::geojson::render_points(&rows)),
         ])
     }
 }
