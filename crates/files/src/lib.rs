@@ -5,7 +5,7 @@
 //! - [`toml_file::Source`] reads a settings file, and reports problems with their line and a
 //!   remedy.
 //! - [`text`] reads a file within a size limit and detects its encoding.
-//! - [`sheet::Sheet`] and [`geojson`] write tables for Excel and QGIS.
+//! - [`sheet::CsvSheet`] and [`geojson`] write tables for Excel and QGIS.
 //! - [`durable`] creates files atomically, and [`zipped`] packs and unpacks zip archives.
 //! - [`process`] starts child processes that end when roofbox ends.
 //!

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use serde_json::Value;
 
 /// A CSV table that is being written, in UTF-8, with commas as separators and a decimal point.
-pub struct Sheet(csv::Writer<Vec<u8>>);
+pub struct CsvSheet(csv::Writer<Vec<u8>>);
 
 /// The content of one cell, escaped so that a spreadsheet does not read it as a formula.
 pub struct Cell(String);
@@ -31,7 +31,7 @@ impl Cell {
 
     /// Creates a cell from a cell of another table. A number keeps its spelling, and anything else
     /// is treated as text.
-    pub fn copied(text: &str) -> Self {
+    pub fn from_number_or_text(text: &str) -> Self {
         if text.parse::<f64>().is_ok_and(f64::is_finite) {
             Self(text.into())
         } else {
@@ -40,7 +40,7 @@ impl Cell {
     }
 
     /// Creates a cell from a JSON number, boolean or string. Any other value gives an empty cell.
-    pub fn of_json(value: &Value) -> Self {
+    pub fn from_json(value: &Value) -> Self {
         match value {
             Value::Number(number) => Self::number(number.as_f64()),
             Value::Bool(flag) => Self::text(Some(flag)),
@@ -54,11 +54,11 @@ impl Cell {
     }
 }
 
-impl Sheet {
+impl CsvSheet {
     /// Starts a table with a header row of `headings`.
     pub fn new(headings: impl IntoIterator<Item = impl Display>) -> Self {
         let mut sheet = Self(csv::Writer::from_writer(Vec::new()));
-        sheet.row(headings.into_iter().map(|heading| Cell::text(Some(heading))));
+        sheet.push_row(headings.into_iter().map(|heading| Cell::text(Some(heading))));
         sheet
     }
 
@@ -67,7 +67,7 @@ impl Sheet {
     /// # Panics
     ///
     /// Panics if the number of cells differs from the number of headings.
-    pub fn row(&mut self, cells: impl IntoIterator<Item = Cell>) {
+    pub fn push_row(&mut self, cells: impl IntoIterator<Item = Cell>) {
         self.0
             .write_record(cells.into_iter().map(|cell| cell.0))
             .expect("a row has a cell for each heading");
@@ -82,7 +82,7 @@ impl Sheet {
     }
 }
 
-fn rows(csv: &[u8]) -> impl Iterator<Item = csv::StringRecord> {
+fn parse_rows(csv: &[u8]) -> impl Iterator<Item = csv::StringRecord> {
     csv::ReaderBuilder::new()
         .has_headers(false)
         .from_reader(csv)
@@ -90,15 +90,16 @@ fn rows(csv: &[u8]) -> impl Iterator<Item = csv::StringRecord> {
         .map_while(Result::ok)
 }
 
-/// Returns the number of columns in a table that a [`Sheet`] wrote.
+/// Returns the number of columns in a table that a [`CsvSheet`] wrote.
 pub fn column_count(csv: &[u8]) -> usize {
-    rows(csv).next().map_or(0, |headings| headings.len())
+    parse_rows(csv).next().map_or(0, |headings| headings.len())
 }
 
-/// Returns a [`Sheet`]'s table as it would be with only its first `count` columns.
+/// Returns a [`CsvSheet`]'s table as it would be with only its first `count` columns.
 pub fn first_columns(csv: &[u8], count: usize) -> Vec<u8> {
-    let mut sheet = Sheet(csv::Writer::from_writer(Vec::new()));
-    rows(csv).for_each(|row| sheet.row(row.iter().take(count).map(|cell| Cell(cell.into()))));
+    let mut sheet = CsvSheet(csv::Writer::from_writer(Vec::new()));
+    parse_rows(csv)
+        .for_each(|row| sheet.push_row(row.iter().take(count).map(|cell| Cell(cell.into()))));
     sheet.into_bytes()
 }
 
@@ -109,8 +110,8 @@ mod tests {
     #[test]
     fn a_table_without_its_last_column_is_the_table_that_never_had_it() {
         let table = |count| {
-            let mut sheet = Sheet::new(["a", "b", "é"].iter().take(count));
-            sheet.row(
+            let mut sheet = CsvSheet::new(["a", "b", "é"].iter().take(count));
+            sheet.push_row(
                 ["=1", "x,\n\"y\"", "z"].iter().take(count).map(|text| Cell::text(Some(text))),
             );
             sheet.into_bytes()
@@ -121,9 +122,9 @@ mod tests {
 
     #[test]
     fn text_never_begins_a_formula_and_numbers_stay_numbers() {
-        let mut sheet = Sheet::new(["a", "é"]);
-        sheet.row([Cell::text(Some("=1+1")), Cell::number(Some(-88))]);
-        sheet.row([Cell::text(Some("van-1; @x, \"y\"")), Cell::text(Some(" -2"))]);
+        let mut sheet = CsvSheet::new(["a", "é"]);
+        sheet.push_row([Cell::text(Some("=1+1")), Cell::number(Some(-88))]);
+        sheet.push_row([Cell::text(Some("van-1; @x, \"y\"")), Cell::text(Some(" -2"))]);
         let expected = "\u{feff}a,é\n'=1+1,-88\n\"van-1; '@x, \"\"y\"\"\", '-2\n";
         assert_eq!(String::from_utf8(sheet.into_bytes()).unwrap(), expected);
     }

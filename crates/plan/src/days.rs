@@ -1,6 +1,6 @@
 //! Splits a tour into working days from a depot, and writes the vehicles' work lists.
 
-use files::sheet::{Cell, Sheet};
+use files::sheet::{Cell, CsvSheet};
 use method::{Parameters, Position, VehicleId};
 use serde::Serialize;
 
@@ -138,9 +138,9 @@ pub struct Task<'a> {
 /// sorting and filtering in a spreadsheet.
 pub fn work_list<'a>(plan: &Plan, rules: u32, tasks: impl Iterator<Item = Task<'a>>) -> Vec<u8> {
     let headings = "point day lat lon stop_lat stop_lon road flags not_before fingerprint seconds buffer rules";
-    let mut sheet = Sheet::new(headings.split(' '));
+    let mut sheet = CsvSheet::new(headings.split(' '));
     for Task { place, day } in tasks {
-        sheet.row([
+        sheet.push_row([
             Cell::text(Some(&place.id)),
             Cell::text(day),
             Cell::number(Some(place.position.lat)),

@@ -5,7 +5,7 @@
 
 use std::path::{Path, PathBuf};
 
-use files::sheet::{Cell, Sheet};
+use files::sheet::{Cell, CsvSheet};
 use files::{durable, text};
 use serde::{Deserialize, Serialize};
 
@@ -125,9 +125,9 @@ impl Folder {
     /// Returns the names and contents of the plan's files that an operator needs to repeat the
     /// draw. Nothing is written to disk.
     pub fn files_to_repeat_draw(plan: &Plan, points: &[Place]) -> [(&'static str, Vec<u8>); 2] {
-        let mut sheet = Sheet::new(["point", "sector", "lat", "lon"]);
+        let mut sheet = CsvSheet::new(["point", "sector", "lat", "lon"]);
         for Place { id, sector, position, .. } in points {
-            sheet.row([
+            sheet.push_row([
                 Cell::text(Some(id)),
                 Cell::text(Some(sector)),
                 Cell::number(Some(position.lat)),

@@ -1,16 +1,16 @@
 //! Writes points as CSV, GeoJSON and GPX.
 
-use files::sheet::{Cell, Sheet};
+use files::sheet::{Cell, CsvSheet};
 use method::Position;
 use serde_json::json;
 
 use crate::Point;
 
 pub(crate) fn csv(points: &[Point]) -> Vec<u8> {
-    let mut sheet = Sheet::new(["point", "sector", "lat", "lon", "x", "y", "municipality"]);
+    let mut sheet = CsvSheet::new(["point", "sector", "lat", "lon", "x", "y", "municipality"]);
     for Point { id, sector, municipality, position, place: [x, y] } in points {
         let numbers = [position.lat, position.lon, *x, *y].map(|number| Cell::number(Some(number)));
-        sheet.row(
+        sheet.push_row(
             [id, sector]
                 .map(|text| Cell::text(Some(text)))
                 .into_iter()

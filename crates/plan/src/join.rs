@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use files::sheet::{Cell, Sheet};
+use files::sheet::{Cell, CsvSheet};
 use serde::{Deserialize, Serialize};
 
 use crate::population::Row;
@@ -55,7 +55,7 @@ pub(crate) struct Joined {
     pub sectors: Vec<Sector>,
     pub summary: Summary,
     /// The table of sectors in which no point can fall, each with the reason.
-    pub left_out: Sheet,
+    pub left_out: CsvSheet,
 }
 
 pub(crate) fn join(
@@ -85,9 +85,9 @@ pub(crate) fn join(
         area_km2: (shapes.crs != Crs::Wgs84).then_some((area / 1e4).round() / 100.0),
         ..Summary::default()
     };
-    let mut left_out = Sheet::new(["sector", "people", "why"]);
+    let mut left_out = CsvSheet::new(["sector", "people", "why"]);
     let mut leave_out = |code: &str, people: Option<u64>, why| {
-        left_out.row([Cell::text(Some(code)), Cell::text(people), Cell::text(Some(why))])
+        left_out.push_row([Cell::text(Some(code)), Cell::text(people), Cell::text(Some(why))])
     };
 
     let (mut sectors, mut without_row) = (Vec::new(), Vec::new());

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use files::sheet::{Cell, Sheet};
+use files::sheet::{Cell, CsvSheet};
 use files::table::{Names, Row, Table, is_named};
 use jiff::civil::Date;
 use method::{PointId, Position};
@@ -157,13 +157,13 @@ impl Places {
         let kept: Vec<_> = (0..self.headings.len())
             .filter(|&column| !is_named(&self.headings[column], added))
             .collect();
-        let mut sheet = Sheet::new(
+        let mut sheet = CsvSheet::new(
             kept.iter().map(|&column| self.headings[column].as_str()).chain(added.iter().copied()),
         );
         for index in order {
-            sheet.row(
+            sheet.push_row(
                 kept.iter()
-                    .map(|&column| Cell::copied(&self.rows[index][column]))
+                    .map(|&column| Cell::from_number_or_text(&self.rows[index][column]))
                     .chain(cells(index)),
             );
         }

@@ -3,7 +3,7 @@
 use std::fmt::{Debug, Display};
 use std::str::FromStr;
 
-use files::sheet::{Cell, Sheet};
+use files::sheet::{Cell, CsvSheet};
 use files::table::{Numbers, Table};
 use method::{OperatorId, PhoneName, Plmn, PointId, VehicleId};
 
@@ -31,8 +31,8 @@ pub(super) fn table(bytes: &[u8]) -> Option<()> {
 /// Checks that no part of a written cell starts a formula, on whichever separator a spreadsheet
 /// splits the text.
 pub(super) fn cell(bytes: &[u8]) -> Option<()> {
-    let mut sheet = Sheet::new(["text"]);
-    sheet.row([Cell::text(Some(String::from_utf8_lossy(bytes)))]);
+    let mut sheet = CsvSheet::new(["text"]);
+    sheet.push_row([Cell::text(Some(String::from_utf8_lossy(bytes)))]);
     let csv = String::from_utf8(sheet.into_bytes()).unwrap();
     for piece in csv.split([';', '\t', '\r', '\n']) {
         assert!(!piece.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']), "{csv}");

@@ -3,7 +3,7 @@
 
 mod read;
 
-use files::sheet::{Cell, Sheet};
+use files::sheet::{Cell, CsvSheet};
 use journal::StoredRun;
 use method::{OperatorId, ReviewStatus};
 pub use read::verdicts;
@@ -64,7 +64,7 @@ impl Campaign {
 
 /// Returns `rows` as CSV. All the rows must have the same keys, which become the headings.
 pub fn csv(rows: &[Map<String, Value>]) -> Vec<u8> {
-    let mut sheet = Sheet::new(rows.first().into_iter().flat_map(Map::keys));
-    rows.iter().for_each(|row| sheet.row(row.values().map(Cell::of_json)));
+    let mut sheet = CsvSheet::new(rows.first().into_iter().flat_map(Map::keys));
+    rows.iter().for_each(|row| sheet.push_row(row.values().map(Cell::from_json)));
     sheet.into_bytes()
 }

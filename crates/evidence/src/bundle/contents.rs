@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use files::sheet::{Cell, Sheet, column_count};
+use files::sheet::{Cell, CsvSheet, column_count};
 use journal::StoredVisit;
 use journal::view::{RunReport, VisitReport};
 use method::{OperatorId, Speed};
@@ -16,7 +16,7 @@ use crate::Error;
 use crate::signed_folder::SignedFolder;
 
 pub(super) struct Contents {
-    runs: Sheet,
+    runs: CsvSheet,
     /// The visits so far. Their runs have been moved to `runs`.
     visits: Vec<VisitReport>,
 }
@@ -63,14 +63,14 @@ fn radio(run: &RunReport) -> Option<&method::Radio> {
 
 impl Contents {
     pub(super) fn new() -> Self {
-        Self { runs: Sheet::new(RUN_COLUMNS.iter().map(|column| column.0)), visits: Vec::new() }
+        Self { runs: CsvSheet::new(RUN_COLUMNS.iter().map(|column| column.0)), visits: Vec::new() }
     }
 
     /// Adds a visit to the tables, and returns its captures with their paths.
     pub(super) fn add<'a>(&mut self, stored: &'a StoredVisit) -> Vec<(String, &'a [u8])> {
         let mut visit = VisitReport::from(stored);
         for run in std::mem::take(&mut visit.runs) {
-            self.runs.row(RUN_COLUMNS.iter().map(|(_, cell)| cell(&visit, &run)));
+            self.runs.push_row(RUN_COLUMNS.iter().map(|(_, cell)| cell(&visit, &run)));
         }
         self.visits.push(visit);
 
@@ -88,8 +88,8 @@ impl Contents {
         let mut rows: Vec<_> =
             self.visits.iter().map(|visit| fields(Some(visit), &operators)).collect();
 
-        let mut visits = Sheet::new(fields(None, &operators).keys());
-        rows.iter().for_each(|row| visits.row(row.values().map(Cell::of_json)));
+        let mut visits = CsvSheet::new(fields(None, &operators).keys());
+        rows.iter().for_each(|row| visits.push_row(row.values().map(Cell::from_json)));
         let (mut visits, mut runs) = (visits.into_bytes(), self.runs.into_bytes());
         if let Some(bundle) = existing {
             let required = FIRST_VISIT_COLUMNS + 3 * operators.len();
