@@ -13,20 +13,20 @@ const MAX_UNPACKED_BYTES: u64 = 128 << 20;
 pub(super) fn read(bytes: &[u8], fits: HeaderTest<'_>) -> Result<Vec<Grid>, Failure> {
     let mut usage = LimitUsage::default();
     if !zipped::is_zip(bytes) || workbook::is_workbook(bytes)? {
-        return read_one(bytes, fits, &mut usage);
+        return read_workbook_or_text(bytes, fits, &mut usage);
     }
     let (folder, mut grids) = (tempfile::tempdir()?, Vec::new());
     let kinds = ["txt", "csv", "tsv", "xlsx"];
     for file in zipped::unpack(Cursor::new(bytes), &kinds, folder.path(), MAX_BYTES)? {
         let name = file.file_name().unwrap_or_default().to_string_lossy();
-        let inner = read_one(&text::read_bytes(&file, MAX_BYTES)?, fits, &mut usage)?;
+        let inner = read_workbook_or_text(&text::read_bytes(&file, MAX_BYTES)?, fits, &mut usage)?;
         grids
             .extend(inner.into_iter().map(|grid| Grid { part: Some(name.clone().into()), ..grid }));
     }
     Ok(grids)
 }
 
-fn read_one(
+fn read_workbook_or_text(
     bytes: &[u8],
     fits: HeaderTest<'_>,
     usage: &mut LimitUsage,
