@@ -127,7 +127,7 @@ fn parse_step(entry: &ShareEntry) -> Result<ObligationStep, &'static str> {
         |text| Some(text.into()),
     );
     let from = date
-        .and_then(|date| files::table::date(&date).ok())
+        .and_then(|date| files::table::parse_date(&date).ok())
         .ok_or("write `from` as year-month-day, as in 2028-09-01")?;
     // No obligation is 1% or less, so such a number is probably a fraction, such as 0.998, written
     // in place of a percentage.

@@ -127,7 +127,7 @@ impl Places {
                 text_at.map(|at| at.map(|at| cells[at].clone()).unwrap_or_default());
             let date = date_at.map(|at| &cells[at]).filter(|text| !text.is_empty());
             let not_before = date
-                .map(|text| dates.read(text).map_err(|why| table.problem(row, why)))
+                .map(|text| dates.parse(text).map_err(|why| table.problem(row, why)))
                 .transpose()?;
             places.push(Place {
                 id,

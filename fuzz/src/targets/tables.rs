@@ -61,8 +61,8 @@ fn read_number(numbers: Numbers, cell: &str) -> Option<()> {
 }
 
 pub(super) fn date(bytes: &[u8]) -> Option<()> {
-    let date = files::table::date(str::from_utf8(bytes).ok()?).ok()?;
-    assert_eq!(files::table::date(&date.to_string()).ok(), Some(date));
+    let date = files::table::parse_date(str::from_utf8(bytes).ok()?).ok()?;
+    assert_eq!(files::table::parse_date(&date.to_string()).ok(), Some(date));
     Some(())
 }
 

@@ -21,8 +21,8 @@ const MONTHS: [&str; 12] = [
 ];
 
 /// Parses a date that has only one possible meaning. A time of day after the date is ignored.
-pub fn date(text: &str) -> Result<Date, String> {
-    Dates::default().read(text)
+pub fn parse_date(text: &str) -> Result<Date, String> {
+    DateFormat::default().parse(text)
 }
 
 /// The order of day and month in a column of dates.
@@ -30,17 +30,17 @@ pub fn date(text: &str) -> Result<Date, String> {
 /// The cell `05/01/2027` alone does not show whether it is in January or in May, but other cells in
 /// its column often do.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Dates {
+pub struct DateFormat {
     /// Whether any cell certainly has its month first, and whether any cell certainly has its day
     /// first.
     is_used: [bool; 2],
 }
 
-impl Dates {
-    pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
+impl DateFormat {
+    pub(super) fn infer<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
         let mut dates = Self::default();
         for cell in cells.filter(|cell| !cell.contains(char::is_alphabetic)) {
-            match month_first_and_day_first(cell) {
+            match parse_in_both_orders(cell) {
                 Some([Some(_), None]) => dates.is_used[0] = true,
                 Some([None, Some(_)]) => dates.is_used[1] = true,
                 _ => {}
@@ -51,8 +51,8 @@ impl Dates {
 
     /// Parses a date, using the column's order of day and month if the text allows both. The error
     /// is a message for the user.
-    pub fn read(self, text: &str) -> Result<Date, String> {
-        let date = match (month_first_and_day_first(text).unwrap_or_default(), self.is_used) {
+    pub fn parse(self, text: &str) -> Result<Date, String> {
+        let date = match (parse_in_both_orders(text).unwrap_or_default(), self.is_used) {
             ([one, other], _) if one == other || one.is_none() || other.is_none() => one.or(other),
             ([date, _], [true, false]) | ([_, date], [false, true]) => date,
             _ => None,
@@ -67,7 +67,7 @@ impl Dates {
 
 /// Returns the date read with the month first, and the date read with the day first. If the text
 /// starts with a year, both are read as year-month-day.
-fn month_first_and_day_first(text: &str) -> Option<[Option<Date>; 2]> {
+fn parse_in_both_orders(text: &str) -> Option<[Option<Date>; 2]> {
     let text = text.to_lowercase();
     let before_time = text.split_once(':').map_or(text.as_str(), |(day_and_hour, _)| {
         day_and_hour.trim_end_matches(|c: char| c.is_ascii_digit()).trim_end_matches('t')
@@ -119,12 +119,12 @@ mod tests {
             21 februari 2027|21 FÉVR. 2027|February 21, 2027|2027-02-21T09:30:00Z|21/02/2027 0:00|\
             2027-02-21 00:00:00+01:00|2/21/2027 12:00:00 AM";
         for text in spellings.split('|') {
-            assert_eq!(super::date(text), Ok(jiff::civil::date(2027, 2, 21)), "{text}");
+            assert_eq!(super::parse_date(text), Ok(jiff::civil::date(2027, 2, 21)), "{text}");
         }
         let doubtful = "01/02/2027|21/02/27|21-Feb-27|2027-21-02|30/02/2027|46439|3 jui 2027|\
             21022027|2027-02-21T23:00:00Z|2027-02-21 or later|";
         for text in doubtful.split('|') {
-            assert!(super::date(text).is_err(), "{text}");
+            assert!(super::parse_date(text).is_err(), "{text}");
         }
     }
 }

@@ -15,7 +15,7 @@ mod workbook;
 use std::fmt::Display;
 use std::path::Path;
 
-pub use date::{Dates, date};
+pub use date::{DateFormat, parse_date};
 use grid::Grid;
 pub use numbers::Numbers;
 
@@ -155,8 +155,8 @@ impl Table {
     }
 
     /// Returns the notation of the dates in this column, for parsing its cells.
-    pub fn dates(&self, column: usize) -> Dates {
-        Dates::of(self.rows.iter().map(|row| row.cells[column].as_str()))
+    pub fn dates(&self, column: usize) -> DateFormat {
+        DateFormat::infer(self.rows.iter().map(|row| row.cells[column].as_str()))
     }
 
     /// Returns an error with the message `words`, prefixed by the file and the number of `row`.

@@ -22,7 +22,7 @@ pub(crate) struct Args {
     to: PathBuf,
     /// Export only this day (Belgian time). By default, the export holds today and every earlier
     /// day that the office has not confirmed
-    #[arg(long, value_name = "DATE", value_parser = files::table::date)]
+    #[arg(long, value_name = "DATE", value_parser = files::table::parse_date)]
     day: Option<Date>,
 }
 

@@ -19,7 +19,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "CSV", requires = "on", conflicts_with = "path")]
     results: Option<PathBuf>,
     /// The date whose obligations apply to the table in --results
-    #[arg(long, value_name = "DATE", requires = "results", value_parser = files::table::date)]
+    #[arg(long, value_name = "DATE", requires = "results", value_parser = files::table::parse_date)]
     on: Option<Date>,
     /// A file with the obligations for --results, to use instead of Table 1 of the decision
     #[arg(long, value_name = "FILE", requires = "results")]

@@ -24,7 +24,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "N", group = "terms")]
     rules: Option<Rules>,
     /// The campaign's first day. Visits before this day are left out
-    #[arg(long, value_name = "DATE", value_parser = files::table::date, group = "terms")]
+    #[arg(long, value_name = "DATE", value_parser = files::table::parse_date, group = "terms")]
     from: Option<Date>,
     /// The complete list of operators that are measured from now on
     #[arg(long, value_name = "IDS", value_delimiter = ',', group = "terms")]

@@ -66,7 +66,7 @@ struct InitArgs {
     #[arg(long, value_name = "FILE")]
     obligations: Option<PathBuf>,
     /// The campaign's first day. Visits before this day are left out
-    #[arg(long, value_name = "DATE", value_parser = files::table::date)]
+    #[arg(long, value_name = "DATE", value_parser = files::table::parse_date)]
     from: Option<Date>,
     /// Accept rehearsal visits, and mark every page of the reports as a rehearsal
     #[arg(long)]
