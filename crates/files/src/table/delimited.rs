@@ -19,7 +19,7 @@ pub(super) fn read(
     // Each separator is also tried without quoting. A stray quote in a line above the header would
     // otherwise make the header row part of that line's cell.
     for (quoting, separator) in [true, false].into_iter().flat_map(|q| SEPARATORS.map(|s| (q, s))) {
-        let needed = match split(text, separator, quoting, HEADER_WITHIN, &mut usage.clone()) {
+        let needed = match parse_grid(text, separator, quoting, HEADER_WITHIN, &mut usage.clone()) {
             Ok(top) => fits(&top),
             Err(why) => {
                 failure.get_or_insert(why);
@@ -40,17 +40,17 @@ pub(super) fn read(
         if quoting
             && text.contains('"')
             && let Some(grid) =
-                split(text, separator, true, usize::MAX, usage).ok().filter(has_no_merged_rows)
+                parse_grid(text, separator, true, usize::MAX, usage).ok().filter(has_no_merged_rows)
         {
             return Ok(Some(grid));
         }
         *usage = before;
-        return split(text, separator, false, usize::MAX, usage).map(Some);
+        return parse_grid(text, separator, false, usize::MAX, usage).map(Some);
     }
     failure.map_or(Ok(None), Err)
 }
 
-fn split(
+fn parse_grid(
     text: &str,
     separator: u8,
     quoting: bool,
