@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use super::grid::{Failure, Grid, HeaderTest, LimitUsage, MAX_BYTES};
+use super::grid::{Failure, Grid, HeaderMatcher, LimitUsage, MAX_BYTES};
 use super::{delimited, workbook};
 use crate::{text, zipped};
 
@@ -10,7 +10,7 @@ use crate::{text, zipped};
 const MAX_UNPACKED_BYTES: u64 = 128 << 20;
 
 /// Returns a grid for each sheet in the file, and for each text file that has the wanted header.
-pub(super) fn read(bytes: &[u8], fits: HeaderTest<'_>) -> Result<Vec<Grid>, Failure> {
+pub(super) fn read(bytes: &[u8], fits: HeaderMatcher<'_>) -> Result<Vec<Grid>, Failure> {
     let mut usage = LimitUsage::default();
     if !zipped::is_zip(bytes) || workbook::is_workbook(bytes)? {
         return read_workbook_or_text(bytes, fits, &mut usage);
@@ -28,7 +28,7 @@ pub(super) fn read(bytes: &[u8], fits: HeaderTest<'_>) -> Result<Vec<Grid>, Fail
 
 fn read_workbook_or_text(
     bytes: &[u8],
-    fits: HeaderTest<'_>,
+    fits: HeaderMatcher<'_>,
     usage: &mut LimitUsage,
 ) -> Result<Vec<Grid>, Failure> {
     if zipped::is_zip(bytes) && workbook::is_workbook(bytes)? {

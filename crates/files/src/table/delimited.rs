@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use super::HEADER_WITHIN;
-use super::grid::{Failure, Grid, HeaderTest, LimitUsage};
+use super::grid::{Failure, Grid, HeaderMatcher, LimitUsage};
 
 pub(super) const SEPARATORS: [u8; 4] = *b",;\t|";
 const MAX_ROW_LENGTH: u64 = 1 << 20;
@@ -12,7 +12,7 @@ const MAX_ROW_LENGTH: u64 = 1 << 20;
 /// no separator does.
 pub(super) fn read(
     text: &str,
-    fits: HeaderTest<'_>,
+    fits: HeaderMatcher<'_>,
     usage: &mut LimitUsage,
 ) -> Result<Option<Grid>, Failure> {
     let mut failure = None;
@@ -79,7 +79,7 @@ fn parse_grid(
             break;
         }
         for (column, cell) in record.iter().enumerate().filter(|(_, cell)| !cell.is_empty()) {
-            grid.put((number, column), cell, usage)?;
+            grid.add_cell((number, column), cell, usage)?;
         }
         if let Some(row) = grid.rows.last_mut().filter(|row| row.number == number) {
             row.written = record.len();

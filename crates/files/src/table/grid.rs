@@ -15,7 +15,7 @@ const MAX_CELLS: usize = 10_000_000;
 pub(super) type Failure = Box<dyn Error>;
 /// A test for the wanted header. If the grid has that header, the test returns the number of cells
 /// that a row needs to include every required column.
-pub(super) type HeaderTest<'a> = &'a dyn Fn(&Grid) -> Option<usize>;
+pub(super) type HeaderMatcher<'a> = &'a dyn Fn(&Grid) -> Option<usize>;
 
 /// The non-empty rows of one sheet or text file.
 #[derive(Default)]
@@ -44,7 +44,7 @@ impl Grid {
 
     /// Adds a cell. Cells must be added row by row. Empty cells are skipped, because Excel can save
     /// a million rows of them.
-    pub(super) fn put(
+    pub(super) fn add_cell(
         &mut self,
         (number, column): (usize, usize),
         cell: &str,

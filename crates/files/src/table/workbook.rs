@@ -50,7 +50,7 @@ pub(super) fn read(bytes: &[u8], usage: &mut LimitUsage) -> Result<Vec<Grid>, Fa
                 }
                 other => calamine::Data::from(other).to_string(),
             };
-            grid.put((cell.pos.0 as usize + 1, cell.pos.1 as usize), &text, usage)?;
+            grid.add_cell((cell.pos.0 as usize + 1, cell.pos.1 as usize), &text, usage)?;
         }
         grids.push(grid);
     }
