@@ -7,7 +7,7 @@ use super::{Error, Names, Row, Table, is_named};
 impl Table {
     /// Fills the table with the data rows below the header. Fails if a row of data would be lost,
     /// or if its cells may have shifted to other columns.
-    pub(super) fn fill(
+    pub(super) fn fill_data_rows(
         &mut self,
         above: &[Row],
         header: &Row,

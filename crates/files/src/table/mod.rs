@@ -110,7 +110,7 @@ impl Table {
         let mut table =
             Self { name, separator, headings: rows[at].cells.clone(), rows: Vec::new() };
         required.iter().try_for_each(|names| table.column(names).map(drop))?;
-        table.fill(&rows[..at], &rows[at], below, required)?;
+        table.fill_data_rows(&rows[..at], &rows[at], below, required)?;
         Ok(table)
     }
 
