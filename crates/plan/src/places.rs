@@ -5,18 +5,18 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use files::sheet::{Cell, CsvSheet};
-use files::table::{Names, Row, Table, is_named};
+use files::table::{ColumnNames, Row, Table, heading_matches};
 use jiff::civil::Date;
 use method::{PointId, Position};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
 
-pub(crate) const POINT: Names = &["point", "id", "name", "punt"];
-pub(crate) const LAT: Names = &["lat", "latitude"];
-pub(crate) const LON: Names = &["lon", "longitude", "lng", "long"];
-const STOP_LAT: Names = &["stop_lat", "stop_latitude"];
-const STOP_LON: Names = &["stop_lon", "stop_longitude", "stop_lng", "stop_long"];
+pub(crate) const POINT: ColumnNames = &["point", "id", "name", "punt"];
+pub(crate) const LAT: ColumnNames = &["lat", "latitude"];
+pub(crate) const LON: ColumnNames = &["lon", "longitude", "lng", "long"];
+const STOP_LAT: ColumnNames = &["stop_lat", "stop_latitude"];
+const STOP_LON: ColumnNames = &["stop_lon", "stop_longitude", "stop_lng", "stop_long"];
 
 /// One row of a table of points.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -79,13 +79,13 @@ impl Places {
 
     pub(crate) fn of(table: &Table) -> Result<Self, Error> {
         let (id_at, point_at) =
-            (table.required(POINT), [LAT, LON].map(|names| table.required(names)));
+            (table.required_column(POINT), [LAT, LON].map(|names| table.required_column(names)));
         let stop_at = match (table.column(STOP_LAT)?, table.column(STOP_LON)?) {
             (Some(lat), Some(lon)) => Some([lat, lon]),
             (None, None) => None,
             _ => {
                 let words = "it has only one of the columns stop_lat and stop_lon: give both";
-                return Err(table.problem_overall(words).into());
+                return Err(table.table_error(words).into());
             }
         };
         let text_at = [
@@ -95,23 +95,23 @@ impl Places {
             table.column(&["flags"])?,
         ];
         let date_at = table.column(&["not_before"])?;
-        let dates = date_at.map(|at| table.dates(at)).unwrap_or_default();
+        let dates = date_at.map(|at| table.date_format(at)).unwrap_or_default();
         if table.rows.is_empty() || table.rows.len() > crate::MAX_POINTS as usize {
             let words = format!(
                 "it has {} points below its header: give 1 to {}",
                 table.rows.len(),
                 crate::MAX_POINTS
             );
-            return Err(table.problem_overall(words).into());
+            return Err(table.table_error(words).into());
         }
 
         let (mut places, mut rows, mut seen) = (Vec::new(), Vec::new(), BTreeMap::new());
         for row in &table.rows {
             let mut cells = row.cells.clone();
-            let id: PointId = cells[id_at].parse().map_err(|why| table.problem(row, why))?;
+            let id: PointId = cells[id_at].parse().map_err(|why| table.row_error(row, why))?;
             if let Some(earlier) = seen.insert(id.clone(), row.number) {
                 return Err(table
-                    .problem(
+                    .row_error(
                         row,
                         format!("point {id} is also on row {earlier}: give each point its own id"),
                     )
@@ -127,7 +127,7 @@ impl Places {
                 text_at.map(|at| at.map(|at| cells[at].clone()).unwrap_or_default());
             let date = date_at.map(|at| &cells[at]).filter(|text| !text.is_empty());
             let not_before = date
-                .map(|text| dates.parse(text).map_err(|why| table.problem(row, why)))
+                .map(|text| dates.parse(text).map_err(|why| table.row_error(row, why)))
                 .transpose()?;
             places.push(Place {
                 id,
@@ -155,7 +155,7 @@ impl Places {
         mut cells: impl FnMut(usize) -> Vec<Cell>,
     ) -> Vec<u8> {
         let kept: Vec<_> = (0..self.headings.len())
-            .filter(|&column| !is_named(&self.headings[column], added))
+            .filter(|&column| !heading_matches(&self.headings[column], added))
             .collect();
         let mut sheet = CsvSheet::new(
             kept.iter().map(|&column| self.headings[column].as_str()).chain(added.iter().copied()),
@@ -187,7 +187,9 @@ fn position(
     let remedy =
         "give degrees in WGS 84, as in 50.8467 and 4.3525, and check that the two are not swapped";
     let problem = |what| {
-        table.problem(row, format!("lat {lat_text:?} and lon {lon_text:?} {what}: {remedy}")).into()
+        table
+            .row_error(row, format!("lat {lat_text:?} and lon {lon_text:?} {what}: {remedy}"))
+            .into()
     };
     let position = Position::new(lat, lon).ok_or_else(|| problem("are not a position"))?;
     crate::crs::is_in_belgium(position)

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use files::table::{Names, Table};
+use files::table::{ColumnNames, Table};
 
 use crate::Error;
 
-const CODE: Names = &["CD_SECTOR"];
-const COUNT: Names = &["TOTAL", "POPULATION", "MS_POPULATION"];
-const MUNICIPALITY: Names = &["CD_REFNIS", "CD_MUNTY_REFNIS"];
+const CODE: ColumnNames = &["CD_SECTOR"];
+const COUNT: ColumnNames = &["TOTAL", "POPULATION", "MS_POPULATION"];
+const MUNICIPALITY: ColumnNames = &["CD_REFNIS", "CD_MUNTY_REFNIS"];
 /// The maximum population of one sector. No real sector comes near it.
 const MAX_PEOPLE: u64 = 100_000_000;
 
@@ -24,13 +24,13 @@ pub(crate) struct Row {
 pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
     let table = Table::read(path, &[CODE, COUNT])?;
     let (code_at, count_at, municipality_at) =
-        (table.required(CODE), table.required(COUNT), table.column(MUNICIPALITY)?);
-    let numbers = table.numbers(&[count_at]);
-    let municipalities = table.numbers(municipality_at.as_slice());
+        (table.required_column(CODE), table.required_column(COUNT), table.column(MUNICIPALITY)?);
+    let numbers = table.number_format(&[count_at]);
+    let municipalities = table.number_format(municipality_at.as_slice());
     let (mut rows, mut sum) = (BTreeMap::<String, Row>::new(), 0);
     for row in &table.rows {
         let code = row.cells[code_at].to_uppercase();
-        let problem = |words: String| Error::from(table.problem(row, words));
+        let problem = |words: String| Error::from(table.row_error(row, words));
         let people =
             numbers.integer(&row.cells[count_at]).and_then(|people| match people > MAX_PEOPLE {
                 true => Err(format!("{people} is more than the population of Belgium")),
@@ -74,7 +74,7 @@ pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
         sum += people;
     }
     match rows.is_empty() {
-        true => Err(table.problem_overall("it has no sectors below its header").into()),
+        true => Err(table.table_error("it has no sectors below its header").into()),
         false => Ok(rows),
     }
 }

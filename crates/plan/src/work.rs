@@ -3,17 +3,17 @@
 use std::path::Path;
 use std::str::FromStr;
 
-use files::table::{Names, Table};
+use files::table::{ColumnNames, Table};
 use method::work::{Task, WorkList};
 use method::{Parameters, Rules};
 
 use crate::Error;
 use crate::places::{LAT, LON, POINT, Places};
 
-const FINGERPRINT: Names = &["fingerprint"];
-const SECONDS: Names = &["seconds"];
-const BUFFER: Names = &["buffer"];
-const RULES: Names = &["rules"];
+const FINGERPRINT: ColumnNames = &["fingerprint"];
+const SECONDS: ColumnNames = &["seconds"];
+const BUFFER: ColumnNames = &["buffer"];
+const RULES: ColumnNames = &["rules"];
 /// The maximum number of rows in a work list, which is ten times the size of a campaign.
 const MAX_TASKS: usize = 10_000;
 const MAX_ROAD_LENGTH: usize = 100;
@@ -29,7 +29,7 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
         })?;
     if table.rows.len() > MAX_TASKS {
         let words = format!("it has more than {MAX_TASKS} points: share them among vehicles");
-        return Err(table.problem_overall(words).into());
+        return Err(table.table_error(words).into());
     }
     repair_ids(&mut table)?;
     let places = Places::of(&table)?.places;
@@ -47,7 +47,7 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
             let words = format!(
                 "{text:?} is not a working day: number the days from 1, or leave the cell empty"
             );
-            normalised_cell(text).parse().map_err(|_| table.problem(row, words))
+            normalised_cell(text).parse().map_err(|_| table.row_error(row, words))
         });
         tasks.push(Task {
             point: place.id,
@@ -80,8 +80,8 @@ fn rules_in(table: &Table) -> Result<Option<u32>, Error> {
 /// Restores the point ids that a spreadsheet reformatted, and refuses other damaged ids. The
 /// vehicle has no plan to check an id against, so a visit under a damaged id would be wasted.
 fn repair_ids(table: &mut Table) -> Result<(), Error> {
-    let at = table.required(POINT);
-    let numbers = table.numbers(&[at]);
+    let at = table.required_column(POINT);
+    let numbers = table.number_format(&[at]);
     for index in 0..table.rows.len() {
         let row = &table.rows[index];
         let id = &row.cells[at];
@@ -90,7 +90,7 @@ fn repair_ids(table: &mut Table) -> Result<(), Error> {
         }
         // A spreadsheet may have formatted the id as a number, such as 42.00 or 1,000.
         let number = numbers.integer(id).map_err(|_| {
-            table.problem(row, format!("{id:?} is not a valid point id: type it again"))
+            table.row_error(row, format!("{id:?} is not a valid point id: type it again"))
         })?;
         table.rows[index].cells[at] = format!("{number:04}");
     }
@@ -110,20 +110,20 @@ fn normalised_cell(cell: &str) -> String {
 /// table must have at least one row.
 fn on_every_row<T: FromStr>(
     table: &Table,
-    column: Names,
+    column: ColumnNames,
     is_valid: impl Fn(&T) -> bool,
 ) -> Result<T, Error> {
-    let (at, name, first) = (table.required(column), column[0], &table.rows[0]);
+    let (at, name, first) = (table.required_column(column), column[0], &table.rows[0]);
     let text = normalised_cell(&first.cells[at]);
     if let Some(row) = table.rows.iter().find(|row| normalised_cell(&row.cells[at]) != text) {
         let words = format!(
             "its {name} is not that of row {}: a work list belongs to one plan, so write the list again",
             first.number
         );
-        return Err(table.problem(row, words).into());
+        return Err(table.row_error(row, words).into());
     }
     text.parse().ok().filter(is_valid).ok_or_else(|| {
         let words = format!("{text:?} is not a valid value for {name}: write the list again");
-        table.problem(first, words).into()
+        table.row_error(first, words).into()
     })
 }

@@ -22,8 +22,8 @@ pub(super) fn table(bytes: &[u8]) -> Option<()> {
     let table = Table::read(&Scratch::new().file("table", bytes), &[&["total"]]).ok()?;
     assert!(table.rows.iter().all(|row| row.cells.len() == table.headings.len()));
     assert!(table.rows.iter().all(|row| row.number > 1), "a row lies below its header");
-    let column = table.required(&["total"]);
-    let numbers = table.numbers(&[column]);
+    let column = table.required_column(&["total"]);
+    let numbers = table.number_format(&[column]);
     table.rows.iter().for_each(|row| _ = read_number(numbers, &row.cells[column]));
     Some(())
 }

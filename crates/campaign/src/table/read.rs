@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use files::table::{Error, Names, Numbers, Row, Table};
+use files::table::{ColumnNames, Error, Numbers, Row, Table};
 use jiff::civil::Date;
 use method::{Operator, PointCounts, PointId, Speed};
 use unicode_normalization::UnicodeNormalization;
@@ -13,9 +13,9 @@ use unicode_normalization::char::is_combining_mark;
 
 use crate::{OperatorVerdict, Verdicts};
 
-const POINT_COLUMN: Names = &["point"];
-const OPERATOR_COLUMN: Names = &["operator"];
-const SPEED_COLUMNS: [Names; 2] = [&["mbps_1"], &["mbps_2"]];
+const POINT_COLUMN: ColumnNames = &["point"];
+const OPERATOR_COLUMN: ColumnNames = &["operator"];
+const SPEED_COLUMNS: [ColumnNames; 2] = [&["mbps_1"], &["mbps_2"]];
 /// The highest speed that is accepted, which no phone reaches. A larger number is in another unit,
 /// is really a date, or has lost its decimal mark.
 const MAX_MBPS: f64 = 10_000.0;
@@ -49,9 +49,9 @@ fn points<'a>(
     operators: &[Operator],
 ) -> Result<BTreeMap<PointId, Results<'a>>, Error> {
     let [point_at, operator_at] =
-        [POINT_COLUMN, OPERATOR_COLUMN].map(|names| table.required(names));
-    let speeds_at = SPEED_COLUMNS.map(|names| table.required(names));
-    let numbers = table.numbers(&speeds_at);
+        [POINT_COLUMN, OPERATOR_COLUMN].map(|names| table.required_column(names));
+    let speeds_at = SPEED_COLUMNS.map(|names| table.required_column(names));
+    let numbers = table.number_format(&speeds_at);
     let names: BTreeMap<_, _> = (operators.iter().enumerate())
         .flat_map(|(index, own)| {
             [own.id.as_str(), &own.name].map(|name| (normalised_id(name), index))
@@ -61,13 +61,13 @@ fn points<'a>(
     for row in &table.rows {
         let (point, name) = (&row.cells[point_at], &row.cells[operator_at]);
         if point.is_empty() {
-            return Err(table.problem(row, "it has no point: fill it in, or remove the row"));
+            return Err(table.row_error(row, "it has no point: fill it in, or remove the row"));
         }
         let id = point.parse::<PointId>().and_then(|_| normalised_id(point).parse());
-        let id = id.map_err(|why| table.problem(row, why))?;
+        let id = id.map_err(|why| table.row_error(row, why))?;
         let &index = names.get(&normalised_id(name)).ok_or_else(|| {
             let known: Vec<_> = operators.iter().map(|operator| operator.id.as_str()).collect();
-            table.problem(
+            table.row_error(
                 row,
                 format!("unknown operator {name:?}: write one of {}", known.join(", ")),
             )
@@ -75,7 +75,7 @@ fn points<'a>(
         let [first, second] = speeds_at.map(|at| {
             speed(&row.cells[at], numbers).map_err(|why| {
                 let remedy = "Give Mbit/s, or leave it empty for a missing result";
-                table.problem(row, format!("the speed {why}. {remedy}"))
+                table.row_error(row, format!("the speed {why}. {remedy}"))
             })
         });
         let covered =
@@ -85,11 +85,11 @@ fn points<'a>(
                 "point {point} with {name} is repeated from row {}, which has {}: keep the result that counts",
                 earlier.number, earlier.cells[point_at]
             );
-            return Err(table.problem(row, words));
+            return Err(table.row_error(row, words));
         }
     }
     match points.is_empty() {
-        true => Err(table.problem_overall("it has no results below its header")),
+        true => Err(table.table_error("it has no results below its header")),
         false => Ok(points),
     }
 }
@@ -117,7 +117,7 @@ fn normalised_id(id: &str) -> String {
 /// A damaged id splits one point into two, each of which has the results that the other lacks. If
 /// both ids have a row for the same operator, they are taken to be different points.
 fn refuse_look_alikes(table: &Table, points: &BTreeMap<PointId, Results<'_>>) -> Result<(), Error> {
-    let at = table.required(POINT_COLUMN);
+    let at = table.required_column(POINT_COLUMN);
     let mut seen = BTreeMap::new();
     for (id, results) in points {
         for simplified in simplified_forms(id.as_str()) {
@@ -130,7 +130,7 @@ fn refuse_look_alikes(table: &Table, points: &BTreeMap<PointId, Results<'_>>) ->
                     "point {:?} may be {:?} of row {}: spell them the same. If they are two points, give each a row for every operator",
                     row.cells[at], like.cells[at], like.number
                 );
-                return Err(table.problem(row, words));
+                return Err(table.row_error(row, words));
             }
         }
     }
@@ -158,6 +158,6 @@ fn is_rehearsal(table: &Table) -> Result<bool, Error> {
         "false" | "onwaar" | "faux" | "falsch" | "no" | "nee" | "nein" | "non" | "0" | "" => {
             Ok(any)
         }
-        other => Err(table.problem(row, format!("rehearsal is {other:?}: write true or false"))),
+        other => Err(table.row_error(row, format!("rehearsal is {other:?}: write true or false"))),
     })
 }

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::HEADER_WITHIN;
+use super::HEADER_SEARCH_ROWS;
 use super::grid::{Failure, Grid, HeaderMatcher, LimitUsage};
 
 pub(super) const SEPARATORS: [u8; 4] = *b",;\t|";
@@ -19,13 +19,14 @@ pub(super) fn read(
     // Each separator is also tried without quoting. A stray quote in a line above the header would
     // otherwise make the header row part of that line's cell.
     for (quoting, separator) in [true, false].into_iter().flat_map(|q| SEPARATORS.map(|s| (q, s))) {
-        let needed = match parse_grid(text, separator, quoting, HEADER_WITHIN, &mut usage.clone()) {
-            Ok(top) => fits(&top),
-            Err(why) => {
-                failure.get_or_insert(why);
-                None
-            }
-        };
+        let needed =
+            match parse_grid(text, separator, quoting, HEADER_SEARCH_ROWS, &mut usage.clone()) {
+                Ok(top) => fits(&top),
+                Err(why) => {
+                    failure.get_or_insert(why);
+                    None
+                }
+            };
         let Some(needed) = needed else { continue };
         let before = *usage;
         // An unmatched quote below the header would merge the following rows into one cell. If a

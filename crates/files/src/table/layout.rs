@@ -2,7 +2,7 @@
 //! data is never dropped silently.
 
 use super::delimited::SEPARATORS;
-use super::{Error, Names, Row, Table, is_named};
+use super::{ColumnNames, Error, Row, Table, heading_matches};
 
 impl Table {
     /// Fills the table with the data rows below the header. Fails if a row of data would be lost,
@@ -12,12 +12,16 @@ impl Table {
         above: &[Row],
         header: &Row,
         mut below: Vec<Row>,
-        required: &[Names],
+        required: &[ColumnNames],
     ) -> Result<(), Error> {
         let width = self.headings.len();
         let is_header = |row: &Row| {
             row.cells.len() == width
-                && row.cells.iter().zip(&self.headings).all(|(cell, own)| is_named(cell, &[own]))
+                && row
+                    .cells
+                    .iter()
+                    .zip(&self.headings)
+                    .all(|(cell, own)| heading_matches(cell, &[own]))
         };
         // Tables that were pasted together repeat their header.
         below.retain(|row| !is_header(row));
@@ -35,10 +39,10 @@ impl Table {
         };
         if let Some(row) = below.iter().find(|row| row.cells.len() > width || may_be_shifted(row)) {
             let words = "it has more cells than the header. Name every column; or if these are decimal commas, save it with semicolons";
-            return Err(self.problem(row, words));
+            return Err(self.row_error(row, words));
         }
 
-        let columns: Vec<_> = required.iter().map(|names| self.required(names)).collect();
+        let columns: Vec<_> = required.iter().map(|names| self.required_column(names)).collect();
         let kinds = |row: &Row| -> Option<Vec<bool>> {
             let cell = |&at: &usize| row.cells.get(at).filter(|cell| !cell.is_empty());
             columns.iter().map(|at| cell(at).map(|cell| is_number(cell))).collect()
@@ -53,7 +57,7 @@ impl Table {
                 "it looks like data, but is above the header on row {}: move the header up, or remove the row",
                 header.number
             );
-            return Err(self.problem(row, words));
+            return Err(self.row_error(row, words));
         }
 
         below.iter_mut().for_each(|row| row.cells.resize(width, String::new()));

@@ -20,7 +20,7 @@ use grid::Grid;
 pub use numbers::Numbers;
 
 /// The number of non-empty rows, from the top, that are searched for the header.
-const HEADER_WITHIN: usize = 50;
+const HEADER_SEARCH_ROWS: usize = 50;
 
 /// The error for a table that cannot be used. Its text names the file, the row if there is one, and
 /// the remedy.
@@ -29,7 +29,7 @@ const HEADER_WITHIN: usize = 50;
 pub struct Error(String);
 
 /// The headings that are accepted for one column. The first is the preferred name.
-pub type Names = &'static [&'static str];
+pub type ColumnNames = &'static [&'static str];
 
 /// A table that has been read from a file, with all its cells as text.
 pub struct Table {
@@ -55,13 +55,13 @@ pub struct Row {
 impl Table {
     /// Reads the table whose header has all the `required` columns. Fails if the file contains no
     /// such table, or several different ones.
-    pub fn read(path: &Path, required: &[Names]) -> Result<Self, Error> {
+    pub fn read(path: &Path, required: &[ColumnNames]) -> Result<Self, Error> {
         let refuse = |why: &dyn Display| Error(format!("{}: {why}", path.display()));
         // This closure returns the index of the header row, and the number of its cells up to the
         // last required column.
         let header = |grid: &Grid| {
-            grid.rows.iter().take(HEADER_WITHIN).enumerate().find_map(|(at, row)| {
-                let find = |names| row.cells.iter().position(|cell| is_named(cell, names));
+            grid.rows.iter().take(HEADER_SEARCH_ROWS).enumerate().find_map(|(at, row)| {
+                let find = |names| row.cells.iter().position(|cell| heading_matches(cell, names));
                 let last =
                     required.iter().try_fold(0, |last, names| Some(find(names)?.max(last)))?;
                 Some((at, last + 1))
@@ -74,7 +74,7 @@ impl Table {
 
         let mut tables = Vec::new();
         for (at, grid) in grids.into_iter().filter_map(|grid| Some((header(&grid)?.0, grid))) {
-            tables.push(Self::around_header(path, grid, at, required)?);
+            tables.push(Self::from_grid(path, grid, at, required)?);
         }
         tables.dedup_by(|a, b| {
             let same_rows =
@@ -90,16 +90,16 @@ impl Table {
         let wanted = required.iter().map(|names| names.join(" or ")).collect::<Vec<_>>().join("; ");
         tables.pop().ok_or_else(|| {
             refuse(&format!(
-                "none of its first {HEADER_WITHIN} rows has the headings that are needed: {wanted}. Put them above the columns, each in a cell of its own"
+                "none of its first {HEADER_SEARCH_ROWS} rows has the headings that are needed: {wanted}. Put them above the columns, each in a cell of its own"
             ))
         })
     }
 
-    fn around_header(
+    fn from_grid(
         path: &Path,
         grid: Grid,
         at: usize,
-        required: &[Names],
+        required: &[ColumnNames],
     ) -> Result<Self, Error> {
         let Grid { part, separator, mut rows, .. } = grid;
         let name = part.map_or_else(
@@ -116,10 +116,10 @@ impl Table {
 
     /// Returns the index of the column that has one of `names`, or `None` if there is no such
     /// column. Earlier names take precedence. Fails if two columns have the matching name.
-    pub fn column(&self, names: Names) -> Result<Option<usize>, Error> {
+    pub fn column(&self, names: ColumnNames) -> Result<Option<usize>, Error> {
         for name in names {
             let found: Vec<_> = (0..self.headings.len())
-                .filter(|&index| is_named(&self.headings[index], &[name]))
+                .filter(|&index| heading_matches(&self.headings[index], &[name]))
                 .collect();
             match found[..] {
                 [] => {}
@@ -140,12 +140,12 @@ impl Table {
     /// # Panics
     ///
     /// Panics if the table has no such column, or more than one.
-    pub fn required(&self, names: Names) -> usize {
+    pub fn required_column(&self, names: ColumnNames) -> usize {
         self.column(names).ok().flatten().expect("the column was required when the table was read")
     }
 
     /// Returns the notation of the numbers in these columns, for parsing their cells.
-    pub fn numbers(&self, columns: &[usize]) -> Numbers {
+    pub fn number_format(&self, columns: &[usize]) -> Numbers {
         Numbers::of(
             self.rows
                 .iter()
@@ -155,26 +155,26 @@ impl Table {
     }
 
     /// Returns the notation of the dates in this column, for parsing its cells.
-    pub fn dates(&self, column: usize) -> DateFormat {
+    pub fn date_format(&self, column: usize) -> DateFormat {
         DateFormat::infer(self.rows.iter().map(|row| row.cells[column].as_str()))
     }
 
     /// Returns an error with the message `words`, prefixed by the file and the number of `row`.
-    pub fn problem(&self, row: &Row, words: impl Display) -> Error {
+    pub fn row_error(&self, row: &Row, words: impl Display) -> Error {
         Error(format!("{}, row {}: {words}", self.name, row.number))
     }
 
     /// Returns an error about the table as a whole, with the message `words` prefixed by the file.
-    pub fn problem_overall(&self, words: impl Display) -> Error {
+    pub fn table_error(&self, words: impl Display) -> Error {
         Error(format!("{}: {words}", self.name))
     }
 }
 
 /// Returns whether `heading` matches one of `names`. Only letters and digits are compared, and
 /// letter case is ignored.
-pub fn is_named(heading: &str, names: &[&str]) -> bool {
-    fn letters(text: &str) -> impl Iterator<Item = char> {
+pub fn heading_matches(heading: &str, names: &[&str]) -> bool {
+    fn lowercase_alphanumeric(text: &str) -> impl Iterator<Item = char> {
         text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase)
     }
-    names.iter().any(|name| letters(name).eq(letters(heading)))
+    names.iter().any(|name| lowercase_alphanumeric(name).eq(lowercase_alphanumeric(heading)))
 }
