@@ -31,11 +31,12 @@ pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
     for row in &table.rows {
         let code = row.cells[code_at].to_uppercase();
         let problem = |words: String| Error::from(table.row_error(row, words));
-        let people =
-            numbers.integer(&row.cells[count_at]).and_then(|people| match people > MAX_PEOPLE {
+        let people = numbers.parse_integer(&row.cells[count_at]).and_then(|people| {
+            match people > MAX_PEOPLE {
                 true => Err(format!("{people} is more than the population of Belgium")),
                 false => Ok(people),
-            });
+            }
+        });
         if code.is_empty() || code.contains("TOTA") {
             // A row that holds the sum of the rows above it is a total that a user added.
             if people == Ok(sum) {
@@ -55,14 +56,16 @@ pub(crate) fn read(path: &Path) -> Result<BTreeMap<String, Row>, Error> {
                 "a spreadsheet has turned this sector's code into the number {code}. Use Statbel's file as it was downloaded"
             )));
         }
-        let municipality =
-            match municipality_at.map(|at| &row.cells[at]).filter(|own| !own.is_empty()) {
-                Some(cell) => (municipalities.integer(cell).map(|number| format!("{number:05}")))
-                    .map_err(|_| {
+        let municipality = match municipality_at
+            .map(|at| &row.cells[at])
+            .filter(|own| !own.is_empty())
+        {
+            Some(cell) => (municipalities.parse_integer(cell).map(|number| format!("{number:05}")))
+                .map_err(|_| {
                     problem(format!("{cell:?} is not a municipality's code, such as 11001"))
                 })?,
-                None => code.chars().take(5).collect(),
-            };
+            None => code.chars().take(5).collect(),
+        };
         if let Some(earlier) =
             rows.insert(code.clone(), Row { people, municipality, number: row.number })
         {

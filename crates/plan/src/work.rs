@@ -89,7 +89,7 @@ fn repair_ids(table: &mut Table) -> Result<(), Error> {
             continue;
         }
         // A spreadsheet may have formatted the id as a number, such as 42.00 or 1,000.
-        let number = numbers.integer(id).map_err(|_| {
+        let number = numbers.parse_integer(id).map_err(|_| {
             table.row_error(row, format!("{id:?} is not a valid point id: type it again"))
         })?;
         table.rows[index].cells[at] = format!("{number:04}");

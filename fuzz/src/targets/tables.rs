@@ -4,7 +4,7 @@ use std::fmt::{Debug, Display};
 use std::str::FromStr;
 
 use files::sheet::{Cell, CsvSheet};
-use files::table::{Numbers, Table};
+use files::table::{NumberFormat, Table};
 use method::{OperatorId, PhoneName, Plmn, PointId, VehicleId};
 
 use super::Scratch;
@@ -41,15 +41,15 @@ pub(super) fn cell(bytes: &[u8]) -> Option<()> {
 }
 
 pub(super) fn number(bytes: &[u8]) -> Option<()> {
-    read_number(Numbers::default(), str::from_utf8(bytes).ok()?)
+    read_number(NumberFormat::default(), str::from_utf8(bytes).ok()?)
 }
 
-fn read_number(numbers: Numbers, cell: &str) -> Option<()> {
+fn read_number(numbers: NumberFormat, cell: &str) -> Option<()> {
     let digits = |text: &str| {
         let digits: String = text.chars().filter(char::is_ascii_digit).collect();
         digits.trim_matches('0').to_owned()
     };
-    let (whole, decimal) = (numbers.integer(cell).ok(), numbers.decimal(cell).ok());
+    let (whole, decimal) = (numbers.parse_integer(cell).ok(), numbers.parse_decimal(cell).ok());
     for number in whole.map(|whole| whole as f64).into_iter().chain(decimal) {
         assert!(number.is_finite());
         // An `f64` keeps only 15 decimal digits exactly.

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use files::table::{ColumnNames, Error, Numbers, Row, Table};
+use files::table::{ColumnNames, Error, NumberFormat, Row, Table};
 use jiff::civil::Date;
 use method::{Operator, PointCounts, PointId, Speed};
 use unicode_normalization::UnicodeNormalization;
@@ -94,11 +94,11 @@ fn points<'a>(
     }
 }
 
-fn speed(cell: &str, numbers: Numbers) -> Result<Option<Speed>, String> {
+fn speed(cell: &str, numbers: NumberFormat) -> Result<Option<Speed>, String> {
     if cell.is_empty() {
         return Ok(None);
     }
-    match numbers.decimal(cell)? {
+    match numbers.parse_decimal(cell)? {
         mbps if mbps > MAX_MBPS => Err(format!(
             "{cell:?} is more than any phone reaches: is it in another unit, or has a spreadsheet dropped its decimal mark or turned it into a date?"
         )),

@@ -17,7 +17,7 @@ use std::path::Path;
 
 pub use date::{DateFormat, parse_date};
 use grid::Grid;
-pub use numbers::Numbers;
+pub use numbers::NumberFormat;
 
 /// The number of non-empty rows, from the top, that are searched for the header.
 const HEADER_SEARCH_ROWS: usize = 50;
@@ -145,8 +145,8 @@ impl Table {
     }
 
     /// Returns the notation of the numbers in these columns, for parsing their cells.
-    pub fn number_format(&self, columns: &[usize]) -> Numbers {
-        Numbers::of(
+    pub fn number_format(&self, columns: &[usize]) -> NumberFormat {
+        NumberFormat::infer(
             self.rows
                 .iter()
                 .flat_map(|row| columns.iter().map(|&column| row.cells[column].as_str())),

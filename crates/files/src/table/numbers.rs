@@ -5,7 +5,7 @@
 /// The cell `1.234` alone does not show whether its point is a decimal mark or a thousands
 /// separator, but other cells in its column often do.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Numbers {
+pub struct NumberFormat {
     /// For the point and for the comma, whether any cell certainly uses it as a decimal mark.
     is_decimal: [bool; 2],
     /// For the point and for the comma, whether any cell has it before three digits that are not
@@ -13,21 +13,21 @@ pub struct Numbers {
     has_digits: [bool; 2],
     /// The largest number that is written without a point or a comma.
     largest_bare: Option<u64>,
-    /// The index in `MARKS` of the thousands separator in the countries that use the file's cell
+    /// The index in `POINT_AND_COMMA` of the thousands separator in the countries that use the file's cell
     /// separator.
     likely_thousands_mark: Option<usize>,
 }
 
-const MARKS: [char; 2] = ['.', ','];
+const POINT_AND_COMMA: [char; 2] = ['.', ','];
 
-impl Numbers {
-    pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str>, separator: Option<u8>) -> Self {
+impl NumberFormat {
+    pub(super) fn infer<'a>(cells: impl Iterator<Item = &'a str>, separator: Option<u8>) -> Self {
         let likely_thousands_mark = b";,".iter().position(|&own| Some(own) == separator);
         let mut numbers = Self { likely_thousands_mark, ..Self::default() };
         for cell in cells.map(without_separators).filter(|cell| !cell.is_empty()) {
-            match cell.rfind(MARKS).map(|at| usize::from(cell[at..].starts_with(','))) {
+            match cell.rfind(POINT_AND_COMMA).map(|at| usize::from(cell[at..].starts_with(','))) {
                 None => numbers.largest_bare = numbers.largest_bare.max(cell.parse().ok()),
-                Some(mark) if is_grouped(&cell, MARKS[mark]) => {
+                Some(mark) if is_grouped_in_thousands(&cell, POINT_AND_COMMA[mark]) => {
                     numbers.has_digits[mark] |= !cell.ends_with("000")
                 }
                 Some(mark) => numbers.is_decimal[mark] = true,
@@ -39,13 +39,13 @@ impl Numbers {
     /// Parses a measured value. A single point or comma is read as the decimal mark. If the column
     /// suggests that it could be a thousands separator, the cell is rejected. The error is a
     /// message for the user.
-    pub fn decimal(self, cell: &str) -> Result<f64, String> {
+    pub fn parse_decimal(self, cell: &str) -> Result<f64, String> {
         let text = without_separators(cell);
         let has_hundreds = self.largest_bare >= Some(100);
         match ambiguous_mark(&text).filter(|&mark| !self.is_decimal[mark]) {
             Some(mark) if self.is_decimal[1 - mark] => Err(format!(
                 "{cell:?} could be thousands or decimals, since other rows use \"{}\": use the same decimal mark in every row",
-                MARKS[1 - mark]
+                POINT_AND_COMMA[1 - mark]
             )),
             Some(mark) if self.likely_thousands_mark == Some(mark) && has_hundreds => {
                 Err(ambiguous_number_message(cell))
@@ -57,13 +57,13 @@ impl Numbers {
     /// Parses a count. A single point or comma before three digits is read as a thousands
     /// separator, unless the column uses it as a decimal mark. If the column does not settle this,
     /// the cell is rejected. The error is a message for the user.
-    pub fn integer(self, cell: &str) -> Result<u64, String> {
+    pub fn parse_integer(self, cell: &str) -> Result<u64, String> {
         let mut text = without_separators(cell);
         if let Some(mark) = ambiguous_mark(&text) {
             let has_bare = self.largest_bare.is_some();
             let for_thousands = has_bare || self.has_digits[mark] || self.is_decimal[1 - mark];
             match (for_thousands, self.is_decimal[mark]) {
-                (true, false) => text = text.replace(MARKS[mark], ""),
+                (true, false) => text = text.replace(POINT_AND_COMMA[mark], ""),
                 (false, true) => {}
                 _ => return Err(ambiguous_number_message(cell)),
             }
@@ -84,12 +84,12 @@ fn ambiguous_number_message(cell: &str) -> String {
 fn without_separators(cell: &str) -> String {
     let text =
         cell.replace('\u{2212}', "-").replace(['\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'], " ");
-    let whole_part = text.split(MARKS).next().unwrap_or_default();
-    if is_grouped(whole_part, ' ') { text.replace(' ', "") } else { text }
+    let whole_part = text.split(POINT_AND_COMMA).next().unwrap_or_default();
+    if is_grouped_in_thousands(whole_part, ' ') { text.replace(' ', "") } else { text }
 }
 
 /// Returns whether `mark` divides the digits of `text` into groups of thousands.
-fn is_grouped(text: &str, mark: char) -> bool {
+fn is_grouped_in_thousands(text: &str, mark: char) -> bool {
     let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
     text.trim_start_matches('-').split_once(mark).is_some_and(|(first, rest)| {
         (1..=3).contains(&first.len())
@@ -100,23 +100,29 @@ fn is_grouped(text: &str, mark: char) -> bool {
 }
 
 fn ambiguous_mark(text: &str) -> Option<usize> {
-    (0..2).find(|&mark| text.matches(MARKS).count() == 1 && is_grouped(text, MARKS[mark]))
+    (0..2).find(|&mark| {
+        text.matches(POINT_AND_COMMA).count() == 1
+            && is_grouped_in_thousands(text, POINT_AND_COMMA[mark])
+    })
 }
 
 /// Parses a number. The last point or comma is the decimal mark, unless it occurs more than once.
 fn parse(text: &str) -> Option<f64> {
-    let plain = match text.rfind(MARKS).map(|at| text.split_at(at)) {
+    let plain = match text.rfind(POINT_AND_COMMA).map(|at| text.split_at(at)) {
         None => text.into(),
         Some(_)
-            if text.matches(MARKS).count() > 1
-                && MARKS.iter().any(|&mark| is_grouped(text, mark)) =>
+            if text.matches(POINT_AND_COMMA).count() > 1
+                && POINT_AND_COMMA.iter().any(|&mark| is_grouped_in_thousands(text, mark)) =>
         {
-            text.replace(MARKS, "")
+            text.replace(POINT_AND_COMMA, "")
         }
         Some((whole, fraction)) => {
             let other = if fraction.starts_with('.') { ',' } else { '.' };
-            let whole =
-                if is_grouped(whole, other) { whole.replace(other, "") } else { whole.into() };
+            let whole = if is_grouped_in_thousands(whole, other) {
+                whole.replace(other, "")
+            } else {
+                whole.into()
+            };
             format!("{whole}.{}", &fraction[1..])
         }
     };
@@ -137,20 +143,35 @@ mod tests {
             ["2489.000", "761.000"],
             ["2.489,00", "761,00"],
         ] {
-            let numbers = Numbers::of(column.into_iter(), None);
-            assert_eq!(column.map(|cell| numbers.integer(cell)), [Ok(2489), Ok(761)], "{column:?}");
+            let numbers = NumberFormat::infer(column.into_iter(), None);
+            assert_eq!(
+                column.map(|cell| numbers.parse_integer(cell)),
+                [Ok(2489), Ok(761)],
+                "{column:?}"
+            );
         }
-        assert_eq!(Numbers::of(["2.000", "1.761"].into_iter(), None).integer("2.000"), Ok(2000));
-        assert!(Numbers::of(["2.000", "5", "7.0"].into_iter(), None).integer("2.000").is_err());
+        assert_eq!(
+            NumberFormat::infer(["2.000", "1.761"].into_iter(), None).parse_integer("2.000"),
+            Ok(2000)
+        );
+        assert!(
+            NumberFormat::infer(["2.000", "5", "7.0"].into_iter(), None)
+                .parse_integer("2.000")
+                .is_err()
+        );
         for cell in ["-3", "12.5", "", "many", "NaN", "1 2", "2.000"] {
-            assert!(Numbers::of([cell].into_iter(), None).integer(cell).is_err(), "{cell}");
+            assert!(
+                NumberFormat::infer([cell].into_iter(), None).parse_integer(cell).is_err(),
+                "{cell}"
+            );
         }
     }
 
     #[test]
     fn a_measured_value_is_never_guessed() {
-        let read =
-            |column: [&str; 2]| Numbers::of(column.into_iter(), Some(b',')).decimal(column[0]).ok();
+        let read = |column: [&str; 2]| {
+            NumberFormat::infer(column.into_iter(), Some(b',')).parse_decimal(column[0]).ok()
+        };
         assert_eq!(read(["5,999", "6,1"]), Some(5.999));
         assert_eq!(read(["5.999", "12"]), Some(5.999));
         assert_eq!(read(["1,234.5", "6.1"]), Some(1234.5));
