@@ -35,7 +35,7 @@ impl Signers {
     /// the file's name.
     pub(crate) fn parse(text: &str) -> Result<Self, String> {
         let mut signers = Vec::new();
-        for (line, number) in files::text::visible(text).lines().map(str::trim).zip(1..) {
+        for (line, number) in files::text::strip_invisible(text).lines().map(str::trim).zip(1..) {
             if !line.is_empty() && !line.starts_with('#') {
                 signers
                     .extend(parse_signer(line).map_err(|why| format!(", line {number}: {why}"))?);

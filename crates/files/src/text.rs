@@ -42,14 +42,14 @@ pub enum Error {
 /// Opens a regular file of at most `limit` bytes. Unlike a pipe or a device, such a file has an end
 /// and can be read twice.
 pub fn open(path: &Path, limit: u64) -> Result<File, Error> {
-    let metadata = path.metadata().map_err(unreadable(path))?;
+    let metadata = path.metadata().map_err(unreadable_error(path))?;
     let special = |what| Err(Error::Special { path: path.into(), what });
     match metadata.file_type() {
         kind if kind.is_dir() => special("a folder"),
         kind if kind.is_fifo() => special("a pipe"),
         kind if !kind.is_file() => special("a device or a socket"),
         _ if metadata.len() > limit => Err(Error::TooLarge { path: path.into(), limit }),
-        _ => File::open(path).map_err(unreadable(path)),
+        _ => File::open(path).map_err(unreadable_error(path)),
     }
 }
 
@@ -57,9 +57,9 @@ pub fn open(path: &Path, limit: u64) -> Result<File, Error> {
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Error> {
     let is_pipe = path.metadata().is_ok_and(|metadata| metadata.file_type().is_fifo());
     let file =
-        if is_pipe { open_pipe(path).map_err(unreadable(path))? } else { open(path, limit)? };
+        if is_pipe { open_pipe(path).map_err(unreadable_error(path))? } else { open(path, limit)? };
     let mut bytes = Vec::new();
-    file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable(path))?;
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable_error(path))?;
     match bytes.len() as u64 {
         0 if is_pipe => Err(Error::Special { path: path.into(), what: "an empty pipe" }),
         length if length > limit => Err(Error::TooLarge { path: path.into(), limit }),
@@ -75,7 +75,7 @@ fn open_pipe(path: &Path) -> io::Result<File> {
     Ok(pipe.into())
 }
 
-fn unreadable(path: &Path) -> impl FnOnce(io::Error) -> Error {
+fn unreadable_error(path: &Path) -> impl FnOnce(io::Error) -> Error {
     |reason| Error::Unreadable { path: path.into(), reason }
 }
 
@@ -90,7 +90,8 @@ pub fn read(path: &Path, limit: u64) -> Result<String, Error> {
 /// pasted line does not corrupt the others.
 pub fn decode(bytes: &[u8]) -> String {
     let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
-    let utf16 = marked.or_else(|| unmarked_utf16(bytes)).filter(|own| !own.is_ascii_compatible());
+    let utf16 =
+        marked.or_else(|| detect_unmarked_utf16(bytes)).filter(|own| !own.is_ascii_compatible());
     let mut text: String = match (utf16, str::from_utf8(bytes)) {
         (Some(encoding), _) => encoding.decode(bytes).0.into(),
         (None, Ok(text)) => text.into(),
@@ -131,7 +132,7 @@ fn decode_line(bytes: &[u8]) -> String {
 
 /// Returns `text` without the invisible characters that get copied from web pages and word
 /// processors.
-pub fn visible(text: &str) -> Cow<'_, str> {
+pub fn strip_invisible(text: &str) -> Cow<'_, str> {
     let is_invisible = |c| matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}');
     match !text.is_ascii() && text.contains(is_invisible) {
         true => text.replace(is_invisible, "").into(),
@@ -141,7 +142,7 @@ pub fn visible(text: &str) -> Cow<'_, str> {
 
 /// Detects UTF-16 without a byte-order mark. In UTF-16, nearly every second byte of Latin text is
 /// zero.
-fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+fn detect_unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let (pairs, _) = bytes[..bytes.len().min(512)].as_chunks::<2>();
     let mostly_zero = |side: usize| {
         let latin = pairs.iter().filter(|pair| pair[side] == 0 && pair[1 - side] != 0);

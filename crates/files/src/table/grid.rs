@@ -86,7 +86,7 @@ impl Grid {
 /// Returns the visible text of a cell. It removes padding, and the quotes or the apostrophe that
 /// people add to stop a spreadsheet from converting the text.
 fn visible_text(cell: &str) -> String {
-    let cell = text::visible(cell);
+    let cell = text::strip_invisible(cell);
     let cell = cell.trim();
     let quoted = cell
         .strip_prefix('=')

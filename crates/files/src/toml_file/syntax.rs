@@ -19,7 +19,7 @@ pub(super) fn explain(message: &str, line: &str) -> String {
         _ if line.contains(['“', '”', '„', '‘', '’', '«', '»']) => {
             "type straight quotes (\") instead of the curly ones that a word processor made"
         }
-        _ if line.contains(is_odd_space) || crate::text::visible(line) != line => {
+        _ if line.contains(is_odd_space) || crate::text::strip_invisible(line) != line => {
             "the line holds a non-breaking space or an invisible character, so type it again"
         }
         None if line.trim_start().starts_with(['[', ']', '{']) => "check its brackets and commas",

@@ -56,7 +56,7 @@ impl Found {
             .into());
         }
         let code = code
-            .map(|code| files::text::visible(code).trim().to_uppercase())
+            .map(|code| files::text::strip_invisible(code).trim().to_uppercase())
             .filter(|code| !code.is_empty());
         let code = code.ok_or_else(|| {
             format!(
