@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use files::UsageError;
-use files::toml_file::Source;
+use files::toml_file::TomlSource;
 use method::{ObligationStep, Operator, OperatorId, Plmn, PopulationShare, Speed};
 use serde::Deserialize;
 use toml::Spanned;
@@ -62,19 +62,23 @@ impl Obligations {
 /// Reads the operators from the file at `path`, or from the built-in Table 1 if `path` is `None`.
 pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
     let source = match path {
-        Some(path) => Source::read(path, "Check the path of the obligations.")?,
-        None => Source {
+        Some(path) => TomlSource::read(path, "Check the path of the obligations.")?,
+        None => TomlSource {
             path: "obligations.toml".into(),
             text: include_str!("../obligations.toml").into(),
         },
     };
     let mut operators: Vec<Operator> = Vec::new();
     let entries = source.parse::<File>()?.operator;
-    source.at_most(MAX_OPERATORS, "operators", entries.iter().map(|entry| entry.id.span()))?;
+    source.require_at_most(
+        MAX_OPERATORS,
+        "operators",
+        entries.iter().map(|entry| entry.id.span()),
+    )?;
     for Entry { id, name, mbps, codes, shares } in entries {
-        source.at_most(MAX_SHARES, "shares", shares.iter().map(Spanned::span))?;
+        source.require_at_most(MAX_SHARES, "shares", shares.iter().map(Spanned::span))?;
         if operators.iter().any(|earlier| earlier.id == *id.get_ref()) {
-            return Err(source.problem(id.span(), "this operator is listed twice: remove one"));
+            return Err(source.error_at(id.span(), "this operator is listed twice: remove one"));
         }
         // A table of results may give an operator's id or its name, so both must be unique.
         let is_taken = |word: &str| {
@@ -87,16 +91,16 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
             "give it a name and an id that no other operator has as its name or id",
         )?;
         if *mbps.get_ref() == Speed::ZERO {
-            return Err(source.problem(mbps.span(), "give the minimum speed in Mbit/s, above 0"));
+            return Err(source.error_at(mbps.span(), "give the minimum speed in Mbit/s, above 0"));
         }
         let codes = self::codes(&source, codes)?;
         let mut steps: Vec<ObligationStep> = Vec::new();
         for share in &shares {
-            let step =
-                parse_step(share.get_ref()).map_err(|words| source.problem(share.span(), words))?;
+            let step = parse_step(share.get_ref())
+                .map_err(|words| source.error_at(share.span(), words))?;
             if steps.iter().any(|earlier| earlier.from == step.from) {
                 return Err(
-                    source.problem(share.span(), "two shares start on this day: remove one")
+                    source.error_at(share.span(), "two shares start on this day: remove one")
                 );
             }
             steps.push(step);
@@ -113,7 +117,7 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
 }
 
 /// Returns an operator's network codes from a TOML file. Fails if the list is empty.
-pub fn codes(source: &Source, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, UsageError> {
+pub fn codes(source: &TomlSource, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, UsageError> {
     source.require(
         codes,
         |codes| !codes.is_empty(),

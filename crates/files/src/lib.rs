@@ -2,7 +2,7 @@
 //! cut.
 //!
 //! - [`table::Table`] reads a table from delimited text, an Excel workbook or a zip archive.
-//! - [`toml_file::Source`] reads a settings file, and reports problems with their line and a
+//! - [`toml_file::TomlSource`] reads a settings file, and reports problems with their line and a
 //!   remedy.
 //! - [`text`] reads a file within a size limit and detects its encoding.
 //! - [`sheet::CsvSheet`] and [`geojson`] write tables for Excel and QGIS.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use campaign::obligations;
 use files::UsageError;
-use files::toml_file::Source;
+use files::toml_file::TomlSource;
 use method::Operator;
 
 use super::{Phone, SETTINGS_FILE_HINT, file, phones};
@@ -35,21 +35,21 @@ impl Draft {
     /// defaults.
     pub fn read(path: &Path) -> Result<Self, UsageError> {
         let source = match path.exists() {
-            true => Source::read(path, SETTINGS_FILE_HINT)?,
-            false => Source { path: path.into(), text: String::new() },
+            true => TomlSource::read(path, SETTINGS_FILE_HINT)?,
+            false => TomlSource { path: path.into(), text: String::new() },
         };
         Self::new(&source, &source.parse()?)
     }
 
-    pub(super) fn new(source: &Source, file: &file::File) -> Result<Self, UsageError> {
-        let replacement = file.method.obligations.as_ref().map(|path| source.resolve(path));
+    pub(super) fn new(source: &TomlSource, file: &file::File) -> Result<Self, UsageError> {
+        let replacement = file.method.obligations.as_ref().map(|path| source.resolve_path(path));
         let mut operators = obligations::read(replacement.as_deref())?;
         let mut replaced = BTreeSet::new();
         for (key, codes) in &file.codes {
-            let id = key.get_ref().parse().map_err(|why| source.problem(key.span(), why))?;
+            let id = key.get_ref().parse().map_err(|why| source.error_at(key.span(), why))?;
             let index = phones::find_operator(source, &operators, &id, key.span())?;
             if !replaced.insert(index) {
-                return Err(source.problem(key.span(), format!("{id} has two lines: keep one")));
+                return Err(source.error_at(key.span(), format!("{id} has two lines: keep one")));
             }
             operators[index].codes = obligations::codes(source, codes.clone())?;
         }
@@ -65,7 +65,7 @@ impl Draft {
             "give the path of iperf3 on the phones",
         )?;
         Ok(Self {
-            state_dir: source.resolve(state_dir.unwrap_or(Path::new(DEFAULT_STATE_DIR))),
+            state_dir: source.resolve_path(state_dir.unwrap_or(Path::new(DEFAULT_STATE_DIR))),
             adb_port: adb_port.unwrap_or(DEFAULT_ADB_PORT),
             iperf3: iperf3.unwrap_or(DEFAULT_IPERF3.into()),
             phones: phones::check(source, &file.phone, &operators)?,

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use files::UsageError;
-use files::toml_file::Source;
+use files::toml_file::TomlSource;
 use rig::iperf::Login;
 use toml::Spanned;
 
@@ -12,14 +12,14 @@ use super::file::Server;
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
-pub(super) fn read(source: &Source, server: &Server) -> Result<Option<Login>, UsageError> {
+pub(super) fn read(source: &TomlSource, server: &Server) -> Result<Option<Login>, UsageError> {
     let (username, password, key) =
         match (&server.username, &server.password_file, &server.public_key) {
             (None, None, None) => return Ok(None),
             (Some(username), Some(password), Some(key)) => (username, password, key),
             _ => {
                 let words = "give all of `username`, `password_file` and `public_key`, or none";
-                return Err(source.problem(server.address.span(), words));
+                return Err(source.error_at(server.address.span(), words));
             }
         };
     // The iperf3 server reads the user name and the password only up to the first whitespace.
@@ -32,13 +32,13 @@ pub(super) fn read(source: &Source, server: &Server) -> Result<Option<Login>, Us
     };
     let file = |path: &Spanned<PathBuf>, is_valid: &dyn Fn(&str) -> bool, what: &str| {
         let remedy = format!("copy {what} from the test server, readable for the daemon's user");
-        match files::text::read(&source.resolve(path.get_ref()), MAX_FILE_BYTES) {
+        match files::text::read(&source.resolve_path(path.get_ref()), MAX_FILE_BYTES) {
             Ok(text) if is_valid(text.trim()) => Ok(text.trim().to_owned()),
-            Ok(_) => Err(source.problem(
+            Ok(_) => Err(source.error_at(
                 path.span(),
                 format!("this file does not have the expected contents: {remedy}"),
             )),
-            Err(why) => Err(source.problem(path.span(), format!("{why}: {remedy}"))),
+            Err(why) => Err(source.error_at(path.span(), format!("{why}: {remedy}"))),
         }
     };
     Ok(Some(Login {

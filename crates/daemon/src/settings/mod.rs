@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 pub use draft::Draft;
 use files::UsageError;
-use files::toml_file::{Source, nearest};
+use files::toml_file::{TomlSource, most_similar_name};
 use method::{BufferMode, Operator, Parameters, PortRotation, Team, VehicleId};
 pub use phones::Phone;
 use rig::lamps::Leds;
@@ -69,14 +69,13 @@ pub struct Settings {
 impl Settings {
     /// Reads and validates the settings file. An error says where the problem is and how to fix it.
     pub fn read(path: &Path) -> Result<Self, UsageError> {
-        let source = Source::read(path, SETTINGS_FILE_HINT)?;
+        let source = TomlSource::read(path, SETTINGS_FILE_HINT)?;
         let file: file::File = source.parse()?;
 
         let Draft { state_dir, adb_port, iperf3, operators, phones } = Draft::new(&source, &file)?;
         let teams = phones::teams(&source, &file.phone, &phones)?;
         let missing = |table| {
-            source
-                .problem_at_end(format!("there is no [{table}]: add it, as docs/settings.md shows"))
+            source.error_at_end(format!("there is no [{table}]: add it, as docs/settings.md shows"))
         };
         let vehicle = file.vehicle.ok_or_else(|| missing("vehicle"))?;
         let server = file.server.ok_or_else(|| missing("server"))?;
@@ -95,7 +94,7 @@ impl Settings {
             "give the test server's IP address or name, without a port",
         )?;
         let file::Lamps { green, red, buzzer, modem_lines } = file.lamps;
-        let [green, red, buzzer] = [green, red, buzzer].map(|led| Some(source.resolve(&led?)));
+        let [green, red, buzzer] = [green, red, buzzer].map(|led| Some(source.resolve_path(&led?)));
         Ok(Self {
             vehicle: vehicle.id,
             state_dir,
@@ -143,11 +142,11 @@ pub fn is_host(text: &str) -> bool {
 }
 
 /// Parses the `buffer` setting, in any letter case.
-fn buffer(source: &Source, word: &Spanned<String>) -> Result<BufferMode, UsageError> {
+fn buffer(source: &TomlSource, word: &Spanned<String>) -> Result<BufferMode, UsageError> {
     let given = word.get_ref().trim();
     given.parse().map_err(|_| {
-        let known = nearest(given, ["length", "window"].into_iter()).unwrap_or_default();
-        source.problem(word.span(), format!("unknown value `{given}`: did you mean `{known}`?"))
+        let known = most_similar_name(given, ["length", "window"].into_iter()).unwrap_or_default();
+        source.error_at(word.span(), format!("unknown value `{given}`: did you mean `{known}`?"))
     })
 }
 
@@ -156,7 +155,7 @@ fn are_ports(ports: &[u16]) -> bool {
     !ports.is_empty() && distinct.len() == ports.len()
 }
 
-fn gps_source(source: &Source, table: Spanned<file::Gps>) -> Result<gps::Source, UsageError> {
+fn gps_source(source: &TomlSource, table: Spanned<file::Gps>) -> Result<gps::Source, UsageError> {
     let span = table.span();
     let file::Gps { gpsd, serial, baud } = table.into_inner();
     let baud =
@@ -171,10 +170,10 @@ fn gps_source(source: &Source, table: Spanned<file::Gps>) -> Result<gps::Source,
     )?;
     match (gpsd, serial) {
         (Some(_), Some(_)) => {
-            Err(source.problem(span, "give either `gpsd` or `serial`, and not both"))
+            Err(source.error_at(span, "give either `gpsd` or `serial`, and not both"))
         }
         (None, Some(path)) => Ok(gps::Source::Serial {
-            path: source.resolve(&path),
+            path: source.resolve_path(&path),
             baud: baud.unwrap_or(DEFAULT_BAUD),
         }),
         (gpsd, None) => Ok(gps::Source::Gpsd(gpsd.unwrap_or(DEFAULT_GPSD.into()))),
@@ -182,25 +181,27 @@ fn gps_source(source: &Source, table: Spanned<file::Gps>) -> Result<gps::Source,
 }
 
 fn button_source(
-    source: &Source,
+    source: &TomlSource,
     table: Spanned<file::Button>,
     modem_lines: bool,
 ) -> Result<Option<button::Source>, UsageError> {
     let file::Button { serial, evdev } = table.get_ref();
     match (serial, evdev) {
         (Some(_), Some(_)) => {
-            Err(source.problem(table.span(), "give either `serial` or `evdev`, and not both"))
+            Err(source.error_at(table.span(), "give either `serial` or `evdev`, and not both"))
         }
         (Some(path), None) => {
-            Ok(Some(button::Source::Serial { path: source.resolve(path), modem_lines }))
+            Ok(Some(button::Source::Serial { path: source.resolve_path(path), modem_lines }))
         }
-        (None, path) => Ok(path.as_ref().map(|path| button::Source::Evdev(source.resolve(path)))),
+        (None, path) => {
+            Ok(path.as_ref().map(|path| button::Source::Evdev(source.resolve_path(path))))
+        }
     }
 }
 
-fn office(source: &Source, table: file::Sync) -> Result<Office, UsageError> {
+fn office(source: &TomlSource, table: file::Sync) -> Result<Office, UsageError> {
     let office = Office::new(table.url.get_ref(), table.certificate, table.archive_key);
     office.ok_or_else(|| {
-        source.problem(table.url.span(), "give the archive's address as https://HOST:PORT")
+        source.error_at(table.url.span(), "give the archive's address as https://HOST:PORT")
     })
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use campaign::obligations::MAX_OPERATORS;
 use files::UsageError;
-use files::toml_file::{Source, nearest};
+use files::toml_file::{TomlSource, most_similar_name};
 use method::{Operator, OperatorId, PhoneName, Team};
 use rig::phone::Address;
 use toml::Spanned;
@@ -25,22 +25,22 @@ pub struct Phone {
 }
 
 pub(super) fn check(
-    source: &Source,
+    source: &TomlSource,
     tables: &[Spanned<file::Phone>],
     operators: &[Operator],
 ) -> Result<Vec<Phone>, UsageError> {
-    source.at_most(2 * MAX_OPERATORS, "phones", tables.iter().map(Spanned::span))?;
+    source.require_at_most(2 * MAX_OPERATORS, "phones", tables.iter().map(Spanned::span))?;
     let mut phones: Vec<Phone> = Vec::new();
     for table in tables {
         let file::Phone { name, operator, data_plan, .. } = table.get_ref();
         let (address, address_span) = address(source, table)?;
-        let line_of = |index: usize| source.line_of(&tables[index].span());
+        let line_of = |index: usize| source.line_number(&tables[index].span());
         if let Some(index) = phones.iter().position(|other| other.name == *name.get_ref()) {
             let words = format!(
                 "the phone on line {} has this name too: give each its own",
                 line_of(index)
             );
-            return Err(source.problem(name.span(), words));
+            return Err(source.error_at(name.span(), words));
         }
         if let Some(index) = phones.iter().position(|other| other.address == address) {
             let words = format!(
@@ -48,7 +48,7 @@ pub(super) fn check(
                 phones[index].name,
                 line_of(index)
             );
-            return Err(source.problem(address_span, words));
+            return Err(source.error_at(address_span, words));
         }
         let operator = find_operator(source, operators, operator.get_ref(), operator.span())?;
         let operator = operators[operator].clone();
@@ -64,16 +64,16 @@ pub(super) fn check(
 
 /// Returns the index of the operator with this id, or an error that suggests the nearest id.
 pub(super) fn find_operator(
-    source: &Source,
+    source: &TomlSource,
     operators: &[Operator],
     id: &OperatorId,
     span: Range<usize>,
 ) -> Result<usize, UsageError> {
     operators.iter().position(|operator| operator.id == *id).ok_or_else(|| {
         let ids = || operators.iter().map(|operator| operator.id.as_str());
-        let guess = nearest(Operator::resolve_alias(id.as_str()), ids()).unwrap_or_default();
+        let guess = most_similar_name(Operator::resolve_alias(id.as_str()), ids()).unwrap_or_default();
         let known = ids().collect::<Vec<_>>().join(", ");
-        source.problem(
+        source.error_at(
             span,
             format!(
                 "unknown operator `{id}`: did you mean `{guess}`? The obligations list these operators: {known}"
@@ -83,7 +83,7 @@ pub(super) fn find_operator(
 }
 
 fn address(
-    source: &Source,
+    source: &TomlSource,
     table: &Spanned<file::Phone>,
 ) -> Result<(Address, Range<usize>), UsageError> {
     match (&table.get_ref().serial, &table.get_ref().usb_port) {
@@ -93,21 +93,21 @@ fn address(
             {
                 Ok((Address::from_serial(text), serial.span()))
             }
-            _ => Err(source.problem(
+            _ => Err(source.error_at(
                 serial.span(),
                 "this is not a valid serial: copy it from `roofbox phones list`",
             )),
         },
         (None, Some(port)) => Ok((Address::Usb(port.get_ref().clone()), port.span())),
         _ => Err(source
-            .problem(table.span(), "give this phone either `serial` or `usb_port`, and not both")),
+            .error_at(table.span(), "give this phone either `serial` or `usb_port`, and not both")),
     }
 }
 
 /// Pairs the phones into one team for each operator. The operators take turns in the order in which
 /// they first appear in the settings.
 pub(super) fn teams(
-    source: &Source,
+    source: &TomlSource,
     tables: &[Spanned<file::Phone>],
     phones: &[Phone],
 ) -> Result<Vec<Team>, UsageError> {
@@ -123,7 +123,7 @@ pub(super) fn teams(
                 "{} {words}: the method needs exactly two phones for each operator (§62)",
                 operator.id
             );
-            Err(source.problem(tables[at].get_ref().operator.span(), words))
+            Err(source.error_at(tables[at].get_ref().operator.span(), words))
         };
         match own[..] {
             [first, second] => {
@@ -138,7 +138,7 @@ pub(super) fn teams(
     }
     if teams.is_empty() {
         let words = "there are no phones: add two [[phone]] tables for each operator, as `roofbox phones list` prints them";
-        return Err(source.problem_at_end(words));
+        return Err(source.error_at_end(words));
     }
     Ok(teams)
 }

@@ -3,7 +3,7 @@
 use std::io;
 use std::str::FromStr;
 
-use files::toml_file::nearest;
+use files::toml_file::most_similar_name;
 use report::text::Table;
 use strum::{EnumMessage, VariantArray};
 
@@ -38,7 +38,8 @@ impl FromStr for Switch {
         };
         parsed.map_err(|_| {
             let names: Vec<_> = faults().map(|(name, _)| name).collect();
-            let guess = nearest(text, names.iter().map(String::as_str)).unwrap_or_default();
+            let guess =
+                most_similar_name(text, names.iter().map(String::as_str)).unwrap_or_default();
             format!("no such fault: did you mean `{guess}`? `roofbox demo --faults` lists them")
         })
     }

@@ -6,7 +6,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use files::toml_file::Source;
+use files::toml_file::TomlSource;
 use files::{UsageError, durable};
 use rig::phone::Address;
 use tempfile::NamedTempFile;
@@ -158,7 +158,7 @@ impl Document {
 
 fn read(path: &Path) -> Result<String> {
     match path.exists() {
-        true => Ok(Source::read(path, "Name another --config.")?.text),
+        true => Ok(TomlSource::read(path, "Name another --config.")?.text),
         false => Ok(String::new()),
     }
 }

@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use anyhow::Result;
-use files::toml_file::Source;
+use files::toml_file::TomlSource;
 use rig::android::{Setting, Table};
 use serde::Deserialize;
 
@@ -68,7 +68,7 @@ impl TryFrom<Written> for Wanted {
 impl Profile {
     pub(super) fn read(path: Option<&Path>) -> Result<Self> {
         let Some(path) = path else { return Ok(toml::from_str(BUILT_IN)?) };
-        Ok(Source::read(path, "Check the path of the phone profile.")?.parse()?)
+        Ok(TomlSource::read(path, "Check the path of the phone profile.")?.parse()?)
     }
 
     pub(super) fn by_hand(&self, maker: Option<&str>) -> impl Iterator<Item = String> {
