@@ -22,7 +22,7 @@ pub fn extension(path: &Path) -> String {
 }
 
 fn open<R: Read + Seek>(archive: R, most_files: usize) -> io::Result<ZipArchive<R>> {
-    let zip = ZipArchive::new(archive).map_err(damaged)?;
+    let zip = ZipArchive::new(archive).map_err(damaged_error)?;
     match zip.len() > most_files {
         true => Err(io::Error::other(format!(
             "it holds more than {most_files} files, the limit: unpack it, and name the file that you need"
@@ -31,18 +31,18 @@ fn open<R: Read + Seek>(archive: R, most_files: usize) -> io::Result<ZipArchive<
     }
 }
 
-fn damaged(why: impl std::fmt::Display) -> io::Error {
+fn damaged_error(why: impl std::fmt::Display) -> io::Error {
     io::Error::other(format!("it cannot be unpacked ({why}): download or save it again"))
 }
 
-pub(crate) fn too_large(limit: u64) -> io::Error {
+pub(crate) fn too_large_error(limit: u64) -> io::Error {
     io::Error::other(format!(
         "it unpacks to more than {} MB, the limit: check that it is the right file",
         limit >> 20
     ))
 }
 
-pub(crate) fn names(archive: impl Read + Seek) -> io::Result<Vec<String>> {
+pub(crate) fn entry_names(archive: impl Read + Seek) -> io::Result<Vec<String>> {
     let mut zip = open(archive, MAX_FILES)?;
     (0..zip.len())
         .map(|index| Ok(String::from_utf8_lossy(zip.by_index_raw(index)?.name_raw()).into()))
@@ -54,12 +54,12 @@ pub(crate) fn names(archive: impl Read + Seek) -> io::Result<Vec<String>> {
 pub(crate) fn unpacked_size(archive: &[u8], limit: u64) -> io::Result<u64> {
     let (mut zip, mut size) = (open(Cursor::new(archive), MAX_FILES)?, 0);
     for index in 0..zip.len() {
-        let entry = zip.by_index(index).map_err(damaged)?;
+        let entry = zip.by_index(index).map_err(damaged_error)?;
         let room = limit - size;
         if entry.size() > room {
             return Ok(limit + 1);
         }
-        size += io::copy(&mut entry.take(room + 1), &mut io::sink()).map_err(damaged)?;
+        size += io::copy(&mut entry.take(room + 1), &mut io::sink()).map_err(damaged_error)?;
         if size > limit {
             break;
         }
@@ -77,7 +77,7 @@ pub fn unpack(
     folder: &Path,
     limit: u64,
 ) -> io::Result<Vec<PathBuf>> {
-    let names = names(&mut archive)?;
+    let names = entry_names(&mut archive)?;
     let mut zip = open(archive, MAX_FILES)?;
     let (mut files, mut room) = (Vec::new(), limit);
     for (index, name) in names.iter().enumerate() {
@@ -86,8 +86,8 @@ pub fn unpack(
         if name.starts_with('.') || !extensions.contains(&extension(Path::new(name)).as_str()) {
             continue;
         }
-        let written = write(zip.by_index(index).map_err(damaged)?, &path, room)?;
-        room = room.checked_sub(written).ok_or_else(|| too_large(limit))?;
+        let written = extract_entry(zip.by_index(index).map_err(damaged_error)?, &path, room)?;
+        room = room.checked_sub(written).ok_or_else(|| too_large_error(limit))?;
         files.push(path);
     }
     Ok(files)
@@ -101,12 +101,15 @@ pub fn unpack(
 pub fn unpack_all(archive: File, folder: &Path, most_files: usize, limit: u64) -> io::Result<()> {
     let (mut zip, mut room) = (open(BufReader::new(archive), most_files)?, limit);
     for index in 0..zip.len() {
-        let entry = zip.by_index(index).map_err(damaged)?;
-        let name = entry.enclosed_name().ok_or_else(|| damaged("a path in it leads outside"))?;
+        let entry = zip.by_index(index).map_err(damaged_error)?;
+        let name =
+            entry.enclosed_name().ok_or_else(|| damaged_error("a path in it leads outside"))?;
         if !entry.is_dir() {
             let path = folder.join(name);
             fs::create_dir_all(crate::durable::parent(&path))?;
-            room = room.checked_sub(write(entry, &path, room)?).ok_or_else(|| too_large(limit))?;
+            room = room
+                .checked_sub(extract_entry(entry, &path, room)?)
+                .ok_or_else(|| too_large_error(limit))?;
         }
     }
     Ok(())
@@ -114,7 +117,7 @@ pub fn unpack_all(archive: File, folder: &Path, most_files: usize, limit: u64) -
 
 /// Writes an entry to a new file and returns its size. If the entry is larger than `room`, returns
 /// some number above `room`.
-fn write(entry: ZipFile<'_, impl Read>, path: &Path, room: u64) -> io::Result<u64> {
+fn extract_entry(entry: ZipFile<'_, impl Read>, path: &Path, room: u64) -> io::Result<u64> {
     if entry.size() > room {
         return Ok(entry.size());
     }

@@ -34,7 +34,7 @@ fn read_workbook_or_text(
     if zipped::is_zip(bytes) && workbook::is_workbook(bytes)? {
         usage.unpacked += zipped::unpacked_size(bytes, MAX_UNPACKED_BYTES - usage.unpacked)?;
         return match usage.unpacked > MAX_UNPACKED_BYTES {
-            true => Err(zipped::too_large(MAX_UNPACKED_BYTES).into()),
+            true => Err(zipped::too_large_error(MAX_UNPACKED_BYTES).into()),
             false => workbook::read(bytes, usage),
         };
     }

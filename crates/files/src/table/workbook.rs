@@ -11,7 +11,7 @@ const MAX_SHEETS: usize = 100;
 
 /// Returns whether a zip archive is an `.xlsx` workbook. Fails for other workbook formats.
 pub(super) fn is_workbook(bytes: &[u8]) -> Result<bool, Failure> {
-    let names = zipped::names(Cursor::new(bytes))?;
+    let names = zipped::entry_names(Cursor::new(bytes))?;
     let has = |wanted: &str| names.iter().any(|name| name == wanted);
     if has("xl/workbook.bin") || (has("mimetype") && has("content.xml")) {
         return Err("this kind of workbook is not supported: save it as .xlsx or .csv".into());
