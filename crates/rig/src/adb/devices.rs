@@ -45,7 +45,7 @@ impl Device {
 }
 
 /// For each state, the first words of the texts that adb prints for it.
-const STATES: &[(State, &[&str])] = &[
+const STATE_WORDS: &[(State, &[&str])] = &[
     (State::Ready, &["device"]),
     (State::Unauthorised, &["unauthorized"]),
     (State::NoPermission, &["no"]),
@@ -58,16 +58,17 @@ const STATES: &[(State, &[&str])] = &[
 
 /// Parses the output of `adb devices -l`. Lines without a transport id are skipped.
 pub fn parse_devices(list: &str) -> Vec<Device> {
-    list.lines().filter_map(device).collect()
+    list.lines().filter_map(parse_device).collect()
 }
 
-fn device(line: &str) -> Option<Device> {
+fn parse_device(line: &str) -> Option<Device> {
     let (line, transport) = line.trim_end().rsplit_once(" transport_id:")?;
     let unnamed = line.strip_prefix("(no serial number)");
     let words: Vec<_> = unnamed.unwrap_or(line).split_whitespace().collect();
     // The phone chooses its own serial, which can contain spaces.
     let first = usize::from(unnamed.is_none());
-    let state = |word| STATES.iter().find(|(_, words)| words.contains(word)).map(|found| found.0);
+    let state =
+        |word| STATE_WORDS.iter().find(|(_, words)| words.contains(word)).map(|found| found.0);
     let stated =
         words.iter().enumerate().skip(first).find_map(|(at, word)| Some((at, state(word)?)));
     let (at, state) = stated.unwrap_or((first, State::Offline));
