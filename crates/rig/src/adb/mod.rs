@@ -64,20 +64,20 @@ impl Client {
 
     /// Returns the devices that the adb server lists, in any state.
     pub async fn devices(self) -> Result<Vec<Device>, Error> {
-        Ok(parse_devices(&self.ask("host:devices-l").await?))
+        Ok(parse_devices(&self.query_server("host:devices-l").await?))
     }
 
     /// Connects to a phone over TCP. The server answers OKAY even when it fails, so the text of the
     /// answer decides whether the call succeeded.
     pub async fn connect(self, address: &str) -> Result<(), Error> {
-        let answer = self.ask(&format!("host:connect:{address}")).await?;
+        let answer = self.query_server(&format!("host:connect:{address}")).await?;
         let connected = answer.starts_with("connected") || answer.starts_with("already connected");
         if connected { Ok(()) } else { Err(Error::Refused(answer)) }
     }
 
     /// Disconnects the phone that is connected over TCP at `address` (`HOST:PORT`).
     pub async fn disconnect(self, address: &str) -> Result<(), Error> {
-        self.ask(&format!("host:disconnect:{address}")).await.map(drop)
+        self.query_server(&format!("host:disconnect:{address}")).await.map(drop)
     }
 
     /// Drops the connection to a phone on USB, after which the server finds the phone again.
@@ -85,13 +85,14 @@ impl Client {
     /// The server answers OKAY even for a phone that it no longer lists, so the text of the answer
     /// decides whether the call succeeded.
     pub async fn reconnect(self, device: &Device) -> Result<(), Error> {
-        let answer = self.ask(&format!("host-transport-id:{}:reconnect", device.transport)).await?;
+        let answer =
+            self.query_server(&format!("host-transport-id:{}:reconnect", device.transport)).await?;
         if answer.starts_with("reconnecting") { Ok(()) } else { Err(Error::Refused(answer)) }
     }
 
     /// Asks the phone to reboot. Does not wait until the phone is back.
     pub async fn reboot(self, device: &Device) -> Result<(), Error> {
-        let mut stream = self.open(device, "reboot:").await?;
+        let mut stream = self.open_device_service(device, "reboot:").await?;
         // The phone closes the stream when it shuts down. If we closed the stream first, that could
         // cancel the request.
         let _ = timeout(TIMEOUT, stream.read(&mut [0; 256])).await;
@@ -100,7 +101,7 @@ impl Client {
 
     /// Starts `command` in the phone's shell.
     pub async fn shell(self, device: &Device, command: &str) -> Result<Shell, Error> {
-        Ok(Shell::new(self.open(device, &format!("shell,v2,raw:{command}")).await?))
+        Ok(Shell::new(self.open_device_service(device, &format!("shell,v2,raw:{command}")).await?))
     }
 
     /// Runs a short command in the phone's shell, and returns its output when it has ended.
@@ -112,26 +113,27 @@ impl Client {
 
     /// Opens a stream to `service` on the phone. The phone is selected by its transport id and not
     /// by its serial, because two phones can share a serial and a rebooted phone gets a new id.
-    async fn open(self, device: &Device, service: &str) -> Result<TcpStream, Error> {
+    async fn open_device_service(self, device: &Device, service: &str) -> Result<TcpStream, Error> {
         timeout(TIMEOUT, async {
-            let mut stream = self.dial().await?;
-            request(&mut stream, &format!("host:transport-id:{}", device.transport)).await?;
-            request(&mut stream, service).await?;
+            let mut stream = self.connect_to_server().await?;
+            request_service(&mut stream, &format!("host:transport-id:{}", device.transport))
+                .await?;
+            request_service(&mut stream, service).await?;
             Ok(stream)
         })
         .await?
     }
 
-    async fn ask(self, service: &str) -> Result<String, Error> {
+    async fn query_server(self, service: &str) -> Result<String, Error> {
         timeout(TIMEOUT, async {
-            let mut stream = self.dial().await?;
-            request(&mut stream, service).await?;
+            let mut stream = self.connect_to_server().await?;
+            request_service(&mut stream, service).await?;
             Ok(read_text(&mut stream).await?)
         })
         .await?
     }
 
-    async fn dial(self) -> Result<TcpStream, Error> {
+    async fn connect_to_server(self) -> Result<TcpStream, Error> {
         let stream = TcpStream::connect((Ipv4Addr::LOCALHOST, self.port)).await;
         let stream = stream.map_err(Error::NoServer)?;
         stream.set_nodelay(true)?;
@@ -139,7 +141,7 @@ impl Client {
     }
 }
 
-async fn request(stream: &mut TcpStream, service: &str) -> Result<(), Error> {
+async fn request_service(stream: &mut TcpStream, service: &str) -> Result<(), Error> {
     // The length has four hexadecimal digits. adb would read a fifth digit as part of the request,
     // and would then run a truncated command.
     let length = u16::try_from(service.len())
@@ -150,7 +152,7 @@ async fn request(stream: &mut TcpStream, service: &str) -> Result<(), Error> {
     match &status {
         b"OKAY" => Ok(()),
         b"FAIL" => Err(Error::Refused(read_text(stream).await?)),
-        _ => Err(not_adb().into()),
+        _ => Err(protocol_error().into()),
     }
 }
 
@@ -159,12 +161,12 @@ async fn read_text(stream: &mut TcpStream) -> io::Result<String> {
     let mut digits = [0; 4];
     stream.read_exact(&mut digits).await?;
     let length =
-        u16::from_str_radix(&String::from_utf8_lossy(&digits), 16).map_err(|_| not_adb())?;
+        u16::from_str_radix(&String::from_utf8_lossy(&digits), 16).map_err(|_| protocol_error())?;
     let mut text = vec![0; length.into()];
     stream.read_exact(&mut text).await?;
     Ok(String::from_utf8_lossy(&text).into())
 }
 
-fn not_adb() -> io::Error {
+fn protocol_error() -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, "the answer is not adb's")
 }

@@ -4,7 +4,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-use super::{Client, Device, Error, TIMEOUT, not_adb};
+use super::{Client, Device, Error, TIMEOUT, protocol_error};
 
 /// The size of the largest data packet that a phone accepts.
 const MAX_PIECE_BYTES: usize = 64 * 1024;
@@ -28,7 +28,7 @@ impl Client {
         if target.len() > MAX_TARGET_LENGTH {
             return Err(Error::Refused("the path is too long".into()));
         }
-        let mut stream = self.open(device, "sync:").await?;
+        let mut stream = self.open_device_service(device, "sync:").await?;
         let sent = send(&mut stream, &target, bytes).await;
         if matches!(sent, Err(Error::Timeout)) {
             return sent;
@@ -66,6 +66,6 @@ async fn answer(stream: &mut TcpStream) -> Result<(), Error> {
             stream.read_exact(&mut words).await?;
             Err(Error::Refused(String::from_utf8_lossy(&words).into()))
         }
-        _ => Err(not_adb().into()),
+        _ => Err(protocol_error().into()),
     }
 }
