@@ -22,7 +22,7 @@ pub(crate) async fn with_adb<T>(
 ) -> Result<T> {
     let adb = adb::Server::start(draft.adb_port, &draft.state_dir.join(ADB_HOME));
     let done = async {
-        let settled = adb.settle().await;
+        let settled = adb.wait_for_devices().await;
         // The key is handed over before the work starts, because the work may be interrupted after
         // a phone has already accepted the key.
         chown_to_owner(&draft.state_dir)?;

@@ -78,7 +78,7 @@ impl Server {
 
     /// Waits until the phones have had time to connect, so that the server's list of devices can be
     /// considered complete.
-    pub async fn settle(&self) -> Result<(), String> {
+    pub async fn wait_for_devices(&self) -> Result<(), String> {
         let since = self.up_since().await?;
         clock::sleep_until(Some(since + USB_ENUMERATION_TIME)).await;
         while clock::now().since(since) < HANDSHAKE_TIME
@@ -131,11 +131,11 @@ impl Supervisor {
                 () = self.run_until_failure() => continue,
             };
             match instruction {
-                Some(Instruction::Restart) => self.end().await,
+                Some(Instruction::Restart) => self.kill_server().await,
                 stop => break stop,
             }
         };
-        self.end().await;
+        self.kill_server().await;
         self.announce.send_replace(ServerState::Down("the adb server was stopped".into()));
         if let Some(Instruction::Stop(done)) = stop {
             let _ = done.send(());
@@ -148,9 +148,9 @@ impl Supervisor {
         match self.start_server().await {
             Ok(()) => {
                 self.announce.send_replace(ServerState::Up { since: clock::now() });
-                self.watch().await;
+                self.wait_until_unresponsive().await;
                 tracing::warn!("the adb server is gone; starting it again");
-                self.end().await;
+                self.kill_server().await;
             }
             Err(why) => {
                 self.child = None;
@@ -160,7 +160,7 @@ impl Supervisor {
         }
     }
 
-    async fn watch(&mut self) {
+    async fn wait_until_unresponsive(&mut self) {
         let client = self.client;
         let answers = async {
             // We ask twice, because one slow answer on a busy computer must not interrupt a run.
@@ -235,7 +235,7 @@ impl Supervisor {
             .then_some((state.uid(), state.gid()))
     }
 
-    async fn end(&mut self) {
+    async fn kill_server(&mut self) {
         self.announce.send_replace(ServerState::Starting);
         if let Some(mut child) = self.child.take() {
             let _ = child.kill().await;
