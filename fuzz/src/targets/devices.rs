@@ -75,7 +75,7 @@ pub(super) fn adb_shell(bytes: &[u8]) -> Option<()> {
         let (mut output, mut unread) = (Output::default(), Vec::new());
         for piece in bytes.chunks(size) {
             unread.extend(piece);
-            output.unpack(&mut unread);
+            output.consume_packets(&mut unread);
         }
         output
     };

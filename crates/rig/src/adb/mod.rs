@@ -14,7 +14,7 @@ use std::time::Duration;
 
 pub use devices::{Device, State, parse_devices};
 pub use server::{Server, ServerState};
-pub use shell::{Output, Shell, quote};
+pub use shell::{Output, RunningCommand, quote};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
@@ -100,14 +100,16 @@ impl Client {
     }
 
     /// Starts `command` in the phone's shell.
-    pub async fn shell(self, device: &Device, command: &str) -> Result<Shell, Error> {
-        Ok(Shell::new(self.open_device_service(device, &format!("shell,v2,raw:{command}")).await?))
+    pub async fn shell(self, device: &Device, command: &str) -> Result<RunningCommand, Error> {
+        Ok(RunningCommand::new(
+            self.open_device_service(device, &format!("shell,v2,raw:{command}")).await?,
+        ))
     }
 
     /// Runs a short command in the phone's shell, and returns its output when it has ended.
     pub async fn run(self, device: &Device, command: &str) -> Result<Output, Error> {
         let mut shell = self.shell(device, command).await?;
-        timeout(TIMEOUT, shell.finish()).await??;
+        timeout(TIMEOUT, shell.wait_for_exit()).await??;
         Ok(shell.output)
     }
 

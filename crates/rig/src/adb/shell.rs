@@ -10,7 +10,7 @@ const STDOUT: u8 = 1;
 const STDERR: u8 = 2;
 const EXIT: u8 = 3;
 /// The size of a packet's header: one byte for the kind of packet and four for its length.
-const HEADER: usize = 5;
+const HEADER_BYTES: usize = 5;
 
 /// The output and the exit status of a command on a phone.
 #[derive(Debug, Default, PartialEq)]
@@ -30,17 +30,17 @@ impl Output {
     }
 
     /// Returns the last line of the standard error, cut to 200 characters for use in a message.
-    pub(crate) fn last_error(&self) -> String {
+    pub(crate) fn last_stderr_line(&self) -> String {
         let words = String::from_utf8_lossy(&self.stderr);
         format!("{:.200}", words.trim().lines().last().unwrap_or("no error message"))
     }
 
     /// Moves the contents of the complete packets in `unread` into this output. Stops after the
     /// packet with the exit status.
-    pub fn unpack(&mut self, unread: &mut Vec<u8>) {
+    pub fn consume_packets(&mut self, unread: &mut Vec<u8>) {
         let mut rest = unread.as_slice();
         while self.status.is_none()
-            && let Some((&[kind, a, b, c, d], after)) = rest.split_first_chunk::<HEADER>()
+            && let Some((&[kind, a, b, c, d], after)) = rest.split_first_chunk::<HEADER_BYTES>()
             && let Some((data, after)) =
                 after.split_at_checked(u32::from_le_bytes([a, b, c, d]) as usize)
         {
@@ -59,23 +59,23 @@ impl Output {
 /// A command that is running on a phone. Dropping this value closes the connection, which sends
 /// SIGHUP to the command.
 #[derive(Debug)]
-pub struct Shell {
+pub struct RunningCommand {
     stream: TcpStream,
     unread: Vec<u8>,
     /// The output that has arrived so far.
     pub output: Output,
 }
 
-impl Shell {
+impl RunningCommand {
     pub(super) fn new(stream: TcpStream) -> Self {
         Self { stream, unread: Vec::new(), output: Output::default() }
     }
 
     /// Collects output until the command ends, and returns its exit status. The caller must set a
     /// timeout. May be cancelled and called again.
-    pub async fn finish(&mut self) -> io::Result<u8> {
+    pub async fn wait_for_exit(&mut self) -> io::Result<u8> {
         loop {
-            self.output.unpack(&mut self.unread);
+            self.output.consume_packets(&mut self.unread);
             if let Some(status) = self.output.status {
                 return Ok(status);
             }

@@ -7,7 +7,7 @@ use method::{Cause, Download, Exit, Moment, Parameters, Rules, Speed};
 use tokio::time::{sleep, timeout};
 
 use super::{POLL_INTERVAL, Phone, PhoneError};
-use crate::adb::{Device, Output, Shell, quote};
+use crate::adb::{Device, Output, RunningCommand, quote};
 use crate::{clock, iperf};
 
 /// The time that iperf3 gets after SIGTERM to print its results.
@@ -17,12 +17,12 @@ const SIGTERM_GRACE: Duration = Duration::from_secs(3);
 const RECONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
-/// Does the same as [`Shell::finish`], and passes the samples so far to `progress` whenever new
+/// Does the same as [`RunningCommand::wait_for_exit`], and passes the samples so far to `progress` whenever new
 /// output has arrived.
-async fn follow(shell: &mut Shell, progress: impl Fn(Vec<Speed>)) -> std::io::Result<u8> {
+async fn follow(shell: &mut RunningCommand, progress: impl Fn(Vec<Speed>)) -> std::io::Result<u8> {
     let mut seen = 0;
     loop {
-        if let Ok(ended) = timeout(PROGRESS_INTERVAL, shell.finish()).await {
+        if let Ok(ended) = timeout(PROGRESS_INTERVAL, shell.wait_for_exit()).await {
             return ended;
         }
         let printed = &shell.output.stdout;
@@ -89,7 +89,7 @@ impl Phone {
         &self,
         server: SocketAddr,
         parameters: Parameters,
-    ) -> Result<(Device, Shell), PhoneError> {
+    ) -> Result<(Device, RunningCommand), PhoneError> {
         let (_, device) = self.find().await?;
         let version = self.identity.as_ref().and_then(|identity| identity.iperf3.parsed_version());
         let arguments = iperf::arguments(server.ip(), server.port(), parameters, version);
@@ -107,7 +107,7 @@ impl Phone {
     async fn supervise(
         &self,
         device: &Device,
-        shell: &mut Shell,
+        shell: &mut RunningCommand,
         parameters: Parameters,
         stop: impl Future<Output = ()>,
         progress: impl Fn(Vec<Speed>),
@@ -120,7 +120,7 @@ impl Phone {
         if let Err(trouble) = self.signal(device, "TERM").await {
             return Exit::Lost(trouble.cause);
         }
-        match timeout(SIGTERM_GRACE, shell.finish()).await {
+        match timeout(SIGTERM_GRACE, shell.wait_for_exit()).await {
             Ok(Ok(_)) => exit,
             Ok(Err(_)) => Exit::Lost(Cause::UsbLost),
             Err(_) => Exit::Lost(Cause::PhoneStalled),

@@ -203,7 +203,7 @@ impl Phone {
         let script =
             format!("read u _ </proc/uptime; echo $u; {}", crate::android::state_script(server));
         let mut shell = self.adb.client.shell(&device, &script).await?;
-        match timeout(READ_STATE_TIMEOUT, shell.finish()).await {
+        match timeout(READ_STATE_TIMEOUT, shell.wait_for_exit()).await {
             Ok(ended) => _ = ended.map_err(adb::Error::from)?,
             // If one Android service hangs but the phone still answers, the missing values are just
             // unknown.

@@ -59,7 +59,7 @@ impl Phone {
         let output = self.run_short_command(&switch.script()).await?;
         match output.status {
             Some(0) => Ok(()),
-            _ => Err(format!("the phone refused: {}", output.last_error())),
+            _ => Err(format!("the phone refused: {}", output.last_stderr_line())),
         }
     }
 

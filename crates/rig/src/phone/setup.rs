@@ -117,7 +117,7 @@ impl Phone {
             }
             (_, None) => Err(format!(
                 "it does not start there ({}): give a build for this phone's processor",
-                output.last_error()
+                output.last_stderr_line()
             )),
             (_, Some(version)) if !found.is_usable() => {
                 Err(format!("it is version {version}: give {} or later", Version::OLDEST_USABLE))
@@ -130,7 +130,10 @@ impl Phone {
         let output = self.run_short_command(command).await?;
         match output.status {
             Some(0) => Ok(()),
-            _ => Err(format!("the phone refused ({}): check `[adb] iperf3`", output.last_error())),
+            _ => Err(format!(
+                "the phone refused ({}): check `[adb] iperf3`",
+                output.last_stderr_line()
+            )),
         }
     }
 }
