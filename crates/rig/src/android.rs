@@ -27,7 +27,7 @@ pub(crate) fn state_script(server: Option<IpAddr>) -> String {
 
 /// The settings that must be changed by a repair step, each with its required value. Writing these
 /// keys directly would change what the phone reports, but not the state of its radios.
-const SWITCHES: [(&str, &str, Repair); 3] = [
+const RADIO_SWITCHES: [(&str, &str, Repair); 3] = [
     ("airplane_mode_on", "0", Repair::LeaveFlightMode),
     ("mobile_data", "1", Repair::EnableData),
     ("wifi_on", "0", Repair::DisableWifi),
@@ -67,7 +67,7 @@ impl Setting {
             return Err(format!("give `{key}` a value on one line, with no space around it"));
         }
         let setting = Self { table, key, value };
-        match setting.switch() {
+        match setting.radio_switch() {
             Some((key, needed, _)) if setting.value != needed => {
                 Err(format!("a phone can measure only with `{key}` at \"{needed}\""))
             }
@@ -76,24 +76,24 @@ impl Setting {
     }
 
     /// Returns the shell command that prints the setting's current value, or `null` if it has none.
-    pub(crate) fn read(&self) -> String {
-        match self.switch() {
+    pub(crate) fn read_command(&self) -> String {
+        match self.radio_switch() {
             Some((.., Repair::EnableData)) => format!("{READ_MOBILE_DATA}; echo $d"),
             _ => format!("settings get {self}"),
         }
     }
 
-    pub(crate) fn write(&self) -> String {
+    pub(crate) fn write_command(&self) -> String {
         format!("settings put {self} {}", quote(&self.value))
     }
 
     /// Returns the repair step that applies this setting, if writing the key is not enough.
-    pub(crate) fn step(&self) -> Option<Repair> {
-        self.switch().map(|(.., step)| step)
+    pub(crate) fn repair_step(&self) -> Option<Repair> {
+        self.radio_switch().map(|(.., step)| step)
     }
 
-    fn switch(&self) -> Option<(&'static str, &'static str, Repair)> {
-        SWITCHES.into_iter().find(|(key, ..)| self.table == Table::Global && self.key == *key)
+    fn radio_switch(&self) -> Option<(&'static str, &'static str, Repair)> {
+        RADIO_SWITCHES.into_iter().find(|(key, ..)| self.table == Table::Global && self.key == *key)
     }
 }
 

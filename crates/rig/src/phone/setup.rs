@@ -64,9 +64,9 @@ impl Phone {
             return Ok(found);
         }
         // A phone may refuse and still exit with status 0, so we rely on the value read back.
-        let accepted = match setting.step() {
+        let accepted = match setting.repair_step() {
             Some(step) => self.repair(step).await.is_ok(),
-            None => self.run_short_command(&setting.write()).await?.status == Some(0),
+            None => self.run_short_command(&setting.write_command()).await?.status == Some(0),
         };
         for _ in 0..READ_BACK_TRIES {
             found = self.read(setting).await?;
@@ -79,7 +79,7 @@ impl Phone {
     }
 
     async fn read(&self, setting: &Setting) -> Result<Option<String>, PhoneError> {
-        let output = self.run_short_command(&setting.read()).await?;
+        let output = self.run_short_command(&setting.read_command()).await?;
         let value = output.text().trim().to_owned();
         Ok((output.status == Some(0) && !["", "null"].contains(&value.as_str())).then_some(value))
     }
