@@ -3,7 +3,7 @@
 
 use method::{DownloadEnding, Moment, Rules};
 use rig::adb::{Output, State, parse_devices};
-use rig::button::{Button, Gesture};
+use rig::button::{Gesture, GestureDetector};
 
 use super::{assert_on_earth, assert_survives_json, files_in, fixture, in_repository};
 
@@ -107,7 +107,7 @@ pub(super) fn gps(bytes: &[u8]) -> Option<()> {
 }
 
 pub(super) fn panel(bytes: &[u8]) -> Option<()> {
-    let mut button = Button::default();
+    let mut button = GestureDetector::default();
     let mut hear = |bytes: &[u8], from: i64| -> Vec<_> {
         let moments = (from..).step_by(100).map(Moment);
         bytes.iter().zip(moments).flat_map(|(&byte, now)| button.handle_byte(now, byte)).collect()

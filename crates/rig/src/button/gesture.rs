@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use method::Moment;
 
-pub(super) const CTS_POLL: Duration = Duration::from_millis(20);
+pub(super) const CTS_POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// Presses that follow each other within this time count as one press.
 const DEBOUNCE: Duration = Duration::from_millis(300);
 const HOLD_DURATION: Duration = Duration::from_secs(3);
@@ -21,18 +21,18 @@ pub enum Gesture {
 
 /// A filter for the CTS line of a serial port. A level is accepted when two consecutive readings
 /// agree on it.
-pub(super) struct Cts {
+pub(super) struct CtsDebouncer {
     settled: bool,
     last: bool,
 }
 
-impl Cts {
+impl CtsDebouncer {
     pub(super) fn new(level: bool) -> Self {
         Self { settled: level, last: level }
     }
 
     /// Takes a reading, and returns the new level if the accepted level has changed.
-    pub(super) fn edge(&mut self, level: bool) -> Option<bool> {
+    pub(super) fn detect_edge(&mut self, level: bool) -> Option<bool> {
         let settles = level == self.last && level != self.settled;
         self.last = level;
         settles.then(|| {
@@ -44,7 +44,7 @@ impl Cts {
 
 /// The state that is needed to recognise gestures in successive inputs from the button.
 #[derive(Default)]
-pub struct Button {
+pub struct GestureDetector {
     /// The part of the next line that the panel has sent so far.
     line: Vec<u8>,
     last_down: Option<Moment>,
@@ -52,8 +52,8 @@ pub struct Button {
     pub(super) held_at: Option<Moment>,
 }
 
-impl Button {
-    pub(super) fn set(&mut self, now: Moment, down: bool) -> Option<Gesture> {
+impl GestureDetector {
+    pub(super) fn handle_level(&mut self, now: Moment, down: bool) -> Option<Gesture> {
         self.held_at = down.then_some(now + HOLD_DURATION);
         down.then(|| self.press(now)).flatten()
     }
@@ -63,7 +63,7 @@ impl Button {
         (!bounces).then_some(Gesture::Press)
     }
 
-    pub(super) fn hold(&mut self, now: Moment) -> Option<Gesture> {
+    pub(super) fn poll_hold(&mut self, now: Moment) -> Option<Gesture> {
         self.held_at.take_if(|due| *due <= now).map(|_| Gesture::Hold)
     }
 
@@ -104,10 +104,14 @@ mod tests {
 
     /// Returns the gestures for a series of CTS readings, with one character per reading.
     fn gestures(levels: &str) -> Vec<Gesture> {
-        let (mut cts, mut button) = (Cts::new(levels.starts_with('1')), Button::default());
+        let (mut cts, mut button) =
+            (CtsDebouncer::new(levels.starts_with('1')), GestureDetector::default());
         let read = |(level, n): (char, u32)| {
-            let now = Moment(0) + n * CTS_POLL;
-            [cts.edge(level == '1').and_then(|to| button.set(now, to)), button.hold(now)]
+            let now = Moment(0) + n * CTS_POLL_INTERVAL;
+            [
+                cts.detect_edge(level == '1').and_then(|to| button.handle_level(now, to)),
+                button.poll_hold(now),
+            ]
         };
         levels.chars().zip(0..).flat_map(read).flatten().collect()
     }
@@ -136,7 +140,7 @@ mod tests {
 
     #[test]
     fn a_panel_may_send_hold_with_or_without_its_press() {
-        let mut button = Button::default();
+        let mut button = GestureDetector::default();
         assert_eq!(button.handle_line(Moment(0), b" Press"), [Press]);
         assert_eq!(button.handle_line(Moment(3000), b"hold"), [Hold]);
         assert_eq!(button.handle_line(Moment(4000), b"HOLD"), [Press, Hold]);

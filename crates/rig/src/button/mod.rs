@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use evdev::EventSummary;
-pub use gesture::{Button, Gesture};
-use gesture::{CTS_POLL, Cts};
+use gesture::{CTS_POLL_INTERVAL, CtsDebouncer};
+pub use gesture::{Gesture, GestureDetector};
 use tokio::io::AsyncReadExt;
 use tokio::sync::watch;
 use tokio::time::{MissedTickBehavior, interval, sleep};
@@ -87,11 +87,11 @@ async fn watch_serial(
     let mut port = serial::open(path, BAUD)?;
     report(Event::Connected);
     // A pseudo-terminal has no modem lines, so its gestures arrive only as text.
-    let mut cts = port.read_clear_to_send().ok().map(Cts::new);
+    let mut cts = port.read_clear_to_send().ok().map(CtsDebouncer::new);
     let modem_lines = modem_lines && cts.is_some();
-    let mut poll = interval(CTS_POLL);
+    let mut poll = interval(CTS_POLL_INTERVAL);
     poll.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let mut button = Button::default();
+    let mut button = GestureDetector::default();
     lamps.mark_changed();
     loop {
         let input = tokio::select! {
@@ -104,9 +104,10 @@ async fn watch_serial(
             (Input::Byte(byte), _) => gestures = button.handle_byte(now, byte),
             (Input::Poll, Some(cts)) => {
                 gestures.extend(
-                    cts.edge(port.read_clear_to_send()?).and_then(|to| button.set(now, to)),
+                    cts.detect_edge(port.read_clear_to_send()?)
+                        .and_then(|to| button.handle_level(now, to)),
                 );
-                gestures.extend(button.hold(now));
+                gestures.extend(button.poll_hold(now));
             }
             (Input::Lamps, _) => light(&mut port, *lamps.borrow(), modem_lines)?,
             (Input::Poll, None) => {}
@@ -134,7 +135,7 @@ async fn watch_evdev(path: &Path, report: impl Fn(Event)) -> io::Result<Infallib
     let _ = device.grab();
     let mut events = device.into_event_stream()?;
     report(Event::Connected);
-    let mut button = Button::default();
+    let mut button = GestureDetector::default();
     loop {
         let event = tokio::select! {
             biased;
@@ -143,9 +144,11 @@ async fn watch_evdev(path: &Path, report: impl Fn(Event)) -> io::Result<Infallib
         };
         let gesture = match event {
             // The value 2 means that a key auto-repeats, which we ignore.
-            Some(EventSummary::Key(_, _, level @ (0 | 1))) => button.set(clock::now(), level == 1),
+            Some(EventSummary::Key(_, _, level @ (0 | 1))) => {
+                button.handle_level(clock::now(), level == 1)
+            }
             Some(_) => None,
-            None => button.hold(clock::now()),
+            None => button.poll_hold(clock::now()),
         };
         gesture.into_iter().for_each(|gesture| report(Event::Gesture(gesture)));
     }
