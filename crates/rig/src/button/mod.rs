@@ -109,14 +109,14 @@ async fn watch_serial(
                 );
                 gestures.extend(button.poll_hold(now));
             }
-            (Input::Lamps, _) => light(&mut port, *lamps.borrow(), modem_lines)?,
+            (Input::Lamps, _) => write_lamp_state(&mut port, *lamps.borrow(), modem_lines)?,
             (Input::Poll, None) => {}
         }
         gestures.into_iter().for_each(|gesture| report(Event::Gesture(gesture)));
     }
 }
 
-fn light(port: &mut SerialStream, lit: LampState, modem_lines: bool) -> io::Result<()> {
+fn write_lamp_state(port: &mut SerialStream, lit: LampState, modem_lines: bool) -> io::Result<()> {
     let [green, red, buzzer] = [lit.green, lit.red, lit.buzzer].map(u8::from);
     // The write does not wait, so that a panel that reads nothing cannot block its button. If a
     // line is lost, the next one repeats the complete state.
