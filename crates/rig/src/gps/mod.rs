@@ -57,20 +57,20 @@ impl Source {
         let mut feed =
             Feed { decoder: Decoder::default(), freshness: FreshnessFilter::default(), report };
         loop {
-            let Err(error) = self.connect(&mut feed).await;
+            let Err(error) = self.connect_and_read(&mut feed).await;
             (feed.report)(Event::Lost(error.to_string()));
             sleep(RECONNECT_PAUSE).await;
         }
     }
 
-    async fn connect(&self, feed: &mut Feed<impl Fn(Event)>) -> io::Result<Infallible> {
+    async fn connect_and_read(&self, feed: &mut Feed<impl Fn(Event)>) -> io::Result<Infallible> {
         match self {
             Self::Gpsd(address) => {
                 let mut stream = timeout(SILENCE_TIMEOUT, TcpStream::connect(address)).await??;
                 stream.write_all(gpsd_proto::ENABLE_WATCH_CMD.as_bytes()).await?;
-                feed.follow(stream).await
+                feed.read_events(stream).await
             }
-            Self::Serial { path, baud } => feed.follow(serial::open(path, *baud)?).await,
+            Self::Serial { path, baud } => feed.read_events(serial::open(path, *baud)?).await,
         }
     }
 }
@@ -91,7 +91,7 @@ struct Feed<F> {
 }
 
 impl<F: Fn(Event)> Feed<F> {
-    async fn follow(&mut self, stream: impl AsyncRead + Unpin) -> io::Result<Infallible> {
+    async fn read_events(&mut self, stream: impl AsyncRead + Unpin) -> io::Result<Infallible> {
         (self.report)(Event::Connected);
         let mut lines = Lines::new(stream);
         loop {
