@@ -20,7 +20,7 @@ impl Login {
     ///
     /// The password is passed in the environment, where other users of the phone cannot read it. It
     /// does not appear in any capture.
-    pub(crate) fn script(&self) -> (String, String) {
+    pub(crate) fn shell_prefix_and_arguments(&self) -> (String, String) {
         const KEY: &str = "\"${TMPDIR:-/tmp}/roofbox-server.pem\"";
         let [username, password, key] =
             [&self.username, &self.password, &self.public_key].map(|text| quote(text));

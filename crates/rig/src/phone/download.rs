@@ -93,7 +93,8 @@ impl Phone {
         let (_, device) = self.find().await?;
         let version = self.identity.as_ref().and_then(|identity| identity.iperf3.parsed_version());
         let arguments = iperf::arguments(server.ip(), server.port(), parameters, version);
-        let (prepare, login) = self.login.as_ref().map(iperf::Login::script).unwrap_or_default();
+        let (prepare, login) =
+            self.login.as_ref().map(iperf::Login::shell_prefix_and_arguments).unwrap_or_default();
         // With `exec`, iperf3 itself receives SIGHUP when the cable is disconnected.
         let script = format!(
             "{}; read -r s </proc/$$/stat; set -- $s; echo $$ ${{22}} >\"$f\"; {prepare}exec {} {arguments}{login}",
