@@ -14,7 +14,7 @@ pub use probe::{PortState, probe};
 use crate::adb::quote;
 
 /// Returns the shell command that prints the SHA-256 and the version of the iperf3 at `path`.
-pub(crate) fn query(path: &str) -> String {
+pub(crate) fn hash_and_version_command(path: &str) -> String {
     let (path, folder) = (quote(path), InstalledIperf::support_folder("\"$p\""));
     format!(
         "p=$(command -v {path}) && cat \"$p\" {folder}/* 2>/dev/null | sha256sum; {path} --version"
@@ -22,7 +22,7 @@ pub(crate) fn query(path: &str) -> String {
 }
 
 /// Returns iperf3's arguments for a download (§65). None of them needs quoting.
-pub(crate) fn arguments(
+pub(crate) fn download_arguments(
     server: IpAddr,
     port: u16,
     parameters: Parameters,
@@ -55,12 +55,12 @@ mod tests {
     fn the_arguments_are_those_of_the_decision() {
         let server = [127, 0, 0, 1].into();
         assert_eq!(
-            arguments(server, 5201, Parameters::default(), Version::parse("3.12")),
+            download_arguments(server, 5201, Parameters::default(), Version::parse("3.12")),
             "-c 127.0.0.1 -p 5201 -R -P 5 -t 30 -i 1 -l 8192 -J \
              --connect-timeout 5000 --snd-timeout 10000"
         );
         let window = Parameters { buffer: BufferMode::Window, ..Parameters::default() };
-        let newer = arguments(server, 5201, window, Version::parse("3.17.1"));
+        let newer = download_arguments(server, 5201, window, Version::parse("3.17.1"));
         assert!(newer.contains(" -w 8192 --json-stream "), "{newer}");
     }
 }

@@ -92,7 +92,7 @@ impl Phone {
     ) -> Result<(Device, RunningCommand), PhoneError> {
         let (_, device) = self.find().await?;
         let version = self.identity.as_ref().and_then(|identity| identity.iperf3.parsed_version());
-        let arguments = iperf::arguments(server.ip(), server.port(), parameters, version);
+        let arguments = iperf::download_arguments(server.ip(), server.port(), parameters, version);
         let (prepare, login) =
             self.login.as_ref().map(iperf::Login::shell_prefix_and_arguments).unwrap_or_default();
         // With `exec`, iperf3 itself receives SIGHUP when the cable is disconnected.

@@ -183,7 +183,8 @@ impl Phone {
     }
 
     async fn query_iperf3(&self, device: &Device) -> Result<InstalledIperf, adb::Error> {
-        let output = self.adb.client.run(device, &iperf::query(&self.iperf3)).await?;
+        let output =
+            self.adb.client.run(device, &iperf::hash_and_version_command(&self.iperf3)).await?;
         Ok(InstalledIperf::parse(&output.text(), output.status))
     }
 

@@ -105,7 +105,7 @@ impl Phone {
     }
 
     async fn try_iperf3(&self, path: &str, sha256: &str) -> Result<(), String> {
-        let output = self.run_short_command(&crate::iperf::query(path)).await?;
+        let output = self.run_short_command(&crate::iperf::hash_and_version_command(path)).await?;
         let found = InstalledIperf::parse(&output.text(), output.status);
         match (&found.sha256, found.parsed_version()) {
             (None, _) => {
