@@ -74,7 +74,10 @@ impl Devices {
         }
         let leds = settings.leds.clone();
         if leds.any_configured() {
-            tasks.spawn("the LEDs", leds.clone().follow(lit, event_sender(&report, Event::Lamps)));
+            tasks.spawn(
+                "the LEDs",
+                leds.clone().mirror_lamp_state(lit, event_sender(&report, Event::Lamps)),
+            );
         }
         if leds.any_configured() || settings.button.is_some() {
             tasks.spawn("the lamps", lamps::play(signalled, light));

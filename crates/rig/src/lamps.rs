@@ -65,7 +65,7 @@ impl Signal {
         }
     }
 
-    fn at(self, beat: usize) -> LampState {
+    fn state_at_beat(self, beat: usize) -> LampState {
         let [green, red, buzzer] = self.pattern().map(str::as_bytes);
         let [green, red] = [green, red].map(|beats| beats[beat % beats.len()] == b'#');
         LampState { signal: self, green, red, buzzer: buzzer.get(beat) == Some(&b'#') }
@@ -91,7 +91,7 @@ pub async fn play(mut signal: watch::Receiver<Signal>, lit: watch::Sender<LampSt
     let (mut beats, mut beat) = (interval(BEAT), 0);
     beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
-        let now = signal.borrow_and_update().at(beat);
+        let now = signal.borrow_and_update().state_at_beat(beat);
         lit.send_if_modified(|was| std::mem::replace(was, now) != now || beat % REFRESH_BEATS == 0);
         tokio::select! {
             _ = beats.tick() => beat += 1,
@@ -122,7 +122,7 @@ impl Leds {
 
     /// Copies `lit` to the LEDs until its sender is dropped. Calls `report` whenever the error
     /// changes, with `None` when the LEDs work again.
-    pub async fn follow(
+    pub async fn mirror_lamp_state(
         self,
         mut lit: watch::Receiver<LampState>,
         report: impl Fn(Option<String>),
@@ -164,7 +164,7 @@ mod tests {
     #[test]
     fn no_two_signals_look_alike_and_none_stands_still() {
         let film = |signal: &Signal| -> Vec<_> {
-            (0..48).map(|beat| signal.at(beat)).map(|lit| (lit.green, lit.red)).collect()
+            (0..48).map(|beat| signal.state_at_beat(beat)).map(|lit| (lit.green, lit.red)).collect()
         };
         let films: BTreeSet<_> = Signal::VARIANTS.iter().map(film).collect();
         assert_eq!(films.len(), Signal::VARIANTS.len());
@@ -173,7 +173,7 @@ mod tests {
 
     #[test]
     fn the_buzzer_sounds_once() {
-        assert!(Signal::Done.at(0).buzzer);
-        assert!((6..100).all(|beat| !Signal::Done.at(beat).buzzer));
+        assert!(Signal::Done.state_at_beat(0).buzzer);
+        assert!((6..100).all(|beat| !Signal::Done.state_at_beat(beat).buzzer));
     }
 }
