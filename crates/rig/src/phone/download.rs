@@ -19,7 +19,10 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Does the same as [`RunningCommand::wait_for_exit`], and passes the samples so far to `progress` whenever new
 /// output has arrived.
-async fn follow(shell: &mut RunningCommand, progress: impl Fn(Vec<Speed>)) -> std::io::Result<u8> {
+async fn wait_with_progress(
+    shell: &mut RunningCommand,
+    progress: impl Fn(Vec<Speed>),
+) -> std::io::Result<u8> {
     let mut seen = 0;
     loop {
         if let Ok(ended) = timeout(PROGRESS_INTERVAL, shell.wait_for_exit()).await {
@@ -54,11 +57,12 @@ impl Phone {
         progress: impl Fn(Vec<Speed>),
     ) -> (Download, Moment) {
         let started = clock::now();
-        let launched = self.start(server, parameters).await;
+        let launched = self.start_iperf3(server, parameters).await;
         let over_by = clock::now() + parameters.connect_timeout() + parameters.duration();
         let (exit, output, may_go_on) = match launched {
             Ok((device, mut shell)) => {
-                let exit = self.supervise(&device, &mut shell, parameters, stop, progress).await;
+                let exit =
+                    self.supervise_download(&device, &mut shell, parameters, stop, progress).await;
                 let may_go_on = shell.output.status.is_none();
                 (exit, shell.output, may_go_on)
             }
@@ -70,7 +74,7 @@ impl Phone {
             }
         };
         let ended = clock::now();
-        let exit = self.explain_loss(exit).await;
+        let exit = self.refine_loss_cause(exit).await;
         let downloads_end_by = match may_go_on
             && timeout(RECONNECT_TIMEOUT, self.stop_stray_download()).await.is_err()
         {
@@ -85,7 +89,7 @@ impl Phone {
         (Download { port: server.port(), started, ended, exit, raw, capture }, downloads_end_by)
     }
 
-    async fn start(
+    async fn start_iperf3(
         &self,
         server: SocketAddr,
         parameters: Parameters,
@@ -105,7 +109,7 @@ impl Phone {
         Ok((device, shell))
     }
 
-    async fn supervise(
+    async fn supervise_download(
         &self,
         device: &Device,
         shell: &mut RunningCommand,
@@ -114,11 +118,11 @@ impl Phone {
         progress: impl Fn(Vec<Speed>),
     ) -> Exit {
         let exit = tokio::select! {
-            ended = follow(shell, progress) => return ended.map_or(Exit::Lost(Cause::UsbLost), Exit::Status),
+            ended = wait_with_progress(shell, progress) => return ended.map_or(Exit::Lost(Cause::UsbLost), Exit::Status),
             () = sleep(parameters.deadline()) => Exit::Overdue,
             () = stop => Exit::Stopped,
         };
-        if let Err(trouble) = self.signal(device, "TERM").await {
+        if let Err(trouble) = self.signal_download(device, "TERM").await {
             return Exit::Lost(trouble.cause);
         }
         match timeout(SIGTERM_GRACE, shell.wait_for_exit()).await {
@@ -130,7 +134,7 @@ impl Phone {
 
     /// Changes the cause from `UsbLost` to `AdbLost` if the adb server has died or restarted. That
     /// also breaks the connection, but is not a fault of the cable.
-    async fn explain_loss(&self, exit: Exit) -> Exit {
+    async fn refine_loss_cause(&self, exit: Exit) -> Exit {
         if exit != Exit::Lost(Cause::UsbLost) {
             return exit;
         }
@@ -147,7 +151,7 @@ impl Phone {
     async fn stop_stray_download(&self) {
         loop {
             if let Ok((_, device)) = self.find().await
-                && let Ok(false) = self.signal(&device, "KILL").await
+                && let Ok(false) = self.signal_download(&device, "KILL").await
             {
                 return;
             }
@@ -156,7 +160,11 @@ impl Phone {
     }
 
     /// Sends `signal` to the last download if it is still running, and returns whether it was.
-    pub(super) async fn signal(&self, device: &Device, signal: &str) -> Result<bool, PhoneError> {
+    pub(super) async fn signal_download(
+        &self,
+        device: &Device,
+        signal: &str,
+    ) -> Result<bool, PhoneError> {
         let script = format!("{}; echo $found", self.signal_script(signal));
         let output = self.adb.client.run(device, &script).await?;
         Ok(output.text().trim() == "1")

@@ -196,7 +196,7 @@ impl Phone {
             _ => {
                 // A download from an earlier connection, or from an earlier daemon, may still be
                 // running.
-                self.signal(&device, "KILL").await?;
+                self.signal_download(&device, "KILL").await?;
                 self.query_iperf3(&device).await?
             }
         };
