@@ -154,7 +154,7 @@ impl PhoneWorker {
         if !due && was_connected && self.phone.is_still_connected().await {
             return;
         }
-        self.phone.invalidate_iperf3();
+        self.phone.invalidate_iperf3_cache();
         self.snapshot(None).await;
         if let Some(cause) = self.fault.filter(|_| self.shared.role == Role::Daemon) {
             self.repair(cause).await;

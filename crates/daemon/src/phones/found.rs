@@ -37,7 +37,9 @@ pub(super) async fn find(draft: &Draft, adb: &adb::Server) -> Result<Vec<Found>>
         }
     }
     let mut devices = adb.client.devices().await?;
-    let own = |device: &Device| draft.phones.iter().position(|phone| phone.address.names(device));
+    let own = |device: &Device| {
+        draft.phones.iter().position(|phone| phone.address.matches_device(device))
+    };
     devices.sort_by_key(|device| {
         (own(device).unwrap_or(usize::MAX), device.usb_port.clone(), device.serial.clone())
     });

@@ -82,7 +82,7 @@ impl Phone {
             false => ended,
         };
         if matches!(exit, Exit::Status(126 | 127)) {
-            self.invalidate_iperf3();
+            self.invalidate_iperf3_cache();
         }
         let raw = [output.stdout, output.stderr].concat();
         let capture = parsers::iperf::read(&raw, Rules::NEWEST);
@@ -94,7 +94,7 @@ impl Phone {
         server: SocketAddr,
         parameters: Parameters,
     ) -> Result<(Device, RunningCommand), PhoneError> {
-        let (_, device) = self.find().await?;
+        let (_, device) = self.find_ready_device().await?;
         let version = self.identity.as_ref().and_then(|identity| identity.iperf3.parsed_version());
         let arguments = iperf::download_arguments(server.ip(), server.port(), parameters, version);
         let (prepare, login) =
@@ -150,7 +150,7 @@ impl Phone {
     /// caller must set a timeout.
     async fn stop_stray_download(&self) {
         loop {
-            if let Ok((_, device)) = self.find().await
+            if let Ok((_, device)) = self.find_ready_device().await
                 && let Ok(false) = self.signal_download(&device, "KILL").await
             {
                 return;

@@ -42,7 +42,7 @@ impl Address {
     }
 
     /// Returns whether this address matches `device`.
-    pub fn names(&self, device: &Device) -> bool {
+    pub fn matches_device(&self, device: &Device) -> bool {
         match self {
             Self::Serial(serial) | Self::Tcp(serial) => device.serial == *serial,
             Self::Usb(port) => device.usb_port.as_ref() == Some(port),
@@ -145,14 +145,16 @@ impl Phone {
     }
 
     /// Makes the next snapshot read iperf3's version and hash again.
-    pub fn invalidate_iperf3(&mut self) {
+    pub fn invalidate_iperf3_cache(&mut self) {
         self.identified_on = None;
     }
 
     /// Returns whether adb still lists the connection that the last snapshot used. This check puts
     /// no load on the phone.
     pub async fn is_still_connected(&self) -> bool {
-        let (Ok(since), Ok(Some(device))) = (self.adb.up_since().await, self.listed().await) else {
+        let (Ok(since), Ok(Some(device))) =
+            (self.adb.up_since().await, self.find_listed_device().await)
+        else {
             return false;
         };
         device.state == State::Ready && self.identified_on == Some((since, device.transport))
@@ -175,11 +177,15 @@ impl Phone {
     /// Reads the phone's identity, or returns `None` if that fails. This changes nothing on the
     /// phone, so it is safe while a daemon is measuring with it.
     pub async fn identify(&self) -> Option<Identity> {
-        let (_, device) = self.find().await.ok()?;
+        let (_, device) = self.find_ready_device().await.ok()?;
         let iperf3 = self.query_iperf3(&device).await.ok()?;
         let raw =
             android::relevant_lines(&self.adb.client.run(&device, "getprop").await.ok()?.text());
-        Some(Identity::new(as_listed(&device, iperf3), &raw, &android::read(&raw, Rules::NEWEST)))
+        Some(Identity::new(
+            identity_from_listing(&device, iperf3),
+            &raw,
+            &android::read(&raw, Rules::NEWEST),
+        ))
     }
 
     async fn query_iperf3(&self, device: &Device) -> Result<InstalledIperf, adb::Error> {
@@ -189,7 +195,7 @@ impl Phone {
     }
 
     async fn read_state(&mut self, server: Option<IpAddr>) -> Result<PhoneSnapshot, PhoneError> {
-        let (since, device) = self.find().await?;
+        let (since, device) = self.find_ready_device().await?;
         let connection = Some((since, device.transport));
         let iperf3 = match self.identity.as_ref().filter(|_| self.identified_on == connection) {
             Some(identity) if identity.iperf3.is_usable() => identity.iperf3.clone(),
@@ -216,7 +222,7 @@ impl Phone {
         let raw = android::relevant_lines(&dumps);
         let reading = android::read(&raw, Rules::NEWEST);
 
-        let identity = Identity::new(as_listed(&device, iperf3), &raw, &reading);
+        let identity = Identity::new(identity_from_listing(&device, iperf3), &raw, &reading);
         if let Some(first) = self.identity.as_ref().filter(|first| first.differs_from(&identity)) {
             let words = format!("{identity} stands in the place of {first}");
             return Err(PhoneError::new(Cause::PhoneSwapped, words));
@@ -231,20 +237,20 @@ impl Phone {
 
     /// Finds the phone and runs a short command on it.
     async fn run_short_command(&self, command: &str) -> Result<Output, PhoneError> {
-        let (_, device) = self.find().await?;
+        let (_, device) = self.find_ready_device().await?;
         Ok(self.adb.client.run(&device, command).await?)
     }
 
     /// Returns the moment since which the adb server has been up, and the phone's entry in adb's
     /// list. Waits briefly for a phone that is still connecting, and fails if it is not ready.
-    async fn find(&self) -> Result<(Moment, Device), PhoneError> {
+    async fn find_ready_device(&self) -> Result<(Moment, Device), PhoneError> {
         let begun = clock::now();
         let mut dialled = false;
         loop {
             let since =
                 self.adb.up_since().await.map_err(|why| PhoneError::new(Cause::AdbLost, why))?;
             let within_grace = clock::now().since(begun) < USB_ENUMERATION_TIME;
-            let device = match self.listed().await {
+            let device = match self.find_listed_device().await {
                 Err(trouble) if trouble.cause == Cause::AdbLost && within_grace => None,
                 listed => listed?,
             };
@@ -287,17 +293,18 @@ impl Phone {
         }
     }
 
-    async fn listed(&self) -> Result<Option<Device>, PhoneError> {
+    async fn find_listed_device(&self) -> Result<Option<Device>, PhoneError> {
         let lost = |error: adb::Error| PhoneError::new(Cause::AdbLost, error.to_string());
         let mut devices = self.adb.client.devices().await.map_err(lost)?;
-        devices.retain(|device| self.address.names(device));
+        devices.retain(|device| self.address.matches_device(device));
         let swapped = |words| Err(PhoneError::new(Cause::PhoneSwapped, words));
         if devices.iter().filter(|device| device.state == State::Ready).count() > 1 {
             return swapped("two phones share this serial: name them by `usb_port`");
         }
         devices.sort_by_key(|device| device.state == State::Ready);
         let device = devices.pop();
-        let is_anothers = |device: &Device| self.others.iter().any(|other| other.names(device));
+        let is_anothers =
+            |device: &Device| self.others.iter().any(|other| other.matches_device(device));
         if matches!(self.address, Address::Usb(_)) && device.as_ref().is_some_and(is_anothers) {
             return swapped("another [[phone]] names the phone on this port by its serial");
         }
@@ -306,7 +313,7 @@ impl Phone {
 }
 
 /// Returns the part of a phone's identity that is known without reading its Android properties.
-fn as_listed(device: &Device, iperf3: InstalledIperf) -> Identity {
+fn identity_from_listing(device: &Device, iperf3: InstalledIperf) -> Identity {
     let Device { serial, usb_port, model, .. } = device.clone();
     Identity { serial, usb_port, model, iperf3, ..Identity::default() }
 }

@@ -82,14 +82,14 @@ impl Phone {
             let _ = client.disconnect(address).await;
             return Ok(client.connect(address).await?);
         }
-        match self.listed().await? {
+        match self.find_listed_device().await? {
             Some(device) => Ok(client.reconnect(&device).await?),
             None => Err(PhoneError::new(method::Cause::PhoneMissing, "adb does not list it")),
         }
     }
 
     async fn reboot(&self) -> Result<(), PhoneError> {
-        let (_, device) = self.find().await?;
+        let (_, device) = self.find_ready_device().await?;
         Ok(self.adb.client.reboot(&device).await?)
     }
 
@@ -97,7 +97,7 @@ impl Phone {
         let port = self.usb_port.clone().ok_or("its USB port is not known")?;
         let devices = self.adb.client.devices().await.unwrap_or_default();
         let mut there = devices.iter().filter(|device| device.usb_port.as_ref() == Some(&port));
-        if there.any(|device| self.others.iter().any(|other| other.names(device))) {
+        if there.any(|device| self.others.iter().any(|other| other.matches_device(device))) {
             return Err(format!("another phone is now on port {port}"));
         }
         match timeout(USB_TIMEOUT, tokio::task::spawn_blocking(move || act(&port))).await {

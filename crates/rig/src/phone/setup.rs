@@ -42,7 +42,7 @@ impl Phone {
         ]
         .map(|path| quote(&path));
         let clear = format!("rm -rf -- {new} {new_folder}");
-        self.invalidate_iperf3();
+        self.invalidate_iperf3_cache();
         self.run_checked(&clear).await?;
         if let Err(why) = self.stage(&staged, program, companions, sha256).await {
             let _ = self.run_checked(&clear).await;
@@ -91,7 +91,7 @@ impl Phone {
         companions: &[(String, Vec<u8>)],
         sha256: &str,
     ) -> Result<(), String> {
-        let (_, device) = self.find().await?;
+        let (_, device) = self.find_ready_device().await?;
         let beside = companions.iter().map(|(name, bytes)| {
             (format!("{}/{name}", InstalledIperf::support_folder(path)), bytes.as_slice())
         });

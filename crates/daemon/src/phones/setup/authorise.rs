@@ -71,7 +71,7 @@ impl Setup<'_> {
         let place = found::place(listed);
         let state = async || -> Result<State> {
             let devices = adb.client.devices().await?;
-            let there = devices.iter().find(|device| place.names(device));
+            let there = devices.iter().find(|device| place.matches_device(device));
             Ok(there.map_or(State::Offline, |device| device.state))
         };
         let mut phone = found::phone(listed, &self.draft, adb);

@@ -46,7 +46,7 @@ pub(super) enum Enrolment {
 }
 
 pub(super) fn is_absent(own: &settings::Phone, phones: &[Found]) -> bool {
-    !phones.iter().any(|found| own.address.names(&found.listed))
+    !phones.iter().any(|found| own.address.matches_device(&found.listed))
 }
 
 impl Setup<'_> {
@@ -81,7 +81,8 @@ impl Setup<'_> {
         let Some(device) = &found.device else {
             return Ok(Enrolment::Refused(authorise::remedy(found.listed.state).into()));
         };
-        let known = self.draft.phones.iter().position(|own| own.address.names(&found.listed));
+        let known =
+            self.draft.phones.iter().position(|own| own.address.matches_device(&found.listed));
         let index = match known {
             Some(index) if self.draft.phones[index].address != found.address => {
                 return Ok(Enrolment::Refused(format!(
