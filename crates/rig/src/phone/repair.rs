@@ -10,19 +10,21 @@ use super::{Address, Phone, PhoneError};
 use crate::{clock, usb};
 
 /// The time for which the radio stays off, which is long enough for the modem to leave its network.
-const RADIO_OFF: Duration = Duration::from_secs(2);
+const RADIO_OFF_TIME: Duration = Duration::from_secs(2);
 const USB_TIMEOUT: Duration = Duration::from_secs(15);
 
 /// A command that switches a radio: the arguments for `cmd` on Android 11 and later, and the
 /// arguments for `svc` on older phones.
-struct Switch(&'static str, &'static str);
+struct RadioCommand(&'static str, &'static str);
 
-const FLIGHT_MODE_ON: Switch = Switch("connectivity airplane-mode enable", "data disable");
-const FLIGHT_MODE_OFF: Switch = Switch("connectivity airplane-mode disable", "data enable");
-const DATA_ON: Switch = Switch("phone data enable", "data enable");
-const WIFI_OFF: Switch = Switch("wifi set-wifi-enabled disabled", "wifi disable");
+const FLIGHT_MODE_ON: RadioCommand =
+    RadioCommand("connectivity airplane-mode enable", "data disable");
+const FLIGHT_MODE_OFF: RadioCommand =
+    RadioCommand("connectivity airplane-mode disable", "data enable");
+const DATA_ON: RadioCommand = RadioCommand("phone data enable", "data enable");
+const WIFI_OFF: RadioCommand = RadioCommand("wifi set-wifi-enabled disabled", "wifi disable");
 
-impl Switch {
+impl RadioCommand {
     /// Returns a script that tries `cmd` and falls back to `svc`. It also checks the output,
     /// because `cmd` exits with status 0 when a service says that it takes no commands at all.
     fn script(&self) -> String {
@@ -43,8 +45,8 @@ impl Phone {
             Repair::Reconnect => self.reconnect().await.map_err(String::from),
             Repair::ToggleRadio => self.toggle_radio().await,
             Repair::RestartAdb => self.adb.restart().await,
-            Repair::ResetUsb => self.on_port(usb::reset).await,
-            Repair::CyclePort => self.on_port(usb::cycle_power).await,
+            Repair::ResetUsb => self.act_on_usb_port(usb::reset).await,
+            Repair::CyclePort => self.act_on_usb_port(usb::cycle_power).await,
             Repair::Reboot => self.reboot().await.map_err(String::from),
         };
         // The restart is noted even after an error. The command may have worked, and giving the
@@ -55,7 +57,7 @@ impl Phone {
         done
     }
 
-    async fn set_switch(&self, switch: Switch) -> Result<(), String> {
+    async fn set_switch(&self, switch: RadioCommand) -> Result<(), String> {
         let output = self.run_short_command(&switch.script()).await?;
         match output.status {
             Some(0) => Ok(()),
@@ -66,12 +68,12 @@ impl Phone {
     async fn toggle_radio(&self) -> Result<(), String> {
         let off = self.set_switch(FLIGHT_MODE_ON).await;
         if off.is_ok() {
-            sleep(RADIO_OFF).await;
+            sleep(RADIO_OFF_TIME).await;
         }
         // The radio must not stay off, whatever went wrong.
         let on = self.set_switch(FLIGHT_MODE_OFF).await;
         // Android needs a moment after the command before it reports the radio as on.
-        sleep(RADIO_OFF).await;
+        sleep(RADIO_OFF_TIME).await;
         off.and(on)
     }
 
@@ -93,7 +95,10 @@ impl Phone {
         Ok(self.adb.client.reboot(&device).await?)
     }
 
-    async fn on_port(&self, act: fn(&UsbPort) -> Result<(), usb::Error>) -> Result<(), String> {
+    async fn act_on_usb_port(
+        &self,
+        act: fn(&UsbPort) -> Result<(), usb::Error>,
+    ) -> Result<(), String> {
         let port = self.usb_port.clone().ok_or("its USB port is not known")?;
         let devices = self.adb.client.devices().await.unwrap_or_default();
         let mut there = devices.iter().filter(|device| device.usb_port.as_ref() == Some(&port));
