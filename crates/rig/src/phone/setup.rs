@@ -44,7 +44,7 @@ impl Phone {
         let clear = format!("rm -rf -- {new} {new_folder}");
         self.invalidate_iperf3_cache();
         self.run_checked(&clear).await?;
-        if let Err(why) = self.stage(&staged, program, companions, sha256).await {
+        if let Err(why) = self.upload_iperf3(&staged, program, companions, sha256).await {
             let _ = self.run_checked(&clear).await;
             return Err(why);
         }
@@ -53,13 +53,13 @@ impl Phone {
              && {{ [ ! -d {new_folder} ] || mv -- {new_folder} {old_folder}; }} && mv -- {new} {old}"
         ))
         .await?;
-        self.try_iperf3(&self.iperf3, sha256).await
+        self.verify_iperf3(&self.iperf3, sha256).await
     }
 
     /// Gives the setting its value. Returns the value that the phone then reports, or `None` if it
     /// reports none.
-    pub async fn apply(&mut self, setting: &Setting) -> Result<Option<String>, PhoneError> {
-        let mut found = self.read(setting).await?;
+    pub async fn apply_setting(&mut self, setting: &Setting) -> Result<Option<String>, PhoneError> {
+        let mut found = self.read_setting(setting).await?;
         if found.as_ref() == Some(&setting.value) {
             return Ok(found);
         }
@@ -69,7 +69,7 @@ impl Phone {
             None => self.run_short_command(&setting.write_command()).await?.status == Some(0),
         };
         for _ in 0..READ_BACK_TRIES {
-            found = self.read(setting).await?;
+            found = self.read_setting(setting).await?;
             if !accepted || found.as_ref() == Some(&setting.value) {
                 break;
             }
@@ -78,13 +78,13 @@ impl Phone {
         Ok(found)
     }
 
-    async fn read(&self, setting: &Setting) -> Result<Option<String>, PhoneError> {
+    async fn read_setting(&self, setting: &Setting) -> Result<Option<String>, PhoneError> {
         let output = self.run_short_command(&setting.read_command()).await?;
         let value = output.text().trim().to_owned();
         Ok((output.status == Some(0) && !["", "null"].contains(&value.as_str())).then_some(value))
     }
 
-    async fn stage(
+    async fn upload_iperf3(
         &self,
         path: &str,
         program: &[u8],
@@ -101,10 +101,10 @@ impl Phone {
                 format!("{path} was not written ({error}): check `[adb] iperf3`, the phone's free space and its cable")
             })?;
         }
-        self.try_iperf3(path, sha256).await
+        self.verify_iperf3(path, sha256).await
     }
 
-    async fn try_iperf3(&self, path: &str, sha256: &str) -> Result<(), String> {
+    async fn verify_iperf3(&self, path: &str, sha256: &str) -> Result<(), String> {
         let output = self.run_short_command(&crate::iperf::hash_and_version_command(path)).await?;
         let found = InstalledIperf::parse(&output.text(), output.status);
         match (&found.sha256, found.parsed_version()) {

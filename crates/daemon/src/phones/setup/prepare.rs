@@ -85,7 +85,7 @@ impl Setup<'_> {
         outcome: &mut Outcome,
     ) -> Result<(), PhoneError> {
         for Wanted { setting, by_hand } in &self.profile.settings {
-            let found = phone.apply(setting).await?;
+            let found = phone.apply_setting(setting).await?;
             let wanted = setting.value.clone();
             if found.as_ref() != Some(&wanted) {
                 let found = found.as_deref().unwrap_or("nothing");
