@@ -24,7 +24,9 @@ pub fn local_address_for(remote: SocketAddr, phones: &[UsbPort]) -> io::Result<I
     for interface in
         if_addrs::get_if_addrs()?.into_iter().filter(|interface| interface.ip() == local)
     {
-        let Some(port) = usb_port(Path::new("/sys/class/net"), &interface.name) else { continue };
+        let Some(port) = usb_port_of_interface(Path::new("/sys/class/net"), &interface.name) else {
+            continue;
+        };
         let offers_adb = || {
             usb::plugged()
                 .unwrap_or_default()
@@ -43,7 +45,7 @@ pub fn local_address_for(remote: SocketAddr, phones: &[UsbPort]) -> io::Result<I
 
 /// Returns the USB port of a network interface, or `None` if it is not a USB device. In sysfs, the
 /// device of a USB interface has a name like `1-1.2:1.0`.
-fn usb_port(sysfs: &Path, interface: &str) -> Option<UsbPort> {
+fn usb_port_of_interface(sysfs: &Path, interface: &str) -> Option<UsbPort> {
     let device = std::fs::read_link(sysfs.join(interface).join("device")).ok()?;
     device.file_name()?.to_str()?.split_once(':')?.0.parse().ok()
 }
@@ -63,7 +65,7 @@ mod tests {
                 .unwrap();
         }
         let ports = ["usb0", "eth0", "lo"]
-            .map(|interface| usb_port(sysfs.path(), interface).map(String::from));
+            .map(|interface| usb_port_of_interface(sysfs.path(), interface).map(String::from));
         assert_eq!(ports, [Some("1-1.2".into()), None, None]);
     }
 }
