@@ -28,7 +28,7 @@ pub fn local_address_for(remote: SocketAddr, phones: &[UsbPort]) -> io::Result<I
             continue;
         };
         let offers_adb = || {
-            usb::plugged()
+            usb::list_plugged_devices()
                 .unwrap_or_default()
                 .iter()
                 .any(|device| device.port == port && device.offers_adb)

@@ -14,7 +14,7 @@ const SYSFS: &str = "/sys/bus/usb/devices";
 const ADB_INTERFACE: (u8, u8, u8) = (0xff, 0x42, 0x01);
 /// The time for which a port stays off, which is long enough for a phone to notice the
 /// disconnection.
-const POWER_OFF: Duration = Duration::from_secs(3);
+const POWER_OFF_TIME: Duration = Duration::from_secs(3);
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The reason why a USB operation failed.
@@ -43,7 +43,7 @@ pub struct UsbDevice {
 }
 
 /// Returns every USB device except the hubs, sorted by port.
-pub fn plugged() -> Result<Vec<UsbDevice>, Error> {
+pub fn list_plugged_devices() -> Result<Vec<UsbDevice>, Error> {
     let describe = |device: Device<Context>| {
         let descriptor = device.device_descriptor().ok()?;
         let id = format!("{:04x}:{:04x}", descriptor.vendor_id(), descriptor.product_id());
@@ -62,7 +62,7 @@ pub fn plugged() -> Result<Vec<UsbDevice>, Error> {
 /// Resets the device on this port.
 pub(crate) fn reset(port: &UsbPort) -> Result<(), Error> {
     let path = [port.hub.as_slice(), &[port.number]].concat();
-    match find(port.bus, &path)?.open()?.reset() {
+    match find_device(port.bus, &path)?.open()?.reset() {
         // `NotFound` means that the device came back as a new device after the reset.
         Ok(()) | Err(rusb::Error::NotFound) => Ok(()),
         Err(error) => Err(error.into()),
@@ -75,12 +75,12 @@ pub(crate) fn cycle_power(port: &UsbPort) -> Result<(), Error> {
     let sysfs = Path::new(SYSFS);
     let twin = companion_port(port, sysfs);
     let switch_both = |on| {
-        let twin = twin.as_ref().map_or(Ok(()), |twin| switch(twin, sysfs, on));
-        switch(port, sysfs, on).and(twin)
+        let twin = twin.as_ref().map_or(Ok(()), |twin| set_port_power(twin, sysfs, on));
+        set_port_power(port, sysfs, on).and(twin)
     };
     let off = switch_both(false);
     if off.is_ok() {
-        std::thread::sleep(POWER_OFF);
+        std::thread::sleep(POWER_OFF_TIME);
     }
     // No port may stay off, whatever went wrong.
     off.and(switch_both(true))
@@ -88,9 +88,9 @@ pub(crate) fn cycle_power(port: &UsbPort) -> Result<(), Error> {
 
 /// Switches a port's power. Uses sysfs where it is available (Linux 6.0 and later), because the
 /// kernel may undo a request that is sent directly to the hub.
-fn switch(port: &UsbPort, sysfs: &Path, on: bool) -> Result<(), Error> {
+fn set_port_power(port: &UsbPort, sysfs: &Path, on: bool) -> Result<(), Error> {
     const PORT_POWER: u16 = 8;
-    let disable = folder(port, sysfs).join("disable");
+    let disable = port_sysfs_folder(port, sysfs).join("disable");
     if disable.exists() && std::fs::write(disable, if on { "0" } else { "1" }).is_ok() {
         return Ok(());
     }
@@ -99,12 +99,12 @@ fn switch(port: &UsbPort, sysfs: &Path, on: bool) -> Result<(), Error> {
         true => rusb::constants::LIBUSB_REQUEST_SET_FEATURE,
         false => rusb::constants::LIBUSB_REQUEST_CLEAR_FEATURE,
     };
-    let hub = find(port.bus, &port.hub)?.open()?;
+    let hub = find_device(port.bus, &port.hub)?.open()?;
     hub.write_control(kind, request, PORT_POWER, port.number.into(), &[], REQUEST_TIMEOUT)?;
     Ok(())
 }
 
-fn folder(port: &UsbPort, sysfs: &Path) -> PathBuf {
+fn port_sysfs_folder(port: &UsbPort, sysfs: &Path) -> PathBuf {
     let (bus, number) = (port.bus, port.number);
     sysfs.join(match UsbPort::new(bus, port.hub.clone()) {
         Some(hub) => format!("{hub}:1.0/{hub}-port{number}"),
@@ -113,7 +113,7 @@ fn folder(port: &UsbPort, sysfs: &Path) -> PathBuf {
 }
 
 fn companion_port(port: &UsbPort, sysfs: &Path) -> Option<UsbPort> {
-    let target = std::fs::read_link(folder(port, sysfs).join("peer")).ok()?;
+    let target = std::fs::read_link(port_sysfs_folder(port, sysfs).join("peer")).ok()?;
     let (hub, number) = target.file_name()?.to_str()?.split_once("-port")?;
     match hub.strip_prefix("usb") {
         Some(bus) => format!("{bus}-{number}").parse().ok(),
@@ -127,7 +127,7 @@ fn devices() -> Result<Vec<Device<Context>>, Error> {
     if devices.is_empty() { Err(Error::NoBus) } else { Ok(devices) }
 }
 
-fn find(bus: u8, path: &[u8]) -> Result<Device<Context>, Error> {
+fn find_device(bus: u8, path: &[u8]) -> Result<Device<Context>, Error> {
     let is_there = |device: &Device<Context>| {
         device.bus_number() == bus && device.port_numbers().is_ok_and(|ports| ports == path)
     };
@@ -161,7 +161,7 @@ mod tests {
             std::os::unix::fs::symlink(peer, folder.join("peer")).unwrap();
 
             let port: UsbPort = port.parse().unwrap();
-            switch(&port, sysfs.path(), false).unwrap();
+            set_port_power(&port, sysfs.path(), false).unwrap();
             assert_eq!(std::fs::read_to_string(folder.join("disable")).unwrap(), "1");
             assert_eq!(super::companion_port(&port, sysfs.path()), twin.parse().ok());
         }

@@ -167,7 +167,7 @@ impl Report {
             format!("its server answers on port {}", settings.adb_port),
         );
         let by_port = !settings.usb_ports().is_empty();
-        match usb::plugged() {
+        match usb::list_plugged_devices() {
             Ok(plugged) => self.add("USB", Level::Ok, format!("{} devices", plugged.len())),
             Err(error) if by_port => {
                 self.add(

@@ -35,7 +35,7 @@ pub async fn run(config: &Path) -> Result<Listing> {
     let draft = Draft::read(config)?;
     let phones = adb_key::with_adb(&draft, async |adb| found::find(&draft, adb).await).await?;
 
-    let mut other_usb = usb::plugged().unwrap_or_default();
+    let mut other_usb = usb::list_plugged_devices().unwrap_or_default();
     other_usb.retain(|plugged| {
         !phones.iter().any(|found| found.listed.usb_port.as_ref() == Some(&plugged.port))
     });

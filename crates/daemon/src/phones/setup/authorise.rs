@@ -109,7 +109,7 @@ impl Setup<'_> {
 }
 
 fn note_held_elsewhere(phones: &[Found]) {
-    for usb::UsbDevice { port, offers_adb, .. } in usb::plugged().unwrap_or_default() {
+    for usb::UsbDevice { port, offers_adb, .. } in usb::list_plugged_devices().unwrap_or_default() {
         if offers_adb && !phones.iter().any(|found| found.listed.usb_port.as_ref() == Some(&port)) {
             terminal::note(format_args!(
                 "Another adb server is using the phone on USB port {port}: stop that server with `adb kill-server`."
