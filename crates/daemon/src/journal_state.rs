@@ -55,7 +55,7 @@ impl JournalState {
         let mut backlog = Backlog::open(state_dir).await?;
         let read = |record: &Record| journal_state.borrow_mut().read(record);
         let newer = backlog
-            .visits(Depth::Findings, read, |visit| journal_state.borrow_mut().add(&visit))
+            .for_each_visit(Depth::Findings, read, |visit| journal_state.borrow_mut().add(&visit))
             .await?;
         let outstanding = backlog.outstanding();
         backlog.close().await?;

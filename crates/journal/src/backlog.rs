@@ -36,12 +36,12 @@ pub struct HeldSpan {
     pub salvaged: bool,
     /// The `seq` of the first record that the office has not confirmed.
     pub unconfirmed: i64,
-    index: Arc<Index>,
+    index: Arc<SeqIndex>,
 }
 
 /// The `seq` numbers of some kinds of record in a stretch, in ascending order. They are read once,
 /// because a van that catches up needs them for each of thousands of requests.
-struct Index {
+struct SeqIndex {
     visit_starts: Vec<i64>,
     visit_ends: Vec<i64>,
     receipts: Vec<i64>,
@@ -51,7 +51,7 @@ impl HeldSpan {
     /// Returns the number of unconfirmed records that need to be sent.
     ///
     /// Receipts are not counted. Otherwise sending one receipt would produce the next, without end.
-    pub fn unsent_records(&self) -> i64 {
+    pub fn unsent_record_count(&self) -> i64 {
         (self.span.last + 1 - self.unconfirmed - self.count_unconfirmed(&self.index.receipts))
             .max(0)
     }
@@ -63,7 +63,7 @@ impl HeldSpan {
     /// Returns the start and the end of the visit that the record `seq` lies in. A visit without
     /// an end runs to the last record.
     fn visit_around(&self, seq: i64) -> Option<(i64, i64)> {
-        let Index { visit_starts: starts, visit_ends: ends, .. } = &*self.index;
+        let SeqIndex { visit_starts: starts, visit_ends: ends, .. } = &*self.index;
         let start = *starts[..starts.partition_point(|&start| start <= seq)].last()?;
         let end = ends.get(ends.partition_point(|&end| end <= start)).copied();
         Some((start, end.unwrap_or(self.span.last))).filter(|&(_, end)| end >= seq)
@@ -89,12 +89,15 @@ pub struct Outstanding {
 impl Backlog {
     /// Opens the journal and the salvaged records in `state_dir`, for reading only.
     pub async fn open(state_dir: &Path) -> Result<Self, Error> {
-        Self::of(state_dir, None).await
+        Self::open_with_salvaged(state_dir, None).await
     }
 
     /// Does the same as [`Self::open`], unless `rescued` is given. In that case it reads only that
     /// file of salvaged records, in place of all the journals in `state_dir`.
-    pub async fn of(state_dir: &Path, rescued: Option<PathBuf>) -> Result<Self, Error> {
+    pub async fn open_with_salvaged(
+        state_dir: &Path,
+        rescued: Option<PathBuf>,
+    ) -> Result<Self, Error> {
         let files = match rescued {
             Some(file) => vec![(file, true)],
             None => crate::salvaged(state_dir)
@@ -107,7 +110,7 @@ impl Backlog {
         let mut receipts = Vec::new();
         for (file, salvaged) in files {
             let Some(mut reader) = Reader::open(&file).await? else { continue };
-            for span in spans(&mut reader, salvaged).await? {
+            for span in read_spans(&mut reader, salvaged).await? {
                 if !salvaged
                     && backlog.held_spans.iter().any(|other| other.span.journal == span.journal)
                 {
@@ -115,7 +118,7 @@ impl Backlog {
                         "it is a copy of a journal that was set aside".into(),
                     ));
                 }
-                let index = Arc::new(Index {
+                let index = Arc::new(SeqIndex {
                     visit_starts: seq_numbers(&mut reader, &span, Kind::Visit).await?,
                     visit_ends: seq_numbers(&mut reader, &span, Kind::Ended).await?,
                     receipts: seq_numbers(&mut reader, &span, Kind::Receipt).await?,
@@ -162,7 +165,7 @@ impl Backlog {
     /// stretch may still be open.
     ///
     /// Visits and records that only a newer roofbox can read are skipped. Returns their number.
-    pub async fn visits(
+    pub async fn for_each_visit(
         &mut self,
         depth: Depth,
         mut other: impl FnMut(&Record) -> Result<(), Error>,
@@ -196,7 +199,7 @@ impl Backlog {
         };
         for held in &self.held_spans {
             outstanding.visits += held.count_unconfirmed(&held.index.visit_starts);
-            outstanding.records += held.unsent_records();
+            outstanding.records += held.unsent_record_count();
         }
         outstanding
     }
@@ -233,14 +236,14 @@ impl Backlog {
             (day.is_none() && *seq >= held.unconfirmed) || days.contains(&day_of(time))
         };
         match (rows.iter().find(wanted), rows.iter().rfind(wanted)) {
-            (Some(from), Some(to)) => self.linked_span(held, from.0, to.0).await.map(Some),
+            (Some(from), Some(to)) => self.span_of_whole_visits(held, from.0, to.0).await.map(Some),
             _ => Ok(None),
         }
     }
 
     /// Returns the span of the records `from` to `to`, extended at both ends so that it holds only
     /// complete visits.
-    pub async fn linked_span(
+    pub async fn span_of_whole_visits(
         &mut self,
         held: &HeldSpan,
         from: i64,
@@ -280,7 +283,7 @@ async fn seq_numbers(reader: &mut Reader, span: &Span, kind: Kind) -> Result<Vec
     Ok(query.fetch_all(&mut reader.db).await?)
 }
 
-async fn spans(reader: &mut Reader, salvaged: bool) -> Result<Vec<Span>, Error> {
+async fn read_spans(reader: &mut Reader, salvaged: bool) -> Result<Vec<Span>, Error> {
     if !salvaged {
         let whole = reader.head().await?.map(|head| Span {
             journal: head.journal,

@@ -94,14 +94,18 @@ impl<'a> Sender<'a> {
     /// journal. Returns `None` if the office already has everything. May be cancelled.
     pub async fn send_next(&mut self) -> Result<Option<Receipt>, Error> {
         for held in self.backlog.held_spans.clone() {
-            if held.unsent_records() == 0 {
+            if held.unsent_record_count() == 0 {
                 continue;
             }
             let mut from = held.unconfirmed;
             loop {
                 let linked = self
                     .backlog
-                    .linked_span(&held, from, held.span.last.min(from + RECORDS_PER_REQUEST))
+                    .span_of_whole_visits(
+                        &held,
+                        from,
+                        held.span.last.min(from + RECORDS_PER_REQUEST),
+                    )
                     .await?;
                 match self.send(&held, &linked).await? {
                     Answer::Receipt(receipt) => {

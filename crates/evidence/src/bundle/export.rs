@@ -95,7 +95,7 @@ impl Job<'_> {
         state_dir: &Path,
         rescued: Option<PathBuf>,
     ) -> Result<(Manifest, u64), Error> {
-        let mut backlog = Backlog::of(state_dir, rescued).await?;
+        let mut backlog = Backlog::open_with_salvaged(state_dir, rescued).await?;
         let mut copy = JournalExtract::create(&writer.path(FILE)).await?;
         let (mut contents, mut spans, mut visits) = (Contents::new(), Vec::new(), 0);
         let mut newer_visits = Vec::new();

@@ -31,7 +31,7 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
             visits.push_back(VisitReport::from(&visit));
             visits.drain(..visits.len().saturating_sub(args.last.unwrap_or(usize::MAX)));
         };
-        if journal.visits(Depth::Evidence, |_| Ok(()), keep).await? > 0 {
+        if journal.for_each_visit(Depth::Evidence, |_| Ok(()), keep).await? > 0 {
             terminal::note(format_args!("WARNING: {}", Notice::NewerRecords));
         }
         journal.close().await
