@@ -16,7 +16,7 @@ fn van() -> VehicleId {
 }
 
 fn batch() -> Batch {
-    Batch::new(jiff::Timestamp::now(), Moment(0), None).with(None, &entry::Stopped {})
+    Batch::new(jiff::Timestamp::now(), Moment(0), None).with_entry(None, &entry::Stopped {})
 }
 
 /// Creates a journal that holds one record.

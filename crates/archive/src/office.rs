@@ -38,7 +38,7 @@ impl Archive {
         if batch.records().iter().any(|record| record.kind != Kind::Review) {
             super::mark_as_format_2(&mut transaction).await?;
         }
-        batch.chain_to(head, OFFICE, &mut transaction).await?;
+        batch.insert_after(head, OFFICE, &mut transaction).await?;
         Ok(transaction.commit().await?)
     }
 }

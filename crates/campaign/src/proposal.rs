@@ -84,9 +84,9 @@ impl Proposal {
             by_operator.entry(&change.operator).or_default().push(change.clone());
         }
         let public = Amendment { changed: Vec::new(), ..amendment.clone() };
-        let mut batch = Batch::new(amendment.time, Moment(0), None).with(None, &public);
+        let mut batch = Batch::new(amendment.time, Moment(0), None).with_entry(None, &public);
         for (operator, changed) in by_operator {
-            batch = batch.with(Some(operator), &Changes(changed));
+            batch = batch.with_entry(Some(operator), &Changes(changed));
         }
         Ok(archive.append_office(&batch, self.office_records).await?)
     }

@@ -40,7 +40,7 @@ impl Campaign {
             .map(|review| self.check_allowed(review))
             .collect::<Result<Vec<_>, _>>()?;
         let add = |batch: Batch, review: &Review| {
-            batch.at(review.time, Moment(0)).with(review.operator.as_ref(), review)
+            batch.with_time(review.time, Moment(0)).with_entry(review.operator.as_ref(), review)
         };
         archive
             .append_office(

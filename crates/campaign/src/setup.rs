@@ -92,7 +92,9 @@ impl Setup {
             from,
             rules,
         };
-        archive.append_office(&Batch::new(time, Moment(0), None).with(None, &setup), 0).await?;
+        archive
+            .append_office(&Batch::new(time, Moment(0), None).with_entry(None, &setup), 0)
+            .await?;
         Ok(setup)
     }
 

@@ -146,9 +146,10 @@ impl ActiveVisit {
             Action::Stop => self.download = None,
             Action::Begin { number, phone, operator } => {
                 writer
-                    .store(
-                        batch.with(Some(&operator), &entry::Begun { number, phone: phone.clone() }),
-                    )
+                    .store(batch.with_entry(
+                        Some(&operator),
+                        &entry::Begun { number, phone: phone.clone() },
+                    ))
                     .await;
                 self.send_to_watchers(&Reply::Turn {
                     phone,

@@ -57,7 +57,7 @@ pub async fn load_work_list(list: Option<WorkList>, settings: &Settings) -> Resu
     match Call::once(&settings.state_dir, &Request::Load(entry.clone())).await {
         Err(error) if error.is::<NotRunning>() => {
             let (mut journal, _lock) = open_journal(settings).await?;
-            journal.append(&batch(None).with(None, &entry)).await?;
+            journal.append(&batch(None).with_entry(None, &entry)).await?;
             Ok(journal.close().await?)
         }
         called => called.map(drop),
@@ -103,11 +103,11 @@ async fn sync_directly(settings: &Settings, office: &Office) -> Result<Outstandi
             Err(error @ sync::Error::OfficeOutdated(_)) => break Err(error),
             Err(error) => return Err(error.into()),
         };
-        journal.append(&batch(None).with(None, &receipt)).await?;
+        journal.append(&batch(None).with_entry(None, &receipt)).await?;
         terminal::progress(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
     };
     if let Some(entry) = sender.fetch_work(JournalState::load(state_dir).await?.assigned).await? {
-        journal.append(&batch(None).with(None, &entry)).await?;
+        journal.append(&batch(None).with_entry(None, &entry)).await?;
         terminal::note("The office had a new work list: see `roofbox work`.");
     }
     let lacks = sender.outstanding();

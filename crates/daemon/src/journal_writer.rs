@@ -48,7 +48,7 @@ impl JournalWriter {
         started: entry::Started,
     ) -> Result<Self, Error> {
         let (unsaved, journal_state) =
-            ([batch(None).with(None, &started)].into(), JournalState::default());
+            ([batch(None).with_entry(None, &started)].into(), JournalState::default());
         let mut writer = Self {
             lock,
             vehicle,
@@ -98,7 +98,7 @@ impl JournalWriter {
     ///
     /// A failed entry is not queued, because the technician is told that it was not recorded.
     pub(crate) async fn store_and_apply(&mut self, entry: &impl entry::Entry) -> bool {
-        let batch = batch(None).with(None, entry);
+        let batch = batch(None).with_entry(None, entry);
         self.try_store(&batch).await
             && batch.records().iter().all(|record| self.journal_state.read(record).is_ok())
     }
@@ -129,7 +129,7 @@ impl JournalWriter {
     }
 
     pub(crate) async fn close(mut self) {
-        self.store(batch(None).with(None, &entry::Stopped {})).await;
+        self.store(batch(None).with_entry(None, &entry::Stopped {})).await;
         self.retry_at = Moment::LONG_AGO;
         self.recover().await;
         match self.journal {
@@ -148,15 +148,13 @@ impl JournalWriter {
                 "the journal is damaged ({why}); it is now in {folder}, and a new one begins"
             );
             if self.has_journalled_start {
-                self.unsaved.push_front(batch(None).with(None, &self.started));
+                self.unsaved.push_front(batch(None).with_entry(None, &self.started));
             }
             self.set_aside = Some(folder.clone());
-            self.unsaved.push_back(
-                batch(None).with(
-                    None,
-                    &entry::Trouble { error: why, set_aside: Some(folder), task: None },
-                ),
-            );
+            self.unsaved.push_back(batch(None).with_entry(
+                None,
+                &entry::Trouble { error: why, set_aside: Some(folder), task: None },
+            ));
         }
         let mut journal = Journal::open(&self.lock, &self.vehicle).await?;
         while let Some(next) = self.unsaved.front() {
@@ -191,11 +189,9 @@ impl JournalWriter {
         self.error = Some(error.to_string());
         // A journal is set aside only once. If the new journal fails too, the disk is at fault.
         self.damage = self.error.clone().filter(|_| error.is_damage() && self.set_aside.is_none());
-        self.unsaved.push_back(
-            batch(None).with(
-                None,
-                &entry::Trouble { error: error.to_string(), set_aside: None, task: None },
-            ),
-        );
+        self.unsaved.push_back(batch(None).with_entry(
+            None,
+            &entry::Trouble { error: error.to_string(), set_aside: None, task: None },
+        ));
     }
 }

@@ -23,12 +23,13 @@ impl Batch {
     /// Creates an empty batch. Its records get the wall-clock `time` and the monotonic `moment`,
     /// and belong to `visit` if that is given.
     pub fn new(time: Timestamp, moment: Moment, visit: Option<&str>) -> Self {
-        Self { time, moment, visit: visit.map(String::from), records: Vec::new() }.at(time, moment)
+        Self { time, moment, visit: visit.map(String::from), records: Vec::new() }
+            .with_time(time, moment)
     }
 
     /// Sets another wall-clock time and monotonic time for the records that are added after this
     /// call.
-    pub fn at(self, time: Timestamp, moment: Moment) -> Self {
+    pub fn with_time(self, time: Timestamp, moment: Moment) -> Self {
         Self {
             time: Timestamp::from_millisecond(time.as_millisecond()).unwrap_or(time),
             moment,
@@ -38,13 +39,13 @@ impl Batch {
 
     /// Returns a new visit id of the form `VEHICLE-TIME-RANDOM`. The random part keeps the id
     /// unique even if the clock shows the same time twice.
-    pub fn visit_id(vehicle: &VehicleId, time: Timestamp) -> String {
+    pub fn new_visit_id(vehicle: &VehicleId, time: Timestamp) -> String {
         format!("{vehicle}-{}-{}", time.strftime("%Y%m%dT%H%M%SZ"), random_hex::<3>())
     }
 
     /// Adds a record with `entry` as its body. `operator` names the operator whose data it holds,
     /// if any.
-    pub fn with<E: Entry>(self, operator: Option<&OperatorId>, entry: &E) -> Self {
+    pub fn with_entry<E: Entry>(self, operator: Option<&OperatorId>, entry: &E) -> Self {
         let body = serde_json::to_vec(entry).expect("entries have only text for keys");
         self.with_body(E::KIND, operator, body)
     }
@@ -62,13 +63,13 @@ impl Batch {
         visit.setup.slow_streaks.clear();
         visit.setup.earlier.void.clear();
         visit.setup.earlier.void_while_slow.clear();
-        teams.iter().fold(self.with(None, &visit), |batch, team| {
+        teams.iter().fold(self.with_entry(None, &visit), |batch, team| {
             let mut slow_streaks = slow_streaks.clone();
             slow_streaks.retain(|phone, _| team.phones.contains(phone));
             let id = &team.operator.id;
             let (earlier_void, earlier_void_while_slow) =
                 (earlier.void.contains(id), earlier.void_while_slow.contains(id));
-            batch.with(
+            batch.with_entry(
                 Some(id),
                 &entry::History { earlier_void, earlier_void_while_slow, slow_streaks },
             )
@@ -105,9 +106,9 @@ impl Batch {
             interruption,
         };
         self = self
-            .with(Some(&operator), &evidence)
-            .with(Some(&operator), &entry::Run { number, run });
-        contact.iter().fold(self, |batch, contact| batch.with(None, contact))
+            .with_entry(Some(&operator), &evidence)
+            .with_entry(Some(&operator), &entry::Run { number, run });
+        contact.iter().fold(self, |batch, contact| batch.with_entry(None, contact))
     }
 
     /// Adds the records of a witness download: its capture, the `witness` record and a `contact`
@@ -121,8 +122,8 @@ impl Batch {
         let contact = entry::Contact::new(None, &download);
         let entry = entry::Witness { witness, download: (&download).into() };
         self.with_body(Kind::Capture, operator, download.raw)
-            .with(operator, &entry)
-            .with(None, &contact)
+            .with_entry(operator, &entry)
+            .with_entry(None, &contact)
     }
 
     /// Adds the records for the end of a visit: one `result` record for each operator, and then the
@@ -134,16 +135,16 @@ impl Batch {
         reason: Option<String>,
     ) -> Self {
         let Conclusion { end, standstill, operators } = conclusion;
-        let add = |batch: Self, (id, result)| batch.with(Some(&id), &entry::Result(result));
+        let add = |batch: Self, (id, result)| batch.with_entry(Some(&id), &entry::Result(result));
         operators
             .into_iter()
             .fold(self, add)
-            .with(None, &entry::Ended { end, standstill, position, reason })
+            .with_entry(None, &entry::Ended { end, standstill, position, reason })
     }
 
     /// Links the records to the hash chain that ends in `head`, and inserts them into `db`. If
     /// `head` is `None`, they start a new chain with a new journal id.
-    pub async fn chain_to(
+    pub async fn insert_after(
         &self,
         head: Option<Record>,
         vehicle: &str,

@@ -86,7 +86,7 @@ impl Journal {
             transaction.commit().await?;
             return self.checkpoint().await;
         }
-        batch.chain_to(head, self.vehicle.as_str(), &mut transaction).await?;
+        batch.insert_after(head, self.vehicle.as_str(), &mut transaction).await?;
         Ok(transaction.commit().await?)
     }
 

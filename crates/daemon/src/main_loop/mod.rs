@@ -126,7 +126,7 @@ impl Daemon {
         if let Err(TaskFailure { task, reason }) = &served {
             let entry =
                 entry::Trouble { error: reason.clone(), set_aside: None, task: Some(task.clone()) };
-            self.writer.store(batch(None).with(None, &entry)).await;
+            self.writer.store(batch(None).with_entry(None, &entry)).await;
         }
         drop((self.listener, self.sync_task, self.console));
         self.devices.stop().await;
@@ -190,7 +190,7 @@ impl Daemon {
         {
             let own = &self.settings.phones[*index];
             let entry = entry::Phone { phone: own.name.clone(), identity: *identity.clone() };
-            self.writer.store(batch(None).with(Some(&own.operator.id), &entry)).await;
+            self.writer.store(batch(None).with_entry(Some(&own.operator.id), &entry)).await;
         }
         self.health.observe(&event);
         match event {
@@ -225,7 +225,7 @@ impl Daemon {
                 let outcome = failure.as_deref().unwrap_or("done");
                 phone_span(&phone).in_scope(|| tracing::info!("repair {step}: {outcome}"));
                 let entry = entry::Repair { phone, step, cause, failure };
-                self.writer.store(batch(None).with(Some(&own.operator.id), &entry)).await;
+                self.writer.store(batch(None).with_entry(Some(&own.operator.id), &entry)).await;
             }
         }
     }
@@ -233,7 +233,7 @@ impl Daemon {
     async fn on_sync_event(&mut self, events: sync_task::SyncEvent) {
         match events {
             sync_task::SyncEvent::Receipt(receipt) => {
-                _ = self.writer.store(batch(None).with(None, &receipt)).await
+                _ = self.writer.store(batch(None).with_entry(None, &receipt)).await
             }
             sync_task::SyncEvent::WorkList(entry) => {
                 // If the work list cannot be journalled, the sync task fetches it again.
@@ -303,7 +303,7 @@ impl Daemon {
         {
             self.journalled_clock_offset = Some(offset);
             let agrees = offset.unsigned_abs() <= CLOCK_TOLERANCE_SECONDS;
-            self.writer.store(batch(None).with(None, &entry::Clock { gps, agrees })).await;
+            self.writer.store(batch(None).with_entry(None, &entry::Clock { gps, agrees })).await;
         }
     }
 

@@ -60,7 +60,7 @@ impl Daemon {
         };
 
         let setup = self.setup(start)?;
-        let id = Batch::visit_id(&self.settings.vehicle, Timestamp::now());
+        let id = Batch::new_visit_id(&self.settings.vehicle, Timestamp::now());
         let opening = entry::VisitStart {
             program: PROGRAM.into(),
             rules: setup.rules.number(),

@@ -69,7 +69,7 @@ impl JournalRecorder {
                 })
             },
         ));
-        let id = Batch::visit_id(&self.vehicle, time);
+        let id = Batch::new_visit_id(&self.vehicle, time);
         let position =
             StoredVisit::position(&setup, played.runs.iter().map(|(.., evidence)| &evidence.track));
 
@@ -87,17 +87,17 @@ impl JournalRecorder {
             let begun = entry::Begun { number, phone: run.phone.clone() };
             let identity = Some(identity(&run.phone));
             batch = batch
-                .at(at(moment), moment)
-                .with(Some(&run.operator), &begun)
+                .with_time(at(moment), moment)
+                .with_entry(Some(&run.operator), &begun)
                 .with_run(number, run, evidence, identity);
         }
         for (moment, witness, download) in played.witnesses {
             let operator = setup.team_of(&witness.phone).map(|team| &team.operator.id);
-            batch = batch.at(at(moment), moment).with_witness(operator, witness, download);
+            batch = batch.with_time(at(moment), moment).with_witness(operator, witness, download);
         }
         if let Some(conclusion) = played.conclusion {
             batch = batch
-                .at(at(played.ended), played.ended)
+                .with_time(at(played.ended), played.ended)
                 .with_conclusion(conclusion, position, None);
         }
         self.journal.append(&batch).await?;
