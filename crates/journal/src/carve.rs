@@ -14,12 +14,12 @@ use crate::store::{PAGE_SIZE, write_ahead_log};
 use crate::{MAX_RECORD_BYTES, Record};
 
 const TABLE_LEAF: u8 = 13;
-const LOG_HEADER: u64 = 32;
-const FRAME_HEADER: u64 = 24;
+const WAL_HEADER_BYTES: u64 = 32;
+const FRAME_HEADER_BYTES: u64 = 24;
 
 /// The location at which a record was found, so that it can be read again later.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct RecordLocation {
     with_log: bool,
     page: u32,
     cell: usize,
@@ -39,13 +39,13 @@ impl Carver {
     /// empty.
     pub fn new(journal: &Path) -> Self {
         let log = File::open(write_ahead_log(journal)).ok();
-        let logged = log.as_ref().map(frames).unwrap_or_default();
+        let logged = log.as_ref().map(committed_page_offsets).unwrap_or_default();
         Self { file: File::open(journal).ok(), log, logged }
     }
 
     /// Scans all pages, and returns the location of every intact record by its journal id and
     /// `seq`.
-    pub fn scan(&self) -> BTreeMap<(String, i64), Place> {
+    pub fn scan(&self) -> BTreeMap<(String, i64), RecordLocation> {
         let length =
             self.file.as_ref().and_then(|file| file.metadata().ok()).map_or(0, |file| file.len());
         let in_file = (2..=(length / PAGE_SIZE as u64) as u32).map(|page| (false, page));
@@ -57,7 +57,7 @@ impl Carver {
             };
             for cell in 0..usize::from(u16::from_be_bytes([image[3], image[4]])).min(PAGE_SIZE / 2)
             {
-                let place = Place { with_log, page, cell };
+                let place = RecordLocation { with_log, page, cell };
                 found.extend(self.read(place).map(|record| ((record.journal, record.seq), place)));
             }
         }
@@ -65,7 +65,7 @@ impl Carver {
     }
 
     /// Reads the record at a location. Returns `None` if there is no intact record.
-    pub fn read(&self, Place { with_log, page, cell }: Place) -> Option<Record> {
+    pub fn read(&self, RecordLocation { with_log, page, cell }: RecordLocation) -> Option<Record> {
         let image = self.page(page, with_log)?;
         let offset = u16::from_be_bytes(*image.get(8 + 2 * cell..)?.first_chunk()?);
         let mut rest = image.get(offset.into()..)?;
@@ -73,14 +73,14 @@ impl Carver {
             usize::try_from(varint(&mut rest)?).ok().filter(|&size| size <= MAX_RECORD_BYTES)?;
         let seq = varint(&mut rest)?.try_into().ok()?;
 
-        let (here, rest) = rest.split_at_checked(local_size(size))?;
+        let (here, rest) = rest.split_at_checked(payload_bytes_on_leaf(size))?;
         let (mut payload, mut next) = (here.to_vec(), rest.first_chunk().copied());
         while payload.len() < size {
             let overflow = self.page(u32::from_be_bytes(next?), with_log)?;
             next = overflow.first_chunk().copied();
             payload.extend(overflow[4..].iter().take(size - payload.len()));
         }
-        record(seq, &payload).filter(|record| record.check(None).is_ok())
+        decode_record(seq, &payload).filter(|record| record.check(None).is_ok())
     }
 
     fn page(&self, number: u32, with_log: bool) -> Option<Vec<u8>> {
@@ -95,26 +95,26 @@ impl Carver {
 
 /// Returns the offset of each page's newest committed copy in a write-ahead log. A frame is
 /// committed if it has the same salt as the first frame, and is not after the last commit.
-fn frames(log: &File) -> BTreeMap<u32, u64> {
+fn committed_page_offsets(log: &File) -> BTreeMap<u32, u64> {
     let (mut committed, mut pending, mut salt) = (BTreeMap::new(), BTreeMap::new(), None);
-    let mut header = [0; FRAME_HEADER as usize];
-    let mut offset = LOG_HEADER;
+    let mut header = [0; FRAME_HEADER_BYTES as usize];
+    let mut offset = WAL_HEADER_BYTES;
     while log.read_exact_at(&mut header, offset).is_ok() {
         let (words, _) = header.as_chunks::<4>();
         if *salt.get_or_insert([words[2], words[3]]) == [words[2], words[3]] {
-            pending.insert(u32::from_be_bytes(words[0]), offset + FRAME_HEADER);
+            pending.insert(u32::from_be_bytes(words[0]), offset + FRAME_HEADER_BYTES);
             if words[1] != [0; 4] {
                 committed.append(&mut pending);
             }
         }
-        offset += FRAME_HEADER + PAGE_SIZE as u64;
+        offset += FRAME_HEADER_BYTES + PAGE_SIZE as u64;
     }
     committed
 }
 
 /// Returns how many bytes of a payload are stored on the leaf page itself. The rest is on overflow
 /// pages.
-fn local_size(size: usize) -> usize {
+fn payload_bytes_on_leaf(size: usize) -> usize {
     let (most, least) = (PAGE_SIZE - 35, (PAGE_SIZE - 12) * 32 / 255 - 23);
     if size <= most {
         return size;
@@ -135,7 +135,7 @@ fn varint(bytes: &mut &[u8]) -> Option<u64> {
     None
 }
 
-fn record(seq: i64, payload: &[u8]) -> Option<Record> {
+fn decode_record(seq: i64, payload: &[u8]) -> Option<Record> {
     let mut header = payload;
     let header_size = usize::try_from(varint(&mut header)?).ok()?;
     let mut data = payload.get(header_size..)?;
