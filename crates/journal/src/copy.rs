@@ -10,7 +10,7 @@ use crate::store::{self, JOURNAL};
 use crate::{Error, MAX_RECORD_BYTES, Reader, Record};
 
 /// The `records` table of a journal, without its primary key, so that it can hold several journals.
-const TABLE: &str = "CREATE TABLE records (seq INTEGER NOT NULL, journal TEXT NOT NULL, vehicle TEXT NOT NULL, \
+const CREATE_TABLE_SQL: &str = "CREATE TABLE records (seq INTEGER NOT NULL, journal TEXT NOT NULL, vehicle TEXT NOT NULL, \
     kind TEXT NOT NULL, time TEXT NOT NULL, moment INTEGER NOT NULL, visit TEXT, operator TEXT, \
     previous TEXT NOT NULL, digest TEXT NOT NULL, link TEXT NOT NULL, salt TEXT NOT NULL, body BLOB NOT NULL)";
 
@@ -31,7 +31,7 @@ impl JournalExtract {
             .pragma("application_id", JOURNAL.application_id.to_string())
             .pragma("user_version", JOURNAL.version.to_string());
         let mut db = options.connect().await?;
-        for statement in ["BEGIN", TABLE] {
+        for statement in ["BEGIN", CREATE_TABLE_SQL] {
             sqlx::query(statement).execute(&mut db).await?;
         }
         Ok(Self(db))
@@ -72,7 +72,7 @@ impl JournalExtract {
         JOURNAL.check(&mut db).await?;
         let schema: Vec<Option<String>> =
             sqlx::query_scalar("SELECT sql FROM sqlite_schema LIMIT 2").fetch_all(&mut db).await?;
-        if schema != [Some(TABLE.into())] {
+        if schema != [Some(CREATE_TABLE_SQL.into())] {
             return Err(Error::Damaged(
                 "it holds other tables, views or triggers than the one table of a bundle's journal"
                     .into(),
