@@ -141,7 +141,7 @@ impl JournalWriter {
     }
 
     async fn reopen(&mut self) -> Result<(), Error> {
-        if let Some(damage::SetAside { folder, why }) =
+        if let Some(damage::SetAsideJournal { folder, why }) =
             damage::set_aside_if_damaged(&self.lock, self.damage.take()).await?
         {
             tracing::error!(

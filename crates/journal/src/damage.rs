@@ -26,7 +26,7 @@ const MAX_FULL_CHECK_BYTES: u64 = 64 << 20;
 const RECORDS_CHECKED_AT_END: i64 = 3000;
 
 /// A damaged journal that was set aside.
-pub struct SetAside {
+pub struct SetAsideJournal {
     /// The folder that now holds the journal, relative to the state folder.
     pub folder: String,
     /// The description of the damage.
@@ -41,15 +41,16 @@ pub struct SetAside {
 pub async fn set_aside_if_damaged(
     lock: &Lock,
     found: Option<String>,
-) -> Result<Option<SetAside>, Error> {
+) -> Result<Option<SetAsideJournal>, Error> {
     let examined = match found.filter(|_| lock.folder.join(FILE).exists()) {
         Some(why) => Err(Error::Damaged(why)),
         None => check_journal_file(&lock.folder).await,
     };
     let set_aside = match examined {
-        Err(error) if error.is_damage() => {
-            Some(SetAside { folder: move_away(&lock.folder)?, why: error.to_string() })
-        }
+        Err(error) if error.is_damage() => Some(SetAsideJournal {
+            folder: move_to_damaged_folder(&lock.folder)?,
+            why: error.to_string(),
+        }),
         other => other.map(|()| None)?,
     };
     // This also repeats a salvage that a power cut interrupted.
@@ -82,7 +83,7 @@ async fn check_journal_file(state_dir: &Path) -> Result<(), Error> {
         opened => opened,
     };
     let Some(mut journal) = opened? else { return Ok(()) };
-    let checked = check(&mut journal, size(path) <= MAX_FULL_CHECK_BYTES).await;
+    let checked = check_integrity(&mut journal, size(path) <= MAX_FULL_CHECK_BYTES).await;
     journal.close().await.and(checked)?;
     Backlog::open(state_dir).await?.close().await
 }
@@ -96,7 +97,7 @@ async fn roll_back(path: &Path) -> Result<(), Error> {
     read.map(drop)
 }
 
-async fn check(journal: &mut Reader, whole: bool) -> Result<(), Error> {
+async fn check_integrity(journal: &mut Reader, whole: bool) -> Result<(), Error> {
     if whole {
         let answer: String =
             sqlx::query_scalar("PRAGMA integrity_check(1)").fetch_one(&mut journal.db).await?;
@@ -120,7 +121,7 @@ async fn check(journal: &mut Reader, whole: bool) -> Result<(), Error> {
     journal.records(tail.as_ref(), Depth::Captures, check).await
 }
 
-fn move_away(state_dir: &Path) -> Result<String, Error> {
+fn move_to_damaged_folder(state_dir: &Path) -> Result<String, Error> {
     let name =
         format!("{FOLDER}/{}-{}", Timestamp::now().strftime("%Y%m%dT%H%M%SZ"), random_hex::<2>());
     let folder = state_dir.join(&name);
