@@ -100,7 +100,7 @@ impl Backlog {
     ) -> Result<Self, Error> {
         let files = match rescued {
             Some(file) => vec![(file, true)],
-            None => crate::salvaged(state_dir)
+            None => crate::find_salvaged_file(state_dir)
                 .map(|file| (file, true))
                 .into_iter()
                 .chain([(state_dir.join(FILE), false)])

@@ -14,7 +14,7 @@ use sqlx::{ConnectOptions, Connection};
 
 use crate::carve::Carver;
 use crate::copy::JournalExtract;
-use crate::damaged_folder::{FOLDER, SALVAGED, folders};
+use crate::damaged_folder::{DAMAGED_FOLDER, SALVAGED_FILE, damaged_journal_folders};
 use crate::random::random_hex;
 use crate::{Backlog, Depth, Error, FILE, Lock, Reader, Record, Span, store};
 
@@ -54,10 +54,10 @@ pub async fn set_aside_if_damaged(
         other => other.map(|()| None)?,
     };
     // This also repeats a salvage that a power cut interrupted.
-    let folders = folders(&lock.folder);
-    if !folders.iter().all(|folder| folder.join(SALVAGED).exists()) {
+    let folders = damaged_journal_folders(&lock.folder);
+    if !folders.iter().all(|folder| folder.join(SALVAGED_FILE).exists()) {
         for folder in folders {
-            salvage(&lock.folder, None, &folder.join(SALVAGED)).await?;
+            salvage(&lock.folder, None, &folder.join(SALVAGED_FILE)).await?;
         }
     }
     Ok(set_aside)
@@ -122,8 +122,11 @@ async fn check_integrity(journal: &mut Reader, whole: bool) -> Result<(), Error>
 }
 
 fn move_to_damaged_folder(state_dir: &Path) -> Result<String, Error> {
-    let name =
-        format!("{FOLDER}/{}-{}", Timestamp::now().strftime("%Y%m%dT%H%M%SZ"), random_hex::<2>());
+    let name = format!(
+        "{DAMAGED_FOLDER}/{}-{}",
+        Timestamp::now().strftime("%Y%m%dT%H%M%SZ"),
+        random_hex::<2>()
+    );
     let folder = state_dir.join(&name);
     let moved = durable::create_folder(&folder, 0o750).and_then(|()| {
         let files = ["", "-wal", "-shm", "-journal"].map(|ending| format!("{FILE}{ending}"));
@@ -143,8 +146,10 @@ fn move_to_damaged_folder(state_dir: &Path) -> Result<String, Error> {
 ///
 /// Several of these files may be copies of the same journal. Each record is written only once.
 pub async fn salvage(state_dir: &Path, in_use: Option<PathBuf>, to: &Path) -> Result<(), Error> {
-    let set_aside: Vec<_> =
-        folders(state_dir).iter().map(|folder| Carver::new(&folder.join(FILE))).collect();
+    let set_aside: Vec<_> = damaged_journal_folders(state_dir)
+        .iter()
+        .map(|folder| Carver::new(&folder.join(FILE)))
+        .collect();
     // This file is never closed. The console exports from within the daemon's process, and closing
     // the file would release the daemon's locks on it.
     let in_use = in_use.map(|file| ManuallyDrop::new(Carver::new(&file)));

@@ -33,7 +33,7 @@ mod writer;
 
 pub use backlog::{Backlog, HeldSpan, Outstanding};
 pub use batch::Batch;
-pub use damaged_folder::salvaged;
+pub use damaged_folder::find_salvaged_file;
 pub use error::Error;
 pub use random::{random_bytes, random_hex};
 pub use receipt::Statement;

@@ -40,7 +40,8 @@ pub async fn export(
     day: Option<Date>,
 ) -> Result<Exported, Error> {
     let journal = state_dir.join(FILE);
-    if !journal.try_exists().map_err(Error::at(&journal))? && journal::salvaged(state_dir).is_none()
+    if !journal.try_exists().map_err(Error::at(&journal))?
+        && journal::find_salvaged_file(state_dir).is_none()
     {
         return Err(Error::NoJournal(state_dir.into()));
     }
