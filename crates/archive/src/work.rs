@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use journal::entry::{self, Via};
+use journal::entry::{self, WorkListSource};
 use journal::store;
 use method::VehicleId;
 use method::work::WorkList;
@@ -17,7 +17,8 @@ impl Archive {
     pub async fn assign(&mut self, lists: BTreeMap<VehicleId, WorkList>) -> Result<(), Error> {
         let mut transaction = store::begin(&mut self.db).await?;
         for (vehicle, list) in lists {
-            let entry = entry::WorkList { list: Some(list), via: Via::Sync(Timestamp::now()) };
+            let entry =
+                entry::WorkList { list: Some(list), via: WorkListSource::Sync(Timestamp::now()) };
             let text = serde_json::to_string(&entry).expect("a work list has only text for keys");
             let query = sqlx::query(
                 "INSERT OR REPLACE INTO work_lists

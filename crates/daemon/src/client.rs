@@ -3,7 +3,7 @@
 
 use anyhow::{Result, bail};
 use files::UsageError;
-use journal::entry::{self, Via};
+use journal::entry::{self, WorkListSource};
 use journal::{Journal, Lock, Outstanding, view};
 use method::work::WorkList;
 use report::terminal;
@@ -53,7 +53,7 @@ pub fn warn(warnings: &[String]) {
 
 /// Loads `list` as the van's work list. `None` makes the van work without a list.
 pub async fn load_work_list(list: Option<WorkList>, settings: &Settings) -> Result<()> {
-    let entry = entry::WorkList { list, via: Via::Command };
+    let entry = entry::WorkList { list, via: WorkListSource::Command };
     match Call::once(&settings.state_dir, &Request::Load(entry.clone())).await {
         Err(error) if error.is::<NotRunning>() => {
             let (mut journal, _lock) = open_journal(settings).await?;

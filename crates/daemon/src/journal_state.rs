@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use journal::entry::{self, Via};
+use journal::entry::{self, WorkListSource};
 use journal::{Backlog, Depth, Kind, Outstanding, Record, StoredVisit};
 use method::work::WorkProgress;
 use method::{
@@ -72,7 +72,7 @@ impl JournalState {
             Kind::WorkList => {
                 let entry: entry::WorkList = record.parse()?;
                 self.lists.insert(digest(&entry));
-                if let Via::Sync(time) = entry.via {
+                if let WorkListSource::Sync(time) = entry.via {
                     self.assigned = Some(time);
                 }
                 self.work.load(entry.list);

@@ -7,7 +7,7 @@ use std::process::Command;
 use anyhow::{Context, Result, anyhow, bail};
 use evidence::bundle::Exported;
 use jiff::Timestamp;
-use journal::entry::{self, Via};
+use journal::entry::{self, WorkListSource};
 use report::text::count;
 use rustix::io::Errno;
 use rustix::mount::{MountFlags, UnmountFlags, mount, unmount};
@@ -107,7 +107,8 @@ async fn take_work_list(top: &Path, settings: &Settings) -> Option<WorkListResul
         };
         let list = plan::work::read(&file.path())?;
         let points = list.tasks.len();
-        let request = Request::Load(entry::WorkList { list: Some(list), via: Via::Stick });
+        let request =
+            Request::Load(entry::WorkList { list: Some(list), via: WorkListSource::Stick });
         let reply = Call::once(&settings.state_dir, &request).await?;
         Ok(matches!(reply, Reply::Loaded(true)).then_some(WorkListResult::Points(points)))
     };

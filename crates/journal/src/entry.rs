@@ -109,13 +109,13 @@ pub struct WorkList {
     /// The list that the vehicle uses from now on, or `None` if it no longer has one.
     pub list: Option<method::work::WorkList>,
     /// How the list reached the vehicle.
-    pub via: Via,
+    pub via: WorkListSource,
 }
 
 /// The way in which a work list reached the vehicle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Via {
+pub enum WorkListSource {
     /// Someone loaded the list with a command.
     Command,
     /// The list came from a USB stick.

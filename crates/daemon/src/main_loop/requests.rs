@@ -1,6 +1,6 @@
 //! Handles the requests from commands and from the console.
 
-use journal::entry::{self, Trigger, Via};
+use journal::entry::{self, Trigger, WorkListSource};
 use method::PointId;
 use method::work::{Task, TaskStage};
 
@@ -60,7 +60,7 @@ impl Daemon {
     /// setup with which it began.
     pub(super) async fn load(&mut self, entry: entry::WorkList) -> Result<bool, Refusal> {
         // An old work list stays on a USB stick, and must not replace a list that was loaded later.
-        if entry.via == Via::Stick && self.writer.journal_state.has_loaded(&entry) {
+        if entry.via == WorkListSource::Stick && self.writer.journal_state.has_loaded(&entry) {
             return Ok(false);
         }
         self.record(&entry).await?;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use daemon::status::{Phase, Status};
-use journal::entry::{self, Via};
+use journal::entry::{self, WorkListSource};
 use method::work::{Task, WorkList};
 use method::{Parameters, PointId, Position};
 use report::terminal;
@@ -53,7 +53,7 @@ pub(super) fn work_list(seconds: u16) -> Result<entry::WorkList> {
             rules: method::Rules::NEWEST.number(),
             tasks,
         }),
-        via: Via::Command,
+        via: WorkListSource::Command,
     })
 }
 
