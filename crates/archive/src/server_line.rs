@@ -100,7 +100,7 @@ impl Line {
         if matches!(parsed, Err(_) | Ok(Self { event: Event::Server(_), .. }))
             && let Ok(Versioned { format: found }) = serde_json::from_str(text)
         {
-            journal::Error::if_newer("server log", found, FORMAT)?;
+            journal::Error::check_format_version("server log", found, FORMAT)?;
         }
         let mut line: Self = parsed.map_err(|why| journal::Error::Unreadable {
             what: "a line of the server's log".into(),

@@ -55,7 +55,7 @@ impl Manifest {
         }
         let unreadable = |error: serde_json::Error| Error::BadManifest(error.to_string());
         let Version { format: found } = serde_json::from_slice(json).map_err(unreadable)?;
-        journal::Error::if_newer(what, found, FORMAT)?;
+        journal::Error::check_format_version(what, found, FORMAT)?;
         let manifest: Self = serde_json::from_slice(json).map_err(unreadable)?;
 
         let mut reached = BTreeMap::new();

@@ -94,7 +94,7 @@ impl JournalExtract {
         }
         // The limit is twice the file's size, because the query counts a number by its decimal
         // digits.
-        if total > Some(2 * path.metadata().map_err(Error::at(path))?.len() as i64) {
+        if total > Some(2 * path.metadata().map_err(Error::io_at(path))?.len() as i64) {
             return Err(Error::Damaged("its records are larger than the file itself".into()));
         }
         Ok(Reader { db })

@@ -138,7 +138,7 @@ fn move_to_damaged_folder(state_dir: &Path) -> Result<String, Error> {
         present().try_for_each(|file| fs::remove_file(state_dir.join(file)))?;
         durable::sync_folder(state_dir)
     });
-    moved.map(|()| name).map_err(Error::at(folder))
+    moved.map(|()| name).map_err(Error::io_at(folder))
 }
 
 /// Writes every intact record of the journals that were set aside to the new file `to`. If `in_use`
@@ -172,5 +172,5 @@ pub async fn salvage(state_dir: &Path, in_use: Option<PathBuf>, to: &Path) -> Re
     let named = File::open(&partial)
         .and_then(|file| file.sync_all())
         .and_then(|()| fs::rename(&partial, to));
-    named.and_then(|()| durable::sync_folder(durable::parent(to))).map_err(Error::at(to))
+    named.and_then(|()| durable::sync_folder(durable::parent(to))).map_err(Error::io_at(to))
 }

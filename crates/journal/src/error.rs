@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use sqlx::migrate::MigrateError;
 
 // These are SQLite's result codes. The lowest byte of an extended code is its primary code.
-const GENERIC: i32 = 1;
+const SQLITE_ERROR: i32 = 1;
 const BUSY: i32 = 5;
 const READ_ONLY: i32 = 8;
 const CORRUPT: i32 = 11;
@@ -100,7 +100,9 @@ impl Error {
         match self {
             Self::Foreign(_) | Self::Record { .. } | Self::Damaged(_) => true,
             Self::Sqlite(sqlx::Error::ColumnDecode { .. }) => true,
-            Self::Sqlite(error) => matches!(code(error) & 0xff, GENERIC | CORRUPT | NOT_A_DATABASE),
+            Self::Sqlite(error) => {
+                matches!(sqlite_code(error) & 0xff, SQLITE_ERROR | CORRUPT | NOT_A_DATABASE)
+            }
             _ => false,
         }
     }
@@ -113,17 +115,17 @@ impl Error {
     /// Returns whether the file holds an interrupted write, which a read-only connection cannot
     /// roll back.
     pub(crate) fn needs_rollback(&self) -> bool {
-        matches!(self, Self::Sqlite(error) if code(error) == READ_ONLY_ROLLBACK)
+        matches!(self, Self::Sqlite(error) if sqlite_code(error) == READ_ONLY_ROLLBACK)
     }
 
     /// Fails with [`Self::Newer`] if the format number `found` is higher than `known`. `what` names
     /// the kind of data for the message.
-    pub fn if_newer(what: &'static str, found: i64, known: i64) -> Result<(), Self> {
+    pub fn check_format_version(what: &'static str, found: i64, known: i64) -> Result<(), Self> {
         if found > known { Err(Self::Newer { what, found, known }) } else { Ok(()) }
     }
 
     /// Returns a function for `map_err` that adds `path` to an I/O error.
-    pub fn at(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
+    pub fn io_at(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
         |reason| Self::Io { path: path.into(), reason }
     }
 }
@@ -151,13 +153,13 @@ impl From<MigrateError> for Error {
 }
 
 /// Returns SQLite's extended result code, or 0 if the error does not come from SQLite itself.
-fn code(error: &sqlx::Error) -> i32 {
+fn sqlite_code(error: &sqlx::Error) -> i32 {
     error.as_database_error().and_then(|error| error.code()?.parse().ok()).unwrap_or(0)
 }
 
 fn sqlite_message(error: &sqlx::Error) -> String {
     let Some(own) = error.as_database_error() else { return error.to_string() };
-    let remedy = match code(error) & 0xff {
+    let remedy = match sqlite_code(error) & 0xff {
         BUSY => ": another program is writing it. Let that finish, or close it",
         READ_ONLY | CANNOT_OPEN => {
             ": the file and its folder must be writable. Run this as their owner, or on a copy"

@@ -49,7 +49,7 @@ impl Receipt {
             reason: error.to_string(),
         };
         let statement: Statement = serde_json::from_str(&self.statement).map_err(unreadable)?;
-        Error::if_newer("receipt", statement.format, Self::FORMAT)?;
+        Error::check_format_version("receipt", statement.format, Self::FORMAT)?;
         Ok(statement)
     }
 }

@@ -44,7 +44,7 @@ impl Format {
         } else if id != self.application_id {
             Err(Error::Foreign(self.name))
         } else {
-            Error::if_newer(self.name, found, self.version).map(|()| false)
+            Error::check_format_version(self.name, found, self.version).map(|()| false)
         }
     }
 }
@@ -110,13 +110,13 @@ pub struct Reader {
 impl Reader {
     /// Opens the journal at `path`. Returns `None` if the file does not exist or is still empty.
     pub async fn open(path: &Path) -> Result<Option<Self>, Error> {
-        if !path.try_exists().map_err(Error::at(path))? {
+        if !path.try_exists().map_err(Error::io_at(path))? {
             return Ok(None);
         }
         // The permission is tested without opening the file, because closing any descriptor of a
         // file releases all of this process's locks on it. Another program would then assume that
         // the daemon has exited, and delete the write-ahead log that the daemon is writing to.
-        access(path, Access::READ_OK).map_err(|errno| Error::at(path)(errno.into()))?;
+        access(path, Access::READ_OK).map_err(|errno| Error::io_at(path)(errno.into()))?;
         // If there is no write-ahead log, the file is complete. SQLite cannot create a log in a
         // read-only folder, so the file is then opened as immutable.
         let at_rest = !write_ahead_log(path).exists()

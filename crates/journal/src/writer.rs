@@ -28,11 +28,11 @@ impl Lock {
     /// Locks `folder`, and creates it if it is missing. Fails with [`Error::Locked`] if the folder
     /// is already locked.
     pub fn take(folder: &Path) -> Result<Self, Error> {
-        durable::create_folder(folder, 0o750).map_err(Error::at(folder))?;
-        let file = File::open(folder).map_err(Error::at(folder))?;
+        durable::create_folder(folder, 0o750).map_err(Error::io_at(folder))?;
+        let file = File::open(folder).map_err(Error::io_at(folder))?;
         file.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => Error::Locked(folder.into()),
-            TryLockError::Error(reason) => Error::at(folder)(reason),
+            TryLockError::Error(reason) => Error::io_at(folder)(reason),
         })?;
         Ok(Self { folder: folder.into(), file })
     }
@@ -60,12 +60,12 @@ impl Journal {
         // The file is created here and not by SQLite, so that it belongs to the folder's owner even
         // if the command runs with sudo.
         if !path.exists() {
-            durable::create_file(&path, b"", 0o640).map_err(Error::at(&path))?;
+            durable::create_file(&path, b"", 0o640).map_err(Error::io_at(&path))?;
         }
         let mut db = store::for_writing(&path).busy_timeout(LOCK_TIMEOUT).connect().await?;
         JOURNAL.check(&mut db).await?;
         sqlx::migrate!().run(&mut db).await?;
-        durable::sync_folder(folder).map_err(Error::at(folder))?;
+        durable::sync_folder(folder).map_err(Error::io_at(folder))?;
         if let Some(head) =
             store::head(&mut db).await?.filter(|head| head.vehicle != vehicle.as_str())
         {
@@ -100,7 +100,7 @@ impl Journal {
         // Both counts are -1 if the checkpoint could not start.
         if busy && (copied < logged || logged < 0) {
             let message = "another program is reading it. Let that finish, or close it";
-            return Err(Error::at(&self.path)(io::Error::new(
+            return Err(Error::io_at(&self.path)(io::Error::new(
                 io::ErrorKind::ResourceBusy,
                 message,
             )));
