@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 use archive::{Archive, LogFile};
 use evidence::bundle;
 use evidence::signed_folder::sha256;
-use journal::{Backlog, Batch, FILE, Journal, Lock, Record, damage, entry};
+use journal::{Backlog, Batch, JOURNAL_FILE, Journal, Lock, Record, damage, entry};
 use method::{Moment, VehicleId};
 use sync::wire;
 
@@ -38,7 +38,7 @@ fn sqlite3(folder: &Path, args: &[&str]) -> String {
 /// caller waits for the process.
 fn in_a_transaction(folder: &Path, begin: &str) -> Child {
     let mut command = Command::new("sqlite3");
-    command.arg(folder.join(FILE)).stdin(Stdio::piped()).stdout(Stdio::piped());
+    command.arg(folder.join(JOURNAL_FILE)).stdin(Stdio::piped()).stdout(Stdio::piped());
     let mut tool = command.spawn().unwrap();
     writeln!(tool.stdin.as_mut().unwrap(), "{begin}; SELECT count(*) FROM records;").unwrap();
     BufReader::new(tool.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
@@ -48,7 +48,8 @@ fn in_a_transaction(folder: &Path, begin: &str) -> Child {
 /// Asserts that a record can still be stored after `sqlite3` has opened and closed the journal. If
 /// the tool finds no lock, it assumes that it is the last user, and deletes the write-ahead log.
 async fn assert_loses_nothing_to_a_tool(journal: &mut Journal, folder: &Path) {
-    let count = || sqlite3(folder, &[FILE, "SELECT count(*) FROM records"]).parse::<u32>().unwrap();
+    let count =
+        || sqlite3(folder, &[JOURNAL_FILE, "SELECT count(*) FROM records"]).parse::<u32>().unwrap();
     let before = count();
     journal.append(&batch()).await.unwrap();
     assert_eq!(count(), before + 1);
@@ -68,7 +69,7 @@ async fn exporting_a_damaged_journal_leaves_its_writer_its_lock() {
     let (mut journal, _lock) = journal(folder.path()).await;
     journal.append(&batch()).await.unwrap();
     let harm = "DROP TRIGGER records_are_never_changed; UPDATE records SET body = '' WHERE seq = 1";
-    sqlite3(folder.path(), &[FILE, harm]);
+    sqlite3(folder.path(), &[JOURNAL_FILE, harm]);
     let stick = folder.path().join("stick");
     assert!(bundle::export(folder.path(), &van(), &stick, None).await.unwrap().salvaged);
     assert_loses_nothing_to_a_tool(&mut journal, folder.path()).await;
@@ -94,7 +95,7 @@ async fn a_repeated_batch_is_not_called_safe_while_a_reader_keeps_it_off_the_dis
     assert!(!journal.append(&batch).await.unwrap_err().is_damage());
     reader.wait().unwrap();
     journal.append(&batch).await.unwrap();
-    assert_eq!(sqlite3(folder.path(), &[FILE, "SELECT count(*) FROM records"]), "2");
+    assert_eq!(sqlite3(folder.path(), &[JOURNAL_FILE, "SELECT count(*) FROM records"]), "2");
 }
 
 #[tokio::test]

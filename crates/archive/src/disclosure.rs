@@ -13,7 +13,7 @@ use futures_util::TryStreamExt;
 use journal::copy::JournalExtract;
 use journal::entry::Contact;
 use journal::store::{fetch, select_without_bodies_where};
-use journal::{Depth, FILE, GENESIS, Record, StoredVisit};
+use journal::{Depth, GENESIS, JOURNAL_FILE, Record, StoredVisit};
 use method::{OperatorId, Rules};
 
 use super::visits::VisitCollector;
@@ -38,7 +38,7 @@ impl Archive {
         let query =
             select_without_bodies_where("operator != ?", "ORDER BY vehicle, journal, seq, link");
         let (mut copy, mut collector) =
-            (JournalExtract::create(&writer.path(FILE)).await?, VisitCollector::default());
+            (JournalExtract::create(&writer.path(JOURNAL_FILE)).await?, VisitCollector::default());
         let mut records = fetch(query.bind(to.to_string()), &mut self.db);
         while let Some(record) = records.try_next().await? {
             if !is_disclosed(&record, to) {
@@ -55,7 +55,7 @@ impl Archive {
             }
         }
         copy.finish().await?;
-        Ok(writer.add_written_file(FILE)?)
+        Ok(writer.add_written_file(JOURNAL_FILE)?)
     }
 }
 
@@ -80,7 +80,7 @@ pub async fn read_disclosure(
     rules: Rules,
 ) -> Result<VerifiedPackage, Error> {
     let mut journal =
-        JournalExtract::open_untrusted(&signed.folder.join(FILE), MAX_RECORDS).await?;
+        JournalExtract::open_untrusted(&signed.folder.join(JOURNAL_FILE), MAX_RECORDS).await?;
     let (mut collector, mut office, mut captures) =
         (VisitCollector::default(), Vec::new(), BTreeMap::new());
     let (mut links, mut gaps) = (BTreeSet::from([GENESIS.to_owned()]), 0);

@@ -42,7 +42,10 @@ pub fn find(top: &Path) -> io::Result<Found> {
         }
         // Either file marks a bundle, so that a bundle that has lost one of them is refused and not
         // silently skipped.
-        if [SUMS, journal::FILE].iter().any(|name| folder.join(name).symlink_metadata().is_ok()) {
+        if [SUMS, journal::JOURNAL_FILE]
+            .iter()
+            .any(|name| folder.join(name).symlink_metadata().is_ok())
+        {
             found.bundles.push(folder);
         } else if depth < MAX_DEPTH {
             let entries = fs::read_dir(&folder).into_iter().flatten().flatten();

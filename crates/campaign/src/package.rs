@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use archive::{Archive, OFFICE, read_disclosure};
 use evidence::Signers;
 use evidence::signed_folder::{FolderWriter, SignedFolder, sha256};
-use journal::{FILE, known_rules};
+use journal::{JOURNAL_FILE, known_rules};
 use method::{OperatorId, PointId, Rules};
 use plan::Folder;
 use serde::{Deserialize, Serialize};
@@ -208,7 +208,7 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
         signed.sums.keys().map(String::as_str).filter(|name| name.starts_with(DOCUMENTS));
     signed.check_contents(
         &files,
-        &documents.chain([FILE, STATEMENT, SERVER_LOGS, README]).collect::<Vec<_>>(),
+        &documents.chain([JOURNAL_FILE, STATEMENT, SERVER_LOGS, README]).collect::<Vec<_>>(),
     )?;
     let recorded = campaign.visits.iter().filter_map(|visit| visit.opening.rules.try_into().ok());
     let tally = campaign.server_summary();

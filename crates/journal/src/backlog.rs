@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::entry::Receipt;
 use crate::receipt::Statement;
 use crate::{
-    Depth, Error, FILE, Kind, LinkedSpan, Reader, Record, Span, StoredVisit, VisitAssembler,
+    Depth, Error, JOURNAL_FILE, Kind, LinkedSpan, Reader, Record, Span, StoredVisit, VisitAssembler,
 };
 
 /// All the records in a vehicle's state folder: its current journal, and the records that were
@@ -103,7 +103,7 @@ impl Backlog {
             None => crate::find_salvaged_file(state_dir)
                 .map(|file| (file, true))
                 .into_iter()
-                .chain([(state_dir.join(FILE), false)])
+                .chain([(state_dir.join(JOURNAL_FILE), false)])
                 .collect(),
         };
         let mut backlog = Self { sources: Vec::new(), held_spans: Vec::new(), last_receipt: None };

@@ -16,7 +16,7 @@ use crate::carve::Carver;
 use crate::copy::JournalExtract;
 use crate::damaged_folder::{DAMAGED_FOLDER, SALVAGED_FILE, damaged_journal_folders};
 use crate::random::random_hex;
-use crate::{Backlog, Depth, Error, FILE, Lock, Reader, Record, Span, store};
+use crate::{Backlog, Depth, Error, JOURNAL_FILE, Lock, Reader, Record, Span, store};
 
 /// The largest journal of which every page is checked when the daemon starts. A full check of a
 /// larger one would keep the technician waiting.
@@ -42,7 +42,7 @@ pub async fn set_aside_if_damaged(
     lock: &Lock,
     found: Option<String>,
 ) -> Result<Option<SetAsideJournal>, Error> {
-    let examined = match found.filter(|_| lock.folder.join(FILE).exists()) {
+    let examined = match found.filter(|_| lock.folder.join(JOURNAL_FILE).exists()) {
         Some(why) => Err(Error::Damaged(why)),
         None => check_journal_file(&lock.folder).await,
     };
@@ -64,7 +64,7 @@ pub async fn set_aside_if_damaged(
 }
 
 async fn check_journal_file(state_dir: &Path) -> Result<(), Error> {
-    let path = &state_dir.join(FILE);
+    let path = &state_dir.join(JOURNAL_FILE);
     let size = |path: &Path| fs::metadata(path).map_or(0, |file| file.len());
     if size(path) == 0 {
         // SQLite would treat an empty file as a new database, and delete its write-ahead log.
@@ -129,7 +129,8 @@ fn move_to_damaged_folder(state_dir: &Path) -> Result<String, Error> {
     );
     let folder = state_dir.join(&name);
     let moved = durable::create_folder(&folder, 0o750).and_then(|()| {
-        let files = ["", "-wal", "-shm", "-journal"].map(|ending| format!("{FILE}{ending}"));
+        let files =
+            ["", "-wal", "-shm", "-journal"].map(|ending| format!("{JOURNAL_FILE}{ending}"));
         let present = || files.iter().filter(|file| state_dir.join(file).exists());
         // All files are hard-linked before any is removed, so that a power cut cannot separate the
         // database from its write-ahead log.
@@ -148,7 +149,7 @@ fn move_to_damaged_folder(state_dir: &Path) -> Result<String, Error> {
 pub async fn salvage(state_dir: &Path, in_use: Option<PathBuf>, to: &Path) -> Result<(), Error> {
     let set_aside: Vec<_> = damaged_journal_folders(state_dir)
         .iter()
-        .map(|folder| Carver::new(&folder.join(FILE)))
+        .map(|folder| Carver::new(&folder.join(JOURNAL_FILE)))
         .collect();
     // This file is never closed. The console exports from within the daemon's process, and closing
     // the file would release the daemon's locks on it.

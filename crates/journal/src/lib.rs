@@ -44,6 +44,6 @@ pub use visit::{StoredRun, StoredVisit, VisitAssembler, known_rules};
 pub use writer::{Journal, Lock};
 
 /// The file name of the journal, both in a state folder and in a bundle.
-pub const FILE: &str = "journal.db";
+pub const JOURNAL_FILE: &str = "journal.db";
 /// The maximum size of one record, in bytes. It is twice the limit on iperf3's output.
 pub const MAX_RECORD_BYTES: usize = 2 * parsers::iperf::MAX_OUTPUT_BYTES;

@@ -10,7 +10,7 @@ use method::VehicleId;
 use sqlx::ConnectOptions;
 
 use crate::store::{self, JOURNAL};
-use crate::{Batch, Depth, Error, FILE, Reader, Span, StoredVisit, VisitAssembler};
+use crate::{Batch, Depth, Error, JOURNAL_FILE, Reader, Span, StoredVisit, VisitAssembler};
 
 /// How long a write waits for another program's lock. The daemon's main loop is blocked during that
 /// time, and its watchdog expires after 30 s.
@@ -56,7 +56,7 @@ pub struct Journal {
 impl Journal {
     /// Opens or creates the journal in the locked folder.
     pub async fn open(Lock { folder, .. }: &Lock, vehicle: &VehicleId) -> Result<Self, Error> {
-        let path = folder.join(FILE);
+        let path = folder.join(JOURNAL_FILE);
         // The file is created here and not by SQLite, so that it belongs to the folder's owner even
         // if the command runs with sudo.
         if !path.exists() {

@@ -176,7 +176,7 @@ pub(super) fn bundle(bytes: &[u8]) -> Option<()> {
     for name in REAL.sums.keys().filter(|name| *name != ALLOWED_SIGNERS) {
         writer.write(name, &REAL.read(name).unwrap()).unwrap();
     }
-    writer.write(journal::FILE, bytes).unwrap();
+    writer.write(journal::JOURNAL_FILE, bytes).unwrap();
     let signed = SignedFolder::open(&writer.finish(&key, "van-1", "bundle").unwrap()).unwrap();
     let audit = block_on(Bundle::open(signed, None).unwrap().verify()).ok()?.audit;
     assert_eq!((audit.records, audit.visits, audit.runs), (26, 1, 4));

@@ -238,7 +238,7 @@ impl Report {
             return self.add("Journal", Level::Fault, text);
         }
         let head = async {
-            let Some(mut journal) = Reader::open(&folder.join(journal::FILE)).await? else {
+            let Some(mut journal) = Reader::open(&folder.join(journal::JOURNAL_FILE)).await? else {
                 return Ok(None);
             };
             let head = journal.head().await?;

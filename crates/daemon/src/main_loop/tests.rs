@@ -22,7 +22,7 @@ async fn a_task_that_panics_ends_the_daemon_and_the_journal_says_why() -> Result
     );
     std::fs::write(&file, text)?;
     let settings = Settings::read(&file)?;
-    let journal = settings.state_dir.join(journal::FILE);
+    let journal = settings.state_dir.join(journal::JOURNAL_FILE);
 
     let daemon = Daemon::start(settings, ConsoleLink::new().0).await?;
     let mut tasks = Tasks::new(&daemon.supervisor);

@@ -6,7 +6,7 @@ use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::copy::JournalExtract;
-use journal::{Backlog, Depth, FILE, Record, VisitAssembler, damage};
+use journal::{Backlog, Depth, JOURNAL_FILE, Record, VisitAssembler, damage};
 use method::{VehicleId, in_belgium};
 use serde::Serialize;
 
@@ -39,7 +39,7 @@ pub async fn export(
     to: &Path,
     day: Option<Date>,
 ) -> Result<Exported, Error> {
-    let journal = state_dir.join(FILE);
+    let journal = state_dir.join(JOURNAL_FILE);
     if !journal.try_exists().map_err(Error::at(&journal))?
         && journal::find_salvaged_file(state_dir).is_none()
     {
@@ -54,9 +54,9 @@ pub async fn export(
                 "the journal is damaged ({error}); exporting the records that can still be read"
             );
             let scratch = FolderWriter::new(to)?;
-            damage::salvage(state_dir, Some(journal), &scratch.path(FILE)).await?;
+            damage::salvage(state_dir, Some(journal), &scratch.path(JOURNAL_FILE)).await?;
             writer = FolderWriter::new(to)?;
-            job.write_contents(&mut writer, state_dir, Some(scratch.path(FILE))).await?
+            job.write_contents(&mut writer, state_dir, Some(scratch.path(JOURNAL_FILE))).await?
         }
         filled => filled?,
     };
@@ -97,7 +97,7 @@ impl Job<'_> {
         rescued: Option<PathBuf>,
     ) -> Result<(Manifest, u64), Error> {
         let mut backlog = Backlog::open_with_salvaged(state_dir, rescued).await?;
-        let mut copy = JournalExtract::create(&writer.path(FILE)).await?;
+        let mut copy = JournalExtract::create(&writer.path(JOURNAL_FILE)).await?;
         let (mut contents, mut spans, mut visits) = (Contents::new(), Vec::new(), 0);
         let mut newer_visits = Vec::new();
         let mut write_out = |visit| {
@@ -138,7 +138,7 @@ impl Job<'_> {
         }
         copy.finish().await?;
         backlog.close().await?;
-        writer.add_written_file(FILE)?;
+        writer.add_written_file(JOURNAL_FILE)?;
         contents
             .tables(None)?
             .into_iter()

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use futures_util::TryStreamExt;
 use journal::copy::JournalExtract;
-use journal::{Depth, FILE, Record};
+use journal::{Depth, JOURNAL_FILE, Record};
 use serde::Serialize;
 
 use super::contents::Contents;
@@ -62,14 +62,16 @@ impl Bundle {
         mut keep: impl AsyncFnMut(&Record) -> Result<(), journal::Error>,
     ) -> Result<Verified, Error> {
         let in_journal = |error: Error| match error {
-            Error::Inconsistent(why) => Error::Inconsistent(format!("{FILE}: {why}")),
+            Error::Inconsistent(why) => Error::Inconsistent(format!("{JOURNAL_FILE}: {why}")),
             error if error.is_newer() => error,
             other => Error::BrokenJournal(other.into()),
         };
-        let mut journal =
-            JournalExtract::open_untrusted(&self.signed.folder.join(FILE), self.manifest.records())
-                .await
-                .map_err(|error| in_journal(error.into()))?;
+        let mut journal = JournalExtract::open_untrusted(
+            &self.signed.folder.join(JOURNAL_FILE),
+            self.manifest.records(),
+        )
+        .await
+        .map_err(|error| in_journal(error.into()))?;
         let (mut auditor, mut contents, mut derived) =
             (Auditor::new(&self.manifest), Contents::new(), BTreeMap::new());
         let mut records = journal.stream(None, Depth::Captures);
@@ -90,7 +92,7 @@ impl Bundle {
         derived.extend(
             contents.tables(Some(&self.signed))?.map(|(name, table)| (name.into(), sha256(&table))),
         );
-        self.signed.check_contents(&derived, &[FILE, MANIFEST, README])?;
+        self.signed.check_contents(&derived, &[JOURNAL_FILE, MANIFEST, README])?;
         let (fingerprint, ignored) = (self.signed.key.fingerprint(), self.signed.ignored.clone());
         Ok(Verified { manifest: self.manifest.clone(), fingerprint, audit, ignored })
     }

@@ -63,7 +63,7 @@ impl SignedFolder {
         if [SUMS, SIGNATURE, ALLOWED_SIGNERS]
             .iter()
             .all(|name| folder.join(name).symlink_metadata().is_err())
-            && !folder.join(journal::FILE).exists()
+            && !folder.join(journal::JOURNAL_FILE).exists()
         {
             fs::read_dir(&folder).map_err(Error::at(&folder))?;
             return Err(Error::NoBundle);

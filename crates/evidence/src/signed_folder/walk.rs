@@ -69,7 +69,8 @@ impl Found {
             let name = format!("{prefix}{own_name}");
             let metadata = entry.metadata().map_err(Error::at(entry.path()))?;
             let refuse = |why: String| Err(Error::BadFiles(format!("{name} {why}")));
-            let largest = if name == journal::FILE { MAX_JOURNAL_BYTES } else { MAX_FILE_BYTES };
+            let largest =
+                if name == journal::JOURNAL_FILE { MAX_JOURNAL_BYTES } else { MAX_FILE_BYTES };
             self.entries += 1;
             if self.entries > MAX_FILES || depth == MAX_DEPTH {
                 return refuse(format!(

@@ -23,7 +23,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Result<()> {
-    let path = settings.state_dir.join(journal::FILE);
+    let path = settings.state_dir.join(journal::JOURNAL_FILE);
     let mut visits = VecDeque::new();
     let read = async {
         let mut journal = Backlog::open(&settings.state_dir).await?;

@@ -113,7 +113,7 @@ pub(super) async fn complete(
 /// Refuses to change the vehicle's id if the vehicle has a journal. A journal keeps its vehicle's
 /// id permanently, and the daemon would not start with another id.
 pub(super) fn keep_vehicle(former: Option<String>, state_dir: &Path) -> Result<()> {
-    match former.filter(|_| state_dir.join(journal::FILE).exists()) {
+    match former.filter(|_| state_dir.join(journal::JOURNAL_FILE).exists()) {
         Some(former) => bail!(UsageError(format!(
             "this vehicle is {former}, and has a journal in {}: leave --vehicle out",
             state_dir.display()
