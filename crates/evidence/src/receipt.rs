@@ -2,13 +2,13 @@
 
 use jiff::Timestamp;
 use journal::entry::Receipt;
-use journal::{Span, Statement};
+use journal::{ReceiptStatement, Span};
 use method::VehicleId;
 
 use crate::{Error, Key, PublicKey, Purpose};
 
 /// Creates a receipt with the current time, and signs it with the archive's `key`. The other
-/// arguments are the fields of its [`Statement`].
+/// arguments are the fields of its [`ReceiptStatement`].
 pub fn sign(
     key: &Key,
     vehicle: VehicleId,
@@ -16,7 +16,7 @@ pub fn sign(
     link: String,
     other_history: bool,
 ) -> Result<Receipt, Error> {
-    let statement = Statement {
+    let statement = ReceiptStatement {
         format: Receipt::FORMAT,
         time: Timestamp::now(),
         vehicle,

@@ -9,7 +9,7 @@ use method::in_belgium;
 use serde::{Deserialize, Serialize};
 
 use crate::entry::Receipt;
-use crate::receipt::Statement;
+use crate::receipt::ReceiptStatement;
 use crate::{
     Depth, Error, JOURNAL_FILE, Kind, LinkedSpan, Reader, Record, Span, StoredVisit, VisitAssembler,
 };
@@ -22,7 +22,7 @@ pub struct Backlog {
     sources: Vec<Reader>,
     /// The ranges of records that the vehicle holds, oldest first.
     pub held_spans: Vec<HeldSpan>,
-    last_receipt: Option<Statement>,
+    last_receipt: Option<ReceiptStatement>,
 }
 
 /// A range of consecutive records that the vehicle holds, and how much of it the office has
@@ -135,7 +135,7 @@ impl Backlog {
             backlog.sources.push(reader);
         }
         for record in receipts {
-            match record.parse().and_then(|receipt: Receipt| receipt.statement()) {
+            match record.parse().and_then(|receipt: Receipt| receipt.parse_statement()) {
                 Ok(statement) => backlog.confirm(statement),
                 // Only a newer roofbox can read this receipt. The records that it confirms are sent
                 // again, which does no harm.
@@ -150,7 +150,7 @@ impl Backlog {
     ///
     /// The latest receipt always applies, even if it confirms fewer records than an earlier one,
     /// because the office may have restored a backup.
-    pub fn confirm(&mut self, receipt: Statement) {
+    pub fn confirm(&mut self, receipt: ReceiptStatement) {
         for HeldSpan { span, unconfirmed, .. } in &mut self.held_spans {
             if span.journal == receipt.span.journal
                 && (receipt.span.first..=receipt.span.last).contains(&span.first)

@@ -36,7 +36,7 @@ pub use batch::Batch;
 pub use damaged_folder::find_salvaged_file;
 pub use error::Error;
 pub use random::{random_bytes, random_hex};
-pub use receipt::Statement;
+pub use receipt::ReceiptStatement;
 pub use record::{GENESIS, Kind, Record};
 pub use span::{LinkedSpan, Span};
 pub use store::{Depth, Reader};

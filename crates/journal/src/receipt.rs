@@ -10,10 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Span};
 
-/// A [`Statement`] with the archive's signature.
+/// A [`ReceiptStatement`] with the archive's signature.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Receipt {
-    /// The JSON text of the [`Statement`], exactly as it was signed.
+    /// The JSON text of the [`ReceiptStatement`], exactly as it was signed.
     pub statement: String,
     /// The archive's signature of that text, in OpenSSH's format.
     pub signature: String,
@@ -21,7 +21,7 @@ pub struct Receipt {
 
 /// The contents of a receipt: which records of a vehicle the archive holds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Statement {
+pub struct ReceiptStatement {
     /// The version of this statement's format.
     pub format: i64,
     /// The time at which the archive signed the statement.
@@ -43,12 +43,13 @@ impl Receipt {
     pub const FORMAT: i64 = 1;
 
     /// Parses the statement. It does not check the signature.
-    pub fn statement(&self) -> Result<Statement, Error> {
+    pub fn parse_statement(&self) -> Result<ReceiptStatement, Error> {
         let unreadable = |error: serde_json::Error| Error::Unreadable {
             what: "a receipt".into(),
             reason: error.to_string(),
         };
-        let statement: Statement = serde_json::from_str(&self.statement).map_err(unreadable)?;
+        let statement: ReceiptStatement =
+            serde_json::from_str(&self.statement).map_err(unreadable)?;
         Error::check_format_version("receipt", statement.format, Self::FORMAT)?;
         Ok(statement)
     }

@@ -169,7 +169,7 @@ impl<'a> Sender<'a> {
                 "its receipt is not signed with `[sync] archive_key`".into(),
             ));
         }
-        let statement = receipt.statement()?;
+        let statement = receipt.parse_statement()?;
         let whole = Span { first: held.span.first, ..sent.span.clone() };
         if (&statement.vehicle, &statement.span, &statement.link)
             != (self.vehicle, &whole, &sent.link)

@@ -67,10 +67,11 @@ pub(super) fn signed_receipt() -> Vec<u8> {
 /// Checks that the archive's signature is not accepted for any statement but the one it signed.
 pub(super) fn receipt(bytes: &[u8]) -> Option<()> {
     let receipt: Receipt = serde_json::from_slice(bytes).ok()?;
-    let (statement, signer) = (receipt.statement().ok()?, evidence::receipt::signer(&receipt)?);
+    let (statement, signer) =
+        (receipt.parse_statement().ok()?, evidence::receipt::signer(&receipt)?);
     let real: Receipt = serde_json::from_slice(&signed_receipt()).unwrap();
     if Some(signer) == evidence::receipt::signer(&real) {
-        assert_eq!(format!("{statement:?}"), format!("{:?}", real.statement().unwrap()));
+        assert_eq!(format!("{statement:?}"), format!("{:?}", real.parse_statement().unwrap()));
     }
     Some(())
 }
