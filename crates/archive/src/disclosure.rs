@@ -13,7 +13,7 @@ use futures_util::TryStreamExt;
 use journal::copy::JournalExtract;
 use journal::entry::Contact;
 use journal::store::{fetch, select_without_bodies_where};
-use journal::{Depth, GENESIS, JOURNAL_FILE, Record, StoredVisit};
+use journal::{Depth, GENESIS_LINK, JOURNAL_FILE, Record, StoredVisit};
 use method::{OperatorId, Rules};
 
 use super::visits::VisitCollector;
@@ -42,7 +42,7 @@ impl Archive {
         let mut records = fetch(query.bind(to.to_string()), &mut self.db);
         while let Some(record) = records.try_next().await? {
             if !is_disclosed(&record, to) {
-                copy.add(&Record { salt: String::new(), ..record.heading() }).await?;
+                copy.add(&Record { salt: String::new(), ..record.without_body() }).await?;
                 continue;
             }
             copy.add(&record).await?;
@@ -83,7 +83,7 @@ pub async fn read_disclosure(
         JournalExtract::open_untrusted(&signed.folder.join(JOURNAL_FILE), MAX_RECORDS).await?;
     let (mut collector, mut office, mut captures) =
         (VisitCollector::default(), Vec::new(), BTreeMap::new());
-    let (mut links, mut gaps) = (BTreeSet::from([GENESIS.to_owned()]), 0);
+    let (mut links, mut gaps) = (BTreeSet::from([GENESIS_LINK.to_owned()]), 0);
     let mut consistency = Ok(());
     let mut records = journal.stream(None, Depth::Captures);
     while let Some(mut record) = records.try_next().await? {
@@ -94,7 +94,7 @@ pub async fn read_disclosure(
         match (disclosed, record.salt.is_empty()) {
             (true, true) => {
                 return Err(record
-                    .problem(format!(
+                    .error_with_problem(format!(
                         "of {} is withheld, although {to} has the right to see it",
                         record.vehicle
                     ))
@@ -109,7 +109,7 @@ pub async fn read_disclosure(
             || (record.vehicle == OFFICE && !links.contains(&record.previous))
         {
             return Err(record
-                .problem("occurs twice, or follows an office record that is left out")
+                .error_with_problem("occurs twice, or follows an office record that is left out")
                 .into());
         }
         if disclosed && record.vehicle == OFFICE {

@@ -50,7 +50,7 @@ impl Remark {
             (Some(point), None, reason)
         } else {
             let entry::Note { point, visit, text, .. } = record.parse()?;
-            (point, visit.filter(|id| record.vehicle_owns(id)), text)
+            (point, visit.filter(|id| record.vehicle_owns_visit(id)), text)
         };
         Ok(Self { time: record.time, vehicle: record.vehicle, point, visit, skipped, text })
     }
@@ -74,7 +74,7 @@ impl VisitCollector {
         let Some(mut id) = record.visit.clone() else { return Ok(None) };
         // Release 1 accepted records with another vehicle's visit id. They are listed under a
         // separate id, so that they do not affect the real owner's visit.
-        if !record.vehicle_owns(&id) {
+        if !record.vehicle_owns_visit(&id) {
             id = format!("{id}.{}", record.vehicle);
             record.visit = Some(id.clone());
             self.visits.disputed.insert(id.clone());

@@ -50,7 +50,7 @@ impl OfficeRecords {
                         .into_iter()
                         .for_each(|last| last.changed.extend_from_slice(&changed));
                 }
-                _ => return Err(record.unreadable("its kind is unknown").into()),
+                _ => return Err(record.unreadable_error("its kind is unknown").into()),
             }
         }
         Ok(office)

@@ -71,7 +71,7 @@ impl<'a> Auditor<'a> {
     /// Fails if the record is not intact. An inconsistency is reported later, by [`Self::finish`].
     pub fn add(&mut self, record: Record) -> Result<Vec<StoredVisit>, Error> {
         let Some((signed @ LinkedSpan { span, link, .. }, later)) = self.spans.split_first() else {
-            return Err(record.problem("is not in the manifest").into());
+            return Err(record.error_with_problem("is not in the manifest").into());
         };
         let due = self.before.as_ref().map_or(span.first, |before| before.seq + 1);
         if (&record.journal, record.seq) != (&span.journal, due) {
@@ -82,17 +82,19 @@ impl<'a> Auditor<'a> {
             .into());
         }
         if record.vehicle != self.manifest.vehicle.as_str() || record.body.is_none() {
-            return Err(record.problem("is another vehicle's record, or has no body").into());
+            return Err(record
+                .error_with_problem("is another vehicle's record, or has no body")
+                .into());
         }
         record.check(self.before.as_ref())?;
         let ends_span = record.seq == span.last;
         if ends_span && record.link != *link {
             return Err(record
-                .problem("does not have the link that the signed manifest lists")
+                .error_with_problem("does not have the link that the signed manifest lists")
                 .into());
         }
         self.audit.records += 1;
-        self.before = Some(record.heading()).filter(|_| !ends_span);
+        self.before = Some(record.without_body()).filter(|_| !ends_span);
         if ends_span {
             self.spans = later;
         }
@@ -112,31 +114,38 @@ impl<'a> Auditor<'a> {
     ) -> Result<Vec<StoredVisit>, Error> {
         let ends_span = record.seq == span.last;
         if record.kind == Kind::Receipt {
-            let signer = crate::receipt::signer(&record.parse::<Receipt>()?)
-                .ok_or_else(|| record.problem("is a receipt with an invalid signature"))?;
+            let signer = crate::receipt::signer(&record.parse::<Receipt>()?).ok_or_else(|| {
+                record.error_with_problem("is a receipt with an invalid signature")
+            })?;
             self.audit.receipts_by.insert(signer.fingerprint());
         }
 
         if matches!(record.kind, Kind::Campaign | Kind::Review | Kind::Amendment | Kind::Changes) {
-            return Err(record.problem("is of a kind that only the office writes").into());
+            return Err(record
+                .error_with_problem("is of a kind that only the office writes")
+                .into());
         }
         if matches!(record.kind, Kind::Unknown(_)) {
             self.audit.unknown_records += 1;
         } else if record.visit.is_some() != record.kind.belongs_to_a_visit() {
             return Err(record
-                .problem(
+                .error_with_problem(
                     "has a visit id although its kind has none, or lacks one that its kind needs",
                 )
                 .into());
         }
-        if record.visit.as_ref().is_some_and(|id| !record.vehicle_owns(id)) {
-            return Err(record.problem("has a visit id that belongs to another vehicle").into());
+        if record.visit.as_ref().is_some_and(|id| !record.vehicle_owns_visit(id)) {
+            return Err(record
+                .error_with_problem("has a visit id that belongs to another vehicle")
+                .into());
         }
         // Only a damaged journal can split a visit. The rest of the visit is then in a salvaged
         // span, or at the start of the next journal.
         if record.visit.is_some() && record.kind != Kind::Visit && !self.assembler.has_begun {
             if !salvaged && span.first > 1 {
-                return Err(record.problem("belongs to a visit whose start is left out").into());
+                return Err(record
+                    .error_with_problem("belongs to a visit whose start is left out")
+                    .into());
             }
             self.audit.loose_records += 1;
         }

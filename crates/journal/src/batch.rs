@@ -6,8 +6,8 @@ use parsers::identity::Identity;
 use sqlx::SqliteConnection;
 
 use crate::entry::{self, Entry};
-use crate::record::{SALT_BYTES, digest};
-use crate::{Error, GENESIS, Kind, Record, random_hex, store};
+use crate::record::{SALT_BYTES, salted_digest};
+use crate::{Error, GENESIS_LINK, Kind, Record, random_hex, store};
 
 /// A group of records that are stored together, in one transaction.
 #[derive(Clone, Debug)]
@@ -150,7 +150,7 @@ impl Batch {
         vehicle: &str,
         db: &mut SqliteConnection,
     ) -> Result<(), Error> {
-        let first = || (0, random_hex::<8>(), GENESIS.into());
+        let first = || (0, random_hex::<8>(), GENESIS_LINK.into());
         let (last, journal, mut previous) =
             head.map_or_else(first, |head| (head.seq, head.journal, head.link));
         for (draft, seq) in self.records.iter().zip(last + 1..) {
@@ -180,7 +180,7 @@ impl Batch {
             visit: self.visit.clone(),
             operator: operator.map(OperatorId::to_string),
             previous: String::new(),
-            digest: digest(&salt, &body),
+            digest: salted_digest(&salt, &body),
             link: String::new(),
             salt,
             body: Some(body),

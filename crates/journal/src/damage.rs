@@ -114,9 +114,11 @@ async fn check_integrity(journal: &mut Reader, whole: bool) -> Result<(), Error>
     let mut before: Option<Record> = None;
     let check = |record: Record| {
         if whole && before.is_none() && record.seq != 1 {
-            return Err(record.problem("is the first record, so the earlier ones are missing"));
+            return Err(
+                record.error_with_problem("is the first record, so the earlier ones are missing")
+            );
         }
-        record.check(before.replace(record.heading()).as_ref())
+        record.check(before.replace(record.without_body()).as_ref())
     };
     journal.records(tail.as_ref(), Depth::Captures, check).await
 }

@@ -37,7 +37,7 @@ pub use damaged_folder::find_salvaged_file;
 pub use error::Error;
 pub use random::{random_bytes, random_hex};
 pub use receipt::ReceiptStatement;
-pub use record::{GENESIS, Kind, Record};
+pub use record::{GENESIS_LINK, Kind, Record};
 pub use span::{LinkedSpan, Span};
 pub use store::{Depth, Reader};
 pub use visit::{StoredRun, StoredVisit, VisitAssembler, known_rules};

@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 use crate::Error;
 
 /// The value of [`Record::previous`] in the first record of a chain.
-pub const GENESIS: &str = "0000000000000000000000000000000000000000000000000000000000000000";
+pub const GENESIS_LINK: &str = "0000000000000000000000000000000000000000000000000000000000000000";
 
 pub(crate) const SALT_BYTES: usize = 16;
 
@@ -110,7 +110,7 @@ pub struct Record {
     pub visit: Option<String>,
     /// The operator whose data the body holds, if any.
     pub operator: Option<String>,
-    /// The link of the previous record, or [`GENESIS`] in the first record.
+    /// The link of the previous record, or [`GENESIS_LINK`] in the first record.
     pub previous: String,
     /// The SHA-256 of the salt followed by the body, in hexadecimal.
     pub digest: String,
@@ -160,19 +160,24 @@ impl Record {
             self.visit.as_ref(),
             self.operator.as_ref(),
         ];
-        if !names.into_iter().flatten().all(|name| is_plain(name))
+        if !names.into_iter().flatten().all(|name| is_valid_name(name))
             || self.time.subsec_nanosecond() % 1_000_000 != 0
             || self.seq < 1
         {
-            Err(self.problem("has an invalid heading, which roofbox would never write"))
+            Err(self.error_with_problem("has an invalid heading, which roofbox would never write"))
         } else if self.body.as_ref().is_some_and(|_| self.salt.len() != 2 * SALT_BYTES) {
-            Err(self.problem("has a salt of the wrong length"))
-        } else if self.body.as_ref().is_some_and(|body| digest(&self.salt, body) != self.digest) {
-            Err(self.problem("does not match its digest"))
+            Err(self.error_with_problem("has a salt of the wrong length"))
+        } else if self
+            .body
+            .as_ref()
+            .is_some_and(|body| salted_digest(&self.salt, body) != self.digest)
+        {
+            Err(self.error_with_problem("does not match its digest"))
         } else if self.computed_link() != self.link {
-            Err(self.problem("does not match its link"))
-        } else if !before.is_none_or(follows) || (self.seq == 1) != (self.previous == GENESIS) {
-            Err(self.problem("does not follow from the record before it"))
+            Err(self.error_with_problem("does not match its link"))
+        } else if !before.is_none_or(follows) || (self.seq == 1) != (self.previous == GENESIS_LINK)
+        {
+            Err(self.error_with_problem("does not follow from the record before it"))
         } else {
             Ok(())
         }
@@ -184,24 +189,24 @@ impl Record {
     /// it is [`Error::Unreadable`].
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Error> {
         serde_json::from_slice(self.body.as_deref().unwrap_or_default())
-            .map_err(|error| self.check(None).err().unwrap_or_else(|| self.unreadable(error)))
+            .map_err(|error| self.check(None).err().unwrap_or_else(|| self.unreadable_error(error)))
     }
 
     /// Returns the error for an intact record that this program does not understand.
-    pub fn unreadable(&self, reason: impl ToString) -> Error {
+    pub fn unreadable_error(&self, reason: impl ToString) -> Error {
         let what = format!("the `{}` record {} of {}", self.kind, self.seq, self.vehicle);
         Error::Unreadable { what, reason: reason.to_string() }
     }
 
     /// Returns whether the visit `id` belongs to this record's vehicle. A visit id has the form
     /// `VEHICLE-TIME-RANDOM`.
-    pub fn vehicle_owns(&self, id: &str) -> bool {
+    pub fn vehicle_owns_visit(&self, id: &str) -> bool {
         id.rsplitn(3, '-').nth(2) == Some(&self.vehicle)
     }
 
     /// Returns a copy of the record without its body. That is enough to check the next record
     /// against.
-    pub fn heading(&self) -> Self {
+    pub fn without_body(&self) -> Self {
         let text = String::clone;
         Self {
             journal: text(&self.journal),
@@ -220,18 +225,18 @@ impl Record {
 
     /// Returns an error about this record. `problem` completes a sentence that starts with "record
     /// 12".
-    pub fn problem(&self, problem: impl Into<String>) -> Error {
+    pub fn error_with_problem(&self, problem: impl Into<String>) -> Error {
         Error::Record { seq: self.seq, problem: problem.into() }
     }
 }
 
 /// Returns whether `name` is allowed in a heading. The rules are strict because these names are
 /// used in file names, and are hashed with newlines as separators.
-fn is_plain(name: &str) -> bool {
+fn is_valid_name(name: &str) -> bool {
     let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
     plain && name.len() <= 80 && name.starts_with(|c: char| c.is_ascii_alphanumeric())
 }
 
-pub(crate) fn digest(salt: &str, body: &[u8]) -> String {
+pub(crate) fn salted_digest(salt: &str, body: &[u8]) -> String {
     hex::encode(Sha256::new().chain_update(salt).chain_update(body).finalize())
 }

@@ -243,13 +243,13 @@ impl VisitAssembler {
         let Some(id) = &record.visit else { return Ok(None) };
         let Some(visit) = self.open.as_mut().filter(|visit| visit.id == *id) else {
             // The records salvaged from a damaged journal can begin in the middle of a visit.
-            let stray = || record.problem("belongs to a visit that is not open");
+            let stray = || record.error_with_problem("belongs to a visit that is not open");
             return if self.has_begun { Err(stray()) } else { Ok(None) };
         };
         let rules = visit.setup().rules;
         let operator = || {
             let id = record.operator.as_deref().and_then(|id| id.parse::<OperatorId>().ok());
-            id.ok_or_else(|| record.problem("names no operator"))
+            id.ok_or_else(|| record.error_with_problem("names no operator"))
         };
         match record.kind {
             Kind::History => {
@@ -293,7 +293,7 @@ impl VisitAssembler {
             Kind::Result => {
                 let entry::Result(result) = record.parse()?;
                 if visit.results.insert(operator()?, result).is_some() {
-                    return Err(record.problem("is a second result for its operator"));
+                    return Err(record.error_with_problem("is a second result for its operator"));
                 }
             }
             Kind::Ended => {
@@ -332,7 +332,7 @@ impl VisitAssembler {
 
     fn begin(&mut self, record: &Record) -> Result<Option<StoredVisit>, Error> {
         let visit = StoredVisit {
-            id: record.visit.clone().ok_or_else(|| record.problem("names no visit"))?,
+            id: record.visit.clone().ok_or_else(|| record.error_with_problem("names no visit"))?,
             vehicle: record.vehicle.clone(),
             seq: record.seq,
             started: record.time,
@@ -391,7 +391,7 @@ fn evidence(
         ..
     } = record.parse()?;
     if captures.len() != downloads.len() {
-        return Err(record.problem("does not have one capture for each download"));
+        return Err(record.error_with_problem("does not have one capture for each download"));
     }
     for snapshot in &mut snapshots {
         snapshot.reading = parsers::android::read(&snapshot.raw, rules);

@@ -110,7 +110,7 @@ pub(super) fn script() -> Vec<u8> {
 
 /// Turns a [`script`] into records with a valid hash chain, as a dishonest vehicle could.
 fn chain(script: &[u8]) -> Option<Vec<Record>> {
-    let (first, mut records) = (RECORDS[0].heading(), Vec::<Record>::new());
+    let (first, mut records) = (RECORDS[0].without_body(), Vec::<Record>::new());
     for (part, seq) in script.split(|&byte| byte == SEPARATOR).zip(1..) {
         let mut fields = part.splitn(3, |&byte| byte == b' ');
         let mut word = || str::from_utf8(fields.next()?).ok();
@@ -136,7 +136,7 @@ fn chain(script: &[u8]) -> Option<Vec<Record>> {
 /// contain.
 pub(super) fn records(bytes: &[u8]) -> Option<()> {
     let records = chain(bytes)?;
-    let last = records.last()?.heading();
+    let last = records.last()?.without_body();
     let span = Span { journal: last.journal, first: 1, last: last.seq };
     let manifest = Manifest {
         newer_visits: Vec::new(),

@@ -119,9 +119,9 @@ impl Job<'_> {
                     .into());
                 }
                 if before.is_none() && record.seq != signed.span.first {
-                    return Err(record.problem("comes after a missing record").into());
+                    return Err(record.error_with_problem("comes after a missing record").into());
                 }
-                record.check(before.replace(record.heading()).as_ref())?;
+                record.check(before.replace(record.without_body()).as_ref())?;
                 copy.add(&record).await?;
                 assembler.add_or_skip(record)?.map(&mut write_out).transpose()?;
             }
