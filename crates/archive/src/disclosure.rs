@@ -13,7 +13,7 @@ use futures_util::TryStreamExt;
 use journal::copy::JournalExtract;
 use journal::entry::Contact;
 use journal::store::{fetch, select_without_bodies_where};
-use journal::{Depth, GENESIS_LINK, JOURNAL_FILE, Record, StoredVisit};
+use journal::{GENESIS_LINK, JOURNAL_FILE, ReadDepth, Record, StoredVisit};
 use method::{OperatorId, Rules};
 
 use super::visits::VisitCollector;
@@ -85,7 +85,7 @@ pub async fn read_disclosure(
         (VisitCollector::default(), Vec::new(), BTreeMap::new());
     let (mut links, mut gaps) = (BTreeSet::from([GENESIS_LINK.to_owned()]), 0);
     let mut consistency = Ok(());
-    let mut records = journal.stream(None, Depth::Captures);
+    let mut records = journal.stream(None, ReadDepth::Captures);
     while let Some(mut record) = records.try_next().await? {
         if links.len() as i64 > MAX_RECORDS {
             return Err(evidence::Error::TooManyRecords.into());

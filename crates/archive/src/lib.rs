@@ -36,7 +36,7 @@ use files::durable;
 pub use history::{Overview, VehicleOverview};
 pub use holdings::Holdings;
 use journal::Record;
-use journal::store::{self, Format};
+use journal::store::{self, DatabaseFormat};
 use method::{Rules, VehicleId};
 pub use office::OFFICE;
 use serde::Serialize;
@@ -47,7 +47,8 @@ pub use visits::{Remark, Visits};
 
 /// The archive's file format. An archive stays at format 1, which release 1 can open, until
 /// `mark_as_format_2` is called.
-const ARCHIVE: Format = Format { name: "archive", application_id: 0x5242_4152, version: 2 };
+const ARCHIVE: DatabaseFormat =
+    DatabaseFormat { name: "archive", application_id: 0x5242_4152, version: 2 };
 const SIGNING_KEY: &str = "signing_key";
 
 /// An open connection to the office's archive.
@@ -104,11 +105,11 @@ impl Archive {
         }
         // The format is checked on a separate connection first, so that another program's file is
         // not switched to WAL mode.
-        let mut probe = store::options(path).connect().await?;
-        let checked = ARCHIVE.check(&mut probe).await;
+        let mut probe = store::connect_options(path).connect().await?;
+        let checked = ARCHIVE.is_empty_after_check(&mut probe).await;
         probe.close().await?;
         checked?;
-        let mut db = store::for_writing(path).connect().await?;
+        let mut db = store::write_options(path).connect().await?;
         sqlx::migrate!().run(&mut db).await?;
         Ok(Self { db, path: path.into() })
     }
@@ -185,7 +186,7 @@ impl Archive {
         let Bundle { signed, manifest, manifest_text } = &bundle;
         self.check_enrolled(&manifest.vehicle, &signed.key).await?;
 
-        let mut transaction = store::begin(&mut self.db).await?;
+        let mut transaction = store::begin_write(&mut self.db).await?;
         let mut new_records = 0;
         let keep = async |record: &Record| {
             new_records += u64::from(store::insert(&mut transaction, record).await?);
@@ -212,7 +213,7 @@ impl Archive {
         records: &[Record],
         audit: &Audit,
     ) -> Result<u64, Error> {
-        let mut transaction = store::begin(&mut self.db).await?;
+        let mut transaction = store::begin_write(&mut self.db).await?;
         let mut new_records = 0;
         for record in records {
             new_records += u64::from(store::insert(&mut transaction, record).await?);

@@ -3,7 +3,7 @@
 
 use futures_util::TryStreamExt;
 use journal::store::{self, fetch, select};
-use journal::{Batch, Depth, Kind, Record};
+use journal::{Batch, Kind, ReadDepth, Record};
 
 use super::Archive;
 use crate::Error;
@@ -14,7 +14,7 @@ pub const OFFICE: &str = "office";
 impl Archive {
     /// Returns the office's own records in order, after checking their hash chain.
     pub async fn office_records(&mut self) -> Result<Vec<Record>, Error> {
-        let query = select("WHERE vehicle = ? ORDER BY seq", Depth::Captures).bind(OFFICE);
+        let query = select("WHERE vehicle = ? ORDER BY seq", ReadDepth::Captures).bind(OFFICE);
         let records: Vec<_> = fetch(query, &mut self.db).try_collect().await?;
         let befores = [None].into_iter().chain(records.iter().map(Some));
         let checked =
@@ -28,9 +28,9 @@ impl Archive {
     /// `known` is the number of office records that the caller has read. If someone else has added
     /// records since then, this fails with [`Error::ConcurrentWrite`].
     pub async fn append_office(&mut self, batch: &Batch, known: usize) -> Result<(), Error> {
-        let mut transaction = store::begin(&mut self.db).await?;
+        let mut transaction = store::begin_write(&mut self.db).await?;
         let query =
-            select("WHERE vehicle = ? ORDER BY seq DESC LIMIT 1", Depth::Findings).bind(OFFICE);
+            select("WHERE vehicle = ? ORDER BY seq DESC LIMIT 1", ReadDepth::Findings).bind(OFFICE);
         let head = fetch(query, &mut transaction).try_next().await?;
         if head.as_ref().map_or(0, |head| head.seq) != known as i64 {
             return Err(Error::ConcurrentWrite);

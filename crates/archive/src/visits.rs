@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use journal::store::{fetch, select};
-use journal::{Depth, Kind, Record, StoredVisit, VisitAssembler, entry};
+use journal::{Kind, ReadDepth, Record, StoredVisit, VisitAssembler, entry};
 use method::{PointId, Rules};
 use serde::Serialize;
 
@@ -123,11 +123,11 @@ impl Archive {
         let query = match with_evidence {
             true => select(
                 "WHERE kind IN ('visit', 'history', 'capture', 'evidence', 'run', 'contact', 'ended', 'skip', 'note') ORDER BY vehicle, journal, seq, link",
-                Depth::Evidence,
+                ReadDepth::Evidence,
             ),
             false => select(
                 "WHERE kind IN ('visit', 'history', 'run', 'contact', 'ended', 'skip', 'note') ORDER BY vehicle, journal, seq, link",
-                Depth::Findings,
+                ReadDepth::Findings,
             ),
         };
         let (mut records, mut collector) =
@@ -170,7 +170,7 @@ impl Archive {
         let query = select(
             "WHERE kind IN ('visit', 'history', 'capture', 'evidence', 'run', 'ended')
              AND visit IN (SELECT value FROM json_each(?)) ORDER BY vehicle, journal, seq, link",
-            Depth::Captures,
+            ReadDepth::Captures,
         );
         let (mut records, mut collector) =
             (fetch(query.bind(ids), &mut self.db), VisitCollector::default());

@@ -15,7 +15,7 @@ impl Archive {
     /// Stores a work list for each of these vehicles, and replaces any list that was waiting for
     /// it. If one of the vehicles is not enrolled, no list is stored.
     pub async fn assign(&mut self, lists: BTreeMap<VehicleId, WorkList>) -> Result<(), Error> {
-        let mut transaction = store::begin(&mut self.db).await?;
+        let mut transaction = store::begin_write(&mut self.db).await?;
         for (vehicle, list) in lists {
             let entry =
                 entry::WorkList { list: Some(list), via: WorkListSource::Sync(Timestamp::now()) };

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use journal::entry::{self, WorkListSource};
-use journal::{Backlog, Depth, Kind, Outstanding, Record, StoredVisit};
+use journal::{Backlog, Kind, Outstanding, ReadDepth, Record, StoredVisit};
 use method::work::WorkProgress;
 use method::{
     AttemptHistory, Cause, IncompleteReason, Parameters, PhoneName, PointId, Position, SlowStreak,
@@ -55,7 +55,9 @@ impl JournalState {
         let mut backlog = Backlog::open(state_dir).await?;
         let read = |record: &Record| journal_state.borrow_mut().read(record);
         let newer = backlog
-            .for_each_visit(Depth::Findings, read, |visit| journal_state.borrow_mut().add(&visit))
+            .for_each_visit(ReadDepth::Findings, read, |visit| {
+                journal_state.borrow_mut().add(&visit)
+            })
             .await?;
         let outstanding = backlog.outstanding();
         backlog.close().await?;

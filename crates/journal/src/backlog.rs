@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use crate::entry::Receipt;
 use crate::receipt::ReceiptStatement;
 use crate::{
-    Depth, Error, JOURNAL_FILE, Kind, LinkedSpan, Reader, Record, Span, StoredVisit, VisitAssembler,
+    Error, JOURNAL_FILE, Kind, LinkedSpan, ReadDepth, Reader, Record, Span, StoredVisit,
+    VisitAssembler,
 };
 
 /// All the records in a vehicle's state folder: its current journal, and the records that were
@@ -167,7 +168,7 @@ impl Backlog {
     /// Visits and records that only a newer roofbox can read are skipped. Returns their number.
     pub async fn for_each_visit(
         &mut self,
-        depth: Depth,
+        depth: ReadDepth,
         mut other: impl FnMut(&Record) -> Result<(), Error>,
         mut take: impl FnMut(StoredVisit),
     ) -> Result<usize, Error> {
@@ -182,7 +183,7 @@ impl Backlog {
                 newer += usize::from(matches!(record.kind, Kind::Unknown(_)));
                 assembler.add_or_skip(record).map(|done| done.into_iter().for_each(&mut take))
             };
-            self.reader(&held).records(Some(&held.span), depth, add).await?;
+            self.reader(&held).for_each_record(Some(&held.span), depth, add).await?;
             newer += assembler.skipped.len();
             assembler.finish().into_iter().for_each(&mut take);
         }

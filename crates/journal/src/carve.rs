@@ -10,7 +10,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use crate::store::{PAGE_SIZE, write_ahead_log};
+use crate::store::{PAGE_SIZE, wal_path};
 use crate::{MAX_RECORD_BYTES, Record};
 
 const TABLE_LEAF: u8 = 13;
@@ -38,7 +38,7 @@ impl Carver {
     /// Opens the file `journal` and its write-ahead log. A file that cannot be opened is treated as
     /// empty.
     pub fn new(journal: &Path) -> Self {
-        let log = File::open(write_ahead_log(journal)).ok();
+        let log = File::open(wal_path(journal)).ok();
         let logged = log.as_ref().map(committed_page_offsets).unwrap_or_default();
         Self { file: File::open(journal).ok(), log, logged }
     }

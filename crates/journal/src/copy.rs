@@ -6,7 +6,7 @@ use std::path::Path;
 use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
 
-use crate::store::{self, JOURNAL};
+use crate::store::{self, JOURNAL_FORMAT};
 use crate::{Error, MAX_RECORD_BYTES, Reader, Record};
 
 /// The `records` table of a journal, without its primary key, so that it can hold several journals.
@@ -23,13 +23,13 @@ impl JournalExtract {
     /// Nothing is synced to disk. The caller does that once, before it gives the file its final
     /// name.
     pub async fn create(path: &Path) -> Result<Self, Error> {
-        let options = store::options(path)
+        let options = store::connect_options(path)
             .create_if_missing(true)
             .journal_mode(SqliteJournalMode::Off)
             .synchronous(SqliteSynchronous::Off);
         let options = options
-            .pragma("application_id", JOURNAL.application_id.to_string())
-            .pragma("user_version", JOURNAL.version.to_string());
+            .pragma("application_id", JOURNAL_FORMAT.application_id.to_string())
+            .pragma("user_version", JOURNAL_FORMAT.version.to_string());
         let mut db = options.connect().await?;
         for statement in ["BEGIN", CREATE_TABLE_SQL] {
             sqlx::query(statement).execute(&mut db).await?;
@@ -63,13 +63,13 @@ impl JournalExtract {
     /// because a query on a view could run for ever. It is also refused if its records are too
     /// large.
     pub async fn open_untrusted(path: &Path, records: i64) -> Result<Reader, Error> {
-        let options = store::options(path).read_only(true).immutable(true);
+        let options = store::connect_options(path).read_only(true).immutable(true);
         let mut db = options
             .pragma("trusted_schema", "OFF")
             .pragma("cell_size_check", "ON")
             .connect()
             .await?;
-        JOURNAL.check(&mut db).await?;
+        JOURNAL_FORMAT.is_empty_after_check(&mut db).await?;
         let schema: Vec<Option<String>> =
             sqlx::query_scalar("SELECT sql FROM sqlite_schema LIMIT 2").fetch_all(&mut db).await?;
         if schema != [Some(CREATE_TABLE_SQL.into())] {

@@ -16,7 +16,7 @@ use crate::carve::Carver;
 use crate::copy::JournalExtract;
 use crate::damaged_folder::{DAMAGED_FOLDER, SALVAGED_FILE, damaged_journal_folders};
 use crate::random::random_hex;
-use crate::{Backlog, Depth, Error, JOURNAL_FILE, Lock, Reader, Record, Span, store};
+use crate::{Backlog, Error, JOURNAL_FILE, Lock, ReadDepth, Reader, Record, Span, store};
 
 /// The largest journal of which every page is checked when the daemon starts. A full check of a
 /// larger one would keep the technician waiting.
@@ -68,7 +68,7 @@ async fn check_journal_file(state_dir: &Path) -> Result<(), Error> {
     let size = |path: &Path| fs::metadata(path).map_or(0, |file| file.len());
     if size(path) == 0 {
         // SQLite would treat an empty file as a new database, and delete its write-ahead log.
-        let lost = size(&store::write_ahead_log(path)) > 0;
+        let lost = size(&store::wal_path(path)) > 0;
         return if lost {
             Err(Error::Damaged("only its write-ahead log is left".into()))
         } else {
@@ -91,8 +91,8 @@ async fn check_journal_file(state_dir: &Path) -> Result<(), Error> {
 /// Lets SQLite undo an interrupted write. SQLite uses a rollback journal while it switches a new
 /// file to WAL mode, and a power cut can leave that rollback journal behind.
 async fn roll_back(path: &Path) -> Result<(), Error> {
-    let mut db = store::options(path).connect().await?;
-    let read = store::JOURNAL.check(&mut db).await;
+    let mut db = store::connect_options(path).connect().await?;
+    let read = store::JOURNAL_FORMAT.is_empty_after_check(&mut db).await;
     db.close().await?;
     read.map(drop)
 }
@@ -120,7 +120,7 @@ async fn check_integrity(journal: &mut Reader, whole: bool) -> Result<(), Error>
         }
         record.check(before.replace(record.without_body()).as_ref())
     };
-    journal.records(tail.as_ref(), Depth::Captures, check).await
+    journal.for_each_record(tail.as_ref(), ReadDepth::Captures, check).await
 }
 
 fn move_to_damaged_folder(state_dir: &Path) -> Result<String, Error> {

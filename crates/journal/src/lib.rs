@@ -39,7 +39,7 @@ pub use random::{random_bytes, random_hex};
 pub use receipt::ReceiptStatement;
 pub use record::{GENESIS_LINK, Kind, Record};
 pub use span::{LinkedSpan, Span};
-pub use store::{Depth, Reader};
+pub use store::{ReadDepth, Reader};
 pub use visit::{StoredRun, StoredVisit, VisitAssembler, known_rules};
 pub use writer::{Journal, Lock};
 

@@ -20,7 +20,7 @@ use crate::{Error, Kind, Record, Span};
 pub(crate) const PAGE_SIZE: usize = 4096;
 
 /// A kind of SQLite file that roofbox makes.
-pub struct Format {
+pub struct DatabaseFormat {
     /// The name of this kind of file in error messages, such as "journal".
     pub name: &'static str,
     /// The value of SQLite's `application_id` that identifies this kind of file.
@@ -29,13 +29,13 @@ pub struct Format {
     pub version: i64,
 }
 
-pub(crate) const JOURNAL: Format =
-    Format { name: "journal", application_id: 0x5242_4a4c, version: 1 };
+pub(crate) const JOURNAL_FORMAT: DatabaseFormat =
+    DatabaseFormat { name: "journal", application_id: 0x5242_4a4c, version: 1 };
 
-impl Format {
+impl DatabaseFormat {
     /// Fails if the file belongs to another program or has a newer format. Otherwise returns
     /// whether the file is still empty.
-    pub async fn check(&self, db: &mut SqliteConnection) -> Result<bool, Error> {
+    pub async fn is_empty_after_check(&self, db: &mut SqliteConnection) -> Result<bool, Error> {
         let id: i64 = sqlx::query_scalar("PRAGMA application_id").fetch_one(&mut *db).await?;
         let found: i64 = sqlx::query_scalar("PRAGMA user_version").fetch_one(&mut *db).await?;
         let others = "SELECT count(*) FROM sqlite_schema WHERE tbl_name != '_sqlx_migrations'";
@@ -50,7 +50,7 @@ impl Format {
 }
 
 /// Returns the connection options that readers and writers of the file `path` have in common.
-pub fn options(path: &Path) -> SqliteConnectOptions {
+pub fn connect_options(path: &Path) -> SqliteConnectOptions {
     SqliteConnectOptions::new()
         // Without the leading `./`, SQLite would take `file:x` for a URI, and `:memory:` for an
         // in-memory database.
@@ -66,8 +66,8 @@ pub fn options(path: &Path) -> SqliteConnectOptions {
 ///
 /// WAL mode with `synchronous=FULL` keeps every committed row through a power cut. `NORMAL` does
 /// not.
-pub fn for_writing(path: &Path) -> SqliteConnectOptions {
-    options(path)
+pub fn write_options(path: &Path) -> SqliteConnectOptions {
+    connect_options(path)
         .create_if_missing(true)
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Full)
@@ -80,11 +80,11 @@ pub fn for_writing(path: &Path) -> SqliteConnectOptions {
 
 /// Begins a transaction and takes the write lock immediately. SQLite does not wait for that lock in
 /// a transaction that has already read something.
-pub async fn begin(db: &mut SqliteConnection) -> Result<SqliteTransaction<'_>, Error> {
+pub async fn begin_write(db: &mut SqliteConnection) -> Result<SqliteTransaction<'_>, Error> {
     Ok(db.begin_with("BEGIN IMMEDIATE").await?)
 }
 
-pub(crate) fn write_ahead_log(database: &Path) -> PathBuf {
+pub(crate) fn wal_path(database: &Path) -> PathBuf {
     let mut name = database.as_os_str().to_owned();
     name.push("-wal");
     name.into()
@@ -92,7 +92,7 @@ pub(crate) fn write_ahead_log(database: &Path) -> PathBuf {
 
 /// The choice of which record bodies to read. Headings are always read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Depth {
+pub enum ReadDepth {
     /// Reads all bodies except those of `evidence` and `capture` records. This gives the
     /// conclusions.
     Findings,
@@ -119,18 +119,18 @@ impl Reader {
         access(path, Access::READ_OK).map_err(|errno| Error::io_at(path)(errno.into()))?;
         // If there is no write-ahead log, the file is complete. SQLite cannot create a log in a
         // read-only folder, so the file is then opened as immutable.
-        let at_rest = !write_ahead_log(path).exists()
+        let at_rest = !wal_path(path).exists()
             && access(files::durable::parent(path), Access::WRITE_OK).is_err();
-        let mut db = options(path).read_only(true).immutable(at_rest).connect().await?;
-        Ok((!JOURNAL.check(&mut db).await?).then_some(Self { db }))
+        let mut db = connect_options(path).read_only(true).immutable(at_rest).connect().await?;
+        Ok((!JOURNAL_FORMAT.is_empty_after_check(&mut db).await?).then_some(Self { db }))
     }
 
     /// Passes each record of `span` to `take`, in order. If `span` is `None`, it passes every
     /// record in the file.
-    pub async fn records(
+    pub async fn for_each_record(
         &mut self,
         span: Option<&Span>,
-        depth: Depth,
+        depth: ReadDepth,
         mut take: impl FnMut(Record) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let mut records = self.stream(span, depth);
@@ -142,7 +142,7 @@ impl Reader {
 
     /// Returns the records of `span` as a stream, in order. If `span` is `None`, the stream has
     /// every record in the file.
-    pub fn stream(&mut self, span: Option<&Span>, depth: Depth) -> Records<'_> {
+    pub fn stream(&mut self, span: Option<&Span>, depth: ReadDepth) -> RecordStream<'_> {
         let query = match span {
             None => select("ORDER BY rowid", depth),
             Some(Span { journal, first, last, .. }) => {
@@ -156,7 +156,8 @@ impl Reader {
     }
 
     pub(crate) async fn of_kind(&mut self, kind: Kind) -> Result<Vec<Record>, Error> {
-        let query = select("WHERE kind = ? ORDER BY rowid", Depth::Findings).bind(kind.to_string());
+        let query =
+            select("WHERE kind = ? ORDER BY rowid", ReadDepth::Findings).bind(kind.to_string());
         fetch(query, &mut self.db).try_collect().await
     }
 
@@ -171,16 +172,16 @@ impl Reader {
     }
 }
 
-pub(crate) type Records<'a> = BoxStream<'a, Result<Record, Error>>;
+pub(crate) type RecordStream<'a> = BoxStream<'a, Result<Record, Error>>;
 type Query = sqlx::query::Query<'static, Sqlite, SqliteArguments>;
 
 /// Builds a query for records. `rest` is the SQL that follows `FROM records`, and the caller must
 /// bind its parameters.
-pub fn select(rest: &'static str, depth: Depth) -> Query {
+pub fn select(rest: &'static str, depth: ReadDepth) -> Query {
     let unread = match depth {
-        Depth::Findings => "kind IN ('capture', 'evidence')",
-        Depth::Evidence => "kind = 'capture'",
-        Depth::Captures => "FALSE",
+        ReadDepth::Findings => "kind IN ('capture', 'evidence')",
+        ReadDepth::Evidence => "kind = 'capture'",
+        ReadDepth::Captures => "FALSE",
     };
     select_without_bodies_where(unread, rest)
 }
@@ -196,12 +197,12 @@ pub fn select_without_bodies_where(unread: &'static str, rest: &'static str) -> 
 }
 
 /// Runs a query that [`select`] has built, and returns its records as a stream.
-pub fn fetch(query: Query, db: &mut SqliteConnection) -> Records<'_> {
-    query.fetch(db).map(|row| record(&row?)).boxed()
+pub fn fetch(query: Query, db: &mut SqliteConnection) -> RecordStream<'_> {
+    query.fetch(db).map(|row| record_from_row(&row?)).boxed()
 }
 
 pub(crate) async fn head(db: &mut SqliteConnection) -> Result<Option<Record>, Error> {
-    fetch(select("ORDER BY rowid DESC LIMIT 1", Depth::Findings), db).try_next().await
+    fetch(select("ORDER BY rowid DESC LIMIT 1", ReadDepth::Findings), db).try_next().await
 }
 
 /// Inserts `record`, and returns whether it was new. Only the archive can already hold a record.
@@ -232,7 +233,7 @@ pub async fn insert(db: &mut SqliteConnection, record: &Record) -> Result<bool, 
 }
 
 /// Converts a row to a record. The row must have the table's columns, in the table's order.
-fn record(row: &SqliteRow) -> Result<Record, Error> {
+fn record_from_row(row: &SqliteRow) -> Result<Record, Error> {
     let seq = row.try_get(0)?;
     let unknown = |what: &str| Error::Record { seq, problem: format!("has an unknown {what}") };
     let time: &str = row.try_get(4)?;

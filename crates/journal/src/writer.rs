@@ -9,8 +9,8 @@ use files::durable;
 use method::VehicleId;
 use sqlx::ConnectOptions;
 
-use crate::store::{self, JOURNAL};
-use crate::{Batch, Depth, Error, JOURNAL_FILE, Reader, Span, StoredVisit, VisitAssembler};
+use crate::store::{self, JOURNAL_FORMAT};
+use crate::{Batch, Error, JOURNAL_FILE, ReadDepth, Reader, Span, StoredVisit, VisitAssembler};
 
 /// How long a write waits for another program's lock. The daemon's main loop is blocked during that
 /// time, and its watchdog expires after 30 s.
@@ -62,8 +62,8 @@ impl Journal {
         if !path.exists() {
             durable::create_file(&path, b"", 0o640).map_err(Error::io_at(&path))?;
         }
-        let mut db = store::for_writing(&path).busy_timeout(LOCK_TIMEOUT).connect().await?;
-        JOURNAL.check(&mut db).await?;
+        let mut db = store::write_options(&path).busy_timeout(LOCK_TIMEOUT).connect().await?;
+        JOURNAL_FORMAT.is_empty_after_check(&mut db).await?;
         sqlx::migrate!().run(&mut db).await?;
         durable::sync_folder(folder).map_err(Error::io_at(folder))?;
         if let Some(head) =
@@ -79,7 +79,7 @@ impl Journal {
     /// A commit that reported an error may still have been stored. It is safe to append the same
     /// batch again, because a batch that is already stored is recognised by its salts.
     pub async fn append(&mut self, batch: &Batch) -> Result<(), Error> {
-        let mut transaction = store::begin(&mut self.reader.db).await?;
+        let mut transaction = store::begin_write(&mut self.reader.db).await?;
         let head = store::head(&mut transaction).await?;
         if head.as_ref().map(|head| &head.salt) == batch.records().last().map(|last| &last.salt) {
             // The batch is already in the write-ahead log, but it may not have been synced to disk.
@@ -121,7 +121,11 @@ impl Journal {
         let (mut assembler, mut ended) = (VisitAssembler::default(), None);
         let add = |record| assembler.add_or_skip(record).map(|done| ended = ended.take().or(done));
         self.reader
-            .records(Some(&Span { journal, first, last: i64::MAX }), Depth::Captures, add)
+            .for_each_record(
+                Some(&Span { journal, first, last: i64::MAX }),
+                ReadDepth::Captures,
+                add,
+            )
             .await?;
         Ok(ended.or(assembler.finish()))
     }

@@ -14,7 +14,7 @@ use hyper::{Request, Uri};
 use hyper_util::rt::TokioIo;
 use jiff::Timestamp;
 use journal::entry::{Receipt, WorkList};
-use journal::{Backlog, Depth, HeldSpan, LinkedSpan, Outstanding, Span};
+use journal::{Backlog, HeldSpan, LinkedSpan, Outstanding, ReadDepth, Span};
 use method::VehicleId;
 use serde::Serialize;
 use tokio::net::{TcpSocket, TcpStream};
@@ -186,7 +186,7 @@ impl<'a> Sender<'a> {
         let records: Vec<_> = self
             .backlog
             .reader(held)
-            .stream(Some(&linked.span), Depth::Captures)
+            .stream(Some(&linked.span), ReadDepth::Captures)
             .try_collect()
             .await?;
         let manifest = Manifest::new(self.vehicle, Timestamp::now(), vec![linked.clone()]);

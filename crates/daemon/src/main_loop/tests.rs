@@ -3,7 +3,7 @@
 
 use std::future::pending;
 
-use journal::{Depth, Kind, Reader};
+use journal::{Kind, ReadDepth, Reader};
 
 use super::*;
 use crate::supervisor::Tasks;
@@ -38,7 +38,7 @@ async fn a_task_that_panics_ends_the_daemon_and_the_journal_says_why() -> Result
         Ok(())
     };
     let mut reader = Reader::open(&journal).await?.context("there is no journal")?;
-    reader.records(None, Depth::Findings, keep).await?;
+    reader.for_each_record(None, ReadDepth::Findings, keep).await?;
     assert_eq!(troubles, [(Some("GPS".into()), "it panicked: a bug".into())]);
     Ok(())
 }

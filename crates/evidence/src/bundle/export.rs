@@ -6,7 +6,7 @@ use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::copy::JournalExtract;
-use journal::{Backlog, Depth, JOURNAL_FILE, Record, VisitAssembler, damage};
+use journal::{Backlog, JOURNAL_FILE, ReadDepth, Record, VisitAssembler, damage};
 use method::{VehicleId, in_belgium};
 use serde::Serialize;
 
@@ -109,7 +109,7 @@ impl Job<'_> {
                 continue;
             };
             let (mut assembler, mut before) = (VisitAssembler::default(), None::<Record>);
-            let mut records = backlog.reader(&held).stream(Some(&signed.span), Depth::Captures);
+            let mut records = backlog.reader(&held).stream(Some(&signed.span), ReadDepth::Captures);
             while let Some(record) = records.try_next().await? {
                 if record.vehicle != self.vehicle.as_str() && record.check(None).is_ok() {
                     return Err(journal::Error::OtherVehicle {

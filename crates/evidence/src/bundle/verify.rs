@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use futures_util::TryStreamExt;
 use journal::copy::JournalExtract;
-use journal::{Depth, JOURNAL_FILE, Record};
+use journal::{JOURNAL_FILE, ReadDepth, Record};
 use serde::Serialize;
 
 use super::contents::Contents;
@@ -74,7 +74,7 @@ impl Bundle {
         .map_err(|error| in_journal(error.into()))?;
         let (mut auditor, mut contents, mut derived) =
             (Auditor::new(&self.manifest), Contents::new(), BTreeMap::new());
-        let mut records = journal.stream(None, Depth::Captures);
+        let mut records = journal.stream(None, ReadDepth::Captures);
         while let Some(record) =
             records.try_next().await.map_err(|error| in_journal(error.into()))?
         {

@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow};
 use daemon::settings::Settings;
 use daemon::{Notice, text};
 use journal::view::VisitReport;
-use journal::{Backlog, Depth};
+use journal::{Backlog, ReadDepth};
 use report::terminal;
 use report::text::{Table, local_time, or_dash};
 
@@ -31,7 +31,7 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
             visits.push_back(VisitReport::from(&visit));
             visits.drain(..visits.len().saturating_sub(args.last.unwrap_or(usize::MAX)));
         };
-        if journal.for_each_visit(Depth::Evidence, |_| Ok(()), keep).await? > 0 {
+        if journal.for_each_visit(ReadDepth::Evidence, |_| Ok(()), keep).await? > 0 {
             terminal::note(format_args!("WARNING: {}", Notice::NewerRecords));
         }
         journal.close().await
