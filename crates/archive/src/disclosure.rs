@@ -48,7 +48,7 @@ impl Archive {
             copy.add(&record).await?;
             if let Some(visit) = collector.add(record)? {
                 visit
-                    .captures()
+                    .capture_files()
                     .into_iter()
                     .try_for_each(|(name, raw)| writer.write(&name, raw))?;
                 visit.forget_captures();
@@ -117,10 +117,11 @@ pub async fn read_disclosure(
         } else if disclosed && consistency.is_ok() {
             consistency = collector.add(record).and_then(|ended| {
                 let Some(visit) = ended else { return Ok(()) };
-                captures
-                    .extend(visit.captures().into_iter().map(|(name, raw)| (name, sha256(raw))));
+                captures.extend(
+                    visit.capture_files().into_iter().map(|(name, raw)| (name, sha256(raw))),
+                );
                 check_runs(visit)?;
-                visit.judge_under(rules);
+                visit.rejudge_under(rules);
                 visit.forget_captures();
                 Ok(())
             });
@@ -132,7 +133,7 @@ pub async fn read_disclosure(
     let mut visits = collector.finish();
     for visit in visits.all.iter_mut().filter(|visit| visit.ended.is_none()) {
         check_runs(visit)?;
-        visit.judge_under(rules);
+        visit.rejudge_under(rules);
     }
     Ok(VerifiedPackage { visits, office, captures, gaps })
 }

@@ -160,7 +160,7 @@ impl Archive {
         }
         let ids = serde_json::json!(others.keys().collect::<Vec<_>>()).to_string();
         let mut replace_runs = |read: &mut StoredVisit| {
-            read.judge_under(rules);
+            read.rejudge_under(rules);
             read.forget_captures();
             read.runs.iter_mut().filter(|_| !with_evidence).for_each(|run| run.evidence = None);
             if let Some(visit) = others.remove(&read.id) {

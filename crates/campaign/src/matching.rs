@@ -120,7 +120,7 @@ fn exclusion_reason(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
 
 /// Finds the point that a visit belongs to. `named` is the point that the visit's setup names.
 fn locate(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Assignment {
-    let position = visit.stood_at();
+    let position = visit.recorded_position();
     let metres = |place: &Place, here: Position| {
         here.metres_to(place.destination()).min(here.metres_to(place.position))
     };

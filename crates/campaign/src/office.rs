@@ -1,7 +1,7 @@
 //! The office's own chain of records: the campaign's setup, its amendments and its reviews.
 
 use archive::Archive;
-use journal::{Kind, Record, known_rules};
+use journal::{Kind, Record, rules_by_version};
 use method::{Operator, OperatorId};
 use serde::Deserialize;
 
@@ -84,5 +84,5 @@ fn check_rules(record: &Record) -> Result<(), journal::Error> {
     struct Version {
         rules: Option<u32>,
     }
-    record.parse::<Version>()?.rules.map(known_rules).transpose().map(drop)
+    record.parse::<Version>()?.rules.map(rules_by_version).transpose().map(drop)
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use archive::{Archive, OFFICE, read_disclosure};
 use evidence::Signers;
 use evidence::signed_folder::{FolderWriter, SignedFolder, sha256};
-use journal::{JOURNAL_FILE, known_rules};
+use journal::{JOURNAL_FILE, rules_by_version};
 use method::{OperatorId, PointId, Rules};
 use plan::Folder;
 use serde::{Deserialize, Serialize};
@@ -157,10 +157,12 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
         return Err(journal::Error::Newer { what: "package", found, known: FORMAT }.into());
     }
     if let Some(number) = json["rules"].as_u64() {
-        known_rules(number.try_into().unwrap_or(u32::MAX)).map_err(|_| journal::Error::Newer {
-            what: "rules",
-            found: number as i64,
-            known: Rules::NEWEST.number().into(),
+        rules_by_version(number.try_into().unwrap_or(u32::MAX)).map_err(|_| {
+            journal::Error::Newer {
+                what: "rules",
+                found: number as i64,
+                known: Rules::NEWEST.number().into(),
+            }
         })?;
     }
     let stated: Statement = serde_json::from_value(json)

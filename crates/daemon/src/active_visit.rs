@@ -172,7 +172,7 @@ impl ActiveVisit {
                 writer.store(batch.with_witness(operator, witness, *download)).await;
             }
             Action::Finish(conclusion) => {
-                let position = StoredVisit::position(self.visit.setup(), self.tracks.iter());
+                let position = StoredVisit::median_position(self.visit.setup(), self.tracks.iter());
                 writer
                     .store(batch.with_conclusion(conclusion, position, self.abort_reason.take()))
                     .await;

@@ -168,7 +168,7 @@ impl JournalWriter {
                 "closing a visit that was left open; its finished runs stand"
             );
             self.found_open_visit = true;
-            journal.append(&open.close(batch(Some(&open.id)))).await?;
+            journal.append(&open.close_after_restart(batch(Some(&open.id)))).await?;
         }
         self.journal_state = JournalState::load(&self.lock.folder).await?;
         // Measuring does not need the signing key, so a problem with it is only logged. Export and

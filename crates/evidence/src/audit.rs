@@ -297,7 +297,7 @@ fn check_results(visit: &StoredVisit) -> Result<(), String> {
     if let Some(id) = all.into_keys().find(|&id| differs(id)) {
         return Err(format!("the result of {id} does not follow from its runs"));
     }
-    let place = (derived.standstill, StoredVisit::position(visit.setup(), visit.tracks()));
+    let place = (derived.standstill, StoredVisit::median_position(visit.setup(), visit.tracks()));
     match &visit.ended {
         Some(_) if !visit.under_way.is_empty() => Err("a run that was begun is missing".into()),
         Some(ended) if (ended.standstill, ended.position) != place => {

@@ -40,7 +40,7 @@ pub use receipt::ReceiptStatement;
 pub use record::{GENESIS_LINK, Kind, Record};
 pub use span::{LinkedSpan, Span};
 pub use store::{ReadDepth, Reader};
-pub use visit::{StoredRun, StoredVisit, VisitAssembler, known_rules};
+pub use visit::{StoredRun, StoredVisit, VisitAssembler, rules_by_version};
 pub use writer::{Journal, Lock};
 
 /// The file name of the journal, both in a state folder and in a bundle.

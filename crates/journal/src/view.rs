@@ -107,7 +107,7 @@ impl From<&StoredVisit> for VisitReport {
             rules: setup.rules,
             seconds: setup.parameters.seconds,
             buffer: setup.parameters.buffer,
-            position: visit.stood_at(),
+            position: visit.recorded_position(),
             standstill: ended.map_or(Standstill::Unproven, |ended| ended.standstill),
             declaration: setup.declaration.clone(),
             end: ended.map(|ended| ended.end),

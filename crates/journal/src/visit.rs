@@ -56,7 +56,7 @@ pub struct StoredRun {
     /// The run's evidence, or `None` if it was not read. If the captures were not read, its
     /// downloads have no output.
     pub evidence: Option<Evidence>,
-    /// Whether [`StoredVisit::judge_under`] gave the run another outcome or speed than the van
+    /// Whether [`StoredVisit::rejudge_under`] gave the run another outcome or speed than the van
     /// recorded.
     pub rules_differ: bool,
 }
@@ -69,7 +69,7 @@ impl StoredVisit {
 
     /// Returns the position in the visit's `ended` record. While the visit is still open, it
     /// returns the position of the GPS fix at the start.
-    pub fn stood_at(&self) -> Option<Position> {
+    pub fn recorded_position(&self) -> Option<Position> {
         self.ended.as_ref().map_or(self.setup().fix.map(|fix| fix.position), |ended| ended.position)
     }
 
@@ -85,7 +85,7 @@ impl StoredVisit {
 
     /// Parses the raw evidence again and judges each run under `rules`. The visit must have been
     /// read with its captures. Runs that were read without their evidence stay as they are.
-    pub fn judge_under(&mut self, rules: Rules) {
+    pub fn rejudge_under(&mut self, rules: Rules) {
         let setup = &mut self.opening.setup;
         if mem::replace(&mut setup.rules, rules) == rules {
             return;
@@ -164,12 +164,12 @@ impl StoredVisit {
     /// started. The vehicle may have been anywhere in that case.
     pub fn is_placed_by_an_old_fix(&self) -> bool {
         let old = self.setup().fix.filter(|fix| !fix.shows_current_place(self.moment));
-        old.is_some_and(|fix| Some(fix.position) == self.stood_at())
+        old.is_some_and(|fix| Some(fix.position) == self.recorded_position())
     }
 
     /// Computes where the vehicle stood: the median of the fixes in `tracks`, or else the last good
     /// fix before the visit.
-    pub fn position<'a>(
+    pub fn median_position<'a>(
         setup: &VisitSetup,
         tracks: impl Iterator<Item = &'a Track>,
     ) -> Option<Position> {
@@ -179,7 +179,7 @@ impl StoredVisit {
 
     /// Adds the records that end this visit after a power cut to `batch`. Runs that were in
     /// progress become void, and finished runs remain valid.
-    pub fn close(&self, mut batch: Batch) -> Batch {
+    pub fn close_after_restart(&self, mut batch: Batch) -> Batch {
         let (setup, mut runs) = (self.setup(), self.judged_runs());
         for entry::Begun { number, phone } in &self.under_way {
             let Some(team) = setup.team_of(phone) else { continue };
@@ -190,11 +190,11 @@ impl StoredVisit {
             batch = batch.with_run(*number, run, evidence, None);
         }
         let conclusion = conclude(setup, &runs, &self.judged_witnesses(), VisitEnd::Restarted);
-        batch.with_conclusion(conclusion, Self::position(setup, self.tracks()), None)
+        batch.with_conclusion(conclusion, Self::median_position(setup, self.tracks()), None)
     }
 
     /// Returns each capture with the path that it has in a bundle or a package.
-    pub fn captures<'a>(&'a self) -> Vec<(String, &'a [u8])> {
+    pub fn capture_files<'a>(&'a self) -> Vec<(String, &'a [u8])> {
         let file = |name: String, download: &'a Download| {
             (format!("captures/{}/{name}.json", self.id), &download.raw[..])
         };
@@ -269,7 +269,7 @@ impl VisitAssembler {
                 self.evidence = record
                     .body
                     .is_some()
-                    .then(|| evidence(&record, captures, rules))
+                    .then(|| parse_evidence(&record, captures, rules))
                     .transpose()?;
             }
             Kind::Run => {
@@ -338,7 +338,7 @@ impl VisitAssembler {
             started: record.time,
             wrong_clock: false,
             moment: Moment(record.moment),
-            opening: opening(record)?,
+            opening: parse_visit_start(record)?,
             runs: Vec::new(),
             witnesses: Vec::new(),
             contacts: Vec::new(),
@@ -353,19 +353,19 @@ impl VisitAssembler {
 
 /// Parses a visit's first record. The version of the rules is read first, because a newer version
 /// may have changed the other fields.
-fn opening(record: &Record) -> Result<entry::VisitStart, Error> {
+fn parse_visit_start(record: &Record) -> Result<entry::VisitStart, Error> {
     #[derive(serde::Deserialize)]
     struct Version {
         rules: u32,
     }
-    let rules = known_rules(record.parse::<Version>()?.rules)?;
+    let rules = rules_by_version(record.parse::<Version>()?.rules)?;
     let mut opening: entry::VisitStart = record.parse()?;
     opening.setup.rules = rules;
     Ok(opening)
 }
 
 /// Returns the version of the rules with this number, or an error that says to upgrade.
-pub fn known_rules(number: u32) -> Result<Rules, Error> {
+pub fn rules_by_version(number: u32) -> Result<Rules, Error> {
     Rules::try_from(number).map_err(|_| match number {
         0 => Error::NoSuchRules,
         found => Error::NewerRules { found },
@@ -374,7 +374,7 @@ pub fn known_rules(number: u32) -> Result<Rules, Error> {
 
 /// Parses an `evidence` record. The raw phone output and the captures are parsed again, in the same
 /// way as in the vehicle.
-fn evidence(
+fn parse_evidence(
     record: &Record,
     captures: Vec<Option<Vec<u8>>>,
     rules: Rules,

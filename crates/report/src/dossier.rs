@@ -98,7 +98,7 @@ impl<'a> Dossiers<'a> {
         points: &[&Point],
         visits: impl Iterator<Item = &'v StoredVisit>,
     ) -> Markup {
-        let vehicles: Vec<_> = visits.filter_map(StoredVisit::stood_at).collect();
+        let vehicles: Vec<_> = visits.filter_map(StoredVisit::recorded_position).collect();
         let places =
             points.iter().flat_map(|point| [point.place.position, point.place.destination()]);
         let near = Frame::around(places.chain(vehicles.iter().copied()), 120.0, MAP_SIZE);

@@ -81,7 +81,7 @@ impl Daemon {
             self.display.here = None;
             self.dismiss_stick();
         }
-        self.display.here.take_if(|visit| visit.stood_at().is_some_and(is_far));
+        self.display.here.take_if(|visit| visit.recorded_position().is_some_and(is_far));
     }
 
     fn dismiss_stick(&mut self) {

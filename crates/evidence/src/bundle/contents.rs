@@ -74,7 +74,7 @@ impl Contents {
         }
         self.visits.push(visit);
 
-        stored.captures()
+        stored.capture_files()
     }
 
     /// Returns each table with its file name. If `existing` is given, the tables have only the

@@ -70,8 +70,10 @@ impl JournalRecorder {
             },
         ));
         let id = Batch::new_visit_id(&self.vehicle, time);
-        let position =
-            StoredVisit::position(&setup, played.runs.iter().map(|(.., evidence)| &evidence.track));
+        let position = StoredVisit::median_position(
+            &setup,
+            played.runs.iter().map(|(.., evidence)| &evidence.track),
+        );
 
         let (program, server, trigger) =
             ("roofbox simulator".into(), "127.0.0.1".into(), entry::Trigger::Button);
