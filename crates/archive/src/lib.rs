@@ -31,7 +31,7 @@ pub use disclosure::read_disclosure;
 pub use error::Error;
 use evidence::bundle::{Bundle, Verified};
 use evidence::signed_folder::SignedFolder;
-use evidence::{Audit, Key, Manifest, PublicKey, Signer, Signers};
+use evidence::{AuditSummary, Key, Manifest, PublicKey, Signer, Signers};
 use files::durable;
 pub use history::{Overview, VehicleOverview};
 pub use holdings::Holdings;
@@ -211,7 +211,7 @@ impl Archive {
         &mut self,
         delivery: Delivery<'_>,
         records: &[Record],
-        audit: &Audit,
+        audit: &AuditSummary,
     ) -> Result<u64, Error> {
         let mut transaction = store::begin_write(&mut self.db).await?;
         let mut new_records = 0;
@@ -241,7 +241,7 @@ impl Delivery<'_> {
         &self,
         db: &mut SqliteConnection,
         new_records: u64,
-        audit: &Audit,
+        audit: &AuditSummary,
     ) -> Result<(), Error> {
         if audit.unknown_records > 0 || audit.rules.iter().any(|&rules| rules > Rules::V1) {
             mark_as_format_2(db).await?;

@@ -15,7 +15,7 @@ use crate::{Error, Manifest};
 
 /// A summary of the records that an audit has checked.
 #[derive(Clone, Debug, Default, Serialize)]
-pub struct Audit {
+pub struct AuditSummary {
     /// The number of records.
     pub records: i64,
     /// The number of visits, including open ones.
@@ -46,7 +46,7 @@ pub struct Auditor<'a> {
     before: Option<Record>,
     assembler: VisitAssembler,
     visit_ids: BTreeSet<String>,
-    audit: Audit,
+    audit: AuditSummary,
     /// The first inconsistency that was found. From then on, only the hash chain is checked.
     inconsistency: Option<Error>,
 }
@@ -160,7 +160,7 @@ impl<'a> Auditor<'a> {
 
     /// Ends the audit and returns its summary. Fails if records are missing, or else if the records
     /// are not consistent.
-    pub fn finish(self) -> Result<Audit, Error> {
+    pub fn finish(self) -> Result<AuditSummary, Error> {
         match self.spans.first() {
             None => self.inconsistency.map_or(Ok(self.audit), Err),
             Some(signed) => {
@@ -180,7 +180,7 @@ impl<'a> Auditor<'a> {
             .insert(visit.id.to_lowercase())
             .then_some(())
             .ok_or("its id is used twice".into());
-        once.and_then(|()| derive_again(visit))
+        once.and_then(|()| check_conclusions(visit))
             .map_err(|why| Error::Inconsistent(format!("visit {}: {why}", visit.id)))?;
         self.audit.visits += 1;
         self.audit.rules.insert(visit.setup().rules);
@@ -196,7 +196,7 @@ impl<'a> Auditor<'a> {
 
 /// Derives a visit's conclusions again from its evidence. The error describes the first one that
 /// differs. The visit must have been read with its captures.
-fn derive_again(visit: &StoredVisit) -> Result<(), String> {
+fn check_conclusions(visit: &StoredVisit) -> Result<(), String> {
     let setup = visit.setup();
     let phones: BTreeSet<_> = setup.run_order().map(|(_, phone)| phone).collect();
     let simulated =

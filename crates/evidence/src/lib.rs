@@ -22,7 +22,7 @@ pub mod receipt;
 pub mod signed_folder;
 mod signers;
 
-pub use audit::{Audit, Auditor};
+pub use audit::{AuditSummary, Auditor};
 pub use error::Error;
 pub use key::{Key, PublicKey, Purpose};
 pub use manifest::Manifest;

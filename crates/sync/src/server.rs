@@ -11,7 +11,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::routing::post;
 use axum::{Json, Router};
-use evidence::{Audit, Auditor, Key, Manifest, PublicKey, Purpose};
+use evidence::{AuditSummary, Auditor, Key, Manifest, PublicKey, Purpose};
 use hyper::body::Body;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -198,7 +198,10 @@ impl Server {
     }
 }
 
-fn unpack_and_audit(manifest: &Manifest, body: &[u8]) -> Result<(Vec<Record>, Audit), Error> {
+fn unpack_and_audit(
+    manifest: &Manifest,
+    body: &[u8],
+) -> Result<(Vec<Record>, AuditSummary), Error> {
     let (records, mut auditor) = (wire::unpack(body)?, Auditor::new(manifest));
     for record in &records {
         auditor.add(record.clone())?;

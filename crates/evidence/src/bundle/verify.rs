@@ -11,7 +11,7 @@ use super::contents::Contents;
 use super::{MANIFEST, README};
 use crate::audit::Auditor;
 use crate::signed_folder::{SignedFolder, sha256};
-use crate::{Audit, Error, Manifest, Signers};
+use crate::{AuditSummary, Error, Manifest, Signers};
 
 /// A bundle whose signature and file hashes are valid. Its journal has not been opened yet.
 pub struct Bundle {
@@ -33,7 +33,7 @@ pub struct Verified {
     pub fingerprint: String,
     /// A summary of the records that were checked.
     #[serde(flatten)]
-    pub audit: Audit,
+    pub audit: AuditSummary,
     /// The paths of the files that an operating system added to the bundle, which were ignored.
     pub ignored: Vec<String>,
 }

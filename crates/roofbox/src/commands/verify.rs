@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use campaign::{Error, obligations, package};
 use evidence::bundle::{Bundle, Verified};
 use evidence::signed_folder::SignedFolder;
-use evidence::{Audit, Signers};
+use evidence::{AuditSummary, Signers};
 use files::UsageError;
 use journal::Span;
 use report::terminal;
@@ -231,7 +231,7 @@ fn notes(
 }
 
 /// Returns a warning if the evidence has records of a kind that this program does not know.
-pub(super) fn unknown_records(audit: &Audit) -> Option<String> {
+pub(super) fn unknown_records(audit: &AuditSummary) -> Option<String> {
     (audit.unknown_records > 0).then(|| {
         format!(
             "It holds {} of a kind that only a newer roofbox knows. Only their hashes were checked: install a newer roofbox to read them.",
