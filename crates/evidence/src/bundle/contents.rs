@@ -15,7 +15,7 @@ use serde_json::{Map, Value, json};
 use crate::Error;
 use crate::signed_folder::SignedFolder;
 
-pub(super) struct Contents {
+pub(super) struct BundleTables {
     runs: CsvSheet,
     /// The visits so far. Their runs have been moved to `runs`.
     visits: Vec<VisitReport>,
@@ -25,8 +25,8 @@ type Column = (&'static str, fn(&VisitReport, &RunReport) -> Cell);
 
 /// The numbers of columns that release 1 wrote, which every bundle has at least. Each operator adds
 /// three more columns to visits.csv.
-const FIRST_RUN_COLUMNS: usize = 23;
-const FIRST_VISIT_COLUMNS: usize = 12;
+const MIN_RUN_COLUMNS: usize = 23;
+const MIN_VISIT_COLUMNS: usize = 12;
 
 const RUN_COLUMNS: &[Column] = &[
     ("visit", |visit, _| Cell::text(Some(&visit.id))),
@@ -43,12 +43,14 @@ const RUN_COLUMNS: &[Column] = &[
     ("bytes", |_, run| Cell::text(Some(run.bytes))),
     ("ending", |_, run| Cell::text(run.ending)),
     ("standstill", |_, run| Cell::text(Some(run.standstill))),
-    ("plmn", |_, run| Cell::text(radio(run).and_then(|radio| radio.cell.plmn.as_ref()))),
-    ("technology", |_, run| Cell::text(radio(run).and_then(|radio| radio.cell.technology))),
-    ("band", |_, run| Cell::number(radio(run).and_then(|radio| radio.cell.band))),
-    ("rsrp", |_, run| Cell::number(radio(run).and_then(|radio| radio.rsrp))),
-    ("rsrq", |_, run| Cell::number(radio(run).and_then(|radio| radio.rsrq))),
-    ("sinr", |_, run| Cell::number(radio(run).and_then(|radio| radio.sinr))),
+    ("plmn", |_, run| Cell::text(radio_before_run(run).and_then(|radio| radio.cell.plmn.as_ref()))),
+    ("technology", |_, run| {
+        Cell::text(radio_before_run(run).and_then(|radio| radio.cell.technology))
+    }),
+    ("band", |_, run| Cell::number(radio_before_run(run).and_then(|radio| radio.cell.band))),
+    ("rsrp", |_, run| Cell::number(radio_before_run(run).and_then(|radio| radio.rsrp))),
+    ("rsrq", |_, run| Cell::number(radio_before_run(run).and_then(|radio| radio.rsrq))),
+    ("sinr", |_, run| Cell::number(radio_before_run(run).and_then(|radio| radio.sinr))),
     ("thermal_status", |_, run| {
         Cell::number(run.before.as_ref().and_then(|before| before.heat.status))
     }),
@@ -57,11 +59,11 @@ const RUN_COLUMNS: &[Column] = &[
 ];
 
 /// Returns the phone's radio state from before the run.
-fn radio(run: &RunReport) -> Option<&method::Radio> {
+fn radio_before_run(run: &RunReport) -> Option<&method::Radio> {
     run.before.as_ref().map(|reading| &reading.radio)
 }
 
-impl Contents {
+impl BundleTables {
     pub(super) fn new() -> Self {
         Self { runs: CsvSheet::new(RUN_COLUMNS.iter().map(|column| column.0)), visits: Vec::new() }
     }
@@ -79,22 +81,22 @@ impl Contents {
 
     /// Returns each table with its file name. If `existing` is given, the tables have only the
     /// columns that this bundle has. Otherwise they have every column.
-    pub(super) fn tables(
+    pub(super) fn into_files(
         self,
         existing: Option<&SignedFolder>,
     ) -> Result<[(&'static str, Vec<u8>); 3], Error> {
         let operators: BTreeSet<_> =
             self.visits.iter().flat_map(|visit| visit.operators.keys()).collect();
         let mut rows: Vec<_> =
-            self.visits.iter().map(|visit| fields(Some(visit), &operators)).collect();
+            self.visits.iter().map(|visit| visit_row(Some(visit), &operators)).collect();
 
-        let mut visits = CsvSheet::new(fields(None, &operators).keys());
+        let mut visits = CsvSheet::new(visit_row(None, &operators).keys());
         rows.iter().for_each(|row| visits.push_row(row.values().map(Cell::from_json)));
         let (mut visits, mut runs) = (visits.into_bytes(), self.runs.into_bytes());
         if let Some(bundle) = existing {
-            let required = FIRST_VISIT_COLUMNS + 3 * operators.len();
+            let required = MIN_VISIT_COLUMNS + 3 * operators.len();
             visits = bundle.table_as_written("visits.csv", &visits, required)?;
-            runs = bundle.table_as_written("runs.csv", &runs, FIRST_RUN_COLUMNS)?;
+            runs = bundle.table_as_written("runs.csv", &runs, MIN_RUN_COLUMNS)?;
             let count = column_count(&visits);
             rows = rows.into_iter().map(|row| row.into_iter().take(count).collect()).collect();
         }
@@ -108,7 +110,7 @@ impl Contents {
 
 /// Returns a visit's fields in the order of their columns. If `visit` is `None`, all values are
 /// null.
-fn fields(visit: Option<&VisitReport>, operators: &BTreeSet<&OperatorId>) -> Map<String, Value> {
+fn visit_row(visit: Option<&VisitReport>, operators: &BTreeSet<&OperatorId>) -> Map<String, Value> {
     let all = json!(visit);
     let mut fields = Map::new();
     for (name, pointer) in [

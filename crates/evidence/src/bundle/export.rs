@@ -10,7 +10,7 @@ use journal::{Backlog, JOURNAL_FILE, ReadDepth, Record, VisitAssembler, damage};
 use method::{VehicleId, in_belgium};
 use serde::Serialize;
 
-use super::contents::Contents;
+use super::contents::BundleTables;
 use super::{MANIFEST, README};
 use crate::signed_folder::FolderWriter;
 use crate::{Error, Key, Manifest};
@@ -98,7 +98,7 @@ impl Job<'_> {
     ) -> Result<(Manifest, u64), Error> {
         let mut backlog = Backlog::open_with_salvaged(state_dir, rescued).await?;
         let mut copy = JournalExtract::create(&writer.path(JOURNAL_FILE)).await?;
-        let (mut contents, mut spans, mut visits) = (Contents::new(), Vec::new(), 0);
+        let (mut contents, mut spans, mut visits) = (BundleTables::new(), Vec::new(), 0);
         let mut newer_visits = Vec::new();
         let mut write_out = |visit| {
             visits += 1;
@@ -140,7 +140,7 @@ impl Job<'_> {
         backlog.close().await?;
         writer.add_written_file(JOURNAL_FILE)?;
         contents
-            .tables(None)?
+            .into_files(None)?
             .into_iter()
             .try_for_each(|(name, table)| writer.write(name, &table))?;
         visits += newer_visits.len() as u64;

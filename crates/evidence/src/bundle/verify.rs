@@ -7,7 +7,7 @@ use journal::copy::JournalExtract;
 use journal::{JOURNAL_FILE, ReadDepth, Record};
 use serde::Serialize;
 
-use super::contents::Contents;
+use super::contents::BundleTables;
 use super::{MANIFEST, README};
 use crate::audit::Auditor;
 use crate::signed_folder::{SignedFolder, sha256};
@@ -73,7 +73,7 @@ impl Bundle {
         .await
         .map_err(|error| in_journal(error.into()))?;
         let (mut auditor, mut contents, mut derived) =
-            (Auditor::new(&self.manifest), Contents::new(), BTreeMap::new());
+            (Auditor::new(&self.manifest), BundleTables::new(), BTreeMap::new());
         let mut records = journal.stream(None, ReadDepth::Captures);
         while let Some(record) =
             records.try_next().await.map_err(|error| in_journal(error.into()))?
@@ -90,7 +90,9 @@ impl Bundle {
         let audit = auditor.finish().map_err(in_journal)?;
 
         derived.extend(
-            contents.tables(Some(&self.signed))?.map(|(name, table)| (name.into(), sha256(&table))),
+            contents
+                .into_files(Some(&self.signed))?
+                .map(|(name, table)| (name.into(), sha256(&table))),
         );
         self.signed.check_contents(&derived, &[JOURNAL_FILE, MANIFEST, README])?;
         let (fingerprint, ignored) = (self.signed.key.fingerprint(), self.signed.ignored.clone());
