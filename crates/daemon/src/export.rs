@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use anyhow::{Result, anyhow};
-use evidence::bundle::{self, Exported};
+use evidence::bundle::{self, ExportSummary};
 use jiff::civil::Date;
 use journal::Error;
 use report::terminal;
@@ -12,7 +12,7 @@ use report::terminal;
 use crate::settings::Settings;
 
 /// Writes one bundle into the folder `to`. `day` limits it to one calendar day.
-pub async fn export(settings: &Settings, to: &Path, day: Option<Date>) -> Result<Exported> {
+pub async fn export(settings: &Settings, to: &Path, day: Option<Date>) -> Result<ExportSummary> {
     let exported = bundle::export(&settings.state_dir, &settings.vehicle, to, day).await;
     let exported = exported.map_err(|error| match remedy(&error) {
         Some(remedy) => {

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, anyhow, bail};
-use evidence::bundle::Exported;
+use evidence::bundle::ExportSummary;
 use jiff::Timestamp;
 use journal::entry::{self, WorkListSource};
 use report::text::count;
@@ -22,7 +22,7 @@ const FILE_SYSTEMS: [&str; 3] = ["vfat", "exfat", "ext4"];
 
 /// Mounts the stick, loads its work list, exports the journal to it and unmounts it. Returns the
 /// export, and a message for the technician.
-pub async fn run(device: &Path, settings: &Settings) -> Result<(Exported, String)> {
+pub async fn run(device: &Path, settings: &Settings) -> Result<(ExportSummary, String)> {
     if read_file_system_tag(device, "LABEL")? != LABEL {
         bail!("{} is not labelled {LABEL}, and is left alone", device.display());
     }
@@ -56,7 +56,10 @@ pub async fn run(device: &Path, settings: &Settings) -> Result<(Exported, String
     }
 }
 
-async fn write(device: &Path, settings: &Settings) -> Result<(Exported, Option<WorkListResult>)> {
+async fn write(
+    device: &Path,
+    settings: &Settings,
+) -> Result<(ExportSummary, Option<WorkListResult>)> {
     let kind = read_file_system_tag(device, "TYPE")?;
     if !FILE_SYSTEMS.contains(&kind.as_str()) {
         bail!(
@@ -85,7 +88,10 @@ async fn write(device: &Path, settings: &Settings) -> Result<(Exported, Option<W
             .inspect_err(|_| _ = unmount(&folder, UnmountFlags::DETACH));
         let exported = exported?;
         unmounted.context("the stick could not be unmounted: plug it in again")?;
-        Ok((Exported { bundle: exported.bundle.strip_prefix(&folder)?.into(), ..exported }, list))
+        Ok((
+            ExportSummary { bundle: exported.bundle.strip_prefix(&folder)?.into(), ..exported },
+            list,
+        ))
     }
     .await;
     let _ = std::fs::remove_dir(&folder);

@@ -17,7 +17,7 @@ use crate::{Error, Key, Manifest};
 
 /// The result of an export.
 #[derive(Debug, Serialize)]
-pub struct Exported {
+pub struct ExportSummary {
     /// The path of the new bundle's folder.
     pub bundle: PathBuf,
     /// The number of visits in the bundle.
@@ -38,15 +38,19 @@ pub async fn export(
     vehicle: &VehicleId,
     to: &Path,
     day: Option<Date>,
-) -> Result<Exported, Error> {
+) -> Result<ExportSummary, Error> {
     let journal = state_dir.join(JOURNAL_FILE);
     if !journal.try_exists().map_err(Error::at(&journal))?
         && journal::find_salvaged_file(state_dir).is_none()
     {
         return Err(Error::NoJournal(state_dir.into()));
     }
-    let job =
-        Job { key: Key::of_vehicle(state_dir, vehicle)?, vehicle, day, now: Timestamp::now() };
+    let job = ExportJob {
+        key: Key::of_vehicle(state_dir, vehicle)?,
+        vehicle,
+        day,
+        now: Timestamp::now(),
+    };
     let mut writer = FolderWriter::new(to)?;
     let (manifest, visits) = match job.write_contents(&mut writer, state_dir, None).await {
         Err(Error::Journal(error)) if error.is_damage() => {
@@ -72,7 +76,7 @@ pub async fn export(
     // The prefix stops Windows from treating a vehicle id such as "con" or "aux" as a device name.
     let name = format!("roofbox-{vehicle}-{}", in_belgium(job.now).strftime("%Y-%m-%d-%H%M%S"));
     let bundle = writer.finish(&job.key, vehicle.as_str(), &name)?;
-    Ok(Exported {
+    Ok(ExportSummary {
         bundle,
         visits,
         records: manifest.records(),
@@ -80,14 +84,14 @@ pub async fn export(
     })
 }
 
-struct Job<'a> {
+struct ExportJob<'a> {
     key: Key,
     vehicle: &'a VehicleId,
     day: Option<Date>,
     now: Timestamp,
 }
 
-impl Job<'_> {
+impl ExportJob<'_> {
     /// Writes the bundle's journal, captures and tables. Returns the manifest and the number of
     /// visits.
     async fn write_contents(

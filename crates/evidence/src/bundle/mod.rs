@@ -7,7 +7,7 @@ mod contents;
 mod export;
 mod verify;
 
-pub use export::{Exported, export};
+pub use export::{ExportSummary, export};
 pub use verify::{Bundle, Verified};
 
 const MANIFEST: &str = "manifest.json";
