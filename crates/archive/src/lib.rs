@@ -29,7 +29,7 @@ use std::path::{Path, PathBuf};
 
 pub use disclosure::read_disclosure;
 pub use error::Error;
-use evidence::bundle::{Bundle, Verified};
+use evidence::bundle::{Bundle, VerifiedBundle};
 use evidence::signed_folder::SignedFolder;
 use evidence::{AuditSummary, Key, Manifest, PublicKey, Signer, Signers};
 use files::durable;
@@ -64,7 +64,7 @@ pub struct Imported {
     pub new_records: u64,
     /// What the verification of the bundle found.
     #[serde(flatten)]
-    pub verified: Verified,
+    pub verified: VerifiedBundle,
 }
 
 /// A vehicle's signature for the records in one bundle or sync request. The archive keeps it as
@@ -192,7 +192,7 @@ impl Archive {
             new_records += u64::from(store::insert(&mut transaction, record).await?);
             Ok(())
         };
-        let verified = bundle.audit(keep).await?;
+        let verified = bundle.verify_with_sink(keep).await?;
         let delivery = Delivery {
             manifest,
             manifest_text,

@@ -8,7 +8,7 @@ mod export;
 mod verify;
 
 pub use export::{ExportSummary, export};
-pub use verify::{Bundle, Verified};
+pub use verify::{Bundle, VerifiedBundle};
 
 const MANIFEST: &str = "manifest.json";
 const README: &str = "README.txt";

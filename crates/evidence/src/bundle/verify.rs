@@ -25,7 +25,7 @@ pub struct Bundle {
 
 /// The result of verifying a bundle that passed all checks.
 #[derive(Debug, Serialize)]
-pub struct Verified {
+pub struct VerifiedBundle {
     /// The bundle's manifest.
     #[serde(flatten)]
     pub manifest: Manifest,
@@ -49,18 +49,18 @@ impl Bundle {
     }
 
     /// Checks the hash chain, and that every result and file follows from the raw captures.
-    pub async fn verify(&self) -> Result<Verified, Error> {
-        self.audit(async |_| Ok(())).await
+    pub async fn verify(&self) -> Result<VerifiedBundle, Error> {
+        self.verify_with_sink(async |_| Ok(())).await
     }
 
     /// Does the same as [`Self::verify`], and also passes each record to `keep`.
     ///
     /// `keep` gets a record before it has been checked, so the caller must discard the records if
     /// this fails.
-    pub async fn audit(
+    pub async fn verify_with_sink(
         &self,
         mut keep: impl AsyncFnMut(&Record) -> Result<(), journal::Error>,
-    ) -> Result<Verified, Error> {
+    ) -> Result<VerifiedBundle, Error> {
         let in_journal = |error: Error| match error {
             Error::Inconsistent(why) => Error::Inconsistent(format!("{JOURNAL_FILE}: {why}")),
             error if error.is_newer() => error,
@@ -96,6 +96,6 @@ impl Bundle {
         );
         self.signed.check_contents(&derived, &[JOURNAL_FILE, MANIFEST, README])?;
         let (fingerprint, ignored) = (self.signed.key.fingerprint(), self.signed.ignored.clone());
-        Ok(Verified { manifest: self.manifest.clone(), fingerprint, audit, ignored })
+        Ok(VerifiedBundle { manifest: self.manifest.clone(), fingerprint, audit, ignored })
     }
 }

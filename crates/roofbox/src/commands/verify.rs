@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use campaign::{Error, obligations, package};
-use evidence::bundle::{Bundle, Verified};
+use evidence::bundle::{Bundle, VerifiedBundle};
 use evidence::signed_folder::SignedFolder;
 use evidence::{AuditSummary, Signers};
 use files::UsageError;
@@ -38,7 +38,7 @@ struct Report {
     trusted: bool,
     notes: Vec<String>,
     #[serde(flatten)]
-    verified: Verified,
+    verified: VerifiedBundle,
 }
 
 pub(crate) async fn run(Args { bundle, signers }: Args, printer: Printer) -> Result<()> {
@@ -56,7 +56,7 @@ pub(crate) async fn run(Args { bundle, signers }: Args, printer: Printer) -> Res
 }
 
 enum Checked {
-    Bundle(Verified),
+    Bundle(VerifiedBundle),
     Package(package::Verified),
 }
 
@@ -142,7 +142,7 @@ fn ignored_note(name: &str) -> String {
     )
 }
 
-fn describe_bundle(verified: Verified, trusted: bool, printer: Printer) -> Result<()> {
+fn describe_bundle(verified: VerifiedBundle, trusted: bool, printer: Printer) -> Result<()> {
     let report = Report {
         ok: true,
         intact: true,
@@ -152,7 +152,7 @@ fn describe_bundle(verified: Verified, trusted: bool, printer: Printer) -> Resul
         verified,
     };
     printer.report(&report, || {
-        let Verified { manifest, fingerprint, audit, .. } = &report.verified;
+        let VerifiedBundle { manifest, fingerprint, audit, .. } = &report.verified;
         let notes: String = report.notes.iter().map(|note| format!("Note: {note}\n")).collect();
         format!(
             "The bundle is intact, and its results and tables follow from its raw captures.\n\
@@ -169,7 +169,7 @@ fn describe_bundle(verified: Verified, trusted: bool, printer: Printer) -> Resul
 }
 
 fn notes(
-    Verified { manifest, audit, ignored, .. }: &Verified,
+    VerifiedBundle { manifest, audit, ignored, .. }: &VerifiedBundle,
     trusted: bool,
 ) -> Result<Vec<String>> {
     let mut notes = Vec::new();
