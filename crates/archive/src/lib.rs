@@ -88,19 +88,19 @@ impl Archive {
             return Err(Error::AlreadyExists(path.into()));
         }
         let folder = durable::parent(path);
-        durable::create_folder(folder, 0o755).map_err(journal::Error::at(folder))?;
+        durable::create_folder(folder, 0o755).map_err(journal::Error::io_at(folder))?;
         let keys = keys_folder(path);
-        durable::create_folder(&keys, 0o700).map_err(journal::Error::at(&keys))?;
+        durable::create_folder(&keys, 0o700).map_err(journal::Error::io_at(&keys))?;
         Key::read_or_create(&keys.join(SIGNING_KEY), "archive")?;
         // Only the owner may read the file, because it will hold the secret test points.
-        durable::create_file(path, b"", 0o600).map_err(journal::Error::at(path))?;
+        durable::create_file(path, b"", 0o600).map_err(journal::Error::io_at(path))?;
         Self::open(path).await
     }
 
     /// Opens an existing archive for reading and writing, and applies any missing database
     /// migrations.
     pub async fn open(path: &Path) -> Result<Self, Error> {
-        if !path.try_exists().map_err(journal::Error::at(path))? {
+        if !path.try_exists().map_err(journal::Error::io_at(path))? {
             return Err(Error::NotFound(path.into()));
         }
         // The format is checked on a separate connection first, so that another program's file is

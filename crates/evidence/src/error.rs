@@ -101,8 +101,8 @@ impl Error {
     }
 
     /// Returns a function for `map_err` that adds `path` to an I/O error.
-    pub(crate) fn at(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
-        |reason| journal::Error::at(path)(reason).into()
+    pub(crate) fn io_at(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
+        |reason| journal::Error::io_at(path)(reason).into()
     }
 }
 

@@ -55,14 +55,14 @@ impl Key {
             |path: &Path, text: &str, mode| match durable::create_file(path, text.as_bytes(), mode)
             {
                 Err(error) if error.kind() != ErrorKind::AlreadyExists => {
-                    Err(Error::at(path)(error))
+                    Err(Error::io_at(path)(error))
                 }
                 _ => Ok(()),
             };
         let public = path.with_extension("pub");
-        if !path.try_exists().map_err(Error::at(path))? {
+        if !path.try_exists().map_err(Error::io_at(path))? {
             let folder = durable::parent(path);
-            durable::create_folder(folder, 0o750).map_err(Error::at(folder))?;
+            durable::create_folder(folder, 0o750).map_err(Error::io_at(folder))?;
             let mut key = PrivateKey::from(Ed25519Keypair::from_seed(&random_bytes()));
             key.set_comment(comment);
             let _ = std::fs::remove_file(&public);
@@ -78,7 +78,7 @@ impl Key {
     /// Reads a private key from a file in OpenSSH's format.
     pub fn read(path: &Path) -> Result<Self, Error> {
         let damaged = |reason| Error::BadKey { path: path.into(), reason };
-        PrivateKey::from_openssh(std::fs::read(path).map_err(Error::at(path))?)
+        PrivateKey::from_openssh(std::fs::read(path).map_err(Error::io_at(path))?)
             .map(Self)
             .map_err(damaged)
     }

@@ -84,7 +84,7 @@ impl Certificate {
             )?;
             let pem = made.cert.pem() + &made.signing_key.serialize_pem();
             durable::create_file(&path, pem.as_bytes(), 0o600)
-                .map_err(journal::Error::at(&path))?;
+                .map_err(journal::Error::io_at(&path))?;
         }
         Self::read(&path, &path)
     }

@@ -40,7 +40,7 @@ pub async fn export(
     day: Option<Date>,
 ) -> Result<ExportSummary, Error> {
     let journal = state_dir.join(JOURNAL_FILE);
-    if !journal.try_exists().map_err(Error::at(&journal))?
+    if !journal.try_exists().map_err(Error::io_at(&journal))?
         && journal::find_salvaged_file(state_dir).is_none()
     {
         return Err(Error::NoJournal(state_dir.into()));

@@ -53,7 +53,7 @@ impl SignedFolder {
     ///
     /// It writes nothing to the folder, follows no symbolic links, and reads nothing outside it.
     pub fn open(path: &Path) -> Result<Self, Error> {
-        if !path.try_exists().map_err(Error::at(path))? {
+        if !path.try_exists().map_err(Error::io_at(path))? {
             return Err(Error::NoBundle);
         }
         let (folder, _unpacked) = path.is_file().then(|| walk::unzip(path)).transpose()?.unzip();
@@ -65,7 +65,7 @@ impl SignedFolder {
             .all(|name| folder.join(name).symlink_metadata().is_err())
             && !folder.join(journal::JOURNAL_FILE).exists()
         {
-            fs::read_dir(&folder).map_err(Error::at(&folder))?;
+            fs::read_dir(&folder).map_err(Error::io_at(&folder))?;
             return Err(Error::NoBundle);
         }
         found.walk(&folder, "", 0)?;
@@ -229,5 +229,5 @@ fn hash_file(path: &Path) -> Result<String, Error> {
         )?;
         Ok(hex::encode(hasher.finalize()))
     };
-    hash().map_err(Error::at(path))
+    hash().map_err(Error::io_at(path))
 }

@@ -50,7 +50,7 @@ pub(super) fn unzip(zip: &Path) -> Result<(PathBuf, TempDir), Error> {
         };
         Ok((folder, scratch))
     };
-    unpack().map_err(Error::at(zip))
+    unpack().map_err(Error::io_at(zip))
 }
 
 #[derive(Default)]
@@ -63,11 +63,11 @@ pub(super) struct Found {
 
 impl Found {
     pub(super) fn walk(&mut self, folder: &Path, prefix: &str, depth: usize) -> Result<(), Error> {
-        for entry in fs::read_dir(folder).map_err(Error::at(folder))? {
-            let entry = entry.map_err(Error::at(folder))?;
+        for entry in fs::read_dir(folder).map_err(Error::io_at(folder))? {
+            let entry = entry.map_err(Error::io_at(folder))?;
             let own_name = entry.file_name().to_string_lossy().into_owned();
             let name = format!("{prefix}{own_name}");
-            let metadata = entry.metadata().map_err(Error::at(entry.path()))?;
+            let metadata = entry.metadata().map_err(Error::io_at(entry.path()))?;
             let refuse = |why: String| Err(Error::BadFiles(format!("{name} {why}")));
             let largest =
                 if name == journal::JOURNAL_FILE { MAX_JOURNAL_BYTES } else { MAX_FILE_BYTES };

@@ -37,7 +37,7 @@ impl FolderWriter {
             let _ = lock.try_lock();
             Ok(Self { folder, _lock: lock, sums: BTreeMap::new() })
         };
-        create().map_err(Error::at(parent))
+        create().map_err(Error::io_at(parent))
     }
 
     /// Returns the path that the file `name` has while the folder is being written.
@@ -51,7 +51,7 @@ impl FolderWriter {
         let path = self.path(name);
         fs::create_dir_all(durable::parent(&path))
             .and_then(|()| fs::write(&path, contents))
-            .map_err(Error::at(path))?;
+            .map_err(Error::io_at(path))?;
         self.sums.insert(name.into(), sha256(contents));
         Ok(())
     }
@@ -86,7 +86,7 @@ impl FolderWriter {
                     let synced = if wait { file.sync_all() } else { Ok(()) };
                     synced.map(|()| _ = rustix::fs::fadvise(&file, 0, None, Advice::DontNeed))
                 };
-                File::open(&path).and_then(flush).map_err(Error::at(path))?;
+                File::open(&path).and_then(flush).map_err(Error::io_at(path))?;
             }
         }
         SignedFolder::open(self.folder.path()).map_err(|why| Error::ReadBackFailed(why.into()))?;
@@ -98,7 +98,7 @@ impl FolderWriter {
             names.into_iter().find(|path| path.symlink_metadata().is_err()).unwrap_or_default();
         fs::rename(self.folder.path(), &target)
             .and_then(|()| durable::sync_folder(&parent))
-            .map_err(Error::at(&target))?;
+            .map_err(Error::io_at(&target))?;
         self.folder.disable_cleanup(true);
         Ok(target)
     }
