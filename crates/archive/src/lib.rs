@@ -31,7 +31,7 @@ pub use disclosure::read_disclosure;
 pub use error::Error;
 use evidence::bundle::{Bundle, VerifiedBundle};
 use evidence::signed_folder::SignedFolder;
-use evidence::{AuditSummary, Key, Manifest, PublicKey, Signer, Signers};
+use evidence::{AuditSummary, Manifest, PublicKey, Signer, Signers, SigningKey};
 use files::durable;
 pub use history::{Overview, VehicleOverview};
 pub use holdings::Holdings;
@@ -91,7 +91,7 @@ impl Archive {
         durable::create_folder(folder, 0o755).map_err(journal::Error::io_at(folder))?;
         let keys = keys_folder(path);
         durable::create_folder(&keys, 0o700).map_err(journal::Error::io_at(&keys))?;
-        Key::read_or_create(&keys.join(SIGNING_KEY), "archive")?;
+        SigningKey::read_or_create(&keys.join(SIGNING_KEY), "archive")?;
         // Only the owner may read the file, because it will hold the secret test points.
         durable::create_file(path, b"", 0o600).map_err(journal::Error::io_at(path))?;
         Self::open(path).await
@@ -121,8 +121,8 @@ impl Archive {
     }
 
     /// Reads the archive's private key, which signs receipts and work lists.
-    pub fn key(&self) -> Result<Key, Error> {
-        Ok(Key::read(&self.keys_folder().join(SIGNING_KEY))?)
+    pub fn key(&self) -> Result<SigningKey, Error> {
+        Ok(SigningKey::read(&self.keys_folder().join(SIGNING_KEY))?)
     }
 
     /// Allows `key` to add records of `vehicle`. Returns `false` if it was already allowed to.

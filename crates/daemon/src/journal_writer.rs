@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use evidence::Key;
+use evidence::SigningKey;
 use jiff::Timestamp;
 use journal::{Batch, Error, Journal, Lock, StoredVisit, damage, entry};
 use method::{Moment, VehicleId};
@@ -173,7 +173,7 @@ impl JournalWriter {
         self.journal_state = JournalState::load(&self.lock.folder).await?;
         // Measuring does not need the signing key, so a problem with it is only logged. Export and
         // sync report the problem to the user.
-        if let Err(error) = Key::of_vehicle(&self.lock.folder, &self.vehicle) {
+        if let Err(error) = SigningKey::of_vehicle(&self.lock.folder, &self.vehicle) {
             tracing::error!("{error}");
         }
         (self.journal, self.error) = (Some(journal), None);

@@ -15,12 +15,12 @@ use ssh_key::{HashAlg, LineEnding, PrivateKey, SshSig};
 
 use crate::Error;
 
-const VEHICLE_KEY: &str = "vehicle_key";
+const VEHICLE_KEY_FILE: &str = "vehicle_key";
 
 /// The purpose of a signature, which is used as its OpenSSH namespace. A signature that was made
 /// for one purpose is not valid for another.
 #[derive(Clone, Copy, Debug, strum::IntoStaticStr)]
-pub enum Purpose {
+pub enum SignaturePurpose {
     /// The signature of the `SHA256SUMS` file in a bundle or a package.
     #[strum(serialize = "roofbox")]
     Bundle,
@@ -38,12 +38,12 @@ pub enum Purpose {
 
 /// The private signing key of a vehicle or of the archive.
 #[derive(Clone)]
-pub struct Key(PrivateKey);
+pub struct SigningKey(PrivateKey);
 
-impl Key {
+impl SigningKey {
     /// Reads the vehicle's key from `state_dir`, and creates it first if there is none yet.
     pub fn of_vehicle(state_dir: &Path, vehicle: &VehicleId) -> Result<Self, Error> {
-        Self::read_or_create(&state_dir.join(VEHICLE_KEY), vehicle.as_str())
+        Self::read_or_create(&state_dir.join(VEHICLE_KEY_FILE), vehicle.as_str())
     }
 
     /// Reads the key at `path`, and creates it with `comment` first if there is none yet.
@@ -89,7 +89,7 @@ impl Key {
     }
 
     /// Signs `message`, and returns the signature in the text format of `ssh-keygen -Y sign`.
-    pub fn sign(&self, purpose: Purpose, message: &[u8]) -> Result<String, Error> {
+    pub fn sign(&self, purpose: SignaturePurpose, message: &[u8]) -> Result<String, Error> {
         let signature =
             self.0.sign(purpose.into(), HashAlg::Sha512, message).map_err(Error::Signing)?;
         signature.to_pem(LineEnding::LF).map_err(Error::Signing)
@@ -104,7 +104,11 @@ pub struct PublicKey(ssh_key::PublicKey);
 impl PublicKey {
     /// Returns the key that made `signature`, or `None` if that is not a valid signature of
     /// `message` for this purpose. The caller must still decide whether to trust the key.
-    pub fn verify_signature(purpose: Purpose, message: &[u8], signature: &[u8]) -> Option<Self> {
+    pub fn verify_signature(
+        purpose: SignaturePurpose,
+        message: &[u8],
+        signature: &[u8],
+    ) -> Option<Self> {
         let parsed = SshSig::from_pem(signature).ok()?;
         // Only the exact form that ssh-keygen writes is accepted, so that every changed byte is
         // detected.

@@ -3,7 +3,7 @@
 //! Verification has two parts. The records must match their hashes and the signature, and every
 //! recorded result must follow from the raw captures.
 //!
-//! - [`Key`] and [`PublicKey`] make and check signatures. [`Signers`] lists the trusted keys.
+//! - [`SigningKey`] and [`PublicKey`] make and check signatures. [`Signers`] lists the trusted keys.
 //! - A [`Manifest`] lists the records that a vehicle signs, and an [`Auditor`] checks them.
 //! - The [`signed_folder`] module writes and checks a folder with a signed list of file hashes.
 //! - The [`bundle`] module exports a vehicle's records to such a folder, and verifies one.
@@ -24,7 +24,7 @@ mod signers;
 
 pub use audit::{AuditSummary, Auditor};
 pub use error::Error;
-pub use key::{Key, PublicKey, Purpose};
+pub use key::{PublicKey, SignaturePurpose, SigningKey};
 pub use manifest::Manifest;
 pub use signers::{Signer, Signers};
 

@@ -5,12 +5,12 @@ use journal::entry::Receipt;
 use journal::{ReceiptStatement, Span};
 use method::VehicleId;
 
-use crate::{Error, Key, PublicKey, Purpose};
+use crate::{Error, PublicKey, SignaturePurpose, SigningKey};
 
 /// Creates a receipt with the current time, and signs it with the archive's `key`. The other
 /// arguments are the fields of its [`ReceiptStatement`].
 pub fn sign(
-    key: &Key,
+    key: &SigningKey,
     vehicle: VehicleId,
     span: Span,
     link: String,
@@ -25,13 +25,13 @@ pub fn sign(
         other_history,
     };
     let statement = serde_json::to_string(&statement).expect("a statement has only text for keys");
-    Ok(Receipt { signature: key.sign(Purpose::Receipt, statement.as_bytes())?, statement })
+    Ok(Receipt { signature: key.sign(SignaturePurpose::Receipt, statement.as_bytes())?, statement })
 }
 
 /// Returns the key that signed `receipt`, or `None` if the signature is not valid.
 pub fn signer(receipt: &Receipt) -> Option<PublicKey> {
     PublicKey::verify_signature(
-        Purpose::Receipt,
+        SignaturePurpose::Receipt,
         receipt.statement.as_bytes(),
         receipt.signature.as_bytes(),
     )

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use axum::body::Body;
-use evidence::{Key, Manifest, PublicKey, Purpose};
+use evidence::{Manifest, PublicKey, SignaturePurpose, SigningKey};
 use futures_util::TryStreamExt;
 use hyper::header::HOST;
 use hyper::{Request, Uri};
@@ -68,7 +68,7 @@ pub type Uplink<'a> = &'a (dyn Fn(SocketAddr) -> io::Result<IpAddr> + Sync);
 pub struct Sender<'a> {
     office: &'a Office,
     vehicle: &'a VehicleId,
-    key: Key,
+    key: SigningKey,
     backlog: Backlog,
     uplink: Uplink<'a>,
 }
@@ -84,7 +84,7 @@ impl<'a> Sender<'a> {
         Ok(Self {
             office,
             vehicle,
-            key: Key::of_vehicle(state_dir, vehicle)?,
+            key: SigningKey::of_vehicle(state_dir, vehicle)?,
             backlog: Backlog::open(state_dir).await?,
             uplink,
         })
@@ -136,13 +136,14 @@ impl<'a> Sender<'a> {
     pub async fn fetch_work(&self, has: Option<Timestamp>) -> Result<Option<WorkList>, Error> {
         let query = WorkQuery { vehicle: self.vehicle.clone(), has };
         let (body, signature) =
-            match self.ask(wire::WORK_PATH, Purpose::Work, &query, Vec::new()).await? {
+            match self.ask(wire::WORK_PATH, SignaturePurpose::Work, &query, Vec::new()).await? {
                 Answer::NoNewWorkList => return Ok(None),
                 Answer::WorkList { body, signature } => (body, signature),
                 other => return Err(unexpected_answer(other)),
             };
         let signed = wire::work_list_as_signed(self.vehicle, &body);
-        let signer = PublicKey::verify_signature(Purpose::Work, &signed, signature.as_bytes());
+        let signer =
+            PublicKey::verify_signature(SignaturePurpose::Work, &signed, signature.as_bytes());
         if signer.as_ref() != Some(&self.office.key) {
             return Err(Error::Office(
                 "its work list is not signed with `[sync] archive_key`".into(),
@@ -195,13 +196,13 @@ impl<'a> Sender<'a> {
         let holds_to = if held.salvaged { i64::MAX } else { held.span.last };
         let offer = SyncHeader { manifest, holds_from: held.span.first, holds_to };
         let body = wire::pack(&records).map_err(|why| Error::Office(why.to_string()))?;
-        self.ask(wire::PATH, Purpose::Sync, &offer, body).await
+        self.ask(wire::PATH, SignaturePurpose::Sync, &offer, body).await
     }
 
     async fn ask(
         &self,
         path: &str,
-        purpose: Purpose,
+        purpose: SignaturePurpose,
         question: &impl Serialize,
         body: Vec<u8>,
     ) -> Result<Answer, Error> {

@@ -11,7 +11,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::routing::post;
 use axum::{Json, Router};
-use evidence::{AuditSummary, Auditor, Key, Manifest, PublicKey, Purpose};
+use evidence::{AuditSummary, Auditor, Manifest, PublicKey, SignaturePurpose, SigningKey};
 use hyper::body::Body;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -40,7 +40,7 @@ pub struct Server {
     writer: Mutex<(Archive, Holdings)>,
     /// A second connection for requests that only read, so that they never wait for an upload.
     reader: Mutex<Archive>,
-    key: Key,
+    key: SigningKey,
     uploads: Arc<Semaphore>,
 }
 
@@ -93,7 +93,7 @@ impl Server {
     async fn authenticate(
         &self,
         headers: &HeaderMap,
-        purpose: Purpose,
+        purpose: SignaturePurpose,
         vehicle_in: impl Fn(&str) -> Result<VehicleId, Error>,
     ) -> Result<(String, String), Refusal> {
         let unsigned =
@@ -113,12 +113,14 @@ impl Server {
             serde_json::from_str::<WorkQuery>(text)
                 .map_err(|_| Error::MalformedRequest("it is not a request for a work list"))
         };
-        let (text, _) =
-            self.authenticate(headers, Purpose::Work, |text| Ok(parse(text)?.vehicle)).await?;
+        let (text, _) = self
+            .authenticate(headers, SignaturePurpose::Work, |text| Ok(parse(text)?.vehicle))
+            .await?;
         let WorkQuery { vehicle, has } = parse(&text).map_err(refusal)?;
         let waiting = self.reader.lock().await.work_list(&vehicle, has).await.map_err(refusal)?;
         let Some(body) = waiting else { return Ok(Answer::NoNewWorkList) };
-        let signature = self.key.sign(Purpose::Work, &wire::work_list_as_signed(&vehicle, &body));
+        let signature =
+            self.key.sign(SignaturePurpose::Work, &wire::work_list_as_signed(&vehicle, &body));
         tracing::info!("{vehicle}: fetched its work list");
         Ok(Answer::WorkList { body, signature: signature.map_err(refusal)? })
     }
@@ -126,7 +128,8 @@ impl Server {
     async fn take(self: Arc<Self>, request: Request) -> Result<Answer, Refusal> {
         let (head, body) = request.into_parts();
         let vehicle_in = |text: &str| Ok(Manifest::parse(text.as_bytes(), "sync")?.vehicle);
-        let (text, signature) = self.authenticate(&head.headers, Purpose::Sync, vehicle_in).await?;
+        let (text, signature) =
+            self.authenticate(&head.headers, SignaturePurpose::Sync, vehicle_in).await?;
 
         let too_large = || {
             (

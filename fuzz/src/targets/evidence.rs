@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 use archive::{LogFile, ServerLogs};
 use evidence::bundle::Bundle;
 use evidence::signed_folder::{ALLOWED_SIGNERS, FolderWriter, SignedFolder, sha256};
-use evidence::{Auditor, Key, Manifest, Signers};
+use evidence::{Auditor, Manifest, Signers, SigningKey};
 use flate2::Compression;
 use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
@@ -172,7 +172,7 @@ pub(super) fn bundle(bytes: &[u8]) -> Option<()> {
         SignedFolder::open(&in_repository("tests/fixtures/format-1/bundle")).unwrap()
     });
     let scratch = Scratch::new();
-    let key = Key::of_vehicle(scratch.0.path(), &"van-1".parse().unwrap()).unwrap();
+    let key = SigningKey::of_vehicle(scratch.0.path(), &"van-1".parse().unwrap()).unwrap();
     let mut writer = FolderWriter::new(scratch.0.path()).unwrap();
     for name in REAL.sums.keys().filter(|name| *name != ALLOWED_SIGNERS) {
         writer.write(name, &REAL.read(name).unwrap()).unwrap();

@@ -13,7 +13,7 @@ use serde::Serialize;
 use super::contents::BundleTables;
 use super::{MANIFEST, README};
 use crate::signed_folder::FolderWriter;
-use crate::{Error, Key, Manifest};
+use crate::{Error, Manifest, SigningKey};
 
 /// The result of an export.
 #[derive(Debug, Serialize)]
@@ -46,7 +46,7 @@ pub async fn export(
         return Err(Error::NoJournal(state_dir.into()));
     }
     let job = ExportJob {
-        key: Key::of_vehicle(state_dir, vehicle)?,
+        key: SigningKey::of_vehicle(state_dir, vehicle)?,
         vehicle,
         day,
         now: Timestamp::now(),
@@ -85,7 +85,7 @@ pub async fn export(
 }
 
 struct ExportJob<'a> {
-    key: Key,
+    key: SigningKey,
     vehicle: &'a VehicleId,
     day: Option<Date>,
     now: Timestamp,

@@ -15,7 +15,7 @@ use sha2::{Digest, Sha256};
 use walk::{Found, MAX_FILE_BYTES, MAX_JOURNAL_BYTES};
 pub use writer::FolderWriter;
 
-use crate::{Error, PublicKey, Purpose, Signers};
+use crate::{Error, PublicKey, SignaturePurpose, Signers};
 
 /// The name of the file that lists the hashes of the other files.
 pub const SUMS: &str = "SHA256SUMS";
@@ -76,7 +76,7 @@ impl SignedFolder {
             }
         };
         let (list, signature) = (read(SUMS, MAX_FILE_BYTES)?, read(SIGNATURE, 1 << 20)?);
-        let key = PublicKey::verify_signature(Purpose::Bundle, &list, &signature);
+        let key = PublicKey::verify_signature(SignaturePurpose::Bundle, &list, &signature);
         let key = key.ok_or(Error::BadSignature)?;
         let [list, signature] =
             [list, signature].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());

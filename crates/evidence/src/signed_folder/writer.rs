@@ -8,7 +8,7 @@ use files::durable;
 use rustix::fs::Advice;
 
 use super::{ALLOWED_SIGNERS, SIGNATURE, SUMS, SignedFolder, hash_file, sha256};
-use crate::{Error, Key, Purpose};
+use crate::{Error, SignaturePurpose, SigningKey};
 
 const UNFINISHED_PREFIX: &str = ".roofbox-partial-";
 
@@ -65,14 +65,14 @@ impl FolderWriter {
     /// Signs the folder as `signer`, syncs it to disk, and verifies it by reading it back. Only
     /// then does it rename the folder to `name`, with a number added if that name is taken. Returns
     /// the final path.
-    pub fn finish(mut self, key: &Key, signer: &str, name: &str) -> Result<PathBuf, Error> {
+    pub fn finish(mut self, key: &SigningKey, signer: &str, name: &str) -> Result<PathBuf, Error> {
         self.write(
             ALLOWED_SIGNERS,
             format!("{signer} namespaces=\"roofbox\" {}\n", key.public()).as_bytes(),
         )?;
         let sums: String =
             self.sums.iter().map(|(name, hash)| format!("{hash}  {name}\n")).collect();
-        self.write(SIGNATURE, key.sign(Purpose::Bundle, sums.as_bytes())?.as_bytes())?;
+        self.write(SIGNATURE, key.sign(SignaturePurpose::Bundle, sums.as_bytes())?.as_bytes())?;
         self.write(SUMS, sums.as_bytes())?;
 
         let folders: BTreeSet<_> =

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use daemon::export::export;
 use daemon::settings::Settings;
-use evidence::Key;
+use evidence::SigningKey;
 use jiff::civil::Date;
 use report::terminal;
 use report::text::count;
@@ -42,8 +42,10 @@ pub(crate) async fn run(
 }
 
 pub(crate) fn key(settings: &Settings, printer: Printer) -> Result<()> {
-    let (vehicle, key) =
-        (&settings.vehicle, Key::of_vehicle(&settings.state_dir, &settings.vehicle)?.public());
+    let (vehicle, key) = (
+        &settings.vehicle,
+        SigningKey::of_vehicle(&settings.state_dir, &settings.vehicle)?.public(),
+    );
     terminal::note(format_args!("The key's fingerprint is {}.", key.fingerprint()));
     let report = json!({ "vehicle": vehicle, "key": key, "fingerprint": key.fingerprint() });
     printer.report(&report, || format!("{vehicle} {key}\n"))

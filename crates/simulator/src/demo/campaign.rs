@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail};
 use archive::Archive;
 use campaign::obligations::Obligations;
 use campaign::{Campaign, Ground, Options, Review, ReviewAction, Setup, Verdicts};
-use evidence::Key;
+use evidence::SigningKey;
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 use method::{
@@ -170,7 +170,9 @@ impl Demo {
             let exported =
                 evidence::bundle::export(&state_dir, &vehicle, &self.folder.join("stick"), None)
                     .await?;
-            self.archive.enrol(&vehicle, &Key::of_vehicle(&state_dir, &vehicle)?.public()).await?;
+            self.archive
+                .enrol(&vehicle, &SigningKey::of_vehicle(&state_dir, &vehicle)?.public())
+                .await?;
             self.archive.import(&exported.bundle).await?;
         }
         // The server is switched on for each working day.
