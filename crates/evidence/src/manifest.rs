@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, MAX_RECORDS};
 
 /// The newest format version of bundles and of sync requests.
-const FORMAT: i64 = 1;
+const FORMAT_VERSION: i64 = 1;
 
 /// The list of the records in a bundle or a sync request.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -37,7 +37,7 @@ impl Manifest {
     pub fn new(vehicle: &VehicleId, created: Timestamp, spans: Vec<LinkedSpan>) -> Self {
         let program = concat!("roofbox ", env!("CARGO_PKG_VERSION")).into();
         Self {
-            format: FORMAT,
+            format: FORMAT_VERSION,
             program,
             vehicle: vehicle.clone(),
             created,
@@ -55,7 +55,7 @@ impl Manifest {
         }
         let unreadable = |error: serde_json::Error| Error::BadManifest(error.to_string());
         let Version { format: found } = serde_json::from_slice(json).map_err(unreadable)?;
-        journal::Error::check_format_version(what, found, FORMAT)?;
+        journal::Error::check_format_version(what, found, FORMAT_VERSION)?;
         let manifest: Self = serde_json::from_slice(json).map_err(unreadable)?;
 
         let mut reached = BTreeMap::new();
@@ -70,7 +70,7 @@ impl Manifest {
                 "its ranges of records (`spans`) are empty or overlap".into(),
             ));
         }
-        if manifest.records() > MAX_RECORDS {
+        if manifest.record_count() > MAX_RECORDS {
             return Err(Error::TooManyRecords);
         }
         Ok(manifest)
@@ -81,7 +81,7 @@ impl Manifest {
     }
 
     /// Returns the total number of records in all spans.
-    pub fn records(&self) -> i64 {
+    pub fn record_count(&self) -> i64 {
         self.spans.iter().map(|signed| signed.span.last - signed.span.first + 1).sum()
     }
 }

@@ -40,13 +40,13 @@ pub(super) fn signers(bytes: &[u8]) -> Option<()> {
 
 pub(super) fn manifest(bytes: &[u8]) -> Option<()> {
     let manifest = Manifest::parse(bytes, "bundle").ok()?;
-    assert!((1..=1_000_000).contains(&manifest.records()));
+    assert!((1..=1_000_000).contains(&manifest.record_count()));
     let mut places = BTreeSet::new();
     for LinkedSpan { span, .. } in &manifest.spans {
         assert!(span.first >= 1 && places.insert((&span.journal, span.first)), "{span:?}");
     }
     let again = Manifest::parse(&serde_json::to_vec(&manifest).unwrap(), "bundle").unwrap();
-    assert_eq!((again.records(), again.created), (manifest.records(), manifest.created));
+    assert_eq!((again.record_count(), again.created), (manifest.record_count(), manifest.created));
     Some(())
 }
 

@@ -79,7 +79,7 @@ pub async fn export(
     Ok(ExportSummary {
         bundle,
         visits,
-        records: manifest.records(),
+        records: manifest.record_count(),
         salvaged: manifest.spans.iter().any(|span| span.salvaged),
     })
 }

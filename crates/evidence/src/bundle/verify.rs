@@ -68,7 +68,7 @@ impl Bundle {
         };
         let mut journal = JournalExtract::open_untrusted(
             &self.signed.folder.join(JOURNAL_FILE),
-            self.manifest.records(),
+            self.manifest.record_count(),
         )
         .await
         .map_err(|error| in_journal(error.into()))?;
