@@ -114,9 +114,10 @@ impl<'a> Auditor<'a> {
     ) -> Result<Vec<StoredVisit>, Error> {
         let ends_span = record.seq == span.last;
         if record.kind == Kind::Receipt {
-            let signer = crate::receipt::signer(&record.parse::<Receipt>()?).ok_or_else(|| {
-                record.error_with_problem("is a receipt with an invalid signature")
-            })?;
+            let signer =
+                crate::receipt::verified_signer(&record.parse::<Receipt>()?).ok_or_else(|| {
+                    record.error_with_problem("is a receipt with an invalid signature")
+                })?;
             self.audit.receipts_by.insert(signer.fingerprint());
         }
 

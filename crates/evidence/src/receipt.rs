@@ -29,7 +29,7 @@ pub fn sign(
 }
 
 /// Returns the key that signed `receipt`, or `None` if the signature is not valid.
-pub fn signer(receipt: &Receipt) -> Option<PublicKey> {
+pub fn verified_signer(receipt: &Receipt) -> Option<PublicKey> {
     PublicKey::verify_signature(
         SignaturePurpose::Receipt,
         receipt.statement.as_bytes(),

@@ -165,7 +165,7 @@ impl<'a> Sender<'a> {
         held: &HeldSpan,
         sent: &LinkedSpan,
     ) -> Result<Receipt, Error> {
-        if evidence::receipt::signer(&receipt).as_ref() != Some(&self.office.key) {
+        if evidence::receipt::verified_signer(&receipt).as_ref() != Some(&self.office.key) {
             return Err(Error::Office(
                 "its receipt is not signed with `[sync] archive_key`".into(),
             ));

@@ -68,9 +68,9 @@ pub(super) fn signed_receipt() -> Vec<u8> {
 pub(super) fn receipt(bytes: &[u8]) -> Option<()> {
     let receipt: Receipt = serde_json::from_slice(bytes).ok()?;
     let (statement, signer) =
-        (receipt.parse_statement().ok()?, evidence::receipt::signer(&receipt)?);
+        (receipt.parse_statement().ok()?, evidence::receipt::verified_signer(&receipt)?);
     let real: Receipt = serde_json::from_slice(&signed_receipt()).unwrap();
-    if Some(signer) == evidence::receipt::signer(&real) {
+    if Some(signer) == evidence::receipt::verified_signer(&real) {
         assert_eq!(format!("{statement:?}"), format!("{:?}", real.parse_statement().unwrap()));
     }
     Some(())
