@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use evidence::signed_folder::SUMS;
+use evidence::signed_folder::SUMS_FILE;
 
 /// The number of folder levels that are searched. `MAX_FOLDERS` limits the total number of folders.
 const MAX_DEPTH: usize = 5;
@@ -42,7 +42,7 @@ pub fn find(top: &Path) -> io::Result<Found> {
         }
         // Either file marks a bundle, so that a bundle that has lost one of them is refused and not
         // silently skipped.
-        if [SUMS, journal::JOURNAL_FILE]
+        if [SUMS_FILE, journal::JOURNAL_FILE]
             .iter()
             .any(|name| folder.join(name).symlink_metadata().is_ok())
         {

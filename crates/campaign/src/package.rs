@@ -202,7 +202,7 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
     let mut files: BTreeMap<_, _> = disclosed.captures;
     for (name, mut contents) in derived_files(&campaign, &stated.operator) {
         if name == RESULTS {
-            contents = signed.table_as_written(RESULTS, &contents, FIRST_RESULT_COLUMNS)?;
+            contents = signed.trim_to_stored_columns(RESULTS, &contents, FIRST_RESULT_COLUMNS)?;
         }
         files.insert(name, sha256(&contents));
     }

@@ -95,8 +95,8 @@ impl BundleTables {
         let (mut visits, mut runs) = (visits.into_bytes(), self.runs.into_bytes());
         if let Some(bundle) = existing {
             let required = MIN_VISIT_COLUMNS + 3 * operators.len();
-            visits = bundle.table_as_written("visits.csv", &visits, required)?;
-            runs = bundle.table_as_written("runs.csv", &runs, MIN_RUN_COLUMNS)?;
+            visits = bundle.trim_to_stored_columns("visits.csv", &visits, required)?;
+            runs = bundle.trim_to_stored_columns("runs.csv", &runs, MIN_RUN_COLUMNS)?;
             let count = column_count(&visits);
             rows = rows.into_iter().map(|row| row.into_iter().take(count).collect()).collect();
         }

@@ -18,8 +18,8 @@ pub use writer::FolderWriter;
 use crate::{Error, PublicKey, SignaturePurpose, Signers};
 
 /// The name of the file that lists the hashes of the other files.
-pub const SUMS: &str = "SHA256SUMS";
-const SIGNATURE: &str = "SHA256SUMS.sig";
+pub const SUMS_FILE: &str = "SHA256SUMS";
+const SIGNATURE_FILE: &str = "SHA256SUMS.sig";
 /// The name of the file that holds the signer's name and public key, in OpenSSH's format.
 pub const ALLOWED_SIGNERS: &str = "allowed_signers";
 
@@ -60,7 +60,7 @@ impl SignedFolder {
         let (folder, mut found) = (folder.unwrap_or_else(|| path.into()), Found::default());
         // A bundle that has lost only some of these files is still recognised as a bundle. It fails
         // a later check.
-        if [SUMS, SIGNATURE, ALLOWED_SIGNERS]
+        if [SUMS_FILE, SIGNATURE_FILE, ALLOWED_SIGNERS]
             .iter()
             .all(|name| folder.join(name).symlink_metadata().is_err())
             && !folder.join(journal::JOURNAL_FILE).exists()
@@ -75,7 +75,7 @@ impl SignedFolder {
                 Err(Error::BadFiles(format!("{name} is missing, so the bundle is incomplete")))
             }
         };
-        let (list, signature) = (read(SUMS, MAX_FILE_BYTES)?, read(SIGNATURE, 1 << 20)?);
+        let (list, signature) = (read(SUMS_FILE, MAX_FILE_BYTES)?, read(SIGNATURE_FILE, 1 << 20)?);
         let key = PublicKey::verify_signature(SignaturePurpose::Bundle, &list, &signature);
         let key = key.ok_or(Error::BadSignature)?;
         let [list, signature] =
@@ -83,7 +83,7 @@ impl SignedFolder {
         let sums = parse_sums(&list)?;
 
         let unlisted = found.files.iter().filter(|name| {
-            !sums.contains_key(*name) && ![SUMS, SIGNATURE].contains(&name.as_str())
+            !sums.contains_key(*name) && ![SUMS_FILE, SIGNATURE_FILE].contains(&name.as_str())
         });
         let mut problems: Vec<_> = unlisted.map(|name| format!("{name} was added")).collect();
         for (name, hash) in &sums {
@@ -93,7 +93,7 @@ impl SignedFolder {
                 problems.push(format!("{name} has changed"));
             }
         }
-        refuse_any(problems)?;
+        fail_on_problems(problems)?;
         Ok(Self { folder, key, sums, ignored: found.ignored, list, signature, _unpacked })
     }
 
@@ -115,7 +115,7 @@ impl SignedFolder {
     /// that this folder's own copy has. It keeps at least the first `required` columns.
     ///
     /// A release may add columns at the end of a table, so an older copy has fewer.
-    pub fn table_as_written(
+    pub fn trim_to_stored_columns(
         &self,
         name: &str,
         derived: &[u8],
@@ -174,12 +174,12 @@ impl SignedFolder {
             }
             _ => None,
         };
-        refuse_any(names.into_iter().filter_map(problem).collect())
+        fail_on_problems(names.into_iter().filter_map(problem).collect())
             .map_err(Error::into_inconsistency)
     }
 }
 
-fn refuse_any(problems: Vec<String>) -> Result<(), Error> {
+fn fail_on_problems(problems: Vec<String>) -> Result<(), Error> {
     const MAX_NAMES_SHOWN: usize = 10;
     match problems.len() {
         0 => Ok(()),

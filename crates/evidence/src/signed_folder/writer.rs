@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use files::durable;
 use rustix::fs::Advice;
 
-use super::{ALLOWED_SIGNERS, SIGNATURE, SUMS, SignedFolder, hash_file, sha256};
+use super::{ALLOWED_SIGNERS, SIGNATURE_FILE, SUMS_FILE, SignedFolder, hash_file, sha256};
 use crate::{Error, SignaturePurpose, SigningKey};
 
 const UNFINISHED_PREFIX: &str = ".roofbox-partial-";
@@ -72,8 +72,11 @@ impl FolderWriter {
         )?;
         let sums: String =
             self.sums.iter().map(|(name, hash)| format!("{hash}  {name}\n")).collect();
-        self.write(SIGNATURE, key.sign(SignaturePurpose::Bundle, sums.as_bytes())?.as_bytes())?;
-        self.write(SUMS, sums.as_bytes())?;
+        self.write(
+            SIGNATURE_FILE,
+            key.sign(SignaturePurpose::Bundle, sums.as_bytes())?.as_bytes(),
+        )?;
+        self.write(SUMS_FILE, sums.as_bytes())?;
 
         let folders: BTreeSet<_> =
             self.sums.keys().flat_map(|name| Path::new(name).ancestors()).collect();
