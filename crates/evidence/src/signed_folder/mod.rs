@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use files::{sheet, text};
 use rustix::fs::OFlags;
 use sha2::{Digest, Sha256};
-use walk::{Found, MAX_FILE_BYTES, MAX_JOURNAL_BYTES};
+use walk::{FolderListing, MAX_FILE_BYTES, MAX_JOURNAL_BYTES};
 pub use writer::FolderWriter;
 
 use crate::{Error, PublicKey, SignaturePurpose, Signers};
@@ -57,7 +57,7 @@ impl SignedFolder {
             return Err(Error::NoBundle);
         }
         let (folder, _unpacked) = path.is_file().then(|| walk::unzip(path)).transpose()?.unzip();
-        let (folder, mut found) = (folder.unwrap_or_else(|| path.into()), Found::default());
+        let (folder, mut found) = (folder.unwrap_or_else(|| path.into()), FolderListing::default());
         // A bundle that has lost only some of these files is still recognised as a bundle. It fails
         // a later check.
         if [SUMS_FILE, SIGNATURE_FILE, ALLOWED_SIGNERS]

@@ -54,14 +54,14 @@ pub(super) fn unzip(zip: &Path) -> Result<(PathBuf, TempDir), Error> {
 }
 
 #[derive(Default)]
-pub(super) struct Found {
+pub(super) struct FolderListing {
     pub files: BTreeSet<String>,
     pub ignored: Vec<String>,
     entries: usize,
     bytes: u64,
 }
 
-impl Found {
+impl FolderListing {
     pub(super) fn walk(&mut self, folder: &Path, prefix: &str, depth: usize) -> Result<(), Error> {
         for entry in fs::read_dir(folder).map_err(Error::io_at(folder))? {
             let entry = entry.map_err(Error::io_at(folder))?;
