@@ -30,7 +30,7 @@ fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
 impl Archive {
     /// Writes the package's journal for the operator `to`, and that operator's captures as separate
     /// files. Records that the operator may not see are written without their body and salt.
-    pub async fn disclose(
+    pub async fn write_operator_records(
         &mut self,
         to: &OperatorId,
         writer: &mut FolderWriter,
@@ -74,7 +74,7 @@ pub struct VerifiedPackage {
 ///
 /// It checks the hash chain, that none of the operator's records is withheld, and that each of its
 /// runs follows from the raw capture. The visits are then judged under the campaign's `rules`.
-pub async fn read_disclosure(
+pub async fn verify_operator_records(
     signed: &SignedFolder,
     to: &OperatorId,
     rules: Rules,

@@ -8,7 +8,7 @@
 //!   work lists and the office's own records.
 //! - [`Visits`] and [`ServerLogs`] are the data that results are derived from.
 //! - [`Overview`] shows where a vehicle's records have gaps or two histories.
-//! - [`Archive::disclose`] writes the records that one operator may see, and [`read_disclosure`]
+//! - [`Archive::write_operator_records`] writes the records that one operator may see, and [`verify_operator_records`]
 //!   verifies them.
 //!
 //! This crate builds on `journal` for records and on `evidence` for verification. `sync` stores
@@ -27,7 +27,7 @@ mod work;
 
 use std::path::{Path, PathBuf};
 
-pub use disclosure::read_disclosure;
+pub use disclosure::verify_operator_records;
 pub use error::Error;
 use evidence::bundle::{Bundle, VerifiedBundle};
 use evidence::signed_folder::SignedFolder;

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use archive::{Archive, OFFICE, read_disclosure};
+use archive::{Archive, OFFICE, verify_operator_records};
 use evidence::Signers;
 use evidence::signed_folder::{FolderWriter, SignedFolder, sha256};
 use journal::{JOURNAL_FILE, rules_by_version};
@@ -126,7 +126,7 @@ pub async fn write(
 ) -> Result<PathBuf, Error> {
     check_closed(campaign)?;
     let (key, mut writer) = (archive.key()?, FolderWriter::new(folder)?);
-    archive.disclose(operator, &mut writer).await?;
+    archive.write_operator_records(operator, &mut writer).await?;
     derived_files(campaign, operator)
         .iter()
         .try_for_each(|(name, contents)| writer.write(name, contents))?;
@@ -167,7 +167,7 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
     }
     let stated: Statement = serde_json::from_value(json)
         .map_err(|why| Error::BadPackageFile { name: STATEMENT, reason: why })?;
-    let disclosed = read_disclosure(signed, &stated.operator, stated.rules).await?;
+    let disclosed = verify_operator_records(signed, &stated.operator, stated.rules).await?;
     let logs = serde_json::from_slice(&signed.read(SERVER_LOGS)?)
         .map_err(|why| Error::BadPackageFile { name: SERVER_LOGS, reason: why })?;
     let office = OfficeRecords::read(&disclosed.office)?;
