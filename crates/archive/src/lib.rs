@@ -34,7 +34,7 @@ use evidence::signed_folder::SignedFolder;
 use evidence::{AuditSummary, Manifest, PublicKey, Signer, Signers, SigningKey};
 use files::durable;
 pub use history::{Overview, VehicleOverview};
-pub use holdings::Holdings;
+pub use holdings::HoldingsCache;
 use journal::Record;
 use journal::store::{self, DatabaseFormat};
 use method::{Rules, VehicleId};

@@ -4,7 +4,7 @@ use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::time::Duration;
 
-use archive::{Archive, Delivery, Holdings};
+use archive::{Archive, Delivery, HoldingsCache};
 use axum::body::Bytes;
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode};
@@ -37,7 +37,7 @@ const CONNECTION_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// The HTTPS server that receives the vehicles' records and gives them their work lists.
 pub struct Server {
-    writer: Mutex<(Archive, Holdings)>,
+    writer: Mutex<(Archive, HoldingsCache)>,
     /// A second connection for requests that only read, so that they never wait for an upload.
     reader: Mutex<Archive>,
     key: SigningKey,
@@ -53,7 +53,7 @@ impl Server {
         Ok(Self {
             key: archive.key()?,
             reader: Mutex::new(archive.reopen().await?),
-            writer: Mutex::new((archive, Holdings::default())),
+            writer: Mutex::new((archive, HoldingsCache::default())),
             uploads: Arc::new(Semaphore::new(MAX_UPLOADS)),
         })
     }
@@ -179,7 +179,9 @@ impl Server {
         );
 
         let whole = Span { first: holds_from, ..span.clone() };
-        let held = holdings.after(archive, manifest.vehicle.as_str(), span, holds_from).await?;
+        let held = holdings
+            .update_after_upload(archive, manifest.vehicle.as_str(), span, holds_from)
+            .await?;
         let other_history = held.is_forked || held.last > holds_to;
         if other_history {
             tracing::warn!(
