@@ -47,9 +47,9 @@ pub use visits::{Remark, Visits};
 
 /// The archive's file format. An archive stays at format 1, which release 1 can open, until
 /// `mark_as_format_2` is called.
-const ARCHIVE: DatabaseFormat =
+const ARCHIVE_FORMAT: DatabaseFormat =
     DatabaseFormat { name: "archive", application_id: 0x5242_4152, version: 2 };
-const SIGNING_KEY: &str = "signing_key";
+const SIGNING_KEY_FILE: &str = "signing_key";
 
 /// An open connection to the office's archive.
 pub struct Archive {
@@ -59,7 +59,7 @@ pub struct Archive {
 
 /// The result of importing one bundle.
 #[derive(Debug, Serialize)]
-pub struct Imported {
+pub struct ImportedBundle {
     /// The number of the bundle's records that the archive did not have before.
     pub new_records: u64,
     /// What the verification of the bundle found.
@@ -69,7 +69,7 @@ pub struct Imported {
 
 /// A vehicle's signature for the records in one bundle or sync request. The archive keeps it as
 /// proof of where the records came from.
-pub struct Delivery<'a> {
+pub struct DeliveryProof<'a> {
     /// The manifest that lists the records.
     pub manifest: &'a Manifest,
     /// The text of the manifest, exactly as it was received.
@@ -91,7 +91,7 @@ impl Archive {
         durable::create_folder(folder, 0o755).map_err(journal::Error::io_at(folder))?;
         let keys = keys_folder(path);
         durable::create_folder(&keys, 0o700).map_err(journal::Error::io_at(&keys))?;
-        SigningKey::read_or_create(&keys.join(SIGNING_KEY), "archive")?;
+        SigningKey::read_or_create(&keys.join(SIGNING_KEY_FILE), "archive")?;
         // Only the owner may read the file, because it will hold the secret test points.
         durable::create_file(path, b"", 0o600).map_err(journal::Error::io_at(path))?;
         Self::open(path).await
@@ -106,7 +106,7 @@ impl Archive {
         // The format is checked on a separate connection first, so that another program's file is
         // not switched to WAL mode.
         let mut probe = store::connect_options(path).connect().await?;
-        let checked = ARCHIVE.is_empty_after_check(&mut probe).await;
+        let checked = ARCHIVE_FORMAT.is_empty_after_check(&mut probe).await;
         probe.close().await?;
         checked?;
         let mut db = store::write_options(path).connect().await?;
@@ -122,7 +122,7 @@ impl Archive {
 
     /// Reads the archive's private key, which signs receipts and work lists.
     pub fn key(&self) -> Result<SigningKey, Error> {
-        Ok(SigningKey::read(&self.keys_folder().join(SIGNING_KEY))?)
+        Ok(SigningKey::read(&self.keys_folder().join(SIGNING_KEY_FILE))?)
     }
 
     /// Allows `key` to add records of `vehicle`. Returns `false` if it was already allowed to.
@@ -181,7 +181,7 @@ impl Archive {
 
     /// Verifies the bundle in `folder`, which may also be a zip, and stores either all of its
     /// records or none.
-    pub async fn import(&mut self, folder: &Path) -> Result<Imported, Error> {
+    pub async fn import_bundle(&mut self, folder: &Path) -> Result<ImportedBundle, Error> {
         let bundle = Bundle::open(SignedFolder::open(folder)?, None)?;
         let Bundle { signed, manifest, manifest_text } = &bundle;
         self.check_enrolled(&manifest.vehicle, &signed.key).await?;
@@ -193,7 +193,7 @@ impl Archive {
             Ok(())
         };
         let verified = bundle.verify_with_sink(keep).await?;
-        let delivery = Delivery {
+        let delivery = DeliveryProof {
             manifest,
             manifest_text,
             signed: &signed.list,
@@ -201,15 +201,15 @@ impl Archive {
         };
         delivery.store(&mut transaction, new_records, &verified.audit).await?;
         transaction.commit().await?;
-        Ok(Imported { new_records, verified })
+        Ok(ImportedBundle { new_records, verified })
     }
 
     /// Stores either all the `records` of a sync request or none, and returns how many were new.
     ///
     /// The caller must have verified the records, and passes the result as `audit`.
-    pub async fn receive(
+    pub async fn store_synced_records(
         &mut self,
-        delivery: Delivery<'_>,
+        delivery: DeliveryProof<'_>,
         records: &[Record],
         audit: &AuditSummary,
     ) -> Result<u64, Error> {
@@ -224,7 +224,7 @@ impl Archive {
     }
 
     /// Opens another connection to the same archive.
-    pub async fn reopen(&self) -> Result<Self, Error> {
+    pub async fn open_another_connection(&self) -> Result<Self, Error> {
         Self::open(&self.path).await
     }
 
@@ -234,7 +234,7 @@ impl Archive {
     }
 }
 
-impl Delivery<'_> {
+impl DeliveryProof<'_> {
     /// Stores the signature if the delivery added at least one record. Also marks the archive as
     /// format 2 if release 1 could not read these records.
     async fn store(

@@ -4,7 +4,7 @@ use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::time::Duration;
 
-use archive::{Archive, Delivery, HoldingsCache};
+use archive::{Archive, DeliveryProof, HoldingsCache};
 use axum::body::Bytes;
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode};
@@ -52,7 +52,7 @@ impl Server {
     pub async fn new(archive: Archive) -> Result<Self, Error> {
         Ok(Self {
             key: archive.key()?,
-            reader: Mutex::new(archive.reopen().await?),
+            reader: Mutex::new(archive.open_another_connection().await?),
             writer: Mutex::new((archive, HoldingsCache::default())),
             uploads: Arc::new(Semaphore::new(MAX_UPLOADS)),
         })
@@ -169,8 +169,8 @@ impl Server {
         let (records, audit) = checked.unwrap_or_else(|error| resume_unwind(error.into_panic()))?;
         let (archive, holdings) = &mut *self.writer.lock().await;
         let delivery =
-            Delivery { manifest: &manifest, manifest_text: text, signed: text, signature };
-        let new_records = archive.receive(delivery, &records, &audit).await?;
+            DeliveryProof { manifest: &manifest, manifest_text: text, signed: text, signature };
+        let new_records = archive.store_synced_records(delivery, &records, &audit).await?;
         tracing::info!(
             "{}: records {} to {}, {new_records} of them new",
             manifest.vehicle,

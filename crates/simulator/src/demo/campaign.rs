@@ -173,7 +173,7 @@ impl Demo {
             self.archive
                 .enrol(&vehicle, &SigningKey::of_vehicle(&state_dir, &vehicle)?.public())
                 .await?;
-            self.archive.import(&exported.bundle).await?;
+            self.archive.import_bundle(&exported.bundle).await?;
         }
         // The server is switched on for each working day.
         for done in (0..share).step_by(VISITS_PER_DAY) {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use archive::search::find;
-use archive::{Archive, Imported, ImportedLog};
+use archive::{Archive, ImportedBundle, ImportedLog};
 use campaign::Server;
 use report::terminal;
 use report::text::count;
@@ -24,7 +24,7 @@ pub(super) struct Args {
 
 #[derive(Serialize)]
 struct Report {
-    bundles: Vec<Entry<Imported>>,
+    bundles: Vec<Entry<ImportedBundle>>,
     server_logs: Vec<Entry<ImportedLog>>,
     /// Warnings about the archive after the import, such as gaps, conflicting histories and runs
     /// that the server never saw.
@@ -73,7 +73,7 @@ pub(super) async fn run(
     let mut bundles = Vec::new();
     for (done, folder) in folders.iter().enumerate() {
         terminal::progress_of(done, folders.len(), "Verifying the bundles");
-        bundles.push(Entry::new(folder, archive.import(folder).await));
+        bundles.push(Entry::new(folder, archive.import_bundle(folder).await));
     }
     let mut server_logs = Vec::new();
     for (done, file) in files.iter().enumerate() {
@@ -111,7 +111,7 @@ async fn server_warnings(archive: &mut Archive) -> Result<Vec<String>> {
     Ok(logs.warnings)
 }
 
-fn describe_bundle(Imported { new_records, verified }: &Imported) -> String {
+fn describe_bundle(ImportedBundle { new_records, verified }: &ImportedBundle) -> String {
     let (visits, vehicle) = (count(verified.audit.visits, "visit"), &verified.manifest.vehicle);
     format!("{visits} of {vehicle}, {}", count(new_records, "new record"))
 }
