@@ -17,13 +17,13 @@ use journal::{GENESIS_LINK, JOURNAL_FILE, ReadDepth, Record, StoredVisit};
 use method::{OperatorId, Rules};
 
 use super::visits::VisitCollector;
-use super::{Archive, OFFICE, Visits};
+use super::{Archive, OFFICE_VEHICLE_ID, Visits};
 use crate::Error;
 
 fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
     match &record.operator {
         Some(owner) => owner == to.as_str(),
-        None => record.visit.is_some() || record.vehicle == OFFICE,
+        None => record.visit.is_some() || record.vehicle == OFFICE_VEHICLE_ID,
     }
 }
 
@@ -106,13 +106,13 @@ pub async fn verify_operator_records(
         record.check(None)?;
         gaps += u64::from(!links.contains(&record.previous));
         if !links.insert(record.link.clone())
-            || (record.vehicle == OFFICE && !links.contains(&record.previous))
+            || (record.vehicle == OFFICE_VEHICLE_ID && !links.contains(&record.previous))
         {
             return Err(record
                 .error_with_problem("occurs twice, or follows an office record that is left out")
                 .into());
         }
-        if disclosed && record.vehicle == OFFICE {
+        if disclosed && record.vehicle == OFFICE_VEHICLE_ID {
             office.push(record);
         } else if disclosed && consistency.is_ok() {
             consistency = collector.add(record).and_then(|ended| {

@@ -38,7 +38,7 @@ pub use holdings::HoldingsCache;
 use journal::Record;
 use journal::store::{self, DatabaseFormat};
 use method::{Rules, VehicleId};
-pub use office::OFFICE;
+pub use office::OFFICE_VEHICLE_ID;
 use serde::Serialize;
 pub use server_line::LogFile;
 pub use server_logs::{ImportedLog, ServerLogs};
@@ -129,7 +129,7 @@ impl Archive {
     ///
     /// A vehicle may have several keys, for example after its computer was replaced.
     pub async fn enrol(&mut self, vehicle: &VehicleId, key: &PublicKey) -> Result<bool, Error> {
-        if vehicle.as_str() == OFFICE {
+        if vehicle.as_str() == OFFICE_VEHICLE_ID {
             return Err(Error::ReservedVehicleId);
         }
         let query =

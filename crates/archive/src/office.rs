@@ -9,12 +9,13 @@ use super::Archive;
 use crate::Error;
 
 /// The name that the office's own records have in place of a vehicle id.
-pub const OFFICE: &str = "office";
+pub const OFFICE_VEHICLE_ID: &str = "office";
 
 impl Archive {
     /// Returns the office's own records in order, after checking their hash chain.
     pub async fn office_records(&mut self) -> Result<Vec<Record>, Error> {
-        let query = select("WHERE vehicle = ? ORDER BY seq", ReadDepth::Captures).bind(OFFICE);
+        let query =
+            select("WHERE vehicle = ? ORDER BY seq", ReadDepth::Captures).bind(OFFICE_VEHICLE_ID);
         let records: Vec<_> = fetch(query, &mut self.db).try_collect().await?;
         let befores = [None].into_iter().chain(records.iter().map(Some));
         let checked =
@@ -27,10 +28,14 @@ impl Archive {
     ///
     /// `known` is the number of office records that the caller has read. If someone else has added
     /// records since then, this fails with [`Error::ConcurrentWrite`].
-    pub async fn append_office(&mut self, batch: &Batch, known: usize) -> Result<(), Error> {
+    pub async fn append_office_records(
+        &mut self,
+        batch: &Batch,
+        known: usize,
+    ) -> Result<(), Error> {
         let mut transaction = store::begin_write(&mut self.db).await?;
-        let query =
-            select("WHERE vehicle = ? ORDER BY seq DESC LIMIT 1", ReadDepth::Findings).bind(OFFICE);
+        let query = select("WHERE vehicle = ? ORDER BY seq DESC LIMIT 1", ReadDepth::Findings)
+            .bind(OFFICE_VEHICLE_ID);
         let head = fetch(query, &mut transaction).try_next().await?;
         if head.as_ref().map_or(0, |head| head.seq) != known as i64 {
             return Err(Error::ConcurrentWrite);
@@ -38,7 +43,7 @@ impl Archive {
         if batch.records().iter().any(|record| record.kind != Kind::Review) {
             super::mark_as_format_2(&mut transaction).await?;
         }
-        batch.insert_after(head, OFFICE, &mut transaction).await?;
+        batch.insert_after(head, OFFICE_VEHICLE_ID, &mut transaction).await?;
         Ok(transaction.commit().await?)
     }
 }

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use archive::{Archive, OFFICE, verify_operator_records};
+use archive::{Archive, OFFICE_VEHICLE_ID, verify_operator_records};
 use evidence::Signers;
 use evidence::signed_folder::{FolderWriter, SignedFolder, sha256};
 use journal::{JOURNAL_FILE, rules_by_version};
@@ -144,13 +144,13 @@ pub async fn write(
         .replace("{operator}", operator.as_str())
         .replace("{fingerprint}", &key.public().fingerprint());
     writer.write(README, format!("{kind}{readme}").replace('\n', "\r\n").as_bytes())?;
-    Ok(writer.finish(&key, OFFICE, &format!("package-{operator}"))?)
+    Ok(writer.finish(&key, OFFICE_VEHICLE_ID, &format!("package-{operator}"))?)
 }
 
 /// Checks the package's signer and files, and derives the verdict again from the package alone.
 /// Fails if that verdict differs from the stated one.
 pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<Verified, Error> {
-    signed.check_signer(OFFICE, trusted)?;
+    signed.check_signer(OFFICE_VEHICLE_ID, trusted)?;
     let json: serde_json::Value =
         serde_json::from_slice(&signed.read(STATEMENT)?).unwrap_or_default();
     if let Some(found) = json["format"].as_i64().filter(|&found| found > FORMAT) {

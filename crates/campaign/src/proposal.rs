@@ -88,7 +88,7 @@ impl Proposal {
         for (operator, changed) in by_operator {
             batch = batch.with_entry(Some(operator), &Changes(changed));
         }
-        Ok(archive.append_office(&batch, self.office_records).await?)
+        Ok(archive.append_office_records(&batch, self.office_records).await?)
     }
 }
 

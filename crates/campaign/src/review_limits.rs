@@ -43,7 +43,7 @@ impl Campaign {
             batch.with_time(review.time, Moment(0)).with_entry(review.operator.as_ref(), review)
         };
         archive
-            .append_office(
+            .append_office_records(
                 &reviews.iter().fold(Batch::new(Timestamp::UNIX_EPOCH, Moment(0), None), add),
                 self.office_records,
             )

@@ -93,7 +93,7 @@ impl Setup {
             rules,
         };
         archive
-            .append_office(&Batch::new(time, Moment(0), None).with_entry(None, &setup), 0)
+            .append_office_records(&Batch::new(time, Moment(0), None).with_entry(None, &setup), 0)
             .await?;
         Ok(setup)
     }
