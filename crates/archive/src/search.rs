@@ -11,7 +11,7 @@ const MAX_FOLDERS: usize = 20_000;
 
 /// The bundles and server logs that a search has found.
 #[derive(Default)]
-pub struct Found {
+pub struct ImportSources {
     /// The bundles, as folders or zip files, sorted by path.
     pub bundles: Vec<PathBuf>,
     /// The files of the test server's log, sorted by path.
@@ -25,8 +25,8 @@ pub struct Found {
 ///
 /// If `top` is itself a file, it may have any name. A zip is taken as a bundle, and any other file
 /// as a server log.
-pub fn find(top: &Path) -> io::Result<Found> {
-    let (mut found, mut open, mut seen) = (Found::default(), vec![(top.to_owned(), 0)], 0);
+pub fn find_bundles_and_logs(top: &Path) -> io::Result<ImportSources> {
+    let (mut found, mut open, mut seen) = (ImportSources::default(), vec![(top.to_owned(), 0)], 0);
     if top.is_file() {
         let is_zip = files::zipped::extension(top) == "zip";
         if is_zip { &mut found.bundles } else { &mut found.logs }.push(top.into());

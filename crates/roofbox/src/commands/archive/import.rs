@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use archive::search::find;
+use archive::search::find_bundles_and_logs;
 use archive::{Archive, ImportedBundle, ImportedLog};
 use campaign::Server;
 use report::terminal;
@@ -60,7 +60,8 @@ pub(super) async fn run(
 ) -> Result<()> {
     let (mut folders, mut files) = (Vec::new(), Vec::new());
     for path in &paths {
-        let found = find(path).with_context(|| format!("cannot search {}", path.display()))?;
+        let found = find_bundles_and_logs(path)
+            .with_context(|| format!("cannot search {}", path.display()))?;
         if found.bundles.is_empty() && found.logs.is_empty() {
             bail!(
                 "there is no bundle in {}, and no server-*.jsonl: name a folder that `roofbox export` wrote or that has the test server's logs, or a parent of such a folder",
