@@ -9,8 +9,8 @@ use sha2::{Digest, Sha256};
 
 use crate::Error;
 
-const FORMAT: i64 = 1;
-const SUM_BYTES: usize = 8;
+const FORMAT_VERSION: i64 = 1;
+const CHECKSUM_BYTES: usize = 8;
 /// The maximum length of a line, in bytes. A real line is under 1 kB. The archive reads 1024 lines
 /// as one string, and SQLite limits a string to 1 GB.
 const MAX_LINE_LENGTH: usize = 512 << 10;
@@ -32,16 +32,16 @@ pub struct Line {
 }
 
 pub(crate) enum Event {
-    Server(Box<Start>),
+    Server(Box<ServerStart>),
     Heartbeat(ServerMetrics),
-    Test(Test),
+    Test(LoggedTest),
     /// An `end` line. It is stored only for people to read.
     End,
 }
 
 /// The contents of the first line of each log file.
 #[derive(Deserialize)]
-pub(crate) struct Start {
+pub(crate) struct ServerStart {
     pub started: Timestamp,
     /// The time of the last line that the server wrote before this start.
     pub down_since: Option<Timestamp>,
@@ -50,7 +50,7 @@ pub(crate) struct Start {
 }
 
 #[derive(Deserialize)]
-pub(crate) struct Test {
+pub(crate) struct LoggedTest {
     pub port: u16,
     pub cookie: String,
 }
@@ -59,7 +59,7 @@ pub(crate) struct Test {
 /// it is not a signature.
 pub(crate) fn is_intact(text: &str) -> bool {
     let parts = text.strip_suffix("\"}").and_then(|text| text.rsplit_once(",\"sum\":\""));
-    parts.is_some_and(|(fields, sum)| hex::encode(&Sha256::digest(fields)[..SUM_BYTES]) == sum)
+    parts.is_some_and(|(fields, sum)| hex::encode(&Sha256::digest(fields)[..CHECKSUM_BYTES]) == sum)
 }
 
 impl<'a> LogFile<'a> {
@@ -100,7 +100,7 @@ impl Line {
         if matches!(parsed, Err(_) | Ok(Self { event: Event::Server(_), .. }))
             && let Ok(Versioned { format: found }) = serde_json::from_str(text)
         {
-            journal::Error::check_format_version("server log", found, FORMAT)?;
+            journal::Error::check_format_version("server log", found, FORMAT_VERSION)?;
         }
         let mut line: Self = parsed.map_err(|why| journal::Error::Unreadable {
             what: "a line of the server's log".into(),

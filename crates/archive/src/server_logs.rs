@@ -12,7 +12,7 @@ use serde::Serialize;
 use tokio::task::spawn_blocking;
 
 use super::Archive;
-use super::server_line::{Event, Line, LogFile, Start, Test, is_intact};
+use super::server_line::{Event, Line, LogFile, LoggedTest, ServerStart, is_intact};
 use crate::Error;
 
 /// The maximum size of a log file. The file of one day is about 2 MB.
@@ -108,7 +108,7 @@ impl ServerLogs {
             Event::Server(start) => Some(&**start),
             _ => None,
         });
-        let Some(&Start { started: until, down_since, ref machine }) = heading else {
+        let Some(&ServerStart { started: until, down_since, ref machine }) = heading else {
             return warn(
                 "does not say which server wrote it: import one of its files that still has its first line"
                     .into(),
@@ -136,7 +136,7 @@ impl ServerLogs {
                         std::mem::replace(&mut complete, true),
                     );
                 }
-                Event::Test(Test { port, cookie }) => {
+                Event::Test(LoggedTest { port, cookie }) => {
                     log.tests.push(ServedTest { time: *time, port: *port, cookie: cookie.clone() });
                 }
                 Event::Server(_) | Event::End => {}
