@@ -127,7 +127,7 @@ impl Archive {
             walk.add_record(vehicle, &journal, seq, link, previous);
         }
         drop(rows);
-        let mut pages = self.server_pages();
+        let mut pages = self.server_log_pages();
         while let Some(page) = pages.try_next().await? {
             digest.update(page);
         }

@@ -61,7 +61,7 @@ impl Archive {
                 .await
                 .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
         };
-        let pages = self.server_pages().err_into::<Error>().map_ok(read);
+        let pages = self.server_log_pages().err_into::<Error>().map_ok(read);
         let mut pages = std::pin::pin!(pages.try_buffered(PAGES_AT_ONCE));
         while let Some(page) = pages.try_next().await? {
             for line in page {
@@ -77,7 +77,7 @@ impl Archive {
 
     /// Returns all stored log lines in order, joined into pages of about 1024 lines. They are read
     /// in pages because one month has a quarter of a million lines.
-    pub(crate) fn server_pages(&mut self) -> BoxStream<'_, sqlx::Result<String>> {
+    pub(crate) fn server_log_pages(&mut self) -> BoxStream<'_, sqlx::Result<String>> {
         let query = "SELECT group_concat(line || char(10), '' ORDER BY seq, line) FROM server_lines
                      GROUP BY log, seq / 1024 ORDER BY log, seq / 1024";
         sqlx::query_scalar(query).fetch(&mut self.db)
