@@ -17,7 +17,7 @@ use journal::{GENESIS_LINK, JOURNAL_FILE, ReadDepth, Record, StoredVisit};
 use method::{OperatorId, Rules};
 
 use super::visits::VisitCollector;
-use super::{Archive, OFFICE_VEHICLE_ID, Visits};
+use super::{Archive, OFFICE_VEHICLE_ID, VisitsAndRemarks};
 use crate::Error;
 
 fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
@@ -61,7 +61,7 @@ impl Archive {
 
 /// The verified contents of an operator's package.
 pub struct VerifiedPackage {
-    pub visits: Visits,
+    pub visits: VisitsAndRemarks,
     /// The office's records that the operator may see.
     pub office: Vec<Record>,
     /// The SHA-256 of each capture, keyed by its path in the package.

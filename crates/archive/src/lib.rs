@@ -6,7 +6,7 @@
 //!
 //! - [`Archive`] enrols the vehicles' keys, and imports bundles and server logs. It also stores the
 //!   work lists and the office's own records.
-//! - [`Visits`] and [`ServerLogs`] are the data that results are derived from.
+//! - [`VisitsAndRemarks`] and [`ServerLogs`] are the data that results are derived from.
 //! - [`Overview`] shows where a vehicle's records have gaps or two histories.
 //! - [`Archive::write_operator_records`] writes the records that one operator may see, and [`verify_operator_records`]
 //!   verifies them.
@@ -43,7 +43,7 @@ use serde::Serialize;
 pub use server_line::LogFile;
 pub use server_logs::{ImportedLog, ServerLogs};
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
-pub use visits::{Remark, Visits};
+pub use visits::{Remark, VisitsAndRemarks};
 
 /// The archive's file format. An archive stays at format 1, which release 1 can open, until
 /// `mark_as_format_2` is called.

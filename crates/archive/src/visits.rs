@@ -14,7 +14,7 @@ use crate::Error;
 
 /// The visits and remarks of all vehicles.
 #[derive(Default)]
-pub struct Visits {
+pub struct VisitsAndRemarks {
     /// The visits, sorted by start time and then by id.
     pub all: Vec<StoredVisit>,
     /// The ids of the visits whose records conflict, for example because a vehicle sent two
@@ -43,7 +43,7 @@ pub struct Remark {
 }
 
 impl Remark {
-    fn of(record: Record) -> Result<Self, Error> {
+    fn from_record(record: Record) -> Result<Self, Error> {
         let skipped = record.kind == Kind::Skip;
         let (point, visit, text) = if skipped {
             let entry::Skip { point, reason, .. } = record.parse()?;
@@ -63,7 +63,7 @@ pub(crate) struct VisitCollector {
     /// For each visit id, the `seq` of its latest record, and its assembler until the visit has
     /// ended.
     seen: BTreeMap<String, (i64, Option<Box<VisitAssembler>>)>,
-    visits: Visits,
+    visits: VisitsAndRemarks,
 }
 
 impl VisitCollector {
@@ -102,7 +102,7 @@ impl VisitCollector {
         }
     }
 
-    pub(crate) fn finish(mut self) -> Visits {
+    pub(crate) fn finish(mut self) -> VisitsAndRemarks {
         self.visits
             .all
             .extend(self.seen.into_values().filter_map(|(_, assembler)| assembler?.finish()));
@@ -119,7 +119,7 @@ impl Archive {
     /// The results that the vehicles recorded are left out, because the office derives its own. The
     /// runs have their evidence only if `with_evidence` is true. Captures are never read, because
     /// those of a whole campaign do not fit in memory.
-    pub async fn visits(&mut self, with_evidence: bool) -> Result<Visits, Error> {
+    pub async fn visits(&mut self, with_evidence: bool) -> Result<VisitsAndRemarks, Error> {
         let query = match with_evidence {
             true => select(
                 "WHERE kind IN ('visit', 'history', 'capture', 'evidence', 'run', 'contact', 'ended', 'skip', 'note') ORDER BY vehicle, journal, seq, link",
@@ -136,7 +136,9 @@ impl Archive {
             match record.kind {
                 // An unreadable remark is skipped. It changes no result, so it must not block the
                 // verdict.
-                Kind::Skip | Kind::Note => collector.visits.remarks.extend(Remark::of(record).ok()),
+                Kind::Skip | Kind::Note => {
+                    collector.visits.remarks.extend(Remark::from_record(record).ok())
+                }
                 _ => _ = collector.add(record)?,
             }
         }
@@ -147,11 +149,11 @@ impl Archive {
     ///
     /// Captures are read only for the visits that were recorded under another version. The findings
     /// of all others were derived again from their captures when the archive took them in.
-    pub async fn visits_under(
+    pub async fn visits_judged_under(
         &mut self,
         rules: Rules,
         with_evidence: bool,
-    ) -> Result<Visits, Error> {
+    ) -> Result<VisitsAndRemarks, Error> {
         let mut visits = self.visits(with_evidence).await?;
         let others = visits.all.iter_mut().filter(|visit| visit.setup().rules != rules);
         let mut others: BTreeMap<_, _> = others.map(|visit| (visit.id.clone(), visit)).collect();

@@ -32,7 +32,7 @@ pub mod table;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use archive::{Archive, Remark, Visits};
+use archive::{Archive, Remark, VisitsAndRemarks};
 pub use attempts::{Attempt, Case};
 pub use error::Error;
 use jiff::civil::Date;
@@ -137,7 +137,7 @@ impl Campaign {
         with_evidence: bool,
     ) -> Result<Self, Error> {
         let logs = archive.server_logs().await?.all;
-        let visits = archive.visits_under(office.setup.rules, with_evidence).await?;
+        let visits = archive.visits_judged_under(office.setup.rules, with_evidence).await?;
         Ok(Self::new(office, visits, logs, None))
     }
 
@@ -147,7 +147,7 @@ impl Campaign {
     /// takes from the statement the facts that depend on other operators' results.
     fn new(
         OfficeRecords { mut setup, amendments, reviews, count, .. }: OfficeRecords,
-        visits: Visits,
+        visits: VisitsAndRemarks,
         logs: Vec<ServerLog>,
         only: Option<&package::Statement>,
     ) -> Self {

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use archive::Visits;
+use archive::VisitsAndRemarks;
 use journal::StoredVisit;
 use method::{PointId, Position, in_belgium};
 use plan::places::Place;
@@ -64,7 +64,11 @@ pub enum LeftOut {
     PointNotInUse,
 }
 
-pub(crate) fn assignments(setup: &Setup, visits: &Visits, reviews: &[Review]) -> Vec<Assignment> {
+pub(crate) fn assignments(
+    setup: &Setup,
+    visits: &VisitsAndRemarks,
+    reviews: &[Review],
+) -> Vec<Assignment> {
     let by_id: BTreeMap<_, _> = setup.places().map(|place| (&place.id, place)).collect();
     let closings = reviews.iter().filter(|review| review.act == ReviewAction::Unmeasurable).count();
     let in_use: Vec<_> = setup.places().take(setup.points.len() + closings).collect();
