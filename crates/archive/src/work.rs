@@ -14,7 +14,10 @@ use crate::Error;
 impl Archive {
     /// Stores a work list for each of these vehicles, and replaces any list that was waiting for
     /// it. If one of the vehicles is not enrolled, no list is stored.
-    pub async fn assign(&mut self, lists: BTreeMap<VehicleId, WorkList>) -> Result<(), Error> {
+    pub async fn assign_work_lists(
+        &mut self,
+        lists: BTreeMap<VehicleId, WorkList>,
+    ) -> Result<(), Error> {
         let mut transaction = store::begin_write(&mut self.db).await?;
         for (vehicle, list) in lists {
             let entry =
@@ -35,7 +38,7 @@ impl Archive {
     /// Returns the vehicle's work list as JSON. Returns `None` if there is no list, or if the
     /// vehicle already has it. `assigned` is the time at which the vehicle's last fetched list was
     /// assigned.
-    pub async fn work_list(
+    pub async fn work_list_if_changed(
         &mut self,
         vehicle: &VehicleId,
         assigned: Option<Timestamp>,

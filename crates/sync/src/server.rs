@@ -117,7 +117,8 @@ impl Server {
             .authenticate(headers, SignaturePurpose::Work, |text| Ok(parse(text)?.vehicle))
             .await?;
         let WorkQuery { vehicle, has } = parse(&text).map_err(refusal)?;
-        let waiting = self.reader.lock().await.work_list(&vehicle, has).await.map_err(refusal)?;
+        let waiting =
+            self.reader.lock().await.work_list_if_changed(&vehicle, has).await.map_err(refusal)?;
         let Some(body) = waiting else { return Ok(Answer::NoNewWorkList) };
         let signature =
             self.key.sign(SignaturePurpose::Work, &wire::work_list_as_signed(&vehicle, &body));

@@ -43,7 +43,7 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
     }
     let points: BTreeMap<_, _> =
         lists.iter().map(|(vehicle, list)| (vehicle.clone(), list.tasks.len())).collect();
-    archive.assign(lists).await?;
+    archive.assign_work_lists(lists).await?;
     printer.report(&serde_json::json!({ "points": points }), || {
         let line =
             |(vehicle, &n)| format!("{vehicle} gets {} at its next sync.\n", count(n, "point"));
