@@ -8,7 +8,7 @@ use journal::{Journal, Lock, Outstanding, view};
 use method::work::WorkList;
 use report::terminal;
 use report::text::count;
-use sync::{Office, Sender};
+use sync::{OfficeEndpoint, Sender};
 
 use crate::control::{Call, NotRunning, Reply, Request};
 use crate::settings::Settings;
@@ -89,7 +89,7 @@ async fn open_journal(settings: &Settings) -> Result<(Journal, Lock)> {
     Ok((Journal::open(&lock, &settings.vehicle).await?, lock))
 }
 
-async fn sync_directly(settings: &Settings, office: &Office) -> Result<Outstanding> {
+async fn sync_directly(settings: &Settings, office: &OfficeEndpoint) -> Result<Outstanding> {
     let Settings { state_dir, vehicle, .. } = settings;
     let (mut journal, _lock) = open_journal(settings).await?;
     let phones = settings.usb_ports();
@@ -106,7 +106,9 @@ async fn sync_directly(settings: &Settings, office: &Office) -> Result<Outstandi
         journal.append(&batch(None).with_entry(None, &receipt)).await?;
         terminal::progress(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
     };
-    if let Some(entry) = sender.fetch_work(JournalState::load(state_dir).await?.assigned).await? {
+    if let Some(entry) =
+        sender.fetch_work_list(JournalState::load(state_dir).await?.assigned).await?
+    {
         journal.append(&batch(None).with_entry(None, &entry)).await?;
         terminal::note("The office had a new work list: see `roofbox work`.");
     }

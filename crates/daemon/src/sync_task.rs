@@ -139,7 +139,7 @@ impl SyncLoop {
         };
         tell(SyncEvent::OfficeIsOutdated(sent.is_err()));
         let assigned = *self.assigned.borrow();
-        sender.fetch_work(assigned).await?.map(SyncEvent::WorkList).into_iter().for_each(tell);
+        sender.fetch_work_list(assigned).await?.map(SyncEvent::WorkList).into_iter().for_each(tell);
         sent
     }
 }

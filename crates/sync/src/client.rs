@@ -33,11 +33,11 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 /// The maximum size of an answer. A work list of 10,000 points is 2 MB.
 const MAX_ANSWER_BYTES: usize = 8 << 20;
 
-type Failure = Box<dyn StdError + Send + Sync>;
+type BoxError = Box<dyn StdError + Send + Sync>;
 
 /// The address of the office's sync server, and what a vehicle needs to authenticate it.
 #[derive(Clone, Debug)]
-pub struct Office {
+pub struct OfficeEndpoint {
     host: String,
     port: u16,
     /// The path of the URL, which is put before the path of each request.
@@ -49,7 +49,7 @@ pub struct Office {
     pub key: PublicKey,
 }
 
-impl Office {
+impl OfficeEndpoint {
     /// Parses `url`. Returns `None` unless it is an HTTPS address.
     pub fn new(url: &str, certificate: Option<Pin>, key: PublicKey) -> Option<Self> {
         let url: Uri =
@@ -62,15 +62,15 @@ impl Office {
 
 /// A function that chooses the local address from which to connect to a remote address. It returns
 /// an error if the route to that address must not be used.
-pub type Uplink<'a> = &'a (dyn Fn(SocketAddr) -> io::Result<IpAddr> + Sync);
+pub type LocalAddressChooser<'a> = &'a (dyn Fn(SocketAddr) -> io::Result<IpAddr> + Sync);
 
 /// Sends the records that the office has not confirmed, one request at a time.
 pub struct Sender<'a> {
-    office: &'a Office,
+    office: &'a OfficeEndpoint,
     vehicle: &'a VehicleId,
     key: SigningKey,
     backlog: Backlog,
-    uplink: Uplink<'a>,
+    uplink: LocalAddressChooser<'a>,
 }
 
 impl<'a> Sender<'a> {
@@ -78,8 +78,8 @@ impl<'a> Sender<'a> {
     pub async fn new(
         state_dir: &Path,
         vehicle: &'a VehicleId,
-        office: &'a Office,
-        uplink: Uplink<'a>,
+        office: &'a OfficeEndpoint,
+        uplink: LocalAddressChooser<'a>,
     ) -> Result<Self, Error> {
         Ok(Self {
             office,
@@ -109,7 +109,7 @@ impl<'a> Sender<'a> {
                     .await?;
                 match self.send(&held, &linked).await? {
                     Answer::Receipt(receipt) => {
-                        return self.accept(receipt, &held, &linked).map(Some);
+                        return self.accept_receipt(receipt, &held, &linked).map(Some);
                     }
                     Answer::ResendFrom(seq)
                         if (held.span.first..linked.span.first).contains(&seq) =>
@@ -133,14 +133,16 @@ impl<'a> Sender<'a> {
     ///
     /// `has` is the time at which the last fetched list was assigned. Returns `None` if the office
     /// still has that same list, or no list.
-    pub async fn fetch_work(&self, has: Option<Timestamp>) -> Result<Option<WorkList>, Error> {
+    pub async fn fetch_work_list(&self, has: Option<Timestamp>) -> Result<Option<WorkList>, Error> {
         let query = WorkQuery { vehicle: self.vehicle.clone(), has };
-        let (body, signature) =
-            match self.ask(wire::WORK_PATH, SignaturePurpose::Work, &query, Vec::new()).await? {
-                Answer::NoNewWorkList => return Ok(None),
-                Answer::WorkList { body, signature } => (body, signature),
-                other => return Err(unexpected_answer(other)),
-            };
+        let (body, signature) = match self
+            .send_signed_request(wire::WORK_PATH, SignaturePurpose::Work, &query, Vec::new())
+            .await?
+        {
+            Answer::NoNewWorkList => return Ok(None),
+            Answer::WorkList { body, signature } => (body, signature),
+            other => return Err(unexpected_answer(other)),
+        };
         let signed = wire::work_list_as_signed(self.vehicle, &body);
         let signer =
             PublicKey::verify_signature(SignaturePurpose::Work, &signed, signature.as_bytes());
@@ -159,7 +161,7 @@ impl<'a> Sender<'a> {
         self.backlog.outstanding()
     }
 
-    fn accept(
+    fn accept_receipt(
         &mut self,
         receipt: Receipt,
         held: &HeldSpan,
@@ -196,10 +198,10 @@ impl<'a> Sender<'a> {
         let holds_to = if held.salvaged { i64::MAX } else { held.span.last };
         let offer = SyncHeader { manifest, holds_from: held.span.first, holds_to };
         let body = wire::pack(&records).map_err(|why| Error::Office(why.to_string()))?;
-        self.ask(wire::PATH, SignaturePurpose::Sync, &offer, body).await
+        self.send_signed_request(wire::PATH, SignaturePurpose::Sync, &offer, body).await
     }
 
-    async fn ask(
+    async fn send_signed_request(
         &self,
         path: &str,
         purpose: SignaturePurpose,
@@ -208,7 +210,7 @@ impl<'a> Sender<'a> {
     ) -> Result<Answer, Error> {
         let text = serde_json::to_string(question).expect("a question has only text for keys");
         let signature = self.key.sign(purpose, text.as_bytes())?;
-        let Office { host, port, prefix, .. } = self.office;
+        let OfficeEndpoint { host, port, prefix, .. } = self.office;
         let authority =
             if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") };
         let post = async {
@@ -224,10 +226,10 @@ impl<'a> Sender<'a> {
         answer.map_err(|why| Error::Office(format!("{authority}: {why}")))
     }
 
-    async fn post(&self, request: Request<Body>) -> Result<Answer, Failure> {
+    async fn post(&self, request: Request<Body>) -> Result<Answer, BoxError> {
         let name = ServerName::try_from(self.office.host.clone())?;
         let connect = async {
-            Ok::<_, Failure>(
+            Ok::<_, BoxError>(
                 tls::connector(self.office.certificate).connect(name, self.dial().await?).await?,
             )
         };
@@ -253,8 +255,8 @@ impl<'a> Sender<'a> {
         tokio::select! { answer = exchange => answer, never = drive => never }
     }
 
-    async fn dial(&self) -> Result<TcpStream, Failure> {
-        let mut failure = Failure::from("its host name has no IP address");
+    async fn dial(&self) -> Result<TcpStream, BoxError> {
+        let mut failure = BoxError::from("its host name has no IP address");
         for address in
             tokio::net::lookup_host((self.office.host.as_str(), self.office.port)).await?
         {

@@ -4,7 +4,7 @@
 //! harm, and a broken connection loses at most one request. A vehicle also fetches its work list
 //! from the same server. `docs/formats.md` describes the protocol.
 //!
-//! - [`Sender`] is the client in the vehicle. [`Office`] tells it which server to use.
+//! - [`Sender`] is the client in the vehicle. [`OfficeEndpoint`] tells it which server to use.
 //! - [`Server`] runs in the office. It verifies each request and stores the records.
 //! - [`Certificate`] is the server's TLS certificate, which a vehicle can recognise by its [`Pin`].
 //! - The [`wire`] module encodes the records in a request.
@@ -19,7 +19,7 @@ mod server;
 mod tls;
 pub mod wire;
 
-pub use client::{Office, Sender, Uplink};
+pub use client::{LocalAddressChooser, OfficeEndpoint, Sender};
 pub use error::Error;
 pub use server::Server;
 pub use tls::{Certificate, Pin};

@@ -16,7 +16,7 @@ use method::{BufferMode, Operator, Parameters, PortRotation, Team, VehicleId};
 pub use phones::Phone;
 use rig::lamps::Leds;
 use rig::{button, gps};
-use sync::Office;
+use sync::OfficeEndpoint;
 use toml::Spanned;
 
 const SETTINGS_FILE_HINT: &str = "Name the vehicle's settings with --config FILE.";
@@ -48,7 +48,7 @@ pub struct Settings {
     /// The address on which the console listens.
     pub console: SocketAddr,
     /// The office to sync with, or `None` if the settings have no `[sync]` table.
-    pub office: Option<Office>,
+    pub office: Option<OfficeEndpoint>,
     /// The port of roofbox's own adb server.
     pub adb_port: u16,
     /// The path of iperf3 on the phones.
@@ -199,8 +199,8 @@ fn button_source(
     }
 }
 
-fn office(source: &TomlSource, table: file::Sync) -> Result<Office, UsageError> {
-    let office = Office::new(table.url.get_ref(), table.certificate, table.archive_key);
+fn office(source: &TomlSource, table: file::Sync) -> Result<OfficeEndpoint, UsageError> {
+    let office = OfficeEndpoint::new(table.url.get_ref(), table.certificate, table.archive_key);
     office.ok_or_else(|| {
         source.error_at(table.url.span(), "give the archive's address as https://HOST:PORT")
     })
