@@ -61,8 +61,8 @@ impl Server {
     /// Serves requests for ever. Each connection carries one request.
     pub async fn serve(self, listener: TcpListener, certificate: Certificate) {
         let routes = Router::new()
-            .route(wire::PATH, post(sync))
-            .route(wire::WORK_PATH, post(work))
+            .route(wire::PATH, post(handle_sync))
+            .route(wire::WORK_PATH, post(handle_work_query))
             .with_state(Arc::new(self));
         let connections = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         while let Ok(permit) = connections.clone().acquire_owned().await {
@@ -103,8 +103,13 @@ impl Server {
         let (text, signature) = text.zip(signature).ok_or_else(unsigned)?;
         let key = PublicKey::verify_signature(purpose, text.as_bytes(), signature.as_bytes())
             .ok_or_else(unsigned)?;
-        let vehicle = vehicle_in(&text).map_err(refusal)?;
-        self.reader.lock().await.check_enrolled(&vehicle, &key).await.map_err(refusal)?;
+        let vehicle = vehicle_in(&text).map_err(refusal_from_error)?;
+        self.reader
+            .lock()
+            .await
+            .check_enrolled(&vehicle, &key)
+            .await
+            .map_err(refusal_from_error)?;
         Ok((text, signature))
     }
 
@@ -116,17 +121,22 @@ impl Server {
         let (text, _) = self
             .authenticate(headers, SignaturePurpose::Work, |text| Ok(parse(text)?.vehicle))
             .await?;
-        let WorkQuery { vehicle, has } = parse(&text).map_err(refusal)?;
-        let waiting =
-            self.reader.lock().await.work_list_if_changed(&vehicle, has).await.map_err(refusal)?;
+        let WorkQuery { vehicle, has } = parse(&text).map_err(refusal_from_error)?;
+        let waiting = self
+            .reader
+            .lock()
+            .await
+            .work_list_if_changed(&vehicle, has)
+            .await
+            .map_err(refusal_from_error)?;
         let Some(body) = waiting else { return Ok(Answer::NoNewWorkList) };
         let signature =
             self.key.sign(SignaturePurpose::Work, &wire::work_list_as_signed(&vehicle, &body));
         tracing::info!("{vehicle}: fetched its work list");
-        Ok(Answer::WorkList { body, signature: signature.map_err(refusal)? })
+        Ok(Answer::WorkList { body, signature: signature.map_err(refusal_from_error)? })
     }
 
-    async fn take(self: Arc<Self>, request: Request) -> Result<Answer, Refusal> {
+    async fn receive_upload(self: Arc<Self>, request: Request) -> Result<Answer, Refusal> {
         let (head, body) = request.into_parts();
         let vehicle_in = |text: &str| Ok(Manifest::parse(text.as_bytes(), "sync")?.vehicle);
         let (text, signature) =
@@ -153,7 +163,7 @@ impl Server {
         .await;
         stored
             .map_err(|panic| (StatusCode::INTERNAL_SERVER_ERROR, panic.to_string()))?
-            .map_err(refusal)
+            .map_err(refusal_from_error)
     }
 
     async fn store(&self, text: &str, signature: &str, body: Bytes) -> Result<Answer, Error> {
@@ -215,11 +225,14 @@ fn unpack_and_audit(
     Ok((records, auditor.finish()?))
 }
 
-async fn sync(State(server): State<Arc<Server>>, request: Request) -> impl IntoResponse {
-    respond(server.take(request).await)
+async fn handle_sync(State(server): State<Arc<Server>>, request: Request) -> impl IntoResponse {
+    respond(server.receive_upload(request).await)
 }
 
-async fn work(State(server): State<Arc<Server>>, headers: HeaderMap) -> impl IntoResponse {
+async fn handle_work_query(
+    State(server): State<Arc<Server>>,
+    headers: HeaderMap,
+) -> impl IntoResponse {
     respond(server.send_work_list(&headers).await)
 }
 
@@ -234,7 +247,7 @@ fn respond(answer: Result<Answer, Refusal>) -> impl IntoResponse {
     (status, Json(answer))
 }
 
-fn refusal(error: impl Into<Error>) -> Refusal {
+fn refusal_from_error(error: impl Into<Error>) -> Refusal {
     let error = error.into();
     let status = match &error {
         Error::Archive(archive::Error::KeyNotEnrolled { .. }) => StatusCode::FORBIDDEN,
