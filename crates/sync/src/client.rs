@@ -22,7 +22,7 @@ use tokio::time::timeout;
 use tokio_rustls::rustls::pki_types::ServerName;
 
 use super::wire::{self, Answer, SyncHeader, WorkQuery};
-use super::{Pin, tls};
+use super::{CertificatePin, tls};
 use crate::Error;
 
 /// The approximate number of records in one request. That is about two visits, or 100 kB
@@ -44,14 +44,14 @@ pub struct OfficeEndpoint {
     prefix: String,
     /// The pinned TLS certificate of the server. If it is `None`, this computer's certificate
     /// authorities are trusted.
-    pub certificate: Option<Pin>,
+    pub certificate: Option<CertificatePin>,
     /// The archive's public key, with which its receipts and work lists are checked.
     pub key: PublicKey,
 }
 
 impl OfficeEndpoint {
     /// Parses `url`. Returns `None` unless it is an HTTPS address.
-    pub fn new(url: &str, certificate: Option<Pin>, key: PublicKey) -> Option<Self> {
+    pub fn new(url: &str, certificate: Option<CertificatePin>, key: PublicKey) -> Option<Self> {
         let url: Uri =
             url.trim().parse().ok().filter(|url: &Uri| url.scheme_str() == Some("https"))?;
         let host = url.host()?.trim_matches(['[', ']']).into();

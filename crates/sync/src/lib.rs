@@ -6,7 +6,7 @@
 //!
 //! - [`Sender`] is the client in the vehicle. [`OfficeEndpoint`] tells it which server to use.
 //! - [`Server`] runs in the office. It verifies each request and stores the records.
-//! - [`Certificate`] is the server's TLS certificate, which a vehicle can recognise by its [`Pin`].
+//! - [`Certificate`] is the server's TLS certificate, which a vehicle can recognise by its [`CertificatePin`].
 //! - The [`wire`] module encodes the records in a request.
 //!
 //! This crate builds on `journal` for the unconfirmed records, on `evidence` for signatures and
@@ -22,4 +22,4 @@ pub mod wire;
 pub use client::{LocalAddressChooser, OfficeEndpoint, Sender};
 pub use error::Error;
 pub use server::Server;
-pub use tls::{Certificate, Pin};
+pub use tls::{Certificate, CertificatePin};

@@ -21,7 +21,7 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use crate::Error;
 
-const HAS_TLS: &str = "ring supports the default versions of TLS";
+const TLS_VERSIONS_EXPECT_MESSAGE: &str = "ring supports the default versions of TLS";
 
 #[allow(
     deprecated,
@@ -34,15 +34,15 @@ fn provider() -> Arc<crypto::CryptoProvider> {
 /// The SHA-256 of a TLS certificate. A vehicle that has a pin accepts only that certificate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Pin([u8; 32]);
+pub struct CertificatePin([u8; 32]);
 
-impl Pin {
+impl CertificatePin {
     fn of(certificate: &CertificateDer<'_>) -> Self {
         Self(Sha256::digest(certificate).into())
     }
 }
 
-impl FromStr for Pin {
+impl FromStr for CertificatePin {
     type Err = &'static str;
 
     /// Parses 64 hexadecimal digits. Colons between them, as OpenSSL prints them, are allowed.
@@ -52,7 +52,7 @@ impl FromStr for Pin {
     }
 }
 
-impl TryFrom<String> for Pin {
+impl TryFrom<String> for CertificatePin {
     type Error = &'static str;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
@@ -60,7 +60,7 @@ impl TryFrom<String> for Pin {
     }
 }
 
-impl fmt::Display for Pin {
+impl fmt::Display for CertificatePin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&hex::encode(self.0))
     }
@@ -69,14 +69,14 @@ impl fmt::Display for Pin {
 /// The sync server's TLS certificate, with its private key.
 pub struct Certificate {
     /// The pin with which vehicles can recognise this certificate.
-    pub pin: Pin,
+    pub pin: CertificatePin,
     pub(crate) acceptor: TlsAcceptor,
 }
 
 impl Certificate {
     /// Reads the archive's self-signed certificate from `keys_folder`, and creates it first if
     /// there is none yet.
-    pub fn own(keys_folder: &Path) -> Result<Self, Error> {
+    pub fn read_or_create(keys_folder: &Path) -> Result<Self, Error> {
         let path = keys_folder.join("tls.pem");
         if !path.exists() {
             let made = rcgen::generate_simple_self_signed(["roofbox-archive".into()]).map_err(
@@ -98,13 +98,13 @@ impl Certificate {
         let chain = CertificateDer::pem_file_iter(chain_file)
             .and_then(Iterator::collect::<Result<Vec<_>, _>>);
         let chain = chain.map_err(|why| refuse(chain_file, &why))?;
-        let pin = Pin::of(
+        let pin = CertificatePin::of(
             chain.first().ok_or_else(|| refuse(chain_file, &"it holds no PEM certificate"))?,
         );
         let key = PrivateKeyDer::from_pem_file(key_file).map_err(|why| refuse(key_file, &why))?;
         let config = ServerConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()
-            .expect(HAS_TLS)
+            .expect(TLS_VERSIONS_EXPECT_MESSAGE)
             .with_no_client_auth()
             .with_single_cert(chain, key)
             .map_err(|why| refuse(key_file, &why))?;
@@ -114,16 +114,16 @@ impl Certificate {
 
 /// Returns a TLS connector that trusts only the pinned certificate. Without a pin, it trusts this
 /// computer's certificate authorities.
-pub(crate) fn connector(pin: Option<Pin>) -> TlsConnector {
+pub(crate) fn connector(pin: Option<CertificatePin>) -> TlsConnector {
     let builder = ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
-        .expect(HAS_TLS);
+        .expect(TLS_VERSIONS_EXPECT_MESSAGE);
     let builder = match pin {
         Some(pin) => {
             let algorithms = provider().signature_verification_algorithms;
             builder
                 .dangerous()
-                .with_custom_certificate_verifier(Arc::new(Pinned { pin, algorithms }))
+                .with_custom_certificate_verifier(Arc::new(PinnedCertVerifier { pin, algorithms }))
         }
         None => {
             let mut roots = RootCertStore::empty();
@@ -137,12 +137,12 @@ pub(crate) fn connector(pin: Option<Pin>) -> TlsConnector {
 /// A verifier that accepts only the pinned certificate. It checks neither the host name nor the
 /// validity period, because a van's clock may be wrong.
 #[derive(Debug)]
-struct Pinned {
-    pin: Pin,
+struct PinnedCertVerifier {
+    pin: CertificatePin,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
-impl ServerCertVerifier for Pinned {
+impl ServerCertVerifier for PinnedCertVerifier {
     fn verify_server_cert(
         &self,
         certificate: &CertificateDer<'_>,
@@ -151,7 +151,7 @@ impl ServerCertVerifier for Pinned {
         _: &[u8],
         _: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
-        match Pin::of(certificate) {
+        match CertificatePin::of(certificate) {
             shown if shown == self.pin => Ok(ServerCertVerified::assertion()),
             shown => Err(rustls::Error::General(format!(
                 "its certificate is {shown}, not the one that `[sync] certificate` pins"

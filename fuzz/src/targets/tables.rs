@@ -74,7 +74,7 @@ pub(super) fn names(bytes: &[u8]) -> Option<()> {
         reads_back::<Plmn>(text),
         reads_back::<parsers::usb::UsbPort>(text),
         reads_back::<evidence::PublicKey>(text),
-        reads_back::<sync::Pin>(text),
+        reads_back::<sync::CertificatePin>(text),
     ];
     assert!(!shown.iter().flatten().any(|name| name.contains(char::is_control)));
     if let Some(vehicle) = reads_back::<VehicleId>(text) {

@@ -8,7 +8,7 @@ use evidence::PublicKey;
 use method::{OperatorId, PhoneName, Plmn, VehicleId};
 use parsers::usb::UsbPort;
 use serde::Deserialize;
-use sync::Pin;
+use sync::CertificatePin;
 use toml::Spanned;
 
 #[derive(Deserialize)]
@@ -110,6 +110,6 @@ pub(super) struct Phone {
 #[serde(deny_unknown_fields)]
 pub(super) struct Sync {
     pub url: Spanned<String>,
-    pub certificate: Option<Pin>,
+    pub certificate: Option<CertificatePin>,
     pub archive_key: PublicKey,
 }

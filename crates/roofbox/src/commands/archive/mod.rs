@@ -87,7 +87,7 @@ pub(crate) async fn run(
     let done = match command {
         Command::Init => print_sync_settings(
             &archive,
-            &Certificate::own(&archive.keys_folder())?,
+            &Certificate::read_or_create(&archive.keys_folder())?,
             "HOST:8443",
             printer,
         ),
@@ -142,7 +142,7 @@ async fn serve(args: ServeArgs, archive: Archive, printer: Printer) -> Result<()
     let stop = stop_signal()?;
     let certificate = match args.certificate.zip(args.key) {
         Some((chain, key)) => Certificate::read(&chain, &key)?,
-        None => Certificate::own(&archive.keys_folder())?,
+        None => Certificate::read_or_create(&archive.keys_folder())?,
     };
     let listener = TcpListener::bind(args.listen).await;
     let listener = listener.with_context(|| {
