@@ -143,7 +143,7 @@ impl<'a> Sender<'a> {
             Answer::WorkList { body, signature } => (body, signature),
             other => return Err(unexpected_answer(other)),
         };
-        let signed = wire::work_list_as_signed(self.vehicle, &body);
+        let signed = wire::work_list_signing_bytes(self.vehicle, &body);
         let signer =
             PublicKey::verify_signature(SignaturePurpose::Work, &signed, signature.as_bytes());
         if signer.as_ref() != Some(&self.office.key) {
@@ -198,7 +198,7 @@ impl<'a> Sender<'a> {
         let holds_to = if held.salvaged { i64::MAX } else { held.span.last };
         let offer = SyncHeader { manifest, holds_from: held.span.first, holds_to };
         let body = wire::pack(&records).map_err(|why| Error::Office(why.to_string()))?;
-        self.send_signed_request(wire::PATH, SignaturePurpose::Sync, &offer, body).await
+        self.send_signed_request(wire::SYNC_PATH, SignaturePurpose::Sync, &offer, body).await
     }
 
     async fn send_signed_request(
@@ -216,8 +216,8 @@ impl<'a> Sender<'a> {
         let post = async {
             let request = Request::post(format!("{prefix}{path}"))
                 .header(HOST, &authority)
-                .header(wire::MANIFEST, wire::header(&text))
-                .header(wire::SIGNATURE, wire::header(&signature));
+                .header(wire::MANIFEST_HEADER, wire::encode_header(&text))
+                .header(wire::SIGNATURE_HEADER, wire::encode_header(&signature));
             self.post(request.body(body.into())?).await
         };
         let answer = timeout(REQUEST_TIMEOUT, post)
@@ -278,7 +278,7 @@ impl<'a> Sender<'a> {
 
 fn unexpected_answer(answer: Answer) -> Error {
     match answer {
-        Answer::Error(why) if why.contains(wire::UPGRADE) => Error::OfficeOutdated(why),
+        Answer::Error(why) if why.contains(wire::UPGRADE_PHRASE) => Error::OfficeOutdated(why),
         Answer::Error(why) => Error::Office(why),
         _ => Error::Office("its answer does not match the request".into()),
     }

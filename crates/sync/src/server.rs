@@ -61,7 +61,7 @@ impl Server {
     /// Serves requests for ever. Each connection carries one request.
     pub async fn serve(self, listener: TcpListener, certificate: Certificate) {
         let routes = Router::new()
-            .route(wire::PATH, post(handle_sync))
+            .route(wire::SYNC_PATH, post(handle_sync))
             .route(wire::WORK_PATH, post(handle_work_query))
             .with_state(Arc::new(self));
         let connections = Arc::new(Semaphore::new(MAX_CONNECTIONS));
@@ -98,8 +98,8 @@ impl Server {
     ) -> Result<(String, String), Refusal> {
         let unsigned =
             || (StatusCode::UNAUTHORIZED, "the request is not signed by a vehicle".to_owned());
-        let [text, signature] =
-            [wire::MANIFEST, wire::SIGNATURE].map(|name| wire::read_header(headers, name));
+        let [text, signature] = [wire::MANIFEST_HEADER, wire::SIGNATURE_HEADER]
+            .map(|name| wire::read_header(headers, name));
         let (text, signature) = text.zip(signature).ok_or_else(unsigned)?;
         let key = PublicKey::verify_signature(purpose, text.as_bytes(), signature.as_bytes())
             .ok_or_else(unsigned)?;
@@ -131,7 +131,7 @@ impl Server {
             .map_err(refusal_from_error)?;
         let Some(body) = waiting else { return Ok(Answer::NoNewWorkList) };
         let signature =
-            self.key.sign(SignaturePurpose::Work, &wire::work_list_as_signed(&vehicle, &body));
+            self.key.sign(SignaturePurpose::Work, &wire::work_list_signing_bytes(&vehicle, &body));
         tracing::info!("{vehicle}: fetched its work list");
         Ok(Answer::WorkList { body, signature: signature.map_err(refusal_from_error)? })
     }

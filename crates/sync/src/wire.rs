@@ -16,15 +16,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::Error;
 
-pub(crate) const PATH: &str = "/v1/sync";
+pub(crate) const SYNC_PATH: &str = "/v1/sync";
 pub(crate) const WORK_PATH: &str = "/v1/work";
 /// The manifest and its signature are sent as headers, so that the server can refuse an unknown
 /// sender before it reads the body.
-pub(crate) const MANIFEST: &str = "roofbox-manifest";
-pub(crate) const SIGNATURE: &str = "roofbox-signature";
+pub(crate) const MANIFEST_HEADER: &str = "roofbox-manifest";
+pub(crate) const SIGNATURE_HEADER: &str = "roofbox-signature";
 /// The words that the office's answer contains, in every release, when its roofbox is too old for a
 /// request. Release 1 has no error codes, so these words are part of the protocol.
-pub(crate) const UPGRADE: &str = "install a newer roofbox";
+pub(crate) const UPGRADE_PHRASE: &str = "install a newer roofbox";
 /// The maximum size of a request body, both compressed and uncompressed. A visit is about 0.4 MB
 /// uncompressed.
 pub(crate) const MAX_BODY_BYTES: usize = 32 << 20;
@@ -52,7 +52,7 @@ pub(crate) struct WorkQuery {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Answer {
     /// A new work list: the body of its journal record, and the archive's signature of
-    /// [`work_list_as_signed`].
+    /// [`work_list_signing_bytes`].
     WorkList {
         body: String,
         signature: String,
@@ -66,11 +66,11 @@ pub(crate) enum Answer {
 
 /// Returns the bytes that the archive signs for a work list. They include the vehicle's id, so that
 /// the signature is not valid for another vehicle.
-pub(crate) fn work_list_as_signed(vehicle: &VehicleId, body: &str) -> Vec<u8> {
+pub(crate) fn work_list_signing_bytes(vehicle: &VehicleId, body: &str) -> Vec<u8> {
     format!("{vehicle}\n{body}").into()
 }
 
-pub(crate) fn header(text: &str) -> String {
+pub(crate) fn encode_header(text: &str) -> String {
     BASE64_STANDARD.encode(text)
 }
 
