@@ -30,7 +30,7 @@ pub enum Crs {
 impl Crs {
     /// Recognises a CRS from a name that ends in an EPSG code, or from the text of a `.prj` file.
     /// Returns `None` for a CRS that roofbox does not support.
-    pub(crate) fn named(name: &str) -> Option<Self> {
+    pub(crate) fn from_name(name: &str) -> Option<Self> {
         let name = name.trim().to_uppercase();
         let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
         if !name.contains('[') {
@@ -53,7 +53,7 @@ impl Crs {
 
     /// Returns a function that converts coordinates in this CRS to a position in WGS 84. The
     /// function takes `[x, y]`, or `[longitude, latitude]`.
-    pub(crate) fn to_wgs84(self) -> impl Fn([f64; 2]) -> Option<Position> {
+    pub(crate) fn wgs84_converter(self) -> impl Fn([f64; 2]) -> Option<Position> {
         let parse = |definition| {
             Proj::from_proj_string(definition).expect("the definitions above are valid")
         };

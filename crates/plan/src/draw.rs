@@ -157,7 +157,7 @@ fn points(terms: &Terms, sectors: &[Sector]) -> Vec<Point> {
     };
     (1..=terms.points + RESERVE_POINTS)
         .into_par_iter()
-        .map_init(|| terms.crs.to_wgs84(), |to_wgs84, number| point(number, to_wgs84))
+        .map_init(|| terms.crs.wgs84_converter(), |to_wgs84, number| point(number, to_wgs84))
         .collect()
 }
 

@@ -93,7 +93,7 @@ impl Outline {
             }
         }
 
-        let to_wgs84 = crs.to_wgs84();
+        let to_wgs84 = crs.wgs84_converter();
         // The coordinates of these corners are in units of half a cell.
         let place = |corner: Corner| {
             to_wgs84(

@@ -114,7 +114,7 @@ pub(crate) async fn read(
         let Found { crs_name, by_code, .. } = find(path, progress).await?;
         let first = by_code.values().next().ok_or("it holds no shapes")?;
         let crs = choose_crs(crs_name.as_deref(), stated, first)?;
-        let to_wgs84 = crs.to_wgs84();
+        let to_wgs84 = crs.wgs84_converter();
         for (code, Shape { bounds: Bounds { low, high }, .. }) in &by_code {
             if ![*low, *high].into_iter().all(|corner| to_wgs84(corner).is_some_and(is_in_belgium))
             {
@@ -132,7 +132,7 @@ pub(crate) async fn read(
 }
 
 fn choose_crs(name: Option<&str>, stated: Option<Crs>, first: &Shape) -> Result<Crs, String> {
-    match (name, name.and_then(Crs::named), stated) {
+    match (name, name.and_then(Crs::from_name), stated) {
         (_, Some(own), Some(stated)) if own != stated => Err(format!("it says that it is in {own}, not {stated}: leave --crs out")),
         (_, Some(crs), _) | (_, None, Some(crs)) => Ok(crs),
         (Some(name), ..) => Err(format!("its coordinate system, {name:.80}, is unknown: save it in Lambert 72, Lambert 2008 or WGS 84")),
