@@ -8,7 +8,7 @@ use crate::places::Place;
 use crate::{Error, Plan, formats, tour};
 
 /// The estimated ratio of the distance by road to the distance in a straight line (ours).
-pub const DETOUR: f64 = 1.3;
+pub const DETOUR_FACTOR: f64 = 1.3;
 
 /// The assumptions about a working day, from which the days of a route are planned.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -39,7 +39,7 @@ pub struct Day {
 
 impl Shift {
     fn driving_hours(self, from: Position, to: Position) -> f64 {
-        DETOUR * from.metres_to(to) / 1000.0 / self.speed_kmh
+        DETOUR_FACTOR * from.metres_to(to) / 1000.0 / self.speed_kmh
     }
 
     /// Plans the working days for `places`, and returns one list of days for each of the
@@ -76,7 +76,7 @@ impl Shift {
         }
         let (mut days, mut end) = (Vec::new(), order.len());
         while end > 0 {
-            days.push(self.day(&stops, &order[best[end].1..end]));
+            days.push(self.build_day(&stops, &order[best[end].1..end]));
             end = best[end].1;
         }
         let count = days.len();
@@ -91,13 +91,13 @@ impl Shift {
 
     /// Builds the day that visits the `chosen` stops. A day begins and ends at the depot, so its
     /// best order can differ from the order in the whole tour.
-    fn day(self, stops: &[Position], chosen: &[usize]) -> Day {
+    fn build_day(self, stops: &[Position], chosen: &[usize]) -> Day {
         let own: Vec<_> = [0].iter().chain(chosen).map(|&stop| stops[stop]).collect();
         let orders = [(0..own.len()).collect(), tour(&own)]
             .map(|order: Vec<_>| (crate::length_km(&own, &order), order));
         let [cut, own_best] = orders;
         let (straight_km, order) = if own_best.0 < cut.0 { own_best } else { cut };
-        let (km, points) = (DETOUR * straight_km, chosen.len());
+        let (km, points) = (DETOUR_FACTOR * straight_km, chosen.len());
         let places = order[1..].iter().map(|&index| chosen[index - 1] - 1).collect();
         Day {
             places,
@@ -136,7 +136,11 @@ pub struct Task<'a> {
 ///
 /// Every row repeats the plan's fingerprint and the campaign's settings, so that they survive
 /// sorting and filtering in a spreadsheet.
-pub fn work_list<'a>(plan: &Plan, rules: u32, tasks: impl Iterator<Item = Task<'a>>) -> Vec<u8> {
+pub fn work_list_csv<'a>(
+    plan: &Plan,
+    rules: u32,
+    tasks: impl Iterator<Item = Task<'a>>,
+) -> Vec<u8> {
     let headings = "point day lat lon stop_lat stop_lon road flags not_before fingerprint seconds buffer rules";
     let mut sheet = CsvSheet::new(headings.split(' '));
     for Task { place, day } in tasks {

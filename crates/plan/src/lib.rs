@@ -8,7 +8,7 @@
 //!   them.
 //! - [`roads::Roads`] finds each point's stop on a drivable road in OpenStreetMap.
 //! - [`tour()`] orders the stops. [`days::Shift`] splits the tour into working days, and
-//!   [`days::work_list`] writes a vehicle's work list, which [`work::read`] reads back.
+//!   [`days::work_list_csv`] writes a vehicle's work list, which [`work::read`] reads back.
 //!
 //! The steps after the draw exchange tables of points, which are read as [`places::Places`].
 //!

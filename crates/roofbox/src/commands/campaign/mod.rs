@@ -15,7 +15,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use method::{OperatorId, ReviewStatus};
 use plan::Folder;
-use plan::days::{Task, work_list};
+use plan::days::{Task, work_list_csv};
 use report::terminal;
 use report::text::{Table, count, or_dash, words};
 use serde::Serialize;
@@ -217,7 +217,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
 fn next(campaign: &Campaign, out: &Path, printer: Printer) -> Result<()> {
     let places = campaign.to_measure();
     if !places.is_empty() {
-        let list = work_list(
+        let list = work_list_csv(
             &campaign.setup.plan,
             campaign.setup.rules.number(),
             places.iter().map(|place| Task { place, day: None }),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use files::UsageError;
 use method::{Position, Rules, VehicleId};
-use plan::days::{DETOUR, Day, Shift, Task, work_list};
+use plan::days::{DETOUR_FACTOR, Day, Shift, Task, work_list_csv};
 use plan::places::{Place, Places, first_unknown};
 use plan::{Folder, Plan, write_private};
 use report::terminal;
@@ -150,7 +150,7 @@ fn days(
             day.places.iter().map(move |&index| Task { place: &places[index], day: Some(number) })
         });
         if !days.is_empty() {
-            files.push((out.join(format!("{vehicle}.csv")), work_list(plan, rules, tasks)));
+            files.push((out.join(format!("{vehicle}.csv")), work_list_csv(plan, rules, tasks)));
             files.push((out.join(format!("{vehicle}.gpx")), shift.gpx(vehicle, places, days)));
         }
         let sum =
@@ -167,7 +167,7 @@ fn days(
 
     let Shift { speed_kmh, visit_minutes, .. } = shift;
     let estimate = format!(
-        "Distances and times are estimates: the straight line × {DETOUR}, driven at {speed_kmh} km/h, and {visit_minutes} minutes for each visit."
+        "Distances and times are estimates: the straight line × {DETOUR_FACTOR}, driven at {speed_kmh} km/h, and {visit_minutes} minutes for each visit."
     );
     printer.report(&json!({ "vehicles": shares.into_iter().collect::<BTreeMap<_, _>>(), "shift": shift, "estimate": estimate }), || {
         format!("Wrote each vehicle's work list and GPX to {}.\n\n{table}\n{estimate}\n", out.display())
