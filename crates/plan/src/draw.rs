@@ -25,7 +25,7 @@ const RESERVE_POINTS: u32 = 200;
 
 /// All the inputs that determine a plan. The plan's fingerprint is a hash of them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Terms {
+pub struct DrawTerms {
     /// The SHA-256 of the file of sector shapes, in hexadecimal. For a shapefile, this holds the
     /// hashes of its .shp, .dbf and .prj files, separated by spaces.
     pub sectors_sha256: String,
@@ -43,7 +43,7 @@ pub struct Terms {
     pub seed: String,
 }
 
-impl Terms {
+impl DrawTerms {
     /// Returns the SHA-256 of the terms, in hexadecimal. The fingerprint reveals nothing about the
     /// points, as long as the seed cannot be guessed.
     pub fn fingerprint(&self) -> String {
@@ -73,7 +73,7 @@ pub struct Point {
 /// The result of a draw, before it is written to a [`Folder`](crate::Folder).
 pub struct DrawResult {
     /// The inputs that determined this draw.
-    pub terms: Terms,
+    pub terms: DrawTerms,
     /// The counts that show how well the population matched the shapes.
     pub summary: Summary,
     /// The regular points, in the order in which they were drawn.
@@ -104,7 +104,7 @@ pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<DrawR
         shape_files.iter().map(|file| sha256(file)).collect::<Result<Vec<_>, _>>()
     });
     let shapes = shapes::read(&request.sectors, request.crs, progress).await?;
-    let terms = Terms {
+    let terms = DrawTerms {
         sectors_sha256: hashing.join().expect("hashing does not panic")?.join(" "),
         population_sha256: sha256(&request.population)?,
         crs: shapes.crs,
@@ -117,7 +117,7 @@ pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<DrawR
 
     progress("Drawing the points");
     let (mut points, outline) =
-        rayon::join(|| points(&terms, &sectors), || Outline::of(&sectors, terms.crs));
+        rayon::join(|| draw_points(&terms, &sectors), || Outline::of(&sectors, terms.crs));
     let reserve = points.split_off(request.points as usize);
     Ok(DrawResult { terms, summary, points, reserve, outline, left_out: left_out.into_bytes() })
 }
@@ -129,7 +129,7 @@ fn sha256(path: &Path) -> Result<String, Error> {
     hashed.map(|_| hex::encode(hasher.finalize())).map_err(|error| Error::in_file(path, error))
 }
 
-fn points(terms: &Terms, sectors: &[Sector]) -> Vec<Point> {
+fn draw_points(terms: &DrawTerms, sectors: &[Sector]) -> Vec<Point> {
     let running_total = |total: &mut u64, sector: &Sector| {
         *total += sector.people;
         Some(*total)
@@ -144,7 +144,7 @@ fn points(terms: &Terms, sectors: &[Sector]) -> Vec<Point> {
         let mut tries =
             (1..).map(|attempt| random_words(&terms.seed, number, attempt).map(fraction));
         let place = tries
-            .find_map(|fractions| try_place(shape, terms.crs, fractions))
+            .find_map(|fractions| try_sample_in_shape(shape, terms.crs, fractions))
             .expect("the iterator of attempts is endless");
         let position = rounded(to_wgs84(place));
         Point {
@@ -181,7 +181,11 @@ fn fraction(word: u64) -> f64 {
 ///
 /// Every place in the shape has the same probability. A box is chosen in proportion to its area,
 /// and a place where boxes overlap is accepted only from the first of those boxes.
-fn try_place(shape: &Shape, crs: Crs, [which, east, north, keep]: [f64; 4]) -> Option<[f64; 2]> {
+fn try_sample_in_shape(
+    shape: &Shape,
+    crs: Crs,
+    [which, east, north, keep]: [f64; 4],
+) -> Option<[f64; 2]> {
     let boxes = || shape.rings.iter().map(|(_, bounds)| bounds);
     let target = which * boxes().fold(0.0, |sum, bounds| sum + bounds.area());
     let mut reached = 0.0;

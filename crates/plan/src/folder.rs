@@ -10,7 +10,7 @@ use files::{durable, text};
 use serde::{Deserialize, Serialize};
 
 use crate::places::{Place, Places};
-use crate::{DrawResult, Error, Outline, Point, Summary, Terms, formats};
+use crate::{DrawResult, DrawTerms, Error, Outline, Point, Summary, formats};
 
 const FORMAT: u32 = 1;
 const PLAN: &str = "plan.json";
@@ -23,11 +23,11 @@ const MAX_JSON_BYTES: u64 = 16 << 20;
 pub struct Plan {
     /// The version of the plan format.
     pub format: u32,
-    /// The hash of the terms, as [`Terms::fingerprint`] returns it.
+    /// The hash of the terms, as [`DrawTerms::fingerprint`] returns it.
     pub fingerprint: String,
     /// The inputs that determine the points.
     #[serde(flatten)]
-    pub terms: Terms,
+    pub terms: DrawTerms,
     /// The path from which the draw read the shapes. It is not part of the fingerprint.
     pub sectors_file: PathBuf,
     /// The path from which the draw read the population. It is not part of the fingerprint.

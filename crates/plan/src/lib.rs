@@ -3,7 +3,7 @@
 //! The steps, in order:
 //!
 //! - [`draw()`] takes a [`DrawRequest`], reads Statbel's sector shapes and population, and returns
-//!   the points as [`DrawResult`]. The same [`Terms`] always give the same points.
+//!   the points as [`DrawResult`]. The same [`DrawTerms`] always give the same points.
 //! - [`Folder`] stores the points with their [`Plan`], and [`verify()`] repeats the draw to check
 //!   them.
 //! - [`roads::Roads`] finds each point's stop on a drivable road in OpenStreetMap.
@@ -36,7 +36,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 pub use crs::Crs;
-pub use draw::{DrawResult, MAX_POINTS, Point, Terms, draw, random_seed};
+pub use draw::{DrawResult, DrawTerms, MAX_POINTS, Point, draw, random_seed};
 pub use folder::{Folder, Plan, refuse_existing, write_private};
 pub use join::Summary;
 pub use outline::{Outline, Province};
