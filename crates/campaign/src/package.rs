@@ -9,7 +9,7 @@ use evidence::Signers;
 use evidence::signed_folder::{FolderWriter, SignedFolder, sha256};
 use journal::{JOURNAL_FILE, rules_by_version};
 use method::{OperatorId, PointId, Rules};
-use plan::Folder;
+use plan::PlanFolder;
 use serde::{Deserialize, Serialize};
 
 use crate::amendment::Amendment;
@@ -100,7 +100,7 @@ fn statement(campaign: &Campaign, operator: &OperatorId) -> Result<Statement, Er
 
 /// Returns the names and contents of the files that can be derived from the package's journal.
 fn derived_files(campaign: &Campaign, operator: &OperatorId) -> Vec<(String, Vec<u8>)> {
-    let plan = Folder::files_to_repeat_draw(&campaign.setup.plan, &campaign.setup.points)
+    let plan = PlanFolder::files_to_repeat_draw(&campaign.setup.plan, &campaign.setup.points)
         .map(|(name, contents)| (format!("plan/{name}"), contents));
     plan.into_iter()
         .chain([(RESULTS.into(), table::csv(&campaign.result_rows(&[operator])))])

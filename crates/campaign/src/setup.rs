@@ -8,7 +8,7 @@ use journal::{Batch, Kind};
 use method::work::WorkList;
 use method::{Moment, Operator, OperatorId, Rules, in_belgium};
 use plan::places::{Place, first_unknown};
-use plan::{Folder, Outline, Plan};
+use plan::{Outline, Plan, PlanFolder};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
@@ -45,7 +45,7 @@ pub struct Setup {
 /// What a user chooses when a campaign begins.
 pub struct Options {
     /// The plan's folder.
-    pub plan: Folder,
+    pub plan: PlanFolder,
     /// The operators that are measured. If this is empty, all are.
     pub operators: Vec<OperatorId>,
     /// Table 1, or the obligations that replace it.
@@ -70,7 +70,7 @@ impl Setup {
         let Options { plan: folder, operators: chosen, obligations, from, rehearsal } = options;
         let Obligations { mut operators, replaced: obligations_replaced } = obligations;
         operators.retain(|operator| chosen.is_empty() || chosen.contains(&operator.id));
-        let read = || Ok((folder.plan()?, folder.places()?, folder.outline()?));
+        let read = || Ok((folder.read_plan()?, folder.read_places()?, folder.read_outline()?));
         let (plan, tables, outline) = read().map_err(Error::Plan)?;
         let [points, reserve] = tables.map(|table| table.places);
         if points.len() != plan.terms.points as usize {

@@ -76,9 +76,9 @@ impl Plan {
 }
 
 /// The path of the folder that holds a plan's files.
-pub struct Folder(pub PathBuf);
+pub struct PlanFolder(pub PathBuf);
 
-impl Folder {
+impl PlanFolder {
     /// The file names of the table of points and the table of reserve points, as `plan draw` writes
     /// them.
     pub const POINTS: [&str; 2] = ["points.csv", "reserve.csv"];
@@ -86,7 +86,7 @@ impl Folder {
     pub const STOPS: [&str; 2] = ["stops.csv", "reserve-stops.csv"];
 
     /// Fails if the folder already holds a plan. Call this before the draw, which is slow, because
-    /// [`Folder::write`] would report the same problem only afterwards.
+    /// [`PlanFolder::write`] would report the same problem only afterwards.
     pub fn check_unused(&self) -> Result<(), Error> {
         [PLAN, Self::POINTS[0]].iter().try_for_each(|name| refuse_existing(&self.0.join(name)))
     }
@@ -114,7 +114,7 @@ impl Folder {
     }
 
     /// Reads `plan.json` and checks it against its fingerprint.
-    pub fn plan(&self) -> Result<Plan, Error> {
+    pub fn read_plan(&self) -> Result<Plan, Error> {
         let path = self.0.join(PLAN);
         let json = text::read(&path, MAX_JSON_BYTES).map_err(|error| {
             Error(format!("{error}. Name the folder that `roofbox plan draw` wrote"))
@@ -141,7 +141,7 @@ impl Folder {
     }
 
     /// Reads the outlines of the provinces from `outline.json`.
-    pub fn outline(&self) -> Result<Outline, Error> {
+    pub fn read_outline(&self) -> Result<Outline, Error> {
         let path = self.0.join(OUTLINE);
         serde_json::from_str(&text::read(&path, MAX_JSON_BYTES)?)
             .map_err(|error| Error::in_file(&path, error))
@@ -149,7 +149,7 @@ impl Folder {
 
     /// Reads the table of points and the table of reserve points, in that order. They include the
     /// stops if `plan roads` has written those.
-    pub fn places(&self) -> Result<[Places; 2], Error> {
+    pub fn read_places(&self) -> Result<[Places; 2], Error> {
         let [points, reserve] =
             if self.0.join(Self::STOPS[0]).exists() { Self::STOPS } else { Self::POINTS };
         Ok([Places::read(&self.0.join(points))?, Places::read(&self.0.join(reserve))?])
@@ -157,7 +157,7 @@ impl Folder {
 
     /// Checks that each table of points in the folder holds exactly the points of `drawn`, in the
     /// same order and to within a centimetre.
-    pub fn compare(&self, drawn: &DrawResult) -> Result<(), Error> {
+    pub fn check_matches_draw(&self, drawn: &DrawResult) -> Result<(), Error> {
         const A_CENTIMETRE: f64 = 0.01;
         let tables = [Self::POINTS, Self::STOPS]
             .into_iter()

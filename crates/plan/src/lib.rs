@@ -4,7 +4,7 @@
 //!
 //! - [`draw()`] takes a [`DrawRequest`], reads Statbel's sector shapes and population, and returns
 //!   the points as [`DrawResult`]. The same [`DrawTerms`] always give the same points.
-//! - [`Folder`] stores the points with their [`Plan`], and [`verify()`] repeats the draw to check
+//! - [`PlanFolder`] stores the points with their [`Plan`], and [`verify()`] repeats the draw to check
 //!   them.
 //! - [`roads::Roads`] finds each point's stop on a drivable road in OpenStreetMap.
 //! - [`tour()`] orders the stops. [`days::Shift`] splits the tour into working days, and
@@ -37,7 +37,7 @@ use std::path::Path;
 
 pub use crs::Crs;
 pub use draw::{DrawResult, DrawTerms, MAX_POINTS, Point, draw, random_seed};
-pub use folder::{Folder, Plan, refuse_existing, write_private};
+pub use folder::{Plan, PlanFolder, refuse_existing, write_private};
 pub use join::Summary;
 pub use outline::{Outline, Province};
 pub use request::DrawRequest;

@@ -2,19 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::{DrawRequest, Error, Folder, Plan, Progress, draw};
+use crate::{DrawRequest, Error, Plan, PlanFolder, Progress, draw};
 
 /// Repeats the draw, and checks it against the plan's files and the `published` fingerprint.
 ///
 /// `sectors` and `population` are the paths of Statbel's files. They are needed only if the files
 /// are no longer where the draw read them.
 pub async fn verify(
-    folder: &Folder,
+    folder: &PlanFolder,
     [sectors, population]: [Option<PathBuf>; 2],
     published: Option<&str>,
     progress: Progress<'_>,
 ) -> Result<Plan, Error> {
-    let plan = folder.plan()?;
+    let plan = folder.read_plan()?;
     let Plan { fingerprint, terms, sectors_file, population_file, .. } = &plan;
     if published.is_some_and(|published| !published.trim().eq_ignore_ascii_case(fingerprint)) {
         return Err(Error(format!(
@@ -49,6 +49,6 @@ pub async fn verify(
             )));
         }
     }
-    folder.compare(&drawn)?;
+    folder.check_matches_draw(&drawn)?;
     Ok(plan)
 }

@@ -1,7 +1,7 @@
 //! Draws a plan and writes it to its folder, together with a map of its points.
 
 use maud::html;
-use plan::{DrawRequest, DrawResult, Folder, Plan};
+use plan::{DrawRequest, DrawResult, Plan, PlanFolder};
 
 use crate::map::Frame;
 use crate::page::page;
@@ -36,7 +36,7 @@ fn plan_map(plan: &Plan, drawn: &DrawResult) -> String {
 }
 
 /// Draws a plan, and writes it to its folder together with its map.
-pub async fn draw_into(folder: &Folder, request: &DrawRequest) -> Result<Plan, plan::Error> {
+pub async fn draw_into(folder: &PlanFolder, request: &DrawRequest) -> Result<Plan, plan::Error> {
     let drawn = plan::draw(request, &|step| terminal::progress(step)).await?;
     let plan = Plan::new(&drawn, &request.sectors, &request.population);
     folder.write(&plan, &drawn, &plan_map(&plan, &drawn))?;

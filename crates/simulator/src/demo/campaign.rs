@@ -16,7 +16,7 @@ use method::{
     VisitSetup,
 };
 use plan::places::Place;
-use plan::{DrawRequest, Folder};
+use plan::{DrawRequest, PlanFolder};
 use report::{documents, draw_into, terminal};
 use serde_json::json;
 
@@ -59,7 +59,7 @@ pub async fn run(points: u32, out: Option<PathBuf>, pdf: bool) -> Result<(PathBu
     terminal::note(format_args!(
         "Simulating a campaign of {points} points. Its sectors, people and measurements are all invented."
     ));
-    let (plan, archive_file) = (Folder(folder.join("plan")), folder.join("archive.db"));
+    let (plan, archive_file) = (PlanFolder(folder.join("plan")), folder.join("archive.db"));
     draw_into(&plan, &invent_country(&folder, points)?).await?;
     let mut archive = Archive::create(&archive_file).await?;
     let obligations = Obligations::read(None)?;

@@ -14,7 +14,7 @@ use files::UsageError;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use method::{OperatorId, ReviewStatus};
-use plan::Folder;
+use plan::PlanFolder;
 use plan::days::{Task, work_list_csv};
 use report::terminal;
 use report::text::{Table, count, or_dash, words};
@@ -84,7 +84,8 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
                     "the obligations have no operator {unknown}: check its spelling"
                 )));
             }
-            let options = Options { plan: Folder(plan), operators, obligations, from, rehearsal };
+            let options =
+                Options { plan: PlanFolder(plan), operators, obligations, from, rehearsal };
             let Setup { plan, points, operators, .. } =
                 Setup::begin(&mut archive, options, Timestamp::now()).await?;
             if points.iter().any(|place| place.stop.is_none()) {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use method::BufferMode;
-use plan::{Crs, DrawRequest, Folder, MAX_POINTS, Plan, Summary};
+use plan::{Crs, DrawRequest, MAX_POINTS, Plan, PlanFolder, Summary};
 use report::text::{Table, count};
 use report::{draw_into, terminal};
 use serde_json::json;
@@ -70,7 +70,7 @@ fn seed(text: &str) -> Result<String, &'static str> {
 
 pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
     let Args { sectors, population, points, seed, partial, buffer, crs, out } = args;
-    let folder = Folder(out);
+    let folder = PlanFolder(out);
     folder.check_unused()?;
     let request = DrawRequest {
         sectors,
@@ -126,7 +126,7 @@ fn describe(join: &Summary) -> Table {
 }
 
 pub(super) async fn verify(args: VerifyArgs, printer: Printer) -> Result<()> {
-    let folder = Folder(args.plan);
+    let folder = PlanFolder(args.plan);
     let published = args.fingerprint.as_deref();
     let Plan { fingerprint, terms, .. } =
         plan::verify(&folder, [args.sectors, args.population], published, &|step| progress(step))

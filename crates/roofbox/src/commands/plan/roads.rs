@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use plan::places::Places;
 use plan::roads::{FAR_M, Roads};
-use plan::{Folder, write_private};
+use plan::{PlanFolder, write_private};
 use report::terminal;
 use report::text::count;
 use serde_json::json;
@@ -35,9 +35,9 @@ pub(crate) struct Args {
 
 pub(super) fn run(Args { osm, plan, points, out }: Args, printer: Printer) -> Result<()> {
     let jobs: Vec<(PathBuf, PathBuf)> = match plan {
-        Some(folder) => Folder::POINTS
+        Some(folder) => PlanFolder::POINTS
             .iter()
-            .zip(Folder::STOPS)
+            .zip(PlanFolder::STOPS)
             .map(|(from, to)| (folder.join(from), folder.join(to)))
             .collect(),
         None => points.zip(out).into_iter().collect(),

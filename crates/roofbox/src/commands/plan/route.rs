@@ -8,7 +8,7 @@ use files::UsageError;
 use method::{Position, Rules, VehicleId};
 use plan::days::{DETOUR_FACTOR, Day, Shift, Task, work_list_csv};
 use plan::places::{Place, Places, first_unknown};
-use plan::{Folder, Plan, write_private};
+use plan::{Plan, PlanFolder, write_private};
 use report::terminal;
 use report::text::{Table, count};
 use serde_json::json;
@@ -72,10 +72,10 @@ fn positive(text: &str) -> Result<f64, &'static str> {
 }
 
 pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
-    let folder = args.plan.map(Folder);
+    let folder = args.plan.map(PlanFolder);
     let places = match (&args.points, &folder) {
         (Some(table), _) => Places::read(table)?,
-        (None, Some(folder)) => folder.places().map(|[points, _]| points)?,
+        (None, Some(folder)) => folder.read_places().map(|[points, _]| points)?,
         (None, None) => bail!(UsageError("give --points or --plan".into())),
     };
     progress("Finding a short tour");
@@ -90,7 +90,15 @@ pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
             };
             let listed = args.points.as_deref().map(plan::work::read_rules).transpose()?.flatten();
             let rules = args.rules.map(Rules::number).or(listed).unwrap_or(Rules::NEWEST.number());
-            days(&folder.plan()?, rules, &places.places, shift, &args.vehicles, &args.out, printer)
+            days(
+                &folder.read_plan()?,
+                rules,
+                &places.places,
+                shift,
+                &args.vehicles,
+                &args.out,
+                printer,
+            )
         }
         None => tour(&places, &args.out, printer),
     }
@@ -113,8 +121,8 @@ fn tour(places: &Places, out: &Path, printer: Printer) -> Result<()> {
 
 /// Checks that all `places` belong to the plan. A work list carries the plan's fingerprint, so it
 /// must not contain other points.
-fn check_belong(places: &[Place], folder: &Folder) -> Result<()> {
-    let tables = folder.places()?;
+fn check_belong(places: &[Place], folder: &PlanFolder) -> Result<()> {
+    let tables = folder.read_places()?;
     let own = tables.iter().flat_map(|table| &table.places);
     match first_unknown(own, places.iter().map(|place| (&place.id, place.position))) {
         Some(id) => bail!(
