@@ -15,7 +15,7 @@ use sha2::{Digest, Sha256};
 
 use crate::join::{Joined, Sector, join};
 use crate::shapes::{self, Shape};
-use crate::{Crs, DrawRequest, Error, Outline, Progress, Summary, population};
+use crate::{Crs, DrawRequest, Error, JoinSummary, Outline, Progress, population};
 
 /// The maximum number of points in a plan, or in any table of points.
 pub const MAX_POINTS: u32 = 100_000;
@@ -75,7 +75,7 @@ pub struct DrawResult {
     /// The inputs that determined this draw.
     pub terms: DrawTerms,
     /// The counts that show how well the population matched the shapes.
-    pub summary: Summary,
+    pub summary: JoinSummary,
     /// The regular points, in the order in which they were drawn.
     pub points: Vec<Point>,
     /// The reserve points, whose numbers follow those of the regular points.

@@ -10,7 +10,7 @@ use files::{durable, text};
 use serde::{Deserialize, Serialize};
 
 use crate::places::{Place, Places};
-use crate::{DrawResult, DrawTerms, Error, Outline, Point, Summary, formats};
+use crate::{DrawResult, DrawTerms, Error, JoinSummary, Outline, Point, formats};
 
 const FORMAT: u32 = 1;
 const PLAN: &str = "plan.json";
@@ -33,7 +33,7 @@ pub struct Plan {
     /// The path from which the draw read the population. It is not part of the fingerprint.
     pub population_file: PathBuf,
     /// The counts that show how well the population matched the shapes.
-    pub join: Summary,
+    pub join: JoinSummary,
 }
 
 impl Plan {

@@ -13,9 +13,9 @@ use crate::shapes::{Shape, Shapes, is_unplaced};
 use crate::{Crs, DrawRequest, Error};
 
 /// At most one person in this many (0.05%) may live in a sector that has no shape.
-const PEOPLE_WITHOUT_SHAPE: u64 = 2000;
+const PEOPLE_PER_UNMATCHED_PERSON: u64 = 2000;
 /// At most one shape in this many (10%) may have no row in the population file.
-const SHAPES_WITHOUT_ROW: usize = 10;
+const SHAPES_PER_UNMATCHED_SHAPE: usize = 10;
 
 pub(crate) struct Sector {
     pub code: String,
@@ -26,7 +26,7 @@ pub(crate) struct Sector {
 
 /// The counts that show how well the population file matched the shapes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Summary {
+pub struct JoinSummary {
     /// The number of sector rows in the population file.
     pub rows: usize,
     /// The total number of people in the population file.
@@ -53,7 +53,7 @@ pub struct Summary {
 pub(crate) struct Joined {
     /// Every sector that has a shape, sorted by code.
     pub sectors: Vec<Sector>,
-    pub summary: Summary,
+    pub summary: JoinSummary,
     /// The table of sectors in which no point can fall, each with the reason.
     pub left_out: CsvSheet,
 }
@@ -78,12 +78,12 @@ pub(crate) fn join(
         return Err(Error::in_file(&request.sectors, words));
     }
     let area: f64 = shapes.by_code.values().map(|shape| shape.area).sum();
-    let mut summary = Summary {
+    let mut summary = JoinSummary {
         rows: rows.len(),
         people: rows.values().map(|row| row.people).sum(),
         shapes: shapes.by_code.len(),
         area_km2: (shapes.crs != Crs::Wgs84).then_some((area / 1e4).round() / 100.0),
-        ..Summary::default()
+        ..JoinSummary::default()
     };
     let mut left_out = CsvSheet::new(["sector", "people", "why"]);
     let mut leave_out = |code: &str, people: Option<u64>, why| {
@@ -131,8 +131,13 @@ pub(crate) fn join(
 
     let largest =
         without_shape.iter().max_by_key(|(_, row)| row.people).map_or("", |(code, _)| code);
-    check(&summary, request.partial, without_row.first().map_or("", String::as_str), largest)
-        .map_err(Error)?;
+    check_mismatch_limits(
+        &summary,
+        request.partial,
+        without_row.first().map_or("", String::as_str),
+        largest,
+    )
+    .map_err(Error)?;
     Ok(Joined { sectors, summary, left_out })
 }
 
@@ -154,15 +159,21 @@ fn malformed_code<'a, T, U>(
 
 /// Checks the summary against the limits. For the error messages, `shape` is the code of a shape
 /// without a row, and `row` is the code of a row without a shape.
-fn check(summary: &Summary, partial: bool, shape: &str, row: &str) -> Result<(), String> {
-    let &Summary { shapes, shapes_without_row, people_without_shape, people_in_plan, .. } = summary;
+fn check_mismatch_limits(
+    summary: &JoinSummary,
+    partial: bool,
+    shape: &str,
+    row: &str,
+) -> Result<(), String> {
+    let &JoinSummary { shapes, shapes_without_row, people_without_shape, people_in_plan, .. } =
+        summary;
     let placed = people_in_plan + people_without_shape;
-    if shapes_without_row * SHAPES_WITHOUT_ROW > shapes {
+    if shapes_without_row * SHAPES_PER_UNMATCHED_SHAPE > shapes {
         Err(format!(
             "{shapes_without_row} of {shapes} shapes have no row in the population, such as {shape}. That is a mix of two \
              years' sector codes: Statbel redrew them in 2025. Download both files for the same year"
         ))
-    } else if !partial && people_without_shape * PEOPLE_WITHOUT_SHAPE > placed {
+    } else if !partial && people_without_shape * PEOPLE_PER_UNMATCHED_PERSON > placed {
         Err(format!(
             "{people_without_shape} people ({:.2}%) live in sectors that have no shape, such as {row}, and the limit is 0.05%. \
              Use the national shapes of the population's year, or add --partial to plan a region",

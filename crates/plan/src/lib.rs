@@ -38,7 +38,7 @@ use std::path::Path;
 pub use crs::Crs;
 pub use draw::{DrawResult, DrawTerms, MAX_POINTS, Point, draw, random_seed};
 pub use folder::{Plan, PlanFolder, refuse_existing, write_private};
-pub use join::Summary;
+pub use join::JoinSummary;
 pub use outline::{Outline, Province};
 pub use request::DrawRequest;
 pub use tour::{length_km, tour};

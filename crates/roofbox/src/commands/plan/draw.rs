@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use method::BufferMode;
-use plan::{Crs, DrawRequest, MAX_POINTS, Plan, PlanFolder, Summary};
+use plan::{Crs, DrawRequest, JoinSummary, MAX_POINTS, Plan, PlanFolder};
 use report::text::{Table, count};
 use report::{draw_into, terminal};
 use serde_json::json;
@@ -101,7 +101,7 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
     })
 }
 
-fn describe(join: &Summary) -> Table {
+fn describe(join: &JoinSummary) -> Table {
     let mut table = Table::new(&[">People", ""]);
     let area = join.area_km2.map(|km2| format!(" of {km2} km²")).unwrap_or_default();
     for (people, words) in [
