@@ -117,7 +117,7 @@ pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<DrawR
 
     progress("Drawing the points");
     let (mut points, outline) =
-        rayon::join(|| draw_points(&terms, &sectors), || Outline::of(&sectors, terms.crs));
+        rayon::join(|| draw_points(&terms, &sectors), || Outline::trace(&sectors, terms.crs));
     let reserve = points.split_off(request.points as usize);
     Ok(DrawResult { terms, summary, points, reserve, outline, left_out: left_out.into_bytes() })
 }

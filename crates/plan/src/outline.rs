@@ -49,7 +49,7 @@ pub enum Province {
 
 impl Province {
     /// Returns the province of the municipality that has this NIS code.
-    pub fn of(municipality: &str) -> Self {
+    pub fn of_municipality(municipality: &str) -> Self {
         match municipality.as_bytes() {
             [b'1', ..] => Self::Antwerp,
             [b'2', b'1', ..] => Self::Brussels,
@@ -74,7 +74,7 @@ pub struct Outline(pub BTreeMap<Province, Vec<Vec<[f32; 2]>>>);
 type Corner = [i32; 2];
 
 impl Outline {
-    pub(crate) fn of(sectors: &[Sector], crs: Crs) -> Self {
+    pub(crate) fn trace(sectors: &[Sector], crs: Crs) -> Self {
         let bounds = Bounds::around(
             sectors.iter().flat_map(|sector| [sector.shape.bounds.low, sector.shape.bounds.high]),
         );
@@ -89,7 +89,9 @@ impl Outline {
                 let cells = grid
                     .get_mut(pair[0].0)
                     .and_then(|row| row.get_mut(column(pair[0].1)..column(pair[1].1)));
-                cells.unwrap_or_default().fill(Some(Province::of(&sector.municipality)));
+                cells
+                    .unwrap_or_default()
+                    .fill(Some(Province::of_municipality(&sector.municipality)));
             }
         }
 
@@ -104,10 +106,10 @@ impl Outline {
             |Position { lat, lon }| [lat, lon].map(|degrees| (degrees * 1e4).round() as f32 / 1e4);
         let convert = |ring: Vec<Corner>| ring.into_iter().filter_map(place).map(short).collect();
         Self(
-            borders(&grid)
+            border_edges(&grid)
                 .into_iter()
                 .map(|(province, edges)| {
-                    (province, rings(edges).into_iter().map(convert).collect())
+                    (province, join_into_rings(edges).into_iter().map(convert).collect())
                 })
                 .collect(),
         )
@@ -116,7 +118,7 @@ impl Outline {
 
 /// Returns, for each province, the cell edges that form its border. The edges are stored as a map
 /// from each corner to the corners that follow it, going anticlockwise.
-fn borders(
+fn border_edges(
     grid: &[[Option<Province>; CELLS_ACROSS]],
 ) -> BTreeMap<Province, BTreeMap<Corner, Vec<Corner>>> {
     let at = |x: i32, y: i32| *grid.get(usize::try_from(y).ok()?)?.get(usize::try_from(x).ok()?)?;
@@ -144,7 +146,7 @@ fn borders(
 
 /// Joins the edges into rings. A ring passes through the middle of each edge, which smooths the
 /// staircase pattern of the grid.
-fn rings(mut edges: BTreeMap<Corner, Vec<Corner>>) -> Vec<Vec<Corner>> {
+fn join_into_rings(mut edges: BTreeMap<Corner, Vec<Corner>>) -> Vec<Vec<Corner>> {
     const MIN_RING_SIZE: usize = 8;
     let mut rings = Vec::new();
     for start in edges.keys().copied().collect::<Vec<_>>() {

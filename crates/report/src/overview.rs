@@ -125,7 +125,8 @@ impl Report<'_> {
     }
 
     fn provinces(&self) -> Markup {
-        let province = |point: &campaign::Point| Province::of(&point.place.municipality);
+        let province =
+            |point: &campaign::Point| Province::of_municipality(&point.place.municipality);
         let name = |province: &Province| self.language.say("province", province).to_owned();
         let rows = self
             .campaign
