@@ -7,7 +7,7 @@ use journal::entry::Entry;
 use journal::{Batch, Kind};
 use method::work::WorkList;
 use method::{Moment, Operator, OperatorId, Rules, in_belgium};
-use plan::places::{Place, first_unknown};
+use plan::places::{Place, first_unknown_point};
 use plan::{Outline, Plan, PlanFolder};
 use serde::{Deserialize, Serialize};
 
@@ -109,7 +109,7 @@ impl Setup {
         } else if !list.parameters.are_prescribed() && !self.rehearsal {
             Some("has settings that would make its visits rehearsals".into())
         } else {
-            first_unknown(self.places(), points)
+            first_unknown_point(self.places(), points)
                 .map(|id| format!("has a point {id} that does not match the plan"))
         }
     }

@@ -9,7 +9,7 @@ use files::sheet::{Cell, CsvSheet};
 use files::{durable, text};
 use serde::{Deserialize, Serialize};
 
-use crate::places::{Place, Places};
+use crate::places::{Place, PointTable};
 use crate::{DrawResult, DrawTerms, Error, JoinSummary, Outline, Point, formats};
 
 const FORMAT: u32 = 1;
@@ -149,10 +149,10 @@ impl PlanFolder {
 
     /// Reads the table of points and the table of reserve points, in that order. They include the
     /// stops if `plan roads` has written those.
-    pub fn read_places(&self) -> Result<[Places; 2], Error> {
+    pub fn read_places(&self) -> Result<[PointTable; 2], Error> {
         let [points, reserve] =
             if self.0.join(Self::STOPS[0]).exists() { Self::STOPS } else { Self::POINTS };
-        Ok([Places::read(&self.0.join(points))?, Places::read(&self.0.join(reserve))?])
+        Ok([PointTable::read(&self.0.join(points))?, PointTable::read(&self.0.join(reserve))?])
     }
 
     /// Checks that each table of points in the folder holds exactly the points of `drawn`, in the
@@ -166,7 +166,7 @@ impl PlanFolder {
             tables.filter(|(name, _)| *name == Self::POINTS[0] || self.0.join(name).exists())
         {
             let path = self.0.join(name);
-            let places = Places::read(&path)?.places;
+            let places = PointTable::read(&path)?.places;
             if places.len() != points.len() {
                 return Err(Error::in_file(
                     &path,

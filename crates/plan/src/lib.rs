@@ -10,7 +10,7 @@
 //! - [`tour()`] orders the stops. [`days::Shift`] splits the tour into working days, and
 //!   [`days::work_list_csv`] writes a vehicle's work list, which [`work::read`] reads back.
 //!
-//! The steps after the draw exchange tables of points, which are read as [`places::Places`].
+//! The steps after the draw exchange tables of points, which are read as [`places::PointTable`].
 //!
 //! This crate builds on `method` for the basic types and on `files` for tables and durable writes.
 //! The `roofbox plan` commands call it, `campaign` judges visits against its points, and `report`

@@ -50,7 +50,7 @@ impl Place {
 
 /// Returns the id of the first of `points` that is not one of the plan's `own` places, or lies more
 /// than a metre from it.
-pub fn first_unknown<'a, 'b>(
+pub fn first_unknown_point<'a, 'b>(
     own: impl Iterator<Item = &'b Place>,
     mut points: impl Iterator<Item = (&'a PointId, Position)>,
 ) -> Option<&'a PointId> {
@@ -63,7 +63,7 @@ pub fn first_unknown<'a, 'b>(
 
 /// A table of points. It keeps the original cells, so that it can be written again with more
 /// columns.
-pub struct Places {
+pub struct PointTable {
     /// The points, in the order of the table's rows.
     pub places: Vec<Place>,
     headings: Vec<String>,
@@ -71,13 +71,13 @@ pub struct Places {
     rows: Vec<Vec<String>>,
 }
 
-impl Places {
+impl PointTable {
     /// Reads a table of points. Fails if an id occurs twice or a position lies outside Belgium.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        Self::of(&Table::read(path, &[POINT, LAT, LON])?)
+        Self::from_table(&Table::read(path, &[POINT, LAT, LON])?)
     }
 
-    pub(crate) fn of(table: &Table) -> Result<Self, Error> {
+    pub(crate) fn from_table(table: &Table) -> Result<Self, Error> {
         let (id_at, point_at) =
             (table.required_column(POINT), [LAT, LON].map(|names| table.required_column(names)));
         let stop_at = match (table.column(STOP_LAT)?, table.column(STOP_LON)?) {
@@ -117,11 +117,11 @@ impl Places {
                     )
                     .into());
             }
-            let position = position(table, row, point_at, &mut cells)?;
+            let position = parse_position(table, row, point_at, &mut cells)?;
             let has_stop = |at: &[usize; 2]| at.iter().any(|&column| !row.cells[column].is_empty());
             let stop = stop_at
                 .filter(has_stop)
-                .map(|at| self::position(table, row, at, &mut cells))
+                .map(|at| self::parse_position(table, row, at, &mut cells))
                 .transpose()?;
             let [sector, municipality, road, flags] =
                 text_at.map(|at| at.map(|at| cells[at].clone()).unwrap_or_default());
@@ -173,7 +173,7 @@ impl Places {
 
 /// Parses the position in two columns of a row, and rewrites those `cells` with a decimal point. A
 /// coordinate never has a thousands separator, so a comma is always a decimal mark.
-fn position(
+fn parse_position(
     table: &Table,
     row: &Row,
     columns: [usize; 2],

@@ -8,7 +8,7 @@ use method::work::{Task, WorkList};
 use method::{Parameters, Rules};
 
 use crate::Error;
-use crate::places::{LAT, LON, POINT, Places};
+use crate::places::{LAT, LON, POINT, PointTable};
 
 const FINGERPRINT: ColumnNames = &["fingerprint"];
 const SECONDS: ColumnNames = &["seconds"];
@@ -32,7 +32,7 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
         return Err(table.table_error(words).into());
     }
     repair_ids(&mut table)?;
-    let places = Places::of(&table)?.places;
+    let places = PointTable::from_table(&table)?.places;
     let is_hash = |text: &String| text.len() == 64 && text.bytes().all(|b| b.is_ascii_hexdigit());
     let plan = on_every_row(&table, FINGERPRINT, is_hash)?;
     let seconds = on_every_row(&table, SECONDS, |n| (1..=Parameters::MAX_SECONDS).contains(n))?;

@@ -6,7 +6,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use plan::places::Places;
+use plan::places::PointTable;
 use plan::roads::Roads;
 use plan::{DrawRequest, Plan};
 
@@ -107,7 +107,8 @@ fn draw(sectors: PathBuf, population: PathBuf) -> Option<()> {
 pub(super) fn pbf(bytes: &[u8]) -> Option<()> {
     let scratch = Scratch::new();
     let roads = Roads::read(&scratch.file("roads.osm.pbf", bytes), &|_| {}).ok()?;
-    let places = Places::read(&scratch.file("points", "point,lat,lon\n1,50.84,4.35\n")).unwrap();
+    let places =
+        PointTable::read(&scratch.file("points", "point,lat,lon\n1,50.84,4.35\n")).unwrap();
     let (stops, _) = roads.stops(&places);
     assert_on_earth(stops[0].position);
     assert!(stops[0].metres.is_finite());
@@ -117,12 +118,13 @@ pub(super) fn pbf(bytes: &[u8]) -> Option<()> {
 /// Checks that a table of places has the same positions after it is written and read again.
 pub(super) fn places(bytes: &[u8]) -> Option<()> {
     let scratch = Scratch::new();
-    let read = Places::read(&scratch.file("points", bytes)).ok()?;
+    let read = PointTable::read(&scratch.file("points", bytes)).ok()?;
     read.places.iter().for_each(|place| assert_on_earth(place.destination()));
     let written = read.to_csv(0..read.places.len(), &[], |_| Vec::new());
     // The second reading may refuse unusual text, but it must never move a point.
-    let again = Places::read(&scratch.file("again", written)).ok()?;
-    let positions = |all: &Places| Vec::from_iter(all.places.iter().map(|place| place.position));
+    let again = PointTable::read(&scratch.file("again", written)).ok()?;
+    let positions =
+        |all: &PointTable| Vec::from_iter(all.places.iter().map(|place| place.position));
     assert_eq!(positions(&again), positions(&read));
     Some(())
 }

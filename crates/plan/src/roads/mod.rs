@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 
-use crate::places::Places;
+use crate::places::PointTable;
 use crate::{Error, Progress};
 
 /// A stop that is more than this many metres from its point is flagged as `far` (ours).
@@ -73,7 +73,7 @@ impl Roads {
 
     /// Finds the stop of each place. Returns the stops in the order of `places`, and the table of
     /// `places` as CSV with extra columns for the stops.
-    pub fn stops(&self, places: &Places) -> (Vec<Stop>, Vec<u8>) {
+    pub fn stops(&self, places: &PointTable) -> (Vec<Stop>, Vec<u8>) {
         let stops: Vec<_> =
             places.places.par_iter().map(|place| self.stop(place.position)).collect();
         let rounded = |value: f64, scale: f64| (value * scale).round() / scale;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use plan::places::Places;
+use plan::places::PointTable;
 use plan::roads::{FAR_M, Roads};
 use plan::{PlanFolder, write_private};
 use report::terminal;
@@ -43,7 +43,8 @@ pub(super) fn run(Args { osm, plan, points, out }: Args, printer: Printer) -> Re
         None => points.zip(out).into_iter().collect(),
     };
     jobs.iter().try_for_each(|(_, to)| plan::refuse_existing(to))?;
-    let tables = jobs.iter().map(|(from, _)| Places::read(from)).collect::<Result<Vec<_>, _>>()?;
+    let tables =
+        jobs.iter().map(|(from, _)| PointTable::read(from)).collect::<Result<Vec<_>, _>>()?;
     let roads = Roads::read(&osm, &|step| progress(step))?;
     let (stops, tables): (Vec<_>, Vec<_>) = tables.iter().map(|places| roads.stops(places)).unzip();
     write_private(&jobs.iter().map(|(_, to)| to.clone()).zip(tables).collect::<Vec<_>>())?;

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use files::UsageError;
 use method::{Position, Rules, VehicleId};
 use plan::days::{DETOUR_FACTOR, Day, Shift, Task, work_list_csv};
-use plan::places::{Place, Places, first_unknown};
+use plan::places::{Place, PointTable, first_unknown_point};
 use plan::{Plan, PlanFolder, write_private};
 use report::terminal;
 use report::text::{Table, count};
@@ -74,7 +74,7 @@ fn positive(text: &str) -> Result<f64, &'static str> {
 pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
     let folder = args.plan.map(PlanFolder);
     let places = match (&args.points, &folder) {
-        (Some(table), _) => Places::read(table)?,
+        (Some(table), _) => PointTable::read(table)?,
         (None, Some(folder)) => folder.read_places().map(|[points, _]| points)?,
         (None, None) => bail!(UsageError("give --points or --plan".into())),
     };
@@ -104,7 +104,7 @@ pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
     }
 }
 
-fn tour(places: &Places, out: &Path, printer: Printer) -> Result<()> {
+fn tour(places: &PointTable, out: &Path, printer: Printer) -> Result<()> {
     plan::refuse_existing(out)?;
     let stops: Vec<_> = places.places.iter().map(Place::destination).collect();
     let order = plan::tour(&stops);
@@ -124,7 +124,7 @@ fn tour(places: &Places, out: &Path, printer: Printer) -> Result<()> {
 fn check_belong(places: &[Place], folder: &PlanFolder) -> Result<()> {
     let tables = folder.read_places()?;
     let own = tables.iter().flat_map(|table| &table.places);
-    match first_unknown(own, places.iter().map(|place| (&place.id, place.position))) {
+    match first_unknown_point(own, places.iter().map(|place| (&place.id, place.position))) {
         Some(id) => bail!(
             "point {id} does not belong to this plan: leave --points out, or name the right --plan"
         ),
