@@ -25,7 +25,9 @@ const OPEN: [&str; 6] = ["yes", "permissive", "destination", "designated", "publ
 
 /// Returns the value of the way's `highway` tag, if the way is drivable or a track. `tag` looks up
 /// one of the way's tags.
-pub(super) fn kind<'a>(tag: impl Fn(&str) -> Option<&'a str>) -> Option<&'static str> {
+pub(super) fn usable_highway_kind<'a>(
+    tag: impl Fn(&str) -> Option<&'a str>,
+) -> Option<&'static str> {
     let highway = tag("highway")?;
     let kind = DRIVABLE.into_iter().chain([TRACK]).find(|&kind| kind == highway)?;
     let is_set = |key| tag(key).is_some_and(|value| value != "no");
@@ -46,7 +48,7 @@ mod tests {
     #[test]
     fn only_public_roads_that_a_van_may_stop_on_are_drivable() {
         let kind = |tags: &str| {
-            super::kind(|key| {
+            super::usable_highway_kind(|key| {
                 tags.split(' ').find_map(|tag| tag.strip_prefix(key)?.strip_prefix('='))
             })
         };

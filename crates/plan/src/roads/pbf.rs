@@ -167,7 +167,7 @@ fn has_nodes(block: &PrimitiveBlock) -> bool {
 fn roads_in(block: &PrimitiveBlock) -> Vec<Road> {
     let road = |way: osmpbf::Way<'_>| {
         let tag = |wanted: &str| way.tags().find(|(key, _)| *key == wanted).map(|(_, value)| value);
-        let kind = kinds::kind(tag)?;
+        let kind = kinds::usable_highway_kind(tag)?;
         Some(Road {
             kind,
             name: tag("name")
