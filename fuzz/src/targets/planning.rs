@@ -109,7 +109,7 @@ pub(super) fn pbf(bytes: &[u8]) -> Option<()> {
     let roads = Roads::read(&scratch.file("roads.osm.pbf", bytes), &|_| {}).ok()?;
     let places =
         PointTable::read(&scratch.file("points", "point,lat,lon\n1,50.84,4.35\n")).unwrap();
-    let (stops, _) = roads.stops(&places);
+    let (stops, _) = roads.find_stops_with_csv(&places);
     assert_on_earth(stops[0].position);
     assert!(stops[0].metres.is_finite());
     Some(())

@@ -20,7 +20,7 @@ use crate::{Error, Progress};
 pub const FAR_M: f64 = 200.0;
 /// Lower bounds on the length of a degree of latitude and of longitude in Belgium, in metres. With
 /// this scale, the distance to a road's bounding box never exceeds the true distance to the road.
-const MIN_METRES: [f64; 2] = [111_000.0, 66_000.0];
+const MIN_METRES_PER_DEGREE: [f64; 2] = [111_000.0, 66_000.0];
 
 /// The place on a drivable road that is nearest to a point.
 pub struct Stop {
@@ -73,9 +73,9 @@ impl Roads {
 
     /// Finds the stop of each place. Returns the stops in the order of `places`, and the table of
     /// `places` as CSV with extra columns for the stops.
-    pub fn stops(&self, places: &PointTable) -> (Vec<Stop>, Vec<u8>) {
+    pub fn find_stops_with_csv(&self, places: &PointTable) -> (Vec<Stop>, Vec<u8>) {
         let stops: Vec<_> =
-            places.places.par_iter().map(|place| self.stop(place.position)).collect();
+            places.places.par_iter().map(|place| self.nearest_stop(place.position)).collect();
         let rounded = |value: f64, scale: f64| (value * scale).round() / scale;
         let cells = |index: usize| {
             let stop: &Stop = &stops[index];
@@ -98,7 +98,7 @@ impl Roads {
         (stops, table)
     }
 
-    fn stop(&self, point: Position) -> Stop {
+    fn nearest_stop(&self, point: Position) -> Stop {
         let mut stop = Stop {
             position: point,
             metres: f64::INFINITY,
@@ -134,7 +134,7 @@ impl Roads {
 }
 
 fn in_metres(Position { lat, lon }: Position) -> [f64; 2] {
-    [lat * MIN_METRES[0], lon * MIN_METRES[1]]
+    [lat * MIN_METRES_PER_DEGREE[0], lon * MIN_METRES_PER_DEGREE[1]]
 }
 
 /// Returns the position on a segment that is nearest to `point`. The calculation uses a flat

@@ -46,7 +46,8 @@ pub(super) fn run(Args { osm, plan, points, out }: Args, printer: Printer) -> Re
     let tables =
         jobs.iter().map(|(from, _)| PointTable::read(from)).collect::<Result<Vec<_>, _>>()?;
     let roads = Roads::read(&osm, &|step| progress(step))?;
-    let (stops, tables): (Vec<_>, Vec<_>) = tables.iter().map(|places| roads.stops(places)).unzip();
+    let (stops, tables): (Vec<_>, Vec<_>) =
+        tables.iter().map(|places| roads.find_stops_with_csv(places)).unzip();
     write_private(&jobs.iter().map(|(_, to)| to.clone()).zip(tables).collect::<Vec<_>>())?;
 
     let stops = &stops[0];
