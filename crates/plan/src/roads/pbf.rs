@@ -48,7 +48,7 @@ impl Road {
 }
 
 pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Road>> {
-    let (offsets, sorted) = blocks(path)?;
+    let (offsets, sorted) = scan_block_offsets(path)?;
     let done = AtomicUsize::new(0);
     let unpack = |offset: &ByteOffset| {
         let all = offsets.len() * if sorted { 1 } else { 2 };
@@ -75,7 +75,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
             roads.extend(found);
             if roads.len() > MAX_ROADS || nodes > MAX_NODES {
                 let limit = format!("{MAX_ROADS} roads with {MAX_NODES} nodes");
-                return Err(refusal(format!("it exceeds the limit of {limit}")));
+                return Err(pbf_error(format!("it exceeds the limit of {limit}")));
             }
             with_nodes.extend(has_nodes.then_some(offset));
         }
@@ -88,7 +88,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
     ids.shrink_to_fit();
     let positions: Vec<_> = ids.iter().map(|_| AtomicU64::new(MISSING_NODE)).collect();
     with_nodes.par_iter().try_for_each(|offset| {
-        let mut finder = Finder { ids: &ids, at: 0 };
+        let mut finder = SortedIdFinder { ids: &ids, at: 0 };
         let mut on_earth = true;
         let mut place = |id: i64, lat: i32, lon: i32| {
             on_earth &= lat.unsigned_abs() <= 900_000_000 && lon.unsigned_abs() <= 1_800_000_000;
@@ -107,13 +107,13 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
                 .for_each(|node| place(node.id(), node.decimicro_lat(), node.decimicro_lon()));
         }
         on_earth.then_some(()).ok_or_else(|| {
-            refusal(
+            pbf_error(
                 "a node lies nowhere on Earth: its latitude or longitude is out of range".into(),
             )
         })
     })?;
     roads.par_iter_mut().for_each(|road| {
-        let mut finder = Finder { ids: &ids, at: 0 };
+        let mut finder = SortedIdFinder { ids: &ids, at: 0 };
         road.nodes.iter_mut().for_each(|node| {
             *node = finder.find(*node).map_or(MISSING_NODE, |index| positions[index].load(Relaxed))
         });
@@ -121,7 +121,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
     Ok(roads)
 }
 
-fn refusal(words: String) -> osmpbf::Error {
+fn pbf_error(words: String) -> osmpbf::Error {
     std::io::Error::other(words).into()
 }
 
@@ -131,16 +131,16 @@ fn open(path: &Path) -> osmpbf::Result<BlobReader<BufReader<File>>> {
 
 /// Returns the offset of each data block, and whether the file's header declares that the nodes
 /// come first.
-fn blocks(path: &Path) -> osmpbf::Result<(Vec<ByteOffset>, bool)> {
+fn scan_block_offsets(path: &Path) -> osmpbf::Result<(Vec<ByteOffset>, bool)> {
     let (mut reader, mut offsets, mut sorted) = (open(path)?, Vec::new(), false);
     while let Some((header, offset)) = reader.next_header_skip_blob().transpose()? {
         // A negative size would make the reader seek back to the same header, in an endless loop.
         if !u64::try_from(header.get_blob_size()).is_ok_and(|size| size <= MAX_BLOB_MESSAGE_SIZE) {
             let limit = MAX_BLOB_MESSAGE_SIZE >> 20;
-            return Err(refusal(format!("a block's size is not within the limit of {limit} MB")));
+            return Err(pbf_error(format!("a block's size is not within the limit of {limit} MB")));
         }
         if offsets.len() == MAX_BLOCKS {
-            return Err(refusal(format!("it exceeds the limit of {MAX_BLOCKS} blocks")));
+            return Err(pbf_error(format!("it exceeds the limit of {MAX_BLOCKS} blocks")));
         }
         match (header.blob_type(), offset) {
             (osmpbf::BlobType::OsmData, Some(offset)) => offsets.push(offset),
@@ -181,12 +181,12 @@ fn roads_in(block: &PrimitiveBlock) -> Vec<Road> {
 
 /// Finds ids in a sorted list. The ids are mostly requested in ascending order, so it checks the
 /// position after the previous search before it does a binary search.
-struct Finder<'a> {
+struct SortedIdFinder<'a> {
     ids: &'a [u64],
     at: usize,
 }
 
-impl Finder<'_> {
+impl SortedIdFinder<'_> {
     fn find(&mut self, id: u64) -> Option<usize> {
         let is_next = self.ids.get(self.at).is_some_and(|&next| id <= next)
             && (self.at == 0 || self.ids[self.at - 1] < id);
