@@ -37,7 +37,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<Found, Failure
     let report_progress =
         |read: u64| progress(&format!("Reading the shapes: {}%", 100 * read / size));
     let mut reader = Reader {
-        source: open(path)?,
+        source: open_as_utf8(path)?,
         buffer: Vec::new(),
         at: 0,
         passed: 0,
@@ -50,7 +50,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<Found, Failure
             let mut found = Found::default();
             features.into_iter().try_for_each(|feature| feature.add_to(&mut found)).map(|()| found)
         });
-        let crs_name = reader.collection(move |feature| send.send(feature).is_ok());
+        let crs_name = reader.for_each_feature(move |feature| send.send(feature).is_ok());
         let found = shapes.join().map_err(|_| "reading its shapes failed")??;
         let not_geojson = |why| {
             format!(
@@ -63,7 +63,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<Found, Failure
 
 /// Opens the file as UTF-8 without a byte order mark, even if an editor saved it in another
 /// encoding.
-fn open(path: &Path) -> Result<Box<dyn Read>, Failure> {
+fn open_as_utf8(path: &Path) -> Result<Box<dyn Read>, Failure> {
     let mut start = Vec::new();
     let mut file = File::open(path)?;
     (&mut file).take(64 << 10).read_to_end(&mut start)?;
@@ -86,10 +86,10 @@ impl Feature {
             .and_then(|(_, code)| serde_json::from_str::<String>(code.get()).ok());
         let rings = match &self.geometry {
             Some(Geometry { kind, coordinates: Some(text) }) if kind == "Polygon" => {
-                rings(text.get(), 3)
+                parse_rings(text.get(), 3)
             }
             Some(Geometry { kind, coordinates: Some(text) }) if kind == "MultiPolygon" => {
-                rings(text.get(), 4)
+                parse_rings(text.get(), 4)
             }
             Some(Geometry { kind, .. }) => Err(format!("it is a {kind}, not a polygon")),
             None => Ok(Vec::new()),
@@ -100,7 +100,7 @@ impl Feature {
 
 /// Parses the `coordinates` of a geometry into rings, and drops any heights. `text` must be valid
 /// JSON, whose numbers are expected inside `depth` nested arrays.
-fn rings(text: &str, depth: usize) -> Result<Vec<Ring>, String> {
+fn parse_rings(text: &str, depth: usize) -> Result<Vec<Ring>, String> {
     let malformed = || "its coordinates are not nested as a polygon's must be".to_owned();
     let (mut rings, mut corners, mut level, mut is_hole) = (Vec::new(), Vec::new(), 0, false);
     let (mut corner, mut axis) = ([0.0; 2], 0);
@@ -147,24 +147,24 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     /// Passes each feature to `take` until that returns false, and returns the name of the CRS.
-    fn collection(
+    fn for_each_feature(
         &mut self,
         mut take: impl FnMut(Feature) -> bool,
     ) -> Result<Option<String>, Failure> {
         let mut crs_name = None;
         self.expect(b'{')?;
-        while !self.skip(b'}')? {
-            let key: String = self.value()?;
+        while !self.consume_if_next(b'}')? {
+            let key: String = self.parse_value()?;
             self.expect(b':')?;
             if key == "features" {
                 self.expect(b'[')?;
-                while !self.skip(b']')? {
-                    if !take(self.value()?) {
+                while !self.consume_if_next(b']')? {
+                    if !take(self.parse_value()?) {
                         return Ok(None);
                     }
-                    self.skip(b',')?;
+                    self.consume_if_next(b',')?;
                 }
-            } else if let (text, "crs") = (self.value::<Box<RawValue>>()?, key.as_str()) {
+            } else if let (text, "crs") = (self.parse_value::<Box<RawValue>>()?, key.as_str()) {
                 let text = Some(text.get()).filter(|text| text.len() <= MAX_CRS_BYTES);
                 let value: Value = serde_json::from_str(text.ok_or("its crs is too long")?)?;
                 let name = value
@@ -173,12 +173,12 @@ impl Reader<'_> {
                     .unwrap_or(&value);
                 crs_name = (!name.is_null()).then(|| name.to_string().trim_matches('"').into());
             }
-            self.skip(b',')?;
+            self.consume_if_next(b',')?;
         }
         Ok(crs_name)
     }
 
-    fn value<T: for<'de> Deserialize<'de>>(&mut self) -> Result<T, Failure> {
+    fn parse_value<T: for<'de> Deserialize<'de>>(&mut self) -> Result<T, Failure> {
         loop {
             let mut values =
                 serde_json::Deserializer::from_slice(&self.buffer[self.at..]).into_iter();
@@ -196,13 +196,13 @@ impl Reader<'_> {
     }
 
     fn expect(&mut self, byte: u8) -> Result<(), Failure> {
-        self.skip(byte)?
+        self.consume_if_next(byte)?
             .then_some(())
             .ok_or_else(|| format!("a {} is missing", char::from(byte)).into())
     }
 
     /// Skips white space, and then consumes `byte` if it comes next. Returns whether it did.
-    fn skip(&mut self, byte: u8) -> Result<bool, Failure> {
+    fn consume_if_next(&mut self, byte: u8) -> Result<bool, Failure> {
         loop {
             self.at = self.buffer.len() - self.buffer[self.at..].trim_ascii_start().len();
             if let Some(&next) = self.buffer.get(self.at) {
