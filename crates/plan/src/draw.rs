@@ -95,7 +95,7 @@ pub fn random_seed() -> String {
 /// Reads Statbel's files and draws the points and the reserve. The same files and the same request
 /// always give the same points.
 pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<DrawResult, Error> {
-    let shape_files = shapes::files(&request.sectors)?;
+    let shape_files = shapes::component_files(&request.sectors)?;
     progress("Reading the population");
     // The file is read twice, to parse it and to hash it, so this check refuses a pipe.
     files::text::open(&request.population, u64::MAX)?;

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::{Failure, Found, MAX_FEATURE_BYTES, Ring, is_code_field};
+use super::{Failure, MAX_FEATURE_BYTES, Ring, ShapeCollector, is_code_field};
 use crate::Progress;
 
 const CHUNK: u64 = 4 << 20;
@@ -32,7 +32,7 @@ struct Geometry {
     coordinates: Option<Box<RawValue>>,
 }
 
-pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
+pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<ShapeCollector, Failure> {
     let size = std::fs::metadata(path)?.len().max(1);
     let report_progress =
         |read: u64| progress(&format!("Reading the shapes: {}%", 100 * read / size));
@@ -47,7 +47,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<Found, Failure
     let (send, features) = mpsc::sync_channel::<Feature>(32);
     std::thread::scope(|scope| {
         let shapes = scope.spawn(|| {
-            let mut found = Found::default();
+            let mut found = ShapeCollector::default();
             features.into_iter().try_for_each(|feature| feature.add_to(&mut found)).map(|()| found)
         });
         let crs_name = reader.for_each_feature(move |feature| send.send(feature).is_ok());
@@ -57,7 +57,7 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> Result<Found, Failure
                 "it is not a GeoJSON, shapefile, GeoPackage or SQLite file, or it is cut short ({why}): download it again"
             )
         };
-        Ok(Found { crs_name: crs_name.map_err(not_geojson)?, ..found })
+        Ok(ShapeCollector { crs_name: crs_name.map_err(not_geojson)?, ..found })
     })
 }
 
@@ -77,7 +77,7 @@ fn open_as_utf8(path: &Path) -> Result<Box<dyn Read>, Failure> {
 }
 
 impl Feature {
-    fn add_to(self, found: &mut Found) -> Result<(), Failure> {
+    fn add_to(self, found: &mut ShapeCollector) -> Result<(), Failure> {
         let code = self
             .properties
             .iter()

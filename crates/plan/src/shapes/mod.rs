@@ -34,7 +34,7 @@ pub(crate) struct Shapes {
 
 /// The shapes and the CRS name that have been read from a file so far.
 #[derive(Default)]
-struct Found {
+struct ShapeCollector {
     crs_name: Option<String>,
     by_code: BTreeMap<String, Shape>,
     count: usize,
@@ -43,7 +43,7 @@ struct Found {
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
-impl Found {
+impl ShapeCollector {
     fn add(&mut self, code: Option<&str>, rings: Result<Vec<Ring>, String>) -> Result<(), Failure> {
         self.count += 1;
         let corners: usize = rings.iter().flatten().map(|ring| ring.corners.len()).sum();
@@ -94,7 +94,7 @@ fn is_code_field(name: &str) -> bool {
 
 /// Returns the files that hold the shapes: `path` itself and, for a shapefile, its `.dbf` and
 /// `.prj`. Fails unless each is a regular file within the size limit.
-pub(crate) fn files(path: &Path) -> Result<Vec<PathBuf>, Error> {
+pub(crate) fn component_files(path: &Path) -> Result<Vec<PathBuf>, Error> {
     let others = if zipped::extension(path) == "shp" { &["dbf", "prj"][..] } else { &[] };
     [path.into()]
         .into_iter()
@@ -111,7 +111,7 @@ pub(crate) async fn read(
     progress: Progress<'_>,
 ) -> Result<Shapes, Error> {
     let checked = async {
-        let Found { crs_name, by_code, .. } = find(path, progress).await?;
+        let ShapeCollector { crs_name, by_code, .. } = unpack_and_read(path, progress).await?;
         let first = by_code.values().next().ok_or("it holds no shapes")?;
         let crs = choose_crs(crs_name.as_deref(), stated, first)?;
         let to_wgs84 = crs.wgs84_converter();
@@ -141,7 +141,7 @@ fn choose_crs(name: Option<&str>, stated: Option<Crs>, first: &Shape) -> Result<
     }
 }
 
-async fn find(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
+async fn unpack_and_read(path: &Path, progress: Progress<'_>) -> Result<ShapeCollector, Failure> {
     if !zipped::is_zip(&magic_bytes(path)?) {
         return read_file(path, progress).await;
     }
@@ -171,7 +171,7 @@ fn magic_bytes(path: &Path) -> std::io::Result<Vec<u8>> {
     Ok(magic)
 }
 
-async fn read_file(path: &Path, progress: Progress<'_>) -> Result<Found, Failure> {
+async fn read_file(path: &Path, progress: Progress<'_>) -> Result<ShapeCollector, Failure> {
     let magic = magic_bytes(path)?;
     match () {
         _ if magic.starts_with(b"SQLite format 3") => sqlite::read(path).await,

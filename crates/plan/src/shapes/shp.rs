@@ -8,7 +8,7 @@ use shapefile::dbase::{self, FieldValue};
 use shapefile::record::traits::HasXY;
 use shapefile::{PolygonRing, Shape, ShapeReader};
 
-use super::{Failure, Found, Ring, is_code_field};
+use super::{Failure, Ring, ShapeCollector, is_code_field};
 
 pub(super) fn sibling(path: &Path, extension: &str) -> Option<PathBuf> {
     [extension.into(), extension.to_uppercase()]
@@ -17,7 +17,7 @@ pub(super) fn sibling(path: &Path, extension: &str) -> Option<PathBuf> {
         .find(|path| path.exists())
 }
 
-pub(super) fn read(path: &Path) -> Result<Found, Failure> {
+pub(super) fn read(path: &Path) -> Result<ShapeCollector, Failure> {
     let table = sibling(path, "dbf")
         .ok_or("its .dbf file, which holds the sector codes, must be beside it")?;
     // Only the sector codes are used, and they are ASCII, so the encoding of the place names does
@@ -32,7 +32,8 @@ pub(super) fn read(path: &Path) -> Result<Found, Failure> {
     let crs_name =
         sibling(path, "prj").map(|file| files::text::read(&file, 1 << 20)).transpose()?;
 
-    let (mut found, mut records) = (Found { crs_name, ..Found::default() }, table.iter_records());
+    let (mut found, mut records) =
+        (ShapeCollector { crs_name, ..ShapeCollector::default() }, table.iter_records());
     for shape in ShapeReader::new(BufReader::new(File::open(path)?))?.iter_shapes() {
         let record = records
             .next()

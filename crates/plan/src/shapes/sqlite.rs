@@ -9,7 +9,7 @@ use geozero::wkb::{WkbDialect, process_wkb_type_geom};
 use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection, SqliteConnection};
 
-use super::{Failure, Found, MAX_FEATURE_BYTES, Ring, is_code_field};
+use super::{Failure, MAX_FEATURE_BYTES, Ring, ShapeCollector, is_code_field};
 
 /// Queries that list the table, geometry column and CRS of each layer. The first is for GeoPackage
 /// and the second for the other formats. Layers that are views are left out.
@@ -25,7 +25,7 @@ const METADATA_VIEWS_QUERY: &str =
     "SELECT count(*) > 0 FROM sqlite_schema WHERE type = 'view' AND lower(name) IN
     ('gpkg_geometry_columns', 'gpkg_spatial_ref_sys', 'geometry_columns', 'spatial_ref_sys')";
 
-pub(super) async fn read(path: &Path) -> Result<Found, Failure> {
+pub(super) async fn read(path: &Path) -> Result<ShapeCollector, Failure> {
     let options = SqliteConnectOptions::new()
         .filename(path)
         .read_only(true)
@@ -37,7 +37,7 @@ pub(super) async fn read(path: &Path) -> Result<Found, Failure> {
     found
 }
 
-async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
+async fn read_layer(db: &mut SqliteConnection) -> Result<ShapeCollector, Failure> {
     // A query on a view might never finish, so metadata that is a view is not read.
     let has_view: bool = sqlx::query_scalar(METADATA_VIEWS_QUERY).fetch_one(&mut *db).await?;
     let mut fitting = Vec::new();
@@ -74,7 +74,7 @@ async fn read_layer(db: &mut SqliteConnection) -> Result<Found, Failure> {
         "SELECT CAST({code} AS TEXT), substr(CAST({geometry} AS BLOB), 1, {MAX_FEATURE_BYTES}) FROM {table}"
     ));
     let mut rows = sqlx::query_as::<_, (Option<String>, Option<Vec<u8>>)>(query).fetch(db);
-    let mut found = Found { crs_name, ..Found::default() };
+    let mut found = ShapeCollector { crs_name, ..ShapeCollector::default() };
     while let Some((code, blob)) = rows.try_next().await? {
         found.add(code.as_deref(), blob.map_or(Ok(Vec::new()), |blob| rings(&blob)))?;
     }
