@@ -94,7 +94,7 @@ impl Shape {
         let near =
             self.rings.iter().filter(|(_, bounds)| (bounds.low[1]..=bounds.high[1]).contains(&y));
         let edges = near.flat_map(|(corners, _)| corners.windows(2));
-        edges.filter(|edge| crossing(edge, y).is_some_and(|at| x < at)).count() % 2 == 1
+        edges.filter(|edge| edge_crossing_x(edge, y).is_some_and(|at| x < at)).count() % 2 == 1
     }
 
     /// Returns where the shape's edges cross the scan lines y = `first` + n × `step`.
@@ -144,7 +144,7 @@ impl Shape {
 }
 
 /// Returns the x at which an edge crosses the horizontal line at `y`, if it crosses that line.
-fn crossing(edge: &[[f64; 2]], y: f64) -> Option<f64> {
+fn edge_crossing_x(edge: &[[f64; 2]], y: f64) -> Option<f64> {
     let ([x0, y0], [x1, y1]) = (edge[0], edge[1]);
     ((y0 > y) != (y1 > y)).then(|| x0 + (y - y0) * (x1 - x0) / (y1 - y0))
 }
