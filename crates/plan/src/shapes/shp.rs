@@ -43,9 +43,9 @@ pub(super) fn read(path: &Path) -> Result<ShapeCollector, Failure> {
             _ => None,
         };
         let rings = match shape? {
-            Shape::Polygon(polygon) => Ok(rings(polygon.rings())),
-            Shape::PolygonM(polygon) => Ok(rings(polygon.rings())),
-            Shape::PolygonZ(polygon) => Ok(rings(polygon.rings())),
+            Shape::Polygon(polygon) => Ok(convert_rings(polygon.rings())),
+            Shape::PolygonM(polygon) => Ok(convert_rings(polygon.rings())),
+            Shape::PolygonZ(polygon) => Ok(convert_rings(polygon.rings())),
             other => Err(format!("it is a {}, not a polygon", other.shapetype())),
         };
         found.add(code, rings)?;
@@ -56,7 +56,7 @@ pub(super) fn read(path: &Path) -> Result<ShapeCollector, Failure> {
     }
 }
 
-fn rings(rings: &[PolygonRing<impl HasXY>]) -> Vec<Ring> {
+fn convert_rings(rings: &[PolygonRing<impl HasXY>]) -> Vec<Ring> {
     // If a shape has no outer ring, its rings are not holes, whatever their direction.
     let has_outer = rings.iter().any(|ring| matches!(ring, PolygonRing::Outer(_)));
     let ring = |ring: &PolygonRing<_>| Ring {
