@@ -76,12 +76,12 @@ async fn read_layer(db: &mut SqliteConnection) -> Result<ShapeCollector, Failure
     let mut rows = sqlx::query_as::<_, (Option<String>, Option<Vec<u8>>)>(query).fetch(db);
     let mut found = ShapeCollector { crs_name, ..ShapeCollector::default() };
     while let Some((code, blob)) = rows.try_next().await? {
-        found.add(code.as_deref(), blob.map_or(Ok(Vec::new()), |blob| rings(&blob)))?;
+        found.add(code.as_deref(), blob.map_or(Ok(Vec::new()), |blob| parse_rings(&blob)))?;
     }
     Ok(found)
 }
 
-fn rings(blob: &[u8]) -> Result<Vec<Ring>, String> {
+fn parse_rings(blob: &[u8]) -> Result<Vec<Ring>, String> {
     /// The byte that follows the bounding box in a SpatiaLite geometry.
     const BOX_END: u8 = 0x7c;
     if blob.len() == MAX_FEATURE_BYTES {
@@ -94,19 +94,19 @@ fn rings(blob: &[u8]) -> Result<Vec<Ring>, String> {
         [1, _, _, _, 0x80, ..] => WkbDialect::Ewkb,
         _ => WkbDialect::Wkb,
     };
-    let mut collector = Collector::default();
+    let mut collector = RingCollector::default();
     process_wkb_type_geom(&mut &blob[..], &mut collector, dialect)
         .map_err(|error| format!("it cannot be read ({error})"))?;
     Ok(collector.rings)
 }
 
 #[derive(Default)]
-struct Collector {
+struct RingCollector {
     rings: Vec<Ring>,
     in_collection: bool,
 }
 
-impl GeomProcessor for Collector {
+impl GeomProcessor for RingCollector {
     /// Refuses nested collections. The WKB reader is recursive, so deep nesting would overflow the
     /// stack.
     fn geometrycollection_begin(&mut self, _: usize, _: usize) -> geozero::error::Result<()> {
