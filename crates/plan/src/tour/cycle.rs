@@ -29,7 +29,7 @@ impl Cycle {
     }
 
     /// Returns whether `point` lies on the path from `from` to `to`, including both ends.
-    pub(super) fn between(&self, from: usize, point: usize, to: usize, forward: bool) -> bool {
+    pub(super) fn is_between(&self, from: usize, point: usize, to: usize, forward: bool) -> bool {
         let [from, point, to] = if forward { [from, point, to] } else { [to, point, from] }
             .map(|point| self.place[point]);
         if from <= to { from <= point && point <= to } else { from <= point || point <= to }
@@ -37,7 +37,7 @@ impl Cycle {
 
     /// Replaces the edges a–b and c–d with a–c and b–d. The two old edges must have the same
     /// direction in the tour.
-    pub(super) fn exchange(&mut self, a: usize, b: usize, c: usize, d: usize) {
+    pub(super) fn exchange_edges(&mut self, a: usize, b: usize, c: usize, d: usize) {
         let count = self.order.len();
         let (from, to) = if self.next(a, true) == b { (b, c) } else { (a, d) };
         let (start, length) =
@@ -52,7 +52,7 @@ impl Cycle {
         self.reversed.push(stretch);
     }
 
-    pub(super) fn keep(&mut self) {
+    pub(super) fn commit(&mut self) {
         self.reversed.clear();
     }
 

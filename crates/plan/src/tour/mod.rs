@@ -147,7 +147,7 @@ impl<'a> TourSearch<'a> {
                 break;
             }
             let before = self.length;
-            self.cycle.keep();
+            self.cycle.commit();
             self.double_bridge_move(&mut rng);
             self.improve_until_stable();
             // A slightly longer tour is accepted too, to escape from a local minimum. The allowed
@@ -168,7 +168,7 @@ impl<'a> TourSearch<'a> {
     fn exchange(&mut self, a: usize, b: usize, c: usize, d: usize) {
         let distance = |from, to| self.map.distance(from, to);
         self.length += distance(a, c) + distance(b, d) - distance(a, b) - distance(c, d);
-        self.cycle.exchange(a, b, c, d);
+        self.cycle.exchange_edges(a, b, c, d);
         for point in [a, b, c, d] {
             if !std::mem::replace(&mut self.queued[point], true) {
                 self.queue.push_back(point);
@@ -250,13 +250,13 @@ impl<'a> TourSearch<'a> {
             if t5 == t3 || t5 == t1 {
                 continue;
             } else if closes {
-                let t6 = if self.cycle.between(t2, t5, t4, forward) { after } else { before };
+                let t6 = if self.cycle.is_between(t2, t5, t4, forward) { after } else { before };
                 if t6 != t4 && gains(t6) {
                     self.exchange(t1, t2, t4, t3);
                     self.exchange(t1, t4, t6, t5);
                     return true;
                 }
-            } else if !self.cycle.between(t2, t5, t3, forward) {
+            } else if !self.cycle.is_between(t2, t5, t3, forward) {
                 continue;
             } else if gains(after) {
                 self.exchange(t1, t2, t3, t4);
