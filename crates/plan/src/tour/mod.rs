@@ -41,8 +41,8 @@ pub fn tour(positions: &[Position]) -> Vec<usize> {
     if positions.len() < 4 {
         return (0..positions.len()).collect();
     }
-    let map = Map::new(positions);
-    let start = map.nearest_first();
+    let map = NeighbourGraph::new(positions);
+    let start = map.nearest_neighbour_tour();
     let searches: Vec<_> = (0..SEARCHES)
         .into_par_iter()
         .map(|seed| TourSearch::new(&map, start.clone()).run(seed))
@@ -55,7 +55,7 @@ pub fn tour(positions: &[Position]) -> Vec<usize> {
 
 type Entry = GeomWithData<[f64; 3], usize>;
 
-struct Map {
+struct NeighbourGraph {
     /// The points as three-dimensional Cartesian coordinates, in centimetres. Across Belgium, the
     /// straight distance between two points is within 0.01% of the distance over the surface.
     points: Vec<[f64; 3]>,
@@ -64,7 +64,7 @@ struct Map {
     tree: RTree<Entry>,
 }
 
-impl Map {
+impl NeighbourGraph {
     fn new(positions: &[Position]) -> Self {
         const RADIUS_CM: f64 = 637_100_880.0;
         let in_space = |Position { lat, lon }: &Position| {
@@ -106,7 +106,7 @@ impl Map {
         (x * x + y * y + z * z).sqrt() as i64
     }
 
-    fn nearest_first(&self) -> Vec<usize> {
+    fn nearest_neighbour_tour(&self) -> Vec<usize> {
         let (mut left, mut order) = (self.tree.clone(), Vec::new());
         while let Some(next) =
             left.pop_nearest_neighbor(self.points[order.last().copied().unwrap_or(0)])
@@ -118,7 +118,7 @@ impl Map {
 }
 
 struct TourSearch<'a> {
-    map: &'a Map,
+    map: &'a NeighbourGraph,
     cycle: Cycle,
     length: i64,
     /// The points that must be examined again, because the tour has changed near them.
@@ -127,7 +127,7 @@ struct TourSearch<'a> {
 }
 
 impl<'a> TourSearch<'a> {
-    fn new(map: &'a Map, order: Vec<usize>) -> Self {
+    fn new(map: &'a NeighbourGraph, order: Vec<usize>) -> Self {
         let (queue, queued, cycle) =
             (order.clone().into(), vec![true; order.len()], Cycle::new(order));
         let length =
@@ -225,7 +225,7 @@ impl<'a> TourSearch<'a> {
                     self.exchange(t1, t2, t4, t3);
                     return true;
                 }
-                if self.third_edge([t1, t2, t3, t4], gain, closes, forward) {
+                if self.try_three_opt([t1, t2, t3, t4], gain, closes, forward) {
                     return true;
                 }
             }
@@ -235,7 +235,7 @@ impl<'a> TourSearch<'a> {
 
     /// Tries to complete a 3-opt move by choosing the third edge to remove, and returns whether
     /// that shortened the tour. `closes` says whether adding t4–t1 would already give a valid tour.
-    fn third_edge(
+    fn try_three_opt(
         &mut self,
         [t1, t2, t3, t4]: [usize; 4],
         gain: i64,
