@@ -34,9 +34,10 @@ pub fn read(path: &Path) -> Result<WorkList, Error> {
     repair_ids(&mut table)?;
     let places = PointTable::from_table(&table)?.places;
     let is_hash = |text: &String| text.len() == 64 && text.bytes().all(|b| b.is_ascii_hexdigit());
-    let plan = on_every_row(&table, FINGERPRINT, is_hash)?;
-    let seconds = on_every_row(&table, SECONDS, |n| (1..=Parameters::MAX_SECONDS).contains(n))?;
-    let buffer = on_every_row(&table, BUFFER, |_| true)?;
+    let plan = read_uniform_column(&table, FINGERPRINT, is_hash)?;
+    let seconds =
+        read_uniform_column(&table, SECONDS, |n| (1..=Parameters::MAX_SECONDS).contains(n))?;
+    let buffer = read_uniform_column(&table, BUFFER, |_| true)?;
 
     let rules = rules_in(&table)?.unwrap_or(Rules::V1.number());
 
@@ -74,7 +75,10 @@ pub fn read_rules(path: &Path) -> Result<Option<u32>, Error> {
 }
 
 fn rules_in(table: &Table) -> Result<Option<u32>, Error> {
-    table.column(RULES)?.map(|_| on_every_row(table, RULES, |&number| number > 0)).transpose()
+    table
+        .column(RULES)?
+        .map(|_| read_uniform_column(table, RULES, |&number| number > 0))
+        .transpose()
 }
 
 /// Restores the point ids that a spreadsheet reformatted, and refuses other damaged ids. The
@@ -108,7 +112,7 @@ fn normalised_cell(cell: &str) -> String {
 
 /// Reads a setting of the campaign from a column that must have the same value in every row. The
 /// table must have at least one row.
-fn on_every_row<T: FromStr>(
+fn read_uniform_column<T: FromStr>(
     table: &Table,
     column: ColumnNames,
     is_valid: impl Fn(&T) -> bool,
