@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 /// The parts of a campaign's setup that an amendment can change.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Terms {
+pub struct AmendableTerms {
     /// The version of the rules.
     pub rules: Rules,
     /// The first day. Earlier visits are left out.
@@ -18,7 +18,7 @@ pub struct Terms {
     pub operators: Vec<OperatorId>,
 }
 
-/// A recorded change of a campaign's [`Terms`].
+/// A recorded change of a campaign's [`AmendableTerms`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Amendment {
     /// The time at which the amendment was made.
@@ -28,9 +28,9 @@ pub struct Amendment {
     /// The reason for the amendment. Every operator will read this.
     pub reason: String,
     /// The terms that applied before the amendment.
-    pub before: Terms,
+    pub before: AmendableTerms,
     /// The terms that apply from the amendment onwards.
-    pub after: Terms,
+    pub after: AmendableTerms,
     /// The operators that are new to the campaign, with their obligations.
     pub added: Vec<Operator>,
     /// Whether the added operators come from obligations that replace Table 1.

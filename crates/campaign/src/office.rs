@@ -5,7 +5,7 @@ use journal::{Kind, Record, rules_by_version};
 use method::{Operator, OperatorId};
 use serde::Deserialize;
 
-use crate::amendment::{Amendment, Changes, Terms};
+use crate::amendment::{AmendableTerms, Amendment, Changes};
 use crate::{Error, Review, Setup};
 
 /// What the office has recorded about a campaign.
@@ -58,7 +58,7 @@ impl OfficeRecords {
 
     /// Applies an amendment to the setup.
     pub(crate) fn amend(&mut self, amendment: Amendment) {
-        let Terms { rules, from, operators } = &amendment.after;
+        let AmendableTerms { rules, from, operators } = &amendment.after;
         self.all_operators.extend_from_slice(&amendment.added);
         let find =
             |id: &OperatorId| self.all_operators.iter().find(|known| known.id == *id).cloned();

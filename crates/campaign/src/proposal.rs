@@ -8,7 +8,7 @@ use jiff::civil::Date;
 use journal::Batch;
 use method::{Moment, Operator, OperatorId, PointId, Rules};
 
-use crate::amendment::{Amendment, Change, Changes, CountingResult, Terms};
+use crate::amendment::{AmendableTerms, Amendment, Change, Changes, CountingResult};
 use crate::obligations::Obligations;
 use crate::office::OfficeRecords;
 use crate::review_limits::check_name_and_reason;
@@ -37,9 +37,9 @@ pub struct Proposal {
 
 impl Setup {
     /// Returns the parts of the setup that an amendment can change.
-    pub fn terms(&self) -> Terms {
+    pub fn terms(&self) -> AmendableTerms {
         let operators = self.operators.iter().map(|operator| operator.id.clone()).collect();
-        Terms { rules: self.rules, from: self.from, operators }
+        AmendableTerms { rules: self.rules, from: self.from, operators }
     }
 }
 
@@ -111,7 +111,7 @@ fn draft_amendment(office: &OfficeRecords, request: Request) -> Result<Amendment
         time: Timestamp::now(),
         by: String::new(),
         reason: String::new(),
-        after: Terms {
+        after: AmendableTerms {
             rules: request.rules.unwrap_or(before.rules),
             from: request.from.or(before.from),
             operators,

@@ -1,7 +1,7 @@
 //! The campaign's version of the rules and its amendments, as reports and dossiers list them.
 
 use campaign::Campaign;
-use campaign::amendment::{Amendment, CountingResult, Terms};
+use campaign::amendment::{AmendableTerms, Amendment, CountingResult};
 use maud::{Markup, html};
 use method::OperatorId;
 
@@ -10,7 +10,7 @@ use crate::Language;
 /// Returns a phrase that says which terms an amendment changes, such as "the version of the rules
 /// from 1 to 2".
 pub fn changed_terms(language: Language, amendment: &Amendment) -> String {
-    let describe = |terms: &Terms| {
+    let describe = |terms: &AmendableTerms| {
         let operators: Vec<_> = terms.operators.iter().map(OperatorId::as_str).collect();
         let from = terms
             .from
