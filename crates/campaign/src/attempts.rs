@@ -39,18 +39,18 @@ pub struct Case {
 }
 
 impl Case {
-    fn complete(&self) -> impl Iterator<Item = &Attempt> {
+    fn complete_attempts(&self) -> impl Iterator<Item = &Attempt> {
         self.attempts.iter().filter(|attempt| attempt.result.result != Coverage::Incomplete)
     }
 
     /// Returns the first attempt that has a complete result.
-    pub fn first(&self) -> Option<&Attempt> {
-        self.complete().next()
+    pub fn first_complete(&self) -> Option<&Attempt> {
+        self.complete_attempts().next()
     }
 
     /// Returns the attempt whose result counts for the verdict, if there is one yet.
-    pub fn counting(&self) -> Option<&Attempt> {
-        self.complete().nth(self.status.counting_index()?)
+    pub fn counting_attempt(&self) -> Option<&Attempt> {
+        self.complete_attempts().nth(self.status.counting_index()?)
     }
 
     /// Returns whether a review or a new measurement could still change the result.
@@ -60,7 +60,7 @@ impl Case {
 }
 
 /// Returns every regular point and then every reserve point, each with its cases.
-pub(crate) fn points(campaign: &Campaign) -> Vec<Point> {
+pub(crate) fn build_points(campaign: &Campaign) -> Vec<Point> {
     let mut visits_at: BTreeMap<_, Vec<usize>> = BTreeMap::new();
     for (index, assignment) in campaign.assignments.iter().enumerate() {
         if let Assignment::At(id) = assignment {
@@ -114,7 +114,7 @@ fn build_case(
         }
     };
     let case = Case { attempts, status: ReviewStatus::Missing, measured_again: false };
-    let results: Vec<_> = case.complete().map(complete).collect();
+    let results: Vec<_> = case.complete_attempts().map(complete).collect();
     // If the second measurement was ordered for a result that is no longer the first, because an
     // earlier result arrived later, then a second measurement may be ordered again.
     let measured_again =

@@ -93,7 +93,7 @@ pub struct Point {
 impl Point {
     /// Returns whether no operator has a complete result at this point.
     pub fn is_unmeasured(&self) -> bool {
-        self.cases.values().all(|case| case.first().is_none())
+        self.cases.values().all(|case| case.first_complete().is_none())
     }
 }
 
@@ -172,7 +172,7 @@ impl Campaign {
     }
 
     fn settle_points(&mut self) {
-        let mut all = attempts::points(self);
+        let mut all = attempts::build_points(self);
         let mut reserve = all.split_off(self.setup.points.len()).into_iter();
         for review in self.reviews.iter().filter(|review| review.act == ReviewAction::Unmeasurable)
         {
@@ -183,7 +183,7 @@ impl Campaign {
             };
             // A result that was measured before the closing still counts, even if it reached the
             // office afterwards.
-            let firsts = all[index].cases.values().filter_map(Case::first);
+            let firsts = all[index].cases.values().filter_map(Case::first_complete);
             if firsts.into_iter().any(|attempt| self.visits[attempt.visit].started <= review.time) {
                 self.reopened.insert(all[index].place.id.clone());
             }
@@ -213,8 +213,11 @@ impl Campaign {
         let day = |visit: &StoredVisit| {
             (visit.started_by_gps().is_none(), in_belgium(visit.started).date())
         };
-        let firsts =
-            self.points.iter().flat_map(|point| point.cases.values()).filter_map(Case::first);
+        let firsts = self
+            .points
+            .iter()
+            .flat_map(|point| point.cases.values())
+            .filter_map(Case::first_complete);
         let stated =
             self.counted_visits().map(day).filter(|&(_, day)| Some(day) == self.stated_day);
         firsts
@@ -248,8 +251,11 @@ impl Campaign {
             let (mut count, mut first) = (PointCounts::default(), PointCounts::default());
             let is_covered = |attempt: &Attempt| attempt.result.result == Coverage::Covered;
             for (point, case) in self.cases(&operator.id) {
-                count.add(case.counting().map(is_covered), point.contested || case.could_change());
-                first.add(case.first().map(is_covered), point.contested);
+                count.add(
+                    case.counting_attempt().map(is_covered),
+                    point.contested || case.could_change(),
+                );
+                first.add(case.first_complete().map(is_covered), point.contested);
             }
             let [judgement, first_results] =
                 [count, first].map(|count| count.judge(operator.share_on(on)));
@@ -295,7 +301,9 @@ impl Campaign {
                 .cases
                 .values()
                 .filter(|case| matches!(case.status, ReviewStatus::ToMeasureAgain(_)));
-            let again = again.filter_map(|case| day_after(&self.visits[case.first()?.visit])).max();
+            let again = again
+                .filter_map(|case| day_after(&self.visits[case.first_complete()?.visit]))
+                .max();
             let not_before =
                 again.max(rejected_visits.get(&Some(&point.place.id)).copied().flatten());
             let missing = point.cases.values().any(|case| case.status == ReviewStatus::Missing);

@@ -135,7 +135,7 @@ fn counting_results(campaign: &Campaign) -> BTreeMap<(&PointId, &OperatorId), Co
     let mut results = BTreeMap::new();
     for point in &campaign.points {
         for (operator, case) in &point.cases {
-            let Some(attempt) = case.counting() else { continue };
+            let Some(attempt) = case.counting_attempt() else { continue };
             let counting = CountingResult {
                 visit: campaign.visits[attempt.visit].id.clone(),
                 result: attempt.result.result,

@@ -102,7 +102,7 @@ impl Campaign {
                 let ids: Vec<_> = point.cases.keys().map(OperatorId::as_str).collect();
                 Error::OperatorNeeded(ids.join(", "))
             })?;
-        let attempt = match (case.status, case.counting()) {
+        let attempt = match (case.status, case.counting_attempt()) {
             (ReviewStatus::ToReview(_), Some(attempt)) => Ok(attempt),
             (ReviewStatus::ToMeasureAgain(_), _) => Err("it is to be measured again first"),
             (ReviewStatus::Settled(_), _) => {

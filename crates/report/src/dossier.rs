@@ -21,7 +21,7 @@ pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Langu
     };
     let cases: Vec<_> = campaign
         .cases(&operator.id)
-        .filter(|(_, case)| failed(case.first()) || failed(case.counting()))
+        .filter(|(_, case)| failed(case.first_complete()) || failed(case.counting_attempt()))
         .collect();
     let (verdicts, title) =
         (campaign.verdicts(), language.fill("dossier", "title", &[("name", &operator.name)]));
@@ -83,7 +83,7 @@ impl<'a> Dossiers<'a> {
                 }
             }
             (self.maps(&[point], case.attempts.iter().map(|attempt| &self.campaign.visits[attempt.visit])))
-            @for attempt in &case.attempts { (self.attempt(attempt, operator, case.counting().is_some_and(|counting| counting.visit == attempt.visit))) }
+            @for attempt in &case.attempts { (self.attempt(attempt, operator, case.counting_attempt().is_some_and(|counting| counting.visit == attempt.visit))) }
             @if !reviews.is_empty() {
                 h3 { (language.say("dossier", "reviews")) }
                 ul { @for review in reviews { li { strong { (language.say("act", review.act)) } " (" (review.reviewer) ", " (language.time(review.time)) "). " (review.reason) } } }

@@ -66,7 +66,7 @@ struct Report<'a> {
 }
 
 fn result(case: &Case) -> Option<Coverage> {
-    case.counting().map(|attempt| attempt.result.result)
+    case.counting_attempt().map(|attempt| attempt.result.result)
 }
 
 impl Report<'_> {
@@ -117,7 +117,7 @@ impl Report<'_> {
             let speeds: Vec<_> = self
                 .campaign
                 .cases(&operator.id)
-                .filter_map(|(_, case)| case.counting()?.result.mbps)
+                .filter_map(|(_, case)| case.counting_attempt()?.result.mbps)
                 .collect();
             charts::speed_histogram(self.language, &operator.name, &speeds, operator.mbps)
         };
@@ -271,7 +271,7 @@ impl Report<'_> {
             (
                 "far",
                 cases()
-                    .filter_map(Case::counting)
+                    .filter_map(Case::counting_attempt)
                     .filter(|attempt| attempt.result.doubts.contains(&Doubt::FarFromStop))
                     .count() as u64,
             ),

@@ -106,9 +106,10 @@ impl FormState<'_> {
         id: &OperatorId,
         case: &Case,
     ) -> Markup {
-        let (Some(operator), Some(attempt)) =
-            (campaign.setup.operators.iter().find(|operator| operator.id == *id), case.counting())
-        else {
+        let (Some(operator), Some(attempt)) = (
+            campaign.setup.operators.iter().find(|operator| operator.id == *id),
+            case.counting_attempt(),
+        ) else {
             return html! {};
         };
         html! {

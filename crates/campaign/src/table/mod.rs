@@ -28,7 +28,7 @@ impl Campaign {
         case: &Case,
     ) -> Map<String, Value> {
         let (attempt, visit) =
-            case.counting().map(|attempt| (attempt, &self.visits[attempt.visit])).unzip();
+            case.counting_attempt().map(|attempt| (attempt, &self.visits[attempt.visit])).unzip();
         let speeds: Vec<_> =
             self.counting_runs(operator, case).map(|stored| stored.run.finding.mbps()).collect();
         let doubts = attempt.map(|attempt| {
@@ -43,7 +43,7 @@ impl Campaign {
         let row = json!({
             "point": place.id, "operator": operator, "mbps_1": speeds.first(), "mbps_2": speeds.get(1),
             "mbps": attempt.map(|attempt| attempt.result.mbps), "result": attempt.map(|attempt| attempt.result.result),
-            "standing": status, "first_result": case.first().map(|first| first.result.result), "doubts": doubts,
+            "standing": status, "first_result": case.first_complete().map(|first| first.result.result), "doubts": doubts,
             "sector": place.sector, "lat": place.position.lat, "lon": place.position.lon,
             "visit": visit.map(|visit| &visit.id), "started": visit.map(|visit| format!("{:.0}", visit.started)),
             "rehearsal": self.setup.rehearsal,
@@ -57,7 +57,7 @@ impl Campaign {
         operator: &'a OperatorId,
         case: &Case,
     ) -> impl Iterator<Item = &'a StoredRun> + use<'a> {
-        let visit = case.counting().map(|attempt| &self.visits[attempt.visit]);
+        let visit = case.counting_attempt().map(|attempt| &self.visits[attempt.visit]);
         visit.into_iter().flat_map(|visit| visit.counting_runs(operator))
     }
 }

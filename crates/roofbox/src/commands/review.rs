@@ -154,7 +154,7 @@ async fn serve(archive: Archive, port: u16, printer: Printer) -> Result<()> {
 fn list(campaign: &Campaign, printer: Printer) -> Result<()> {
     let queue: Vec<_> = campaign
         .queue()
-        .filter_map(|(point, operator, case)| Some((point, operator, case.counting()?)))
+        .filter_map(|(point, operator, case)| Some((point, operator, case.counting_attempt()?)))
         .collect();
     let results = queue.iter().map(|(point, operator, attempt)| {
         let result = &attempt.result;

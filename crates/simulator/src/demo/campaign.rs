@@ -232,7 +232,7 @@ impl Demo {
         let campaign = Campaign::load(&mut self.archive, false).await?;
         let mut reviews = Vec::new();
         for (index, (point, operator, case)) in campaign.queue().enumerate() {
-            let doubts = case.counting().map_or(&[][..], |attempt| &attempt.result.doubts);
+            let doubts = case.counting_attempt().map_or(&[][..], |attempt| &attempt.result.doubts);
             let decision = match (self.round, index) {
                 _ if doubts.contains(&Doubt::ServerLoaded) => review(
                     ReviewAction::MeasureAgain { ground: Ground::Doubt },
