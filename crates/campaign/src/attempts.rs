@@ -11,7 +11,7 @@ use method::{
 };
 use plan::places::Place;
 
-use crate::corroboration::Downloads;
+use crate::corroboration::DownloadIndex;
 use crate::{Assignment, Campaign, Point, Review};
 
 /// One operator's result at one visit, as the office judges it.
@@ -72,7 +72,7 @@ pub(crate) fn build_points(campaign: &Campaign) -> Vec<Point> {
         reviews_at.entry(review.point.as_ref()).or_default().push(review);
     }
     let contested: BTreeSet<_> = campaign.ambiguous().flat_map(|(_, points)| points).collect();
-    let downloads = Downloads::of(&campaign.visits);
+    let downloads = DownloadIndex::of(&campaign.visits);
     let point = |place: &Place| {
         let visits = visits_at.get(&place.id).map_or(&[][..], Vec::as_slice);
         let reviews = reviews_at.get(&Some(&place.id)).map_or(&[][..], Vec::as_slice);
@@ -88,7 +88,7 @@ pub(crate) fn build_points(campaign: &Campaign) -> Vec<Point> {
 /// Builds one operator's case at `place`. `visits` and `reviews` must be those of that place.
 fn build_case(
     campaign: &Campaign,
-    downloads: &Downloads<'_>,
+    downloads: &DownloadIndex<'_>,
     place: &Place,
     operator: &OperatorId,
     visits: &[usize],
@@ -124,7 +124,7 @@ fn build_case(
 
 fn build_attempt(
     campaign: &Campaign,
-    downloads: &Downloads<'_>,
+    downloads: &DownloadIndex<'_>,
     index: usize,
     place: &Place,
     operator: &OperatorId,

@@ -9,7 +9,7 @@ use journal::{StoredRun, StoredVisit};
 const BETWEEN_RUNS: Duration = Duration::from_secs(5);
 
 /// An index of all the downloads that reached a server.
-pub(crate) struct Downloads<'a> {
+pub(crate) struct DownloadIndex<'a> {
     /// The start of each download with its visit, sorted by time.
     starts: Vec<(Timestamp, &'a StoredVisit)>,
     longest: Duration,
@@ -19,7 +19,7 @@ fn run_length(visit: &StoredVisit) -> Duration {
     visit.setup().parameters.duration()
 }
 
-impl<'a> Downloads<'a> {
+impl<'a> DownloadIndex<'a> {
     pub(crate) fn of(visits: &'a [StoredVisit]) -> Self {
         let starts_in = |visit: &'a StoredVisit| {
             let reached = visit.contacts.iter().filter(|contact| contact.reached);
