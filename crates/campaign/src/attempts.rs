@@ -71,7 +71,8 @@ pub(crate) fn build_points(campaign: &Campaign) -> Vec<Point> {
     for review in &campaign.reviews {
         reviews_at.entry(review.point.as_ref()).or_default().push(review);
     }
-    let contested: BTreeSet<_> = campaign.ambiguous().flat_map(|(_, points)| points).collect();
+    let contested: BTreeSet<_> =
+        campaign.ambiguous_visits().flat_map(|(_, points)| points).collect();
     let downloads = DownloadIndex::of(&campaign.visits);
     let point = |place: &Place| {
         let visits = visits_at.get(&place.id).map_or(&[][..], Vec::as_slice);

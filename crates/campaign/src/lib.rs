@@ -167,11 +167,11 @@ impl Campaign {
             stated_day: only.map(|only| only.on),
             office_records: count,
         };
-        campaign.settle_points();
+        campaign.select_counting_points();
         campaign
     }
 
-    fn settle_points(&mut self) {
+    fn select_counting_points(&mut self) {
         let mut all = attempts::build_points(self);
         let mut reserve = all.split_off(self.setup.points.len()).into_iter();
         for review in self.reviews.iter().filter(|review| review.act == ReviewAction::Unmeasurable)
@@ -209,7 +209,7 @@ impl Campaign {
     /// This is the day of the first visit that gave any operator a complete result. Until there is
     /// such a visit, it is the day on which the campaign was begun. A visit whose clock was not
     /// checked against GPS sets the day only if no visit with a checked clock does.
-    pub fn on(&self) -> Date {
+    pub fn obligations_day(&self) -> Date {
         let day = |visit: &StoredVisit| {
             (visit.started_by_gps().is_none(), in_belgium(visit.started).date())
         };
@@ -246,7 +246,7 @@ impl Campaign {
 
     /// Calculates every operator's verdict from the current results.
     pub fn verdicts(&self) -> Verdicts {
-        let on = self.on();
+        let on = self.obligations_day();
         let verdict = |operator: &Operator| {
             let (mut count, mut first) = (PointCounts::default(), PointCounts::default());
             let is_covered = |attempt: &Attempt| attempt.result.result == Coverage::Covered;
@@ -280,7 +280,7 @@ impl Campaign {
 
     /// Returns the points that still need a visit. Where the visit must wait for a later day,
     /// `not_before` holds that day.
-    pub fn to_measure(&self) -> Vec<Place> {
+    pub fn places_to_measure(&self) -> Vec<Place> {
         let day_after = |visit: &StoredVisit| in_belgium(visit.started).date().tomorrow().ok();
         // A vehicle considers a point done after a visit, even if the office leaves that visit out
         // or judges it differently. It goes back only if a work list asks for a later result.
@@ -322,13 +322,13 @@ impl Campaign {
     }
 
     /// Returns the remarks with which technicians skipped points that still have no result.
-    pub fn skips(&self) -> impl Iterator<Item = &Remark> {
+    pub fn open_skip_remarks(&self) -> impl Iterator<Item = &Remark> {
         let remarks = self.points.iter().filter(|point| point.is_unmeasured());
         remarks.flat_map(|point| self.remarks_on(point)).filter(|remark| remark.skipped)
     }
 
     /// Returns the cases that await a review, in the order of the draw.
-    pub fn queue(&self) -> impl Iterator<Item = (&Point, &OperatorId, &Case)> {
+    pub fn review_queue(&self) -> impl Iterator<Item = (&Point, &OperatorId, &Case)> {
         let cases = self
             .points
             .iter()
@@ -337,7 +337,7 @@ impl Campaign {
     }
 
     /// Returns the visits that a reviewer must assign to a point, each with its candidate points.
-    pub fn ambiguous(&self) -> impl Iterator<Item = (&StoredVisit, &[PointId])> {
+    pub fn ambiguous_visits(&self) -> impl Iterator<Item = (&StoredVisit, &[PointId])> {
         self.visits.iter().zip(&self.assignments).filter_map(|(visit, assignment)| match assignment
         {
             Assignment::Ambiguous(points) => Some((visit, &points[..])),

@@ -32,14 +32,14 @@ pub struct FormState<'a> {
 pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
     let (language, dossiers) = (form_state.language, Dossiers::new(campaign, form_state.language));
     let say = |key| language.say("review", key);
-    let visits = campaign.ambiguous().count();
-    let waiting = visits + campaign.queue().count();
+    let visits = campaign.ambiguous_visits().count();
+    let waiting = visits + campaign.review_queue().count();
     let at = form_state.skip % waiting.max(1);
-    let item = match campaign.ambiguous().nth(at) {
+    let item = match campaign.ambiguous_visits().nth(at) {
         Some((visit, candidates)) => {
             Some(form_state.render_assignment_form(campaign, &dossiers, visit, candidates))
         }
-        None => campaign.queue().nth(at - visits).map(|(point, operator, case)| {
+        None => campaign.review_queue().nth(at - visits).map(|(point, operator, case)| {
             form_state.render_case(campaign, &dossiers, point, operator, case)
         }),
     };
@@ -56,9 +56,9 @@ pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
         (dossiers.country())
         @if let Some(item) = item { main { (item) } }
         @if !unmeasured.is_empty() {
-            details open[waiting == 0 && campaign.skips().next().is_some()] {
+            details open[waiting == 0 && campaign.open_skip_remarks().next().is_some()] {
                 summary { (say("close")) }
-                (form_state.remarks(campaign.skips()))
+                (form_state.remarks(campaign.open_skip_remarks()))
                 (form_state.form(html! {
                     label { (say("point")) select name="point" { @for point in unmeasured { option value=(point.place.id) { (point.place.id) } } } }
                     button name="act" value="unmeasurable" { (language.say("act", "unmeasurable")) }

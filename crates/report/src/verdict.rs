@@ -47,7 +47,7 @@ pub(crate) fn heading(language: Language, campaign: &Campaign, title: &str) -> M
                 ("points", &points),
                 ("from", &day(first)),
                 ("to", &day(last)),
-                ("on", &language.date(campaign.on())),
+                ("on", &language.date(campaign.obligations_day())),
             ],
         ),
         None => language.fill("report", "unmeasured", &[("points", &points)]),

@@ -153,7 +153,7 @@ async fn serve(archive: Archive, port: u16, printer: Printer) -> Result<()> {
 
 fn list(campaign: &Campaign, printer: Printer) -> Result<()> {
     let queue: Vec<_> = campaign
-        .queue()
+        .review_queue()
         .filter_map(|(point, operator, case)| Some((point, operator, case.counting_attempt()?)))
         .collect();
     let results = queue.iter().map(|(point, operator, attempt)| {
@@ -165,7 +165,7 @@ fn list(campaign: &Campaign, printer: Printer) -> Result<()> {
         })
     });
     let visits: Vec<_> = campaign
-        .ambiguous()
+        .ambiguous_visits()
         .map(|(visit, points)| json!({ "visit": visit.id, "points": points }))
         .collect();
     printer.report(&json!({ "queue": results.collect::<Vec<_>>(), "ambiguous": visits, "reviews": campaign.reviews }), || {
@@ -182,7 +182,7 @@ fn list(campaign: &Campaign, printer: Printer) -> Result<()> {
         }
         let tables = [(done, campaign.reviews.len()), (waiting, queue.len())].into_iter().filter(|(_, rows)| *rows > 0);
         let mut text: String = tables.map(|(table, _)| format!("{table}\n")).collect();
-        for (visit, points) in campaign.ambiguous() {
+        for (visit, points) in campaign.ambiguous_visits() {
             let points: Vec<_> = points.iter().map(PointId::as_str).chain(["none"]).collect();
             text += &format!("To which point does visit {} belong: {}?\n", visit.id, points.join(" or "));
         }

@@ -133,7 +133,7 @@ impl Demo {
     /// Lets two vans share the remaining points, and imports their bundles as if from a USB stick.
     /// The last drawn point is never visited, because it lies behind a gate.
     async fn measure(&mut self, campaign: &Campaign) -> Result<()> {
-        let mut places = campaign.to_measure();
+        let mut places = campaign.places_to_measure();
         places.retain(|place| Some(&place.id) != campaign.setup.points.last().map(|last| &last.id));
         let share = places.len().div_ceil(VEHICLES.len()).max(1);
         let mut server = Server::new(Vec::new());
@@ -231,7 +231,7 @@ impl Demo {
         };
         let campaign = Campaign::load(&mut self.archive, false).await?;
         let mut reviews = Vec::new();
-        for (index, (point, operator, case)) in campaign.queue().enumerate() {
+        for (index, (point, operator, case)) in campaign.review_queue().enumerate() {
             let doubts = case.counting_attempt().map_or(&[][..], |attempt| &attempt.result.doubts);
             let decision = match (self.round, index) {
                 _ if doubts.contains(&Doubt::ServerLoaded) => review(

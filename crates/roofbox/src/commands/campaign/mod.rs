@@ -145,8 +145,11 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
         .iter()
         .filter_map(|(review, next)| Some((review.point.as_ref()?, next)))
         .collect();
-    let (to_visit, ambiguous, open) =
-        (campaign.to_measure().len(), campaign.ambiguous().count(), campaign.is_open());
+    let (to_visit, ambiguous, open) = (
+        campaign.places_to_measure().len(),
+        campaign.ambiguous_visits().count(),
+        campaign.is_open(),
+    );
     let server = campaign.server_summary();
     let mut wrong_clocks = BTreeMap::<_, usize>::new();
     for visit in campaign.visits.iter().filter(|visit| visit.wrong_clock) {
@@ -155,7 +158,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
     let report = json!({
         "open": open, "rules": campaign.setup.rules, "rehearsal": campaign.setup.rehearsal, "points": campaign.points.len(), "to_visit": to_visit,
         "ambiguous_visits": ambiguous, "operators": operators, "replaced": replaced, "left_out": left_out,
-        "amendments": campaign.amendments, "server": server, "wrong_clocks": wrong_clocks, "skipped": campaign.skips().collect::<Vec<_>>(),
+        "amendments": campaign.amendments, "server": server, "wrong_clocks": wrong_clocks, "skipped": campaign.open_skip_remarks().collect::<Vec<_>>(),
     });
     printer.report(&report, || {
         let mut table =
@@ -198,7 +201,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
             format!("WARNING: {vehicle}'s clock was wrong at {visits}, so GPS time is used instead. Set its clock.\n")
         }));
         text.extend(campaign.amendments.iter().map(|own| report::amendment_sentence(report::Language::En, own, own.changed.len()) + "\n"));
-        text.extend(campaign.skips().map(|Remark { point, vehicle, text, .. }| {
+        text.extend(campaign.open_skip_remarks().map(|Remark { point, vehicle, text, .. }| {
             format!("{vehicle} skipped point {}: {text}\n", or_dash(point.as_ref()))
         }));
         text.extend(replaced.iter().map(|(point, next)| {
@@ -216,7 +219,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
 }
 
 fn next(campaign: &Campaign, out: &Path, printer: Printer) -> Result<()> {
-    let places = campaign.to_measure();
+    let places = campaign.places_to_measure();
     if !places.is_empty() {
         let list = work_list_csv(
             &campaign.setup.plan,
