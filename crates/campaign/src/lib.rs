@@ -151,7 +151,7 @@ impl Campaign {
         logs: Vec<ServerLog>,
         only: Option<&package::Statement>,
     ) -> Self {
-        let assignments = matching::assignments(&setup, &visits, &reviews);
+        let assignments = matching::assign_visits(&setup, &visits, &reviews);
         setup.operators.retain(|operator| only.is_none_or(|only| operator.id == only.operator));
         let mut campaign = Self {
             setup,

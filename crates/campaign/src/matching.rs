@@ -64,7 +64,7 @@ pub enum LeftOut {
     PointNotInUse,
 }
 
-pub(crate) fn assignments(
+pub(crate) fn assign_visits(
     setup: &Setup,
     visits: &VisitsAndRemarks,
     reviews: &[Review],
@@ -86,7 +86,7 @@ pub(crate) fn assignments(
                 .point
                 .clone()
                 .map_or(Assignment::LeftOut(LeftOut::ByReviewer), Assignment::At),
-            (None, None) => locate(
+            (None, None) => match_to_point(
                 visit,
                 visit.setup().point.as_ref().and_then(|id| by_id.get(id).copied()),
                 &in_use,
@@ -123,7 +123,7 @@ fn exclusion_reason(setup: &Setup, visit: &StoredVisit) -> Option<LeftOut> {
 }
 
 /// Finds the point that a visit belongs to. `named` is the point that the visit's setup names.
-fn locate(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Assignment {
+fn match_to_point(visit: &StoredVisit, named: Option<&Place>, places: &[&Place]) -> Assignment {
     let position = visit.recorded_position();
     let metres = |place: &Place, here: Position| {
         here.metres_to(place.destination()).min(here.metres_to(place.position))
