@@ -16,12 +16,12 @@ const MAX_SHARES: usize = 100;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    operator: Vec<Entry>,
+    operator: Vec<OperatorEntry>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Entry {
+struct OperatorEntry {
     id: Spanned<OperatorId>,
     name: Spanned<String>,
     mbps: Spanned<Speed>,
@@ -75,7 +75,7 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
         "operators",
         entries.iter().map(|entry| entry.id.span()),
     )?;
-    for Entry { id, name, mbps, codes, shares } in entries {
+    for OperatorEntry { id, name, mbps, codes, shares } in entries {
         source.require_at_most(MAX_SHARES, "shares", shares.iter().map(Spanned::span))?;
         if operators.iter().any(|earlier| earlier.id == *id.get_ref()) {
             return Err(source.error_at(id.span(), "this operator is listed twice: remove one"));
@@ -93,7 +93,7 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
         if *mbps.get_ref() == Speed::ZERO {
             return Err(source.error_at(mbps.span(), "give the minimum speed in Mbit/s, above 0"));
         }
-        let codes = self::codes(&source, codes)?;
+        let codes = self::require_network_codes(&source, codes)?;
         let mut steps: Vec<ObligationStep> = Vec::new();
         for share in &shares {
             let step = parse_step(share.get_ref())
@@ -117,7 +117,10 @@ pub fn read(path: Option<&Path>) -> Result<Vec<Operator>, UsageError> {
 }
 
 /// Returns an operator's network codes from a TOML file. Fails if the list is empty.
-pub fn codes(source: &TomlSource, codes: Spanned<Vec<Plmn>>) -> Result<Vec<Plmn>, UsageError> {
+pub fn require_network_codes(
+    source: &TomlSource,
+    codes: Spanned<Vec<Plmn>>,
+) -> Result<Vec<Plmn>, UsageError> {
     source.require(
         codes,
         |codes| !codes.is_empty(),

@@ -51,7 +51,7 @@ impl Draft {
             if !replaced.insert(index) {
                 return Err(source.error_at(key.span(), format!("{id} has two lines: keep one")));
             }
-            operators[index].codes = obligations::codes(source, codes.clone())?;
+            operators[index].codes = obligations::require_network_codes(source, codes.clone())?;
         }
         let state_dir = file.vehicle.as_ref().and_then(|vehicle| vehicle.state_dir.as_deref());
         let adb_port = source.require_if_set(
