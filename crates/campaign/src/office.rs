@@ -81,8 +81,8 @@ impl Setup {
 /// Refuses a record that names a newer version of the rules, with an error that names the version.
 fn check_rules(record: &Record) -> Result<(), journal::Error> {
     #[derive(Deserialize)]
-    struct Version {
+    struct RulesVersion {
         rules: Option<u32>,
     }
-    record.parse::<Version>()?.rules.map(rules_by_version).transpose().map(drop)
+    record.parse::<RulesVersion>()?.rules.map(rules_by_version).transpose().map(drop)
 }
