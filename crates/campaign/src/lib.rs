@@ -149,7 +149,7 @@ impl Campaign {
         OfficeRecords { mut setup, amendments, reviews, count, .. }: OfficeRecords,
         visits: VisitsAndRemarks,
         logs: Vec<ServerLog>,
-        only: Option<&package::Statement>,
+        only: Option<&package::VerdictStatement>,
     ) -> Self {
         let assignments = matching::assign_visits(&setup, &visits, &reviews);
         setup.operators.retain(|operator| only.is_none_or(|only| operator.id == only.operator));

@@ -19,7 +19,7 @@ use crate::{Campaign, Error, OperatorVerdict, Verdicts, table};
 /// The newest package format. Release 1 of roofbox can verify only format 1, so a package that it
 /// would judge wrongly is written as format 2.
 const FORMAT: i64 = 2;
-/// The name of the file that holds the [`Statement`]. A signed folder that has this file is a
+/// The name of the file that holds the [`VerdictStatement`]. A signed folder that has this file is a
 /// package, not a bundle.
 pub const STATEMENT: &str = "verdict.json";
 /// The name of the file with the office's excerpt of the server's logs. Results are derived from
@@ -28,7 +28,7 @@ const SERVER_LOGS: &str = "server-logs.json";
 const RESULTS: &str = "results.csv";
 /// The number of columns that release 1 wrote in `results.csv`. Every package has at least these,
 /// and a new column must be added at the end.
-const FIRST_RESULT_COLUMNS: usize = 15;
+const RELEASE_1_RESULT_COLUMNS: usize = 15;
 const README: &str = "README.txt";
 /// The folder of human-readable documents. They are signed, but verification does not derive them
 /// again.
@@ -36,7 +36,7 @@ const DOCUMENTS: &str = "documents/";
 
 /// The contents of a package's `verdict.json`: the verdict as the office states it.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Statement {
+pub struct VerdictStatement {
     /// The version of the package format.
     pub format: i64,
     /// The operator that the package is for.
@@ -63,7 +63,7 @@ pub struct Statement {
 pub struct Verified {
     /// The package's statement, which agrees with the verdict that was derived again.
     #[serde(flatten)]
-    pub statement: Statement,
+    pub statement: VerdictStatement,
     /// The fingerprint of the key that signed the package.
     pub fingerprint: String,
     /// The number of records in the package whose predecessor in the hash chain is missing.
@@ -81,12 +81,12 @@ pub struct Verified {
     pub amendments: Vec<Amendment>,
 }
 
-fn statement(campaign: &Campaign, operator: &OperatorId) -> Result<Statement, Error> {
+fn build_statement(campaign: &Campaign, operator: &OperatorId) -> Result<VerdictStatement, Error> {
     let Verdicts { on, rehearsal, rules, mut operators } = campaign.verdicts();
     let verdict =
         operators.remove(operator).ok_or_else(|| Error::NotInCampaign(operator.clone()))?;
 
-    Ok(Statement {
+    Ok(VerdictStatement {
         format: if rules == Rules::V1 && campaign.amendments.is_empty() { 1 } else { FORMAT },
         rules,
         operator: operator.clone(),
@@ -135,7 +135,7 @@ pub async fn write(
         .try_for_each(|(name, contents)| writer.write(&format!("{DOCUMENTS}{name}"), contents))?;
     writer.write(
         STATEMENT,
-        format!("{:#}\n", serde_json::json!(statement(campaign, operator)?)).as_bytes(),
+        format!("{:#}\n", serde_json::json!(build_statement(campaign, operator)?)).as_bytes(),
     )?;
     let excerpt = serde_json::json!(campaign.server_excerpt(operator));
     writer.write(SERVER_LOGS, format!("{excerpt}\n").as_bytes())?;
@@ -165,7 +165,7 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
             }
         })?;
     }
-    let stated: Statement = serde_json::from_value(json)
+    let stated: VerdictStatement = serde_json::from_value(json)
         .map_err(|why| Error::BadPackageFile { name: STATEMENT, reason: why })?;
     let disclosed = verify_operator_records(signed, &stated.operator, stated.rules).await?;
     let logs = serde_json::from_slice(&signed.read(SERVER_LOGS)?)
@@ -173,7 +173,7 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
     let office = OfficeRecords::read(&disclosed.office)?;
     let campaign = Campaign::new(office, disclosed.visits, logs, Some(&stated));
 
-    let mut own = statement(&campaign, &stated.operator)?;
+    let mut own = build_statement(&campaign, &stated.operator)?;
     // The last digits of a p-value may differ between computers, so a tiny difference is accepted.
     // The verdict that follows from the p-value must still be the same.
     let pairs = [
@@ -202,7 +202,8 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
     let mut files: BTreeMap<_, _> = disclosed.captures;
     for (name, mut contents) in derived_files(&campaign, &stated.operator) {
         if name == RESULTS {
-            contents = signed.trim_to_stored_columns(RESULTS, &contents, FIRST_RESULT_COLUMNS)?;
+            contents =
+                signed.trim_to_stored_columns(RESULTS, &contents, RELEASE_1_RESULT_COLUMNS)?;
         }
         files.insert(name, sha256(&contents));
     }
