@@ -15,7 +15,7 @@ use crate::review_limits::check_name_and_reason;
 use crate::{Campaign, Error, Setup, Verdicts};
 
 /// The changes that a user asks for. A field that is `None` or empty leaves that term unchanged.
-pub struct Request {
+pub struct AmendmentRequest {
     /// The new version of the rules.
     pub rules: Option<Rules>,
     /// The new first day.
@@ -45,7 +45,7 @@ impl Setup {
 
 impl Proposal {
     /// Derives the campaign with and without the requested change, and compares the two.
-    pub async fn new(archive: &mut Archive, request: Request) -> Result<Self, Error> {
+    pub async fn new(archive: &mut Archive, request: AmendmentRequest) -> Result<Self, Error> {
         let mut office = OfficeRecords::read(&archive.office_records().await?)?;
         let mut amendment = draft_amendment(&office, request)?;
         let before = Campaign::derive(archive, office.clone(), false).await?;
@@ -92,7 +92,7 @@ impl Proposal {
     }
 }
 
-fn draft_amendment(office: &OfficeRecords, request: Request) -> Result<Amendment, Error> {
+fn draft_amendment(office: &OfficeRecords, request: AmendmentRequest) -> Result<Amendment, Error> {
     let before = office.setup.terms();
     let (mut operators, mut added) = (before.operators.clone(), Vec::new());
     if !request.operators.is_empty() {
@@ -123,7 +123,11 @@ fn draft_amendment(office: &OfficeRecords, request: Request) -> Result<Amendment
     })
 }
 
-fn new_operator(setup: &Setup, request: &Request, id: &OperatorId) -> Result<Operator, Error> {
+fn new_operator(
+    setup: &Setup,
+    request: &AmendmentRequest,
+    id: &OperatorId,
+) -> Result<Operator, Error> {
     if setup.obligations_replaced && !request.obligations.replaced {
         return Err(Error::ObligationsNeeded(id.clone()));
     }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use archive::Archive;
 use campaign::amendment::{Amendment, CountingResult};
 use campaign::obligations::Obligations;
-use campaign::proposal::{Proposal, Request};
+use campaign::proposal::{AmendmentRequest, Proposal};
 use clap::ArgGroup;
 use jiff::civil::Date;
 use method::{OperatorId, Rules};
@@ -56,7 +56,7 @@ pub(super) struct Args {
 pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> Result<()> {
     let obligations = Obligations::read(args.obligations.as_deref())?;
     let Args { rules, from, operators, dry_run, .. } = args;
-    let request = Request { rules, from, operators, obligations };
+    let request = AmendmentRequest { rules, from, operators, obligations };
     let mut proposal = Proposal::new(archive, request).await?;
     if let (Some(by), Some(reason), false) = (&args.by, &args.reason, dry_run) {
         proposal.record(archive, by, reason).await?;
