@@ -8,7 +8,7 @@
 //! from the records each time, so the order in which they were imported does not matter.
 //!
 //! Decisions are appended to the office's own chain of records: a [`Review`] through
-//! [`Campaign::record`], and an amendment through [`proposal::Proposal`]. The [`package`] module
+//! [`Campaign::record_reviews`], and an amendment through [`proposal::Proposal`]. The [`package`] module
 //! writes and verifies an operator's signed package, and [`table`] handles tables of results.
 //!
 //! This crate takes its rules from `method`, its records from `archive` and its points from `plan`.

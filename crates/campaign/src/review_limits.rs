@@ -30,7 +30,7 @@ impl Campaign {
     /// Each review is checked against this `Campaign`, which is not updated. So no two of the
     /// reviews may be about the same result, point or visit, and the campaign must be loaded again
     /// afterwards.
-    pub async fn record(
+    pub async fn record_reviews(
         &self,
         archive: &mut Archive,
         reviews: Vec<Review>,
@@ -61,16 +61,16 @@ impl Campaign {
         };
         let review = Review { reviewer, reason, ..review };
         match (review.act, review.point.as_ref().map(find).transpose()?) {
-            (ReviewAction::Assigned, _) => self.allow_assigning(review),
+            (ReviewAction::Assigned, _) => self.check_visit_assignment(review),
             (_, None) => Err(Error::PointNeeded),
-            (ReviewAction::Unmeasurable, Some(point)) => {
-                self.allow_closing(point).map(|()| Review { operator: None, visit: None, ..review })
-            }
-            (_, Some(point)) => self.allow_deciding(point, review),
+            (ReviewAction::Unmeasurable, Some(point)) => self
+                .check_point_closable(point)
+                .map(|()| Review { operator: None, visit: None, ..review }),
+            (_, Some(point)) => self.check_result_review(point, review),
         }
     }
 
-    fn allow_assigning(&self, review: Review) -> Result<Review, Error> {
+    fn check_visit_assignment(&self, review: Review) -> Result<Review, Error> {
         let id = review.visit.as_deref().unwrap_or_default();
         match self
             .visits
@@ -86,7 +86,7 @@ impl Campaign {
         }
     }
 
-    fn allow_closing(&self, point: &Point) -> Result<(), Error> {
+    fn check_point_closable(&self, point: &Point) -> Result<(), Error> {
         if point.contested || !point.is_unmeasured() {
             Err(Error::NotUnmeasurable(point.place.id.clone()))
         } else if self.replaced.len() == self.setup.reserve.len() {
@@ -96,7 +96,7 @@ impl Campaign {
         }
     }
 
-    fn allow_deciding(&self, point: &Point, review: Review) -> Result<Review, Error> {
+    fn check_result_review(&self, point: &Point, review: Review) -> Result<Review, Error> {
         let case =
             review.operator.as_ref().and_then(|id| point.cases.get(id)).ok_or_else(|| {
                 let ids: Vec<_> = point.cases.keys().map(OperatorId::as_str).collect();

@@ -140,7 +140,7 @@ async fn record(page: Arc<Page>, decision: Arc<ReviewDecision>) -> Result<()> {
         operator,
         visit: visit.clone(),
     };
-    Campaign::load(archive, false).await?.record(archive, vec![review]).await?;
+    Campaign::load(archive, false).await?.record_reviews(archive, vec![review]).await?;
     Ok(())
 }
 

@@ -136,7 +136,7 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
         visit,
         doubts: Vec::new(),
     };
-    let recorded = campaign.record(&mut archive, vec![review]).await?.pop();
+    let recorded = campaign.record_reviews(&mut archive, vec![review]).await?.pop();
     printer.report(&recorded, || format!("Recorded: {}.\n", words(act)))?;
     Ok(archive.close().await?)
 }

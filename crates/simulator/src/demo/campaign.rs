@@ -259,7 +259,7 @@ impl Demo {
             point: Some(id),
             ..review(ReviewAction::Unmeasurable, "simulated, on closed ground")
         }));
-        Ok(campaign.record(&mut self.archive, reviews).await.map(drop)?)
+        Ok(campaign.record_reviews(&mut self.archive, reviews).await.map(drop)?)
     }
 }
 
