@@ -166,7 +166,7 @@ fn build_attempt(
     let corroborated_runs = own().filter(|run| alone && downloads.corroborate(visit, run));
     let corroborated_runs: Vec<_> = corroborated_runs.map(|run| run.number).collect();
     let needs_the_log = alone && lacks_a_witness(&corroborated_runs);
-    let result = judge(&corroborated_runs, campaign.server.matches(index));
+    let result = judge(&corroborated_runs, campaign.server.matches_for_visit(index));
     earlier.add_visit(
         &visit_setup,
         &runs,

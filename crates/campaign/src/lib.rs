@@ -46,7 +46,7 @@ use office::OfficeRecords;
 use plan::places::Place;
 pub use review::{Ground, Review, ReviewAction};
 use serde::{Deserialize, Serialize};
-pub use server::{Server, ServerSummary};
+pub use server::{MatchedServerLogs, ServerSummary};
 pub use setup::{Options, Setup};
 
 /// The state of a campaign, derived from the archive at one moment.
@@ -64,7 +64,7 @@ pub struct Campaign {
     /// The technicians' notes, and their reasons for skipping points.
     pub remarks: Vec<Remark>,
     /// The test server's logs, matched with the visits.
-    pub server: Server,
+    pub server: MatchedServerLogs,
     /// The N points that count, in the order of the draw.
     pub points: Vec<Point>,
     /// For each unmeasurable point, the review that closed it and the id of the reserve point that
@@ -157,7 +157,7 @@ impl Campaign {
             setup,
             amendments,
             reviews,
-            server: Server::new(logs, &visits.all),
+            server: MatchedServerLogs::new(logs, &visits.all),
             visits: visits.all,
             assignments,
             remarks: visits.remarks,

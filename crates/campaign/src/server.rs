@@ -12,7 +12,7 @@ use serde::Serialize;
 use crate::{Assignment, Campaign};
 
 /// The test server's logs, and how they match the runs of each visit.
-pub struct Server {
+pub struct MatchedServerLogs {
     logs: Vec<ServerLog>,
     correlation: Correlation,
 }
@@ -46,7 +46,7 @@ pub struct ServerSummary {
     pub machines: BTreeSet<ServerMachine>,
 }
 
-impl Server {
+impl MatchedServerLogs {
     /// Matches the tests in `logs` with the downloads of `visits`.
     pub fn new(logs: Vec<ServerLog>, visits: &[StoredVisit]) -> Self {
         let correlation = correlate(&logs, &visits.iter().map(visit_downloads).collect::<Vec<_>>());
@@ -54,12 +54,12 @@ impl Server {
     }
 
     /// Returns what the logs say about each run of the visit with this index, by run number.
-    pub fn matches(&self, visit: usize) -> &BTreeMap<usize, ServerLogMatch> {
+    pub fn matches_for_visit(&self, visit: usize) -> &BTreeMap<usize, ServerLogMatch> {
         &self.correlation.matches[visit]
     }
 
     /// Returns warnings about logs that no visit used and runs that the server never saw. `visits`
-    /// must be the same as those given to [`Server::new`].
+    /// must be the same as those given to [`MatchedServerLogs::new`].
     pub fn warnings(&self, visits: &[StoredVisit]) -> Vec<String> {
         let used: BTreeSet<_> = visits.iter().map(|visit| &visit.opening.server).collect();
         let addresses = self.logs.iter().map(|log| &log.machine.addresses);
@@ -109,7 +109,8 @@ impl Campaign {
         let counted = (0..self.visits.len())
             .filter(|&visit| matches!(self.assignments[visit], Assignment::At(_)));
         counted.flat_map(|visit| {
-            let (runs, log_matches) = (&self.visits[visit].runs, self.server.matches(visit));
+            let (runs, log_matches) =
+                (&self.visits[visit].runs, self.server.matches_for_visit(visit));
             runs.iter().filter_map(|run| Some((run, log_matches.get(&run.number)?)))
         })
     }

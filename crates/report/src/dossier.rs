@@ -122,7 +122,7 @@ impl<'a> Dossiers<'a> {
         operator: &Operator,
         counts: bool,
     ) -> Markup {
-        let log_matches = self.campaign.server.matches(*visit);
+        let log_matches = self.campaign.server.matches_for_visit(*visit);
         let (language, visit) = (self.language, &self.campaign.visits[*visit]);
         let say = |key| language.say("dossier", key);
         let runs: Vec<_> =

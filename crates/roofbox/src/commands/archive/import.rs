@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use archive::search::find_bundles_and_logs;
 use archive::{Archive, ImportedBundle, ImportedLog};
-use campaign::Server;
+use campaign::MatchedServerLogs;
 use report::terminal;
 use report::text::count;
 use serde::Serialize;
@@ -107,7 +107,7 @@ async fn server_warnings(archive: &mut Archive) -> Result<Vec<String>> {
     let mut logs = archive.server_logs().await?;
     if !logs.all.is_empty() {
         let visits = archive.visits(false).await?.all;
-        logs.warnings.extend(Server::new(logs.all, &visits).warnings(&visits));
+        logs.warnings.extend(MatchedServerLogs::new(logs.all, &visits).warnings(&visits));
     }
     Ok(logs.warnings)
 }
