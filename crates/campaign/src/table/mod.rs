@@ -6,7 +6,7 @@ mod read;
 use files::sheet::{Cell, CsvSheet};
 use journal::StoredRun;
 use method::{OperatorId, ReviewStatus};
-pub use read::verdicts;
+pub use read::judge_file;
 use serde_json::{Map, Value, json};
 
 use crate::{Campaign, Case, Point};

@@ -26,10 +26,10 @@ type Results<'a> = BTreeMap<usize, (&'a Row, Option<bool>)>;
 
 /// Reads a table of results, and returns the verdict of each operator that occurs in it. The
 /// results are treated as already reviewed. `on` is the day whose obligations apply.
-pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdicts, Error> {
+pub fn judge_file(path: &Path, operators: &[Operator], on: Date) -> Result<Verdicts, Error> {
     let table =
         Table::read(path, &[POINT_COLUMN, OPERATOR_COLUMN, SPEED_COLUMNS[0], SPEED_COLUMNS[1]])?;
-    let points = points(&table, operators)?;
+    let points = parse_results_by_point(&table, operators)?;
     refuse_look_alikes(&table, &points)?;
     let verdict = |(index, operator): (usize, &Operator)| {
         points.values().find(|results| results.contains_key(&index))?;
@@ -44,7 +44,7 @@ pub fn verdicts(path: &Path, operators: &[Operator], on: Date) -> Result<Verdict
     Ok(Verdicts { on, rules: method::Rules::NEWEST, rehearsal: is_rehearsal(&table)?, operators })
 }
 
-fn points<'a>(
+fn parse_results_by_point<'a>(
     table: &'a Table,
     operators: &[Operator],
 ) -> Result<BTreeMap<PointId, Results<'a>>, Error> {
@@ -73,7 +73,7 @@ fn points<'a>(
             )
         })?;
         let [first, second] = speeds_at.map(|at| {
-            speed(&row.cells[at], numbers).map_err(|why| {
+            parse_speed(&row.cells[at], numbers).map_err(|why| {
                 let remedy = "Give Mbit/s, or leave it empty for a missing result";
                 table.row_error(row, format!("the speed {why}. {remedy}"))
             })
@@ -94,7 +94,7 @@ fn points<'a>(
     }
 }
 
-fn speed(cell: &str, numbers: NumberFormat) -> Result<Option<Speed>, String> {
+fn parse_speed(cell: &str, numbers: NumberFormat) -> Result<Option<Speed>, String> {
     if cell.is_empty() {
         return Ok(None);
     }

@@ -30,9 +30,11 @@ pub(crate) struct Args {
 
 pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
     let verdicts = match args.results.zip(args.on) {
-        Some((table, on)) => {
-            campaign::table::verdicts(&table, &obligations::read(args.obligations.as_deref())?, on)?
-        }
+        Some((table, on)) => campaign::table::judge_file(
+            &table,
+            &obligations::read(args.obligations.as_deref())?,
+            on,
+        )?,
         None => {
             let mut archive = Archive::open(&args.archive.path).await?;
             let verdicts = Campaign::load(&mut archive, false).await?.verdicts();
