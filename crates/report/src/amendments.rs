@@ -9,7 +9,7 @@ use crate::Language;
 
 /// Returns a phrase that says which terms an amendment changes, such as "the version of the rules
 /// from 1 to 2".
-pub fn changed_terms(language: Language, amendment: &Amendment) -> String {
+pub fn describe_changed_terms(language: Language, amendment: &Amendment) -> String {
     let describe = |terms: &AmendableTerms| {
         let operators: Vec<_> = terms.operators.iter().map(OperatorId::as_str).collect();
         let from = terms
@@ -34,7 +34,7 @@ pub fn amendment_sentence(language: Language, amendment: &Amendment, changed: us
         &[
             ("time", &language.time(amendment.time)),
             ("by", &amendment.by),
-            ("terms", &changed_terms(language, amendment)),
+            ("terms", &describe_changed_terms(language, amendment)),
             ("count", &language.integer(changed as u64)),
             ("reason", &amendment.reason),
         ],
@@ -43,7 +43,7 @@ pub fn amendment_sentence(language: Language, amendment: &Amendment, changed: us
 
 /// Renders the section that lists each amendment with the results that it changed. With `only`, it
 /// lists the changed results of that operator alone.
-pub(crate) fn section(
+pub(crate) fn render_section(
     language: Language,
     campaign: &Campaign,
     only: Option<&OperatorId>,

@@ -5,7 +5,7 @@ use campaign::{Assignment, Campaign, table};
 use rust_xlsxwriter::{DocProperties, ExcelDateTime, Format, Workbook, XlsxError};
 use serde_json::{Map, Value, json};
 
-use crate::{Language, changed_terms};
+use crate::{Language, describe_changed_terms};
 
 type Rows = Vec<Map<String, Value>>;
 
@@ -63,7 +63,7 @@ fn amendments(campaign: &Campaign) -> Rows {
         changes.chain(amendment.changed.is_empty().then_some(Value::Null)).map(move |change| {
             json!({
                 "time": format!("{:.0}", amendment.time), "by": amendment.by, "reason": amendment.reason,
-                "terms": changed_terms(Language::En, amendment), "point": change["point"], "operator": change["operator"],
+                "terms": describe_changed_terms(Language::En, amendment), "point": change["point"], "operator": change["operator"],
                 "result_before": change["before"]["result"], "mbps_before": change["before"]["mbps"],
                 "result_after": change["after"]["result"], "mbps_after": change["after"]["mbps"],
             })

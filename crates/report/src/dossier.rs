@@ -32,7 +32,7 @@ pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Langu
         (verdict::verdicts(language, &judged))
         (verdict::figures(language, &judged))
         p.soft { (language.say("buffer", campaign.setup.plan.terms.buffer)) @for text in server::other_machines(language, &campaign.server_summary()).into_iter().chain(overview::replacements(campaign, language)) { " " (text) } }
-        (amendments::section(language, campaign, Some(&operator.id)))
+        (amendments::render_section(language, campaign, Some(&operator.id)))
         h2 { (language.say("dossier", "contents")) }
         p {
             @if cases.is_empty() { (language.say("page", "none")) }

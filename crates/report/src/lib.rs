@@ -32,7 +32,7 @@ pub mod text;
 mod translations;
 mod verdict;
 
-pub use amendments::{amendment_sentence, changed_terms};
+pub use amendments::{amendment_sentence, describe_changed_terms};
 pub use data::data_files;
 pub use dossier::operator_report;
 pub use overview::campaign_report;

@@ -52,7 +52,7 @@ pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
         h2 { (say("plan")) }
         p { (language.fill("report", "drawn", &[("people", &language.integer(join.people_in_plan)), ("sectors", &language.integer(join.shapes as u64)), ("source", &if campaign.setup.rehearsal { "" } else { say("source") })])) }
         p { code { (campaign.setup.plan.fingerprint) } }
-        (amendments::section(language, campaign, None))
+        (amendments::render_section(language, campaign, None))
         h2 { (say("departures")) } ul { @for departure in report.departures().into_iter().chain(server::departures(language, &tally)) { li { (departure) } } }
         h2 { (say("ours")) }
         ul { li { (language.say("buffer", campaign.setup.plan.terms.buffer)) } @for key in OWN_READINGS { li { (language.say("ours", key)) } } }

@@ -82,7 +82,7 @@ fn describe(Proposal { amendment, verdicts, .. }: &Proposal, dry_run: bool) -> S
         let (point, operator) = (change.point.to_string(), change.operator.to_string());
         table.row([point, operator, result(&change.before), result(&change.after)]);
     }
-    let mut text = match report::changed_terms(Language::En, amendment) {
+    let mut text = match report::describe_changed_terms(Language::En, amendment) {
         terms if terms.is_empty() => "The campaign already has these terms.\n".into(),
         terms => format!(
             "The amendment changes {terms}, and with that {}.\n",
