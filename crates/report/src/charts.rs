@@ -6,7 +6,7 @@ use method::{Judgement, PhoneName, Speed};
 
 use crate::Language;
 
-fn round(value: f64) -> f64 {
+fn round_to_tenth(value: f64) -> f64 {
     (value * 10.0).round() / 10.0
 }
 
@@ -14,7 +14,7 @@ fn round(value: f64) -> f64 {
 ///
 /// While results are missing, the chart shows the range in which the coverage can still end up,
 /// because a point that has not been visited yet is not a failure.
-pub(crate) fn coverage(language: Language, id: &str, judgement: &Judgement) -> Markup {
+pub(crate) fn coverage_chart(language: Language, id: &str, judgement: &Judgement) -> Markup {
     let &Judgement { count, coverage, margin, required, limit, .. } = judgement;
     let (low, high) = match count.missing {
         0 => ((coverage - margin).max(0.0), (coverage + margin).min(1.0)),
@@ -29,7 +29,7 @@ pub(crate) fn coverage(language: Language, id: &str, judgement: &Judgement) -> M
     let (least, most) = (limit.unwrap_or(low).min(low), required.unwrap_or(high).max(high));
     let room = ((most - least) * 0.22).max(0.001);
     let (from, to) = ((least - room).max(0.0), (most + room).min(1.0));
-    let x = |share: f64| round(60.0 + 670.0 * (share.max(from) - from) / (to - from));
+    let x = |share: f64| round_to_tenth(60.0 + 670.0 * (share.max(from) - from) / (to - from));
     let label = |key, share| format!("{} {}", language.say("figure", key), language.percent(share));
     html! {
         svg.chart viewBox="0 0 860 78" role="img" aria-label={ (language.say("figure", "coverage")) " " (value) } {
@@ -38,7 +38,7 @@ pub(crate) fn coverage(language: Language, id: &str, judgement: &Judgement) -> M
             text.faint x="54" y="41" text-anchor="end" { (language.percent(from)) }
             text.faint x="742" y="41" { (language.percent(to)) }
             @if let Some((limit, required)) = limit.zip(required) {
-                rect x="60" y="22" width=(round(x(limit) - 60.0)) height="28" fill={ "url(#hatch-" (id) ")" } {}
+                rect x="60" y="22" width=(round_to_tenth(x(limit) - 60.0)) height="28" fill={ "url(#hatch-" (id) ")" } {}
                 path.dashed d={ "M" (x(limit)) " 22v50" } {}
                 text x=(x(limit) - 5.0) y="68" text-anchor="end" { (label("limit", limit)) }
                 path.solid d={ "M" (x(required)) " 22v50" } {}
@@ -72,19 +72,19 @@ pub(crate) fn speed_histogram(
         svg.chart viewBox="0 0 400 150" role="img" aria-label=(name) {
             text.strong x="20" y="14" { (name) }
             @for (index, (&bound, &count)) in bounds.iter().zip(&counts).enumerate() {
-                @let (left, height) = (round(20.0 + step * index as f64), round(88.0 * f64::from(count) / tallest));
-                rect.bar.below[bound < needed] x=(left + 1.0) y=(round(128.0 - height)) width=(round(step - 2.0)) height=(height) {}
-                text x=(round(left + step / 2.0)) y=(round(124.0 - height)) text-anchor="middle" { (count) }
+                @let (left, height) = (round_to_tenth(20.0 + step * index as f64), round_to_tenth(88.0 * f64::from(count) / tallest));
+                rect.bar.below[bound < needed] x=(left + 1.0) y=(round_to_tenth(128.0 - height)) width=(round_to_tenth(step - 2.0)) height=(height) {}
+                text x=(round_to_tenth(left + step / 2.0)) y=(round_to_tenth(124.0 - height)) text-anchor="middle" { (count) }
                 text.faint x=(left) y="144" text-anchor="middle" { (language.decimal(bound)) }
             }
             path.axis d="M20 128h360" {}
-            path.dashed d={ "M" (round(20.0 + 2.0 * step)) " 26V131" } {}
+            path.dashed d={ "M" (round_to_tenth(20.0 + 2.0 * step)) " 26V131" } {}
         }
     }
 }
 
 /// Draws the one-second samples of two phones, with a line at the operator's minimum speed.
-pub(crate) fn samples(
+pub(crate) fn samples_chart(
     language: Language,
     runs: &[(&PhoneName, &[Speed])],
     needed: Speed,
@@ -96,8 +96,8 @@ pub(crate) fn samples(
         .map(|sample| sample.mbps())
         .fold(1.25 * needed.mbps(), f64::max)
         .ceil();
-    let x = |second: f64| round(44.0 + 700.0 * second / f64::from(seconds));
-    let y = |mbps: f64| round(122.0 - 110.0 * mbps / most);
+    let x = |second: f64| round_to_tenth(44.0 + 700.0 * second / f64::from(seconds));
+    let y = |mbps: f64| round_to_tenth(122.0 - 110.0 * mbps / most);
     let marker = |second_phone: bool, [x, y]: [f64; 2]| {
         html! {
             @if second_phone { rect.open x=(x - 3.0) y=(y - 3.0) width="6" height="6" {} } @else { circle.mark cx=(x) cy=(y) r="3" {} }

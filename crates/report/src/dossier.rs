@@ -147,7 +147,7 @@ impl<'a> Dossiers<'a> {
                     code { (visit.id) }
                 }
                 @if !samples.is_empty() {
-                    figure { (charts::samples(language, &samples, result.required_mbps, visit.setup().parameters.seconds)) figcaption { (say("samples")) } }
+                    figure { (charts::samples_chart(language, &samples, result.required_mbps, visit.setup().parameters.seconds)) figcaption { (say("samples")) } }
                 }
                 table {
                     thead { tr { @for key in ["phone", "outcome", "mbps", "radio", "heat", "standstill"] { th { (say(key)) } } } }

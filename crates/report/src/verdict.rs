@@ -75,7 +75,7 @@ pub(crate) fn verdicts(language: Language, judged: &[Judged<'_>]) -> Markup {
                 p { span.tag { (sign) " " (language.say("short", judgement.verdict)) } " " (sentence(language, &operator.name, judgement))
                     @if judgement.other_readings.disagree { " " em { (language.say("verdict", "disagree")) } }
                 }
-                (charts::coverage(language, operator.id.as_str(), judgement))
+                (charts::coverage_chart(language, operator.id.as_str(), judgement))
             }
         }
         p.soft {
