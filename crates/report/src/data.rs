@@ -16,11 +16,11 @@ pub fn data_files(campaign: &Campaign) -> Result<Vec<(String, Vec<u8>)>, XlsxErr
     );
     let map = ("results.geojson".into(), files::geojson::render_points(&results));
     let sheets = [
-        ("verdicts", verdicts(campaign)),
+        ("verdicts", verdict_rows(campaign)),
         ("results", results),
-        ("reviews", reviews(campaign)),
-        ("left-out", left_out(campaign)),
-        ("amendments", amendments(campaign)),
+        ("reviews", review_rows(campaign)),
+        ("left-out", left_out_rows(campaign)),
+        ("amendments", amendment_rows(campaign)),
     ];
     let tables = sheets
         .iter()
@@ -29,12 +29,12 @@ pub fn data_files(campaign: &Campaign) -> Result<Vec<(String, Vec<u8>)>, XlsxErr
     Ok(tables.chain([map, ("campaign.xlsx".into(), workbook(&sheets)?)]).collect())
 }
 
-fn rows(values: impl Iterator<Item = Value>) -> Rows {
+fn collect_rows(values: impl Iterator<Item = Value>) -> Rows {
     values.filter_map(|value| value.as_object().cloned()).collect()
 }
 
-fn verdicts(campaign: &Campaign) -> Rows {
-    rows(campaign.verdicts().operators.into_iter().map(|(id, own)| {
+fn verdict_rows(campaign: &Campaign) -> Rows {
+    collect_rows(campaign.verdicts().operators.into_iter().map(|(id, own)| {
         let (all, count) = (&own.judgement, own.judgement.count);
         json!({
             "operator": id, "verdict": all.verdict, "points": count.points, "covered": count.covered, "not_covered": count.not_covered,
@@ -46,8 +46,8 @@ fn verdicts(campaign: &Campaign) -> Rows {
     }))
 }
 
-fn reviews(campaign: &Campaign) -> Rows {
-    rows(campaign.reviews.iter().map(|review| {
+fn review_rows(campaign: &Campaign) -> Rows {
+    collect_rows(campaign.reviews.iter().map(|review| {
         json!({
             "time": format!("{:.0}", review.time), "decision": review.act.to_string(), "ground": json!(review.act)["ground"], "point": review.point,
             "operator": review.operator, "visit": review.visit, "reviewer": review.reviewer, "reason": review.reason,
@@ -57,8 +57,8 @@ fn reviews(campaign: &Campaign) -> Rows {
 
 /// Returns a row for each result that an amendment changed, and a single row for an amendment that
 /// changed none.
-fn amendments(campaign: &Campaign) -> Rows {
-    rows(campaign.amendments.iter().flat_map(|amendment| {
+fn amendment_rows(campaign: &Campaign) -> Rows {
+    collect_rows(campaign.amendments.iter().flat_map(|amendment| {
         let changes = amendment.changed.iter().map(|change| json!(change));
         changes.chain(amendment.changed.is_empty().then_some(Value::Null)).map(move |change| {
             json!({
@@ -71,8 +71,8 @@ fn amendments(campaign: &Campaign) -> Rows {
     }))
 }
 
-fn left_out(campaign: &Campaign) -> Rows {
-    rows(campaign.visits.iter().zip(&campaign.assignments).filter_map(|(visit, assignment)| match assignment {
+fn left_out_rows(campaign: &Campaign) -> Rows {
+    collect_rows(campaign.visits.iter().zip(&campaign.assignments).filter_map(|(visit, assignment)| match assignment {
         Assignment::LeftOut(why) => Some(
             json!({ "visit": visit.id, "started": format!("{:.0}", visit.started), "why": why }),
         ),
