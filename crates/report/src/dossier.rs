@@ -26,7 +26,7 @@ pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Langu
     let (verdicts, title) =
         (campaign.verdicts(), language.fill("dossier", "title", &[("name", &operator.name)]));
     let (judged, dossiers) =
-        ([(operator, &verdicts.operators[&operator.id])], Dossiers::new(campaign, language));
+        ([(operator, &verdicts.operators[&operator.id])], DossierRenderer::new(campaign, language));
     let body = html! {
         (verdict::heading(language, campaign, &title))
         (verdict::verdicts(language, &judged))
@@ -38,19 +38,19 @@ pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Langu
             @if cases.is_empty() { (language.say("page", "none")) }
             @for (index, (point, _)) in cases.iter().enumerate() { a href={ "#dossier-" (index) } { (point.place.id) } " " }
         }
-        (dossiers.country())
-        @for (index, (point, case)) in cases.iter().enumerate() { article.new-page id={ "dossier-" (index) } { (dossiers.of(point, operator, case)) } }
+        (dossiers.render_country_defs())
+        @for (index, (point, case)) in cases.iter().enumerate() { article.new-page id={ "dossier-" (index) } { (dossiers.render_dossier(point, operator, case)) } }
     };
     page(language, &title, campaign.setup.rehearsal, body)
 }
 
-pub(crate) struct Dossiers<'a> {
+pub(crate) struct DossierRenderer<'a> {
     campaign: &'a Campaign,
     language: Language,
     country: Frame,
 }
 
-impl<'a> Dossiers<'a> {
+impl<'a> DossierRenderer<'a> {
     pub(crate) fn new(campaign: &'a Campaign, language: Language) -> Self {
         let points = campaign.points.iter().map(|point| point.place.position);
         Self {
@@ -62,11 +62,11 @@ impl<'a> Dossiers<'a> {
 
     /// Renders the hidden outline of the country that the small map in every dossier refers to. A
     /// page must include it exactly once.
-    pub(crate) fn country(&self) -> Markup {
+    pub(crate) fn render_country_defs(&self) -> Markup {
         html! { svg.map.unseen aria-hidden="true" { defs { g #country { (self.country.land(&self.campaign.setup.outline)) } } } }
     }
 
-    pub(crate) fn of(&self, point: &Point, operator: &Operator, case: &Case) -> Markup {
+    pub(crate) fn render_dossier(&self, point: &Point, operator: &Operator, case: &Case) -> Markup {
         let (language, place) = (self.language, &point.place);
         let reviews = self.campaign.reviews.iter().filter(|review| {
             review.point.as_ref() == Some(&place.id)
@@ -82,8 +82,8 @@ impl<'a> Dossiers<'a> {
                     @if !place.road.is_empty() { " (" (place.road) "; © OpenStreetMap)" }
                 }
             }
-            (self.maps(&[point], case.attempts.iter().map(|attempt| &self.campaign.visits[attempt.visit])))
-            @for attempt in &case.attempts { (self.attempt(attempt, operator, case.counting_attempt().is_some_and(|counting| counting.visit == attempt.visit))) }
+            (self.render_maps(&[point], case.attempts.iter().map(|attempt| &self.campaign.visits[attempt.visit])))
+            @for attempt in &case.attempts { (self.render_attempt(attempt, operator, case.counting_attempt().is_some_and(|counting| counting.visit == attempt.visit))) }
             @if !reviews.is_empty() {
                 h3 { (language.say("dossier", "reviews")) }
                 ul { @for review in reviews { li { strong { (language.say("act", review.act)) } " (" (review.reviewer) ", " (language.time(review.time)) "). " (review.reason) } } }
@@ -93,7 +93,7 @@ impl<'a> Dossiers<'a> {
 
     /// Renders two maps: one that locates the points in the country, and a close-up with the
     /// points, their stops and the positions of the vehicles.
-    pub(crate) fn maps<'v>(
+    pub(crate) fn render_maps<'v>(
         &self,
         points: &[&Point],
         visits: impl Iterator<Item = &'v StoredVisit>,
@@ -116,7 +116,7 @@ impl<'a> Dossiers<'a> {
         html! { figure { .pair.framed { (self.country.draw(key, &nothing, far)) (near.draw(key, &nothing, marks)) } figcaption { (key) } } }
     }
 
-    fn attempt(
+    fn render_attempt(
         &self,
         Attempt { visit, result, corroborated, settled_by_log }: &Attempt,
         operator: &Operator,
@@ -151,7 +151,7 @@ impl<'a> Dossiers<'a> {
                 }
                 table {
                     thead { tr { @for key in ["phone", "outcome", "mbps", "radio", "heat", "standstill"] { th { (say(key)) } } } }
-                    @for stored in runs { (self.run(stored)) }
+                    @for stored in runs { (self.render_run_row(stored)) }
                 }
                 p {
                     (say("witnesses"))
@@ -169,7 +169,7 @@ impl<'a> Dossiers<'a> {
         }
     }
 
-    fn run(&self, StoredRun { number, run, evidence, .. }: &StoredRun) -> Markup {
+    fn render_run_row(&self, StoredRun { number, run, evidence, .. }: &StoredRun) -> Markup {
         let (language, method::Run { finding, observed, .. }) = (self.language, run);
         let snapshots = evidence.as_ref().map_or(&[][..], |evidence| &evidence.snapshots);
         let ends = || snapshots.first().into_iter().chain(snapshots.get(1..).and_then(<[_]>::last));
@@ -183,14 +183,14 @@ impl<'a> Dossiers<'a> {
                     (None, so_far @ Some(_)) => (language.fill("dossier", "so_far", &[("mbps", &language.speed(so_far))])),
                     (mbps, _) => (language.speed(mbps)),
                 } }
-                td { @for snapshot in ends() { div { (self.radio(snapshot)) } } }
-                td { @for snapshot in ends() { div { (self.heat(snapshot)) } } }
+                td { @for snapshot in ends() { div { (self.describe_radio(snapshot)) } } }
+                td { @for snapshot in ends() { div { (self.describe_heat(snapshot)) } } }
                 td { (language.say("standstill", observed.standstill)) }
             }
         }
     }
 
-    fn radio(&self, PhoneSnapshot { reading, .. }: &PhoneSnapshot) -> String {
+    fn describe_radio(&self, PhoneSnapshot { reading, .. }: &PhoneSnapshot) -> String {
         let (radio, cell) = (&reading.radio, &reading.radio.cell);
         join_parts([
             reading.is_unregistered().then(|| self.language.say("dossier", "unregistered").into()),
@@ -204,7 +204,7 @@ impl<'a> Dossiers<'a> {
         ])
     }
 
-    fn heat(&self, PhoneSnapshot { reading, .. }: &PhoneSnapshot) -> String {
+    fn describe_heat(&self, PhoneSnapshot { reading, .. }: &PhoneSnapshot) -> String {
         join_parts([
             reading
                 .heat

@@ -8,7 +8,7 @@ use maud::{Markup, html};
 use method::{OperatorId, PointId};
 use strum::VariantArray;
 
-use crate::dossier::Dossiers;
+use crate::dossier::DossierRenderer;
 use crate::page::page;
 use crate::{Language, verdict};
 
@@ -30,7 +30,8 @@ pub struct FormState<'a> {
 /// Returns the review page as HTML. It shows one waiting item: first the visits that must be
 /// assigned to a point, and then the results that await a review.
 pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
-    let (language, dossiers) = (form_state.language, Dossiers::new(campaign, form_state.language));
+    let (language, dossiers) =
+        (form_state.language, DossierRenderer::new(campaign, form_state.language));
     let say = |key| language.say("review", key);
     let visits = campaign.ambiguous_visits().count();
     let waiting = visits + campaign.review_queue().count();
@@ -53,7 +54,7 @@ pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
             @if waiting == 0 { (say("empty")) } @else { (language.fill("review", "waiting", &[("count", &waiting)])) }
             @if waiting > 1 { " " a href={ "?language=" (language) "&skip=" (at + 1) } { (say("skip")) } }
         }
-        (dossiers.country())
+        (dossiers.render_country_defs())
         @if let Some(item) = item { main { (item) } }
         @if !unmeasured.is_empty() {
             details open[waiting == 0 && campaign.open_skip_remarks().next().is_some()] {
@@ -101,7 +102,7 @@ impl FormState<'_> {
     fn render_case(
         &self,
         campaign: &Campaign,
-        dossiers: &Dossiers<'_>,
+        dossiers: &DossierRenderer<'_>,
         point: &Point,
         id: &OperatorId,
         case: &Case,
@@ -113,7 +114,7 @@ impl FormState<'_> {
             return html! {};
         };
         html! {
-            (dossiers.of(point, operator, case))
+            (dossiers.render_dossier(point, operator, case))
             (self.remarks(campaign.remarks_on(point)))
             (self.form(html! {
                 input type="hidden" name="point" value=(point.place.id);
@@ -133,7 +134,7 @@ impl FormState<'_> {
     fn render_assignment_form(
         &self,
         campaign: &Campaign,
-        dossiers: &Dossiers<'_>,
+        dossiers: &DossierRenderer<'_>,
         visit: &StoredVisit,
         candidates: &[PointId],
     ) -> Markup {
@@ -147,7 +148,7 @@ impl FormState<'_> {
             h2 { (say("which")) }
             p { (self.language.time(visit.started)) ", " code { (visit.id) } }
             (self.remarks(campaign.remarks.iter().filter(|remark| remark.visit.as_ref() == Some(&visit.id))))
-            @if !points.is_empty() { (dossiers.maps(&points, [visit].into_iter())) }
+            @if !points.is_empty() { (dossiers.render_maps(&points, [visit].into_iter())) }
             (self.form(html! {
                 input type="hidden" name="visit" value=(visit.id);
                 label { (say("point")) select name="point" { @for point in choices { option value=(point.place.id) { (point.place.id) } } option value="" { (say("no_point")) } } }
