@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use method::{Coverage, Operator, PhoneSnapshot};
 use plan::Outline;
 
-use crate::map::{Frame, cross};
+use crate::map::{Viewport, draw_cross};
 use crate::page::page;
 use crate::{Language, amendments, charts, overview, server, verdict};
 
@@ -47,7 +47,7 @@ pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Langu
 pub(crate) struct DossierRenderer<'a> {
     campaign: &'a Campaign,
     language: Language,
-    country: Frame,
+    country: Viewport,
 }
 
 impl<'a> DossierRenderer<'a> {
@@ -56,14 +56,14 @@ impl<'a> DossierRenderer<'a> {
         Self {
             campaign,
             language,
-            country: Frame::of_country(&campaign.setup.outline, points, MAP_SIZE),
+            country: Viewport::of_country(&campaign.setup.outline, points, MAP_SIZE),
         }
     }
 
     /// Renders the hidden outline of the country that the small map in every dossier refers to. A
     /// page must include it exactly once.
     pub(crate) fn render_country_defs(&self) -> Markup {
-        html! { svg.map.unseen aria-hidden="true" { defs { g #country { (self.country.land(&self.campaign.setup.outline)) } } } }
+        html! { svg.map.unseen aria-hidden="true" { defs { g #country { (self.country.draw_land(&self.campaign.setup.outline)) } } } }
     }
 
     pub(crate) fn render_dossier(&self, point: &Point, operator: &Operator, case: &Case) -> Markup {
@@ -101,18 +101,18 @@ impl<'a> DossierRenderer<'a> {
         let vehicles: Vec<_> = visits.filter_map(StoredVisit::recorded_position).collect();
         let places =
             points.iter().flat_map(|point| [point.place.position, point.place.destination()]);
-        let near = Frame::around(places.chain(vehicles.iter().copied()), 120.0, MAP_SIZE);
+        let near = Viewport::around(places.chain(vehicles.iter().copied()), 120.0, MAP_SIZE);
         let marks = html! {
             @for Point { place, .. } in points {
-                @let ([x, y], [stop_x, stop_y]) = (near.at(place.position), near.at(place.destination()));
+                @let ([x, y], [stop_x, stop_y]) = (near.project(place.position), near.project(place.destination()));
                 @if place.stop.is_some() { path.dashed d={ "M" (x) " " (y) "L" (stop_x) " " (stop_y) } {} rect.open x=(stop_x - 7.0) y=(stop_y - 7.0) width="14" height="14" {} }
-                (cross([x, y], 6.0))
+                (draw_cross([x, y], 6.0))
                 text x=(x + 12.0) y=(y - 8.0) { (place.id) }
             }
-            @for &vehicle in &vehicles { @let [x, y] = near.at(vehicle); circle.mark cx=(x) cy=(y) r="4" {} }
+            @for &vehicle in &vehicles { @let [x, y] = near.project(vehicle); circle.mark cx=(x) cy=(y) r="4" {} }
         };
         let (key, nothing) = (self.language.say("dossier", "map_key"), Outline::default());
-        let far = html! { use href="#country" {} @for point in points { (cross(self.country.at(point.place.position), 6.0)) } };
+        let far = html! { use href="#country" {} @for point in points { (draw_cross(self.country.project(point.place.position), 6.0)) } };
         html! { figure { .pair.framed { (self.country.draw(key, &nothing, far)) (near.draw(key, &nothing, marks)) } figcaption { (key) } } }
     }
 

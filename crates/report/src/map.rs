@@ -10,13 +10,13 @@ const METRES_PER_DEGREE: f64 = 111_195.0;
 const MARGIN: f64 = 28.0;
 
 /// A projection from positions to the coordinates of a picture. It is true to scale at the centre.
-pub(crate) struct Frame {
+pub(crate) struct Viewport {
     size: [f64; 2],
     middle: Position,
     metres_per_unit: f64,
 }
 
-impl Frame {
+impl Viewport {
     /// Returns a frame that contains all `positions` and spans at least `least_metres` in each
     /// direction.
     pub(crate) fn around(
@@ -45,11 +45,15 @@ impl Frame {
         points: impl Iterator<Item = Position>,
         size: [f64; 2],
     ) -> Self {
-        Self::around(outline.0.values().flatten().flatten().map(corner).chain(points), 1000.0, size)
+        Self::around(
+            outline.0.values().flatten().flatten().map(corner_position).chain(points),
+            1000.0,
+            size,
+        )
     }
 
     /// Returns the picture coordinates of a position, rounded to a tenth of a unit.
-    pub(crate) fn at(&self, Position { lat, lon }: Position) -> [f64; 2] {
+    pub(crate) fn project(&self, Position { lat, lon }: Position) -> [f64; 2] {
         let degrees =
             [(lon - self.middle.lon) * self.middle.lat.to_radians().cos(), self.middle.lat - lat];
         [0, 1].map(|axis| {
@@ -72,7 +76,7 @@ impl Frame {
             .unwrap_or(unit);
         html! {
             svg.map viewBox={ "0 0 " (width) " " (height) } role="img" aria-label=(label) {
-                (self.land(outline))
+                (self.draw_land(outline))
                 (marks)
                 path.rule d={ "M12 " (height - 14.0) "v5h" ((metres / self.metres_per_unit).round()) "v-5" } {}
                 text x="16" y=(height - 16.0) { @if metres < 1000.0 { (metres) " m" } @else { (metres / 1000.0) " km" } }
@@ -80,16 +84,16 @@ impl Frame {
         }
     }
 
-    pub(crate) fn land(&self, outline: &Outline) -> Markup {
-        html! { @for rings in outline.0.values() { path.land d=(self.path(rings)) {} } }
+    pub(crate) fn draw_land(&self, outline: &Outline) -> Markup {
+        html! { @for rings in outline.0.values() { path.land d=(self.svg_path_data(rings)) {} } }
     }
 
-    fn path(&self, rings: &[Vec<[f32; 2]>]) -> String {
+    fn svg_path_data(&self, rings: &[Vec<[f32; 2]>]) -> String {
         let mut path = String::new();
         for ring in rings {
             let mut last = [f64::INFINITY; 2];
             path.push('M');
-            for [x, y] in ring.iter().map(|place| self.at(corner(place))) {
+            for [x, y] in ring.iter().map(|place| self.project(corner_position(place))) {
                 // Corners that are too close together to see are skipped, to keep the file small.
                 if (x - last[0]).hypot(y - last[1]) >= 2.0 {
                     let _ = write!(path, "{x} {y} ");
@@ -102,11 +106,11 @@ impl Frame {
     }
 }
 
-fn corner(&[lat, lon]: &[f32; 2]) -> Position {
+fn corner_position(&[lat, lon]: &[f32; 2]) -> Position {
     Position { lat: lat.into(), lon: lon.into() }
 }
 
-pub(crate) fn cross([x, y]: [f64; 2], arm: f64) -> Markup {
+pub(crate) fn draw_cross([x, y]: [f64; 2], arm: f64) -> Markup {
     let across = 2.0 * arm;
     html! { path.cross d={ "M" (x) " " (y) (format!("m-{arm} -{arm}l{across} {across}m0 -{across}l-{across} {across}")) } {} }
 }

@@ -8,7 +8,7 @@ use maud::{Markup, html};
 use method::{Coverage, Doubt, Operator, Standstill};
 use plan::Province;
 
-use crate::map::{Frame, cross};
+use crate::map::{Viewport, draw_cross};
 use crate::page::page;
 use crate::{Language, amendments, charts, server, verdict};
 
@@ -96,7 +96,7 @@ impl Report<'_> {
 
     fn map(&self) -> Markup {
         let (points, outline) = (&self.campaign.points, &self.campaign.setup.outline);
-        let frame = Frame::of_country(
+        let frame = Viewport::of_country(
             outline,
             points.iter().map(|point| point.place.position),
             [820.0, 480.0],
@@ -106,8 +106,8 @@ impl Report<'_> {
         let (failed, others): (Vec<_>, Vec<_>) =
             points.iter().partition(|point| any(point, Some(Coverage::NotCovered)));
         let marks = html! {
-            @for point in others { @let [x, y] = frame.at(point.place.position); circle.dot.open[any(point, None)] cx=(x) cy=(y) r="2.2" {} }
-            @for point in failed { (cross(frame.at(point.place.position), 4.0)) }
+            @for point in others { @let [x, y] = frame.project(point.place.position); circle.dot.open[any(point, None)] cx=(x) cy=(y) r="2.2" {} }
+            @for point in failed { (draw_cross(frame.project(point.place.position), 4.0)) }
         };
         html! { figure { (frame.draw(self.language.say("report", "map"), outline, marks)) figcaption { (self.language.say("report", "map_key")) } } }
     }

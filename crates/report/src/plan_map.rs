@@ -3,13 +3,13 @@
 use maud::html;
 use plan::{DrawRequest, DrawResult, Plan, PlanFolder};
 
-use crate::map::Frame;
+use crate::map::Viewport;
 use crate::page::page;
 use crate::terminal;
 
 /// Returns the HTML page that shows a plan's points on a map.
 fn plan_map(plan: &Plan, drawn: &DrawResult) -> String {
-    let frame = Frame::of_country(
+    let frame = Viewport::of_country(
         &drawn.outline,
         drawn.points.iter().map(|point| point.position),
         [860.0, 700.0],
@@ -17,7 +17,7 @@ fn plan_map(plan: &Plan, drawn: &DrawResult) -> String {
     let radius = if drawn.points.len() > 5000 { 1.0 } else { 2.6 };
     let dots = html! {
         @for point in &drawn.points {
-            @let [x, y] = frame.at(point.position);
+            @let [x, y] = frame.project(point.position);
             circle.dot cx=(x) cy=(y) r=(radius) { title { (point.id) " in sector " (point.sector) } }
         }
     };
