@@ -12,7 +12,7 @@ use crate::map::{Viewport, draw_cross};
 use crate::page::page;
 use crate::{Language, amendments, charts, server, verdict};
 
-const OWN_READINGS: [&str; 11] = [
+const OWN_INTERPRETATION_KEYS: [&str; 11] = [
     "digi",
     "plan",
     "order",
@@ -41,21 +41,21 @@ pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
         (verdict::heading(language, campaign, say("title")))
         (verdict::verdicts(language, &judged))
         h2.new-page { (say("figures")) } (verdict::figures(language, &judged))
-        h2 { (say("map")) } (report.map())
-        h2 { (say("speeds")) } (report.speeds())
-        h2 { (say("provinces")) } p.soft { (say("description")) } (report.provinces())
-        h2 { (say("technologies")) } p.soft { (say("description")) } (report.technologies())
-        h2 { (say("void")) } p.soft { (say("void_why")) } (report.void_runs())
-        h2 { (say("left_out")) } (report.left_out())
-        h2 { (say("phones")) } (report.phones())
+        h2 { (say("map")) } (report.render_map())
+        h2 { (say("speeds")) } (report.render_speed_histograms())
+        h2 { (say("provinces")) } p.soft { (say("description")) } (report.render_province_table())
+        h2 { (say("technologies")) } p.soft { (say("description")) } (report.render_technology_table())
+        h2 { (say("void")) } p.soft { (say("void_why")) } (report.render_void_runs())
+        h2 { (say("left_out")) } (report.render_left_out_visits())
+        h2 { (say("phones")) } (report.render_phone_table())
         h2 { (say("server")) } (server::section(language, &tally))
         h2 { (say("plan")) }
         p { (language.fill("report", "drawn", &[("people", &language.integer(join.people_in_plan)), ("sectors", &language.integer(join.shapes as u64)), ("source", &if campaign.setup.rehearsal { "" } else { say("source") })])) }
         p { code { (campaign.setup.plan.fingerprint) } }
         (amendments::render_section(language, campaign, None))
-        h2 { (say("departures")) } ul { @for departure in report.departures().into_iter().chain(server::departures(language, &tally)) { li { (departure) } } }
+        h2 { (say("departures")) } ul { @for departure in report.describe_departures().into_iter().chain(server::departures(language, &tally)) { li { (departure) } } }
         h2 { (say("ours")) }
-        ul { li { (language.say("buffer", campaign.setup.plan.terms.buffer)) } @for key in OWN_READINGS { li { (language.say("ours", key)) } } }
+        ul { li { (language.say("buffer", campaign.setup.plan.terms.buffer)) } @for key in OWN_INTERPRETATION_KEYS { li { (language.say("ours", key)) } } }
     };
     page(language, say("title"), campaign.setup.rehearsal, body)
 }
@@ -65,7 +65,7 @@ struct Report<'a> {
     language: Language,
 }
 
-fn result(case: &Case) -> Option<Coverage> {
+fn counting_coverage(case: &Case) -> Option<Coverage> {
     case.counting_attempt().map(|attempt| attempt.result.result)
 }
 
@@ -76,7 +76,7 @@ impl Report<'_> {
 
     /// Renders a table with a row for each of `rows` and a column for each operator. `corner` is
     /// the translation key of the first column's heading.
-    fn by_operator<K>(
+    fn render_operator_table<K>(
         &self,
         corner: &str,
         rows: BTreeSet<K>,
@@ -94,15 +94,16 @@ impl Report<'_> {
         }
     }
 
-    fn map(&self) -> Markup {
+    fn render_map(&self) -> Markup {
         let (points, outline) = (&self.campaign.points, &self.campaign.setup.outline);
         let frame = Viewport::of_country(
             outline,
             points.iter().map(|point| point.place.position),
             [820.0, 480.0],
         );
-        let any =
-            |point: &campaign::Point, found| point.cases.values().any(|case| result(case) == found);
+        let any = |point: &campaign::Point, found| {
+            point.cases.values().any(|case| counting_coverage(case) == found)
+        };
         let (failed, others): (Vec<_>, Vec<_>) =
             points.iter().partition(|point| any(point, Some(Coverage::NotCovered)));
         let marks = html! {
@@ -112,7 +113,7 @@ impl Report<'_> {
         html! { figure { (frame.draw(self.language.say("report", "map"), outline, marks)) figcaption { (self.language.say("report", "map_key")) } } }
     }
 
-    fn speeds(&self) -> Markup {
+    fn render_speed_histograms(&self) -> Markup {
         let chart = |operator: &Operator| {
             let speeds: Vec<_> = self
                 .campaign
@@ -124,7 +125,7 @@ impl Report<'_> {
         html! { figure { .pair { @for operator in &self.campaign.setup.operators { (chart(operator)) } } figcaption { (self.language.say("report", "speeds_key")) } } }
     }
 
-    fn provinces(&self) -> Markup {
+    fn render_province_table(&self) -> Markup {
         let province =
             |point: &campaign::Point| Province::of_municipality(&point.place.municipality);
         let name = |province: &Province| self.language.say("province", province).to_owned();
@@ -135,7 +136,7 @@ impl Report<'_> {
             .map(province)
             .map(|province| (name(&province), province))
             .collect();
-        self.by_operator(
+        self.render_operator_table(
             "province",
             rows,
             |(name, _)| name.clone(),
@@ -144,7 +145,8 @@ impl Report<'_> {
                     .campaign
                     .cases(&operator.id)
                     .filter(|(point, _)| province(point) == *wanted);
-                let results: Vec<_> = cases.filter_map(|(_, case)| result(case)).collect();
+                let results: Vec<_> =
+                    cases.filter_map(|(_, case)| counting_coverage(case)).collect();
                 format!(
                     "{} / {}",
                     results.iter().filter(|&&result| result == Coverage::Covered).count(),
@@ -154,7 +156,7 @@ impl Report<'_> {
         )
     }
 
-    fn technologies(&self) -> Markup {
+    fn render_technology_table(&self) -> Markup {
         let mut speeds: BTreeMap<_, Vec<f64>> = BTreeMap::new();
         for Operator { id, .. } in &self.campaign.setup.operators {
             for stored in
@@ -175,7 +177,7 @@ impl Report<'_> {
                 known.to_string()
             })
         };
-        self.by_operator(
+        self.render_operator_table(
             "technology",
             speeds.keys().map(|key| key.0).collect(),
             name,
@@ -190,9 +192,9 @@ impl Report<'_> {
         )
     }
 
-    fn void_runs(&self) -> Markup {
+    fn render_void_runs(&self) -> Markup {
         let causes = self.runs().filter_map(|stored| stored.run.finding.cause()).collect();
-        self.by_operator(
+        self.render_operator_table(
             "cause",
             causes,
             |cause| self.language.say("cause", cause).into(),
@@ -208,7 +210,7 @@ impl Report<'_> {
         )
     }
 
-    fn left_out(&self) -> Markup {
+    fn render_left_out_visits(&self) -> Markup {
         let mut counts: BTreeMap<_, usize> = BTreeMap::new();
         for assignment in &self.campaign.assignments {
             if let Assignment::LeftOut(why) = assignment {
@@ -225,7 +227,7 @@ impl Report<'_> {
         }
     }
 
-    fn phones(&self) -> Markup {
+    fn render_phone_table(&self) -> Markup {
         let mut counts: BTreeMap<_, u64> = BTreeMap::new();
         for (stored, phone) in
             self.runs().filter_map(|stored| Some((stored, stored.identity.as_ref()?)))
@@ -251,7 +253,7 @@ impl Report<'_> {
         }
     }
 
-    fn departures(&self) -> Vec<String> {
+    fn describe_departures(&self) -> Vec<String> {
         let Self { campaign, language } = self;
         let (setup, cases) =
             (&campaign.setup, || campaign.points.iter().flat_map(|point| point.cases.values()));
@@ -283,12 +285,12 @@ impl Report<'_> {
         let counts = counts.into_iter().filter(|count| count.1 > 0).map(|(key, count)| {
             language.fill("departure", key, &[("count", &language.integer(count))])
         });
-        facts.chain(counts).chain(replacements(campaign, *language)).collect()
+        facts.chain(counts).chain(describe_replaced_points(campaign, *language)).collect()
     }
 }
 
 /// Returns a sentence for each unmeasurable point, which names the point that replaced it.
-pub(crate) fn replacements(
+pub(crate) fn describe_replaced_points(
     campaign: &Campaign,
     language: Language,
 ) -> impl Iterator<Item = String> {
