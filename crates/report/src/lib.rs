@@ -3,7 +3,7 @@
 //! - [`campaign_report`] and [`operator_report`] render the documents in a [`Language`], and
 //!   [`data_files`] exports the results. [`documents::write`] writes all of them to a folder.
 //! - [`review_page`] renders the reviewer's page, and [`review_server`] serves it.
-//! - [`draw_into`] draws a plan and writes it with its map.
+//! - [`draw_and_write_plan`] draws a plan and writes it with its map.
 //! - [`text`], [`terminal`], [`http`] and [`Translations`] are also used by the crates above this
 //!   one.
 //!
@@ -36,7 +36,7 @@ pub use amendments::{amendment_sentence, describe_changed_terms};
 pub use data::data_files;
 pub use dossier::operator_report;
 pub use overview::campaign_report;
-pub use plan_map::draw_into;
+pub use plan_map::draw_and_write_plan;
 pub use queue::{FormState, review_page};
 pub use translations::{Language, Translations};
 pub use verdict::sentence;

@@ -36,7 +36,10 @@ fn plan_map(plan: &Plan, drawn: &DrawResult) -> String {
 }
 
 /// Draws a plan, and writes it to its folder together with its map.
-pub async fn draw_into(folder: &PlanFolder, request: &DrawRequest) -> Result<Plan, plan::Error> {
+pub async fn draw_and_write_plan(
+    folder: &PlanFolder,
+    request: &DrawRequest,
+) -> Result<Plan, plan::Error> {
     let drawn = plan::draw(request, &|step| terminal::progress(step)).await?;
     let plan = Plan::new(&drawn, &request.sectors, &request.population);
     folder.write(&plan, &drawn, &plan_map(&plan, &drawn))?;

@@ -17,7 +17,7 @@ use method::{
 };
 use plan::places::Place;
 use plan::{DrawRequest, PlanFolder};
-use report::{documents, draw_into, terminal};
+use report::{documents, draw_and_write_plan, terminal};
 use serde_json::json;
 
 use crate::model::{Fault, FaultKind, JournalRecorder, Network, Server, ServerFault, Truth};
@@ -60,7 +60,7 @@ pub async fn run(points: u32, out: Option<PathBuf>, pdf: bool) -> Result<(PathBu
         "Simulating a campaign of {points} points. Its sectors, people and measurements are all invented."
     ));
     let (plan, archive_file) = (PlanFolder(folder.join("plan")), folder.join("archive.db"));
-    draw_into(&plan, &invent_country(&folder, points)?).await?;
+    draw_and_write_plan(&plan, &invent_country(&folder, points)?).await?;
     let mut archive = Archive::create(&archive_file).await?;
     let obligations = Obligations::read(None)?;
     let options = Options { plan, operators: Vec::new(), obligations, from: None, rehearsal: true };

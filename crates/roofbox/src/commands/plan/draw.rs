@@ -6,7 +6,7 @@ use anyhow::Result;
 use method::BufferMode;
 use plan::{Crs, DrawRequest, JoinSummary, MAX_POINTS, Plan, PlanFolder};
 use report::text::{Table, count};
-use report::{draw_into, terminal};
+use report::{draw_and_write_plan, terminal};
 use serde_json::json;
 
 use crate::print::Printer;
@@ -81,7 +81,7 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
         partial,
         crs,
     };
-    let plan = draw_into(&folder, &request).await?;
+    let plan = draw_and_write_plan(&folder, &request).await?;
 
     if request.seed.len() < SAFE_SEED_LENGTH {
         terminal::note(
