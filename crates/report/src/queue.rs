@@ -59,8 +59,8 @@ pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
         @if !unmeasured.is_empty() {
             details open[waiting == 0 && campaign.open_skip_remarks().next().is_some()] {
                 summary { (say("close")) }
-                (form_state.remarks(campaign.open_skip_remarks()))
-                (form_state.form(html! {
+                (form_state.render_remarks(campaign.open_skip_remarks()))
+                (form_state.render_form(html! {
                     label { (say("point")) select name="point" { @for point in unmeasured { option value=(point.place.id) { (point.place.id) } } } }
                     button name="act" value="unmeasurable" { (language.say("act", "unmeasurable")) }
                 }))
@@ -71,7 +71,7 @@ pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
 }
 
 impl FormState<'_> {
-    fn remarks<'a>(&self, remarks: impl Iterator<Item = &'a Remark>) -> Markup {
+    fn render_remarks<'a>(&self, remarks: impl Iterator<Item = &'a Remark>) -> Markup {
         html! {
             @for Remark { time, vehicle, point, skipped, text, .. } in remarks {
                 @let point = point.as_ref().map_or("", PointId::as_str);
@@ -84,7 +84,7 @@ impl FormState<'_> {
         }
     }
 
-    fn form(&self, choices: Markup) -> Markup {
+    fn render_form(&self, choices: Markup) -> Markup {
         let say = |key| self.language.say("review", key);
         html! {
             form method="post" action={ "?language=" (self.language) "&skip=" (self.skip) } {
@@ -115,8 +115,8 @@ impl FormState<'_> {
         };
         html! {
             (dossiers.render_dossier(point, operator, case))
-            (self.remarks(campaign.remarks_on(point)))
-            (self.form(html! {
+            (self.render_remarks(campaign.remarks_on(point)))
+            (self.render_form(html! {
                 input type="hidden" name="point" value=(point.place.id);
                 input type="hidden" name="operator" value=(id);
                 input type="hidden" name="visit" value=(campaign.visits[attempt.visit].id);
@@ -147,9 +147,9 @@ impl FormState<'_> {
         html! {
             h2 { (say("which")) }
             p { (self.language.time(visit.started)) ", " code { (visit.id) } }
-            (self.remarks(campaign.remarks.iter().filter(|remark| remark.visit.as_ref() == Some(&visit.id))))
+            (self.render_remarks(campaign.remarks.iter().filter(|remark| remark.visit.as_ref() == Some(&visit.id))))
             @if !points.is_empty() { (dossiers.render_maps(&points, [visit].into_iter())) }
-            (self.form(html! {
+            (self.render_form(html! {
                 input type="hidden" name="visit" value=(visit.id);
                 label { (say("point")) select name="point" { @for point in choices { option value=(point.place.id) { (point.place.id) } } option value="" { (say("no_point")) } } }
                 button name="act" value="assigned" { (self.language.say("act", "assigned")) }
