@@ -24,14 +24,14 @@ use crate::{FormState, Language, http};
 
 const MAX_FORM_BYTES: usize = 64 * 1024;
 
-struct Page {
+struct ServerState {
     address: SocketAddr,
     /// The archive, and the name of the last reviewer so that it has to be typed only once.
     archive: Mutex<(Archive, String)>,
 }
 
 #[derive(Deserialize)]
-struct View {
+struct PageQuery {
     language: Option<String>,
     #[serde(default)]
     skip: usize,
@@ -39,7 +39,7 @@ struct View {
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct ReviewDecision {
+struct DecisionForm {
     act: String,
     reviewer: String,
     reason: String,
@@ -54,7 +54,7 @@ pub async fn bind(archive: Archive, port: u16) -> Result<(String, impl Future<Ou
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
         .await
         .with_context(|| format!("cannot listen on port {port}; leave --port out"))?;
-    let page = Arc::new(Page {
+    let page = Arc::new(ServerState {
         address: listener.local_addr()?,
         archive: Mutex::new((archive, String::new())),
     });
@@ -63,11 +63,16 @@ pub async fn bind(archive: Archive, port: u16) -> Result<(String, impl Future<Ou
     let routes = Router::new()
         .route(&path, get(show).post(decide))
         .layer(DefaultBodyLimit::max(MAX_FORM_BYTES));
-    let routes = routes.layer(from_fn_with_state(page.clone(), guard)).with_state(page);
+    let routes =
+        routes.layer(from_fn_with_state(page.clone(), require_same_origin)).with_state(page);
     Ok((url, http::serve(listener, routes)))
 }
 
-async fn guard(State(page): State<Arc<Page>>, request: Request, next: Next) -> Response {
+async fn require_same_origin(
+    State(page): State<Arc<ServerState>>,
+    request: Request,
+    next: Next,
+) -> Response {
     let is = |headers: &HeaderMap, name, expected: String| {
         headers.get(name).is_some_and(|value| *value == *expected)
     };
@@ -86,18 +91,18 @@ async fn guard(State(page): State<Arc<Page>>, request: Request, next: Next) -> R
 }
 
 async fn show(
-    State(page): State<Arc<Page>>,
-    Query(view): Query<View>,
+    State(page): State<Arc<ServerState>>,
+    Query(view): Query<PageQuery>,
     headers: HeaderMap,
 ) -> Response {
     render(&page, &view, &headers, None).await
 }
 
 async fn decide(
-    State(page): State<Arc<Page>>,
-    Query(view): Query<View>,
+    State(page): State<Arc<ServerState>>,
+    Query(view): Query<PageQuery>,
     headers: HeaderMap,
-    Form(decision): Form<ReviewDecision>,
+    Form(decision): Form<DecisionForm>,
 ) -> Response {
     let decision = Arc::new(decision);
     // The review is recorded in a separate task, so that a browser that disconnects cannot cancel
@@ -116,8 +121,8 @@ async fn decide(
     }
 }
 
-async fn record(page: Arc<Page>, decision: Arc<ReviewDecision>) -> Result<()> {
-    let ReviewDecision { act, reviewer, reason, point, operator, visit } = &*decision;
+async fn record(page: Arc<ServerState>, decision: Arc<DecisionForm>) -> Result<()> {
+    let DecisionForm { act, reviewer, reason, point, operator, visit } = &*decision;
     let act = match act.as_str() {
         "confirmed" => ReviewAction::Confirmed,
         "unmeasurable" => ReviewAction::Unmeasurable,
@@ -147,8 +152,8 @@ async fn record(page: Arc<Page>, decision: Arc<ReviewDecision>) -> Result<()> {
 /// Renders the page from the current state of the archive. If a decision was not recorded,
 /// `refused` holds the error message and the reason that the reviewer typed.
 async fn render(
-    page: &Page,
-    view: &View,
+    page: &ServerState,
+    view: &PageQuery,
     headers: &HeaderMap,
     refused: Option<(&str, &str)>,
 ) -> Response {
@@ -167,7 +172,7 @@ async fn render(
     }
 }
 
-impl View {
+impl PageQuery {
     fn language(&self, headers: &HeaderMap) -> Language {
         let accepted = headers.get(header::ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok());
         Language::accepted(self.language.as_deref().or(accepted).unwrap_or_default())
