@@ -31,7 +31,7 @@ pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Langu
         (verdict::heading(language, campaign, &title))
         (verdict::verdicts(language, &judged))
         (verdict::figures(language, &judged))
-        p.soft { (language.say("buffer", campaign.setup.plan.terms.buffer)) @for text in server::other_machines(language, &campaign.server_summary()).into_iter().chain(overview::describe_replaced_points(campaign, language)) { " " (text) } }
+        p.soft { (language.say("buffer", campaign.setup.plan.terms.buffer)) @for text in server::describe_machine_departures(language, &campaign.server_summary()).into_iter().chain(overview::describe_replaced_points(campaign, language)) { " " (text) } }
         (amendments::render_section(language, campaign, Some(&operator.id)))
         h2 { (language.say("dossier", "contents")) }
         p {
@@ -132,7 +132,7 @@ impl<'a> DossierRenderer<'a> {
         let log_summaries: Vec<_> = runs
             .iter()
             .filter_map(|stored| {
-                let words = server::log_match(language, log_matches.get(&stored.number)?);
+                let words = server::describe_log_match(language, log_matches.get(&stored.number)?);
                 Some(format!("{}.\u{a0}{} ({words})", stored.number, stored.run.phone))
             })
             .collect();

@@ -48,12 +48,12 @@ pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
         h2 { (say("void")) } p.soft { (say("void_why")) } (report.render_void_runs())
         h2 { (say("left_out")) } (report.render_left_out_visits())
         h2 { (say("phones")) } (report.render_phone_table())
-        h2 { (say("server")) } (server::section(language, &tally))
+        h2 { (say("server")) } (server::render_section(language, &tally))
         h2 { (say("plan")) }
         p { (language.fill("report", "drawn", &[("people", &language.integer(join.people_in_plan)), ("sectors", &language.integer(join.shapes as u64)), ("source", &if campaign.setup.rehearsal { "" } else { say("source") })])) }
         p { code { (campaign.setup.plan.fingerprint) } }
         (amendments::render_section(language, campaign, None))
-        h2 { (say("departures")) } ul { @for departure in report.describe_departures().into_iter().chain(server::departures(language, &tally)) { li { (departure) } } }
+        h2 { (say("departures")) } ul { @for departure in report.describe_departures().into_iter().chain(server::describe_departures(language, &tally)) { li { (departure) } } }
         h2 { (say("ours")) }
         ul { li { (language.say("buffer", campaign.setup.plan.terms.buffer)) } @for key in OWN_INTERPRETATION_KEYS { li { (language.say("ours", key)) } } }
     };

@@ -10,7 +10,7 @@ use method::ServerLogMatch;
 use crate::Language;
 
 /// Renders the report's section about the test server.
-pub(crate) fn section(language: Language, tally: &ServerSummary) -> Markup {
+pub(crate) fn render_section(language: Language, tally: &ServerSummary) -> Markup {
     let say = |key| language.say("server", key);
     let rows = [
         ("runs", tally.runs),
@@ -40,7 +40,10 @@ pub(crate) fn section(language: Language, tally: &ServerSummary) -> Markup {
 
 /// Returns a sentence for each way in which the server differs from the one that §65 names. If
 /// there are no logs, it returns one sentence that says the server is not confirmed.
-pub(crate) fn other_machines(language: Language, tally: &ServerSummary) -> Vec<String> {
+pub(crate) fn describe_machine_departures(
+    language: Language,
+    tally: &ServerSummary,
+) -> Vec<String> {
     if tally.machines.is_empty() {
         return vec![language.say("departure", "server").into()];
     }
@@ -59,8 +62,8 @@ pub(crate) fn other_machines(language: Language, tally: &ServerSummary) -> Vec<S
 }
 
 /// Returns a sentence for each departure from §65, and for what the logs do not confirm.
-pub(crate) fn departures(language: Language, tally: &ServerSummary) -> Vec<String> {
-    let mut found = other_machines(language, tally);
+pub(crate) fn describe_departures(language: Language, tally: &ServerSummary) -> Vec<String> {
+    let mut found = describe_machine_departures(language, tally);
     let counts = [
         ("server_strangers", tally.unmatched_tests),
         ("server_loaded", tally.loaded),
@@ -75,7 +78,7 @@ pub(crate) fn departures(language: Language, tally: &ServerSummary) -> Vec<Strin
 }
 
 /// Returns a phrase for a dossier, which says what the logs show about one run.
-pub(crate) fn log_match(language: Language, log_match: &ServerLogMatch) -> String {
+pub(crate) fn describe_log_match(language: Language, log_match: &ServerLogMatch) -> String {
     let facts = [
         ("seen", log_match.seen),
         ("never_seen", log_match.never_seen),
