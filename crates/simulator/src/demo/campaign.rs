@@ -141,7 +141,7 @@ impl Demo {
             let (vehicle, state_dir): (VehicleId, _) = (id.parse()?, self.folder.join(id));
             let mut recorder = JournalRecorder::open(&state_dir, &vehicle).await?;
             for (index, place) in own.iter().enumerate() {
-                terminal::progress_of(
+                terminal::progress_with_bar(
                     index,
                     own.len(),
                     format_args!("{id} is at point {}", place.id),

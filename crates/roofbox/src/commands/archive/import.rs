@@ -73,12 +73,12 @@ pub(super) async fn run(
     }
     let mut bundles = Vec::new();
     for (done, folder) in folders.iter().enumerate() {
-        terminal::progress_of(done, folders.len(), "Verifying the bundles");
+        terminal::progress_with_bar(done, folders.len(), "Verifying the bundles");
         bundles.push(Entry::new(folder, archive.import_bundle(folder).await));
     }
     let mut server_logs = Vec::new();
     for (done, file) in files.iter().enumerate() {
-        terminal::progress_of(done, files.len(), "Reading the server's logs");
+        terminal::progress_with_bar(done, files.len(), "Reading the server's logs");
         server_logs.push(Entry::new(file, archive.import_server_log(file).await));
     }
     let overview = archive.overview().await?;
