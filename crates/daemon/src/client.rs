@@ -7,7 +7,7 @@ use journal::entry::{self, WorkListSource};
 use journal::{Journal, Lock, Outstanding, view};
 use method::work::WorkList;
 use report::terminal;
-use report::text::count;
+use report::text::count_with_noun;
 use sync::{OfficeEndpoint, Sender};
 
 use crate::control::{Call, NotRunning, Reply, Request};
@@ -104,7 +104,10 @@ async fn sync_directly(settings: &Settings, office: &OfficeEndpoint) -> Result<O
             Err(error) => return Err(error.into()),
         };
         journal.append(&batch(None).with_entry(None, &receipt)).await?;
-        terminal::progress(format_args!("{} to go", count(sender.outstanding().visits, "visit")));
+        terminal::progress(format_args!(
+            "{} to go",
+            count_with_noun(sender.outstanding().visits, "visit")
+        ));
     };
     if let Some(entry) =
         sender.fetch_work_list(JournalState::load(state_dir).await?.assigned).await?

@@ -4,7 +4,7 @@
 use std::fmt;
 
 use method::{Cause, PhoneName};
-use report::text::megabytes;
+use report::text::format_bytes;
 use serde::{Deserialize, Serialize};
 
 /// A problem with the rig. Some notices block a visit (see [`Notice::blocks`]), and the others are
@@ -207,7 +207,7 @@ impl fmt::Display for Notice {
                 write!(
                     f,
                     "The disk is full: {} is too little for a visit. Free some space, but keep the journal.",
-                    megabytes(*free_bytes)
+                    format_bytes(*free_bytes)
                 )
             }
             Self::JournalFailed { error } => {
@@ -262,7 +262,7 @@ impl fmt::Display for Notice {
                 write!(
                     f,
                     "The disk has only {} free. Free some space, but keep the journal.",
-                    megabytes(*free_bytes)
+                    format_bytes(*free_bytes)
                 )
             }
             Self::ClockDiffers { seconds } => {

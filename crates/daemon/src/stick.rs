@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use evidence::bundle::ExportSummary;
 use jiff::Timestamp;
 use journal::entry::{self, WorkListSource};
-use report::text::count;
+use report::text::count_with_noun;
 use rustix::io::Errno;
 use rustix::mount::{MountFlags, UnmountFlags, mount, unmount};
 
@@ -29,11 +29,14 @@ pub async fn run(device: &Path, settings: &Settings) -> Result<(ExportSummary, S
     report_state(settings, StickState::Writing, "Exporting to the stick. Leave it in.", None).await;
     match write(device, settings).await {
         Ok((exported, list)) => {
-            let mut message =
-                format!("The stick has {}, and may be pulled.", count(exported.visits, "visit"));
+            let mut message = format!(
+                "The stick has {}, and may be pulled.",
+                count_with_noun(exported.visits, "visit")
+            );
             match &list {
                 Some(WorkListResult::Points(points)) => {
-                    message += &format!(" It brought a work list of {}.", count(points, "point"))
+                    message +=
+                        &format!(" It brought a work list of {}.", count_with_noun(points, "point"))
                 }
                 Some(WorkListResult::Error(why)) => {
                     message += &format!(" Its work list was NOT taken: {why}")

@@ -9,7 +9,7 @@ use axum::http::header::ACCEPT_LANGUAGE;
 use axum::http::request::Parts;
 use method::Cause;
 use method::work::MAX_STOP_DISTANCE_M;
-use report::text::megabytes;
+use report::text::format_bytes;
 use report::{Language, Translations};
 
 use crate::{Notice, Refusal};
@@ -60,7 +60,7 @@ impl Translator {
     }
 
     pub(super) fn bytes(self, bytes: u64) -> String {
-        let text = self.0.decimal(megabytes(bytes)).replace(' ', "\u{a0}");
+        let text = self.0.decimal(format_bytes(bytes)).replace(' ', "\u{a0}");
         if self.0 == Language::Fr { text.replace('B', "o") } else { text }
     }
 

@@ -1,7 +1,9 @@
 //! Formats the state of the rig for a technician to read.
 
 use method::PhoneReading;
-use report::text::{Table, count, local_time, megabytes, or_dash, words};
+use report::text::{
+    Table, count_with_noun, format_bytes, local_time, or_dash, snake_case_to_words,
+};
 
 use crate::status::{Status, VisitProgress, Work};
 
@@ -23,7 +25,7 @@ pub fn summary(status: &Status) -> String {
     for phone in &status.phones {
         let reading = phone.reading.as_ref();
         let celsius = reading.and_then(|now| now.heat.skin_celsius.or(now.battery.celsius));
-        let state = phone.cause.map(words).or(phone.fit.map(|_| "ok".into()));
+        let state = phone.cause.map(snake_case_to_words).or(phone.fit.map(|_| "ok".into()));
         phones.row([
             phone.name.to_string(),
             phone.operator.to_string(),
@@ -33,7 +35,7 @@ pub fn summary(status: &Status) -> String {
             or_dash(
                 reading.and_then(|now| now.battery.percent).map(|percent| format!("{percent}%")),
             ),
-            megabytes(phone.bytes),
+            format_bytes(phone.bytes),
         ]);
     }
 
@@ -90,7 +92,7 @@ fn server(Status { server, .. }: &Status) -> String {
 
 /// Describes the free disk space.
 pub fn disk(status: &Status) -> String {
-    format!("{} free", or_dash(status.disk.free_bytes.map(megabytes)))
+    format!("{} free", or_dash(status.disk.free_bytes.map(format_bytes)))
 }
 
 /// Describes the time in Belgium, and how far the clock differs from GPS time.
@@ -105,7 +107,7 @@ pub(crate) fn office(Status { office, .. }: &Status) -> String {
     let lacks = match (office.lacks.visits, office.lacks.records) {
         (0, 0) => "has everything".into(),
         (0, _) => "has every visit".into(),
-        (visits, _) => format!("has not confirmed {}", count(visits, "visit")),
+        (visits, _) => format!("has not confirmed {}", count_with_noun(visits, "visit")),
     };
     match (&office.error, office.lacks.last_receipt) {
         _ if !office.sync => format!("{lacks}; no sync is set up, so export to a stick"),

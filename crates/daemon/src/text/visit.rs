@@ -6,7 +6,7 @@ use journal::view::{RunReport, VisitReport};
 use method::{
     Cause, Coverage, Finding, IncompleteReason, NoServiceReason, OperatorId, Outcome, VisitEnd,
 };
-use report::text::{Table, coverage, local_time, or_dash, words};
+use report::text::{Table, coverage_label, local_time, or_dash, snake_case_to_words};
 
 /// Describes a run's outcome in a few words.
 pub fn outcome(finding: &Finding) -> String {
@@ -32,7 +32,7 @@ pub fn summary(visit: &VisitReport) -> String {
         let own = &visit.operators[id];
         let mut phones = last_runs(visit, id).map(|run| match run.outcome {
             Outcome::Measured => format!("{} {:>6}", run.phone, or_dash(run.mbps)),
-            other => format!("{} {:>6}", run.phone, words(other)),
+            other => format!("{} {:>6}", run.phone, snake_case_to_words(other)),
         });
         let [first, second] = [phones.next(), phones.next()].map(or_dash);
         table.row([
@@ -41,7 +41,7 @@ pub fn summary(visit: &VisitReport) -> String {
             second,
             or_dash(own.mbps),
             own.required_mbps.to_string(),
-            coverage(own.result).into(),
+            coverage_label(own.result).into(),
         ]);
     }
     text += &format!("\n{table}");
@@ -73,7 +73,7 @@ pub fn runs(visit: &VisitReport) -> Table {
         table.row([
             run.number.to_string(),
             run.phone.to_string(),
-            words(run.outcome),
+            snake_case_to_words(run.outcome),
             or_dash(run.mbps),
             network,
             cause,

@@ -8,7 +8,7 @@ use method::Coverage;
 pub use table::Table;
 
 /// Returns a result in words. The results that need attention are in capitals.
-pub fn coverage(coverage: Coverage) -> &'static str {
+pub fn coverage_label(coverage: Coverage) -> &'static str {
     match coverage {
         Coverage::Covered => "covered",
         Coverage::NotCovered => "NOT COVERED",
@@ -17,7 +17,7 @@ pub fn coverage(coverage: Coverage) -> &'static str {
 }
 
 /// Formats a number of bytes with one decimal, in MB or, from 1000 MB upwards, in GB.
-pub fn megabytes(bytes: u64) -> String {
+pub fn format_bytes(bytes: u64) -> String {
     match bytes as f64 / 1e6 {
         megabytes if megabytes < 1000.0 => format!("{megabytes:.1} MB"),
         megabytes => format!("{:.1} GB", megabytes / 1000.0),
@@ -30,7 +30,7 @@ pub fn or_dash(value: Option<impl Display>) -> String {
 }
 
 /// Turns the snake_case name of an enum variant into words, by replacing underscores with spaces.
-pub fn words(name: impl Display) -> String {
+pub fn snake_case_to_words(name: impl Display) -> String {
     name.to_string().replace('_', " ")
 }
 
@@ -41,7 +41,7 @@ pub fn local_time(time: jiff::Timestamp) -> String {
 }
 
 /// Formats a number with a noun in the singular or the plural, such as "1 visit" or "2 visits".
-pub fn count(number: impl Display, noun: &str) -> String {
+pub fn count_with_noun(number: impl Display, noun: &str) -> String {
     let number = number.to_string();
     format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
 }

@@ -9,7 +9,7 @@ use daemon::settings::Settings;
 use evidence::SigningKey;
 use jiff::civil::Date;
 use report::terminal;
-use report::text::count;
+use report::text::count_with_noun;
 use serde_json::json;
 
 use crate::print::Printer;
@@ -35,7 +35,7 @@ pub(crate) async fn run(
     printer.report(&exported, || {
         format!(
             "Exported {} to {}, and read it back.\n",
-            count(exported.visits, "visit"),
+            count_with_noun(exported.visits, "visit"),
             exported.bundle.display()
         )
     })

@@ -6,7 +6,7 @@ use campaign::{Campaign, Ground, Review, ReviewAction};
 use files::UsageError;
 use jiff::Timestamp;
 use method::{OperatorId, PointId};
-use report::text::{Table, count, local_time, or_dash, words};
+use report::text::{Table, count_with_noun, local_time, or_dash, snake_case_to_words};
 use serde_json::json;
 
 use super::archive::ArchiveFile;
@@ -137,7 +137,7 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
         doubts: Vec::new(),
     };
     let recorded = campaign.record_reviews(&mut archive, vec![review]).await?.pop();
-    printer.report(&recorded, || format!("Recorded: {}.\n", words(act)))?;
+    printer.report(&recorded, || format!("Recorded: {}.\n", snake_case_to_words(act)))?;
     Ok(archive.close().await?)
 }
 
@@ -171,13 +171,13 @@ fn list(campaign: &Campaign, printer: Printer) -> Result<()> {
     printer.report(&json!({ "queue": results.collect::<Vec<_>>(), "ambiguous": visits, "reviews": campaign.reviews }), || {
         let mut done = Table::new(&["Reviewed", "Point", "Operator", "Decision", "By", "Reason"]);
         for Review { time, reviewer, reason, act, point, operator, .. } in &campaign.reviews {
-            done.row([local_time(*time), or_dash(point.as_ref()), or_dash(operator.as_ref()), words(act), reviewer.clone(), reason.clone()]);
+            done.row([local_time(*time), or_dash(point.as_ref()), or_dash(operator.as_ref()), snake_case_to_words(act), reviewer.clone(), reason.clone()]);
         }
         let mut waiting = Table::new(&["Point", "Operator", "Result", ">Mbit/s", "Doubts", "Technician"]);
         for (point, operator, attempt) in &queue {
-            let doubts = attempt.result.doubts.iter().map(words).collect::<Vec<_>>().join(", ");
+            let doubts = attempt.result.doubts.iter().map(snake_case_to_words).collect::<Vec<_>>().join(", ");
             let remarks: Vec<_> = campaign.remarks_on(point).map(|remark| remark.text.as_str()).collect();
-            let result = report::text::coverage(attempt.result.result).into();
+            let result = report::text::coverage_label(attempt.result.result).into();
             waiting.row([point.place.id.to_string(), operator.to_string(), result, or_dash(attempt.result.mbps), doubts, remarks.join("; ")]);
         }
         let tables = [(done, campaign.reviews.len()), (waiting, queue.len())].into_iter().filter(|(_, rows)| *rows > 0);
@@ -186,6 +186,6 @@ fn list(campaign: &Campaign, printer: Printer) -> Result<()> {
             let points: Vec<_> = points.iter().map(PointId::as_str).chain(["none"]).collect();
             text += &format!("To which point does visit {} belong: {}?\n", visit.id, points.join(" or "));
         }
-        text + &format!("Awaiting review: {}. `roofbox review serve` shows each with its evidence.\n", count(queue.len(), "result"))
+        text + &format!("Awaiting review: {}. `roofbox review serve` shows each with its evidence.\n", count_with_noun(queue.len(), "result"))
     })
 }

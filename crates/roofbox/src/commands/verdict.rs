@@ -6,7 +6,7 @@ use anyhow::Result;
 use archive::Archive;
 use campaign::{Campaign, OperatorVerdict, Verdicts, obligations};
 use jiff::civil::Date;
-use report::text::{Table, or_dash, words};
+use report::text::{Table, or_dash, snake_case_to_words};
 use report::{Language, sentence};
 
 use super::archive::ArchiveFile;
@@ -70,7 +70,7 @@ pub(crate) fn describe(Verdicts { on, rehearsal, rules, operators }: &Verdicts) 
             counts
                 .into_iter()
                 .chain(shares)
-                .chain([or_dash(own.spare_failures), words(own.verdict)]),
+                .chain([or_dash(own.spare_failures), snake_case_to_words(own.verdict)]),
         );
         sentences += &format!("{}\n", sentence(Language::En, id.as_str(), own));
         let others = [
@@ -81,12 +81,9 @@ pub(crate) fn describe(Verdicts { on, rehearsal, rules, operators }: &Verdicts) 
             ("By the exact binomial test", own.other_readings.binomial),
             ("On first results alone", first_results.verdict),
         ];
-        sentences.extend(
-            others
-                .into_iter()
-                .filter(|other| other.1 != own.verdict)
-                .map(|(how, other)| format!("  {how}, it would be: {}.\n", words(other))),
-        );
+        sentences.extend(others.into_iter().filter(|other| other.1 != own.verdict).map(
+            |(how, other)| format!("  {how}, it would be: {}.\n", snake_case_to_words(other)),
+        ));
     }
     let rehearsal = if *rehearsal { "REHEARSAL: this is not a real verdict.\n" } else { "" };
     format!(

@@ -10,7 +10,7 @@ use evidence::{AuditSummary, Signers};
 use files::UsageError;
 use journal::Span;
 use report::terminal;
-use report::text::{count, local_time};
+use report::text::{count_with_noun, local_time};
 use serde::Serialize;
 use serde_json::json;
 
@@ -113,11 +113,11 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
         Some(format!("The campaign is judged under version {} of the rules.", statement.rules)),
         (!trusted).then(|| UNVERIFIED_KEY_NOTE.into()),
         (*gaps > 0).then(|| {
-            format!("The vehicles' journals have {} in this package.", count(gaps, "gap"))
+            format!("The vehicles' journals have {} in this package.", count_with_noun(gaps, "gap"))
         }),
         Some(format!(
             "The office's excerpt of the server's logs covers {logged_runs} of {}.",
-            count(runs, "run")
+            count_with_noun(runs, "run")
         )),
     ];
     let amendments = amendments
@@ -158,9 +158,9 @@ fn describe_bundle(verified: VerifiedBundle, trusted: bool, printer: Printer) ->
             "The bundle is intact, and its results and tables follow from its raw captures.\n\
              {}, {} and {} of {}, exported {}.\n\
              Signed with {fingerprint}{}.\n{notes}",
-            count(audit.visits, "visit"),
-            count(audit.runs, "run"),
-            count(audit.records, "record"),
+            count_with_noun(audit.visits, "visit"),
+            count_with_noun(audit.runs, "run"),
+            count_with_noun(audit.records, "record"),
             manifest.vehicle,
             local_time(manifest.created),
             if report.trusted { ", which is among the given signers" } else { "" },
@@ -191,13 +191,13 @@ fn notes(
     if audit.open_visits > 0 {
         notes.push(format!(
             "The bundle has no end record, and so no results, for {}.",
-            count(audit.open_visits, "visit")
+            count_with_noun(audit.open_visits, "visit")
         ));
     }
     if audit.loose_records > 0 {
         notes.push(format!(
             "For {}, the start of the visit was lost, so only the hashes are checked.",
-            count(audit.loose_records, "record")
+            count_with_noun(audit.loose_records, "record")
         ));
     }
     notes.extend(manifest.newer_visits.iter().map(|id| {
@@ -235,7 +235,7 @@ pub(super) fn unknown_records(audit: &AuditSummary) -> Option<String> {
     (audit.unknown_records > 0).then(|| {
         format!(
             "It holds {} of a kind that only a newer roofbox knows. Only their hashes were checked: install a newer roofbox to read them.",
-            count(audit.unknown_records, "record")
+            count_with_noun(audit.unknown_records, "record")
         )
     })
 }

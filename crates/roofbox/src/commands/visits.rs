@@ -59,17 +59,15 @@ fn overview(visits: &VecDeque<VisitReport>) -> Table {
         ["Started", "Point"].into_iter().chain(operators.iter().map(|id| id.as_str())).chain([""]);
     let mut table = Table::new(&headings.collect::<Vec<_>>());
     for visit in visits {
-        let results = operators.iter().map(|&id| {
-            let speed = |own: &method::OperatorResult| {
-                own.mbps.map(|mbps| format!(" {mbps}")).unwrap_or_default()
-            };
-            or_dash(
-                visit
-                    .operators
-                    .get(id)
-                    .map(|own| format!("{}{}", report::text::coverage(own.result), speed(own))),
-            )
-        });
+        let results =
+            operators.iter().map(|&id| {
+                let speed = |own: &method::OperatorResult| {
+                    own.mbps.map(|mbps| format!(" {mbps}")).unwrap_or_default()
+                };
+                or_dash(visit.operators.get(id).map(|own| {
+                    format!("{}{}", report::text::coverage_label(own.result), speed(own))
+                }))
+            });
         let remarks = [
             visit.rehearsal.then(|| "rehearsal".into()),
             visit.end.map_or(Some("open".into()), |end| {

@@ -8,7 +8,7 @@ use archive::Archive;
 use campaign::Setup;
 use files::UsageError;
 use method::VehicleId;
-use report::text::count;
+use report::text::count_with_noun;
 
 use crate::print::Printer;
 
@@ -45,8 +45,9 @@ pub(super) async fn run(args: Args, archive: &mut Archive, printer: Printer) -> 
         lists.iter().map(|(vehicle, list)| (vehicle.clone(), list.tasks.len())).collect();
     archive.assign_work_lists(lists).await?;
     printer.report(&serde_json::json!({ "points": points }), || {
-        let line =
-            |(vehicle, &n)| format!("{vehicle} gets {} at its next sync.\n", count(n, "point"));
+        let line = |(vehicle, &n)| {
+            format!("{vehicle} gets {} at its next sync.\n", count_with_noun(n, "point"))
+        };
         points.iter().map(line).collect()
     })
 }

@@ -7,7 +7,7 @@ use archive::search::find_bundles_and_logs;
 use archive::{Archive, ImportedBundle, ImportedLog};
 use campaign::MatchedServerLogs;
 use report::terminal;
-use report::text::count;
+use report::text::count_with_noun;
 use serde::Serialize;
 
 use crate::commands::verify::unknown_records;
@@ -113,20 +113,21 @@ async fn server_warnings(archive: &mut Archive) -> Result<Vec<String>> {
 }
 
 fn describe_bundle(ImportedBundle { new_records, verified }: &ImportedBundle) -> String {
-    let (visits, vehicle) = (count(verified.audit.visits, "visit"), &verified.manifest.vehicle);
-    format!("{visits} of {vehicle}, {}", count(new_records, "new record"))
+    let (visits, vehicle) =
+        (count_with_noun(verified.audit.visits, "visit"), &verified.manifest.vehicle);
+    format!("{visits} of {vehicle}, {}", count_with_noun(new_records, "new record"))
 }
 
 fn describe_log(ImportedLog { lines, new_lines, damaged }: &ImportedLog) -> String {
     let damage = damaged.first().map(|first| {
         format!(
             ". WARNING: left out as damaged or cut off: {}, from line {first}. Copy the file from the server again",
-            count(damaged.len(), "line")
+            count_with_noun(damaged.len(), "line")
         )
     });
     format!(
         "{} of the server's log, {new_lines} new{}",
-        count(lines, "line"),
+        count_with_noun(lines, "line"),
         damage.unwrap_or_default()
     )
 }

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use archive::{Archive, Overview};
 use method::VehicleId;
-use report::text::{Table, count};
+use report::text::{Table, count_with_noun};
 use serde_json::json;
 use sync::{Certificate, Server};
 use tokio::net::TcpListener;
@@ -133,7 +133,7 @@ async fn revoke(archive: &mut Archive, vehicle: &VehicleId, printer: Printer) ->
         bail!("{vehicle} has no enrolled key: see `roofbox archive status`");
     }
     printer.report(&json!({ "revoked": revoked }), || {
-        format!("Revoked {} of {vehicle}.\n", count(revoked, "key"))
+        format!("Revoked {} of {vehicle}.\n", count_with_noun(revoked, "key"))
     })
 }
 

@@ -11,7 +11,7 @@ use clap::ArgGroup;
 use jiff::civil::Date;
 use method::{OperatorId, Rules};
 use report::Language;
-use report::text::{Table, count, or_dash, words};
+use report::text::{Table, count_with_noun, or_dash, snake_case_to_words};
 use serde_json::json;
 
 use crate::print::Printer;
@@ -74,7 +74,7 @@ fn describe(Proposal { amendment, verdicts, .. }: &Proposal, dry_run: bool) -> S
     let result = |own: &Option<CountingResult>| {
         or_dash(own.as_ref().map(|CountingResult { result, mbps, doubts, .. }| {
             let doubts: String = doubts.iter().map(|doubt| format!(", {doubt}")).collect();
-            format!("{} ({} Mbit/s{doubts})", words(result), or_dash(*mbps))
+            format!("{} ({} Mbit/s{doubts})", snake_case_to_words(result), or_dash(*mbps))
         }))
     };
     let mut table = Table::new(&["Point", "Operator", "Before", "After"]);
@@ -86,14 +86,14 @@ fn describe(Proposal { amendment, verdicts, .. }: &Proposal, dry_run: bool) -> S
         terms if terms.is_empty() => "The campaign already has these terms.\n".into(),
         terms => format!(
             "The amendment changes {terms}, and with that {}.\n",
-            count(amendment.changed.len(), "result")
+            count_with_noun(amendment.changed.len(), "result")
         ),
     };
     text.extend((!amendment.changed.is_empty()).then(|| format!("\n{table}\n")));
     for id in &amendment.after.operators {
-        let [before, after] = verdicts
-            .each_ref()
-            .map(|all| or_dash(all.operators.get(id).map(|own| words(own.judgement.verdict))));
+        let [before, after] = verdicts.each_ref().map(|all| {
+            or_dash(all.operators.get(id).map(|own| snake_case_to_words(own.judgement.verdict)))
+        });
         text.extend(
             (before != after).then(|| {
                 format!("The verdict of {id} changes from \"{before}\" to \"{after}\".\n")

@@ -17,7 +17,7 @@ use method::{OperatorId, ReviewStatus};
 use plan::PlanFolder;
 use plan::days::{Task, work_list_csv};
 use report::terminal;
-use report::text::{Table, count, or_dash, words};
+use report::text::{Table, count_with_noun, or_dash, snake_case_to_words};
 use serde::Serialize;
 use serde_json::json;
 
@@ -98,8 +98,8 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
                 || {
                     format!(
                         "The campaign has {} and {}. Its plan is {}.\n",
-                        count(points.len(), "point"),
-                        count(operators.len(), "operator"),
+                        count_with_noun(points.len(), "point"),
+                        count_with_noun(operators.len(), "operator"),
                         plan.fingerprint
                     )
                 },
@@ -171,33 +171,33 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
         let kind = if campaign.setup.rehearsal { "REHEARSAL" } else { "campaign" };
         let mut text = format!(
             "The {kind} of {} is {}. It is judged under version {} of the rules.\n\n{table}\n",
-            count(campaign.points.len(), "point"),
+            count_with_noun(campaign.points.len(), "point"),
             if open { "open" } else { "complete" },
  campaign.setup.rules
         );
         text.extend((to_visit > 0).then(|| {
             format!(
                 "Still to visit: {}. `roofbox campaign next` lists them.\n",
-                count(to_visit, "point")
+                count_with_noun(to_visit, "point")
             )
         }));
         text.extend((ambiguous > 0).then(|| {
             format!(
                 "A reviewer must assign a point to {}: see `roofbox review`.\n",
-                count(ambiguous, "visit")
+                count_with_noun(ambiguous, "visit")
             )
         }));
         text.extend((server.unlogged > 0).then(|| {
             format!(
                 "No log of the test server covers {}: import its logs with `roofbox archive import`.\n",
-                count(server.unlogged, "run")
+                count_with_noun(server.unlogged, "run")
             )
         }));
         text.extend((server.never_seen > 0).then(|| {
-            format!("WARNING: the server never saw {}.\n", count(server.never_seen, "run"))
+            format!("WARNING: the server never saw {}.\n", count_with_noun(server.never_seen, "run"))
         }));
         text.extend(wrong_clocks.iter().map(|(vehicle, &visits)| {
-            let visits = count(visits, "visit");
+            let visits = count_with_noun(visits, "visit");
             format!("WARNING: {vehicle}'s clock was wrong at {visits}, so GPS time is used instead. Set its clock.\n")
         }));
         text.extend(campaign.amendments.iter().map(|own| report::amendment_sentence(report::Language::En, own, own.changed.len()) + "\n"));
@@ -208,7 +208,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
             format!("Point {point} is unmeasurable, and {next} has taken its place.\n")
         }));
         text.extend(
-            left_out.iter().map(|(visit, why)| format!("Left out: {visit} ({}).\n", words(why))),
+            left_out.iter().map(|(visit, why)| format!("Left out: {visit} ({}).\n", snake_case_to_words(why))),
         );
         if campaign.assignments.contains(&Assignment::LeftOut(LeftOut::OtherSettings)) {
             text += "With other settings, a van used a different `buffer` from the plan, or a different speed or network codes for an \
@@ -232,7 +232,7 @@ fn next(campaign: &Campaign, out: &Path, printer: Printer) -> Result<()> {
         0 => "No point needs a visit, so nothing was written.\n".into(),
         points => format!(
             "Wrote {} to {}. `roofbox plan route --plan DIR --points {1}` routes them.\n",
-            count(points, "point"),
+            count_with_noun(points, "point"),
             out.display()
         ),
     })

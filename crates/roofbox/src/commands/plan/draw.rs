@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use method::BufferMode;
 use plan::{Crs, DrawRequest, JoinSummary, MAX_POINTS, Plan, PlanFolder};
-use report::text::{Table, count};
+use report::text::{Table, count_with_noun};
 use report::{draw_and_write_plan, terminal};
 use serde_json::json;
 
@@ -93,7 +93,7 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
         format!(
             "Drew {} into {}{}.\n\n{}\nleft-out.csv lists each sector that no point can fall in.\n\
              The folder is secret. Publish only its fingerprint, before the first visit:\n{fingerprint}\n",
-            count(points, "point"),
+            count_with_noun(points, "point"),
             folder.0.display(),
             if terms.national { "" } else { ". The plan is NOT NATIONAL" },
             describe(join),
@@ -105,13 +105,19 @@ fn describe(join: &JoinSummary) -> Table {
     let mut table = Table::new(&[">People", ""]);
     let area = join.area_km2.map(|km2| format!(" of {km2} km²")).unwrap_or_default();
     for (people, words) in [
-        (join.people, format!("in the population's {}", count(join.rows, "row"))),
+        (join.people, format!("in the population's {}", count_with_noun(join.rows, "row"))),
         (join.people_unplaced, "left out: Statbel places them in no sector (ZZZZ)".into()),
         (
             join.people_without_shape,
-            format!("left out: in {} without a shape", count(join.rows_without_shape, "sector")),
+            format!(
+                "left out: in {} without a shape",
+                count_with_noun(join.rows_without_shape, "sector")
+            ),
         ),
-        (join.people_in_plan, format!("drawn from, in {}{area}", count(join.shapes, "shape"))),
+        (
+            join.people_in_plan,
+            format!("drawn from, in {}{area}", count_with_noun(join.shapes, "shape")),
+        ),
         (
             0,
             format!(
@@ -135,6 +141,6 @@ pub(super) async fn verify(args: VerifyArgs, printer: Printer) -> Result<()> {
     let published = args.fingerprint.is_some();
     printer.report(&json!({ "ok": true, "points": points, "fingerprint": fingerprint, "published": published }), || {
         let rest = if published { "which is the one that was published" } else { "which you should compare with the one that was published" };
-        format!("The draw is reproducible: all {} follow from its files and seed.\nIts fingerprint is {fingerprint},\n{rest}.\n", count(points, "point"))
+        format!("The draw is reproducible: all {} follow from its files and seed.\nIts fingerprint is {fingerprint},\n{rest}.\n", count_with_noun(points, "point"))
     })
 }

@@ -7,7 +7,7 @@ use plan::places::PointTable;
 use plan::roads::{FAR_M, Roads};
 use plan::{PlanFolder, write_private};
 use report::terminal;
-use report::text::count;
+use report::text::count_with_noun;
 use serde_json::json;
 
 use crate::print::Printer;
@@ -65,7 +65,7 @@ pub(super) fn run(Args { osm, plan, points, out }: Args, printer: Printer) -> Re
         format!(
             "Wrote {} to {}.\n{far} are more than {FAR_M} m from their point, the furthest {furthest:.0} m; for {tracks} a track is nearer.\n\
              Road data © OpenStreetMap contributors, ODbL.\n",
-            count(stops.len(), "stop"),
+            count_with_noun(stops.len(), "stop"),
             jobs[0].1.display()
         )
     })

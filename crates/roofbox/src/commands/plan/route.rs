@@ -10,7 +10,7 @@ use plan::days::{DETOUR_FACTOR, Day, Shift, Task, work_list_csv};
 use plan::places::{Place, PointTable, first_unknown_point};
 use plan::{Plan, PlanFolder, write_private};
 use report::terminal;
-use report::text::{Table, count};
+use report::text::{Table, count_with_noun};
 use serde_json::json;
 
 use crate::print::Printer;
@@ -113,7 +113,7 @@ fn tour(places: &PointTable, out: &Path, printer: Printer) -> Result<()> {
     printer.report(&json!({ "points": stops.len(), "km": km }), || {
         format!(
             "Wrote {} to {}, as one closed tour of {km:.0} km by great-circle distance.\n",
-            count(stops.len(), "point"),
+            count_with_noun(stops.len(), "point"),
             out.display()
         )
     })
