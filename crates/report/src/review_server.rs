@@ -175,6 +175,6 @@ async fn render(
 impl PageQuery {
     fn language(&self, headers: &HeaderMap) -> Language {
         let accepted = headers.get(header::ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok());
-        Language::accepted(self.language.as_deref().or(accepted).unwrap_or_default())
+        Language::from_accept_language(self.language.as_deref().or(accepted).unwrap_or_default())
     }
 }

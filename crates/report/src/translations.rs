@@ -83,7 +83,7 @@ impl Translations {
 impl Language {
     /// Returns the supported language that an `Accept-Language` header prefers most, or English if
     /// the header accepts none of them.
-    pub fn accepted(header: &str) -> Self {
+    pub fn from_accept_language(header: &str) -> Self {
         let weigh = |choice: &str| {
             let (tag, weight) = choice.split_once(';').unwrap_or((choice, "q=1"));
             let weight: f64 = weight.trim().get(2..)?.parse().ok().filter(|&q| q > 0.0)?;
@@ -123,10 +123,10 @@ impl Language {
 
     /// Formats a fraction as a percentage with two decimals, as Table 2 does.
     pub(crate) fn percent(self, share: f64) -> String {
-        self.percent_to(2, share)
+        self.percent_with_decimals(2, share)
     }
 
-    pub(crate) fn percent_to(self, decimals: usize, share: f64) -> String {
+    pub(crate) fn percent_with_decimals(self, decimals: usize, share: f64) -> String {
         self.decimal(format_args!("{:.decimals$}", 100.0 * share))
             + if self == Self::Fr { "\u{a0}%" } else { "%" }
     }
@@ -166,7 +166,7 @@ mod tests {
             ("de, en;q=0.3, FR-be ; q=0.8", Language::Fr),
             ("nl;q=0, frr, *", Language::En),
         ] {
-            assert_eq!(Language::accepted(header), expected, "{header}");
+            assert_eq!(Language::from_accept_language(header), expected, "{header}");
         }
     }
 

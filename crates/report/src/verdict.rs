@@ -16,13 +16,14 @@ pub fn sentence(language: Language, name: &str, judgement: &Judgement) -> String
     // The sentence uses enough decimals to show a difference, so that it never says that 99.50% is
     // below 99.50%.
     let tells_apart = |&decimals: &usize| {
-        let written = |share| language.percent_to(decimals, share);
+        let written = |share| language.percent_with_decimals(decimals, share);
         shares[1..]
             .iter()
             .all(|&other| (other - shares[0]).abs() < 1e-12 || written(other) != written(shares[0]))
     };
     let decimals = (2..8).find(tells_apart).unwrap_or(8);
-    let [coverage, required, limit] = shares.map(|share| language.percent_to(decimals, share));
+    let [coverage, required, limit] =
+        shares.map(|share| language.percent_with_decimals(decimals, share));
     let [best, worst] =
         [judgement.best_case, judgement.worst_case].map(|case| language.say("short", case));
     let values: [(_, &dyn std::fmt::Display); 6] = [

@@ -31,7 +31,7 @@ impl<S: Sync> FromRequestParts<S> for Translator {
         let mut pairs = parts.uri.query().unwrap_or_default().split('&');
         let chosen = pairs.find_map(|pair| pair.strip_prefix("language=")?.parse().ok());
         let wish = parts.headers.get(ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok());
-        Ok(Self(chosen.unwrap_or_else(|| Language::accepted(wish.unwrap_or_default()))))
+        Ok(Self(chosen.unwrap_or_else(|| Language::from_accept_language(wish.unwrap_or_default()))))
     }
 }
 
