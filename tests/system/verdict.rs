@@ -94,7 +94,7 @@ fn an_absent_row_or_an_empty_speed_is_missing_and_never_zero() {
 #[test]
 fn a_sentence_has_the_decimals_that_tell_its_figures_apart() {
     let count = PointCounts { points: 999, covered: 994, not_covered: 5, ..PointCounts::default() };
-    let sentence = report::sentence(
+    let sentence = report::verdict_sentence(
         report::Language::En,
         "orange",
         &count.judge(PopulationShare::from_percent(99.5)),

@@ -28,9 +28,9 @@ pub fn operator_report(campaign: &Campaign, operator: &Operator, language: Langu
     let (judged, dossiers) =
         ([(operator, &verdicts.operators[&operator.id])], DossierRenderer::new(campaign, language));
     let body = html! {
-        (verdict::heading(language, campaign, &title))
-        (verdict::verdicts(language, &judged))
-        (verdict::figures(language, &judged))
+        (verdict::render_heading(language, campaign, &title))
+        (verdict::render_verdicts(language, &judged))
+        (verdict::render_figures_table(language, &judged))
         p.soft { (language.say("buffer", campaign.setup.plan.terms.buffer)) @for text in server::describe_machine_departures(language, &campaign.server_summary()).into_iter().chain(overview::describe_replaced_points(campaign, language)) { " " (text) } }
         (amendments::render_section(language, campaign, Some(&operator.id)))
         h2 { (language.say("dossier", "contents")) }

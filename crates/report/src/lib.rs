@@ -39,4 +39,4 @@ pub use overview::campaign_report;
 pub use plan_map::draw_and_write_plan;
 pub use queue::{FormState, review_page};
 pub use translations::{Language, Translations};
-pub use verdict::sentence;
+pub use verdict::verdict_sentence;

@@ -38,9 +38,9 @@ pub fn campaign_report(campaign: &Campaign, language: Language) -> String {
     let (report, join) = (Report { campaign, language }, &campaign.setup.plan.join);
     let tally = campaign.server_summary();
     let body = html! {
-        (verdict::heading(language, campaign, say("title")))
-        (verdict::verdicts(language, &judged))
-        h2.new-page { (say("figures")) } (verdict::figures(language, &judged))
+        (verdict::render_heading(language, campaign, say("title")))
+        (verdict::render_verdicts(language, &judged))
+        h2.new-page { (say("figures")) } (verdict::render_figures_table(language, &judged))
         h2 { (say("map")) } (report.render_map())
         h2 { (say("speeds")) } (report.render_speed_histograms())
         h2 { (say("provinces")) } p.soft { (say("description")) } (report.render_province_table())

@@ -46,7 +46,7 @@ pub fn review_page(campaign: &Campaign, form_state: &FormState<'_>) -> String {
     };
     let unmeasured: Vec<_> = campaign.points.iter().filter(|point| point.is_unmeasured()).collect();
     let body = html! {
-        (verdict::banners(language, campaign))
+        (verdict::render_banners(language, campaign))
         nav { @for other in Language::VARIANTS { a href={ "?language=" (other) "&skip=" (at) } hreflang=(other) { (other.to_string().to_uppercase()) } " " } }
         h1 { (say("title")) }
         @if let Some(why) = form_state.refusal { p.banner role="alert" { (say("refused")) " " span lang="en" { (why) } } }

@@ -7,7 +7,7 @@ use archive::Archive;
 use campaign::{Campaign, OperatorVerdict, Verdicts, obligations};
 use jiff::civil::Date;
 use report::text::{Table, or_dash, snake_case_to_words};
-use report::{Language, sentence};
+use report::{Language, verdict_sentence};
 
 use super::archive::ArchiveFile;
 use crate::print::Printer;
@@ -72,7 +72,7 @@ pub(crate) fn describe(Verdicts { on, rehearsal, rules, operators }: &Verdicts) 
                 .chain(shares)
                 .chain([or_dash(own.spare_failures), snake_case_to_words(own.verdict)]),
         );
-        sentences += &format!("{}\n", sentence(Language::En, id.as_str(), own));
+        sentences += &format!("{}\n", verdict_sentence(Language::En, id.as_str(), own));
         let others = [
             (
                 "With the measured coverage under the square root in §70",

@@ -130,7 +130,7 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
         .chain(ignored.iter().map(|name| ignored_note(name)))
         .collect();
     printer.report(&json!({ "ok": true, "intact": true, "consistent": true, "rules": all_rules, "trusted": trusted, "notes": notes, "package": verified }), || {
-        let sentence = report::sentence(report::Language::En, statement.operator.as_str(), &statement.verdict.judgement);
+        let sentence = report::verdict_sentence(report::Language::En, statement.operator.as_str(), &statement.verdict.judgement);
         let notes: String = notes.iter().map(|note| format!("Note: {note}\n")).collect();
         format!("The package is intact, and its verdict follows from its raw captures:\n{sentence}\nSigned with {fingerprint}.\n{notes}")
     })
