@@ -66,7 +66,7 @@ impl ActiveVisit {
 
     /// Passes the event to the state machine and carries out its actions. Returns whether the visit
     /// has ended.
-    pub(crate) async fn handle(
+    pub(crate) async fn handle_event(
         &mut self,
         mut event: Event,
         context: &mut VisitContext<'_>,
@@ -84,9 +84,9 @@ impl ActiveVisit {
             }
             _ => {}
         }
-        let mut finished = self.step(event, context).await;
+        let mut finished = self.step_state_machine(event, context).await;
         if !finished && context.writer.error.is_some() {
-            finished = self.step(Event::DiskFailed, context).await;
+            finished = self.step_state_machine(Event::DiskFailed, context).await;
         }
         finished
     }
@@ -116,7 +116,7 @@ impl ActiveVisit {
         }
     }
 
-    async fn step(&mut self, event: Event, context: &mut VisitContext<'_>) -> bool {
+    async fn step_state_machine(&mut self, event: Event, context: &mut VisitContext<'_>) -> bool {
         let mut finished = false;
         for action in self.visit.handle(clock::now(), event) {
             self.last_action = clock::now();

@@ -268,7 +268,7 @@ impl Daemon {
             return;
         };
         if !active_visit
-            .handle(event, &mut VisitContext { settings, devices, health, writer })
+            .handle_event(event, &mut VisitContext { settings, devices, health, writer })
             .await
         {
             return;
