@@ -25,7 +25,7 @@ const FIX_WAIT: Duration = Duration::from_secs(5);
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "UPPERCASE")]
-enum Level {
+enum Severity {
     #[strum(serialize = "ok")]
     Ok,
     /// The software cannot check this item, so a person must confirm it.
@@ -35,9 +35,9 @@ enum Level {
 }
 
 #[derive(Serialize)]
-struct Finding {
+struct CheckResult {
     part: String,
-    level: Level,
+    level: Severity,
     /// What the check found. If something needs fixing, the text includes the remedy.
     text: String,
 }
@@ -47,54 +47,54 @@ struct Finding {
 pub struct Report {
     /// Whether the check found no fault. Warnings and items to confirm do not count as faults.
     pub ok: bool,
-    checks: Vec<Finding>,
+    checks: Vec<CheckResult>,
 }
 
 /// Checks every part of the rig: through the daemon if it runs, and otherwise directly.
 pub async fn run(settings: Settings) -> Result<Report> {
     let settings = Arc::new(settings);
     let mut report = Report::default();
-    let (status, devices) = match from_daemon(&settings).await {
+    let (status, devices) = match status_from_daemon(&settings).await {
         Err(error) if error.is::<NotRunning>() => {
             let (status, devices) = {
                 let (supervisor, mut failures) = Supervisor::new();
                 tokio::select! {
                     Some(failure) = failures.recv() => bail!(failure),
-                    observed = observe(&settings, &supervisor) => observed,
+                    observed = observe_rig_directly(&settings, &supervisor) => observed,
                 }
             };
             if let Err(error) = adb_key::chown_to_owner(&settings.state_dir) {
-                report.add("adb", Level::Fault, format!("{error:#}"));
+                report.add("adb", Severity::Fault, format!("{error:#}"));
             }
             (status, Some(devices))
         }
         status => (status?, None),
     };
-    report.settings(&settings, &status);
-    report.tools(&settings, &status);
-    status.phones.iter().for_each(|phone| report.phone(phone, &status));
-    report.part("GPS", &Part::Gps, &status, text::status::gps(&status));
+    report.check_settings(&settings, &status);
+    report.check_adb_and_usb(&settings, &status);
+    status.phones.iter().for_each(|phone| report.check_phone(phone, &status));
+    report.add_part_notices("GPS", &Part::Gps, &status, text::status::gps(&status));
     let button = settings
         .button
         .as_ref()
         .map_or("none: start visits with `roofbox start`".into(), |button| {
             format!("{button} is open")
         });
-    report.part("Button", &Part::Button, &status, button);
+    report.add_part_notices("Button", &Part::Button, &status, button);
     ports::check(&mut report, &settings, &status, devices.as_ref().map(|devices| &devices.adb))
         .await;
-    report.part("Clock", &Part::Clock, &status, text::status::clock(&status));
-    report.part("Disk", &Part::Disk, &status, text::status::disk(&status));
-    report.journal(&settings, devices.is_some()).await;
+    report.add_part_notices("Clock", &Part::Clock, &status, text::status::clock(&status));
+    report.add_part_notices("Disk", &Part::Disk, &status, text::status::disk(&status));
+    report.check_journal(&settings, devices.is_some()).await;
     if let Some(devices) = devices {
         devices.stop().await;
     }
 
-    report.ok = report.count(Level::Fault) == 0;
+    report.ok = report.count(Severity::Fault) == 0;
     Ok(report)
 }
 
-async fn from_daemon(settings: &Settings) -> Result<Status> {
+async fn status_from_daemon(settings: &Settings) -> Result<Status> {
     loop {
         let status = Call::status(&settings.state_dir).await?;
         if status.state != State::Starting {
@@ -105,7 +105,10 @@ async fn from_daemon(settings: &Settings) -> Result<Status> {
 }
 
 /// Reads the state of the devices as the daemon would, but does not repair them.
-async fn observe(settings: &Arc<Settings>, supervisor: &Supervisor) -> (Status, Devices) {
+async fn observe_rig_directly(
+    settings: &Arc<Settings>,
+    supervisor: &Supervisor,
+) -> (Status, Devices) {
     terminal::note("The daemon is not running, so this command checks the rig directly.");
     let journal_state = JournalState::default();
     let mut devices = Devices::start(settings, &journal_state, Role::Observer, supervisor);
@@ -127,40 +130,40 @@ async fn observe(settings: &Arc<Settings>, supervisor: &Supervisor) -> (Status, 
 }
 
 impl Report {
-    fn add(&mut self, part: impl ToString, level: Level, text: impl ToString) {
-        self.checks.push(Finding { part: part.to_string(), level, text: text.to_string() });
+    fn add(&mut self, part: impl ToString, level: Severity, text: impl ToString) {
+        self.checks.push(CheckResult { part: part.to_string(), level, text: text.to_string() });
     }
 
     /// Adds a finding for each notice about `part`. If there is no such notice, it adds the text
     /// `well` as an "ok" finding.
-    fn part(&mut self, name: &str, part: &Part, status: &Status, well: String) {
+    fn add_part_notices(&mut self, name: &str, part: &Part, status: &Status, well: String) {
         let before = self.checks.len();
         for notice in status.notices.iter().filter(|notice| notice.part() == *part) {
             let fault = notice.blocks()
                 || matches!(notice, Notice::Phone { .. } | Notice::ButtonLost { .. });
-            self.add(name, if fault { Level::Fault } else { Level::Warning }, notice);
+            self.add(name, if fault { Severity::Fault } else { Severity::Warning }, notice);
         }
         if self.checks.len() == before {
-            self.add(name, Level::Ok, well);
+            self.add(name, Severity::Ok, well);
         }
     }
 
-    fn settings(&mut self, settings: &Settings, status: &Status) {
+    fn check_settings(&mut self, settings: &Settings, status: &Status) {
         let (operators, seconds) = (settings.teams.len(), settings.parameters.seconds);
         let buffer = settings.parameters.buffer;
         self.add(
             "Settings",
-            Level::Ok,
+            Severity::Ok,
             format!("{operators} operators, runs of {seconds} s, buffer as {buffer}"),
         );
         if status.rehearsal {
             let text = "Visits will be rehearsals. Real ones need real phones, `seconds = 30` and `rehearsal = false`.";
-            self.add("Settings", Level::Warning, text);
+            self.add("Settings", Severity::Warning, text);
         }
     }
 
-    fn tools(&mut self, settings: &Settings, status: &Status) {
-        self.part(
+    fn check_adb_and_usb(&mut self, settings: &Settings, status: &Status) {
+        self.add_part_notices(
             "adb",
             &Part::Adb,
             status,
@@ -168,21 +171,21 @@ impl Report {
         );
         let by_port = !settings.usb_ports().is_empty();
         match usb::list_plugged_devices() {
-            Ok(plugged) => self.add("USB", Level::Ok, format!("{} devices", plugged.len())),
+            Ok(plugged) => self.add("USB", Severity::Ok, format!("{} devices", plugged.len())),
             Err(error) if by_port => {
                 self.add(
                     "USB",
-                    Level::Fault,
+                    Severity::Fault,
                     format!("A phone is named by `usb_port`, but {error}. Name it by `serial`."),
                 );
             }
             Err(error) => {
-                self.add("USB", Level::Ok, format!("{error}, and no phone is named by port"))
+                self.add("USB", Severity::Ok, format!("{error}, and no phone is named by port"))
             }
         }
     }
 
-    fn phone(&mut self, phone: &status::Phone, status: &Status) {
+    fn check_phone(&mut self, phone: &status::Phone, status: &Status) {
         let name = phone.name.as_str();
         let device = phone.device.clone().unwrap_or_default();
         let well = format!(
@@ -193,11 +196,11 @@ impl Report {
             or_dash(device.sim_plmn.as_ref()),
             or_dash(phone.reading.as_ref().map(text::status::network)),
         );
-        self.part(name, &Part::Phone(phone.name.clone()), status, well);
+        self.add_part_notices(name, &Part::Phone(phone.name.clone()), status, well);
         if phone.data_plan.is_none() {
             self.add(
                 name,
-                Level::Warning,
+                Severity::Warning,
                 "Its SIM card must be truly unlimited (§62). Declare its plan as `data_plan`.",
             );
         }
@@ -209,13 +212,13 @@ impl Report {
                     .as_ref()
                     .map_or("in the operator's `codes`".into(), ToString::to_string)
             );
-            self.add(name, Level::Confirm, text);
+            self.add(name, Severity::Confirm, text);
         }
         let Some(reading) = &phone.reading else { return };
         if device.sim_plmn.is_none() && phone.cause.is_none() {
             self.add(
                 name,
-                Level::Confirm,
+                Severity::Confirm,
                 format!(
                     "The phone does not report the operator of its SIM card. Check that the card belongs to {}.",
                     phone.operator
@@ -223,11 +226,11 @@ impl Report {
             );
         }
         if reading.radio.network_locked == Some(false) {
-            self.add(name, Level::Warning, "The phone may switch to other networks. Turn off automatic network selection, and choose its operator's network.");
+            self.add(name, Severity::Warning, "The phone may switch to other networks. Turn off automatic network selection, and choose its operator's network.");
         }
     }
 
-    async fn journal(&mut self, settings: &Settings, as_this_user: bool) {
+    async fn check_journal(&mut self, settings: &Settings, as_this_user: bool) {
         let folder = &settings.state_dir;
         let nearest = folder.ancestors().find(|folder| folder.exists()).unwrap_or(folder);
         if as_this_user && rustix::fs::access(nearest, rustix::fs::Access::WRITE_OK).is_err() {
@@ -235,7 +238,7 @@ impl Report {
                 "This user cannot write in {}. Run as the daemon's user, or change `state_dir`.",
                 nearest.display()
             );
-            return self.add("Journal", Level::Fault, text);
+            return self.add("Journal", Severity::Fault, text);
         }
         let head = async {
             let Some(mut journal) = Reader::open(&folder.join(journal::JOURNAL_FILE)).await? else {
@@ -245,22 +248,24 @@ impl Report {
             journal.close().await.map(|()| head)
         };
         match head.await {
-            Ok(None) => self.add("Journal", Level::Ok, "none yet"),
+            Ok(None) => self.add("Journal", Severity::Ok, "none yet"),
             Ok(Some(head)) if head.vehicle == settings.vehicle.as_str() => {
-                self.add("Journal", Level::Ok, format!("{} records", head.seq))
+                self.add("Journal", Severity::Ok, format!("{} records", head.seq))
             }
             Ok(Some(head)) => {
                 let error = journal::Error::OtherVehicle {
                     found: head.vehicle,
                     expected: settings.vehicle.to_string(),
                 };
-                self.add("Journal", Level::Fault, error);
+                self.add("Journal", Severity::Fault, error);
             }
-            Err(error) => self.add("Journal", Level::Fault, format!("It cannot be read: {error}.")),
+            Err(error) => {
+                self.add("Journal", Severity::Fault, format!("It cannot be read: {error}."))
+            }
         }
     }
 
-    fn count(&self, level: Level) -> usize {
+    fn count(&self, level: Severity) -> usize {
         self.checks.iter().filter(|finding| finding.level == level).count()
     }
 
@@ -270,7 +275,7 @@ impl Report {
         self.checks.iter().for_each(|finding| {
             table.row([&finding.level.to_string(), &finding.part, &finding.text])
         });
-        match self.count(Level::Fault) {
+        match self.count(Severity::Fault) {
             0 => format!("{table}\nThe rig can measure.\n"),
             faults => format!("{table}\nFaults to fix: {faults}.\n"),
         }

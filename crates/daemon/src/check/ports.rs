@@ -9,7 +9,7 @@ use rig::iperf::{self, PortState};
 use rig::phone::Phone;
 use tokio::task::JoinSet;
 
-use super::{Level, Report};
+use super::{Report, Severity};
 use crate::Part;
 use crate::settings::Settings;
 use crate::status::{State, Status};
@@ -26,12 +26,12 @@ pub(super) async fn check(
     adb: Option<&adb::Server>,
 ) {
     let Some(server) = status.server.address else {
-        return report.part(PART, &Part::Server, status, String::new());
+        return report.add_part_notices(PART, &Part::Server, status, String::new());
     };
     if status.state == State::Measuring {
         return report.add(
             PART,
-            Level::Warning,
+            Severity::Warning,
             "Its ports are not tried during a visit. Check again afterwards.",
         );
     }
@@ -42,7 +42,7 @@ pub(super) async fn check(
     if ports.iter().all(|(_, state)| *state == PortState::Unreachable) {
         let Some(adb) = adb else {
             let text = "This computer cannot reach the server, but the phones may still be able to. To test through a phone, stop the daemon and check again.";
-            return report.add(PART, Level::Warning, text);
+            return report.add(PART, Severity::Warning, text);
         };
         if let Some(tried) = probe_from_a_phone(settings, status, adb, server).await {
             ports = tried;
@@ -51,12 +51,12 @@ pub(super) async fn check(
     ports.sort_by_key(|&(port, _)| port);
     let any_usable =
         ports.iter().any(|(_, state)| matches!(state, PortState::Free | PortState::Busy));
-    let broken = if any_usable { Level::Warning } else { Level::Fault };
+    let broken = if any_usable { Severity::Warning } else { Severity::Fault };
     for (state, level, words) in [
-        (PortState::Free, Level::Ok, "iperf3 answers"),
+        (PortState::Free, Severity::Ok, "iperf3 answers"),
         (
             PortState::Busy,
-            Level::Warning,
+            Severity::Warning,
             "busy with another test. If that lasts, restart iperf3 there.",
         ),
         (
