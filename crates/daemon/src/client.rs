@@ -18,13 +18,13 @@ use crate::{JournalState, Refusal, batch, text};
 pub type VisitOutcome = Result<Box<view::VisitReport>, Refusal>;
 
 /// Shows a visit's progress on the terminal from this reply on, until the visit has ended.
-pub async fn follow(mut reply: Reply, mut call: Call) -> Result<VisitOutcome> {
+pub async fn follow_visit(mut reply: Reply, mut call: Call) -> Result<VisitOutcome> {
     loop {
         match reply {
             Reply::Refused(refusal) => return Ok(Err(refusal)),
             Reply::Failed(why) => bail!(why),
             Reply::Started { warnings, .. } => {
-                warn(&warnings);
+                print_warnings(&warnings);
                 terminal::note("Measuring. Keep the vehicle still.");
             }
             Reply::Turn { phone, seconds_left } => terminal::progress(format_args!(
@@ -36,7 +36,7 @@ pub async fn follow(mut reply: Reply, mut call: Call) -> Result<VisitOutcome> {
                 text::visit::outcome(&run.finding)
             )),
             Reply::Finished { visit, warnings } => {
-                warn(&warnings);
+                print_warnings(&warnings);
                 terminal::note("");
                 return Ok(Ok(visit));
             }
@@ -47,7 +47,7 @@ pub async fn follow(mut reply: Reply, mut call: Call) -> Result<VisitOutcome> {
 }
 
 /// Shows the daemon's warnings on the terminal.
-pub fn warn(warnings: &[String]) {
+pub fn print_warnings(warnings: &[String]) {
     warnings.iter().for_each(|warning| terminal::note(format_args!("WARNING: {warning}")));
 }
 

@@ -1,7 +1,7 @@
 //! The `start` and `abort` commands, which ask the daemon to start or end a visit.
 
 use anyhow::{Result, bail};
-use daemon::client::{self, VisitOutcome, warn};
+use daemon::client::{self, VisitOutcome, print_warnings};
 use daemon::control::{Call, Reply, Request, Start, checked_text};
 use daemon::settings::Settings;
 use daemon::text;
@@ -44,7 +44,7 @@ pub(crate) async fn run(
     match Call::make(&settings.state_dir, &Request::Start(Start { point, declare, anyway })).await?
     {
         (Reply::Started { id, warnings }, _) if !wait => {
-            warn(&warnings);
+            print_warnings(&warnings);
             printer.report(&json!({ "id": id }), || format!("Visit {id} has started.\n"))?;
             Ok(())
         }
@@ -62,7 +62,7 @@ pub(crate) async fn abort(
 }
 
 async fn follow(reply: Reply, call: Call, printer: Printer) -> Result<()> {
-    print_outcome(client::follow(reply, call).await?, printer)
+    print_outcome(client::follow_visit(reply, call).await?, printer)
 }
 
 /// Prints a visit that has ended, or the reasons why none was started.

@@ -233,7 +233,7 @@ async fn press(
     }
     terminal::note("Pressing the button.");
     simulator.press()?;
-    Ok(daemon::client::follow(first, call))
+    Ok(daemon::client::follow_visit(first, call))
 }
 
 /// Returns the lines that the user types. A separate thread reads them, because a read from the
