@@ -21,9 +21,9 @@ use super::translations::Translator;
 use super::{Console, page};
 use crate::settings::Settings;
 
-pub(super) const PAIR: &str = "/pair";
-const COOKIE: &str = "roofbox=";
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
+pub(super) const PAIR_PATH: &str = "/pair";
+const COOKIE_PREFIX: &str = "roofbox=";
+const CSP_DIRECTIVES: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
                       img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
 /// The console's access token, represented by the path of the file that holds it.
@@ -34,7 +34,7 @@ pub struct Token(PathBuf);
 impl Token {
     /// Returns the token that browsers must present, or `None` if the console listens only on a
     /// loopback address and needs no token.
-    pub fn required(settings: &Settings) -> Option<Self> {
+    pub fn if_required(settings: &Settings) -> Option<Self> {
         let is_open = !settings.console.ip().to_canonical().is_loopback();
         is_open.then(|| Self(settings.state_dir.join("console_token")))
     }
@@ -58,7 +58,7 @@ impl Token {
 
     /// Returns whether `given` is the token. It compares digests, so that the duration of the
     /// comparison reveals nothing about the token.
-    fn is(&self, given: &str) -> bool {
+    fn accepts(&self, given: &str) -> bool {
         self.read().is_some_and(|token| Sha256::digest(token) == Sha256::digest(given))
     }
 }
@@ -67,22 +67,23 @@ pub(super) fn is_paired(settings: &Settings, headers: &HeaderMap) -> bool {
     let cookies = header_text(headers, &header::COOKIE).unwrap_or_default().split(';');
     let bearer =
         header_text(headers, &header::AUTHORIZATION).and_then(|own| own.strip_prefix("Bearer "));
-    let mut given = cookies.filter_map(|cookie| cookie.trim().strip_prefix(COOKIE)).chain(bearer);
-    Token::required(settings).is_none_or(|token| given.any(|given| token.is(given)))
+    let mut given =
+        cookies.filter_map(|cookie| cookie.trim().strip_prefix(COOKIE_PREFIX)).chain(bearer);
+    Token::if_required(settings).is_none_or(|token| given.any(|given| token.accepts(given)))
 }
 
-pub(super) async fn guard(
+pub(super) async fn enforce_access(
     State(console): State<Arc<Console>>,
     Extension(reached_at): Extension<SocketAddr>,
     translator: Translator,
     request: Request,
     next: Next,
 ) -> Response {
-    let is_public = [PAIR, "/console.css"].contains(&request.uri().path());
+    let is_public = [PAIR_PATH, "/console.css"].contains(&request.uri().path());
     let response = if !is_same_origin(&request, reached_at.ip()) {
         (StatusCode::FORBIDDEN, translator.say("foreign")).into_response()
     } else if !is_public && !is_paired(&console.settings, request.headers()) {
-        unpaired(translator)
+        unpaired_response(translator)
     } else if request.uri().path() == "/export" {
         next.run(request).await
     } else {
@@ -92,7 +93,7 @@ pub(super) async fn guard(
         })
     };
     let headers = [
-        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CONTENT_SECURITY_POLICY, CSP_DIRECTIVES),
         (header::CACHE_CONTROL, "no-store"),
         (header::REFERRER_POLICY, "same-origin"),
         (header::VARY, "Accept-Language"),
@@ -124,7 +125,7 @@ fn is_same_origin(request: &Request, reached_at: IpAddr) -> bool {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Pairing {
+pub(super) struct PairingQuery {
     #[serde(default)]
     token: String,
 }
@@ -133,21 +134,21 @@ pub(super) struct Pairing {
 /// token does not stay visible.
 pub(super) async fn pair(
     State(console): State<Arc<Console>>,
-    Query(Pairing { token }): Query<Pairing>,
+    Query(PairingQuery { token }): Query<PairingQuery>,
     translator: Translator,
 ) -> Response {
-    match Token::required(&console.settings) {
-        Some(own) if own.is(&token) => {
+    match Token::if_required(&console.settings) {
+        Some(own) if own.accepts(&token) => {
             let cookie =
-                format!("{COOKIE}{token}; Path=/; Max-Age=34560000; HttpOnly; SameSite=Lax");
+                format!("{COOKIE_PREFIX}{token}; Path=/; Max-Age=34560000; HttpOnly; SameSite=Lax");
             ([(header::SET_COOKIE, cookie)], Redirect::to("/")).into_response()
         }
-        Some(_) => unpaired(translator),
+        Some(_) => unpaired_response(translator),
         None => Redirect::to("/").into_response(),
     }
 }
 
-fn unpaired(translator: Translator) -> Response {
+fn unpaired_response(translator: Translator) -> Response {
     let challenge = [(header::WWW_AUTHENTICATE, "Bearer")];
     (StatusCode::UNAUTHORIZED, challenge, Html(page::unpaired(translator))).into_response()
 }

@@ -71,12 +71,12 @@ async fn serve(console: Arc<Console>) {
         .route("/events", get(live::events))
         .route("/console.css", file("text/css", include_str!("console.css")))
         .route("/console.js", file("text/javascript", include_str!("console.js")))
-        .route(access::PAIR, get(access::pair))
+        .route(access::PAIR_PATH, get(access::pair))
         .route("/do/{action}", post(actions::act))
         .route("/export", post(export::make))
         .route("/export/{name}", get(export::fetch))
         .layer(DefaultBodyLimit::max(MAX_FORM_BYTES))
-        .layer(from_fn_with_state(console.clone(), access::guard))
+        .layer(from_fn_with_state(console.clone(), access::enforce_access))
         .with_state(console);
     http::serve(listener, routes).await;
 }

@@ -29,7 +29,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args, settings: &Settings, printer: Printer) -> Result<()> {
     let listen = settings.console;
-    let Some(token) = Token::required(settings) else {
+    let Some(token) = Token::if_required(settings) else {
         printer.report(&json!({ "url": format!("http://{listen}/"), "addresses": [] }), || {
             format!(
                 "The console is at http://{listen}/, on this computer only, and needs no pairing.\n\
