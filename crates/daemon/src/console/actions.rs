@@ -26,7 +26,7 @@ pub(super) enum Action {
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-pub(super) struct Fields {
+pub(super) struct ActionForm {
     /// The point that the screen showed. The action applies to it, because it is the point that the
     /// technician means.
     point: String,
@@ -36,13 +36,13 @@ pub(super) struct Fields {
     text: String,
 }
 
-pub(super) async fn act(
+pub(super) async fn handle_action(
     State(console): State<Arc<Console>>,
     Path(action): Path<Action>,
     translator: Translator,
-    Form(fields): Form<Fields>,
+    Form(fields): Form<ActionForm>,
 ) -> (StatusCode, String) {
-    let Some(request) = request(action, fields) else {
+    let Some(request) = build_request(action, fields) else {
         return (StatusCode::UNPROCESSABLE_ENTITY, translator.say("needs_reason").into());
     };
     if let Err(why) = console.limiter.take(&request, rig::clock::now()) {
@@ -58,7 +58,10 @@ pub(super) async fn act(
     }
 }
 
-fn request(action: Action, Fields { point, anyway, reason, text }: Fields) -> Option<Request> {
+fn build_request(
+    action: Action,
+    ActionForm { point, anyway, reason, text }: ActionForm,
+) -> Option<Request> {
     let point = point.parse::<PointId>().ok();
     let given: Vec<_> =
         [reason.trim(), text.trim()].into_iter().filter(|own| !own.is_empty()).collect();

@@ -72,7 +72,7 @@ async fn serve(console: Arc<Console>) {
         .route("/console.css", file("text/css", include_str!("console.css")))
         .route("/console.js", file("text/javascript", include_str!("console.js")))
         .route(access::PAIR_PATH, get(access::pair))
-        .route("/do/{action}", post(actions::act))
+        .route("/do/{action}", post(actions::handle_action))
         .route("/export", post(export::make))
         .route("/export/{name}", get(export::fetch))
         .layer(DefaultBodyLimit::max(MAX_FORM_BYTES))
