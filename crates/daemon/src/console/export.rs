@@ -19,12 +19,15 @@ use crate::settings::Settings;
 
 /// Returns the folder for the export. It holds only the latest export, because the journal still
 /// has all the data.
-fn folder(settings: &Settings) -> PathBuf {
+fn export_folder(settings: &Settings) -> PathBuf {
     settings.state_dir.join("console-export")
 }
 
 /// Creates the export, and answers with the URL of the zip file in the `Location` header.
-pub(super) async fn make(State(console): State<Arc<Console>>, translator: Translator) -> Response {
+pub(super) async fn create_export(
+    State(console): State<Arc<Console>>,
+    translator: Translator,
+) -> Response {
     let measuring =
         console.daemon.view.borrow().as_ref().is_some_and(|view| view.status.visit.is_some());
     let (Ok(turn), false) = (console.exporting.clone().try_lock_owned(), measuring) else {
@@ -33,7 +36,7 @@ pub(super) async fn make(State(console): State<Arc<Console>>, translator: Transl
     // The export runs on its own thread, so that the console keeps sending events.
     let written = tokio::task::spawn_blocking(move || {
         let _turn = turn;
-        tokio::runtime::Handle::current().block_on(write(&console.settings))
+        tokio::runtime::Handle::current().block_on(write_zipped_bundle(&console.settings))
     });
     match written.await.map_err(anyhow::Error::from).flatten() {
         Ok((name, visits)) => {
@@ -48,8 +51,8 @@ pub(super) async fn make(State(console): State<Arc<Console>>, translator: Transl
     }
 }
 
-async fn write(settings: &Settings) -> Result<(String, u64)> {
-    let folder = folder(settings);
+async fn write_zipped_bundle(settings: &Settings) -> Result<(String, u64)> {
+    let folder = export_folder(settings);
     let _ = fs::remove_dir_all(&folder);
     let exported =
         evidence::bundle::export(&settings.state_dir, &settings.vehicle, &folder, None).await?;
@@ -59,12 +62,12 @@ async fn write(settings: &Settings) -> Result<(String, u64)> {
     Ok((zip.file_name().unwrap_or_default().to_string_lossy().into(), exported.visits))
 }
 
-pub(super) async fn fetch(
+pub(super) async fn download_export(
     State(console): State<Arc<Console>>,
     Path(name): Path<String>,
 ) -> Result<Response, StatusCode> {
     // The file is looked up in the folder's listing, so that no name can lead outside the folder.
-    let mut listed = fs::read_dir(folder(&console.settings)).into_iter().flatten().flatten();
+    let mut listed = fs::read_dir(export_folder(&console.settings)).into_iter().flatten().flatten();
     let entry = listed.find(|entry| entry.file_name() == *name).ok_or(StatusCode::NOT_FOUND)?;
     let file = tokio::fs::File::open(entry.path()).await.map_err(|_| StatusCode::NOT_FOUND)?;
     let pieces = stream::try_unfold(file, async |mut file| {

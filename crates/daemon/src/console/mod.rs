@@ -73,8 +73,8 @@ async fn serve(console: Arc<Console>) {
         .route("/console.js", file("text/javascript", include_str!("console.js")))
         .route(access::PAIR_PATH, get(access::pair))
         .route("/do/{action}", post(actions::handle_action))
-        .route("/export", post(export::make))
-        .route("/export/{name}", get(export::fetch))
+        .route("/export", post(export::create_export))
+        .route("/export/{name}", get(export::download_export))
         .layer(DefaultBodyLimit::max(MAX_FORM_BYTES))
         .layer(from_fn_with_state(console.clone(), access::enforce_access))
         .with_state(console);
