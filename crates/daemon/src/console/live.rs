@@ -26,7 +26,7 @@ fn fresh_view(view: &mut watch::Receiver<Option<Arc<ConsoleView>>>) -> Option<Ar
     view.borrow_and_update().clone().filter(|view| clock::now().since(view.at) <= MAX_VIEW_AGE)
 }
 
-pub(super) async fn page(
+pub(super) async fn serve_page(
     State(console): State<Arc<Console>>,
     translator: Translator,
 ) -> Html<String> {
@@ -36,32 +36,32 @@ pub(super) async fn page(
 
 /// Streams events to one browser. Each event holds the page regions that have changed, keyed by
 /// their ids. An event without any region is a heartbeat.
-pub(super) async fn events(
+pub(super) async fn stream_events(
     State(console): State<Arc<Console>>,
     translator: Translator,
     headers: HeaderMap,
 ) -> impl IntoResponse {
     let mut view = console.daemon.view.clone();
     view.mark_changed();
-    let browser = Browser { console, headers, view, regions: Regions::new(translator) };
+    let browser = BrowserSession { console, headers, view, regions: Regions::new(translator) };
     Sse::new(stream::unfold(browser, async |mut browser| {
-        let changed = serde_json::to_string(&browser.next().await?).ok()?;
+        let changed = serde_json::to_string(&browser.next_changed_regions().await?).ok()?;
         let event = Event::default().retry(Duration::from_secs(1)).data(changed);
         Some((Ok::<_, Infallible>(event), browser))
     }))
 }
 
-struct Browser {
+struct BrowserSession {
     console: Arc<Console>,
     headers: HeaderMap,
     view: watch::Receiver<Option<Arc<ConsoleView>>>,
     regions: Regions,
 }
 
-impl Browser {
+impl BrowserSession {
     /// Waits for the next fresh view, and returns the regions that have changed. Returns `None`
     /// once the daemon has stopped, or when this browser is no longer paired.
-    async fn next(&mut self) -> Option<BTreeMap<&'static str, String>> {
+    async fn next_changed_regions(&mut self) -> Option<BTreeMap<&'static str, String>> {
         loop {
             self.view.changed().await.ok()?;
             access::is_paired(&self.console.settings, &self.headers).then_some(())?;

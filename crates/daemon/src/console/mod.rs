@@ -67,8 +67,8 @@ async fn serve(console: Arc<Console>) {
     let listener = bind(&console).await;
     let file = |kind, text| get(async move || ([(CONTENT_TYPE, kind)], text));
     let routes = Router::new()
-        .route("/", get(live::page))
-        .route("/events", get(live::events))
+        .route("/", get(live::serve_page))
+        .route("/events", get(live::stream_events))
         .route("/console.css", file("text/css", include_str!("console.css")))
         .route("/console.js", file("text/javascript", include_str!("console.js")))
         .route(access::PAIR_PATH, get(access::pair))
