@@ -34,7 +34,7 @@ use crate::supervisor::Supervisor;
 
 const MAX_FORM_BYTES: usize = 16 * 1024;
 /// The pause between attempts to listen. The van's network may come up later than the daemon.
-const BIND_PAUSE: Duration = Duration::from_secs(2);
+const BIND_RETRY_PAUSE: Duration = Duration::from_secs(2);
 
 struct Console {
     settings: Settings,
@@ -93,6 +93,6 @@ async fn bind(Console { settings, daemon, .. }: &Console) -> TcpListener {
                 daemon.trouble.send_replace(Some(format!("{}: {error}", settings.console)))
             }
         };
-        sleep(BIND_PAUSE).await;
+        sleep(BIND_RETRY_PAUSE).await;
     }
 }
