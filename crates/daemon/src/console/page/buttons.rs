@@ -11,7 +11,7 @@ use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::Phase;
 
-pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
+pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
     let (status, next) = (&view.status, view.next().map(|next| &next.task.point));
     let unfinished = view.here.as_ref().filter(|_| status.phase == Phase::Stay);
     let point = unfinished.map_or(next, |visit| visit.point());
@@ -74,7 +74,7 @@ fn dialog_button(
     }
 }
 
-pub(super) fn dialogs(translator: Translator) -> Markup {
+pub(super) fn render_dialogs(translator: Translator) -> Markup {
     let with_reasons = |action: Action, title, text| {
         let reasons = html! {
             div.choices { @for reason in translator.all(&action.to_string()) {
@@ -83,7 +83,7 @@ pub(super) fn dialogs(translator: Translator) -> Markup {
             label { (translator.say("own_words")) textarea name="text" rows="2" maxlength="900" {} }
             button.confirm { (translator.say("confirm")) }
         };
-        dialog(translator, &action.to_string(), action, [title, text], reasons)
+        render_dialog(translator, &action.to_string(), action, [title, text], reasons)
     };
     let too_far =
         translator.fill("anyway_text", &[("reach", &translator.distance(MAX_STOP_DISTANCE_M))]);
@@ -94,11 +94,11 @@ pub(super) fn dialogs(translator: Translator) -> Markup {
         (with_reasons(Action::Declare, translator.say("declare"), translator.say("declare_text")))
         (with_reasons(Action::Skip, translator.say("skip"), translator.say("skip_text")))
         (with_reasons(Action::Note, translator.say("note"), translator.say("note_text")))
-        (dialog(translator, "anyway", Action::Start, [translator.say("anyway"), &too_far], insist))
+        (render_dialog(translator, "anyway", Action::Start, [translator.say("anyway"), &too_far], insist))
     }
 }
 
-fn dialog(
+fn render_dialog(
     translator: Translator,
     id: &str,
     action: Action,

@@ -28,7 +28,7 @@ type Region = fn(Translator, &ConsoleView) -> Markup;
 /// The page's regions in reading order, each with its HTML id and the function that renders it.
 const REGIONS: [(&str, Region); 7] = [
     ("state", state::region),
-    ("buttons", buttons::region),
+    ("buttons", buttons::render_region),
     ("alerts", state::alerts),
     ("visit", visit::region),
     ("next", next::region),
@@ -95,7 +95,7 @@ pub(super) fn render(translator: Translator, vehicle: &str, view: Option<&Consol
                 div.column { (next) }
                 (rig) (today)
             }
-            (buttons::dialogs(translator))
+            (buttons::render_dialogs(translator))
             p #answer role="status" {}
             script src="/console.js" {}
         }
