@@ -12,7 +12,7 @@ const HALF_HEIGHT: f64 = 110.0;
 /// The width of the border that is kept free for labels.
 const MARGIN: f64 = 30.0;
 
-pub(super) fn of(translator: Translator, task: &Task, van: Option<Position>) -> Markup {
+pub(super) fn render(translator: Translator, task: &Task, van: Option<Position>) -> Markup {
     let stop = task.destination();
     let to_point = stop.metres_to(task.position);
     let per_metre = (HALF_HEIGHT - MARGIN) / to_point.max(1.3 * MAX_STOP_DISTANCE_M);

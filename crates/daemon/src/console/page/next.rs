@@ -59,7 +59,7 @@ fn point(
                 (translator.say("navigate"))
             }
         }
-        (map::of(translator, task, view.status.gps.position.filter(|_| view.status.gps.fix)))
+        (map::render(translator, task, view.status.gps.position.filter(|_| view.status.gps.fix)))
     }
 }
 
