@@ -150,7 +150,7 @@ pub(super) async fn pair(
 
 fn unpaired_response(translator: Translator) -> Response {
     let challenge = [(header::WWW_AUTHENTICATE, "Bearer")];
-    (StatusCode::UNAUTHORIZED, challenge, Html(page::unpaired(translator))).into_response()
+    (StatusCode::UNAUTHORIZED, challenge, Html(page::render_unpaired(translator))).into_response()
 }
 
 fn header_text<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'a str> {

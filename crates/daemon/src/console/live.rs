@@ -13,7 +13,7 @@ use futures_util::stream;
 use rig::clock;
 use tokio::sync::watch;
 
-use super::page::{self, Regions};
+use super::page::{self, SentRegions};
 use super::translations::Translator;
 use super::{Console, access};
 use crate::console_view::ConsoleView;
@@ -43,7 +43,7 @@ pub(super) async fn stream_events(
 ) -> impl IntoResponse {
     let mut view = console.daemon.view.clone();
     view.mark_changed();
-    let browser = BrowserSession { console, headers, view, regions: Regions::new(translator) };
+    let browser = BrowserSession { console, headers, view, regions: SentRegions::new(translator) };
     Sse::new(stream::unfold(browser, async |mut browser| {
         let changed = serde_json::to_string(&browser.next_changed_regions().await?).ok()?;
         let event = Event::default().retry(Duration::from_secs(1)).data(changed);
@@ -55,7 +55,7 @@ struct BrowserSession {
     console: Arc<Console>,
     headers: HeaderMap,
     view: watch::Receiver<Option<Arc<ConsoleView>>>,
-    regions: Regions,
+    regions: SentRegions,
 }
 
 impl BrowserSession {
@@ -66,7 +66,7 @@ impl BrowserSession {
             self.view.changed().await.ok()?;
             access::is_paired(&self.console.settings, &self.headers).then_some(())?;
             if let Some(view) = fresh_view(&mut self.view) {
-                return Some(self.regions.update(&view));
+                return Some(self.regions.render_changed(&view));
             }
         }
     }

@@ -23,10 +23,10 @@ use super::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::recent_activity::RecentActivity;
 
-type Region = fn(Translator, &ConsoleView) -> Markup;
+type RegionRenderer = fn(Translator, &ConsoleView) -> Markup;
 
 /// The page's regions in reading order, each with its HTML id and the function that renders it.
-const REGIONS: [(&str, Region); 7] = [
+const REGIONS: [(&str, RegionRenderer); 7] = [
     ("state", state::region),
     ("buttons", buttons::render_region),
     ("alerts", state::alerts),
@@ -37,7 +37,7 @@ const REGIONS: [(&str, Region); 7] = [
 ];
 
 /// The regions as they were last sent to one browser.
-pub(super) struct Regions {
+pub(super) struct SentRegions {
     translator: Translator,
     sent: BTreeMap<&'static str, String>,
     /// The activity and the day from which today's list was last rendered. The list is long and
@@ -45,13 +45,13 @@ pub(super) struct Regions {
     recent_activity: Option<(Arc<RecentActivity>, Date)>,
 }
 
-impl Regions {
+impl SentRegions {
     pub(super) fn new(translator: Translator) -> Self {
         Self { translator, sent: BTreeMap::new(), recent_activity: None }
     }
 
     /// Returns the HTML of the regions that have changed since the last call, keyed by their ids.
-    pub(super) fn update(&mut self, view: &ConsoleView) -> BTreeMap<&'static str, String> {
+    pub(super) fn render_changed(&mut self, view: &ConsoleView) -> BTreeMap<&'static str, String> {
         let before = self.recent_activity.replace((view.recent_activity.clone(), view.day()));
         let same_activity = before.is_some_and(|(old, day)| {
             Arc::ptr_eq(&old, &view.recent_activity) && day == view.day()
@@ -67,7 +67,7 @@ impl Regions {
 
 /// Renders the complete page. Without a `view`, the page shows that it is waiting for the daemon.
 pub(super) fn render(translator: Translator, vehicle: &str, view: Option<&ConsoleView>) -> String {
-    let region = |(id, region): (&str, Region)| {
+    let region = |(id, region): (&str, RegionRenderer)| {
         html! { div id=(id) { @if let Some(view) = view { (region(translator, view)) } } }
     };
     let [state, buttons, alerts, visit, next, rig, today] = REGIONS.map(region);
@@ -100,20 +100,20 @@ pub(super) fn render(translator: Translator, vehicle: &str, view: Option<&Consol
             script src="/console.js" {}
         }
     };
-    document(translator, body)
+    render_document(translator, body)
 }
 
-pub(super) fn unpaired(translator: Translator) -> String {
+pub(super) fn render_unpaired(translator: Translator) -> String {
     let body = html! {
         body { main { section.card.wide {
             h1 { (translator.say("unpaired")) }
             p { (translator.say("unpaired_hint")) " " code { "sudo roofbox pair" } }
         } } }
     };
-    document(translator, body)
+    render_document(translator, body)
 }
 
-fn document(translator: Translator, body: Markup) -> String {
+fn render_document(translator: Translator, body: Markup) -> String {
     let document = html! {
         (DOCTYPE)
         html lang=(translator.0) {
@@ -151,6 +151,6 @@ fn operator_name<'a>(view: &'a ConsoleView, id: &'a OperatorId) -> &'a str {
     team.map_or(id.as_str(), |team| &team.operator.name)
 }
 
-fn clock(time: Timestamp) -> String {
+fn format_time_of_day(time: Timestamp) -> String {
     in_belgium(time).strftime("%H:%M").to_string()
 }

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 use method::{Outcome, Radio, in_belgium};
 
-use super::{CROSS, TICK, clock, icon, operator_name};
+use super::{CROSS, TICK, format_time_of_day, icon, operator_name};
 use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::{Phone, Status};
@@ -79,7 +79,7 @@ fn gps(translator: Translator, Status { gps, .. }: &Status) -> String {
 
 fn server(translator: Translator, view: &ConsoleView) -> String {
     let when = |time| match in_belgium(time).date() {
-        day if day == view.day() => clock(time),
+        day if day == view.day() => format_time_of_day(time),
         day => translator.0.date(day),
     };
     match (view.status.server.trouble, view.status.server.last_reached) {

@@ -3,7 +3,7 @@
 use journal::StoredVisit;
 use maud::{Markup, html};
 
-use super::{clock, point_name, visit};
+use super::{format_time_of_day, point_name, visit};
 use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::recent_activity::Activity;
@@ -17,17 +17,17 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
             @for (time, line) in lines { @match line {
                 Activity::Visit(own) => details id=(own.id) {
                     summary {
-                        time { (clock(*time)) } strong { (point_name(translator, own.point())) }
+                        time { (format_time_of_day(*time)) } strong { (point_name(translator, own.point())) }
                         @for (name, result) in visit::in_turn(view, own) { (visit::result(translator, result.result, name)) }
                     }
                     (detail(translator, view, own))
                 },
                 Activity::Skip(skip) => p.line {
-                    time { (clock(*time)) } strong { (point_name(translator, Some(&skip.point))) }
+                    time { (format_time_of_day(*time)) } strong { (point_name(translator, Some(&skip.point))) }
                     span { (translator.say("skipped")) " " q { (skip.reason) } }
                 },
                 Activity::Note(note) => p.line {
-                    time { (clock(*time)) } strong { (translator.say("note")) }
+                    time { (format_time_of_day(*time)) } strong { (translator.say("note")) }
                     span {
                         @if note.point.is_some() { (point_name(translator, note.point.as_ref())) " " }
                         q { (note.text) }
