@@ -31,7 +31,7 @@ const REGIONS: [(&str, RegionRenderer); 7] = [
     ("buttons", buttons::render_region),
     ("alerts", state::alerts),
     ("visit", visit::region),
-    ("next", next::region),
+    ("next", next::render_region),
     ("rig", rig::region),
     ("today", today::region),
 ];

@@ -8,7 +8,7 @@ use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::Next;
 
-pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
+pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
     let Some(work) = &view.status.work else {
         return html! { section.card { p.quiet { (translator.say("no_list")) } } };
     };
@@ -20,12 +20,12 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
                 (translator.say("next"))
                 span.quiet { (translator.fill("progress", &[("done", &work.done), ("points", &work.points)])) }
             }
-            div { @if let Some(next) = &work.next { (point(translator, view, next)) } @else { p { "–" } } }
+            div { @if let Some(next) = &work.next { (render_next_point(translator, view, next)) } @else { p { "–" } } }
             @if others().next().is_some() {
                 details #others {
                     summary { (translator.say("other_points")) }
                     form.points method="post" action="/do/choose" {
-                        @for (task, stage) in others() { (choice(translator, view, task, *stage)) }
+                        @for (task, stage) in others() { (render_point_button(translator, view, task, *stage)) }
                     }
                 }
             }
@@ -33,7 +33,7 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     }
 }
 
-fn point(
+fn render_next_point(
     translator: Translator,
     view: &ConsoleView,
     Next { task, metres, bearing, in_reach }: &Next,
@@ -63,7 +63,12 @@ fn point(
     }
 }
 
-fn choice(translator: Translator, view: &ConsoleView, task: &Task, stage: TaskStage) -> Markup {
+fn render_point_button(
+    translator: Translator,
+    view: &ConsoleView,
+    task: &Task,
+    stage: TaskStage,
+) -> Markup {
     let metres = view.status.gps.position.map(|here| here.metres_to(task.destination()));
     let details = [
         metres.map(|metres| translator.distance(metres)),
