@@ -32,7 +32,7 @@ const REGIONS: [(&str, RegionRenderer); 7] = [
     ("alerts", state::alerts),
     ("visit", visit::region),
     ("next", next::render_region),
-    ("rig", rig::region),
+    ("rig", rig::render_region),
     ("today", today::region),
 ];
 

@@ -8,7 +8,7 @@ use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::{Phone, Status};
 
-pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
+pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
     let status = &view.status;
     let disk = status
         .disk
@@ -17,22 +17,22 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     html! {
         section.card {
             h2 { (translator.say("rig")) }
-            div.phones { @for own in &status.phones { (phone(translator, view, own)) } }
+            div.phones { @for own in &status.phones { (render_phone(translator, view, own)) } }
             dl.rest {
-                (row("GPS", Some(gps(translator, status))))
-                (row(translator.say("server"), Some(server(translator, view))))
-                (row(translator.say("disk"), disk))
-                (row(translator.say("office"), Some(office(translator, status))))
+                (render_row("GPS", Some(describe_gps(translator, status))))
+                (render_row(translator.say("server"), Some(describe_server(translator, view))))
+                (render_row(translator.say("disk"), disk))
+                (render_row(translator.say("office"), Some(describe_office(translator, status))))
             }
         }
     }
 }
 
-fn row(name: &str, value: Option<String>) -> Markup {
+fn render_row(name: &str, value: Option<String>) -> Markup {
     html! { div { dt { (name) } dd { (value.unwrap_or("–".into())) } } }
 }
 
-fn phone(translator: Translator, view: &ConsoleView, phone: &Phone) -> Markup {
+fn render_phone(translator: Translator, view: &ConsoleView, phone: &Phone) -> Markup {
     let reading = phone.reading.as_ref();
     let celsius = reading.and_then(|now| now.heat.skin_celsius.or(now.battery.celsius));
     let percent = reading.and_then(|now| now.battery.percent);
@@ -45,17 +45,17 @@ fn phone(translator: Translator, view: &ConsoleView, phone: &Phone) -> Markup {
                 (None, None) => "…",
             } }
             dl {
-                (row(translator.say("signal"), reading.and_then(|now| now.radio.rsrp).map(|dbm| format!("{dbm} dBm"))))
-                (row(translator.say("network"), reading.and_then(|now| network(translator, &now.radio))))
-                (row(translator.say("heat"), celsius.map(|celsius| format!("{celsius:.0} °C"))))
-                (row(translator.say("battery"), percent.map(|percent| format!("{percent} %"))))
-                (row(translator.say("data"), Some(translator.bytes(phone.bytes))))
+                (render_row(translator.say("signal"), reading.and_then(|now| now.radio.rsrp).map(|dbm| format!("{dbm} dBm"))))
+                (render_row(translator.say("network"), reading.and_then(|now| describe_network(translator, &now.radio))))
+                (render_row(translator.say("heat"), celsius.map(|celsius| format!("{celsius:.0} °C"))))
+                (render_row(translator.say("battery"), percent.map(|percent| format!("{percent} %"))))
+                (render_row(translator.say("data"), Some(translator.bytes(phone.bytes))))
             }
         }
     }
 }
 
-fn network(translator: Translator, radio: &Radio) -> Option<String> {
+fn describe_network(translator: Translator, radio: &Radio) -> Option<String> {
     let parts = [
         (radio.in_service == Some(false))
             .then(|| translator.0.say("outcome", Outcome::NoService).into()),
@@ -67,7 +67,7 @@ fn network(translator: Translator, radio: &Radio) -> Option<String> {
     parts.into_iter().flatten().reduce(|text, part| format!("{text} {part}"))
 }
 
-fn gps(translator: Translator, Status { gps, .. }: &Status) -> String {
+fn describe_gps(translator: Translator, Status { gps, .. }: &Status) -> String {
     let state = match (gps.fix, gps.moving) {
         (false, _) => translator.say("gps_none"),
         (true, true) => translator.say("gps_moving"),
@@ -77,7 +77,7 @@ fn gps(translator: Translator, Status { gps, .. }: &Status) -> String {
     satellites.map_or(state.into(), |satellites| format!("{state}, {satellites}"))
 }
 
-fn server(translator: Translator, view: &ConsoleView) -> String {
+fn describe_server(translator: Translator, view: &ConsoleView) -> String {
     let when = |time| match in_belgium(time).date() {
         day if day == view.day() => format_time_of_day(time),
         day => translator.0.date(day),
@@ -89,7 +89,7 @@ fn server(translator: Translator, view: &ConsoleView) -> String {
     }
 }
 
-fn office(translator: Translator, Status { office, .. }: &Status) -> String {
+fn describe_office(translator: Translator, Status { office, .. }: &Status) -> String {
     let lacks = translator.fill("office_lacks", &[("visits", &office.lacks.visits)]);
     match (office.lacks.visits, office.sync, &office.error) {
         (0, ..) => translator.say("office_has_all").into(),
