@@ -27,9 +27,9 @@ type RegionRenderer = fn(Translator, &ConsoleView) -> Markup;
 
 /// The page's regions in reading order, each with its HTML id and the function that renders it.
 const REGIONS: [(&str, RegionRenderer); 7] = [
-    ("state", state::region),
+    ("state", state::render_region),
     ("buttons", buttons::render_region),
-    ("alerts", state::alerts),
+    ("alerts", state::render_alerts),
     ("visit", visit::region),
     ("next", next::render_region),
     ("rig", rig::render_region),

@@ -8,7 +8,7 @@ use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::{Phase, Stick, StickState, WorkListResult};
 
-pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
+pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
     let (status, phase) = (&view.status, view.status.phase);
     let subject = match (phase, &status.visit, &view.here) {
         (_, Some(visit), _) => visit.point.as_ref(),
@@ -21,13 +21,13 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     let metres = view.next().and_then(|next| next.metres);
     html! {
         section.state.(phase) {
-            (icon(symbol(phase)))
+            (icon(phase_icon_path(phase)))
             // A screen reader announces each change of phase, but not each second of the countdown.
             div aria-live="polite" aria-atomic="true" {
                 h1 { (translator.of("phase", phase)) }
                 p {
                     @if subject.is_some() { strong { (point_name(translator, subject)) ". " } }
-                    @for line in advice(translator, view) { (line) " " }
+                    @for line in advice_lines(translator, view) { (line) " " }
                 }
             }
             div.figure {
@@ -43,7 +43,7 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     }
 }
 
-fn symbol(phase: Phase) -> &'static str {
+fn phase_icon_path(phase: Phase) -> &'static str {
     match phase {
         Phase::Starting => "M5 12h.1M12 12h.1M19 12h.1",
         Phase::Drive => "M2 12a10 10 0 1 0 20 0a10 10 0 1 0-20 0M2.5 10.5h19M12 11v11M8 11l4 4 4-4",
@@ -57,12 +57,12 @@ fn symbol(phase: Phase) -> &'static str {
     }
 }
 
-fn advice(translator: Translator, view: &ConsoleView) -> Vec<String> {
+fn advice_lines(translator: Translator, view: &ConsoleView) -> Vec<String> {
     let phase = view.status.phase;
     let hint = translator.of("hint", phase).to_owned();
     match (phase, &view.here) {
         (Phase::Blocked, _) => {
-            remedies(view).take(2).map(|notice| translator.notice(notice)).collect()
+            blocking_notices(view).take(2).map(|notice| translator.notice(notice)).collect()
         }
         (Phase::Drive, _) if view.next().is_some() => {
             view.next().iter().map(|next| next.task.road.clone()).collect()
@@ -79,7 +79,7 @@ fn advice(translator: Translator, view: &ConsoleView) -> Vec<String> {
 
 /// Returns the notices that block a visit, apart from `Moving`. If no operator can measure, the
 /// result includes the notices about the faulty phones.
-fn remedies(view: &ConsoleView) -> impl Iterator<Item = &Notice> {
+fn blocking_notices(view: &ConsoleView) -> impl Iterator<Item = &Notice> {
     let no_operator = view.status.notices.contains(&Notice::NoOperator);
     let explains = move |notice: &&Notice| match notice {
         Notice::Moving => false,
@@ -89,9 +89,9 @@ fn remedies(view: &ConsoleView) -> impl Iterator<Item = &Notice> {
     view.status.notices.iter().filter(explains)
 }
 
-pub(super) fn alerts(translator: Translator, view: &ConsoleView) -> Markup {
+pub(super) fn render_alerts(translator: Translator, view: &ConsoleView) -> Markup {
     let blocked = view.status.phase == Phase::Blocked;
-    let above: Vec<_> = remedies(view).take(if blocked { 2 } else { 0 }).collect();
+    let above: Vec<_> = blocking_notices(view).take(if blocked { 2 } else { 0 }).collect();
     let notices =
         view.status.notices.iter().filter(|own| **own != Notice::Moving && !above.contains(own));
     let stick = view.status.stick.as_ref().filter(|_| view.stick_is_unseen);
