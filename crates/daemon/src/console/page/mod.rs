@@ -33,7 +33,7 @@ const REGIONS: [(&str, RegionRenderer); 7] = [
     ("visit", visit::region),
     ("next", next::render_region),
     ("rig", rig::render_region),
-    ("today", today::region),
+    ("today", today::render_region),
 ];
 
 /// The regions as they were last sent to one browser.

@@ -8,7 +8,7 @@ use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::recent_activity::Activity;
 
-pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
+pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
     let mut lines = view.recent_activity.of(view.day()).peekable();
     html! {
         section.card {
@@ -20,7 +20,7 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
                         time { (format_time_of_day(*time)) } strong { (point_name(translator, own.point())) }
                         @for (name, result) in visit::in_turn(view, own) { (visit::result(translator, result.result, name)) }
                     }
-                    (detail(translator, view, own))
+                    (render_visit_detail(translator, view, own))
                 },
                 Activity::Skip(skip) => p.line {
                     time { (format_time_of_day(*time)) } strong { (point_name(translator, Some(&skip.point))) }
@@ -38,7 +38,7 @@ pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
     }
 }
 
-fn detail(translator: Translator, view: &ConsoleView, visit: &StoredVisit) -> Markup {
+fn render_visit_detail(translator: Translator, view: &ConsoleView, visit: &StoredVisit) -> Markup {
     let Some(ended) = &visit.ended else { return html! {} };
     let standstill = match &visit.setup().declaration {
         Some(method::Declaration { reason, .. }) => {
