@@ -30,7 +30,7 @@ const REGIONS: [(&str, RegionRenderer); 7] = [
     ("state", state::render_region),
     ("buttons", buttons::render_region),
     ("alerts", state::render_alerts),
-    ("visit", visit::region),
+    ("visit", visit::render_region),
     ("next", next::render_region),
     ("rig", rig::render_region),
     ("today", today::render_region),

@@ -18,7 +18,7 @@ pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Marku
                 Activity::Visit(own) => details id=(own.id) {
                     summary {
                         time { (format_time_of_day(*time)) } strong { (point_name(translator, own.point())) }
-                        @for (name, result) in visit::in_turn(view, own) { (visit::result(translator, result.result, name)) }
+                        @for (name, result) in visit::results_in_turn_order(view, own) { (visit::render_coverage_badge(translator, result.result, name)) }
                     }
                     (render_visit_detail(translator, view, own))
                 },
@@ -51,9 +51,9 @@ fn render_visit_detail(translator: Translator, view: &ConsoleView, visit: &Store
     };
     html! {
         div.detail {
-            div { (visit::results(translator, view, visit)) }
+            div { (visit::render_results(translator, view, visit)) }
             div {
-                (visit::runs(translator, &visit.judged_runs()))
+                (visit::render_runs(translator, &visit.judged_runs()))
                 p.quiet { (standstill) @if let Some(position) = ended.position { " · " (position) } }
                 @if let Some(reason) = &ended.reason { p { q { (reason) } } }
             }

@@ -12,20 +12,24 @@ use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
 use crate::status::VisitProgress;
 
-pub(super) fn region(translator: Translator, view: &ConsoleView) -> Markup {
+pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
     match (&view.status.visit, &view.here) {
-        (Some(visit), _) => under_way(translator, view, visit),
+        (Some(visit), _) => render_active_visit(translator, view, visit),
         (None, Some(visit)) => html! {
             section.card {
                 h2 { (translator.say("visit")) span.quiet { (point_name(translator, visit.point())) } }
-                (results(translator, view, visit))
+                (render_results(translator, view, visit))
             }
         },
         (None, None) => html! {},
     }
 }
 
-fn under_way(translator: Translator, view: &ConsoleView, visit: &VisitProgress) -> Markup {
+fn render_active_visit(
+    translator: Translator,
+    view: &ConsoleView,
+    visit: &VisitProgress,
+) -> Markup {
     let team = view
         .teams
         .iter()
@@ -42,39 +46,43 @@ fn under_way(translator: Translator, view: &ConsoleView, visit: &VisitProgress) 
             }
             div.live {
                 @if let Some(&last) = visit.samples.last() {
-                    (bars(translator, &visit.samples, visit.run_seconds.into())) strong { (mbps(translator, last)) }
+                    (render_bar_chart(translator, &visit.samples, visit.run_seconds.into())) strong { (format_mbps(translator, last)) }
                 }
             }
-            (runs(translator, &visit.runs))
+            (render_runs(translator, &visit.runs))
             @for (line, _) in void_cause_lines(translator, &visit.runs) { p.alert { (icon(WARNING)) (line) } }
         }
     }
 }
 
-pub(super) fn results(translator: Translator, view: &ConsoleView, visit: &StoredVisit) -> Markup {
+pub(super) fn render_results(
+    translator: Translator,
+    view: &ConsoleView,
+    visit: &StoredVisit,
+) -> Markup {
     let repeated = void_cause_lines(translator, &visit.judged_runs())
         .into_iter()
         .filter(|(_, stands)| !stands);
     html! {
-        table.results { tbody { @for (name, own) in in_turn(view, visit) {
+        table.results { tbody { @for (name, own) in results_in_turn_order(view, visit) {
             tr {
                 th scope="row" { (name) }
-                td { (result(translator, own.result, translator.0.say("result", own.result))) }
+                td { (render_coverage_badge(translator, own.result, translator.0.say("result", own.result))) }
                 td.number {
-                    (own.mbps.map_or("–".into(), |speed| mbps(translator, speed)))
+                    (own.mbps.map_or("–".into(), |speed| format_mbps(translator, speed)))
                     small.quiet { (translator.fill("needs", &[("mbps", &translator.0.decimal(own.required_mbps.mbps()))])) }
                 }
             }
         } } }
         @for line in missing_result_reasons(translator, view, visit) { p.alert { (icon(WARNING)) (line) } }
         @for (line, _) in repeated { p.quiet { (line) } }
-        @for (name, own) in in_turn(view, visit) { @for doubt in &own.doubts {
+        @for (name, own) in results_in_turn_order(view, visit) { @for doubt in &own.doubts {
             p.quiet { (translator.fill("doubt", &[("operator", &name), ("doubt", &translator.0.say("doubt", doubt))])) }
         } }
     }
 }
 
-pub(super) fn in_turn<'a>(
+pub(super) fn results_in_turn_order<'a>(
     view: &'a ConsoleView,
     visit: &'a StoredVisit,
 ) -> Vec<(&'a str, &'a OperatorResult)> {
@@ -83,7 +91,11 @@ pub(super) fn in_turn<'a>(
     results.into_iter().map(|(id, own)| (operator_name(view, id), own)).collect()
 }
 
-pub(super) fn result(translator: Translator, coverage: Coverage, label: &str) -> Markup {
+pub(super) fn render_coverage_badge(
+    translator: Translator,
+    coverage: Coverage,
+    label: &str,
+) -> Markup {
     let symbol = match coverage {
         Coverage::Covered => TICK,
         Coverage::NotCovered => CROSS,
@@ -104,7 +116,7 @@ pub(super) fn missing_result_reasons(
     let standing = void_cause_lines(translator, &visit.judged_runs())
         .into_iter()
         .filter(|(_, stands)| *stands);
-    let unwitnessed = in_turn(view, visit)
+    let unwitnessed = results_in_turn_order(view, visit)
         .into_iter()
         .filter(|(_, own)| own.shortfall == Some(IncompleteReason::NoWitness));
     end.into_iter()
@@ -138,17 +150,17 @@ fn void_cause_lines(translator: Translator, runs: &[Run]) -> Vec<(String, bool)>
     causes.into_iter().map(line).collect()
 }
 
-pub(super) fn runs(translator: Translator, runs: &[Run]) -> Markup {
+pub(super) fn render_runs(translator: Translator, runs: &[Run]) -> Markup {
     html! {
         table.runs { tbody { @for Run { phone, finding, .. } in runs {
             tr {
                 th scope="row" { (phone) }
                 td { @match finding.cause() {
                     Some(cause) => (translator.0.say("cause", cause)),
-                    None => (bars(translator, finding.samples(), finding.samples().len())),
+                    None => (render_bar_chart(translator, finding.samples(), finding.samples().len())),
                 } }
                 td.number { @match finding.mbps().filter(|_| finding.no_service().is_none()) {
-                    Some(speed) => (mbps(translator, speed)),
+                    Some(speed) => (format_mbps(translator, speed)),
                     None => (translator.0.say("outcome", finding.outcome())),
                 } }
             }
@@ -156,13 +168,13 @@ pub(super) fn runs(translator: Translator, runs: &[Run]) -> Markup {
     }
 }
 
-fn mbps(translator: Translator, speed: Speed) -> String {
+fn format_mbps(translator: Translator, speed: Speed) -> String {
     format!("{}\u{a0}Mbit/s", translator.0.speed(Some(speed)))
 }
 
 /// Renders a bar chart with one bar for each second. The chart is `room` seconds wide, and at least
 /// 30.
-fn bars(translator: Translator, samples: &[Speed], room: usize) -> Markup {
+fn render_bar_chart(translator: Translator, samples: &[Speed], room: usize) -> Markup {
     let top = samples.iter().map(|speed| speed.mbps()).fold(10.0, f64::max).ceil();
     let bar = |(second, speed): (usize, &Speed)| {
         format!("M{second}.5 100v-{:.0}", (100.0 * speed.mbps() / top).max(2.0))
