@@ -50,7 +50,9 @@ pub(super) async fn handle_action(
     }
     match (console.daemon.ask(request).await, action) {
         (None, _) => (StatusCode::SERVICE_UNAVAILABLE, translator.say("lost").into()),
-        (Some(Reply::Refused(refusal)), _) => (StatusCode::CONFLICT, translator.refusal(&refusal)),
+        (Some(Reply::Refused(refusal)), _) => {
+            (StatusCode::CONFLICT, translator.describe_refusal(&refusal))
+        }
         (Some(_), Action::Note | Action::Skip) => {
             (StatusCode::OK, translator.say("recorded").into())
         }

@@ -17,7 +17,7 @@ use crate::{Notice, Refusal};
 static TRANSLATIONS: LazyLock<Translations> =
     LazyLock::new(|| Translations::parse(include_str!("translations.toml")));
 
-type Values<'a> = &'a [(&'a str, &'a dyn Display)];
+type PlaceholderValues<'a> = &'a [(&'a str, &'a dyn Display)];
 
 #[derive(Clone, Copy)]
 pub(super) struct Translator(pub Language);
@@ -37,42 +37,43 @@ impl<S: Sync> FromRequestParts<S> for Translator {
 
 impl Translator {
     pub(super) fn say(self, key: &str) -> &'static str {
-        self.of("page", key)
+        self.say_in_group("page", key)
     }
 
-    pub(super) fn fill(self, key: &str, values: Values) -> String {
+    pub(super) fn fill(self, key: &str, values: PlaceholderValues) -> String {
         TRANSLATIONS.fill(self.0, "page", key, values)
     }
 
-    pub(super) fn of(self, group: &str, key: impl Display) -> &'static str {
+    pub(super) fn say_in_group(self, group: &str, key: impl Display) -> &'static str {
         TRANSLATIONS.say(self.0, group, key)
     }
 
-    pub(super) fn all(self, group: &str) -> impl Iterator<Item = &'static str> {
-        TRANSLATIONS.keys(group).into_iter().map(move |key| self.of(group, key))
+    pub(super) fn texts_in_group(self, group: &str) -> impl Iterator<Item = &'static str> {
+        TRANSLATIONS.keys(group).into_iter().map(move |key| self.say_in_group(group, key))
     }
 
-    pub(super) fn distance(self, metres: f64) -> String {
+    pub(super) fn format_distance(self, metres: f64) -> String {
         match metres {
             ..995.0 => format!("{:.0}\u{a0}m", (metres / 10.0).round() * 10.0),
             _ => self.0.decimal(format_args!("{:.1}\u{a0}km", metres / 1000.0)),
         }
     }
 
-    pub(super) fn bytes(self, bytes: u64) -> String {
+    pub(super) fn format_bytes(self, bytes: u64) -> String {
         let text = self.0.decimal(format_bytes(bytes)).replace(' ', "\u{a0}");
         if self.0 == Language::Fr { text.replace('B', "o") } else { text }
     }
 
     /// Returns a text that says what happened and what to do about it.
-    pub(super) fn cause(self, cause: Cause) -> String {
-        format!("{}. {}", self.0.say("cause", cause), self.of("remedy", cause))
+    pub(super) fn cause_with_remedy(self, cause: Cause) -> String {
+        format!("{}. {}", self.0.say("cause", cause), self.say_in_group("remedy", cause))
     }
 
-    pub(super) fn notice(self, notice: &Notice) -> String {
+    pub(super) fn describe_notice(self, notice: &Notice) -> String {
         use Notice::*;
-        let fill =
-            |values: Values| TRANSLATIONS.fill(self.0, "notice", <&str>::from(notice), values);
+        let fill = |values: PlaceholderValues| {
+            TRANSLATIONS.fill(self.0, "notice", <&str>::from(notice), values)
+        };
         match notice {
             NoFix
             | Moving
@@ -90,26 +91,29 @@ impl Translator {
             }
             ServerUnresolved { name, .. } => fill(&[("name", name)]),
             DiskFull { free_bytes } | DiskLow { free_bytes } => {
-                fill(&[("free", &self.bytes(*free_bytes))])
+                fill(&[("free", &self.format_bytes(*free_bytes))])
             }
-            Phone { phone, cause, .. } => fill(&[("phone", phone), ("cause", &self.cause(*cause))]),
+            Phone { phone, cause, .. } => {
+                fill(&[("phone", phone), ("cause", &self.cause_with_remedy(*cause))])
+            }
             SimMayBeCapped { phone } | NotCharging { phone } => fill(&[("phone", phone)]),
-            ServerTrouble { cause } => fill(&[("cause", &self.cause(*cause))]),
+            ServerTrouble { cause } => fill(&[("cause", &self.cause_with_remedy(*cause))]),
             ClockDiffers { seconds } => fill(&[("seconds", &seconds.unsigned_abs())]),
         }
     }
 
-    pub(super) fn refusal(self, refusal: &Refusal) -> String {
+    pub(super) fn describe_refusal(self, refusal: &Refusal) -> String {
         match refusal {
             Refusal::Measuring => self.say("refused_measuring").into(),
             Refusal::NotMeasuring => self.say("refused_not_measuring").into(),
-            Refusal::Starting => self.of("hint", "starting").into(),
+            Refusal::Starting => self.say_in_group("hint", "starting").into(),
             Refusal::Blocked(notices) => {
-                let first = notices.first().map(|notice| self.notice(notice)).unwrap_or_default();
+                let first =
+                    notices.first().map(|notice| self.describe_notice(notice)).unwrap_or_default();
                 self.fill("refused_blocked", &[("why", &first)])
             }
             Refusal::NoPointNear(_) => {
-                self.fill("refused_far", &[("reach", &self.distance(MAX_STOP_DISTANCE_M))])
+                self.fill("refused_far", &[("reach", &self.format_distance(MAX_STOP_DISTANCE_M))])
             }
             Refusal::NoWorkList => self.say("no_list").into(),
             Refusal::NotListed(point) => self.fill("refused_not_listed", &[("point", point)]),
@@ -175,7 +179,7 @@ mod tests {
             });
             assert!(
                 !Translator(Language::Fr)
-                    .notice(&serde_json::from_value(any).unwrap())
+                    .describe_notice(&serde_json::from_value(any).unwrap())
                     .contains('{')
             );
         }

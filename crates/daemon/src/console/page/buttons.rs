@@ -77,7 +77,7 @@ fn dialog_button(
 pub(super) fn render_dialogs(translator: Translator) -> Markup {
     let with_reasons = |action: Action, title, text| {
         let reasons = html! {
-            div.choices { @for reason in translator.all(&action.to_string()) {
+            div.choices { @for reason in translator.texts_in_group(&action.to_string()) {
                 button name="reason" value=(reason) { (reason) }
             } }
             label { (translator.say("own_words")) textarea name="text" rows="2" maxlength="900" {} }
@@ -85,8 +85,8 @@ pub(super) fn render_dialogs(translator: Translator) -> Markup {
         };
         render_dialog(translator, &action.to_string(), action, [title, text], reasons)
     };
-    let too_far =
-        translator.fill("anyway_text", &[("reach", &translator.distance(MAX_STOP_DISTANCE_M))]);
+    let too_far = translator
+        .fill("anyway_text", &[("reach", &translator.format_distance(MAX_STOP_DISTANCE_M))]);
     let insist =
         html! { button.confirm name="anyway" value="true" { (translator.say("measure")) } };
     html! {

@@ -33,7 +33,7 @@ pub(super) fn render(translator: Translator, task: &Task, van: Option<Position>)
     let side = if van.is_some_and(|van| place(van).0 > 0.0) { -1.0 } else { 1.0 };
     let view = format!("-{HALF_WIDTH} -{HALF_HEIGHT} {} {}", 2.0 * HALF_WIDTH, 2.0 * HALF_HEIGHT);
     html! {
-        svg.map viewBox=(view) role="img" aria-label=(translator.fill("map", &[("metres", &translator.distance(to_point))])) {
+        svg.map viewBox=(view) role="img" aria-label=(translator.fill("map", &[("metres", &translator.format_distance(to_point))])) {
             circle.reach r=((MAX_STOP_DISTANCE_M * per_metre).round()) {}
             path.link d={ "M0 0L" (point_x) " " (point_y) } {}
             rect.stop x="-7" y="-7" width="14" height="14" {}
@@ -42,7 +42,7 @@ pub(super) fn render(translator: Translator, task: &Task, van: Option<Position>)
             circle.point cx=(point_x) cy=(point_y) r="6" {}
             text x=(point_x) y=(away(point_y)) text-anchor="middle" { (translator.say("map_point")) }
             path.rule d={ "M" (188.0 * side) " 94v6h" ((-side * bar * per_metre).round()) "v-6" } {}
-            text x=(186.0 * side) y="88" text-anchor=(if side > 0.0 { "end" } else { "start" }) { (translator.distance(bar)) }
+            text x=(186.0 * side) y="88" text-anchor=(if side > 0.0 { "end" } else { "start" }) { (translator.format_distance(bar)) }
             path.rule d={ "M" (182.0 * side) " -70v-26m-6 8l6-8 6 8" } {}
             text x=(182.0 * side) y="-54" text-anchor="middle" { "N" }
             @if let Some(van) = van {

@@ -46,9 +46,9 @@ fn render_next_point(
                 p { (task.road) }
                 @if let Some((metres, bearing)) = metres.zip(*bearing) {
                     p {
-                        strong { (translator.distance(metres)) }
+                        strong { (translator.format_distance(metres)) }
                         @if *in_reach { ", " (translator.say("here")) } @else {
-                            ", " (translator.of("compass", (bearing / 45.0).round() as u32 % 8))
+                            ", " (translator.say_in_group("compass", (bearing / 45.0).round() as u32 % 8))
                             " (" (bearing.round() as u32 % 360) "°)"
                         }
                         @if !view.status.gps.fix { " " span.quiet { (translator.say("by_last_fix")) } }
@@ -71,7 +71,7 @@ fn render_point_button(
 ) -> Markup {
     let metres = view.status.gps.position.map(|here| here.metres_to(task.destination()));
     let details = [
-        metres.map(|metres| translator.distance(metres)),
+        metres.map(|metres| translator.format_distance(metres)),
         Some(task.road.clone()).filter(|road| !road.is_empty()),
         task.day.map(|day| translator.fill("day", &[("day", &day)])),
         (stage == TaskStage::Skipped).then(|| translator.say("skipped").into()),

@@ -13,7 +13,7 @@ pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Marku
     let disk = status
         .disk
         .free_bytes
-        .map(|free| translator.fill("free", &[("free", &translator.bytes(free))]));
+        .map(|free| translator.fill("free", &[("free", &translator.format_bytes(free))]));
     html! {
         section.card {
             h2 { (translator.say("rig")) }
@@ -49,7 +49,7 @@ fn render_phone(translator: Translator, view: &ConsoleView, phone: &Phone) -> Ma
                 (render_row(translator.say("network"), reading.and_then(|now| describe_network(translator, &now.radio))))
                 (render_row(translator.say("heat"), celsius.map(|celsius| format!("{celsius:.0} °C"))))
                 (render_row(translator.say("battery"), percent.map(|percent| format!("{percent} %"))))
-                (render_row(translator.say("data"), Some(translator.bytes(phone.bytes))))
+                (render_row(translator.say("data"), Some(translator.format_bytes(phone.bytes))))
             }
         }
     }

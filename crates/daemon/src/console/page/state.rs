@@ -24,7 +24,7 @@ pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Marku
             (icon(phase_icon_path(phase)))
             // A screen reader announces each change of phase, but not each second of the countdown.
             div aria-live="polite" aria-atomic="true" {
-                h1 { (translator.of("phase", phase)) }
+                h1 { (translator.say_in_group("phase", phase)) }
                 p {
                     @if subject.is_some() { strong { (point_name(translator, subject)) ". " } }
                     @for line in advice_lines(translator, view) { (line) " " }
@@ -35,7 +35,7 @@ pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Marku
                     @let time = format!("{}:{:02}", visit.seconds_left / 60, visit.seconds_left % 60);
                     span role="timer" aria-label=(translator.fill("left", &[("time", &time)])) { (time) }
                 } @else if let (Phase::Drive | Phase::StopHere, Some(metres)) = (phase, metres) {
-                    (translator.distance(metres))
+                    (translator.format_distance(metres))
                 }
             }
             @if status.rehearsal { span.badge { (translator.say("rehearsal")) } }
@@ -59,11 +59,12 @@ fn phase_icon_path(phase: Phase) -> &'static str {
 
 fn advice_lines(translator: Translator, view: &ConsoleView) -> Vec<String> {
     let phase = view.status.phase;
-    let hint = translator.of("hint", phase).to_owned();
+    let hint = translator.say_in_group("hint", phase).to_owned();
     match (phase, &view.here) {
-        (Phase::Blocked, _) => {
-            blocking_notices(view).take(2).map(|notice| translator.notice(notice)).collect()
-        }
+        (Phase::Blocked, _) => blocking_notices(view)
+            .take(2)
+            .map(|notice| translator.describe_notice(notice))
+            .collect(),
         (Phase::Drive, _) if view.next().is_some() => {
             view.next().iter().map(|next| next.task.road.clone()).collect()
         }
@@ -97,9 +98,9 @@ pub(super) fn render_alerts(translator: Translator, view: &ConsoleView) -> Marku
     let stick = view.status.stick.as_ref().filter(|_| view.stick_is_unseen);
     html! {
         div aria-live="polite" {
-            @if let Some(refusal) = &view.refusal { p.alert.refusal { (icon(CROSS)) (translator.refusal(refusal)) } }
+            @if let Some(refusal) = &view.refusal { p.alert.refusal { (icon(CROSS)) (translator.describe_refusal(refusal)) } }
             @if let Some(stick) = stick { (stick_banner(translator, stick)) }
-            @for notice in notices { p.alert { (icon(WARNING)) (translator.notice(notice)) } }
+            @for notice in notices { p.alert { (icon(WARNING)) (translator.describe_notice(notice)) } }
         }
     }
 }

@@ -112,7 +112,7 @@ pub(super) fn missing_result_reasons(
     visit: &StoredVisit,
 ) -> Vec<String> {
     let end = visit.ended.as_ref().map(|ended| ended.end).filter(|&end| end != VisitEnd::Finished);
-    let end = end.map(|end| translator.of("end", end).to_owned());
+    let end = end.map(|end| translator.say_in_group("end", end).to_owned());
     let standing = void_cause_lines(translator, &visit.judged_runs())
         .into_iter()
         .filter(|(_, stands)| *stands);
@@ -137,9 +137,10 @@ fn void_cause_lines(translator: Translator, runs: &[Run]) -> Vec<(String, bool)>
         };
         let (stands, phones) = (!phones.iter().all(counts), Vec::from_iter(phones).join(", "));
         let line = match stands {
-            true => {
-                translator.fill("void", &[("phone", &phones), ("cause", &translator.cause(cause))])
-            }
+            true => translator.fill(
+                "void",
+                &[("phone", &phones), ("cause", &translator.cause_with_remedy(cause))],
+            ),
             false => translator.fill(
                 "repeated",
                 &[("phone", &phones), ("cause", &translator.0.say("cause", cause))],
