@@ -33,7 +33,7 @@ impl ConsoleLink {
         )
     }
 
-    pub(crate) fn show(&self, view: ConsoleView) {
+    pub(crate) fn publish_view(&self, view: ConsoleView) {
         self.view.send_replace(Some(Arc::new(view)));
     }
 }

@@ -134,7 +134,7 @@ impl Daemon {
             recent_activity: journal_state.recent_activity.clone(),
         };
         self.devices.signal(view.signal());
-        self.console.show(view);
+        self.console.publish_view(view);
     }
 
     /// Shows the result of today's last visit. This is called after a visit, and also at start-up,
