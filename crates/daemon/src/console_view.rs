@@ -36,7 +36,7 @@ pub(crate) struct ConsoleView {
 }
 
 impl ConsoleView {
-    pub(crate) fn next(&self) -> Option<&status::Next> {
+    pub(crate) fn next_point(&self) -> Option<&status::Next> {
         self.status.work.as_ref()?.next.as_ref()
     }
 
@@ -49,7 +49,7 @@ impl ConsoleView {
         self.status.state == State::Blocked && only_gps_blocks(&self.status.notices)
     }
 
-    pub(crate) fn signal(&self) -> Signal {
+    pub(crate) fn lamp_signal(&self) -> Signal {
         let stick = self.status.stick.as_ref().filter(|_| self.stick_is_unseen);
         match (self.status.phase, stick.map(|stick| stick.state)) {
             (Phase::Measuring, _) => Signal::Measuring,
@@ -74,7 +74,7 @@ pub(crate) fn only_gps_blocks(notices: &[Notice]) -> bool {
     blocking.peek().is_some() && blocking.all(Notice::is_waived_by_declaration)
 }
 
-pub(crate) fn offered(route: &Route) -> Vec<(Task, TaskStage)> {
+pub(crate) fn offered_points(route: &Route) -> Vec<(Task, TaskStage)> {
     let of_stage = |wanted| route.tasks_ahead().filter(move |(_, stage)| *stage == wanted);
     let stages = [TaskStage::Open, TaskStage::Skipped, TaskStage::Later];
     let tasks = stages.into_iter().flat_map(|stage| of_stage(stage).take(MAX_OFFERED_POINTS));

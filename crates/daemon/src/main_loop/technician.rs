@@ -129,11 +129,11 @@ impl Daemon {
                 .health
                 .route(journal_state)
                 .as_ref()
-                .map(console_view::offered)
+                .map(console_view::offered_points)
                 .unwrap_or_default(),
             recent_activity: journal_state.recent_activity.clone(),
         };
-        self.devices.signal(view.signal());
+        self.devices.signal(view.lamp_signal());
         self.console.publish_view(view);
     }
 

@@ -12,7 +12,7 @@ use crate::console_view::ConsoleView;
 use crate::status::Phase;
 
 pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
-    let (status, next) = (&view.status, view.next().map(|next| &next.task.point));
+    let (status, next) = (&view.status, view.next_point().map(|next| &next.task.point));
     let unfinished = view.here.as_ref().filter(|_| status.phase == Phase::Stay);
     let point = unfinished.map_or(next, |visit| visit.point());
     let may_start = status.reasons.is_empty();

@@ -12,8 +12,11 @@ pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Marku
     let Some(work) = &view.status.work else {
         return html! { section.card { p.quiet { (translator.say("no_list")) } } };
     };
-    let others =
-        || view.offered.iter().filter(|(task, _)| Some(task) != view.next().map(|next| &next.task));
+    let others = || {
+        view.offered
+            .iter()
+            .filter(|(task, _)| Some(task) != view.next_point().map(|next| &next.task))
+    };
     html! {
         section.card {
             h2 {

@@ -14,11 +14,11 @@ pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Marku
         (_, Some(visit), _) => visit.point.as_ref(),
         (Phase::Done | Phase::Stay, _, Some(visit)) => visit.point(),
         (Phase::Drive | Phase::StopHere | Phase::Ready, ..) => {
-            view.next().map(|next| &next.task.point)
+            view.next_point().map(|next| &next.task.point)
         }
         _ => None,
     };
-    let metres = view.next().and_then(|next| next.metres);
+    let metres = view.next_point().and_then(|next| next.metres);
     html! {
         section.state.(phase) {
             (icon(phase_icon_path(phase)))
@@ -65,8 +65,8 @@ fn advice_lines(translator: Translator, view: &ConsoleView) -> Vec<String> {
             .take(2)
             .map(|notice| translator.describe_notice(notice))
             .collect(),
-        (Phase::Drive, _) if view.next().is_some() => {
-            view.next().iter().map(|next| next.task.road.clone()).collect()
+        (Phase::Drive, _) if view.next_point().is_some() => {
+            view.next_point().iter().map(|next| next.task.road.clone()).collect()
         }
         (Phase::Ready, Some(_)) => vec![translator.say("another_here").into(), hint],
         (Phase::Stay, Some(here)) => visit::missing_result_reasons(translator, view, here)
