@@ -10,7 +10,7 @@ use report::terminal;
 use report::text::count_with_noun;
 use sync::{OfficeEndpoint, Sender};
 
-use crate::control::{Call, NotRunning, Reply, Request};
+use crate::control::{DaemonCall, NotRunning, Reply, Request};
 use crate::settings::Settings;
 use crate::{JournalState, Refusal, batch, text};
 
@@ -18,7 +18,7 @@ use crate::{JournalState, Refusal, batch, text};
 pub type VisitOutcome = Result<Box<view::VisitReport>, Refusal>;
 
 /// Shows a visit's progress on the terminal from this reply on, until the visit has ended.
-pub async fn follow_visit(mut reply: Reply, mut call: Call) -> Result<VisitOutcome> {
+pub async fn follow_visit(mut reply: Reply, mut call: DaemonCall) -> Result<VisitOutcome> {
     loop {
         match reply {
             Reply::Refused(refusal) => return Ok(Err(refusal)),
@@ -42,7 +42,7 @@ pub async fn follow_visit(mut reply: Reply, mut call: Call) -> Result<VisitOutco
             }
             Reply::Status(_) | Reply::Noted | Reply::Loaded(_) | Reply::Synced(_) => {}
         }
-        reply = call.next().await?;
+        reply = call.next_reply().await?;
     }
 }
 
@@ -54,7 +54,7 @@ pub fn print_warnings(warnings: &[String]) {
 /// Loads `list` as the van's work list. `None` makes the van work without a list.
 pub async fn load_work_list(list: Option<WorkList>, settings: &Settings) -> Result<()> {
     let entry = entry::WorkList { list, via: WorkListSource::Command };
-    match Call::once(&settings.state_dir, &Request::Load(entry.clone())).await {
+    match DaemonCall::request_one_reply(&settings.state_dir, &Request::Load(entry.clone())).await {
         Err(error) if error.is::<NotRunning>() => {
             let (mut journal, _lock) = open_journal(settings).await?;
             journal.append(&batch(None).with_entry(None, &entry)).await?;
@@ -69,15 +69,16 @@ pub async fn load_work_list(list: Option<WorkList>, settings: &Settings) -> Resu
 pub async fn sync(settings: &Settings) -> Result<Outstanding> {
     let remedy = "the settings have no [sync]: add the one that `roofbox archive init` prints";
     let office = settings.office.as_ref().ok_or_else(|| UsageError(remedy.into()))?;
-    let (mut reply, mut call) = match Call::make(&settings.state_dir, &Request::Sync).await {
-        Err(error) if error.is::<NotRunning>() => return sync_directly(settings, office).await,
-        called => called?,
-    };
+    let (mut reply, mut call) =
+        match DaemonCall::send_request(&settings.state_dir, &Request::Sync).await {
+            Err(error) if error.is::<NotRunning>() => return sync_directly(settings, office).await,
+            called => called?,
+        };
     loop {
         match reply {
             Reply::Synced(outstanding) => return Ok(outstanding),
             Reply::Failed(why) => bail!(why),
-            _ => reply = call.next().await?,
+            _ => reply = call.next_reply().await?,
         }
     }
 }

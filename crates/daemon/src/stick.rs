@@ -12,7 +12,7 @@ use report::text::count_with_noun;
 use rustix::io::Errno;
 use rustix::mount::{MountFlags, UnmountFlags, mount, unmount};
 
-use crate::control::{Call, Reply, Request};
+use crate::control::{DaemonCall, Reply, Request};
 use crate::export::export;
 use crate::settings::Settings;
 use crate::status::{Stick, StickState, WorkListResult};
@@ -118,7 +118,7 @@ async fn take_work_list(top: &Path, settings: &Settings) -> Option<WorkListResul
         let points = list.tasks.len();
         let request =
             Request::Load(entry::WorkList { list: Some(list), via: WorkListSource::Stick });
-        let reply = Call::once(&settings.state_dir, &request).await?;
+        let reply = DaemonCall::request_one_reply(&settings.state_dir, &request).await?;
         Ok(matches!(reply, Reply::Loaded(true)).then_some(WorkListResult::Points(points)))
     };
     found.first()?;
@@ -148,5 +148,5 @@ async fn report_state(
     work_list: Option<WorkListResult>,
 ) {
     let stick = Stick { state, message: message.into(), work_list, time: Timestamp::now() };
-    let _ = Call::make(&settings.state_dir, &Request::Stick(stick)).await;
+    let _ = DaemonCall::send_request(&settings.state_dir, &Request::Stick(stick)).await;
 }

@@ -13,7 +13,7 @@ use rig::usb;
 use serde::Serialize;
 use tokio::time::timeout;
 
-use crate::control::{Call, NotRunning};
+use crate::control::{DaemonCall, NotRunning};
 use crate::settings::Settings;
 use crate::status::{self, State, Status};
 use crate::supervisor::Supervisor;
@@ -96,7 +96,7 @@ pub async fn run(settings: Settings) -> Result<Report> {
 
 async fn status_from_daemon(settings: &Settings) -> Result<Status> {
     loop {
-        let status = Call::status(&settings.state_dir).await?;
+        let status = DaemonCall::status(&settings.state_dir).await?;
         if status.state != State::Starting {
             return Ok(status);
         }

@@ -10,7 +10,7 @@ use serde::Deserialize;
 
 use super::Console;
 use super::translations::Translator;
-use crate::control::{Reply, Request, Start, checked_text};
+use crate::control::{Reply, Request, StartOptions, checked_text};
 
 #[derive(Clone, Copy, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
@@ -69,8 +69,10 @@ fn build_request(
         [reason.trim(), text.trim()].into_iter().filter(|own| !own.is_empty()).collect();
     let reason = checked_text(&given.join(": ")).ok();
     Some(match action {
-        Action::Start => Request::Start(Start { point, declare: None, anyway }),
-        Action::Declare => Request::Start(Start { point, declare: Some(reason?), anyway: true }),
+        Action::Start => Request::Start(StartOptions { point, declare: None, anyway }),
+        Action::Declare => {
+            Request::Start(StartOptions { point, declare: Some(reason?), anyway: true })
+        }
         Action::Abort => Request::Abort { reason: Some(reason?) },
         Action::Choose => Request::Choose(point?),
         Action::Skip => Request::Skip { point: point?, reason: reason? },

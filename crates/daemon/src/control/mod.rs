@@ -41,7 +41,7 @@ pub enum Request {
     Status,
     /// Starts a visit. The daemon answers with [`Reply::Started`] followed by the visit's progress
     /// and result, or with [`Reply::Refused`].
-    Start(Start),
+    Start(StartOptions),
     /// Aborts the visit under way. The daemon answers with [`Reply::Noted`] followed by the
     /// remaining replies of that visit, or with [`Reply::Refused`].
     Abort {
@@ -76,7 +76,7 @@ impl Request {
     fn free_text(&self) -> Option<&str> {
         match self {
             Self::Note(text) | Self::Skip { reason: text, .. } => Some(text),
-            Self::Abort { reason: text } | Self::Start(Start { declare: text, .. }) => {
+            Self::Abort { reason: text } | Self::Start(StartOptions { declare: text, .. }) => {
                 text.as_deref()
             }
             Self::Status
@@ -106,7 +106,7 @@ impl Request {
 
 /// The options for starting a visit. The default is the same as a press of the button.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Start {
+pub struct StartOptions {
     /// The point to measure. With `None`, the daemon takes the work list's next point if that is in
     /// reach.
     pub point: Option<PointId>,
@@ -183,7 +183,7 @@ impl ReplySender {
         let _ = self.0.send(reply.clone());
     }
 
-    pub(super) fn is_gone(&self) -> bool {
+    pub(super) fn is_disconnected(&self) -> bool {
         self.0.is_closed()
     }
 }
@@ -202,7 +202,7 @@ impl Listener {
         let path = state_dir.join(SOCKET);
         let _ = std::fs::remove_file(&path);
         let folder = File::open(state_dir)?;
-        let listener = UnixListener::bind(short_path(&folder))?;
+        let listener = UnixListener::bind(short_socket_path(&folder))?;
         std::fs::set_permissions(&path, Permissions::from_mode(0o660))?;
         let (forward, calls) = mpsc::unbounded_channel();
         let mut task = Tasks::new(supervisor);
@@ -284,7 +284,7 @@ async fn write_reply(stream: &mut UnixStream, reply: &Reply) -> io::Result<()> {
 
 /// Returns a path to the socket that goes through the open folder's file descriptor. The real path
 /// may be too long, because a socket's path is limited to 107 bytes.
-fn short_path(folder: &File) -> String {
+fn short_socket_path(folder: &File) -> String {
     format!("/proc/self/fd/{}/{SOCKET}", folder.as_raw_fd())
 }
 
@@ -294,16 +294,17 @@ fn short_path(folder: &File) -> String {
 pub struct NotRunning(PathBuf);
 
 /// A command's connection to the daemon, for one request and its replies.
-pub struct Call(Lines<BufReader<UnixStream>>);
+pub struct DaemonCall(Lines<BufReader<UnixStream>>);
 
-impl Call {
+impl DaemonCall {
     /// Sends the request. Returns the first reply, and the connection from which further replies
     /// can be read.
     ///
     /// A first reply of [`Reply::Failed`] is returned as an error. If no daemon is listening, the
     /// error is [`NotRunning`].
-    pub async fn make(state_dir: &Path, request: &Request) -> Result<(Reply, Self)> {
-        let connect = async { UnixStream::connect(short_path(&File::open(state_dir)?)).await };
+    pub async fn send_request(state_dir: &Path, request: &Request) -> Result<(Reply, Self)> {
+        let connect =
+            async { UnixStream::connect(short_socket_path(&File::open(state_dir)?)).await };
         let mut stream = match connect.await {
             Err(error)
                 if matches!(
@@ -326,7 +327,7 @@ impl Call {
             // still sends the reason.
             let _ = stream.write_all(line.as_bytes()).await;
             let mut call = Self(BufReader::new(stream).lines());
-            match call.next().await? {
+            match call.next_reply().await? {
                 Reply::Failed(why) => bail!(why),
                 first => Ok((first, call)),
             }
@@ -335,7 +336,7 @@ impl Call {
     }
 
     /// Waits for the next reply. Fails if the daemon has closed the connection.
-    pub async fn next(&mut self) -> Result<Reply> {
+    pub async fn next_reply(&mut self) -> Result<Reply> {
         let gone = "the daemon stopped before it answered: see `roofbox visits` for what it stored";
         let line = self.0.next_line().await.ok().flatten().context(gone)?;
         serde_json::from_str(&line)
@@ -344,8 +345,8 @@ impl Call {
 
     /// Sends a request that has only one reply, and returns that reply. A refusal is returned as an
     /// error.
-    pub async fn once(state_dir: &Path, request: &Request) -> Result<Reply> {
-        match Self::make(state_dir, request).await?.0 {
+    pub async fn request_one_reply(state_dir: &Path, request: &Request) -> Result<Reply> {
+        match Self::send_request(state_dir, request).await?.0 {
             Reply::Refused(refusal) => bail!(refusal.reasons().join(" ")),
             reply => Ok(reply),
         }
@@ -353,7 +354,7 @@ impl Call {
 
     /// Asks the daemon for the state of the rig.
     pub async fn status(state_dir: &Path) -> Result<Status> {
-        match Self::make(state_dir, &Request::Status).await?.0 {
+        match Self::send_request(state_dir, &Request::Status).await?.0 {
             Reply::Status(status) => Ok(*status),
             other => bail!("the daemon gave an unexpected reply: {other:?}"),
         }

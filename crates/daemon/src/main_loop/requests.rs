@@ -30,7 +30,7 @@ impl Daemon {
                 Ok(Reply::Noted)
             }
             Request::Watch => {
-                self.watchers.retain(|watcher| !watcher.is_gone());
+                self.watchers.retain(|watcher| !watcher.is_disconnected());
                 self.watchers.push(reply_to.clone());
                 Ok(Reply::Noted)
             }

@@ -10,7 +10,7 @@ use rig::clock;
 
 use super::Daemon;
 use crate::active_visit::ActiveVisit;
-use crate::control::{Reply, ReplySender, Start};
+use crate::control::{Reply, ReplySender, StartOptions};
 use crate::journal_writer::batch;
 use crate::{Notice, PROGRAM, Refusal};
 
@@ -18,7 +18,7 @@ impl Daemon {
     pub(super) async fn start_visit(
         &mut self,
         trigger: Trigger,
-        start: Start,
+        start: StartOptions,
         reply_to_all: Vec<ReplySender>,
     ) -> Result<(), Refusal> {
         let mut active_visit = self.open_visit(trigger, start).await.inspect_err(|refusal| {
@@ -42,7 +42,11 @@ impl Daemon {
     }
 
     /// Journals the start of a visit, or returns the reason why no visit can start.
-    async fn open_visit(&mut self, trigger: Trigger, start: Start) -> Result<ActiveVisit, Refusal> {
+    async fn open_visit(
+        &mut self,
+        trigger: Trigger,
+        start: StartOptions,
+    ) -> Result<ActiveVisit, Refusal> {
         if self.active_visit.is_some() {
             return Err(Refusal::Measuring);
         }
@@ -75,7 +79,7 @@ impl Daemon {
         Ok(ActiveVisit::new(id, VisitMachine::new(setup, ports), server))
     }
 
-    fn setup(&self, start: Start) -> Result<VisitSetup, Refusal> {
+    fn setup(&self, start: StartOptions) -> Result<VisitSetup, Refusal> {
         let (fix, journal_state) = (self.health.last_fix, &self.writer.journal_state);
         let fix_age_ms = fix.map(|fix| clock::now().since(fix.at).as_millis() as u64);
         let task = self.task_for(&start)?;
@@ -98,7 +102,7 @@ impl Daemon {
     /// If the vehicle is out of reach of a stop, roofbox never guesses. The visit then belongs to
     /// the point that the technician names. If none is named, the visit belongs to no point, and a
     /// reviewer decides.
-    fn task_for(&self, start: &Start) -> Result<Option<&Task>, Refusal> {
+    fn task_for(&self, start: &StartOptions) -> Result<Option<&Task>, Refusal> {
         let Some(route) = self.health.route(&self.writer.journal_state) else { return Ok(None) };
         let fix = self.health.last_fix.filter(|fix| fix.shows_current_place(clock::now()));
         let here = fix.map(|fix| fix.position);

@@ -14,7 +14,7 @@ use rig::clock;
 use super::Daemon;
 use crate::active_visit::ActiveVisit;
 use crate::console_view::{self, ConsoleView};
-use crate::control::Start;
+use crate::control::StartOptions;
 use crate::status::{Status, StickState};
 use crate::{Refusal, today};
 
@@ -54,7 +54,7 @@ impl Daemon {
         self.dismiss_stick();
         let refused = self.display.refused.clone().map(|(refusal, _)| refusal);
         let start = match (gesture, refused) {
-            (Gesture::Press, _) => Start::default(),
+            (Gesture::Press, _) => StartOptions::default(),
             (Gesture::Hold, Some(Refusal::Measuring)) => {
                 self.display.refused = None;
                 return self.abort(Some(HOLD_REASON.into()), None).await;
@@ -62,10 +62,10 @@ impl Daemon {
             (Gesture::Hold, Some(Refusal::Blocked(notices)))
                 if console_view::only_gps_blocks(&notices) =>
             {
-                Start { point: None, declare: Some(HOLD_REASON.into()), anyway: true }
+                StartOptions { point: None, declare: Some(HOLD_REASON.into()), anyway: true }
             }
             (Gesture::Hold, Some(Refusal::NoPointNear(_))) => {
-                Start { anyway: true, ..Start::default() }
+                StartOptions { anyway: true, ..StartOptions::default() }
             }
             (Gesture::Hold, _) => return,
         };

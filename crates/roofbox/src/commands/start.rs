@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 use daemon::client::{self, VisitOutcome, print_warnings};
-use daemon::control::{Call, Reply, Request, Start, checked_text};
+use daemon::control::{DaemonCall, Reply, Request, StartOptions, checked_text};
 use daemon::settings::Settings;
 use daemon::text;
 use method::PointId;
@@ -41,7 +41,11 @@ pub(crate) async fn run(
     settings: &Settings,
     printer: Printer,
 ) -> Result<()> {
-    match Call::make(&settings.state_dir, &Request::Start(Start { point, declare, anyway })).await?
+    match DaemonCall::send_request(
+        &settings.state_dir,
+        &Request::Start(StartOptions { point, declare, anyway }),
+    )
+    .await?
     {
         (Reply::Started { id, warnings }, _) if !wait => {
             print_warnings(&warnings);
@@ -57,11 +61,12 @@ pub(crate) async fn abort(
     settings: &Settings,
     printer: Printer,
 ) -> Result<()> {
-    let (first, call) = Call::make(&settings.state_dir, &Request::Abort { reason }).await?;
+    let (first, call) =
+        DaemonCall::send_request(&settings.state_dir, &Request::Abort { reason }).await?;
     follow(first, call, printer).await
 }
 
-async fn follow(reply: Reply, call: Call, printer: Printer) -> Result<()> {
+async fn follow(reply: Reply, call: DaemonCall, printer: Printer) -> Result<()> {
     print_outcome(client::follow_visit(reply, call).await?, printer)
 }
 

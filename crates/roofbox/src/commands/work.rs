@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use daemon::control::{Call, Request, checked_text};
+use daemon::control::{DaemonCall, Request, checked_text};
 use daemon::settings::Settings;
 use daemon::{JournalState, status, text, today};
 use method::PointId;
@@ -77,9 +77,11 @@ pub(crate) async fn run(
         Command::List => {}
         Command::Load { file } => load(Some(plan::work::read(&file)?), settings).await?,
         Command::Clear => load(None, settings).await?,
-        Command::Choose { point } => _ = Call::once(state_dir, &Request::Choose(point)).await?,
+        Command::Choose { point } => {
+            _ = DaemonCall::request_one_reply(state_dir, &Request::Choose(point)).await?
+        }
         Command::Skip { point, reason } => {
-            _ = Call::once(state_dir, &Request::Skip { point, reason }).await?
+            _ = DaemonCall::request_one_reply(state_dir, &Request::Skip { point, reason }).await?
         }
     }
     show(in_full, settings, printer).await
@@ -90,7 +92,7 @@ pub(crate) async fn note(
     settings: &Settings,
     printer: Printer,
 ) -> Result<()> {
-    Call::once(&settings.state_dir, &Request::Note(text.clone())).await?;
+    DaemonCall::request_one_reply(&settings.state_dir, &Request::Note(text.clone())).await?;
     printer.report(&json!({ "note": text }), || "The note is in the journal.\n".into())
 }
 
@@ -105,7 +107,7 @@ async fn load(list: Option<WorkList>, settings: &Settings) -> Result<()> {
 
 async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()> {
     let journal_state = JournalState::load(&settings.state_dir).await?;
-    let live = Call::status(&settings.state_dir).await.ok();
+    let live = DaemonCall::status(&settings.state_dir).await.ok();
     let as_set = settings.rehearsal || !journal_state.parameters(settings).are_prescribed();
     let rehearsal = live.as_ref().map_or(as_set, |status| status.rehearsal);
     let Some(route) = journal_state.work.route(today(), &settings.teams, rehearsal) else {

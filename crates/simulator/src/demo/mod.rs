@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use daemon::client::VisitOutcome;
-use daemon::control::{Call, Request};
+use daemon::control::{DaemonCall, Request};
 use daemon::status::State;
 use daemon::text;
 use drive::Driver;
@@ -125,7 +125,11 @@ impl Demo {
         let console = format!("http://127.0.0.1:{}/", self.simulator.wiring.console_port);
         terminal::note(format_args!("The console is at {console}"));
         if options.stay {
-            Call::once(&self.state_dir, &Request::Load(drive::work_list(options.seconds)?)).await?;
+            DaemonCall::request_one_reply(
+                &self.state_dir,
+                &Request::Load(drive::work_list(options.seconds)?),
+            )
+            .await?;
         }
         for switch in &options.fault {
             switch.set(&self.simulator, true).map_err(|error| UsageError(error.to_string()))?;
@@ -147,7 +151,7 @@ impl Demo {
                 () = sleep(Duration::from_millis(500)) => None,
             };
             let Some(line) = line else {
-                if let Ok(status) = Call::status(&self.state_dir).await {
+                if let Ok(status) = DaemonCall::status(&self.state_dir).await {
                     self.driver.update(&status, &self.simulator)?;
                 }
                 continue;
@@ -173,15 +177,18 @@ impl Demo {
                 name.parse::<Switch>().map_err(UsageError)?.set(&self.simulator, verb == "fault")?
             }
             ["hold"] => self.simulator.hold()?,
-            ["drive"] => {
-                self.driver.start_driving(&Call::status(&self.state_dir).await?, &self.simulator)?
-            }
+            ["drive"] => self
+                .driver
+                .start_driving(&DaemonCall::status(&self.state_dir).await?, &self.simulator)?,
             ["park"] => self.driver.park(&self.simulator)?,
             ["faults"] => terminal::note(switch::table()),
             ["status"] => {
-                terminal::note(text::status::summary(&Call::status(&self.state_dir).await?))
+                terminal::note(text::status::summary(&DaemonCall::status(&self.state_dir).await?))
             }
-            ["abort"] => _ = Call::make(&self.state_dir, &Request::Abort { reason: None }).await?,
+            ["abort"] => {
+                _ = DaemonCall::send_request(&self.state_dir, &Request::Abort { reason: None })
+                    .await?
+            }
             ["cut"] => {
                 self.daemon.kill().await?;
                 self.daemon = start_daemon(&self.config)?;
@@ -199,7 +206,7 @@ impl Demo {
     async fn wait_until_ready(&mut self, timeout: Duration) -> Result<()> {
         let begun = Instant::now();
         loop {
-            match Call::status(&self.state_dir).await {
+            match DaemonCall::status(&self.state_dir).await {
                 Ok(status)
                     if status.state == State::Ready
                         && status.button_connected == Some(true)
@@ -227,7 +234,7 @@ async fn press(
     simulator: &Simulator,
     state_dir: PathBuf,
 ) -> Result<impl Future<Output = Result<VisitOutcome>> + use<>> {
-    let (first, call) = Call::make(&state_dir, &Request::Watch).await?;
+    let (first, call) = DaemonCall::send_request(&state_dir, &Request::Watch).await?;
     if !simulator.wiring.button.exists() {
         bail!("the button is unplugged, so pressing it does nothing");
     }
