@@ -45,7 +45,7 @@ pub(super) async fn handle_action(
     let Some(request) = build_request(action, fields) else {
         return (StatusCode::UNPROCESSABLE_ENTITY, translator.say("needs_reason").into());
     };
-    if let Err(why) = console.limiter.take(&request, rig::clock::now()) {
+    if let Err(why) = console.limiter.try_admit(&request, rig::clock::now()) {
         return (StatusCode::TOO_MANY_REQUESTS, why);
     }
     match (console.daemon.ask(request).await, action) {

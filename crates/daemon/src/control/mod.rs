@@ -273,7 +273,7 @@ fn parse_and_check_request(line: Vec<u8>, limiter: &RateLimiter) -> Result<Reque
     if let Some(text) = request.free_text() {
         checked_text(text)?;
     }
-    limiter.take(&request, rig::clock::now())?;
+    limiter.try_admit(&request, rig::clock::now())?;
     Ok(request)
 }
 

@@ -20,7 +20,7 @@ pub(crate) struct RateLimiter(Mutex<VecDeque<Moment>>);
 impl RateLimiter {
     /// Counts a note, skip or work list, and returns an error message if it exceeds the limit.
     /// Other requests, such as starting and aborting a visit, are never limited.
-    pub(crate) fn take(&self, request: &Request, now: Moment) -> Result<(), String> {
+    pub(crate) fn try_admit(&self, request: &Request, now: Moment) -> Result<(), String> {
         if !request.is_rate_limited() {
             return Ok(());
         }
@@ -43,8 +43,8 @@ mod tests {
     #[test]
     fn a_flood_of_notes_is_refused_for_a_minute_and_stops_no_abort() {
         let (limiter, note) = (RateLimiter::default(), Request::Note("x".into()));
-        let taken = |at| (0..500).filter(|_| limiter.take(&note, Moment(at)).is_ok()).count();
+        let taken = |at| (0..500).filter(|_| limiter.try_admit(&note, Moment(at)).is_ok()).count();
         assert_eq!([0, 59_999, 60_000].map(taken), [120, 0, 120]);
-        assert!(limiter.take(&Request::Abort { reason: None }, Moment(60_000)).is_ok());
+        assert!(limiter.try_admit(&Request::Abort { reason: None }, Moment(60_000)).is_ok());
     }
 }
