@@ -15,7 +15,7 @@ use crate::phone_worker::{Job, PhoneWorker, Report, Role, WorkerContext, phone_s
 use crate::settings::Settings;
 use crate::supervisor::{Supervisor, TaskFailure, Tasks};
 
-const RESOLVE_PAUSE: Duration = Duration::from_secs(5);
+const DNS_RETRY_PAUSE: Duration = Duration::from_secs(5);
 
 #[derive(Debug)]
 pub(crate) enum Event {
@@ -132,7 +132,7 @@ impl Devices {
 
     /// Returns whether `visit` is the visit under way, so that the result of one of its jobs is
     /// still wanted.
-    pub(crate) fn is_current(&self, visit: Option<u64>) -> bool {
+    pub(crate) fn is_current_visit(&self, visit: Option<u64>) -> bool {
         visit.is_some() && visit == *self.visit.borrow()
     }
 
@@ -140,7 +140,7 @@ impl Devices {
         let _ = self.jobs[phone].send((self.visits_begun, job));
     }
 
-    pub(crate) fn signal(&self, signal: Signal) {
+    pub(crate) fn set_lamp_signal(&self, signal: Signal) {
         self.signal.send_if_modified(|was| std::mem::replace(was, signal) != signal);
     }
 
@@ -180,6 +180,6 @@ async fn resolve_server_name(
         if done {
             return;
         }
-        tokio::time::sleep(RESOLVE_PAUSE).await;
+        tokio::time::sleep(DNS_RETRY_PAUSE).await;
     }
 }

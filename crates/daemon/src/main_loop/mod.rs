@@ -209,7 +209,9 @@ impl Daemon {
         let own = &self.settings.phones[index];
         let phone = own.name.clone();
         match report {
-            Report::SnapshotTaken { visit, snapshot, .. } if self.devices.is_current(visit) => {
+            Report::SnapshotTaken { visit, snapshot, .. }
+                if self.devices.is_current_visit(visit) =>
+            {
                 self.send_to_visit(method::Event::SnapshotTaken { phone, snapshot }).await;
             }
             Report::SnapshotTaken { .. } => {}

@@ -133,7 +133,7 @@ impl Daemon {
                 .unwrap_or_default(),
             recent_activity: journal_state.recent_activity.clone(),
         };
-        self.devices.signal(view.lamp_signal());
+        self.devices.set_lamp_signal(view.lamp_signal());
         self.console.publish_view(view);
     }
 
