@@ -14,7 +14,7 @@ use crate::control::{Reply, ReplySender};
 use crate::journal_writer::{JournalWriter, batch};
 use crate::phone_worker::{Job, phone_span};
 use crate::settings::Settings;
-use crate::{Devices, Health, status, text};
+use crate::{Devices, RigHealth, status, text};
 
 /// The longest time that a repair can take. It includes the phone snapshots before and after the
 /// repair, when each of these steps runs until its timeout.
@@ -42,7 +42,7 @@ pub(crate) struct ActiveVisit {
 pub(crate) struct VisitContext<'a> {
     pub settings: &'a Settings,
     pub devices: &'a Devices,
-    pub health: &'a Health,
+    pub health: &'a RigHealth,
     pub writer: &'a mut JournalWriter,
 }
 

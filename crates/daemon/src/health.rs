@@ -22,10 +22,10 @@ use crate::{JournalState, Notice, today};
 
 const LOW_DISK_BYTES: u64 = 200_000_000;
 
-pub(crate) struct Health {
+pub(crate) struct RigHealth {
     settings: Arc<Settings>,
     adb: watch::Receiver<adb::ServerState>,
-    phones: Vec<Phone>,
+    phones: Vec<PhoneHealth>,
     recent_fixes: Track,
     pub(crate) last_fix: Option<Fix>,
     gps_error: Option<String>,
@@ -44,17 +44,17 @@ pub(crate) struct Health {
 }
 
 #[derive(Clone, Default)]
-struct Phone {
+struct PhoneHealth {
     snapshot: Option<PhoneSnapshot>,
     identity: Option<Identity>,
     last_repair: Option<Repair>,
 }
 
-impl Health {
+impl RigHealth {
     pub(crate) fn new(settings: Arc<Settings>, adb: &adb::Server) -> Self {
         Self {
             adb: adb.state.clone(),
-            phones: vec![Phone::default(); settings.phones.len()],
+            phones: vec![PhoneHealth::default(); settings.phones.len()],
             settings,
             recent_fixes: Track::default(),
             last_fix: None,
@@ -75,7 +75,7 @@ impl Health {
 
     pub(crate) fn observe(&mut self, event: &Event) {
         match event {
-            Event::Gps(gps::Event::Fix(fix)) => self.take_fix(*fix),
+            Event::Gps(gps::Event::Fix(fix)) => self.record_fix(*fix),
             Event::Gps(gps::Event::Connected) => self.gps_error = None,
             Event::Gps(gps::Event::Lost(error)) => {
                 (self.gps_error, self.satellites) = (Some(error.clone()), None)
@@ -97,7 +97,7 @@ impl Health {
         }
     }
 
-    fn take_fix(&mut self, fix: Fix) {
+    fn record_fix(&mut self, fix: Fix) {
         self.recent_fixes.push(fix);
         self.last_fix = self.recent_fixes.fixes().last().copied();
         self.recent_fixes.drop_stale_fixes(clock::now());
@@ -213,7 +213,7 @@ impl Health {
         }
     }
 
-    fn fault(&self, index: usize) -> Option<Cause> {
+    fn phone_fault(&self, index: usize) -> Option<Cause> {
         self.phones[index].snapshot.as_ref()?.fault(&self.settings.phones[index].operator.codes)
     }
 
@@ -223,7 +223,7 @@ impl Health {
             let (Some(snapshot), phone) = (&self.phones[index].snapshot, own.name.clone()) else {
                 continue;
             };
-            if let Some(cause) = self.fault(index) {
+            if let Some(cause) = self.phone_fault(index) {
                 let detail = match cause {
                     Cause::WrongSim => {
                         snapshot.reading.sim_plmn.as_ref().map(|code| format!("its code is {code}"))
@@ -322,9 +322,9 @@ impl Health {
     }
 
     fn phone_status(&self, index: usize, journal_state: &JournalState) -> status::Phone {
-        let (own, Phone { snapshot, identity, last_repair }) =
+        let (own, PhoneHealth { snapshot, identity, last_repair }) =
             (&self.settings.phones[index], &self.phones[index]);
-        let cause = self.fault(index);
+        let cause = self.phone_fault(index);
         let read = |snapshot: &&PhoneSnapshot| {
             snapshot.trouble.is_none_or(|cause| cause == Cause::IperfMissing)
         };

@@ -44,7 +44,7 @@ mod sync_task;
 pub mod text;
 
 use devices::Devices;
-use health::Health;
+use health::RigHealth;
 pub use journal_state::JournalState;
 use journal_writer::batch;
 use main_loop::Daemon;

@@ -17,7 +17,7 @@ use crate::control::{DaemonCall, NotRunning};
 use crate::settings::Settings;
 use crate::status::{self, State, Status};
 use crate::supervisor::Supervisor;
-use crate::{Devices, Health, JournalState, Notice, Part, Role, adb_key, text};
+use crate::{Devices, JournalState, Notice, Part, RigHealth, Role, adb_key, text};
 
 /// How long the check waits for a GPS fix after it has taken a snapshot of each phone.
 const FIX_WAIT: Duration = Duration::from_secs(5);
@@ -112,7 +112,7 @@ async fn observe_rig_directly(
     terminal::note("The daemon is not running, so this command checks the rig directly.");
     let journal_state = JournalState::default();
     let mut devices = Devices::start(settings, &journal_state, Role::Observer, supervisor);
-    let mut health = Health::new(settings.clone(), &devices.adb);
+    let mut health = RigHealth::new(settings.clone(), &devices.adb);
     while !health.has_started()
         && let Some(event) = devices.events.recv().await
     {

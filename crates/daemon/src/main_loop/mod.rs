@@ -26,7 +26,7 @@ use super::control::{Listener, Reply, ReplySender, Request};
 use super::devices::Event;
 use super::status::{State, Status};
 use super::supervisor::{Supervisor, TaskFailure, catch_panic};
-use super::{Devices, Health, Notice, Role};
+use super::{Devices, Notice, RigHealth, Role};
 use crate::PROGRAM;
 use crate::active_visit::{ActiveVisit, VisitContext};
 use crate::console_link::ConsoleLink;
@@ -45,7 +45,7 @@ pub(crate) struct Daemon {
     sync_task: SyncTask,
     console: ConsoleLink,
     display: DisplayState,
-    health: Health,
+    health: RigHealth,
     ports: PortRotation,
     active_visit: Option<ActiveVisit>,
     /// The clients that are waiting for the next press of the button.
@@ -101,7 +101,7 @@ impl Daemon {
             ),
             console,
             display: DisplayState::default(),
-            health: Health::new(settings.clone(), &devices.adb),
+            health: RigHealth::new(settings.clone(), &devices.adb),
             ports: settings.port_rotation(),
             settings,
             writer,
