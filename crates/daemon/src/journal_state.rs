@@ -53,10 +53,10 @@ impl JournalState {
     pub async fn load(state_dir: &Path) -> Result<Self, journal::Error> {
         let journal_state = RefCell::new(Self::default());
         let mut backlog = Backlog::open(state_dir).await?;
-        let read = |record: &Record| journal_state.borrow_mut().read(record);
+        let read = |record: &Record| journal_state.borrow_mut().apply_record(record);
         let newer = backlog
             .for_each_visit(ReadDepth::Findings, read, |visit| {
-                journal_state.borrow_mut().add(&visit)
+                journal_state.borrow_mut().add_visit(&visit)
             })
             .await?;
         let outstanding = backlog.outstanding();
@@ -65,7 +65,7 @@ impl JournalState {
     }
 
     /// Updates the state with a record that belongs to no visit.
-    pub(crate) fn read(&mut self, record: &Record) -> Result<(), journal::Error> {
+    pub(crate) fn apply_record(&mut self, record: &Record) -> Result<(), journal::Error> {
         match record.kind {
             Kind::Phone => {
                 let entry::Phone { phone, identity } = record.parse()?;
@@ -73,7 +73,7 @@ impl JournalState {
             }
             Kind::WorkList => {
                 let entry: entry::WorkList = record.parse()?;
-                self.lists.insert(digest(&entry));
+                self.lists.insert(work_list_digest(&entry));
                 if let WorkListSource::Sync(time) = entry.via {
                     self.assigned = Some(time);
                 }
@@ -93,7 +93,7 @@ impl JournalState {
 
     /// Returns whether this work list has been loaded before, regardless of how it arrived.
     pub(crate) fn has_loaded(&self, entry: &entry::WorkList) -> bool {
-        self.lists.contains(&digest(entry))
+        self.lists.contains(&work_list_digest(entry))
     }
 
     /// Returns the measurement parameters to use. Those in the work list override those in
@@ -102,7 +102,7 @@ impl JournalState {
         self.work.list().map_or(settings.parameters, |list| list.parameters)
     }
 
-    pub(crate) fn add(&mut self, visit: &StoredVisit) {
+    pub(crate) fn add_visit(&mut self, visit: &StoredVisit) {
         let (setup, runs) = (visit.setup(), visit.judged_runs());
         self.outstanding.visits += 1;
         self.work.record_visit(setup, in_belgium(visit.started).date(), &visit.results);
@@ -150,7 +150,7 @@ impl JournalState {
 
     /// Returns the outcome of the earlier visits to the same point as `setup`. If `setup` has no
     /// point, the earlier visits at the same place count instead.
-    pub(crate) fn earlier(&self, setup: &VisitSetup) -> AttemptHistory {
+    pub(crate) fn earlier_attempts(&self, setup: &VisitSetup) -> AttemptHistory {
         let is_here = |attempt: &&PlaceHistory| {
             let near = attempt
                 .position
@@ -176,6 +176,6 @@ struct PlaceHistory {
     earlier: AttemptHistory,
 }
 
-fn digest(entry: &entry::WorkList) -> [u8; 32] {
+fn work_list_digest(entry: &entry::WorkList) -> [u8; 32] {
     Sha256::digest(serde_json::to_vec(&entry.list).unwrap_or_default()).into()
 }

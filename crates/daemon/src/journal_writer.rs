@@ -100,13 +100,13 @@ impl JournalWriter {
     pub(crate) async fn store_and_apply(&mut self, entry: &impl entry::Entry) -> bool {
         let batch = batch(None).with_entry(None, entry);
         self.try_store(&batch).await
-            && batch.records().iter().all(|record| self.journal_state.read(record).is_ok())
+            && batch.records().iter().all(|record| self.journal_state.apply_record(record).is_ok())
     }
 
     /// Reads back the visit that has just ended, and adds it to the journal state.
     pub(crate) async fn read_last_visit(&mut self) -> Option<StoredVisit> {
         match self.journal.as_mut()?.last_visit().await {
-            Ok(visit) => visit.inspect(|visit| self.journal_state.add(visit)),
+            Ok(visit) => visit.inspect(|visit| self.journal_state.add_visit(visit)),
             Err(error) => {
                 self.fail(&error).await;
                 None

@@ -94,7 +94,7 @@ impl Daemon {
             slow_streaks: journal_state.slow_streaks.clone(),
             ..VisitSetup::new(journal_state.parameters(&self.settings), self.settings.teams.clone())
         };
-        Ok(VisitSetup { earlier: journal_state.earlier(&setup), ..setup })
+        Ok(VisitSetup { earlier: journal_state.earlier_attempts(&setup), ..setup })
     }
 
     /// Returns the work list's task that the visit will measure.
