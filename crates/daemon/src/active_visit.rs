@@ -11,7 +11,7 @@ use tokio::sync::oneshot;
 use tracing::Span;
 
 use crate::control::{Reply, ReplySender};
-use crate::journal_writer::{JournalWriter, batch};
+use crate::journal_writer::{JournalWriter, new_batch};
 use crate::phone_worker::{Job, phone_span};
 use crate::settings::Settings;
 use crate::{Devices, RigHealth, status, text};
@@ -130,7 +130,7 @@ impl ActiveVisit {
         let VisitContext { settings, devices, health, writer } = context;
         let index = |phone: &PhoneName| settings.phones.iter().position(|own| own.name == *phone);
         let give = |phone: &PhoneName, job| index(phone).map(|index| devices.send_job(index, job));
-        let batch = batch(Some(&self.id));
+        let batch = new_batch(Some(&self.id));
         match action {
             Action::TakeSnapshot { phone } => _ = give(&phone, Job::TakeSnapshot),
             Action::Reregister { phone } => _ = give(&phone, Job::Reregister),
@@ -146,7 +146,7 @@ impl ActiveVisit {
             Action::Stop => self.download = None,
             Action::Begin { number, phone, operator } => {
                 writer
-                    .store(batch.with_entry(
+                    .store_or_queue(batch.with_entry(
                         Some(&operator),
                         &entry::Begun { number, phone: phone.clone() },
                     ))
@@ -159,7 +159,10 @@ impl ActiveVisit {
             Action::Record { number, run, evidence } => {
                 self.tracks.push(evidence.track.clone());
                 let identity = index(&run.phone).and_then(|index| health.identity(index)).cloned();
-                if writer.store(batch.with_run(number, run.clone(), *evidence, identity)).await {
+                if writer
+                    .store_or_queue(batch.with_run(number, run.clone(), *evidence, identity))
+                    .await
+                {
                     let _phone = phone_span(&run.phone).entered();
                     tracing::info!("{}", text::visit::outcome(&run.finding));
                     self.send_to_watchers(&Reply::Run(Box::new(run.clone())));
@@ -169,12 +172,16 @@ impl ActiveVisit {
             Action::RecordWitness { witness, download } => {
                 let operator =
                     self.visit.setup().team_of(&witness.phone).map(|team| &team.operator.id);
-                writer.store(batch.with_witness(operator, witness, *download)).await;
+                writer.store_or_queue(batch.with_witness(operator, witness, *download)).await;
             }
             Action::Finish(conclusion) => {
                 let position = StoredVisit::median_position(self.visit.setup(), self.tracks.iter());
                 writer
-                    .store(batch.with_conclusion(conclusion, position, self.abort_reason.take()))
+                    .store_or_queue(batch.with_conclusion(
+                        conclusion,
+                        position,
+                        self.abort_reason.take(),
+                    ))
                     .await;
             }
         }

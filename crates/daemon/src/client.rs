@@ -12,7 +12,7 @@ use sync::{OfficeEndpoint, Sender};
 
 use crate::control::{DaemonCall, NotRunning, Reply, Request};
 use crate::settings::Settings;
-use crate::{JournalState, Refusal, batch, text};
+use crate::{JournalState, Refusal, new_batch, text};
 
 /// The visit that has ended, or the reason why the daemon did not start or abort one.
 pub type VisitOutcome = Result<Box<view::VisitReport>, Refusal>;
@@ -57,7 +57,7 @@ pub async fn load_work_list(list: Option<WorkList>, settings: &Settings) -> Resu
     match DaemonCall::request_one_reply(&settings.state_dir, &Request::Load(entry.clone())).await {
         Err(error) if error.is::<NotRunning>() => {
             let (mut journal, _lock) = open_journal(settings).await?;
-            journal.append(&batch(None).with_entry(None, &entry)).await?;
+            journal.append(&new_batch(None).with_entry(None, &entry)).await?;
             Ok(journal.close().await?)
         }
         called => called.map(drop),
@@ -104,7 +104,7 @@ async fn sync_directly(settings: &Settings, office: &OfficeEndpoint) -> Result<O
             Err(error @ sync::Error::OfficeOutdated(_)) => break Err(error),
             Err(error) => return Err(error.into()),
         };
-        journal.append(&batch(None).with_entry(None, &receipt)).await?;
+        journal.append(&new_batch(None).with_entry(None, &receipt)).await?;
         terminal::progress(format_args!(
             "{} to go",
             count_with_noun(sender.outstanding().visits, "visit")
@@ -113,7 +113,7 @@ async fn sync_directly(settings: &Settings, office: &OfficeEndpoint) -> Result<O
     if let Some(entry) =
         sender.fetch_work_list(JournalState::load(state_dir).await?.assigned).await?
     {
-        journal.append(&batch(None).with_entry(None, &entry)).await?;
+        journal.append(&new_batch(None).with_entry(None, &entry)).await?;
         terminal::note("The office had a new work list: see `roofbox work`.");
     }
     let lacks = sender.outstanding();

@@ -35,7 +35,7 @@ pub(crate) struct JournalWriter {
 }
 
 /// Returns an empty batch, stamped with the wall clock and the monotonic clock.
-pub(crate) fn batch(visit: Option<&str>) -> Batch {
+pub(crate) fn new_batch(visit: Option<&str>) -> Batch {
     Batch::new(Timestamp::now(), clock::now(), visit)
 }
 
@@ -48,7 +48,7 @@ impl JournalWriter {
         started: entry::Started,
     ) -> Result<Self, Error> {
         let (unsaved, journal_state) =
-            ([batch(None).with_entry(None, &started)].into(), JournalState::default());
+            ([new_batch(None).with_entry(None, &started)].into(), JournalState::default());
         let mut writer = Self {
             lock,
             vehicle,
@@ -67,7 +67,7 @@ impl JournalWriter {
             Err(error) if error.is_newer() || matches!(error, Error::OtherVehicle { .. }) => {
                 return Err(error);
             }
-            Err(error) => writer.fail(&error).await,
+            Err(error) => writer.handle_failure(&error).await,
             Ok(()) => {}
         }
         Ok(writer)
@@ -75,7 +75,7 @@ impl JournalWriter {
 
     /// Writes the batch, and returns whether it is on disk. If it is not, the batch is queued and
     /// written once the disk works again.
-    pub(crate) async fn store(&mut self, batch: Batch) -> bool {
+    pub(crate) async fn store_or_queue(&mut self, batch: Batch) -> bool {
         // The batch is queued ahead of the trouble record that its own failure adds. The write may
         // have succeeded after all, and the journal recognises a duplicate only of its last batch.
         let place = self.unsaved.len();
@@ -89,7 +89,7 @@ impl JournalWriter {
     pub(crate) async fn try_store(&mut self, batch: &Batch) -> bool {
         let Some(journal) = &mut self.journal else { return false };
         if let Err(error) = journal.append(batch).await {
-            self.fail(&error).await;
+            self.handle_failure(&error).await;
         }
         self.journal.is_some()
     }
@@ -98,7 +98,7 @@ impl JournalWriter {
     ///
     /// A failed entry is not queued, because the technician is told that it was not recorded.
     pub(crate) async fn store_and_apply(&mut self, entry: &impl entry::Entry) -> bool {
-        let batch = batch(None).with_entry(None, entry);
+        let batch = new_batch(None).with_entry(None, entry);
         self.try_store(&batch).await
             && batch.records().iter().all(|record| self.journal_state.apply_record(record).is_ok())
     }
@@ -108,7 +108,7 @@ impl JournalWriter {
         match self.journal.as_mut()?.last_visit().await {
             Ok(visit) => visit.inspect(|visit| self.journal_state.add_visit(visit)),
             Err(error) => {
-                self.fail(&error).await;
+                self.handle_failure(&error).await;
                 None
             }
         }
@@ -129,7 +129,7 @@ impl JournalWriter {
     }
 
     pub(crate) async fn close(mut self) {
-        self.store(batch(None).with_entry(None, &entry::Stopped {})).await;
+        self.store_or_queue(new_batch(None).with_entry(None, &entry::Stopped {})).await;
         self.retry_at = Moment::LONG_AGO;
         self.recover().await;
         match self.journal {
@@ -148,10 +148,10 @@ impl JournalWriter {
                 "the journal is damaged ({why}); it is now in {folder}, and a new one begins"
             );
             if self.has_journalled_start {
-                self.unsaved.push_front(batch(None).with_entry(None, &self.started));
+                self.unsaved.push_front(new_batch(None).with_entry(None, &self.started));
             }
             self.set_aside = Some(folder.clone());
-            self.unsaved.push_back(batch(None).with_entry(
+            self.unsaved.push_back(new_batch(None).with_entry(
                 None,
                 &entry::Trouble { error: why, set_aside: Some(folder), task: None },
             ));
@@ -168,7 +168,7 @@ impl JournalWriter {
                 "closing a visit that was left open; its finished runs stand"
             );
             self.found_open_visit = true;
-            journal.append(&open.close_after_restart(batch(Some(&open.id)))).await?;
+            journal.append(&open.close_after_restart(new_batch(Some(&open.id)))).await?;
         }
         self.journal_state = JournalState::load(&self.lock.folder).await?;
         // Measuring does not need the signing key, so a problem with it is only logged. Export and
@@ -180,7 +180,7 @@ impl JournalWriter {
         Ok(())
     }
 
-    async fn fail(&mut self, error: &Error) {
+    async fn handle_failure(&mut self, error: &Error) {
         tracing::error!("the journal cannot be written: {error}");
         // The connection is closed, because a new one cannot be in a half-finished transaction.
         if let Some(journal) = self.journal.take() {
@@ -189,7 +189,7 @@ impl JournalWriter {
         self.error = Some(error.to_string());
         // A journal is set aside only once. If the new journal fails too, the disk is at fault.
         self.damage = self.error.clone().filter(|_| error.is_damage() && self.set_aside.is_none());
-        self.unsaved.push_back(batch(None).with_entry(
+        self.unsaved.push_back(new_batch(None).with_entry(
             None,
             &entry::Trouble { error: error.to_string(), set_aside: None, task: None },
         ));

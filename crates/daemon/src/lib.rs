@@ -46,7 +46,7 @@ pub mod text;
 use devices::Devices;
 use health::RigHealth;
 pub use journal_state::JournalState;
-use journal_writer::batch;
+use journal_writer::new_batch;
 use main_loop::Daemon;
 pub use notice::Notice;
 use notice::Part;

@@ -30,7 +30,7 @@ use super::{Devices, Notice, RigHealth, Role};
 use crate::PROGRAM;
 use crate::active_visit::{ActiveVisit, VisitContext};
 use crate::console_link::ConsoleLink;
-use crate::journal_writer::{JournalWriter, batch};
+use crate::journal_writer::{JournalWriter, new_batch};
 use crate::phone_worker::{Report, phone_span};
 use crate::settings::Settings;
 use crate::sync_task::{self, SyncTask};
@@ -126,7 +126,7 @@ impl Daemon {
         if let Err(TaskFailure { task, reason }) = &served {
             let entry =
                 entry::Trouble { error: reason.clone(), set_aside: None, task: Some(task.clone()) };
-            self.writer.store(batch(None).with_entry(None, &entry)).await;
+            self.writer.store_or_queue(new_batch(None).with_entry(None, &entry)).await;
         }
         drop((self.listener, self.sync_task, self.console));
         self.devices.stop().await;
@@ -190,7 +190,9 @@ impl Daemon {
         {
             let own = &self.settings.phones[*index];
             let entry = entry::Phone { phone: own.name.clone(), identity: *identity.clone() };
-            self.writer.store(batch(None).with_entry(Some(&own.operator.id), &entry)).await;
+            self.writer
+                .store_or_queue(new_batch(None).with_entry(Some(&own.operator.id), &entry))
+                .await;
         }
         self.health.observe(&event);
         match event {
@@ -227,7 +229,9 @@ impl Daemon {
                 let outcome = failure.as_deref().unwrap_or("done");
                 phone_span(&phone).in_scope(|| tracing::info!("repair {step}: {outcome}"));
                 let entry = entry::Repair { phone, step, cause, failure };
-                self.writer.store(batch(None).with_entry(Some(&own.operator.id), &entry)).await;
+                self.writer
+                    .store_or_queue(new_batch(None).with_entry(Some(&own.operator.id), &entry))
+                    .await;
             }
         }
     }
@@ -235,7 +239,7 @@ impl Daemon {
     async fn on_sync_event(&mut self, events: sync_task::SyncEvent) {
         match events {
             sync_task::SyncEvent::Receipt(receipt) => {
-                _ = self.writer.store(batch(None).with_entry(None, &receipt)).await
+                _ = self.writer.store_or_queue(new_batch(None).with_entry(None, &receipt)).await
             }
             sync_task::SyncEvent::WorkList(entry) => {
                 // If the work list cannot be journalled, the sync task fetches it again.
@@ -305,7 +309,9 @@ impl Daemon {
         {
             self.journalled_clock_offset = Some(offset);
             let agrees = offset.unsigned_abs() <= CLOCK_TOLERANCE_SECONDS;
-            self.writer.store(batch(None).with_entry(None, &entry::Clock { gps, agrees })).await;
+            self.writer
+                .store_or_queue(new_batch(None).with_entry(None, &entry::Clock { gps, agrees }))
+                .await;
         }
     }
 

@@ -11,7 +11,7 @@ use rig::clock;
 use super::Daemon;
 use crate::active_visit::ActiveVisit;
 use crate::control::{Reply, ReplySender, StartOptions};
-use crate::journal_writer::batch;
+use crate::journal_writer::new_batch;
 use crate::{Notice, PROGRAM, Refusal};
 
 impl Daemon {
@@ -72,7 +72,7 @@ impl Daemon {
             server: server.to_string(),
             setup: setup.clone(),
         };
-        if !self.writer.try_store(&batch(Some(&id)).with_visit(opening)).await {
+        if !self.writer.try_store(&new_batch(Some(&id)).with_visit(opening)).await {
             return Err(Refusal::Blocked(vec![self.journal_failure()]));
         }
         let ports = self.ports_for(&setup);
