@@ -198,7 +198,7 @@ impl Daemon {
         match event {
             Event::Gps(gps::Event::Fix(fix)) => {
                 self.on_fix(fix);
-                self.journal_clock(fix.time).await;
+                self.record_clock_offset(fix.time).await;
                 self.send_to_visit(method::Event::Fix(fix)).await;
             }
             Event::Button(button::Event::Gesture(gesture)) => self.on_gesture(gesture).await,
@@ -293,15 +293,17 @@ impl Daemon {
                 tracing::info!("ended: {}", results.collect::<Vec<_>>().join(", "));
                 Reply::Finished { visit: Box::new((&visit).into()), warnings: self.warnings() }
             }
-            None => Reply::Failed(format!("the visit has no result. {}", self.journal_failure())),
+            None => {
+                Reply::Failed(format!("the visit has no result. {}", self.journal_failure_notice()))
+            }
         });
     }
 
-    fn journal_failure(&self) -> Notice {
+    fn journal_failure_notice(&self) -> Notice {
         Notice::JournalFailed { error: self.writer.error.clone().unwrap_or_default() }
     }
 
-    async fn journal_clock(&mut self, gps: Option<Timestamp>) {
+    async fn record_clock_offset(&mut self, gps: Option<Timestamp>) {
         let (Some(gps), Some(offset)) = (gps, self.health.clock_offset) else { return };
         if self
             .journalled_clock_offset

@@ -114,7 +114,7 @@ impl Daemon {
     async fn record(&mut self, entry: &impl entry::Entry) -> Result<(), Refusal> {
         match self.writer.store_and_apply(entry).await {
             true => Ok(()),
-            false => Err(Refusal::Blocked(vec![self.journal_failure()])),
+            false => Err(Refusal::Blocked(vec![self.journal_failure_notice()])),
         }
     }
 }

@@ -73,7 +73,7 @@ impl Daemon {
             setup: setup.clone(),
         };
         if !self.writer.try_store(&new_batch(Some(&id)).with_visit(opening)).await {
-            return Err(Refusal::Blocked(vec![self.journal_failure()]));
+            return Err(Refusal::Blocked(vec![self.journal_failure_notice()]));
         }
         let ports = self.ports_for(&setup);
         Ok(ActiveVisit::new(id, VisitMachine::new(setup, ports), server))
