@@ -243,7 +243,7 @@ impl Daemon {
             }
             sync_task::SyncEvent::WorkList(entry) => {
                 // If the work list cannot be journalled, the sync task fetches it again.
-                let _ = self.load(entry).await;
+                let _ = self.load_work_list(entry).await;
                 self.sync_task.list_assigned.send_replace(self.writer.journal_state.assigned);
             }
             sync_task::SyncEvent::Counted(outstanding) => {

@@ -39,10 +39,10 @@ impl Daemon {
                 (self.health.stick, self.display.stick_is_unseen) = (Some(stick), true);
                 Ok(Reply::Noted)
             }
-            Request::Load(entry) => self.load(entry).await.map(Reply::Loaded),
-            Request::Choose(point) => self.choose(point).map(noted),
-            Request::Skip { point, reason } => self.skip(point, reason).await.map(noted),
-            Request::Note(text) => self.note(text).await.map(noted),
+            Request::Load(entry) => self.load_work_list(entry).await.map(Reply::Loaded),
+            Request::Choose(point) => self.choose_next_point(point).map(noted),
+            Request::Skip { point, reason } => self.skip_point(point, reason).await.map(noted),
+            Request::Note(text) => self.record_note(text).await.map(noted),
         };
         reply_to.send(&reply.unwrap_or_else(Reply::Refused));
     }
@@ -58,7 +58,7 @@ impl Daemon {
 
     /// Loads a work list, and returns whether it was taken into use. A visit under way keeps the
     /// setup with which it began.
-    pub(super) async fn load(&mut self, entry: entry::WorkList) -> Result<bool, Refusal> {
+    pub(super) async fn load_work_list(&mut self, entry: entry::WorkList) -> Result<bool, Refusal> {
         // An old work list stays on a USB stick, and must not replace a list that was loaded later.
         if entry.via == WorkListSource::Stick && self.writer.journal_state.has_loaded(&entry) {
             return Ok(false);
@@ -70,7 +70,7 @@ impl Daemon {
     }
 
     /// Returns the work list's task for `point`, provided that the point may be measured today.
-    pub(super) fn due(&self, point: &PointId) -> Result<&Task, Refusal> {
+    pub(super) fn find_due_task(&self, point: &PointId) -> Result<&Task, Refusal> {
         match self.find_on_work_list(point)? {
             (Task { not_before: Some(day), .. }, TaskStage::Later) => {
                 Err(Refusal::NotYet(point.clone(), *day))
@@ -79,14 +79,14 @@ impl Daemon {
         }
     }
 
-    fn choose(&mut self, point: PointId) -> Result<(), Refusal> {
-        self.due(&point)?;
+    fn choose_next_point(&mut self, point: PointId) -> Result<(), Refusal> {
+        self.find_due_task(&point)?;
         self.writer.journal_state.work.choose(point);
         self.display.clear_last_result();
         Ok(())
     }
 
-    async fn skip(&mut self, point: PointId, reason: String) -> Result<(), Refusal> {
+    async fn skip_point(&mut self, point: PointId, reason: String) -> Result<(), Refusal> {
         let point = self.find_on_work_list(&point)?.0.point.clone();
         let plan = self.writer.journal_state.work.list().ok_or(Refusal::NoWorkList)?.plan.clone();
         self.record(&entry::Skip { plan, point, reason, position: self.health.position() }).await?;
@@ -94,7 +94,7 @@ impl Daemon {
         Ok(())
     }
 
-    async fn note(&mut self, text: String) -> Result<(), Refusal> {
+    async fn record_note(&mut self, text: String) -> Result<(), Refusal> {
         let under_way = self.active_visit.as_ref();
         let under_way = under_way.map(|own| (own.id.clone(), own.visit.setup().point.clone()));
         let last =

@@ -107,7 +107,7 @@ impl Daemon {
         let fix = self.health.last_fix.filter(|fix| fix.shows_current_place(clock::now()));
         let here = fix.map(|fix| fix.position);
         let task = match &start.point {
-            Some(point) => Some(self.due(point)?),
+            Some(point) => Some(self.find_due_task(point)?),
             None => route.next_task(here),
         };
         let far = |(task, here): (&Task, method::Position)| {
