@@ -21,12 +21,13 @@ impl Daemon {
         start: StartOptions,
         reply_to_all: Vec<ReplySender>,
     ) -> Result<(), Refusal> {
-        let mut active_visit = self.open_visit(trigger, start).await.inspect_err(|refusal| {
-            tracing::warn!("no visit was started: {}", refusal.reasons().join(" "));
-            reply_to_all
-                .iter()
-                .for_each(|reply_to| reply_to.send(&Reply::Refused(refusal.clone())));
-        })?;
+        let mut active_visit =
+            self.record_visit_start(trigger, start).await.inspect_err(|refusal| {
+                tracing::warn!("no visit was started: {}", refusal.reasons().join(" "));
+                reply_to_all
+                    .iter()
+                    .for_each(|reply_to| reply_to.send(&Reply::Refused(refusal.clone())));
+            })?;
         active_visit.span.in_scope(|| tracing::info!("started"));
         active_visit.reply_to_all = reply_to_all;
         active_visit.send_to_watchers(&Reply::Started {
@@ -42,7 +43,7 @@ impl Daemon {
     }
 
     /// Journals the start of a visit, or returns the reason why no visit can start.
-    async fn open_visit(
+    async fn record_visit_start(
         &mut self,
         trigger: Trigger,
         start: StartOptions,
@@ -63,7 +64,7 @@ impl Daemon {
             return Err(Refusal::Blocked(notices));
         };
 
-        let setup = self.setup(start)?;
+        let setup = self.build_visit_setup(start)?;
         let id = Batch::new_visit_id(&self.settings.vehicle, Timestamp::now());
         let opening = entry::VisitStart {
             program: PROGRAM.into(),
@@ -79,7 +80,7 @@ impl Daemon {
         Ok(ActiveVisit::new(id, VisitMachine::new(setup, ports), server))
     }
 
-    fn setup(&self, start: StartOptions) -> Result<VisitSetup, Refusal> {
+    fn build_visit_setup(&self, start: StartOptions) -> Result<VisitSetup, Refusal> {
         let (fix, journal_state) = (self.health.last_fix, &self.writer.journal_state);
         let fix_age_ms = fix.map(|fix| clock::now().since(fix.at).as_millis() as u64);
         let task = self.task_for(&start)?;
