@@ -164,7 +164,7 @@ impl Daemon {
                 self.active_visit.as_ref().map_or_else(Span::none, |visit| visit.span.clone());
             self.handle(input).instrument(span).await;
             if shows {
-                self.show();
+                self.refresh_display();
             }
         }
         Ok(())

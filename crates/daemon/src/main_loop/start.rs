@@ -37,7 +37,7 @@ impl Daemon {
         self.active_visit = Some(active_visit);
         self.devices.begin_visit();
         self.display.clear_last_result();
-        self.show();
+        self.refresh_display();
         self.send_to_visit(method::Event::Tick).await;
         Ok(())
     }

@@ -51,7 +51,7 @@ impl Daemon {
     /// refusal, it aborts the visit under way, declares a standstill that GPS cannot confirm, or
     /// measures although no point is near.
     pub(super) async fn on_gesture(&mut self, gesture: Gesture) {
-        self.dismiss_stick();
+        self.dismiss_stick_message();
         let refused = self.display.refused.clone().map(|(refusal, _)| refusal);
         let start = match (gesture, refused) {
             (Gesture::Press, _) => StartOptions::default(),
@@ -79,12 +79,12 @@ impl Daemon {
         let is_far = |there: method::Position| there.metres_to(fix.position) > MAX_STOP_DISTANCE_M;
         if self.health.has_driven_off() {
             self.display.here = None;
-            self.dismiss_stick();
+            self.dismiss_stick_message();
         }
         self.display.here.take_if(|visit| visit.recorded_position().is_some_and(is_far));
     }
 
-    fn dismiss_stick(&mut self) {
+    fn dismiss_stick_message(&mut self) {
         let writing =
             self.health.stick.as_ref().is_some_and(|own| own.state == StickState::Writing);
         self.display.stick_is_unseen &= writing;
@@ -114,7 +114,7 @@ impl Daemon {
 
     /// Publishes the current view to the lamps and the console. It never waits, because the lamps
     /// and each browser take the latest view when they are ready for it.
-    pub(super) fn show(&self) {
+    pub(super) fn refresh_display(&self) {
         let (journal_state, at) = (&self.writer.journal_state, clock::now());
         let refused = self.display.refused.as_ref();
         let refused = refused.filter(|(_, since)| at.since(*since) < REFUSAL_DISPLAY_TIME);
