@@ -70,7 +70,7 @@ impl ConsoleView {
 }
 
 pub(crate) fn only_gps_blocks(notices: &[Notice]) -> bool {
-    let mut blocking = notices.iter().filter(|notice| notice.blocks()).peekable();
+    let mut blocking = notices.iter().filter(|notice| notice.blocks_visit()).peekable();
     blocking.peek().is_some() && blocking.all(Notice::is_waived_by_declaration)
 }
 

@@ -171,7 +171,7 @@ impl RigHealth {
         let off =
             self.clock_offset.filter(|seconds| seconds.unsigned_abs() > CLOCK_TOLERANCE_SECONDS);
         notices.extend(off.map(|seconds| Notice::ClockDiffers { seconds }));
-        notices.sort_by_key(|notice| !notice.blocks());
+        notices.sort_by_key(|notice| !notice.blocks_visit());
         notices
     }
 
@@ -267,10 +267,10 @@ impl RigHealth {
         let state = match () {
             _ if visit.is_some() => State::Measuring,
             _ if !self.has_started() => State::Starting,
-            _ if notices.iter().any(Notice::blocks) => State::Blocked,
+            _ if notices.iter().any(Notice::blocks_visit) => State::Blocked,
             _ => State::Ready,
         };
-        let is_reason = |notice: &&Notice| state == State::Blocked && notice.blocks();
+        let is_reason = |notice: &&Notice| state == State::Blocked && notice.blocks_visit();
         let gps = status::Gps {
             fix: self.has_fix(),
             position: self.position(),

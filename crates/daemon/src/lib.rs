@@ -49,7 +49,7 @@ pub use journal_state::JournalState;
 use journal_writer::new_batch;
 use main_loop::Daemon;
 pub use notice::Notice;
-use notice::Part;
+use notice::RigPart;
 use phone_worker::Role;
 pub use refusal::Refusal;
 

@@ -7,7 +7,7 @@ use method::{Cause, PhoneName};
 use report::text::format_bytes;
 use serde::{Deserialize, Serialize};
 
-/// A problem with the rig. Some notices block a visit (see [`Notice::blocks`]), and the others are
+/// A problem with the rig. Some notices block a visit (see [`Notice::blocks_visit`]), and the others are
 /// warnings. `Display` gives the English message with its remedy.
 #[derive(
     Clone, Debug, PartialEq, Serialize, Deserialize, strum::IntoStaticStr, strum::VariantNames,
@@ -120,7 +120,7 @@ pub enum Notice {
 
 /// The part of the rig to which a notice applies.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Part {
+pub(crate) enum RigPart {
     Gps,
     Phones,
     Phone(PhoneName),
@@ -133,7 +133,7 @@ pub(crate) enum Part {
 
 impl Notice {
     /// Returns whether this notice prevents a visit from starting.
-    pub fn blocks(&self) -> bool {
+    pub fn blocks_visit(&self) -> bool {
         use Notice::*;
         self.is_waived_by_declaration()
             || matches!(
@@ -147,7 +147,7 @@ impl Notice {
     }
 
     pub(crate) fn is_waived_by_declaration(&self) -> bool {
-        self.part() == Part::Gps
+        self.part() == RigPart::Gps
     }
 
     /// Returns whether both notices report the same problem with the same part, regardless of
@@ -156,16 +156,16 @@ impl Notice {
         std::mem::discriminant(self) == std::mem::discriminant(other) && self.part() == other.part()
     }
 
-    pub(crate) fn part(&self) -> Part {
+    pub(crate) fn part(&self) -> RigPart {
         use Notice::*;
         match self {
-            GpsLost { .. } | NoFix | Moving => Part::Gps,
-            NoOperator => Part::Phones,
+            GpsLost { .. } | NoFix | Moving => RigPart::Gps,
+            NoOperator => RigPart::Phones,
             Phone { phone, .. } | SimMayBeCapped { phone } | NotCharging { phone } => {
-                Part::Phone(phone.clone())
+                RigPart::Phone(phone.clone())
             }
-            AdbDown { .. } => Part::Adb,
-            ServerUnresolved { .. } | ServerTrouble { .. } => Part::Server,
+            AdbDown { .. } => RigPart::Adb,
+            ServerUnresolved { .. } | ServerTrouble { .. } => RigPart::Server,
             DiskFull { .. }
             | DiskLow { .. }
             | JournalFailed { .. }
@@ -173,9 +173,9 @@ impl Notice {
             | OtherHistory
             | NewerRecords
             | NewerWorkList
-            | OfficeOutdated => Part::Disk,
-            ButtonLost { .. } | LampsLost { .. } | ConsoleDown { .. } => Part::Button,
-            ClockDiffers { .. } => Part::Clock,
+            | OfficeOutdated => RigPart::Disk,
+            ButtonLost { .. } | LampsLost { .. } | ConsoleDown { .. } => RigPart::Button,
+            ClockDiffers { .. } => RigPart::Clock,
         }
     }
 }

@@ -288,8 +288,9 @@ impl Phase {
     ) -> Self {
         let next = work.map(|work| work.next.as_ref());
         let at_a_point = next.flatten().filter(|next| next.in_reach);
-        let rig_blocks =
-            notices.iter().any(|notice| notice.blocks() && !notice.is_waived_by_declaration());
+        let rig_blocks = notices
+            .iter()
+            .any(|notice| notice.blocks_visit() && !notice.is_waived_by_declaration());
         match state {
             State::Starting => Self::Starting,
             State::Measuring => Self::Measuring,

@@ -17,7 +17,7 @@ use crate::control::{DaemonCall, NotRunning};
 use crate::settings::Settings;
 use crate::status::{self, State, Status};
 use crate::supervisor::Supervisor;
-use crate::{Devices, JournalState, Notice, Part, RigHealth, Role, adb_key, text};
+use crate::{Devices, JournalState, Notice, RigHealth, RigPart, Role, adb_key, text};
 
 /// How long the check waits for a GPS fix after it has taken a snapshot of each phone.
 const FIX_WAIT: Duration = Duration::from_secs(5);
@@ -73,18 +73,18 @@ pub async fn run(settings: Settings) -> Result<Report> {
     report.check_settings(&settings, &status);
     report.check_adb_and_usb(&settings, &status);
     status.phones.iter().for_each(|phone| report.check_phone(phone, &status));
-    report.add_part_notices("GPS", &Part::Gps, &status, text::status::gps(&status));
+    report.add_part_notices("GPS", &RigPart::Gps, &status, text::status::gps(&status));
     let button = settings
         .button
         .as_ref()
         .map_or("none: start visits with `roofbox start`".into(), |button| {
             format!("{button} is open")
         });
-    report.add_part_notices("Button", &Part::Button, &status, button);
+    report.add_part_notices("Button", &RigPart::Button, &status, button);
     ports::check(&mut report, &settings, &status, devices.as_ref().map(|devices| &devices.adb))
         .await;
-    report.add_part_notices("Clock", &Part::Clock, &status, text::status::clock(&status));
-    report.add_part_notices("Disk", &Part::Disk, &status, text::status::disk(&status));
+    report.add_part_notices("Clock", &RigPart::Clock, &status, text::status::clock(&status));
+    report.add_part_notices("Disk", &RigPart::Disk, &status, text::status::disk(&status));
     report.check_journal(&settings, devices.is_some()).await;
     if let Some(devices) = devices {
         devices.stop().await;
@@ -136,10 +136,10 @@ impl Report {
 
     /// Adds a finding for each notice about `part`. If there is no such notice, it adds the text
     /// `well` as an "ok" finding.
-    fn add_part_notices(&mut self, name: &str, part: &Part, status: &Status, well: String) {
+    fn add_part_notices(&mut self, name: &str, part: &RigPart, status: &Status, well: String) {
         let before = self.checks.len();
         for notice in status.notices.iter().filter(|notice| notice.part() == *part) {
-            let fault = notice.blocks()
+            let fault = notice.blocks_visit()
                 || matches!(notice, Notice::Phone { .. } | Notice::ButtonLost { .. });
             self.add(name, if fault { Severity::Fault } else { Severity::Warning }, notice);
         }
@@ -165,7 +165,7 @@ impl Report {
     fn check_adb_and_usb(&mut self, settings: &Settings, status: &Status) {
         self.add_part_notices(
             "adb",
-            &Part::Adb,
+            &RigPart::Adb,
             status,
             format!("its server answers on port {}", settings.adb_port),
         );
@@ -196,7 +196,7 @@ impl Report {
             or_dash(device.sim_plmn.as_ref()),
             or_dash(phone.reading.as_ref().map(text::status::network)),
         );
-        self.add_part_notices(name, &Part::Phone(phone.name.clone()), status, well);
+        self.add_part_notices(name, &RigPart::Phone(phone.name.clone()), status, well);
         if phone.data_plan.is_none() {
             self.add(
                 name,

@@ -10,7 +10,7 @@ use rig::phone::Phone;
 use tokio::task::JoinSet;
 
 use super::{Report, Severity};
-use crate::Part;
+use crate::RigPart;
 use crate::settings::Settings;
 use crate::status::{State, Status};
 
@@ -26,7 +26,7 @@ pub(super) async fn check(
     adb: Option<&adb::Server>,
 ) {
     let Some(server) = status.server.address else {
-        return report.add_part_notices(PART, &Part::Server, status, String::new());
+        return report.add_part_notices(PART, &RigPart::Server, status, String::new());
     };
     if status.state == State::Measuring {
         return report.add(

@@ -265,7 +265,7 @@ impl Daemon {
 
     fn warnings(&self) -> Vec<String> {
         let notices = self.health.notices(&self.writer.journal_state);
-        notices.iter().filter(|notice| !notice.blocks()).map(Notice::to_string).collect()
+        notices.iter().filter(|notice| !notice.blocks_visit()).map(Notice::to_string).collect()
     }
 
     async fn send_to_visit(&mut self, event: method::Event) {

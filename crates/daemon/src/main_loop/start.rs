@@ -56,7 +56,7 @@ impl Daemon {
         }
         let mut notices = self.health.notices(&self.writer.journal_state);
         let stands = |notice: &Notice| {
-            notice.blocks() && !(start.declare.is_some() && notice.is_waived_by_declaration())
+            notice.blocks_visit() && !(start.declare.is_some() && notice.is_waived_by_declaration())
         };
         let (Some(Ok(server)), false) = (self.health.server.clone(), notices.iter().any(stands))
         else {

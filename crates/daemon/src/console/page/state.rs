@@ -85,7 +85,7 @@ fn blocking_notices(view: &ConsoleView) -> impl Iterator<Item = &Notice> {
     let explains = move |notice: &&Notice| match notice {
         Notice::Moving => false,
         Notice::Phone { .. } => no_operator,
-        other => other.blocks(),
+        other => other.blocks_visit(),
     };
     view.status.notices.iter().filter(explains)
 }
