@@ -17,7 +17,7 @@ use tokio::time::sleep;
 
 /// How often the worker checks that adb still lists the phone. This costs the phone nothing,
 /// whereas a full snapshot warms it a little and is therefore taken less often.
-const LIST_INTERVAL: Duration = Duration::from_secs(1);
+const CONNECTION_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(10);
 const SNAPSHOT_INTERVAL_DURING_FAULT: Duration = Duration::from_secs(2);
 /// The shortest time between two restarts of adb. One restart serves all phones that need it.
@@ -115,10 +115,10 @@ impl PhoneWorker {
         loop {
             let job = tokio::select! {
                 job = jobs.recv() => Some(job),
-                () = sleep(LIST_INTERVAL) => None,
+                () = sleep(CONNECTION_CHECK_INTERVAL) => None,
             };
             match job {
-                Some(Some((visit, job))) => self.work(visit, job).await,
+                Some(Some((visit, job))) => self.run_job(visit, job).await,
                 Some(None) => return,
                 None if self.during_visit() => {}
                 None => self.check_health().await,
@@ -126,7 +126,7 @@ impl PhoneWorker {
         }
     }
 
-    async fn work(&mut self, visit: u64, job: Job) {
+    async fn run_job(&mut self, visit: u64, job: Job) {
         match job {
             Job::TakeSnapshot => self.snapshot(Some(visit)).await,
             Job::Download { server, parameters, stop } => {
@@ -142,7 +142,7 @@ impl PhoneWorker {
                 self.report(Report::Downloaded { download: Box::new(download), downloads_end_by });
             }
             Job::Reregister => self.apply_repair(Repair::ToggleRadio, None).await,
-            Job::Repair(cause) => self.repair(cause).await,
+            Job::Repair(cause) => self.try_next_repair(cause).await,
         }
     }
 
@@ -157,7 +157,7 @@ impl PhoneWorker {
         self.phone.invalidate_iperf3_cache();
         self.snapshot(None).await;
         if let Some(cause) = self.fault.filter(|_| self.shared.role == Role::Daemon) {
-            self.repair(cause).await;
+            self.try_next_repair(cause).await;
         }
     }
 
@@ -174,7 +174,7 @@ impl PhoneWorker {
         self.report(Report::SnapshotTaken { visit, snapshot: Box::new(snapshot), identity });
     }
 
-    async fn repair(&mut self, cause: Cause) {
+    async fn try_next_repair(&mut self, cause: Cause) {
         let reach = RepairOptions {
             usb_port: self.phone.usb_port.is_some(),
             during_visit: self.during_visit(),
