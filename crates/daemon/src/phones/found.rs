@@ -10,11 +10,11 @@ use serde::Serialize;
 
 use crate::settings::Draft;
 
-pub(super) const NONE: &str =
+pub(super) const NO_PHONES_MESSAGE: &str =
     "No phone was found. Plug the phones in, and turn USB debugging on in their developer options.";
 
 #[derive(Serialize)]
-pub(super) struct Found {
+pub(super) struct FoundPhone {
     /// The phone's name in the settings. For a new phone, this is a name that is not in use yet.
     pub name: String,
     pub configured: bool,
@@ -30,7 +30,7 @@ pub(super) struct Found {
 
 /// Returns the phones that adb lists. The phones that are in the settings come first, in the order
 /// of the settings.
-pub(super) async fn find(draft: &Draft, adb: &adb::Server) -> Result<Vec<Found>> {
+pub(super) async fn find(draft: &Draft, adb: &adb::Server) -> Result<Vec<FoundPhone>> {
     for phone in &draft.phones {
         if let Address::Tcp(address) = &phone.address {
             connect(adb, address).await?;
@@ -44,23 +44,27 @@ pub(super) async fn find(draft: &Draft, adb: &adb::Server) -> Result<Vec<Found>>
         (own(device).unwrap_or(usize::MAX), device.usb_port.clone(), device.serial.clone())
     });
 
-    let mut found: Vec<Found> = Vec::new();
+    let mut found: Vec<FoundPhone> = Vec::new();
     for listed in &devices {
-        let device = phone(listed, draft, adb).identify().await;
+        let device = phone_for_device(listed, draft, adb).identify().await;
         let own = own(listed).map(|index| &draft.phones[index]);
-        let by_sim = device.as_ref().and_then(|device| by_sim(device, draft));
+        let by_sim = device.as_ref().and_then(|device| operator_by_sim(device, draft));
         let operator = own.map(|own| &own.operator).or(by_sim).map(|operator| operator.id.clone());
         let name = own.map_or_else(
-            || free_name(operator.as_ref(), draft, &found),
+            || unused_phone_name(operator.as_ref(), draft, &found),
             |own| own.name.to_string(),
         );
         let shares_serial = listed.serial.is_empty()
             || devices.iter().filter(|other| other.serial == listed.serial).count() > 1;
         let by_port =
             shares_serial || own.is_some_and(|own| matches!(own.address, Address::Usb(_)));
-        let address = if by_port { place(listed) } else { Address::from_serial(&listed.serial) };
+        let address = if by_port {
+            port_or_serial_address(listed)
+        } else {
+            Address::from_serial(&listed.serial)
+        };
         let (configured, listed) = (own.is_some(), listed.clone());
-        found.push(Found { name, configured, operator, address, listed, device });
+        found.push(FoundPhone { name, configured, operator, address, listed, device });
     }
     Ok(found)
 }
@@ -82,22 +86,26 @@ pub(super) async fn connect(adb: &adb::Server, address: &str) -> Result<()> {
 
 /// Returns the phone's address by USB port, which also works if its serial is not unique. A phone
 /// without a USB port is addressed by its serial.
-pub(super) fn place(listed: &Device) -> Address {
+pub(super) fn port_or_serial_address(listed: &Device) -> Address {
     listed.usb_port.clone().map_or_else(|| Address::from_serial(&listed.serial), Address::Usb)
 }
 
-pub(super) fn phone(listed: &Device, draft: &Draft, adb: &adb::Server) -> Phone {
-    Phone::new(place(listed), Vec::new(), adb.clone(), draft.iperf3.clone())
+pub(super) fn phone_for_device(listed: &Device, draft: &Draft, adb: &adb::Server) -> Phone {
+    Phone::new(port_or_serial_address(listed), Vec::new(), adb.clone(), draft.iperf3.clone())
 }
 
 /// Returns the operator to which the phone's SIM card belongs.
-pub(super) fn by_sim<'a>(device: &Identity, draft: &'a Draft) -> Option<&'a Operator> {
+pub(super) fn operator_by_sim<'a>(device: &Identity, draft: &'a Draft) -> Option<&'a Operator> {
     let code = device.sim_plmn.as_ref()?;
     draft.operators.iter().find(|operator| operator.codes.contains(code))
 }
 
 /// Returns the first unused name made of the operator's initial and a number, such as P1, P2 or O1.
-pub(super) fn free_name(operator: Option<&OperatorId>, draft: &Draft, found: &[Found]) -> String {
+pub(super) fn unused_phone_name(
+    operator: Option<&OperatorId>,
+    draft: &Draft,
+    found: &[FoundPhone],
+) -> String {
     let letter = operator.map_or("X".into(), |id| id.as_str()[..1].to_uppercase());
     let taken = |name: &String| {
         draft.phones.iter().any(|phone| phone.name.as_str() == name)
@@ -107,7 +115,7 @@ pub(super) fn free_name(operator: Option<&OperatorId>, draft: &Draft, found: &[F
 }
 
 /// Returns the key and the value with which a `[[phone]]` table specifies this address.
-pub(super) fn in_settings(address: &Address) -> (&'static str, String) {
+pub(super) fn address_key_and_value(address: &Address) -> (&'static str, String) {
     match address {
         Address::Serial(serial) | Address::Tcp(serial) => ("serial", serial.clone()),
         Address::Usb(port) => ("usb_port", port.to_string()),

@@ -10,14 +10,14 @@ use rig::adb::State;
 use rig::usb;
 use serde::Serialize;
 
-use super::found::{self, Found};
+use super::found::{self, FoundPhone};
 use crate::adb_key;
 use crate::settings::Draft;
 
 /// The phones and other USB devices that are connected. [`describe`] formats it for a terminal.
 #[derive(Serialize)]
 pub struct Listing {
-    phones: Vec<Found>,
+    phones: Vec<FoundPhone>,
     /// The USB devices that adb does not list.
     other_usb: Vec<usb::UsbDevice>,
     /// The `[[phone]]` tables for these phones, as TOML text.
@@ -43,10 +43,10 @@ pub async fn run(config: &Path) -> Result<Listing> {
     Ok(Listing { phones, other_usb, settings })
 }
 
-fn table(Found { name, operator, address, .. }: &Found, draft: &Draft) -> String {
+fn table(FoundPhone { name, operator, address, .. }: &FoundPhone, draft: &Draft) -> String {
     let quoted = |text: &str| toml::Value::from(text).to_string();
     let own = draft.phones.iter().find(|phone| phone.name.as_str() == name);
-    let (key, address) = found::in_settings(address);
+    let (key, address) = found::address_key_and_value(address);
     let operator = operator
         .as_ref()
         .map_or("\"\" # fill in: its SIM card does not identify the operator".into(), |id| {
@@ -66,7 +66,7 @@ fn table(Found { name, operator, address, .. }: &Found, draft: &Draft) -> String
 /// Returns the listing as a table, followed by the settings for its phones.
 pub fn describe(Listing { phones, other_usb, settings }: &Listing) -> String {
     let mut table = Table::new(&["Name", "USB port", "Serial", "Model", "SIM", "State"]);
-    for Found { name, configured, listed, device, .. } in phones {
+    for FoundPhone { name, configured, listed, device, .. } in phones {
         let state = match listed.state {
             State::Ready if device.is_none() => "does not answer",
             State::Ready => "ready",
@@ -93,7 +93,7 @@ pub fn describe(Listing { phones, other_usb, settings }: &Listing) -> String {
         table.row(["-", &port.to_string(), "-", id, "-", state]);
     }
     match (phones.is_empty(), other_usb.is_empty()) {
-        (true, true) => format!("{}\n", found::NONE),
+        (true, true) => format!("{}\n", found::NO_PHONES_MESSAGE),
         (true, false) => table.to_string(),
         (false, _) => format!("{table}\n{settings}"),
     }

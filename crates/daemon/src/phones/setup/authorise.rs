@@ -12,7 +12,7 @@ use rig::usb;
 use tokio::time::{Instant, sleep};
 
 use super::Setup;
-use crate::phones::found::{self, Found};
+use crate::phones::found::{self, FoundPhone};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// How long adb's device list may take to show a phone's current state.
@@ -34,7 +34,7 @@ pub(super) fn remedy(state: State) -> &'static str {
 
 impl Setup<'_> {
     /// Returns the connected phones, after giving the user a chance to authorise each of them.
-    pub(super) async fn gather(&mut self, adb: &adb::Server) -> Result<Vec<Found>> {
+    pub(super) async fn gather(&mut self, adb: &adb::Server) -> Result<Vec<FoundPhone>> {
         for address in &self.options.connect {
             if !matches!(Address::from_serial(address), Address::Tcp(_)) {
                 return Err(
@@ -46,7 +46,7 @@ impl Setup<'_> {
         let mut phones = found::find(&self.draft, adb).await?;
         note_held_elsewhere(&phones);
         while phones.is_empty() {
-            terminal::note(found::NONE);
+            terminal::note(found::NO_PHONES_MESSAGE);
             if !self.terminal.wait_for_enter().await {
                 break;
             }
@@ -60,7 +60,7 @@ impl Setup<'_> {
         }
         let mut phones = found::find(&self.draft, adb).await?;
         // adb keeps listing a TCP phone after the phone has gone.
-        phones.retain(|Found { configured, address, listed, .. }| {
+        phones.retain(|FoundPhone { configured, address, listed, .. }| {
             let gone = matches!(listed.state, State::Offline | State::Connecting);
             !(*configured && gone && matches!(address, Address::Tcp(_)))
         });
@@ -68,13 +68,13 @@ impl Setup<'_> {
     }
 
     async fn authorise(&mut self, listed: &Device, adb: &adb::Server) -> Result<()> {
-        let place = found::place(listed);
+        let place = found::port_or_serial_address(listed);
         let state = async || -> Result<State> {
             let devices = adb.client.devices().await?;
             let there = devices.iter().find(|device| place.matches_device(device));
             Ok(there.map_or(State::Offline, |device| device.state))
         };
-        let mut phone = found::phone(listed, &self.draft, adb);
+        let mut phone = found::phone_for_device(listed, &self.draft, adb);
         let timeout = Duration::from_secs(self.options.wait.into());
         let mut told = false;
         let begun = Instant::now();
@@ -108,7 +108,7 @@ impl Setup<'_> {
     }
 }
 
-fn note_held_elsewhere(phones: &[Found]) {
+fn note_held_elsewhere(phones: &[FoundPhone]) {
     for usb::UsbDevice { port, offers_adb, .. } in usb::list_plugged_devices().unwrap_or_default() {
         if offers_adb && !phones.iter().any(|found| found.listed.usb_port.as_ref() == Some(&port)) {
             terminal::note(format_args!(

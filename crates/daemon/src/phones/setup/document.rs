@@ -65,7 +65,7 @@ impl Document {
         operator: &str,
         address: &Address,
     ) -> Result<()> {
-        let (key, address) = found::in_settings(address);
+        let (key, address) = found::address_key_and_value(address);
         let keys = [("name", name), ("operator", operator), (key, &address)];
         match self.toml.get_mut("phone").and_then(Item::as_array_mut) {
             Some(inline) => inline.push(InlineTable::from_iter(keys)),
@@ -84,7 +84,7 @@ impl Document {
     }
 
     pub(super) fn move_phone(&mut self, index: usize, address: &Address) -> Result<()> {
-        let (key, address) = found::in_settings(address);
+        let (key, address) = found::address_key_and_value(address);
         self.phone(index)?.remove(if key == "serial" { "usb_port" } else { "serial" });
         self.set_phone(index, key, &address)
     }

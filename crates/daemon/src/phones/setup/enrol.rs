@@ -10,7 +10,7 @@ use report::terminal;
 use rig::adb::Device;
 
 use super::{Setup, authorise};
-use crate::phones::found::{self, Found};
+use crate::phones::found::{self, FoundPhone};
 use crate::settings::{self, Draft};
 
 /// The assignment of a phone to an operator, parsed from `PHONE=OPERATOR`.
@@ -45,13 +45,13 @@ pub(super) enum Enrolment {
     Skipped,
 }
 
-pub(super) fn is_absent(own: &settings::Phone, phones: &[Found]) -> bool {
+pub(super) fn is_absent(own: &settings::Phone, phones: &[FoundPhone]) -> bool {
     !phones.iter().any(|found| own.address.matches_device(&found.listed))
 }
 
 impl Setup<'_> {
     /// Rejects any flag that would have no effect. This runs before any phone is changed.
-    pub(super) fn check_flags(&self, phones: &[Found]) -> Result<()> {
+    pub(super) fn check_flags(&self, phones: &[FoundPhone]) -> Result<()> {
         for assignment in &self.options.operator {
             let id = &operator(&assignment.operator, &self.draft).map_err(UsageError)?.id;
             let given = &assignment.phone;
@@ -77,7 +77,11 @@ impl Setup<'_> {
 
     /// Finds the phone in the settings or adds it, and fills in its data plan. Each change is saved
     /// immediately, so an interruption loses no answer.
-    pub(super) async fn enrol(&mut self, found: &Found, all: &[Found]) -> Result<Enrolment> {
+    pub(super) async fn enrol(
+        &mut self,
+        found: &FoundPhone,
+        all: &[FoundPhone],
+    ) -> Result<Enrolment> {
         let Some(device) = &found.device else {
             return Ok(Enrolment::Refused(authorise::remedy(found.listed.state).into()));
         };
@@ -111,9 +115,9 @@ impl Setup<'_> {
     /// Adds a new phone, and returns its index in the settings.
     async fn add_new_phone(
         &mut self,
-        found: &Found,
+        found: &FoundPhone,
         device: &Identity,
-        all: &[Found],
+        all: &[FoundPhone],
     ) -> Result<Result<usize, Enrolment>> {
         let id = match self.operator_of(found, device).await {
             Ok(id) => id,
@@ -137,18 +141,18 @@ impl Setup<'_> {
                 "{id} has its two phones. Unplug this one, or unplug another and give --replace with that one's name."
             ))));
         }
-        let name = found::free_name(Some(&id), &self.draft, &[]);
+        let name = found::unused_phone_name(Some(&id), &self.draft, &[]);
         self.document.add_phone(&name, id.as_str(), &found.address)?;
         Ok(Ok(self.draft.phones.len()))
     }
 
     async fn operator_of(
         &mut self,
-        found: &Found,
+        found: &FoundPhone,
         device: &Identity,
     ) -> Result<OperatorId, Enrolment> {
         let draft = &self.draft;
-        let by_sim = found::by_sim(device, draft).map(|operator| &operator.id);
+        let by_sim = found::operator_by_sim(device, draft).map(|operator| &operator.id);
         // An operator that does not match the SIM card is rejected, because every run would be
         // void.
         let fitting = |text: &str| match (&operator(text, draft)?.id, by_sim) {
@@ -170,7 +174,7 @@ impl Setup<'_> {
             None => by_sim.cloned().ok_or_else(|| {
                 Enrolment::Refused(format!(
                     "Its SIM card does not identify its operator. Put a card in and unlock it, or give --operator {}=OPERATOR.",
-                    found::in_settings(&found.address).1
+                    found::address_key_and_value(&found.address).1
                 ))
             }),
         }

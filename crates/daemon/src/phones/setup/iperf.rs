@@ -12,7 +12,7 @@ use report::terminal;
 use sha2::{Digest, Sha256};
 
 use super::Setup;
-use crate::phones::found::Found;
+use crate::phones::found::FoundPhone;
 
 const BUILD_SCRIPT: &str = include_str!("../../../../../scripts/phone-iperf3");
 /// The subfolder of the state folder that holds the built iperf3. The build script uses the same
@@ -95,11 +95,12 @@ fn names(folder: &Path) -> Result<Vec<String>> {
 impl Setup<'_> {
     /// Chooses the iperf3 to install, and builds it if the user wants that. If none is chosen, each
     /// phone keeps the iperf3 that it has.
-    pub(super) async fn choose_program(&mut self, phones: &[Found]) -> Result<()> {
+    pub(super) async fn choose_program(&mut self, phones: &[FoundPhone]) -> Result<()> {
         let folder = self.draft.state_dir.join(BUILD_FOLDER);
         let is_built = || folder.join("iperf3").exists();
-        let lacks =
-            |found: &Found| found.device.as_ref().is_some_and(|device| !device.iperf3.is_usable());
+        let lacks = |found: &FoundPhone| {
+            found.device.as_ref().is_some_and(|device| !device.iperf3.is_usable())
+        };
         let question =
             "The phones need iperf3. Build it now from Debian's packages, over the network?";
         if self.options.build_iperf3 {

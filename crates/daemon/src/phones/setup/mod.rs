@@ -129,7 +129,7 @@ impl Setup<'_> {
             terminal::note(format_args!("\nPhone {number} of {}: {}", phones.len(), outcome.place));
             match self.enrol(found, &phones).await? {
                 Enrolment::As(own) => {
-                    let mut phone = found::phone(&found.listed, &self.draft, adb);
+                    let mut phone = found::phone_for_device(&found.listed, &self.draft, adb);
                     outcome.name_as(&own);
                     self.prepare(&mut phone, &own, &mut outcome).await;
                 }

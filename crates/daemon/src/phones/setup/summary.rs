@@ -9,7 +9,7 @@ use report::terminal;
 use report::text::{Table, or_dash};
 use serde::Serialize;
 
-use crate::phones::found::{self, Found};
+use crate::phones::found::{self, FoundPhone};
 use crate::settings;
 
 /// The result of `roofbox phones setup`.
@@ -48,14 +48,20 @@ pub(super) struct ReadBack {
 }
 
 impl Outcome {
-    pub(super) fn new(Found { name, configured, operator, listed, device, .. }: &Found) -> Self {
+    pub(super) fn new(
+        FoundPhone { name, configured, operator, listed, device, .. }: &FoundPhone,
+    ) -> Self {
         let model = device.as_ref().and_then(|device| device.model.as_ref());
         let model = model.or(listed.model.as_ref()).map_or("a phone", String::as_str);
         let serial = listed.usb_port.as_ref().map(|_| format!(" {}", listed.serial));
         Self {
             name: name.parse().ok().filter(|_| *configured),
             operator: operator.clone().filter(|_| *configured),
-            place: format!("{model}{} on {}", serial.unwrap_or_default(), found::place(listed)),
+            place: format!(
+                "{model}{} on {}",
+                serial.unwrap_or_default(),
+                found::port_or_serial_address(listed)
+            ),
             iperf3: device.as_ref().map(|device| device.iperf3.clone()),
             ..Self::default()
         }
