@@ -39,11 +39,15 @@ pub async fn run(config: &Path) -> Result<Listing> {
     other_usb.retain(|plugged| {
         !phones.iter().any(|found| found.listed.usb_port.as_ref() == Some(&plugged.port))
     });
-    let settings = phones.iter().map(|found| table(found, &draft)).collect::<Vec<_>>().join("\n");
+    let settings =
+        phones.iter().map(|found| render_phone_toml(found, &draft)).collect::<Vec<_>>().join("\n");
     Ok(Listing { phones, other_usb, settings })
 }
 
-fn table(FoundPhone { name, operator, address, .. }: &FoundPhone, draft: &Draft) -> String {
+fn render_phone_toml(
+    FoundPhone { name, operator, address, .. }: &FoundPhone,
+    draft: &Draft,
+) -> String {
     let quoted = |text: &str| toml::Value::from(text).to_string();
     let own = draft.phones.iter().find(|phone| phone.name.as_str() == name);
     let (key, address) = found::address_key_and_value(address);
