@@ -34,7 +34,10 @@ pub(super) fn remedy(state: State) -> &'static str {
 
 impl Setup<'_> {
     /// Returns the connected phones, after giving the user a chance to authorise each of them.
-    pub(super) async fn gather(&mut self, adb: &adb::Server) -> Result<Vec<FoundPhone>> {
+    pub(super) async fn find_and_authorise_phones(
+        &mut self,
+        adb: &adb::Server,
+    ) -> Result<Vec<FoundPhone>> {
         for address in &self.options.connect {
             if !matches!(Address::from_serial(address), Address::Tcp(_)) {
                 return Err(
@@ -44,7 +47,7 @@ impl Setup<'_> {
             found::connect(adb, address).await?;
         }
         let mut phones = found::find(&self.draft, adb).await?;
-        note_held_elsewhere(&phones);
+        warn_of_other_adb(&phones);
         while phones.is_empty() {
             terminal::note(found::NO_PHONES_MESSAGE);
             if !self.terminal.wait_for_enter().await {
@@ -108,7 +111,7 @@ impl Setup<'_> {
     }
 }
 
-fn note_held_elsewhere(phones: &[FoundPhone]) {
+fn warn_of_other_adb(phones: &[FoundPhone]) {
     for usb::UsbDevice { port, offers_adb, .. } in usb::list_plugged_devices().unwrap_or_default() {
         if offers_adb && !phones.iter().any(|found| found.listed.usb_port.as_ref() == Some(&port)) {
             terminal::note(format_args!(

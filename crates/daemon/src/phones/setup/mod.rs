@@ -112,7 +112,7 @@ pub async fn run(options: &Options, config: &Path) -> Result<Report> {
 
 impl Setup<'_> {
     async fn set_up_phones(&mut self, adb: &adb::Server) -> Result<Vec<Outcome>> {
-        let mut phones = self.gather(adb).await?;
+        let mut phones = self.find_and_authorise_phones(adb).await?;
         self.check_flags(&phones)?;
         self.choose_program(&phones).await?;
         // Operators take turns in the order in which they first appear in the settings. New phones
