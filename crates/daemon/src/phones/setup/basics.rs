@@ -61,14 +61,14 @@ impl FromStr for PortList {
 
 /// Sets the values that the flags give, and asks for those that are still missing. Returns the
 /// vehicle's former id if the id has changed.
-pub(super) async fn complete(
+pub(super) async fn fill_vehicle_and_server(
     document: &mut Document,
     options: &Options,
     terminal: &mut Terminal,
 ) -> Result<Option<String>> {
-    let mut form = Form { document, terminal, lacking: Vec::new() };
+    let mut form = SettingsForm { document, terminal, lacking: Vec::new() };
     let vehicle: Option<VehicleId> = form
-        .fill(
+        .flag_or_ask(
             &options.vehicle,
             ["vehicle", "id"],
             "--vehicle ID",
@@ -76,7 +76,7 @@ pub(super) async fn complete(
         )
         .await;
     let host = form
-        .fill(
+        .flag_or_ask(
             &options.server,
             ["server", "address"],
             "--server ADDRESS",
@@ -84,7 +84,12 @@ pub(super) async fn complete(
         )
         .await;
     let ports = form
-        .fill(&options.ports, ["server", "ports"], "--ports LIST", "Its ports, such as 5201-5208")
+        .flag_or_ask(
+            &options.ports,
+            ["server", "ports"],
+            "--ports LIST",
+            "Its ports, such as 5201-5208",
+        )
         .await;
     if !form.lacking.is_empty() {
         let flags = form.lacking.join(" ");
@@ -112,7 +117,7 @@ pub(super) async fn complete(
 
 /// Refuses to change the vehicle's id if the vehicle has a journal. A journal keeps its vehicle's
 /// id permanently, and the daemon would not start with another id.
-pub(super) fn keep_vehicle(former: Option<String>, state_dir: &Path) -> Result<()> {
+pub(super) fn check_vehicle_rename(former: Option<String>, state_dir: &Path) -> Result<()> {
     match former.filter(|_| state_dir.join(journal::JOURNAL_FILE).exists()) {
         Some(former) => bail!(UsageError(format!(
             "this vehicle is {former}, and has a journal in {}: leave --vehicle out",
@@ -122,17 +127,17 @@ pub(super) fn keep_vehicle(former: Option<String>, state_dir: &Path) -> Result<(
     }
 }
 
-struct Form<'a> {
+struct SettingsForm<'a> {
     document: &'a Document,
     terminal: &'a mut Terminal,
     /// The flags for the values that are missing and that nobody supplied at the terminal.
     lacking: Vec<&'static str>,
 }
 
-impl Form<'_> {
+impl SettingsForm<'_> {
     /// Returns the new value for a key, from its flag or else from the terminal. Returns `None` if
     /// the key keeps its existing value or nobody answers.
-    async fn fill<T: Clone + FromStr<Err: Display>>(
+    async fn flag_or_ask<T: Clone + FromStr<Err: Display>>(
         &mut self,
         given: &Option<T>,
         [table, key]: [&str; 2],

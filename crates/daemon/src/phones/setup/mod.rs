@@ -83,7 +83,8 @@ pub async fn run(options: &Options, config: &Path) -> Result<Report> {
     let program = options.iperf3.as_deref().map(Program::read).transpose()?;
     let mut terminal = Terminal::new(!options.batch);
     let mut document = Document::open(config)?;
-    let former_vehicle = basics::complete(&mut document, options, &mut terminal).await?;
+    let former_vehicle =
+        basics::fill_vehicle_and_server(&mut document, options, &mut terminal).await?;
     let draft = document.draft()?;
 
     // The lock is held until the end, so that no daemon starts to measure on a phone that is being
@@ -96,7 +97,7 @@ pub async fn run(options: &Options, config: &Path) -> Result<Report> {
         ),
         taken => taken.map_err(|error| anyhow::anyhow!("{error}: run this with sudo"))?,
     };
-    basics::keep_vehicle(former_vehicle, &draft.state_dir)?;
+    basics::check_vehicle_rename(former_vehicle, &draft.state_dir)?;
     document.save()?;
 
     let for_adb = document.draft()?;
