@@ -15,7 +15,7 @@ use toml_edit::{DocumentMut, InlineTable, Item, TableLike, Value};
 use crate::phones::found;
 use crate::settings::Draft;
 
-const NEW_MODE: u32 = 0o644;
+const NEW_FILE_MODE: u32 = 0o644;
 
 pub(super) struct Document {
     path: PathBuf,
@@ -31,7 +31,7 @@ pub(super) struct Document {
 impl Document {
     /// Opens the settings file. A file that does not exist yet is treated as empty.
     pub(super) fn open(path: &Path) -> Result<Self> {
-        let on_disk = read(path)?;
+        let on_disk = read_or_empty(path)?;
         let toml: DocumentMut = on_disk.parse().or_else(|error| {
             // The settings reader gives a clearer error message, so it is tried first.
             Draft::read(path)?;
@@ -55,7 +55,7 @@ impl Document {
         let Some(found) = self.toml[table].as_table_like_mut() else {
             bail!(UsageError(format!("{}: write `{table}` as [{table}]", self.path.display())));
         };
-        put(found, key, value);
+        set_keeping_comment(found, key, value);
         Ok(())
     }
 
@@ -79,20 +79,22 @@ impl Document {
 
     /// Sets a key of the phone with this index in the settings.
     pub(super) fn set_phone(&mut self, index: usize, key: &str, text: &str) -> Result<()> {
-        put(self.phone(index)?, key, text.into());
+        set_keeping_comment(self.phone_table_mut(index)?, key, text.into());
         Ok(())
     }
 
-    pub(super) fn move_phone(&mut self, index: usize, address: &Address) -> Result<()> {
+    pub(super) fn set_phone_address(&mut self, index: usize, address: &Address) -> Result<()> {
         let (key, address) = found::address_key_and_value(address);
-        self.phone(index)?.remove(if key == "serial" { "usb_port" } else { "serial" });
+        self.phone_table_mut(index)?.remove(if key == "serial" { "usb_port" } else { "serial" });
         self.set_phone(index, key, &address)
     }
 
     /// Returns the settings as they would be if they were saved now.
     pub(super) fn draft(&self) -> Result<Draft> {
         let mut trial = self.temp_file_beside(&self.path)?;
-        trial.write_all(self.toml.to_string().as_bytes()).with_context(|| self.unwritable())?;
+        trial
+            .write_all(self.toml.to_string().as_bytes())
+            .with_context(|| self.unwritable_message())?;
         Draft::read(trial.path()).map_err(|problem| {
             let [trial, real] = [trial.path(), &self.path].map(|path| path.display().to_string());
             UsageError(problem.to_string().replace(&trial, &real)).into()
@@ -106,7 +108,7 @@ impl Document {
         if text == self.saved {
             return Ok(());
         }
-        if read(&self.path)? != self.on_disk {
+        if read_or_empty(&self.path)? != self.on_disk {
             bail!(
                 "{} was edited meanwhile, so it has not been overwritten: run this again",
                 self.path.display()
@@ -116,7 +118,7 @@ impl Document {
             Ok(real) => replace(&real, self.temp_file_beside(&real)?, &text),
             Err(_) => create(&self.path, &text),
         }
-        .with_context(|| self.unwritable())?;
+        .with_context(|| self.unwritable_message())?;
         (self.on_disk, self.saved, self.written) = (text.clone(), text, true);
         Ok(())
     }
@@ -134,7 +136,7 @@ impl Document {
         Ok(())
     }
 
-    fn phone(&mut self, index: usize) -> Result<&mut dyn TableLike> {
+    fn phone_table_mut(&mut self, index: usize) -> Result<&mut dyn TableLike> {
         let table = self.toml.get_mut("phone").and_then(|phones| phones.get_mut(index));
         table.and_then(Item::as_table_like_mut).context("the settings have no such [[phone]]")
     }
@@ -145,10 +147,10 @@ impl Document {
         let folder = durable::parent(path);
         durable::create_folder(folder, 0o755)
             .and_then(|()| tempfile::Builder::new().prefix(".partial-").tempfile_in(folder))
-            .map_err(|error| anyhow::anyhow!("{} ({})", self.unwritable(), error.kind()))
+            .map_err(|error| anyhow::anyhow!("{} ({})", self.unwritable_message(), error.kind()))
     }
 
-    fn unwritable(&self) -> String {
+    fn unwritable_message(&self) -> String {
         format!(
             "cannot write {}: run this with sudo, or name another --config",
             self.path.display()
@@ -156,7 +158,7 @@ impl Document {
     }
 }
 
-fn read(path: &Path) -> Result<String> {
+fn read_or_empty(path: &Path) -> Result<String> {
     match path.exists() {
         true => Ok(TomlSource::read(path, "Name another --config.")?.text),
         false => Ok(String::new()),
@@ -165,7 +167,7 @@ fn read(path: &Path) -> Result<String> {
 
 /// Sets a key, and keeps the comment after the old value. If the value is unchanged, its spelling
 /// is kept too.
-fn put(table: &mut dyn TableLike, key: &str, mut value: Value) {
+fn set_keeping_comment(table: &mut dyn TableLike, key: &str, mut value: Value) {
     let plain = |value: &Value| value.to_string().trim().parse::<toml::Value>().ok();
     match table.get_mut(key).and_then(Item::as_value_mut) {
         Some(old) if plain(&old.clone().decorated("", "")) == plain(&value) => {}
@@ -179,8 +181,8 @@ fn put(table: &mut dyn TableLike, key: &str, mut value: Value) {
 
 /// Creates the file so that the service can read it, regardless of the umask.
 fn create(path: &Path, text: &str) -> io::Result<()> {
-    durable::create_file(path, text.as_bytes(), NEW_MODE)?;
-    fs::set_permissions(path, fs::Permissions::from_mode(NEW_MODE))
+    durable::create_file(path, text.as_bytes(), NEW_FILE_MODE)?;
+    fs::set_permissions(path, fs::Permissions::from_mode(NEW_FILE_MODE))
 }
 
 fn replace(path: &Path, mut new: NamedTempFile, text: &str) -> io::Result<()> {

@@ -132,7 +132,7 @@ impl Setup<'_> {
             if self.options.replace.contains(&own.name)
                 || (may_ask && self.terminal.confirm(&question, false).await == Some(true))
             {
-                self.document.move_phone(index, &found.address)?;
+                self.document.set_phone_address(index, &found.address)?;
                 return Ok(Ok(index));
             }
         }
