@@ -31,7 +31,7 @@ impl FromStr for Assignment {
 }
 
 impl Assignment {
-    fn names(&self, device: &Device) -> bool {
+    fn matches_device(&self, device: &Device) -> bool {
         device.serial == self.phone
             || device.usb_port.as_ref().is_some_and(|port| port.to_string() == self.phone)
     }
@@ -53,9 +53,10 @@ impl Setup<'_> {
     /// Rejects any flag that would have no effect. This runs before any phone is changed.
     pub(super) fn check_flags(&self, phones: &[FoundPhone]) -> Result<()> {
         for assignment in &self.options.operator {
-            let id = &operator(&assignment.operator, &self.draft).map_err(UsageError)?.id;
+            let id = &find_operator(&assignment.operator, &self.draft).map_err(UsageError)?.id;
             let given = &assignment.phone;
-            let Some(found) = phones.iter().find(|found| assignment.names(&found.listed)) else {
+            let Some(found) = phones.iter().find(|found| assignment.matches_device(&found.listed))
+            else {
                 bail!(UsageError(format!("no phone matches {given:?}: see `roofbox phones list`")));
             };
             if found.configured && found.operator.as_ref() != Some(id) {
@@ -104,7 +105,7 @@ impl Setup<'_> {
         let own = self.draft.phones.get(index).context("the phone is not in the settings")?;
         terminal::note(format_args!("  It is {}, for {}.", own.name, own.operator.name));
         if own.data_plan.is_none()
-            && let Some(plan) = self.data_plan().await
+            && let Some(plan) = self.ask_data_plan().await
         {
             self.document.set_phone(index, "data_plan", &plan)?;
             self.save_settings()?;
@@ -119,7 +120,7 @@ impl Setup<'_> {
         device: &Identity,
         all: &[FoundPhone],
     ) -> Result<Result<usize, Enrolment>> {
-        let id = match self.operator_of(found, device).await {
+        let id = match self.choose_operator(found, device).await {
             Ok(id) => id,
             Err(left_out) => return Ok(Err(left_out)),
         };
@@ -146,7 +147,7 @@ impl Setup<'_> {
         Ok(Ok(self.draft.phones.len()))
     }
 
-    async fn operator_of(
+    async fn choose_operator(
         &mut self,
         found: &FoundPhone,
         device: &Identity,
@@ -155,13 +156,15 @@ impl Setup<'_> {
         let by_sim = found::operator_by_sim(device, draft).map(|operator| &operator.id);
         // An operator that does not match the SIM card is rejected, because every run would be
         // void.
-        let fitting = |text: &str| match (&operator(text, draft)?.id, by_sim) {
+        let fitting = |text: &str| match (&find_operator(text, draft)?.id, by_sim) {
             (id, Some(card)) if id != card => {
                 Err(format!("Its SIM card belongs to {card}, not to {id}. Put in the right card."))
             }
             (id, _) => Ok(id.clone()),
         };
-        if let Some(given) = self.options.operator.iter().find(|given| given.names(&found.listed)) {
+        if let Some(given) =
+            self.options.operator.iter().find(|given| given.matches_device(&found.listed))
+        {
             return fitting(&given.operator).map_err(Enrolment::Refused);
         }
         let parse = |text: &str| match text.eq_ignore_ascii_case("skip") {
@@ -180,7 +183,7 @@ impl Setup<'_> {
         }
     }
 
-    async fn data_plan(&mut self) -> Option<String> {
+    async fn ask_data_plan(&mut self) -> Option<String> {
         let mut plan = self.options.data_plan.clone();
         if plan.is_none() {
             let question = "  Its SIM card's data plan, which must be truly unlimited (§62)";
@@ -198,7 +201,7 @@ impl Setup<'_> {
 }
 
 /// Returns the operator whose id or name is `text`.
-fn operator<'a>(text: &str, draft: &'a Draft) -> Result<&'a Operator, String> {
+fn find_operator<'a>(text: &str, draft: &'a Draft) -> Result<&'a Operator, String> {
     let text = text.trim();
     let is = |name: &str| name.eq_ignore_ascii_case(text) || name == Operator::resolve_alias(text);
     let found =
