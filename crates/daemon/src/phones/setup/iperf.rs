@@ -21,7 +21,7 @@ const BUILD_FOLDER: &str = "phone-iperf3";
 /// The size limit for iperf3 and its companion files together. Debian's files are 7 MB.
 const MAX_BYTES: u64 = 64 << 20;
 
-pub(super) struct Program {
+pub(super) struct IperfProgram {
     pub path: PathBuf,
     pub bytes: Vec<u8>,
     /// The names and contents of the files in the `.d` folder next to the program, sorted by name.
@@ -31,7 +31,7 @@ pub(super) struct Program {
     pub sha256: String,
 }
 
-impl Program {
+impl IperfProgram {
     pub(super) fn read(path: &Path) -> Result<Self> {
         let path = if path.is_dir() { path.join("iperf3") } else { path.into() };
         let mut room = MAX_BYTES;
@@ -52,7 +52,7 @@ impl Program {
         let bytes = read(&path)?;
         let folder = PathBuf::from(InstalledIperf::support_folder(&path.to_string_lossy()));
         let mut companions = Vec::new();
-        for name in names(&folder)? {
+        for name in sorted_file_names(&folder)? {
             let bytes = read(&folder.join(&name))?;
             companions.push((name, bytes));
         }
@@ -71,7 +71,7 @@ impl Program {
 
 /// Returns the names of the files in `folder` as the phone's shell expands `*`: sorted, and without
 /// hidden files.
-fn names(folder: &Path) -> Result<Vec<String>> {
+fn sorted_file_names(folder: &Path) -> Result<Vec<String>> {
     let entries = match fs::read_dir(folder) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
         entries => entries.with_context(|| format!("cannot read {}", folder.display()))?,
@@ -95,7 +95,7 @@ fn names(folder: &Path) -> Result<Vec<String>> {
 impl Setup<'_> {
     /// Chooses the iperf3 to install, and builds it if the user wants that. If none is chosen, each
     /// phone keeps the iperf3 that it has.
-    pub(super) async fn choose_program(&mut self, phones: &[FoundPhone]) -> Result<()> {
+    pub(super) async fn choose_iperf3(&mut self, phones: &[FoundPhone]) -> Result<()> {
         let folder = self.draft.state_dir.join(BUILD_FOLDER);
         let is_built = || folder.join("iperf3").exists();
         let lacks = |found: &FoundPhone| {
@@ -114,7 +114,7 @@ impl Setup<'_> {
             terminal::note(format_args!("{error:#}"));
         }
         if self.program.is_none() && is_built() {
-            self.program = Some(Program::read(&folder)?);
+            self.program = Some(IperfProgram::read(&folder)?);
         }
         if let Some(front) = self.program.as_ref().filter(|program| program.is_wrapper_only()) {
             terminal::note(format_args!(

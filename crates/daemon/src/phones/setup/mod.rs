@@ -23,7 +23,7 @@ pub use self::basics::{Host, PortList};
 use self::document::Document;
 pub use self::enrol::Assignment;
 use self::enrol::Enrolment;
-use self::iperf::Program;
+use self::iperf::IperfProgram;
 use self::profile::Profile;
 use self::prompt::Terminal;
 use self::summary::Outcome;
@@ -71,7 +71,7 @@ struct Setup<'a> {
     /// The settings as they were last saved.
     draft: Draft,
     profile: Profile,
-    program: Option<Program>,
+    program: Option<IperfProgram>,
     /// The last data plan that was entered. It is the default for the next SIM card, which probably
     /// has the same plan.
     data_plan: Option<String>,
@@ -80,7 +80,7 @@ struct Setup<'a> {
 /// Prepares each phone that is plugged in, and writes the settings to `config`.
 pub async fn run(options: &Options, config: &Path) -> Result<Report> {
     let profile = Profile::read(options.profile.as_deref())?;
-    let program = options.iperf3.as_deref().map(Program::read).transpose()?;
+    let program = options.iperf3.as_deref().map(IperfProgram::read).transpose()?;
     let mut terminal = Terminal::new(!options.batch);
     let mut document = Document::open(config)?;
     let former_vehicle =
@@ -115,7 +115,7 @@ impl Setup<'_> {
     async fn set_up_phones(&mut self, adb: &adb::Server) -> Result<Vec<Outcome>> {
         let mut phones = self.find_and_authorise_phones(adb).await?;
         self.check_flags(&phones)?;
-        self.choose_program(&phones).await?;
+        self.choose_iperf3(&phones).await?;
         // Operators take turns in the order in which they first appear in the settings. New phones
         // are sorted so that this is the order of §66.
         phones.sort_by_key(|found| {
