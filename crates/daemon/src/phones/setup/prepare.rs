@@ -22,7 +22,7 @@ impl Setup<'_> {
         own: &settings::Phone,
         outcome: &mut Outcome,
     ) {
-        self.install(phone, outcome).await;
+        self.ensure_iperf3(phone, outcome).await;
         if let Err(trouble) = self.apply_profile(phone, outcome).await {
             return outcome.add_fault(format!("{} {UNREACHABLE_REMEDY}", trouble.cause.sentence()));
         }
@@ -58,7 +58,7 @@ impl Setup<'_> {
         outcome.by_hand.extend(self.profile.by_hand(maker));
     }
 
-    async fn install(&self, phone: &mut Phone, outcome: &mut Outcome) {
+    async fn ensure_iperf3(&self, phone: &mut Phone, outcome: &mut Outcome) {
         let there = outcome.iperf3.clone().filter(|there| there.is_usable());
         let hash_there = there.as_ref().and_then(|there| there.sha256.as_ref());
         match (&self.program, &there) {
