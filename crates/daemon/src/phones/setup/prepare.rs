@@ -7,7 +7,7 @@ use report::text::or_dash;
 use rig::phone::{Phone, PhoneError};
 
 use super::Setup;
-use super::profile::Wanted;
+use super::profile::WantedSetting;
 use super::summary::{Outcome, ReadBack};
 use crate::settings;
 
@@ -55,7 +55,7 @@ impl Setup<'_> {
             outcome.by_hand.push(step.into());
         }
         let maker = phone.identity().and_then(|identity| identity.maker.as_deref());
-        outcome.by_hand.extend(self.profile.by_hand(maker));
+        outcome.by_hand.extend(self.profile.manual_steps(maker));
     }
 
     async fn ensure_iperf3(&self, phone: &mut Phone, outcome: &mut Outcome) {
@@ -84,7 +84,7 @@ impl Setup<'_> {
         phone: &mut Phone,
         outcome: &mut Outcome,
     ) -> Result<(), PhoneError> {
-        for Wanted { setting, by_hand } in &self.profile.settings {
+        for WantedSetting { setting, by_hand } in &self.profile.settings {
             let found = phone.apply_setting(setting).await?;
             let wanted = setting.value.clone();
             if found.as_ref() != Some(&wanted) {

@@ -8,20 +8,20 @@ use files::toml_file::TomlSource;
 use rig::android::{Setting, Table};
 use serde::Deserialize;
 
-const BUILT_IN: &str = include_str!("../../../../../firmware-config/phone-profile.toml");
+const BUILT_IN_PROFILE: &str = include_str!("../../../../../firmware-config/phone-profile.toml");
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Profile {
     #[serde(default, rename = "setting")]
-    pub settings: Vec<Wanted>,
+    pub settings: Vec<WantedSetting>,
     #[serde(default)]
-    by_hand: Vec<ByHand>,
+    by_hand: Vec<ManualStep>,
 }
 
 #[derive(Deserialize)]
-#[serde(try_from = "Written")]
-pub(super) struct Wanted {
+#[serde(try_from = "RawSetting")]
+pub(super) struct WantedSetting {
     pub setting: Setting,
     /// The manual step for a phone that does not accept the setting.
     pub by_hand: String,
@@ -29,7 +29,7 @@ pub(super) struct Wanted {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Written {
+struct RawSetting {
     table: String,
     key: String,
     value: toml::Value,
@@ -38,17 +38,17 @@ struct Written {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct ByHand {
+struct ManualStep {
     text: String,
     /// The manufacturers to whose phones the step applies. An empty list means all phones.
     #[serde(default)]
     makers: Vec<String>,
 }
 
-impl TryFrom<Written> for Wanted {
+impl TryFrom<RawSetting> for WantedSetting {
     type Error = String;
 
-    fn try_from(Written { table, key, value, by_hand }: Written) -> Result<Self, String> {
+    fn try_from(RawSetting { table, key, value, by_hand }: RawSetting) -> Result<Self, String> {
         let value = match value {
             toml::Value::String(text) => text,
             toml::Value::Integer(number) => number.to_string(),
@@ -67,11 +67,11 @@ impl TryFrom<Written> for Wanted {
 
 impl Profile {
     pub(super) fn read(path: Option<&Path>) -> Result<Self> {
-        let Some(path) = path else { return Ok(toml::from_str(BUILT_IN)?) };
+        let Some(path) = path else { return Ok(toml::from_str(BUILT_IN_PROFILE)?) };
         Ok(TomlSource::read(path, "Check the path of the phone profile.")?.parse()?)
     }
 
-    pub(super) fn by_hand(&self, maker: Option<&str>) -> impl Iterator<Item = String> {
+    pub(super) fn manual_steps(&self, maker: Option<&str>) -> impl Iterator<Item = String> {
         let is_its =
             move |name: &String| maker.is_some_and(|maker| maker.eq_ignore_ascii_case(name.trim()));
         let steps = self.by_hand.iter();
@@ -94,13 +94,14 @@ mod tests {
             .unwrap();
         let profile = Profile::read(Some(file.path())).unwrap();
         assert_eq!(profile.settings[0].setting.value, "7");
-        assert_eq!(profile.by_hand(Some("samsung")).collect::<Vec<_>>(), ["Réglez"]);
+        assert_eq!(profile.manual_steps(Some("samsung")).collect::<Vec<_>>(), ["Réglez"]);
     }
 
     #[test]
     fn a_makers_steps_are_shown_for_its_phones_alone() {
         let profile = Profile::read(None).unwrap();
-        let mentions = |maker| profile.by_hand(maker).any(|step| step.contains("Auto Blocker"));
+        let mentions =
+            |maker| profile.manual_steps(maker).any(|step| step.contains("Auto Blocker"));
         assert_eq!([Some("Samsung"), Some("Google"), None].map(mentions), [true, false, false]);
     }
 }
