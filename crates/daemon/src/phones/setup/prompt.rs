@@ -29,7 +29,7 @@ impl Terminal {
     ) -> Option<T> {
         let shown = default.map(|default| format!(" [{default}]")).unwrap_or_default();
         loop {
-            let line = self.read(&format!("{question}{shown}: ")).await?;
+            let line = self.prompt_for_line(&format!("{question}{shown}: ")).await?;
             let answer = Some(line.trim()).filter(|answer| !answer.is_empty()).or(default);
             match parse(answer.unwrap_or_default()) {
                 Ok(parsed) => return Some(parsed),
@@ -58,7 +58,7 @@ impl Terminal {
         self.ask("  Then press Enter, or type skip", None, parse).await == Some(true)
     }
 
-    async fn read(&mut self, prompt: &str) -> Option<String> {
+    async fn prompt_for_line(&mut self, prompt: &str) -> Option<String> {
         let input = self.0.as_mut()?;
         let _ = write!(io::stderr(), "{}", terminal::without_control_characters(prompt));
         let mut line = Vec::new();
