@@ -26,7 +26,7 @@ use self::enrol::Enrolment;
 use self::iperf::IperfProgram;
 use self::profile::Profile;
 use self::prompt::Terminal;
-use self::summary::Outcome;
+use self::summary::PhoneOutcome;
 pub use self::summary::Report;
 use super::found;
 use crate::adb_key;
@@ -112,7 +112,7 @@ pub async fn run(options: &Options, config: &Path) -> Result<Report> {
 }
 
 impl Setup<'_> {
-    async fn set_up_phones(&mut self, adb: &adb::Server) -> Result<Vec<Outcome>> {
+    async fn set_up_phones(&mut self, adb: &adb::Server) -> Result<Vec<PhoneOutcome>> {
         let mut phones = self.find_and_authorise_phones(adb).await?;
         self.check_flags(&phones)?;
         self.choose_iperf3(&phones).await?;
@@ -126,12 +126,12 @@ impl Setup<'_> {
 
         let mut outcomes = Vec::new();
         for (found, number) in phones.iter().zip(1..) {
-            let mut outcome = Outcome::new(found);
+            let mut outcome = PhoneOutcome::new(found);
             terminal::note(format_args!("\nPhone {number} of {}: {}", phones.len(), outcome.place));
             match self.enrol(found, &phones).await? {
                 Enrolment::As(own) => {
                     let mut phone = found::phone_for_device(&found.listed, &self.draft, adb);
-                    outcome.name_as(&own);
+                    outcome.set_name_and_operator(&own);
                     self.prepare(&mut phone, &own, &mut outcome).await;
                 }
                 Enrolment::Refused(why) => outcome.add_fault(why),
@@ -140,7 +140,7 @@ impl Setup<'_> {
             outcomes.push(outcome);
         }
         let absent = self.draft.phones.iter().filter(|own| enrol::is_absent(own, &phones));
-        outcomes.extend(absent.map(Outcome::absent));
+        outcomes.extend(absent.map(PhoneOutcome::absent));
         Ok(outcomes)
     }
 }

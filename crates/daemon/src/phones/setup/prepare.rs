@@ -8,7 +8,7 @@ use rig::phone::{Phone, PhoneError};
 
 use super::Setup;
 use super::profile::WantedSetting;
-use super::summary::{Outcome, ReadBack};
+use super::summary::{PhoneOutcome, SettingReadBack};
 use crate::settings;
 
 /// The remedy for a phone that cannot be reached. The usual remedies tell the user to wait for the
@@ -20,7 +20,7 @@ impl Setup<'_> {
         &self,
         phone: &mut Phone,
         own: &settings::Phone,
-        outcome: &mut Outcome,
+        outcome: &mut PhoneOutcome,
     ) {
         self.ensure_iperf3(phone, outcome).await;
         if let Err(trouble) = self.apply_profile(phone, outcome).await {
@@ -58,7 +58,7 @@ impl Setup<'_> {
         outcome.by_hand.extend(self.profile.manual_steps(maker));
     }
 
-    async fn ensure_iperf3(&self, phone: &mut Phone, outcome: &mut Outcome) {
+    async fn ensure_iperf3(&self, phone: &mut Phone, outcome: &mut PhoneOutcome) {
         let there = outcome.iperf3.clone().filter(|there| there.is_usable());
         let hash_there = there.as_ref().and_then(|there| there.sha256.as_ref());
         match (&self.program, &there) {
@@ -82,7 +82,7 @@ impl Setup<'_> {
     async fn apply_profile(
         &self,
         phone: &mut Phone,
-        outcome: &mut Outcome,
+        outcome: &mut PhoneOutcome,
     ) -> Result<(), PhoneError> {
         for WantedSetting { setting, by_hand } in &self.profile.settings {
             let found = phone.apply_setting(setting).await?;
@@ -93,7 +93,7 @@ impl Setup<'_> {
                     .to_mend
                     .push(format!("{by_hand} (`{setting}` reads {found}, not {wanted})"));
             }
-            outcome.profile.push(ReadBack { setting: setting.to_string(), wanted, found });
+            outcome.profile.push(SettingReadBack { setting: setting.to_string(), wanted, found });
         }
         let taken = outcome.profile.iter().filter(|read| read.found.as_ref() == Some(&read.wanted));
         let (taken, all) = (taken.count(), outcome.profile.len());

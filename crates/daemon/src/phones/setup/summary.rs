@@ -21,11 +21,11 @@ pub struct Report {
     written: bool,
     /// The reason why the daemon cannot start with these settings yet.
     unfinished: Option<String>,
-    phones: Vec<Outcome>,
+    phones: Vec<PhoneOutcome>,
 }
 
 #[derive(Default, Serialize)]
-pub(super) struct Outcome {
+pub(super) struct PhoneOutcome {
     /// The phone's name, or `None` if the phone is not in the settings.
     name: Option<PhoneName>,
     operator: Option<OperatorId>,
@@ -33,7 +33,7 @@ pub(super) struct Outcome {
     pub place: String,
     pub iperf3: Option<InstalledIperf>,
     pub pushed: bool,
-    pub profile: Vec<ReadBack>,
+    pub profile: Vec<SettingReadBack>,
     /// The faults that were found, each with its remedy.
     pub to_mend: Vec<String>,
     /// The steps that only a person can do or confirm.
@@ -41,13 +41,13 @@ pub(super) struct Outcome {
 }
 
 #[derive(Serialize)]
-pub(super) struct ReadBack {
+pub(super) struct SettingReadBack {
     pub setting: String,
     pub wanted: String,
     pub found: Option<String>,
 }
 
-impl Outcome {
+impl PhoneOutcome {
     pub(super) fn new(
         FoundPhone { name, configured, operator, listed, device, .. }: &FoundPhone,
     ) -> Self {
@@ -71,11 +71,11 @@ impl Outcome {
         let remedy = "It is not plugged in. Plug it in, or plug in another and give --replace";
         let to_mend = vec![format!("{remedy} {}.", own.name)];
         let mut outcome = Self { place: own.address.to_string(), to_mend, ..Self::default() };
-        outcome.name_as(own);
+        outcome.set_name_and_operator(own);
         outcome
     }
 
-    pub(super) fn name_as(&mut self, own: &settings::Phone) {
+    pub(super) fn set_name_and_operator(&mut self, own: &settings::Phone) {
         (self.name, self.operator) = (Some(own.name.clone()), Some(own.operator.id.clone()));
     }
 
@@ -96,7 +96,7 @@ impl Report {
         config: &Path,
         written: bool,
         unfinished: Option<String>,
-        phones: Vec<Outcome>,
+        phones: Vec<PhoneOutcome>,
     ) -> Self {
         let ok = unfinished.is_none() && phones.iter().all(|phone| phone.to_mend.is_empty());
         Self { ok, settings: config.display().to_string(), written, unfinished, phones }
@@ -118,8 +118,8 @@ impl Report {
             ]);
         }
         let mut text = if self.phones.is_empty() { String::new() } else { format!("\n{table}") };
-        text += &self.steps("By hand", |phone| &phone.by_hand);
-        text += &self.steps("To fix", |phone| &phone.to_mend);
+        text += &self.format_steps("By hand", |phone| &phone.by_hand);
+        text += &self.format_steps("To fix", |phone| &phone.to_mend);
         let state = if self.written { "is written" } else { "is unchanged" };
         let _ = writeln!(text, "\n{} {state}.", self.settings);
         if let Some(why) = &self.unfinished {
@@ -134,11 +134,11 @@ impl Report {
 
     /// Formats the steps that `of` selects. Each step is listed once, under the names of the phones
     /// that need it.
-    fn steps(&self, heading: &str, of: impl Fn(&Outcome) -> &Vec<String>) -> String {
+    fn format_steps(&self, heading: &str, of: impl Fn(&PhoneOutcome) -> &Vec<String>) -> String {
         let mut groups: Vec<(String, Vec<&String>)> = Vec::new();
         for step in self.phones.iter().flat_map(&of) {
             let needing = self.phones.iter().filter(|phone| of(phone).contains(step));
-            let names = needing.map(Outcome::label).collect::<Vec<_>>().join(", ");
+            let names = needing.map(PhoneOutcome::label).collect::<Vec<_>>().join(", ");
             match groups.iter_mut().find(|(others, _)| *others == names) {
                 Some((_, steps)) if steps.contains(&step) => {}
                 Some((_, steps)) => steps.push(step),
