@@ -9,7 +9,7 @@ use journal::{StoredVisit, entry};
 use method::in_belgium;
 
 /// The number of entries that are kept. It is three times the number of a busy day.
-const MAX_LINES: usize = 150;
+const MAX_ENTRIES: usize = 150;
 
 #[derive(Clone, Default)]
 pub struct RecentActivity(VecDeque<(Timestamp, Activity)>);
@@ -24,19 +24,19 @@ pub(crate) enum Activity {
 
 impl RecentActivity {
     pub(crate) fn add(&mut self, time: Timestamp, line: Activity) {
-        if self.0.len() == MAX_LINES {
+        if self.0.len() == MAX_ENTRIES {
             self.0.pop_front();
         }
         self.0.push_back((time, line));
     }
 
     /// Returns the entries of `day`, newest first.
-    pub(crate) fn of(&self, day: Date) -> impl Iterator<Item = &(Timestamp, Activity)> {
+    pub(crate) fn on_day(&self, day: Date) -> impl Iterator<Item = &(Timestamp, Activity)> {
         self.0.iter().rev().filter(move |(time, _)| in_belgium(*time).date() == day)
     }
 
     pub(crate) fn last_visit(&self, day: Date) -> Option<Arc<StoredVisit>> {
-        self.of(day).find_map(|(_, line)| match line {
+        self.on_day(day).find_map(|(_, line)| match line {
             Activity::Visit(visit) => Some(visit.clone()),
             Activity::Skip(_) | Activity::Note(_) => None,
         })

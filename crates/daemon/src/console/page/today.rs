@@ -9,7 +9,7 @@ use crate::console_view::ConsoleView;
 use crate::recent_activity::Activity;
 
 pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
-    let mut lines = view.recent_activity.of(view.day()).peekable();
+    let mut lines = view.recent_activity.on_day(view.day()).peekable();
     html! {
         section.card {
             h2 { (translator.say("today")) }
