@@ -10,14 +10,14 @@ use std::{fs, io};
 use anyhow::{Context, Result, anyhow};
 use rig::adb;
 
-use crate::settings::Draft;
+use crate::settings::DraftSettings;
 
 /// The subfolder of the state folder that holds adb's key and its log.
 const ADB_HOME: &str = "adb";
 
 /// Starts the adb server that the daemon would use, runs `work` with it, and then stops the server.
 pub(crate) async fn with_adb<T>(
-    draft: &Draft,
+    draft: &DraftSettings,
     work: impl AsyncFnOnce(&adb::Server) -> Result<T>,
 ) -> Result<T> {
     let adb = adb::Server::start(draft.adb_port, &draft.state_dir.join(ADB_HOME));

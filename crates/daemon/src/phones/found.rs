@@ -8,7 +8,7 @@ use rig::adb::{self, Device};
 use rig::phone::{Address, Phone};
 use serde::Serialize;
 
-use crate::settings::Draft;
+use crate::settings::DraftSettings;
 
 pub(super) const NO_PHONES_MESSAGE: &str =
     "No phone was found. Plug the phones in, and turn USB debugging on in their developer options.";
@@ -30,7 +30,7 @@ pub(super) struct FoundPhone {
 
 /// Returns the phones that adb lists. The phones that are in the settings come first, in the order
 /// of the settings.
-pub(super) async fn find(draft: &Draft, adb: &adb::Server) -> Result<Vec<FoundPhone>> {
+pub(super) async fn find(draft: &DraftSettings, adb: &adb::Server) -> Result<Vec<FoundPhone>> {
     for phone in &draft.phones {
         if let Address::Tcp(address) = &phone.address {
             connect(adb, address).await?;
@@ -90,12 +90,15 @@ pub(super) fn port_or_serial_address(listed: &Device) -> Address {
     listed.usb_port.clone().map_or_else(|| Address::from_serial(&listed.serial), Address::Usb)
 }
 
-pub(super) fn phone_for_device(listed: &Device, draft: &Draft, adb: &adb::Server) -> Phone {
+pub(super) fn phone_for_device(listed: &Device, draft: &DraftSettings, adb: &adb::Server) -> Phone {
     Phone::new(port_or_serial_address(listed), Vec::new(), adb.clone(), draft.iperf3.clone())
 }
 
 /// Returns the operator to which the phone's SIM card belongs.
-pub(super) fn operator_by_sim<'a>(device: &Identity, draft: &'a Draft) -> Option<&'a Operator> {
+pub(super) fn operator_by_sim<'a>(
+    device: &Identity,
+    draft: &'a DraftSettings,
+) -> Option<&'a Operator> {
     let code = device.sim_plmn.as_ref()?;
     draft.operators.iter().find(|operator| operator.codes.contains(code))
 }
@@ -103,7 +106,7 @@ pub(super) fn operator_by_sim<'a>(device: &Identity, draft: &'a Draft) -> Option
 /// Returns the first unused name made of the operator's initial and a number, such as P1, P2 or O1.
 pub(super) fn unused_phone_name(
     operator: Option<&OperatorId>,
-    draft: &Draft,
+    draft: &DraftSettings,
     found: &[FoundPhone],
 ) -> String {
     let letter = operator.map_or("X".into(), |id| id.as_str()[..1].to_uppercase());

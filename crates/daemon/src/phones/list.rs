@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::found::{self, FoundPhone};
 use crate::adb_key;
-use crate::settings::Draft;
+use crate::settings::DraftSettings;
 
 /// The phones and other USB devices that are connected. [`describe`] formats it for a terminal.
 #[derive(Serialize)]
@@ -32,7 +32,7 @@ pub async fn run(config: &Path) -> Result<Listing> {
             config.display()
         ));
     }
-    let draft = Draft::read(config)?;
+    let draft = DraftSettings::read(config)?;
     let phones = adb_key::with_adb(&draft, async |adb| found::find(&draft, adb).await).await?;
 
     let mut other_usb = usb::list_plugged_devices().unwrap_or_default();
@@ -46,7 +46,7 @@ pub async fn run(config: &Path) -> Result<Listing> {
 
 fn render_phone_toml(
     FoundPhone { name, operator, address, .. }: &FoundPhone,
-    draft: &Draft,
+    draft: &DraftSettings,
 ) -> String {
     let quoted = |text: &str| toml::Value::from(text).to_string();
     let own = draft.phones.iter().find(|phone| phone.name.as_str() == name);

@@ -17,7 +17,7 @@ const DEFAULT_IPERF3: &str = "/data/local/tmp/iperf3";
 
 /// The settings that `roofbox phones list` and `roofbox phones setup` need. Unlike
 /// [`Settings`](super::Settings), a draft needs no vehicle, test server or complete teams.
-pub struct Draft {
+pub struct DraftSettings {
     /// The folder that holds the journal, the keys and the control socket.
     pub state_dir: PathBuf,
     /// The port of roofbox's own adb server.
@@ -30,7 +30,7 @@ pub struct Draft {
     pub phones: Vec<Phone>,
 }
 
-impl Draft {
+impl DraftSettings {
     /// Reads the draft from the settings file. If the file does not exist yet, it returns the
     /// defaults.
     pub fn read(path: &Path) -> Result<Self, UsageError> {

@@ -9,7 +9,7 @@ mod phones;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
-pub use draft::Draft;
+pub use draft::DraftSettings;
 use files::UsageError;
 use files::toml_file::{TomlSource, most_similar_name};
 use method::{BufferMode, Operator, Parameters, PortRotation, Team, VehicleId};
@@ -72,7 +72,8 @@ impl Settings {
         let source = TomlSource::read(path, SETTINGS_FILE_HINT)?;
         let file: file::File = source.parse()?;
 
-        let Draft { state_dir, adb_port, iperf3, operators, phones } = Draft::new(&source, &file)?;
+        let DraftSettings { state_dir, adb_port, iperf3, operators, phones } =
+            DraftSettings::new(&source, &file)?;
         let teams = phones::teams(&source, &file.phone, &phones)?;
         let missing = |table| {
             source.error_at_end(format!("there is no [{table}]: add it, as docs/settings.md shows"))

@@ -13,7 +13,7 @@ use tempfile::NamedTempFile;
 use toml_edit::{DocumentMut, InlineTable, Item, TableLike, Value};
 
 use crate::phones::found;
-use crate::settings::Draft;
+use crate::settings::DraftSettings;
 
 const NEW_FILE_MODE: u32 = 0o644;
 
@@ -34,7 +34,7 @@ impl Document {
         let on_disk = read_or_empty(path)?;
         let toml: DocumentMut = on_disk.parse().or_else(|error| {
             // The settings reader gives a clearer error message, so it is tried first.
-            Draft::read(path)?;
+            DraftSettings::read(path)?;
             bail!(UsageError(format!("{}: {error}", path.display())))
         })?;
         let document =
@@ -90,12 +90,12 @@ impl Document {
     }
 
     /// Returns the settings as they would be if they were saved now.
-    pub(super) fn draft(&self) -> Result<Draft> {
+    pub(super) fn draft(&self) -> Result<DraftSettings> {
         let mut trial = self.temp_file_beside(&self.path)?;
         trial
             .write_all(self.toml.to_string().as_bytes())
             .with_context(|| self.unwritable_message())?;
-        Draft::read(trial.path()).map_err(|problem| {
+        DraftSettings::read(trial.path()).map_err(|problem| {
             let [trial, real] = [trial.path(), &self.path].map(|path| path.display().to_string());
             UsageError(problem.to_string().replace(&trial, &real)).into()
         })

@@ -11,7 +11,7 @@ use rig::adb::Device;
 
 use super::{Setup, authorise};
 use crate::phones::found::{self, FoundPhone};
-use crate::settings::{self, Draft};
+use crate::settings::{self, DraftSettings};
 
 /// The assignment of a phone to an operator, parsed from `PHONE=OPERATOR`.
 #[derive(Clone)]
@@ -201,7 +201,7 @@ impl Setup<'_> {
 }
 
 /// Returns the operator whose id or name is `text`.
-fn find_operator<'a>(text: &str, draft: &'a Draft) -> Result<&'a Operator, String> {
+fn find_operator<'a>(text: &str, draft: &'a DraftSettings) -> Result<&'a Operator, String> {
     let text = text.trim();
     let is = |name: &str| name.eq_ignore_ascii_case(text) || name == Operator::resolve_alias(text);
     let found =
@@ -211,6 +211,6 @@ fn find_operator<'a>(text: &str, draft: &'a Draft) -> Result<&'a Operator, Strin
     })
 }
 
-fn operator_ids(draft: &Draft) -> String {
+fn operator_ids(draft: &DraftSettings) -> String {
     draft.operators.iter().map(|operator| operator.id.as_str()).collect::<Vec<_>>().join(", ")
 }

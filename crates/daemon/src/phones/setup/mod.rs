@@ -30,7 +30,7 @@ use self::summary::PhoneOutcome;
 pub use self::summary::Report;
 use super::found;
 use crate::adb_key;
-use crate::settings::{Draft, Settings};
+use crate::settings::{DraftSettings, Settings};
 
 /// The answers that are given in advance. The set-up asks for the other answers at the terminal.
 pub struct Options {
@@ -69,7 +69,7 @@ struct Setup<'a> {
     terminal: Terminal,
     document: Document,
     /// The settings as they were last saved.
-    draft: Draft,
+    draft: DraftSettings,
     profile: Profile,
     program: Option<IperfProgram>,
     /// The last data plan that was entered. It is the default for the next SIM card, which probably
