@@ -87,8 +87,10 @@ impl Settings {
             |seconds| (1..=Parameters::MAX_SECONDS).contains(seconds),
             &format!("give 1 to {} seconds; the method prescribes 30", Parameters::MAX_SECONDS),
         )?;
-        let buffer =
-            file.method.buffer.map_or(Ok(BufferMode::default()), |word| buffer(&source, &word))?;
+        let buffer = file
+            .method
+            .buffer
+            .map_or(Ok(BufferMode::default()), |word| parse_buffer(&source, &word))?;
         let address = source.require(
             server.address,
             |address| is_host(address.trim()),
@@ -103,14 +105,14 @@ impl Settings {
             server: address.trim().into(),
             ports: source.require(
                 server.ports,
-                |ports| are_ports(ports),
+                |ports| is_valid_port_list(ports),
                 "list the test server's ports, at least one and each once, as in ports = [5201, 5202, 5203, 5204]",
             )?,
             gps: file.gps.map_or(Ok(gps::Source::Gpsd(DEFAULT_GPSD.into())), |table| gps_source(&source, table))?,
             button: file.button.map(|table| button_source(&source, table, modem_lines)).transpose()?.flatten(),
             leds: Leds { green, red, buzzer },
             console: file.console.listen.unwrap_or(DEFAULT_CONSOLE),
-            office: file.sync.map(|table| office(&source, table)).transpose()?,
+            office: file.sync.map(|table| parse_office(&source, table)).transpose()?,
             adb_port,
             iperf3,
             parameters: Parameters { seconds: seconds.unwrap_or(Parameters::PRESCRIBED_SECONDS), buffer },
@@ -143,7 +145,7 @@ pub fn is_host(text: &str) -> bool {
 }
 
 /// Parses the `buffer` setting, in any letter case.
-fn buffer(source: &TomlSource, word: &Spanned<String>) -> Result<BufferMode, UsageError> {
+fn parse_buffer(source: &TomlSource, word: &Spanned<String>) -> Result<BufferMode, UsageError> {
     let given = word.get_ref().trim();
     given.parse().map_err(|_| {
         let known = most_similar_name(given, ["length", "window"].into_iter()).unwrap_or_default();
@@ -151,7 +153,7 @@ fn buffer(source: &TomlSource, word: &Spanned<String>) -> Result<BufferMode, Usa
     })
 }
 
-fn are_ports(ports: &[u16]) -> bool {
+fn is_valid_port_list(ports: &[u16]) -> bool {
     let distinct: std::collections::BTreeSet<_> = ports.iter().filter(|&&port| port > 0).collect();
     !ports.is_empty() && distinct.len() == ports.len()
 }
@@ -200,7 +202,7 @@ fn button_source(
     }
 }
 
-fn office(source: &TomlSource, table: file::Sync) -> Result<OfficeEndpoint, UsageError> {
+fn parse_office(source: &TomlSource, table: file::Sync) -> Result<OfficeEndpoint, UsageError> {
     let office = OfficeEndpoint::new(table.url.get_ref(), table.certificate, table.archive_key);
     office.ok_or_else(|| {
         source.error_at(table.url.span(), "give the archive's address as https://HOST:PORT")
