@@ -68,7 +68,7 @@ impl DraftSettings {
             state_dir: source.resolve_path(state_dir.unwrap_or(Path::new(DEFAULT_STATE_DIR))),
             adb_port: adb_port.unwrap_or(DEFAULT_ADB_PORT),
             iperf3: iperf3.unwrap_or(DEFAULT_IPERF3.into()),
-            phones: phones::check(source, &file.phone, &operators)?,
+            phones: phones::parse_phones(source, &file.phone, &operators)?,
             operators,
         })
     }

@@ -74,7 +74,7 @@ impl Settings {
 
         let DraftSettings { state_dir, adb_port, iperf3, operators, phones } =
             DraftSettings::new(&source, &file)?;
-        let teams = phones::teams(&source, &file.phone, &phones)?;
+        let teams = phones::pair_into_teams(&source, &file.phone, &phones)?;
         let missing = |table| {
             source.error_at_end(format!("there is no [{table}]: add it, as docs/settings.md shows"))
         };

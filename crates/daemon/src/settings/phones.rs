@@ -24,7 +24,7 @@ pub struct Phone {
     pub data_plan: Option<String>,
 }
 
-pub(super) fn check(
+pub(super) fn parse_phones(
     source: &TomlSource,
     tables: &[Spanned<file::Phone>],
     operators: &[Operator],
@@ -33,7 +33,7 @@ pub(super) fn check(
     let mut phones: Vec<Phone> = Vec::new();
     for table in tables {
         let file::Phone { name, operator, data_plan, .. } = table.get_ref();
-        let (address, address_span) = address(source, table)?;
+        let (address, address_span) = parse_address(source, table)?;
         let line_of = |index: usize| source.line_number(&tables[index].span());
         if let Some(index) = phones.iter().position(|other| other.name == *name.get_ref()) {
             let words = format!(
@@ -82,7 +82,7 @@ pub(super) fn find_operator(
     })
 }
 
-fn address(
+fn parse_address(
     source: &TomlSource,
     table: &Spanned<file::Phone>,
 ) -> Result<(Address, Range<usize>), UsageError> {
@@ -106,7 +106,7 @@ fn address(
 
 /// Pairs the phones into one team for each operator. The operators take turns in the order in which
 /// they first appear in the settings.
-pub(super) fn teams(
+pub(super) fn pair_into_teams(
     source: &TomlSource,
     tables: &[Spanned<file::Phone>],
     phones: &[Phone],
