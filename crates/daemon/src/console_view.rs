@@ -36,7 +36,7 @@ pub(crate) struct ConsoleView {
 }
 
 impl ConsoleView {
-    pub(crate) fn next_point(&self) -> Option<&status::Next> {
+    pub(crate) fn next_point(&self) -> Option<&status::NextPoint> {
         self.status.work.as_ref()?.next.as_ref()
     }
 

@@ -40,7 +40,7 @@ pub(crate) struct RigHealth {
     pub(crate) console_error: Option<String>,
     pub(crate) sync_error: Option<String>,
     pub(crate) office_is_outdated: bool,
-    pub(crate) stick: Option<status::Stick>,
+    pub(crate) stick: Option<status::StickExport>,
 }
 
 #[derive(Clone, Default)]
@@ -279,7 +279,7 @@ impl RigHealth {
             satellites: self.satellites,
         };
         let work =
-            self.route(journal_state).map(|route| status::Work::new(&route, self.position()));
+            self.route(journal_state).map(|route| status::WorkStatus::new(&route, self.position()));
         Status {
             state,
             phase: Phase::of(state, &notices, work.as_ref(), &gps, lacks),

@@ -76,7 +76,7 @@ pub struct Status {
     /// The progress of the visit under way, or `None` between visits.
     pub visit: Option<VisitProgress>,
     /// The progress on the work list, or `None` if no list is loaded.
-    pub work: Option<Work>,
+    pub work: Option<WorkStatus>,
     /// The state of each phone, in the order of the settings.
     pub phones: Vec<Phone>,
     /// The state of the GPS receiver.
@@ -88,7 +88,7 @@ pub struct Status {
     /// The state of the delivery of records to the office.
     pub office: Office,
     /// The last export to a USB stick since the daemon started.
-    pub stick: Option<Stick>,
+    pub stick: Option<StickExport>,
     /// The state of the disk that holds the journal.
     pub disk: Disk,
     /// The computer's clock, compared with GPS time.
@@ -117,7 +117,7 @@ pub struct VisitProgress {
 
 /// The van's progress on its work list.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Work {
+pub struct WorkStatus {
     /// The fingerprint of the plan to which the work list belongs.
     pub plan: String,
     /// The total number of points on the list.
@@ -131,12 +131,12 @@ pub struct Work {
     /// The number of points that have a result for every operator.
     pub done: usize,
     /// The point to measure next, or `None` if no point is open.
-    pub next: Option<Next>,
+    pub next: Option<NextPoint>,
 }
 
 /// The next point to measure, and where its stop is relative to the vehicle.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Next {
+pub struct NextPoint {
     /// The point's entry in the work list.
     #[serde(flatten)]
     pub task: Task,
@@ -241,7 +241,7 @@ pub struct Office {
 
 /// The state of an export to a USB stick.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Stick {
+pub struct StickExport {
     /// The stage that the export has reached.
     pub state: StickState,
     /// The English message for the technician.
@@ -282,7 +282,7 @@ impl Phase {
     pub(crate) fn of(
         state: State,
         notices: &[Notice],
-        work: Option<&Work>,
+        work: Option<&WorkStatus>,
         gps: &Gps,
         lacks: Option<bool>,
     ) -> Self {
@@ -307,7 +307,7 @@ impl Phase {
     }
 }
 
-impl Work {
+impl WorkStatus {
     /// Summarises the progress on `route`. `here` is the position of the last good fix.
     pub fn new(route: &Route, here: Option<Position>) -> Self {
         let count = |wanted| route.tasks().filter(|(_, stage)| *stage == wanted).count();
@@ -318,7 +318,7 @@ impl Work {
             later: count(TaskStage::Later),
             skipped: count(TaskStage::Skipped),
             done: count(TaskStage::Done),
-            next: route.next_task(here).map(|task| Next {
+            next: route.next_task(here).map(|task| NextPoint {
                 metres: here.map(|here| here.metres_to(task.destination())),
                 bearing: here.map(|here| here.bearing_to(task.destination())),
                 in_reach: here.is_some_and(|here| task.is_in_reach_of(here)),

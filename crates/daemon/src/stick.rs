@@ -15,7 +15,7 @@ use rustix::mount::{MountFlags, UnmountFlags, mount, unmount};
 use crate::control::{DaemonCall, Reply, Request};
 use crate::export::export;
 use crate::settings::Settings;
-use crate::status::{Stick, StickState, WorkListResult};
+use crate::status::{StickExport, StickState, WorkListResult};
 
 const LABEL: &str = "ROOFBOX";
 const FILE_SYSTEMS: [&str; 3] = ["vfat", "exfat", "ext4"];
@@ -147,6 +147,6 @@ async fn report_state(
     message: &str,
     work_list: Option<WorkListResult>,
 ) {
-    let stick = Stick { state, message: message.into(), work_list, time: Timestamp::now() };
+    let stick = StickExport { state, message: message.into(), work_list, time: Timestamp::now() };
     let _ = DaemonCall::send_request(&settings.state_dir, &Request::Stick(stick)).await;
 }

@@ -24,7 +24,7 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio::time::timeout;
 
 use super::Refusal;
-use super::status::{Status, Stick};
+use super::status::{Status, StickExport};
 use super::supervisor::{Supervisor, Tasks};
 
 const SOCKET: &str = "control.sock";
@@ -55,7 +55,7 @@ pub enum Request {
     /// [`Reply::Failed`].
     Sync,
     /// Reports the progress of an export to a USB stick, so that the daemon can show it.
-    Stick(Stick),
+    Stick(StickExport),
     /// Loads or clears the work list. The daemon answers with [`Reply::Loaded`].
     Load(entry::WorkList),
     /// Makes this point of the work list the next one.

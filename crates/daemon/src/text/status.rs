@@ -5,7 +5,7 @@ use report::text::{
     Table, count_with_noun, format_bytes, local_time, or_dash, snake_case_to_words,
 };
 
-use crate::status::{Status, VisitProgress, Work};
+use crate::status::{Status, VisitProgress, WorkStatus};
 
 /// Returns the text of `roofbox status`: the state, its reasons and warnings, a table of the
 /// phones, and the other parts of the rig.
@@ -118,7 +118,7 @@ pub(crate) fn office(Status { office, .. }: &Status) -> String {
 }
 
 /// Describes the progress on the work list, and names the next point.
-pub fn work(Work { points, open, later, skipped, done, next, .. }: &Work) -> String {
+pub fn work(WorkStatus { points, open, later, skipped, done, next, .. }: &WorkStatus) -> String {
     let next = next.as_ref().map(|next| {
         let far = next.metres.map(|metres| format!(", {metres:.0} m away")).unwrap_or_default();
         format!("; next is {}{far}", next.task.point)

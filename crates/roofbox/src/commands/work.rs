@@ -117,8 +117,9 @@ async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()
         })?;
         return Ok(());
     };
-    let work =
-        live.and_then(|status| status.work).unwrap_or_else(|| status::Work::new(&route, None));
+    let work = live
+        .and_then(|status| status.work)
+        .unwrap_or_else(|| status::WorkStatus::new(&route, None));
     let rows: Vec<_> = route.tasks().map(|(task, stage)| Row { task, stage }).collect();
     printer.report(&json!({ "work": work, "tasks": rows }), || {
         let mut table = Table::new(&["Point", ">Day", "Stop", "Road", "Stage"]);

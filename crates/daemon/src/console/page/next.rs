@@ -6,7 +6,7 @@ use method::work::{Task, TaskStage};
 use super::{map, point_name};
 use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
-use crate::status::Next;
+use crate::status::NextPoint;
 
 pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
     let Some(work) = &view.status.work else {
@@ -39,7 +39,7 @@ pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Marku
 fn render_next_point(
     translator: Translator,
     view: &ConsoleView,
-    Next { task, metres, bearing, in_reach }: &Next,
+    NextPoint { task, metres, bearing, in_reach }: &NextPoint,
 ) -> Markup {
     let stop = task.destination();
     html! {

@@ -6,7 +6,7 @@ use super::{CROSS, TICK, WARNING, icon, point_name, visit};
 use crate::Notice;
 use crate::console::translations::Translator;
 use crate::console_view::ConsoleView;
-use crate::status::{Phase, Stick, StickState, WorkListResult};
+use crate::status::{Phase, StickExport, StickState, WorkListResult};
 
 pub(super) fn render_region(translator: Translator, view: &ConsoleView) -> Markup {
     let (status, phase) = (&view.status, view.status.phase);
@@ -105,7 +105,7 @@ pub(super) fn render_alerts(translator: Translator, view: &ConsoleView) -> Marku
     }
 }
 
-fn stick_banner(translator: Translator, stick: &Stick) -> Markup {
+fn stick_banner(translator: Translator, stick: &StickExport) -> Markup {
     html! {
         @match stick.state {
             StickState::Writing => p.alert { (icon(WARNING)) (translator.say("stick_writing")) },
