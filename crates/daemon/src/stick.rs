@@ -27,7 +27,7 @@ pub async fn run(device: &Path, settings: &Settings) -> Result<(ExportSummary, S
         bail!("{} is not labelled {LABEL}, and is left alone", device.display());
     }
     report_state(settings, StickState::Writing, "Exporting to the stick. Leave it in.", None).await;
-    match write(device, settings).await {
+    match mount_and_export(device, settings).await {
         Ok((exported, list)) => {
             let mut message = format!(
                 "The stick has {}, and may be pulled.",
@@ -59,7 +59,7 @@ pub async fn run(device: &Path, settings: &Settings) -> Result<(ExportSummary, S
     }
 }
 
-async fn write(
+async fn mount_and_export(
     device: &Path,
     settings: &Settings,
 ) -> Result<(ExportSummary, Option<WorkListResult>)> {
@@ -85,7 +85,7 @@ async fn write(
                 anyhow!("the stick cannot be mounted ({other}): plug it in again, or reformat it")
             }
         })?;
-        let list = take_work_list(&folder, settings).await;
+        let list = load_work_list(&folder, settings).await;
         let exported = export(settings, &folder, None).await;
         let unmounted = unmount(&folder, UnmountFlags::empty())
             .inspect_err(|_| _ = unmount(&folder, UnmountFlags::DETACH));
@@ -103,7 +103,7 @@ async fn write(
 
 /// Loads the work list from the stick's top folder. The list is a CSV or XLSX file that is named
 /// after the vehicle. Returns `None` if there is no new list.
-async fn take_work_list(top: &Path, settings: &Settings) -> Option<WorkListResult> {
+async fn load_work_list(top: &Path, settings: &Settings) -> Option<WorkListResult> {
     let is_ours = |entry: &DirEntry| {
         let name = entry.file_name().to_string_lossy().to_lowercase();
         let ending = name.strip_prefix(&settings.vehicle.as_str().to_lowercase());
