@@ -22,8 +22,8 @@ pub(crate) const NOT_DURING_A_VISIT: &str =
 const IDLE_INTERVAL: Duration = Duration::from_secs(60);
 /// The pause after the first failed sync. The pause doubles after each further attempt in which
 /// nothing is delivered.
-const FIRST_PAUSE: Duration = Duration::from_secs(2);
-const MAX_PAUSE: Duration = Duration::from_secs(300);
+const FIRST_RETRY_PAUSE: Duration = Duration::from_secs(2);
+const MAX_RETRY_PAUSE: Duration = Duration::from_secs(300);
 
 pub(crate) enum SyncEvent {
     /// The office has sent a receipt, which the main loop must journal.
@@ -67,12 +67,13 @@ impl SyncTask {
         let (list_assigned, assigned) = watch::channel(journal_state.assigned);
         task.spawn(
             "sync",
-            SyncLoop { settings, phones, assigned, tell, pause: FIRST_PAUSE }.run(visit, called),
+            SyncLoop { settings, phones, assigned, tell, pause: FIRST_RETRY_PAUSE }
+                .run(visit, called),
         );
         Self { events, list_assigned, calls, _task: task }
     }
 
-    pub(crate) fn send_now(&self, reply_to: ReplySender) {
+    pub(crate) fn sync_now(&self, reply_to: ReplySender) {
         let _ = self.calls.send(reply_to);
     }
 }
@@ -99,7 +100,8 @@ impl SyncLoop {
                 sent = self.sync_once() => sent.err().map(|error| error.to_string()),
             };
             let pause = if error.is_some() { self.pause } else { IDLE_INTERVAL };
-            self.pause = if error.is_some() { (2 * pause).min(MAX_PAUSE) } else { FIRST_PAUSE };
+            self.pause =
+                if error.is_some() { (2 * pause).min(MAX_RETRY_PAUSE) } else { FIRST_RETRY_PAUSE };
             let _ = self
                 .tell
                 .send(SyncEvent::Done { error, reply_to_all: std::mem::take(&mut reply_to_all) });
@@ -135,7 +137,7 @@ impl SyncLoop {
                 Err(error @ Error::OfficeOutdated(_)) => break Err(error),
                 Err(error) => return Err(error),
             }
-            self.pause = FIRST_PAUSE;
+            self.pause = FIRST_RETRY_PAUSE;
         };
         tell(SyncEvent::OfficeIsOutdated(sent.is_err()));
         let assigned = *self.assigned.borrow();

@@ -26,7 +26,7 @@ impl Daemon {
                 Ok(Reply::Failed(sync_task::NOT_DURING_A_VISIT.into()))
             }
             Request::Sync => {
-                self.sync_task.send_now(reply_to.clone());
+                self.sync_task.sync_now(reply_to.clone());
                 Ok(Reply::Noted)
             }
             Request::Watch => {
