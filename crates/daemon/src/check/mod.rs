@@ -73,7 +73,7 @@ pub async fn run(settings: Settings) -> Result<Report> {
     report.check_settings(&settings, &status);
     report.check_adb_and_usb(&settings, &status);
     status.phones.iter().for_each(|phone| report.check_phone(phone, &status));
-    report.add_part_notices("GPS", &RigPart::Gps, &status, text::status::gps(&status));
+    report.add_part_notices("GPS", &RigPart::Gps, &status, text::status::describe_gps(&status));
     let button = settings
         .button
         .as_ref()
@@ -83,8 +83,13 @@ pub async fn run(settings: Settings) -> Result<Report> {
     report.add_part_notices("Button", &RigPart::Button, &status, button);
     ports::check(&mut report, &settings, &status, devices.as_ref().map(|devices| &devices.adb))
         .await;
-    report.add_part_notices("Clock", &RigPart::Clock, &status, text::status::clock(&status));
-    report.add_part_notices("Disk", &RigPart::Disk, &status, text::status::disk(&status));
+    report.add_part_notices(
+        "Clock",
+        &RigPart::Clock,
+        &status,
+        text::status::describe_clock(&status),
+    );
+    report.add_part_notices("Disk", &RigPart::Disk, &status, text::status::describe_disk(&status));
     report.check_journal(&settings, devices.is_some()).await;
     if let Some(devices) = devices {
         devices.stop().await;
@@ -194,7 +199,7 @@ impl Report {
             or_dash(device.android),
             or_dash(device.iperf3.version),
             or_dash(device.sim_plmn.as_ref()),
-            or_dash(phone.reading.as_ref().map(text::status::network)),
+            or_dash(phone.reading.as_ref().map(text::status::describe_network)),
         );
         self.add_part_notices(name, &RigPart::Phone(phone.name.clone()), status, well);
         if phone.data_plan.is_none() {

@@ -30,7 +30,7 @@ pub fn summary(status: &Status) -> String {
             phone.name.to_string(),
             phone.operator.to_string(),
             or_dash(state),
-            or_dash(reading.map(network)),
+            or_dash(reading.map(describe_network)),
             or_dash(celsius.map(|celsius| format!("{celsius:.0} °C"))),
             or_dash(
                 reading.and_then(|now| now.battery.percent).map(|percent| format!("{percent}%")),
@@ -41,17 +41,17 @@ pub fn summary(status: &Status) -> String {
 
     let mut rest = Table::new(&["", ""]);
     for row in [
-        ["GPS", &gps(status)],
-        ["Server", &server(status)],
-        ["Disk", &disk(status)],
-        ["Clock", &clock(status)],
+        ["GPS", &describe_gps(status)],
+        ["Server", &describe_server(status)],
+        ["Disk", &describe_disk(status)],
+        ["Clock", &describe_clock(status)],
     ] {
         rest.row(row);
     }
     if let Some(own) = &status.work {
-        rest.row(["Work", &work(own)]);
+        rest.row(["Work", &describe_work_progress(own)]);
     }
-    rest.row(["Office", &office(status)]);
+    rest.row(["Office", &describe_office(status)]);
     if let Some(stick) = &status.stick {
         rest.row(["Stick", &format!("{}: {}", local_time(stick.time), stick.message)]);
     }
@@ -59,7 +59,7 @@ pub fn summary(status: &Status) -> String {
 }
 
 /// Describes a phone's network and signal, as in `206-01 LTE B28 -88 dBm`.
-pub fn network(PhoneReading { radio, .. }: &PhoneReading) -> String {
+pub fn describe_network(PhoneReading { radio, .. }: &PhoneReading) -> String {
     let parts = [
         (radio.in_service == Some(false)).then(|| "no service".into()),
         radio.cell.plmn.as_ref().map(ToString::to_string),
@@ -72,7 +72,7 @@ pub fn network(PhoneReading { radio, .. }: &PhoneReading) -> String {
 }
 
 /// Describes the position and movement of the vehicle, or how long there has been no fix.
-pub fn gps(Status { gps, .. }: &Status) -> String {
+pub fn describe_gps(Status { gps, .. }: &Status) -> String {
     let satellites = gps.satellites.map(|used| format!(", {used} satellites")).unwrap_or_default();
     match (gps.position, gps.age_seconds) {
         (Some(position), _) if gps.fix => {
@@ -83,7 +83,7 @@ pub fn gps(Status { gps, .. }: &Status) -> String {
     }
 }
 
-fn server(Status { server, .. }: &Status) -> String {
+fn describe_server(Status { server, .. }: &Status) -> String {
     let reached = server
         .last_reached
         .map_or("not reached yet".into(), |time| format!("last reached {}", local_time(time)));
@@ -91,19 +91,19 @@ fn server(Status { server, .. }: &Status) -> String {
 }
 
 /// Describes the free disk space.
-pub fn disk(status: &Status) -> String {
+pub fn describe_disk(status: &Status) -> String {
     format!("{} free", or_dash(status.disk.free_bytes.map(format_bytes)))
 }
 
 /// Describes the time in Belgium, and how far the clock differs from GPS time.
-pub fn clock(Status { clock, .. }: &Status) -> String {
+pub fn describe_clock(Status { clock, .. }: &Status) -> String {
     let against = clock
         .offset_seconds
         .map_or("no GPS time to compare".into(), |seconds| format!("{seconds:+} s against GPS"));
     format!("{} in Belgium; {against}", local_time(clock.time))
 }
 
-pub(crate) fn office(Status { office, .. }: &Status) -> String {
+pub(crate) fn describe_office(Status { office, .. }: &Status) -> String {
     let lacks = match (office.lacks.visits, office.lacks.records) {
         (0, 0) => "has everything".into(),
         (0, _) => "has every visit".into(),
@@ -118,7 +118,9 @@ pub(crate) fn office(Status { office, .. }: &Status) -> String {
 }
 
 /// Describes the progress on the work list, and names the next point.
-pub fn work(WorkStatus { points, open, later, skipped, done, next, .. }: &WorkStatus) -> String {
+pub fn describe_work_progress(
+    WorkStatus { points, open, later, skipped, done, next, .. }: &WorkStatus,
+) -> String {
     let next = next.as_ref().map(|next| {
         let far = next.metres.map(|metres| format!(", {metres:.0} m away")).unwrap_or_default();
         format!("; next is {}{far}", next.task.point)

@@ -68,7 +68,7 @@ pub fn advice(visit: &VisitReport) -> String {
 pub fn runs(visit: &VisitReport) -> Table {
     let mut table = Table::new(&[">Run", "Phone", "Outcome", ">Mbit/s", "Network", "Cause"]);
     for run in &visit.runs {
-        let network = or_dash(run.before.as_ref().map(super::status::network));
+        let network = or_dash(run.before.as_ref().map(super::status::describe_network));
         let cause = run.cause.map(|cause| cause.to_string()).unwrap_or_default();
         table.row([
             run.number.to_string(),

@@ -134,6 +134,6 @@ async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()
             ]);
         }
         let table = if in_full { format!("{table}\n") } else { String::new() };
-        format!("{table}{}.\n", text::status::work(&work))
+        format!("{table}{}.\n", text::status::describe_work_progress(&work))
     })
 }
