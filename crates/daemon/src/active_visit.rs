@@ -164,7 +164,7 @@ impl ActiveVisit {
                     .await
                 {
                     let _phone = phone_span(&run.phone).entered();
-                    tracing::info!("{}", text::visit::outcome(&run.finding));
+                    tracing::info!("{}", text::visit::describe_outcome(&run.finding));
                     self.send_to_watchers(&Reply::Run(Box::new(run.clone())));
                     self.stored.push(run);
                 }

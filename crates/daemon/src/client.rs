@@ -33,7 +33,7 @@ pub async fn follow_visit(mut reply: Reply, mut call: DaemonCall) -> Result<Visi
             Reply::Run(run) => terminal::note(format_args!(
                 "  {}: {}",
                 run.phone,
-                text::visit::outcome(&run.finding)
+                text::visit::describe_outcome(&run.finding)
             )),
             Reply::Finished { visit, warnings } => {
                 print_warnings(&warnings);

@@ -9,7 +9,7 @@ use method::{
 use report::text::{Table, coverage_label, local_time, or_dash, snake_case_to_words};
 
 /// Describes a run's outcome in a few words.
-pub fn outcome(finding: &Finding) -> String {
+pub fn describe_outcome(finding: &Finding) -> String {
     match finding {
         Finding::Measured { mbps, .. } => format!("{mbps} Mbit/s"),
         Finding::NoService(NoServiceReason::NotRegistered) => "no service: no network".into(),
@@ -28,9 +28,9 @@ pub fn outcome(finding: &Finding) -> String {
 pub fn summary(visit: &VisitReport) -> String {
     let mut text = heading(visit);
     let mut table = Table::new(&["Operator", "Phones (Mbit/s)", "", ">Mean", ">Needs", "Result"]);
-    for id in in_turn(visit) {
+    for id in operators_in_turn_order(visit) {
         let own = &visit.operators[id];
-        let mut phones = last_runs(visit, id).map(|run| match run.outcome {
+        let mut phones = last_run_per_phone(visit, id).map(|run| match run.outcome {
             Outcome::Measured => format!("{} {:>6}", run.phone, or_dash(run.mbps)),
             other => format!("{} {:>6}", run.phone, snake_case_to_words(other)),
         });
@@ -54,8 +54,9 @@ pub fn summary(visit: &VisitReport) -> String {
 
 /// Tells the technician whether to drive on or to measure again, now that the visit has ended.
 pub fn advice(visit: &VisitReport) -> String {
-    let incomplete =
-        in_turn(visit).into_iter().filter(|id| visit.operators[*id].result == Coverage::Incomplete);
+    let incomplete = operators_in_turn_order(visit)
+        .into_iter()
+        .filter(|id| visit.operators[*id].result == Coverage::Incomplete);
     match incomplete.map(OperatorId::as_str).collect::<Vec<_>>().join(", ").as_str() {
         "" => "Every operator has its result. You may drive on.".into(),
         lacking => format!(
@@ -65,7 +66,7 @@ pub fn advice(visit: &VisitReport) -> String {
 }
 
 /// Returns a table of all runs, each with the phone's network just before the run.
-pub fn runs(visit: &VisitReport) -> Table {
+pub fn runs_table(visit: &VisitReport) -> Table {
     let mut table = Table::new(&[">Run", "Phone", "Outcome", ">Mbit/s", "Network", "Cause"]);
     for run in &visit.runs {
         let network = or_dash(run.before.as_ref().map(super::status::describe_network));
@@ -106,7 +107,7 @@ fn heading(visit: &VisitReport) -> String {
 }
 
 /// Returns the operators in the order of their turns, followed by those that never had a turn.
-fn in_turn(visit: &VisitReport) -> Vec<&OperatorId> {
+fn operators_in_turn_order(visit: &VisitReport) -> Vec<&OperatorId> {
     let mut ids: Vec<_> = visit.operators.keys().collect();
     ids.sort_by_key(|&id| {
         visit.runs.iter().position(|run| run.operator == *id).unwrap_or(usize::MAX)
@@ -115,7 +116,7 @@ fn in_turn(visit: &VisitReport) -> Vec<&OperatorId> {
 }
 
 /// Returns the last run of each of the operator's phones.
-fn last_runs<'a>(
+fn last_run_per_phone<'a>(
     visit: &'a VisitReport,
     operator: &'a OperatorId,
 ) -> impl Iterator<Item = &'a RunReport> {
@@ -145,7 +146,7 @@ fn remarks(visit: &VisitReport) -> Vec<String> {
             remarks.extend(raw.into_iter().map(|raw| format!("  !! It said: {raw}")));
         }
     }
-    for id in in_turn(visit) {
+    for id in operators_in_turn_order(visit) {
         let own = &visit.operators[id];
         if own.shortfall == Some(IncompleteReason::NoWitness) {
             remarks.push(format!("{id}: no phone reached the server afterwards, so the server may be down. Ask the office."));

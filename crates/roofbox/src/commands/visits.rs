@@ -45,7 +45,9 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
         _ if visits.is_empty() => "The journal has no visits.\n".into(),
         true => visits
             .iter()
-            .map(|visit| format!("{}\n{}\n", text::visit::summary(visit), text::visit::runs(visit)))
+            .map(|visit| {
+                format!("{}\n{}\n", text::visit::summary(visit), text::visit::runs_table(visit))
+            })
             .collect(),
         false => overview(&visits).to_string(),
     })
