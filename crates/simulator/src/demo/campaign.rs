@@ -28,14 +28,14 @@ const START: Timestamp = Timestamp::constant(1_793_602_800, 0);
 const VISITS_PER_DAY: usize = 40;
 const DAY: SignedDuration = SignedDuration::from_hours(24);
 /// For each operator in Table 1, the number n such that the operator fails at every nth point.
-const FAILS_EVERY: [usize; 4] = [usize::MAX, 95, 33, 9];
+const POINTS_PER_FAILURE: [usize; 4] = [usize::MAX, 95, 33, 9];
 /// The point at which the server's network is down, so that the point is visited again.
-const SERVER_OFFLINE_AT: usize = 14;
+const SERVER_OFFLINE_POINT: usize = 14;
 /// The point at which the server is overloaded, which adds a doubt to a failure.
-const SERVER_BUSY_AT: usize = 33;
+const SERVER_BUSY_POINT: usize = 33;
 /// The point at which no phone receives any data. Only the server's log shows that the server was
 /// up.
-const DEAD_SPOT_AT: usize = 190;
+const DEAD_SPOT_POINT: usize = 190;
 /// The time from one visit of a van to its next. The other van measures halfway between them.
 const VISIT_INTERVAL: SignedDuration = SignedDuration::from_mins(13);
 const REVIEWER: &str = "Simulated reviewer";
@@ -73,7 +73,7 @@ pub async fn run(points: u32, out: Option<PathBuf>, pdf: bool) -> Result<(PathBu
         if !campaign.is_open() {
             break campaign;
         }
-        demo.measure(&campaign).await?;
+        demo.measure_remaining_points(&campaign).await?;
         demo.review().await?;
     };
     demo.archive.close().await?;
@@ -132,7 +132,7 @@ struct Demo {
 impl Demo {
     /// Lets two vans share the remaining points, and imports their bundles as if from a USB stick.
     /// The last drawn point is never visited, because it lies behind a gate.
-    async fn measure(&mut self, campaign: &Campaign) -> Result<()> {
+    async fn measure_remaining_points(&mut self, campaign: &Campaign) -> Result<()> {
         let mut places = campaign.places_to_measure();
         places.retain(|place| Some(&place.id) != campaign.setup.points.last().map(|last| &last.id));
         let share = places.len().div_ceil(VEHICLES.len()).max(1);
@@ -150,17 +150,19 @@ impl Demo {
                     + VISIT_INTERVAL / 2 * turn
                     + DAY * (index / VISITS_PER_DAY) as i32
                     + VISIT_INTERVAL * (index % VISITS_PER_DAY) as i32;
-                let setup = setup(campaign, place, time)?;
-                let (mut truth, period) =
-                    (self.truth(&setup), Period { from: time, until: time + VISIT_INTERVAL / 2 });
-                match (self.round, number(&setup)) {
-                    (0, SERVER_OFFLINE_AT) => {
+                let setup = build_visit_setup(campaign, place, time)?;
+                let (mut truth, period) = (
+                    self.draw_truth(&setup),
+                    Period { from: time, until: time + VISIT_INTERVAL / 2 },
+                );
+                match (self.round, point_number(&setup)) {
+                    (0, SERVER_OFFLINE_POINT) => {
                         let (from, until) =
                             (Moment(0), Moment(0) + VISIT_INTERVAL.unsigned_abs() / 2);
                         truth.faults.push(Fault { kind: FaultKind::ServerSilent, from, until });
                         server.faults.push((ServerFault::Offline, period));
                     }
-                    (0, SERVER_BUSY_AT) => server.faults.push((ServerFault::Busy, period)),
+                    (0, SERVER_BUSY_POINT) => server.faults.push((ServerFault::Busy, period)),
                     _ => {}
                 }
                 recorder.visit(&setup, &truth, time).await?;
@@ -187,14 +189,14 @@ impl Demo {
         Ok(())
     }
 
-    fn truth(&mut self, setup: &VisitSetup) -> Truth {
-        let (number, rng) = (number(setup), &mut self.rng);
+    fn draw_truth(&mut self, setup: &VisitSetup) -> Truth {
+        let (number, rng) = (point_number(setup), &mut self.rng);
         let mut truth = Truth::without_faults(setup, |phone| {
             let index =
                 setup.teams.iter().position(|team| team.phones.contains(phone)).unwrap_or(0);
             let mbps = 1.0 + 1.9 * rng.f64();
-            match (number % FAILS_EVERY[index], number / FAILS_EVERY[index] % 4) {
-                _ if number == DEAD_SPOT_AT => Network::NothingThrough,
+            match (number % POINTS_PER_FAILURE[index], number / POINTS_PER_FAILURE[index] % 4) {
+                _ if number == DEAD_SPOT_POINT => Network::NothingThrough,
                 (0, 0) => Network::NoService,
                 (0, 1) => Network::Steady(mbps),
                 (0, 2) => Network::Dies { mbps: 2.0 * mbps, after: rng.u16(6..14), noticed: false },
@@ -263,11 +265,11 @@ impl Demo {
     }
 }
 
-fn number(setup: &VisitSetup) -> usize {
+fn point_number(setup: &VisitSetup) -> usize {
     setup.point.as_ref().and_then(|id| id.as_str().parse().ok()).unwrap_or(1)
 }
 
-fn setup(campaign: &Campaign, place: &Place, time: Timestamp) -> Result<VisitSetup> {
+fn build_visit_setup(campaign: &Campaign, place: &Place, time: Timestamp) -> Result<VisitSetup> {
     let team = |operator: &Operator| {
         let [first, second] = [1, 2].map(|number| {
             format!("{}{number}", operator.name.chars().next().unwrap_or('X')).parse()
