@@ -15,7 +15,7 @@ use crate::{RigFault, START, Simulator};
 
 const DRIVING_MPS: f64 = 20.0;
 /// The time that the driver waits after a visit, so that the user can read the result.
-const PAUSE: Duration = Duration::from_secs(12);
+const PAUSE_AFTER_VISIT: Duration = Duration::from_secs(12);
 
 /// For each point: its stop in metres east and north of the start, the point's own offset from that
 /// stop, and the name of the road.
@@ -69,7 +69,7 @@ impl Driver {
         self.done_since =
             (status.phase == Phase::Done).then(|| self.done_since.unwrap_or_else(Instant::now));
         let may_go = status.phase == Phase::Drive
-            || self.done_since.is_some_and(|since| since.elapsed() > PAUSE);
+            || self.done_since.is_some_and(|since| since.elapsed() > PAUSE_AFTER_VISIT);
         let next = status.work.as_ref().and_then(|work| work.next.as_ref());
         let is_news = next.is_some_and(|next| Some(&next.task.point) != self.bound_for.as_ref());
         if may_go && is_news && !self.parked { self.start_driving(status, van) } else { Ok(()) }
