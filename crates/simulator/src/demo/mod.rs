@@ -31,11 +31,11 @@ use crate::{Scene, Simulator};
 const SPEEDS: [[f64; 2]; 4] = [[24.0, 18.0], [2.0, 7.0], [9.0, 4.0], [5.0, 6.0]];
 /// The time to wait for the rig at the first start. It is long, because a phone's first snapshot
 /// can fail on a slow computer.
-const FIRST_START: Duration = Duration::from_secs(120);
+const FIRST_START_TIMEOUT: Duration = Duration::from_secs(120);
 /// The time to wait for the rig after a restart. It is short, because a fault may be switched on by
 /// then.
 const RESTART_TIMEOUT: Duration = Duration::from_secs(8);
-const PROMPT: &str = "Type `press`, `hold`, `drive`, `park`, `fault NAME`, `clear NAME`, `faults`, `status`, `abort`, `cut` (the power) or `quit`.";
+const COMMAND_HELP: &str = "Type `press`, `hold`, `drive`, `park`, `fault NAME`, `clear NAME`, `faults`, `status`, `abort`, `cut` (the power) or `quit`.";
 
 /// The options that say what the demo simulates, and for how long.
 pub struct Options {
@@ -103,7 +103,8 @@ pub async fn run(
         driver: Driver::default(),
         show,
     };
-    let played = tokio::select! { played = demo.play(&options) => played, () = stop => Ok(()) };
+    let played =
+        tokio::select! { played = demo.run_session(&options) => played, () = stop => Ok(()) };
     if let Some(pid) = demo.daemon.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)) {
         kill_process(pid, Signal::TERM)?;
     }
@@ -120,8 +121,8 @@ fn start_daemon(config: &std::path::Path) -> Result<Child> {
 }
 
 impl Demo {
-    async fn play(&mut self, options: &Options) -> Result<()> {
-        self.wait_until_ready(FIRST_START).await?;
+    async fn run_session(&mut self, options: &Options) -> Result<()> {
+        self.wait_until_ready(FIRST_START_TIMEOUT).await?;
         let console = format!("http://127.0.0.1:{}/", self.simulator.wiring.console_port);
         terminal::note(format_args!("The console is at {console}"));
         if options.stay {
@@ -134,16 +135,18 @@ impl Demo {
         for switch in &options.fault {
             switch.set(&self.simulator, true).map_err(|error| UsageError(error.to_string()))?;
         }
-        let measured =
-            press(&self.simulator, self.state_dir.clone()).await?.await.and_then(&*self.show);
+        let measured = press_and_follow(&self.simulator, self.state_dir.clone())
+            .await?
+            .await
+            .and_then(&*self.show);
         if !options.stay {
             return measured;
         }
         let config = self.config.display();
         terminal::note(format_args!(
-            "\nThe rig stays up until Ctrl-C. Open {console} and watch: the van drives on by itself\nto each next point, and waits there for your press. From another terminal, try:\n  roofbox status --config {config}\n{PROMPT}"
+            "\nThe rig stays up until Ctrl-C. Open {console} and watch: the van drives on by itself\nto each next point, and waits there for your press. From another terminal, try:\n  roofbox status --config {config}\n{COMMAND_HELP}"
         ));
-        let mut lines = typed_lines();
+        let mut lines = spawn_stdin_reader();
         loop {
             // Without a terminal there are no lines to read, and only a signal ends the demo.
             let line = tokio::select! {
@@ -168,8 +171,10 @@ impl Demo {
     async fn handle_line(&mut self, line: &str) -> Result<bool> {
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             ["press"] => {
-                let (visit, show) =
-                    (press(&self.simulator, self.state_dir.clone()).await?, self.show.clone());
+                let (visit, show) = (
+                    press_and_follow(&self.simulator, self.state_dir.clone()).await?,
+                    self.show.clone(),
+                );
                 // A refused press is shown, and does not end the demo.
                 tokio::spawn(async move { visit.await.map(&*show).map_err(terminal::note) });
             }
@@ -196,7 +201,7 @@ impl Demo {
                 terminal::note("The daemon was killed, and is back.");
             }
             ["quit"] => return Ok(false),
-            _ => terminal::note(PROMPT),
+            _ => terminal::note(COMMAND_HELP),
         }
         Ok(true)
     }
@@ -230,7 +235,7 @@ impl Demo {
 }
 
 /// Presses the simulated button, and returns a future that follows the visit to its outcome.
-async fn press(
+async fn press_and_follow(
     simulator: &Simulator,
     state_dir: PathBuf,
 ) -> Result<impl Future<Output = Result<VisitOutcome>> + use<>> {
@@ -245,7 +250,7 @@ async fn press(
 
 /// Returns the lines that the user types. A separate thread reads them, because a read from the
 /// terminal cannot be cancelled and would delay the exit.
-fn typed_lines() -> mpsc::UnboundedReceiver<String> {
+fn spawn_stdin_reader() -> mpsc::UnboundedReceiver<String> {
     let (send, lines) = mpsc::unbounded_channel();
     std::thread::spawn(move || {
         std::io::stdin().lines().map_while(Result::ok).try_for_each(|line| send.send(line))
