@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use serde_json::json;
-use simulator::demo::switch::{self, Switch};
+use simulator::demo::switch::{self, NamedFault};
 use simulator::demo::{self, Options};
 
 use super::start::print_outcome;
@@ -25,7 +25,7 @@ pub(crate) struct Args {
     /// Switch on a fault before the visit, such as O1=no_service or server_gone. This option may be
     /// repeated
     #[arg(long, value_name = "NAME")]
-    fault: Vec<Switch>,
+    fault: Vec<NamedFault>,
     /// List the faults that can be simulated
     #[arg(long)]
     faults: bool,
@@ -52,8 +52,8 @@ pub(crate) struct Args {
 
 pub(crate) async fn run(args: Args, printer: Printer) -> Result<()> {
     if args.faults {
-        let faults: BTreeMap<_, _> = switch::faults().collect();
-        return printer.report(&faults, || switch::table().to_string());
+        let faults: BTreeMap<_, _> = switch::fault_descriptions().collect();
+        return printer.report(&faults, || switch::fault_table().to_string());
     }
     if args.campaign {
         let (folder, verdicts) = demo::campaign::run(args.points, args.out, !args.no_pdf).await?;

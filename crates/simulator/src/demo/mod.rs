@@ -19,7 +19,7 @@ use drive::Driver;
 use files::UsageError;
 use report::terminal;
 use rustix::process::{Pid, Signal, kill_process};
-use switch::Switch;
+use switch::NamedFault;
 use tokio::process::Child;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
@@ -44,7 +44,7 @@ pub struct Options {
     /// The number of operators, from 1 to 4.
     pub operators: u8,
     /// The faults that are switched on before the visit.
-    pub fault: Vec<Switch>,
+    pub fault: Vec<NamedFault>,
     /// Whether the rig stays up after the visit, and takes commands from the terminal.
     pub stay: bool,
     /// A folder for the simulated rig and its settings. If it is given, no daemon is started.
@@ -178,15 +178,16 @@ impl Demo {
                 // A refused press is shown, and does not end the demo.
                 tokio::spawn(async move { visit.await.map(&*show).map_err(terminal::note) });
             }
-            [verb @ ("fault" | "clear" | "mend"), name] => {
-                name.parse::<Switch>().map_err(UsageError)?.set(&self.simulator, verb == "fault")?
-            }
+            [verb @ ("fault" | "clear" | "mend"), name] => name
+                .parse::<NamedFault>()
+                .map_err(UsageError)?
+                .set(&self.simulator, verb == "fault")?,
             ["hold"] => self.simulator.hold()?,
             ["drive"] => self
                 .driver
                 .start_driving(&DaemonCall::status(&self.state_dir).await?, &self.simulator)?,
             ["park"] => self.driver.park(&self.simulator)?,
-            ["faults"] => terminal::note(switch::table()),
+            ["faults"] => terminal::note(switch::fault_table()),
             ["status"] => {
                 terminal::note(text::status::summary(&DaemonCall::status(&self.state_dir).await?))
             }

@@ -11,14 +11,14 @@ use crate::{PhoneFault, RigFault, Simulator};
 
 /// A fault that the user has named, such as `O1=no_service` or `server_gone`.
 #[derive(Clone)]
-pub enum Switch {
+pub enum NamedFault {
     /// A fault of the phone with this name.
     Phone(String, PhoneFault),
     /// A fault of another part of the rig, or of the test server.
     Rig(RigFault),
 }
 
-impl Switch {
+impl NamedFault {
     /// Switches this fault on or off in the simulator.
     pub fn set(&self, simulator: &Simulator, on: bool) -> io::Result<()> {
         match self {
@@ -28,7 +28,7 @@ impl Switch {
     }
 }
 
-impl FromStr for Switch {
+impl FromStr for NamedFault {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -37,7 +37,7 @@ impl FromStr for Switch {
             None => text.parse().map(Self::Rig),
         };
         parsed.map_err(|_| {
-            let names: Vec<_> = faults().map(|(name, _)| name).collect();
+            let names: Vec<_> = fault_descriptions().map(|(name, _)| name).collect();
             let guess =
                 most_similar_name(text, names.iter().map(String::as_str)).unwrap_or_default();
             format!("no such fault: did you mean `{guess}`? `roofbox demo --faults` lists them")
@@ -46,7 +46,7 @@ impl FromStr for Switch {
 }
 
 /// Returns the name and the description of each fault.
-pub fn faults() -> impl Iterator<Item = (String, &'static str)> {
+pub fn fault_descriptions() -> impl Iterator<Item = (String, &'static str)> {
     let of_phones =
         PhoneFault::VARIANTS.iter().map(|fault| (format!("P1={fault}"), fault.get_documentation()));
     let of_the_rig =
@@ -55,8 +55,8 @@ pub fn faults() -> impl Iterator<Item = (String, &'static str)> {
 }
 
 /// Returns the table of faults that `roofbox demo --faults` prints.
-pub fn table() -> Table {
+pub fn fault_table() -> Table {
     let mut table = Table::new(&["Fault (P1 can be any phone)", "What it does"]);
-    faults().for_each(|(name, words)| table.row([name.as_str(), words]));
+    fault_descriptions().for_each(|(name, words)| table.row([name.as_str(), words]));
     table
 }
