@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
-use simulator::Scene;
+use simulator::RigSpec;
 
 use crate::Figures;
 use crate::browser::Browser;
@@ -21,7 +21,7 @@ const WATCH: &str = "window.shown = null; new MutationObserver((_, observer) => 
 }).observe(document.body, { subtree: true, attributes: true, childList: true })";
 
 pub(crate) fn measure(figures: &mut Figures) {
-    let van = Van::parked(Scene::new(&[[12.0; 2]; 3]), 1).started();
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]; 3]), 1).started();
     let ids: Vec<_> = (0..1000).map(|number| format!("{number:04}")).collect();
     let metres = |number: usize| number.saturating_sub(PRESSES) as f64 * 40.0;
     van.load(
@@ -40,7 +40,7 @@ pub(crate) fn measure(figures: &mut Figures) {
             browser.script(WATCH);
         }
         let (pressed, at) = (Instant::now(), SystemTime::now());
-        van.simulator.press().unwrap();
+        van.simulator.press_button().unwrap();
         lamp = lamp.max(van.lamps_show_since("measuring", pressed) - pressed);
         // Polling the browsers costs CPU time, so the benchmark waits before it starts to poll.
         std::thread::sleep(Duration::from_secs(1));

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use simulator::Scene;
+use simulator::RigSpec;
 use simulator::model::{Network, Truth};
 
 use crate::desk::{Desk, journal, setup};
@@ -39,7 +39,7 @@ pub(crate) fn measure(figures: &mut Figures) {
     figures.at_most("Import of a campaign of 8,000 runs", seconds, 30.0, "s");
     figures.at_most("Its peak memory", megabytes, 100.0, "MB");
 
-    let van = Van::parked(Scene::new(&[[12.0; 2]; 4]), 30)
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]; 4]), 30)
         .edit("\"state\"", &format!("{:?}", desk.path("van-1")));
     let begun = Instant::now();
     let van = van.started();

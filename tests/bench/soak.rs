@@ -4,7 +4,7 @@
 use std::fs;
 use std::time::Instant;
 
-use simulator::{PhoneFault, RigFault, Scene};
+use simulator::{PhoneFault, RigFault, RigSpec};
 
 use crate::Figures;
 use crate::process::{descendants, megabytes};
@@ -45,7 +45,7 @@ struct Sample {
 }
 
 pub(crate) fn measure(figures: &mut Figures) {
-    let van = Van::parked(Scene::new(&[[24.0; 2]; 2]), 1).started();
+    let van = Van::parked(RigSpec::new(&[[24.0; 2]; 2]), 1).started();
     let (mut samples, mut void) = (Vec::new(), 0);
     for number in 0..VISITS {
         let fault =

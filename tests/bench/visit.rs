@@ -6,7 +6,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
-use simulator::{Links, Scene};
+use simulator::{Links, RigSpec};
 
 use crate::Figures;
 use crate::process::{cpu_seconds, peak_megabytes};
@@ -21,7 +21,8 @@ pub(crate) fn measure(figures: &mut Figures) {
     let dump_time = Duration::from_millis(150);
     let speeds = [[50.0, 20.0], [3.0, 7.0], [6.0, 12.0]];
     let mut van =
-        Van::parked(Scene { links: Links::Shaped, dump_time, ..Scene::new(&speeds) }, 30).started();
+        Van::parked(RigSpec { links: Links::Shaped, dump_time, ..RigSpec::new(&speeds) }, 30)
+            .started();
 
     van.stop_daemon(Signal::TERM);
     let begun = Instant::now();
@@ -30,7 +31,7 @@ pub(crate) fn measure(figures: &mut Figures) {
     figures.at_most("Start to ready", begun.elapsed().as_secs_f64(), 2.0, "s");
 
     let (cpu_before, pressed) = (cpu_seconds(van.pid()), Instant::now());
-    van.simulator.press().unwrap();
+    van.simulator.press_button().unwrap();
     // Asking for the status would cost the daemon CPU time, so the benchmark watches the log
     // instead.
     let has_ended =

@@ -4,7 +4,7 @@ use std::fs;
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::json;
-use simulator::{PhoneFault, RigFault, Scene};
+use simulator::{PhoneFault, RigFault, RigSpec};
 
 use crate::browser::Browser;
 use crate::program::{eventually, in_repository, sh};
@@ -33,7 +33,7 @@ fn a_day_is_worked_on_the_console() {
             .unwrap()
             .starts_with("geo:50.84289")
     );
-    van.simulator.press().unwrap();
+    van.simulator.press_button().unwrap();
     browser.shows("Nothing started: no point lies within 100\u{a0}m");
     van.approach(300.0);
     browser.shows_in("#state", &["Stop here"]);
@@ -119,7 +119,7 @@ fn a_day_is_worked_on_the_console() {
 
 #[test]
 fn a_visit_shows_each_second_is_aborted_by_keyboard_and_a_frozen_daemon_is_noticed() {
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 30);
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 30);
     // Debian 12's iperf3 prints nothing until the test ends, so this phone plays back the output of
     // a newer version.
     let recorded =

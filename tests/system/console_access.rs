@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 
-use simulator::Scene;
+use simulator::RigSpec;
 
 use crate::browser::Browser;
 use crate::program::sh;
@@ -20,7 +20,7 @@ fn status(van: &Van, path: &str, options: &str) -> u16 {
 }
 
 fn parked() -> Van {
-    Van::parked(Scene::new(&[[12.0; 2]]), 1)
+    Van::parked(RigSpec::new(&[[12.0; 2]]), 1)
 }
 
 #[test]

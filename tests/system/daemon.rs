@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rustix::process::Signal;
 use serde_json::json;
-use simulator::{RigFault, Scene};
+use simulator::{RigFault, RigSpec};
 
 use crate::program::{assert_has, eventually};
 use crate::van::Van;
@@ -13,10 +13,10 @@ use crate::van::Van;
 #[test]
 fn a_press_measures_every_phone_and_a_second_press_starts_nothing() {
     let van =
-        Van::parked(Scene::new(&[[12.0, 10.0], [2.0, 7.0], [9.0, 4.0], [4.0, 4.0]]), 2).started();
-    van.simulator.press().unwrap();
+        Van::parked(RigSpec::new(&[[12.0, 10.0], [2.0, 7.0], [9.0, 4.0], [4.0, 4.0]]), 2).started();
+    van.simulator.press_button().unwrap();
     van.wait_for("the second run", |status| status["visit"]["runs"][0].is_object());
-    van.simulator.press().unwrap();
+    van.simulator.press_button().unwrap();
     van.run(&["start"]).exits(1).says(&["A visit is under way"]);
     van.wait_until_ready();
 
@@ -54,7 +54,7 @@ fn the_button_works_again_after_being_unplugged() {
     assert_eq!(status["state"], "ready");
     van.rig_fault(RigFault::ButtonUnplugged, false);
     van.wait_until_ready();
-    van.simulator.press().unwrap();
+    van.simulator.press_button().unwrap();
     van.wait_for("a visit", |status| status["state"] == "measuring");
 }
 
@@ -92,7 +92,7 @@ fn processes_in(folder: &Path) -> Vec<String> {
 
 #[test]
 fn sigterm_ends_the_visit_and_leaves_no_process_behind() {
-    let mut van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 30).started();
+    let mut van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 30).started();
     van.start_and_reach(0);
     let downloading =
         |van: &Van| processes_in(&van.path("phones")).contains(&"iperf3\n".to_owned());
@@ -108,7 +108,7 @@ fn sigterm_ends_the_visit_and_leaves_no_process_behind() {
 
 #[test]
 fn after_being_killed_it_closes_the_open_visit_and_is_ready_again() {
-    let mut van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 4).started();
+    let mut van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 4).started();
     van.start_and_reach(1);
     van.stop_daemon(Signal::KILL);
     assert_eq!(van.visits()[0].0["end"], json!(null));
@@ -122,7 +122,7 @@ fn after_being_killed_it_closes_the_open_visit_and_is_ready_again() {
 
 #[test]
 fn a_state_folder_may_be_deep_and_a_server_may_be_named() {
-    let van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 1);
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 1);
     let address = van.simulator.wiring.server.to_string();
     let van = van
         .edit("\"state\"", &format!("\"{}\"", "deep/".repeat(40)))
@@ -134,17 +134,17 @@ fn a_state_folder_may_be_deep_and_a_server_may_be_named() {
 
 #[test]
 fn simulated_phones_make_a_rehearsal_whatever_the_settings_say() {
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 30).edit("rehearsal = true", "").started();
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 30).edit("rehearsal = true", "").started();
     assert_eq!(van.json(&["status"])["rehearsal"], true);
 
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 30).edit("rehearsal = true", "");
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 30).edit("rehearsal = true", "");
     van.fault(&["P1", "P2"], simulator::PhoneFault::Bare, true);
     assert_eq!(van.started().json(&["status"])["rehearsal"], false);
 }
 
 #[test]
 fn the_window_reading_of_the_buffer_is_used_and_recorded() {
-    let van = Van::parked(Scene::new(&[[2.0; 2]; 2]), 1)
+    let van = Van::parked(RigSpec::new(&[[2.0; 2]; 2]), 1)
         .edit("[method]", "[method]\nbuffer = \"window\"")
         .started();
     let visit = van.measure();
@@ -159,7 +159,7 @@ fn the_window_reading_of_the_buffer_is_used_and_recorded() {
 
 #[test]
 fn the_log_names_the_visit_and_the_phone_and_has_details_only_on_request() {
-    let mut van = Van::parked(Scene::new(&[[12.0; 2]]), 1).started();
+    let mut van = Van::parked(RigSpec::new(&[[12.0; 2]]), 1).started();
     let id = van.measure().0["id"].clone();
     van.stop_daemon(Signal::TERM);
     let log = || std::fs::read_to_string(van.path("daemon.log")).unwrap();

@@ -3,7 +3,7 @@
 use std::fs;
 
 use rustix::process::Signal;
-use simulator::Scene;
+use simulator::RigSpec;
 
 use crate::desk::Desk;
 use crate::program::{roofbox, sh};
@@ -11,7 +11,7 @@ use crate::van::Van;
 
 #[test]
 fn it_is_set_aside_whole_and_its_visits_are_still_listed_and_exported() {
-    let mut van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 1).started();
+    let mut van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 1).started();
     let first = van.measure();
     van.stop_daemon(Signal::TERM);
     sh(
@@ -64,7 +64,7 @@ fn what_can_be_read_is_exported_also_without_the_daemon() {
 
 #[test]
 fn records_that_were_only_in_the_write_ahead_log_are_saved_too() {
-    let mut van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 1).started();
+    let mut van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 1).started();
     let visit = van.measure();
     van.stop_daemon(Signal::KILL);
     sh(van.path("state"), "truncate -s 0 journal.db");
@@ -73,7 +73,7 @@ fn records_that_were_only_in_the_write_ahead_log_are_saved_too() {
 
 #[test]
 fn a_backup_that_is_put_back_after_damage_hides_no_later_visit() {
-    let mut van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 1).started();
+    let mut van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 1).started();
     for script in [
         "cp journal.db ../backup; echo junk | dd of=journal.db conv=notrunc status=none",
         "rm journal.db*; cp ../backup journal.db",

@@ -7,7 +7,7 @@
 use serde_json::json;
 use simulator::PhoneFault::{self, *};
 use simulator::RigFault::{self, *};
-use simulator::Scene;
+use simulator::RigSpec;
 
 use crate::van::{Van, Visit};
 
@@ -16,7 +16,7 @@ const ORANGE: &[&str] = &["O1", "O2"];
 fn with_phone_fault(phones: &[&str], faults: &[PhoneFault]) -> (Van, Visit) {
     // A run of 3 s is long enough to show a stall, and to fall below 6 Mbit/s on a link that fails
     // early.
-    let van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 3).started();
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 3).started();
     faults.iter().for_each(|&fault| van.fault(phones, fault, true));
     if faults.contains(&Swapped) || faults.contains(&Unauthorised) {
         // Both faults begin with a new connection. Until adb has made it, the phone is only
@@ -33,7 +33,7 @@ fn with_phone_fault(phones: &[&str], faults: &[PhoneFault]) -> (Van, Visit) {
 }
 
 fn with_rig_fault(fault: RigFault) -> (Van, Visit) {
-    let van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 4).started();
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 4).started();
     van.rig_fault(fault, true);
     let visit = van.measure();
     (van, visit)
@@ -171,7 +171,7 @@ fn a_server_that_crashes_in_a_run_is_void_and_then_measured() {
 #[test]
 fn a_server_that_is_gone_busy_or_frozen_fails_nobody() {
     let scene = |fault, cause| {
-        let van = Van::parked(Scene { ports: 2, ..Scene::new(&[[12.0; 2]; 2]) }, 1).started();
+        let van = Van::parked(RigSpec { ports: 2, ..RigSpec::new(&[[12.0; 2]; 2]) }, 1).started();
         van.rig_fault(fault, true);
         let visit = van.measure();
         assert_eq!((visit.of("P1"), visit.results()), (vec![cause; 3], ["incomplete"; 2]));

@@ -3,7 +3,7 @@
 
 use serde_json::{Value, json};
 use simulator::PhoneFault::*;
-use simulator::{RigFault, Scene};
+use simulator::{RigFault, RigSpec};
 
 use crate::program::assert_has;
 use crate::van::Van;
@@ -13,7 +13,7 @@ fn is_blocked_by(status: &Value, words: &str) -> bool {
 }
 
 fn parked() -> Van {
-    Van::parked(Scene::new(&[[12.0; 2]; 2]), 1)
+    Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 1)
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn a_capped_card_is_raised_at_once_and_bytes_outlast_a_restart() {
 
 #[test]
 fn check_passes_a_sound_rig_with_or_without_the_daemon() {
-    let van = Van::parked(Scene::new(&[[12.0; 2]; 4]), 1);
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]; 4]), 1);
     let phrases =
         ["The rig can measure", "iperf3 answers", "network code is 206-12", "cannot use Proximus"];
     van.run(&["check"]).exits(0).says(&phrases);

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use std::process::{Command, Stdio};
 
 use rustix::process::Signal;
-use simulator::Scene;
+use simulator::RigSpec;
 
 use crate::desk::RunningProcess;
 use crate::disk::Disk;
@@ -73,7 +73,7 @@ fn a_full_disk_refuses_a_visit_and_shows_nothing_that_was_not_stored() {
     if !as_root() {
         return;
     }
-    let van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 4);
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 4);
     let disk = Disk::in_memory(van.path("state"), "size=16m");
     let van = van.started();
     disk.fill();

@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 
 use method::Position;
 use serde_json::json;
-use simulator::Scene;
+use simulator::RigSpec;
 
 use crate::day::list;
 use crate::desk::{Desk, RunningProcess};
@@ -258,7 +258,7 @@ fn cap(pid: u32) {
 }
 
 fn capped_van() -> Van {
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 1).started();
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 1).started();
     cap(van.pid());
     van
 }

@@ -4,7 +4,7 @@ use std::fs;
 use std::process::{Command, Stdio};
 
 use rustix::process::Signal;
-use simulator::{RigFault, Scene};
+use simulator::{RigFault, RigSpec};
 
 use crate::desk::RunningProcess;
 use crate::program::{eventually, sh};
@@ -16,8 +16,8 @@ const PASSWORD: &str = "it's$(not)`a`;command";
 fn phones_log_in_a_wrong_password_blames_no_operator_and_the_journal_holds_neither() {
     let login =
         "[server]\nusername = \"van\"\npassword_file = \"password\"\npublic_key = \"public.pem\"";
-    let van =
-        Van::parked(Scene { ports: 1, ..Scene::new(&[[12.0; 2]; 2]) }, 1).edit("[server]", login);
+    let van = Van::parked(RigSpec { ports: 1, ..RigSpec::new(&[[12.0; 2]; 2]) }, 1)
+        .edit("[server]", login);
     van.run(&["visits"]).exits(2).says(&["copy `password`", "from the test server"]);
     fs::write(van.path("password"), format!("{PASSWORD}\r\n")).unwrap();
     sh(

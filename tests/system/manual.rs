@@ -8,7 +8,7 @@ use std::process::Stdio;
 
 use method::{Cause, Doubt};
 use simulator::model::{Network, Truth};
-use simulator::{Scene, free_port};
+use simulator::{RigSpec, free_port};
 use strum::VariantArray;
 
 use crate::desk::{Desk, RunningProcess, journal, setup};
@@ -118,7 +118,7 @@ fn the_offices_commands_take_a_campaign_from_the_draw_to_an_operators_check() {
 
 #[test]
 fn the_vans_commands_work_a_day() {
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 1).started();
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 1).started();
     van.load(&[("0042", 0.0, ""), ("0043", 500.0, "")]);
     let script = [blocks(&page("console")), blocks(&page("measuring"))].concat().concat();
     let script = script.replace("/media/stick", "stick");

@@ -4,7 +4,7 @@ use std::fs;
 
 use rustix::process::Signal;
 use serde_json::json;
-use simulator::{Scene, free_port};
+use simulator::{RigSpec, free_port};
 
 use crate::desk::{Desk, set_sync};
 use crate::forgery::rehash;
@@ -40,7 +40,7 @@ fn newer_visits() -> [String; 3] {
 
 #[test]
 fn a_daemon_keeps_a_newer_journal_in_place_and_goes_on_measuring() {
-    let (desk, mut van) = (Desk::new(), Van::parked(Scene::new(&[[12.0; 2]]), 1).started());
+    let (desk, mut van) = (Desk::new(), Van::parked(RigSpec::new(&[[12.0; 2]]), 1).started());
     van.measure();
     van.stop_daemon(Signal::TERM);
     let journal = van.path("state/journal.db").display().to_string();

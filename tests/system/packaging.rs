@@ -84,7 +84,7 @@ fn under_sudo_adb_makes_a_key_that_the_services_user_owns() {
     if !as_root() {
         return;
     }
-    let van = Van::parked(simulator::Scene::new(&[[8.0, 8.0]]), 2);
+    let van = Van::parked(simulator::RigSpec::new(&[[8.0, 8.0]]), 2);
     sh(van.path(""), "chmod 755 .; install -d -o nobody -g nogroup -m 750 state");
     van.run(&["phones", "list"]).exits(0).says(&["ready"]);
     assert_eq!(

@@ -4,7 +4,7 @@ use std::fs;
 use std::time::Instant;
 
 use rig::lamps::Signal;
-use simulator::{PhoneFault, RigFault, Scene};
+use simulator::{PhoneFault, RigFault, RigSpec};
 use strum::VariantArray;
 
 use crate::browser::Browser;
@@ -23,7 +23,7 @@ fn gesture(van: &Van, gesture: fn(&simulator::Simulator) -> std::io::Result<()>,
 
 #[test]
 fn a_day_is_worked_with_button_and_lamps_alone() {
-    let [press, hold] = [simulator::Simulator::press, simulator::Simulator::hold];
+    let [press, hold] = [simulator::Simulator::press_button, simulator::Simulator::hold_button];
     let mut van = Van::ready();
     van.load(&[
         ("0001", 300.0, ""),
@@ -67,28 +67,28 @@ fn a_day_is_worked_with_button_and_lamps_alone() {
 
 #[test]
 fn holding_aborts_a_visit_but_not_the_one_that_it_started() {
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 30).started();
-    gesture(&van, simulator::Simulator::hold, &["measuring"]);
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 30).started();
+    gesture(&van, simulator::Simulator::hold_button, &["measuring"]);
     van.wait_for("a run", |status| status["visit"]["seconds_left"].as_u64() < Some(59));
     assert_eq!(van.json(&["status"])["state"], "measuring");
-    gesture(&van, simulator::Simulator::hold, &["stay"]);
+    gesture(&van, simulator::Simulator::hold_button, &["stay"]);
     assert_eq!(van.visits()[0].0["abort_reason"], "the button was held");
 }
 
 #[test]
 fn holding_declares_nothing_while_more_than_gps_blocks() {
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 1).started();
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 1).started();
     van.rig_fault(RigFault::NoFix, true);
     van.fault(&["P1"], PhoneFault::Unplugged, true);
     van.wait_for("both", |status| status["reasons"].as_array().unwrap().len() == 2);
-    gesture(&van, simulator::Simulator::hold, &["refused", "blocked"]);
+    gesture(&van, simulator::Simulator::hold_button, &["refused", "blocked"]);
     assert!(van.visits().is_empty());
 }
 
 #[test]
 fn leds_follow_the_state_go_dark_at_the_end_and_a_missing_one_is_named() {
     let lamps = "[lamps]\ngreen = \"green\"\nred = \"red\"\nbuzzer = \"buzzer\"\n\n[console]";
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 30).edit("[console]", lamps);
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 30).edit("[console]", lamps);
     ["green", "red"].iter().for_each(|led| fs::create_dir(van.path(led)).unwrap());
     let mut van = van.started();
     let lit = |van: &Van| {
@@ -99,7 +99,7 @@ fn leds_follow_the_state_go_dark_at_the_end_and_a_missing_one_is_named() {
     van.wait_for("the warning", |status| {
         status["warnings"].to_string().contains("buzzer: No such file")
     });
-    van.simulator.press().unwrap();
+    van.simulator.press_button().unwrap();
     eventually("red", || (lit(&van) == ["0", "255"]).then_some(()));
     van.stop_daemon(rustix::process::Signal::TERM);
     assert_eq!(lit(&van), ["0", "0"]);

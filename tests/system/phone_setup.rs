@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 
 use serde_json::{Value, json};
 use simulator::PhoneFault::*;
-use simulator::Scene;
+use simulator::RigSpec;
 
 use crate::program::{ROOFBOX, Ran, as_root, assert_has, in_repository, sh};
 use crate::van::Van;
@@ -15,7 +15,7 @@ use crate::van::Van;
 const BASICS: [&str; 6] = ["--vehicle", "van-1", "--server", "127.0.0.1", "--ports", "1-2"];
 
 fn parked(operators: usize) -> Van {
-    Van::parked(Scene::new(&vec![[12.0; 2]; operators]), 1)
+    Van::parked(RigSpec::new(&vec![[12.0; 2]; operators]), 1)
 }
 
 /// Returns a van whose settings have no vehicle id, server or phones.

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process_group};
 use serde_json::Value;
-use simulator::Scene;
+use simulator::RigSpec;
 
 use crate::disk::Disk;
 use crate::program::{ROOFBOX, as_root, eventually, roofbox, sh};
@@ -60,7 +60,7 @@ fn nothing_that_was_reported_is_lost() {
 /// reported.
 fn cut_one_disk(seed: u64) -> [usize; 3] {
     let mut rng = fastrand::Rng::with_seed(seed);
-    let mut van = Van::parked(Scene::new(&[[2.0; 2]; 2]), 1).edit("\"state\"", "\"disk/state\"");
+    let mut van = Van::parked(RigSpec::new(&[[2.0; 2]; 2]), 1).edit("\"state\"", "\"disk/state\"");
     sh(
         van.path(""),
         "mkfs.ext4 -q -b 4096 -E lazy_itable_init=0,lazy_journal_init=0 image 96M; touch shown exported imported",

@@ -7,7 +7,7 @@ use std::fs;
 
 use method::PointId;
 use serde_json::{Value, json};
-use simulator::{PhoneFault, Scene, free_port};
+use simulator::{PhoneFault, RigSpec, free_port};
 
 use crate::desk::{Desk, set_sync};
 use crate::fleet::{Fleet, VANS};
@@ -91,7 +91,7 @@ fn the_real_daemon_takes_a_few_points_the_same_way() {
     let (desk, port) = (planned(3, 0.001), free_port().unwrap());
     let table = desk.archive("archive.db", &[]);
     desk.json("campaign init --plan plan --operators proximus,orange --rehearsal");
-    let van = Van::parked(Scene::new(&[[24.0; 2]; 2]), 30);
+    let van = Van::parked(RigSpec::new(&[[24.0; 2]; 2]), 30);
     set_sync(&van.path("rig.toml"), &table, port);
     let van = van.started();
     desk.json(&format!("archive enrol {}", van.path("state/vehicle_key.pub").display()));

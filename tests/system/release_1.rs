@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
-use simulator::{Scene, free_port};
+use simulator::{RigSpec, free_port};
 
 use crate::day::list;
 use crate::desk::{Desk, RunningProcess, set_sync};
@@ -29,7 +29,7 @@ fn old_json(desk: &Desk, line: &str) -> Value {
 
 /// Returns a van that has not been started, and its `--config` option.
 fn parked() -> (Van, String) {
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 1);
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 1);
     let config = format!("--config {}", van.path("rig.toml").display());
     (van, config)
 }

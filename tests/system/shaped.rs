@@ -1,6 +1,6 @@
 //! Tests what the server sees of a visit over links whose speed the kernel limits.
 
-use simulator::{Links, Scene};
+use simulator::{Links, RigSpec};
 
 use crate::program::as_root;
 use crate::van::Van;
@@ -11,7 +11,7 @@ fn the_server_sees_six_downloads_in_order_and_never_two_at_once() {
         return;
     }
     let scene =
-        Scene { links: Links::Shaped, ..Scene::new(&[[3.0, 14.0], [8.0, 1.5], [10.0, 10.0]]) };
+        RigSpec { links: Links::Shaped, ..RigSpec::new(&[[3.0, 14.0], [8.0, 1.5], [10.0, 10.0]]) };
     let van = Van::parked(scene, 4).started();
     let visit = van.measure();
 

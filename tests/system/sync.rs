@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use serde_json::{Value, json};
-use simulator::{Scene, free_port};
+use simulator::{RigSpec, free_port};
 
 use crate::desk::{Desk, set_sync};
 use crate::program::{assert_has, eventually};
@@ -102,7 +102,7 @@ fn the_daemon_syncs_by_itself_but_never_during_a_visit() {
     let (desk, port) = (Desk::new(), free_port().unwrap());
     let table = desk.archive("archive.db", &[]);
     let (link, connections) = breaking_link(port);
-    let van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 2);
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 2);
     set_sync(&van.path("rig.toml"), &table, link);
     let van = van.started();
     van.run(&["sync"]).exits(1).says(&["the office was not reached"]);
@@ -127,7 +127,7 @@ fn the_daemon_syncs_by_itself_but_never_during_a_visit() {
 #[test]
 fn the_daemon_sends_what_is_left_when_it_starts_and_after_each_visit() {
     let (desk, port) = (Desk::new(), free_port().unwrap());
-    let van = Van::parked(Scene::new(&[[12.0; 2]; 2]), 1);
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 1);
     set_sync(&van.path("rig.toml"), &desk.archive("archive.db", &[]), port);
     std::fs::write(desk.path("key"), van.run(&["key"]).exits(0).stdout).unwrap();
     desk.run("archive enrol key").exits(0);

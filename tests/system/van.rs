@@ -6,7 +6,7 @@ use std::process::{Child, Command};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
-use simulator::{PhoneFault, RigFault, Scene, Simulator};
+use simulator::{PhoneFault, RigFault, RigSpec, Simulator};
 use tempfile::TempDir;
 
 use crate::program::{ROOFBOX, Ran, child_command, eventually};
@@ -21,11 +21,11 @@ impl Van {
     /// Returns a van that is ready to measure Proximus and Orange. Every phone reaches 12 Mbit/s,
     /// and a run lasts 2 s.
     pub(crate) fn ready() -> Self {
-        Self::parked(Scene::new(&[[12.0; 2]; 2]), 2).started()
+        Self::parked(RigSpec::new(&[[12.0; 2]; 2]), 2).started()
     }
 
     /// Returns a van whose daemon is not running yet.
-    pub(crate) fn parked(scene: Scene, seconds: u16) -> Self {
+    pub(crate) fn parked(scene: RigSpec, seconds: u16) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let simulator = Simulator::start(scene, folder.path()).unwrap();
         let van = Self { daemon: None, simulator, folder };
@@ -126,11 +126,11 @@ impl Van {
     }
 
     pub(crate) fn fault(&self, phones: &[&str], fault: PhoneFault, on: bool) {
-        phones.iter().for_each(|phone| self.simulator.set_phone(phone, fault, on).unwrap());
+        phones.iter().for_each(|phone| self.simulator.set_phone_fault(phone, fault, on).unwrap());
     }
 
     pub(crate) fn rig_fault(&self, fault: RigFault, on: bool) {
-        self.simulator.set_rig(fault, on).unwrap();
+        self.simulator.set_rig_fault(fault, on).unwrap();
     }
 
     /// Runs a statement on the journal with the `sqlite3` command-line tool.

@@ -4,7 +4,7 @@ use std::fs;
 
 use method::Rules;
 use serde_json::{Value, json};
-use simulator::Scene;
+use simulator::RigSpec;
 use simulator::model::Network;
 
 use crate::day::list;
@@ -38,7 +38,7 @@ fn a_campaign_takes_the_newest_rules_and_its_work_lists_name_them() {
 
 #[test]
 fn a_van_measures_under_its_lists_version_or_else_the_newest() {
-    let van = Van::parked(Scene::new(&[[12.0; 2]]), 1).started();
+    let van = Van::parked(RigSpec::new(&[[12.0; 2]]), 1).started();
     assert_eq!(van.measure().0["rules"], 2);
     // This work list has no column for the version, like those of release 1.
     van.load(&[("0001", 0.0, "")]);

@@ -5,7 +5,7 @@ use std::fs;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
-use simulator::{PhoneFault, Scene, free_port};
+use simulator::{PhoneFault, RigSpec, free_port};
 
 use crate::day::{PLAN, list};
 use crate::desk::{Desk, set_sync};
@@ -14,7 +14,7 @@ use crate::program::{as_root, assert_has};
 use crate::van::Van;
 
 fn parked() -> Van {
-    Van::parked(Scene::new(&[[12.0; 2]; 2]), 30)
+    Van::parked(RigSpec::new(&[[12.0; 2]; 2]), 30)
 }
 
 fn stages(work: &Value) -> Vec<&str> {

@@ -1,6 +1,6 @@
 //! Simulates the van's hardware, for the demo and the tests.
 //!
-//! [`Simulator`] starts the simulated devices that a [`Scene`] describes, and [`Wiring`] gives the
+//! [`Simulator`] starts the simulated devices that a [`RigSpec`] describes, and [`Wiring`] gives the
 //! settings that connect a daemon to them. The devices are outside the daemon and behave like real
 //! ones. The real adb connects to the phones, which run the real iperf3 against real servers. The
 //! GPS receiver is behind the real gpsd, and the button is on a pseudo-terminal. All traffic stays
@@ -43,7 +43,7 @@ use world::{Instruction, World};
 
 /// The description of the rig to simulate.
 #[derive(Clone, Debug)]
-pub struct Scene {
+pub struct RigSpec {
     /// The simulated phones.
     pub phones: Vec<PhoneSpec>,
     /// The way in which the phones' mobile links are simulated.
@@ -67,7 +67,7 @@ pub struct PhoneSpec {
     pub mbps: f64,
 }
 
-impl Scene {
+impl RigSpec {
     /// Creates a scene with two phones for each of up to four operators. `speeds` gives their
     /// speeds in Mbit/s: first for P1 and P2, then for the O, T and C phones.
     pub fn new(speeds: &[[f64; 2]]) -> Self {
@@ -100,7 +100,7 @@ pub struct Simulator {
 
 impl Simulator {
     /// Starts the simulated devices, and keeps their files in `folder`.
-    pub fn start(scene: Scene, folder: &Path) -> io::Result<Self> {
+    pub fn start(scene: RigSpec, folder: &Path) -> io::Result<Self> {
         let (instructions, mut inbox) = mpsc::unbounded_channel::<(_, blocking::Sender<_>)>();
         let (announce, started) = blocking::channel();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
@@ -131,32 +131,32 @@ impl Simulator {
     }
 
     /// Presses the button.
-    pub fn press(&self) -> io::Result<()> {
-        self.instruction(Instruction::Button("press"))
+    pub fn press_button(&self) -> io::Result<()> {
+        self.send_instruction(Instruction::Button("press"))
     }
 
     /// Holds the button down. Like a real panel, the simulated one sends `press` and then `hold`.
-    pub fn hold(&self) -> io::Result<()> {
-        self.instruction(Instruction::Button("press\r\nhold"))
+    pub fn hold_button(&self) -> io::Result<()> {
+        self.send_instruction(Instruction::Button("press\r\nhold"))
     }
 
     /// Starts driving to `there` in a straight line, at `mps` metres per second.
     pub fn drive_to(&self, there: method::Position, mps: f64) -> io::Result<()> {
-        self.instruction(Instruction::DriveTo(there, mps))
+        self.send_instruction(Instruction::DriveTo(there, mps))
     }
 
     /// Switches a fault of the named phone on or off. Fails if there is no such phone.
-    pub fn set_phone(&self, phone: &str, fault: PhoneFault, on: bool) -> io::Result<()> {
-        self.instruction(Instruction::Phone(phone.into(), fault, on))
+    pub fn set_phone_fault(&self, phone: &str, fault: PhoneFault, on: bool) -> io::Result<()> {
+        self.send_instruction(Instruction::Phone(phone.into(), fault, on))
     }
 
     /// Switches a fault of the rig or the test server on or off.
-    pub fn set_rig(&self, fault: RigFault, on: bool) -> io::Result<()> {
-        self.instruction(Instruction::Rig(fault, on))
+    pub fn set_rig_fault(&self, fault: RigFault, on: bool) -> io::Result<()> {
+        self.send_instruction(Instruction::Rig(fault, on))
     }
 
     /// Sends an instruction to the simulation's thread, and returns when it has taken effect.
-    fn instruction(&self, instruction: Instruction) -> io::Result<()> {
+    fn send_instruction(&self, instruction: Instruction) -> io::Result<()> {
         let (answer, answered) = blocking::channel();
         self.instructions
             .iter()

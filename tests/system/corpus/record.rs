@@ -192,7 +192,7 @@ impl Recorder {
     /// Runs the real daemon to write van-4's journal, because only the daemon writes some kinds of
     /// record.
     fn real_daemon(&self) {
-        let mut van = Van::parked(simulator::Scene::new(&[[12.0; 2], [3.0; 2]]), 1)
+        let mut van = Van::parked(simulator::RigSpec::new(&[[12.0; 2], [3.0; 2]]), 1)
             .edit("id = \"van-1\"", "id = \"van-4\"")
             .started();
         van.load(&[("1", 0.0, ""), ("2", 900.0, "")]);

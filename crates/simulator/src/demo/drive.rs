@@ -86,6 +86,6 @@ impl Driver {
 
     pub(super) fn park(&mut self, van: &Simulator) -> io::Result<()> {
         (self.parked, self.bound_for) = (true, None);
-        van.set_rig(RigFault::Driving, false)
+        van.set_rig_fault(RigFault::Driving, false)
     }
 }

@@ -24,7 +24,7 @@ use tokio::process::Child;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 
-use crate::{Scene, Simulator};
+use crate::{RigSpec, Simulator};
 
 /// The link speeds of each operator's two phones, in Mbit/s. Orange fails on its mean although one
 /// phone passes, and Telenet passes although one phone fails.
@@ -81,7 +81,7 @@ pub async fn run(
         bail!(UsageError(format!("{} already has a rig: name a new folder", place.display())));
     }
     fs::create_dir_all(&place)?;
-    let simulator = Simulator::start(Scene::new(&SPEEDS[..options.operators.into()]), &place)?;
+    let simulator = Simulator::start(RigSpec::new(&SPEEDS[..options.operators.into()]), &place)?;
     let config = place.join("rig.toml");
     let settings = simulator.wiring.settings("demo-van", options.seconds);
     files::durable::create_file(&config, settings.as_bytes(), 0o644)?;
@@ -182,7 +182,7 @@ impl Demo {
                 .parse::<NamedFault>()
                 .map_err(UsageError)?
                 .set(&self.simulator, verb == "fault")?,
-            ["hold"] => self.simulator.hold()?,
+            ["hold"] => self.simulator.hold_button()?,
             ["drive"] => self
                 .driver
                 .start_driving(&DaemonCall::status(&self.state_dir).await?, &self.simulator)?,
@@ -245,7 +245,7 @@ async fn press_and_follow(
         bail!("the button is unplugged, so pressing it does nothing");
     }
     terminal::note("Pressing the button.");
-    simulator.press()?;
+    simulator.press_button()?;
     Ok(daemon::client::follow_visit(first, call))
 }
 

@@ -22,8 +22,8 @@ impl NamedFault {
     /// Switches this fault on or off in the simulator.
     pub fn set(&self, simulator: &Simulator, on: bool) -> io::Result<()> {
         match self {
-            Self::Phone(phone, fault) => simulator.set_phone(phone, *fault, on),
-            Self::Rig(fault) => simulator.set_rig(*fault, on),
+            Self::Phone(phone, fault) => simulator.set_phone_fault(phone, *fault, on),
+            Self::Rig(fault) => simulator.set_rig_fault(*fault, on),
         }
     }
 }
