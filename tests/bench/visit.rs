@@ -6,7 +6,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
-use simulator::{Links, RigSpec};
+use simulator::{LinkMode, RigSpec};
 
 use crate::Figures;
 use crate::process::{cpu_seconds, peak_megabytes};
@@ -21,7 +21,7 @@ pub(crate) fn measure(figures: &mut Figures) {
     let dump_time = Duration::from_millis(150);
     let speeds = [[50.0, 20.0], [3.0, 7.0], [6.0, 12.0]];
     let mut van =
-        Van::parked(RigSpec { links: Links::Shaped, dump_time, ..RigSpec::new(&speeds) }, 30)
+        Van::parked(RigSpec { links: LinkMode::Shaped, dump_time, ..RigSpec::new(&speeds) }, 30)
             .started();
 
     van.stop_daemon(Signal::TERM);

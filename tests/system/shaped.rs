@@ -1,6 +1,6 @@
 //! Tests what the server sees of a visit over links whose speed the kernel limits.
 
-use simulator::{Links, RigSpec};
+use simulator::{LinkMode, RigSpec};
 
 use crate::program::as_root;
 use crate::van::Van;
@@ -10,8 +10,10 @@ fn the_server_sees_six_downloads_in_order_and_never_two_at_once() {
     if !as_root() {
         return;
     }
-    let scene =
-        RigSpec { links: Links::Shaped, ..RigSpec::new(&[[3.0, 14.0], [8.0, 1.5], [10.0, 10.0]]) };
+    let scene = RigSpec {
+        links: LinkMode::Shaped,
+        ..RigSpec::new(&[[3.0, 14.0], [8.0, 1.5], [10.0, 10.0]])
+    };
     let van = Van::parked(scene, 4).started();
     let visit = van.measure();
 

@@ -33,7 +33,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 pub use fault::{PhoneFault, RigFault};
-pub use links::Links;
+pub use links::LinkMode;
 pub use panel::Lamps;
 pub use receiver::START;
 use tokio::sync::mpsc;
@@ -47,7 +47,7 @@ pub struct RigSpec {
     /// The simulated phones.
     pub phones: Vec<PhoneSpec>,
     /// The way in which the phones' mobile links are simulated.
-    pub links: Links,
+    pub links: LinkMode,
     /// The number of ports on which the test server listens.
     pub ports: usize,
     /// The time that each `dumpsys` command takes.
@@ -86,7 +86,7 @@ impl RigSpec {
             })
         };
         let phones = round(0).chain(round(1)).collect();
-        Self { phones, links: Links::Relayed, ports: 4, dump_time: Duration::ZERO }
+        Self { phones, links: LinkMode::Relayed, ports: 4, dump_time: Duration::ZERO }
     }
 }
 

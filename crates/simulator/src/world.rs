@@ -18,7 +18,7 @@ use crate::panel::{Lamps, Panel};
 use crate::phone::{Phone, SharedState};
 use crate::receiver::Receiver;
 use crate::servers::Servers;
-use crate::{Links, PhoneFault, PhoneSpec, RigFault, RigSpec, free_port};
+use crate::{LinkMode, PhoneFault, PhoneSpec, RigFault, RigSpec, free_port};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Instruction {
@@ -97,8 +97,8 @@ pub(crate) struct World {
 impl World {
     pub(crate) async fn start(scene: RigSpec, folder: &Path) -> io::Result<Self> {
         let mut namespaces = match scene.links {
-            Links::Shaped => Some(Namespaces::new().await?),
-            Links::Relayed => None,
+            LinkMode::Shaped => Some(Namespaces::new().await?),
+            LinkMode::Relayed => None,
         };
         // A random loopback subnet keeps this simulation apart from others that run at the same
         // time.

@@ -8,7 +8,7 @@ pub(crate) use shaped::Namespaces;
 
 /// The way in which the mobile links are simulated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Links {
+pub enum LinkMode {
     /// Each link is a rate-limited TCP relay on loopback. This needs no root, and supports every
     /// fault.
     Relayed,
