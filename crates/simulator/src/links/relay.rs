@@ -14,9 +14,9 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
-const CHUNK: usize = 4096;
+const CHUNK_BYTES: usize = 4096;
 /// The longest delay that the relay makes up for by sending faster, when the computer was busy.
-const CATCH_UP: Duration = Duration::from_millis(250);
+const MAX_CATCH_UP: Duration = Duration::from_millis(250);
 
 pub(crate) struct Relay {
     pub address: Ipv4Addr,
@@ -68,7 +68,7 @@ impl Relay {
         self.flowing.send_replace(false);
     }
 
-    pub(crate) async fn data_flows(&self) {
+    pub(crate) async fn wait_for_data(&self) {
         let _ = self.flowing.subscribe().wait_for(|&flowing| flowing).await;
     }
 
@@ -92,22 +92,22 @@ impl Relay {
         mut from: ReadHalf<'_>,
         mut to: WriteHalf<'_>,
     ) -> io::Result<()> {
-        let mut chunk = vec![0; CHUNK];
+        let mut chunk = vec![0; CHUNK_BYTES];
         loop {
             let length = from.read(&mut chunk).await?;
             if length == 0 {
                 return Ok(());
             }
-            sleep_until(self.reserve(length)).await;
+            sleep_until(self.reserve_send_time(length)).await;
             to.write_all(&chunk[..length]).await?;
         }
     }
 
-    fn reserve(&self, bytes: usize) -> Instant {
+    fn reserve_send_time(&self, bytes: usize) -> Instant {
         let now = Instant::now();
-        let flowing = bytes == CHUNK && self.flowing.send_replace(true);
+        let flowing = bytes == CHUNK_BYTES && self.flowing.send_replace(true);
         let mut free_at = self.free_at.lock().unwrap_or_else(PoisonError::into_inner);
-        let earliest = if flowing { now - CATCH_UP } else { now };
+        let earliest = if flowing { now - MAX_CATCH_UP } else { now };
         let seconds = 8.0 * bytes as f64 / (self.speed.borrow().max(0.01) * 1e6);
         let begins = free_at.unwrap_or(now).max(earliest);
         *free_at.insert(begins + Duration::from_secs_f64(seconds))

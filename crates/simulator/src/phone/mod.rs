@@ -168,7 +168,7 @@ impl Phone {
     /// `download` is the id of the iperf3 process.
     async fn trigger_fault(self: &Arc<Self>, download: Option<u32>) {
         let Link::Relayed(relay) = &self.link else { return };
-        relay.data_flows().await;
+        relay.wait_for_data().await;
         sleep(MID_RUN).await;
         let _ = self.shared.mid_run.send(());
         if self.has(LinkDies) || self.has(LinkFades) {
