@@ -103,8 +103,11 @@ impl World {
         // A random loopback subnet keeps this simulation apart from others that run at the same
         // time.
         let (a, b) = (fastrand::u8(1..), fastrand::u8(..));
-        let server =
-            if namespaces.is_some() { Namespaces::SERVER } else { Ipv4Addr::new(127, a, b, 1) };
+        let server = if namespaces.is_some() {
+            Namespaces::SERVER_ADDRESS
+        } else {
+            Ipv4Addr::new(127, a, b, 1)
+        };
         let ports = (0..scene.ports).map(|_| free_port()).collect::<io::Result<Vec<_>>>()?;
         let server_log = folder.join("server.log");
         let holder = namespaces.as_ref().map(|namespaces| namespaces.server);

@@ -18,14 +18,14 @@ pub(crate) struct Namespaces {
 
 impl Namespaces {
     /// The server's address, which is reachable only from the phones' namespaces.
-    pub(crate) const SERVER: Ipv4Addr = Ipv4Addr::new(10, 77, 0, 1);
+    pub(crate) const SERVER_ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 77, 0, 1);
 
     pub(crate) async fn new() -> io::Result<Self> {
         let mut namespaces = Self { holders: Vec::new(), server: 0 };
-        namespaces.server = namespaces.create().await?;
-        run(
+        namespaces.server = namespaces.create_namespace().await?;
+        run_in_namespace(
             namespaces.server,
-            &format!("ip link set lo up; ip addr add {}/32 dev lo", Self::SERVER),
+            &format!("ip link set lo up; ip addr add {}/32 dev lo", Self::SERVER_ADDRESS),
         )
         .await?;
         Ok(namespaces)
@@ -34,7 +34,7 @@ impl Namespaces {
     /// Adds the `n`th phone at 10.77.`n`.2, and returns the id of the process that holds its
     /// namespace.
     pub(crate) async fn add_phone(&mut self, n: usize, mbps: f64) -> io::Result<u32> {
-        let phone = self.create().await?;
+        let phone = self.create_namespace().await?;
         let kbit = (mbps * 1000.0).round();
         let server_side = format!(
             "ip link add phone{n} type veth peer name rmnet0 netns {phone}; \
@@ -44,12 +44,12 @@ impl Namespaces {
         let phone_side = format!(
             "ip addr add 10.77.{n}.2/24 dev rmnet0; ip link set rmnet0 up; ip route add default via 10.77.{n}.1"
         );
-        run(self.server, &server_side).await?;
-        run(phone, &phone_side).await?;
+        run_in_namespace(self.server, &server_side).await?;
+        run_in_namespace(phone, &phone_side).await?;
         Ok(phone)
     }
 
-    async fn create(&mut self) -> io::Result<u32> {
+    async fn create_namespace(&mut self) -> io::Result<u32> {
         let mut holder = tools::command("unshare")?;
         holder.args(["--net", "sh", "-c", "echo; exec sleep infinity"]).stdout(Stdio::piped());
         let mut holder = holder.spawn()?;
@@ -62,7 +62,7 @@ impl Namespaces {
     }
 }
 
-async fn run(namespace: u32, script: &str) -> io::Result<()> {
+async fn run_in_namespace(namespace: u32, script: &str) -> io::Result<()> {
     tools::path("tc")?;
     let mut shell = tools::command("nsenter")?;
     shell.args(["-n", "-t", &namespace.to_string(), "sh", "-ec", script]);
