@@ -11,7 +11,7 @@ use method::{
 use super::{FaultKind, Network, Truth};
 
 /// The faults under which the controller cannot communicate with the phone.
-pub(super) const UNREACHABLE: [Cause; 6] = [
+pub(super) const UNREACHABLE_CAUSES: [Cause; 6] = [
     Cause::AdbLost,
     Cause::PhoneMissing,
     Cause::PhoneUnauthorised,
@@ -20,11 +20,11 @@ pub(super) const UNREACHABLE: [Cause; 6] = [
     Cause::UsbLost,
 ];
 /// The faults that disable mobile data, and therefore look like a lack of coverage.
-pub(super) const RADIO_OFF: [Cause; 4] =
+pub(super) const RADIO_OFF_CAUSES: [Cause; 4] =
     [Cause::SimAbsent, Cause::SimLocked, Cause::FlightMode, Cause::MobileDataOff];
 /// The speed over any network other than the operator's. It is high enough to hide any failure.
-const ELSEWHERE_MBPS: f64 = 50.0;
-const SETTING_UP: Duration = Duration::from_millis(200);
+const OTHER_NETWORK_MBPS: f64 = 50.0;
+const SETUP_TIME: Duration = Duration::from_millis(200);
 const SECOND: Duration = Duration::from_secs(1);
 
 pub(super) struct DownloadRequest {
@@ -38,7 +38,7 @@ pub(super) struct DownloadRequest {
     pub stop: Option<Moment>,
 }
 
-pub(super) struct Played {
+pub(super) struct SimulatedDownload {
     pub download: Download,
     pub on_air_until: Moment,
     pub downloads_end_by: Moment,
@@ -46,24 +46,25 @@ pub(super) struct Played {
 }
 
 /// The moment at which a download ends, its exit, and iperf3's error if there is one.
-struct End(Moment, Exit, Option<IperfError>);
+struct DownloadEnd(Moment, Exit, Option<IperfError>);
 
 impl DownloadRequest {
-    pub(super) fn play(&self, truth: &Truth) -> Played {
+    pub(super) fn simulate(&self, truth: &Truth) -> SimulatedDownload {
         let mut transcript = Transcript::default();
-        let mut end = self.connect(truth).unwrap_or_else(|| self.transfer(truth, &mut transcript));
+        let mut end =
+            self.connection_failure(truth).unwrap_or_else(|| self.transfer(truth, &mut transcript));
         if let Some(stop) = self.stop.filter(|&stop| stop < end.0) {
-            end = End(stop, Exit::Stopped, Some(IperfError::Signal));
-            transcript.intervals.truncate(stop.since(self.started + SETTING_UP).as_secs() as usize);
+            end = DownloadEnd(stop, Exit::Stopped, Some(IperfError::Signal));
+            transcript.intervals.truncate(stop.since(self.started + SETUP_TIME).as_secs() as usize);
         }
-        let End(ended, exit, error_kind) = end;
+        let DownloadEnd(ended, exit, error_kind) = end;
         let begun = transcript.setup.is_some();
         let (mut on_air_until, mut downloads_end_by) = (ended, ended);
         if begun && matches!(exit, Exit::Lost(_)) {
             // The output is lost, but the phone continues to download without the controller seeing
             // it.
             transcript = Transcript::default();
-            on_air_until = self.started + SETTING_UP + self.parameters.duration();
+            on_air_until = self.started + SETUP_TIME + self.parameters.duration();
             downloads_end_by =
                 self.started + self.parameters.connect_timeout() + self.parameters.duration();
         }
@@ -78,7 +79,7 @@ impl DownloadRequest {
         };
         let leaves_port_stuck =
             begun && matches!(error_kind, Some(IperfError::LinkDown | IperfError::BrokenPipe));
-        Played { download, on_air_until, downloads_end_by, leaves_port_stuck }
+        SimulatedDownload { download, on_air_until, downloads_end_by, leaves_port_stuck }
     }
 
     /// Returns whether the phone's traffic bypasses its operator's network.
@@ -88,19 +89,19 @@ impl DownloadRequest {
     }
 
     /// Returns how the download ends if its test cannot begin, or `None` if the test begins.
-    fn connect(&self, truth: &Truth) -> Option<End> {
+    fn connection_failure(&self, truth: &Truth) -> Option<DownloadEnd> {
         let has = |cause| truth.phone_has(&self.phone, cause, self.started);
         let rig = |kind| truth.has(&kind, self.started);
-        let soon = self.started + SETTING_UP;
-        let fails = |at, error_kind| Some(End(at, Exit::Status(0), Some(error_kind)));
+        let soon = self.started + SETUP_TIME;
+        let fails = |at, error_kind| Some(DownloadEnd(at, Exit::Status(0), Some(error_kind)));
         let own = Some(truth.networks[&self.phone]).filter(|_| !self.bypasses_operator(truth));
-        if let Some(cause) = UNREACHABLE.into_iter().find(|&cause| has(cause)) {
-            Some(End(soon, Exit::Lost(cause), None))
+        if let Some(cause) = UNREACHABLE_CAUSES.into_iter().find(|&cause| has(cause)) {
+            Some(DownloadEnd(soon, Exit::Lost(cause), None))
         } else if has(Cause::IperfMissing) || has(Cause::Unknown) {
-            Some(End(soon, Exit::Status(if has(Cause::Unknown) { 139 } else { 127 }), None))
+            Some(DownloadEnd(soon, Exit::Status(if has(Cause::Unknown) { 139 } else { 127 }), None))
         } else if has(Cause::IperfMisconfigured) {
             fails(soon, IperfError::Misconfigured)
-        } else if RADIO_OFF.into_iter().any(has) || own == Some(Network::NoService) {
+        } else if RADIO_OFF_CAUSES.into_iter().any(has) || own == Some(Network::NoService) {
             fails(soon, IperfError::LinkDown)
         } else if own == Some(Network::NothingThrough)
             || rig(FaultKind::ServerSilent)
@@ -110,7 +111,7 @@ impl DownloadRequest {
         } else if rig(FaultKind::ServerGone) {
             fails(soon, IperfError::Refused)
         } else if rig(FaultKind::ServerFrozen) {
-            Some(self.hang())
+            Some(self.end_at_deadline())
         } else if self.port_stuck
             || rig(FaultKind::ServerBusy)
             || rig(FaultKind::PortBusy(self.port))
@@ -121,18 +122,18 @@ impl DownloadRequest {
         }
     }
 
-    fn transfer(&self, truth: &Truth, transcript: &mut Transcript) -> End {
+    fn transfer(&self, truth: &Truth, transcript: &mut Transcript) -> DownloadEnd {
         let one_stream = truth.phone_has(&self.phone, Cause::WrongParameters, self.started);
         let asked = TestSettings::from(self.parameters);
         transcript.setup =
             Some(TestSettings { streams: if one_stream { 1 } else { asked.streams }, ..asked });
         let network = if self.bypasses_operator(truth) {
-            Network::Steady(ELSEWHERE_MBPS)
+            Network::Steady(OTHER_NETWORK_MBPS)
         } else {
             truth.networks[&self.phone]
         };
 
-        let mut now = self.started + SETTING_UP;
+        let mut now = self.started + SETUP_TIME;
         let mut start = 0.0;
         for second in 0..self.parameters.seconds {
             now = now + SECOND;
@@ -140,17 +141,17 @@ impl DownloadRequest {
             let rig = |kind| truth.has(&kind, now);
             let noticed =
                 matches!(network, Network::Dies { after, noticed: true, .. } if second >= after);
-            if let Some(cause) = UNREACHABLE.into_iter().find(|&cause| has(cause)) {
-                return End(now, Exit::Lost(cause), None);
-            } else if noticed || RADIO_OFF.into_iter().any(has) {
+            if let Some(cause) = UNREACHABLE_CAUSES.into_iter().find(|&cause| has(cause)) {
+                return DownloadEnd(now, Exit::Lost(cause), None);
+            } else if noticed || RADIO_OFF_CAUSES.into_iter().any(has) {
                 // A stalled iperf3 notices the lost link when it resumes, and first prints the
                 // overdue sample.
                 let overdue =
                     Interval { start, end: f64::from(second + 1), bytes: 0, speed: Speed::ZERO };
                 transcript.intervals.extend((start < f64::from(second)).then_some(overdue));
-                return End(now, Exit::Status(0), Some(IperfError::LinkDown));
+                return DownloadEnd(now, Exit::Status(0), Some(IperfError::LinkDown));
             } else if rig(FaultKind::ServerGone) && network.at(second) > 0.0 {
-                return End(now, Exit::Status(0), Some(IperfError::Closed));
+                return DownloadEnd(now, Exit::Status(0), Some(IperfError::Closed));
             }
             // Moving a few metres does not change the speed, but driving for more than three
             // seconds may.
@@ -182,17 +183,25 @@ impl DownloadRequest {
         if network.at(self.parameters.seconds - 1) == 0.0
             || truth.has(&FaultKind::ServerSilent, now)
         {
-            End(now + self.parameters.send_timeout(), Exit::Status(0), Some(IperfError::BrokenPipe))
+            DownloadEnd(
+                now + self.parameters.send_timeout(),
+                Exit::Status(0),
+                Some(IperfError::BrokenPipe),
+            )
         } else if truth.has(&FaultKind::ServerFrozen, now) {
             // iperf3 does not print the last sample when it gets SIGTERM.
             transcript.intervals.pop();
-            self.hang()
+            self.end_at_deadline()
         } else {
-            End(now + SETTING_UP, Exit::Status(0), None)
+            DownloadEnd(now + SETUP_TIME, Exit::Status(0), None)
         }
     }
 
-    fn hang(&self) -> End {
-        End(self.started + self.parameters.deadline(), Exit::Overdue, Some(IperfError::Signal))
+    fn end_at_deadline(&self) -> DownloadEnd {
+        DownloadEnd(
+            self.started + self.parameters.deadline(),
+            Exit::Overdue,
+            Some(IperfError::Signal),
+        )
     }
 }

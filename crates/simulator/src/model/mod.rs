@@ -177,7 +177,7 @@ impl<'a> Van<'a> {
     }
 
     fn start(&mut self, order: download::DownloadRequest) {
-        self.plan(order.play(self.truth).download.ended, Due::Download);
+        self.plan(order.simulate(self.truth).download.ended, Due::Download);
         if let Some(other) = self.download.replace(order) {
             // The state machine has started two downloads at once. Both go into `air_time`, so that
             // a test can detect the overlap.
@@ -186,8 +186,12 @@ impl<'a> Van<'a> {
     }
 
     fn finish(&mut self, order: &download::DownloadRequest) -> Event {
-        let download::Played { download, on_air_until, downloads_end_by, leaves_port_stuck } =
-            order.play(self.truth);
+        let download::SimulatedDownload {
+            download,
+            on_air_until,
+            downloads_end_by,
+            leaves_port_stuck,
+        } = order.simulate(self.truth);
         self.played.air_time.push((order.phone.clone(), order.started, on_air_until));
         if leaves_port_stuck {
             self.stuck_ports.insert(order.port, order.started + Duration::from_secs(70));
@@ -219,7 +223,7 @@ impl<'a> Van<'a> {
     fn snapshot(&self, phone: &PhoneName) -> PhoneSnapshot {
         let has = |cause| self.truth.phone_has(phone, cause, self.now);
         let restarted = self.reregistered.get(phone).copied();
-        let hidden = download::UNREACHABLE
+        let hidden = download::UNREACHABLE_CAUSES
             .into_iter()
             .chain([Cause::IperfMissing])
             .find(|&cause| has(cause));
@@ -235,7 +239,7 @@ impl<'a> Van<'a> {
         let other = "208-01".parse().ok();
         let network = self.truth.networks[phone];
         let in_service = self.is_foreign(phone)
-            || (network != Network::NoService && !download::RADIO_OFF.into_iter().any(has));
+            || (network != Network::NoService && !download::RADIO_OFF_CAUSES.into_iter().any(has));
         let transport = match () {
             _ if has(Cause::OnWifi) => Transport::Wifi,
             _ if has(Cause::OnVpn) => Transport::Vpn,
