@@ -24,11 +24,11 @@ pub use truth::{Fault, FaultKind, Network, Truth};
 const SNAPSHOT_TIME: Duration = Duration::from_millis(400);
 const DRIVING_MPS: f64 = 10.0;
 /// The moment at which the simulation gives up. No visit should take this long.
-const FOR_EVER: Moment = Moment(3 * 3_600_000);
+const SIMULATION_DEADLINE: Moment = Moment(3 * 3_600_000);
 
 /// The outcome of a simulated visit.
 #[derive(Debug, Default)]
-pub struct Played {
+pub struct SimulatedVisit {
     /// The runs in the order of recording, each with the moment at which it was recorded.
     pub runs: Vec<(Moment, Run, Evidence)>,
     /// The witness downloads, each with the moment at which it was recorded.
@@ -45,25 +45,29 @@ pub struct Played {
 }
 
 /// Plays a visit that starts at moment 0.
-pub fn play(setup: &VisitSetup, truth: &Truth) -> Played {
-    play_with(setup, truth, |_| {})
+pub fn simulate_visit(setup: &VisitSetup, truth: &Truth) -> SimulatedVisit {
+    simulate_edited_visit(setup, truth, |_| {})
 }
 
-/// Does the same as [`play`], but lets `edit` change each event before the state machine receives
+/// Does the same as [`simulate_visit`], but lets `edit` change each event before the state machine receives
 /// it.
-pub fn play_with(setup: &VisitSetup, truth: &Truth, mut edit: impl FnMut(&mut Event)) -> Played {
+pub fn simulate_edited_visit(
+    setup: &VisitSetup,
+    truth: &Truth,
+    mut edit: impl FnMut(&mut Event),
+) -> SimulatedVisit {
     let (first, others) = (truth.ports[0], &truth.ports[1..]);
     let mut visit = VisitMachine::new(setup.clone(), PortRotation::new(first, others));
     let mut van = Van::new(setup, truth);
-    while van.played.conclusion.is_none() && van.now < FOR_EVER {
+    while van.played.conclusion.is_none() && van.now < SIMULATION_DEADLINE {
         let mut event = van.next_event(visit.wake_at());
         edit(&mut event);
         visit.handle(van.now, event).into_iter().for_each(|action| van.carry_out(action));
     }
-    Played { ended: van.now, ..van.played }
+    SimulatedVisit { ended: van.now, ..van.played }
 }
 
-enum Due {
+enum ScheduledEvent {
     Fix,
     PhoneSnapshot(PhoneName),
     Download,
@@ -75,14 +79,14 @@ struct Van<'a> {
     truth: &'a Truth,
     now: Moment,
     /// The scheduled events, ordered by moment and then by the order in which they were scheduled.
-    agenda: BTreeMap<(Moment, usize), Due>,
+    agenda: BTreeMap<(Moment, usize), ScheduledEvent>,
     made: usize,
     download: Option<download::DownloadRequest>,
     /// The ports that are still busy because a link died on them, each with the moment at which it
     /// becomes free.
     stuck_ports: BTreeMap<u16, Moment>,
     reregistered: BTreeMap<PhoneName, Moment>,
-    played: Played,
+    played: SimulatedVisit,
 }
 
 impl<'a> Van<'a> {
@@ -96,20 +100,22 @@ impl<'a> Van<'a> {
             download: None,
             stuck_ports: BTreeMap::new(),
             reregistered: BTreeMap::new(),
-            played: Played::default(),
+            played: SimulatedVisit::default(),
         };
-        van.plan(Moment(500), Due::Fix);
+        van.schedule(Moment(500), ScheduledEvent::Fix);
         for fault in &truth.faults {
             match fault.kind {
-                FaultKind::Abort => van.plan(fault.from, Due::Event(Event::Abort)),
-                FaultKind::Shutdown => van.plan(fault.from, Due::Event(Event::Shutdown)),
+                FaultKind::Abort => van.schedule(fault.from, ScheduledEvent::Event(Event::Abort)),
+                FaultKind::Shutdown => {
+                    van.schedule(fault.from, ScheduledEvent::Event(Event::Shutdown))
+                }
                 _ => {}
             }
         }
         van
     }
 
-    fn plan(&mut self, at: Moment, due: Due) {
+    fn schedule(&mut self, at: Moment, due: ScheduledEvent) {
         self.made += 1;
         self.agenda.insert((at, self.made), due);
     }
@@ -117,37 +123,39 @@ impl<'a> Van<'a> {
     fn next_event(&mut self, wake_at: Option<Moment>) -> Event {
         let tick = wake_at.filter(|&at| self.agenda.keys().next().is_none_or(|next| at < next.0));
         let Some(((at, _), due)) = tick.is_none().then(|| self.agenda.pop_first()).flatten() else {
-            self.now = self.now.max(tick.unwrap_or(FOR_EVER));
+            self.now = self.now.max(tick.unwrap_or(SIMULATION_DEADLINE));
             return Event::Tick;
         };
         self.now = self.now.max(at);
         match due {
-            Due::Event(event) => event,
-            Due::PhoneSnapshot(phone) => {
+            ScheduledEvent::Event(event) => event,
+            ScheduledEvent::PhoneSnapshot(phone) => {
                 Event::SnapshotTaken { snapshot: Box::new(self.snapshot(&phone)), phone }
             }
-            Due::Fix => {
-                self.plan(at + Duration::from_secs(1), Due::Fix);
-                self.fix().map_or(Event::Tick, Event::Fix)
+            ScheduledEvent::Fix => {
+                self.schedule(at + Duration::from_secs(1), ScheduledEvent::Fix);
+                self.current_fix().map_or(Event::Tick, Event::Fix)
             }
-            Due::Download => self.download.take().map_or(Event::Tick, |order| self.finish(&order)),
+            ScheduledEvent::Download => {
+                self.download.take().map_or(Event::Tick, |order| self.finish_download(&order))
+            }
         }
     }
 
     fn carry_out(&mut self, action: Action) {
         match action {
             Action::TakeSnapshot { phone } => {
-                self.plan(self.now + SNAPSHOT_TIME, Due::PhoneSnapshot(phone))
+                self.schedule(self.now + SNAPSHOT_TIME, ScheduledEvent::PhoneSnapshot(phone))
             }
             Action::Download { phone, port, parameters } => {
-                let on_foreign_network = self.is_foreign(&phone);
+                let on_foreign_network = self.is_on_foreign_network(&phone);
                 let started = self.now;
                 self.stuck_ports.retain(|_, until| started < *until);
                 let port_stuck = self.stuck_ports.contains_key(&port);
                 self.played
                     .all_ports_stuck
                     .extend((self.stuck_ports.len() == self.truth.ports.len()).then_some(started));
-                self.start(download::DownloadRequest {
+                self.start_download(download::DownloadRequest {
                     phone,
                     port,
                     parameters,
@@ -158,9 +166,12 @@ impl<'a> Van<'a> {
                 });
             }
             Action::Stop => {
-                self.agenda.retain(|_, due| !matches!(due, Due::Download));
+                self.agenda.retain(|_, due| !matches!(due, ScheduledEvent::Download));
                 if let Some(order) = self.download.take() {
-                    self.start(download::DownloadRequest { stop: Some(self.now), ..order });
+                    self.start_download(download::DownloadRequest {
+                        stop: Some(self.now),
+                        ..order
+                    });
                 }
             }
             Action::Reregister { phone } => _ = self.reregistered.insert(phone, self.now),
@@ -176,16 +187,16 @@ impl<'a> Van<'a> {
         }
     }
 
-    fn start(&mut self, order: download::DownloadRequest) {
-        self.plan(order.simulate(self.truth).download.ended, Due::Download);
+    fn start_download(&mut self, order: download::DownloadRequest) {
+        self.schedule(order.simulate(self.truth).download.ended, ScheduledEvent::Download);
         if let Some(other) = self.download.replace(order) {
             // The state machine has started two downloads at once. Both go into `air_time`, so that
             // a test can detect the overlap.
-            self.finish(&other);
+            self.finish_download(&other);
         }
     }
 
-    fn finish(&mut self, order: &download::DownloadRequest) -> Event {
+    fn finish_download(&mut self, order: &download::DownloadRequest) -> Event {
         let download::SimulatedDownload {
             download,
             on_air_until,
@@ -199,7 +210,7 @@ impl<'a> Van<'a> {
         Event::Downloaded { download: Box::new(download), downloads_end_by }
     }
 
-    fn fix(&self) -> Option<Fix> {
+    fn current_fix(&self) -> Option<Fix> {
         let driving = self.truth.faults.iter().filter(|fault| fault.kind == FaultKind::Driving);
         let seconds: f64 =
             driving.map(|fault| self.now.min(fault.until).since(fault.from).as_secs_f64()).sum();
@@ -211,7 +222,7 @@ impl<'a> Van<'a> {
         (!self.truth.has(&FaultKind::NoFix, self.now)).then_some(fix)
     }
 
-    fn is_foreign(&self, phone: &PhoneName) -> bool {
+    fn is_on_foreign_network(&self, phone: &PhoneName) -> bool {
         let since = self.reregistered.get(phone).copied().unwrap_or(Moment::LONG_AGO);
         let strayed = |fault: &Fault| {
             fault.kind == FaultKind::Strays(phone.clone())
@@ -238,7 +249,7 @@ impl<'a> Van<'a> {
         let own = self.setup.team_of(phone).map(|team| team.operator.codes[0].clone());
         let other = "208-01".parse().ok();
         let network = self.truth.networks[phone];
-        let in_service = self.is_foreign(phone)
+        let in_service = self.is_on_foreign_network(phone)
             || (network != Network::NoService && !download::RADIO_OFF_CAUSES.into_iter().any(has));
         let transport = match () {
             _ if has(Cause::OnWifi) => Transport::Wifi,
@@ -246,7 +257,7 @@ impl<'a> Van<'a> {
             _ if in_service => Transport::Cellular,
             _ => Transport::None,
         };
-        let plmn = if self.is_foreign(phone) { other.clone() } else { own.clone() };
+        let plmn = if self.is_on_foreign_network(phone) { other.clone() } else { own.clone() };
         let cell = Cell { plmn, technology: Some(Technology::Lte), ..Cell::default() };
         let rsrp = (-122.0 + 9.0 * network.mbps(self.setup.parameters).max(1.0).ln()) as i32;
         let reading = PhoneReading {

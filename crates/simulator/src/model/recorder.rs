@@ -7,7 +7,7 @@ use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
 use method::{Download, Event, Moment, Period, VehicleId, VisitSetup};
 use parsers::identity::{Identity, InstalledIperf};
 
-use super::{SimulatedTest, Truth, play_with, raw};
+use super::{SimulatedTest, Truth, raw, simulate_edited_visit};
 
 /// A virtual van that plays visits and writes them to a real journal.
 pub struct JournalRecorder {
@@ -51,7 +51,7 @@ impl JournalRecorder {
         mut edit: impl FnMut(&mut Event),
     ) -> Result<Timestamp, Error> {
         let setup = VisitSetup { rehearsal: true, ..setup.clone() };
-        let played = play_with(&setup, truth, |event| {
+        let played = simulate_edited_visit(&setup, truth, |event| {
             raw::print(event);
             edit(event);
             raw::parse(event, setup.rules);

@@ -11,7 +11,7 @@ use method::{
     AttemptHistory, CompleteResult, Coverage, Outcome, PointCounts, PopulationShare,
     ReviewDecision, ReviewStatus, Speed, Team, Verdict, VisitSetup,
 };
-use roofbox_simulator::model::{self, Played, Terrain};
+use roofbox_simulator::model::{self, SimulatedVisit, Terrain};
 
 use crate::{setting, setup};
 
@@ -115,7 +115,7 @@ fn point(
     let mut earlier = AttemptHistory::default();
     for day in Date::ZERO.series(jiff::Span::new().days(1)) {
         let setup = VisitSetup { earlier: earlier.clone(), ..setup.clone() };
-        let played = model::play(&setup, &terrain.truth(rng, &setup, FAULTY_RUNS));
+        let played = model::simulate_visit(&setup, &terrain.truth(rng, &setup, FAULTY_RUNS));
         let naive = *void_as_zero.get_or_insert(array::from_fn::<_, 3, _>(|at| {
             by_first_runs(&setup.teams[at], &played)
         }));
@@ -151,7 +151,7 @@ fn point(
     unreachable!("a point is settled within days")
 }
 
-fn by_first_runs(team: &Team, played: &Played) -> bool {
+fn by_first_runs(team: &Team, played: &SimulatedVisit) -> bool {
     let speeds = team.phones.each_ref().map(|phone| {
         let first = played.runs.iter().find(|(_, run, _)| run.phone == *phone);
         first.and_then(|(_, run, _)| run.finding.mbps()).unwrap_or(Speed::default())

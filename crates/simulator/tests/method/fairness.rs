@@ -10,7 +10,7 @@ use method::{
     Cause, Coverage, Event, Evidence, IncompleteReason, Moment, Outcome, Run, Standstill, Team,
     VisitSetup,
 };
-use roofbox_simulator::model::{self, Fault, FaultKind, Played, Truth};
+use roofbox_simulator::model::{self, Fault, FaultKind, SimulatedVisit, Truth};
 
 use crate::{setting, setup};
 
@@ -87,7 +87,7 @@ fn draw(seed: u64) -> (VisitSetup, Truth) {
 fn describe_visit(seed: u64) -> String {
     let (setup, truth) = draw(seed);
     let faults = truth.faults.iter().map(|fault| format!("{fault:?}\n"));
-    let runs = model::play(&setup, &truth).runs.into_iter().map(
+    let runs = model::simulate_visit(&setup, &truth).runs.into_iter().map(
         |(_, Run { phone, finding, .. }, evidence)| {
             let (from, until, network) =
                 (evidence.started.0, evidence.ended.0, truth.networks[&phone]);
@@ -104,7 +104,7 @@ fn describe_visit(seed: u64) -> String {
 
 fn examine(seed: u64, tally: &mut Tally, edit: impl FnMut(&mut Event)) -> Result<(), String> {
     let (setup, truth) = draw(seed);
-    let played = model::play_with(&setup, &truth, edit);
+    let played = model::simulate_edited_visit(&setup, &truth, edit);
     let conclusion = played.conclusion.as_ref().ok_or("the visit never ended")?;
     check_air_time(&played)?;
     check_runs(&setup, &truth, &played)?;
@@ -151,7 +151,7 @@ fn examine(seed: u64, tally: &mut Tally, edit: impl FnMut(&mut Event)) -> Result
     Ok(())
 }
 
-fn check_air_time(played: &Played) -> Result<(), String> {
+fn check_air_time(played: &SimulatedVisit) -> Result<(), String> {
     let mut downloads = played.air_time.clone();
     downloads.sort_by_key(|&(_, from, _)| from);
     match downloads.windows(2).find(|pair| pair[1].1 < pair[0].2) {
@@ -160,7 +160,7 @@ fn check_air_time(played: &Played) -> Result<(), String> {
     }
 }
 
-fn check_runs(setup: &VisitSetup, truth: &Truth, played: &Played) -> Result<(), String> {
+fn check_runs(setup: &VisitSetup, truth: &Truth, played: &SimulatedVisit) -> Result<(), String> {
     if !setup.run_order().zip(&played.runs).all(|((_, phone), (_, run, _))| run.phone == *phone) {
         return Err("the round is out of order".into());
     }
@@ -214,7 +214,7 @@ fn touches(fault: &Fault, run: &Run, from: Moment, until: Moment) -> bool {
     }
 }
 
-fn excuse(team: &Team, truth: &Truth, played: &Played) -> Option<Exception> {
+fn excuse(team: &Team, truth: &Truth, played: &SimulatedVisit) -> Option<Exception> {
     let counting = played.runs.iter().filter(|(_, run, _)| {
         run.operator == team.operator.id && run.finding.outcome() != Outcome::Void
     });

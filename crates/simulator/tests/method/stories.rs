@@ -7,7 +7,7 @@ use method::{
     BufferMode, Cause, Coverage, Declaration, Doubt, IncompleteReason, Moment, OperatorResult,
     Outcome, Position, SlowStreak, Standstill, VisitEnd, VisitSetup,
 };
-use roofbox_simulator::model::{self, Fault, FaultKind, Network, Played, Truth};
+use roofbox_simulator::model::{self, Fault, FaultKind, Network, SimulatedVisit, Truth};
 
 use crate::{HERE, setup};
 
@@ -19,7 +19,7 @@ struct Story {
     truth: Truth,
 }
 
-struct Told(Played);
+struct Told(SimulatedVisit);
 
 impl Story {
     fn new(operators: usize) -> Self {
@@ -49,7 +49,7 @@ impl Story {
     }
 
     fn tell(&self) -> Told {
-        Told(model::play(&self.setup, &self.truth))
+        Told(model::simulate_visit(&self.setup, &self.truth))
     }
 }
 
