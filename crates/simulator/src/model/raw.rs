@@ -5,15 +5,15 @@ use method::{Event, Interval, IperfError, PhoneReading, Rules, Sim, Transcript, 
 use serde_json::{Value, json};
 
 /// Adds to an event the raw text that a phone would have printed.
-pub(super) fn print(event: &mut Event) {
+pub(super) fn add_raw_output(event: &mut Event) {
     match event {
         Event::SnapshotTaken { snapshot, .. } if snapshot.trouble.is_none() => {
-            snapshot.raw = dumps(&snapshot.reading)
+            snapshot.raw = render_android_dumps(&snapshot.reading)
         }
         Event::Downloaded { download, .. } => {
             let transcript = &mut download.capture.transcript;
             transcript.cookie = transcript.setup.as_ref().map(|_| journal::random_hex::<18>());
-            download.raw = iperf3(transcript);
+            download.raw = render_iperf3_json(transcript);
         }
         _ => {}
     }
@@ -33,7 +33,7 @@ pub(super) fn parse(event: &mut Event, rules: Rules) {
     }
 }
 
-fn dumps(
+fn render_android_dumps(
     PhoneReading { radio, sim, sim_plmn, flight_mode, mobile_data, route, heat, .. }: &PhoneReading,
 ) -> String {
     let text = |value: Option<String>| value.unwrap_or_default();
@@ -71,7 +71,9 @@ fn dumps(
 
 /// Returns iperf3's JSON output for a transcript. It is as long as real output, because every
 /// stream has its own entry in every interval.
-fn iperf3(Transcript { cookie, setup, intervals, error_kind, .. }: &Transcript) -> Vec<u8> {
+fn render_iperf3_json(
+    Transcript { cookie, setup, intervals, error_kind, .. }: &Transcript,
+) -> Vec<u8> {
     let error = error_kind.map(|error_kind| match error_kind {
         IperfError::LinkDown => "unable to receive control message: Connection timed out",
         IperfError::Closed => "control socket has closed unexpectedly",

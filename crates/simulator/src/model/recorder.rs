@@ -52,7 +52,7 @@ impl JournalRecorder {
     ) -> Result<Timestamp, Error> {
         let setup = VisitSetup { rehearsal: true, ..setup.clone() };
         let played = simulate_edited_visit(&setup, truth, |event| {
-            raw::print(event);
+            raw::add_raw_output(event);
             edit(event);
             raw::parse(event, setup.rules);
         });
