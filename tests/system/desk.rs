@@ -55,7 +55,10 @@ pub(crate) fn journal(
         let mut recorder =
             JournalRecorder::open(state_dir, &vehicle.parse().unwrap()).await.unwrap();
         for ((setup, truth), n) in visits.into_iter().zip(0..) {
-            recorder.visit(&setup, &truth, start + SignedDuration::from_mins(5 * n)).await.unwrap();
+            recorder
+                .record_visit(&setup, &truth, start + SignedDuration::from_mins(5 * n))
+                .await
+                .unwrap();
         }
         let served = std::mem::take(&mut recorder.served);
         recorder.close().await.unwrap();

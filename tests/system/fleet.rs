@@ -74,7 +74,7 @@ impl<'a> Fleet<'a> {
                     setup.fix.iter_mut().for_each(|fix| fix.time = Some(now));
                     let terrain = &self.terrain[setup.point.as_ref().unwrap()];
                     let truth = terrain.truth(&mut self.rng, &setup, FAULTY_RUNS);
-                    let until = recorder.visit(&setup, &truth, now).await.unwrap();
+                    let until = recorder.record_visit(&setup, &truth, now).await.unwrap();
                     let visit = Period { from: now, until };
                     server
                         .faults

@@ -115,7 +115,7 @@ impl Recorder {
         runtime.block_on(async {
             let mut log =
                 JournalRecorder::open(&self.desk.path(van), &van.parse().unwrap()).await.unwrap();
-            log.edited_visit(&setup, &truth, time, edit).await.unwrap();
+            log.record_edited_visit(&setup, &truth, time, edit).await.unwrap();
             self.served.append(&mut log.served);
             log.close().await.unwrap();
         });

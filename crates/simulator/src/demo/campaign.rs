@@ -165,7 +165,7 @@ impl Demo {
                     (0, SERVER_BUSY_POINT) => server.faults.push((ServerFault::Busy, period)),
                     _ => {}
                 }
-                recorder.visit(&setup, &truth, time).await?;
+                recorder.record_visit(&setup, &truth, time).await?;
             }
             server.tests.append(&mut recorder.served);
             recorder.close().await?;

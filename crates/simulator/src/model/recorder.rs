@@ -32,18 +32,18 @@ impl JournalRecorder {
 
     /// Plays a visit that starts at `time`, and records it in the journal as a rehearsal. Returns
     /// the time at which the visit ended.
-    pub async fn visit(
+    pub async fn record_visit(
         &mut self,
         setup: &VisitSetup,
         truth: &Truth,
         time: Timestamp,
     ) -> Result<Timestamp, Error> {
-        self.edited_visit(setup, truth, time, |_| {}).await
+        self.record_edited_visit(setup, truth, time, |_| {}).await
     }
 
-    /// Does the same as [`Self::visit`], but lets `edit` change each event and its raw text before
+    /// Does the same as [`Self::record_visit`], but lets `edit` change each event and its raw text before
     /// the parsers read it.
-    pub async fn edited_visit(
+    pub async fn record_edited_visit(
         &mut self,
         setup: &VisitSetup,
         truth: &Truth,
@@ -87,7 +87,7 @@ impl JournalRecorder {
         let mut batch = Batch::new(time, Moment(0), Some(&id)).with_visit(opening);
         for ((moment, run, evidence), number) in played.runs.into_iter().zip(1..) {
             let begun = entry::Begun { number, phone: run.phone.clone() };
-            let identity = Some(identity(&run.phone));
+            let identity = Some(simulated_identity(&run.phone));
             batch = batch
                 .with_time(at(moment), moment)
                 .with_entry(Some(&run.operator), &begun)
@@ -112,7 +112,7 @@ impl JournalRecorder {
     }
 }
 
-fn identity(phone: &method::PhoneName) -> Identity {
+fn simulated_identity(phone: &method::PhoneName) -> Identity {
     Identity {
         serial: format!("SIMULATED-{phone}"),
         model: Some("Simulated phone".into()),
