@@ -19,7 +19,7 @@ fn complete() -> Office {
     office.measure("02T10:00", 2, 20.0);
     office.bring_in("van-1");
     let life = Period { from: march("02T08:55"), until: march("02T10:05") };
-    Server::new(office.served.take()).write(&office.path("logs"), life).unwrap();
+    Server::new(office.served.take()).write_log(&office.path("logs"), life).unwrap();
     office.json("archive import logs");
     office.run("report --out early --packages").exits(1).says(&["still open", "give away"]);
     assert!(!office.path("early").exists());

@@ -86,7 +86,7 @@ impl<'a> Fleet<'a> {
             });
         }
         server
-            .write(&self.desk.path("server-logs"), Period { from: self.morning, until: now })
+            .write_log(&self.desk.path("server-logs"), Period { from: self.morning, until: now })
             .unwrap();
         self.morning += SignedDuration::from_hours(24);
         visits

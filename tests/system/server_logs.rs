@@ -47,7 +47,7 @@ fn dead_spot(second: fn(&mut VisitSetup, &mut Truth)) -> Office {
 fn log(office: &Office, name: &str, change: impl FnOnce(&mut Server)) {
     let mut server = Server::new(office.served.borrow().clone());
     change(&mut server);
-    server.write(&office.path(name), period("08:55", "09:30")).unwrap();
+    server.write_log(&office.path(name), period("08:55", "09:30")).unwrap();
 }
 
 /// Imports the logs at `name` into a copy of the archive, and runs the command `line` on that copy.
@@ -123,9 +123,9 @@ fn a_loaded_or_down_server_puts_a_doubt_on_a_failure_whatever_its_clock_says() {
     log(&office, "full-just-before", |server| server.tests[0].mbps = 1000.0);
     log(&office, "busy-later", ails(ServerFault::Busy, "09:03", "09:30"));
     let server = Server::new(office.served.borrow().clone());
-    server.write(&office.path("restart"), period("08:55", "09:01")).unwrap();
+    server.write_log(&office.path("restart"), period("08:55", "09:01")).unwrap();
     let restarted = Server { down_since: Some(march("02T09:01")), ..server };
-    restarted.write(&office.path("restart"), period("09:02", "09:30")).unwrap();
+    restarted.write_log(&office.path("restart"), period("09:02", "09:30")).unwrap();
     for (name, doubts) in [
         ("busy", json!(["server_loaded"])),
         ("offline", json!(["server_down"])),

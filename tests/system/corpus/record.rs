@@ -152,7 +152,7 @@ impl Recorder {
             (ServerFault::ClockUnsynchronised, during(30)),
         ];
         server
-            .write(&self.desk.path("server-logs"), Period { from: at(-2), until: at(42) })
+            .write_log(&self.desk.path("server-logs"), Period { from: at(-2), until: at(42) })
             .unwrap();
 
         self.play("van-2", at(60), &scene("a dead zone beside another van", SLOW).dead_zone());

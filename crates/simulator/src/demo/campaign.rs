@@ -181,7 +181,7 @@ impl Demo {
         for done in (0..share).step_by(VISITS_PER_DAY) {
             let until = self.now + VISIT_INTERVAL * (share - done).min(VISITS_PER_DAY) as i32;
             let life = Period { from: self.now - VISIT_INTERVAL, until };
-            let log = server.write(&self.folder.join("server-logs"), life)?;
+            let log = server.write_log(&self.folder.join("server-logs"), life)?;
             self.archive.import_server_log(&log).await?;
             self.now += DAY;
         }

@@ -9,8 +9,8 @@ use jiff::{SignedDuration, Timestamp};
 use method::Period;
 use serde_json::{Value, json};
 
-const BEAT: Duration = Duration::from_secs(10);
-const MBPS: f64 = 1000.0;
+const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(10);
+const BANDWIDTH_MBPS: f64 = 1000.0;
 
 /// A test that reached the server.
 #[derive(Clone, Debug)]
@@ -73,11 +73,11 @@ impl Server {
 
     /// Writes the log of a server that runs during `life` to a new file in `folder`, and returns
     /// the file's path.
-    pub fn write(&self, folder: &Path, life: Period) -> io::Result<PathBuf> {
+    pub fn write_log(&self, folder: &Path, life: Period) -> io::Result<PathBuf> {
         let ports: Vec<u16> = (5201..=5208).collect();
         let heading = json!({
             "kind": "server", "format": 1, "started": life.from + self.clock_ahead, "down_since": self.down_since,
-            "addresses": [self.address], "instance": self.instance, "region": self.region, "mbps": MBPS as u32,
+            "addresses": [self.address], "instance": self.instance, "region": self.region, "mbps": BANDWIDTH_MBPS as u32,
             "ports": ports, "authenticated": false, "iperf3": "3.12",
         });
         let mut events = vec![(life.from, heading)];
@@ -89,8 +89,11 @@ impl Server {
         }
         let mut from = life.from;
         while from < life.until {
-            events.push((from + BEAT, self.beat(&tests, &ports, from + BEAT / 2)));
-            from += BEAT;
+            events.push((
+                from + HEARTBEAT_INTERVAL,
+                self.heartbeat_entry(&tests, &ports, from + HEARTBEAT_INTERVAL / 2),
+            ));
+            from += HEARTBEAT_INTERVAL;
         }
         events.sort_by_key(|&(time, _)| time);
 
@@ -113,13 +116,13 @@ impl Server {
 
     /// Returns the log entry for one heartbeat. The state at `middle` is taken to hold for the
     /// heartbeat's whole interval.
-    fn beat(&self, tests: &[&SimulatedTest], ports: &[u16], middle: Timestamp) -> Value {
+    fn heartbeat_entry(&self, tests: &[&SimulatedTest], ports: &[u16], middle: Timestamp) -> Value {
         let has =
             |wanted| self.faults.iter().any(|(own, at)| *own == wanted && at.contains(middle));
         let going = || tests.iter().filter(|test| test.period.contains(middle));
-        let mbps = going().map(|test| test.mbps).sum::<f64>().min(MBPS);
+        let mbps = going().map(|test| test.mbps).sum::<f64>().min(BANDWIDTH_MBPS);
         json!({
-            "kind": "beat", "ms": BEAT.as_millis() as u32, "mbps": mbps as u32, "tests": going().count(),
+            "kind": "beat", "ms": HEARTBEAT_INTERVAL.as_millis() as u32, "mbps": mbps as u32, "tests": going().count(),
             "cpu": if has(ServerFault::Busy) { 100 } else { 1 + (mbps / 25.0) as u32 },
             "online": !has(ServerFault::Offline), "clock_ms": (!has(ServerFault::ClockUnsynchronised)).then_some(3),
             "closed": if has(ServerFault::PortsClosed) { ports } else { &[] },
