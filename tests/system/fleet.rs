@@ -8,7 +8,7 @@ use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 use method::work::Task;
 use method::{Moment, Period, PointId, VisitSetup};
-use simulator::model::{Fault, FaultKind, JournalRecorder, Server, ServerFault, Terrain};
+use simulator::model::{Fault, FaultKind, JournalRecorder, PointNetworks, Server, ServerFault};
 
 use crate::desk::{Desk, setup};
 
@@ -19,7 +19,7 @@ const PAUSE: SignedDuration = SignedDuration::from_mins(1);
 
 pub(crate) struct Fleet<'a> {
     desk: &'a Desk,
-    terrain: BTreeMap<PointId, Terrain>,
+    terrain: BTreeMap<PointId, PointNetworks>,
     rng: Rng,
     morning: Timestamp,
 }
@@ -47,8 +47,9 @@ impl<'a> Fleet<'a> {
             );
             fs::write(desk.path(format!("{van}.toml")), settings).unwrap();
         }
-        let terrain =
-            covered.iter().map(|(id, own)| (id.clone(), Terrain::draw(&mut rng, &setup, own)));
+        let terrain = covered
+            .iter()
+            .map(|(id, own)| (id.clone(), PointNetworks::draw(&mut rng, &setup, own)));
         Self {
             desk,
             terrain: terrain.collect(),
@@ -73,7 +74,7 @@ impl<'a> Fleet<'a> {
                 for mut setup in setups {
                     setup.fix.iter_mut().for_each(|fix| fix.time = Some(now));
                     let terrain = &self.terrain[setup.point.as_ref().unwrap()];
-                    let truth = terrain.truth(&mut self.rng, &setup, FAULTY_RUNS);
+                    let truth = terrain.draw_truth(&mut self.rng, &setup, FAULTY_RUNS);
                     let until = recorder.record_visit(&setup, &truth, now).await.unwrap();
                     let visit = Period { from: now, until };
                     server

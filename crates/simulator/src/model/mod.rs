@@ -18,7 +18,7 @@ use method::{
 };
 pub use recorder::JournalRecorder;
 pub use server::{Server, ServerFault, SimulatedTest};
-pub use terrain::Terrain;
+pub use terrain::PointNetworks;
 pub use truth::{Fault, FaultKind, Network, Truth};
 
 const SNAPSHOT_TIME: Duration = Duration::from_millis(400);

@@ -10,9 +10,9 @@ const MAX_MBPS: f64 = 300.0;
 
 /// The true networks at one point: for each operator of a visit, those of its two phones.
 #[derive(Clone, Debug)]
-pub struct Terrain(Vec<[Network; 2]>);
+pub struct PointNetworks(Vec<[Network; 2]>);
 
-impl Terrain {
+impl PointNetworks {
     /// Draws random networks. `covered` says for each operator in `setup` whether the networks must
     /// reach the operator's required speed.
     pub fn draw(rng: &mut Rng, setup: &VisitSetup, covered: &[bool]) -> Self {
@@ -20,11 +20,11 @@ impl Terrain {
             let needed = team.operator.mbps.mbps();
             loop {
                 let pair = if covered {
-                    covered_networks(rng, needed)
+                    draw_covered_networks(rng, needed)
                 } else {
                     [(); 2].map(|()| Network::draw(rng))
                 };
-                if reaches(pair, team.operator.mbps, setup.parameters) == covered {
+                if mean_reaches_speed(pair, team.operator.mbps, setup.parameters) == covered {
                     break pair;
                 }
             }
@@ -34,7 +34,7 @@ impl Terrain {
 
     /// Draws the truth for one visit to this point. `faulty_runs` is the probability that a fault
     /// of the rig begins during each run of the first round.
-    pub fn truth(&self, rng: &mut Rng, setup: &VisitSetup, faulty_runs: f64) -> Truth {
+    pub fn draw_truth(&self, rng: &mut Rng, setup: &VisitSetup, faulty_runs: f64) -> Truth {
         let phones = setup.teams.iter().flat_map(|team| &team.phones);
         let networks = phones.cloned().zip(self.0.iter().flatten().copied()).collect();
         let sound = Truth { networks, ..Truth::without_faults(setup, |_| Network::NoService) };
@@ -44,12 +44,12 @@ impl Terrain {
 
 /// Draws two networks whose mean reaches `needed`. The mean is uniform on a log scale, so about one
 /// point in twenty is within 20% of failing.
-fn covered_networks(rng: &mut Rng, needed: f64) -> [Network; 2] {
+fn draw_covered_networks(rng: &mut Rng, needed: f64) -> [Network; 2] {
     let mbps = needed * (MAX_MBPS / needed).powf(rng.f64());
     let spread = 0.3 * rng.f64();
     [1.0 + spread, 1.0 - spread].map(|factor| Network::Steady(mbps * factor))
 }
 
-fn reaches(pair: [Network; 2], needed: Speed, parameters: Parameters) -> bool {
+fn mean_reaches_speed(pair: [Network; 2], needed: Speed, parameters: Parameters) -> bool {
     pair.iter().map(|network| network.mbps(parameters)).sum::<f64>() / 2.0 >= needed.mbps()
 }

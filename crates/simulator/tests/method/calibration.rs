@@ -11,7 +11,7 @@ use method::{
     AttemptHistory, CompleteResult, Coverage, Outcome, PointCounts, PopulationShare,
     ReviewDecision, ReviewStatus, Speed, Team, Verdict, VisitSetup,
 };
-use roofbox_simulator::model::{self, SimulatedVisit, Terrain};
+use roofbox_simulator::model::{self, PointNetworks, SimulatedVisit};
 
 use crate::{setting, setup};
 
@@ -110,12 +110,12 @@ fn point(
     covered: [bool; 3],
     tally: &mut Tally,
 ) -> [Ways<bool>; 3] {
-    let terrain = Terrain::draw(rng, setup, &covered);
+    let terrain = PointNetworks::draw(rng, setup, &covered);
     let (mut results, mut void_as_zero) = (<[Vec<CompleteResult>; 3]>::default(), None);
     let mut earlier = AttemptHistory::default();
     for day in Date::ZERO.series(jiff::Span::new().days(1)) {
         let setup = VisitSetup { earlier: earlier.clone(), ..setup.clone() };
-        let played = model::simulate_visit(&setup, &terrain.truth(rng, &setup, FAULTY_RUNS));
+        let played = model::simulate_visit(&setup, &terrain.draw_truth(rng, &setup, FAULTY_RUNS));
         let naive = *void_as_zero.get_or_insert(array::from_fn::<_, 3, _>(|at| {
             by_first_runs(&setup.teams[at], &played)
         }));
