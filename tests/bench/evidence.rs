@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use simulator::RigSpec;
-use simulator::model::{Network, Truth};
+use simulator::model::{GroundTruth, Network};
 
 use crate::desk::{Desk, journal, setup};
 use crate::van::Van;
@@ -15,7 +15,8 @@ fn drive(desk: &Desk, id: &str, visits: usize) {
     let mut rng = fastrand::Rng::with_seed(1);
     let visit = |_| {
         let setup = setup(4, 30);
-        let truth = Truth::without_faults(&setup, |_| Network::Steady(1.0 + 100.0 * rng.f64()));
+        let truth =
+            GroundTruth::without_faults(&setup, |_| Network::Steady(1.0 + 100.0 * rng.f64()));
         (setup, truth)
     };
     journal(&desk.path(id), id, "2026-03-02T07:00:00Z".parse().unwrap(), (0..visits).map(visit));

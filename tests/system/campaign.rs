@@ -110,7 +110,7 @@ fn visits_that_do_not_fit_are_listed_and_a_doubtful_place_goes_to_a_reviewer() {
     let office = Office::new(2, "--rehearsal --from 2026-03-02");
     let (slow, shift) = (
         Network::Steady(1.0),
-        |setup: &mut method::VisitSetup, truth: &mut simulator::model::Truth, degrees| {
+        |setup: &mut method::VisitSetup, truth: &mut simulator::model::GroundTruth, degrees| {
             truth.position.lat += degrees;
             setup.fix.iter_mut().for_each(|fix| fix.position = truth.position);
         },

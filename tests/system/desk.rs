@@ -8,7 +8,7 @@ use std::process::{Child, Command, Stdio};
 use jiff::{SignedDuration, Timestamp};
 use method::{Fix, Moment, Operator, Parameters, Position, Speed, Team, VisitSetup};
 use serde_json::Value;
-use simulator::model::{JournalRecorder, Network, SimulatedTest as Test, Truth};
+use simulator::model::{GroundTruth, JournalRecorder, Network, SimulatedTest as Test};
 use tempfile::TempDir;
 
 use crate::program::{ROOFBOX, Ran, child_command, eventually, sh};
@@ -49,7 +49,7 @@ pub(crate) fn journal(
     state_dir: &Path,
     vehicle: &str,
     start: Timestamp,
-    visits: impl IntoIterator<Item = (VisitSetup, Truth)>,
+    visits: impl IntoIterator<Item = (VisitSetup, GroundTruth)>,
 ) -> Vec<Test> {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         let mut recorder =
@@ -111,7 +111,7 @@ impl Desk {
         self.vehicle(id);
         let visit = |n| {
             let setup = VisitSetup { point: format!("={n}+1").parse().ok(), ..setup(2, 2) };
-            let truth = Truth::without_faults(&setup, |phone| {
+            let truth = GroundTruth::without_faults(&setup, |phone| {
                 Network::Steady(if phone.as_str().starts_with('O') { 2.5 } else { 12.0 })
             });
             (setup, truth)

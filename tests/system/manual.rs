@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::process::Stdio;
 
 use method::{Cause, Doubt};
-use simulator::model::{Network, Truth};
+use simulator::model::{GroundTruth, Network};
 use simulator::{RigSpec, free_port};
 use strum::VariantArray;
 
@@ -66,7 +66,7 @@ fn measure_every_stop(desk: &Desk) -> String {
         let mut setup = setup(4, 2);
         setup.fix.iter_mut().for_each(|fix| fix.position = position(&stop, "stop_"));
         setup.point = stop["point"].parse().ok();
-        let truth = Truth::without_faults(&setup, |_| Network::Steady(20.0));
+        let truth = GroundTruth::without_faults(&setup, |_| Network::Steady(20.0));
         (setup, truth)
     });
     desk.vehicle("van-1");

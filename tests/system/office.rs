@@ -7,7 +7,7 @@ use std::ops::Deref;
 use jiff::Timestamp;
 use method::{Position, VisitSetup};
 use serde_json::Value;
-use simulator::model::{Network, SimulatedTest, Truth};
+use simulator::model::{GroundTruth, Network, SimulatedTest};
 
 use crate::desk::{Desk, journal, setup};
 use crate::program::Ran;
@@ -70,13 +70,13 @@ impl Office {
         time: &str,
         number: usize,
         orange: Network,
-        change: impl FnOnce(&mut VisitSetup, &mut Truth),
+        change: impl FnOnce(&mut VisitSetup, &mut GroundTruth),
     ) {
         let mut setup = setup(2, 2);
         setup.fix.iter_mut().for_each(|fix| {
             (fix.position, fix.time) = (self.places[number - 1], Some(march(time)))
         });
-        let mut truth = Truth::without_faults(&setup, |phone| {
+        let mut truth = GroundTruth::without_faults(&setup, |phone| {
             if phone.as_str().starts_with('O') { orange } else { Network::Steady(PROXIMUS_MBPS) }
         });
         change(&mut setup, &mut truth);

@@ -3,7 +3,7 @@
 use jiff::SignedDuration;
 use method::{Period, VisitSetup};
 use serde_json::{Value, json};
-use simulator::model::{Network, Server, ServerFault, Truth};
+use simulator::model::{GroundTruth, Network, Server, ServerFault};
 
 use crate::office::{Office, march};
 use crate::program::assert_has;
@@ -19,7 +19,7 @@ fn visit(
     time: &str,
     number: usize,
     mbps: f64,
-    change: fn(&mut VisitSetup, &mut Truth),
+    change: fn(&mut VisitSetup, &mut GroundTruth),
 ) {
     office.visit("van-1", &format!("02T{time}"), number, Network::Steady(mbps), |setup, truth| {
         setup.parameters.seconds = 30;
@@ -28,13 +28,13 @@ fn visit(
     });
 }
 
-fn nothing_through(_: &mut VisitSetup, truth: &mut Truth) {
+fn nothing_through(_: &mut VisitSetup, truth: &mut GroundTruth) {
     truth.networks.values_mut().for_each(|network| *network = Network::NothingThrough);
 }
 
 /// Returns a campaign with visits to three points, ten minutes apart. `second` changes the second
 /// visit, usually so that no phone reaches the server.
-fn dead_spot(second: fn(&mut VisitSetup, &mut Truth)) -> Office {
+fn dead_spot(second: fn(&mut VisitSetup, &mut GroundTruth)) -> Office {
     let office = Office::new(3, "--rehearsal");
     visit(&office, "09:00", 1, 20.0, |_, _| {});
     visit(&office, "09:10", 2, 20.0, second);

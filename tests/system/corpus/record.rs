@@ -9,7 +9,7 @@ use method::{Cause, Event, Period, Position, VisitSetup};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 use simulator::model::{
-    FaultKind, JournalRecorder, Network, Server, ServerFault, SimulatedTest, Truth,
+    FaultKind, GroundTruth, JournalRecorder, Network, Server, ServerFault, SimulatedTest,
 };
 use simulator::{PhoneFault, free_port};
 
@@ -90,7 +90,7 @@ impl Recorder {
         let (point, plan) = (point.parse().ok(), Some(self.fingerprint.clone()));
         let mut setup = VisitSetup { point, plan, stop: Some(stop), ..setup(2, SECONDS) };
         setup.fix.iter_mut().for_each(|fix| (fix.position, fix.time) = (stop, Some(time)));
-        let mut truth = Truth::without_faults(&setup, |phone| match phone.as_str() {
+        let mut truth = GroundTruth::without_faults(&setup, |phone| match phone.as_str() {
             "O1" => scene.orange[0],
             "O2" => scene.orange[1],
             _ => Network::Steady(PROXIMUS_MBPS),
@@ -181,8 +181,8 @@ impl Recorder {
         for n in 0..RANDOM_VISITS {
             let random =
                 scene(format!("random faults, seed {n}"), FAST).with(move |setup, truth| {
-                    let drawn = Truth::draw(&mut fastrand::Rng::with_seed(n as u64), setup);
-                    *truth = Truth { position: truth.position, ..drawn };
+                    let drawn = GroundTruth::draw(&mut fastrand::Rng::with_seed(n as u64), setup);
+                    *truth = GroundTruth { position: truth.position, ..drawn };
                 });
             let time = march("05T07:00") + SignedDuration::from_mins(5 * n as i64);
             self.play_at(&format!("{:04}", 20 + 2 * n), "van-3", time, &random);

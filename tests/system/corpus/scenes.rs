@@ -9,7 +9,7 @@ use std::time::Duration;
 use jiff::SignedDuration;
 use method::{BufferMode, Cause, Declaration, Download, Event, Exit, Moment, Position, VisitSetup};
 use serde_json::{Value, json};
-use simulator::model::{Fault, FaultKind, Network, Truth};
+use simulator::model::{Fault, FaultKind, GroundTruth, Network};
 
 use crate::program::in_repository;
 
@@ -20,7 +20,7 @@ const FOREVER: i64 = 86_400_000;
 const SLOW: Network = Network::Steady(2.5);
 const FAST: Network = Network::Steady(9.0);
 
-type Prepare = Box<dyn Fn(&mut VisitSetup, &mut Truth)>;
+type Prepare = Box<dyn Fn(&mut VisitSetup, &mut GroundTruth)>;
 type Edit = Box<dyn Fn(&mut Event, bool)>;
 
 /// The description of one visit in the corpus.
@@ -50,7 +50,10 @@ fn of_o1(cause: Cause) -> FaultKind {
 }
 
 impl Scene {
-    pub(super) fn with(mut self, prepare: impl Fn(&mut VisitSetup, &mut Truth) + 'static) -> Self {
+    pub(super) fn with(
+        mut self,
+        prepare: impl Fn(&mut VisitSetup, &mut GroundTruth) + 'static,
+    ) -> Self {
         self.prepare.push(Box::new(prepare));
         self
     }

@@ -20,7 +20,7 @@ use plan::{DrawRequest, PlanFolder};
 use report::{documents, draw_and_write_plan, terminal};
 use serde_json::json;
 
-use crate::model::{Fault, FaultKind, JournalRecorder, Network, Server, ServerFault, Truth};
+use crate::model::{Fault, FaultKind, GroundTruth, JournalRecorder, Network, Server, ServerFault};
 
 const VEHICLES: [&str; 2] = ["demo-van-1", "demo-van-2"];
 /// The start of the campaign: 2 November 2026, 08:00 in Belgium.
@@ -189,9 +189,9 @@ impl Demo {
         Ok(())
     }
 
-    fn draw_truth(&mut self, setup: &VisitSetup) -> Truth {
+    fn draw_truth(&mut self, setup: &VisitSetup) -> GroundTruth {
         let (number, rng) = (point_number(setup), &mut self.rng);
-        let mut truth = Truth::without_faults(setup, |phone| {
+        let mut truth = GroundTruth::without_faults(setup, |phone| {
             let index =
                 setup.teams.iter().position(|team| team.phones.contains(phone)).unwrap_or(0);
             let mbps = 1.0 + 1.9 * rng.f64();

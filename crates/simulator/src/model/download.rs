@@ -1,4 +1,4 @@
-//! Models how an iperf3 download behaves under a given `Truth`. The model follows the observed
+//! Models how an iperf3 download behaves under a given `GroundTruth`. The model follows the observed
 //! behaviour of the real iperf3.
 
 use std::time::Duration;
@@ -8,7 +8,7 @@ use method::{
     TestSettings, Transcript,
 };
 
-use super::{FaultKind, Network, Truth};
+use super::{FaultKind, GroundTruth, Network};
 
 /// The faults under which the controller cannot communicate with the phone.
 pub(super) const UNREACHABLE_CAUSES: [Cause; 6] = [
@@ -49,7 +49,7 @@ pub(super) struct SimulatedDownload {
 struct DownloadEnd(Moment, Exit, Option<IperfError>);
 
 impl DownloadRequest {
-    pub(super) fn simulate(&self, truth: &Truth) -> SimulatedDownload {
+    pub(super) fn simulate(&self, truth: &GroundTruth) -> SimulatedDownload {
         let mut transcript = Transcript::default();
         let mut end =
             self.connection_failure(truth).unwrap_or_else(|| self.transfer(truth, &mut transcript));
@@ -83,15 +83,15 @@ impl DownloadRequest {
     }
 
     /// Returns whether the phone's traffic bypasses its operator's network.
-    fn bypasses_operator(&self, truth: &Truth) -> bool {
-        let has = |cause| truth.phone_has(&self.phone, cause, self.started);
+    fn bypasses_operator(&self, truth: &GroundTruth) -> bool {
+        let has = |cause| truth.phone_has_fault(&self.phone, cause, self.started);
         self.on_foreign_network || has(Cause::OnWifi) || has(Cause::WrongSim)
     }
 
     /// Returns how the download ends if its test cannot begin, or `None` if the test begins.
-    fn connection_failure(&self, truth: &Truth) -> Option<DownloadEnd> {
-        let has = |cause| truth.phone_has(&self.phone, cause, self.started);
-        let rig = |kind| truth.has(&kind, self.started);
+    fn connection_failure(&self, truth: &GroundTruth) -> Option<DownloadEnd> {
+        let has = |cause| truth.phone_has_fault(&self.phone, cause, self.started);
+        let rig = |kind| truth.has_fault(&kind, self.started);
         let soon = self.started + SETUP_TIME;
         let fails = |at, error_kind| Some(DownloadEnd(at, Exit::Status(0), Some(error_kind)));
         let own = Some(truth.networks[&self.phone]).filter(|_| !self.bypasses_operator(truth));
@@ -122,8 +122,8 @@ impl DownloadRequest {
         }
     }
 
-    fn transfer(&self, truth: &Truth, transcript: &mut Transcript) -> DownloadEnd {
-        let one_stream = truth.phone_has(&self.phone, Cause::WrongParameters, self.started);
+    fn transfer(&self, truth: &GroundTruth, transcript: &mut Transcript) -> DownloadEnd {
+        let one_stream = truth.phone_has_fault(&self.phone, Cause::WrongParameters, self.started);
         let asked = TestSettings::from(self.parameters);
         transcript.setup =
             Some(TestSettings { streams: if one_stream { 1 } else { asked.streams }, ..asked });
@@ -137,8 +137,8 @@ impl DownloadRequest {
         let mut start = 0.0;
         for second in 0..self.parameters.seconds {
             now = now + SECOND;
-            let has = |cause| truth.phone_has(&self.phone, cause, now);
-            let rig = |kind| truth.has(&kind, now);
+            let has = |cause| truth.phone_has_fault(&self.phone, cause, now);
+            let rig = |kind| truth.has_fault(&kind, now);
             let noticed =
                 matches!(network, Network::Dies { after, noticed: true, .. } if second >= after);
             if let Some(cause) = UNREACHABLE_CAUSES.into_iter().find(|&cause| has(cause)) {
@@ -150,12 +150,13 @@ impl DownloadRequest {
                     Interval { start, end: f64::from(second + 1), bytes: 0, speed: Speed::ZERO };
                 transcript.intervals.extend((start < f64::from(second)).then_some(overdue));
                 return DownloadEnd(now, Exit::Status(0), Some(IperfError::LinkDown));
-            } else if rig(FaultKind::ServerGone) && network.at(second) > 0.0 {
+            } else if rig(FaultKind::ServerGone) && network.mbps_at_second(second) > 0.0 {
                 return DownloadEnd(now, Exit::Status(0), Some(IperfError::Closed));
             }
             // Moving a few metres does not change the speed, but driving for more than three
             // seconds may.
-            let far = rig(FaultKind::Driving) && truth.has(&FaultKind::Driving, now - 4 * SECOND);
+            let far =
+                rig(FaultKind::Driving) && truth.has_fault(&FaultKind::Driving, now - 4 * SECOND);
             let hampered = one_stream
                 || far
                 || has(Cause::Overheated)
@@ -163,8 +164,8 @@ impl DownloadRequest {
                 || has(Cause::PhoneStalled);
             let mbps = match () {
                 _ if rig(FaultKind::ServerSilent) || rig(FaultKind::ServerFrozen) => 0.0,
-                _ if hampered => network.at(second) / 10.0,
-                _ => network.at(second),
+                _ if hampered => network.mbps_at_second(second) / 10.0,
+                _ => network.mbps_at_second(second),
             };
             // A stall delays the timer tick that ends the sample.
             let end = f64::from(second + 1 + u16::from(has(Cause::PhoneStalled)));
@@ -180,15 +181,15 @@ impl DownloadRequest {
             }
         }
 
-        if network.at(self.parameters.seconds - 1) == 0.0
-            || truth.has(&FaultKind::ServerSilent, now)
+        if network.mbps_at_second(self.parameters.seconds - 1) == 0.0
+            || truth.has_fault(&FaultKind::ServerSilent, now)
         {
             DownloadEnd(
                 now + self.parameters.send_timeout(),
                 Exit::Status(0),
                 Some(IperfError::BrokenPipe),
             )
-        } else if truth.has(&FaultKind::ServerFrozen, now) {
+        } else if truth.has_fault(&FaultKind::ServerFrozen, now) {
             // iperf3 does not print the last sample when it gets SIGTERM.
             transcript.intervals.pop();
             self.end_at_deadline()

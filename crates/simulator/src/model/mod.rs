@@ -1,5 +1,5 @@
 //! Simulates a van on a virtual clock. It runs the method's state machine against a known
-//! [`Truth`], and can play thousands of visits with faults per second.
+//! [`GroundTruth`], and can play thousands of visits with faults per second.
 
 mod download;
 mod raw;
@@ -19,7 +19,7 @@ use method::{
 pub use recorder::JournalRecorder;
 pub use server::{Server, ServerFault, SimulatedTest};
 pub use terrain::PointNetworks;
-pub use truth::{Fault, FaultKind, Network, Truth};
+pub use truth::{Fault, FaultKind, GroundTruth, Network};
 
 const SNAPSHOT_TIME: Duration = Duration::from_millis(400);
 const DRIVING_MPS: f64 = 10.0;
@@ -45,7 +45,7 @@ pub struct SimulatedVisit {
 }
 
 /// Plays a visit that starts at moment 0.
-pub fn simulate_visit(setup: &VisitSetup, truth: &Truth) -> SimulatedVisit {
+pub fn simulate_visit(setup: &VisitSetup, truth: &GroundTruth) -> SimulatedVisit {
     simulate_edited_visit(setup, truth, |_| {})
 }
 
@@ -53,7 +53,7 @@ pub fn simulate_visit(setup: &VisitSetup, truth: &Truth) -> SimulatedVisit {
 /// it.
 pub fn simulate_edited_visit(
     setup: &VisitSetup,
-    truth: &Truth,
+    truth: &GroundTruth,
     mut edit: impl FnMut(&mut Event),
 ) -> SimulatedVisit {
     let (first, others) = (truth.ports[0], &truth.ports[1..]);
@@ -76,7 +76,7 @@ enum ScheduledEvent {
 
 struct Van<'a> {
     setup: &'a VisitSetup,
-    truth: &'a Truth,
+    truth: &'a GroundTruth,
     now: Moment,
     /// The scheduled events, ordered by moment and then by the order in which they were scheduled.
     agenda: BTreeMap<(Moment, usize), ScheduledEvent>,
@@ -90,7 +90,7 @@ struct Van<'a> {
 }
 
 impl<'a> Van<'a> {
-    fn new(setup: &'a VisitSetup, truth: &'a Truth) -> Self {
+    fn new(setup: &'a VisitSetup, truth: &'a GroundTruth) -> Self {
         let mut van = Self {
             setup,
             truth,
@@ -216,10 +216,13 @@ impl<'a> Van<'a> {
             driving.map(|fault| self.now.min(fault.until).since(fault.from).as_secs_f64()).sum();
         let Position { lat, lon } = self.truth.position;
         let position = Position { lat: lat + seconds * DRIVING_MPS / 111_195.0, lon };
-        let speed =
-            Some(if self.truth.has(&FaultKind::Driving, self.now) { DRIVING_MPS } else { 0.0 });
+        let speed = Some(if self.truth.has_fault(&FaultKind::Driving, self.now) {
+            DRIVING_MPS
+        } else {
+            0.0
+        });
         let fix = Fix { at: self.now, stamp: self.now.0, time: None, position, speed };
-        (!self.truth.has(&FaultKind::NoFix, self.now)).then_some(fix)
+        (!self.truth.has_fault(&FaultKind::NoFix, self.now)).then_some(fix)
     }
 
     fn is_on_foreign_network(&self, phone: &PhoneName) -> bool {
@@ -232,7 +235,7 @@ impl<'a> Van<'a> {
     }
 
     fn snapshot(&self, phone: &PhoneName) -> PhoneSnapshot {
-        let has = |cause| self.truth.phone_has(phone, cause, self.now);
+        let has = |cause| self.truth.phone_has_fault(phone, cause, self.now);
         let restarted = self.reregistered.get(phone).copied();
         let hidden = download::UNREACHABLE_CAUSES
             .into_iter()
@@ -259,7 +262,7 @@ impl<'a> Van<'a> {
         };
         let plmn = if self.is_on_foreign_network(phone) { other.clone() } else { own.clone() };
         let cell = Cell { plmn, technology: Some(Technology::Lte), ..Cell::default() };
-        let rsrp = (-122.0 + 9.0 * network.mbps(self.setup.parameters).max(1.0).ln()) as i32;
+        let rsrp = (-122.0 + 9.0 * network.mean_mbps(self.setup.parameters).max(1.0).ln()) as i32;
         let reading = PhoneReading {
             radio: match in_service {
                 true => {

@@ -7,7 +7,7 @@ use journal::{Batch, Error, Journal, Lock, StoredVisit, entry};
 use method::{Download, Event, Moment, Period, VehicleId, VisitSetup};
 use parsers::identity::{Identity, InstalledIperf};
 
-use super::{SimulatedTest, Truth, raw, simulate_edited_visit};
+use super::{GroundTruth, SimulatedTest, raw, simulate_edited_visit};
 
 /// A virtual van that plays visits and writes them to a real journal.
 pub struct JournalRecorder {
@@ -35,7 +35,7 @@ impl JournalRecorder {
     pub async fn record_visit(
         &mut self,
         setup: &VisitSetup,
-        truth: &Truth,
+        truth: &GroundTruth,
         time: Timestamp,
     ) -> Result<Timestamp, Error> {
         self.record_edited_visit(setup, truth, time, |_| {}).await
@@ -46,7 +46,7 @@ impl JournalRecorder {
     pub async fn record_edited_visit(
         &mut self,
         setup: &VisitSetup,
-        truth: &Truth,
+        truth: &GroundTruth,
         time: Timestamp,
         mut edit: impl FnMut(&mut Event),
     ) -> Result<Timestamp, Error> {

@@ -4,7 +4,7 @@
 use fastrand::Rng;
 use method::{Parameters, Speed, VisitSetup};
 
-use super::{Fault, Network, Truth};
+use super::{Fault, GroundTruth, Network};
 
 const MAX_MBPS: f64 = 300.0;
 
@@ -34,11 +34,15 @@ impl PointNetworks {
 
     /// Draws the truth for one visit to this point. `faulty_runs` is the probability that a fault
     /// of the rig begins during each run of the first round.
-    pub fn draw_truth(&self, rng: &mut Rng, setup: &VisitSetup, faulty_runs: f64) -> Truth {
+    pub fn draw_truth(&self, rng: &mut Rng, setup: &VisitSetup, faulty_runs: f64) -> GroundTruth {
         let phones = setup.teams.iter().flat_map(|team| &team.phones);
         let networks = phones.cloned().zip(self.0.iter().flatten().copied()).collect();
-        let sound = Truth { networks, ..Truth::without_faults(setup, |_| Network::NoService) };
-        Truth { faults: Fault::in_runs(rng, setup, &sound.ports, faulty_runs), ..sound }
+        let sound =
+            GroundTruth { networks, ..GroundTruth::without_faults(setup, |_| Network::NoService) };
+        GroundTruth {
+            faults: Fault::draw_for_first_round(rng, setup, &sound.ports, faulty_runs),
+            ..sound
+        }
     }
 }
 
@@ -51,5 +55,5 @@ fn draw_covered_networks(rng: &mut Rng, needed: f64) -> [Network; 2] {
 }
 
 fn mean_reaches_speed(pair: [Network; 2], needed: Speed, parameters: Parameters) -> bool {
-    pair.iter().map(|network| network.mbps(parameters)).sum::<f64>() / 2.0 >= needed.mbps()
+    pair.iter().map(|network| network.mean_mbps(parameters)).sum::<f64>() / 2.0 >= needed.mbps()
 }

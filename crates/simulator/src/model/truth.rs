@@ -9,7 +9,7 @@ use method::{Cause, Moment, Parameters, PhoneName, Position, VisitSetup};
 
 /// The true conditions during one simulated visit, against which its results can be checked.
 #[derive(Clone, Debug)]
-pub struct Truth {
+pub struct GroundTruth {
     /// The position of the van at the start of the visit.
     pub position: Position,
     /// The ports of the test server. There must be at least one.
@@ -93,7 +93,7 @@ pub enum FaultKind {
 
 impl Network {
     /// Returns the speed in Mbit/s during the given second of a download.
-    pub(super) fn at(self, second: u16) -> f64 {
+    pub(super) fn mbps_at_second(self, second: u16) -> f64 {
         match self {
             Self::Fades { mbps, after } if second >= after => mbps / 20.0,
             Self::Dies { after, .. } if second >= after => 0.0,
@@ -103,8 +103,8 @@ impl Network {
     }
 
     /// Returns the true mean speed of a run, in Mbit/s.
-    pub fn mbps(self, parameters: Parameters) -> f64 {
-        (0..parameters.seconds).map(|second| self.at(second)).sum::<f64>()
+    pub fn mean_mbps(self, parameters: Parameters) -> f64 {
+        (0..parameters.seconds).map(|second| self.mbps_at_second(second)).sum::<f64>()
             / f64::from(parameters.seconds)
     }
 
@@ -129,12 +129,12 @@ impl Fault {
         let phones: Vec<_> = setup.run_order().map(|(_, phone)| phone).collect();
         let round = setup.parameters.duration().as_millis() as i64 * phones.len() as i64;
         let (phone, from) = (phones[rng.usize(..phones.len())], rng.i64(-10_000..round * 3 / 2));
-        Self::trigger_fault(rng, phone.clone(), ports, Moment(from))
+        Self::draw_starting_at(rng, phone.clone(), ports, Moment(from))
     }
 
     /// Draws faults for the first round. In each run, a fault of that phone or of the whole rig
     /// begins with probability `chance`.
-    pub(super) fn in_runs(
+    pub(super) fn draw_for_first_round(
         rng: &mut Rng,
         setup: &VisitSetup,
         ports: &[u16],
@@ -143,14 +143,14 @@ impl Fault {
         let run = setup.parameters.duration().as_millis() as i64;
         let fault = |((_, phone), turn): ((_, &PhoneName), i64)| {
             let from = Moment(turn * run + rng.i64(0..run));
-            (rng.f64() < chance).then(|| Self::trigger_fault(rng, phone.clone(), ports, from))
+            (rng.f64() < chance).then(|| Self::draw_starting_at(rng, phone.clone(), ports, from))
         };
         setup.run_order().zip(0..).filter_map(fault).collect()
     }
 
-    fn trigger_fault(rng: &mut Rng, phone: PhoneName, ports: &[u16], from: Moment) -> Self {
+    fn draw_starting_at(rng: &mut Rng, phone: PhoneName, ports: &[u16], from: Moment) -> Self {
         use Cause::*;
-        const OF_PHONES: [Cause; 18] = [
+        const PHONE_CAUSES: [Cause; 18] = [
             PhoneMissing,
             PhoneUnauthorised,
             PhoneFrozen,
@@ -171,8 +171,8 @@ impl Fault {
             Unknown,
         ];
         let port = ports[rng.usize(..ports.len())];
-        let kind = match rng.usize(..OF_PHONES.len() + 12).checked_sub(OF_PHONES.len()) {
-            None => FaultKind::Phone(phone, OF_PHONES[rng.usize(..OF_PHONES.len())]),
+        let kind = match rng.usize(..PHONE_CAUSES.len() + 12).checked_sub(PHONE_CAUSES.len()) {
+            None => FaultKind::Phone(phone, PHONE_CAUSES[rng.usize(..PHONE_CAUSES.len())]),
             Some(0) => FaultKind::Strays(phone),
             Some(1) => FaultKind::AdbDown,
             Some(2) => FaultKind::ServerGone,
@@ -200,7 +200,7 @@ impl Fault {
     }
 }
 
-impl Truth {
+impl GroundTruth {
     /// Returns a truth without faults, in which `network` gives each phone's network.
     pub fn without_faults(
         setup: &VisitSetup,
@@ -228,11 +228,11 @@ impl Truth {
         Self { position: Position { lat: 50.84, lon: 4.35 }, ports, networks, faults }
     }
 
-    pub(super) fn has(&self, kind: &FaultKind, at: Moment) -> bool {
+    pub(super) fn has_fault(&self, kind: &FaultKind, at: Moment) -> bool {
         self.faults.iter().any(|fault| fault.overlaps(at, at) && fault.kind == *kind)
     }
 
-    pub(super) fn phone_has(&self, phone: &PhoneName, cause: Cause, at: Moment) -> bool {
+    pub(super) fn phone_has_fault(&self, phone: &PhoneName, cause: Cause, at: Moment) -> bool {
         self.faults.iter().filter(|fault| fault.overlaps(at, at)).any(|fault| match &fault.kind {
             FaultKind::Phone(own, own_cause) => (own, *own_cause) == (phone, cause),
             FaultKind::AdbDown => cause == Cause::AdbLost,

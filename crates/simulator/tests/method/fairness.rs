@@ -10,7 +10,7 @@ use method::{
     Cause, Coverage, Event, Evidence, IncompleteReason, Moment, Outcome, Run, Standstill, Team,
     VisitSetup,
 };
-use roofbox_simulator::model::{self, Fault, FaultKind, SimulatedVisit, Truth};
+use roofbox_simulator::model::{self, Fault, FaultKind, GroundTruth, SimulatedVisit};
 
 use crate::{setting, setup};
 
@@ -77,10 +77,10 @@ fn it_catches_a_rig_that_forgets_a_lost_phones_download() {
     assert!(caught.is_some_and(|why| why.contains("overlap")));
 }
 
-fn draw(seed: u64) -> (VisitSetup, Truth) {
+fn draw(seed: u64) -> (VisitSetup, GroundTruth) {
     let mut rng = Rng::with_seed(seed);
     let setup = setup([1, 2, 3, 3, 3, 4, 4, 5][rng.usize(..8)]);
-    let truth = Truth::draw(&mut rng, &setup);
+    let truth = GroundTruth::draw(&mut rng, &setup);
     (setup, truth)
 }
 
@@ -120,7 +120,7 @@ fn examine(seed: u64, tally: &mut Tally, edit: impl FnMut(&mut Event)) -> Result
         let mean = team
             .phones
             .iter()
-            .map(|phone| truth.networks[phone].mbps(setup.parameters))
+            .map(|phone| truth.networks[phone].mean_mbps(setup.parameters))
             .sum::<f64>()
             / 2.0;
         let true_result = if mean >= team.operator.mbps.mbps() {
@@ -160,7 +160,11 @@ fn check_air_time(played: &SimulatedVisit) -> Result<(), String> {
     }
 }
 
-fn check_runs(setup: &VisitSetup, truth: &Truth, played: &SimulatedVisit) -> Result<(), String> {
+fn check_runs(
+    setup: &VisitSetup,
+    truth: &GroundTruth,
+    played: &SimulatedVisit,
+) -> Result<(), String> {
     if !setup.run_order().zip(&played.runs).all(|((_, phone), (_, run, _))| run.phone == *phone) {
         return Err("the round is out of order".into());
     }
@@ -179,7 +183,7 @@ fn check_runs(setup: &VisitSetup, truth: &Truth, played: &SimulatedVisit) -> Res
         let server_stuck = played.all_ports_stuck.iter().any(|at| (from..=*recorded).contains(at));
         let sound =
             !server_stuck && !truth.faults.iter().any(|fault| touches(fault, run, from, *recorded));
-        let true_mbps = truth.networks[&run.phone].mbps(setup.parameters);
+        let true_mbps = truth.networks[&run.phone].mean_mbps(setup.parameters);
         if sound && !run.finding.mbps().is_some_and(|speed| (speed.mbps() - true_mbps).abs() < 1e-9)
         {
             return Err(format!(
@@ -214,7 +218,7 @@ fn touches(fault: &Fault, run: &Run, from: Moment, until: Moment) -> bool {
     }
 }
 
-fn excuse(team: &Team, truth: &Truth, played: &SimulatedVisit) -> Option<Exception> {
+fn excuse(team: &Team, truth: &GroundTruth, played: &SimulatedVisit) -> Option<Exception> {
     let counting = played.runs.iter().filter(|(_, run, _)| {
         run.operator == team.operator.id && run.finding.outcome() != Outcome::Void
     });
@@ -244,7 +248,7 @@ fn between_snapshots(fault: &Fault, evidence: &Evidence) -> bool {
     evidence.snapshots.windows(2).any(|pair| pair[0].at < fault.from && fault.until <= pair[1].at)
 }
 
-fn lost_fix(truth: &Truth, evidence: &Evidence) -> bool {
+fn lost_fix(truth: &GroundTruth, evidence: &Evidence) -> bool {
     truth.faults.iter().any(|fault| {
         fault.kind == FaultKind::NoFix && fault.overlaps(evidence.started, evidence.ended)
     })

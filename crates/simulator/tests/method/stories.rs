@@ -7,7 +7,7 @@ use method::{
     BufferMode, Cause, Coverage, Declaration, Doubt, IncompleteReason, Moment, OperatorResult,
     Outcome, Position, SlowStreak, Standstill, VisitEnd, VisitSetup,
 };
-use roofbox_simulator::model::{self, Fault, FaultKind, Network, SimulatedVisit, Truth};
+use roofbox_simulator::model::{self, Fault, FaultKind, GroundTruth, Network, SimulatedVisit};
 
 use crate::{HERE, setup};
 
@@ -16,7 +16,7 @@ const FOR_GOOD: i64 = 86_400;
 /// A scenario in which every phone gets 20 Mbit/s, unless the test changes that.
 struct Story {
     setup: VisitSetup,
-    truth: Truth,
+    truth: GroundTruth,
 }
 
 struct Told(SimulatedVisit);
@@ -24,7 +24,7 @@ struct Told(SimulatedVisit);
 impl Story {
     fn new(operators: usize) -> Self {
         let setup = setup(operators);
-        Self { truth: Truth::without_faults(&setup, |_| Network::Steady(20.0)), setup }
+        Self { truth: GroundTruth::without_faults(&setup, |_| Network::Steady(20.0)), setup }
     }
 
     fn network(mut self, phones: &[&str], network: Network) -> Self {
