@@ -34,7 +34,7 @@ use std::time::Duration;
 
 pub use fault::{PhoneFault, RigFault};
 pub use links::LinkMode;
-pub use panel::Lamps;
+pub use panel::LampCommandLog;
 pub use receiver::START;
 use tokio::sync::mpsc;
 pub use tools::free_port;

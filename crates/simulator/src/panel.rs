@@ -15,9 +15,9 @@ const MAX_LINES: usize = 10_000;
 
 /// The lines that the daemon has sent to the panel, each with its time of arrival.
 #[derive(Clone, Debug, Default)]
-pub struct Lamps(Arc<Mutex<Vec<(Instant, String)>>>);
+pub struct LampCommandLog(Arc<Mutex<Vec<(Instant, String)>>>);
 
-impl Lamps {
+impl LampCommandLog {
     /// Returns the lines that arrived after `since`, oldest first.
     pub fn since(&self, since: Instant) -> Vec<(Instant, String)> {
         let lines = self.0.lock().map(|lines| lines.clone()).unwrap_or_default();
@@ -35,19 +35,19 @@ impl Lamps {
 
 pub(crate) struct Panel {
     name: PathBuf,
-    lamps: Lamps,
+    lamps: LampCommandLog,
     /// The pseudo-terminal and the task that reads it, or `None` while the panel is unplugged.
     pty: Option<(Pty, JoinSet<io::Result<()>>)>,
 }
 
 impl Panel {
-    pub(crate) fn new(name: PathBuf, lamps: Lamps) -> io::Result<Self> {
+    pub(crate) fn new(name: PathBuf, lamps: LampCommandLog) -> io::Result<Self> {
         let mut panel = Self { name, lamps, pty: None };
-        panel.plug(true)?;
+        panel.set_plugged(true)?;
         Ok(panel)
     }
 
-    pub(crate) fn plug(&mut self, plugged: bool) -> io::Result<()> {
+    pub(crate) fn set_plugged(&mut self, plugged: bool) -> io::Result<()> {
         if !plugged {
             let _ = std::fs::remove_file(&self.name);
             self.pty = None;

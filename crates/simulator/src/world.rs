@@ -14,7 +14,7 @@ use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 
 use crate::links::{Link, Namespaces, Relay};
-use crate::panel::{Lamps, Panel};
+use crate::panel::{LampCommandLog, Panel};
 use crate::phone::{Phone, SharedState};
 use crate::receiver::Receiver;
 use crate::servers::Servers;
@@ -49,7 +49,7 @@ pub struct Wiring {
     /// The serial device of the panel with the button.
     pub button: PathBuf,
     /// The lamp commands that the panel has received.
-    pub lamps: Lamps,
+    pub lamps: LampCommandLog,
     /// A free port for the daemon's adb server.
     pub adb_port: u16,
     /// A free port for the daemon's console.
@@ -140,7 +140,7 @@ impl World {
             gpsd_port: free_port()?,
             gps_serial: folder.join("gps"),
             button: folder.join("button"),
-            lamps: Lamps::default(),
+            lamps: LampCommandLog::default(),
             adb_port: free_port()?,
             console_port: free_port()?,
         };
@@ -216,7 +216,7 @@ impl World {
                 .send_modify(|receiver_state| receiver_state.hidden = on),
             (GpsdGone, true) => self.receiver.stop_gpsd().await,
             (GpsdGone, false) => self.receiver.start_gpsd()?,
-            (ButtonUnplugged, _) => self.panel.plug(!on)?,
+            (ButtonUnplugged, _) => self.panel.set_plugged(!on)?,
         }
         Ok(())
     }
