@@ -86,13 +86,13 @@ impl Connection {
             _ if self.phone.has(Frozen) => {}
             b"OPEN" => self.open(theirs, String::from_utf8_lossy(&payload).trim_end_matches('\0')),
             b"OKAY" => _ = self.streams.get(&ours).map(|stream| stream.send(())),
-            b"WRTE" => self.write([ours, theirs], &payload),
+            b"WRTE" => self.handle_write([ours, theirs], &payload),
             b"CLSE" => _ = (self.streams.remove(&ours), self.syncs.remove(&ours)),
             _ => {}
         }
     }
 
-    fn write(&mut self, ids: [u32; 2], payload: &[u8]) {
+    fn handle_write(&mut self, ids: [u32; 2], payload: &[u8]) {
         self.send(b"OKAY", ids, []);
         let Some(sync) = self.syncs.get_mut(&ids[0]) else { return };
         let (answer, goes_on) = sync.take(payload);
@@ -130,8 +130,12 @@ impl Connection {
         self.send(b"OKAY", ids, []);
         let (acknowledge, acknowledged) = mpsc::unbounded_channel();
         self.streams.insert(self.next_id, acknowledge);
-        let stream =
-            Stream { phone: self.phone.clone(), ids, outbox: self.outbox.clone(), acknowledged };
+        let stream = ShellStream {
+            phone: self.phone.clone(),
+            ids,
+            outbox: self.outbox.clone(),
+            acknowledged,
+        };
         tokio::spawn(stream.run(child, downloads));
     }
 
@@ -141,14 +145,14 @@ impl Connection {
 }
 
 /// The ADB stream of one shell command.
-struct Stream {
+struct ShellStream {
     phone: Arc<Phone>,
     ids: [u32; 2],
     outbox: mpsc::UnboundedSender<Message>,
     acknowledged: mpsc::UnboundedReceiver<()>,
 }
 
-impl Stream {
+impl ShellStream {
     async fn run(mut self, mut child: Child, downloads: bool) {
         let (phone, id) = (self.phone.clone(), child.id());
         let inject_faults = async {
@@ -157,7 +161,7 @@ impl Stream {
             }
             std::future::pending().await
         };
-        let delivered = tokio::select! { delivered = self.deliver(&mut child) => delivered, never = inject_faults => never };
+        let delivered = tokio::select! { delivered = self.forward_output(&mut child) => delivered, never = inject_faults => never };
         if delivered.is_none() {
             tools::signal(child.id(), Signal::HUP);
             tools::signal(child.id(), Signal::CONT);
@@ -168,7 +172,7 @@ impl Stream {
 
     /// Sends the command's output and its exit status. Returns `None` if the adb server closes the
     /// stream first.
-    async fn deliver(&mut self, child: &mut Child) -> Option<()> {
+    async fn forward_output(&mut self, child: &mut Child) -> Option<()> {
         let (mut stdout, mut stderr) = (child.stdout.take()?, child.stderr.take()?);
         let (mut out, mut err) = (vec![0; 32 * 1024], vec![0; 4096]);
         let mut open = [true; 2];
@@ -180,16 +184,16 @@ impl Stream {
             };
             open[index] = !data.is_empty();
             if open[index] {
-                self.packet(index as u8 + 1, data).await?;
+                self.send_packet(index as u8 + 1, data).await?;
             }
         }
         let status = child.wait().await.ok()?;
         self.phone.apply_requested_changes();
         let code = status.code().or(status.signal().map(|signal| 128 + signal))?;
-        self.packet(3, &[code as u8]).await
+        self.send_packet(3, &[code as u8]).await
     }
 
-    async fn packet(&mut self, kind: u8, data: &[u8]) -> Option<()> {
+    async fn send_packet(&mut self, kind: u8, data: &[u8]) -> Option<()> {
         let payload = [&[kind][..], &(data.len() as u32).to_le_bytes(), data].concat();
         self.outbox.send(Message::new(b"WRTE", self.ids, payload)).ok()?;
         self.acknowledged.recv().await
