@@ -10,16 +10,16 @@ const FOREIGN_CODE: &str = "20801";
 /// An invented IMSI. Tests use it and the caller's number below to show that roofbox never stores
 /// such data.
 const IMSI: &str = "206019999999999";
-const CALLER: &str = "+3200000000";
+const CALLER_NUMBER: &str = "+3200000000";
 
-struct State<'a> {
+struct PhoneState<'a> {
     spec: &'a PhoneSpec,
     faults: &'a Faults,
 }
 
 /// Returns the environment variables that `android.sh` and `iperf3.sh` read.
 pub(super) fn environment(spec: &PhoneSpec, faults: &Faults) -> Vec<(&'static str, String)> {
-    let state = State { spec, faults };
+    let state = PhoneState { spec, faults };
     let bit = |on: bool| u8::from(on).to_string();
     let iperf3_fault = state.value_for_first_fault(
         &[
@@ -31,12 +31,12 @@ pub(super) fn environment(spec: &PhoneSpec, faults: &Faults) -> Vec<(&'static st
         "",
     );
     vec![
-        ("GETPROP", state.properties()),
-        ("REGISTRY", state.registry()),
-        ("THERMAL", state.thermal()),
-        ("BATTERY", BATTERY.into()),
-        ("CONNECTIVITY", state.connectivity()),
-        ("INTERFACE", state.network().0.into()),
+        ("GETPROP", state.render_properties()),
+        ("REGISTRY", state.render_registry()),
+        ("THERMAL", state.render_thermal()),
+        ("BATTERY", BATTERY_DUMP.into()),
+        ("CONNECTIVITY", state.render_connectivity()),
+        ("INTERFACE", state.default_network().0.into()),
         ("FLIGHT_MODE", bit(state.has(FlightMode))),
         ("MOBILE_DATA", bit(!state.has(DataOff))),
         ("WIFI", bit(state.has(Wifi))),
@@ -45,10 +45,10 @@ pub(super) fn environment(spec: &PhoneSpec, faults: &Faults) -> Vec<(&'static st
     ]
 }
 
-const BATTERY: &str = "Current Battery Service state:\n  AC powered: false\n  USB powered: true\n  \
+const BATTERY_DUMP: &str = "Current Battery Service state:\n  AC powered: false\n  USB powered: true\n  \
     status: 4\n  level: 80\n  scale: 100\n  temperature: 290";
 
-impl State<'_> {
+impl PhoneState<'_> {
     fn has(&self, fault: PhoneFault) -> bool {
         self.faults.contains(&fault)
     }
@@ -74,7 +74,7 @@ impl State<'_> {
     }
 
     /// Returns the interface and the transports of the default network.
-    fn network(&self) -> (&'static str, &'static str) {
+    fn default_network(&self) -> (&'static str, &'static str) {
         let mobile = if self.serving_code().is_empty() { ("", "") } else { ("rmnet1", "CELLULAR") };
         self.value_for_first_fault(
             &[(Vpn, ("tun0", "CELLULAR|VPN")), (Wifi, ("wlan0", "WIFI")), (DataOff, ("", ""))],
@@ -82,7 +82,7 @@ impl State<'_> {
         )
     }
 
-    fn properties(&self) -> String {
+    fn render_properties(&self) -> String {
         let sim = self.value_for_first_fault(
             &[(SimAbsent, "ABSENT"), (SimHung, "CARD_IO_ERROR"), (SimLocked, "PIN_REQUIRED")],
             "LOADED",
@@ -109,7 +109,7 @@ impl State<'_> {
         .join("\n")
     }
 
-    fn registry(&self) -> String {
+    fn render_registry(&self) -> String {
         let code = self.serving_code();
         let (state, registration, cell, signal) = match code.split_at_checked(3) {
             Some((mcc, mnc)) => {
@@ -136,7 +136,7 @@ impl State<'_> {
         let technology = if code.is_empty() { "UNKNOWN" } else { "LTE" };
         let enabled = !self.has(DataOff);
         format!(
-            "last known state:\n  Phone Id=0\n    mCallIncomingNumber={CALLER}\n    \
+            "last known state:\n  Phone Id=0\n    mCallIncomingNumber={CALLER_NUMBER}\n    \
              mServiceState={{mVoiceRegState={state}, mDataRegState={state}, isManualNetworkSelection=true(manual), \
              mNetworkRegistrationInfos=[\
              NetworkRegistrationInfo{{ domain=PS transportType=WLAN registrationState=HOME cellIdentity=null}}, \
@@ -151,7 +151,7 @@ impl State<'_> {
         )
     }
 
-    fn thermal(&self) -> String {
+    fn render_thermal(&self) -> String {
         let (status, skin) =
             self.value_for_first_fault(&[(Overheated, (3, 48.0)), (Warm, (1, 41.0))], (0, 30.5));
         format!(
@@ -160,14 +160,14 @@ impl State<'_> {
         )
     }
 
-    fn connectivity(&self) -> String {
+    fn render_connectivity(&self) -> String {
         let network = |id, (interface, transports), capabilities| {
             format!(
                 "  NetworkAgentInfo{{network{{{id}}}  lp{{{{InterfaceName: {interface} MTU: 1500}}}}  \
                  nc{{[ Transports: {transports} Capabilities: {capabilities} subscriberId: {IMSI}]}}}}\n"
             )
         };
-        match self.network() {
+        match self.default_network() {
             ("", _) => "Active default network: none".into(),
             default => format!(
                 "Active default network: 101\n{}{}",
