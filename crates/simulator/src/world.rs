@@ -172,7 +172,7 @@ impl World {
                     self.phones.iter().find(|phone| phone.spec.name.eq_ignore_ascii_case(&name));
                 phone
                     .ok_or_else(|| io::Error::other(format!("there is no phone {name}")))?
-                    .set(fault, on);
+                    .set_fault(fault, on);
             }
             Instruction::Rig(fault, on) => self.set(fault, on).await?,
             Instruction::MidRun => {

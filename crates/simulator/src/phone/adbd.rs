@@ -24,7 +24,7 @@ const BANNER: &str =
 
 pub(super) async fn listen(listener: TcpListener, phone: Arc<Phone>) {
     while let Ok((socket, _)) = listener.accept().await {
-        if !phone.has(Unplugged) {
+        if !phone.has_fault(Unplugged) {
             tokio::spawn(serve(socket, phone.clone()));
         }
     }
@@ -79,11 +79,11 @@ impl Connection {
             // The adb server first sends a signature and then offers its public key. We do not
             // answer that, as if nobody accepted the prompt.
             b"AUTH" if theirs == PUBLIC_KEY => {}
-            b"CNXN" | b"AUTH" if self.phone.has(Unauthorised) => {
+            b"CNXN" | b"AUTH" if self.phone.has_fault(Unauthorised) => {
                 self.send(b"AUTH", [TOKEN, 0], [0; 20])
             }
             b"CNXN" => self.send(b"CNXN", [VERSION, MAX_PAYLOAD_BYTES], BANNER),
-            _ if self.phone.has(Frozen) => {}
+            _ if self.phone.has_fault(Frozen) => {}
             b"OPEN" => self.open(theirs, String::from_utf8_lossy(&payload).trim_end_matches('\0')),
             b"OKAY" => _ = self.streams.get(&ours).map(|stream| stream.send(())),
             b"WRTE" => self.handle_write([ours, theirs], &payload),
@@ -157,7 +157,7 @@ impl ShellStream {
         let (phone, id) = (self.phone.clone(), child.id());
         let inject_faults = async {
             if downloads {
-                phone.trigger_fault(id).await;
+                phone.trigger_mid_run_faults(id).await;
             }
             std::future::pending().await
         };

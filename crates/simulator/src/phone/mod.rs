@@ -31,12 +31,12 @@ use crate::PhoneFault::{self, *};
 use crate::links::Link;
 use crate::{PhoneSpec, tools};
 
-const ANDROID: &str = include_str!("android.sh");
-const IPERF3: &str = include_str!("iperf3.sh");
+const ANDROID_SHELL_PRELUDE: &str = include_str!("android.sh");
+const IPERF3_WRAPPER_SCRIPT: &str = include_str!("iperf3.sh");
 /// The only folder in which a phone's shell may write.
 const SHELL_FOLDER: &str = "/data/local/tmp";
 /// The time from the first data of a download until a fault that occurs "during a run".
-const MID_RUN: Duration = Duration::from_millis(700);
+const MID_RUN_DELAY: Duration = Duration::from_millis(700);
 const ABSENCE_DURATION: Duration = Duration::from_millis(1500);
 
 pub(crate) type Faults = BTreeSet<PhoneFault>;
@@ -72,7 +72,7 @@ impl Phone {
         for tool in ["cat", "sha256sum", "sleep"] {
             symlink(tools::path(tool)?, home.join("bin").join(tool))?;
         }
-        fs::write(home.join("iperf3"), IPERF3)?;
+        fs::write(home.join("iperf3"), IPERF3_WRAPPER_SCRIPT)?;
         fs::set_permissions(home.join("iperf3"), fs::Permissions::from_mode(0o755))?;
 
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
@@ -83,21 +83,21 @@ impl Phone {
     }
 
     /// Switches a fault on or off, and returns whether it was on before.
-    pub(crate) fn set(&self, fault: PhoneFault, on: bool) -> bool {
-        let was = self.has(fault);
+    pub(crate) fn set_fault(&self, fault: PhoneFault, on: bool) -> bool {
+        let was = self.has_fault(fault);
         self.faults.send_if_modified(
             |faults| if on { faults.insert(fault) } else { faults.remove(&fault) },
         );
         was
     }
 
-    fn has(&self, fault: PhoneFault) -> bool {
+    fn has_fault(&self, fault: PhoneFault) -> bool {
         self.faults.borrow().contains(&fault)
     }
 
     fn spawn_shell(&self, command: &str) -> io::Result<Child> {
         let mut shell = tools::command("sh")?;
-        let prelude = if self.has(Bare) { "" } else { ANDROID };
+        let prelude = if self.has_fault(Bare) { "" } else { ANDROID_SHELL_PRELUDE };
         let command = command.replace(SHELL_FOLDER, ".");
         shell.arg("-c").arg(format!("{prelude}\n{command}")).current_dir(&self.home).env_clear();
         shell.env("PATH", self.home.join("bin")).env("HOME", &self.home).env("TMPDIR", &self.home);
@@ -123,12 +123,14 @@ impl Phone {
         for request in requests.lines() {
             match request {
                 "connectivity airplane-mode enable" => {
-                    _ = (self.set(FlightMode, true), self.set(Strayed, false))
+                    _ = (self.set_fault(FlightMode, true), self.set_fault(Strayed, false))
                 }
-                "connectivity airplane-mode disable" => _ = self.set(FlightMode, false),
-                "phone data enable" | "data enable" => _ = self.set(DataOff, false),
-                "phone data disable" | "data disable" => _ = self.set(DataOff, true),
-                "wifi set-wifi-enabled disabled" | "wifi disable" => _ = self.set(Wifi, false),
+                "connectivity airplane-mode disable" => _ = self.set_fault(FlightMode, false),
+                "phone data enable" | "data enable" => _ = self.set_fault(DataOff, false),
+                "phone data disable" | "data disable" => _ = self.set_fault(DataOff, true),
+                "wifi set-wifi-enabled disabled" | "wifi disable" => {
+                    _ = self.set_fault(Wifi, false)
+                }
                 "reboot" => self.reboot(),
                 _ => {}
             }
@@ -137,24 +139,24 @@ impl Phone {
 
     fn reboot(self: &Arc<Self>) {
         for fault in [SimHung, Frozen, Strayed] {
-            self.set(fault, false);
+            self.set_fault(fault, false);
         }
         self.disappear_from_adb();
     }
 
     fn disappear_from_adb(self: &Arc<Self>) {
-        self.set(Unplugged, true);
+        self.set_fault(Unplugged, true);
         let phone = self.clone();
         tokio::spawn(async move {
             sleep(ABSENCE_DURATION).await;
-            phone.set(Unplugged, false);
+            phone.set_fault(Unplugged, false);
         });
     }
 
     /// Sets the link's speed for a new download, according to the faults that are on.
     fn reset_link(&self) {
         let Link::Relayed(relay) = &self.link else { return };
-        let any = |faults: &[PhoneFault]| faults.iter().any(|&fault| self.has(fault));
+        let any = |faults: &[PhoneFault]| faults.iter().any(|&fault| self.has_fault(fault));
         relay.reset(match () {
             _ if any(&[Wifi, Foreign, Strayed]) => 20.0,
             _ if any(&[NoService, NothingThrough, FlightMode, DataOff]) => 0.0,
@@ -166,21 +168,21 @@ impl Phone {
 
     /// Waits for the middle of a download, and then triggers the faults that occur during a run.
     /// `download` is the id of the iperf3 process.
-    async fn trigger_fault(self: &Arc<Self>, download: Option<u32>) {
+    async fn trigger_mid_run_faults(self: &Arc<Self>, download: Option<u32>) {
         let Link::Relayed(relay) = &self.link else { return };
         relay.wait_for_data().await;
-        sleep(MID_RUN).await;
+        sleep(MID_RUN_DELAY).await;
         let _ = self.shared.mid_run.send(());
-        if self.has(LinkDies) || self.has(LinkFades) {
-            relay.set_speed(if self.has(LinkDies) { 0.0 } else { 0.2 });
+        if self.has_fault(LinkDies) || self.has_fault(LinkFades) {
+            relay.set_speed(if self.has_fault(LinkDies) { 0.0 } else { 0.2 });
         }
-        if self.set(Strays, false) {
-            self.set(Strayed, true);
+        if self.set_fault(Strays, false) {
+            self.set_fault(Strayed, true);
         }
-        if self.set(CablePulled, false) {
+        if self.set_fault(CablePulled, false) {
             self.disappear_from_adb();
         }
-        if self.set(Stalls, false) {
+        if self.set_fault(Stalls, false) {
             tools::signal(download, Signal::STOP);
             sleep(Duration::from_secs(2)).await;
             tools::signal(download, Signal::CONT);
