@@ -13,7 +13,7 @@ use tokio::process::Child;
 use tokio::sync::mpsc;
 
 use super::Phone;
-use super::sync::Sync;
+use super::sync::SyncSession;
 use super::wire::{MAX_PAYLOAD_BYTES, Message};
 use crate::PhoneFault::{Frozen, Swapped, Unauthorised, Unplugged};
 use crate::tools;
@@ -67,7 +67,7 @@ struct Connection {
     /// For each open stream, the channel for its acknowledgements. Dropping a sender closes its
     /// stream.
     streams: HashMap<u32, mpsc::UnboundedSender<()>>,
-    syncs: HashMap<u32, Sync>,
+    syncs: HashMap<u32, SyncSession>,
     next_id: u32,
 }
 
@@ -95,7 +95,7 @@ impl Connection {
     fn handle_write(&mut self, ids: [u32; 2], payload: &[u8]) {
         self.send(b"OKAY", ids, []);
         let Some(sync) = self.syncs.get_mut(&ids[0]) else { return };
-        let (answer, goes_on) = sync.take(payload);
+        let (answer, goes_on) = sync.handle_bytes(payload);
         if !answer.is_empty() {
             self.send(b"WRTE", ids, answer);
         }
@@ -116,7 +116,7 @@ impl Connection {
             return self.phone.reboot();
         }
         if kind == "sync" {
-            self.syncs.insert(self.next_id, Sync::new(self.phone.home.clone()));
+            self.syncs.insert(self.next_id, SyncSession::new(self.phone.home.clone()));
             return self.send(b"OKAY", ids, []);
         }
         let downloads = command.contains(" -c ");

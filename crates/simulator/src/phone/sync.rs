@@ -9,7 +9,7 @@ use super::SHELL_FOLDER;
 
 const MAX_PIECE_BYTES: usize = 64 * 1024;
 
-pub(super) struct Sync {
+pub(super) struct SyncSession {
     home: PathBuf,
     unread: Vec<u8>,
     /// The path and the mode of the file that is being received, as `PATH,MODE`.
@@ -17,13 +17,13 @@ pub(super) struct Sync {
     contents: Vec<u8>,
 }
 
-impl Sync {
+impl SyncSession {
     pub(super) fn new(home: PathBuf) -> Self {
         Self { home, unread: Vec::new(), target: String::new(), contents: Vec::new() }
     }
 
     /// Handles the next bytes of the stream. Returns the answer, and whether the stream stays open.
-    pub(super) fn take(&mut self, bytes: &[u8]) -> (Vec<u8>, bool) {
+    pub(super) fn handle_bytes(&mut self, bytes: &[u8]) -> (Vec<u8>, bool) {
         self.unread.extend(bytes);
         let mut answer = Vec::new();
         while let Some((id, after)) = self.unread.split_first_chunk::<4>()
@@ -31,25 +31,27 @@ impl Sync {
         {
             let length = if id == b"DONE" { 0 } else { u32::from_le_bytes(word) as usize };
             if length > MAX_PIECE_BYTES {
-                return (failure("oversize data message"), false);
+                return (encode_failure("oversize data message"), false);
             }
             let Some(data) = after.get(..length) else { break };
             match id {
                 b"SEND" => self.target = String::from_utf8_lossy(data).into(),
                 b"DATA" => self.contents.extend(data),
-                b"DONE" => match self.store() {
+                b"DONE" => match self.store_file() {
                     Ok(()) => answer.extend(b"OKAY\0\0\0\0"),
-                    Err(why) => return (failure(&format!("couldn't create file: {why}")), false),
+                    Err(why) => {
+                        return (encode_failure(&format!("couldn't create file: {why}")), false);
+                    }
                 },
                 b"QUIT" => return (answer, false),
-                _ => return (failure("unknown command"), false),
+                _ => return (encode_failure("unknown command"), false),
             }
             self.unread.drain(..8 + length);
         }
         (answer, true)
     }
 
-    fn store(&mut self) -> std::io::Result<()> {
+    fn store_file(&mut self) -> std::io::Result<()> {
         let (path, mode) = self.target.rsplit_once(',').unwrap_or_default();
         let path = Path::new(path);
         let path = path.strip_prefix(SHELL_FOLDER).unwrap_or(path);
@@ -66,6 +68,6 @@ impl Sync {
     }
 }
 
-fn failure(words: &str) -> Vec<u8> {
+fn encode_failure(words: &str) -> Vec<u8> {
     [b"FAIL", &(words.len() as u32).to_le_bytes(), words.as_bytes()].concat()
 }
