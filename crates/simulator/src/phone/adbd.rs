@@ -36,7 +36,7 @@ async fn serve(mut socket: TcpStream, phone: Arc<Phone>) {
     let (outbox, mut outgoing) = mpsc::unbounded_channel::<Message>();
     let send = async {
         while let Some(message) = outgoing.recv().await {
-            writer.write_all(&message.bytes()).await?;
+            writer.write_all(&message.to_bytes()).await?;
         }
         io::Result::Ok(())
     };

@@ -30,7 +30,7 @@ impl Message {
         Ok(Self { command: words[0], args: [word(1), word(2)], payload })
     }
 
-    pub(super) fn bytes(&self) -> Vec<u8> {
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
         let command = u32::from_le_bytes(self.command);
         let checksum = self.payload.iter().map(|&byte| u32::from(byte)).sum();
         let header =
