@@ -53,7 +53,7 @@ impl Panel {
             self.pty = None;
         } else if self.pty.is_none() {
             let (pty, mut reader, lamps) = (Pty::open()?, JoinSet::new(), self.lamps.clone());
-            pty.link(&self.name)?;
+            pty.create_symlink(&self.name)?;
             reader.spawn(pty.listen(move |line| lamps.add(line))?);
             self.pty = Some((pty, reader));
         }

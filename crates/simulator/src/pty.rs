@@ -37,7 +37,7 @@ impl Pty {
 
     /// Creates a symbolic link that gives the device a stable name, as a udev rule does for a real
     /// device.
-    pub(crate) fn link(&self, name: &Path) -> io::Result<()> {
+    pub(crate) fn create_symlink(&self, name: &Path) -> io::Result<()> {
         let _ = std::fs::remove_file(name);
         std::os::unix::fs::symlink(&self.device, name)
     }

@@ -37,7 +37,7 @@ pub(crate) struct Receiver {
 impl Receiver {
     pub(crate) fn start(port: u16, serial_name: &Path) -> io::Result<Self> {
         let ptys = [Pty::open()?, Pty::open()?];
-        ptys[1].link(serial_name)?;
+        ptys[1].create_symlink(serial_name)?;
         let (receiver_state, seen) = watch::channel(ReceiverState::default());
         let mut receiver =
             Self { receiver_state, device: ptys[0].device.clone(), port, gpsd: None };
