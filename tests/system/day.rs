@@ -4,7 +4,7 @@
 use std::time::Instant;
 
 use method::Position;
-use simulator::START;
+use simulator::START_POSITION;
 
 use crate::program::eventually;
 use crate::van::Van;
@@ -13,7 +13,7 @@ pub(crate) const PLAN: &str = "5f2c1d0e9a8b7c6d5e4f3a2b1c0d9e8f7a6b5c4d3e2f1a0b9
 
 /// Returns the position that lies `metres` north of where the van starts.
 pub(crate) fn north(metres: f64) -> Position {
-    Position { lat: START.lat + metres / 111_195.0, ..START }
+    Position { lat: START_POSITION.lat + metres / 111_195.0, ..START_POSITION }
 }
 
 /// Returns a work list with runs of one second. Each of `points` consists of an id, the stop's

@@ -5,7 +5,7 @@ use std::fs;
 
 use method::Position;
 use serde_json::{Value, json};
-use simulator::START;
+use simulator::START_POSITION;
 
 use crate::desk::Desk;
 use crate::osm::Pbf;
@@ -92,7 +92,8 @@ pub(crate) fn desk() -> Desk {
 /// `belgium.osm.pbf`.
 pub(crate) fn country(degrees: f64) -> Desk {
     let desk = desk();
-    let place = |[x, y]: [f64; 2]| [START.lon + x * degrees, START.lat + y * degrees];
+    let place =
+        |[x, y]: [f64; 2]| [START_POSITION.lon + x * degrees, START_POSITION.lat + y * degrees];
     fs::write(desk.path("sectors.geojson"), geojson(None, place).to_string()).unwrap();
     let end = |id: i64| {
         let [lon, lat] = place([(id % 2 * 16) as f64, (id / 2) as f64 / 20.0]);

@@ -35,7 +35,7 @@ use std::time::Duration;
 pub use fault::{PhoneFault, RigFault};
 pub use links::LinkMode;
 pub use panel::LampCommandLog;
-pub use receiver::START;
+pub use receiver::START_POSITION;
 use tokio::sync::mpsc;
 pub use tools::free_port;
 pub use world::Wiring;

@@ -15,9 +15,9 @@ use crate::pty::Pty;
 use crate::tools;
 
 /// The position at which the simulated van starts, which is a street in Brussels.
-pub const START: Position = Position { lat: 50.8402, lon: 4.3471 };
+pub const START_POSITION: Position = Position { lat: 50.8402, lon: 4.3471 };
 const DRIVING_MPS: f64 = 14.0;
-const PERIOD: Duration = Duration::from_millis(500);
+const FIX_INTERVAL: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct ReceiverState {
@@ -65,8 +65,8 @@ impl Receiver {
 }
 
 async fn send_nmea(ptys: [Pty; 2], receiver_state: watch::Receiver<ReceiverState>) {
-    let mut here = START;
-    let mut ticks = tokio::time::interval(PERIOD);
+    let mut here = START_POSITION;
+    let mut ticks = tokio::time::interval(FIX_INTERVAL);
     loop {
         ticks.tick().await;
         let ReceiverState { driving, hidden, trip } = *receiver_state.borrow();
@@ -74,15 +74,18 @@ async fn send_nmea(ptys: [Pty; 2], receiver_state: watch::Receiver<ReceiverState
         let (to, mps) = driving.then_some((north, DRIVING_MPS)).or(trip).unwrap_or((here, 0.0));
         let metres = here.metres_to(to);
         let speed = if metres > 0.01 { mps } else { 0.0 };
-        let part = (speed * PERIOD.as_secs_f64() / metres.max(0.01)).min(1.0);
+        let part = (speed * FIX_INTERVAL.as_secs_f64() / metres.max(0.01)).min(1.0);
         here.lat += part * (to.lat - here.lat);
         here.lon += part * (to.lon - here.lon);
-        let text = sentences(Timestamp::now(), (!hidden).then_some((here.lat, here.lon, speed)));
+        let text = render_nmea_sentences(
+            Timestamp::now(),
+            (!hidden).then_some((here.lat, here.lon, speed)),
+        );
         ptys.iter().for_each(|pty| pty.send(&text));
     }
 }
 
-fn sentences(time: Timestamp, fix: Option<(f64, f64, f64)>) -> String {
+fn render_nmea_sentences(time: Timestamp, fix: Option<(f64, f64, f64)>) -> String {
     let (clock, date) = (time.strftime("%H%M%S%.2f"), time.strftime("%d%m%y"));
     let bodies = match fix {
         Some((lat, lon, speed)) => {

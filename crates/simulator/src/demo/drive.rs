@@ -11,7 +11,7 @@ use method::work::{Task, WorkList};
 use method::{Parameters, PointId, Position};
 use report::terminal;
 
-use crate::{RigFault, START, Simulator};
+use crate::{RigFault, START_POSITION, Simulator};
 
 const DRIVING_MPS: f64 = 20.0;
 /// The time that the driver waits after a visit, so that the user can read the result.
@@ -35,7 +35,7 @@ pub(super) fn work_list(seconds: u16) -> Result<entry::WorkList> {
     };
     let mut tasks = Vec::new();
     for ((stop, point, road), number) in POINTS.into_iter().zip(1..) {
-        let stop = shift(START, stop);
+        let stop = shift(START_POSITION, stop);
         tasks.push(Task {
             point: format!("{number:04}").parse()?,
             day: Some(1),
