@@ -45,7 +45,7 @@ impl Servers {
         };
         let wanted = listening_count()? + self.ports.len();
         for port in &self.ports {
-            let mut server = self.iperf3()?;
+            let mut server = self.iperf3_command()?;
             server.args(["-s", "-V", "-B", &self.address.to_string(), "-p", &port.to_string()]);
             self.running.push(server.stdout(log.try_clone()?).stderr(log.try_clone()?).spawn()?);
         }
@@ -72,9 +72,9 @@ impl Servers {
     }
 
     /// Keeps every `nth` port busy with a long, slow test.
-    pub(crate) async fn occupy(&mut self, nth: usize) -> io::Result<()> {
+    pub(crate) async fn occupy_ports(&mut self, nth: usize) -> io::Result<()> {
         for port in self.ports.iter().step_by(nth) {
-            let mut client = self.iperf3()?;
+            let mut client = self.iperf3_command()?;
             client.args(["-c", &self.address.to_string(), "-p", &port.to_string()]);
             client.args(["-t", "86400", "-i", "0", "-b", "1K", "-l", "128"]);
             let mut client = client.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
@@ -89,7 +89,7 @@ impl Servers {
 
     /// Returns a command that runs iperf3 with line-buffered output, so that the shared log shows
     /// the events in their true order.
-    fn iperf3(&self) -> io::Result<Command> {
+    fn iperf3_command(&self) -> io::Result<Command> {
         let mut command = tools::command("stdbuf")?;
         command.arg("-oL");
         if let Some(holder) = self.namespace {

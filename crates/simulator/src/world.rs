@@ -199,7 +199,7 @@ impl World {
                     (_, false) => {}
                     (ServerGone, _) => self.servers.stop().await,
                     (ServerFrozen, _) => self.servers.freeze(),
-                    _ => self.servers.occupy(if fault == ServerBusy { 1 } else { 2 }).await?,
+                    _ => self.servers.occupy_ports(if fault == ServerBusy { 1 } else { 2 }).await?,
                 }
             }
             (ServerCrashes | AdbKilled | DrivesOff, true) => _ = self.armed.insert(fault),
