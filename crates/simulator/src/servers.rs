@@ -68,7 +68,7 @@ impl Servers {
     }
 
     pub(crate) fn freeze(&self) {
-        self.running.iter().for_each(|server| tools::signal(server.id(), Signal::STOP));
+        self.running.iter().for_each(|server| tools::send_signal(server.id(), Signal::STOP));
     }
 
     /// Keeps every `nth` port busy with a long, slow test.
@@ -93,9 +93,9 @@ impl Servers {
         let mut command = tools::command("stdbuf")?;
         command.arg("-oL");
         if let Some(holder) = self.namespace {
-            command.arg(tools::path("nsenter")?).args(["-n", "-t", &holder.to_string()]);
+            command.arg(tools::find_program("nsenter")?).args(["-n", "-t", &holder.to_string()]);
         }
-        command.arg(tools::path("iperf3")?);
+        command.arg(tools::find_program("iperf3")?);
         Ok(command)
     }
 }

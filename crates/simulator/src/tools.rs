@@ -9,19 +9,19 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use rustix::process::{Pid, Signal, kill_process};
 use tokio::process::Command;
 
-pub(crate) fn path(program: &str) -> io::Result<PathBuf> {
+pub(crate) fn find_program(program: &str) -> io::Result<PathBuf> {
     let missing =
         || format!("the simulator needs {program}: run `make setup`, or install it with apt");
     files::process::find(program).ok_or_else(|| io::Error::new(io::ErrorKind::NotFound, missing()))
 }
 
 pub(crate) fn command(program: &str) -> io::Result<Command> {
-    Ok(files::process::child_command(&path(program)?))
+    Ok(files::process::child_command(&find_program(program)?))
 }
 
 /// Sends a signal to a child process. Does nothing if `id` is `None`, which means that the child
 /// has been reaped.
-pub(crate) fn signal(id: Option<u32>, signal: Signal) {
+pub(crate) fn send_signal(id: Option<u32>, signal: Signal) {
     if let Some(pid) = id.and_then(|id| Pid::from_raw(id.try_into().ok()?)) {
         let _ = kill_process(pid, signal);
     }

@@ -63,7 +63,7 @@ impl Namespaces {
 }
 
 async fn run_in_namespace(namespace: u32, script: &str) -> io::Result<()> {
-    tools::path("tc")?;
+    tools::find_program("tc")?;
     let mut shell = tools::command("nsenter")?;
     shell.args(["-n", "-t", &namespace.to_string(), "sh", "-ec", script]);
     let output = shell.env("PATH", "/usr/sbin:/usr/bin:/sbin:/bin").output().await?;

@@ -163,8 +163,8 @@ impl ShellStream {
         };
         let delivered = tokio::select! { delivered = self.forward_output(&mut child) => delivered, never = inject_faults => never };
         if delivered.is_none() {
-            tools::signal(child.id(), Signal::HUP);
-            tools::signal(child.id(), Signal::CONT);
+            tools::send_signal(child.id(), Signal::HUP);
+            tools::send_signal(child.id(), Signal::CONT);
             let _ = child.wait().await;
         }
         let _ = self.outbox.send(Message::new(b"CLSE", self.ids, []));

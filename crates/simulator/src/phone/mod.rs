@@ -70,7 +70,7 @@ impl Phone {
         fs::create_dir_all(home.join("bin"))?;
         fs::create_dir_all(home.join("settings"))?;
         for tool in ["cat", "sha256sum", "sleep"] {
-            symlink(tools::path(tool)?, home.join("bin").join(tool))?;
+            symlink(tools::find_program(tool)?, home.join("bin").join(tool))?;
         }
         fs::write(home.join("iperf3"), IPERF3_WRAPPER_SCRIPT)?;
         fs::set_permissions(home.join("iperf3"), fs::Permissions::from_mode(0o755))?;
@@ -103,12 +103,12 @@ impl Phone {
         shell.env("PATH", self.home.join("bin")).env("HOME", &self.home).env("TMPDIR", &self.home);
         shell.env("DUMP_SECONDS", self.shared.dump_time.as_secs_f64().to_string());
         shell.envs(dumps::environment(&self.spec, &self.faults.borrow()));
-        shell.env("REAL_IPERF3", tools::path("iperf3")?);
-        shell.env("REAL_MV", tools::path("mv")?).env("REAL_RM", tools::path("rm")?);
+        shell.env("REAL_IPERF3", tools::find_program("iperf3")?);
+        shell.env("REAL_MV", tools::find_program("mv")?).env("REAL_RM", tools::find_program("rm")?);
         match &self.link {
-            Link::Shaped(holder) => {
-                shell.env("NSENTER", tools::path("nsenter")?).env("NAMESPACE", holder.to_string())
-            }
+            Link::Shaped(holder) => shell
+                .env("NSENTER", tools::find_program("nsenter")?)
+                .env("NAMESPACE", holder.to_string()),
             Link::Relayed(_) if self.shared.server_gone.load(Ordering::Relaxed) => &mut shell,
             Link::Relayed(relay) => shell.env("RELAY", relay.address.to_string()),
         };
@@ -183,9 +183,9 @@ impl Phone {
             self.disappear_from_adb();
         }
         if self.set_fault(Stalls, false) {
-            tools::signal(download, Signal::STOP);
+            tools::send_signal(download, Signal::STOP);
             sleep(Duration::from_secs(2)).await;
-            tools::signal(download, Signal::CONT);
+            tools::send_signal(download, Signal::CONT);
         }
     }
 }
