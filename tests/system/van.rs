@@ -29,7 +29,8 @@ impl Van {
         let folder = tempfile::tempdir().unwrap();
         let simulator = Simulator::start(scene, folder.path()).unwrap();
         let van = Self { daemon: None, simulator, folder };
-        fs::write(van.path("rig.toml"), van.simulator.wiring.settings("van-1", seconds)).unwrap();
+        fs::write(van.path("rig.toml"), van.simulator.wiring.render_rig_toml("van-1", seconds))
+            .unwrap();
         van
     }
 

@@ -1,6 +1,6 @@
 //! Simulates the van's hardware, for the demo and the tests.
 //!
-//! [`Simulator`] starts the simulated devices that a [`RigSpec`] describes, and [`Wiring`] gives the
+//! [`Simulator`] starts the simulated devices that a [`RigSpec`] describes, and [`DeviceEndpoints`] gives the
 //! settings that connect a daemon to them. The devices are outside the daemon and behave like real
 //! ones. The real adb connects to the phones, which run the real iperf3 against real servers. The
 //! GPS receiver is behind the real gpsd, and the button is on a pseudo-terminal. All traffic stays
@@ -38,8 +38,8 @@ pub use panel::LampCommandLog;
 pub use receiver::START_POSITION;
 use tokio::sync::mpsc;
 pub use tools::free_port;
-pub use world::Wiring;
-use world::{Instruction, World};
+pub use world::DeviceEndpoints;
+use world::{Instruction, SimulatedRig};
 
 /// The description of the rig to simulate.
 #[derive(Clone, Debug)]
@@ -93,7 +93,7 @@ impl RigSpec {
 /// A running simulation, which has its own thread. Dropping it ends every process that it started.
 pub struct Simulator {
     /// The addresses and paths of the simulated devices.
-    pub wiring: Wiring,
+    pub wiring: DeviceEndpoints,
     instructions: Option<mpsc::UnboundedSender<(Instruction, blocking::Sender<io::Result<()>>)>>,
     thread: Option<JoinHandle<()>>,
 }
@@ -107,7 +107,7 @@ impl Simulator {
         let folder = PathBuf::from(folder);
         let thread = std::thread::spawn(move || {
             runtime.block_on(async {
-                let mut world = match World::start(scene, &folder).await {
+                let mut world = match SimulatedRig::start(scene, &folder).await {
                     Ok(world) => world,
                     Err(error) => return drop(announce.send(Err(error))),
                 };

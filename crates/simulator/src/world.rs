@@ -33,7 +33,7 @@ pub(crate) enum Instruction {
 
 /// The addresses and paths at which a daemon or a test finds the simulated devices.
 #[derive(Clone, Debug)]
-pub struct Wiring {
+pub struct DeviceEndpoints {
     /// Each phone, with the TCP address to which adb connects.
     pub phones: Vec<(PhoneSpec, SocketAddr)>,
     /// The address of the test server.
@@ -56,10 +56,10 @@ pub struct Wiring {
     pub console_port: u16,
 }
 
-impl Wiring {
+impl DeviceEndpoints {
     /// Returns the text of a `rig.toml` for these devices, with runs of `seconds` seconds. The
     /// state folder is next to that file.
-    pub fn settings(&self, vehicle: &str, seconds: u16) -> String {
+    pub fn render_rig_toml(&self, vehicle: &str, seconds: u16) -> String {
         let Self { server, ports, gpsd_port, button, adb_port, console_port, .. } = self;
         let mut text = format!(
             "[vehicle]\nid = \"{vehicle}\"\nstate_dir = \"state\"\n\n\
@@ -81,8 +81,8 @@ impl Wiring {
     }
 }
 
-pub(crate) struct World {
-    pub wiring: Wiring,
+pub(crate) struct SimulatedRig {
+    pub wiring: DeviceEndpoints,
     pub mid_run: mpsc::UnboundedReceiver<()>,
     phones: Vec<Arc<Phone>>,
     shared: Arc<SharedState>,
@@ -94,7 +94,7 @@ pub(crate) struct World {
     _namespaces: Option<Namespaces>,
 }
 
-impl World {
+impl SimulatedRig {
     pub(crate) async fn start(scene: RigSpec, folder: &Path) -> io::Result<Self> {
         let mut namespaces = match scene.links {
             LinkMode::Shaped => Some(Namespaces::new().await?),
@@ -132,7 +132,7 @@ impl World {
             phones.push(Phone::start(spec, link, home, shared.clone()).await?);
         }
 
-        let wiring = Wiring {
+        let wiring = DeviceEndpoints {
             phones: phones.iter().map(|phone| (phone.spec.clone(), phone.address)).collect(),
             server,
             ports,
@@ -174,10 +174,10 @@ impl World {
                     .ok_or_else(|| io::Error::other(format!("there is no phone {name}")))?
                     .set_fault(fault, on);
             }
-            Instruction::Rig(fault, on) => self.set(fault, on).await?,
+            Instruction::Rig(fault, on) => self.set_rig_fault(fault, on).await?,
             Instruction::MidRun => {
                 while let Some(fault) = self.armed.pop_first() {
-                    self.trigger_fault(fault).await?;
+                    self.trigger_armed_fault(fault).await?;
                 }
             }
         }
@@ -189,7 +189,7 @@ impl World {
         self.receiver.stop_gpsd().await;
     }
 
-    async fn set(&mut self, fault: RigFault, on: bool) -> io::Result<()> {
+    async fn set_rig_fault(&mut self, fault: RigFault, on: bool) -> io::Result<()> {
         use RigFault::*;
         match (fault, on) {
             (ServerGone | ServerFrozen | ServerBusy | SomePortsBusy, _) => {
@@ -221,7 +221,7 @@ impl World {
         Ok(())
     }
 
-    async fn trigger_fault(&mut self, fault: RigFault) -> io::Result<()> {
+    async fn trigger_armed_fault(&mut self, fault: RigFault) -> io::Result<()> {
         match fault {
             RigFault::ServerCrashes => self.servers.restart().await,
             RigFault::AdbKilled => {
@@ -230,7 +230,7 @@ impl World {
                 adb.write_all(b"0009host:kill").await?;
                 adb.readable().await
             }
-            _ => self.set(RigFault::Driving, true).await,
+            _ => self.set_rig_fault(RigFault::Driving, true).await,
         }
     }
 }

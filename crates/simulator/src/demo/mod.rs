@@ -83,7 +83,7 @@ pub async fn run(
     fs::create_dir_all(&place)?;
     let simulator = Simulator::start(RigSpec::new(&SPEEDS[..options.operators.into()]), &place)?;
     let config = place.join("rig.toml");
-    let settings = simulator.wiring.settings("demo-van", options.seconds);
+    let settings = simulator.wiring.render_rig_toml("demo-van", options.seconds);
     files::durable::create_file(&config, settings.as_bytes(), 0o644)?;
     if options.rig_only.is_some() {
         terminal::note(format_args!(
