@@ -21,7 +21,7 @@ use clap::FromArgMatches;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    let cli = match cli::Cli::grouped()
+    let cli = match cli::Cli::command_with_grouped_help()
         .try_get_matches()
         .and_then(|matches| cli::Cli::from_arg_matches(&matches))
     {

@@ -36,7 +36,7 @@ enum Command {
     #[command(flatten)]
     Office(OfficeCommand),
     #[command(flatten)]
-    Anyone(AnyoneCommand),
+    Anyone(GeneralCommand),
 }
 
 #[derive(Subcommand)]
@@ -65,7 +65,7 @@ enum OfficeCommand {
 }
 
 #[derive(Subcommand)]
-enum AnyoneCommand {
+enum GeneralCommand {
     /// Measure a point with simulated phones, GPS and button
     #[command(after_help = "Example:\n  roofbox demo --fault O1=cable_pulled")]
     #[cfg(feature = "simulator")]
@@ -86,12 +86,12 @@ enum AnyoneCommand {
 impl Cli {
     /// Returns the command line's definition, with a help page that groups the commands by who uses
     /// them. clap itself can only print a single list.
-    pub(crate) fn grouped() -> clap::Command {
+    pub(crate) fn command_with_grouped_help() -> clap::Command {
         let groups = [
             #[cfg(feature = "van")]
-            group::<van::VanCommand>("In the van"),
-            group::<OfficeCommand>("In the office"),
-            group::<AnyoneCommand>("For anyone"),
+            render_help_group::<van::VanCommand>("In the van"),
+            render_help_group::<OfficeCommand>("In the office"),
+            render_help_group::<GeneralCommand>("For anyone"),
         ];
         let template =
             "{about}\n\n{usage-heading} {usage}\n\nGROUPSOptions:\n{options}{after-help}";
@@ -109,7 +109,7 @@ impl Cli {
 }
 
 /// Lists the commands of `T` under a heading, each with its summary.
-fn group<T: Subcommand>(heading: &str) -> String {
+fn render_help_group<T: Subcommand>(heading: &str) -> String {
     let line = |command: &clap::Command| {
         format!(
             "  {:<9} {}\n",
@@ -134,14 +134,14 @@ impl OfficeCommand {
     }
 }
 
-impl AnyoneCommand {
+impl GeneralCommand {
     async fn run(self, printer: Printer) -> Result<()> {
         match self {
             #[cfg(feature = "simulator")]
             Self::Demo(args) => crate::commands::demo::run(args, printer).await,
             Self::Verify(args) => verify::run(args, printer).await,
             Self::Inspect(command) => inspect::run(command, printer),
-            Self::Manual(args) => manual::run(args, Cli::grouped()),
+            Self::Manual(args) => manual::run(args, Cli::command_with_grouped_help()),
         }
     }
 }
