@@ -24,8 +24,8 @@ pub(super) struct Args {
 
 #[derive(Serialize)]
 struct Report {
-    bundles: Vec<Entry<ImportedBundle>>,
-    server_logs: Vec<Entry<ImportedLog>>,
+    bundles: Vec<ImportOutcome<ImportedBundle>>,
+    server_logs: Vec<ImportOutcome<ImportedLog>>,
     /// Warnings about the archive after the import, such as gaps, conflicting histories and runs
     /// that the server never saw.
     warnings: Vec<String>,
@@ -33,7 +33,7 @@ struct Report {
 }
 
 #[derive(Serialize)]
-struct Entry<T> {
+struct ImportOutcome<T> {
     path: String,
     /// The reason why the import was refused, in which case nothing of this entry was stored.
     error: Option<String>,
@@ -41,13 +41,13 @@ struct Entry<T> {
     imported: Option<T>,
 }
 
-impl<T> Entry<T> {
+impl<T> ImportOutcome<T> {
     fn new(path: &Path, imported: Result<T, archive::Error>) -> Self {
         let error = imported.as_ref().err().map(ToString::to_string);
         Self { path: path.display().to_string(), error, imported: imported.ok() }
     }
 
-    fn line(&self, describe: fn(&T) -> String) -> String {
+    fn render_line(&self, describe: fn(&T) -> String) -> String {
         let refused = || format!("REFUSED: {}", self.error.as_deref().unwrap_or_default());
         format!("{}: {}\n", self.path, self.imported.as_ref().map_or_else(refused, describe))
     }
@@ -74,12 +74,12 @@ pub(super) async fn run(
     let mut bundles = Vec::new();
     for (done, folder) in folders.iter().enumerate() {
         terminal::progress_with_bar(done, folders.len(), "Verifying the bundles");
-        bundles.push(Entry::new(folder, archive.import_bundle(folder).await));
+        bundles.push(ImportOutcome::new(folder, archive.import_bundle(folder).await));
     }
     let mut server_logs = Vec::new();
     for (done, file) in files.iter().enumerate() {
         terminal::progress_with_bar(done, files.len(), "Reading the server's logs");
-        server_logs.push(Entry::new(file, archive.import_server_log(file).await));
+        server_logs.push(ImportOutcome::new(file, archive.import_server_log(file).await));
     }
     let overview = archive.overview().await?;
     let unknown = bundles.iter().filter_map(|entry| {
@@ -91,8 +91,8 @@ pub(super) async fn run(
     let report = Report { bundles, server_logs, warnings, digest: overview.digest };
     printer.report(&report, || {
         let warnings = report.warnings.iter().map(|warning| format!("WARNING: {warning}\n"));
-        let logs = report.server_logs.iter().map(|entry| entry.line(describe_log));
-        let bundles = report.bundles.iter().map(|entry| entry.line(describe_bundle));
+        let logs = report.server_logs.iter().map(|entry| entry.render_line(describe_log));
+        let bundles = report.bundles.iter().map(|entry| entry.render_line(describe_bundle));
         bundles.chain(logs).chain(warnings).collect()
     })?;
     if report.bundles.iter().any(|entry| entry.error.is_some())
