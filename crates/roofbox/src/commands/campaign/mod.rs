@@ -106,8 +106,10 @@ pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Re
             )?;
         }
         Command::Amend(args) => amend::run(args, &mut archive, printer).await?,
-        Command::Status => status(&Campaign::load(&mut archive, false).await?, printer)?,
-        Command::Next { out } => next(&Campaign::load(&mut archive, false).await?, &out, printer)?,
+        Command::Status => print_status(&Campaign::load(&mut archive, false).await?, printer)?,
+        Command::Next { out } => {
+            write_next_work_list(&Campaign::load(&mut archive, false).await?, &out, printer)?
+        }
     }
     Ok(archive.close().await?)
 }
@@ -120,7 +122,7 @@ struct Progress {
     to_measure_again: usize,
 }
 
-fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
+fn print_status(campaign: &Campaign, printer: Printer) -> Result<()> {
     let mut operators: BTreeMap<_, Progress> = BTreeMap::new();
     for (id, case) in campaign.points.iter().flat_map(|point| &point.cases) {
         let own = operators.entry(id).or_default();
@@ -218,7 +220,7 @@ fn status(campaign: &Campaign, printer: Printer) -> Result<()> {
     })
 }
 
-fn next(campaign: &Campaign, out: &Path, printer: Printer) -> Result<()> {
+fn write_next_work_list(campaign: &Campaign, out: &Path, printer: Printer) -> Result<()> {
     let places = campaign.places_to_measure();
     if !places.is_empty() {
         let list = work_list_csv(
