@@ -71,7 +71,7 @@ impl VanCommand {
             Self::Pair(args) => pair::run(args, &settings()?, printer),
             Self::Export(args) => export::run(args, &settings()?, printer).await,
             Self::Stick(args) => stick::run(args, &settings()?, printer).await,
-            Self::Key => export::key(&settings()?, printer),
+            Self::Key => export::print_public_key(&settings()?, printer),
             Self::Sync => sync::run(&settings()?, printer).await,
         }
     }

@@ -41,7 +41,7 @@ pub(crate) async fn run(
     })
 }
 
-pub(crate) fn key(settings: &Settings, printer: Printer) -> Result<()> {
+pub(crate) fn print_public_key(settings: &Settings, printer: Printer) -> Result<()> {
     let (vehicle, key) = (
         &settings.vehicle,
         SigningKey::of_vehicle(&settings.state_dir, &settings.vehicle)?.public(),
