@@ -49,11 +49,11 @@ pub(crate) enum Command {
 pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
     match command {
         Command::Iperf { file, buffer, rules } => {
-            iperf(&file, Parameters { buffer, ..Parameters::default() }, rules, printer)?
+            inspect_iperf(&file, Parameters { buffer, ..Parameters::default() }, rules, printer)?
         }
         Command::Radio { file, rules } => {
             let reading = parsers::android::read(&text::read(&file, MAX_DUMP_BYTES)?, rules);
-            printer.report(&reading, || fields(&reading))?;
+            printer.report(&reading, || render_fields(&reading))?;
         }
         Command::Gps { file } => {
             let bytes = text::read_bytes(&file, MAX_GPS_LOG_BYTES)?;
@@ -66,13 +66,13 @@ pub(crate) fn run(command: Command, printer: Printer) -> Result<()> {
             let track =
                 tracks.into_iter().max_by_key(|track| track.fixes().len()).unwrap_or_default();
             let report = json!({ "fixes": track.fixes().len(), "position": track.position(), "standstill": track.standstill() });
-            printer.report(&report, || fields(&report))?;
+            printer.report(&report, || render_fields(&report))?;
         }
     }
     Ok(())
 }
 
-fn iperf(file: &Path, asked: Parameters, rules: Rules, printer: Printer) -> Result<()> {
+fn inspect_iperf(file: &Path, asked: Parameters, rules: Rules, printer: Printer) -> Result<()> {
     let capture = parsers::iperf::read(
         text::read(file, parsers::iperf::MAX_OUTPUT_BYTES as u64)?.as_bytes(),
         rules,
@@ -90,28 +90,28 @@ fn iperf(file: &Path, asked: Parameters, rules: Rules, printer: Printer) -> Resu
         report["mbps"] = json!(capture.speed().map(|speed| speed.to_string()));
         report["samples"] =
             json!(capture.samples.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "));
-        fields(&report)
+        render_fields(&report)
     })
 }
 
 /// Formats the fields of a report as a table, with one field per line.
-fn fields(report: &impl Serialize) -> String {
-    fn add(table: &mut Table, name: &str, value: &Value) {
+fn render_fields(report: &impl Serialize) -> String {
+    fn add_rows(table: &mut Table, name: &str, value: &Value) {
         let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
         match value {
             Value::Object(fields) => {
-                fields
-                    .iter()
-                    .for_each(|(key, value)| add(table, format!("{name} {key}").trim(), value));
+                fields.iter().for_each(|(key, value)| {
+                    add_rows(table, format!("{name} {key}").trim(), value)
+                });
             }
             Value::Array(items) if !items.is_empty() => {
-                items.iter().for_each(|item| add(table, name, item))
+                items.iter().for_each(|item| add_rows(table, name, item))
             }
             Value::Null | Value::Array(_) => table.row([name, "-"]),
             _ => table.row([name, &plain(value)]),
         }
     }
     let mut table = Table::new(&["", ""]);
-    add(&mut table, "", &json!(report));
+    add_rows(&mut table, "", &json!(report));
     table.to_string()
 }
