@@ -29,7 +29,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_POINTS)))]
     points: u32,
     /// The random seed, which determines the points. By default, the operating system supplies one
-    #[arg(long, value_name = "TEXT", value_parser = seed, allow_hyphen_values = true)]
+    #[arg(long, value_name = "TEXT", value_parser = parse_seed, allow_hyphen_values = true)]
     seed: Option<String>,
     /// Accept files that cover only a region, and mark the plan as not national
     #[arg(long)]
@@ -63,7 +63,7 @@ pub(crate) struct VerifyArgs {
     fingerprint: Option<String>,
 }
 
-fn seed(text: &str) -> Result<String, &'static str> {
+fn parse_seed(text: &str) -> Result<String, &'static str> {
     let sound = (1..=1000).contains(&text.len()) && !text.contains(char::is_control);
     sound.then(|| text.into()).ok_or("give a seed of 1 to 1000 characters on one line")
 }
@@ -96,12 +96,12 @@ pub(super) async fn run(args: Args, printer: Printer) -> Result<()> {
             count_with_noun(points, "point"),
             folder.0.display(),
             if terms.national { "" } else { ". The plan is NOT NATIONAL" },
-            describe(join),
+            population_table(join),
         )
     })
 }
 
-fn describe(join: &JoinSummary) -> Table {
+fn population_table(join: &JoinSummary) -> Table {
     let mut table = Table::new(&[">People", ""]);
     let area = join.area_km2.map(|km2| format!(" of {km2} km²")).unwrap_or_default();
     for (people, words) in [
