@@ -30,7 +30,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "CSV or DIR")]
     out: PathBuf,
     /// Split the tour into days that begin and end at this position
-    #[arg(long, value_name = "LAT,LON", value_parser = depot, requires = "plan")]
+    #[arg(long, value_name = "LAT,LON", value_parser = parse_depot, requires = "plan")]
     depot: Option<Position>,
     /// The vehicles' ids
     #[arg(
@@ -42,13 +42,13 @@ pub(crate) struct Args {
     )]
     vehicles: Vec<VehicleId>,
     /// The length of a working day in hours
-    #[arg(long, default_value_t = 8.0, value_parser = positive, requires = "depot")]
+    #[arg(long, default_value_t = 8.0, value_parser = parse_positive, requires = "depot")]
     hours: f64,
     /// The time spent at each point, including parking
-    #[arg(long, value_name = "MINUTES", default_value_t = 6.0, value_parser = positive, requires = "depot")]
+    #[arg(long, value_name = "MINUTES", default_value_t = 6.0, value_parser = parse_positive, requires = "depot")]
     visit_minutes: f64,
     /// The average driving speed
-    #[arg(long, value_name = "KM/H", default_value_t = 60.0, value_parser = positive, requires = "depot")]
+    #[arg(long, value_name = "KM/H", default_value_t = 60.0, value_parser = parse_positive, requires = "depot")]
     speed: f64,
     /// The campaign's version of the rules. By default, this is the version in --points, or else
     /// the newest
@@ -56,14 +56,14 @@ pub(crate) struct Args {
     rules: Option<Rules>,
 }
 
-fn depot(text: &str) -> Result<Position, &'static str> {
+fn parse_depot(text: &str) -> Result<Position, &'static str> {
     let parse = |(lat, lon): (&str, &str)| {
         Position::new(lat.trim().parse().ok()?, lon.trim().parse().ok()?)
     };
     text.split_once(',').and_then(parse).ok_or("give latitude and longitude, as in 50.860,4.358")
 }
 
-fn positive(text: &str) -> Result<f64, &'static str> {
+fn parse_positive(text: &str) -> Result<f64, &'static str> {
     text.replace(',', ".")
         .parse()
         .ok()
@@ -81,7 +81,7 @@ pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
     progress("Finding a short tour");
     match args.depot.zip(folder) {
         Some((depot, folder)) => {
-            check_belong(&places.places, &folder)?;
+            check_points_in_plan(&places.places, &folder)?;
             let shift = Shift {
                 depot,
                 hours: args.hours,
@@ -90,7 +90,7 @@ pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
             };
             let listed = args.points.as_deref().map(plan::work::read_rules).transpose()?.flatten();
             let rules = args.rules.map(Rules::number).or(listed).unwrap_or(Rules::NEWEST.number());
-            days(
+            write_work_lists(
                 &folder.read_plan()?,
                 rules,
                 &places.places,
@@ -100,11 +100,11 @@ pub(super) fn run(args: Args, printer: Printer) -> Result<()> {
                 printer,
             )
         }
-        None => tour(&places, &args.out, printer),
+        None => write_tour(&places, &args.out, printer),
     }
 }
 
-fn tour(places: &PointTable, out: &Path, printer: Printer) -> Result<()> {
+fn write_tour(places: &PointTable, out: &Path, printer: Printer) -> Result<()> {
     plan::refuse_existing(out)?;
     let stops: Vec<_> = places.places.iter().map(Place::destination).collect();
     let order = plan::tour(&stops);
@@ -121,7 +121,7 @@ fn tour(places: &PointTable, out: &Path, printer: Printer) -> Result<()> {
 
 /// Checks that all `places` belong to the plan. A work list carries the plan's fingerprint, so it
 /// must not contain other points.
-fn check_belong(places: &[Place], folder: &PlanFolder) -> Result<()> {
+fn check_points_in_plan(places: &[Place], folder: &PlanFolder) -> Result<()> {
     let tables = folder.read_places()?;
     let own = tables.iter().flat_map(|table| &table.places);
     match first_unknown_point(own, places.iter().map(|place| (&place.id, place.position))) {
@@ -132,7 +132,7 @@ fn check_belong(places: &[Place], folder: &PlanFolder) -> Result<()> {
     }
 }
 
-fn days(
+fn write_work_lists(
     plan: &Plan,
     rules: u32,
     places: &[Place],
