@@ -43,7 +43,7 @@ enum Command {
         /// The id of the operator whose result is confirmed
         operator: OperatorId,
         #[command(flatten)]
-        signed: Signed,
+        signed: ReviewerArgs,
     },
     /// Have a point measured again on a later day. This is allowed once, and never because of
     /// network load
@@ -60,7 +60,7 @@ enum Command {
         #[arg(long)]
         ground: Ground,
         #[command(flatten)]
-        signed: Signed,
+        signed: ReviewerArgs,
     },
     /// Close a point that has no result and cannot be measured. The draw's next point replaces it
     #[command(
@@ -70,7 +70,7 @@ enum Command {
         /// The point's id in the plan
         point: PointId,
         #[command(flatten)]
-        signed: Signed,
+        signed: ReviewerArgs,
     },
     /// Assign a visit to a point, when the visit's position does not identify the point
     #[command(
@@ -86,12 +86,12 @@ enum Command {
         #[arg(long, conflicts_with = "point")]
         none: bool,
         #[command(flatten)]
-        signed: Signed,
+        signed: ReviewerArgs,
     },
 }
 
 #[derive(clap::Args)]
-struct Signed {
+struct ReviewerArgs {
     /// The reviewer's name
     #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
     by: String,
@@ -103,7 +103,7 @@ struct Signed {
 pub(crate) async fn run(Args { command, archive }: Args, printer: Printer) -> Result<()> {
     let mut archive = Archive::open(&archive.path).await?;
     let campaign = Campaign::load(&mut archive, false).await?;
-    let (act, point, operator, visit, Signed { by, reason }) =
+    let (act, point, operator, visit, ReviewerArgs { by, reason }) =
         match command.unwrap_or(Command::List) {
             Command::List => {
                 list(&campaign, printer)?;
