@@ -52,7 +52,7 @@ pub(crate) async fn run(
             printer.report(&json!({ "id": id }), || format!("Visit {id} has started.\n"))?;
             Ok(())
         }
-        (first, call) => follow(first, call, printer).await,
+        (first, call) => follow_visit(first, call, printer).await,
     }
 }
 
@@ -63,10 +63,10 @@ pub(crate) async fn abort(
 ) -> Result<()> {
     let (first, call) =
         DaemonCall::send_request(&settings.state_dir, &Request::Abort { reason }).await?;
-    follow(first, call, printer).await
+    follow_visit(first, call, printer).await
 }
 
-async fn follow(reply: Reply, call: DaemonCall, printer: Printer) -> Result<()> {
+async fn follow_visit(reply: Reply, call: DaemonCall, printer: Printer) -> Result<()> {
     print_outcome(client::follow_visit(reply, call).await?, printer)
 }
 
