@@ -48,29 +48,34 @@ pub(crate) async fn run(Args { bundle, signers }: Args, printer: Printer) -> Res
         .map_err(|error| UsageError(error.to_string()))?;
     let trusted = signers.is_some();
     terminal::progress("Checking the evidence");
-    match check(&bundle, signers.as_ref()).await {
-        Ok(Checked::Bundle(verified)) => describe_bundle(verified, trusted, printer),
-        Ok(Checked::Package(verified)) => describe_package(&verified, trusted, printer),
-        Err(error) => describe_failure(&bundle, &error, printer),
+    match verify_bundle_or_package(&bundle, signers.as_ref()).await {
+        Ok(VerifiedEvidence::Bundle(verified)) => print_bundle_report(verified, trusted, printer),
+        Ok(VerifiedEvidence::Package(verified)) => {
+            print_package_report(&verified, trusted, printer)
+        }
+        Err(error) => print_failure(&bundle, &error, printer),
     }
 }
 
-enum Checked {
+enum VerifiedEvidence {
     Bundle(VerifiedBundle),
     Package(package::Verified),
 }
 
-async fn check(path: &Path, signers: Option<&Signers>) -> Result<Checked, Error> {
+async fn verify_bundle_or_package(
+    path: &Path,
+    signers: Option<&Signers>,
+) -> Result<VerifiedEvidence, Error> {
     let signed = SignedFolder::open(path)?;
     match signed.sums.contains_key(package::STATEMENT) {
-        true => package::verify(&signed, signers).await.map(Checked::Package),
-        false => Ok(Checked::Bundle(Bundle::open(signed, signers)?.verify().await?)),
+        true => package::verify(&signed, signers).await.map(VerifiedEvidence::Package),
+        false => Ok(VerifiedEvidence::Bundle(Bundle::open(signed, signers)?.verify().await?)),
     }
 }
 
 /// Reports whether the integrity check or the consistency check failed. In JSON, a check that could
 /// not be made is null.
-fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> {
+fn print_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> {
     use evidence::Error::{Inconsistent, Journal, NoBundle, Text};
     use journal::Error::{Io, Newer, NewerRules, Unreadable};
     let of_evidence = match error {
@@ -97,7 +102,11 @@ fn describe_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> 
     bail!(Reported)
 }
 
-fn describe_package(verified: &package::Verified, trusted: bool, printer: Printer) -> Result<()> {
+fn print_package_report(
+    verified: &package::Verified,
+    trusted: bool,
+    printer: Printer,
+) -> Result<()> {
     let package::Verified {
         statement,
         fingerprint,
@@ -127,7 +136,7 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
         .into_iter()
         .flatten()
         .chain(amendments)
-        .chain(ignored.iter().map(|name| ignored_note(name)))
+        .chain(ignored.iter().map(|name| ignored_file_note(name)))
         .collect();
     printer.report(&json!({ "ok": true, "intact": true, "consistent": true, "rules": all_rules, "trusted": trusted, "notes": notes, "package": verified }), || {
         let sentence = report::verdict_sentence(report::Language::En, statement.operator.as_str(), &statement.verdict.judgement);
@@ -136,19 +145,19 @@ fn describe_package(verified: &package::Verified, trusted: bool, printer: Printe
     })
 }
 
-fn ignored_note(name: &str) -> String {
+fn ignored_file_note(name: &str) -> String {
     format!(
         "{name} is named like a file that operating systems add to USB sticks. It is not signed, and not checked."
     )
 }
 
-fn describe_bundle(verified: VerifiedBundle, trusted: bool, printer: Printer) -> Result<()> {
+fn print_bundle_report(verified: VerifiedBundle, trusted: bool, printer: Printer) -> Result<()> {
     let report = Report {
         ok: true,
         intact: true,
         consistent: true,
         trusted,
-        notes: notes(&verified, trusted)?,
+        notes: bundle_notes(&verified, trusted)?,
         verified,
     };
     printer.report(&report, || {
@@ -168,7 +177,7 @@ fn describe_bundle(verified: VerifiedBundle, trusted: bool, printer: Printer) ->
     })
 }
 
-fn notes(
+fn bundle_notes(
     VerifiedBundle { manifest, audit, ignored, .. }: &VerifiedBundle,
     trusted: bool,
 ) -> Result<Vec<String>> {
@@ -208,7 +217,7 @@ fn notes(
             "It holds visits that were recorded, and checked, under version {rules} of the rules."
         )
     }));
-    notes.extend(unknown_records(audit));
+    notes.extend(unknown_records_warning(audit));
     let table_1 = obligations::read(None)?;
     for (id, mbps) in &audit.speeds {
         if !table_1
@@ -226,12 +235,12 @@ fn notes(
             .iter()
             .map(|key| format!("It holds receipts from an archive with the key {key}.")),
     );
-    notes.extend(ignored.iter().map(|name| ignored_note(name)));
+    notes.extend(ignored.iter().map(|name| ignored_file_note(name)));
     Ok(notes)
 }
 
 /// Returns a warning if the evidence has records of a kind that this program does not know.
-pub(super) fn unknown_records(audit: &AuditSummary) -> Option<String> {
+pub(super) fn unknown_records_warning(audit: &AuditSummary) -> Option<String> {
     (audit.unknown_records > 0).then(|| {
         format!(
             "It holds {} of a kind that only a newer roofbox knows. Only their hashes were checked: install a newer roofbox to read them.",

@@ -10,7 +10,7 @@ use report::terminal;
 use report::text::count_with_noun;
 use serde::Serialize;
 
-use crate::commands::verify::unknown_records;
+use crate::commands::verify::unknown_records_warning;
 use crate::failure::Reported;
 use crate::print::Printer;
 
@@ -83,7 +83,7 @@ pub(super) async fn run(
     }
     let overview = archive.overview().await?;
     let unknown = bundles.iter().filter_map(|entry| {
-        let warning = unknown_records(&entry.imported.as_ref()?.verified.audit)?;
+        let warning = unknown_records_warning(&entry.imported.as_ref()?.verified.audit)?;
         Some(format!("{}: {warning}", entry.path))
     });
     let warnings =
