@@ -49,11 +49,11 @@ pub(crate) async fn run(args: Args, settings: &Settings, printer: Printer) -> Re
                 format!("{}\n{}\n", text::visit::summary(visit), text::visit::runs_table(visit))
             })
             .collect(),
-        false => overview(&visits).to_string(),
+        false => overview_table(&visits).to_string(),
     })
 }
 
-fn overview(visits: &VecDeque<VisitReport>) -> Table {
+fn overview_table(visits: &VecDeque<VisitReport>) -> Table {
     let mut operators: Vec<_> = visits.iter().flat_map(|visit| visit.operators.keys()).collect();
     operators.sort();
     operators.dedup();
