@@ -64,7 +64,7 @@ impl VanCommand {
             Self::Start(args) => start::run(args, &settings()?, printer).await,
             Self::Abort(args) => start::abort(args, &settings()?, printer).await,
             Self::Work(args) => work::run(args, &settings()?, printer).await,
-            Self::Note(args) => work::note(args, &settings()?, printer).await,
+            Self::Note(args) => work::record_note(args, &settings()?, printer).await,
             Self::Visits(args) => visits::run(args, &settings()?, printer).await,
             Self::Check => check::run(settings()?, printer).await,
             Self::Phones(command) => phones::run(command, config, printer).await,

@@ -60,7 +60,7 @@ pub(crate) struct NoteArgs {
 }
 
 #[derive(Serialize)]
-struct Row<'a> {
+struct TaskRow<'a> {
     #[serde(flatten)]
     task: &'a Task,
     stage: TaskStage,
@@ -87,7 +87,7 @@ pub(crate) async fn run(
     show(in_full, settings, printer).await
 }
 
-pub(crate) async fn note(
+pub(crate) async fn record_note(
     NoteArgs { text }: NoteArgs,
     settings: &Settings,
     printer: Printer,
@@ -120,10 +120,10 @@ async fn show(in_full: bool, settings: &Settings, printer: Printer) -> Result<()
     let work = live
         .and_then(|status| status.work)
         .unwrap_or_else(|| status::WorkStatus::new(&route, None));
-    let rows: Vec<_> = route.tasks().map(|(task, stage)| Row { task, stage }).collect();
+    let rows: Vec<_> = route.tasks().map(|(task, stage)| TaskRow { task, stage }).collect();
     printer.report(&json!({ "work": work, "tasks": rows }), || {
         let mut table = Table::new(&["Point", ">Day", "Stop", "Road", "Stage"]);
-        for Row { task, stage } in &rows {
+        for TaskRow { task, stage } in &rows {
             let from = task.not_before.filter(|_| *stage == TaskStage::Later);
             table.row([
                 task.point.to_string(),
