@@ -10,10 +10,10 @@ use crate::print::Printer;
 /// The error of a command that has already printed what is wrong.
 #[derive(Debug, thiserror::Error)]
 #[error("see above")]
-pub(crate) struct Reported;
+pub(crate) struct AlreadyReported;
 
 pub(crate) fn report(error: &anyhow::Error, printer: Printer) -> ExitCode {
-    if !error.is::<Reported>() {
+    if !error.is::<AlreadyReported>() {
         let message = format!("{error:#}");
         terminal::note(format_args!("roofbox: {message}"));
         // A failed write to stdout is ignored, because the message is already on stderr and the

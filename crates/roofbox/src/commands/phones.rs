@@ -7,7 +7,7 @@ use daemon::phones::list;
 use daemon::phones::setup::{self, Assignment, Host, Options, PortList};
 use method::{PhoneName, VehicleId};
 
-use crate::failure::Reported;
+use crate::failure::AlreadyReported;
 use crate::print::Printer;
 
 #[derive(clap::Subcommand)]
@@ -106,6 +106,6 @@ pub(crate) async fn run(command: Command, config: &Path, printer: Printer) -> Re
     )
     .await?;
     printer.report(&report, || report.text())?;
-    ensure!(report.ok, Reported);
+    ensure!(report.ok, AlreadyReported);
     Ok(())
 }

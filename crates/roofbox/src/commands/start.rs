@@ -9,7 +9,7 @@ use method::PointId;
 use report::terminal;
 use serde_json::json;
 
-use crate::failure::Reported;
+use crate::failure::AlreadyReported;
 use crate::print::Printer;
 
 #[derive(clap::Args)]
@@ -80,7 +80,7 @@ pub(crate) fn print_outcome(outcome: VisitOutcome, printer: Printer) -> Result<(
             let reasons = refusal.reasons();
             terminal::note(format_args!("roofbox: refused.\n  {}", reasons.join("\n  ")));
             printer.report(&json!({ "error": "refused", "reasons": reasons }), String::new)?;
-            bail!(Reported)
+            bail!(AlreadyReported)
         }
     }
 }

@@ -14,7 +14,7 @@ use report::text::{count_with_noun, local_time};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::failure::Reported;
+use crate::failure::AlreadyReported;
 use crate::print::Printer;
 
 const UNVERIFIED_KEY_NOTE: &str = "The signer is not verified: anyone can sign with a key of their own. Compare the fingerprint with one that you got another way, or use --signers FILE.";
@@ -99,7 +99,7 @@ fn print_failure(path: &Path, error: &Error, printer: Printer) -> Result<()> {
     terminal::note(format_args!("roofbox: {} {conclusion}: {error}", path.display()));
     let report = json!({ "ok": false, "intact": intact, "consistent": consistent, "error": error.to_string() });
     printer.report(&report, String::new)?;
-    bail!(Reported)
+    bail!(AlreadyReported)
 }
 
 fn print_package_report(

@@ -11,7 +11,7 @@ use report::text::count_with_noun;
 use serde::Serialize;
 
 use crate::commands::verify::unknown_records_warning;
-use crate::failure::Reported;
+use crate::failure::AlreadyReported;
 use crate::print::Printer;
 
 #[derive(clap::Args)]
@@ -98,7 +98,7 @@ pub(super) async fn run(
     if report.bundles.iter().any(|entry| entry.error.is_some())
         || report.server_logs.iter().any(|entry| entry.error.is_some())
     {
-        bail!(Reported);
+        bail!(AlreadyReported);
     }
     Ok(())
 }
