@@ -29,7 +29,8 @@ async fn main() -> ExitCode {
         Err(usage) if usage.use_stderr() => usage.exit(),
         // We print the help and the version here, because clap would ignore a failed write.
         Err(help) => {
-            return match print::check_stdout(help.print().and_then(|()| io::stdout().flush())) {
+            return match print::ignore_broken_pipe(help.print().and_then(|()| io::stdout().flush()))
+            {
                 Ok(()) => ExitCode::SUCCESS,
                 Err(error) => failure::report(&error, print::Printer::new(false)),
             };

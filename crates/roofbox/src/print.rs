@@ -30,13 +30,13 @@ impl Printer {
                 .and_then(|()| writeln!(out)),
             false => write!(out, "{}", without_control_characters(&text())),
         };
-        check_stdout(written.and_then(|()| out.flush()))
+        ignore_broken_pipe(written.and_then(|()| out.flush()))
     }
 }
 
 /// Turns a failed write to stdout into an error. It is not an error if the reader has closed the
 /// pipe, as `head` does.
-pub(crate) fn check_stdout(written: io::Result<()>) -> Result<()> {
+pub(crate) fn ignore_broken_pipe(written: io::Result<()>) -> Result<()> {
     match written {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => bail!(
             "the output could not be written ({error}). The command's other work is done. \
