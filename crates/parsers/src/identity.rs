@@ -47,7 +47,7 @@ pub struct InstalledIperf {
     /// The version as the program prints it, or `None` if it printed none.
     pub version: Option<String>,
     /// The SHA-256, in hexadecimal, of the program concatenated with each file in its
-    /// [folder](Self::folder). It is `None` if the phone could not calculate it.
+    /// [folder](Self::support_folder). It is `None` if the phone could not calculate it.
     pub sha256: Option<String>,
 }
 

@@ -70,7 +70,7 @@ pub struct Point {
     pub place: [f64; 2],
 }
 
-/// The result of a draw, before it is written to a [`PlanFolder`](crate::Folder).
+/// The result of a draw, before it is written to a [`PlanFolder`](crate::PlanFolder).
 pub struct DrawResult {
     /// The inputs that determined this draw.
     pub terms: DrawTerms,
