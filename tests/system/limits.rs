@@ -199,7 +199,7 @@ fn shapes_and_plans_that_are_too_deep_or_too_detailed_are_refused() {
         (feature(&deep), "not nested as a polygon's"),
         (format!(r#"{{"crs": {deep}}}"#), "recursion limit"),
         (feature(&format!("[[{}[0,0]]]", "[0,0],".repeat(250_000))), "250000 corners in one"),
-        (format!(r#"{{"features": [{}]}}"#, unplaced.repeat(200_001)), "shape 200001 passes"),
+        (format!(r#"{{"features": [{}]}}"#, unplaced.repeat(200_001)), "shape 200001 exceeds"),
         (format!(r#"{{"other": [{}0]}}"#, "0,".repeat(30 << 20)), "larger than 16 MB"),
     ] {
         refuses_bytes(&desk, SHAPES, shapes, words);

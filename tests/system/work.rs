@@ -90,8 +90,8 @@ fn a_list_is_the_same_as_a_spreadsheet_saves_it_and_a_broken_one_changes_nothing
             plain.replacen(PLAN, &PLAN.replace('5', "6"), 1),
             "row 3: its fingerprint is not that of row 2",
         ),
-        (plain.replace(PLAN, "5.2E+63"), "is no fingerprint"),
-        (plain.replace(",1,length", ",0,length"), "is no seconds"),
+        (plain.replace(PLAN, "5.2E+63"), "is not a valid value for fingerprint"),
+        (plain.replace(",1,length", ",0,length"), "is not a valid value for seconds"),
         (plain.replace("0002,", "1,"), "is also on row 2"),
         ("point,lat,lon\n1,50.8,4.3\n".into(), "`roofbox plan route --depot`"),
     ] {
