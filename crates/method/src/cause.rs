@@ -1,4 +1,5 @@
-//! The causes of a void run: faults of the rig, the server or the vehicle (ours, after §33).
+//! The causes of a void run: faults of the rig, the server or the vehicle. This list is our own
+//! reading of §33.
 
 use serde::{Deserialize, Serialize};
 

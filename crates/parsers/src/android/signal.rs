@@ -28,6 +28,7 @@ pub(super) fn fill_signal_levels(radio: &mut Radio, line: &str) {
     }
 }
 
+/// RSRP in dBm, RSRQ in dB and SINR in dB, in that order.
 type SignalLevels = (Option<i32>, Option<i32>, Option<f64>);
 
 fn parse_lte_levels(line: &str) -> SignalLevels {

@@ -20,6 +20,7 @@ pub enum LinkMode {
 /// The link over which one phone reaches the server.
 pub(crate) enum Link {
     Relayed(std::sync::Arc<Relay>),
-    /// The id of the process that holds the phone's network namespace.
+    /// A link that `tc` shapes. The number is the id of the process that holds the phone's network
+    /// namespace.
     Shaped(u32),
 }
