@@ -82,7 +82,7 @@ fn read_tests(text: &str) -> Vec<ParsedTest> {
             }
         };
         rest = &rest[length..];
-        document.add_to(&mut tests);
+        document.merge_into_tests(&mut tests);
     }
     tests
 }
@@ -109,7 +109,7 @@ struct Document {
 }
 
 impl Document {
-    fn add_to(self, tests: &mut Vec<ParsedTest>) {
+    fn merge_into_tests(self, tests: &mut Vec<ParsedTest>) {
         let Some(event) = self.event else { return tests.push(self.test) };
         if event == "start" || tests.is_empty() {
             tests.push(ParsedTest::default());
