@@ -99,7 +99,7 @@ fn build_statement(campaign: &Campaign, operator: &OperatorId) -> Result<Verdict
 }
 
 /// Returns the names and contents of the files that can be derived from the package's journal.
-fn derived_files(campaign: &Campaign, operator: &OperatorId) -> Vec<(String, Vec<u8>)> {
+fn plan_and_results_files(campaign: &Campaign, operator: &OperatorId) -> Vec<(String, Vec<u8>)> {
     let plan = PlanFolder::files_to_repeat_draw(&campaign.setup.plan, &campaign.setup.points)
         .map(|(name, contents)| (format!("plan/{name}"), contents));
     plan.into_iter()
@@ -127,7 +127,7 @@ pub async fn write(
     check_closed(campaign)?;
     let (key, mut writer) = (archive.key()?, FolderWriter::new(folder)?);
     archive.write_operator_records(operator, &mut writer).await?;
-    derived_files(campaign, operator)
+    plan_and_results_files(campaign, operator)
         .iter()
         .try_for_each(|(name, contents)| writer.write(name, contents))?;
     documents
@@ -200,7 +200,7 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
         )).into());
     }
     let mut files: BTreeMap<_, _> = disclosed.captures;
-    for (name, mut contents) in derived_files(&campaign, &stated.operator) {
+    for (name, mut contents) in plan_and_results_files(&campaign, &stated.operator) {
         if name == RESULTS {
             contents =
                 signed.trim_to_stored_columns(RESULTS, &contents, RELEASE_1_RESULT_COLUMNS)?;
