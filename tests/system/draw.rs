@@ -188,7 +188,7 @@ fn a_plan_is_private_never_overwritten_and_checked_by_its_fingerprint() {
     desk.run(&verify).exits(0).says(&["all 20 points"]);
     for (change, words) in [
         ("cp other/* plan", "not the plan that was published"),
-        ("sed -i '3s/,50\\./,50.0/' plan/points.csv", "point 0002 is not the draw's"),
+        ("sed -i '3s/,50\\./,50.0/' plan/points.csv", "point 0002 differs from the draw"),
         ("sed -i '$d' plan/points.csv", "it has 19 points"),
         ("sed -i s/length/window/ plan/plan.json", "does not match its own fingerprint"),
         ("sed -i 's/\"format\": 1/\"format\": 2/' plan/plan.json", "plan format 2"),

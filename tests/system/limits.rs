@@ -196,7 +196,7 @@ fn shapes_and_plans_that_are_too_deep_or_too_detailed_are_refused() {
     };
     let unplaced = r#"{"properties": {"cd_sector": "ZZZZ"}},"#;
     for (shapes, words) in [
-        (feature(&deep), "not nested as a polygon's"),
+        (feature(&deep), "not nested as a polygon requires"),
         (format!(r#"{{"crs": {deep}}}"#), "recursion limit"),
         (feature(&format!("[[{}[0,0]]]", "[0,0],".repeat(250_000))), "250000 corners in one"),
         (format!(r#"{{"features": [{}]}}"#, unplaced.repeat(200_001)), "shape 200001 exceeds"),
@@ -250,7 +250,7 @@ fn a_map_with_endless_or_oversized_blocks_is_refused() {
     }
     let desk = desk();
     Pbf::create(&desk.path("map"), true).nodes(&[(1, Position { lat: 91.0, lon: 4.0 })]);
-    refuses(&desk, ROADS, "map", "nowhere on Earth");
+    refuses(&desk, ROADS, "map", "longitude is out of range");
 }
 
 fn cap(pid: u32) {

@@ -121,7 +121,7 @@ fn an_iperf3_that_cannot_be_used_leaves_the_one_that_works() {
     let van = parked(1);
     let works = fs::read(van.path("phones/P1/iperf3")).unwrap();
     for (program, words) in [
-        ("\x7fELF for another processor", "does not start there"),
+        ("\x7fELF for another processor", "does not start on the phone"),
         ("#!/bin/sh\necho iperf 3.9\n", "it is version 3.9: give 3.12 or later"),
     ] {
         fs::write(van.path("bad"), program).unwrap();

@@ -88,7 +88,7 @@ fn a_list_is_the_same_as_a_spreadsheet_saves_it_and_a_broken_one_changes_nothing
     for (text, words) in [
         (
             plain.replacen(PLAN, &PLAN.replace('5', "6"), 1),
-            "row 3: its fingerprint is not that of row 2",
+            "row 3: its fingerprint differs from the one in row 2",
         ),
         (plain.replace(PLAN, "5.2E+63"), "is not a valid value for fingerprint"),
         (plain.replace(",1,length", ",0,length"), "is not a valid value for seconds"),

@@ -181,7 +181,7 @@ impl PlanFolder {
                     return Err(Error::in_file(
                         &path,
                         format!(
-                            "point {} is not the draw's: the draw has {id} in {sector} at {position}",
+                            "point {} differs from the draw, which has {id} in {sector} at {position}",
                             place.id
                         ),
                     ));

@@ -121,7 +121,7 @@ fn read_uniform_column<T: FromStr>(
     let text = normalised_cell(&first.cells[at]);
     if let Some(row) = table.rows.iter().find(|row| normalised_cell(&row.cells[at]) != text) {
         let words = format!(
-            "its {name} is not that of row {}: a work list belongs to one plan, so write the list again",
+            "its {name} differs from the one in row {}: a work list belongs to one plan, so write the list again",
             first.number
         );
         return Err(table.row_error(row, words).into());

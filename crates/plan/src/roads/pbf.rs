@@ -106,11 +106,9 @@ pub(super) fn read(path: &Path, progress: Progress<'_>) -> osmpbf::Result<Vec<Ro
                 .nodes()
                 .for_each(|node| place(node.id(), node.decimicro_lat(), node.decimicro_lon()));
         }
-        on_earth.then_some(()).ok_or_else(|| {
-            pbf_error(
-                "a node lies nowhere on Earth: its latitude or longitude is out of range".into(),
-            )
-        })
+        on_earth
+            .then_some(())
+            .ok_or_else(|| pbf_error("a node's latitude or longitude is out of range".into()))
     })?;
     roads.par_iter_mut().for_each(|road| {
         let mut finder = SortedIdFinder { ids: &ids, at: 0 };

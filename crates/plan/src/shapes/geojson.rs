@@ -101,7 +101,7 @@ impl Feature {
 /// Parses the `coordinates` of a geometry into rings, and drops any heights. `text` must be valid
 /// JSON, whose numbers are expected inside `depth` nested arrays.
 fn parse_rings(text: &str, depth: usize) -> Result<Vec<Ring>, String> {
-    let malformed = || "its coordinates are not nested as a polygon's must be".to_owned();
+    let malformed = || "its coordinates are not nested as a polygon requires".to_owned();
     let (mut rings, mut corners, mut level, mut is_hole) = (Vec::new(), Vec::new(), 0, false);
     let (mut corner, mut axis) = ([0.0; 2], 0);
     let mut rest = text.as_bytes();

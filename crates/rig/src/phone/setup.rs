@@ -116,7 +116,7 @@ impl Phone {
                 Err(format!("its SHA-256 on the phone is {hash}, not {sha256}: change the cable"))
             }
             (_, None) => Err(format!(
-                "it does not start there ({}): give a build for this phone's processor",
+                "it does not start on the phone ({}): give a build for this phone's processor",
                 output.last_stderr_line()
             )),
             (_, Some(version)) if !found.is_usable() => {
