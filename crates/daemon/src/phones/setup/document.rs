@@ -123,7 +123,7 @@ impl Document {
         Ok(())
     }
 
-    pub(super) fn was_written(&self) -> bool {
+    pub(super) fn was_changed(&self) -> bool {
         self.written
     }
 

@@ -108,7 +108,7 @@ pub async fn run(options: &Options, config: &Path) -> Result<Report> {
         true => Some("it has no phones. Plug in two for each operator.".into()),
         false => Settings::read(config).err().map(|problem| problem.to_string()),
     };
-    Ok(Report::new(config, setup.document.was_written(), unfinished, phones))
+    Ok(Report::new(config, setup.document.was_changed(), unfinished, phones))
 }
 
 impl Setup<'_> {
