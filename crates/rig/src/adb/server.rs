@@ -145,7 +145,7 @@ impl Supervisor {
     /// Starts the server, and returns when it has died or frozen, or has failed to start. May be
     /// cancelled.
     async fn run_until_failure(&mut self) {
-        match self.start_server().await {
+        match self.ensure_server_running().await {
             Ok(()) => {
                 self.announce.send_replace(ServerState::Up { since: clock::now() });
                 self.wait_until_unresponsive().await;
@@ -174,7 +174,7 @@ impl Supervisor {
         }
     }
 
-    async fn start_server(&mut self) -> Result<(), String> {
+    async fn ensure_server_running(&mut self) -> Result<(), String> {
         let (client, port) = (self.client, self.client.port);
         match client.devices().await {
             Ok(_) => return Ok(()),
