@@ -6,7 +6,7 @@ use method::Moment;
 
 pub(super) const CTS_POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// Presses that follow each other within this time count as one press.
-const DEBOUNCE: Duration = Duration::from_millis(300);
+const PRESS_MERGE_WINDOW: Duration = Duration::from_millis(300);
 const HOLD_DURATION: Duration = Duration::from_secs(3);
 const MAX_LINE_LENGTH: usize = 64;
 
@@ -59,7 +59,8 @@ impl GestureDetector {
     }
 
     fn press(&mut self, now: Moment) -> Option<Gesture> {
-        let bounces = self.last_down.replace(now).is_some_and(|last| now.since(last) < DEBOUNCE);
+        let bounces =
+            self.last_down.replace(now).is_some_and(|last| now.since(last) < PRESS_MERGE_WINDOW);
         (!bounces).then_some(Gesture::Press)
     }
 
