@@ -45,8 +45,8 @@ pub use server_logs::{ImportedLog, ServerLogs};
 use sqlx::{ConnectOptions, Connection, SqliteConnection};
 pub use visits::{Remark, VisitsAndRemarks};
 
-/// The archive's file format. An archive stays at format 1, which release 1 can open, until
-/// `mark_as_format_2` is called.
+/// The newest file format that roofbox can open. An archive stays at format 1, which release 1 can
+/// open, until `mark_as_format_2` is called.
 const ARCHIVE_FORMAT: DatabaseFormat =
     DatabaseFormat { name: "archive", application_id: 0x5242_4152, version: 2 };
 const SIGNING_KEY_FILE: &str = "signing_key";

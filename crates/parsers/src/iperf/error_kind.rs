@@ -71,8 +71,8 @@ const PHRASES: &[(IperfError, &[&str])] = &[
     ),
     (IperfError::BrokenPipe, &["broken pipe"]),
     (IperfError::Closed, &["closed unexpectedly", "reset by peer", "not connected"]),
-    // Any other failure to connect is a fault of the rig. A host name that does not resolve leaves
-    // a stale errno in this message, and a missing permission leaves its own errno.
+    // Any other failure to connect is a fault of the rig, such as a host name that does not resolve
+    // or a missing permission. The errno that follows varies and may be stale, so it is not matched.
     (IperfError::Misconfigured, &["unable to connect to server"]),
 ];
 
