@@ -5,6 +5,8 @@ use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, fchown};
 use std::path::Path;
 
+use tempfile::NamedTempFile;
+
 /// Creates a folder with `mode`, and any missing parent folders. A folder that already exists keeps
 /// its mode.
 pub fn create_folder(path: &Path, mode: u32) -> io::Result<()> {
@@ -30,7 +32,17 @@ pub fn parent(path: &Path) -> &Path {
 /// Creates a new file atomically, so that it appears either complete or not at all. Fails if the
 /// file already exists.
 pub fn create_file(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
-    let folder = parent(path);
+    write_temporary(parent(path), contents, mode)?.persist_noclobber(path)?;
+    sync_folder(parent(path))
+}
+
+/// Creates or replaces a file atomically, so that it has either its old or its new contents.
+pub fn replace_file(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
+    write_temporary(parent(path), contents, mode)?.persist(path)?;
+    sync_folder(parent(path))
+}
+
+fn write_temporary(folder: &Path, contents: &[u8], mode: u32) -> io::Result<NamedTempFile> {
     let mut file = tempfile::Builder::new()
         .prefix(".partial-")
         .permissions(Permissions::from_mode(mode))
@@ -42,6 +54,5 @@ pub fn create_file(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
         let _ = fchown(file.as_file(), Some(owner.uid()), Some(owner.gid()));
     }
     file.as_file().sync_all()?;
-    file.persist_noclobber(path)?;
-    sync_folder(folder)
+    Ok(file)
 }

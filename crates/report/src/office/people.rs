@@ -6,8 +6,6 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::Write;
-use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
@@ -186,23 +184,13 @@ impl People {
     /// Changes the list under a lock, and replaces the file as a whole.
     fn change<T>(&self, edit: impl FnOnce(&mut List) -> T) -> Result<T> {
         let cannot_write = || format!("cannot write {}", self.path().display());
-        let folder = File::open(&self.folder)
+        let _lock = File::open(&self.folder)
             .and_then(|own| own.lock().map(|()| own))
             .with_context(cannot_write)?;
         let mut list = self.read()?;
         let outcome = edit(&mut list);
-        let write = || {
-            let (mut file, owner) =
-                (tempfile::NamedTempFile::new_in(&self.folder)?, folder.metadata()?);
-            // The server must still be able to read the file after `sudo roofbox office invite`.
-            if rustix::process::geteuid().is_root() {
-                fchown(file.as_file(), Some(owner.uid()), Some(owner.gid()))?;
-            }
-            file.write_all(&serde_json::to_vec_pretty(&list)?)?;
-            file.as_file().sync_all()?;
-            file.persist(self.path())?;
-            folder.sync_all()
-        };
-        write().with_context(cannot_write).map(|()| outcome)
+        files::durable::replace_file(&self.path(), &serde_json::to_vec_pretty(&list)?, 0o600)
+            .with_context(cannot_write)?;
+        Ok(outcome)
     }
 }
