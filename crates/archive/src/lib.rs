@@ -32,6 +32,7 @@ mod thread;
 mod visits;
 mod work;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 pub use activity::{Contact, SyncFault};
@@ -165,6 +166,12 @@ impl Archive {
             Some(Signer { principals: Some(vehicle), key: key.parse().ok()?, comment: None })
         };
         Ok(Signers(rows.into_iter().filter_map(signer).collect()))
+    }
+
+    /// Returns the vehicles that have a key that is not revoked.
+    pub async fn enrolled_vehicles(&mut self) -> Result<BTreeSet<VehicleId>, Error> {
+        let signers = self.signers().await?.0.into_iter();
+        Ok(signers.filter_map(|signer| signer.principals?.parse().ok()).collect())
     }
 
     /// Fails with [`Error::KeyNotEnrolled`] unless `key` is enrolled for `vehicle`.

@@ -141,8 +141,8 @@ impl Campaign {
         now: Timestamp,
     ) -> Result<BTreeMap<String, Vehicle<'_>>, Error> {
         let mut vehicles = BTreeMap::<String, Vehicle<'_>>::new();
-        for id in archive.signers().await?.0.into_iter().filter_map(|signer| signer.principals) {
-            vehicles.entry(id).or_default().enrolled = true;
+        for id in archive.enrolled_vehicles().await? {
+            vehicles.entry(id.to_string()).or_default().enrolled = true;
         }
         for remark in &self.remarks {
             let vehicle = vehicles.entry(remark.vehicle.clone()).or_default();

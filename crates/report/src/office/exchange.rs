@@ -34,11 +34,8 @@ pub(super) type Assigned = (VehicleId, Option<(WorkList, Timestamp)>);
 pub(super) async fn assigned_lists(
     archive: &mut archive::Archive,
 ) -> Result<Vec<Assigned>, archive::Error> {
-    let signers = archive.signers().await?.0.into_iter();
-    let ids: std::collections::BTreeSet<VehicleId> =
-        signers.filter_map(|own| own.principals?.parse().ok()).collect();
     let mut all = Vec::new();
-    for id in ids {
+    for id in archive.enrolled_vehicles().await? {
         let list = archive.work_list(&id).await?.and_then(|own| match own.via {
             WorkListSource::Sync(time) => Some((own.list?, time)),
             WorkListSource::Command | WorkListSource::Stick => None,

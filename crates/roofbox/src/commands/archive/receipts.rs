@@ -1,6 +1,5 @@
 //! The `archive receipts` command, which writes the office's file for each vehicle's stick.
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
@@ -26,10 +25,8 @@ pub(super) async fn run(
     archive: &mut Archive,
     printer: Printer,
 ) -> Result<()> {
-    let enrolled =
-        archive.signers().await?.0.into_iter().filter_map(|own| own.principals?.parse().ok());
-    let vehicles: BTreeSet<VehicleId> =
-        enrolled.filter(|id| vehicle.as_ref().is_none_or(|own| own == id)).collect();
+    let mut vehicles = archive.enrolled_vehicles().await?;
+    vehicles.retain(|id| vehicle.as_ref().is_none_or(|own| own == id));
     if vehicles.is_empty() {
         bail!("no such vehicle is enrolled: see `roofbox archive status`");
     }
