@@ -87,6 +87,17 @@ pub enum Error {
     },
 }
 
+impl Error {
+    /// Returns whether a newer roofbox wrote the data, so that upgrading is the remedy.
+    pub fn is_newer(&self) -> bool {
+        match self {
+            Self::Evidence(error) => error.is_newer(),
+            Self::BadLogLine { reason, .. } => reason.is_newer(),
+            _ => false,
+        }
+    }
+}
+
 /// Lets `?` convert every error that `evidence::Error` can be converted from.
 impl<E: Into<evidence::Error>> From<E> for Error {
     fn from(error: E) -> Self {

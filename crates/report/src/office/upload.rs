@@ -7,6 +7,8 @@ use archive::Archive;
 use archive::search::find_bundles_and_logs;
 use axum::Extension;
 use axum::extract::{Multipart, State};
+use axum::http::HeaderMap;
+use axum::http::header::CONTENT_LENGTH;
 use axum::response::Response;
 use maud::html;
 use tokio::io::AsyncWriteExt;
@@ -24,10 +26,16 @@ const MAX_DEPTH: usize = 10;
 pub(super) async fn receive(
     State(office): State<Arc<Office>>,
     Extension(visitor): Extension<Visitor>,
+    headers: HeaderMap,
     parts: Multipart,
 ) -> Result<Response, Failure> {
     let (folder, language) = (tempfile::tempdir()?, visitor.language);
-    let outcome = match save(parts, folder.path()).await? {
+    let stated_size = headers.get(CONTENT_LENGTH).and_then(|own| own.to_str().ok()?.parse().ok());
+    let saved = match stated_size {
+        Some(0..=MAX_BYTES) | None => save(parts, folder.path()).await?,
+        Some(_) => Err("broken_off"),
+    };
+    let outcome = match saved {
         Ok(()) => {
             office
                 .run_job(async move |archive| import(archive, folder.path(), language).await)
@@ -135,7 +143,7 @@ fn refusal_key(error: &archive::Error) -> &'static str {
     match error {
         KeyNotEnrolled { .. } => "not_enrolled",
         NotAServerLog | OtherKindOfFile(_) | LogLineTooLong { .. } => "other_file",
-        _ if error.to_string().contains("newer roofbox") => "newer",
+        _ if error.is_newer() => "newer",
         _ => "refused",
     }
 }
