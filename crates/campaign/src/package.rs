@@ -108,25 +108,26 @@ fn build_statement(campaign: &Campaign, operator: &OperatorId) -> Result<Verdict
     })
 }
 
-/// Returns the names and contents of the files that can be derived from the package's journal.
+/// Returns the names and contents of the files that can be derived from the package's journal. The
+/// second list holds the tables that a package of format 1 carries among its documents, because
+/// release 1 refuses them anywhere else.
 fn plan_and_results_files(
     campaign: &Campaign,
     VerdictStatement { operator, format, rules, .. }: &VerdictStatement,
-) -> Vec<(String, Vec<u8>)> {
+) -> [Vec<(String, Vec<u8>)>; 2] {
     let Setup { plan, points, reserve, .. } = &campaign.setup;
     let reserve = (*format > 1 || *rules != Rules::V1).then_some(&reserve[..]);
     let files = PlanFolder::files_to_repeat_draw(plan, points, reserve).into_iter();
     let mut files: Vec<_> =
         files.map(|(name, contents)| (format!("plan/{name}"), contents)).collect();
-    let mut tables = tables(campaign, operator);
+    let tables = tables(campaign, operator);
     if *format == 1 {
-        tables = vec![(
-            RESULTS.into(),
-            files::sheet::first_columns(&tables[0].1, RELEASE_1_RESULT_COLUMNS),
-        )];
+        let results = files::sheet::first_columns(&tables[0].1, RELEASE_1_RESULT_COLUMNS);
+        files.push((RESULTS.into(), results));
+        return [files, tables];
     }
     files.extend(tables);
-    files
+    [files, Vec::new()]
 }
 
 /// Returns the operator's tables, with that of the results first.
@@ -164,15 +165,12 @@ pub async fn write(
     let statement = build_statement(campaign, operator)?;
     let (key, mut writer) = (archive.key()?, FolderWriter::new(folder)?);
     archive.write_operator_records(operator, &mut writer).await?;
-    plan_and_results_files(campaign, &statement)
-        .iter()
-        .try_for_each(|(name, contents)| writer.write(name, contents))?;
-    // Release 1 refuses any other table, unless it lies among the documents.
-    let tables = (statement.format == 1).then(|| tables(campaign, operator));
+    let [derived, tables] = plan_and_results_files(campaign, &statement);
+    derived.iter().try_for_each(|(name, contents)| writer.write(name, contents))?;
     documents
         .iter()
         .copied()
-        .chain(tables.iter().flatten())
+        .chain(&tables)
         .try_for_each(|(name, contents)| writer.write(&format!("{DOCUMENTS}{name}"), contents))?;
     writer.write(STATEMENT, format!("{:#}\n", serde_json::json!(statement)).as_bytes())?;
     let excerpt = serde_json::json!(campaign.server_excerpt(operator));
@@ -242,7 +240,8 @@ pub async fn verify(signed: &SignedFolder, trusted: Option<&Signers>) -> Result<
         )).into());
     }
     let mut files: BTreeMap<_, _> = disclosed.captures;
-    for (name, contents) in plan_and_results_files(&campaign, &stated) {
+    let [derived, _] = plan_and_results_files(&campaign, &stated);
+    for (name, contents) in derived {
         files.insert(name, sha256(&contents));
     }
     let documents =
