@@ -17,6 +17,9 @@ const SOCKET: &str = "socket ";
 const MAX_READINGS: usize = 1000;
 const MAX_PART_LINES: usize = 200;
 const MAX_LINE_BYTES: usize = 16 << 10;
+/// The limit on all parts together, once their repeated lines are restored. Without it, a short text
+/// could stand for gigabytes.
+const MAX_RESTORED_BYTES: usize = 32 << 20;
 
 /// Parses the stored text of a watch. Returns `None` under rules that have no watch.
 pub fn read(raw: &str, rules: Rules) -> Option<Watch> {
@@ -30,8 +33,10 @@ fn parse(raw: &str, rules: Rules) -> Watch {
     let mut watch = Watch { raw: raw.into(), ..Watch::default() };
     let (mut radio_lines, mut lines, mut radio) = (Vec::new(), Vec::new(), PhoneReading::default());
     let mut rest = raw.lines().peekable();
+    let (mut restored, size) = (0, |part: &[&str]| part.iter().map(|own| own.len()).sum::<usize>());
     for _ in 0..=2 * MAX_READINGS {
-        let Some(heading) = rest.find(|line| line.starts_with('@')) else { break };
+        let heading = rest.find(|line| line.starts_with('@'));
+        let Some(heading) = heading.filter(|_| restored <= MAX_RESTORED_BYTES) else { break };
         let body = std::iter::from_fn(|| rest.next_if(|line| !line.starts_with('@')));
         let mut words = heading.split(' ');
         let (mark, mut times) = (words.next(), words.filter_map(parse_uptime));
@@ -39,10 +44,12 @@ fn parse(raw: &str, rules: Rules) -> Watch {
             Some(CLOCK) => watch.ticks.extend(times),
             Some(RADIO) => {
                 radio_lines = expand(body, &radio_lines);
+                restored += size(&radio_lines);
                 radio = android::read(&radio_lines.join("\n"), rules);
             }
             Some(READING) => {
                 lines = expand(body, &lines);
+                restored += size(&lines);
                 let reading = |second| parse_reading(second, &lines, &radio);
                 watch.readings.extend(times.next().map(reading));
             }
@@ -131,5 +138,55 @@ mod tests {
         assert_eq!(raw.matches("mServiceState").count(), 1, "an unchanged line is stored once");
         assert!(!raw.contains("+32") && !raw.contains("08080808"), "{raw}");
         assert!(read(&raw, Rules::V1).is_none());
+    }
+
+    #[test]
+    fn a_phone_that_prints_too_much_cannot_make_a_record_too_large_for_the_office() {
+        let mut recorder = Recorder::new(5201);
+        for second in 0..100 {
+            let line = format!(
+                "mServiceState={{mDataRegState={second} {}}}
+",
+                "x ".repeat(2000)
+            );
+            let output = format!(
+                "{RADIO_MARK}
+{}{END_MARK} {second}
+",
+                line.repeat(25)
+            );
+            recorder.add_output(output.as_bytes());
+        }
+        let raw = recorder.finish(
+            "0.00
+",
+        );
+        assert!((1 << 20..=2 << 20).contains(&raw.len()), "{}", raw.len());
+        assert!(read(&raw, Rules::V2).unwrap().readings.len() > 10);
+    }
+
+    #[test]
+    fn a_short_text_cannot_stand_for_an_endless_watch() {
+        let many = "@reading 1
+Thermal Status: 0
+"
+        .repeat(5000);
+        assert_eq!(read(&many, Rules::V2).unwrap().readings.len(), 2001);
+        // Each of these readings repeats a part of 2 MB.
+        let part = format!(
+            "{}
+",
+            "x".repeat(16 << 10)
+        )
+        .repeat(128);
+        let repeated = format!(
+            "@reading 1
+{part}{}",
+            "@reading 2
+=128
+"
+            .repeat(1000)
+        );
+        assert_eq!(read(&repeated, Rules::V2).unwrap().readings.len(), 17);
     }
 }

@@ -13,6 +13,9 @@ pub const RADIO_MARK: &str = "roofbox-radio";
 pub const END_MARK: &str = "roofbox-end";
 /// The most output of one reading that is kept for filtering. A real reading has 200 kB.
 const MAX_READING_BYTES: usize = 2 << 20;
+/// No reading is added to a text of this size, so that its record stays far below the journal's limit.
+/// A real watch has about 10 kB.
+const MAX_STORED_BYTES: usize = 1 << 20;
 /// The states `ESTABLISHED` and `CLOSE_WAIT` in `/proc/net/tcp`. A socket that was reset is not listed.
 const OPEN_STATES: [&str; 2] = ["01", "08"];
 
@@ -68,7 +71,8 @@ impl Recorder {
 
     fn add_reading(&mut self, output: &str, uptime: &str) {
         self.readings += 1;
-        if self.readings > MAX_READINGS || super::parse_uptime(uptime).is_none() {
+        let is_full = self.readings > MAX_READINGS || self.text.len() > MAX_STORED_BYTES;
+        if is_full || super::parse_uptime(uptime).is_none() {
             return;
         }
         let (output, radio) =
