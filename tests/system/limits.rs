@@ -1,6 +1,8 @@
 //! Tests with inputs that exceed their limits. roofbox must refuse each with a message, without
 //! exceeding a cap on memory and CPU time.
 
+use crate::street_map::village;
+use evidence::signed_folder::sha256;
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -39,15 +41,19 @@ fn desk() -> Desk {
     desk
 }
 
+fn run_capped(desk: &Desk, line: &str) -> Ran {
+    let mut capped = Command::new("prlimit");
+    capped.args(CAPS).arg(ROOFBOX).args(line.split(' ')).current_dir(desk.path(""));
+    // Each thread's stack counts towards the memory cap, so the number of threads is fixed.
+    Ran::of(capped.env("RAYON_NUM_THREADS", "2"))
+}
+
 /// Asserts that `command` fails with a message that contains `words`. In `command`, FILE stands for
 /// `file`.
 #[track_caller]
 fn refuses(desk: &Desk, command: &str, file: &str, words: &str) {
     let line = command.replace("FILE", file);
-    let mut capped = Command::new("prlimit");
-    capped.args(CAPS).arg(ROOFBOX).args(line.split(' ')).current_dir(desk.path(""));
-    // Each thread's stack counts towards the memory cap, so the number of threads is fixed.
-    let ran = Ran::of(capped.env("RAYON_NUM_THREADS", "2"));
+    let ran = run_capped(desk, &line);
     assert!(matches!(ran.code, Some(1 | 2)), "{line}: {:?}\n{:.1000}", ran.code, ran.stderr);
     ran.says(&[words]);
 }
@@ -253,6 +259,37 @@ fn a_map_with_endless_or_oversized_blocks_is_refused() {
     refuses(&desk, ROADS, "map", "longitude is out of range");
 }
 
+#[test]
+fn a_street_map_that_is_too_large_or_never_ends_is_refused() {
+    let office = Office::new(1, "--rehearsal");
+    village(&office, office.places[0]);
+    office.measure("02T09:00", 1, 2.0);
+    office.bring_in("van-1");
+    let command = "report --out out --no-pdf --map FILE";
+    office.sh("truncate -s 9G huge");
+    refuses(&office, command, "huge", "huge is larger than 8192 MB, the limit");
+    let endless = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i FROM n)";
+    let index =
+        "DROP TABLE rtree_roads_geom; CREATE VIEW rtree_roads_geom (id, minx, maxx, miny, maxy) AS";
+    for (change, words) in [
+        (format!("{index} {endless} SELECT 1, 0, 99, 0, 99 FROM n"), "exceeds the limit of 32 MB"),
+        (format!("{index} {endless} SELECT 1, 0, i, 0, i FROM n"), "the street map is damaged"),
+        ("UPDATE roads SET geom = zeroblob(17 << 20)".into(), "too big"),
+    ] {
+        office.sh(&format!("rm -rf out; cp map.gpkg given; sqlite3 given '{change}'"));
+        // The documents are still written, without streets.
+        run_capped(&office, &command.replace("FILE", "given")).exits(0).says(&[words]);
+    }
+}
+
+#[test]
+fn a_server_log_with_an_oversized_line_is_refused() {
+    let (desk, fields) = (desk(), format!("{{\"log\":\"{}\"", "a".repeat(1 << 20)));
+    desk.archive("archive.db", &[]);
+    let line = format!("{fields},\"sum\":\"{:.16}\"}}", sha256(fields.as_bytes()));
+    refuses_bytes(&desk, "archive import FILE", line, "line 1 is longer than 512 kB");
+}
+
 fn cap(pid: u32) {
     Ran::of(Command::new("prlimit").args(CAPS).arg(format!("--pid={pid}"))).exits(0);
 }
@@ -332,4 +369,29 @@ fn the_review_page_refuses_what_is_too_large() {
     let (url, long) = (greeting.split(' ').nth(1).unwrap(), "x".repeat(70_000));
     assert_eq!([post(url, &long, ""), post(url, "x", &long)], [431, 413]);
     assert_eq!(post(&format!("{url}?skip={}", usize::MAX), "x", "act=none"), 422);
+}
+
+#[test]
+fn the_upload_page_refuses_what_is_too_large_too_deep_or_too_many() {
+    let office = Office::new(1, "--rehearsal");
+    let (served, url) = office.serve_pages("office serve --listen 127.0.0.1:0");
+    cap(served.0.id());
+    let curl = "curl --silent --noproxy '*' -b cookies -c cookies -H 'Accept-Language: en'";
+    office.sh(&format!("{curl} {}", office.invite("Writer")));
+    let part = |name: &str| {
+        format!("--x\r\nContent-Disposition: form-data; name=files; filename={name}\r\n\r\n\r\n")
+    };
+    for (body, options, words) in [
+        // The answer comes at once, although the rest of this body is never sent.
+        (part("a"), "-H 'Content-Length: 3000000000' --max-time 15", "exceeds 2 GB"),
+        (part("\"\"").repeat(50_001), "", "50,000 files"),
+        (part(&["a"; 11].join("/")), "", "lies too deep"),
+    ] {
+        fs::write(office.path("body"), body + "--x--\r\n").unwrap();
+        let headers =
+            format!("-H 'Origin: {url}' -H 'Content-Type: multipart/form-data; boundary=x'");
+        let page =
+            office.sh(&format!("{curl} {headers} {options} --data-binary @body {url}/upload"));
+        assert!(page.contains(words), "{page}");
+    }
 }

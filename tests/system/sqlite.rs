@@ -4,9 +4,8 @@ use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use archive::{Archive, LogFile};
+use archive::Archive;
 use evidence::bundle;
-use evidence::signed_folder::sha256;
 use journal::{Backlog, Batch, JOURNAL_FILE, Journal, Lock, Record, damage, entry};
 use method::{Moment, VehicleId};
 use sync::wire;
@@ -128,9 +127,4 @@ fn what_the_archive_could_never_give_back_is_refused() {
     let record = Record { body: Some(vec![0; 17 << 20]), ..batch().records()[0].clone() };
     let error = wire::unpack(&wire::pack(&[record]).unwrap()).unwrap_err();
     assert!(error.to_string().contains("a record of more than 16 MB"), "{error}");
-
-    let fields = format!("{{\"log\":\"{}\"", "a".repeat(1 << 20));
-    let line = format!("{fields},\"sum\":\"{:.16}\"}}", sha256(fields.as_bytes()));
-    let error = LogFile::parse(&line).err().unwrap();
-    assert!(error.to_string().contains("line 1 is longer than 512 kB"), "{error}");
 }
