@@ -71,7 +71,7 @@ pub fn relevant_lines(dumps: &str) -> String {
                 false
             }
             _ if line.starts_with("NetworkAgentInfo{") => {
-                kept.push_str(&network_excerpt(line));
+                push_without_long_numbers(&mut kept, &network_excerpt(line));
                 false
             }
             _ if section == Section::Logs && starts(&["m"]) && !starts(&["mobile_data="]) => false,
