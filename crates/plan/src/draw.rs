@@ -100,33 +100,60 @@ pub fn random_seed() -> String {
 /// Reads Statbel's files and draws the points and the reserve. The same files and the same request
 /// always give the same points.
 pub async fn draw(request: &DrawRequest, progress: Progress<'_>) -> Result<DrawResult, Error> {
-    shapes::component_files(&request.sectors)?;
-    // The file is read twice, to parse it and to hash it, so this check refuses a pipe.
-    files::text::open(&request.population, u64::MAX)?;
-    let (sectors, people) = (request.sectors.clone(), request.population.clone());
-    let hashing = thread::spawn(move || hash_shapes(&sectors));
-    let counting = thread::spawn(move || population::read(&people));
-    let shapes = shapes::read(&request.sectors, request.crs, progress).await;
-    let rows = counting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-    let shapes = shapes?;
-    let terms = DrawTerms {
-        sectors_sha256: hashing.join().expect("hashing does not panic")?,
-        population_sha256: sha256(&request.population)?,
-        crs: shapes.crs,
-        national: !request.partial,
-        points: request.points,
-        buffer: request.buffer,
-        seed: request.seed.clone(),
-    };
-    let Joined { sectors, summary, left_out } = join(shapes, rows, request)?;
-
+    let frame = SamplingFrame::read(request, progress).await?;
     progress("Drawing the points");
     let (mut points, outline) =
-        rayon::join(|| draw_points(&terms, &sectors), || Outline::trace(&sectors, terms.crs));
+        rayon::join(|| frame.points(request.points + RESERVE_POINTS), || frame.outline());
+    let SamplingFrame { terms, summary, sectors, left_out } = frame;
     // Freeing millions of corners takes a while, and nothing needs to wait for it.
     thread::spawn(|| drop(sectors));
     let reserve = points.split_off(request.points as usize);
-    Ok(DrawResult { terms, summary, points, reserve, outline, left_out: left_out.into_bytes() })
+    Ok(DrawResult { terms, summary, points, reserve, outline, left_out })
+}
+
+/// The sectors with their shapes and their population, from which the points are drawn.
+pub struct SamplingFrame {
+    terms: DrawTerms,
+    /// The counts that show how well the population matched the shapes.
+    pub summary: JoinSummary,
+    sectors: Vec<Sector>,
+    left_out: Vec<u8>,
+}
+
+impl SamplingFrame {
+    /// Reads and joins Statbel's files.
+    pub async fn read(request: &DrawRequest, progress: Progress<'_>) -> Result<Self, Error> {
+        shapes::component_files(&request.sectors)?;
+        // The file is read twice, to parse it and to hash it, so this check refuses a pipe.
+        files::text::open(&request.population, u64::MAX)?;
+        let (sectors, people) = (request.sectors.clone(), request.population.clone());
+        let hashing = thread::spawn(move || hash_shapes(&sectors));
+        let counting = thread::spawn(move || population::read(&people));
+        let shapes = shapes::read(&request.sectors, request.crs, progress).await;
+        let rows = counting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        let shapes = shapes?;
+        let terms = DrawTerms {
+            sectors_sha256: hashing.join().expect("hashing does not panic")?,
+            population_sha256: sha256(&request.population)?,
+            crs: shapes.crs,
+            national: !request.partial,
+            points: request.points,
+            buffer: request.buffer,
+            seed: request.seed.clone(),
+        };
+        let Joined { sectors, summary, left_out } = join(shapes, rows, request)?;
+        Ok(Self { terms, summary, sectors, left_out: left_out.into_bytes() })
+    }
+
+    /// Draws the first `count` points.
+    pub fn points(&self, count: u32) -> Vec<Point> {
+        draw_points(&self.terms, &self.sectors, count)
+    }
+
+    /// Traces the outlines of the provinces.
+    pub fn outline(&self) -> Outline {
+        Outline::trace(&self.sectors, self.terms.crs)
+    }
 }
 
 /// Returns the hash of a file of shapes, in the form of [`DrawTerms::sectors_sha256`].
@@ -142,7 +169,7 @@ fn sha256(path: &Path) -> Result<String, Error> {
     hashed.map(|_| hex::encode(hasher.finalize())).map_err(|error| Error::in_file(path, error))
 }
 
-fn draw_points(terms: &DrawTerms, sectors: &[Sector]) -> Vec<Point> {
+fn draw_points(terms: &DrawTerms, sectors: &[Sector], count: u32) -> Vec<Point> {
     let running_total = |total: &mut u64, sector: &Sector| {
         *total += sector.people;
         Some(*total)
@@ -169,7 +196,7 @@ fn draw_points(terms: &DrawTerms, sectors: &[Sector]) -> Vec<Point> {
             place,
         }
     };
-    (1..=terms.points + RESERVE_POINTS)
+    (1..=count)
         .into_par_iter()
         .map_init(|| terms.crs.wgs84_converter(), |to_wgs84, number| point(number, to_wgs84))
         .collect()

@@ -39,7 +39,7 @@ use std::path::Path;
 
 pub use country::Country;
 pub use crs::Crs;
-pub use draw::{DrawResult, DrawTerms, MAX_POINTS, Point, draw, random_seed};
+pub use draw::{DrawResult, DrawTerms, MAX_POINTS, Point, SamplingFrame, draw, random_seed};
 pub use folder::{Plan, PlanFolder, refuse_existing, write_private};
 pub use inspect::inspect;
 pub use join::JoinSummary;

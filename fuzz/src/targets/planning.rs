@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::PathBuf;
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use plan::places::PointTable;
-use plan::{DrawRequest, Plan};
+use plan::{DrawRequest, Plan, SamplingFrame};
 use roads::map::{Feature, Kind, MapWriter, StreetMap};
 
 use super::{Scratch, assert_on_earth, assert_survives_json, block_on, in_repository};
@@ -94,12 +95,18 @@ fn draw(sectors: PathBuf, population: PathBuf) -> Option<()> {
     let (seed, buffer) = ("seed".into(), method::BufferMode::Length);
     let request =
         DrawRequest { sectors, population, points: 3, seed, buffer, partial: true, crs: None };
-    let drawn = block_on(plan::draw(&request, &|_| {})).ok()?;
-    assert_eq!(drawn.points.len(), 3);
-    for method::Position { lat, lon } in drawn.points.iter().map(|point| point.position) {
+    let frame = block_on(SamplingFrame::read(&request, &|_| {})).ok()?;
+    // An outline takes longer than all the rest, so only some inputs get one.
+    static CALLS: AtomicU32 = AtomicU32::new(0);
+    if CALLS.fetch_add(1, Ordering::Relaxed).is_multiple_of(50) {
+        frame.outline();
+    }
+    let points = frame.points(request.points);
+    assert_eq!(points.len(), 3);
+    for method::Position { lat, lon } in points.iter().map(|point| point.position) {
         assert!((49.0..52.0).contains(&lat) && (2.0..7.0).contains(&lon), "{lat}, {lon}");
     }
-    let join = &drawn.summary;
+    let join = &frame.summary;
     assert_eq!(join.people, join.people_in_plan + join.people_unplaced + join.people_without_shape);
     Some(())
 }
