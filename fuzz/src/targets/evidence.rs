@@ -4,11 +4,12 @@
 use std::collections::BTreeSet;
 use std::io::{Read, Write};
 use std::path::{Component, Path};
+use std::process::Command;
 use std::sync::LazyLock;
 
 use archive::{LogFile, ServerLogs};
 use evidence::bundle::Bundle;
-use evidence::signed_folder::{ALLOWED_SIGNERS, FolderWriter, SignedFolder, sha256};
+use evidence::signed_folder::{SignedFolder, sha256};
 use evidence::{Auditor, Manifest, SignaturePurpose, Signers, SigningKey};
 use flate2::Compression;
 use flate2::read::GzDecoder;
@@ -186,23 +187,28 @@ pub(super) fn records(bytes: &[u8]) -> Option<()> {
     Some(())
 }
 
-/// Checks the verification of a bundle. The input replaces the bundle's journal, and the bundle is
-/// then signed again.
+/// Checks the verification of a bundle. The input replaces the bundle's journal after the signature
+/// has been checked, which has the same effect as signing it again.
 pub(super) fn bundle(bytes: &[u8]) -> Option<()> {
-    static REAL: LazyLock<SignedFolder> = LazyLock::new(|| {
-        SignedFolder::open(&in_repository("tests/fixtures/format-1/bundle")).unwrap()
-    });
-    let scratch = Scratch::new();
-    let key = SigningKey::of_vehicle(scratch.0.path(), &"van-1".parse().unwrap()).unwrap();
-    let mut writer = FolderWriter::new(scratch.0.path()).unwrap();
-    for name in REAL.sums.keys().filter(|name| *name != ALLOWED_SIGNERS) {
-        writer.write(name, &REAL.read(name).unwrap()).unwrap();
+    thread_local! {
+        static COPY: (Scratch, Bundle) = copy_of_bundle();
     }
-    writer.write(journal::JOURNAL_FILE, bytes).unwrap();
-    let signed = SignedFolder::open(&writer.finish(&key, "van-1", "bundle").unwrap()).unwrap();
-    let audit = block_on(Bundle::open(signed, None).unwrap().verify()).ok()?.audit;
+    let verified = COPY.with(|(scratch, bundle)| {
+        scratch.file(journal::JOURNAL_FILE, bytes);
+        block_on(bundle.verify())
+    });
+    let audit = verified.ok()?.audit;
     assert_eq!((audit.records, audit.visits, audit.runs), (26, 1, 4));
     Some(())
+}
+
+fn copy_of_bundle() -> (Scratch, Bundle) {
+    let (scratch, real) = (Scratch::new(), in_repository("tests/fixtures/format-1/bundle/."));
+    assert!(
+        Command::new("cp").arg("-r").args([&real, scratch.0.path()]).status().unwrap().success()
+    );
+    let bundle = Bundle::open(SignedFolder::open(scratch.0.path()).unwrap(), None).unwrap();
+    (scratch, bundle)
 }
 
 pub(super) fn carver(bytes: &[u8]) -> Option<()> {
