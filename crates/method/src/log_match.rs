@@ -90,11 +90,11 @@ pub fn correlate(logs: &[ServerLog], visits: &[VisitDownloads<'_>]) -> Correlati
     // If the connection to a phone is lost, the server logs a test but the vehicle has no cookie
     // for it. Such downloads are matched by port and time.
     let mut without_cookie: BTreeMap<u16, Vec<Period>> = BTreeMap::new();
-    for visit_downloads in visits {
-        let (clock, mut matches) = (index.estimate_server_clock(visit_downloads), BTreeMap::new());
-        for download in &visit_downloads.downloads {
+    for (visit_downloads, tests) in visits.iter().zip(&index.confirming_tests) {
+        let (clock, mut matches) = (estimate_server_clock(visit_downloads, tests), BTreeMap::new());
+        for (download, &test) in visit_downloads.downloads.iter().zip(tests) {
             let log_match =
-                clock.map(|clock| index.match_download(visit_downloads, download, clock));
+                clock.map(|clock| index.match_download(visit_downloads, download, test, clock));
             let log_match = log_match.unwrap_or_default();
             let period = log_match.period.filter(|_| download.cookie.is_none());
             without_cookie
@@ -133,12 +133,32 @@ fn add_milliseconds(time: Timestamp, milliseconds: i64) -> Option<Timestamp> {
     time.checked_add(SignedDuration::from_millis(milliseconds)).ok()
 }
 
+/// The index of the log that has a download's test, and the time of that test.
+type ConfirmingTest = (usize, Timestamp);
+
+/// Returns the conversion to the server's time for a visit. It is based on the download that reached
+/// the server soonest after it started, or on GPS if no download matches a test.
+fn estimate_server_clock(
+    VisitDownloads { downloads, fix, .. }: &VisitDownloads<'_>,
+    tests: &[Option<ConfirmingTest>],
+) -> Option<ServerClock> {
+    let zero = |time, at: Moment| add_milliseconds(time, at.0.saturating_neg());
+    let by_tests =
+        downloads.iter().zip(tests).filter_map(|(download, &test)| zero(test?.1, download.started));
+    by_tests.min().map(|zero| ServerClock { zero, by_gps: false }).or_else(|| {
+        let start = downloads.first()?.started;
+        let fix = fix.filter(|fix| start.since(fix.at) <= MAX_FIX_AGE)?;
+        Some(ServerClock { zero: zero(fix.time?, fix.at)?, by_gps: true })
+    })
+}
+
 /// The logs, with indexes for looking up runs.
 struct LogIndex<'a> {
     logs: &'a [ServerLog],
     /// For each log, the period about which it has any information.
     spans: Vec<Option<Period>>,
-    tests: BTreeMap<(&'a str, u16), (usize, Timestamp)>,
+    /// For each visit and each of its downloads, the test that confirms that download.
+    confirming_tests: Vec<Vec<Option<ConfirmingTest>>>,
     /// The number of downloads that report each cookie.
     claimed: BTreeMap<&'a str, usize>,
     /// For each log and port, the period from the first to the last test that a vehicle confirms.
@@ -147,29 +167,38 @@ struct LogIndex<'a> {
 
 impl<'a> LogIndex<'a> {
     fn new(logs: &'a [ServerLog], visits: &[VisitDownloads<'a>]) -> Self {
-        let (tests, claimed, in_use) = Default::default();
+        let (confirming_tests, claimed, in_use) = Default::default();
         let span = |log: &ServerLog| {
             let heartbeats = log.heartbeats.iter().map(|beat| beat.period);
             heartbeats.chain(log.outages.iter().copied()).reduce(Period::joined)
         };
         let spans = logs.iter().map(span).collect();
-        let mut index = Self { logs, spans, tests, claimed, in_use };
+        let mut index = Self { logs, spans, confirming_tests, claimed, in_use };
+        let mut tests = BTreeMap::new();
         for (position, log) in logs.iter().enumerate() {
             for ServedTest { time, port, cookie } in &log.tests {
-                index.tests.entry((cookie, *port)).or_insert((position, *time));
+                tests.entry((cookie.as_str(), *port)).or_insert((position, *time));
             }
         }
-        let downloads =
-            || visits.iter().flat_map(|own| own.downloads.iter().map(move |c| (own, c)));
-        for cookie in downloads().filter_map(|(_, download)| download.cookie) {
+        for cookie in visits.iter().flat_map(|own| &own.downloads).filter_map(|own| own.cookie) {
             *index.claimed.entry(cookie).or_default() += 1;
         }
-        for (visit_downloads, download) in downloads() {
-            if let Some((log, time)) = index.confirming_test(visit_downloads, download) {
+        for visit in visits {
+            // One test confirms one download. If two downloads report the same cookie, as a capture
+            // and its copy would, the test confirms neither of them.
+            let confirming_test = |download: &ReportedDownload<'a>| {
+                let cookie = download.cookie.filter(|own| index.claimed.get(own) == Some(&1))?;
+                let found = tests.get(&(cookie, download.port)).copied();
+                found.filter(|&(log, _)| index.is_from_same_server(log, visit))
+            };
+            let found: Vec<_> = visit.downloads.iter().map(confirming_test).collect();
+            for (download, test) in visit.downloads.iter().zip(&found) {
+                let Some((log, time)) = *test else { continue };
                 let at = Period { from: time, until: time };
                 let own = index.in_use.entry((log, download.port)).or_insert(at);
                 *own = own.joined(at);
             }
+            index.confirming_tests.push(found);
         }
         index
     }
@@ -189,38 +218,11 @@ impl<'a> LogIndex<'a> {
         })
     }
 
-    /// Returns the log index and the time of the test that confirms `download`.
-    ///
-    /// One test confirms one download. If two downloads report the same cookie, as a capture and
-    /// its copy would, the test confirms neither of them.
-    fn confirming_test(
-        &self,
-        visit_downloads: &VisitDownloads<'_>,
-        download: &ReportedDownload<'_>,
-    ) -> Option<(usize, Timestamp)> {
-        let cookie = download.cookie.filter(|cookie| self.claimed.get(cookie) == Some(&1))?;
-        let found = self.tests.get(&(cookie, download.port)).copied();
-        found.filter(|&(log, _)| self.is_from_same_server(log, visit_downloads))
-    }
-
-    /// Returns the conversion to the server's time for a visit. It is based on the download that
-    /// reached the server soonest after it started, or on GPS if no download matches a test.
-    fn estimate_server_clock(&self, visit_downloads: &VisitDownloads<'_>) -> Option<ServerClock> {
-        let zero = |time, at: Moment| add_milliseconds(time, at.0.saturating_neg());
-        let by_tests = visit_downloads.downloads.iter().filter_map(|download| {
-            zero(self.confirming_test(visit_downloads, download)?.1, download.started)
-        });
-        by_tests.min().map(|zero| ServerClock { zero, by_gps: false }).or_else(|| {
-            let start = visit_downloads.downloads.first()?.started;
-            let fix = visit_downloads.fix.filter(|fix| start.since(fix.at) <= MAX_FIX_AGE)?;
-            Some(ServerClock { zero: zero(fix.time?, fix.at)?, by_gps: true })
-        })
-    }
-
     fn match_download(
         &self,
         visit_downloads: &VisitDownloads<'_>,
         download: &ReportedDownload<'_>,
+        test: Option<ConfirmingTest>,
         clock: ServerClock,
     ) -> ServerLogMatch {
         // A phone that did not reach the server had been trying for the length of a run.
@@ -233,8 +235,7 @@ impl<'a> LogIndex<'a> {
         else {
             return ServerLogMatch::default();
         };
-        let (period, test) =
-            (Period { from, until }, self.confirming_test(visit_downloads, download));
+        let period = Period { from, until };
         let mut log_match = ServerLogMatch {
             period: Some(period),
             log: test.map(|(log, _)| log),
