@@ -38,6 +38,11 @@ impl Speed {
     /// The comparison uses the decimal digits. A mean that equals the required speed on paper can
     /// therefore never fall below it through a floating-point rounding error.
     pub fn is_reached_by(self, pair: [Self; 2]) -> bool {
+        // Rounding errors are far smaller than this margin, and the digits take long to compute.
+        let margin = pair[0].0 + pair[1].0 - 2.0 * self.0;
+        if margin.abs() > 1e-3 {
+            return margin > 0.0;
+        }
         let exact = |speed: Self| {
             let (whole, fraction) = speed.digits();
             format!("{whole}{fraction:0<25.25}").parse::<u128>().unwrap_or_default()
