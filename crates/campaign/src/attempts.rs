@@ -78,12 +78,11 @@ pub(crate) fn build_points(campaign: &Campaign) -> Vec<Point> {
     }
     let contested: BTreeSet<_> =
         campaign.ambiguous_visits().flat_map(|(_, points)| points).collect();
-    let known = OfficeKnowledge {
-        campaign,
-        downloads: DownloadIndex::of(&campaign.visits),
-        cards: CardIndex::of(&campaign.visits, &campaign.checks),
-        previews: slow_previews(campaign),
-    };
+    let (downloads, (cards, previews)) = rayon::join(
+        || DownloadIndex::of(&campaign.visits),
+        || (CardIndex::of(&campaign.visits, &campaign.checks), slow_previews(campaign)),
+    );
+    let known = OfficeKnowledge { campaign, downloads, cards, previews };
     let point = |place: &Place| {
         let visits = visits_at.get(&place.id).map_or(&[][..], Vec::as_slice);
         let reviews = reviews_at.get(&Some(&place.id)).map_or(&[][..], Vec::as_slice);
