@@ -7,7 +7,7 @@ VM_PACKAGES = dosfstools e2fsprogs mtools python3 qemu-system-x86
 # The system tests mostly wait for downloads, so more tests run at once than there are cores.
 THREADS = 10
 
-.PHONY: build demo deb test test-tools test-vm test-arm64 test-from-git test-release-1 corpus lint bench fairness calibration rehearsal fuzz power-cuts mutants setup
+.PHONY: build demo deb test test-tools test-vm test-arm64 test-newcomer test-release-1 corpus lint bench fairness calibration rehearsal fuzz power-cuts mutants setup
 
 build:
 	@scripts/install-packages $(DEMO_PACKAGES)
@@ -66,9 +66,10 @@ test-arm64: build deb-arm64
 	@scripts/install-packages jq python3 qemu-user
 	scripts/test-arm64
 
-test-from-git:
-	@scripts/install-packages $(DEMO_PACKAGES) jq
-	scripts/test-from-git
+# Starts as a newcomer would, in fresh Debian 12 and 13 systems. This needs root.
+test-newcomer: deb-amd64
+	scripts/test-newcomer bookworm
+	scripts/test-newcomer trixie
 
 # Builds release 1 from git, and runs it against this program in both directions.
 RELEASE_1 = 1a5d6d7
