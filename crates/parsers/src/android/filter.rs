@@ -112,8 +112,10 @@ fn network_excerpt(line: &str) -> String {
         let word = word.rsplit(['[', '{']).next().filter(|end| end.ends_with(':')).unwrap_or(word);
         if word.starts_with("network{") {
             excerpt.extend([" ", word]);
-        } else if ["InterfaceName:", "Transports:", "Capabilities:"].contains(&word) {
-            excerpt.extend([" ", word, " ", words.next().unwrap_or_default()]);
+        } else if ["InterfaceName:", "Transports:", "Capabilities:"].contains(&word)
+            && let Some(value) = words.next()
+        {
+            excerpt.extend([" ", word, " ", value]);
         }
     }
     excerpt + " }\n"
