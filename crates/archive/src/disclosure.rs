@@ -18,7 +18,7 @@ use method::{OperatorId, Rules};
 
 use super::records::fetch;
 use super::visits::VisitCollector;
-use super::{Archive, OFFICE_VEHICLE_ID, VisitsAndRemarks};
+use super::{Archive, Detail, OFFICE_VEHICLE_ID, VisitsAndRemarks};
 use crate::Error;
 
 fn is_disclosed(record: &Record, to: &OperatorId) -> bool {
@@ -52,7 +52,7 @@ impl Archive {
                     .capture_files()
                     .into_iter()
                     .try_for_each(|(name, raw)| writer.write(&name, raw))?;
-                visit.keep_only_snapshots();
+                collector.forget_ended_visits();
             }
         }
         copy.finish().await?;
@@ -125,7 +125,7 @@ pub async fn verify_operator_records(
                 );
                 check_runs(visit)?;
                 visit.rejudge_under(rules);
-                visit.keep_only_snapshots();
+                Detail::Summaries.reduce(visit);
                 Ok(())
             });
         }

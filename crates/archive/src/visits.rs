@@ -6,7 +6,7 @@ use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use journal::store::{select, select_text};
 use journal::{
-    Kind, ReadDepth, Record, StoredCall, StoredCheck, StoredVisit, VisitAssembler, entry,
+    Kind, ReadDepth, Record, StoredCall, StoredCheck, StoredRun, StoredVisit, VisitAssembler, entry,
 };
 use method::{PointId, Rules};
 use serde::Serialize;
@@ -21,21 +21,27 @@ use crate::scan::Scanner;
 pub enum Detail {
     /// No evidence is read. The findings are enough for results and verdicts.
     Findings,
-    /// The phones' snapshots are kept, with the times of the tries. The tables of runs need them.
-    Snapshots,
-    /// The watches are kept too, which a dossier plots. They take the most memory.
+    /// The summary of each run's evidence is kept. The tables of runs need it.
+    Summaries,
+    /// The snapshots and the watches are kept, which a dossier shows. They take the most memory.
     Watches,
 }
 
 impl Detail {
-    fn reduce(self, visit: &mut StoredVisit) {
+    /// Frees the evidence of `visit` that this detail does not keep.
+    pub fn reduce(self, visit: &mut StoredVisit) {
+        let had_evidence = visit.runs.iter().any(|run| run.evidence.is_some());
         match self {
             Self::Findings => visit.runs.iter_mut().for_each(|run| run.evidence = None),
-            Self::Snapshots => visit.keep_only_snapshots(),
+            Self::Summaries => visit.runs.iter_mut().for_each(StoredRun::summarise_evidence),
             Self::Watches => {}
         }
-        visit.forget_captures();
-        visit.runs.shrink_to_fit();
+        visit.keep_only_snapshots_and_watches();
+        // The many small parts that remain lie between the freed ones, and would keep the allocator
+        // from using that memory again. A copy lies together.
+        if had_evidence {
+            *visit = visit.clone();
+        }
     }
 }
 
@@ -157,6 +163,11 @@ impl VisitCollector {
         }
     }
 
+    /// Drops the visits that have ended, for a caller that needs each only once.
+    pub(crate) fn forget_ended_visits(&mut self) {
+        self.visits.all.clear();
+    }
+
     /// Adds what was collected from the records of another vehicle.
     fn merge(mut self, Self { seen, visits }: Self) -> Self {
         let VisitsAndRemarks { all, disputed, remarks, checks, calls } = visits;
@@ -188,7 +199,7 @@ impl Archive {
     /// Captures are never read, because those of a whole campaign do not fit in memory.
     pub async fn visits(&mut self, detail: Detail) -> Result<VisitsAndRemarks, Error> {
         let query = match detail {
-            Detail::Snapshots | Detail::Watches => select_text(
+            Detail::Summaries | Detail::Watches => select_text(
                 "WHERE vehicle = ? AND kind IN ('visit', 'history', 'capture', 'evidence', 'run', 'contact', 'ended', 'skip', 'note', 'phone') ORDER BY journal, seq, link",
                 ReadDepth::Evidence,
             ),
@@ -232,16 +243,17 @@ impl Archive {
     ) -> Result<VisitsAndRemarks, Error> {
         let mut visits = self.visits(detail).await?;
         let others = visits.all.iter_mut().filter(|visit| visit.setup().rules != rules);
-        self.read_runs_again(others.collect(), rules, detail).await?;
+        self.read_runs_again(others.collect(), rules, |visit| detail.reduce(visit)).await?;
         Ok(visits)
     }
 
-    /// Reads the runs of `visits` again, with this `detail` and judged under `rules`.
+    /// Reads the runs of `visits` again, judged under `rules`. `reduce` frees what is not needed of
+    /// each visit.
     pub async fn read_runs_again(
         &mut self,
         visits: Vec<&mut StoredVisit>,
         rules: Rules,
-        detail: Detail,
+        reduce: impl Fn(&mut StoredVisit),
     ) -> Result<(), Error> {
         let mut wanted: BTreeMap<_, _> =
             visits.into_iter().map(|own| (own.id.clone(), own)).collect();
@@ -252,7 +264,7 @@ impl Archive {
         let ids = serde_json::json!(wanted.keys().collect::<Vec<_>>()).to_string();
         let mut replace_runs = |read: &mut StoredVisit| {
             read.rejudge_under(rules);
-            detail.reduce(read);
+            reduce(read);
             if let Some(visit) = wanted.remove(&read.id) {
                 (visit.opening.setup.rules, visit.runs) = (rules, std::mem::take(&mut read.runs));
             }

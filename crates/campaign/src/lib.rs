@@ -143,14 +143,24 @@ impl Campaign {
         Self::derive(archive, office, detail).await
     }
 
-    /// Reads the watches of the visits that appear in an operator's dossiers.
+    /// Reads the snapshots and the watches of the runs that appear in an operator's dossiers.
     pub async fn read_watches_of_dossiers(&mut self, archive: &mut Archive) -> Result<(), Error> {
-        let cases = self.points.iter().flat_map(|point| point.cases.values());
-        let attempts = cases.filter(|case| case.has_dossier()).flat_map(|case| &case.attempts);
-        let shown: BTreeSet<_> = attempts.map(|attempt| attempt.visit).collect();
-        let visits = self.visits.iter_mut().enumerate().filter(|(index, _)| shown.contains(index));
-        let visits = visits.map(|(_, visit)| visit).collect();
-        Ok(archive.read_runs_again(visits, self.setup.rules, Detail::Watches).await?)
+        let mut shown: BTreeMap<String, Vec<&OperatorId>> = BTreeMap::new();
+        let cases = self.points.iter().flat_map(|point| &point.cases);
+        for (operator, case) in cases.filter(|(_, case)| case.has_dossier()) {
+            for attempt in &case.attempts {
+                shown.entry(self.visits[attempt.visit].id.clone()).or_default().push(operator);
+            }
+        }
+        let reduce = |visit: &mut StoredVisit| {
+            let operators = shown.get(&visit.id).map_or(&[][..], Vec::as_slice);
+            let others =
+                visit.runs.iter_mut().filter(|own| !operators.contains(&&own.run.operator));
+            others.for_each(journal::StoredRun::summarise_evidence);
+            Detail::Watches.reduce(visit);
+        };
+        let visits = self.visits.iter_mut().filter(|visit| shown.contains_key(&visit.id)).collect();
+        Ok(archive.read_runs_again(visits, self.setup.rules, reduce).await?)
     }
 
     /// Applies the reviews that were recorded since the campaign was read. That is much quicker than

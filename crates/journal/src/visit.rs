@@ -57,6 +57,7 @@ pub struct StoredRun {
     /// The run's evidence, or `None` if it was not read. If the captures were not read, its
     /// downloads have no output.
     pub evidence: Option<Evidence>,
+    pub(crate) kept_summary: Option<Box<crate::RunSummary>>,
     /// Whether [`StoredVisit::rejudge_under`] gave the run another outcome or speed than the van
     /// recorded.
     pub rules_differ: bool,
@@ -135,31 +136,19 @@ impl StoredVisit {
         self.setup().point.as_ref()
     }
 
-    /// Frees the memory that iperf3's raw output and the parsed watches take.
-    pub fn forget_captures(&mut self) {
-        let evidence = self.runs.iter_mut().flat_map(|run| &mut run.evidence);
-        let of_runs = evidence.flat_map(|evidence| &mut evidence.downloads);
-        let of_witnesses = self.witnesses.iter_mut().flat_map(|(_, download)| download);
-        for download in of_runs.chain(of_witnesses) {
-            download.raw = Vec::new();
-            download.watch =
-                download.watch.take().map(|own| Watch { raw: own.raw, ..Watch::default() });
-        }
-    }
-
-    /// Frees all evidence apart from the phones' parsed snapshots and the times and ports of the
-    /// tries. That is what the tables of runs need.
-    pub fn keep_only_snapshots(&mut self) {
+    /// Frees all evidence apart from the phones' parsed snapshots, the text of the watches, and the
+    /// times and ports of the tries. That is what a dossier needs.
+    pub fn keep_only_snapshots_and_watches(&mut self) {
         self.witnesses.iter_mut().for_each(|(_, download)| *download = None);
         for evidence in self.runs.iter_mut().flat_map(|run| &mut run.evidence) {
             evidence.track = Track::default();
             evidence.snapshots.iter_mut().for_each(|own| own.raw = String::new());
-            evidence.snapshots.shrink_to_fit();
             for download in &mut evidence.downloads {
-                (download.raw, download.watch) = (Vec::new(), None);
-                download.capture = Capture::new(Transcript::default());
+                (download.raw, download.capture) =
+                    (Vec::new(), Capture::new(Transcript::default()));
+                download.watch =
+                    download.watch.take().map(|own| Watch { raw: own.raw, ..Watch::default() });
             }
-            evidence.downloads.shrink_to_fit();
         }
     }
 
@@ -354,6 +343,7 @@ impl VisitAssembler {
                     run,
                     identity: identity.flatten(),
                     evidence,
+                    kept_summary: None,
                     rules_differ: false,
                 });
             }

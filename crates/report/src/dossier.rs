@@ -246,7 +246,10 @@ impl<'a> DossierRenderer<'a> {
             _ if result.unsettled_runs.contains(number) => Some("unsettled"),
             _ => None,
         };
-        let RunFacts { period, before, after, .. } = RunFacts::of(visit, stored);
+        let period = RunFacts::of(visit, stored).period;
+        let mut readings =
+            stored.evidence.iter().flat_map(|own| &own.snapshots).map(|own| &own.reading);
+        let (before, after) = (readings.next(), readings.next_back());
         let ends = || before.into_iter().chain(after);
         html! {
             tr {

@@ -79,11 +79,7 @@ fn render_technology_table(subject @ &Subject { campaign, language, .. }: &Subje
         for (stored, finding) in
             campaign.cases(id).flat_map(|(_, case)| campaign.counting_runs(id, case))
         {
-            let cell = stored
-                .evidence
-                .as_ref()
-                .and_then(|own| own.snapshots.first())
-                .map(|own| &own.reading.radio.cell);
+            let cell = stored.summary().before.map(|radio| radio.cell);
             let carrier = cell.and_then(|own| Some((own.technology?, own.band)));
             speeds
                 .entry((carrier, id))
