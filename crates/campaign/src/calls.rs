@@ -95,9 +95,12 @@ impl Campaign {
     }
 
     /// Returns a row for each call of `operators` at a point in use.
-    pub fn call_rows(&self, operators: &[&OperatorId]) -> Vec<Row> {
-        let mut rows = Vec::new();
-        for (point, operator, case) in self.cases_of(operators) {
+    pub fn call_rows<'a>(
+        &'a self,
+        operators: &'a [&'a OperatorId],
+    ) -> impl Iterator<Item = Row> + 'a {
+        self.cases_of(operators).flat_map(|(point, operator, case)| {
+            let mut rows = Vec::new();
             for Attempt { visit, .. } in &case.attempts {
                 let counts = case.counting_attempt().is_some_and(|own| own.visit == *visit);
                 let first =
@@ -107,8 +110,8 @@ impl Campaign {
                         .map(|call| first.iter().cloned().chain(call.to_row()).collect::<Row>()),
                 );
             }
-        }
-        rows
+            rows
+        })
     }
 }
 

@@ -75,10 +75,13 @@ impl CsvSheet {
 
     /// Returns the finished file. It starts with a byte-order mark unless it is pure ASCII.
     pub fn into_bytes(self) -> Vec<u8> {
-        let bytes = self.0.into_inner().expect("writing to memory cannot fail");
+        let mut bytes = self.0.into_inner().expect("writing to memory cannot fail");
         // Excel needs the byte-order mark to read accented letters, but scripts work better without
         // it.
-        if bytes.is_ascii() { bytes } else { ["\u{feff}".as_bytes(), &bytes].concat() }
+        if !bytes.is_ascii() {
+            bytes.splice(..0, "\u{feff}".bytes());
+        }
+        bytes
     }
 }
 

@@ -27,9 +27,7 @@ pub(crate) fn csv(points: &[Point]) -> Vec<u8> {
 
 pub(crate) fn geojson(points: &[Point]) -> Vec<u8> {
     let row = |Point { id, sector, position, .. }: &Point| json!({ "point": id, "sector": sector, "lat": position.lat, "lon": position.lon });
-    files::geojson::render_points(
-        &points.iter().filter_map(|point| row(point).as_object().cloned()).collect::<Vec<_>>(),
-    )
+    files::geojson::render_points(points.iter().filter_map(|point| row(point).as_object().cloned()))
 }
 
 /// A named position in a GPX file.

@@ -17,8 +17,11 @@ use crate::{Attempt, Campaign, Case, Point};
 impl Campaign {
     /// Returns a row for each combination of a point and one of `operators`. `roofbox verdict
     /// --results` can read the resulting table.
-    pub fn result_rows(&self, operators: &[&OperatorId]) -> Vec<Row> {
-        self.cases_of(operators).map(|(point, id, case)| self.result_row(point, id, case)).collect()
+    pub fn result_rows<'a>(
+        &'a self,
+        operators: &'a [&'a OperatorId],
+    ) -> impl Iterator<Item = Row> + 'a {
+        self.cases_of(operators).map(|(point, id, case)| self.result_row(point, id, case))
     }
 
     pub(crate) fn cases_of<'a>(
@@ -82,8 +85,9 @@ impl Campaign {
 }
 
 /// Returns `rows` as CSV. All the rows must have the same keys, which become the headings.
-pub fn csv(rows: &[Row]) -> Vec<u8> {
-    let mut sheet = CsvSheet::new(rows.first().into_iter().flat_map(Row::keys));
-    rows.iter().for_each(|row| sheet.push_row(row.values().map(Cell::from_json)));
+pub fn csv(rows: impl Iterator<Item = Row>) -> Vec<u8> {
+    let mut rows = rows.peekable();
+    let mut sheet = CsvSheet::new(rows.peek().into_iter().flat_map(Row::keys));
+    rows.for_each(|row| sheet.push_row(row.values().map(Cell::from_json)));
     sheet.into_bytes()
 }

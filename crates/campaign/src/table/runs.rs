@@ -1,8 +1,8 @@
 //! Writes a row for each run, with its exact times, its cell and its signal. With these, an operator
 //! can find the test traffic in its own logs.
 
-use journal::{StoredRun, StoredVisit};
-use method::{OperatorId, PhoneReading, Position, Radio};
+use journal::{RunSummary, StoredRun, StoredVisit};
+use method::{OperatorId, Position, Radio};
 use serde_json::{Map, Value, json};
 
 use crate::{Attempt, Campaign, Point};
@@ -16,38 +16,22 @@ pub(super) fn into_row(object: Value) -> Row {
 
 /// What a run's evidence says about when and where it was on the network.
 #[derive(Default)]
-pub struct RunFacts<'a> {
-    /// The start of its first try and the end of its last one. Without a try, they are the run's own.
+pub struct RunFacts {
+    /// The exact times of the summary's moments.
     pub period: Option<method::Period>,
-    /// The server's port in its last try.
-    pub port: Option<u16>,
-    /// The phone's state before the run.
-    pub before: Option<&'a PhoneReading>,
-    /// The phone's state after the run.
-    pub after: Option<&'a PhoneReading>,
+    summary: RunSummary,
 }
 
-impl<'a> RunFacts<'a> {
+impl RunFacts {
     /// Collects the facts. They are all unknown if the run was read without its evidence.
-    pub fn of(visit: &StoredVisit, stored: &'a StoredRun) -> Self {
-        let evidence = stored.evidence.as_ref();
-        let snapshots = evidence.map_or(&[][..], |own| &own.snapshots);
-        // A run that a power cut ended has no times.
-        let period = evidence.filter(|_| !snapshots.is_empty()).map(|own| method::Period {
-            from: visit
-                .exact_time_of(own.downloads.first().map_or(own.started, |first| first.started)),
-            until: visit.exact_time_of(own.downloads.last().map_or(own.ended, |last| last.ended)),
-        });
-        Self {
-            period,
-            port: evidence.and_then(|own| own.downloads.last()).map(|last| last.port),
-            before: snapshots.first().map(|own| &own.reading),
-            after: snapshots.get(1..).and_then(<[_]>::last).map(|own| &own.reading),
-        }
+    pub fn of(visit: &StoredVisit, stored: &StoredRun) -> Self {
+        let summary = stored.summary();
+        let times = summary.moments.map(|own| own.map(|moment| visit.exact_time_of(moment)));
+        Self { period: times.map(|[from, until]| method::Period { from, until }), summary }
     }
 
-    pub(super) fn radio(&self) -> Option<&'a Radio> {
-        self.before.map(|own| &own.radio)
+    pub(super) fn radio(&self) -> Option<&Radio> {
+        self.summary.before.as_ref()
     }
 
     /// Returns the columns that both tables have for a run.
@@ -70,9 +54,12 @@ pub(super) fn position_columns(prefix: &str, position: Option<Position>) -> [(St
 
 impl Campaign {
     /// Returns a row for each run of `operators` at a point in use, void and replaced ones included.
-    pub fn run_rows(&self, operators: &[&OperatorId]) -> Vec<Row> {
-        let mut rows = Vec::new();
-        for (point, operator, case) in self.cases_of(operators) {
+    pub fn run_rows<'a>(
+        &'a self,
+        operators: &'a [&'a OperatorId],
+    ) -> impl Iterator<Item = Row> + 'a {
+        self.cases_of(operators).flat_map(|(point, operator, case)| {
+            let mut rows = Vec::new();
             let counting: Vec<_> = self.counting_runs(operator, case).collect();
             for Attempt { visit, .. } in &case.attempts {
                 let visit = &self.visits[*visit];
@@ -81,8 +68,8 @@ impl Campaign {
                     rows.push(run_row(point, visit, stored, counted.map(|(_, finding)| finding)));
                 }
             }
-        }
-        rows
+            rows
+        })
     }
 }
 
@@ -104,10 +91,10 @@ fn run_row(
         row.extend(position_columns(prefix, position));
     }
     row.extend(facts.columns());
-    let after = facts.after.map(|own| &own.radio);
+    let after = facts.summary.after.as_ref();
     row.extend(into_row(json!({
         "pci_after": after.map(|own| own.cell.pci), "cell_id_after": after.map(|own| own.cell.cell_id), "rsrp_after": after.map(|own| own.rsrp),
-        "server": visit.opening.server, "port": facts.port,
+        "server": visit.opening.server, "port": facts.summary.port,
     })));
     row
 }

@@ -121,7 +121,7 @@ impl BundleTables {
         let tables = [
             ("visits.csv", visits),
             ("runs.csv", runs),
-            ("visits.geojson", files::geojson::render_points(&rows)),
+            ("visits.geojson", files::geojson::render_points(rows)),
         ];
         Ok(tables.into_iter().chain(calls.map(|sheet| (CALLS, sheet.into_bytes()))).collect())
     }

@@ -62,10 +62,7 @@ pub(super) async fn document(
     }
     let contents = match render_page(campaign, office.map.as_ref(), &name) {
         Some(html) => Some(html.into_bytes()),
-        None => crate::data_files(campaign)?
-            .into_iter()
-            .find(|(own, _)| *own == name)
-            .map(|(_, bytes)| bytes),
+        None => crate::data::file(campaign, &name)?,
     };
     Ok(contents.map_or_else(|| visitor.not_found(), |bytes| attachment(&name, bytes)))
 }
