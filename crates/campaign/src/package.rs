@@ -132,16 +132,16 @@ fn plan_and_results_files(
 
 /// Returns the operator's tables, with that of the results first.
 fn tables(campaign: &Campaign, operator: &OperatorId) -> Vec<(String, Vec<u8>)> {
-    let (results, calls) = (campaign.result_rows(&[operator]), campaign.call_rows(&[operator]));
-    let always = [
-        (RESULTS.into(), table::csv(&results)),
-        ("runs.csv".into(), table::csv(&campaign.run_rows(&[operator]))),
-        ("results.geojson".into(), files::geojson::render_points(&results)),
+    let own = &[operator];
+    let mut tables = vec![
+        (RESULTS.into(), table::csv(campaign.result_rows(own))),
+        ("runs.csv".into(), table::csv(campaign.run_rows(own))),
+        ("results.geojson".into(), files::geojson::render_points(campaign.result_rows(own))),
     ];
-    always
-        .into_iter()
-        .chain((!calls.is_empty()).then(|| ("calls.csv".into(), table::csv(&calls))))
-        .collect()
+    if campaign.call_rows(own).next().is_some() {
+        tables.push(("calls.csv".into(), table::csv(campaign.call_rows(own))));
+    }
+    tables
 }
 
 /// Fails if the campaign is still open, because a package would then reveal its secret points.
@@ -153,12 +153,12 @@ pub fn check_closed(campaign: &Campaign) -> Result<(), Error> {
 }
 
 /// Writes an operator's package as a new folder inside `folder`, and returns its path. `documents`
-/// holds the name and contents of each human-readable document to include.
+/// names the human-readable documents in `folder` that the package includes.
 pub async fn write(
     campaign: &Campaign,
     archive: &mut Archive,
     operator: &OperatorId,
-    documents: &[&(String, Vec<u8>)],
+    documents: &[&String],
     folder: &Path,
 ) -> Result<PathBuf, Error> {
     check_closed(campaign)?;
@@ -166,15 +166,19 @@ pub async fn write(
     let (key, mut writer) = (archive.key()?, FolderWriter::new(folder)?);
     archive.write_operator_records(operator, &mut writer).await?;
     let [derived, tables] = plan_and_results_files(campaign, &statement);
-    derived.iter().try_for_each(|(name, contents)| writer.write(name, contents))?;
-    documents
-        .iter()
-        .copied()
-        .chain(&tables)
-        .try_for_each(|(name, contents)| writer.write(&format!("{DOCUMENTS}{name}"), contents))?;
+    derived.into_iter().try_for_each(|(name, contents)| writer.write(&name, &contents))?;
+    for (name, contents) in tables {
+        writer.write(&format!("{DOCUMENTS}{name}"), &contents)?;
+    }
+    for name in documents {
+        let path = folder.join(name);
+        let contents = std::fs::read(&path).map_err(journal::Error::io_at(path))?;
+        writer.write(&format!("{DOCUMENTS}{name}"), &contents)?;
+    }
     writer.write(STATEMENT, format!("{:#}\n", serde_json::json!(statement)).as_bytes())?;
-    let excerpt = serde_json::json!(campaign.server_excerpt(operator));
-    writer.write(SERVER_LOGS, format!("{excerpt}\n").as_bytes())?;
+    let excerpt = serde_json::to_string(&campaign.server_excerpt(operator))
+        .map_err(|why| Error::BadPackageFile { name: SERVER_LOGS, reason: why })?;
+    writer.write(SERVER_LOGS, (excerpt + "\n").as_bytes())?;
     let kind = if campaign.setup.rehearsal {
         "OEFENING - EXERCICE - REHEARSAL: not a real verdict.\n\n"
     } else {

@@ -1,17 +1,18 @@
 //! Writes all of a campaign's documents to a folder.
 
-use method::Operator;
-use rayon::prelude::*;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use archive::{Archive, Detail};
 use campaign::{Assignment, Campaign, LeftOut, package};
+use method::Operator;
+use rayon::prelude::*;
 use roads::map::StreetMap;
 use strum::VariantArray;
 
-use crate::{Cover, Language, terminal};
+use crate::spool::SpooledFile;
+use crate::{Cover, Language, data, terminal};
 
 /// Which documents to write, and where.
 pub struct Options {
@@ -43,7 +44,7 @@ pub async fn write(
     }
     let mut archive = Archive::open(archive).await?;
     terminal::progress("Reading the archive");
-    let mut campaign = Campaign::load(&mut archive, Detail::Snapshots).await?;
+    let mut campaign = Campaign::load(&mut archive, Detail::Summaries).await?;
     campaign.read_watches_of_dossiers(&mut archive).await?;
     if *packages {
         archive.key()?;
@@ -70,39 +71,41 @@ pub async fn write(
     let readers = || [None].into_iter().chain(campaign.setup.operators.iter().map(Some));
     let pages: Vec<_> =
         languages.flat_map(|&language| readers().map(move |reader| (language, reader))).collect();
-    let render = |(language, reader): (Language, Option<&Operator>)| match reader {
-        None => (
-            format!("report-{language}.html"),
-            crate::campaign_report(&campaign, cover, language).into(),
-        ),
-        Some(own) => (
-            format!("dossiers-{}-{language}.html", own.id),
-            crate::operator_report(&campaign, own, map.as_ref(), cover, language).into(),
-        ),
+    let render = |(language, reader): (Language, Option<&Operator>)| {
+        let (name, html) = match reader {
+            None => ("report".into(), crate::campaign_report(&campaign, cover, language)),
+            Some(own) => (
+                format!("dossiers-{}", own.id),
+                crate::operator_report(&campaign, own, map.as_ref(), cover, language),
+            ),
+        };
+        SpooledFile::new(format!("{name}-{language}.html"), html.as_bytes())
     };
-    let (data, mut files): (_, Vec<(String, Vec<u8>)>) = rayon::join(
-        || crate::data_files(&campaign),
-        || pages.into_par_iter().map(render).collect(),
-    );
-    files.extend(data?);
+    let export = |name: String| {
+        let contents = data::file(&campaign, &name)?.unwrap_or_default();
+        SpooledFile::new(name, &contents)
+    };
+    let data = data::file_names(&campaign).into_par_iter().map(export);
+    let mut files: Vec<_> = pages.into_par_iter().map(render).chain(data).collect::<Result<_>>()?;
     if *pdf {
         files.extend(crate::pdf::print_all(&files).await?);
     }
-    plan::write_private(
-        &files.iter().map(|(name, contents)| (out.join(name), contents)).collect::<Vec<_>>(),
-    )?;
+    let mut names = Vec::new();
+    for file in files {
+        plan::write_private(&[(out.join(&file.name), file.read()?)])?;
+        names.push(file.name);
+    }
 
-    let mut names: Vec<_> = files.iter().map(|(name, _)| name.clone()).collect();
     let mut packing = Vec::new();
     for operator in campaign.setup.operators.iter().filter(|_| *packages) {
         terminal::progress(format_args!("Writing the package of {}", operator.name));
-        let is_own = |(name, _): &&(String, _)| {
+        let is_own = |name: &&String| {
             let stem = name.rsplit_once('.').map_or("", |(stem, _)| stem);
             Language::VARIANTS
                 .iter()
                 .any(|language| stem == format!("dossiers-{}-{language}", operator.id))
         };
-        let documents: Vec<_> = files.iter().filter(is_own).collect();
+        let documents: Vec<_> = names.iter().filter(is_own).collect();
         let folder = package::write(&campaign, &mut archive, &operator.id, &documents, out).await?;
         let name = folder.file_name().unwrap_or_default().display();
         names.extend([format!("{name}/"), format!("{name}.zip")]);

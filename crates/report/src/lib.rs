@@ -1,7 +1,7 @@
 //! Presents plans and campaigns to people: reports, dossiers, maps, data files and the review page.
 //!
-//! - [`campaign_report`] and [`operator_report`] render the documents in a [`Language`], and
-//!   [`data_files`] exports the results. [`documents::write`] writes all of them to a folder.
+//! - [`campaign_report`] and [`operator_report`] render the documents in a [`Language`].
+//!   [`documents::write`] writes all of them to a folder, with the results as data files.
 //! - [`review_page`] renders the reviewer's page, and [`review_server`] serves it.
 //! - [`office`] serves the office's pages to the people who are invited.
 //! - [`draw_and_write_plan`] draws a plan and writes it with its map.
@@ -32,6 +32,7 @@ mod plan_map;
 mod queue;
 pub mod review_server;
 mod server;
+mod spool;
 mod streets;
 pub mod terminal;
 pub mod text;
@@ -41,7 +42,6 @@ mod watch_chart;
 
 pub use amendments::{amendment_sentence, describe_changed_terms};
 pub use calls::describe_call;
-pub use data::data_files;
 pub use document::{Cover, campaign_report, operator_report};
 pub use map::Viewport;
 pub use plan_map::draw_and_write_plan;

@@ -1,5 +1,6 @@
 //! Prints HTML documents as PDF with Chromium.
 
+use crate::spool::SpooledFile;
 use std::fs;
 use std::path::Path;
 use std::process::Stdio;
@@ -14,7 +15,7 @@ const PDF_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Returns a PDF for each HTML file among `files`. If Chromium is missing, it prints a warning and
 /// returns no files.
-pub(crate) async fn print_all(files: &[(String, Vec<u8>)]) -> Result<Vec<(String, Vec<u8>)>> {
+pub(crate) async fn print_all(files: &[SpooledFile]) -> Result<Vec<SpooledFile>> {
     let Some(browser) = BROWSERS.into_iter().find_map(files::process::find) else {
         terminal::note(
             "WARNING: no PDF is written, since Chromium is missing. Run `apt install chromium`, or print the HTML files.",
@@ -27,20 +28,14 @@ pub(crate) async fn print_all(files: &[(String, Vec<u8>)]) -> Result<Vec<(String
             .tempdir()?,
         Vec::new(),
     );
-    for (stem, html) in
-        files.iter().filter_map(|(name, html)| Some((name.strip_suffix(".html")?, html)))
-    {
+    for file in files {
+        let Some(stem) = file.name.strip_suffix(".html") else { continue };
         terminal::progress(format_args!("Printing {stem}.pdf"));
-        let pdf = print_page(&browser, html, scratch.path()).await;
-        pdfs.push((
-            format!("{stem}.pdf"),
-            pdf.with_context(|| {
-                format!(
-                    "{} could not print {stem}; add --no-pdf to skip the PDF files",
-                    browser.display()
-                )
-            })?,
-        ));
+        let pdf = print_page(&browser, &file.read()?, scratch.path()).await.with_context(|| {
+            let browser = browser.display();
+            format!("{browser} could not print {stem}; add --no-pdf to skip the PDF files")
+        })?;
+        pdfs.push(SpooledFile::new(format!("{stem}.pdf"), &pdf)?);
     }
     Ok(pdfs)
 }
