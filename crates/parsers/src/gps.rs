@@ -95,7 +95,8 @@ impl Decoder {
             // A VTG sentence has no time. It gives the speed of the preceding fix.
             ParseResult::VTG(vtg) => {
                 self.last.filter(|last| last.speed.is_none()).and_then(|last| {
-                    Some(Fix { at: now, speed: Some(knots_to_mps(vtg.speed_over_ground?)), ..last })
+                    let speed = vtg.speed_over_ground.map(knots_to_mps).filter(is_speed)?;
+                    Some(Fix { at: now, speed: Some(speed), ..last })
                 })
             }
             parsed => from_nmea(parsed).map(|raw| self.stamp_fix(raw, now)),
@@ -139,7 +140,7 @@ impl Decoder {
         let previous = self.last.map_or(ms_of_day, |last| last.stamp);
         let stamp = previous + (ms_of_day - previous + DAY_MS / 2).rem_euclid(DAY_MS) - DAY_MS / 2;
         let known = self.last.filter(|last| last.stamp == stamp).and_then(|last| last.speed);
-        let speed = speed.filter(|speed| speed.is_finite()).or(known);
+        let speed = speed.filter(is_speed).or(known);
         *self.last.insert(Fix { at: now, stamp, time, position, speed })
     }
 }
@@ -211,6 +212,11 @@ fn from_nmea(parsed: ParseResult) -> Option<RawFix> {
         position: valid_position(lat, lon)?,
         speed: knots.map(knots_to_mps),
     })
+}
+
+/// Returns whether a number can be a speed. A negative one would pass for standing still.
+fn is_speed(metres_per_second: &f64) -> bool {
+    (0.0..f64::INFINITY).contains(metres_per_second)
 }
 
 fn knots_to_mps(knots: f32) -> f64 {
