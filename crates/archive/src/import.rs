@@ -51,7 +51,8 @@ impl Archive {
         self.check_enrolled(&bundle.manifest.vehicle, &bundle.signed.key).await?;
 
         let mut transaction = store::begin_write(&mut self.db).await?;
-        let mut inserter = Inserter::begin(&mut transaction).await?;
+        let mut inserter =
+            Inserter::begin(&mut transaction, bundle.manifest.record_count()).await?;
         let (sender, mut batches) = mpsc::channel(WAITING_BATCHES);
         let verifying =
             on_own_thread(async move || (verify_and_send(&bundle, sender).await, bundle));
@@ -81,7 +82,7 @@ impl Archive {
         audit: &AuditSummary,
     ) -> Result<u64, Error> {
         let mut transaction = store::begin_write(&mut self.db).await?;
-        let mut inserter = Inserter::begin(&mut transaction).await?;
+        let mut inserter = Inserter::begin(&mut transaction, records.len() as i64).await?;
         for batch in records.chunks(RECORDS_PER_INSERT) {
             inserter.insert(&mut transaction, batch.to_vec()).await?;
         }

@@ -22,6 +22,8 @@ use crate::Error;
 pub(crate) const ROWS_AHEAD: usize = 128;
 /// The most records that one statement inserts.
 pub(crate) const RECORDS_PER_INSERT: usize = 64;
+/// A kilobyte of the page cache is enough for this many records in the index of links.
+const RECORDS_PER_CACHED_KB: i64 = 6;
 const ZLIB_FIRST_BYTE: u8 = 0x78;
 
 fn is_bulky(record: &Record) -> bool {
@@ -58,7 +60,17 @@ pub(crate) struct Inserter {
 }
 
 impl Inserter {
-    pub(crate) async fn begin(db: &mut SqliteConnection) -> Result<Self, Error> {
+    /// Prepares for at most `count` records.
+    pub(crate) async fn begin(db: &mut SqliteConnection, count: i64) -> Result<Self, Error> {
+        // Links are random, so each record changes a random page of their index. If that index did
+        // not fit in the cache, SQLite would write and read a page for every record.
+        let query = sqlx::query_scalar("SELECT ifnull(max(rowid), 0) FROM records");
+        let held: i64 = query.fetch_one(&mut *db).await?;
+        let kilobytes =
+            (held.saturating_add(count) / RECORDS_PER_CACHED_KB).clamp(8 << 10, 128 << 10);
+        let pragma = sqlx::AssertSqlSafe(format!("PRAGMA cache_size = -{kilobytes}"));
+        sqlx::query(pragma).execute(&mut *db).await?;
+
         let format: i64 = sqlx::query_scalar("PRAGMA user_version").fetch_one(db).await?;
         Ok(Self { encoder: (format > 1).then(new_encoder), new_records: 0 })
     }
