@@ -15,7 +15,7 @@ use super::travel::Problem;
 /// The number of independent searches, each with its own seed. The best result is used.
 const SEARCHES: u64 = 2;
 const STEPS_PER_STOP: usize = 700;
-const MAX_STEPS: usize = 4_000_000;
+const MAX_STEPS: usize = 2_500_000;
 /// The temperature changes, and empty days are dropped, at the start of each round.
 const ROUNDS: usize = 100;
 /// The first and the last temperature, as multiples of the usual time between neighbouring stops.
