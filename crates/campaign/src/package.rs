@@ -2,6 +2,8 @@
 //! everything that is needed to derive the operator's verdict again.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use archive::{Archive, OFFICE_VEHICLE_ID, verify_operator_records};
@@ -171,14 +173,15 @@ pub async fn write(
         writer.write(&format!("{DOCUMENTS}{name}"), &contents)?;
     }
     for name in documents {
-        let path = folder.join(name);
-        let contents = std::fs::read(&path).map_err(journal::Error::io_at(path))?;
-        writer.write(&format!("{DOCUMENTS}{name}"), &contents)?;
+        writer.write_with(&format!("{DOCUMENTS}{name}"), |file| {
+            io::copy(&mut File::open(folder.join(name))?, file).map(drop)
+        })?;
     }
     writer.write(STATEMENT, format!("{:#}\n", serde_json::json!(statement)).as_bytes())?;
-    let excerpt = serde_json::to_string(&campaign.server_excerpt(operator))
-        .map_err(|why| Error::BadPackageFile { name: SERVER_LOGS, reason: why })?;
-    writer.write(SERVER_LOGS, (excerpt + "\n").as_bytes())?;
+    writer.write_with(SERVER_LOGS, |file| {
+        serde_json::to_writer(&mut *file, &campaign.server_excerpt(operator))?;
+        writeln!(file)
+    })?;
     let kind = if campaign.setup.rehearsal {
         "OEFENING - EXERCICE - REHEARSAL: not a real verdict.\n\n"
     } else {

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use files::durable;
@@ -54,6 +55,22 @@ impl FolderWriter {
             .map_err(Error::io_at(path))?;
         self.sums.insert(name.into(), sha256(contents));
         Ok(())
+    }
+
+    /// Does the same as [`Self::write`] for contents that `fill` writes piece by piece.
+    pub fn write_with(
+        &mut self,
+        name: &str,
+        fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let path = self.path(name);
+        let write = || {
+            fs::create_dir_all(durable::parent(&path))?;
+            let mut file = BufWriter::new(File::create(&path)?);
+            fill(&mut file).and_then(|()| file.flush())
+        };
+        write().map_err(Error::io_at(&path))?;
+        self.add_written_file(name)
     }
 
     /// Adds a file that the caller has written at [`FolderWriter::path`] to the list of hashes.
