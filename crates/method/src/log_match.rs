@@ -133,6 +133,12 @@ fn add_milliseconds(time: Timestamp, milliseconds: i64) -> Option<Timestamp> {
     time.checked_add(SignedDuration::from_millis(milliseconds)).ok()
 }
 
+#[expect(
+    clippy::disallowed_types,
+    reason = "Nothing iterates over it, so its order has no effect."
+)]
+type LookupTable<K, V> = std::collections::HashMap<K, V>;
+
 /// The index of the log that has a download's test, and the time of that test.
 type ConfirmingTest = (usize, Timestamp);
 
@@ -160,7 +166,7 @@ struct LogIndex<'a> {
     /// For each visit and each of its downloads, the test that confirms that download.
     confirming_tests: Vec<Vec<Option<ConfirmingTest>>>,
     /// The number of downloads that report each cookie.
-    claimed: BTreeMap<&'a str, usize>,
+    claimed: LookupTable<&'a str, usize>,
     /// For each log and port, the period from the first to the last test that a vehicle confirms.
     in_use: BTreeMap<(usize, u16), Period>,
 }
@@ -174,7 +180,7 @@ impl<'a> LogIndex<'a> {
         };
         let spans = logs.iter().map(span).collect();
         let mut index = Self { logs, spans, confirming_tests, claimed, in_use };
-        let mut tests = BTreeMap::new();
+        let mut tests = LookupTable::new();
         for (position, log) in logs.iter().enumerate() {
             for ServedTest { time, port, cookie } in &log.tests {
                 tests.entry((cookie.as_str(), *port)).or_insert((position, *time));
