@@ -159,6 +159,7 @@ impl ServerLogs {
                 gaps.len()
             ));
         }
+        log.heartbeats.shrink_to_fit();
         self.all.push(log);
     }
 }

@@ -103,10 +103,12 @@ fn build_case(
     reviews: &[&Review],
 ) -> Case {
     let (campaign, mut earlier) = (known.campaign, AttemptHistory::default());
-    let attempts: Vec<_> = visits
-        .iter()
-        .filter_map(|&visit| build_attempt(known, visit, place, operator, &mut earlier))
-        .collect();
+    let mut attempts = Vec::with_capacity(visits.len());
+    attempts.extend(
+        visits
+            .iter()
+            .filter_map(|&visit| build_attempt(known, visit, place, operator, &mut earlier)),
+    );
     Case::reviewed(
         campaign,
         attempts,
