@@ -27,9 +27,15 @@ pub(crate) async fn write_bundle(
     day: Option<Date>,
     receipts: &[ReceiptStatement],
 ) -> Result<ExportSummary> {
-    let exported =
-        bundle::export_with_receipts(&settings.state_dir, &settings.vehicle, to, day, receipts)
-            .await;
+    let exported = bundle::export_with_receipts(
+        &settings.state_dir,
+        &settings.vehicle,
+        to,
+        day,
+        receipts,
+        jiff::Timestamp::now(),
+    )
+    .await;
     let exported = exported.map_err(|error| match remedy(&error) {
         Some(remedy) => {
             anyhow!("nothing was exported, and the journal is unharmed: {remedy} ({error})")

@@ -39,16 +39,18 @@ pub async fn export(
     to: &Path,
     day: Option<Date>,
 ) -> Result<ExportSummary, Error> {
-    export_with_receipts(state_dir, vehicle, to, day, &[]).await
+    export_with_receipts(state_dir, vehicle, to, day, &[], Timestamp::now()).await
 }
 
 /// Does the same as [`export`], and also trusts these `receipts`, which may not be in the journal.
+/// `now` decides which day is today.
 pub async fn export_with_receipts(
     state_dir: &Path,
     vehicle: &VehicleId,
     to: &Path,
     day: Option<Date>,
     receipts: &[ReceiptStatement],
+    now: Timestamp,
 ) -> Result<ExportSummary, Error> {
     let journal = state_dir.join(JOURNAL_FILE);
     if !journal.try_exists().map_err(Error::io_at(&journal))?
@@ -56,13 +58,8 @@ pub async fn export_with_receipts(
     {
         return Err(Error::NoJournal(state_dir.into()));
     }
-    let job = ExportJob {
-        key: SigningKey::of_vehicle(state_dir, vehicle)?,
-        vehicle,
-        day,
-        receipts,
-        now: Timestamp::now(),
-    };
+    let job =
+        ExportJob { key: SigningKey::of_vehicle(state_dir, vehicle)?, vehicle, day, receipts, now };
     let mut writer = FolderWriter::new(to)?;
     let (manifest, visits) = match job.write_contents(&mut writer, state_dir, None).await {
         Err(Error::Journal(error)) if error.is_damage() => {

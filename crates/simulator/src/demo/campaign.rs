@@ -225,9 +225,9 @@ impl Demo {
             let receipts = self.archive.receipts(&vehicle).await?;
             let receipts: Vec<_> =
                 receipts.iter().map(Receipt::parse_statement).collect::<Result<_, _>>()?;
-            let stick = self.folder.join("stick");
+            let (stick, now) = (self.folder.join("stick"), self.now + time_of_visit(own.len()));
             let exported =
-                export_with_receipts(&state_dir, &vehicle, &stick, None, &receipts).await?;
+                export_with_receipts(&state_dir, &vehicle, &stick, None, &receipts, now).await?;
             self.archive
                 .enrol(&vehicle, &SigningKey::of_vehicle(&state_dir, &vehicle)?.public())
                 .await?;
