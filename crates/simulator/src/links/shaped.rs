@@ -30,7 +30,7 @@ fn rules_for(fault: PhoneFault) -> Option<String> {
     let die = "add @dead { meta l4proto }";
     Some(match fault {
         Resets | ResetsOnce => format!(
-            "oifname phone quota over 1 mbytes {die}; meta l4proto tcp meta l4proto @dead reject with tcp reset"
+            "oifname phone quota over 1 mbytes {die}; meta l4proto @dead meta l4proto tcp reject with tcp reset"
         ),
         ResetsStreams => "meta l4proto tcp ct bytes > 200000 reject with tcp reset".into(),
         LinkDies => format!("oifname phone quota over 1 mbytes {die}; meta l4proto @dead drop"),
