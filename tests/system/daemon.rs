@@ -144,7 +144,8 @@ fn simulated_phones_make_a_rehearsal_whatever_the_settings_say() {
 
 #[test]
 fn the_window_reading_of_the_buffer_is_used_and_recorded() {
-    let van = Van::parked(RigSpec::new(&[[2.0; 2]; 2]), 1)
+    // A newer iperf3 counts only whole blocks of 128 kB here, so each stream must get more than that.
+    let van = Van::parked(RigSpec::new(&[[4.0; 2]; 2]), 3)
         .edit("[method]", "[method]\nbuffer = \"window\"")
         .started();
     let visit = van.measure();
