@@ -276,7 +276,9 @@ fn a_street_map_that_is_too_large_or_never_ends_is_refused() {
         (format!("{index} {endless} SELECT 1, 0, i, 0, i FROM n"), "the street map is damaged"),
         ("UPDATE roads SET geom = zeroblob(17 << 20)".into(), "too big"),
     ] {
-        office.sh(&format!("rm -rf out; cp map.gpkg given; sqlite3 given '{change}'"));
+        office.sh(&format!(
+            "rm -rf out; cp map.gpkg given; sqlite3 given '.dbconfig enable_trigger off' '{change}'"
+        ));
         // The documents are still written, without streets.
         run_capped(&office, &command.replace("FILE", "given")).exits(0).says(&[words]);
     }
