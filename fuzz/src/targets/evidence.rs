@@ -110,14 +110,14 @@ pub(super) fn sync(bytes: &[u8]) -> Option<()> {
     packed.write_all(bytes).unwrap();
     let records = wire::unpack(&packed.finish().unwrap()).ok()?;
     assert_eq!(wire::unpack(&wire::pack(&records).unwrap()).unwrap(), records);
-    assert_only_real_ones_check(&records);
+    records.iter().filter(|own| own.check(None).is_ok()).for_each(assert_link_is_not_borrowed);
     Some(())
 }
 
-fn assert_only_real_ones_check(records: &[Record]) {
-    for record in records.iter().filter(|record| record.check(None).is_ok()) {
-        assert!(RECORDS.contains(record), "{record:?}");
-    }
+/// Asserts that a record with a genuine link is the genuine record. A record with a new link proves
+/// nothing, because anyone can compute a link, and so can the fuzzer.
+fn assert_link_is_not_borrowed(record: &Record) {
+    assert!(RECORDS.iter().all(|real| real.link != record.link || real == record), "{record:?}");
 }
 
 /// Returns the fixture's journal without its hashes. The result holds the kind, the operator and
@@ -228,7 +228,7 @@ pub(super) fn carver_log(bytes: &[u8]) -> Option<()> {
     carve(&[], bytes)
 }
 
-/// Checks that every record that the carver recovers from a damaged file is a genuine one.
+/// Checks that every record that the carver recovers from a damaged file is intact.
 fn carve(journal: &[u8], log: &[u8]) -> Option<()> {
     let scratch = Scratch::new();
     scratch.file("journal.db-wal", log);
@@ -236,7 +236,8 @@ fn carve(journal: &[u8], log: &[u8]) -> Option<()> {
     let places = carver.scan();
     for &place in places.values() {
         let record = carver.read(place).unwrap();
-        assert!(RECORDS.contains(&record), "{record:?}");
+        record.check(None).unwrap();
+        assert_link_is_not_borrowed(&record);
     }
     (places.len() == RECORDS.len()).then_some(())
 }
