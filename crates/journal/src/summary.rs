@@ -2,8 +2,6 @@
 
 use method::{Evidence, Moment, Radio};
 
-use crate::StoredRun;
-
 /// When and where a run was on the network. It is far smaller than the run's evidence.
 #[derive(Clone, Debug, Default)]
 pub struct RunSummary {
@@ -19,7 +17,7 @@ pub struct RunSummary {
 }
 
 impl RunSummary {
-    fn of(Evidence { started, ended, snapshots, downloads, .. }: &Evidence) -> Self {
+    pub(crate) fn of(Evidence { started, ended, snapshots, downloads, .. }: &Evidence) -> Self {
         let radios = || snapshots.iter().map(|own| &own.reading.radio);
         let moments = [
             downloads.first().map_or(*started, |first| first.started),
@@ -30,21 +28,6 @@ impl RunSummary {
             port: downloads.last().map(|last| last.port),
             before: radios().next().cloned(),
             after: radios().skip(1).next_back().cloned(),
-        }
-    }
-}
-
-impl StoredRun {
-    /// Returns the summary of the run's evidence. It is empty if the evidence was not read.
-    pub fn summary(&self) -> RunSummary {
-        let kept = || self.kept_summary.as_deref().cloned().unwrap_or_default();
-        self.evidence.as_ref().map_or_else(kept, RunSummary::of)
-    }
-
-    /// Frees the run's evidence, and keeps only its summary.
-    pub fn summarise_evidence(&mut self) {
-        if let Some(evidence) = self.evidence.take() {
-            self.kept_summary = Some(Box::new(RunSummary::of(&evidence)));
         }
     }
 }

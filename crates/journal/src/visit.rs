@@ -1,5 +1,6 @@
 //! Rebuilds visits from their journal records.
 
+use crate::summary::RunSummary;
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 
@@ -57,10 +58,25 @@ pub struct StoredRun {
     /// The run's evidence, or `None` if it was not read. If the captures were not read, its
     /// downloads have no output.
     pub evidence: Option<Evidence>,
-    pub(crate) kept_summary: Option<Box<crate::RunSummary>>,
+    kept_summary: Option<Box<RunSummary>>,
     /// Whether [`StoredVisit::rejudge_under`] gave the run another outcome or speed than the van
     /// recorded.
     pub rules_differ: bool,
+}
+
+impl StoredRun {
+    /// Returns the summary of the run's evidence. It is empty if the evidence was not read.
+    pub fn summary(&self) -> RunSummary {
+        let kept = || self.kept_summary.as_deref().cloned().unwrap_or_default();
+        self.evidence.as_ref().map_or_else(kept, RunSummary::of)
+    }
+
+    /// Frees the run's evidence, and keeps only its summary.
+    pub fn summarise_evidence(&mut self) {
+        if let Some(evidence) = self.evidence.take() {
+            self.kept_summary = Some(Box::new(RunSummary::of(&evidence)));
+        }
+    }
 }
 
 impl StoredVisit {
