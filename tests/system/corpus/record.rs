@@ -160,7 +160,7 @@ impl Recorder {
         self.play("van-3", at(60) + Duration::from_secs(1), &long);
     }
 
-    /// Plays the scenes that span several days, and the scenes at points that will be closed.
+    /// Plays the scenes that span several days, and those that leave a point open.
     fn late_scenes(&mut self) {
         let missing = FaultKind::Phone("O2".parse().unwrap(), Cause::PhoneMissing);
         for (day, same_point) in [("07T09:00", false), ("08T09:00", true), ("09T09:00", true)] {
@@ -172,7 +172,7 @@ impl Recorder {
         self.play(
             "van-2",
             march("07T11:00"),
-            &scene("a dead zone that is closed", SLOW).dead_zone(),
+            &scene("a dead zone without a log", SLOW).dead_zone(),
         );
         self.play("van-2", march("01T09:00"), &scene("before the first day", SLOW));
     }
@@ -252,13 +252,18 @@ impl Recorder {
         VANS.iter().for_each(|van| _ = self.desk.export(van, ""));
     }
 
-    /// Records each kind of review, and measures the remaining points until the campaign is
+    /// Records amendments and each kind of review, and measures the remaining points until the campaign is
     /// complete.
     fn finish_campaign(&mut self) {
         let (last, signed) = (self.points_used, "--by Reviewer --reason corpus");
         let review = |desk: &Desk, line: String| desk.json(&format!("review {line} {signed}"));
         review(&self.desk, format!("again {:04} orange --ground temporary", last - 2));
-        review(&self.desk, format!("unmeasurable {:04}", last - 1));
+        review(&self.desk, format!("unmeasurable {:04}", last + 1));
+        review(&self.desk, format!("unmeasurable {:04}", last + 2));
+        review(&self.desk, format!("withdraw {:04}", last + 2));
+        for operators in ["orange", "proximus,orange"] {
+            self.desk.json(&format!("campaign amend --operators {operators} {signed}"));
+        }
         for item in self.desk.json("review")["ambiguous"].as_array().unwrap() {
             let choice =
                 item["points"][0].as_str().map_or("--none".into(), |id| format!("--point {id}"));
@@ -300,7 +305,7 @@ impl Recorder {
         for van in VANS {
             commands.extend(["visits", "work"].map(|name| format!("{name} --config {van}.toml")));
         }
-        let folders = desk.sh("ls -d stick/* report/package-*");
+        let folders = desk.sh("ls -d stick/* report/package-*/");
         commands.extend(folders.lines().map(|folder| format!("verify {folder}")));
         for archive in ["archive.db", "open.db", "strict.db"] {
             let names = ["archive status", "campaign status", "review", "verdict"];
@@ -312,7 +317,7 @@ impl Recorder {
         fs::write(desk.path("scenes.tsv"), &self.index).unwrap();
         desk.sh(&format!(
             "for db in *.db van-?/journal.db; do sqlite3 $db 'PRAGMA wal_checkpoint(TRUNCATE)'; done; \
-             rm -r report/*.html report/*.xlsx plan/map.html strict.db.keys; mkdir {0}; \
+             rm -r report/*.html report/*.xlsx report/*.zip plan/map.html strict.db.keys; mkdir {0}; \
              tar --create --owner=0 --group=0 --sort=name * | xz --lzma2=preset=6,dict=192M >{0}/corpus.tar.xz",
             target.display()
         ));
