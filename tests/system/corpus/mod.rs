@@ -1,5 +1,5 @@
-//! Tests against the corpus, which holds evidence that release 1 recorded and the answers that
-//! release 1 gave about it.
+//! Tests against each release's corpus, which holds evidence that the release recorded and the answers
+//! that it gave about that evidence.
 //!
 //! These tests fail when a change derives a different result from the same evidence under a
 //! released version of the rules. `docs/development.md` says what to do then.
@@ -20,15 +20,21 @@ use crate::sync::post;
 const VANS: [&str; 4] = ["van-1", "van-2", "van-3", "van-4"];
 /// These fields hold sentences for people, which a later release may reword.
 const SENTENCES: [&str; 2] = ["notes", "warnings"];
+/// These fields depend on the day on which the command runs.
+const OF_THE_DAY: [&str; 2] = ["expected_end", "visits_today"];
 
-/// Returns a folder with the unpacked corpus.
-pub(crate) fn release_1() -> Desk {
-    let desk = Desk::new();
-    desk.sh(&format!(
-        "tar -xf {}",
-        in_repository("tests/fixtures/release-1/corpus.tar.xz").display()
-    ));
+/// The releases that have a corpus. Each has the version of the rules with the same number.
+const RELEASES: [u32; 2] = [1, 2];
+
+/// Returns a folder with the unpacked corpus of a release.
+fn unpack(release: u32) -> Desk {
+    let (desk, corpus) = (Desk::new(), format!("tests/fixtures/release-{release}/corpus.tar.xz"));
+    desk.sh(&format!("tar -xf {}", in_repository(&corpus).display()));
     desk
+}
+
+pub(crate) fn release_1() -> Desk {
+    unpack(1)
 }
 
 fn read_answers(desk: &Desk, file: &str) -> Map<String, Value> {
@@ -40,7 +46,8 @@ fn read_answers(desk: &Desk, file: &str) -> Map<String, Value> {
 fn assert_keeps(now: &Value, then: &Value, path: &str) {
     match (now, then) {
         (Value::Object(now), Value::Object(then)) => {
-            for (key, then) in then.iter().filter(|(key, _)| !SENTENCES.contains(&key.as_str())) {
+            let is_fixed = |key: &str| !SENTENCES.contains(&key) && !OF_THE_DAY.contains(&key);
+            for (key, then) in then.iter().filter(|(key, _)| is_fixed(key)) {
                 let now = now.get(key).unwrap_or_else(|| panic!("{path} has lost {key}"));
                 assert_keeps(now, then, &format!("{path}.{key}"));
             }
@@ -50,20 +57,27 @@ fn assert_keeps(now: &Value, then: &Value, path: &str) {
                 assert_keeps(now, then, &format!("{path}[{index}]"));
             }
         }
-        _ => assert_eq!(now, then, "{path} differs from release 1's answer"),
+        _ => assert_eq!(now, then, "{path} differs from the release's answer"),
     }
 }
 
 #[test]
 fn released_fixtures_never_change() {
-    let digest = sh(
-        in_repository("tests/fixtures"),
-        "find format-1 package-1 release-1 sectors/plan-1 -type f | LC_ALL=C sort | xargs sha256sum | sha256sum",
-    );
-    assert_eq!(
-        digest, "6b5262e88f0fd19cf64229ca142ffc36cdde1afdcca76bf61c617a254831eab1  -\n",
-        "restore the released fixtures from git: a new version gets a folder of its own"
-    );
+    for (folders, digest) in [
+        (
+            "format-1 package-1 release-1 sectors/plan-1",
+            "6b5262e88f0fd19cf64229ca142ffc36cdde1afdcca76bf61c617a254831eab1",
+        ),
+        ("release-2", "7e06bdc0cb69594f7cea4ec96daf958b90cd989a112d1875aef0412f272733f1"),
+    ] {
+        let script =
+            format!("find {folders} -type f | LC_ALL=C sort | xargs sha256sum | sha256sum");
+        assert_eq!(
+            sh(in_repository("tests/fixtures"), &script),
+            format!("{digest}  -\n"),
+            "restore the released fixtures from git: a new version gets a folder of its own"
+        );
+    }
 }
 
 #[test]
@@ -88,28 +102,36 @@ fn the_corpus_holds_every_outcome_cause_and_doubt_of_version_1() {
 }
 
 #[test]
-fn every_command_answers_as_release_1_did() {
-    let desk = release_1();
-    for (command, then) in read_answers(&desk, "answers.json") {
-        assert_keeps(&desk.json(&command), &then, &command);
+fn every_command_answers_as_each_release_did() {
+    for release in RELEASES {
+        let desk = unpack(release);
+        for (command, then) in read_answers(&desk, "answers.json") {
+            assert_keeps(&desk.json(&command), &then, &format!("release {release}: {command}"));
+        }
     }
 }
 
 #[test]
-fn real_captures_and_dumps_are_read_as_release_1_read_them() {
+fn real_captures_and_dumps_are_read_as_each_release_read_them() {
     let Some(folder) = samples("") else { return };
-    let desk = release_1();
-    for (name, then) in read_answers(&desk, "samples.json") {
-        let (kind, file) = name.split_once(' ').unwrap();
-        let rules = if kind == "gps" { "" } else { " --rules 1" };
-        let now = desk.json(&format!("inspect {kind}{rules} {}", folder.join(file).display()));
-        assert_keeps(&now, &then, &name);
+    for release in RELEASES {
+        let desk = unpack(release);
+        for (name, then) in read_answers(&desk, "samples.json") {
+            let (kind, file) = name.split_once(' ').unwrap();
+            let rules = if kind == "gps" { String::new() } else { format!(" --rules {release}") };
+            let now = desk.json(&format!("inspect {kind}{rules} {}", folder.join(file).display()));
+            assert_keeps(&now, &then, &format!("release {release}: {name}"));
+        }
     }
 }
 
 #[test]
 fn a_new_archive_takes_the_bundles_the_logs_and_the_sync_request() {
-    let (desk, port) = (release_1(), free_port().unwrap());
+    RELEASES.map(unpack).into_iter().for_each(fill_a_new_archive);
+}
+
+fn fill_a_new_archive(desk: Desk) {
+    let port = free_port().unwrap();
     let then = desk.json("archive status");
     desk.sh("rm -r archive.db*; mv exchange/* .");
     desk.archive("archive.db", &VANS);
@@ -131,8 +153,11 @@ fn a_new_archive_takes_the_bundles_the_logs_and_the_sync_request() {
 }
 
 #[test]
-fn the_report_of_release_1s_campaign_holds_the_same_results() {
-    let desk = release_1();
+fn the_report_of_each_releases_campaign_holds_the_same_results() {
+    RELEASES.map(unpack).into_iter().for_each(compare_reports);
+}
+
+fn compare_reports(desk: Desk) {
     desk.json("report --out new --packages --no-pdf --language en");
     for name in ["results.csv", "left-out.csv", "reviews.csv", "verdicts.csv"] {
         let [now, then] = ["new", "report"].map(|folder| {
@@ -149,8 +174,6 @@ fn the_report_of_release_1s_campaign_holds_the_same_results() {
     assert_eq!(now["package"]["verdict"], then["package"]["verdict"]);
 }
 
-/// Version 2 is not released, so this snapshot may be regenerated. Set `INSTA_UPDATE=always` to do
-/// that.
 #[test]
 fn the_newest_rules_change_only_these_results_of_the_corpus() {
     let amended = release_1().run("campaign amend --rules 2 --dry-run").exits(0);
