@@ -144,49 +144,22 @@ mod tests {
     fn a_phone_that_prints_too_much_cannot_make_a_record_too_large_for_the_office() {
         let mut recorder = Recorder::new(5201);
         for second in 0..100 {
-            let line = format!(
-                "mServiceState={{mDataRegState={second} {}}}
-",
-                "x ".repeat(2000)
-            );
-            let output = format!(
-                "{RADIO_MARK}
-{}{END_MARK} {second}
-",
-                line.repeat(25)
-            );
+            let line = format!("mServiceState={{mDataRegState={second} {}}}\n", "x ".repeat(2000));
+            let output = format!("{RADIO_MARK}\n{}{END_MARK} {second}\n", line.repeat(25));
             recorder.add_output(output.as_bytes());
         }
-        let raw = recorder.finish(
-            "0.00
-",
-        );
+        let raw = recorder.finish("0.00\n");
         assert!((1 << 20..=2 << 20).contains(&raw.len()), "{}", raw.len());
         assert!(read(&raw, Rules::V2).unwrap().readings.len() > 10);
     }
 
     #[test]
     fn a_short_text_cannot_stand_for_an_endless_watch() {
-        let many = "@reading 1
-Thermal Status: 0
-"
-        .repeat(5000);
+        let many = "@reading 1\nThermal Status: 0\n".repeat(5000);
         assert_eq!(read(&many, Rules::V2).unwrap().readings.len(), 2001);
         // Each of these readings repeats a part of 2 MB.
-        let part = format!(
-            "{}
-",
-            "x".repeat(16 << 10)
-        )
-        .repeat(128);
-        let repeated = format!(
-            "@reading 1
-{part}{}",
-            "@reading 2
-=128
-"
-            .repeat(1000)
-        );
+        let part = format!("{}\n", "x".repeat(16 << 10)).repeat(128);
+        let repeated = format!("@reading 1\n{part}{}", "@reading 2\n=128\n".repeat(1000));
         assert_eq!(read(&repeated, Rules::V2).unwrap().readings.len(), 17);
     }
 }
