@@ -147,7 +147,37 @@ impl SamplingFrame {
 
     /// Draws the first `count` points.
     pub fn points(&self, count: u32) -> Vec<Point> {
-        draw_points(&self.terms, &self.sectors, count)
+        let Self { terms, sectors, .. } = self;
+        let running_total = |total: &mut u64, sector: &Sector| {
+            *total += sector.people;
+            Some(*total)
+        };
+        let totals: Vec<u64> = sectors.iter().scan(0, running_total).collect();
+        let everyone = u128::from(totals[totals.len() - 1]);
+        let point = |number: u32, to_wgs84: &dyn Fn([f64; 2]) -> Option<Position>| {
+            let [high, low, ..] = random_words(&terms.seed, number, 0);
+            let person = (u128::from(high) << 64 | u128::from(low)) % everyone;
+            let Sector { code, municipality, municipality_name, shape, .. } =
+                &sectors[totals.partition_point(|&total| u128::from(total) <= person)];
+            let mut tries =
+                (1..).map(|attempt| random_words(&terms.seed, number, attempt).map(fraction));
+            let place = tries
+                .find_map(|fractions| try_sample_in_shape(shape, terms.crs, fractions))
+                .expect("the iterator of attempts is endless");
+            let position = rounded(to_wgs84(place));
+            Point {
+                id: format!("{number:04}"),
+                sector: code.clone(),
+                municipality: municipality.clone(),
+                municipality_name: municipality_name.clone(),
+                position,
+                place,
+            }
+        };
+        (1..=count)
+            .into_par_iter()
+            .map_init(|| terms.crs.wgs84_converter(), |to_wgs84, number| point(number, to_wgs84))
+            .collect()
     }
 
     /// Traces the outlines of the provinces.
@@ -167,39 +197,6 @@ fn sha256(path: &Path) -> Result<String, Error> {
     let hashed = File::open(path)
         .and_then(|file| io::copy(&mut io::BufReader::with_capacity(1 << 16, file), &mut hasher));
     hashed.map(|_| hex::encode(hasher.finalize())).map_err(|error| Error::in_file(path, error))
-}
-
-fn draw_points(terms: &DrawTerms, sectors: &[Sector], count: u32) -> Vec<Point> {
-    let running_total = |total: &mut u64, sector: &Sector| {
-        *total += sector.people;
-        Some(*total)
-    };
-    let totals: Vec<u64> = sectors.iter().scan(0, running_total).collect();
-    let everyone = u128::from(totals[totals.len() - 1]);
-    let point = |number: u32, to_wgs84: &dyn Fn([f64; 2]) -> Option<Position>| {
-        let [high, low, ..] = random_words(&terms.seed, number, 0);
-        let person = (u128::from(high) << 64 | u128::from(low)) % everyone;
-        let Sector { code, municipality, municipality_name, shape, .. } =
-            &sectors[totals.partition_point(|&total| u128::from(total) <= person)];
-        let mut tries =
-            (1..).map(|attempt| random_words(&terms.seed, number, attempt).map(fraction));
-        let place = tries
-            .find_map(|fractions| try_sample_in_shape(shape, terms.crs, fractions))
-            .expect("the iterator of attempts is endless");
-        let position = rounded(to_wgs84(place));
-        Point {
-            id: format!("{number:04}"),
-            sector: code.clone(),
-            municipality: municipality.clone(),
-            municipality_name: municipality_name.clone(),
-            position,
-            place,
-        }
-    };
-    (1..=count)
-        .into_par_iter()
-        .map_init(|| terms.crs.wgs84_converter(), |to_wgs84, number| point(number, to_wgs84))
-        .collect()
 }
 
 /// Returns the four random words for one attempt at one point. Each point has its own random
