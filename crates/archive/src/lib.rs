@@ -94,8 +94,8 @@ impl Archive {
         let checked = ARCHIVE_FORMAT.is_empty_after_check(&mut probe).await;
         probe.close().await?;
         checked?;
-        // Unlike a journal, the archive has an index of random links, which needs a large cache.
-        let options = store::write_options(path).pragma("cache_size", "-8192");
+        let options =
+            store::write_options(path).pragma("cache_size", format!("-{}", records::MIN_CACHE_KB));
         let mut db = options.row_buffer_size(records::ROWS_AHEAD).connect().await?;
         sqlx::migrate!().run(&mut db).await?;
         Ok(Self { db, path: path.into() })

@@ -22,6 +22,10 @@ use crate::Error;
 pub(crate) const ROWS_AHEAD: usize = 128;
 /// The most records that one statement inserts.
 pub(crate) const RECORDS_PER_INSERT: usize = 64;
+/// The smallest and the largest size of the page cache. Unlike a journal, the archive has an index of
+/// random links, which needs a large cache.
+pub(crate) const MIN_CACHE_KB: i64 = 8 << 10;
+const MAX_CACHE_KB: i64 = 128 << 10;
 /// A kilobyte of the page cache is enough for this many records in the index of links.
 const RECORDS_PER_CACHED_KB: i64 = 6;
 const ZLIB_FIRST_BYTE: u8 = 0x78;
@@ -67,7 +71,7 @@ impl Inserter {
         let query = sqlx::query_scalar("SELECT ifnull(max(rowid), 0) FROM records");
         let held: i64 = query.fetch_one(&mut *db).await?;
         let kilobytes =
-            (held.saturating_add(count) / RECORDS_PER_CACHED_KB).clamp(8 << 10, 128 << 10);
+            (held.saturating_add(count) / RECORDS_PER_CACHED_KB).clamp(MIN_CACHE_KB, MAX_CACHE_KB);
         let pragma = sqlx::AssertSqlSafe(format!("PRAGMA cache_size = -{kilobytes}"));
         sqlx::query(pragma).execute(&mut *db).await?;
 
