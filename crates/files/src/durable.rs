@@ -48,7 +48,8 @@ fn write_temporary(folder: &Path, contents: &[u8], mode: u32) -> io::Result<Name
         .permissions(Permissions::from_mode(mode))
         .tempfile_in(folder)?;
     file.write_all(contents)?;
-    // A file that root creates in a service's folder must remain readable for that service.
+    // A file that root creates in a service's folder must remain readable for that service. The
+    // error is ignored because some file systems, such as a stick's FAT, have no owners.
     if rustix::process::geteuid().is_root() {
         let owner = folder.metadata()?;
         let _ = fchown(file.as_file(), Some(owner.uid()), Some(owner.gid()));
