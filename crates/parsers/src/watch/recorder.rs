@@ -14,7 +14,6 @@ pub const END_MARK: &str = "roofbox-end";
 /// The most output of one reading that is kept for filtering. A real reading has 200 kB.
 const MAX_READING_BYTES: usize = 2 << 20;
 /// No reading is added to a text of this size, so that its record stays far below the journal's limit.
-/// A real watch has about 10 kB.
 const MAX_STORED_BYTES: usize = 1 << 20;
 /// The states `ESTABLISHED` and `CLOSE_WAIT` in `/proc/net/tcp`. A socket that was reset is not listed.
 const OPEN_STATES: [&str; 2] = ["01", "08"];
