@@ -3,9 +3,9 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::PathBuf;
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicU32, Ordering};
 
 use plan::places::PointTable;
 use plan::{DrawRequest, Plan, SamplingFrame};
@@ -51,23 +51,23 @@ pub(super) fn page_of_shapes() -> Vec<u8> {
 
 pub(super) fn population(bytes: &[u8]) -> Option<()> {
     let scratch = Scratch::new();
-    draw(shapefile(&scratch, &SHP, &DBF), scratch.file("population", bytes))
+    draw(bytes, shapefile(&scratch, &SHP, &DBF), scratch.file("population", bytes))
 }
 
 pub(super) fn geojson(bytes: &[u8]) -> Option<()> {
-    draw_in(|scratch| scratch.file("sectors.geojson", bytes))
+    draw_in(bytes, |scratch| scratch.file("sectors.geojson", bytes))
 }
 
 pub(super) fn shp(bytes: &[u8]) -> Option<()> {
-    draw_in(|scratch| shapefile(scratch, bytes, &DBF))
+    draw_in(bytes, |scratch| shapefile(scratch, bytes, &DBF))
 }
 
 pub(super) fn dbf(bytes: &[u8]) -> Option<()> {
-    draw_in(|scratch| shapefile(scratch, &SHP, bytes))
+    draw_in(bytes, |scratch| shapefile(scratch, &SHP, bytes))
 }
 
 pub(super) fn sqlite(bytes: &[u8]) -> Option<()> {
-    draw_in(|scratch| scratch.file("sectors.sqlite", bytes))
+    draw_in(bytes, |scratch| scratch.file("sectors.sqlite", bytes))
 }
 
 /// Checks the parser of well-known binary shapes. A mutation of a whole database seldom hits a
@@ -84,21 +84,21 @@ fn shapefile(scratch: &Scratch, shp: &[u8], dbf: &[u8]) -> PathBuf {
     scratch.file("sectors.shp", shp)
 }
 
-fn draw_in(sectors: impl FnOnce(&Scratch) -> PathBuf) -> Option<()> {
+fn draw_in(input: &[u8], sectors: impl FnOnce(&Scratch) -> PathBuf) -> Option<()> {
     let scratch = Scratch::new();
-    draw(sectors(&scratch), scratch.file("population", POPULATION))
+    draw(input, sectors(&scratch), scratch.file("population", POPULATION))
 }
 
 /// Draws three points. Checks that each lies in or near Belgium, and that the totals account for
 /// every inhabitant.
-fn draw(sectors: PathBuf, population: PathBuf) -> Option<()> {
+fn draw(input: &[u8], sectors: PathBuf, population: PathBuf) -> Option<()> {
     let (seed, buffer) = ("seed".into(), method::BufferMode::Length);
     let request =
         DrawRequest { sectors, population, points: 3, seed, buffer, partial: true, crs: None };
     let frame = block_on(SamplingFrame::read(&request, &|_| {})).ok()?;
-    // An outline takes longer than all the rest, so only some inputs get one.
-    static CALLS: AtomicU32 = AtomicU32::new(0);
-    if CALLS.fetch_add(1, Ordering::Relaxed).is_multiple_of(50) {
+    // An outline takes longer than all the rest, so only some inputs get one. The input's hash
+    // decides, so that a saved failure repeats.
+    if BuildHasherDefault::<DefaultHasher>::new().hash_one(input).is_multiple_of(50) {
         frame.outline();
     }
     let points = frame.points(request.points);
