@@ -1,14 +1,13 @@
 //! Tests with inputs that exceed their limits. roofbox must refuse each with a message, without
 //! exceeding a cap on memory and CPU time.
 
-use crate::street_map::village;
-use evidence::signed_folder::sha256;
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
 use std::process::{Command, Stdio};
 
+use evidence::signed_folder::sha256;
 use method::Position;
 use serde_json::json;
 use simulator::RigSpec;
@@ -20,6 +19,7 @@ use crate::ordinary_files::xlsx;
 use crate::osm::Pbf;
 use crate::program::{ROOFBOX, Ran, child_command, eventually};
 use crate::sectors::{self, DRAW, geojson, in_lambert_72};
+use crate::street_map::village;
 use crate::van::Van;
 
 /// The options for `prlimit` that cap memory and CPU time. A process that exceeds a cap is ended by

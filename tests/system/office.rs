@@ -1,11 +1,11 @@
 //! `Office`, a small campaign for Proximus and Orange. A test adds simulated visits to it one by
 //! one.
 
-use archive::Detail;
-use campaign::{Ground, Review, ReviewAction};
 use std::cell::RefCell;
 use std::ops::Deref;
 
+use archive::Detail;
+use campaign::{Ground, Review, ReviewAction};
 use jiff::Timestamp;
 use method::{Position, VisitSetup};
 use serde_json::Value;

@@ -2,10 +2,10 @@
 //! commands, from the draw to each operator's verification of its package. `make rehearsal` runs
 //! the first test with 1,000 points.
 
-use campaign::Ground;
 use std::collections::BTreeMap;
 use std::fs;
 
+use campaign::Ground;
 use method::PointId;
 use serde_json::{Value, json};
 use simulator::{PhoneFault, RigSpec, free_port};

@@ -3,12 +3,11 @@
 //! A vehicle may not have known the point's stop, the earlier attempts of other vehicles, whether
 //! another vehicle reached the server at the same moment, or what the server logged.
 
-use crate::cards::CardIndex;
+use std::collections::{BTreeMap, BTreeSet};
+
 use jiff::Timestamp;
 use journal::StoredRun;
 use method::work::MAX_STOP_DISTANCE_M;
-use std::collections::{BTreeMap, BTreeSet};
-
 use method::{
     AttemptHistory, Contact, IncompleteReason, OperatorEvidence, OperatorId, PointId, Rules,
     SlowPreview, VisitEnd,
@@ -16,6 +15,7 @@ use method::{
 use plan::places::Place;
 use rayon::prelude::*;
 
+use crate::cards::CardIndex;
 use crate::corroboration::DownloadIndex;
 use crate::{Assignment, Attempt, Campaign, Case, Point, Review};
 

@@ -1,9 +1,8 @@
 //! Works out what an amendment would change, and records it.
 
-use archive::Detail;
 use std::collections::{BTreeMap, BTreeSet};
 
-use archive::Archive;
+use archive::{Archive, Detail};
 use jiff::Timestamp;
 use jiff::civil::Date;
 use journal::Batch;

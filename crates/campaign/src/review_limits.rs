@@ -1,10 +1,11 @@
 //! Records reviews, after checking that the method allows them (§33, §41; ours).
 
+use std::collections::BTreeSet;
+
 use archive::Archive;
 use jiff::Timestamp;
 use journal::Batch;
 use method::{Moment, OperatorId, PointId, ReviewStatus, in_belgium};
-use std::collections::BTreeSet;
 
 use crate::replacement::tried_in_vain;
 use crate::{

@@ -1,8 +1,8 @@
 //! Compares the test server's logs with the visits in the archive.
 
-use archive::VisitsAndRemarks;
 use std::collections::{BTreeMap, BTreeSet};
 
+use archive::VisitsAndRemarks;
 use journal::{StoredRun, StoredVisit};
 use method::{
     Correlation, OperatorId, Period, ReportedDownload, ServerLog, ServerLogMatch, ServerMachine,

@@ -1,14 +1,12 @@
 //! Keeps the latest reports of the devices, and derives from them the rig's status and whether a
 //! visit can start.
 
-use crate::phone_health::PhoneHealth;
-use crate::phone_worker::MadeCall;
-use journal::StoredCall;
 use std::collections::BTreeSet;
 use std::net::IpAddr;
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use journal::StoredCall;
 use journal::entry::{self, CheckDownload};
 use method::work::Route;
 use method::{
@@ -20,7 +18,8 @@ use rig::{adb, button, clock, gps};
 use tokio::sync::watch;
 
 use crate::devices::Event;
-use crate::phone_worker::Report;
+use crate::phone_health::PhoneHealth;
+use crate::phone_worker::{MadeCall, Report};
 use crate::settings::Settings;
 use crate::status::{self, Phase, State, Status};
 use crate::{JournalState, Notice, today, true_now};

@@ -1,6 +1,5 @@
 //! Rebuilds visits from their journal records.
 
-use crate::summary::RunSummary;
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 
@@ -12,6 +11,7 @@ use method::{
 };
 use parsers::identity::Identity;
 
+use crate::summary::RunSummary;
 use crate::{Batch, Error, Kind, Record, entry};
 
 /// A visit as it was read back from a journal or from the archive.

@@ -5,9 +5,8 @@
 //! Any change to these steps requires a new plan format.
 
 use std::fs::File;
-use std::io;
 use std::path::Path;
-use std::thread;
+use std::{io, thread};
 
 use method::{BufferMode, Position};
 use rayon::prelude::*;

@@ -1,7 +1,6 @@
 //! Renders dossiers. A dossier holds all the evidence about one operator at one point (§33), and
 //! shows no speed of any competitor.
 
-use crate::watch_chart::{describe_thermal_status, watch_chart};
 use campaign::table::RunFacts;
 use campaign::{Attempt, Campaign, Case, Point};
 use journal::{StoredRun, StoredVisit};
@@ -13,6 +12,7 @@ use roads::map::StreetMap;
 
 use crate::map::{Viewport, draw_cross};
 use crate::streets::draw_streets;
+use crate::watch_chart::{describe_thermal_status, watch_chart};
 use crate::{Language, amendments, calls, charts, decisions, server};
 
 const MAP_SIZE: [f64; 2] = [400.0, 210.0];

@@ -1,6 +1,5 @@
 //! Prints HTML documents as PDF with Chromium.
 
-use crate::spool::SpooledFile;
 use std::fs;
 use std::path::Path;
 use std::process::Stdio;
@@ -8,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
+use crate::spool::SpooledFile;
 use crate::terminal;
 
 const BROWSERS: [&str; 3] = ["chromium", "chromium-browser", "google-chrome"];

@@ -9,7 +9,6 @@ mod technician;
 #[cfg(test)]
 mod tests;
 
-use journal::view::VisitReport;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,6 +16,7 @@ use anyhow::{Context, Result};
 use jiff::Timestamp;
 use journal::Lock;
 use journal::entry::{self, Trigger};
+use journal::view::VisitReport;
 use method::{CLOCK_TOLERANCE_SECONDS, PortRotation, Rules};
 use rig::{button, clock, gps};
 use sd_notify::NotifyState;

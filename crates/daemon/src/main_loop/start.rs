@@ -1,6 +1,8 @@
 //! Starts a visit. This decides whether the visit may start and to which point it belongs, and
 //! writes its first record.
 
+use std::collections::BTreeSet;
+
 use jiff::Timestamp;
 use journal::Batch;
 use journal::entry::{self, Trigger};
@@ -8,7 +10,6 @@ use method::work::Task;
 use method::{Declaration, Moment, PortRotation, Rules, VisitMachine, VisitSetup};
 use rig::clock;
 use rig::phone::MAX_CALL_TIME;
-use std::collections::BTreeSet;
 
 use super::Daemon;
 use crate::active_visit::ActiveVisit;

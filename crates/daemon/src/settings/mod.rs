@@ -6,18 +6,18 @@ mod file;
 mod login;
 mod phones;
 
-use journal::entry::Replacement;
-use rig::call_number::CallNumber;
-use rig::phone::Address;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 pub use draft::DraftSettings;
 use files::UsageError;
 use files::toml_file::{TomlSource, most_similar_name};
+use journal::entry::Replacement;
 use method::{BufferMode, Operator, Parameters, PortRotation, Team, VehicleId};
 pub use phones::Phone;
+use rig::call_number::CallNumber;
 use rig::lamps::Leds;
+use rig::phone::Address;
 use rig::{button, gps};
 use sync::OfficeEndpoint;
 use toml::Spanned;

@@ -1,8 +1,8 @@
 //! Formats a visit for a technician to read.
 
-use journal::StoredCall;
 use std::collections::BTreeSet;
 
+use journal::StoredCall;
 use journal::view::{RunReport, VisitReport};
 use method::{Cause, Finding, IncompleteReason, NoServiceReason, OperatorId, Outcome, VisitEnd};
 use report::text::{Table, coverage_label, local_time, or_dash, snake_case_to_words};

@@ -4,10 +4,9 @@
 mod gesture;
 
 use std::convert::Infallible;
-use std::fmt;
-use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+use std::{fmt, io};
 
 use evdev::EventSummary;
 use gesture::{CTS_POLL_INTERVAL, CtsDebouncer};

@@ -9,7 +9,8 @@ mod file;
 mod nodes;
 mod tags;
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 pub(crate) use file::PbfFile;
 pub(crate) use nodes::{Corner, TaggedNode};

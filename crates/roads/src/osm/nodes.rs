@@ -1,6 +1,7 @@
 //! Finds the positions of the nodes that the chosen ways use.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use method::Position;
 use osmpbf::PrimitiveBlock;

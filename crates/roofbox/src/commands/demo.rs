@@ -1,6 +1,5 @@
 //! The `demo` command, which measures on a simulated rig or simulates a whole campaign.
 
-use simulator::demo::campaign::Request;
 use std::collections::BTreeMap;
 use std::io::IsTerminal;
 use std::net::Ipv4Addr;
@@ -12,6 +11,7 @@ use anyhow::Result;
 use archive::Archive;
 use report::office::{self, People};
 use serde_json::json;
+use simulator::demo::campaign::Request;
 use simulator::demo::switch::{self, NamedFault};
 use simulator::demo::{self, Options};
 

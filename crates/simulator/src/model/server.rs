@@ -1,10 +1,9 @@
 //! Generates the log that the test server would have written while the virtual vans measured.
 
-use std::fs;
-use std::io;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+use std::{fs, io};
 
 use jiff::{SignedDuration, Timestamp};
 use method::{

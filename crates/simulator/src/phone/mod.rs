@@ -11,10 +11,7 @@ mod dumps;
 mod sync;
 mod wire;
 
-use crate::fault::Faults;
 use std::collections::BTreeSet;
-use std::fs;
-use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::PathBuf;
@@ -22,6 +19,7 @@ use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, AtomicU16, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
+use std::{fs, io};
 
 use tokio::net::TcpListener;
 use tokio::process::Child;
@@ -29,6 +27,7 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::sleep;
 
 use crate::PhoneFault::{self, *};
+use crate::fault::Faults;
 use crate::links::Link;
 use crate::{PhoneSpec, tools};
 

@@ -1,10 +1,9 @@
 //! The `campaign status` command, which shows what is done and what is left.
 
-use archive::Detail;
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use archive::Remark;
+use archive::{Detail, Remark};
 use campaign::{Assignment, Campaign, LeftOut};
 use jiff::Timestamp;
 use method::ReviewStatus;

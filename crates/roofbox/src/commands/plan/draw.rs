@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use method::BufferMode;
 use plan::{Crs, DrawRequest, JoinSummary, MAX_POINTS, Plan, PlanFolder};
+use report::terminal::progress;
 use report::text::{Table, count_with_noun};
 use report::{draw_and_write_plan, terminal};
 use serde_json::json;
@@ -12,7 +13,6 @@ use serde_json::json;
 use crate::commands::osm::MapFile;
 use crate::commands::statbel::StatbelFiles;
 use crate::print::Printer;
-use report::terminal::progress;
 
 /// The shortest seed that gives no warning. A shorter seed could be found by testing guesses
 /// against the fingerprint.
