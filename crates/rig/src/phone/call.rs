@@ -24,7 +24,10 @@ const APPEAR_SECONDS: u64 = 8;
 
 /// Shell functions that read and end a call. Without a call, the end-call key puts the phone to sleep.
 /// The key is pressed once anyway if the registry gives no states.
-const FUNCTIONS: &str = r#"exec 2>/dev/null
+///
+/// `exec` in mksh leaks a copy of the first descriptor that it replaces. A copy of adb's stream would stay
+/// open in the guard, and adb gives no exit status until then. So descriptor 3 is replaced first.
+const FUNCTIONS: &str = r#"exec 3</dev/null; exec 3<&- 2>/dev/null
 states() { dumpsys telephony.registry | while read -r l; do case $l in mCallState=*|mForegroundCallState=*) echo "$l";; 'local logs:') break;; esac; done; }
 in_call() { case $s in *mCallState=[12]*|*mForegroundCallState=[1-4]*) ;; *) false;; esac; }
 end_call() {
@@ -46,7 +49,7 @@ fn call_script(number: &CallNumber) -> String {
 tick() {{ read u _ </proc/uptime; t=$((${{u%.*}}${{u#*.}} - start)); }}
 trap '' PIPE; trap stop=1 HUP TERM; echo $$
 [ -w /data/local/tmp ] && TMPDIR=/data/local/tmp; f=${{TMPDIR:-/tmp}}/roofbox-call.pid; echo $$ >"$f"
-(trap '' HUP; i=0; while [ $i -lt {GUARD_SECONDS} ]; do sleep 1; i=$((i + 1)); done; read -r p <"$f"; [ "${{p:-$$}}" = $$ ] && end_call) </dev/null >/dev/null &
+(exec </dev/null >/dev/null; trap '' HUP; i=0; while [ $i -lt {GUARD_SECONDS} ]; do sleep 1; i=$((i + 1)); done; read -r p <"$f"; [ "${{p:-$$}}" = $$ ] && end_call) &
 guard=$!; start=0; tick; start=$t; limit={answer}; echo {DIAL_MARK} $u
 am start -a android.intent.action.CALL -d tel:{number} >/dev/null
 while :; do
@@ -160,11 +163,22 @@ impl Phone {
 
 #[cfg(test)]
 mod tests {
-    use std::process::Command;
+    use std::process::{Command, Output};
 
     use method::CallState::{Active, Dialling, Idle};
+    use tempfile::TempDir;
 
     use super::*;
+
+    /// Runs the call's script in mksh, after the functions in `phone`, until its streams close.
+    fn run_in_androids_shell(phone: &str) -> (TempDir, Output) {
+        let (folder, script) =
+            (tempfile::tempdir().unwrap(), call_script(&"02 212 34 56".parse().unwrap()));
+        let mut shell = Command::new("mksh");
+        shell.args(["-c", &format!("{phone}\n{script}")]);
+        let output = shell.current_dir(&folder).env("TMPDIR", folder.path()).output().unwrap();
+        (folder, output)
+    }
 
     #[test]
     fn the_script_dials_and_ends_the_call_on_a_hang_up_signal_in_androids_shell() {
@@ -173,15 +187,7 @@ mod tests {
             input() { echo 0 >state; }
             sleep() { [ $1 = 1 ] && command sleep 1; read v <state; [ $1$v = 0.253 ] && echo 1 >state; [ $1$v = 0.251 ] && kill -HUP $$; :; }
             dumpsys() { read v <state; echo "  mForegroundCallState=$v"; }"#;
-        let (folder, script) =
-            (tempfile::tempdir().unwrap(), call_script(&"02 212 34 56".parse().unwrap()));
-        let mut shell = Command::new("mksh");
-        let output = shell
-            .args(["-c", &format!("{phone}\n{script}")])
-            .current_dir(&folder)
-            .env("TMPDIR", folder.path())
-            .output()
-            .unwrap();
+        let (folder, output) = run_in_androids_shell(phone);
         let states = parsers::call::read(&String::from_utf8_lossy(&output.stdout)).states;
         let read = |name| std::fs::read_to_string(folder.path().join(name)).unwrap();
         assert_eq!(
@@ -190,5 +196,19 @@ mod tests {
         );
         assert_eq!((read("state").trim(), output.status.code()), ("0", Some(0)));
         assert!(read("dialled").ends_with(" -d tel:+3222123456\n"));
+    }
+
+    #[test]
+    fn the_guard_does_not_keep_the_streams_open() {
+        // This call never ends, so the guard is left running. It exits when the folder is removed.
+        let phone = r#"echo >keys
+            am() { kill -HUP $$; }
+            input() { echo $2 >>keys; }
+            sleep() { [ -e keys ] || exit; [ $1 != 1 ] || command sleep 1; }
+            dumpsys() { echo "  mForegroundCallState=1"; }"#;
+        let (folder, output) = run_in_androids_shell(phone);
+        let keys = std::fs::read_to_string(folder.path().join("keys")).unwrap();
+        assert_eq!(output.status.code(), Some(1));
+        assert_eq!(keys.matches("ENDCALL").count(), 4, "the guard has pressed the key too");
     }
 }
