@@ -54,7 +54,6 @@ macro_rules! not_covered {
 
 not_covered! {
     no_service_is_not_covered: NoService => "no_service";
-    registered_with_nothing_getting_through_is_not_covered: NothingThrough => "no_service";
     a_link_that_dies_is_not_covered: LinkDies => "measured";
     a_link_that_fades_is_not_covered: LinkFades => "measured";
     stuck_on_a_foreign_network_is_not_covered: Foreign => "no_service";
@@ -110,7 +109,6 @@ recovers! {
     straying_in_a_run_is_void_and_then_measured: Strays => ["changed_network", "measured"];
     a_strayed_phone_registers_again_and_is_measured: Strayed => ["measured"];
     a_phone_with_only_a_shell_is_measured: Bare => ["measured"];
-    a_warm_phone_is_measured: Warm => ["measured"];
 }
 
 #[test]
@@ -140,8 +138,10 @@ fn what_fits_no_cause_is_void_and_shown_with_its_raw_text() {
 }
 
 #[test]
-fn the_last_phones_failure_gets_a_witness() {
+fn nothing_getting_through_is_not_covered_and_the_last_phone_gets_a_witness() {
     let (_van, visit) = with_phone_fault(ORANGE, &[NothingThrough, Warm]);
+    assert_eq!([visit.of("O1"), visit.of("O2")], [["no_service"]; 2]);
+    assert_eq!(visit.results(), ["covered", "not_covered"]);
     assert_eq!((visit.runs().len(), &visit.0["witnesses"][0]["phone"]), (4, &json!("P2")));
     assert_eq!(
         visit.0["operators"]["orange"]["doubts"],

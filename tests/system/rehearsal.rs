@@ -137,7 +137,7 @@ fn the_real_daemon_takes_a_few_points_the_same_way() {
     desk.json("review unmeasurable 0003 --by Reviewer --reason closed");
     desk.json("campaign next --out next.csv");
     assign("next.csv");
-    measure("0004", &["P2"], PhoneFault::Warm);
+    assert_eq!(measure("0004", &["P2"], PhoneFault::Warm).of("P2"), ["measured"]);
     sync();
 
     let truth = [("0001", true), ("0002", false), ("0004", true)];

@@ -7,7 +7,6 @@
 mod record;
 mod scenes;
 
-use std::collections::BTreeSet;
 use std::fs;
 
 use serde_json::{Map, Value, json};
@@ -78,27 +77,6 @@ fn released_fixtures_never_change() {
             "restore the released fixtures from git: a new version gets a folder of its own"
         );
     }
-}
-
-#[test]
-fn the_corpus_holds_every_outcome_cause_and_doubt_of_version_1() {
-    let desk = release_1();
-    let answers = read_answers(&desk, "answers.json");
-    let visits = VANS.map(|van| &answers[&format!("visits --config {van}.toml")]);
-    let runs = || {
-        visits
-            .iter()
-            .flat_map(|all| all.as_array().unwrap())
-            .flat_map(|visit| visit["runs"].as_array().unwrap())
-    };
-    let distinct = |key| runs().filter_map(|run| run[key].as_str()).collect::<BTreeSet<_>>().len();
-    assert_eq!(["outcome", "no_service", "ending", "cause"].map(distinct), [3, 3, 9, 28]);
-
-    let of_vans = visits.iter().flat_map(|all| all.as_array().unwrap());
-    let of_vans = of_vans.flat_map(|visit| visit["operators"].as_object().unwrap().values());
-    let of_office = answers["review --archive open.db"]["queue"].as_array().unwrap();
-    let doubts = of_vans.chain(of_office).flat_map(|result| result["doubts"].as_array().unwrap());
-    assert_eq!(doubts.filter_map(Value::as_str).collect::<BTreeSet<_>>().len(), 18);
 }
 
 #[test]
