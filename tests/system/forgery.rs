@@ -10,7 +10,7 @@ use crate::program::{Ran, assert_has};
 
 /// Returns a folder with a valid bundle of two visits, named `sound`, and an archive in which the
 /// vehicle is enrolled. The tests change a copy of that bundle, named `b`.
-fn desk() -> Desk {
+pub(crate) fn desk() -> Desk {
     let desk = Desk::new();
     desk.drive("van-1", "2026-03-02", 2);
     desk.archive("archive.db", &["van-1"]);
@@ -175,7 +175,7 @@ fn hostile_contents_get_a_clear_refusal() {
 }
 
 /// Changes the bundle's journal with SQL, recomputes its hash chain, and signs the bundle again.
-fn forge(desk: &Desk, sql: &str) {
+pub(crate) fn forge(desk: &Desk, sql: &str) {
     fs::write(desk.path("forge.sql"), sql).unwrap();
     alter(desk, "sqlite3 journal.db <../forge.sql");
     chain_again(desk);

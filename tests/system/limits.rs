@@ -14,6 +14,7 @@ use simulator::RigSpec;
 
 use crate::day::list;
 use crate::desk::{Desk, RunningProcess};
+use crate::forgery;
 use crate::office::Office;
 use crate::ordinary_files::xlsx;
 use crate::osm::Pbf;
@@ -290,6 +291,24 @@ fn a_server_log_with_an_oversized_line_is_refused() {
     desk.archive("archive.db", &[]);
     let line = format!("{fields},\"sum\":\"{:.16}\"}}", sha256(fields.as_bytes()));
     refuses_bytes(&desk, "archive import FILE", line, "line 1 is longer than 512 kB");
+}
+
+#[test]
+fn a_watch_that_stands_for_gigabytes_is_read_only_up_to_the_limit() {
+    let desk = forgery::desk();
+    // A part of 3 MB is repeated 1,900 times, after the last real reading.
+    let part = format!("mServiceState={{{}}}\n", "x ".repeat(8000)).repeat(200);
+    let parts = format!("@radio\n{part}{}", "@radio\n=200\n".repeat(1900));
+    let watch = "'$.downloads[0].watch'";
+    forgery::forge(
+        &desk,
+        &format!(
+            "UPDATE records SET body = json_set(body, {watch}, (body ->> {watch}) || '{parts}')
+             WHERE seq = (SELECT min(seq) FROM records WHERE kind = 'evidence')"
+        ),
+    );
+    assert!(fs::metadata(desk.path("b/journal.db")).unwrap().len() > 3_000_000);
+    run_capped(&desk, "verify b").exits(0);
 }
 
 fn cap(pid: u32) {
