@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use jiff::Timestamp;
-use method::{ServerMachine, ServerMetrics};
+use method::{PortActivity, ServerMachine, ServerMetrics};
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
 
@@ -105,6 +105,9 @@ impl Line {
         struct Versioned {
             format: i64,
         }
+        if let Some(heartbeat) = Self::from_heartbeat(text) {
+            return Ok(heartbeat);
+        }
         let parsed = Self::from_json(text);
         if matches!(parsed, Err(_) | Ok(Self { event: Event::Server(_), .. }))
             && let Ok(Versioned { format: found }) = serde_json::from_str(text)
@@ -122,6 +125,42 @@ impl Line {
             }
         }
         Ok(line)
+    }
+
+    /// Parses a heartbeat in one pass, because most lines are heartbeats and every verdict reads them.
+    /// Returns `None` for any other line.
+    fn from_heartbeat(text: &str) -> Option<Self> {
+        #[derive(Deserialize)]
+        struct Fields<'a> {
+            kind: &'a str,
+            log: String,
+            seq: u32,
+            time: Timestamp,
+            ms: u32,
+            cpu: u8,
+            mbps: u32,
+            online: bool,
+            clock_ms: Option<u64>,
+            tests: u16,
+            closed: Vec<u16>,
+            activity: Option<PortActivity>,
+        }
+        let Fields {
+            kind,
+            log,
+            seq,
+            time,
+            ms,
+            cpu,
+            mbps,
+            online,
+            clock_ms,
+            tests,
+            closed,
+            activity,
+        } = text.contains("\"beat\"").then(|| serde_json::from_str(text))?.ok()?;
+        let metrics = ServerMetrics { ms, cpu, mbps, online, clock_ms, tests, closed, activity };
+        (kind == "beat").then_some(Self { log, seq, time, event: Event::Heartbeat(metrics) })
     }
 
     /// Parses the JSON in two passes. That is faster than the copy that serde makes for a flattened
