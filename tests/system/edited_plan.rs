@@ -82,9 +82,13 @@ fn a_point_that_was_moved_in_both_systems_is_refused_when_the_draw_is_repeated()
 #[test]
 fn a_stop_is_moved_only_with_a_reason_which_the_package_shows() {
     let office = office();
-    for edit in ["lat += 0.002", "lat += 0.477; metres = 53150"] {
+    for (edit, words) in [
+        ("lat += 0.002", "but its distance_m is 111"),
+        ("lat += 0.477; metres = 53150", "not where the nearest road can be"),
+        ("metres = \"111 m\"", "point 0001 lies 111 m from its point, and its distance_m is not"),
+    ] {
         write_stops(&office, edit);
-        assert_refused(&office, "the stop of point 0001 lies");
+        assert_refused(&office, words);
     }
     write_stops(&office, "lat -= 0.0015; reason = \"the bridge is closed\"");
     office.run(ROUTE).exits(0);

@@ -67,14 +67,17 @@ fn check_stops(path: &Path, table: &PointTable, drawn: &[Place]) -> Result<(), E
         let metres = place.position.metres_to(place.destination());
         let is_as_found =
             |found: f64| (metres - found).abs() <= ROUNDING_M + DISTANCE_TOLERANCE * metres;
-        let is_plausible =
-            metres <= MAX_STOP_M && table.number(index, "distance_m").is_none_or(is_as_found);
-        if !is_plausible && place.stop_reason.trim().is_empty() {
-            return fail(format!(
-                "the stop of point {id} lies {metres:.0} m from its point, which is not where the nearest road can be. \
-                 If you moved it on purpose, write the reason in a column stop_reason. Otherwise {FIND_AGAIN}, with a map that covers the point"
-            ));
-        }
+        let problem = match table.number(index, "distance_m") {
+            _ if !place.stop_reason.trim().is_empty() => continue,
+            _ if metres > MAX_STOP_M => "which is not where the nearest road can be".into(),
+            Some(found) if found.is_nan() => "and its distance_m is not a plain number".into(),
+            Some(found) if !is_as_found(found) => format!("but its distance_m is {found}"),
+            _ => continue,
+        };
+        return fail(format!(
+            "the stop of point {id} lies {metres:.0} m from its point, {problem}. \
+             If you moved it on purpose, write the reason in a column stop_reason. Otherwise {FIND_AGAIN}, with a map that covers the point"
+        ));
     }
     Ok(())
 }
