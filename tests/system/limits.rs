@@ -154,6 +154,7 @@ fn a_table_that_is_too_long_or_too_wide_is_refused() {
     }
     let points = format!("point,lat,lon\n{}", "1,50.8,4.3\n".repeat(100_001));
     refuses_bytes(&desk, "plan route --points FILE --out out", points, "give 1 to 100000");
+    refuses_bytes(&desk, "plan route --points FILE --out out", "point,lat,lon\n", "at least one");
     refuses_bytes(&desk, WORK, list(&vec![("1", 0.0, ""); 10_001]), "more than 10000 points");
 }
 

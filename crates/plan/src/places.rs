@@ -113,7 +113,12 @@ impl PointTable {
         ];
         let date_at = table.column(&["not_before"])?;
         let dates = date_at.map(|at| table.date_format(at)).unwrap_or_default();
-        if table.rows.is_empty() || table.rows.len() > crate::MAX_POINTS as usize {
+        if table.rows.is_empty() {
+            return Err(table
+                .table_error("it has no points below its header: give at least one")
+                .into());
+        }
+        if table.rows.len() > crate::MAX_POINTS as usize {
             let words = format!(
                 "it has {} points below its header: give 1 to {}",
                 table.rows.len(),
