@@ -115,6 +115,7 @@ fn a_bad_row_is_an_error_with_its_number() {
     for (row, words) in [
         ("1,orange,7,7", "repeated from row 2"),
         ("2,base,7,7", "unknown operator \"base\""),
+        ("Total,,7,7", "or remove the row"),
         ("2,orange,n/a,7", "not a number"),
         ("2,orange,,-1", "negative"),
         (",orange,7,7", "no point"),

@@ -69,7 +69,10 @@ fn parse_results_by_point<'a>(
             let known: Vec<_> = operators.iter().map(|operator| operator.id.as_str()).collect();
             table.row_error(
                 row,
-                format!("unknown operator {name:?}: write one of {}", known.join(", ")),
+                format!(
+                    "unknown operator {name:?}: write one of {}, or remove the row",
+                    known.join(", ")
+                ),
             )
         })?;
         let [first, second] = speeds_at.map(|at| {
