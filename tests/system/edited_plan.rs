@@ -110,6 +110,7 @@ fn a_stop_is_moved_only_with_a_reason_which_the_package_shows() {
     );
     assert!(office.sh("cat report/package-orange/documents/*").contains("(the bridge is closed)"));
     assert_eq!(office.json("plan verify report/package-orange/plan")["reserve"], json!(true));
+    office.run("plan verify report/package-orange.zip").exits(1).says(&["unzip it"]);
     office.run("verify report/package-orange").exits(0);
 }
 

@@ -130,6 +130,10 @@ impl PlanFolder {
 
     /// Reads `plan.json` and checks it against its fingerprint.
     pub fn read_plan(&self) -> Result<Plan, Error> {
+        if self.0.is_file() {
+            let problem = "it is a file: name the plan's folder. For a package, unzip it and name its folder `plan`";
+            return Err(Error::in_file(&self.0, problem));
+        }
         let path = self.0.join(PLAN);
         let json = text::read(&path, MAX_JSON_BYTES).map_err(|error| {
             Error(format!("{error}. Name the folder that `roofbox plan draw` wrote"))
