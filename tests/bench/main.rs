@@ -32,6 +32,7 @@ mod verdict;
 mod visit;
 
 use std::process::ExitCode;
+use std::time::Instant;
 
 type Part = (&'static str, fn(&mut Figures));
 
@@ -67,19 +68,32 @@ impl Figures {
 /// Runs a shell command in `folder`. Returns its duration in seconds and its peak memory in
 /// megabytes.
 fn timed(folder: impl AsRef<std::path::Path>, command: &str) -> (f64, f64) {
-    let figures = program::sh(
-        folder,
-        &format!("/usr/bin/time -f '%e %M' -o time.txt {command} >/dev/null; cat time.txt"),
-    );
-    let mut numbers = figures.split_whitespace().map(|number| number.parse::<f64>().unwrap());
-    (numbers.next().unwrap(), numbers.next().unwrap() * 1024.0 / 1e6)
+    // `time` gives the duration only in hundredths of a second, which is too coarse.
+    let (folder, started) = (folder.as_ref(), Instant::now());
+    program::sh(folder, &format!("/usr/bin/time -f %M -o time.txt {command} >/dev/null"));
+    let seconds = started.elapsed().as_secs_f64();
+    let kilobytes = std::fs::read_to_string(folder.join("time.txt")).unwrap();
+    (seconds, kilobytes.trim().parse::<f64>().unwrap() * 1024.0 / 1e6)
 }
 
 /// Calls `run`, which returns what [`timed`] does, `N` times. Returns the run of median duration.
 fn median_of<const N: usize>(run: impl Fn() -> (f64, f64)) -> (f64, f64) {
-    let mut runs: [_; N] = std::array::from_fn(|_| run());
+    median((0..N).map(|_| run()).collect())
+}
+
+/// Does the same for two subjects. They take turns, so that a slow period of the machine affects both.
+fn medians_in_turn<T: Copy>(
+    runs: usize,
+    [first, second]: [T; 2],
+    run: impl Fn(T) -> (f64, f64),
+) -> [(f64, f64); 2] {
+    let (first, second) = (0..runs).map(|_| (run(first), run(second))).unzip();
+    [first, second].map(median)
+}
+
+fn median(mut runs: Vec<(f64, f64)>) -> (f64, f64) {
     runs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    runs[N / 2]
+    runs[runs.len() / 2]
 }
 
 fn main() -> ExitCode {

@@ -2,7 +2,7 @@
 
 use crate::desk::Desk;
 use crate::program::in_repository;
-use crate::{Figures, median_of, timed};
+use crate::{Figures, medians_in_turn, timed};
 
 pub(crate) fn measure(figures: &mut Figures) {
     let desk = Desk::new();
@@ -22,16 +22,16 @@ pub(crate) fn measure(figures: &mut Figures) {
         )
     };
     let verdict = |(program, folder)| timed(desk.path(folder), &format!("{program} verdict"));
-    let mut compare = |what: &str, [old, new]: [f64; 2], target| {
+    let mut compare = |what: &str, [(old, _), (new, _)]: [(f64, f64); 2], target| {
         figures.at_most(
-            &format!("{what} ({new} s) over release 1's ({old} s)"),
+            &format!("{what} ({new:.3} s) over release 1's ({old:.3} s)"),
             new / old,
             target,
             "x",
         );
     };
-    compare("Import", programs.map(|own| median_of::<3>(|| import(own)).0), 0.4);
-    compare("The verdict", programs.map(|own| median_of::<9>(|| verdict(own)).0), 0.45);
+    compare("Import", medians_in_turn(3, programs, import), 0.4);
+    compare("The verdict", medians_in_turn(31, programs, verdict), 0.45);
     let [old, new] = programs.map(|(_, folder)| {
         std::fs::metadata(desk.path(folder).join("archive.db")).unwrap().len() as f64 / 1e6
     });
