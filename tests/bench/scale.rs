@@ -35,7 +35,7 @@ pub(crate) fn measure(figures: &mut Figures) {
         desk.json(&format!("demo --campaign --points {points} --out demo --no-pdf"));
         desk.sh("cd demo; $ROOFBOX archive init --archive again.db
              for key in demo-van-*/*.pub; do $ROOFBOX archive enrol $key --archive again.db; done
-             rm -r demo-van-* report/package-[!c]* report/*.zip");
+             rm -rf demo-van-* report/*.zip report/package-[!c]*");
         (desk, points)
     });
     println!("Both campaigns are simulated.");
