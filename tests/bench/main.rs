@@ -76,12 +76,8 @@ fn timed(folder: impl AsRef<std::path::Path>, command: &str) -> (f64, f64) {
     (seconds, kilobytes.trim().parse::<f64>().unwrap() * 1024.0 / 1e6)
 }
 
-/// Calls `run`, which returns what [`timed`] does, `N` times. Returns the run of median duration.
-fn median_of<const N: usize>(run: impl Fn() -> (f64, f64)) -> (f64, f64) {
-    median((0..N).map(|_| run()).collect())
-}
-
-/// Does the same for two subjects. They take turns, so that a slow period of the machine affects both.
+/// Calls `run`, which returns what [`timed`] does, `runs` times for each of two subjects. They take
+/// turns, so that a slow period of the machine affects both. Returns each one's run of median duration.
 fn medians_in_turn<T: Copy>(
     runs: usize,
     [first, second]: [T; 2],

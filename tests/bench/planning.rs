@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::desk::Desk;
 use crate::program::{in_repository, samples};
-use crate::{Figures, median_of, timed};
+use crate::{Figures, medians_in_turn, timed};
 
 const LKH_KM: f64 = 3307.0;
 
@@ -32,9 +32,10 @@ pub(crate) fn measure(figures: &mut Figures) {
     let [python, script] = ["target/python/bin/python", "tests/bench/peer.py"]
         .map(|path| in_repository(path).display().to_string());
     let peer = || timed(desk.path(""), &format!("{python} {script} dense.geojson {people}"));
-    let ((seconds, memory), (peer, peer_memory)) = (median_of::<5>(draw), median_of::<5>(peer));
+    let [(seconds, memory), (peer, peer_memory)] =
+        medians_in_turn(5, [&draw as &dyn Fn() -> _, &peer], |run| run());
     let what = format!(
-        "Draw from {} MB ({seconds} s) over GeoPandas ({peer} s, {peer_memory:.0} MB)",
+        "Draw from {} MB ({seconds:.2} s) over GeoPandas ({peer:.2} s, {peer_memory:.0} MB)",
         megabytes("dense.geojson")
     );
     figures.at_most(&what, seconds / peer, 0.05, "x");
