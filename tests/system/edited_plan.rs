@@ -88,6 +88,7 @@ fn a_stop_is_moved_only_with_a_reason_which_the_package_shows() {
         ("metres = \"111 m\"", "point 0001 lies 111 m from its point, and its distance_m is not"),
     ] {
         write_stops(&office, edit);
+        assert_refused(&office, "the stop of point 0001 lies");
         assert_refused(&office, words);
     }
     write_stops(&office, "lat -= 0.0015; reason = \"the bridge is closed\"");
