@@ -309,7 +309,9 @@ fn a_watch_that_stands_for_gigabytes_is_read_only_up_to_the_limit() {
         ),
     );
     assert!(fs::metadata(desk.path("b/journal.db")).unwrap().len() > 3_000_000);
-    run_capped(&desk, "verify b").exits(0);
+    // Reading all parts would fit in the usual cap on CPU time, so this test has a lower one.
+    let [memory_cap, _] = CAPS;
+    desk.sh(&format!("RAYON_NUM_THREADS=2 prlimit {memory_cap} --cpu=10 $ROOFBOX verify b"));
 }
 
 fn cap(pid: u32) {
