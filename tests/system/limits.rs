@@ -43,8 +43,12 @@ fn desk() -> Desk {
 }
 
 fn run_capped(desk: &Desk, line: &str) -> Ran {
+    run_with_caps(desk, CAPS, line)
+}
+
+fn run_with_caps(desk: &Desk, caps: [&str; 2], line: &str) -> Ran {
     let mut capped = Command::new("prlimit");
-    capped.args(CAPS).arg(ROOFBOX).args(line.split(' ')).current_dir(desk.path(""));
+    capped.args(caps).arg(ROOFBOX).args(line.split(' ')).current_dir(desk.path(""));
     // Each thread's stack counts towards the memory cap, so the number of threads is fixed.
     Ran::of(capped.env("RAYON_NUM_THREADS", "2"))
 }
@@ -311,7 +315,7 @@ fn a_watch_that_stands_for_gigabytes_is_read_only_up_to_the_limit() {
     assert!(fs::metadata(desk.path("b/journal.db")).unwrap().len() > 3_000_000);
     // Reading all parts would fit in the usual cap on CPU time, so this test has a lower one.
     let [memory_cap, _] = CAPS;
-    desk.sh(&format!("RAYON_NUM_THREADS=2 prlimit {memory_cap} --cpu=10 $ROOFBOX verify b"));
+    run_with_caps(&desk, [memory_cap, "--cpu=10"], "verify b").exits(0);
 }
 
 fn cap(pid: u32) {
